@@ -1,0 +1,1 @@
+"""Subgroup Discovery for Longitudinal Data."""

@@ -1,0 +1,1 @@
+"""The ``sdld`` command. Internal."""

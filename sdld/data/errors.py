@@ -1,0 +1,64 @@
+"""How sdld refuses input and warns about it."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
+
+
+class DataError(ValueError):
+    """Input that sdld refuses. The message names the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """Something about the data that sdld accepted, and that you should know."""
+
+
+def warn(message: str) -> None:
+    """Issue a `DataWarning` that points at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def listing(values: Iterable[object], most: int = 5) -> str:
+    """Quote the first few values for a message."""
+    items = list(values)
+    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items[:most]]
+    shown = [text if len(text) <= 60 else text[:57] + "..." for text in shown]
+    return ", ".join(shown) + (", ..." if len(items) > most else "")
+
+
+def some_rows(labels: Iterable[object]) -> str:
+    """Count the offending rows and name the first few by their labels."""
+    items = list(labels)
+    return f"{len(items):,} row{'' if len(items) == 1 else 's'} ({listing(items)})"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Offer the known name nearest to a mistyped one, or list them."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.7)
+    return f"Did you mean {folded[close[0]]!r}?" if close else f"There are: {listing(folded.values(), 12)}."
+
+
+def whole_number(value: object, name: str, least: int) -> int:
+    """Return an option that must be a whole number, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def one_of(value: object, name: str, choices: tuple[str, ...]) -> None:
+    """Refuse an option that is not among its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name} must be one of {listing(choices)}, not {value!r}.")

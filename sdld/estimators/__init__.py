@@ -1,0 +1,1 @@
+"""Estimators of a regime's mean outcome in a set of rows. Internal."""

@@ -1,0 +1,1 @@
+"""The interaction tree: split search, growing, pruning and selection. Internal."""
