@@ -1,0 +1,388 @@
+# The SDLD tree in base R: every candidate split is refitted, and nothing is cached.
+#
+# An estimator is function(rows), rows being row numbers of the whole cohort. It returns NULL if
+# its fit fails, or list(means = c(treated, control), influence = <rows x 2 matrix>, span).
+# README.md has the interface and the conventions.
+
+
+# Cohort and limits ----------------------------------------------------------------------------
+
+# Everything the tree needs to know about people, apart from what the estimator holds.
+new_cohort <- function(baseline, followers, outcome = NULL, weights = NULL, cluster = NULL) {
+  check_baseline(baseline)
+  n <- nrow(baseline)
+  if (is.null(weights)) weights <- rep(1, n)
+  stopifnot(
+    "`followers` must be a logical matrix with a row per person, two columns and no NA" =
+      is.logical(followers) && identical(dim(followers), c(n, 2L)) && !anyNA(followers),
+    "`weights` must be a non-negative number per person" =
+      is.numeric(weights) && length(weights) == n && all(is.finite(weights) & weights >= 0),
+    "`cluster` must be a label per person, with no NA" =
+      is.null(cluster) || (length(cluster) == n && !anyNA(cluster)),
+    "`outcome` must have a value per person, 0 or 1 for every follower" =
+      is.null(outcome) || (length(outcome) == n && all(outcome[rowSums(followers) > 0] %in% 0:1))
+  )
+  list(
+    baseline = baseline,
+    followers = followers & as.vector(weights) > 0,
+    outcome = outcome,
+    weights = weights,
+    cluster = if (!is.null(cluster)) match(cluster, unique(cluster))
+  )
+}
+
+check_baseline <- function(baseline) {
+  stopifnot(
+    "`baseline` must be a data frame" = is.data.frame(baseline),
+    "`baseline` must have distinct column names" = !anyDuplicated(names(baseline))
+  )
+  for (j in seq_along(baseline)) {
+    x <- baseline[[j]]
+    usable <- if (is.factor(x)) !anyNA(x) else is.numeric(x) && all(is.finite(x))
+    if (!usable) {
+      stop("baseline column `", names(baseline)[j], "` must be numeric or a factor, ",
+           "with no missing or infinite value")
+    }
+  }
+}
+
+new_limits <- function(min_split, min_leaf, min_followers, min_validation_followers,
+                       min_events = 5, max_depth = 10) {
+  limits <- list(
+    min_split = min_split, min_leaf = min_leaf, min_followers = min_followers,
+    min_validation_followers = min_validation_followers, min_events = min_events,
+    max_depth = max_depth
+  )
+  for (name in names(limits)) {
+    if (!is_non_negative(limits[[name]]) || limits[[name]] %% 1 != 0) {
+      stop("`", name, "` must be a whole number, 0 or more")
+    }
+  }
+  if (max_depth > 30) stop("`max_depth` must be at most 30: deeper node ids overflow an integer")
+  limits
+}
+
+is_non_negative <- function(x) is.numeric(x) && length(x) == 1 && is.finite(x) && x >= 0
+
+check_rows <- function(cohort, rows) {
+  if (!is.numeric(rows) || !all(rows %in% seq_len(nrow(cohort$baseline))) || anyDuplicated(rows)) {
+    stop("rows must be distinct row numbers of the cohort, counted from 1")
+  }
+}
+
+# Walk through an ltmle-style table in time order, for one regime (a vector or a row per person).
+# Returns `followers`, a logical per person, and `outcome`: everyone's final outcome (NA after
+# dropout), or NULL if that is not binary.
+find_followers <- function(data, Anodes, Cnodes, Ynodes, regime, survival) {
+  treatments <- column_numbers(data, Anodes)
+  censorings <- column_numbers(data, Cnodes)
+  outcomes <- column_numbers(data, Ynodes)
+  n <- nrow(data)
+  if (!is.matrix(regime)) regime <- matrix(regime, n, length(regime), byrow = TRUE)
+  if (!identical(dim(regime), c(n, length(treatments)))) {
+    stop("`regime` must be a value per treatment column, or a row of them per person")
+  }
+
+  deviated <- dropped_out <- had_event <- rep(FALSE, n)
+  for (j in seq_len(max(outcomes))) {
+    at_risk <- !dropped_out & !had_event
+    x <- data[[j]]
+    if (j %in% treatments) {
+      as_planned <- (x == regime[, match(j, treatments)]) %in% TRUE
+      deviated <- deviated | (at_risk & !as_planned)
+    } else if (j %in% censorings) {
+      dropped_out <- dropped_out | (at_risk & !is_uncensored(x))
+    } else if (survival && j %in% outcomes) {
+      had_event <- had_event | (at_risk & x %in% 1)
+    }
+  }
+
+  outcome <- as.numeric(data[[max(outcomes)]])
+  outcome[dropped_out] <- NA
+  outcome[had_event] <- 1
+  list(
+    followers = !deviated & !is.na(outcome),
+    outcome = if (all(outcome[!is.na(outcome)] %in% 0:1)) outcome
+  )
+}
+
+# As in ltmle, a numeric censoring column has 1 for those who stay.
+is_uncensored <- function(x) {
+  if (is.numeric(x) || is.logical(x)) x %in% 1 else x %in% "uncensored"
+}
+
+column_numbers <- function(data, columns) {
+  numbers <- match(columns, if (is.character(columns)) names(data) else seq_along(data))
+  if (anyNA(numbers)) stop("no such column: ", toString(columns[is.na(numbers)]))
+  sort(numbers)
+}
+
+
+# Split statistic ------------------------------------------------------------------------------
+
+# The squared difference of the children's effects over its variance; NA if a fit is unusable.
+split_statistic <- function(cohort, left_rows, right_rows, estimator) {
+  left <- usable_fit(cohort, left_rows, estimator)
+  if (is.null(left)) return(NA_real_)
+  right <- usable_fit(cohort, right_rows, estimator)
+  if (is.null(right)) return(NA_real_)
+
+  if (is.null(cohort$cluster)) {
+    variance <- standard_error(cohort, left_rows, effect_influence(left))^2 +
+      standard_error(cohort, right_rows, effect_influence(right))^2
+  } else {
+    # A cluster with people on both sides makes the two effects covary.
+    variance <- sum((cluster_values(cohort, left_rows, effect_influence(left)) -
+                       cluster_values(cohort, right_rows, effect_influence(right)))^2)
+  }
+  statistic <- (effect_of(left) - effect_of(right))^2 / variance
+  if (is.finite(statistic)) statistic else NA_real_
+}
+
+effect_of <- function(fit) fit$means[[1]] - fit$means[[2]]
+
+effect_influence <- function(fit) fit$influence[, 1] - fit$influence[, 2]
+
+# A standard error of about zero would give a huge statistic out of rounding error alone.
+usable_fit <- function(cohort, rows, estimator) {
+  fit <- if (length(rows) > 0) estimator(rows)
+  if (is.null(fit)) return(NULL)
+  errors <- c(
+    standard_error(cohort, rows, fit$influence[, 1]),
+    standard_error(cohort, rows, fit$influence[, 2]),
+    standard_error(cohort, rows, effect_influence(fit))
+  )
+  if (all(is.finite(errors) & errors > 1e-8 * fit$span)) fit
+}
+
+standard_error <- function(cohort, rows, influence) {
+  if (is.null(cohort$cluster)) return(stats::sd(influence) / sqrt(length(rows)))
+  sqrt(sum(cluster_values(cohort, rows, influence)^2))
+}
+
+# A value per cluster of the cohort, 0 for those absent from `rows`. Their squares add up to the
+# squared standard error.
+cluster_values <- function(cohort, rows, influence) {
+  totals <- tapply(influence, cohort$cluster[rows], sum) / length(rows)
+  k <- length(totals)
+  values <- numeric(max(cohort$cluster))
+  values[as.integer(names(totals))] <- (totals - mean(totals)) * sqrt(k / (k - 1))
+  values
+}
+
+# Whether `rows` hold enough followers of each regime to estimate its mean.
+has_support <- function(cohort, rows, min_followers, min_events) {
+  min_clusters <- 5
+  for (regime in 1:2) {
+    followers <- rows[cohort$followers[rows, regime]]
+    if (length(followers) < min_followers) return(FALSE)
+    if (!is.null(cohort$outcome)) {
+      events <- sum(cohort$outcome[followers])
+      if (min(events, length(followers) - events) < min_events) return(FALSE)
+    }
+    if (!is.null(cohort$cluster) && length(unique(cohort$cluster[followers])) < min_clusters) {
+      return(FALSE)
+    }
+  }
+  TRUE
+}
+
+
+# Candidates -----------------------------------------------------------------------------------
+
+# A rule is anything with `variable`, `cut` and `left_levels`, such as a row of a tree.
+new_rule <- function(variable, cut = NA_real_, left_levels = "") {
+  list(variable = variable, cut = cut, left_levels = left_levels)
+}
+
+covariate <- function(cohort, variable) cohort$baseline[[match(variable, names(cohort$baseline))]]
+
+# as.numeric() gives a factor's level numbers.
+goes_left <- function(cohort, rows, rule) {
+  x <- as.numeric(covariate(cohort, rule$variable)[rows])
+  if (is.na(rule$cut)) x %in% as.integer(strsplit(rule$left_levels, ",")[[1]]) else x < rule$cut
+}
+
+# Every allowed split of a node, by covariate in column order and then by increasing cut.
+node_candidates <- function(cohort, rows, estimator, limits) {
+  check_rows(cohort, rows)
+  is_large_enough <- function(child) {
+    length(child) >= limits$min_leaf &&
+      has_support(cohort, child, limits$min_followers, limits$min_events)
+  }
+  candidates <- data.frame(
+    variable = character(), cut = numeric(), left_levels = character(),
+    n_left = integer(), statistic = numeric()
+  )
+  for (variable in names(cohort$baseline)) {
+    for (rule in covariate_rules(cohort, rows, variable, estimator)) {
+      left <- goes_left(cohort, rows, rule)
+      if (!is_large_enough(rows[left]) || !is_large_enough(rows[!left])) next
+      statistic <- split_statistic(cohort, rows[left], rows[!left], estimator)
+      if (is.na(statistic)) next
+      candidates <- rbind(candidates, data.frame(rule, n_left = sum(left), statistic = statistic))
+    }
+  }
+  candidates
+}
+
+covariate_rules <- function(cohort, rows, variable, estimator) {
+  x <- covariate(cohort, variable)[rows]
+  if (!is.factor(x) || is.ordered(x)) {
+    return(lapply(midpoints(as.numeric(x)), function(cut) new_rule(variable, cut = cut)))
+  }
+  present <- sort(unique(as.integer(x)))
+  sides <- if (length(present) <= 8) {
+    all_partitions(present)
+  } else {
+    ordered_partitions(present, as.integer(x), estimator(rows), cohort$weights[rows])
+  }
+  lapply(sides, function(left) {
+    new_rule(variable, left_levels = paste(with_absent_levels(left, x), collapse = ","))
+  })
+}
+
+midpoints <- function(x) {
+  values <- sort(unique(x))
+  lower <- values[-length(values)]
+  upper <- values[-1]
+  middle <- (lower + upper) / 2
+  # Between adjacent doubles the middle can round down, and x < cut would lose the lower value.
+  ifelse(middle > lower, middle, upper)
+}
+
+# The left side of every two-way partition: each subset that has the first level, but not all.
+all_partitions <- function(present) {
+  sides <- list(present[1])
+  for (level in present[-1]) sides <- c(sides, lapply(sides, c, level))
+  sides[-length(sides)]
+}
+
+# The left side of every cut along the levels' mean influence on the node's effect.
+ordered_partitions <- function(present, level, fit, weights) {
+  if (is.null(fit)) return(list())
+  total_weight <- tapply(weights, level, sum)
+  score <- ifelse(total_weight > 0, tapply(effect_influence(fit), level, sum) / total_weight, 0)
+  ranked <- present[order(score)]
+  lapply(seq_len(length(present) - 1), function(k) {
+    lowest <- ranked[seq_len(k)]
+    if (present[1] %in% lowest) lowest else setdiff(present, lowest)
+  })
+}
+
+# Levels that the node has not seen go with its larger child.
+with_absent_levels <- function(left, x) {
+  absent <- setdiff(seq_len(nlevels(x)), as.integer(x))
+  left_is_larger <- 2 * sum(as.integer(x) %in% left) >= length(x)
+  sort(if (left_is_larger) c(left, absent) else left)
+}
+
+
+# Growing (Algorithm 1) ------------------------------------------------------------------------
+
+# A row per node in preorder. The root is 1, and node k has children 2k (left) and 2k + 1.
+grow_tree <- function(cohort, rows, estimator, limits) {
+  check_rows(cohort, rows)
+  grow <- function(id, depth, rows) {
+    fit <- estimator(rows)
+    if (is.null(fit)) stop("the estimator failed on ", if (id == 1) "the root" else "a refit")
+    node <- data.frame(
+      id = id, n = length(rows), effect = effect_of(fit),
+      variable = NA_character_, cut = NA_real_, left_levels = NA_character_, statistic = NA_real_
+    )
+    if (length(rows) < limits$min_split || depth >= limits$max_depth) return(node)
+    candidates <- node_candidates(cohort, rows, estimator, limits)
+    if (nrow(candidates) == 0) return(node)
+
+    best <- candidates[which.max(candidates$statistic), ]
+    split_columns <- c("variable", "cut", "left_levels", "statistic")
+    node[split_columns] <- best[split_columns]
+    left <- goes_left(cohort, rows, best)
+    rbind(node, grow(2L * id, depth + 1, rows[left]), grow(2L * id + 1L, depth + 1, rows[!left]))
+  }
+  grow(1L, 0, rows)
+}
+
+
+# Pruning (Appendix A) -------------------------------------------------------------------------
+
+# Those of `splits` in the branch that starts at node `id`, in preorder.
+branch_splits <- function(id, splits) {
+  if (!id %in% splits) return(integer())
+  c(as.integer(id), branch_splits(2 * id, splits), branch_splits(2 * id + 1, splits))
+}
+
+internal_nodes <- function(tree) branch_splits(1, tree$id[!is.na(tree$statistic)])
+
+# Cut the branch with the lowest mean statistic, again and again, until only the root is left.
+prune_tree <- function(tree) {
+  splits <- internal_nodes(tree)
+  sequence <- list(list(splits = splits, critical_penalty = 0))
+  while (length(splits) > 0) {
+    branches <- lapply(splits, branch_splits, splits)
+    strength <- vapply(branches, function(ids) mean(tree$statistic[match(ids, tree$id)]), 0)
+    weakest <- which.min(strength)
+    splits <- setdiff(splits, branches[[weakest]])
+    sequence <- c(sequence, list(list(splits = splits, critical_penalty = strength[[weakest]])))
+  }
+  sequence
+}
+
+
+# Validation and selection ---------------------------------------------------------------------
+
+# Those of `rows` that the tree's rules send to node `id`.
+node_rows <- function(tree, cohort, rows, id) {
+  if (id == 1) return(rows)
+  parent <- id %/% 2
+  rows <- node_rows(tree, cohort, rows, parent)
+  left <- goes_left(cohort, rows, tree[tree$id == parent, ])
+  if (id %% 2 == 0) rows[left] else rows[!left]
+}
+
+# Each split's statistic on new rows, named by node id; 0 where those rows cannot support it.
+validation_statistics <- function(tree, cohort, rows, estimator, limits) {
+  check_rows(cohort, rows)
+  is_supported <- function(child) {
+    has_support(cohort, child, limits$min_validation_followers, min(limits$min_events, 2))
+  }
+  validate <- function(id) {
+    left <- node_rows(tree, cohort, rows, 2 * id)
+    right <- node_rows(tree, cohort, rows, 2 * id + 1)
+    if (!is_supported(left) || !is_supported(right)) return(0)
+    statistic <- split_statistic(cohort, left, right, estimator)
+    if (is.na(statistic)) 0 else statistic
+  }
+  splits <- internal_nodes(tree)
+  stats::setNames(vapply(splits, validate, 0), splits)
+}
+
+# Split complexity is the sum of a tree's statistics, less the penalty for each of its splits.
+select_tree <- function(sequence, statistics, penalty) {
+  check_penalty(penalty)
+  complexity <- vapply(sequence, function(subtree) {
+    found <- match(subtree$splits, as.numeric(names(statistics)))
+    if (anyNA(found)) stop("`statistics` must be named by node id and cover every split")
+    sum(statistics[found]) - penalty * length(found)
+  }, 0)
+  # Trees shrink along the sequence, so the last of equals is the smallest.
+  list(complexity = complexity, selected = max(which(complexity == max(complexity))))
+}
+
+check_penalty <- function(penalty) {
+  if (!is_non_negative(penalty)) stop("`penalty` must be a number, 0 or more")
+}
+
+sdld_reference <- function(cohort, build_rows, validation_rows, estimator, limits,
+                           penalty = stats::qchisq(0.95, 1)) {
+  # Growing is slow: find bad arguments before it rather than after.
+  check_rows(cohort, validation_rows)
+  check_penalty(penalty)
+  tree <- grow_tree(cohort, build_rows, estimator, limits)
+  sequence <- prune_tree(tree)
+  statistics <- validation_statistics(tree, cohort, validation_rows, estimator, limits)
+  c(
+    list(tree = tree, sequence = sequence, statistics = statistics),
+    select_tree(sequence, statistics, penalty)
+  )
+}
