@@ -1,0 +1,111 @@
+"""The encoded study: arrays, and who is at risk when. Estimators ask here and never work it out again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from sdld.data.arrays import Floats, Ints, Mask
+from sdld.data.timeline import Role
+
+OutcomeType = Literal["continuous", "binary", "survival"]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of the study.
+
+    `values` holds numbers, or level numbers where there are `levels`; for a censoring column, 1 for still
+    observed. It is 0 for people no longer at risk. `terms` are the column's rows of the design.
+    """
+
+    name: str
+    role: Role
+    position: int
+    period: int
+    values: Floats
+    terms: range
+    levels: tuple[str, ...] | None = None
+    ordered: bool = False
+
+    @property
+    def is_intervened_on(self) -> bool:
+        """Whether a regime sets this column, so that it has a factor in g."""
+        return self.role in (Role.TREATMENT, Role.CENSORING)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """A checked study as arrays.
+
+    Attributes
+    ----------
+    columns
+        In time order.
+    design : (terms, people)
+        The intercept, then each column's main effects in time order, so that every default model uses
+        the first so many rows.
+    outcomes : (outcome columns, people)
+        NaN after dropout, and 1 after a survival event.
+    last_seen : (people,)
+        The position of the column at which a person drops out or has the event, else the column count.
+    cluster : (people,)
+        Cluster numbers from 0.
+    """
+
+    columns: tuple[Column, ...]
+    design: Floats
+    term_names: tuple[str, ...]
+    outcomes: Floats
+    outcome_type: OutcomeType
+    last_seen: Ints
+    weights: Floats | None
+    cluster: Ints | None
+
+    def __len__(self) -> int:
+        return len(self.last_seen)
+
+    def with_role(self, role: Role) -> tuple[Column, ...]:
+        """Return the columns that have a role."""
+        return tuple(column for column in self.columns if column.role is role)
+
+    @cached_property
+    def baseline(self) -> tuple[Column, ...]:
+        """The columns before any treatment or censoring."""
+        return self.columns[: next(c.position for c in self.columns if c.is_intervened_on)]
+
+    @cached_property
+    def covariates(self) -> dict[str, Floats]:
+        """The baseline values by name, as a tree reads them."""
+        return {column.name: column.values for column in self.baseline}
+
+    @cached_property
+    def blocks(self) -> tuple[tuple[Column, ...], ...]:
+        """Each unbroken run of covariates and outcomes after baseline. A block has one outcome model."""
+        blocks: list[list[Column]] = []
+        for column in self.columns[len(self.baseline) :]:
+            if not column.is_intervened_on:
+                if self.columns[column.position - 1].is_intervened_on:
+                    blocks.append([])
+                blocks[-1].append(column)
+        return tuple(map(tuple, blocks))
+
+    @cached_property
+    def observed(self) -> Mask:
+        """Whose final outcome is known."""
+        return ~np.isnan(self.outcomes[-1])
+
+    def at_risk(self, position: int) -> Mask:
+        """Mark who reaches a column uncensored and event-free."""
+        return self.last_seen >= position
+
+    def history_ends(self, position: int) -> int:
+        """Return the position just past the last covariate or outcome before a column.
+
+        Whoever is at risk there has every value that the column's model needs, once a regime
+        supplies the treatments.
+        """
+        return max((c.position + 1 for c in self.columns[:position] if not c.is_intervened_on), default=0)

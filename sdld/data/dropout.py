@@ -1,0 +1,107 @@
+"""Which value of a censoring column means that a person dropped out.
+
+The paper writes 1 for dropout and ltmle writes 1 for still observed, so 0/1 is never taken on trust.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.arrays import Floats, Mask
+from sdld.data.errors import DataError, listing, some_rows
+from sdld.data.timeline import Role
+from sdld.data.values import is_missing, label, yes_no
+
+_STATE_IT = (
+    "Pass censored=1 if 1 means dropped out, as in the paper, or censored=0 if 1 means still observed, "
+    "as in R's ltmle."
+)
+
+
+def _spellings(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Return each row's code, and each code's label with yes and no spelled 1 and 0."""
+    codes, distinct = pd.factorize(column)
+    bits = yes_no(pd.Series(distinct))
+    return codes, [label(v if np.isnan(b) else b).casefold() for v, b in zip(distinct, bits, strict=True)]
+
+
+@dataclass(frozen=True)
+class DropoutCoding:
+    """The value, beside the label "censored", that marks dropout."""
+
+    value: str | None
+
+    @classmethod
+    def stated(cls, censored: object) -> DropoutCoding:
+        """Take the caller's word."""
+        if not pd.api.types.is_scalar(censored) or is_missing(pd.Series([censored]))[0]:
+            raise DataError(f"censored must be the one value that marks dropout, not {censored!r}.")
+        (value,) = _spellings(pd.Series([censored]))[1]
+        if value == "uncensored":
+            raise DataError("censored names the value that marks dropout, which cannot be 'uncensored'.")
+        return cls(value)
+
+    def marks(self, column: pd.Series) -> Floats:
+        """Return 1 for dropout, 0 for still observed, and NaN for a value that says neither."""
+        codes, names = _spellings(column)
+        meaning = {"censored": 1.0, "uncensored": 0.0}
+        if self.value in ("0", "1"):
+            meaning |= {"0": 0.0, "1": 0.0, self.value: 1.0}
+        elif self.value not in (None, "censored"):
+            others = [name for name in names if name and name != self.value]
+            commonest = max(others, key=lambda name: np.sum(codes == names.index(name)), default="")
+            meaning = {commonest: 0.0} | meaning | {str(self.value): 1.0}
+        return np.array([*(meaning.get(name, np.nan) for name in names), np.nan])[codes]
+
+    def read(self, column: pd.Series) -> Mask:
+        """Mark those who drop out, among people at risk."""
+        marks = self.marks(column)
+        if (odd := np.isnan(marks)).any():
+            raise DataError(
+                f"Censoring column {column.name!r} has {listing(column[odd].unique())} in "
+                f"{some_rows(column.index[odd])}. Use the labels 'censored' and 'uncensored', or two values "
+                f"and censored= to say which of them means dropout. {_STATE_IT}"
+            )
+        return np.equal(marks, 1)
+
+
+def infer_coding(frame: pd.DataFrame, roles: dict[str, Role], survival: bool) -> DropoutCoding:
+    """Return the coding that the missing outcomes prove, or refuse to guess."""
+    censoring = [name for name, role in roles.items() if role is Role.CENSORING]
+    labelled = DropoutCoding(None)
+    _, _, unread = _follow(frame, roles, survival, labelled)
+    if not any((~np.isnan(yes_no(frame[name][rows]))).any() for name, rows in unread.items()):
+        return labelled
+    observed = ~is_missing(frame[list(roles)[-1]])
+    proven = []
+    for coding in (DropoutCoding("0"), DropoutCoding("1")):
+        dropped, stayed, _ = _follow(frame, roles, survival, coding)
+        if not observed[dropped].any() and observed[stayed].any():
+            proven.append(coding)
+    if len(proven) != 1:
+        raise DataError(
+            f"The censoring columns ({listing(censoring)}) are coded 0/1, and the data do not show which "
+            f"value means dropout: for neither is the final outcome always missing afterwards. {_STATE_IT}"
+        )
+    return proven[0]
+
+
+def _follow(
+    frame: pd.DataFrame, roles: dict[str, Role], survival: bool, coding: DropoutCoding
+) -> tuple[Mask, Mask, dict[str, Mask]]:
+    """Return who drops out under a coding, who passes a censoring column, and the values left unread."""
+    at_risk = np.ones(len(frame), dtype=bool)
+    dropped, passed, unread = ~at_risk, ~at_risk, {}
+    for name, role in roles.items():
+        if role is Role.CENSORING:
+            marks = coding.marks(frame[name])
+            unread[name] = at_risk & np.isnan(marks)
+            dropped |= at_risk & (marks == 1)
+            at_risk &= marks == 0
+            passed |= at_risk
+        elif role is Role.OUTCOME and survival:
+            at_risk &= yes_no(frame[name]) != 1
+    return dropped, passed & ~dropped, unread

@@ -1,0 +1,158 @@
+"""The role of each column, and their order in time."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from enum import StrEnum
+from itertools import pairwise
+from typing import Any
+
+from sdld.data.errors import DataError, listing
+from sdld.data.frames import as_names, require_columns
+
+_NAME_THE_ORDER = (
+    "Put the columns in time order, or state the order with baseline=[...] and "
+    "time_varying=[[...], ...], one list for each period after the first."
+)
+
+
+class Role(StrEnum):
+    """What a column is to the analysis."""
+
+    COVARIATE = "covariate"
+    TREATMENT = "treatment"
+    CENSORING = "censoring"
+    OUTCOME = "outcome"
+
+
+def order_columns(
+    columns: list[str],
+    *,
+    treatment: Any,
+    censoring: Any,
+    outcome: Any,
+    baseline: Any,
+    time_varying: Any,
+    set_aside: dict[str, str],
+) -> dict[str, Role]:
+    """Return the role of each column that takes part, in time order.
+
+    `set_aside` maps an argument such as "weights" to its column, which is no covariate unless it is
+    also named as one.
+    """
+    groups = {
+        "treatment": [[name] for name in as_names(treatment, "treatment")],
+        "censoring": _groups(censoring, "censoring"),
+        "outcome": _groups(outcome, "outcome"),
+        "baseline": [as_names(baseline, "baseline")],
+        "time_varying": _groups(time_varying, "time_varying"),
+    }
+    named = {argument: _flat(lists) for argument, lists in groups.items()}
+    _check_names(columns, named, set_aside)
+    roles = {name: role for role in Role for name in named.get(role.value, [])}
+
+    start = min(columns.index(name) for name in named["treatment"] + named["censoring"])
+    free = set(columns) - {*_flat(named.values()), *set_aside.values()}
+    covariates = {*named["time_varying"], *(free if time_varying is None else ())}
+    early = named["baseline"] if baseline is not None else [n for n in columns[:start] if n in free]
+
+    order = early + [name for name in columns[:start] if name in roles or name in named["time_varying"]]
+    order += [name for name in columns[start:] if name in roles or name in covariates]
+
+    periods = len(named["treatment"])
+    by_period = isinstance(time_varying, list | tuple) and any(
+        isinstance(x, list | tuple) for x in time_varying
+    )
+    if time_varying is not None and not by_period and not _in_periods(order, named):
+        if named["time_varying"] and periods != 2:
+            raise DataError(f"The table's order does not show each column's period. {_NAME_THE_ORDER}")
+        # With two periods, or nothing to place, one list says it all.
+        groups["time_varying"], by_period = [named["time_varying"]] * (periods - 1), True
+    if by_period:
+        if baseline is None and (stray := [name for name in columns[start:] if name in free]):
+            raise DataError(f"It is not clear when {listing(stray)} was measured. Also give baseline=[...].")
+        order = early + _order_by_period(groups)
+    _check_order(order, named, roles)
+    return {name: roles.get(name, Role.COVARIATE) for name in order}
+
+
+def _groups(names: Any, argument: str) -> list[list[str]]:
+    """Return names, or lists of names, as lists."""
+    if isinstance(names, list | tuple):
+        return [as_names(entry, argument) for entry in names]
+    return [[name] for name in as_names(names, argument)]
+
+
+def _flat(groups: Iterable[list[str]]) -> list[str]:
+    return [name for group in groups for name in group]
+
+
+def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
+    """Tell whether a table's order can be a time order, and is not, say, grouped by role or sorted."""
+    place = {argument: [order.index(name) for name in names] for argument, names in named.items()}
+    treatment, censoring, outcome = place["treatment"], place["censoring"], place["outcome"]
+    first, last = min(treatment + censoring), max(treatment + censoring)
+    alternate = len(censoring) != len(treatment) or all(
+        max(before) < min(after) for before, after in pairwise(zip(treatment, censoring, strict=True))
+    )
+    return (
+        alternate
+        and all(places == sorted(places) for places in (treatment, censoring, outcome))
+        and all(first < position < last for position in place["time_varying"])
+        and all(position < last for position in outcome[:-1])
+        and outcome[-1] == len(order) - 1
+    )
+
+
+def _order_by_period(groups: dict[str, list[list[str]]]) -> list[str]:
+    """Lay out each period as treatment, censoring, outcome, then the next period's covariates."""
+    periods = len(groups["treatment"])
+    censoring, outcome, covariates = groups["censoring"], groups["outcome"], groups["time_varying"]
+    if len(covariates) != periods - 1:
+        raise DataError(
+            f"time_varying needs {periods - 1} lists, one for each period after the first, "
+            f"but has {len(covariates)}. The first period's covariates are the baseline."
+        )
+    if len(outcome) == 1:
+        outcome = [[]] * (periods - 1) + outcome
+    if not censoring or periods == 1:
+        censoring = [[]] * (periods - 1) + [_flat(censoring)]
+    for argument, lists in (("censoring", censoring), ("outcome", outcome)):
+        if len(lists) != periods:
+            raise DataError(
+                f"With time_varying given by period, {argument} needs an entry for each of the {periods} "
+                f"periods, but has {len(lists)}. An entry is a name or a list of names, which may be empty."
+            )
+    by_period = zip(groups["treatment"], censoring, outcome, [*covariates, []], strict=True)
+    return [name for period in by_period for name in _flat(period)]
+
+
+def _check_names(columns: list[str], named: dict[str, list[str]], set_aside: dict[str, str]) -> None:
+    for argument, name in set_aside.items():
+        require_columns(columns, [name], argument)
+    for argument, names in named.items():
+        if not names and argument in ("treatment", "outcome"):
+            raise DataError(f"Name at least one column in {argument}.")
+        require_columns(columns, names, argument)
+    for name, count in Counter(_flat(named.values())).items():
+        if count > 1:
+            places = " and ".join(argument for argument, names in named.items() if name in names)
+            raise DataError(f"Column {name!r} is named more than once, in {places}. Give it one role.")
+
+
+def _check_order(order: list[str], named: dict[str, list[str]], roles: dict[str, Role]) -> None:
+    for argument in ("treatment", "censoring", "outcome"):
+        for first, second in pairwise(named[argument]):
+            if order.index(first) > order.index(second):
+                raise DataError(
+                    f"{argument} lists {first!r} before {second!r}, but the table has them the other way "
+                    f"round. {_NAME_THE_ORDER}"
+                )
+    target = named["outcome"][-1]
+    if trailing := order[order.index(target) + 1 :]:
+        remedy = "" if roles.keys() & set(trailing) else " Leave out columns that take no part."
+        raise DataError(
+            f"The final outcome {target!r} must come last, but is followed by {listing(trailing)}. "
+            f"{_NAME_THE_ORDER}{remedy}"
+        )
