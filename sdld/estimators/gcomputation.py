@@ -1,0 +1,73 @@
+"""G-computation by iterated conditional expectations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sdld.data.arrays import Floats, Ints
+from sdld.data.regimes import Regime
+from sdld.data.study import Study
+from sdld.estimators.interface import Estimator, Fit, Fitter
+from sdld.estimators.options import ModelOptions
+from sdld.estimators.plan import make_plan
+from sdld.estimators.sample import Sample
+from sdld.estimators.sequential import Expectation, regress_backwards
+from sdld.estimators.tmle import TMLE
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class GComputation(ModelOptions):
+    """Sequential regression without targeting (the paper's equation 4).
+
+    It is consistent if the outcome models are right. The estimate is that of R's ``ltmle`` with
+    ``gcomp=TRUE``. The standard error is a sandwich over all the regressions, where R reports TMLE's.
+
+    Parameters
+    ----------
+    outcome_range, stratify, formulas, history
+        As for `TMLE`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> study = sdld.datasets.simulate_paper(2000).study()
+    >>> list(sdld.estimate(study, estimator=sdld.GComputation()).terms)
+    ['Y1', 'Y2']
+    """
+
+    _name = "g-computation"
+
+    def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
+        plan = make_plan(study, regimes, self, [block[0] for block in study._cohort.blocks])
+
+        def fit(rows: Ints, start: Fit | None = None) -> Fit:
+            sample = Sample(plan, rows, start)
+            passes = regress_backwards(sample, None)
+            means = np.array([each.prediction @ sample.weights for each in passes]) / len(sample)
+            influence = [
+                _influence(sample, number, each, means[number]) for number, each in enumerate(passes)
+            ]
+            return sample.finish(means, np.array(influence), None, (0.0, 1.0))
+
+        return fit
+
+    def _guide(self) -> Estimator:
+        # A main-effects model predicts nearly the same effect for everyone, and our influence values
+        # follow the model. TMLE's follow the data.
+        return TMLE(**{option.name: getattr(self, option.name) for option in fields(self)})
+
+
+def _influence(sample: Sample, regime: int, expectation: Expectation, mean: float) -> Floats:
+    """Follow the estimate's dependence forward in time: each block's predictions feed the one before."""
+    influence = sample.weights * (expectation.prediction - mean)
+    by_prediction = sample.weights
+    for regression, prediction in expectation.steps:
+        slopes = by_prediction[: len(prediction)] * prediction * (1 - prediction)
+        derivative, residual = regression.propagate(regime, slopes)
+        influence[regression.rows] += derivative * residual
+        by_prediction = np.zeros(len(sample))
+        by_prediction[regression.rows] = derivative
+    return influence

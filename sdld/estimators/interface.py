@@ -1,0 +1,86 @@
+"""The one seam between estimators and everything above them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+from sdld.data.arrays import Floats, Ints
+from sdld.data.regimes import Regime
+from sdld.data.study import Study
+
+
+class NotEstimableError(Exception):
+    """Some rows cannot support an estimate. The message is the reason."""
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """One regression. An aliased term's coefficient is NaN, as are all if the response was constant."""
+
+    terms: tuple[str, ...]
+    coefficients: Floats
+
+
+# A model is known by its column, and by the regime it serves; None if it serves all.
+ModelKey = tuple[str, int | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Each regime's mean outcome in some rows, in the outcome's own units.
+
+    Attributes
+    ----------
+    means : (regimes,)
+    influence : (regimes, rows)
+        Scaled so that an estimate's error is about their average.
+    outcome_range
+        The values that the models took as 0 and 1.
+    g : (regimes, treatment and censoring columns, rows)
+        The running chance to follow the regime and stay observed, before `g_bounds` are applied.
+    """
+
+    means: Floats
+    influence: Floats
+    outcome_range: tuple[float, float]
+    g: Floats | None = None
+    g_bounds: tuple[float, float] = (0.0, 1.0)
+    models: Mapping[ModelKey, FittedModel] = field(default_factory=dict)
+
+    @property
+    def effect(self) -> float:
+        """The first regime's mean minus the second's: the paper's delta(w)."""
+        return float(self.means[0] - self.means[1])
+
+    @property
+    def effect_influence(self) -> Floats:
+        """The effect's influence values."""
+        return self.influence[0] - self.influence[1]
+
+
+class Fitter(Protocol):
+    """An estimator bound to a study and its regimes."""
+
+    def __call__(self, rows: Ints, start: Fit | None = None) -> Fit:
+        """Fit on these rows alone, or raise NotEstimableError. `start` may save time, and nothing else."""
+
+
+class Estimator(ABC):
+    """The base of `TMLE`, `IPW` and `GComputation`."""
+
+    _name: ClassVar[str]
+
+    @abstractmethod
+    def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
+        """Check the options against a study, and prepare all that does not depend on the rows."""
+
+    def _guide(self) -> Estimator:
+        """Return the estimator whose influence values show how the effect varies between people."""
+        return self
+
+    @abstractmethod
+    def _settings(self) -> dict[str, Any]:
+        """Return the options in a form that can be saved: JSON, and no person's values."""

@@ -1,0 +1,153 @@
+"""Which regressions an estimator runs, and on which terms. Worked out once for all nodes of a tree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdld.data.arrays import Floats, Ints
+from sdld.data.cohort import Cohort, Column
+from sdld.data.errors import DataError, suggestion, warn
+from sdld.data.formulas import formula_terms, split_formula
+from sdld.data.regimes import Regime
+from sdld.data.study import Study
+from sdld.data.timeline import Role
+from sdld.estimators.options import ModelOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A regression on some rows of the plan's design.
+
+    A regime changes the terms `shifted` (counted within the model) by the plan's rows `shifts`.
+    """
+
+    column: Column
+    terms: slice | Ints
+    names: tuple[str, ...]
+    shifted: Ints
+    shifts: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that fits on different rows have in common.
+
+    Attributes
+    ----------
+    design : (terms, people)
+        The cohort's main effects, then the terms of any formulas.
+    shifts : (regimes, terms that involve treatment, people)
+        A term's value under the regime minus its observed value.
+    models
+        By the position of the column they predict; for a block, of its first column.
+    """
+
+    cohort: Cohort
+    regimes: Sequence[Regime]
+    options: ModelOptions
+    design: Floats
+    shifts: Floats
+    models: Mapping[int, Model]
+
+
+def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, targets: list[Column]) -> Plan:
+    """Lay out a model for each target column."""
+    cohort = _truncated(study._cohort, options.outcome_range)
+    targets = [cohort.columns[target.position] for target in targets]
+    formulas = _formulas_by_position(cohort, options, targets)
+    treatments = cohort.with_role(Role.TREATMENT)
+    parts, names = [cohort.design], list(cohort.term_names)
+    shifted = [column.terms.start for column in treatments]
+    shifts = [
+        np.array([r.treatments[column.period] - column.values for r in regimes]) for column in treatments
+    ]
+
+    models = {}
+    for target in targets:
+        defaults = _default_columns(cohort, target, options)
+        terms = [0, *(term for column in defaults for term in column.terms)]
+        if target.position in formulas:
+            labels, values = formula_terms(
+                cohort, study._labels, target, formulas[target.position], defaults, regimes
+            )
+            terms = list(range(len(names), len(names) + len(labels)))
+            for term, change in zip(terms, (values[1:] - values[0]).transpose(1, 0, 2), strict=True):
+                if change.any():
+                    shifted.append(term)
+                    shifts.append(change)
+            parts.append(values[0])
+            names += labels
+        _, in_model, in_plan = np.intersect1d(terms, shifted, return_indices=True)
+        unbroken = terms[-1] - terms[0] == len(terms) - 1
+        rows = slice(terms[0], terms[-1] + 1) if unbroken else np.array(terms)
+        models[target.position] = Model(target, rows, tuple(names[term] for term in terms), in_model, in_plan)
+    design = np.vstack(parts) if len(parts) > 1 else cohort.design
+    return Plan(cohort, regimes, options, design, np.stack(shifts, axis=1), models)
+
+
+def _default_columns(cohort: Cohort, target: Column, options: ModelOptions) -> list[Column]:
+    """Return the earlier columns whose main effects enter a model."""
+    earlier = [column for column in cohort.columns[: target.position] if column.terms]
+    treatments = [column for column in earlier if column.role is Role.TREATMENT]
+    history = options.history or len(cohort.columns)
+    kept_treatments = [] if options.stratify else treatments[-history:]
+    period = target.period if target.is_intervened_on else target.period - 1
+    return [
+        column
+        for column in earlier
+        if column in kept_treatments
+        or (column not in treatments and (column in cohort.baseline or column.period > period - history))
+    ]
+
+
+def _formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Column]) -> dict[int, str]:
+    """Return each formula's right-hand side. Any column of a block names the block's model."""
+    model_of = {column.name: column for column in cohort.columns if column.is_intervened_on}
+    model_of |= {column.name: block[0] for block in cohort.blocks for column in block}
+    formulas: dict[int, str] = {}
+    for name, formula in (options.formulas or {}).items():
+        if name not in model_of:
+            raise DataError(
+                f"formulas has {name!r}, for which there is no model. {suggestion(name, model_of)}"
+            )
+        target = model_of[name]
+        if target not in targets:
+            raise DataError(f"{options._name} fits no model for {name!r} here. Remove it from formulas.")
+        if target.position in formulas:
+            raise DataError(
+                f"{name!r} and {target.name!r} have no treatment or censoring between them, so they share "
+                "one outcome model. Give one formula for it."
+            )
+        response, formulas[target.position] = split_formula(formula)
+        if response not in (None, name, "Q.kplus1"):
+            raise DataError(f"The formula for {name!r} has {response!r} before its ~. Leave that side out.")
+    return formulas
+
+
+def _truncated(cohort: Cohort, outcome_range: tuple[float, float] | None) -> Cohort:
+    """Truncate every outcome to its stated range, also where it serves as a covariate."""
+    low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
+    if outcome_range is None:
+        if low >= 0 and high <= 1 and 0 < high - low < 0.01:
+            warn(
+                "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
+                "well there. Use larger units, or give outcome_range."
+            )
+        return cohort
+    if cohort.outcome_type != "continuous" and outcome_range != (0, 1):
+        raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out outcome_range.")
+    if low >= outcome_range[0] and high <= outcome_range[1]:
+        return cohort
+    outcomes = np.clip(cohort.outcomes, *outcome_range)
+    warn(
+        f"{np.sum(np.abs(outcomes - cohort.outcomes) > 0):,} outcome values lie outside outcome_range "
+        f"[{outcome_range[0]:g}, {outcome_range[1]:g}] and were truncated to it."
+    )
+    design, columns = cohort.design.copy(), list(cohort.columns)
+    for column, values in zip(cohort.with_role(Role.OUTCOME), outcomes, strict=True):
+        design[column.terms.start] = np.nan_to_num(values)
+        columns[column.position] = replace(column, values=design[column.terms.start])
+    return replace(cohort, columns=tuple(columns), design=design, outcomes=outcomes)

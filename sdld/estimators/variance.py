@@ -1,0 +1,34 @@
+"""Standard errors from influence values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdld.data.arrays import Floats, Ints
+
+
+def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:
+    """Return each independent unit's part in an estimate's error; their squares sum to its variance.
+
+    With clusters there is a value for each cluster number up to the largest, 0 for those absent, so that
+    two groups of rows can be compared cluster by cluster. With fewer than two units all are NaN.
+    """
+    if cluster is None:
+        totals, present, units = influence, np.ones(1, dtype=bool), len(influence)
+    else:
+        totals, present = np.bincount(cluster, influence).astype(float), np.bincount(cluster) > 0
+        units = int(present.sum())
+    if units < 2:
+        return np.full(len(totals), np.nan)
+    scale = np.sqrt(units / (units - 1)) / len(influence)
+    return (totals - totals.sum() / units) * present * scale
+
+
+def standard_error(influence: Floats, cluster: Ints | None) -> float:
+    """Return the standard error of the estimate that has these influence values."""
+    return float(np.linalg.norm(unit_errors(influence, cluster)))
+
+
+def vanishes(error: float, outcome_range: tuple[float, float]) -> bool:
+    """Tell whether a standard error is undefined or only rounding noise, as for a constant outcome."""
+    return not 1e-8 * (outcome_range[1] - outcome_range[0]) < error < np.inf

@@ -1,0 +1,37 @@
+"""What TMLE and IPW both need before they can fit: a plan, and the chances that are given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from sdld.data.arrays import Floats, Ints
+from sdld.data.cohort import Column
+from sdld.data.regimes import Regime
+from sdld.data.study import Study
+from sdld.estimators.given import given_chances, known_probabilities
+from sdld.estimators.interface import Fit, Fitter
+from sdld.estimators.options import WeightingOptions
+from sdld.estimators.plan import make_plan
+from sdld.estimators.propensity import Propensity, fit_propensity
+from sdld.estimators.sample import Sample
+
+
+def weighted_fitter(
+    study: Study,
+    regimes: Sequence[Regime],
+    options: WeightingOptions,
+    outcome_models: list[Column],
+    solve: Callable[[Sample, Propensity], tuple[Floats, Floats]],
+) -> Fitter:
+    """Return a fitter that estimates g, then has `solve` give the means and their influence values."""
+    known = known_probabilities(study, options.probabilities)
+    modelled = [c for c in study._cohort.columns if c.is_intervened_on and c.name not in known]
+    plan = make_plan(study, regimes, options, modelled + outcome_models)
+    given = given_chances(study, regimes, options)
+
+    def fit(rows: Ints, start: Fit | None = None) -> Fit:
+        sample = Sample(plan, rows, start)
+        propensity = fit_propensity(sample, given, options.g_bounds)
+        return sample.finish(*solve(sample, propensity), propensity.g, options.g_bounds)
+
+    return fit
