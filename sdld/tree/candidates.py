@@ -1,0 +1,95 @@
+"""The ways to split a node on one covariate: step 2 of the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdld.data.arrays import Floats, Ints, Mask
+from sdld.data.cohort import Column
+from sdld.tree.limits import Requirement
+from sdld.tree.splits import Cut, Grouping, Split
+
+# Up to this many unordered levels, every two-way partition is a candidate (127 at most).
+_ALL_PARTITIONS = 8
+
+
+class Candidates:
+    """Every split of a node on one covariate, numbered from 0.
+
+    People with one value form a group. A candidate sends the first so many groups left or, for a few
+    unordered levels, any set of them. More levels than that are first put in order of their mean
+    influence value, which is the level's own effect less the node's.
+    """
+
+    def __init__(self, column: Column, rows: Ints, influence: Floats, weights: Floats) -> None:
+        self.column = column
+        self._values, self._group = np.unique(column.values[rows], return_inverse=True)
+        self._sets: Mask | None = None
+        groups = len(self._values)
+        if column.levels is not None and not column.ordered:
+            if groups <= _ALL_PARTITIONS:
+                codes = 2 * np.arange(2 ** (groups - 1) - 1) + 1
+                self._sets = (codes[:, None] >> np.arange(groups)) % 2 == 1
+            else:
+                weight = np.bincount(self._group, weights)
+                order = np.argsort(
+                    np.bincount(self._group, influence) / np.where(weight, weight, 1), kind="stable"
+                )
+                self._values, self._group = self._values[order], np.argsort(order)[self._group]
+
+    def __len__(self) -> int:
+        return len(self._values) - 1 if self._sets is None else len(self._sets)
+
+    def sums(self, values: Floats | Mask) -> tuple[Floats, Floats]:
+        """Return each candidate's total of a per-person value, on the left and on the right."""
+        totals = np.bincount(self._group, values).astype(float)
+        left = totals.cumsum()[:-1] if self._sets is None else self._sets @ totals
+        return left, totals.sum() - left
+
+    def meet(self, need: Requirement) -> Mask:
+        """Mark the candidates whose children both meet a requirement."""
+        counts = (
+            self.sums(need.people) if need.clusters is None else self._clusters(need.people, need.clusters)
+        )
+        return np.minimum(*counts) >= need.least
+
+    def goes_left(self, candidate: int) -> Mask:
+        """Mark the node's rows that a candidate sends left."""
+        left = self._left_groups(candidate)
+        return left[self._group]
+
+    def split(self, candidate: int) -> Split:
+        """Return a candidate as a rule for any rows."""
+        column = self.column
+        if column.levels is None:
+            return Cut.between(column, *self._values[candidate : candidate + 2].tolist())
+        if column.ordered:
+            left = np.arange(len(column.levels)) < self._values[candidate : candidate + 2].mean()
+        else:  # Levels that the node lacks go with its larger child.
+            left = np.full(len(column.levels), self.goes_left(candidate).mean() >= 0.5)
+            left[self._values.astype(int)] = self._left_groups(candidate)
+        names = tuple(level for level, chosen in zip(column.levels, left, strict=True) if chosen)
+        return Grouping(column.name, column.levels, names)
+
+    def _left_groups(self, candidate: int) -> Mask:
+        """Mark a candidate's groups on the side of the lowest value or first level."""
+        side = np.arange(len(self._values)) <= candidate if self._sets is None else self._sets[candidate]
+        return np.asarray(side == side[self._values.argmin()])
+
+    def _clusters(self, people: Mask, clusters: Ints) -> Sequence[Floats]:
+        """Count the clusters that some people come from, on each side of each candidate."""
+        groups, group = len(self._values), self._group[people]
+        distinct, cluster = np.unique(clusters[people], return_inverse=True)
+        if self._sets is not None:
+            present = np.zeros((groups, len(distinct)))
+            present[group, cluster] = 1
+            return [(sets @ present > 0).sum(axis=1) for sets in (self._sets, ~self._sets)]
+        first, last = np.full(len(distinct), groups), np.zeros(len(distinct), dtype=int)
+        np.minimum.at(first, cluster, group)
+        np.maximum.at(last, cluster, group)
+        begun, ended = (
+            np.bincount(ends, minlength=groups).cumsum(dtype=float)[:-1] for ends in (first, last)
+        )
+        return begun, len(distinct) - ended

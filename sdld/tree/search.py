@@ -1,0 +1,127 @@
+"""Finding a node's best split: step 3 of the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from sdld.data.arrays import Floats, Ints
+from sdld.data.cohort import Column
+from sdld.estimators.comparison import Comparison
+from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.tree.candidates import Candidates
+from sdld.tree.criterion import Trial, has_errors, try_split
+from sdld.tree.limits import Limits, requirements
+from sdld.tree.screening import Choice, scores, shortlist
+from sdld.tree.splits import Split
+from sdld.tree.tree import Stop
+
+Method = Literal["screen", "exhaustive"]
+# Told the number of refits done in a node, and the number planned.
+OnRefit = Callable[[int, int], None]
+_WIDE, _NEAR = 12, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How every node of one tree is searched. `guide` is the comparison whose influence values are read."""
+
+    comparison: Comparison
+    guide: Comparison
+    columns: Sequence[Column]
+    limits: Limits
+    method: Method
+    n_jobs: int = 1
+
+    def best_split(self, rows: Ints, fit: Fit, on_refit: OnRefit) -> tuple[Split, Trial] | Stop:
+        """Return the split with the largest statistic found, or why none is allowed."""
+        node = NodeSearch(self, rows, fit, on_refit)
+        if node.stop is not None:
+            return node.stop
+        if not has_errors(self.comparison, rows, fit):
+            return "no_error"
+        return node.winner(node.exhaust() if self.method == "exhaustive" else node.screen()) or "no_error"
+
+
+class NodeSearch:
+    """The candidates of one node. `stop` names the limit that rules out the last of them, if one does."""
+
+    def __init__(self, search: Search, rows: Ints, fit: Fit, on_refit: OnRefit = lambda *_: None) -> None:
+        self._search, self._rows, self._fit, self._on_refit = search, rows, fit, on_refit
+        weights = search.comparison.cohort.weights
+        self._weights = np.ones(len(rows)) if weights is None else weights[rows] / weights[rows].mean()
+        self._influence = self._guiding_fit().effect_influence
+        self.candidates = [
+            Candidates(column, rows, self._influence, self._weights) for column in search.columns
+        ]
+        self.allowed = [np.ones(len(each), dtype=bool) for each in self.candidates]
+        self.stop: Stop | None = None if any(map(len, self.candidates)) else "constant"
+        for need in requirements(search.comparison, rows, search.limits):
+            for allowed, candidates in zip(self.allowed, self.candidates, strict=True):
+                allowed &= candidates.meet(need)
+            if self.stop is None and not any(allowed.any() for allowed in self.allowed):
+                self.stop = need.name
+
+    def exhaust(self) -> dict[Choice, float]:
+        """Return the exact statistic of every allowed candidate."""
+        choices = [(c, int(k)) for c, allowed in enumerate(self.allowed) for k in np.flatnonzero(allowed)]
+        return self._refit(choices, start=None)
+
+    def screen(self) -> dict[Choice, float]:
+        """Refit a wide choice of high scorers, then more on the covariate that did best."""
+        waiting = [
+            np.where(allowed, scores(candidates, self._influence, self._weights), -1.0)
+            for candidates, allowed in zip(self.candidates, self.allowed, strict=True)
+        ]
+        found: dict[Choice, float] = {}
+        size = _WIDE
+        while not found and (choices := shortlist(waiting, size, apart=0.03)):
+            found = self._refit_once(choices, waiting)
+            size *= 2  # Only if every one of them failed.
+        if found:
+            leader, _ = max(found, key=found.__getitem__)
+            near = [each if covariate == leader else each[:0] for covariate, each in enumerate(waiting)]
+            found |= self._refit_once(shortlist(near, _NEAR, apart=0), waiting)
+        return found
+
+    def winner(self, statistics: dict[Choice, float]) -> tuple[Split, Trial] | None:
+        """Refit the best candidate from scratch, so that its statistic does not depend on the search."""
+        for choice in sorted(statistics, key=lambda choice: (-statistics[choice], choice)):
+            if (trial := self._try(choice, start=None)) is not None:
+                return self.candidates[choice[0]].split(choice[1]), trial
+        return None
+
+    def _guiding_fit(self) -> Fit:
+        if self._search.guide is self._search.comparison:
+            return self._fit
+        try:
+            return self._search.guide.fit(self._rows)
+        except NotEstimableError:
+            return self._fit
+
+    def _try(self, choice: Choice, start: Fit | None) -> Trial | None:
+        left = self.candidates[choice[0]].goes_left(choice[1])
+        return try_split(self._search.comparison, self._rows, left, start)
+
+    def _refit_once(self, choices: list[Choice], waiting: list[Floats]) -> dict[Choice, float]:
+        for covariate, candidate in choices:
+            waiting[covariate][candidate] = -1
+        return self._refit(choices, start=self._fit)
+
+    def _refit(self, choices: list[Choice], start: Fit | None) -> dict[Choice, float]:
+        def statistic(choice: Choice) -> float | None:
+            trial = self._try(choice, start)
+            return None if trial is None else trial.statistic
+
+        parallel = Parallel(self._search.n_jobs, backend="threading", return_as="generator")
+        results = parallel(map(delayed(statistic), choices))
+        found = {}
+        for done, (choice, value) in enumerate(zip(choices, results, strict=True), start=1):
+            self._on_refit(done, len(choices))
+            if value is not None:
+                found[choice] = value
+        return found

@@ -1,0 +1,114 @@
+"""A tree as a frozen value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.arrays import Floats, Ints
+from sdld.tree.splits import Cut, Grouping, Split, Step, describe
+
+# Why growth ended at a leaf.
+Stop = Literal[
+    "max_depth", "min_split", "constant", "min_leaf", "min_followers", "min_events", "clusters", "no_error"
+]
+
+
+@dataclass(frozen=True)
+class Node:
+    """A subgroup of the building rows. The root is number 1, and node k's children are 2k and 2k + 1."""
+
+    number: int
+    n: int
+    effect: float
+    split: Split | None = None
+    statistic: float = 0.0
+    children: tuple[Node, ...] = ()
+    stop: Stop | None = None
+
+    def walk(self, path: tuple[Step, ...] = ()) -> Iterator[tuple[Node, tuple[Step, ...]]]:
+        """Yield this node and all below it, left side first, each with the steps that lead to it."""
+        yield self, path
+        if self.split is not None:
+            for child, left in zip(self.children, (True, False), strict=True):
+                yield from child.walk((*path, (self.split, left)))
+
+    def internal_nodes(self) -> list[Node]:
+        """Return the nodes of this branch that are split."""
+        return [node for node, _ in self.walk() if node.children]
+
+    def without_branch(self, number: int) -> Node:
+        """Return a copy in which a node has become a leaf."""
+        if self.number == number:
+            return Node(self.number, self.n, self.effect)
+        return replace(self, children=tuple(child.without_branch(number) for child in self.children))
+
+    def route(self, covariates: Mapping[str, Floats], rows: Ints) -> Iterator[tuple[Node, Ints]]:
+        """Yield each node with the rows that reach it. A row stops where its covariate is NaN."""
+        yield self, rows
+        if self.split is not None:
+            values = covariates[self.split.variable][rows]
+            left = self.split.goes_left(values)
+            yield from self.children[0].route(covariates, rows[left])
+            yield from self.children[1].route(covariates, rows[~left & ~np.isnan(values)])
+
+
+@dataclass(frozen=True, repr=False)
+class Tree:
+    """A tree, described on the building rows.
+
+    Nodes are numbered as in R's ``rpart``: the root is 1, and node k has the children 2k and 2k + 1.
+    The left child holds the values below the cut. Effects here come from the rows that chose the
+    splits, so they exaggerate differences: report `Result.subgroups`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> tree = sdld.discover(sdld.datasets.simulate_paper(4000).study(), max_depth=1).tree
+    >>> tree.splits.loc[1, "variable"], list(tree.leaves.index)
+    ('X2', [2, 3])
+    """
+
+    _root: Node
+
+    @property
+    def splits(self) -> pd.DataFrame:
+        """A row a split: variable, cut, statistic, n, build_effect and left_levels.
+
+        A split of categories has NaN for `cut`, and its left child's labels in `left_levels`.
+        """
+        nodes = self._root.internal_nodes()
+        splits = [node.split for node in nodes if node.split is not None]
+        columns = {
+            "variable": pd.Series([split.variable for split in splits], dtype=str),
+            "cut": np.array([split.cut if isinstance(split, Cut) else np.nan for split in splits]),
+            "statistic": np.array([node.statistic for node in nodes]),
+            "n": np.array([node.n for node in nodes], dtype=int),
+            "build_effect": np.array([node.effect for node in nodes]),
+            "left_levels": pd.Series(
+                [s.left if isinstance(s, Grouping) else None for s in splits], dtype=object
+            ),
+        }
+        return pd.DataFrame(columns).set_axis(
+            pd.Index([node.number for node in nodes], dtype=int, name="node")
+        )
+
+    @property
+    def leaves(self) -> pd.DataFrame:
+        """A row a leaf: rule, n and build_effect."""
+        rows = [(n.number, describe(path), n.n, n.effect) for n, path in self._root.walk() if not n.children]
+        return pd.DataFrame(rows, columns=["leaf", "rule", "n", "build_effect"]).set_index("leaf")
+
+    def __repr__(self) -> str:
+        lines = []
+        for node, path in self._root.walk():
+            split = f", statistic {node.statistic:.4g}" if node.children else ""
+            lines.append(
+                f"{'  ' * len(path)}{node.number}) {describe(path[-1:])}: "
+                f"n {node.n:,}, build_effect {node.effect:.4g}{split}"
+            )
+        return "\n".join(lines)
