@@ -1,1 +1,77 @@
-"""Subgroup Discovery for Longitudinal Data."""
+"""Subgroup Discovery for Longitudinal Data (Yang et al. 2022).
+
+The names here and in `sdld.datasets` are the public interface. Other subpackages are internal.
+
+Examples
+--------
+>>> import sdld
+>>> result = sdld.discover(sdld.datasets.simulate_paper().study())
+>>> print(result.summary())
+Subgroups in the effect of always treated minus never treated...
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from sdld._version import __version__
+
+if _TYPE_CHECKING:
+    from sdld import datasets
+    from sdld.analysis.discovery import discover
+    from sdld.analysis.effect import Effect, estimate
+    from sdld.analysis.result import Result, load
+    from sdld.data.errors import DataError, DataWarning
+    from sdld.data.reading import read_table
+    from sdld.data.study import Study
+    from sdld.estimators.gcomputation import GComputation
+    from sdld.estimators.ipw import IPW
+    from sdld.estimators.tmle import TMLE
+    from sdld.tree.tree import Tree
+
+__all__ = [
+    "IPW",
+    "TMLE",
+    "DataError",
+    "DataWarning",
+    "Effect",
+    "GComputation",
+    "Result",
+    "Study",
+    "Tree",
+    "__version__",
+    "datasets",
+    "discover",
+    "estimate",
+    "load",
+    "read_table",
+]
+
+# Imported on first use, so that `sdld --help` does not wait for pandas.
+_HOMES = {
+    "DataError": "data.errors",
+    "DataWarning": "data.errors",
+    "Effect": "analysis.effect",
+    "GComputation": "estimators.gcomputation",
+    "IPW": "estimators.ipw",
+    "Result": "analysis.result",
+    "Study": "data.study",
+    "TMLE": "estimators.tmle",
+    "Tree": "tree.tree",
+    "datasets": "datasets",
+    "discover": "analysis.discovery",
+    "estimate": "analysis.effect",
+    "load": "analysis.result",
+    "read_table": "data.reading",
+}
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sdld' has no attribute {name!r}")
+        module = _import_module(f"sdld.{_HOMES[name]}")
+        return module if _HOMES[name] == name else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

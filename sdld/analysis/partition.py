@@ -1,0 +1,76 @@
+"""Dividing people into building, validation and estimation rows."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sdld.data.arrays import Ints, Mask
+from sdld.data.errors import DataError, some_rows
+from sdld.data.frames import aligned_column
+from sdld.data.study import Study
+
+PARTS = {"b": "building", "v": "validation", "e": "estimation"}
+
+
+def divide(study: Study, estimation: Any, validation: Any, random: np.random.Generator) -> str:
+    """Return each row's part as one letter of `PARTS`. Clusters stay whole.
+
+    `estimation` is a share of all rows and `validation` a share of the rest; either may be a mask.
+    """
+    cluster = study._cohort.cluster
+    unit = np.arange(len(study)) if cluster is None else cluster
+    place = random.permutation(unit.max() + 1)[unit]
+    given = {"estimation": estimation, "validation": validation}
+    masks = {name: _mask(study, value, name) for name, value in given.items() if np.ndim(value)}
+    if len(masks) == 2 and (both := masks["estimation"] & masks["validation"]).any():
+        raise DataError(
+            f"estimation and validation share {some_rows(study._labels[both])}. Give each row one part."
+        )
+    nobody = np.zeros(len(study), dtype=bool)
+    if "estimation" not in masks:
+        count = _share(estimation, "estimation") * len(study)
+        masks["estimation"] = _draw(place, ~masks.get("validation", nobody), count)
+    if "validation" not in masks:
+        rest = ~masks["estimation"]
+        masks["validation"] = _draw(place, rest, _share(validation, "validation") * rest.sum())
+    parts = "".join(np.where(masks["estimation"], "e", np.where(masks["validation"], "v", "b")).tolist())
+    for letter in "bv":
+        if letter not in parts:
+            raise DataError(
+                f"No rows are left for {PARTS[letter]}, which choosing a tree needs. "
+                f"Change estimation= or validation={'' if cluster is None else '; clusters are kept whole'}."
+            )
+    return parts
+
+
+def rows_of(parts: str, letter: str) -> Ints:
+    """Return the rows that play a part."""
+    return np.flatnonzero(np.frombuffer(parts.encode(), dtype=np.uint8) == ord(letter))
+
+
+def _draw(place: Ints, free: Mask, count: float) -> Mask:
+    """Take free units in their shuffled order, until their rows come nearest to a count."""
+    taken = np.concatenate([[0], np.bincount(place[free]).cumsum()])
+    return free & (place < np.abs(taken - count).argmin())
+
+
+def _share(value: Any, argument: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < 1:
+        raise DataError(f"{argument} must be a share, from 0 to below 1, or a boolean mask; not {value!r}.")
+    return float(value)
+
+
+def _mask(study: Study, values: Any, argument: str) -> Mask:
+    column = aligned_column(values, study._index, argument)
+    if column.isna().any() or not column.isin([True, False]).all():
+        raise DataError(f"A mask for {argument} must be True or False for every row.")
+    mask, cluster = column.to_numpy(dtype=bool), study._cohort.cluster
+    if cluster is not None and (torn := np.isin(cluster, cluster[mask]) & ~mask).any():
+        raise DataError(
+            f"The mask for {argument} divides clusters: it leaves out {some_rows(study._labels[torn])} "
+            "of clusters that it draws on. Keep each cluster in one part."
+        )
+    return mask

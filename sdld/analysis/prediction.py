@@ -1,0 +1,45 @@
+"""Placing new people in a tree's leaves."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.arrays import Floats, Ints
+from sdld.data.errors import DataError, listing, some_rows, suggestion, warn
+from sdld.data.values import label, read_numbers, yes_no
+from sdld.tree.splits import Cut, Split
+from sdld.tree.tree import Node
+
+
+def place(root: Node, frame: pd.DataFrame) -> tuple[Ints, list[str]]:
+    """Return the last node that each row reaches, and why it stopped there if that is not a leaf."""
+    splits = {node.split.variable: node.split for node in root.internal_nodes() if node.split is not None}
+    if absent := [name for name in splits if name not in frame.columns]:
+        raise DataError(
+            f"The tree splits on {listing(absent)}, which the new data lack. Add or rename the column. "
+            f"{suggestion(absent[0], frame.columns)}"
+        )
+    covariates = {name: _values(frame[name], split) for name, split in splits.items()}
+    numbers, notes = np.zeros(len(frame), dtype=np.intp), np.full(len(frame), "", dtype=object)
+    for node, rows in root.route(covariates, np.arange(len(frame))):
+        numbers[rows] = node.number
+        notes[rows] = f"{node.split.variable} is missing or was not seen in the study" if node.split else ""
+    if (stuck := notes != "").any():
+        warn(f"No subgroup for {some_rows(frame.index[stuck])}: {'; '.join(dict.fromkeys(notes[stuck]))}.")
+    return numbers, notes.tolist()
+
+
+def _values(column: pd.Series, split: Split) -> Floats:
+    """Return numbers or level numbers, with NaN where a split cannot decide."""
+    if isinstance(split, Cut):
+        numbers = read_numbers(column, "The tree cuts it at a number.")
+        return numbers if split.shown is not None else np.where(np.isin(numbers, (0, 1)), numbers, np.nan)
+    codes, distinct = pd.factorize(column)
+    number = {level: float(position) for position, level in enumerate(split.levels)}
+    found = np.array([number.get(label(value), np.nan) for value in distinct])
+    bits = yes_no(pd.Series(split.levels))
+    if sorted(bits) == [0, 1]:  # A yes/no covariate may come back in another spelling.
+        spelled = yes_no(pd.Series(distinct))
+        found = np.where(np.isnan(spelled), np.nan, spelled != bits[0])
+    return np.append(found, np.nan)[codes]

@@ -1,0 +1,48 @@
+"""What was asked of which data: the part of a result that every summary opens with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from sdld.data.cohort import OutcomeType
+from sdld.estimators.comparison import Comparison
+
+
+@dataclass(frozen=True)
+class Question:
+    """A comparison in words and counts. It holds no person's values."""
+
+    people: int
+    clusters: int | None
+    weighted: bool
+    baseline: tuple[str, ...]
+    treatment: tuple[str, ...]
+    censoring: tuple[str, ...]
+    time_varying: tuple[str, ...]
+    outcome: tuple[str, ...]
+    outcome_type: OutcomeType
+    regimes: tuple[str, ...]
+    estimator: str
+    options: dict[str, Any]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> Question:
+        """Describe a comparison."""
+        study, cohort = comparison.study, comparison.cohort
+        return cls(
+            people=len(study),
+            clusters=None if cohort.cluster is None else int(cohort.cluster.max()) + 1,
+            weighted=cohort.weights is not None,
+            baseline=study.baseline,
+            treatment=study.treatment,
+            censoring=study.censoring,
+            time_varying=study.time_varying,
+            outcome=study.outcome,
+            outcome_type=study.outcome_type,
+            regimes=tuple(regime.description for regime in comparison.regimes),
+            estimator=comparison.estimator._name,
+            options=comparison.estimator._settings(),
+            notes=study.notes,
+        )

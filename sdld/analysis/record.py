@@ -1,0 +1,60 @@
+"""Everything that a result knows. These classes are also the layout of its saved form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sdld.analysis.honest import NodeEstimate
+from sdld.analysis.question import Question
+from sdld.tree.limits import Limits
+from sdld.tree.search import Method
+from sdld.tree.selection import Verdict
+from sdld.tree.tree import Node
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `discover` that bear on its result, with "auto" resolved."""
+
+    split_on: tuple[str, ...]
+    estimation: float | Literal["mask"]
+    validation: float | Literal["mask"]
+    limits: Limits
+    search: Method
+    selection: Literal["validation"]
+    penalty: float
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One run of `discover`.
+
+    Attributes
+    ----------
+    verdicts
+        For each split of the initial tree, its statistic on the validation rows.
+    estimates
+        For each node of the selected tree, which is thus the initial tree cut back to these nodes.
+    parts
+        A letter a row: building, validation or estimation.
+    """
+
+    sdld_version: str
+    question: Question
+    settings: Settings
+    fingerprint: str
+    initial_tree: Node
+    verdicts: dict[int, Verdict]
+    estimates: dict[int, NodeEstimate]
+    parts: str
+
+    @property
+    def selected_tree(self) -> Node:
+        """The initial tree without the branches that selection dropped."""
+        root = self.initial_tree
+        for node in self.initial_tree.internal_nodes():
+            if node.number in self.estimates and 2 * node.number not in self.estimates:
+                root = root.without_branch(node.number)
+        return root

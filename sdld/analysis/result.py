@@ -1,0 +1,164 @@
+"""What `discover` returns."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdld.analysis.partition import PARTS
+from sdld.analysis.prediction import place
+from sdld.analysis.record import Record
+from sdld.analysis.storage import read_record, record_as_json
+from sdld.analysis.support import truncation_table
+from sdld.data.frames import as_frame
+from sdld.data.study import Study
+from sdld.data.writing import write_files
+from sdld.tree.pruning import prune
+from sdld.tree.selection import split_complexity
+from sdld.tree.splits import describe
+from sdld.tree.tree import Tree
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Subgroups with honest effects, and how they were found. It holds no patient's values.
+
+    Examples
+    --------
+    >>> import sdld, pandas as pd
+    >>> result = sdld.discover(sdld.datasets.simulate_paper().study(), max_depth=1)
+    >>> result.subgroups["estimate"].round().tolist()
+    [1.0, -3.0]
+    >>> result.predict(pd.DataFrame({"X2": [-1.0, 2.0]}))["leaf"].tolist()
+    [2, 3]
+    """
+
+    _record: Record
+
+    @property
+    def subgroups(self) -> pd.DataFrame:
+        """A row a leaf of the selected tree, from the estimation rows.
+
+        The columns are rule, n, share, followers_treated, followers_control, estimate (treated minus
+        control), std_error, ci_low, ci_high (95%), p_value, and note, which says why numbers are absent
+        or not to be trusted. With ``estimation=0`` the counts are of all rows.
+        """
+        leaves = self.nodes.loc[self.tree.leaves.index]
+        return leaves.drop(columns=["mean_treated", "mean_control"])
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """Like `subgroups` for every node, the root first, with mean_treated and mean_control too."""
+        estimates, rows = self._record.estimates, {}
+        for node, path in self._record.selected_tree.walk():
+            estimate = estimates[node.number]
+            rows[node.number] = {
+                "rule": describe(path),
+                "n": estimate.n,
+                "share": estimate.n / estimates[1].n,
+                "followers_treated": estimate.followers[0],
+                "followers_control": estimate.followers[1],
+                "mean_treated": estimate.means[0],
+                "mean_control": estimate.means[1],
+                **estimate.effect._asdict(),
+                "note": estimate.note,
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")
+
+    @property
+    def tree(self) -> Tree:
+        """The selected tree."""
+        return Tree(self._record.selected_tree)
+
+    @property
+    def initial_tree(self) -> Tree:
+        """The tree as grown, before pruning."""
+        return Tree(self._record.initial_tree)
+
+    @property
+    def pruning(self) -> pd.DataFrame:
+        """A row a candidate tree, largest first: n_splits, critical_penalty and validation_complexity."""
+        record = self._record
+        rows = [
+            (
+                len(root.internal_nodes()),
+                critical,
+                split_complexity(root, record.verdicts, record.settings.penalty),
+            )
+            for root, critical in prune(record.initial_tree)
+        ]
+        return pd.DataFrame(rows, columns=["n_splits", "critical_penalty", "validation_complexity"])
+
+    @property
+    def truncation(self) -> pd.DataFrame:
+        """Like `Effect.truncation`, for each node's estimation rows."""
+        tables = {
+            number: truncation_table(each.truncation) for number, each in self._record.estimates.items()
+        }
+        return pd.concat(tables, names=["node"])
+
+    @property
+    def partition(self) -> pd.Series:
+        """The part that each row of the study played, by position: building, validation or estimation."""
+        parts = pd.Categorical(list(self._record.parts), list(PARTS)).rename_categories(PARTS)
+        return pd.Series(parts, name="part")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The regimes, the estimator's name and options, and the other options with "auto" resolved."""
+        question, settings = self._record.question, asdict(self._record.settings)
+        asked = dict(zip(("treated", "control"), question.regimes, strict=True))
+        estimator = {"estimator": question.estimator, "estimator_options": deepcopy(question.options)}
+        limits = settings.pop("limits")
+        return {**asked, **estimator, **settings, **limits}
+
+    def matches(self, study: Study) -> bool:
+        """Tell whether this result came from exactly these data, with the same roles and row order."""
+        return study._fingerprint() == self._record.fingerprint
+
+    def predict(self, frame: Any) -> pd.DataFrame:
+        """Return each person's leaf, its rule, and its honest estimate, std_error, ci_low and ci_high.
+
+        Columns are matched by name, and only those that the tree splits on are needed. Someone who meets
+        a split with a missing value, or a category that the study did not have, gets no leaf and no
+        number; `note` names the column, and there is a warning.
+        """
+        table = as_frame(frame)
+        numbers, stuck = place(self._record.selected_tree, table)
+        leaves = self.subgroups[["rule", "estimate", "std_error", "ci_low", "ci_high", "note"]]
+        found = leaves.reset_index().astype({"leaf": "Int64"}).set_axis(leaves.index).reindex(numbers)
+        found["note"] = [why or note for why, note in zip(stuck, found["note"], strict=True)]
+        return found.set_axis(table.index)
+
+    def summary(self) -> str:
+        """Return the finding in words, with the subgroups and how they were chosen."""
+        from sdld.report.text import result_summary
+
+        return result_summary(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result as JSON. An existing file is replaced only once the new one is complete."""
+        write_files({Path(path): record_as_json(self._record)})
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result written by `Result.save` or ``sdld fit``.
+
+    Examples
+    --------
+    >>> import sdld, tempfile
+    >>> result = sdld.discover(sdld.datasets.simulate_paper(2000).study())
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/result.json")
+    ...     sdld.load(f"{folder}/result.json").subgroups.equals(result.subgroups)
+    True
+    """
+    return Result(read_record(Path(path)))

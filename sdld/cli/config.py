@@ -1,0 +1,77 @@
+"""Options from a TOML file, and lists as the command line spells them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import typer
+
+# Options for which each entry of a list stands for one use of the option.
+_REPEATED = ("formula", "ordered", "probability")
+
+
+def split_list(texts: Iterable[str] | None) -> list[str]:
+    """Split at commas. An entry with a comma of its own goes in double quotes, as in CSV."""
+    return [
+        item.strip() for row in csv.reader(texts or [], skipinitialspace=True) for item in row if item.strip()
+    ]
+
+
+def read_config(context: typer.Context, path: Path | None) -> Path | None:
+    """Make a file's options the command's defaults. One file can serve several commands."""
+    if path is None:
+        return None
+    from sdld.data.errors import DataError, suggestion
+
+    try:
+        data = path.read_bytes()
+        config = tomllib.loads(
+            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}. Give --config a TOML file.") from error
+    except ValueError as error:
+        raise DataError(f"{path} is not TOML in UTF-8: {error}. Correct it, or save it as UTF-8.") from error
+
+    commands = getattr(context.find_root().command, "commands", {}).values()
+    options = {
+        str(option.name): option
+        for command in commands
+        for option in command.params
+        if option.param_type_name == "option" and option.name != "config"
+    }
+    defaults = {}
+    for key, value in config.items():
+        name = key.replace("-", "_")
+        if name not in options or name in defaults:
+            problem = "is given twice." if name in options else f"is no option. {suggestion(key, options)}"
+            raise DataError(f"In {path}, {key!r} {problem}")
+        if isinstance(value, dict):
+            raise DataError(f"In {path}, {key!r} must be a value or a list, not a table.")
+        defaults[name] = _as_typed(name, value, options[name].multiple)
+    context.default_map = defaults
+    return path
+
+
+def _as_typed(name: str, value: Any, multiple: bool) -> str | list[str]:
+    """Return a value as it would be typed, so that it passes the same checks."""
+    if not multiple:
+        return _joined(value) if isinstance(value, list) else str(value)
+    if not isinstance(value, list):
+        return [str(value)]
+    if name in _REPEATED:
+        return [str(entry) for entry in value]
+    if any(isinstance(entry, list) for entry in value):
+        return [_joined(entry if isinstance(entry, list) else [entry]) for entry in value]
+    return [_joined(value)]
+
+
+def _joined(values: list[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(values)
+    return line.getvalue()

@@ -1,0 +1,120 @@
+"""The options that commands share, in groups. This module stays free of heavy imports."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sdld.cli.config import read_config
+
+
+def _in(panel: str) -> Any:
+    def option(text: str, metavar: str | None = None, *names: str) -> Any:
+        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+    return option
+
+
+_file, _column, _model, _tree = map(_in, ("File", "Columns", "Regimes and estimator", "Tree"))
+
+Data = Annotated[
+    Path, typer.Argument(metavar="DATA", help="A CSV file with a row a person.", show_default=False)
+]
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        help="A TOML file of options. Those on the command line win.",
+        metavar="FILE",
+        callback=read_config,
+        is_eager=True,
+        show_default=False,
+    ),
+]
+Progress = Annotated[
+    bool | None,
+    typer.Option(
+        "--progress/--no-progress", help="Show progress. Default: on a terminal.", show_default=False
+    ),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How to read a table."""
+
+    encoding: Annotated[str | None, _file("Needed if not Unicode, as in cp1252.", "NAME")] = None
+    separator: Annotated[str | None, _file("Between fields. Default: detected.", "CHAR")] = None
+    decimal: Annotated[str | None, _file("The decimal mark. Default: detected.", "CHAR")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """The roles of a table's columns."""
+
+    treatment: Annotated[list[str], _column("A column a period, as in A0,A1.", "COLUMNS")]
+    outcome: Annotated[list[str], _column("The last one is the target.", "COLUMNS")]
+    censoring: Annotated[list[str] | None, _column("The columns that mark dropout.", "COLUMNS")] = None
+    censored: Annotated[
+        str | None, _column("The value that means dropout: 1 in the paper, 0 in R's ltmle.", "VALUE")
+    ] = None
+    survival: Annotated[
+        bool | None, _column("Whether an outcome of 1 ends follow-up.", None, "--survival/--no-survival")
+    ] = None
+    person: Annotated[str | None, _column("An identifier, which is no covariate.", "COLUMN")] = None
+    weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None
+    cluster: Annotated[str | None, _column("Independent units, such as households.", "COLUMN")] = None
+    baseline: Annotated[list[str] | None, _column("Default: all before the first treatment.", "COLUMNS")] = (
+        None
+    )
+    time_varying: Annotated[
+        list[str] | None,
+        _column("Default: the rest. Give it once for each later period to state the time order.", "COLUMNS"),
+    ] = None
+    ignore: Annotated[list[str] | None, _column("Columns to leave out.", "COLUMNS")] = None
+    categorical: Annotated[list[str] | None, _column("Numbers that are category codes.", "COLUMNS")] = None
+    ordered: Annotated[
+        list[str] | None, _column("Ordered categories, as in stage=I,II,III. Repeatable.", "COLUMN=LEVELS")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorOptions:
+    """What to compare, and how."""
+
+    treated: Annotated[str, _model("1 (the default), 0, or a value or column a period.", "REGIME")] = "1"
+    control: Annotated[str, _model("Likewise, by default 0. It is subtracted.", "REGIME")] = "0"
+    estimator: Annotated[str, _model("tmle (the default), ipw or gcomp.", "NAME")] = "tmle"
+    g_bounds: Annotated[str | None, _model("Bounds on g. Default: 0.01,1.", "LOW,HIGH")] = None
+    outcome_range: Annotated[str | None, _model("Default: the range seen.", "LOW,HIGH")] = None
+    stratify: Annotated[
+        bool | None, _model("Fit models on a regime's followers alone.", None, "--stratify/--no-stratify")
+    ] = None
+    formula: Annotated[list[str] | None, _model("A model, as in 'A1 ~ age + A0'. Repeatable.", "TEXT")] = None
+    history: Annotated[int | None, _model("Keep baseline and the last K periods in models.", "K")] = None
+    probability: Annotated[
+        list[str] | None, _model("A known chance, as in A0=0.5 or A0=COLUMN. Repeatable.", "COLUMN=P")
+    ] = None
+    deterministic: Annotated[str | None, _model("maintain_treatment or maintain_control.", "NAME")] = None
+    variance: Annotated[str | None, _model("For ipw: ic (the default) or sandwich.", "NAME")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeOptions:
+    """The options of `discover`; None leaves its default."""
+
+    split_on: Annotated[list[str] | None, _tree("Default: every baseline column.", "COLUMNS")] = None
+    estimation: Annotated[float | None, _tree("Rows kept for effects. Default: 0.4.", "SHARE")] = None
+    validation: Annotated[float | None, _tree("Of the rest, for selection. Default: 0.2.", "SHARE")] = None
+    min_split: Annotated[str | None, _tree("People in a node to split. Default: auto.", "N")] = None
+    min_leaf: Annotated[str | None, _tree("People in a child. Default: auto.", "N")] = None
+    min_followers: Annotated[str | None, _tree("Of each regime in a child. Default: auto.", "N")] = None
+    min_validation_followers: Annotated[str | None, _tree("Likewise in validation. Default: auto.", "N")] = (
+        None
+    )
+    min_events: Annotated[int | None, _tree("Among each regime's followers. Default: 5.", "N")] = None
+    max_depth: Annotated[int | None, _tree("Default: 10.", "N")] = None
+    search: Annotated[str | None, _tree("screen (the default) or exhaustive.", "NAME")] = None
+    penalty: Annotated[float | None, _tree("What a split must earn. Default: 3.84.", "X")] = None
+    seed: Annotated[int | None, _tree("Decides the division of the rows. Default: 0.", "N")] = None
+    n_jobs: Annotated[int | None, _tree("Threads; -1 for every core. Default: 1.", "N")] = None

@@ -1,0 +1,46 @@
+"""What commands write."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from collections.abc import Mapping
+from math import isfinite
+from pathlib import Path
+
+import pandas as pd
+
+from sdld.analysis.result import Result
+from sdld.analysis.storage import record_as_json
+from sdld.data.errors import DataError
+from sdld.data.writing import as_csv, write_files
+
+_RESULT, _SUBGROUPS = "result.json", "subgroups.csv"
+
+
+def check_folder(out: Path, data: Path) -> None:
+    """Refuse, before a long run, a folder that could not take its results."""
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise DataError(f"Cannot write to {out}: {existing} is not a writable folder. Give another --out.")
+    if data.resolve() in ((out / name).resolve() for name in (_RESULT, _SUBGROUPS)):
+        raise DataError(f"The results would replace the data in {data}. Give another --out.")
+
+
+def write_result(result: Result, out: Path, tables: Mapping[str, pd.DataFrame] | None = None) -> None:
+    """Write a result's files and any further tables: all of them or none."""
+    tables = {_SUBGROUPS: result.subgroups.reset_index(), **(tables or {})}
+    texts = {_RESULT: record_as_json(result._record)} | {
+        name: as_csv(table) for name, table in tables.items()
+    }
+    write_files({out / name: text for name, text in texts.items()})
+    print(f"Wrote {', '.join(texts)} to {out}", file=sys.stderr)
+
+
+def as_json(table: pd.DataFrame) -> str:
+    """Return {row: {column: value}} at full precision, with null for what could not be estimated."""
+    rows = table.to_dict(orient="index").items()
+    return json.dumps(
+        {name: {k: v if isfinite(v) else None for k, v in row.items()} for name, row in rows}, indent=2
+    )

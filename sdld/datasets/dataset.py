@@ -1,0 +1,44 @@
+"""A table that comes with its columns' roles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from sdld.data.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A wide table (`frame`), the arguments that make it a `Study` (`roles`), and a `description`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> data = sdld.datasets.simulate_paper(500)
+    >>> len(sdld.Study(data.frame.head(300), **data.roles)), len(data.study())
+    (300, 500)
+    """
+
+    frame: pd.DataFrame = field(repr=False)
+    roles: dict[str, Any]
+    description: str
+
+    def study(self) -> Study:
+        """Return the table as a `Study`."""
+        return Study(self.frame, **self.roles)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Dataset):
+    """Simulated data with the truth about always against never treated.
+
+    `true_ate` is the effect in the whole population, and ``true_effect(frame)`` the effect given each
+    row's baseline covariates.
+    """
+
+    true_ate: float
+    true_effect: Callable[[pd.DataFrame], pd.Series] = field(repr=False)

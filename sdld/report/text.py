@@ -1,0 +1,100 @@
+"""Summaries for a terminal or a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from sdld.analysis.effect import Effect
+from sdld.analysis.intervals import Interval
+from sdld.analysis.result import Result
+from sdld.analysis.support import caution, truncation
+from sdld.report import wording
+from sdld.report.layout import Text, decimals_for, interval, number, p_value, paragraph, table
+from sdld.tree.splits import describe
+
+_RATIOS = {"RR": "Risk ratio (RR)", "OR": "Odds ratio (OR)"}
+
+
+def effect_summary(effect: Effect) -> Text:
+    """Summarise the result of `estimate`."""
+    question, frame = effect._question, effect.to_frame()
+    decimals = decimals_for(frame["std_error"][:3])
+    names = {"treatment": "Treated", "control": "Control", "ATE": "Difference (ATE)", **_RATIOS}
+    followers = dict(zip(("treatment", "control"), effect.followers.values(), strict=False))
+    rows = []
+    for name in frame.index:
+        row, places = Interval(*frame.loc[name]), 2 if name in _RATIOS else decimals
+        rows.append(
+            [
+                names[name],
+                f"{followers[name]:,}" if name in followers else "",
+                number(row.estimate, places),
+                number(row.std_error, places),
+                interval(row.ci_low, row.ci_high, places),
+                "" if name in followers else p_value(row.p_value),
+            ]
+        )
+    doubt = caution(effect._comparison, effect._rows)
+    notes = [
+        "Followers kept to the regime until their final outcome was known.",
+        "The standard error of a ratio is that of its logarithm." if "RR" in frame.index else None,
+        f"The intervals are {doubt}." if doubt else None,
+        wording.bounding(question, truncation(effect._comparison, effect._rows, effect._fit)),
+        *question.notes,
+    ]
+    opening = "Effect of" if len(question.regimes) == 2 else "One regime:"
+    return _assemble(
+        f"{paragraph(f'{opening} {wording.estimand(question)}.')}\n{paragraph(wording.design(question))}",
+        table(["", "Followers", "Estimate", "Std. error", "95% CI", "p"], rows),
+        notes=notes,
+    )
+
+
+def result_summary(result: Result) -> Text:
+    """Summarise the result of `discover`."""
+    record = result._record
+    question, estimates, honest = record.question, record.estimates, "e" in record.parts
+    decimals = decimals_for(estimate.effect.std_error for estimate in estimates.values())
+    rows, notes = [], []
+    for node, path in record.selected_tree.walk():
+        estimate, effect = estimates[node.number], estimates[node.number].effect
+        flag = " !" if estimate.note and honest else ""
+        rows.append(
+            [
+                f"{'  ' * len(path)}{node.number}) {describe(path[-1:])}{flag}",
+                f"{estimate.n:,} ({estimate.n / estimates[1].n:.0%})",
+                "{:,} / {:,}".format(*estimate.followers),
+                *(number(value, decimals) for value in (*estimate.means, effect.estimate)),
+                interval(effect.ci_low, effect.ci_high, decimals),
+                p_value(effect.p_value),
+            ]
+        )
+        if flag:
+            notes.append(f"Subgroup {node.number} is {estimate.note}.")
+    header = ["Subgroup", "People", "Followers", "Treated", "Control", "Effect", "95% CI", "p"]
+    if honest:
+        source = (
+            "The table uses only the estimation rows, which played no part in finding the subgroups. "
+            "Each p tests for no effect in its row, not for a difference between rows."
+        )
+    else:
+        source = "Effects are withheld, as no rows were set aside for estimation. Counts are of all rows."
+        header, rows = header[:3], [row[:3] for row in rows]
+    return _assemble(
+        paragraph(f"Subgroups in the effect of {wording.estimand(question)}.")
+        + f"\n{paragraph(wording.design(question))}",
+        paragraph(wording.finding(record)),
+        table(header, rows),
+        notes=[
+            *notes,
+            source,
+            "Followers (treated / control) kept to a regime until their final outcome was known.",
+            wording.bounding(question, estimates[1].truncation),
+            wording.how_chosen(record),
+            *question.notes,
+        ],
+    )
+
+
+def _assemble(*blocks: str, notes: Iterable[str | None]) -> Text:
+    return Text("\n\n".join([*blocks, "\n".join(paragraph(note, "* ") for note in notes if note)]))
