@@ -127,7 +127,7 @@ def discover(
         fit = fit_or_refuse(
             comparison, building, f"No tree can be grown on the {len(building):,} building rows"
         )
-        searcher = Search(comparison, comparison.guide(), columns, limits, search, int(n_jobs))
+        searcher = Search(comparison, columns, limits, search, int(n_jobs))
         initial = grow(searcher, building, fit, on_progress)
         verdicts = validate(comparison, initial, rows_of(parts, "v"), limits, on_progress)
         selected = select([tree for tree, _ in prune(initial)], verdicts, penalty)

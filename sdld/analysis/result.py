@@ -48,7 +48,7 @@ class Result:
         control), std_error, ci_low, ci_high (95%), p_value, and note, which says why numbers are absent
         or not to be trusted. With ``estimation=0`` the counts are of all rows.
         """
-        leaves = self.nodes.loc[self.tree.leaves.index]
+        leaves = self.nodes.loc[self.tree.leaves.index].rename_axis("leaf")
         return leaves.drop(columns=["mean_treated", "mean_control"])
 
     @property

@@ -29,11 +29,6 @@ class Comparison:
         self.study, self.cohort, self.regimes, self.estimator = study, study._cohort, regimes, estimator
         self._fitter = estimator._bind(study, regimes)
 
-    def guide(self) -> Comparison:
-        """Return the comparison whose influence values show how the effect varies between people."""
-        guide = self.estimator._guide()
-        return self if guide is self.estimator else Comparison(self.study, self.regimes, guide)
-
     def followers(self, rows: Ints) -> list[int]:
         """Count each regime's followers with a known final outcome."""
         return [int(np.count_nonzero(regime.followers[rows])) for regime in self.regimes]

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from sdld.data.arrays import Floats, Ints
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
-from sdld.estimators.interface import Estimator, Fit, Fitter
+from sdld.estimators.interface import Fit, Fitter
 from sdld.estimators.options import ModelOptions
 from sdld.estimators.plan import make_plan
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, regress_backwards
-from sdld.estimators.tmle import TMLE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,11 +52,6 @@ class GComputation(ModelOptions):
             return sample.finish(means, np.array(influence), None, (0.0, 1.0))
 
         return fit
-
-    def _guide(self) -> Estimator:
-        # A main-effects model predicts nearly the same effect for everyone, and our influence values
-        # follow the model. TMLE's follow the data.
-        return TMLE(**{option.name: getattr(self, option.name) for option in fields(self)})
 
 
 def _influence(sample: Sample, regime: int, expectation: Expectation, mean: float) -> Floats:

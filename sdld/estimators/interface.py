@@ -77,10 +77,6 @@ class Estimator(ABC):
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
         """Check the options against a study, and prepare all that does not depend on the rows."""
 
-    def _guide(self) -> Estimator:
-        """Return the estimator whose influence values show how the effect varies between people."""
-        return self
-
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
         """Return the options in a form that can be saved: JSON, and no person's values."""

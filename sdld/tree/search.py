@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from sdld.data.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.estimators.interface import Fit
 from sdld.tree.candidates import Candidates
 from sdld.tree.criterion import Trial, has_errors, try_split
 from sdld.tree.limits import Limits, requirements
@@ -28,10 +28,9 @@ _WIDE, _NEAR = 12, 8
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """How every node of one tree is searched. `guide` is the comparison whose influence values are read."""
+    """How every node of one tree is searched."""
 
     comparison: Comparison
-    guide: Comparison
     columns: Sequence[Column]
     limits: Limits
     method: Method
@@ -54,7 +53,7 @@ class NodeSearch:
         self._search, self._rows, self._fit, self._on_refit = search, rows, fit, on_refit
         weights = search.comparison.cohort.weights
         self._weights = np.ones(len(rows)) if weights is None else weights[rows] / weights[rows].mean()
-        self._influence = self._guiding_fit().effect_influence
+        self._influence = fit.effect_influence
         self.candidates = [
             Candidates(column, rows, self._influence, self._weights) for column in search.columns
         ]
@@ -94,14 +93,6 @@ class NodeSearch:
             if (trial := self._try(choice, start=None)) is not None:
                 return self.candidates[choice[0]].split(choice[1]), trial
         return None
-
-    def _guiding_fit(self) -> Fit:
-        if self._search.guide is self._search.comparison:
-            return self._fit
-        try:
-            return self._search.guide.fit(self._rows)
-        except NotEstimableError:
-            return self._fit
 
     def _try(self, choice: Choice, start: Fit | None) -> Trial | None:
         left = self.candidates[choice[0]].goes_left(choice[1])

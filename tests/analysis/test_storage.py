@@ -1,0 +1,93 @@
+import json
+import os
+import re
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import sdld
+from validation.designs import Design
+
+
+@pytest.fixture
+def saved(result, tmp_path):
+    result.save(tmp_path / "result.json")
+    return tmp_path / "result.json"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"estimation": 0}, {"max_depth": 0}, {"estimator": sdld.GComputation()}]
+)
+def test_a_result_comes_back_whole(tmp_path, options):
+    design = Design(outcome="survival", modifier=2)
+    frame = design.frame(3000, 0).replace({"female": "fémale"})
+    result = sdld.discover(sdld.Study(frame, **design.roles), **({"max_depth": 2, "penalty": 0} | options))
+    result.save(tmp_path / "new folder" / "result.json")
+    loaded = sdld.load(str(tmp_path / "new folder" / "result.json"))
+    for table in ("subgroups", "nodes", "pruning", "truncation"):
+        assert_frame_equal(getattr(loaded, table), getattr(result, table), check_exact=True)
+    assert_frame_equal(loaded.predict(frame), result.predict(frame))
+    assert loaded.partition.equals(result.partition)
+    assert (loaded.tree, loaded.initial_tree) == (result.tree, result.initial_tree)
+    assert (loaded.settings, loaded.summary()) == (result.settings, result.summary())
+
+
+def test_a_result_knows_its_data(paper, saved):
+    result = sdld.load(saved)
+    assert result.matches(sdld.Study(paper.frame.convert_dtypes(), **paper.roles))
+    changed = paper.frame.copy()
+    changed.loc[0, "X5"] += 1e-9
+    assert not result.matches(sdld.Study(changed, **paper.roles))
+
+
+def test_no_patients_values_are_saved(tmp_path):
+    design, random = Design(modifier=1), np.random.default_rng(0)
+    frame = design.frame(2000, 0).assign(
+        id=[f"patient-{k}" for k in range(2000)], w=random.uniform(1, 2, 2000)
+    )
+    chances, regime = random.uniform(0.3, 0.7, 2000), random.integers(2, size=(2000, 2))
+    study = sdld.Study(frame, **design.roles, person="id", weights="w")
+    sdld.discover(study, regime, estimator=sdld.TMLE(probabilities={"A0": chances})).save(tmp_path / "r.json")
+    text = (tmp_path / "r.json").read_text()
+    numbers = set(map(float, re.findall(r"-?\d+\.\d{6,}", text)))
+    assert len(numbers) > 10
+    assert not numbers & {*frame.select_dtypes("number").to_numpy().ravel(), *chances}
+    assert "patient" not in text
+    assert len(text) < 20_000
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged.*not complete JSON"),
+        (lambda text: "", "damaged"),
+        (lambda text: text.replace('"n": 2400', '"n": 2401'), "damaged.*checksum"),
+        (
+            lambda text: re.sub(r'"format_version": \d+', '"format_version": 99', text),
+            "newer sdld.*99.*Upgrade",
+        ),
+        (lambda text: "[1, 2]", "not a result saved by sdld"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(saved, damage, message):
+    saved.write_text(damage(saved.read_text()))
+    with pytest.raises(sdld.DataError, match=message):
+        sdld.load(saved)
+
+
+def test_a_reformatted_file_still_opens(result, saved):
+    saved.write_text(json.dumps(json.loads(saved.read_text()), sort_keys=True), encoding="utf-16")
+    assert_frame_equal(sdld.load(saved).nodes, result.nodes)
+
+
+def test_a_failed_save_leaves_the_earlier_file(paper, saved, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(sdld.DataError, match="No space left"):
+        sdld.discover(paper.study(), max_depth=0).save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]

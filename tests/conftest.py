@@ -1,0 +1,34 @@
+import pytest
+from hypothesis import settings
+
+import sdld
+from validation.designs import Design
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def frame():
+    """age, sex, site, L0, A0, C0, Y1, L1, A1, C1, Y2."""
+    return Design().frame(600, seed=1)
+
+
+@pytest.fixture
+def study_of():
+    return lambda frame, **arguments: sdld.Study(frame, **(Design().roles | {"survival": None} | arguments))
+
+
+@pytest.fixture
+def table_of(study_of):
+    return lambda frame, **arguments: sdld.estimate(study_of(frame, **arguments)).to_frame()
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return sdld.datasets.simulate_paper(6000, seed=3)
+
+
+@pytest.fixture(scope="session")
+def result(paper):
+    return sdld.discover(paper.study(), max_depth=3)

@@ -1,0 +1,206 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from pandas.testing import assert_frame_equal
+
+import sdld
+from sdld import DataError, DataWarning
+from validation.designs import Design
+
+
+def recode(frame, columns, mapping):
+    return frame.assign(**{name: frame[name].map(mapping) for name in columns})
+
+
+class TestDropout:
+    @pytest.mark.parametrize(
+        ("dropped", "stayed"), [(1, 0), (0, 1), (True, False), ("no", "yes"), ("lost", "seen"), (2, 7)]
+    )
+    def test_a_stated_coding_gives_the_same_estimate(self, frame, table_of, dropped, stayed):
+        coded = recode(frame, ["C0", "C1"], {"censored": dropped, "uncensored": stayed})
+        assert_frame_equal(table_of(coded, censored=dropped), table_of(frame))
+
+    @pytest.mark.parametrize("dropped", [0, 1])
+    def test_a_proven_coding_is_taken_and_announced(self, frame, study_of, table_of, dropped):
+        coded = recode(frame, ["C0", "C1"], {"censored": dropped, "uncensored": 1 - dropped})
+        with pytest.warns(DataWarning, match=f"{dropped} was read as dropout") as caught:
+            effect = sdld.estimate(study_of(coded))
+        assert [warning.filename.endswith("conftest.py") for warning in caught] == [True]
+        assert_frame_equal(effect.to_frame(), table_of(frame))
+        assert f"{dropped} was read as dropout" in effect.summary()
+
+    def test_a_survival_coding_is_proven_despite_gaps_after_events(self):
+        design = Design(outcome="survival")
+        coded = recode(design.frame(400, 0), ["C0", "C1"], {"censored": 0, "uncensored": 1})
+        with pytest.warns(DataWarning, match="0 was read as dropout"):
+            sdld.Study(coded, **design.roles)
+
+    def test_a_stray_gap_does_not_decide_the_coding(self, frame, study_of):
+        coded = recode(frame, ["C0", "C1"], {"censored": 1, "uncensored": 0}).ffill()
+        coded.loc[coded.index[(coded["C0"] == 0) & (coded["C1"] == 0)][0], "Y2"] = np.nan
+        with pytest.raises(DataError, match=r"do not show which value.*censored=1.*censored=0"):
+            study_of(coded)
+
+    def test_a_reversed_coding_is_refused(self, frame, study_of):
+        coded = recode(frame, ["C0", "C1"], {"censored": 1, "uncensored": 0})
+        with pytest.raises(DataError, match="really the value that marks dropout"):
+            study_of(coded, censored=0)
+
+    def test_unknown_labels_are_refused(self, frame, study_of):
+        with pytest.raises(DataError, match=r"'C0' has .*'lost'.*censored="):
+            study_of(recode(frame, ["C0"], {"censored": "lost", "uncensored": "seen"}))
+
+    def test_a_third_value_is_not_taken_for_staying(self, frame, study_of):
+        coded = recode(frame, ["C0", "C1"], {"censored": "lost", "uncensored": "seen"})
+        coded.loc[5, "C0"] = "died"
+        with pytest.raises(DataError, match=r"'C0' has 'died' in 1 row \(5\)"):
+            study_of(coded, censored="lost")
+
+    def test_whatever_follows_dropout_is_ignored(self, frame, table_of):
+        junk = frame.astype({"L1": object}).fillna({"Y1": np.inf, "L1": "?", "A1": 3, "C1": "?", "Y2": -1e9})
+        assert_frame_equal(table_of(junk), table_of(frame))
+
+
+class TestTypes:
+    @pytest.mark.parametrize(("no", "yes"), [(False, True), ("no", "Yes "), ("FALSE", "TRUE"), ("0", "1")])
+    def test_treatment_spellings(self, frame, table_of, no, yes):
+        assert_frame_equal(table_of(recode(frame, ["A0", "A1"], {0: no, 1: yes})), table_of(frame))
+
+    @pytest.mark.parametrize(
+        "convert",
+        [
+            lambda f: f.convert_dtypes(),
+            lambda f: f.convert_dtypes(dtype_backend="pyarrow"),
+            lambda f: f.astype(object),
+            lambda f: f.astype({"site": "category", "C0": "category", "A1": "category"}),
+            lambda f: f.assign(sex=f["sex"] == "male"),
+            pl.from_pandas,
+        ],
+    )
+    def test_column_types(self, frame, table_of, convert):
+        assert_frame_equal(table_of(convert(frame)), table_of(frame))
+
+    def test_the_frame_is_untouched_and_output_keeps_its_index(self, frame, study_of):
+        frame = frame.set_axis([f"p{k}" for k in range(len(frame))]).sample(frac=1, random_state=0)
+        frame["w"] = np.linspace(1, 2, len(frame))
+        before = frame.copy(deep=True)
+        effect = sdld.estimate(study_of(frame, weights="w"))
+        assert_frame_equal(frame, before)
+        assert effect.influence.index.equals(frame.index)
+        assert effect.g["treated", "A1"].isna().equals((frame["C0"] == "censored").rename(("treated", "A1")))
+
+    def test_later_changes_to_the_frame_do_not_reach_the_study(self, frame, study_of):
+        study = study_of(frame)
+        before = sdld.estimate(study).to_frame()
+        frame.loc[:, "Y2"] = 0.0
+        assert_frame_equal(sdld.estimate(study).to_frame(), before)
+
+    def test_outcome_types(self):
+        for outcome in ("continuous", "binary", "survival"):
+            assert Design(outcome=outcome).study(200, 0).outcome_type == outcome
+
+
+class TestOrder:
+    def test_columns_are_never_sorted_as_text(self):
+        study = Design(periods=11, dropout=None).study(100, 0)
+        assert study.time_varying == tuple(f"L{k}" for k in range(1, 11))
+
+    @pytest.mark.parametrize("time_varying", [["L1"], [["L1"]], "L1"])
+    def test_a_stated_order_replaces_the_tables(self, frame, table_of, time_varying):
+        mixed = frame[sorted(frame.columns)].assign(remark="left out")
+        named = table_of(mixed, baseline=["age", "sex", "site", "L0"], time_varying=time_varying)
+        assert_frame_equal(named, table_of(frame))
+
+    def test_three_periods_need_a_list_for_each(self):
+        design = Design(periods=3)
+        frame = design.frame(500, 0)
+        mixed, baseline = frame[sorted(frame.columns)], ["age", "sex", "site", "L0"]
+        with pytest.raises(DataError, match="one list for each period"):
+            sdld.Study(mixed, **design.roles, baseline=baseline, time_varying=["L1", "L2"])
+        study = sdld.Study(mixed, **design.roles, baseline=baseline, time_varying=[["L1"], ["L2"]])
+        assert_frame_equal(sdld.estimate(study).to_frame(), sdld.estimate(design.study(500, 0)).to_frame())
+
+    def test_naming_the_baseline_selects_it(self, frame, table_of):
+        assert_frame_equal(
+            table_of(frame, baseline=["age", "L0"]), table_of(frame.drop(columns=["sex", "site"]))
+        )
+
+    def test_a_table_grouped_by_role_is_noticed(self):
+        design = Design(dropout=None)
+        grouped = design.frame(100, 0)[["age", "L0", "A0", "A1", "L1", "Y1", "Y2"]]
+        with pytest.warns(DataWarning, match="No model adjusts for 'L1', 'Y1'"):
+            sdld.Study(grouped, **design.roles)
+
+
+def with_value(frame, column, value):
+    frame = frame.astype({column: object})
+    frame.loc[[7, 9], column] = value
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "message"),
+    [
+        (lambda f: with_value(f, "age", None), {}, r"'age' is missing in 2 rows \(7, 9\).*Fill"),
+        (lambda f: with_value(f, "site", " "), {}, r"'site' is missing in 2 rows \(7, 9\)"),
+        (lambda f: with_value(f, "A0", np.nan), {}, r"'A0' is missing in 2 rows.*Censor"),
+        (lambda f: with_value(f, "L0", np.inf), {}, r"'L0' is infinite in 2 rows \(7, 9\)"),
+        (lambda f: with_value(f, "A0", 2), {}, r"'A0' must be 0/1.*2 rows \(7, 9\).*\.eq\(2\)"),
+        (lambda f: with_value(f, "age", "> 89"), {}, r"'age' looks like numbers.*'> 89' in 2 rows"),
+        (lambda f: f.assign(Y2="high"), {}, r"'Y2' must hold numbers, but has 'high'"),
+        (lambda f: f.assign(site=[f"note {k}" for k in f.index]), {}, r"'site' has 600 different.*person="),
+        (lambda f: f.assign(age=pd.Timestamp("2020-01-01")), {}, r"'age'.*dates"),
+        (lambda f: f.assign(extra=1), {}, r"'Y2' must come last, but is followed by 'extra'"),
+        (lambda f: f.rename(columns={"sex": "age"}), {}, "More than one column is named 'age'"),
+        (lambda f: f.head(0), {}, "0 rows"),
+        (lambda f: f.to_numpy(), {}, "pandas or Polars"),
+        (lambda f: f.assign(C0="censored"), {}, "Everyone still at risk drops out at 'C0'"),
+        (lambda f: f, {"treatment": ["a0", "A1"]}, "Did you mean 'A0'"),
+        (lambda f: f, {"treatment": ["A1", "A0"]}, "lists 'A1' before 'A0'"),
+        (lambda f: f, {"outcome": ["A1", "Y2"]}, "'A1' is named more than once"),
+        (lambda f: f, {"survival": True}, "A survival outcome is 0 or 1"),
+        (lambda f: f, {"censoring": None, "censored": 1}, "without censoring="),
+        (lambda f: f, {"person": "site"}, "Identifier 'site' is repeated.*cluster="),
+        (lambda f: f, {"weights": "L0"}, "Weight 'L0' is negative"),
+        (lambda f: f, {"weights": [1, 2]}, "weights has 2 rows"),
+        (lambda f: f, {"weights": pd.Series(1.0, range(1, 601))}, "index of weights does not match"),
+        (lambda f: f, {"cluster": np.ones(600)}, "several clusters"),
+    ],
+)
+def test_refusals_name_the_cause(frame, study_of, change, arguments, message):
+    with pytest.raises(DataError, match=message):
+        study_of(change(frame), **arguments)
+
+
+def test_refusals_name_rows_by_the_person_column(frame, study_of):
+    frame = with_value(frame, "age", None).assign(id=[f"P{k:03}" for k in frame.index])
+    with pytest.raises(DataError, match=r"\('P007', 'P009'\)"):
+        study_of(frame, person="id")
+
+
+def test_a_numeric_identifier_among_the_covariates_is_named(frame, study_of):
+    frame.insert(0, "record", np.arange(len(frame)) * 7 + 1000)
+    with pytest.warns(DataWarning, match="'record'.*person="):
+        study_of(frame)
+    assert "record" not in study_of(frame, person="record").baseline
+
+
+class TestSurvival:
+    design = Design(outcome="survival")
+
+    def test_it_must_be_stated(self, study_of):
+        with pytest.raises(DataError, match=r"survival=True.*survival=False"):
+            study_of(self.design.frame(200, 0))
+
+    def test_outcomes_after_an_event_may_be_missing(self, table_of):
+        frame = self.design.frame(600, 0)
+        gaps = frame.assign(Y2=frame["Y2"].mask(frame["Y1"] == 1))
+        assert_frame_equal(table_of(gaps, survival=True), table_of(frame, survival=True))
+
+    def test_a_return_to_zero_is_refused(self, study_of):
+        frame = self.design.frame(200, 0)
+        row = frame.index[frame["Y1"] == 1][0]
+        frame.loc[row, "Y2"] = 0
+        with pytest.raises(DataError, match=rf"'Y2' returns to 0 after an event in 1 row \({row}\)"):
+            study_of(frame, survival=True)

@@ -1,0 +1,1 @@
+"""Evidence that sdld is right: comparisons with R, and simulation studies."""
