@@ -26,6 +26,7 @@ class Question:
     estimator: str
     options: dict[str, Any]
     notes: tuple[str, ...]
+    flow: tuple[tuple[str, int], ...]
 
     @classmethod
     def of(cls, comparison: Comparison) -> Question:
@@ -45,4 +46,5 @@ class Question:
             estimator=comparison.estimator._name,
             options=comparison.estimator._settings(),
             notes=study.notes,
+            flow=study._flow,
         )

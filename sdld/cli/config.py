@@ -11,9 +11,6 @@ from typing import Any
 
 import typer
 
-# Options for which each entry of a list stands for one use of the option.
-_REPEATED = ("formula", "ordered", "probability")
-
 
 def split_list(texts: Iterable[str] | None) -> list[str]:
     """Split at commas. An entry with a comma of its own goes in double quotes, as in CSV."""
@@ -53,18 +50,18 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
             raise DataError(f"In {path}, {key!r} {problem}")
         if isinstance(value, dict):
             raise DataError(f"In {path}, {key!r} must be a value or a list, not a table.")
-        defaults[name] = _as_typed(name, value, options[name].multiple)
+        defaults[name] = _as_typed(value, options[name])
     context.default_map = defaults
     return path
 
 
-def _as_typed(name: str, value: Any, multiple: bool) -> str | list[str]:
+def _as_typed(value: Any, option: Any) -> str | list[str]:
     """Return a value as it would be typed, so that it passes the same checks."""
-    if not multiple:
+    if not option.multiple:
         return _joined(value) if isinstance(value, list) else str(value)
     if not isinstance(value, list):
         return [str(value)]
-    if name in _REPEATED:
+    if option.help.endswith("Repeatable."):  # An entry is one use of the option, commas and all.
         return [str(entry) for entry in value]
     if any(isinstance(entry, list) for entry in value):
         return [_joined(entry if isinstance(entry, list) else [entry]) for entry in value]

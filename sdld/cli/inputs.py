@@ -57,6 +57,8 @@ def analysis_arguments(
         weights=roles.weights,
         cluster=roles.cluster,
         baseline=split_list(roles.baseline) if roles.baseline else None,
+        standardize=roles.standardize,
+        flow=_flow(roles.flow),
         time_varying=time_varying if roles.time_varying else None,
     )
     return {"study": study, **arguments, "estimator": estimator}
@@ -84,6 +86,11 @@ def _pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]
             raise DataError(f"{option} takes each column once, as in {example}; not {text!r}.")
         pairs[name] = value
     return pairs
+
+
+def _flow(texts: list[str] | None) -> dict[str, Any]:
+    steps = (text.rpartition("=") for text in texts or [])
+    return {step: int(count) if count.strip().isdecimal() else count for step, _, count in steps}
 
 
 def _make_categories(frame: pd.DataFrame, roles: StudyOptions) -> None:

@@ -9,14 +9,16 @@ import typer
 from sdld.cli.config import read_config
 
 
-def _in(panel: str) -> Any:
+def panel(title: str) -> Any:
+    """Return a maker of options that --help lists under a title."""
+
     def option(text: str, metavar: str | None = None, *names: str) -> Any:
-        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=title, show_default=False)
 
     return option
 
 
-_file, _column, _model, _tree = map(_in, ("File", "Columns", "Regimes and estimator", "Tree"))
+_file, _column, _model, _tree = map(panel, ("File", "Columns", "Regimes and estimator", "Tree"))
 
 Data = Annotated[
     Path, typer.Argument(metavar="DATA", help="A CSV file with a row a person.", show_default=False)
@@ -75,6 +77,13 @@ class StudyOptions:
     categorical: Annotated[list[str] | None, _column("Numbers that are category codes.", "COLUMNS")] = None
     ordered: Annotated[
         list[str] | None, _column("Ordered categories, as in stage=I,II,III. Repeatable.", "COLUMN=LEVELS")
+    ] = None
+    standardize: Annotated[
+        bool,
+        _column("Centre and scale covariates inside the models.", None, "--standardize/--no-standardize"),
+    ] = False
+    flow: Annotated[
+        list[str] | None, _column("How many remained after a step, for the report. Repeatable.", "STEP=N")
     ] = None
 
 

@@ -48,6 +48,16 @@ def encode(
     )
 
 
+def standardized(cohort: Cohort) -> Cohort:
+    """Centre and scale the main effects of covariates with more than two values."""
+    design = cohort.design.copy()
+    for column in cohort.with_role(Role.COVARIATE):
+        known = column.values[at_risk := cohort.at_risk(column.position)]
+        if column.levels is None and len(np.unique(known)) > 2:
+            design[column.terms.start, at_risk] = (known - known.mean()) / known.std(ddof=1)
+    return replace(cohort, design=design)
+
+
 def survival_unstated(roles: dict[str, Role]) -> DataError:
     """Return the refusal for several 0/1 outcomes whose meaning was not given."""
     return DataError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.cohort import OutcomeType
 from sdld.data.dropout import DropoutCoding, infer_coding
-from sdld.data.encoding import encode, survival_unstated
-from sdld.data.errors import DataError, listing, some_rows, warn
+from sdld.data.encoding import encode, standardized, survival_unstated
+from sdld.data.errors import DataError, listing, some_rows, warn, whole_number
 from sdld.data.frames import aligned_column, as_frame, require_columns
 from sdld.data.timeline import Role, order_columns
 from sdld.data.values import is_missing, read_numbers, yes_no
@@ -53,6 +53,12 @@ class Study:
         order, and the table's is then ignored. One flat list picks columns and leaves them where they
         stand; it also serves for a table in another order if there are two periods.
 
+    standardize
+        Centre and scale continuous covariates in the models' default terms. It changes coefficients, but
+        no GLM's estimates; rules and formulas stay in the original units.
+    flow
+        How the cohort came about, for the report: each step, and the number of people left after it.
+
     Examples
     --------
     >>> import sdld
@@ -76,6 +82,8 @@ class Study:
         cluster: str | ArrayLike | None = None,
         baseline: Names | None = None,
         time_varying: Names | Sequence[Names] | None = None,
+        standardize: bool = False,
+        flow: Mapping[str, int] | None = None,
     ) -> None:
         table = as_frame(frame)
         if len(table) < 2:
@@ -111,6 +119,9 @@ class Study:
             None if weights is None else _read_weights(self._per_person(table, weights, "weights")),
             None if cluster is None else _read_clusters(self._per_person(table, cluster, "cluster")),
         )
+        if standardize:
+            self._cohort = standardized(self._cohort)
+        self._flow = _read_flow(flow or {}, len(table))
         self._notes = tuple(self._things_to_know(coding.value if censored is None else None))
         for note in self._notes:
             warn(note)
@@ -241,6 +252,15 @@ def _row_labels(table: pd.DataFrame, person: str | None) -> pd.Index:
 def _several_binary_outcomes(frame: pd.DataFrame, roles: dict[str, Role]) -> bool:
     outcomes = [frame[name] for name, role in roles.items() if role is Role.OUTCOME]
     return len(outcomes) > 1 and all((is_missing(y) | ~np.isnan(yes_no(y))).all() for y in outcomes)
+
+
+def _read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ...]:
+    steps = tuple((str(step), whole_number(left, f"flow for {step!r}", 0)) for step, left in flow.items())
+    if steps and steps[-1][1] != people:
+        raise DataError(
+            f"flow ends with {steps[-1][1]:,} people, but the data have {people:,}. Add the step that is missing."
+        )
+    return steps
 
 
 def _read_weights(column: pd.Series) -> Floats:

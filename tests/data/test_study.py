@@ -204,3 +204,17 @@ class TestSurvival:
         frame.loc[row, "Y2"] = 0
         with pytest.raises(DataError, match=rf"'Y2' returns to 0 after an event in 1 row \({row}\)"):
             study_of(frame, survival=True)
+
+
+def test_standardizing_changes_coefficients_and_nothing_else(frame, study_of):
+    plain, scaled = (sdld.estimate(study_of(frame, standardize=each)) for each in (False, True))
+    assert_frame_equal(scaled.to_frame(), plain.to_frame())
+    ratio = (scaled.coefficients["coefficient"] / plain.coefficients["coefficient"])[
+        plain.coefficients["term"] == "age"
+    ]
+    assert np.allclose(ratio, frame["age"].std())
+
+
+def test_a_flow_must_end_with_the_cohort(frame, study_of):
+    with pytest.raises(DataError, match="flow ends with 650 people, but the data have 600"):
+        study_of(frame, flow={"Enrolled": 700, "Adults": 650})

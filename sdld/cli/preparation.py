@@ -1,0 +1,1 @@
+"""The command that turns visits into a cohort."""
