@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sdld.data.study import Study
+from sdld.data.visits import PreparedStudy, prepare
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +43,25 @@ class Simulation(Dataset):
 
     true_ate: float
     true_effect: Callable[[pd.DataFrame], pd.Series] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class VisitDataset(Dataset):
+    """A table with a row a visit (`frame`), the arguments of `prepare` (`roles`), and a `description`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> data = sdld.datasets.simulate_clinic(1000)
+    >>> sdld.prepare(data.frame, **data.roles).frame.equals(data.study().frame)
+    True
+    """
+
+    def study(self) -> PreparedStudy:
+        """Return the visits as a study with a row a person."""
+        return prepare(self.frame, **self.roles)
+
+
+@dataclass(frozen=True, eq=False)
+class VisitSimulation(VisitDataset, Simulation):
+    """Simulated visits. `true_ate` is for the prepared cohort; `true_effect` takes its rows, or visits."""

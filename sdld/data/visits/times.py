@@ -1,0 +1,94 @@
+"""Dates and numeric times, as numbers on one scale."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.arrays import Floats
+from sdld.data.errors import DataError, listing, some_rows
+from sdld.data.reading.dates import parse_dates
+from sdld.data.values import is_missing, is_numeric, label, read_numbers
+
+_DAY, _EPOCH = np.timedelta64(1, "D"), np.datetime64("1970-01-01")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The scale of the visits' times, which every other time must share. Dates count days from 1970."""
+
+    name: str
+    dates: bool
+    order: str | None
+
+    def read(self, column: pd.Series) -> Floats:
+        """Return another column of times on this scale."""
+        times, dates = read_times(column, self.order)
+        if dates != self.dates and not np.isnan(times).all():
+            kinds = ("numbers", "dates")
+            raise DataError(
+                f"{column.name!r} holds {kinds[dates]}, but {self.name!r} holds {kinds[self.dates]}. "
+                "Give all times as dates, or all as numbers with one unit and origin."
+            )
+        return times
+
+    def moment(self, value: object, argument: str) -> float:
+        """Return one date or number on this scale."""
+        if isinstance(value, bool) or not pd.api.types.is_scalar(value) or pd.isna(value):  # type: ignore[call-overload]
+            raise DataError(f"{argument} takes a column name, one date or one number, not {value!r}.")
+        if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            # ISO dates mean the same whatever order the table's dates are in.
+            value = parse_dates(pd.Series([value], name=argument), order="ymd").iloc[0]
+        return float(self.read(pd.Series([value], name=argument))[0])
+
+    def show(self, times: Floats) -> pd.Index:
+        """Return times as the user would write them."""
+        return pd.to_datetime((times * 86_400).round(), unit="s") if self.dates else pd.Index(times)
+
+
+def read_times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
+    """Return times as numbers, NaN where missing, and whether they were dates."""
+    if column.dtype.kind == "m":
+        return pd.to_timedelta(column).to_numpy() / _DAY, False
+    if column.dtype.kind == "M":
+        return _days(column), True
+    if not is_numeric(column):
+        first = column[~is_missing(column)].head(100)
+        if not all(isinstance(value, Real) or _NUMBER.fullmatch(label(value)) for value in first):
+            return _days(parse_dates(column, order=order)), True
+    numbers = read_numbers(column, "Give all times as numbers, or all as dates.")
+    if (dates := _packed_dates(numbers, column)) is None:
+        return numbers, False
+    if order != "ymd":
+        raise DataError(
+            f"{column.name!r} holds numbers such as {np.nanmin(numbers):.0f} that look like dates. If they "
+            "are, pass date_order='ymd'. If not, subtract a constant from every time."
+        )
+    return _days(dates), True
+
+
+def _days(dates: pd.Series) -> Floats:
+    # By the wall clock: in elapsed time, the change to summer time would move midnight into the day before.
+    return (pd.DatetimeIndex(dates).tz_localize(None).to_numpy() - _EPOCH) / _DAY
+
+
+def _packed_dates(numbers: Floats, column: pd.Series) -> pd.Series | None:
+    """Return 20200131 and its like as dates, if the numbers can be read so."""
+    known = numbers[~np.isnan(numbers)]
+    if not len(known) or not 19000101 <= np.median(known) <= 21001231 or (known % 1).any():
+        return None
+    text = pd.Series([*map(label, np.unique(known))], index=np.unique(known))
+    dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce").reindex(numbers)
+    if dates.count() < 0.9 * len(known):
+        return None
+    if (odd := dates.isna().to_numpy() & ~np.isnan(numbers)).any():
+        raise DataError(
+            f"Column {column.name!r} looks like dates, but has {listing(column[odd].unique())} in "
+            f"{some_rows(column.index[odd])}. Correct those dates."
+        )
+    return dates

@@ -1,0 +1,88 @@
+"""Simulated records of an HIV clinic, shaped like the cohort of Yang et al. (2022), Section 4."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammainc
+
+from sdld.data.errors import DataError, whole_number
+from sdld.datasets import clinic_course as course
+from sdld.datasets.clinic_visits import START, WINDOW, record_visits
+from sdld.datasets.dataset import VisitSimulation
+
+
+def simulate_clinic(n: int = 12_000, *, seed: int = 0, treated_share: float = 0.08) -> VisitSimulation:
+    """Simulate an HIV clinic's records, a row a visit, in which the drug DTG makes people gain weight.
+
+    Visits are irregular, some windows have none, and values go unrecorded. Weight, viral load and
+    tuberculosis drive both treatment and dropout. Always against never treated over four windows of 200
+    days adds 3.5 kg for women and 1 kg for men. No row describes a real person, and the effects are
+    made up.
+
+    Parameters
+    ----------
+    n
+        The number of people, who have about 14 visits each. The paper had 84,445.
+    seed
+        Decides the sample.
+    treated_share
+        Roughly the share treated in window 0; with a larger one, more also stay treated. The default
+        is the paper's, and leaves 0.6% always treated. With 0.4 it is about 20%.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> data = sdld.datasets.simulate_clinic(2000, treated_share=0.4)
+    >>> study = data.study()
+    >>> study.periods, len(study.baseline), round(data.true_ate, 2)
+    (4, 14, 2.66)
+    >>> sorted(set(data.true_effect(study.frame)))
+    [1.0, 3.5]
+    """
+    n, random = whole_number(n, "n", 2), np.random.default_rng(whole_number(seed, "seed", 0))
+    if not (isinstance(treated_share, Real) and 0 < treated_share < 1):
+        raise DataError(f"treated_share must be a number between 0 and 1, not {treated_share!r}.")
+    people = course.draw_people(n, random)
+    return VisitSimulation(
+        record_visits(people, course.draw_course(people, treated_share, random), random),
+        _roles(),
+        f"Simulated visits of {n:,} people to an HIV clinic like that of Yang et al. (2022). None is real.",
+        _true_ate(),
+        _true_effect,
+    )
+
+
+def _roles() -> dict[str, Any]:
+    return {
+        "person": "patient",
+        "time": "date",
+        "treatment": "dtg",
+        "outcome": "weight",
+        "baseline": ["sex", "age", "age_at_art_start", "years_on_art", "newly_enrolled"],
+        "time_varying": [
+            *("viral_load", "systolic_bp", "diastolic_bp", "height"),
+            *("active_tb", "tb_treatment", "married", "insured"),
+        ],
+        "window": WINDOW,
+        "periods": course.PERIODS,
+        "time_zero": START,
+        "censor_before": ["pregnant"],
+        "bands": {"viral_load": [1000, 10_000]},
+    }
+
+
+def _true_ate() -> float:
+    """Return the effect in the prepared cohort, which has no women who were pregnant at baseline."""
+    fertile = gammainc(course.AGE_SHAPE, (course.FERTILE_UNTIL - course.ADULT) / course.AGE_SCALE)
+    women = (1 - course.MALE_SHARE) * (1 - fertile * course.PREGNANCY)
+    return float(
+        np.average([course.EFFECT["female"], course.EFFECT["male"]], weights=[women, course.MALE_SHARE])
+    )
+
+
+def _true_effect(frame: pd.DataFrame) -> pd.Series:
+    return frame["sex"].astype(object).map(course.EFFECT).astype(float).rename("true_effect")
