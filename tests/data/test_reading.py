@@ -1,4 +1,8 @@
+import bz2
 import gzip
+import lzma
+import random
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,9 +10,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from sdld.data.errors import DataError, DataWarning
-from sdld.data.reading import decoding, read_table
-from sdld.data.reading.plain import read_plain
-from sdld.data.reading.table import read_general
+from sdld.data.reading import read_table
+from sdld.data.reading.delimited import read_by_row
+from sdld.data.reading.limits import LIMITS
+from sdld.data.reading.options import Options
+from sdld.data.reading.rectangle import read_rectangle
 
 CLEAN = "age,site,score\n61,lake,-0.5\n47,São Paulo,\n35,None,1234.25\n"
 TABLE = pd.DataFrame(
@@ -30,6 +36,8 @@ def read(tmp_path):
 SAME = {
     "clean": CLEAN,
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     **{
         codec: ("\ufeff" + CLEAN).encode(codec)
         for codec in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
@@ -100,14 +108,16 @@ REFUSED = [
     ("", "empty"),
     ("\n,,\n", "empty"),
     (gzip.compress(CLEAN.encode())[:-9], "truncated"),
-    (b"PK\x03\x04\x14\x00", "Excel.*CSV"),
-    (b"\xd0\xcf\x11\xe0\xa1\xb1", "Excel.*CSV"),
-    (b"PAR1\x15\x04", "Parquet.*CSV"),
-    (b"<stata_dta><header>", "Stata.*CSV"),
-    (b"\x72\x02\x01\x00", "Stata.*CSV"),
-    (bytes(12) + b"\xc2\xea\x81\x60", "SAS.*CSV"),
-    (b"$FL2@(#) SPSS", "SPSS.*CSV"),
-    (gzip.compress(b"X\n\x00\x00\x00\x03"), "R data.*CSV"),
+    (lzma.compress(CLEAN.encode())[:-9], "truncated"),
+    (b"PK\x03\x04\x14\x00", "Excel.*damaged"),
+    (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as .xlsx"),
+    (b"ARROW1\x00\x00", "Feather.*Parquet"),
+    (b"PAR1\x15\x04", "Parquet.*damaged"),
+    (b"<stata_dta><header>", "Stata.*damaged"),
+    (b"\x72\x02\x01\x00", "Stata.*damaged"),
+    (bytes(12) + b"\xc2\xea\x81\x60", "SAS.*damaged"),
+    (b"$FL2@(#) SPSS", "SPSS.*damaged"),
+    (gzip.compress(b"X\n\x00\x00\x00\x03"), "R file.*damaged"),
 ]
 
 
@@ -125,14 +135,14 @@ def test_a_path_that_is_no_file_is_refused(tmp_path):
 
 
 def test_the_size_limit_applies_after_decompression(read, monkeypatch):
-    monkeypatch.setattr(decoding, "MOST_BYTES", 1000)
-    with pytest.raises(DataError, match="limit of 1,000 bytes"):
+    monkeypatch.setitem(LIMITS, "uncompressed bytes", 1000)
+    with pytest.raises(DataError, match="limit of 1,000 uncompressed bytes"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 1000))
 
 
-@pytest.mark.parametrize("option", ["encoding", "separator", "decimal"])
+@pytest.mark.parametrize("option", ["table", "encoding", "separator", "decimal", "date_order", "bounded"])
 def test_a_wrong_option_is_refused(read, option):
-    with pytest.raises(DataError, match=f"--{option}"):
+    with pytest.raises(DataError, match="--" + option.replace("_", "-")):
         read(CLEAN, **{option: "nonsense"})
 
 
@@ -185,8 +195,7 @@ def test_a_text_column_keeps_its_digits_and_its_missing_values(read):
     [
         ["12", "007"],
         ["9007199254740993", "9007199254740992"],
-        ["120", "<50"],
-        ["2020-01-02", "01.02.2020"],
+        ["<65", ">=65"],
         ["1_000", "2"],
         ["None", "Na"],
         ["Total", "Partial", "Total"],
@@ -202,12 +211,102 @@ def test_a_quoted_value_keeps_its_separators_quotes_and_line_breaks(read):
 
 @pytest.mark.parametrize("separator", [",", "\t"])
 def test_floats_round_trip_exactly(read, separator):
-    random = np.random.default_rng(0)
-    values = (random.normal(size=2000) * 10.0 ** random.integers(-30, 12, 2000)).tolist()
+    rng = np.random.default_rng(0)
+    values = (rng.normal(size=2000) * 10.0 ** rng.integers(-30, 12, 2000)).tolist()
     content = f"a{separator}b\n" + "".join(f"{value!r}{separator}1\n" for value in values)
     assert read(content)["a"].tolist() == values
 
 
-def test_the_fast_route_agrees_with_the_general_one():
-    content = "id,a,b,c,d\n1.10,1,1e-05,left arm,\n1.1,-2,NA,None,\n2,0,-.5,,\n"
-    assert_frame_equal(read_plain(content, {"id"}), read_general(content, None, None, {"id"}))
+def test_bounded_values_stay_text_until_the_option_settles_them(read):
+    content = "load;age\n<0,5;61\n120,5;> 89\n\u2264 20;NA\n"
+    with pytest.warns(DataWarning, match="--bounded limit") as caught:
+        assert read(content)["load"].tolist() == ["<0,5", "120,5", "\u2264 20"]
+    assert "'> 89' in 1 row (3)" in str(caught[1].message)
+    limits = pd.DataFrame({"load": [0.5, 120.5, 20], "age": [61, 89, np.nan]})
+    assert_frame_equal(read(content, bounded="limit"), limits)
+    assert_frame_equal(read(content, bounded="missing"), limits.where(limits.isin([120.5, 61])))
+
+
+@pytest.mark.parametrize(("unit", "most"), [("rows", 2), ("columns", 2), ("cells", 8)])
+@pytest.mark.parametrize("content", [CLEAN, SAME["empty rows"]])
+def test_a_table_past_a_limit_is_refused(read, monkeypatch, content, unit, most):
+    monkeypatch.setitem(LIMITS, unit, most)
+    with pytest.raises(DataError, match=f"limit of {most} {unit}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"id","day","x"\n"007",2020-01-02,1.5\n"a, ""b""",NA,1e-05\n',
+        "id\tday\tx\n1\t13/01/2020\t\n2\t\t0.5",
+        'Export\n\n"id";"x"\n"1";1,5\n"2";NA\n\n',
+    ],
+)
+def test_common_files_take_the_fast_route(content):
+    assert_frame_equal(read_rectangle(content.encode(), Options()), read_by_row(content.encode(), Options()))
+
+
+KINDS = [["1", "25"], ["0.5", "-2"], ["1.234"], ['"1,5"'], ["NA"], ['"x"', "y"], ["2020-01-02"]]
+SURPRISES = [
+    *["007", "-01", '"01"', " 01", "00.5", "1.000", '"1,234"', "2.5", "1e3", "1E", "1d3", "+1", "1.", "-.5"],
+    *[
+        "inf",
+        "INF",
+        "-Infinity",
+        "NAN",
+        "-nan",
+        "TRUE",
+        "<50",
+        "(1)",
+        "0x10",
+        "1_0",
+        "1 ",
+        "- 1",
+        "1e 3",
+        "1e999",
+    ],
+    *[
+        "9007199254740993",
+        "9" * 30,
+        "",
+        '""',
+        " ",
+        ".",
+        " NA",
+        '"NA"',
+        "X",
+        "Total",
+        "b",
+        "\ufeff1",
+        "\u0663",
+    ],
+    *['"', 'a"b', '"a"b', '"1"2', '"a\nb"', ' "x" ', "1,2", "1;2", "1\t2", "\n", "#", "\\"],
+]
+
+
+def outcome(route, content, options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            return route(content, options), [str(warning.message)[:40] for warning in caught]
+        except DataError:
+            return "refused", []
+
+
+@pytest.mark.parametrize("surprise", SURPRISES)
+def test_the_routes_agree_whatever_follows_the_first_rows(surprise):
+    rng = random.Random(surprise)
+    for separator in ",;\t":
+        kinds = rng.choices(KINDS, k=3)
+        rows = [[rng.choice(kind) for kind in kinds] for _ in range(210)]
+        rows[rng.choice([0, 205, 209])][rng.randrange(3)] = surprise
+        content = "\n".join(map(separator.join, [["a", "b", "c"], *rows])).encode()
+        options = Options(decimal=rng.choice([None, None, ".", ","]), bounded=rng.choice([None, "limit"]))
+        fast, said = outcome(read_rectangle, content, options)
+        slow, expected = outcome(read_by_row, content, options)
+        if isinstance(fast, pd.DataFrame):
+            assert_frame_equal(fast, slow, check_exact=True)
+            assert said == expected
+        elif fast is not None:
+            assert isinstance(slow, str)

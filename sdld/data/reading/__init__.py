@@ -1,4 +1,4 @@
-"""From a delimited text file to a data frame: bytes, then rows, then named columns, then values."""
+"""From a file to a data frame: bytes, then the format's columns, then the meaning of their text."""
 
 from sdld.data.reading.table import read_table
 

@@ -6,6 +6,7 @@ import re
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from typing import Final
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from sdld.data.errors import DataError, listing, one_of, some_rows, warn
 
 ORDERS = ("dmy", "mdy", "ymd")
-DATETIME = "datetime64[us]"  # nanoseconds cannot hold 9999-12-31, the usual code for "not ended"
+DATETIME: Final = "datetime64[us]"  # nanoseconds cannot hold 9999-12-31, the usual code for "not ended"
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:end]: month for month, name in enumerate(_NAMES.split(), 1) for end in (3, 4, None)}
@@ -76,7 +77,7 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
         rows = codes.index[np.append(chosen, False)[codes]]
         return f"{listing((values[at] for at in np.flatnonzero(chosen)), 3)} in {some_rows(rows)}"
 
-    pairs = [[*_CLOCK.split(value, maxsplit=1), ""] for value in values]
+    pairs = [(*_CLOCK.split(value, maxsplit=1), "") for value in values]
     day, days = pd.factorize(np.array([pair[0] for pair in pairs], dtype=object))
     time, times = pd.factorize(np.array([pair[1] for pair in pairs], dtype=object))
     seconds, zoned = np.array([_seconds(text) for text in times])[time].T
@@ -89,7 +90,11 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
     if (unreadable := np.all(list(failed.values()), axis=0) | np.isnan(seconds)).any():
         raise DataError(
             f"{start} {where(unreadable)}, which cannot be read as dates"
-            + (f" with date_order={order!r} (--date-order {order})." if order else " in any date_order=.")
+            + (
+                f" with date_order={order!r} (--date-order {order})."
+                if order
+                else ", whatever date_order= (--date-order) says."
+            )
             + " Write them as in 2020-03-31, or leave them empty."
         )
     if zoned.any() and not zoned.all():
@@ -113,7 +118,8 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
         )
     if any(all(len(part) < 4 or part.isalpha() for part in parts) for parts, _ in spelled):
         first, last = np.datetime_as_string(np.sort(fitting[0])[[0, -1]], "Y")
-        warn(f"{start} two-digit years, read as {first} to {last}. If that is wrong, write all four digits.")
+        span = first if first == last else f"{first} to {last}"
+        warn(f"{start} two-digit years, read as {span}. If that is wrong, write all four digits.")
     return fitting[0] + np.round(seconds * 1e6).astype("timedelta64[us]")
 
 

@@ -1,16 +1,20 @@
-"""From a path to text: compression, binary formats, encodings and line ends."""
+"""From a path to text: compression, encodings and line ends."""
 
 from __future__ import annotations
 
+import bz2
 import codecs
 import gzip
+import io
+import lzma
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import IO, Any
 
 from sdld.data.errors import DataError
-
-MOST_BYTES = 2**30
+from sdld.data.reading.limits import check_size
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so the order matters.
 _MARKS = {
@@ -20,59 +24,52 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_BINARY = {
-    rb"PK\x03\x04": "an Excel workbook or another zip archive",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
-    rb"PAR1[\x00\x15]": "a Parquet file",
-    rb"ARROW1\x00": "an Arrow (Feather) file",
-    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "a Stata file",
-    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
-    rb"\$FL[23]@": "an SPSS file",
-    rb"RD[ABX][23]\n|X\n\x00\x00": "an R data file",
-    rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed with bzip2, xz or zstd",
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
 
 
-def read_text(path: Path, encoding: str | None) -> str:
-    """Return the file's text, with a line feed for every kind of line end."""
-    data = _read_bytes(path)
-    for signature, kind in _BINARY.items():
-        if re.match(signature, data):
-            raise DataError(f"The file seems to be {kind}, not delimited text. Save the table as CSV.")
-    # Old Windows programs end a file with Ctrl-Z.
-    text = _line_feeds(_decode(data, encoding)).lstrip("\ufeff").removesuffix("\x1a")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
+def read_bytes(path: Path) -> bytes:
+    """Return the file's content, unpacked."""
+    try:
+        if path.is_dir():
+            raise DataError("This is a directory. Name the file inside it.")
+        with path.open("rb") as file:
+            unpack = next((opener for mark, opener in _PACKED.items() if re.match(mark, file.peek(10))), None)
+            if unpack:
+                return _unpacked(unpack(file))
+            check_size(size=path.stat().st_size)
+            return file.read() if path.is_file() else _unpacked(file)  # a pipe has no size
+    except FileNotFoundError:
+        raise DataError(f"There is no such file. Check the path; it leads to {path.absolute()}.") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if reason := getattr(error, "strerror", None):
+            raise DataError(f"The file cannot be read ({reason}). Check its path and access.") from None
+        raise DataError("The compressed file is truncated or damaged. Copy or export it again.") from None
+
+
+def _unpacked(stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(2**22):
+        content.write(block)
+        check_size(size=content.tell())
+    return content.getvalue()
+
+
+def as_utf8(data: bytes, encoding: str | None) -> bytes:
+    """Return text as UTF-8, with a line feed for every kind of line end."""
+    if encoding or not data.isascii():
+        data = _decode(data, encoding).lstrip("\ufeff").encode(errors="replace")
+    data = _line_feeds(data).removesuffix(b"\x1a")  # Old Windows programs end a file with Ctrl-Z.
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise DataError(
             f"Line {line} holds a NUL character. If the file is UTF-16 without a byte-order mark, pass "
             "encoding='utf-16-le' (--encoding utf-16-le). Otherwise save the table again as CSV."
         )
-    return text
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        if path.is_dir():
-            raise DataError("This is a directory. Name the CSV or TSV file inside it.")
-        with path.open("rb") as file:
-            packed = file.peek(2).startswith(b"\x1f\x8b")
-            stream = gzip.GzipFile(fileobj=file) if packed else file
-            blocks, size = [], 0
-            while size <= MOST_BYTES and (block := stream.read(2**24)):
-                blocks.append(block)
-                size += len(block)
-    except FileNotFoundError:
-        raise DataError(f"There is no such file. Check the path; it leads to {path.absolute()}.") from None
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise DataError("The gzip file is truncated or damaged. Copy or export it again.") from None
-    except OSError as error:
-        raise DataError(f"The file cannot be read ({error.strerror}). Check its path and access.") from None
-    if size > MOST_BYTES:
-        raise DataError(
-            f"The file holds more than the limit of {MOST_BYTES:,} bytes, uncompressed. Export only the "
-            "columns you need, or load it with pandas and pass the frame."
-        )
-    return b"".join(blocks)
+    return data
 
 
 def _decode(data: bytes, encoding: str | None) -> str:
@@ -80,10 +77,8 @@ def _decode(data: bytes, encoding: str | None) -> str:
     codec = marked or encoding or "utf-8"
     try:
         return data.decode(codec)
-    except LookupError:
-        raise DataError(f"encoding (--encoding) must be one such as 'cp1252', not {encoding!r}.") from None
     except UnicodeDecodeError as error:
-        line = _line_feeds(data[: error.start].decode(codec, "replace")).count("\n") + 1
+        line = _line_feeds(data[: error.start].decode(codec, "replace").encode()).count(b"\n") + 1
         remedy = (
             "Its byte-order mark says that it is, so the file is damaged. Export it again."
             if marked
@@ -95,5 +90,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
         ) from None
 
 
-def _line_feeds(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+def _line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import unicodedata
-from collections import Counter
+from dataclasses import replace
+
+import numpy as np
 
 from sdld.data.errors import listing, warn
+from sdld.data.reading.cells import Cells
 
 
-def merge_spellings(name: str, values: list[str | None]) -> list[str | None]:
+def merge_spellings(name: str, cells: Cells) -> Cells:
     """Give labels that differ only in letter case or width, or invisibly, one spelling."""
-    values = [value and unicodedata.normalize("NFC", value).replace("\u00a0", " ") for value in values]
+    if cells.joined.isascii() and len(set(map(str.lower, cells.values))) == len(cells.values):
+        return cells
+    values = [unicodedata.normalize("NFC", value).replace("\u00a0", " ") for value in cells.values]
+    counts = dict.fromkeys(values, 0)
+    for value, count in zip(values, np.bincount(cells.codes + 1)[1:].tolist(), strict=True):
+        counts[value] += count
     commonest: dict[str, str] = {}
     spelling = {
         label: commonest.setdefault(unicodedata.normalize("NFKC", label).lower(), label)
-        for label, _ in Counter(filter(None, values)).most_common()
+        for label in sorted(counts, key=counts.__getitem__, reverse=True)
     }
     if changed := [label for label, chosen in spelling.items() if label != chosen]:
         warn(
             f"Column {name!r} has labels that differ only in letter case or form: {listing(changed)} read as "
-            f"{listing(spelling[label] for label in changed)}. To keep them apart, list the column in text=."
+            f"{listing(map(spelling.get, changed))}. To keep them apart, list the column in text= (--text)."
         )
-    return [value and spelling[value] for value in values]
+    return replace(cells, values=[spelling[value] for value in values])

@@ -6,40 +6,51 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from sdld.data.errors import DataError, one_of
-from sdld.data.reading.decoding import read_text
-from sdld.data.reading.labels import merge_spellings
-from sdld.data.reading.layout import find_table
-from sdld.data.reading.numbers import MISSING, read_numbers
-from sdld.data.reading.plain import read_plain
-from sdld.data.reading.rows import Row, split_rows
+from sdld.data.errors import DataError
+from sdld.data.reading.decoding import read_bytes
+from sdld.data.reading.delimited import read_delimited
+from sdld.data.reading.excel import read_excel
+from sdld.data.reading.formats import detect_format
+from sdld.data.reading.options import Options
+from sdld.data.reading.parquet import read_parquet
+from sdld.data.reading.r_files import read_r
+from sdld.data.reading.statistical import read_statistical
 
-_BLOCK = 256  # rows turned into columns at a time, few enough to stay in the processor's cache
+_READERS = {"text": read_delimited, "Excel": read_excel, "Parquet": read_parquet, "R": read_r}
 
 
 def read_table(
     path: str | os.PathLike[str],
     *,
+    table: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    date_order: str | None = None,
+    bounded: str | None = None,
     text: Iterable[str] = (),
 ) -> pd.DataFrame:
-    r"""Read a CSV or TSV file, plain or gzipped, as spreadsheets and statistics programs save it.
+    r"""Read a CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R file, as people really save them.
 
     Parameters
     ----------
     path : str or path
-        The file. Its content decides how it is read, not its extension.
+        The file, plain or compressed with gzip, bzip2 or xz. Its content decides how it is read, not its
+        extension. Formats other than text need the ``formats`` extra.
+    table : str, optional
+        The sheet of a workbook, or the object in an R file, where there are several.
     encoding : str, optional
-        The encoding of a file without a byte-order mark, such as ``"cp1252"``. UTF-8 by default.
+        The encoding of a file that does not state it, such as ``"cp1252"``. UTF-8 by default.
     separator : str, optional
         The character between fields, or ``"tab"``. Comma, semicolon, tab and pipe are detected.
     decimal : {".", ","}, optional
         The decimal mark; the other of the two then separates thousands. Detected where the values show it.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read dates such as 03/04/2020. Detected where a column's values allow only one order.
+    bounded : {"limit", "missing"}, optional
+        Whether ``<50`` among numbers is 50 or missing. Without it, such a column stays text.
     text : iterable of str
         Columns to keep as written, such as identifiers and category codes. Spaces round a value are still
         removed, and a missing value is still missing. Names that the file lacks are skipped.
@@ -47,17 +58,20 @@ def read_table(
     Returns
     -------
     pandas.DataFrame
-        Columns of numbers as integers or floats, and all others as text, with a default index.
+        Numbers as integers or floats, dates as datetimes, factors and labelled codes as categoricals, and
+        the rest as text, with a default index.
 
     Raises
     ------
     DataError
-        If the file is broken or could be read in two ways. The message names the line and the remedy.
+        If the file is broken, too large or could be read in two ways, or an option does not apply to its
+        format. The message names the cause and the remedy.
 
     Warns
     -----
     DataWarning
-        If row names are dropped, or labels that differ only in letter case are merged.
+        If a column stays text for want of `date_order` or `bounded`, row names are dropped, or labels that
+        differ only in letter case are merged.
 
     Examples
     --------
@@ -72,58 +86,18 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the path of a file, not a {type(path).__name__}.")
-    if decimal is not None:
-        one_of(decimal, "decimal (--decimal)", (".", ","))
-    separator = _checked_separator(separator)
-    as_written = {text} if isinstance(text, str) else set(text)
+    options = Options(
+        table=table,
+        encoding=encoding,
+        separator="\t" if separator in ("tab", r"\t") else separator,  # a real tab is hard to type in a shell
+        decimal=decimal,
+        date_order=date_order,
+        bounded=bounded,
+        text=frozenset([text] if isinstance(text, str) else text),
+    )
     try:
-        content = read_text(Path(path).expanduser(), encoding)
-        plain = read_plain(content, as_written) if separator in (None, ",") and decimal != "," else None
-        return read_general(content, separator, decimal, as_written) if plain is None else plain
+        data = read_bytes(Path(path).expanduser())
+        kind = detect_format(data, options)
+        return _READERS[kind](data, options) if kind in _READERS else read_statistical(data, options, kind)
     except DataError as error:
         raise DataError(f"{os.fspath(path)}: {error}") from None
-
-
-def read_general(
-    content: str, separator: str | None, decimal: str | None, as_written: set[str]
-) -> pd.DataFrame:
-    """Read any file's text, with every check and repair."""
-    rows, separator = split_rows(content, separator)
-    positions, body = find_table(rows)
-    columns = _columns(positions, body)
-    candidates = {name: column for name, column in columns.items() if name not in as_written}
-    numbers = read_numbers(candidates, [row.line for row in body], decimal, separator)
-    return pd.DataFrame(
-        {
-            name: numbers[name] if name in numbers else _labels(name, column, name in as_written)
-            for name, column in columns.items()
-        }
-    )
-
-
-def _checked_separator(separator: str | None) -> str | None:
-    if separator in ("tab", r"\t"):  # a real tab is hard to type in a shell
-        return "\t"
-    if separator is not None and (
-        not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'
-    ):
-        raise DataError(
-            f"separator (--separator) must be a character such as ';', or 'tab', not {separator!r}."
-        )
-    return separator
-
-
-def _columns(positions: dict[str, int], body: list[Row]) -> dict[str, str]:
-    """Return each column as one string, in the form that `read_numbers` takes."""
-    parts: dict[str, list[str]] = {name: [] for name in positions}
-    for start in range(0, len(body), _BLOCK):
-        block = list(zip(*(row.fields for row in body[start : start + _BLOCK]), strict=False))
-        for name, position in positions.items():
-            values = ["nan" if value in MISSING else value for value in map(str.strip, block[position])]
-            parts[name].append("\0".join(values))
-    return {name: "\0".join(pieces) + "\0" for name, pieces in parts.items()}
-
-
-def _labels(name: str, column: str, as_written: bool) -> list[str | float]:
-    values = [None if value == "nan" else value for value in column.split("\0")[:-1]]
-    return [value or np.nan for value in (values if as_written else merge_spellings(name, values))]

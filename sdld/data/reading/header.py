@@ -1,34 +1,46 @@
-"""From rows to named columns: the header, and the rows and columns that are not data."""
+"""Finding the header among rows, and refusing rows that do not fit it."""
 
 from __future__ import annotations
 
-import re
 import unicodedata
-from collections import Counter
 from itertools import pairwise
+from typing import NamedTuple
 
-from sdld.data.errors import DataError, listing, warn
-from sdld.data.reading.numbers import MISSING, is_number
+from sdld.data.errors import DataError, listing
+from sdld.data.reading.cells import MISSING
+from sdld.data.reading.limits import check_size
+from sdld.data.reading.numbers import is_number
 from sdld.data.reading.rows import SAMPLE, Row, usual_width
 
-TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
+
+class Header(NamedTuple):
+    """The columns' names, blank where there is none, and their line."""
+
+    names: list[str]
+    line: int
+    may_be_shifted: bool
 
 
-def find_table(rows: list[Row]) -> tuple[dict[str, int], list[Row]]:
-    """Return each column's position by its name, and the rows of data."""
+def find_header(rows: list[Row]) -> tuple[Header, list[Row]]:
+    """Return the header and the rows of data, each with a field for every named column."""
     start = _header_index(rows[:SAMPLE])
     header, body = rows[start], rows[start + 1 :]
-    names = [unicodedata.normalize("NFC", name.strip()) for name in header.fields]
+    names = [clean_name(name) for name in header.fields]
     if not body:
         raise DataError(f"There are no rows of data below the header on line {header.line}. Export it again.")
     _refuse_data_as_header(names, header.line, body, below_title=start > 0)
-    if _lacks_row_name_field(names, body):
+    row_names = _lacks_row_name_field(names, body)
+    may_be_shifted = row_names and not any(_cells(body, len(names)))
+    if row_names and not may_be_shifted:
         names.insert(0, "")
     _refuse_ragged(names, body)
-    positions = _positions(names, header.line, body)
-    _refuse_extra_headers(positions, body)
-    _refuse_totals(body)
-    return positions, body
+    _refuse_units(names, body)
+    return Header(names, header.line, may_be_shifted), body
+
+
+def clean_name(name: str) -> str:
+    """Return a column's name as a user would type it."""
+    return unicodedata.normalize("NFC", name.strip())
 
 
 def _cells(rows: list[Row], position: int) -> list[str]:
@@ -38,6 +50,7 @@ def _cells(rows: list[Row], position: int) -> list[str]:
 def _header_index(rows: list[Row]) -> int:
     """Pass over titles: rows that fill half the table's width at most, or differ in width and stand apart."""
     width = usual_width(len(row.fields) for row in rows)
+    check_size(columns=width)
     used = [position for position in range(width) if any(_cells(rows, position))]
     for index, (row, following) in enumerate(pairwise([*rows, rows[-1]])):
         # The first field counts even when blank, as it is above row names.
@@ -68,14 +81,7 @@ def _lacks_row_name_field(names: list[str], body: list[Row]) -> bool:
         return False
     first = _cells(body, 0)
     counted = len(body) > 1 and first == [str(number + 1) for number in range(len(body))]
-    row_names = counted or (all(row.quoted for row in body) and len(set(first)) == len(first))
-    if row_names and not any(_cells(body, len(names))):
-        warn(
-            "Every row has an empty last field that the header lacks, and it was ignored. If the first field "
-            "is instead a row name, the columns are shifted: write the file with row.names = FALSE."
-        )
-        return False
-    return row_names
+    return counted or (all(row.quoted for row in body) and len(set(first)) == len(first))
 
 
 def _refuse_ragged(names: list[str], body: list[Row]) -> None:
@@ -94,30 +100,11 @@ def _refuse_ragged(names: list[str], body: list[Row]) -> None:
             )
 
 
-def _positions(names: list[str], line: int, body: list[Row]) -> dict[str, int]:
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-        raise DataError(f"The header on line {line} has duplicate names ({listing(repeated)}). Rename them.")
-    for position, name in enumerate(names):
-        if name or not any(cells := _cells(body, position)):
-            continue
-        if position > 0 or len(set(cells)) < len(cells):
-            raise DataError(
-                f"Column {position + 1} holds values ({listing(filter(None, cells), 3)}) but its name on "
-                f"line {line} is blank. Name the column or delete it."
-            )
-        warn(f"The first column has no name, and was dropped as row names ({listing(cells, 3)}).")
-    return {name: position for position, name in enumerate(names) if name}
-
-
-def _refuse_extra_headers(positions: dict[str, int], body: list[Row]) -> None:
-    for line, fields, _ in body:
-        # A file appended to another brings its byte-order mark along.
-        if all(fields[position].strip().strip('\ufeff"') == name for name, position in positions.items()):
-            raise DataError(f"Line {line} repeats the header, as where two files were joined. Delete it.")
+def _refuse_units(names: list[str], body: list[Row]) -> None:
     if any(is_number(field.strip()) for field in body[0].fields):
         return
     words = []
-    for position in positions.values():
+    for position in (at for at, name in enumerate(names) if name):
         first, *others = _cells(body[:SAMPLE], position)
         values = set(others) - MISSING
         if first not in MISSING and first[0] not in "<>" and values and all(map(is_number, values)):
@@ -127,14 +114,3 @@ def _refuse_extra_headers(positions: dict[str, int], body: list[Row]) -> None:
             f"Line {body[0].line} has words ({listing(words)}) above columns of numbers, like units or a "
             "second header. Keep one row of column names, and delete the other."
         )
-
-
-def _refuse_totals(body: list[Row]) -> None:
-    for line, fields, _ in body[-3:]:
-        position, label = next((at, field.strip()) for at, field in enumerate(fields) if field.strip())
-        # A word that recurs in its column is a category, such as a total knee replacement.
-        if TOTAL.fullmatch(label) and _cells(body, position).count(label) == 1:
-            raise DataError(
-                f"Line {line} starts with {label!r}, like a row of totals. Delete it, or if it is data, "
-                "move it up from the last three rows."
-            )

@@ -1,0 +1,32 @@
+"""CSV and TSV files."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.reading.body import name_columns, transpose
+from sdld.data.reading.decoding import as_utf8
+from sdld.data.reading.header import find_header
+from sdld.data.reading.limits import LIMITS, check_size
+from sdld.data.reading.meaning import decimal_mark, interpret
+from sdld.data.reading.options import Options
+from sdld.data.reading.rectangle import read_rectangle
+from sdld.data.reading.rows import split_rows
+
+
+def read_delimited(data: bytes, options: Options) -> pd.DataFrame:
+    """Read delimited text, by the fast route where it applies."""
+    data = as_utf8(data, options.encoding)
+    if len(data) > LIMITS["rows"]:
+        check_size(rows=int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) - 1)
+    frame = read_rectangle(data, options)
+    return read_by_row(data, options) if frame is None else frame
+
+
+def read_by_row(data: bytes, options: Options) -> pd.DataFrame:
+    """Read any delimited text, or name the line that is wrong."""
+    rows, separator = split_rows(data.decode(), options.separator)
+    header, body = find_header(rows)
+    columns = name_columns(header, transpose(header, body))
+    return interpret(columns, options, decimal_mark(columns, options, "." if separator == "," else None))
