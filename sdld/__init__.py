@@ -1,6 +1,6 @@
 """Subgroup Discovery for Longitudinal Data (Yang et al. 2022).
 
-The names here and in `sdld.datasets` are the public interface. Other subpackages are internal.
+The names here, in `sdld.datasets` and in `sdld.r` are the public interface. Other subpackages are internal.
 
 Examples
 --------
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from sdld._version import __version__
 
 if _TYPE_CHECKING:
-    from sdld import datasets
+    from sdld import datasets, r
     from sdld.analysis.discovery import discover
     from sdld.analysis.effect import Effect, estimate
     from sdld.analysis.result import Result, load
@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
     from sdld.data.study import Study
     from sdld.estimators.gcomputation import GComputation
     from sdld.estimators.ipw import IPW
+    from sdld.estimators.learners import Stack
     from sdld.estimators.tmle import TMLE
     from sdld.tree.tree import Tree
 
@@ -36,6 +37,7 @@ __all__ = [
     "Effect",
     "GComputation",
     "Result",
+    "Stack",
     "Study",
     "Tree",
     "__version__",
@@ -43,6 +45,7 @@ __all__ = [
     "discover",
     "estimate",
     "load",
+    "r",
     "read_table",
 ]
 
@@ -54,6 +57,7 @@ _HOMES = {
     "GComputation": "estimators.gcomputation",
     "IPW": "estimators.ipw",
     "Result": "analysis.result",
+    "Stack": "estimators.learners",
     "Study": "data.study",
     "TMLE": "estimators.tmle",
     "Tree": "tree.tree",
@@ -61,6 +65,7 @@ _HOMES = {
     "discover": "analysis.discovery",
     "estimate": "analysis.effect",
     "load": "analysis.result",
+    "r": "r",
     "read_table": "data.reading",
 }
 

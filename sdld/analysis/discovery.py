@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sdld._version import __version__
 from sdld.analysis.effect import compare, fit_or_refuse
 from sdld.analysis.honest import honest_estimates
-from sdld.analysis.partition import divide, rows_of
+from sdld.analysis.partition import divide, is_mask, rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.question import Question
 from sdld.analysis.record import Record, Settings
@@ -135,8 +135,8 @@ def discover(
 
     settings = Settings(
         split_on=tuple(column.name for column in columns),
-        estimation="mask" if np.ndim(estimation) else float(np.asarray(estimation)),
-        validation="mask" if np.ndim(validation) else float(np.asarray(validation)),
+        estimation="mask" if is_mask(estimation) else float(np.asarray(estimation)),
+        validation="mask" if is_mask(validation) else float(np.asarray(validation)),
         limits=limits,
         search=search,
         selection=selection,

@@ -132,7 +132,7 @@ class Effect:
         cohort = self._comparison.cohort
         g: dict[tuple[str, str], Floats] = {}
         if self._fit.g is not None:
-            columns = [column for column in cohort.columns if column.is_intervened_on]
+            columns = cohort.intervened_on
             for regime, by_column in zip(self._regimes, self._fit.g, strict=True):
                 for column, values in zip(columns, by_column, strict=True):
                     defined = cohort.at_risk(column.position) | cohort.observed

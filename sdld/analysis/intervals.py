@@ -58,7 +58,7 @@ def _wald(
 
 def _ratio(logs: Floats, slopes: Floats, fit: Fit, cluster: Ints | None) -> Interval:
     """Return a ratio by the delta method. Its standard error stays on the log scale."""
-    if not (np.abs(slopes) < 1e8).all():
+    if any(vanishes(standard_error(each, cluster), (0, 1)) for each in fit.influence):  # A risk is 0 or 1.
         return Interval()
     influence = slopes[0] * fit.influence[0] - slopes[1] * fit.influence[1]
     log = _wald(logs[0] - logs[1], influence, cluster, (-np.inf, np.inf))

@@ -24,7 +24,7 @@ def divide(study: Study, estimation: Any, validation: Any, random: np.random.Gen
     unit = np.arange(len(study)) if cluster is None else cluster
     place = random.permutation(unit.max() + 1)[unit]
     given = {"estimation": estimation, "validation": validation}
-    masks = {name: _mask(study, value, name) for name, value in given.items() if np.ndim(value)}
+    masks = {name: _mask(study, value, name) for name, value in given.items() if is_mask(value)}
     if len(masks) == 2 and (both := masks["estimation"] & masks["validation"]).any():
         raise DataError(
             f"estimation and validation share {some_rows(study._labels[both])}. Give each row one part."
@@ -44,6 +44,11 @@ def divide(study: Study, estimation: Any, validation: Any, random: np.random.Gen
                 f"Change estimation= or validation={'' if cluster is None else '; clusters are kept whole'}."
             )
     return parts
+
+
+def is_mask(value: object) -> bool:
+    """Tell a mask from a share."""
+    return hasattr(value, "__len__") and not isinstance(value, str)
 
 
 def rows_of(parts: str, letter: str) -> Ints:

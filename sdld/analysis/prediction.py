@@ -7,7 +7,7 @@ import pandas as pd
 
 from sdld.data.arrays import Floats, Ints
 from sdld.data.errors import DataError, listing, some_rows, suggestion, warn
-from sdld.data.values import label, read_numbers, yes_no
+from sdld.data.values import level_numbers, read_numbers
 from sdld.tree.splits import Cut, Split
 from sdld.tree.tree import Node
 
@@ -35,11 +35,4 @@ def _values(column: pd.Series, split: Split) -> Floats:
     if isinstance(split, Cut):
         numbers = read_numbers(column, "The tree cuts it at a number.")
         return numbers if split.shown is not None else np.where(np.isin(numbers, (0, 1)), numbers, np.nan)
-    codes, distinct = pd.factorize(column)
-    number = {level: float(position) for position, level in enumerate(split.levels)}
-    found = np.array([number.get(label(value), np.nan) for value in distinct])
-    bits = yes_no(pd.Series(split.levels))
-    if sorted(bits) == [0, 1]:  # A yes/no covariate may come back in another spelling.
-        spelled = yes_no(pd.Series(distinct))
-        found = np.where(np.isnan(spelled), np.nan, spelled != bits[0])
-    return np.append(found, np.nan)[codes]
+    return level_numbers(column, split.levels)

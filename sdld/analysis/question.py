@@ -16,6 +16,7 @@ class Question:
     people: int
     clusters: int | None
     weighted: bool
+    time_order: tuple[str, ...]
     baseline: tuple[str, ...]
     treatment: tuple[str, ...]
     censoring: tuple[str, ...]
@@ -23,6 +24,7 @@ class Question:
     outcome: tuple[str, ...]
     outcome_type: OutcomeType
     regimes: tuple[str, ...]
+    static_regimes: tuple[tuple[int, ...] | None, ...]
     estimator: str
     options: dict[str, Any]
     notes: tuple[str, ...]
@@ -36,6 +38,7 @@ class Question:
             people=len(study),
             clusters=None if cohort.cluster is None else int(cohort.cluster.max()) + 1,
             weighted=cohort.weights is not None,
+            time_order=tuple(column.name for column in cohort.columns),
             baseline=study.baseline,
             treatment=study.treatment,
             censoring=study.censoring,
@@ -43,6 +46,7 @@ class Question:
             outcome=study.outcome,
             outcome_type=study.outcome_type,
             regimes=tuple(regime.description for regime in comparison.regimes),
+            static_regimes=tuple(regime.static for regime in comparison.regimes),
             estimator=comparison.estimator._name,
             options=comparison.estimator._settings(),
             notes=study.notes,

@@ -16,7 +16,7 @@ from sdld.analysis.record import Record
 from sdld.analysis.storage import read_record, record_as_json
 from sdld.analysis.support import truncation_table
 from sdld.data.frames import as_frame
-from sdld.data.study import Study
+from sdld.data.study import Study, checked_study
 from sdld.data.writing import write_files
 from sdld.tree.pruning import prune
 from sdld.tree.selection import split_complexity
@@ -103,10 +103,9 @@ class Result:
         return pd.concat(tables, names=["node"])
 
     @property
-    def partition(self) -> pd.Series:
-        """The part that each row of the study played, by position: building, validation or estimation."""
-        parts = pd.Categorical(list(self._record.parts), list(PARTS)).rename_categories(PARTS)
-        return pd.Series(parts, name="part")
+    def partition(self) -> pd.Categorical:
+        """The part that each row played, in the study's row order: building, validation or estimation."""
+        return pd.Categorical(list(self._record.parts), list(PARTS)).rename_categories(PARTS)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -119,7 +118,7 @@ class Result:
 
     def matches(self, study: Study) -> bool:
         """Tell whether this result came from exactly these data, with the same roles and row order."""
-        return study._fingerprint() == self._record.fingerprint
+        return checked_study(study)._fingerprint() == self._record.fingerprint
 
     def predict(self, frame: Any) -> pd.DataFrame:
         """Return each person's leaf, its rule, and its honest estimate, std_error, ci_low and ci_high.

@@ -32,7 +32,7 @@ def truncation(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Truncation
     if fit.g is None:
         return ()
     cohort, counts = comparison.cohort, []
-    columns = [column for column in cohort.columns if column.is_intervened_on]
+    columns = cohort.intervened_on
     for regime, by_column in zip(comparison.regimes, fit.g, strict=True):
         for column, g in zip(columns, by_column, strict=True):
             used = g[np.minimum(regime.deviates[rows], cohort.last_seen[rows]) > column.position]
@@ -53,7 +53,8 @@ def caution(comparison: Comparison, rows: Ints) -> str:
     cohort, reasons = comparison.cohort, []
     for regime in comparison.regimes:
         followers = rows[regime.followers[rows]]
-        outcome, clusters = cohort.outcomes[-1, followers], comparison.cluster(followers)
+        outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
+        clusters = comparison.cluster(followers)
         those = f"followers of the {regime.name} regime"
         if len(followers) < _FEW_FOLLOWERS:
             reasons.append(f"the {those} number only {len(followers)}")
@@ -61,6 +62,6 @@ def caution(comparison: Comparison, rows: Ints) -> str:
             reasons.append(f"the {those} come from only {count} of the clusters")
         elif np.ptp(outcome) == 0:
             reasons.append(f"all {those} have the same outcome")
-        elif cohort.outcome_type != "continuous" and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
+        elif cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
             reasons.append(f"{outcome.sum():.0f} of the {len(followers):,} {those} had the event")
     return f"unreliable: {'; '.join(reasons)}" if reasons else ""

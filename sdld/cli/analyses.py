@@ -86,8 +86,10 @@ def predict(
     from sdld.data.writing import as_csv
 
     loaded = sdld.load(result / "result.json" if result.is_dir() else result)
-    frame = read_people(data, file, [person])
+    splits = loaded.tree.splits
+    frame = read_people(data, file, [person, *splits["variable"][splits["cut"].isna()]])
     require_columns(frame.columns, [] if person is None else [person], "--person")
     found = loaded.predict(frame)
     found.insert(0, person or "row", frame.index if person is None else frame[person], allow_duplicates=True)
-    sys.stdout.write(as_csv(found))
+    sys.stdout.flush()
+    sys.stdout.buffer.write(as_csv(found).encode())

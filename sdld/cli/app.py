@@ -49,8 +49,10 @@ def main() -> None:
         warnings.showwarning = lambda message, *_, **__: _tell("Warning", message)
         try:
             app(prog_name="sdld")
-        except ValueError as error:
-            if not isinstance(error, sdld.DataError):
+        except (ValueError, RuntimeError, ImportError) as error:
+            from sdld.data.extras import MissingExtraError
+
+            if not isinstance(error, sdld.DataError | sdld.r.RError | MissingExtraError):
                 raise
             _tell("Error", error)
             sys.exit(2)

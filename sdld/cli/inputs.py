@@ -7,6 +7,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sdld.cli.config import split_list
@@ -16,13 +17,14 @@ from sdld.data.formulas import split_formula
 from sdld.data.frames import require_columns
 from sdld.data.reading import read_table
 from sdld.data.study import Study
-from sdld.data.values import is_missing, label
+from sdld.data.values import is_missing, level_numbers, natural_order
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Estimator
 from sdld.estimators.ipw import IPW
 from sdld.estimators.tmle import TMLE
+from sdld.r.estimator import Ltmle
 
-_ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation}
+_ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, "ltmle": Ltmle}
 
 
 def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
@@ -35,17 +37,23 @@ def analysis_arguments(
     path: Path, file: FileOptions, roles: StudyOptions, how: EstimatorOptions
 ) -> dict[str, Any]:
     """Return study, treated, control and estimator."""
-    frame = read_people(path, file, [roles.person, roles.cluster])
-    _make_categories(frame, roles)
-    ignored = split_list(roles.ignore)
+    levels = _pairs(roles.ordered, "--ordered", "stage=I,II,III")
+    frame = read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
+    _make_categories(frame, split_list(roles.categorical), levels)
+    ignored, borrowed = split_list(roles.ignore), list[str]()
     require_columns(frame.columns, ignored, "--ignore")
+    if clash := set(ignored) & set(split_list([*roles.treatment, *roles.outcome, *(roles.censoring or [])])):
+        raise DataError(f"--ignore names {listing(clash)}, which the analysis needs. Take it off that list.")
     regimes = {"treated": how.treated, "control": how.control}
-    arguments = {name: _regime(frame, text, f"--{name}", ignored) for name, text in regimes.items()}
-    estimator = _estimator(frame, how, ignored)
-    time_varying = _by_use(roles.time_varying)
+    arguments = {name: _regime(frame, text, f"--{name}", borrowed) for name, text in regimes.items()}
+    estimator = _estimator(frame, how, borrowed)
+    # A column that holds a regime or a probability is a covariate too, unless it is appended to the table.
+    require_columns(frame.columns, split_list(roles.outcome), "--outcome")
+    appended = frame.columns[max(map(list(frame.columns).index, split_list(roles.outcome)), default=0) + 1 :]
     named = split_list([*roles.treatment, *(roles.baseline or []), *(roles.time_varying or [])])
-    ignored = [name for name in ignored if name not in named or name in split_list(roles.ignore)]
-    by_period = bool(time_varying) and isinstance(time_varying[0], list)
+    ignored += [name for name in borrowed if name in appended and name not in named]
+    time_varying = [split_list([text]) for text in roles.time_varying or []]
+    by_period = len(time_varying) > 1 or (len(time_varying) == 1 and len(split_list(roles.treatment)) == 2)
     study = Study(
         frame.drop(columns=ignored),
         treatment=split_list(roles.treatment),
@@ -59,7 +67,7 @@ def analysis_arguments(
         baseline=split_list(roles.baseline) if roles.baseline else None,
         standardize=roles.standardize,
         flow=_flow(roles.flow),
-        time_varying=time_varying if roles.time_varying else None,
+        time_varying=time_varying if by_period else next(iter(time_varying), None),
     )
     return {"study": study, **arguments, "estimator": estimator}
 
@@ -93,23 +101,24 @@ def _flow(texts: list[str] | None) -> dict[str, Any]:
     return {step: int(count) if count.strip().isdecimal() else count for step, _, count in steps}
 
 
-def _make_categories(frame: pd.DataFrame, roles: StudyOptions) -> None:
-    for name in split_list(roles.categorical):
-        require_columns(frame.columns, [name], "--categorical")
-        frame[name] = frame[name].astype("category")
-    for name, text in _pairs(roles.ordered, "--ordered", "stage=I,II,III").items():
-        require_columns(frame.columns, [name], "--ordered")
-        levels, labels = list(dict.fromkeys(split_list([text]))), frame[name].map(label, na_action="ignore")
-        if (unlisted := ~labels.isin(levels) & ~is_missing(frame[name])).any():
+def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[str, str]) -> None:
+    require_columns(frame.columns, unordered, "--categorical")
+    require_columns(frame.columns, ordered, "--ordered")
+    for name in unordered:
+        frame[name] = pd.Categorical(frame[name], sorted(frame[name].dropna().unique(), key=natural_order))
+    for name, text in ordered.items():
+        levels = list(dict.fromkeys(split_list([text])))
+        codes = level_numbers(frame[name], levels)
+        if (unlisted := np.isnan(codes) & ~is_missing(frame[name])).any():
             raise DataError(
-                f"Column {name!r} has {listing(labels[unlisted].unique())} in "
+                f"Column {name!r} has {listing(frame[name][unlisted].unique())} in "
                 f"{some_rows(frame.index[unlisted])}. List every level in --ordered."
             )
-        frame[name] = pd.Categorical(labels, levels, ordered=True)
+        frame[name] = pd.Categorical.from_codes(np.nan_to_num(codes, nan=-1).astype(int), pd.Index(levels), True)
 
 
 def _regime(frame: pd.DataFrame, text: str, option: str, used: list[str]) -> Any:
-    """Read a regime. Columns that hold one are added to `used`, as they are no covariates."""
+    """Read a regime. Columns that hold one are added to `used`."""
     entries = split_list([text])
     if set(entries) <= {"0", "1"}:
         return int(entries[0]) if len(entries) == 1 else [int(entry) for entry in entries]
@@ -129,7 +138,7 @@ def _estimator(frame: pd.DataFrame, how: EstimatorOptions, used: list[str]) -> E
         raise DataError("Each --formula starts with its own column and a tilde, as in 'A1 ~ age + A0'.")
     probabilities: dict[str, Any] = {}
     for name, value in _pairs(how.probability, "--probability", "A0=0.5").items():
-        probabilities[name] = frame[value] if value in frame.columns else _numbers(value, "--probability")[0]
+        probabilities[name] = frame[value] if value in frame.columns else _number(value, "--probability")
         used += [value] * (value in frame.columns)
     options = {
         "g_bounds": how.g_bounds and _numbers(how.g_bounds, "--g-bounds"),
@@ -147,8 +156,12 @@ def _estimator(frame: pd.DataFrame, how: EstimatorOptions, used: list[str]) -> E
     return kind(**given)
 
 
-def _numbers(text: str, option: str) -> tuple[float, ...]:
+def _numbers(text: str, option: str) -> list[float]:
+    return [_number(part, option) for part in text.split(",")]
+
+
+def _number(text: str, option: str) -> float:
     try:
-        return tuple(map(float, text.split(",")))
+        return float(text)
     except ValueError:
         raise DataError(f"{option} cannot use {text!r}. See --help for its form.") from None

@@ -93,7 +93,7 @@ class EstimatorOptions:
 
     treated: Annotated[str, _model("1 (the default), 0, or a value or column a period.", "REGIME")] = "1"
     control: Annotated[str, _model("Likewise, by default 0. It is subtracted.", "REGIME")] = "0"
-    estimator: Annotated[str, _model("tmle (the default), ipw or gcomp.", "NAME")] = "tmle"
+    estimator: Annotated[str, _model("tmle (the default), ipw, gcomp, or ltmle (in R).", "NAME")] = "tmle"
     g_bounds: Annotated[str | None, _model("Bounds on g. Default: 0.01,1.", "LOW,HIGH")] = None
     outcome_range: Annotated[str | None, _model("Default: the range seen.", "LOW,HIGH")] = None
     stratify: Annotated[

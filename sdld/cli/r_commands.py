@@ -1,1 +1,54 @@
 """The commands that involve R."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sdld
+from sdld.cli.options import Data, EstimatorOptions, FileOptions, Progress, StudyOptions, TreeOptions
+from sdld.cli.registry import command
+
+
+@command
+def crosscheck(
+    data: Data,
+    roles: StudyOptions,
+    how: EstimatorOptions,
+    tree: TreeOptions,
+    file: FileOptions,
+    result: Annotated[
+        Path | None, typer.Option(help="Check this result.json, and fit no new tree.", metavar="FILE")
+    ] = None,
+    tolerance: Annotated[float, typer.Option(help="The largest difference that counts as agreement.")] = 1e-5,
+    progress: Progress = None,
+) -> None:
+    """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
+    from sdld.cli.inputs import analysis_arguments, tree_arguments
+    from sdld.r.session import versions
+
+    versions()
+    arguments = analysis_arguments(data, file, roles, how)
+    if result is None:
+        found = sdld.discover(**arguments, **tree_arguments(tree), progress=progress)
+    else:
+        found = sdld.load(result)
+        for name, kept in zip(("treated", "control"), found._record.question.static_regimes, strict=True):
+            arguments[name] = None if kept else arguments[name]
+    check = sdld.r.crosscheck(found, **arguments, tolerance=tolerance)
+    print(check.summary())
+    raise typer.Exit(0 if check.agrees else 1)
+
+
+@command
+def doctor() -> None:
+    """Check R, rpy2 and ltmle, and say how to mend what is missing. Exits with 1 if something is."""
+    from sdld.r.doctor import diagnose
+
+    findings = diagnose()
+    print(f"sdld {sdld.__version__} works without R. Only sdld.r and sdld crosscheck need these:")
+    for finding in findings:
+        print(f"  {finding.piece:<6} {finding.state}")
+        if finding.remedy:
+            print(f"         run: {finding.remedy}")
+    raise typer.Exit(int(any(finding.remedy for finding in findings)))

@@ -31,7 +31,7 @@ class Column:
     levels: tuple[str, ...] | None = None
     ordered: bool = False
 
-    @property
+    @cached_property
     def is_intervened_on(self) -> bool:
         """Whether a regime sets this column, so that it has a factor in g."""
         return self.role in (Role.TREATMENT, Role.CENSORING)
@@ -75,7 +75,12 @@ class Cohort:
     @cached_property
     def baseline(self) -> tuple[Column, ...]:
         """The columns before any treatment or censoring."""
-        return self.columns[: next(c.position for c in self.columns if c.is_intervened_on)]
+        return self.columns[: self.intervened_on[0].position]
+
+    @cached_property
+    def intervened_on(self) -> tuple[Column, ...]:
+        """The treatment and censoring columns."""
+        return tuple(column for column in self.columns if column.is_intervened_on)
 
     @cached_property
     def covariates(self) -> dict[str, Floats]:
@@ -97,6 +102,17 @@ class Cohort:
     def observed(self) -> Mask:
         """Whose final outcome is known."""
         return ~np.isnan(self.outcomes[-1])
+
+    @cached_property
+    def events(self) -> Floats | None:
+        """The final outcome as 0, 1 and NaN, if it has only two values, however they are coded."""
+        known = self.outcomes[-1, self.observed]
+        high = known.max(initial=-np.inf)
+        if self.outcome_type != "continuous":
+            return self.outcomes[-1]
+        if not len(known) or len(np.unique(known[:100])) > 2 or len(np.unique(known)) != 2:
+            return None
+        return np.where(self.observed, self.outcomes[-1] == high, np.nan)
 
     def at_risk(self, position: int) -> Mask:
         """Mark who reaches a column uncensored and event-free."""

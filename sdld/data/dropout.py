@@ -48,12 +48,12 @@ class DropoutCoding:
         """Return 1 for dropout, 0 for still observed, and NaN for a value that says neither."""
         codes, names = _spellings(column)
         meaning = {"censored": 1.0, "uncensored": 0.0}
-        if self.value in ("0", "1"):
-            meaning |= {"0": 0.0, "1": 0.0, self.value: 1.0}
-        elif self.value not in (None, "censored"):
-            others = [name for name in names if name and name != self.value]
-            commonest = max(others, key=lambda name: np.sum(codes == names.index(name)), default="")
-            meaning = {commonest: 0.0} | meaning | {str(self.value): 1.0}
+        if self.value not in (None, "censored"):
+            # The one value for staying is the other of 0 and 1, or else the commonest.
+            others = [name for name in names if name and name != self.value and name not in meaning]
+            others = [name for name in others if {name, self.value} == {"0", "1"}] or others
+            stayed = max(others, key=lambda name: np.sum(codes == names.index(name)), default="")
+            meaning |= {stayed: 0.0, str(self.value): 1.0}
         return np.array([*(meaning.get(name, np.nan) for name in names), np.nan])[codes]
 
     def read(self, column: pd.Series) -> Mask:
@@ -63,7 +63,8 @@ class DropoutCoding:
             raise DataError(
                 f"Censoring column {column.name!r} has {listing(column[odd].unique())} in "
                 f"{some_rows(column.index[odd])}. Use the labels 'censored' and 'uncensored', or two values "
-                f"and censored= to say which of them means dropout. {_STATE_IT}"
+                "and censored= to say which of them means dropout"
+                f"{'' if self.value is None else f' (now {self.value!r})'}."
             )
         return np.equal(marks, 1)
 

@@ -32,7 +32,7 @@ def encode(
         if role is Role.OUTCOME:
             outcomes.append(values)
         treatments = sum(column.role is Role.TREATMENT for column in columns)
-        period = max(treatments - 1, 0) if role is Role.CENSORING else treatments
+        period = treatments - (role is Role.CENSORING and _closes_a_period(list(roles.values()), position))
         ordered = bool(getattr(frame[name].dtype, "ordered", False))
         known = np.where(walk.last_seen >= position, values, 0.0)
         columns.append(Column(name, role, position, period, known, range(0), levels, ordered))
@@ -46,6 +46,13 @@ def encode(
     return Cohort(
         tuple(columns), design, names, np.array(outcomes), outcome_type, walk.last_seen, weights, cluster
     )
+
+
+def _closes_a_period(roles: list[Role], position: int) -> bool:
+    """Tell whether a censoring column belongs to the treatment before it, and not to the one after."""
+    before = next((role for role in reversed(roles[:position]) if role is not Role.CENSORING), None)
+    after = next(role for role in roles[position:] if role is not Role.CENSORING)
+    return Role.TREATMENT in roles[:position] and (before is Role.TREATMENT or after is not Role.TREATMENT)
 
 
 def standardized(cohort: Cohort) -> Cohort:

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-FACTORS = ("factor", "as.factor", "C")
+FACTORS = ("factor", "as.factor")
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **dict.fromkeys(["I", *FACTORS], (lambda x: x, 1)),
+    "as.numeric": (lambda x: np.add(x, 0.0), 1),
     **{name: (getattr(np, name), 1) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")},
     "pmin": (np.minimum, 2),
     "pmax": (np.maximum, 2),
@@ -69,7 +70,7 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
             return reduce(lambda a, b: _apply(op, a, b), (_value(value, names) for value in values))
         case ast.Compare(left=left, ops=ops, comparators=rest) if all(type(o) in _OPERATORS for o in ops):
             pairs = pairwise(_value(value, names) for value in (left, *rest))
-            return reduce(np.multiply, (_apply(o, *pair) for o, pair in zip(ops, pairs, strict=True)))
+            return reduce(np.logical_and, (_apply(o, *pair) for o, pair in zip(ops, pairs, strict=True)))
         case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if isinstance(names.get(name), tuple):
             function, count = names[name]
             if len(args) != count:
@@ -80,12 +81,11 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
 
 def _apply(op: ast.AST, *operands: Any) -> Any:
     text = [np.asarray(operand).dtype.kind == "U" for operand in operands]
-    if any(text):
-        if not (all(text) and isinstance(op, ast.Eq | ast.NotEq)):
-            raise TypeError
-        for labels, wanted in (operands, operands[::-1]):
-            if np.ndim(labels) and not np.ndim(wanted) and wanted not in labels:
-                raise ValueError(f"nobody has the label {str(wanted)!r}")
-        same = operands[0] == operands[1]
-        return np.asarray(same if isinstance(op, ast.Eq) else ~same, dtype=float)
-    return np.asarray(_OPERATORS[type(op)](*operands), dtype=float)
+    if not any(text):
+        return _OPERATORS[type(op)](*(np.asarray(operand, dtype=float) for operand in operands))
+    if not (all(text) and isinstance(op, ast.Eq | ast.NotEq)):
+        raise TypeError
+    for labels, wanted in (operands, operands[::-1]):
+        if np.ndim(labels) and not np.ndim(wanted) and wanted not in labels:
+            raise ValueError(f"nobody has the label {str(wanted)!r}")
+    return (operands[0] == operands[1]) == isinstance(op, ast.Eq)

@@ -7,7 +7,7 @@ Python it found, sees only those names and the operators between them.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,20 @@ def split_formula(formula: str) -> tuple[str | None, str]:
         if token.is_symbol("~"):
             return formula[: token.start].strip().strip("`") or None, formula[token.end :]
     return None, formula
+
+
+def rewrite(formula: str, variable: Callable[[str], str], dot: str) -> str:
+    """Return a formula that `formula_terms` accepted, with other text for its variables and its dot."""
+    parts = []
+    for token, following in _with_next(list(_tokens(formula))):
+        is_call = token.kind == "name" and following is not None and following.is_symbol("(")
+        if token.kind == "text":
+            parts.append('"' + "".join(f"\\U{{{ord(letter):x}}}" for letter in token.text[1:-1]) + '"')
+        elif token.kind in ("name", "quoted") and not is_call:
+            parts.append(variable(token.text))
+        else:
+            parts.append(f"({dot})" if token.is_symbol(".") else token.text)
+    return " ".join(parts)
 
 
 def formula_terms(
@@ -170,6 +184,8 @@ class _Variables:
         names: dict[str, Any] = {}
         source = [self._operand(token, following, names) for token, following in _with_next(call)]
         values = np.broadcast_to(evaluate(" ".join(source), names), self._size)
+        if values.dtype == bool:  # R codes a logical as a factor, which matters in interactions.
+            return values.astype(float), ("False", "True")
         if call[0].text not in FACTORS and values.dtype.kind != "U":
             return values.astype(float), None
         levels, codes = np.unique(values, return_inverse=True)
@@ -186,10 +202,12 @@ class _Variables:
         key = f"x{len(names)}"
         if token.kind == "text":
             names[key] = np.str_(token.text[1:-1])
-        elif following is not None and following.is_symbol("("):
+        elif token.kind == "name" and following is not None and following.is_symbol("("):
             if token.text not in FUNCTIONS:
                 raise ValueError(f"{token.text!r} is not one of the functions {listing(FUNCTIONS, 20)}")
             names[key] = FUNCTIONS[token.text]
+        elif token.text in ("TRUE", "FALSE") and token.text not in self._columns:
+            names[key] = np.bool_(token.text == "TRUE")
         else:
             values, levels = self._column(token.text)
             names[key] = values if levels is None else _labelled(values, levels)
@@ -197,9 +215,8 @@ class _Variables:
 
 
 def _labelled(codes: Floats, levels: Sequence[str]) -> Any:
-    """Return a factor's labels; booleans count as 0 and 1, as in R."""
-    as_number: Mapping[str, float] = {"False": 0.0, "True": 1.0}
-    labels = [as_number[level] for level in levels] if set(levels) <= set(as_number) else levels
+    """Return a factor's labels, or its booleans."""
+    labels = [level == "True" for level in levels] if set(levels) <= {"False", "True"} else levels
     return np.array(labels)[codes.astype(int)]
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, listing, some_rows
 from sdld.data.frames import aligned, aligned_column
-from sdld.data.study import Study
+from sdld.data.study import Study, checked_study
 from sdld.data.timeline import Role
 from sdld.data.values import yes_no
 
@@ -30,6 +31,8 @@ class Regime:
     ----------
     name
         "treated" or "control".
+    static
+        The treatment in each period, if that is the same for everyone.
     treatments : (periods, people)
         0 where a person left before the prescription could matter.
     deviates : (people,)
@@ -40,6 +43,7 @@ class Regime:
 
     name: str
     description: str
+    static: tuple[int, ...] | None
     treatments: Floats
     deviates: Ints
     followers: Mask
@@ -47,12 +51,7 @@ class Regime:
 
 def read_regimes(study: Study, treated: RegimeLike, control: RegimeLike | None) -> tuple[Regime, ...]:
     """Return the treated regime, and the control regime if there is one."""
-    if not isinstance(study, Study):
-        raise DataError(
-            f"Expected an sdld.Study, not {type(study).__name__}. "
-            "Make one with sdld.Study(frame, treatment=[...], outcome=[...])."
-        )
-    first = read_regime(study, treated, "treated")
+    first = read_regime(checked_study(study), treated, "treated")
     if control is None:
         return (first,)
     second = read_regime(study, control, "control")
@@ -65,31 +64,40 @@ def read_regime(study: Study, given: Any, argument: str) -> Regime:
     """Check one regime and find its followers."""
     cohort = study._cohort
     columns = cohort.with_role(Role.TREATMENT)
-    description, table = _as_table(study, given, argument)
+    if isinstance(given, Mapping | pd.Series) and set(given.keys()) == set(study.treatment):
+        given = [given[name] for name in study.treatment]
+    static = None if callable(given) else _static(given, columns, argument)
+    table = None if callable(given) or static else _table(study, given, argument)
     treatments = np.zeros((len(columns), len(cohort)))
     deviates = np.full(len(cohort), len(cohort.columns), dtype=np.intp)
     for period, column in enumerate(columns):
         needed = cohort.at_risk(cohort.history_ends(column.position))
+        if static:
+            treatments[period] = needed * static[period]
+            continue
         if table is None:
             values = apply_rule(given, study._history(column.position, needed, treatments), period, argument)
         else:
-            values = table.iloc[:, period][needed] if len(table) > 1 else table.iloc[:, period]
+            values = table.iloc[:, period][needed]
         treatments[period, needed] = _zero_or_one(values, study._labels[needed], column, argument)
-        departs = cohort.at_risk(column.position) & (column.values != treatments[period])
-        deviates[departs & (deviates > column.position)] = column.position
+    for column in reversed(columns):
+        departs = cohort.at_risk(column.position) & (column.values != treatments[column.period])
+        deviates += departs * (column.position - deviates)
     followers = (deviates == len(cohort.columns)) & cohort.observed
     if cohort.weights is not None:
         followers &= cohort.weights > 0
-    return Regime(argument, description, treatments, deviates, followers)
+    return Regime(argument, _describe(given, static), static, treatments, deviates, followers)
 
 
 def apply_rule(rule: Callable[..., Any], history: pd.DataFrame, when: int | str, argument: str) -> pd.Series:
     """Call a user's function on a history, and return its value for each person."""
     try:
         values = rule(history, when)
-    except KeyError as error:
+    except (KeyError, AttributeError) as error:
+        if isinstance(error, AttributeError) and not isinstance(error.obj, pd.DataFrame):
+            raise
         raise DataError(
-            f"The rule in {argument} asked for {error} when called with {when!r}. It sees only what is known "
+            f"The rule in {argument} asked for {getattr(error, 'name', None) or error} when called with {when!r}. It sees only what is known "
             f"by then: {listing(history.columns, 30)}."
         ) from error
     except TypeError as error:
@@ -103,44 +111,54 @@ def apply_rule(rule: Callable[..., Any], history: pd.DataFrame, when: int | str,
     return aligned_column(values, history.index, f"the rule in {argument}")
 
 
-def _as_table(study: Study, given: Any, argument: str) -> tuple[str, pd.DataFrame | None]:
-    """Return a description, and a column a period with one row or a row a person; None for a rule."""
+def _shape(given: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(given)
+    except ValueError:  # ragged
+        return (0,)
+
+
+def _static(given: Any, columns: Sequence[Column], argument: str) -> tuple[int, ...] | None:
+    """Return the treatment in each period, if it is the same for everyone."""
+    if _shape(given) not in ((), (len(columns),)):
+        return None
+    values = np.broadcast_to(np.asarray(given, dtype=object), len(columns)).tolist()
+    for column, value in zip(columns, values, strict=True):
+        if not isinstance(value, Real | np.bool_) or value not in (0, 1):
+            raise DataError(f"{argument} sets {column.name!r} to {value!r}. A regime must give 0 or 1.")
+    return tuple(map(int, values))
+
+
+def _table(study: Study, given: Any, argument: str) -> pd.DataFrame:
+    """Return a regime that has a row a person."""
+    if _shape(given) not in ((len(study), study.periods), (len(study) * (study.periods == 1),)):
+        raise DataError(
+            f"{argument} must be 0 or 1, a value for each of the {study.periods} periods, an array of "
+            f"{len(study):,} people by {study.periods} periods, or a function of (history, period); "
+            f"it has the shape {_shape(given)}."
+        )
+    table = aligned(given, study._index, argument)
+    return table[list(study.treatment)] if set(table.columns) == set(study.treatment) else table
+
+
+def _describe(given: Any, static: tuple[int, ...] | None) -> str:
     if callable(given):
         name = getattr(given, "__name__", "")
-        return (f"the rule {name}" if name.isidentifier() else "a rule on the history"), None
-    try:
-        shape = np.shape(given)
-    except ValueError:
-        shape = (0,)
-    if shape in ((), (study.periods,)):
-        static = np.broadcast_to(np.asarray(given, dtype=object), study.periods)
-        return _describe(yes_no(pd.Series(static))), pd.DataFrame([static])
-    if shape == (len(study), study.periods) or (study.periods == 1 and shape == (len(study),)):
-        table = aligned(given, study._index, argument)
-        if set(table.columns) == set(study.treatment):
-            table = table[list(study.treatment)]
-        return "a regime given for each person", table
-    raise DataError(
-        f"{argument} must be 0 or 1, a value for each of the {study.periods} periods, an array of "
-        f"{len(study):,} people by {study.periods} periods, or a function of (history, period); "
-        f"it has the shape {shape}."
-    )
-
-
-def _describe(static: Floats) -> str:
+        return f"the rule {name}" if name.isidentifier() else "a rule on the history"
+    if static is None:
+        return "a regime given for each person"
     if len(static) == 1:
         return "treated" if static[0] else "untreated"
-    if (static == static[0]).all():
+    if len(set(static)) == 1:
         return "always treated" if static[0] else "never treated"
-    return f"the regime ({', '.join(f'{value:g}' for value in static)})"
+    return f"the regime {static}"
 
 
 def _zero_or_one(values: pd.Series, labels: pd.Index, column: Column, argument: str) -> Floats:
     bits = yes_no(values)
     if (odd := np.isnan(bits)).any():
-        where = f" in {some_rows(labels[odd])}" if len(values) == len(labels) else ""
         raise DataError(
-            f"{argument} sets {column.name!r} to {listing(values[odd].unique())}{where}. "
+            f"{argument} sets {column.name!r} to {listing(values[odd].unique())} in {some_rows(labels[odd])}. "
             "A regime must give 0 or 1 for everyone still at risk."
         )
     return bits

@@ -111,6 +111,7 @@ class Study:
             coding = DropoutCoding.stated(censored)
         else:
             raise DataError("censored= was given without censoring=. Name the columns that mark dropout.")
+        self._coding = coding
         self._cohort = encode(
             self._frame,
             roles,
@@ -232,6 +233,16 @@ class Study:
                 )
 
 
+def checked_study(study: object) -> Study:
+    """Return an argument that must be a `Study`."""
+    if not isinstance(study, Study):
+        raise DataError(
+            f"Expected an sdld.Study, not {type(study).__name__}. "
+            "Make one with sdld.Study(frame, treatment=[...], outcome=[...])."
+        )
+    return study
+
+
 def _row_labels(table: pd.DataFrame, person: str | None) -> pd.Index:
     if person is None:
         return table.index
@@ -255,10 +266,12 @@ def _several_binary_outcomes(frame: pd.DataFrame, roles: dict[str, Role]) -> boo
 
 
 def _read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ...]:
+    if not isinstance(flow, Mapping):
+        raise DataError("flow maps each step to the number of people left, as in {'Adults': 950}.")
     steps = tuple((str(step), whole_number(left, f"flow for {step!r}", 0)) for step, left in flow.items())
     if steps and steps[-1][1] != people:
         raise DataError(
-            f"flow ends with {steps[-1][1]:,} people, but the data have {people:,}. Add the step that is missing."
+            f"flow ends with {steps[-1][1]:,} people, but the data have {people:,}. Add the missing step."
         )
     return steps
 

@@ -65,11 +65,12 @@ def order_columns(
         isinstance(x, list | tuple) for x in time_varying
     )
     if time_varying is not None and not by_period and not _in_periods(order, named):
-        if named["time_varying"] and periods != 2:
+        if named["time_varying"] and (periods != 2 or _among_the_last(order, named)):
             raise DataError(f"The table's order does not show each column's period. {_NAME_THE_ORDER}")
         # With two periods, or nothing to place, one list says it all.
         groups["time_varying"], by_period = [named["time_varying"]] * (periods - 1), True
     if by_period:
+        _refuse_baseline_outcomes(columns, start, early, named["outcome"])
         if baseline is None and (stray := [name for name in columns[start:] if name in free]):
             raise DataError(f"It is not clear when {listing(stray)} was measured. Also give baseline=[...].")
         order = early + _order_by_period(groups)
@@ -88,6 +89,22 @@ def _flat(groups: Iterable[list[str]]) -> list[str]:
     return [name for group in groups for name in group]
 
 
+def _refuse_baseline_outcomes(columns: list[str], start: int, early: list[str], outcome: list[str]) -> None:
+    """Keep a stated order from moving an outcome that the table shows to precede treatment."""
+    if columns.index(outcome[0]) < start < columns.index(outcome[-1]) and set(early) <= set(columns[:start]):
+        raise DataError(
+            f"Outcome {outcome[0]!r} stands before the first treatment, but the stated order would put it "
+            "after. If it was measured at baseline, name it in baseline=[...] and not as an outcome; "
+            "otherwise move it in the table."
+        )
+
+
+def _among_the_last(order: list[str], named: dict[str, list[str]]) -> bool:
+    """Tell whether a covariate stands between the last treatment and its censoring, where it may belong."""
+    ends = [order.index(name) for name in (named["treatment"][-1], *named["censoring"][-1:])]
+    return any(ends[0] < order.index(name) < ends[-1] for name in named["time_varying"])
+
+
 def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
     """Tell whether a table's order can be a time order, and is not, say, grouped by role or sorted."""
     place = {argument: [order.index(name) for name in names] for argument, names in named.items()}
@@ -99,7 +116,7 @@ def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
     return (
         alternate
         and all(places == sorted(places) for places in (treatment, censoring, outcome))
-        and all(first < position < last for position in place["time_varying"])
+        and all(first < position < treatment[-1] for position in place["time_varying"])
         and all(position < last for position in outcome[:-1])
         and outcome[-1] == len(order) - 1
     )
@@ -116,7 +133,7 @@ def _order_by_period(groups: dict[str, list[list[str]]]) -> list[str]:
         )
     if len(outcome) == 1:
         outcome = [[]] * (periods - 1) + outcome
-    if not censoring or periods == 1:
+    if len(censoring) <= 1 or periods == 1:
         censoring = [[]] * (periods - 1) + [_flat(censoring)]
     for argument, lists in (("censoring", censoring), ("outcome", outcome)):
         if len(lists) != periods:

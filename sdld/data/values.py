@@ -6,6 +6,7 @@ Each function is given only the rows that matter, under the labels by which a re
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
@@ -29,11 +30,30 @@ def label(value: object) -> str:
     return str(value).strip()
 
 
+def level_numbers(column: pd.Series, levels: Sequence[str]) -> Floats:
+    """Return each value's place among some levels, or NaN.
+
+    A label that is not found as it stands may match in another spelling: 2.0 for 2, or TRUE for yes.
+    """
+    codes, distinct = pd.factorize(column)
+    exact = {level: float(position) for position, level in enumerate(levels)}
+    meanings = [_YES_NO.get(level.casefold(), _number(level)) for level in levels]
+    found = []
+    for name in map(label, distinct):
+        meaning = _YES_NO.get(name.casefold(), _number(name))
+        alike = [position for position, other in enumerate(meanings) if other == meaning]
+        found.append(exact.get(name, alike[0] if len(alike) == 1 else np.nan))
+    return np.array([*found, np.nan])[codes]
+
+
 def is_missing(column: pd.Series) -> Mask:
     """Mark every kind of missing value, blank text included."""
     if types.is_numeric_dtype(column) and not types.is_complex_dtype(column):
         return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
-    codes, distinct = pd.factorize(column)
+    try:
+        codes, distinct = pd.factorize(column)
+    except (TypeError, RuntimeError) as error:
+        raise DataError(f"Column {column.name!r} holds lists or the like. Give each row one value.") from error
     return np.array([*(not label(value) for value in distinct), True])[codes]
 
 
@@ -113,22 +133,23 @@ def read_covariate(column: pd.Series) -> tuple[Floats, tuple[str, ...] | None]:
         levels = [name for name in dict.fromkeys(map(label, column.dtype.categories)) if name in present]
     else:
         _refuse_numbers_as_text(column, labels)
-        levels = sorted(present, key=_natural_order)
+        levels = sorted(present, key=natural_order)
     _check_levels(column, levels)
     number = {name: float(position) for position, name in enumerate(levels)}
     return np.array([number[name] for name in labels])[codes], tuple(levels)
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
+def natural_order(name: object) -> tuple[list[str | int], str]:
     """Sort site2 before site10, and ignore case as R does."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [int(part) if position % 2 else part for position, part in enumerate(parts)], name
+    parts = re.split(r"([0-9]+)", label(name).casefold())
+    return [int(part) if position % 2 else part for position, part in enumerate(parts)], label(name)
 
 
 def _refuse_numbers_as_text(column: pd.Series, labels: list[str]) -> None:
     """Catch a measurement that one stray value such as "<50" turned into text."""
     numbers = [name for name in labels if _NUMBER_LIKE.fullmatch(name)]
-    if len(numbers) <= 10 or len(numbers) < len(labels) / 2:
+    gaps = {".", "NA", "NaN", "nan", "N/A"}.intersection(labels)
+    if (len(numbers) <= 10 and not gaps) or len(numbers) < len(labels) / 2:
         return
     odd = np.isnan(np.array([_number(value) for value in column]))
     cause = f", because of {listing(column[odd].unique())} in {some_rows(column.index[odd])}" * bool(
@@ -148,9 +169,9 @@ def _check_levels(column: pd.Series, levels: list[str]) -> None:
             f"({listing(levels, 3)}): too many for a covariate. If it identifies people or sites, name it "
             f"in person= or cluster=. Otherwise group its labels (at most {MAX_LEVELS}) or leave it out."
         )
-    folded = pd.Series([name.casefold() for name in levels])
+    folded = pd.Series([name.casefold().strip(" .") for name in levels])
     if (twins := folded.duplicated(keep=False).to_numpy()).any():
         warn(
-            f"Column {column.name!r} has labels that differ only in letter case "
+            f"Column {column.name!r} has labels that differ only in case or a full stop "
             f"({listing(np.array(levels)[twins])}). They are treated as different categories."
         )

@@ -37,12 +37,20 @@ class Comparison:
         """Return the rows' cluster numbers, if there are clusters."""
         return None if self.cohort.cluster is None else self.cohort.cluster[rows]
 
-    def fit(self, rows: Ints, start: Fit | None = None) -> Fit:
+    def fit(self, rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
         """Fit on these rows alone, or raise NotEstimableError."""
         for regime, count in zip(self.regimes, self.followers(rows), strict=True):
             if not count:
                 raise NotEstimableError(f"nobody with a known outcome followed the {regime.name} regime")
-        return self._fitter(rows, start)
+            if self.cohort.outcome_type == "survival":
+                # Early events make followers of people who never faced the later treatments.
+                last = self.cohort.blocks[-1][0]
+                at_risk = rows[self.cohort.last_seen[rows] >= last.position]
+                if len(at_risk) and not regime.followers[at_risk].any():
+                    raise NotEstimableError(
+                        f"nobody at risk at {last.name!r} followed the {regime.name} regime"
+                    )
+        return self._fitter(rows, start, counts)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

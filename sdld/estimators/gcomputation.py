@@ -42,14 +42,14 @@ class GComputation(ModelOptions):
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
         plan = make_plan(study, regimes, self, [block[0] for block in study._cohort.blocks])
 
-        def fit(rows: Ints, start: Fit | None = None) -> Fit:
-            sample = Sample(plan, rows, start)
+        def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
+            sample = Sample(plan, rows, start, counts)
             passes = regress_backwards(sample, None)
             means = np.array([each.prediction @ sample.weights for each in passes]) / len(sample)
             influence = [
                 _influence(sample, number, each, means[number]) for number, each in enumerate(passes)
             ]
-            return sample.finish(means, np.array(influence), None, (0.0, 1.0))
+            return sample.finish(means, np.array(influence))
 
         return fit
 

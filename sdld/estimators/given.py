@@ -25,10 +25,12 @@ def given_chances(study: Study, regimes: Sequence[Regime], options: WeightingOpt
     Each array is (1 + regimes, people): given the observed treatments, then given each regime's.
     """
     cohort = study._cohort
-    columns = {column.name: column for column in cohort.columns if column.is_intervened_on}
+    columns = {column.name: column for column in cohort.intervened_on}
     known = known_probabilities(study, options.probabilities)
     given = {}
     for name, column in columns.items():
+        if options.deterministic is None and name not in known:
+            continue
         at_risk = cohort.at_risk(column.position)
         chances = np.full((1 + len(regimes), len(cohort)), np.nan)
         if options.deterministic is not None:
@@ -51,7 +53,7 @@ def given_chances(study: Study, regimes: Sequence[Regime], options: WeightingOpt
 
 def known_probabilities(study: Study, probabilities: Any) -> dict[str, pd.Series]:
     """Return the `probabilities` option by column."""
-    names = [column.name for column in study._cohort.columns if column.is_intervened_on]
+    names = [column.name for column in study._cohort.intervened_on]
     if probabilities is None:
         return {}
     if not isinstance(probabilities, Mapping):
@@ -72,7 +74,7 @@ def known_probabilities(study: Study, probabilities: Any) -> dict[str, pd.Series
                 f"probabilities has {name!r}, which is not a treatment or censoring column. "
                 f"{suggestion(str(name), names)}"
             )
-        everyone = np.full(len(study), values) if np.ndim(values) == 0 else values
+        everyone = np.full(len(study), values) if pd.api.types.is_scalar(values) else values
         known[name] = aligned_column(everyone, study._index, f"probabilities for {name}")
     return known
 

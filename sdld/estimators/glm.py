@@ -1,23 +1,26 @@
 """The GLM kernel: unpenalised logit regression for responses in [0, 1].
 
-It starts and stops where R's glm does. That matters under separation, where no maximum exists and the
-stopping rule alone decides the coefficients.
+`fit_logit` starts and stops where R's glm does. That matters under separation, where no maximum exists
+and the stopping rule alone decides the coefficients. `refit_logit` is for the many fits that are only
+compared or averaged.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import exp, log
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logit, xlogy
 
 from sdld.data.arrays import Floats, Ints
-from sdld.estimators.linear import independent_terms, least_squares
+from sdld.estimators.linear import Information
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 100
-_SATURATED = -np.log(np.finfo(float).eps)
+_SATURATED = -log(np.finfo(float).eps)
+# A refit stops after a step whose squared length, in standard errors, is below this. The next is far smaller.
+_LAST_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,55 +33,87 @@ class LogitFit:
 
 def expit(logits: Floats) -> Floats:
     """Return the inverse logit; several times faster than SciPy's on long arrays."""
-    return 1 / (1 + np.exp(np.minimum(-logits, 700.0)))
+    odds = np.minimum(logits, 40.0)
+    np.exp(odds, out=odds)
+    odds /= odds + 1
+    return odds
 
 
-def fit_logit(design: Floats, response: Floats, weights: Floats, start: Floats | None = None) -> LogitFit:
+def fit_logit(
+    design: Floats, response: Floats, weights: Floats, offset: Floats | None = None, halve: bool = True
+) -> LogitFit:
     """Fit by iteratively reweighted least squares.
 
     Parameters
     ----------
     design : (terms, people)
-    response, weights : (people,)
-    start : (terms,)
-        Coefficients of a similar fit, to save iterations. Ignored if they show separation.
+    response, weights, offset : (people,)
+    halve
+        Whether to shorten a step that raises the deviance. R does not, and may then never converge.
     """
-    logits = None if start is None else start @ design
-    if logits is None or np.abs(logits).max() > 15:
-        logits = logit((weights * response + 0.5) / (weights + 1))
     likelihood = _Likelihood(response, weights)
-    mean, variance, deviance = likelihood.at(logits)
-
-    root = np.sqrt(weights * variance)
-    scaled = design * root
-    gram = scaled @ scaled.T
-    kept = independent_terms(scaled, gram)
-    coefficients = np.zeros(len(design))
+    logits = np.log((likelihood.successes + 0.5) / (weights - likelihood.successes + 0.5))
+    residual, variance, before = likelihood.at(logits)
+    kept, information = Information(design, variance).without_aliased()
+    coefficients, design = np.zeros(len(design)), information.design
     if not len(kept):
         return LogitFit(coefficients, kept)
-    if len(kept) < len(design):
-        design, scaled, gram = design[kept], scaled[kept], gram[np.ix_(kept, kept)]
+
+    def at(beta: Floats) -> tuple[Floats, Floats, float]:
+        return likelihood.at(beta @ design if offset is None else beta @ design + offset)
 
     # The first step solves for the coefficients, since the start need not lie in the model. Later steps
     # solve for a correction, so that rounding errors are corrected too.
-    beta = least_squares(scaled, gram, root * (logits + (response - mean) / variance))
-    before = deviance
-    mean, variance, deviance = likelihood.at(beta @ design)
+    beta = information.regress(variance * (logits if offset is None else logits - offset) + residual)
+    residual, variance, deviance = at(beta)
     for _ in range(_MAX_ITERATIONS - 1):
         if abs(deviance - before) < _TOLERANCE * (abs(deviance) + 0.1):
             break
-        root = np.sqrt(weights * variance)
-        np.multiply(design, root, out=scaled)
-        step = least_squares(scaled, scaled @ scaled.T, root * (response - mean) / variance)
-        before = deviance
+        step, before = Information(design, variance).regress(residual), deviance
         for _ in range(60):
-            mean, variance, deviance = likelihood.at((beta + step) @ design)
-            if deviance < before + _TOLERANCE * (abs(before) + 0.1):
+            residual, variance, deviance = at(beta + step)
+            if not halve or deviance < before + _TOLERANCE * (abs(before) + 0.1):
                 break
-            step /= 2  # R takes an uphill step, and may never come back down.
+            step /= 2
         beta += step
     coefficients[kept] = beta
     return LogitFit(coefficients, kept)
+
+
+def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats) -> LogitFit:
+    """Fit to within a small part of a standard error, from the coefficients of a similar fit.
+
+    The information matrix is the costly part, so it is reused while the steps shrink quickly.
+    """
+    coefficients, logits = np.zeros(len(design)), start @ design
+    mean = expit(logits)
+    fitted = weights * mean
+    variance, residual = fitted - fitted * mean, weights * response - fitted
+    kept, information = Information(design, variance).without_aliased()
+    if not len(kept) or not information.is_sound:
+        return fit_logit(design, response, weights)
+    terms, total = information.design, variance.sum()
+    beta = start[kept] if len(kept) == len(design) else information.regress(variance * logits)
+    # A continuous outcome scatters less than a 0/1 one, and its standard errors are smaller to match.
+    dispersion, before = min(max(residual @ residual / total, 1e-4), 1.0), np.inf
+    for _ in range(12):
+        score = terms @ residual
+        step = information.solve(score)
+        beta, length = beta + step, step @ score
+        if length < _LAST_STEP * dispersion:
+            coefficients[kept] = beta
+            return LogitFit(coefficients, kept)
+        if not length < 2 * before:
+            break
+        mean = expit(beta @ terms)
+        fitted = weights * mean
+        residual = weights * response - fitted
+        if length > 0.1 * min(before, total):
+            information = Information(terms, fitted - fitted * mean)
+            if not information.is_sound:
+                break
+        before = length
+    return fit_logit(design, response, weights)
 
 
 def fit_intercept(offset: Floats, response: Floats, weights: Floats) -> float:
@@ -87,33 +122,40 @@ def fit_intercept(offset: Floats, response: Floats, weights: Floats) -> float:
     share = target / weights.sum()
     if not 0 < share < 1 or response.min() == 1:
         return np.inf if share > 0.5 else -np.inf
-    intercept = 0.0
+    intercept, odds_against = 0.0, np.exp(np.minimum(-offset, 600.0))
     for _ in range(8):
-        mean = expit(offset + intercept)
-        score, information = target - weights @ mean, weights @ (mean * (1 - mean))
+        mean = 1 / (1 + odds_against * exp(-intercept))
+        fitted = weights * mean
+        total = fitted.sum()
+        score, information = target - total, total - fitted @ mean
         if not abs(score) < 2 * information:
             break  # Too far out for Newton's method.
         step = float(score / information)
         intercept += step
-        if abs(step) < 1e-7:
+        if abs(step) < 1e-6:
             return intercept
-    low, high = logit(share) - offset.max() - 1, logit(share) - offset.min() + 1
+    centre = log(share / (1 - share))
+    low, high = centre - offset.max() - 1, centre - offset.min() + 1
     return float(brentq(lambda x: float(weights @ (expit(offset + x) - response)), low, high, maxiter=500))
 
 
 class _Likelihood:
     def __init__(self, response: Floats, weights: Floats) -> None:
-        self._weights, self._successes = weights, weights * response
-        self._saturated = 0.0
-        if response @ (1 - response) > 0:
-            self._saturated = float(weights @ (xlogy(response, response) + xlogy(1 - response, 1 - response)))
+        self._weights, self.successes = weights, weights * response
+        self._saturated, failed = 0.0, 1 - response
+        if response @ failed > 0:
+            tiny = np.finfo(float).tiny
+            self._saturated = float(
+                self.successes @ np.log(response + tiny) + (weights * failed) @ np.log(failed + tiny)
+            )
 
     def at(self, logits: Floats) -> tuple[Floats, Floats, float]:
-        """Return the means, their variances and the deviance."""
-        if logits.max() > 30 or logits.min() < -30:  # As in R, which keeps every weight positive.
+        """Return the weighted residuals, the weighted variances and the deviance."""
+        if np.abs(logits).max() > 30:  # As in R, which keeps every weight positive.
             logits = np.where(np.abs(logits) > 30, np.copysign(_SATURATED, logits), logits)
-        odds = np.exp(logits)
-        total = 1 + odds
-        mean = odds / total
-        deviance = 2 * (self._saturated - self._successes @ logits + self._weights @ np.log(total))
-        return mean, mean / total, float(deviance)
+        fitted = np.exp(logits)
+        total = fitted + 1
+        fitted /= total
+        fitted *= self._weights
+        deviance = 2 * (self._saturated - self.successes @ logits + self._weights @ np.log(total))
+        return self.successes - fitted, fitted / total, float(deviance)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 from sdld.data.arrays import Floats, Ints
@@ -18,10 +19,14 @@ class NotEstimableError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """One regression. An aliased term's coefficient is NaN, as are all if the response was constant."""
+    """One regression. An aliased term's coefficient is NaN, as are all unless a GLM was fitted.
+
+    `examine` computes the coefficients' standard errors, and whether the model separates.
+    """
 
     terms: tuple[str, ...]
     coefficients: Floats
+    examine: Callable[[], tuple[Floats, bool]] | None = None
 
 
 # A model is known by its column, and by the regime it serves; None if it serves all.
@@ -39,16 +44,21 @@ class Fit:
         Scaled so that an estimate's error is about their average.
     outcome_range
         The values that the models took as 0 and 1.
-    g : (regimes, treatment and censoring columns, rows)
-        The running chance to follow the regime and stay observed, before `g_bounds` are applied.
+    find_g
+        Computes `g`, which most fits of a search never need.
     """
 
     means: Floats
     influence: Floats
     outcome_range: tuple[float, float]
-    g: Floats | None = None
+    find_g: Callable[[], Floats] | None = None
     g_bounds: tuple[float, float] = (0.0, 1.0)
     models: Mapping[ModelKey, FittedModel] = field(default_factory=dict)
+
+    @cached_property
+    def g(self) -> Floats | None:
+        """The unbounded chance to follow each regime and stay observed: (regimes, A and C columns, rows)."""
+        return None if self.find_g is None else self.find_g()
 
     @property
     def effect(self) -> float:
@@ -64,8 +74,12 @@ class Fit:
 class Fitter(Protocol):
     """An estimator bound to a study and its regimes."""
 
-    def __call__(self, rows: Ints, start: Fit | None = None) -> Fit:
-        """Fit on these rows alone, or raise NotEstimableError. `start` may save time, and nothing else."""
+    def __call__(self, rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
+        """Fit on these rows alone, or raise NotEstimableError.
+
+        With `start`, a similar fit, the answer may be off by a small part of a standard error.
+        `counts` says how often a bootstrap drew each row; the influence values are then not valid.
+        """
 
 
 class Estimator(ABC):
@@ -76,6 +90,15 @@ class Estimator(ABC):
     @abstractmethod
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
         """Check the options against a study, and prepare all that does not depend on the rows."""
+
+    @abstractmethod
+    def _until(self, study: Study) -> Estimator:
+        """Return this estimator for a study that was cut short, without options for the lost columns."""
+
+    @property
+    def _learns(self) -> bool:
+        """Whether a learner makes fits too slow to repeat for every candidate split."""
+        return False
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:

@@ -56,16 +56,16 @@ class IPW(WeightingOptions):
         means, influence = np.zeros(len(regimes)), np.zeros((len(regimes), len(sample)))
         for number, regime in enumerate(regimes):
             followers = np.flatnonzero(regime.followers[sample.rows])
-            bounded = propensity.bounded(number, len(sample.cohort.columns))
+            g = propensity.of_followers(number, len(sample.cohort.columns))
+            bounded = g.clip(*propensity.bounds)
             weights, outcome = sample.weights[followers] / bounded[followers], sample.outcome[followers]
             means[number] = weights @ outcome / weights.sum()
             influence[number, followers] = weights * (outcome - means[number])
             if self.variance == "sandwich":
                 # A weight held at a bound does not move with the models.
-                by_log_g = -influence[number] * (bounded == propensity.g[number, -1])
-                for factor in propensity.factors[number]:
-                    slopes = by_log_g[: len(factor.slopes)] * factor.slopes
-                    derivative, residual = factor.regression.propagate(number, slopes)
-                    influence[number, factor.regression.rows] += derivative * residual
+                by_log_g = -influence[number] * (bounded == g)
+                for regression, slopes in propensity.slopes(number):
+                    derivative, residual = regression.propagate(None, by_log_g[: len(slopes)] * slopes)
+                    influence[number, regression.rows] += derivative * residual
                 influence[number] *= len(sample) / weights.sum()
         return means, influence

@@ -1,4 +1,4 @@
-"""Least squares for the GLM kernel. A design here has a row a term and a column a person.
+"""Weighted least squares for the GLM kernel. A design here has a row a term and a column a person.
 
 The normal equations are several times faster than QR but square the condition number, so they are used
 only while their pivots show that enough digits survive.
@@ -14,50 +14,82 @@ from sdld.data.arrays import Floats, Ints
 # R's glm drops a term when the earlier ones leave less than this share of its length.
 _ALIASED = 1e-11
 _SAFE_PIVOT = 1e-9
+# People in a block that stays in the processor's cache between being scaled and being multiplied.
+_BLOCK = 4096
+# For fewer terms than this a general product beats the symmetric one, which does half the arithmetic.
+_FEW_TERMS = 16
 
 
-def independent_terms(design: Floats, gram: Floats) -> Ints:
-    """Return the terms that are not combinations of earlier ones; `gram` is design @ design.T."""
-    kept = np.flatnonzero(gram.diagonal() > 0)
-    while True:
-        factor, sound = _cholesky(gram if len(kept) == len(gram) else gram[np.ix_(kept, kept)])
-        if sound == len(kept):
-            return kept
-        # A small pivot cannot tell aliased from nearly aliased. The residual, refined once, can.
-        suspect, earlier = kept[sound], kept[:sound]
-        factor, _ = _cholesky(gram[np.ix_(earlier, earlier)])
-        residual, slopes = design[suspect], np.zeros(len(gram))
-        for _ in range(2):
-            slopes[earlier] = lapack.dpotrs(factor, (design @ residual)[earlier])[0]
-            residual = residual - slopes @ design
-        if residual @ residual > _ALIASED**2 * gram[suspect, suspect]:
-            return _independent_by_qr(design, kept)
-        kept = np.delete(kept, sound)
+class Information:
+    """The matrix X W X' of a design and weights, ready to solve with."""
+
+    def __init__(self, design: Floats, weights: Floats, gram: Floats | None = None) -> None:
+        self.design, self._weights = design, weights
+        self._gram = _gram(design, weights) if gram is None else gram
+        self._factor, self._sound = _cholesky(self._gram)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the terms are far from aliased."""
+        return self._sound == len(self._gram)
+
+    def without_aliased(self) -> tuple[Ints, Information]:
+        """Return the terms that are not combinations of earlier ones, and their information."""
+        if self.is_sound:
+            return np.arange(len(self._gram)), self
+        kept = self._independent_terms()
+        return kept, Information(self.design[kept], self._weights, self._gram[np.ix_(kept, kept)])
+
+    def regress(self, weighted_response: Floats) -> Floats:
+        """Return the least-squares coefficients for a response that is given times its weights."""
+        if self.is_sound:
+            return lapack.dpotrs(self._factor, self.design @ weighted_response)[0]
+        root, terms = np.sqrt(self._weights), len(self._gram)
+        target = weighted_response / np.where(root > 0, root, 1)
+        triangle = _triangle(np.vstack([self.design * root, target]).T)[:terms]
+        return lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
+
+    def solve(self, vector: Floats) -> Floats:
+        """Return the inverse of the matrix, times a vector or a matrix."""
+        factor = self._factor if self.is_sound else _triangle((self.design * np.sqrt(self._weights)).T)
+        return lapack.dpotrs(factor, vector)[0]
+
+    def _independent_terms(self) -> Ints:
+        design, gram = self.design, self._gram
+        kept = np.flatnonzero(gram.diagonal() > 0)
+        while len(kept) and (sound := _cholesky(gram[np.ix_(kept, kept)])[1]) < len(kept):
+            # A small pivot cannot tell aliased from nearly aliased. The residual, refined once, can.
+            suspect, earlier = kept[sound], kept[:sound]
+            factor, _ = _cholesky(gram[np.ix_(earlier, earlier)])
+            residual, slopes = design[suspect], np.zeros(suspect)
+            for _ in range(2):
+                products = design[:suspect] @ (self._weights * residual)
+                slopes[earlier] = lapack.dpotrs(factor, products[earlier])[0]
+                residual = residual - slopes @ design[:suspect]
+            if self._weights @ residual**2 > _ALIASED**2 * gram[suspect, suspect]:
+                return _independent_by_qr(design * np.sqrt(self._weights), kept)
+            kept = np.delete(kept, sound)
+        return kept
 
 
-def least_squares(design: Floats, gram: Floats, target: Floats) -> Floats:
-    """Return the coefficients of independent terms that come closest to the target."""
-    factor, sound = _cholesky(gram)
-    if sound == len(gram):
-        return np.asarray(lapack.dpotrs(factor, design @ target)[0])
-    triangle = _triangle(np.vstack([design, target]).T)[: len(gram)]
-    return np.asarray(lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0])
-
-
-def solve_information(design: Floats, vector: Floats) -> Floats:
-    """Return the solution x of (design @ design.T) x = vector, for independent terms."""
-    factor, sound = _cholesky(design @ design.T)
-    if sound < len(design):
-        factor = _triangle(design.T)
-    return np.asarray(lapack.dpotrs(factor, vector)[0])
+def _gram(design: Floats, weights: Floats) -> Floats:
+    few = len(design) < _FEW_TERMS
+    scale = weights if few else np.sqrt(weights)
+    gram = np.zeros((len(design), len(design)))
+    for start in range(0, len(weights), _BLOCK):
+        block = design[:, start : start + _BLOCK]
+        scaled = block * scale[start : start + _BLOCK]
+        gram += scaled @ (block if few else scaled).T
+    return gram
 
 
 def _cholesky(gram: Floats) -> tuple[Floats, int]:
     """Return the upper factor, and how many leading terms have a pivot that can be trusted."""
+    if not len(gram):
+        return gram, 0
     factor, failed = lapack.dpotrf(gram)
-    done = failed - 1 if failed else len(gram)
-    weak = np.flatnonzero(factor.diagonal()[:done] ** 2 < _SAFE_PIVOT * gram.diagonal()[:done])
-    return factor, int(weak[0]) if len(weak) else done
+    trusted = (factor.diagonal() ** 2 >= _SAFE_PIVOT * gram.diagonal()).tolist()
+    return factor, [*(trusted[: failed - 1] if failed else trusted), False].index(False)
 
 
 def _independent_by_qr(design: Floats, kept: Ints) -> Ints:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from math import log, sqrt
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdld.data.errors import DataError, one_of, whole_number
+from sdld.data.study import Study
+from sdld.data.timeline import Role
 from sdld.estimators.interface import Estimator
 
 Deterministic = (
@@ -54,6 +57,16 @@ class ModelOptions(Estimator):
             settings["probabilities"] = "given"
         return settings
 
+    def _until(self, study: Study) -> Self:
+        names = {column.name for column in study._cohort.columns}
+        return replace(
+            self, formulas=self.formulas and {k: v for k, v in self.formulas.items() if k in names}
+        )
+
+    def _learner(self, role: Role) -> Any:
+        """Return the learner for the models of a kind of column; None for a GLM."""
+        return None
+
     def _store(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
@@ -62,17 +75,39 @@ class ModelOptions(Estimator):
 class WeightingOptions(ModelOptions):
     """Options of the estimators that model treatment and dropout."""
 
-    g_bounds: tuple[float, float] = (0.01, 1.0)
+    g_bounds: tuple[float, float] | Literal["adaptive"] = (0.01, 1.0)
     probabilities: Mapping[str, ArrayLike] | ArrayLike | pd.DataFrame | None = None
     deterministic: Deterministic | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._store("g_bounds", _interval(self.g_bounds, "g_bounds"))
-        if self.g_bounds[0] < 0 or self.g_bounds[1] > 1:
-            raise DataError(f"g_bounds are probabilities and must lie within [0, 1], not {self.g_bounds}.")
+        if isinstance(self.g_bounds, str):
+            one_of(self.g_bounds, "g_bounds", ("adaptive",))
+        else:
+            low, high = _interval(self.g_bounds, "g_bounds")
+            if low < 0 or high > 1:
+                raise DataError(
+                    f"g_bounds are probabilities and must lie within [0, 1], not {self.g_bounds}."
+                )
+            self._store("g_bounds", (low, high))
         if self.deterministic is not None and not callable(self.deterministic):
             one_of(self.deterministic, "deterministic", ("maintain_treatment", "maintain_control"))
+
+    def _bounds(self, people: int) -> tuple[float, float]:
+        """Return the bounds on g for a fit of some size; the adaptive one is from Gruber et al. (2022)."""
+        if self.g_bounds == "adaptive":
+            return min(5 / (sqrt(people) * log(max(people, 2))), 0.5), 1.0
+        return self.g_bounds
+
+    def _until(self, study: Study) -> Self:
+        names, known = [column.name for column in study._cohort.intervened_on], self.probabilities
+        if isinstance(known, pd.DataFrame) and isinstance(known.columns, pd.RangeIndex):
+            known = known.iloc[:, : len(names)]
+        elif isinstance(known, Mapping | pd.DataFrame):
+            known = {name: known[name] for name in names if name in known}
+        elif np.ndim(known) == 2:
+            known = np.asarray(known)[:, : len(names)]
+        return replace(super()._until(study), probabilities=known)
 
 
 def _interval(given: Any, name: str) -> tuple[float, float]:
@@ -87,4 +122,6 @@ def _interval(given: Any, name: str) -> tuple[float, float]:
 
 
 def _saved(value: Any) -> Any:
+    if hasattr(value, "fit"):
+        return " ".join(repr(value).split())
     return "a function" if callable(value) else list(value) if isinstance(value, tuple) else value

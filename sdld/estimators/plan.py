@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from sdld.data.arrays import Floats, Ints
@@ -29,6 +32,7 @@ class Model:
     names: tuple[str, ...]
     shifted: Ints
     shifts: Ints
+    learner: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +56,23 @@ class Plan:
     shifts: Floats
     models: Mapping[int, Model]
 
+    @property
+    def n_folds(self) -> int:
+        """The number of folds for cross-fitting."""
+        return int(getattr(self.options, "folds", 1))
+
+    @cached_property
+    def folds(self) -> Ints:
+        """Each person's fold: the same in every run, and for a whole cluster."""
+        unit = np.arange(len(self.cohort)) if self.cohort.cluster is None else self.cohort.cluster
+        return np.random.default_rng(0).permutation(unit.max() + 1)[unit] % self.n_folds
+
 
 def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, targets: list[Column]) -> Plan:
     """Lay out a model for each target column."""
     cohort = _truncated(study._cohort, options.outcome_range)
     targets = [cohort.columns[target.position] for target in targets]
-    formulas = _formulas_by_position(cohort, options, targets)
+    formulas = formulas_by_position(cohort, options, targets)
     treatments = cohort.with_role(Role.TREATMENT)
     parts, names = [cohort.design], list(cohort.term_names)
     shifted = [column.terms.start for column in treatments]
@@ -67,7 +82,7 @@ def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, ta
 
     models = {}
     for target in targets:
-        defaults = _default_columns(cohort, target, options)
+        defaults = default_columns(cohort, target, options)
         terms = [0, *(term for column in defaults for term in column.terms)]
         if target.position in formulas:
             labels, values = formula_terms(
@@ -83,12 +98,19 @@ def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, ta
         _, in_model, in_plan = np.intersect1d(terms, shifted, return_indices=True)
         unbroken = terms[-1] - terms[0] == len(terms) - 1
         rows = slice(terms[0], terms[-1] + 1) if unbroken else np.array(terms)
-        models[target.position] = Model(target, rows, tuple(names[term] for term in terms), in_model, in_plan)
+        models[target.position] = Model(
+            target,
+            rows,
+            tuple(names[term] for term in terms),
+            in_model,
+            in_plan,
+            options._learner(target.role),
+        )
     design = np.vstack(parts) if len(parts) > 1 else cohort.design
     return Plan(cohort, regimes, options, design, np.stack(shifts, axis=1), models)
 
 
-def _default_columns(cohort: Cohort, target: Column, options: ModelOptions) -> list[Column]:
+def default_columns(cohort: Cohort, target: Column, options: ModelOptions) -> list[Column]:
     """Return the earlier columns whose main effects enter a model."""
     earlier = [column for column in cohort.columns[: target.position] if column.terms]
     treatments = [column for column in earlier if column.role is Role.TREATMENT]
@@ -103,7 +125,7 @@ def _default_columns(cohort: Cohort, target: Column, options: ModelOptions) -> l
     ]
 
 
-def _formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Column]) -> dict[int, str]:
+def formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Column]) -> dict[int, str]:
     """Return each formula's right-hand side. Any column of a block names the block's model."""
     model_of = {column.name: column for column in cohort.columns if column.is_intervened_on}
     model_of |= {column.name: block[0] for block in cohort.blocks for column in block}

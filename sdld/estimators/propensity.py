@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,70 +10,86 @@ from sdld.data.arrays import Floats
 from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.estimators.glm import expit
-from sdld.estimators.sample import Regression, Sample
+from sdld.estimators.regression import Regression
+from sdld.estimators.sample import Sample
 
 
-@dataclass(frozen=True, eq=False)
-class Factor:
-    """One modelled factor of a regime's g, for everyone at risk.
-
-    `slopes` are the derivatives of its logarithm by the model's logits: 0 where the chance was given.
-    """
-
-    regression: Regression
-    slopes: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Propensity:
     """The chance to follow each regime and stay observed: the paper's g_{A,C}.
 
-    `g` is (regimes, treatment and censoring columns, people), before bounding. It keeps its last value
-    after a person's dropout or event.
+    Only followers' g enters an estimate, and a follower's history is the regime's. So one product, along
+    each person's own history, serves every regime that shares the models.
     """
 
-    positions: list[int]
-    g: Floats
-    bounds: tuple[float, float]
-    factors: list[list[Factor]]
+    def __init__(self, sample: Sample, given: Mapping[int, Floats], bounds: tuple[float, float]) -> None:
+        self._sample, self.bounds = sample, bounds
+        self._columns = sample.cohort.intervened_on
+        self._given = {
+            position: chances[:, sample.rows[: sample.at_risk(position)]]
+            for position, chances in given.items()
+        }
+        regimes = range(len(sample.plan.regimes))
+        strata = list(regimes) if sample.plan.options.stratify else [None]
+        models = [[self._regress(column, stratum) for column in self._columns] for stratum in strata]
+        products = [self._product(each, None) for each in models]
+        self._models = [models[regime % len(strata)] for regime in regimes]
+        self._own = [products[regime % len(strata)] for regime in regimes]
 
-    def bounded(self, regime: int, position: int) -> Floats:
-        """Return the product over the columns before a position. Bounding never feeds a later product."""
-        before = sum(earlier < position for earlier in self.positions)
-        return np.asarray(self.g[regime, before - 1].clip(*self.bounds))
+    def of_followers(self, regime: int, position: int) -> Floats:
+        """Return the unbounded product over the columns before a position; right for followers only."""
+        return self._own[regime][sum(column.position < position for column in self._columns) - 1]
 
+    def of_everyone(self) -> Floats:
+        """Return (regimes, treatment and censoring columns, people), had each followed the regime so far.
 
-def fit_propensity(sample: Sample, given: Mapping[int, Floats], bounds: tuple[float, float]) -> Propensity:
-    """Fit a model for each treatment and censoring column, and multiply through."""
-    columns = [column for column in sample.cohort.columns if column.is_intervened_on]
-    regimes = sample.plan.regimes
-    g = np.ones((len(regimes), len(columns), len(sample)))
-    factors: list[list[Factor]] = [[] for _ in regimes]
-    for step, column in enumerate(columns):
-        people = sample.rows[: sample.at_risk(column.position)]
-        known = given[column.position][:, people] if column.position in given else None
-        regression = None
-        for number, regime in enumerate(regimes):
-            chance = np.full(len(people), np.nan) if known is None else known[1 + number]
-            unknown = np.isnan(chance)
-            wanted = regime.treatments[column.period, people] if column.role is Role.TREATMENT else 1.0
-            if unknown.any():
-                if regression is None or sample.plan.options.stratify:
-                    regression = _regress(sample, column, number, known)
-                chance = np.where(unknown, expit(regression.logits(number, len(people))), chance)
-                factors[number].append(Factor(regression, (wanted - chance) * unknown))
-            g[number, step, : len(people)] = np.where(wanted, chance, 1 - chance)
-        if step:
-            g[:, step] *= g[:, step - 1]
-    return Propensity([column.position for column in columns], g, bounds, factors)
+        It is not bounded, and keeps its last value after a person's dropout or event.
+        """
+        return np.array([self._product(models, regime) for regime, models in enumerate(self._models)])
 
+    def slopes(self, regime: int) -> Iterator[tuple[Regression, Floats]]:
+        """Yield each model, with the derivative of a follower's log g by its logits."""
+        for column, regression in zip(self._columns, self._models[regime], strict=True):
+            if regression is not None:
+                people = self._sample.rows[: self._sample.at_risk(column.position)]
+                residual = column.values[people] - expit(regression.logits(None, len(people)))
+                known = self._given.get(column.position)
+                yield regression, residual if known is None else residual * np.isnan(known[0])
 
-def _regress(sample: Sample, column: Column, regime: int, known: Floats | None) -> Regression:
-    rows = sample.fitting_rows(regime, column.position)
-    if known is not None:
-        rows = np.arange(known.shape[1])[rows]
-        rows = rows[np.isnan(known[0, rows])]
-    model = sample.plan.models[column.position]
-    return sample.regress(
-        model, rows, column.values[sample.rows], regime if sample.plan.options.stratify else None
-    )
+    def _regress(self, column: Column, stratum: int | None) -> Regression | None:
+        sample, count = self._sample, self._sample.at_risk(column.position)
+        rows = slice(count) if stratum is None else sample.following(stratum, column.position)
+        if (known := self._given.get(column.position)) is not None:
+            if not np.isnan(known[1:] if stratum is None else known[1 + stratum]).any():
+                return None
+            rows = np.arange(count)[rows]
+            rows = rows[np.isnan(known[0, rows])]
+        response = column.values[sample.rows[:count]]
+        return (
+            Regression.fitted(sample, sample.plan.models[column.position], rows, response, stratum)
+            if count
+            else None
+        )
+
+    def _product(self, models: list[Regression | None], regime: int | None) -> Floats:
+        """Multiply the chances of a regime's treatments, or with None of each person's own, and of staying."""
+        sample = self._sample
+        g = np.ones((len(self._columns), len(sample)))
+        for step, (column, regression) in enumerate(zip(self._columns, models, strict=True)):
+            people = sample.rows[: sample.at_risk(column.position)]
+            chance = (
+                np.full(len(people), np.nan)
+                if regression is None
+                else expit(regression.logits(regime, len(people)))
+            )
+            if (known := self._given.get(column.position)) is not None:
+                stated = known[0 if regime is None else 1 + regime]
+                chance = np.where(np.isnan(stated), chance, stated)
+            if column.role is Role.TREATMENT:
+                taken = (
+                    column.values if regime is None else sample.plan.regimes[regime].treatments[column.period]
+                )
+                chance = np.abs(chance - (1 - taken[people]))
+            g[step, : len(people)] = chance
+            if step:
+                g[step] *= g[step - 1]
+        return g

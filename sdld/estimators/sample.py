@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import logit
 
 from sdld.data.arrays import Floats, Ints
-from sdld.estimators.glm import LogitFit, expit, fit_logit
 from sdld.estimators.interface import Fit, FittedModel, ModelKey, NotEstimableError
-from sdld.estimators.linear import solve_information
 from sdld.estimators.plan import Model, Plan
 
 Rows = slice | Ints
-# ltmle does not model a response whose range is smaller than this.
-_CONSTANT = 1e-4
 
 
 class Sample:
@@ -25,7 +20,7 @@ class Sample:
     a corner of one array. All arrays here are in that order; `finish` restores the caller's.
     """
 
-    def __init__(self, plan: Plan, rows: Ints, start: Fit | None) -> None:
+    def __init__(self, plan: Plan, rows: Ints, start: Fit | None, counts: Ints | None) -> None:
         cohort = self.cohort = plan.cohort
         self.plan = plan
         leaving = (len(cohort.columns) - cohort.last_seen[rows]).astype(
@@ -36,10 +31,13 @@ class Sample:
         self.rows = rows = rows[self._order]
         self.design, self.shifts = plan.design.take(rows, axis=1), plan.shifts.take(rows, axis=2)
         self._deviates = [regime.deviates[rows] for regime in plan.regimes]
-        self._start = {} if start is None else start.models
-        self._models: dict[ModelKey, FittedModel] = {}
+        self.is_refit, self.is_weighted = start is not None, cohort.weights is not None or counts is not None
+        self.start = {} if start is None else start.models
+        self.models: dict[ModelKey, FittedModel] = {}
 
         self.weights = np.ones(len(rows)) if cohort.weights is None else cohort.weights[rows]
+        if counts is not None:
+            self.weights *= counts[self._order]
         if not self.weights.any():
             raise NotEstimableError("nobody has a positive weight")
         self.weights /= self.weights.mean()
@@ -66,11 +64,10 @@ class Sample:
         """Return those who reach a column at risk and on a regime."""
         return np.flatnonzero(self._deviates[regime][: self.at_risk(position)] >= position)
 
-    def fitting_rows(self, regime: int, position: int) -> Rows:
-        """Return those on whom a column's model is fitted."""
-        if self.plan.options.stratify:
-            return self.following(regime, position)
-        return slice(self.at_risk(position))
+    @cached_property
+    def folds(self) -> Ints:
+        """Each person's fold for cross-fitting."""
+        return self.plan.folds[self.rows]
 
     def terms(self, model: Model, rows: Rows) -> Floats:
         """Return a model's design as observed."""
@@ -78,21 +75,12 @@ class Sample:
             return self.design[model.terms, rows]
         return self.design[np.ix_(model.terms, rows)]
 
-    def regress(self, model: Model, rows: Rows, response: Floats, regime: int | None) -> Regression:
-        """Fit a model on some rows; `response` holds a value for everyone at risk."""
-        response, key = response[rows], (model.column.name, regime)
-        if len(response) < 2:
-            raise NotEstimableError(f"fewer than two people are left to fit the model for {key[0]!r}")
-        shown, fit = np.full(len(model.names), np.nan), None
-        if np.ptp(response) >= _CONSTANT:
-            start = np.nan_to_num(self._start[key].coefficients) if key in self._start else None
-            fit = fit_logit(self.terms(model, rows), response, self.weights[rows], start)
-            shown[fit.kept] = fit.coefficients[fit.kept]
-        self._models[key] = FittedModel(model.names, shown)
-        return Regression(self, model, rows, response, fit)
-
     def finish(
-        self, means: Floats, influence: Floats, g: Floats | None, g_bounds: tuple[float, float]
+        self,
+        means: Floats,
+        influence: Floats,
+        g: Callable[[], Floats] | None = None,
+        g_bounds: tuple[float, float] = (0, 1),
     ) -> Fit:
         """Return results in the outcome's units and the caller's row order."""
         if not (np.isfinite(means).all() and np.isfinite(influence).all()):
@@ -106,9 +94,9 @@ class Sample:
             low + (high - low) * means,
             (high - low) * influence.take(back, axis=-1),
             self.outcome_range,
-            None if g is None else g.take(back, axis=-1),
+            None if g is None else lambda: g().take(back, axis=-1),
             g_bounds,
-            self._models,
+            self.models,
         )
 
     def _rebase_factors(self) -> None:
@@ -121,45 +109,3 @@ class Sample:
                 first = int(column.values[self.rows[:count]].min())
                 if first:
                     self.design[column.terms[first - 1]] = 0
-
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """A model fitted in a sample. `fit` is None if the response was constant."""
-
-    sample: Sample
-    model: Model
-    rows: Rows
-    response: Floats
-    fit: LogitFit | None
-
-    def logits(self, regime: int, count: int) -> Floats:
-        """Predict for the first `count` people, had they followed a regime so far."""
-        if self.fit is None:
-            value = self.response.max()
-            bounded = (
-                value if self.model.column.is_intervened_on else np.clip(value, _CONSTANT, 1 - _CONSTANT)
-            )
-            return np.full(count, logit(bounded))
-        beta, model = self.fit.coefficients, self.model
-        observed = beta @ self.sample.terms(model, slice(count))
-        return observed + beta[model.shifted] @ self.sample.shifts[regime, model.shifts, :count]
-
-    def propagate(self, regime: int, slopes: Floats) -> tuple[Floats, Floats]:
-        """Carry an estimate's dependence on this model's predictions back to the model's own rows.
-
-        `slopes` are the derivatives of the estimate's total by each of `logits(regime, len(slopes))`.
-        Returns its derivative by each row's response, and each row's residual. Their product is what
-        fitting this model adds to that person's influence value.
-        """
-        sample, model = self.sample, self.model
-        weights = sample.weights[self.rows]
-        if self.fit is None or not len(self.fit.kept):
-            return np.zeros(len(weights)), np.zeros(len(weights))
-        gradient = sample.terms(model, slice(len(slopes))) @ slopes
-        gradient[model.shifted] += sample.shifts[regime, model.shifts, : len(slopes)] @ slopes
-        design = sample.terms(model, self.rows)[self.fit.kept]
-        mean = expit(self.fit.coefficients[self.fit.kept] @ design)
-        root = np.sqrt(weights * np.maximum(mean * (1 - mean), np.finfo(float).eps))
-        direction = solve_information(design * root, gradient[self.fit.kept])
-        return weights * (direction @ design), self.response - mean

@@ -13,9 +13,8 @@ def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:
     With clusters there is a value for each cluster number up to the largest, 0 for those absent, so that
     two groups of rows can be compared cluster by cluster. With fewer than two units all are NaN.
     """
-    if cluster is None:
-        totals, present, units = influence, np.ones(1, dtype=bool), len(influence)
-    else:
+    totals, present, units = influence, np.ones(1, dtype=bool), len(influence)
+    if cluster is not None:
         totals, present = np.bincount(cluster, influence).astype(float), np.bincount(cluster) > 0
         units = int(present.sum())
     if units < 2:

@@ -12,7 +12,7 @@ from sdld.estimators.given import given_chances, known_probabilities
 from sdld.estimators.interface import Fit, Fitter
 from sdld.estimators.options import WeightingOptions
 from sdld.estimators.plan import make_plan
-from sdld.estimators.propensity import Propensity, fit_propensity
+from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
 
 
@@ -25,13 +25,15 @@ def weighted_fitter(
 ) -> Fitter:
     """Return a fitter that estimates g, then has `solve` give the means and their influence values."""
     known = known_probabilities(study, options.probabilities)
-    modelled = [c for c in study._cohort.columns if c.is_intervened_on and c.name not in known]
+    modelled = [column for column in study._cohort.intervened_on if column.name not in known]
     plan = make_plan(study, regimes, options, modelled + outcome_models)
     given = given_chances(study, regimes, options)
 
-    def fit(rows: Ints, start: Fit | None = None) -> Fit:
-        sample = Sample(plan, rows, start)
-        propensity = fit_propensity(sample, given, options.g_bounds)
-        return sample.finish(*solve(sample, propensity), propensity.g, options.g_bounds)
+    def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
+        sample = Sample(plan, rows, start, counts)
+        propensity = Propensity(
+            sample, given, options._bounds(len(rows) if counts is None else int(counts.sum()))
+        )
+        return sample.finish(*solve(sample, propensity), propensity.of_everyone, propensity.bounds)
 
     return fit

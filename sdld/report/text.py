@@ -40,6 +40,7 @@ def effect_summary(effect: Effect) -> Text:
         "The standard error of a ratio is that of its logarithm." if "RR" in frame.index else None,
         f"The intervals are {doubt}." if doubt else None,
         wording.bounding(question, truncation(effect._comparison, effect._rows, effect._fit)),
+        wording.adjustment(question),
         *question.notes,
     ]
     opening = "Effect of" if len(question.regimes) == 2 else "One regime:"
@@ -91,6 +92,7 @@ def result_summary(result: Result) -> Text:
             "Followers (treated / control) kept to a regime until their final outcome was known.",
             wording.bounding(question, estimates[1].truncation),
             wording.how_chosen(record),
+            wording.adjustment(question),
             *question.notes,
         ],
     )

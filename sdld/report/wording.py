@@ -38,13 +38,20 @@ def design(question: Question) -> str:
     options = [
         f"{name} {value}" if not isinstance(value, bool | dict) else name
         for name, value in question.options.items()
-        if value and name != "g_bounds"
+        if value and name not in ("g_bounds", "folds")
     ]
+    if any(value for name, value in question.options.items() if name.endswith("learner")):
+        options.append(f"{question.options['folds']} cross-fitted folds")
     return (
         f"{question.people:,} people{clusters}{', weighted' if question.weighted else ''}; "
         f"treatment {', '.join(question.treatment)}; estimated by {question.estimator}"
         f"{' with ' + and_list(options) if options else ''}."
     )
+
+
+def adjustment(question: Question) -> str:
+    """Show the time order, which decides what each model adjusts for."""
+    return f"Each column's model draws on those before it: {', '.join(question.time_order)}."
 
 
 def finding(record: Record) -> str:

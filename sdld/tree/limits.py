@@ -83,8 +83,8 @@ def requirements(comparison: Comparison, rows: Ints, limits: Limits) -> list[Req
     followers = [regime.followers[rows] for regime in comparison.regimes]
     needs = [Requirement("min_leaf", np.ones(len(rows), dtype=bool), limits.min_leaf)]
     needs += [Requirement("min_followers", people, limits.min_followers) for people in followers]
-    if cohort.outcome_type != "continuous":
-        outcome = cohort.outcomes[-1, rows]
+    if cohort.events is not None:
+        outcome = cohort.events[rows]
         needs += [
             Requirement("min_events", f & (outcome == y), limits.min_events)
             for f in followers

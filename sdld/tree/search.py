@@ -23,7 +23,7 @@ from sdld.tree.tree import Stop
 Method = Literal["screen", "exhaustive"]
 # Told the number of refits done in a node, and the number planned.
 OnRefit = Callable[[int, int], None]
-_WIDE, _NEAR = 12, 8
+_WIDE, _NEAR = 12, 4
 
 
 @dataclass(frozen=True, eq=False)

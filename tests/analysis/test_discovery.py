@@ -73,7 +73,7 @@ def test_clusters_stay_whole_and_the_seed_decides():
     cluster = np.random.default_rng(0).integers(60, size=2000)
     study = Design().study(2000, 0, cluster=cluster)
     first, again, other = (sdld.discover(study, max_depth=1, seed=seed).partition for seed in (0, 0, 1))
-    assert (first.groupby(cluster).nunique() == 1).all()
+    assert (pd.Series(first).groupby(cluster).nunique() == 1).all()
     assert (first == "estimation").mean() == pytest.approx(0.4, abs=0.02)
     assert first.equals(again)
     assert not first.equals(other)

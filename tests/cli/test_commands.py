@@ -147,3 +147,17 @@ def test_a_refusal_exits_with_2_and_leaves_earlier_output(run, cohort, options, 
     assert (done.code, done.out) == (2, "")
     assert message in done.err
     assert [path.read_text() for path in Path("out").iterdir()] == ["earlier"]
+
+
+def test_a_regimes_column_stays_a_confounder(run, cohort, study_of):
+    cohort.insert(0, "high", 1 * (cohort["L0"] > 0))
+    cohort.to_csv("data.csv", index=False)
+    expected = sdld.estimate(study_of(cohort), 1, cohort[["high", "high"]].to_numpy()).to_frame()
+    assert_frame_equal(estimates(run, *ROLES, "--control", "high,high"), expected)
+
+
+def test_category_codes_are_not_read_as_numbers(run, cohort):
+    cohort.replace({"female": "250.1", "male": "250.10"}).to_csv("data.csv", index=False)
+    run("fit", "data.csv", *ROLES, "--categorical", "sex", "--max-depth", 1, "--out", "out")
+    found = pd.read_csv(io.StringIO(run("predict", "out", "data.csv").out))
+    assert found["rule"].eq("sex = 250.10").equals(cohort["sex"].eq("male").rename("rule"))

@@ -4,6 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sdld
+from validation.designs import Design
 
 
 def test_every_form_of_a_static_regime_agrees(frame, study_of):
@@ -65,3 +66,15 @@ def test_bad_regimes_are_refused(frame, study_of, regime, message):
 def test_a_regime_that_nobody_followed_is_refused(frame, study_of):
     with pytest.raises(sdld.DataError, match="nobody with a known outcome followed the treated regime"):
         sdld.estimate(study_of(frame.assign(A1=frame["A0"])), [1, 0])
+
+
+def test_a_labelled_regime_is_matched_by_name(frame, study_of):
+    study = study_of(frame)
+    for regime in ({"A1": 0, "A0": 1}, pd.Series({"A1": 0, "A0": 1})):
+        assert_frame_equal(sdld.estimate(study, regime).to_frame(), sdld.estimate(study, [1, 0]).to_frame())
+
+
+def test_early_events_alone_do_not_support_a_regime(study_of):
+    frame = Design(outcome="survival").frame(600, 0)
+    with pytest.raises(sdld.DataError, match="nobody at risk at 'Y2' followed the treated regime"):
+        sdld.estimate(study_of(frame.assign(A1=frame["A0"]), survival=True), [1, 0])

@@ -218,3 +218,32 @@ def test_standardizing_changes_coefficients_and_nothing_else(frame, study_of):
 def test_a_flow_must_end_with_the_cohort(frame, study_of):
     with pytest.raises(DataError, match="flow ends with 650 people, but the data have 600"):
         study_of(frame, flow={"Enrolled": 700, "Adults": 650})
+
+
+def test_a_stated_order_does_not_move_a_baseline_outcome(frame, study_of):
+    with pytest.raises(DataError, match="'L0' stands before the first treatment"):
+        study_of(frame.drop(columns="Y1"), outcome=["L0", "Y2"], time_varying=[["L1"]])
+
+
+def test_a_flat_list_does_not_place_a_covariate_after_the_last_treatment():
+    frame = Design(dropout=None).frame(300, 0).assign(C="uncensored")[["age", "A0", "A1", "L1", "C", "Y2"]]
+    roles = {"treatment": ["A0", "A1"], "censoring": "C", "outcome": "Y2"}
+    with pytest.raises(DataError, match="does not show each column's period"):
+        sdld.Study(frame, **roles, time_varying=["L1"])
+    assert "L1" in sdld.estimate(sdld.Study(frame, **roles, time_varying=[["L1"]])).terms["A1"]
+
+
+@pytest.mark.parametrize(("dropped", "stayed"), [(1, 2), (0, 2)])
+def test_a_dropout_code_of_0_or_1_goes_with_any_other(frame, table_of, dropped, stayed):
+    coded = recode(frame, ["C0", "C1"], {"censored": dropped, "uncensored": stayed})
+    assert_frame_equal(table_of(coded, censored=dropped), table_of(frame))
+
+
+def test_censoring_before_treatment_shares_its_period(frame, study_of):
+    swapped = frame[["age", "C0", "A0", "Y1", "L1", "C1", "A1", "Y2"]]
+    assert sdld.estimate(study_of(swapped)).truncation.loc["treated", "period"].tolist() == [0, 0, 1, 1]
+
+
+def test_a_score_with_a_missing_marker_is_not_taken_for_categories(frame, study_of):
+    with pytest.raises(DataError, match=r"'site' looks like numbers.*'\.' in 2 rows"):
+        study_of(with_value(frame.assign(site=frame.index % 4), "site", "."))

@@ -124,7 +124,8 @@ def test_no_events_under_one_regime_gives_no_ratio():
     frame["Y2"] *= frame["A1"] == 0
     with pytest.warns(sdld.DataWarning, match="treated regime have the same outcome"):
         table = sdld.estimate(sdld.Study(frame, **design.roles)).to_frame()
-    assert table.loc["treatment", "estimate"] == pytest.approx(0, abs=1e-9)
+    assert np.isnan(table.loc["treatment", "std_error"])
+    assert table.loc["ATE", "estimate"] == pytest.approx(-table.loc["control", "estimate"])
     assert table.loc[["RR", "OR"]].isna().all(axis=None)
 
 

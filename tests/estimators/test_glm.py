@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sdld.estimators.glm import expit, fit_intercept, fit_logit
+from sdld.estimators.glm import expit, fit_intercept, fit_logit, refit_logit
 
 
 def sample(seed, fractional=False, n=300):
@@ -27,7 +27,14 @@ def test_coefficients_agree_with_statsmodels(seed, fractional):
     data = sample(seed, fractional)
     expected = statsmodels_fit(*data)
     assert_allclose(fit_logit(*data).coefficients, expected, atol=1e-6)
-    assert_allclose(fit_logit(*data, start=expected + 0.3).coefficients, expected, atol=1e-6)
+
+
+@given(st.integers(0, 10_000), st.booleans(), st.floats(-3, 3))
+def test_a_refit_ends_within_a_tenth_of_a_standard_error(seed, fractional, away):
+    design, response, weights = sample(seed, fractional)
+    exact = sm.GLM(response, design.T, sm.families.Binomial(), var_weights=weights).fit(scale="X2")
+    refit = refit_logit(design, response, weights, exact.params + away)
+    assert (np.abs(refit.coefficients - exact.params) < 0.1 * exact.bse).all()
 
 
 @given(st.integers(0, 10_000), st.floats(-12, 12))

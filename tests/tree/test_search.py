@@ -144,3 +144,10 @@ def test_workers_do_not_change_the_result(paper, result):
     other = sdld.discover(paper.study(), max_depth=3, n_jobs=2)
     assert_frame_equal(other.initial_tree.splits, result.initial_tree.splits, check_exact=True)
     assert_frame_equal(other.nodes, result.nodes, check_exact=True)
+
+
+def test_few_events_are_noticed_however_they_are_coded():
+    design = Design(outcome="binary", baseline_risk=-5.5)
+    frame = design.frame(2000, 0)
+    result = sdld.discover(sdld.Study(frame.assign(Y2=frame["Y2"] + 1), **design.roles))
+    assert "(min_events)" in result.summary()

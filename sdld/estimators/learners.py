@@ -1,0 +1,145 @@
+"""Learners in the style of scikit-learn, for responses between 0 and 1."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from sdld.data.arrays import Floats
+from sdld.data.errors import DataError, whole_number
+from sdld.data.extras import import_extra
+
+
+@dataclass(eq=False)
+class Stack:
+    """A weighted average of learners, like R's SuperLearner with its default method.
+
+    The weights are the non-negative least-squares fit to the learners' cross-validated predictions,
+    scaled to sum to 1. After fitting they are in `weights_`.
+
+    Parameters
+    ----------
+    learners
+        Classifiers or regressors.
+    folds
+        The number of folds for that cross-validation.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sklearn.tree import DecisionTreeRegressor
+    >>> stack = sdld.Stack([LinearRegression(), DecisionTreeRegressor(max_depth=3)])
+    >>> study = sdld.datasets.simulate_paper(1000).study()
+    >>> "cross-fitted" in sdld.estimate(study, estimator=sdld.TMLE(outcome_learner=stack)).summary()
+    True
+    """
+
+    learners: Sequence[Any]
+    folds: int = field(default=5, kw_only=True)
+
+    def __post_init__(self) -> None:
+        whole_number(self.folds, "folds", 2)
+        if not isinstance(self.learners, list | tuple) or not self.learners:
+            raise DataError("Stack takes a list of at least one learner.")
+
+    def fit(self, features: Floats, response: Floats, sample_weight: Floats | None = None) -> Stack:
+        """Choose the weights, and train the learners that have one on all rows."""
+        features, response = np.asarray(features, dtype=float), np.asarray(response, dtype=float)
+        fold = np.random.default_rng(0).permutation(len(response)) % self.folds
+        predictions = np.zeros((len(response), len(self.learners)))
+        for held_out in np.unique(fold):
+            kept = fold != held_out
+            weights = None if sample_weight is None else sample_weight[kept]
+            for number, learner in enumerate(self.learners):
+                trained = train(learner, features[kept], response[kept], weights)
+                predictions[~kept, number] = predict(trained, features[~kept])
+        root = np.sqrt(np.ones(len(response)) if sample_weight is None else sample_weight)
+        found = nnls(predictions * root[:, None], response * root)[0]
+        self.weights_ = found / found.sum() if found.any() else np.full(len(found), 1 / len(found))
+        self._trained = [
+            (weight, train(learner, features, response, sample_weight))
+            for weight, learner in zip(self.weights_, self.learners, strict=True)
+            if weight
+        ]
+        return self
+
+    def predict(self, features: Floats) -> Floats:
+        """Return the weighted average of the learners' predictions."""
+        return np.sum([weight * predict(trained, features) for weight, trained in self._trained], axis=0)
+
+
+def check_learner(learner: Any, argument: str, *, fractions: bool, weighted: bool) -> None:
+    """Refuse, before any fitting, a learner that cannot do the work."""
+    if isinstance(learner, Stack):
+        for each in learner.learners:
+            check_learner(each, argument, fractions=fractions, weighted=weighted)
+        return
+    if isinstance(learner, type) or not (hasattr(learner, "fit") and hasattr(learner, "predict")):
+        raise DataError(
+            f"{argument} must be an object with fit and predict, as in scikit-learn, not {learner!r}."
+        )
+    name, classifies = type(learner).__name__, hasattr(learner, "predict_proba")
+    if not classifies and hasattr(learner, "__sklearn_tags__") and _sklearn("base").is_classifier(learner):
+        raise DataError(f"{argument} {name} gives classes but no probabilities. Use one with predict_proba.")
+    if (weighted or (fractions and classifies)) and _weight_argument(learner) is None:
+        why = "the study has weights" if weighted else "a classifier learns fractions through weights"
+        raise DataError(f"{argument} {name} takes no sample_weight, but {why}. Use a regressor that does.")
+
+
+def train(learner: Any, features: Floats, response: Floats, weights: Floats | None) -> Any:
+    """Return a trained copy of a learner; or a number, if the response is constant."""
+    if not len(response):
+        raise ValueError("a fold leaves nobody to train on")
+    if response.min() == response.max():
+        return float(response[0])
+    trained = _fresh(learner)
+    if hasattr(trained, "predict_proba"):
+        if not np.isin(response, (0, 1)).all():
+            # A fraction y counts as a 1 with weight y and a 0 with weight 1 - y, which has the same log loss.
+            weights = np.concatenate([response, 1 - response]) * (
+                1 if weights is None else np.tile(weights, 2)
+            )
+            features, response = np.vstack([features, features]), np.repeat([1, 0], len(response))
+        response = response.astype(int)  # type: ignore[assignment]
+    trained.fit(features, response, **({} if weights is None else {str(_weight_argument(trained)): weights}))
+    return trained
+
+
+def predict(trained: Any, features: Floats) -> Floats:
+    """Return what `train`'s result expects, within [0, 1]."""
+    if isinstance(trained, float):
+        return np.full(len(features), trained)
+    if hasattr(trained, "predict_proba"):
+        return np.asarray(trained.predict_proba(features))[:, 1]
+    return np.ravel(trained.predict(features)).clip(0, 1)
+
+
+def _fresh(learner: Any) -> Any:
+    """Copy a learner, and seed whatever in it is random, so that a rerun gives the same answer."""
+    if not hasattr(learner, "get_params"):
+        return copy.deepcopy(learner)
+    fresh = _sklearn("base").clone(learner)
+    unseeded = [
+        name for name, value in fresh.get_params().items() if name.endswith("random_state") and value is None
+    ]
+    return fresh.set_params(**dict.fromkeys(unseeded, 0))
+
+
+def _weight_argument(learner: Any) -> str | None:
+    """Return the keyword by which a learner's fit takes weights."""
+    if hasattr(learner, "steps"):
+        step, last = learner.steps[-1]
+        inner = _weight_argument(last)
+        return inner and f"{step}__{inner}"
+    return "sample_weight" if "sample_weight" in inspect.signature(learner.fit).parameters else None
+
+
+def _sklearn(module: str) -> Any:
+    return import_extra(f"sklearn.{module}", "scikit-learn", "ml")

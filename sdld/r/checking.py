@@ -1,0 +1,196 @@
+"""Recomputing a result in R."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.analysis.partition import rows_of
+from sdld.analysis.record import Record
+from sdld.analysis.result import Result
+from sdld.data.errors import DataError
+from sdld.data.regimes import RegimeLike, read_regimes
+from sdld.data.study import Study
+from sdld.estimators.interface import Estimator
+from sdld.estimators.options import WeightingOptions
+from sdld.r.conversion import as_python
+from sdld.r.estimator import Ltmle, bridge
+from sdld.r.request import split_covariates
+from sdld.r.session import reference_tree, versions
+from sdld.tree.splits import Cut, Grouping
+from sdld.tree.tree import Node
+
+_SEPARATION = (
+    "If only small nodes differ, such as those of the validation rows, their models probably separate: no\n"
+    "unique fit exists there, and R's glm can diverge. Larger size limits or fewer terms avoid that."
+)
+_METHODS = {"TMLE": "tmle", "IPW": "iptw", "g-computation": "gcomp"}
+# What was compared, where, our value, R's, and the unit in which their difference is measured.
+_Row = tuple[str, str, float, float, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Crosscheck:
+    """What `crosscheck` returns.
+
+    `table` has a row a number: quantity, where, sdld, r, difference and agrees. The difference is in
+    standard errors for effects and errors, and otherwise relative to R's value, or absolute below 1.
+    """
+
+    table: pd.DataFrame
+    tolerance: float
+    versions: dict[str, str]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every number is within the tolerance."""
+        return bool(self.table["agrees"].all())
+
+    def summary(self) -> str:
+        """Return both sets of numbers side by side, and the verdict."""
+        table, digits = self.table, "{:.10g}".format
+        shown = table.assign(agrees=table["agrees"].map({True: "yes", False: "NO"})).to_string(
+            index=False, formatters={"sdld": digits, "r": digits, "difference": "{:.1e}".format}
+        )
+        software = f"R {self.versions['R']} with ltmle {self.versions['ltmle']}"
+        verdict = f"AGREE: all {len(table)} numbers are within {self.tolerance:g} of {software}."
+        if not self.agrees:
+            verdict = f"DISAGREE: {(~table['agrees']).sum()} of {len(table)} numbers differ from {software}."
+            verdict += f"\n{_SEPARATION}"
+        return "\n".join([shown, "", *self.notes, verdict])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def crosscheck(
+    result: Result,
+    study: Study,
+    *,
+    treated: RegimeLike | None = None,
+    control: RegimeLike | None = None,
+    estimator: Estimator | None = None,
+    tolerance: float = 1e-5,
+) -> Crosscheck:
+    """Recompute a result's node estimates, split statistics and pruning sequence in R.
+
+    R's ``ltmle`` refits every node, and the reference tree in plain R computes the rest. The search for
+    the splits is not repeated.
+
+    Parameters
+    ----------
+    result, study
+        A result of `discover`, and the data it came from.
+    treated, control, estimator
+        Needed only where the result could not keep them: a regime that differs between people, or
+        known probabilities.
+    tolerance
+        The largest difference that counts as agreement.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> study = sdld.datasets.simulate_paper(2000).study()
+    >>> sdld.r.crosscheck(sdld.discover(study, max_depth=1), study).agrees
+    True
+    """
+    record, settings = result._record, result._record.settings
+    if not result.matches(study):
+        raise DataError("This result came from other data, or other roles or row order. Give the same study.")
+    given = [
+        stored if regime is None else regime
+        for regime, stored in zip((treated, control), record.question.static_regimes, strict=True)
+    ]
+    if given[0] is None or given[1] is None:
+        raise DataError(
+            "A result does not keep a regime that differs between people. Pass treated and control."
+        )
+    ltmle, same_errors = _counterpart(record, estimator)
+    grown, validation = rows_of(record.parts, "b"), rows_of(record.parts, "v")
+    answer = bridge(
+        "check_tree",
+        ltmle._request(study, read_regimes(study, given[0], given[1])),
+        reference_tree(),
+        split_covariates(study, settings.split_on),
+        tree_table(record.initial_tree),
+        {"grown": grown + 1, "validation": validation + 1, "estimation": rows_of(record.parts, "e") + 1},
+        asdict(settings.limits),
+        settings.penalty,
+        list(record.estimates),
+        same_errors,
+    )
+    table = pd.DataFrame(
+        _rows(result, as_python(answer), same_errors), columns=["quantity", "where", "sdld", "r", "unit"]
+    )
+    gap = (table["sdld"] - table["r"]).abs()
+    table["difference"] = (gap / table.pop("unit")).where(gap != 0, 0.0)
+    table["agrees"] = table["difference"] <= tolerance
+    note = "ltmle lacks this estimator's standard error, so errors and split statistics were not compared."
+    return Crosscheck(table, tolerance, versions(), () if same_errors else (note,))
+
+
+def tree_table(root: Node) -> pd.DataFrame:
+    """Return a tree as the reference implementation holds one."""
+    rows = []
+    for node, _ in root.walk():
+        split = node.split
+        left = [split.levels.index(level) + 1 for level in split.left] if isinstance(split, Grouping) else []
+        rows.append(
+            {
+                "id": node.number,
+                "variable": split.variable if split else "",
+                "cut": split.cut if isinstance(split, Cut) else np.nan,
+                "left_levels": ",".join(map(str, left)),
+                "statistic": node.statistic if split else np.nan,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _counterpart(record: Record, estimator: Estimator | None) -> tuple[Ltmle, bool]:
+    """Return ltmle with a result's options, and whether their standard errors are meant to agree."""
+    options: dict[str, Any] = dict(record.question.options)
+    if isinstance(estimator, WeightingOptions):
+        options |= {"probabilities": estimator.probabilities, "deterministic": estimator.deterministic}
+    elif options.get("probabilities") or options.get("deterministic") == "a function":
+        raise DataError("A result does not keep known probabilities or functions. Pass the same estimator.")
+    if any(value for name, value in options.items() if name.endswith("learner")):
+        raise DataError("ltmle cannot run Python's learners, so this result cannot be recomputed in R.")
+    options.setdefault("method", _METHODS.get(record.question.estimator))
+    same_errors = record.question.estimator != "g-computation" and options.get("variance", "ic") == "ic"
+    return Ltmle(**{f.name: options[f.name] for f in fields(Ltmle) if f.name in options}), same_errors
+
+
+def _rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Iterator[_Row]:
+    record = result._record
+    nodes = [node for node, _ in record.initial_tree.walk()]
+    for (number, estimate), (effect, error) in zip(record.estimates.items(), answer["honest"].T, strict=True):
+        if not np.isnan(estimate.effect.std_error):
+            yield "estimate", f"node {number}", estimate.effect.estimate, effect, error
+            if same_errors:
+                yield "std_error", f"node {number}", estimate.effect.std_error, error, error
+    for node, (effect, error) in zip(nodes, answer["grown"].T, strict=True):
+        yield "build_effect", f"node {node.number}", node.effect, effect, error
+    for node, statistic in zip(nodes, answer["statistic"], strict=True):
+        if node.children and same_errors:
+            yield "statistic", f"node {node.number}", node.statistic, statistic, max(statistic, 1)
+    pruning = result.pruning
+    for ours, name in zip(pruning, ("n_splits", "critical_penalty", "complexity"), strict=True):
+        if name in answer:
+            for step, (value, theirs) in enumerate(
+                pd.concat([pruning[ours], pd.Series(answer[name])], axis=1).to_numpy()
+            ):
+                yield str(ours), f"tree {step}", value, theirs, max(abs(theirs), 1)
+    if "selected" in answer:
+        yield (
+            "selected splits",
+            "",
+            len(result.tree.splits),
+            answer["n_splits"][int(answer["selected"][0]) - 1],
+            1,
+        )

@@ -1,0 +1,90 @@
+"""Finding out which piece of the bridge is missing. Every probe runs in its own process, as it may crash."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+_INSTALL_R = {
+    "darwin": "brew install r",
+    "win32": "winget install RProject.R",
+    "linux": "sudo apt-get install r-base-core r-base-dev  # or your distribution's R",
+}
+_PROBE = (
+    "from rpy2 import rinterface; rinterface.initr(); print(rinterface.evalr('format(getRversion())')[0])"
+)
+_LTMLE = 'library(ltmle); cat(packageDescription("ltmle")$Version)'
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The state of one piece, and the command that mends it if it is not in order."""
+
+    piece: str
+    state: str
+    remedy: str | None = None
+
+
+def diagnose() -> list[Finding]:
+    """Examine R, rpy2 and ltmle."""
+    rscript = shutil.which(
+        "Rscript", path=str(Path(os.environ["R_HOME"], "bin")) if "R_HOME" in os.environ else None
+    )
+    has_r, version = _run(rscript, "-e", "cat(format(getRversion()))") if rscript else (False, "not found")
+    install_r = _INSTALL_R.get(sys.platform, _INSTALL_R["linux"])
+    if not rscript and "R_HOME" in os.environ:
+        version, install_r = f"not found in R_HOME ({os.environ['R_HOME']})", "unset R_HOME"
+    has_ltmle, ltmle = _run(rscript, "-e", _LTMLE) if rscript and has_r else (False, "")
+    return [
+        Finding("R", f"{version} ({rscript})") if has_r else Finding("R", version, install_r),
+        _rpy2(has_r),
+        Finding("ltmle", ltmle)
+        if has_ltmle
+        else Finding(
+            "ltmle",
+            "not installed in R" if has_r else "needs R first",
+            'Rscript -e \'install.packages("ltmle", repos = "https://cloud.r-project.org")\'',
+        ),
+    ]
+
+
+def _rpy2(has_r: bool) -> Finding:
+    pins = [
+        line.partition(";")[0].strip() for line in metadata.requires("sdld") or [] if line.startswith("rpy2")
+    ]
+    pip = shlex.join([sys.executable, "-m", "pip", "install", *pins])
+    installed = {}
+    for name in ("rpy2", "rpy2-rinterface"):
+        try:
+            installed[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    if not installed:
+        return Finding("rpy2", "not installed", pip)
+    described = ", ".join(f"{name} {version}" for name, version in installed.items())
+    if not has_r:
+        return Finding("rpy2", f"{described}, but it needs R first")
+    works, said = _run(sys.executable, "-c", _PROBE)
+    if works:
+        return Finding("rpy2", f"{described}; starts R {said}")
+    return Finding(
+        "rpy2", f"{described} cannot start this R: {said}", f"{pip} --force-reinstall --no-cache-dir"
+    )
+
+
+def _run(*command: str) -> tuple[bool, str]:
+    """Return whether a command succeeded, and the last line it printed."""
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=60, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return False, str(error)
+    lines = (done.stderr if done.returncode else done.stdout).strip().splitlines()
+    return not done.returncode, lines[-1] if lines else f"exit status {done.returncode}"

@@ -1,0 +1,108 @@
+"""R's ltmle as an estimator."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from sdld.data.arrays import Ints
+from sdld.data.errors import one_of
+from sdld.data.regimes import Regime
+from sdld.data.study import Study
+from sdld.estimators.interface import Fit, FittedModel, Fitter, ModelKey, NotEstimableError
+from sdld.estimators.options import WeightingOptions
+from sdld.r.conversion import as_python, as_r
+from sdld.r.request import ltmle_request, term_name
+from sdld.r.session import RError, RWarning, call, script, session, versions
+
+
+def bridge(function: str, *arguments: Any) -> Any:
+    """Call a function of bridge.R."""
+    with session():
+        return call(script(Path(__file__).with_name("bridge.R"))[function], *arguments)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Ltmle(WeightingOptions):
+    """R's own ``ltmle``, called afresh for every node with ``variance.method="ic"``.
+
+    Parameters
+    ----------
+    method
+        Which of ltmle's estimates to use: "tmle", "iptw" or "gcomp". With "gcomp" R reports TMLE's
+        standard error, which is not valid for it.
+    g_bounds, outcome_range, stratify, formulas, history, probabilities, deterministic
+        As for `sdld.TMLE`, except that `deterministic` cannot be a function.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> study = sdld.datasets.simulate_paper(1000).study()
+    >>> in_r = sdld.estimate(study, estimator=sdld.r.Ltmle(g_bounds=(0.001, 1))).to_frame()
+    >>> native = sdld.estimate(study, estimator=sdld.TMLE(g_bounds=(0.001, 1))).to_frame()
+    >>> bool((in_r - native).abs().max(axis=None) < 1e-6)
+    True
+    """
+
+    method: Literal["tmle", "iptw", "gcomp"] = "tmle"
+    _name = "R's ltmle"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of(self.method, "method", ("tmle", "iptw", "gcomp"))
+
+    def _request(self, study: Study, regimes: Sequence[Regime]) -> Any:
+        request = ltmle_request(study, regimes, self, self.method)
+        versions()
+        return as_r(request)
+
+    def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
+        request, told = self._request(study, regimes), set[str]()
+
+        def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
+            rows = rows if counts is None else rows.repeat(counts)
+            with session(), warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                try:
+                    answer = as_python(bridge("fit_rows", request, rows + 1))
+                except RError as error:
+                    raise NotEstimableError(f"ltmle stopped with: {error}") from error
+            for message in {str(warning.message) for warning in caught} - told:  # Once, not for every node.
+                told.add(message)
+                warnings.warn(message, RWarning, stacklevel=2)
+            if not np.isfinite(answer["influence"]).all():
+                raise NotEstimableError("ltmle gives no standard error")
+            g, (low, high) = answer["g"].transpose(2, 1, 0), answer["limits"].tolist()
+            models = self._models(study, answer["models"], low, high - low)
+            return Fit(
+                answer["means"],
+                answer["influence"].T,
+                (low, high),
+                lambda: g,
+                self._bounds(len(rows)),
+                models,
+            )
+
+        return fit
+
+    def _models(
+        self, study: Study, by_regime: list[Any], low: float, span: float
+    ) -> dict[ModelKey, FittedModel]:
+        cohort, models = study._cohort, {}
+        shared = {column.name for column in (*cohort.intervened_on, *cohort.blocks[-1])}
+        for regime, tables in enumerate(by_regime):
+            for column, table in dict(tables).items():
+                name = term_name(column, cohort.columns)
+                terms = tuple(term_name(term, cohort.columns) for term in table["terms"])
+                key = (name, None if name in shared and not self.stratify else regime)
+                # R's coefficients are for earlier outcomes as it rescaled them.
+                rescaled = np.array([term in study.outcome and not self.formulas for term in terms])
+                values = table["values"] / np.where(rescaled, span, 1)
+                values[0] -= low * values[rescaled].sum()
+                models[key] = FittedModel(terms, values)
+        return models

@@ -1,0 +1,103 @@
+"""The embedded R: started on first use, and entered by one thread at a time.
+
+Only rpy2's low-level interface is used, so no converter is read or changed.
+"""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_STARTING = threading.Lock()
+_GUARD = """
+function(f, arguments) {
+  warnings <- character()
+  keep <- function(w) { warnings <<- c(warnings, conditionMessage(w)); invokeRestart("muffleWarning") }
+  outcome <- tryCatch(
+    list(withCallingHandlers(do.call(f, arguments, quote = TRUE), warning = keep), character()),
+    error = function(e) list(NULL, conditionMessage(e))
+  )
+  list(outcome[[1]], enc2utf8(outcome[[2]]), enc2utf8(unique(warnings)))
+}
+"""
+
+
+class RError(RuntimeError):
+    """An error raised in R, or R being out of reach."""
+
+
+class RWarning(UserWarning):
+    """A warning raised in R."""
+
+
+@contextmanager
+def session() -> Iterator[Any]:
+    """Hold rpy2's own lock, and yield its `rinterface`."""
+    with _STARTING:
+        rinterface = _start()
+    with rinterface.openrlib.rlock:
+        yield rinterface
+
+
+def call(function: Any, *values: Any, **named: Any) -> Any:
+    """Call an R function, or our own R source for one, on Python or R values."""
+    from sdld.r.conversion import as_r, as_r_list
+
+    with session():
+        function = _parsed(function) if isinstance(function, str) else function
+        arguments = as_r_list(
+            [as_r(value) for value in (*values, *named.values())], [""] * len(values) + list(named)
+        )
+        value, errors, messages = _parsed(_GUARD)(function, arguments)
+        errors, messages = list(errors), list(messages)
+    for message in messages:
+        warnings.warn(message, RWarning, stacklevel=2)
+    if errors:
+        raise RError(errors[0])
+    return value
+
+
+@cache
+def script(path: Path) -> Any:
+    """Return an R environment with the functions of one of our R files."""
+    return call("function(path) { e <- new.env(parent = globalenv()); sys.source(path, e); e }", str(path))
+
+
+def reference_tree() -> Any:
+    """Return the functions of the reference tree, from the installed package or a clone."""
+    installed = Path(__file__).with_name("tree.R")
+    return script(installed if installed.exists() else Path(__file__).parents[2] / "r_reference" / "tree.R")
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of R and ltmle, or say how to get ltmle."""
+    if not call('function() requireNamespace("ltmle", quietly = TRUE)')[0]:
+        raise RError("R lacks the ltmle package. Install it with: Rscript -e 'install.packages(\"ltmle\")'")
+    found = call('function() c(as.character(getRversion()), utils::packageDescription("ltmle")$Version)')
+    return dict(zip(("R", "ltmle"), found, strict=True))
+
+
+@cache
+def _parsed(source: str) -> Any:
+    return _start().evalr(source)
+
+
+@cache
+def _start() -> Any:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # rpy2 remarks on environment variables, and on threads.
+            from rpy2 import rinterface
+
+            rinterface.initr()
+    except Exception as error:  # A mismatch between rpy2 and R surfaces as almost anything.
+        raise RError(
+            f"R cannot be started from Python ({error}). The bridge needs R and the r extra "
+            '(pip install ".[r]" in a clone); `sdld doctor` says which piece is missing.'
+        ) from error
+    return rinterface

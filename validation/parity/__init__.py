@@ -1,0 +1,1 @@
+"""The comparison of sdld with R: `python -m validation.parity --help`."""

@@ -1,0 +1,65 @@
+"""Compare sdld with R's ltmle and the reference tree, live, and print the largest differences."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from sdld.r.session import versions
+from validation.markdown import as_markdown
+from validation.parity.answers import live_answers
+from validation.parity.cases import fixed_cases
+from validation.parity.differences import differences, failures, table
+from validation.parity.random_cases import CLASSES, judge
+from validation.parity.recording import record, recorded
+
+
+def check_fixed(parallel: Parallel, rewrite: bool) -> list[str]:
+    """Print the table for the fixed cases, and return what is out of tolerance."""
+    live = dict(zip(fixed_cases(), parallel(map(delayed(live_answers), fixed_cases())), strict=True))
+    if rewrite:
+        record({name: theirs for name, (_, theirs, _) in live.items()})
+    found = {name: differences(ours, theirs) for name, (ours, theirs, _) in live.items()}
+    print(f"{len(found)} fixed cases\n\n{as_markdown(table(found))}\n")
+    for name, (_, theirs, grown_on_r) in live.items():
+        found[f"the recording of {name}"] = differences(recorded(name), theirs)
+        if grown_on_r:
+            found[f"{name} grown with Ltmle()"] = differences(grown_on_r, {key: theirs[key] for key in grown_on_r})
+    return [f"{name}: {failures(each)}" for name, each in found.items() if failures(each)]
+
+
+def check_random(parallel: Parallel, seeds: range) -> list[str]:
+    """Print how the random cases fall into classes, and return those that nothing explains."""
+    judged = dict(zip(seeds, parallel(map(delayed(judge), seeds)), strict=True))
+    rows = []
+    for name, meaning in CLASSES.items():
+        members = [found for kind, found in judged.values() if kind == name]
+        gaps = pd.Series([max(each[q][0] for q in ("mean", "effect")) for each in members if each], dtype=float)
+        shown = [f"{gap:.1e}" if len(gaps) and name != "no events" else "" for gap in (gaps.median(), gaps.max())]
+        rows.append((name, len(members), *shown, meaning))
+    columns = ["Class", "Cases", "Median difference", "Largest", "Meaning"]
+    print(f"{len(seeds)} random cases\n\n{as_markdown(pd.DataFrame(rows, columns=columns))}\n")
+    return [f"seed {seed}: {failures(found)}" for seed, (kind, found) in judged.items() if kind == "unexplained"]
+
+
+def main() -> int:
+    """Run the suite. The status is 1 if anything is out of tolerance and unexplained."""
+    parser = argparse.ArgumentParser(prog="python -m validation.parity", description=__doc__)
+    parser.add_argument("--random", type=int, default=500, metavar="N", help="the number of random cases")
+    parser.add_argument("--seed", type=int, default=0, help="the first of their seeds")
+    parser.add_argument("--record", action="store_true", help="replace the recorded answers with R's")
+    parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
+    arguments = parser.parse_args()
+    print(", ".join(f"{name} {version}" for name, version in versions().items()), end="\n\n")
+    with Parallel(arguments.jobs) as parallel:
+        faults = check_fixed(parallel, arguments.record)
+        faults += check_random(parallel, range(arguments.seed, arguments.seed + arguments.random))
+    print("\n".join(faults) or "No difference is out of tolerance and unexplained.")
+    return int(bool(faults))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,132 @@
+"""The fixed cases: committed tables, and the options that each is analysed with."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sdld
+from validation.published import ltmle_cases, native_arguments, table
+
+METHODS = {sdld.TMLE: "tmle", sdld.IPW: "iptw", sdld.GComputation: "gcomp"}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One analysis of one table. With `limits` a tree is grown; otherwise one node, `rows`, is fitted."""
+
+    study: sdld.Study
+    estimator: Any = field(default_factory=sdld.TMLE)
+    treated: Any = 1
+    control: Any = 0
+    rows: Any = field(default_factory=lambda: slice(None))
+    limits: dict[str, int] | None = None
+    split_on: list[str] | None = None
+
+    @property
+    def ltmle(self) -> sdld.r.Ltmle:
+        """R's estimator with the same options."""
+        shared = {option.name for option in fields(sdld.r.Ltmle)} & {
+            option.name for option in fields(self.estimator)
+        }
+        options = {name: getattr(self.estimator, name) for name in shared}
+        return sdld.r.Ltmle(method=METHODS[type(self.estimator)], **options)
+
+    @property
+    def validation(self) -> np.ndarray:
+        """The rows that a tree is selected on."""
+        cluster = self.study._cohort.cluster
+        return (np.arange(len(self.study)) if cluster is None else cluster) % 4 == 0
+
+
+def study_of(frame: pd.DataFrame, **arguments: Any) -> sdld.Study:
+    """Give a fixture's columns their roles by their names."""
+    roles = {"treatment": "^A[0-9]", "censoring": "^C[0-9]", "outcome": "^Y[0-9]"}
+    return sdld.Study(
+        frame, **{role: list(frame.filter(regex=start)) for role, start in roles.items()}, **arguments
+    )
+
+
+@cache
+def fixed_cases() -> dict[str, Case]:
+    """Return every case by name."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sdld.DataWarning)
+        return _recorded_calls() | _further_nodes() | _trees()
+
+
+def _recorded_calls() -> dict[str, Case]:
+    """Return the options of each recorded call of ltmle, on a node of its table."""
+    cases = {}
+    for name, call in ltmle_cases().items():
+        if call["function"] == "ltmle" and call["args"]["variance.method"] == "ic":
+            for method in call["expected"]:
+                if method != "iptw" or name.startswith(("clinic", "steep", "survival", "tiny")):
+                    arguments = native_arguments(table(call["data"]), call["args"], method)
+                    cases[f"{name}-{method}"] = Case(**arguments, rows=slice(800 if name == "long" else 400))
+    return cases
+
+
+def _further_nodes() -> dict[str, Case]:
+    clinic, survival = table("data/clinic.csv"), table("data/survival.csv")
+    study, first = study_of(clinic), slice(400)
+    swapped = clinic[[*clinic.columns[:5], "C0", "A0", "Y1", "L1", "C1", "A1", "Y2", "L2", "C2", "A2", "Y3"]]
+    names = {"age": "âge", "site": "1st site", "load": "cd4 count", "L1": "a`b"}
+    formulas = {
+        "Y2": ". + A1:I(Y1 > 60)",
+        "A1": "A0:I(âge > 45) + log(`cd4 count`) + I(`1st site` == 'lake')",
+    }
+    return {
+        "history": Case(study, sdld.TMLE(history=1), rows=first),
+        "some_known_g": Case(study, sdld.TMLE(probabilities={"A0": 0.4, "C1": 0.9}), rows=first),
+        "censoring_first": Case(study_of(swapped), rows=first),
+        "node_without_first_level": Case(study, rows=np.flatnonzero(clinic["site"] != "coast")[:300]),
+        "node_with_one_level": Case(study, rows=np.flatnonzero(clinic["sex"] == "male")[:300]),
+        "awkward_names": Case(
+            study_of(clinic.rename(columns=names)), sdld.TMLE(formulas=formulas), rows=first
+        ),
+        "boolean_covariate": Case(study_of(clinic.assign(sex=clinic["sex"] == "male")), rows=first),
+        "survival_rule": Case(
+            study_of(survival, survival=True), treated=lambda past, _: past.iloc[:, -1] > 0, rows=first
+        ),
+    }
+
+
+def _coarse(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give the baseline ties, an ordered factor and a factor of ten levels."""
+    return frame.assign(
+        age=(frame["age"] / 8).round() * 8,
+        load=pd.qcut(frame["load"], 4, labels=["low", "some", "high", "top"]),
+        score=pd.qcut(frame["score"], 10, labels=list("dhajcfbige")).astype(str),
+    )
+
+
+def _trees() -> dict[str, Case]:
+    clinic, survival, steep = (_coarse(table(f"data/{name}.csv")) for name in ("clinic", "survival", "steep"))
+    calls = {name: call["args"] for name, call in ltmle_cases().items()}
+    limits = {"min_split": 300, "min_leaf": 140, "min_followers": 12, "min_validation_followers": 4}
+    limits |= {"min_events": 3, "max_depth": 2}
+    numeric = clinic.assign(score=table("data/clinic.csv")["score"].round(), load=clinic["load"].cat.codes)
+    paper = table("data/paper.csv").round({f"X{k}": 0 for k in range(1, 6)})
+    return {
+        "tree_paper": Case(
+            study_of(paper), limits=limits | {"min_split": 200, "min_leaf": 100, "max_depth": 3}
+        ),
+        "tree_factors": Case(study_of(clinic), limits=limits),
+        "tree_survival": Case(
+            study_of(survival, survival=True), limits=limits, split_on=["age", "site", "load"]
+        ),
+        "tree_poor_positivity": Case(study_of(steep), limits=limits, split_on=["age", "sex", "load"]),
+        "tree_weights": Case(
+            study_of(numeric, weights=calls["clinic_weights"]["observation.weights"]), limits=limits
+        ),
+        "tree_clusters": Case(study_of(numeric, cluster=calls["clinic_clusters"]["id"]), limits=limits),
+        "tree_dynamic_ipw": Case(
+            study_of(numeric), sdld.IPW(), calls["clinic_dynamic"]["abar"]["treatment"], limits=limits
+        ),
+    }
