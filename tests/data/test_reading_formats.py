@@ -154,6 +154,14 @@ def test_r_files_keep_factors_dates_and_na(name):
     assert_frame_equal(read_table(FILES / name), VISITS)
 
 
+def test_r_files_are_read_with_and_without_the_internals_of_rdata(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr("rdata.parser.parse_data")
+        assert_frame_equal(read_table(FILES / "one.RData"), VISITS)
+    monkeypatch.setattr("sdld.data.reading.r_parsing.import_module", lambda name: None)
+    assert_frame_equal(read_table(FILES / "visits.rds"), VISITS)
+
+
 def test_one_of_several_r_objects_is_asked_for():
     path = FILES / "several.RData"
     with pytest.raises(DataError, match="2 tables: 'visits', 'people'.*'settings'.*--table"):
@@ -230,6 +238,12 @@ def test_an_ordinal_spss_variable_is_ordered(tmp_path):
     assert (
         labelled(tmp_path, [2, 1], {1: "low", 2: "high"}, variable_measure={"x": "ordinal"}).max() == "high"
     )
+
+
+def test_an_old_stata_file_takes_an_encoding(tmp_path):
+    pd.DataFrame({"site": ["\u00e8"]}).to_stata(tmp_path / "old.dta", version=114, write_index=False)
+    assert read_table(tmp_path / "old.dta", encoding="latin-1")["site"][0] == "\u00e8"
+    assert read_table(tmp_path / "old.dta", encoding="cp1250")["site"][0] == "\u010d"
 
 
 def test_a_transport_file_with_two_tables_is_refused(tmp_path):

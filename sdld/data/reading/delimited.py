@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from sdld.data.reading.body import name_columns, transpose
@@ -19,7 +18,7 @@ def read_delimited(data: bytes, options: Options) -> pd.DataFrame:
     """Read delimited text, by the fast route where it applies."""
     data = as_utf8(data, options.encoding)
     if len(data) > LIMITS["rows"]:
-        check_size(rows=int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))) - 1)
+        check_size(rows=data.count(b"\n") - 1)
     frame = read_rectangle(data, options)
     return read_by_row(data, options) if frame is None else frame
 

@@ -3,35 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdld.data.errors import DataError, listing, warn
-from sdld.data.extras import import_extra
 from sdld.data.reading.formats import choose_table, refusing_damage
 from sdld.data.reading.limits import check_size
 from sdld.data.reading.options import Options
+from sdld.data.reading.r_parsing import parse
 from sdld.data.reading.r_vectors import Vectors, attributes, tagged
 from sdld.data.reading.typed import typed_frame
 
 
 def read_r(data: bytes, options: Options) -> pd.DataFrame:
     """Read the data frame that was asked for, or the only one."""
-    parser = import_extra("rdata", "rdata>=1.0", "formats").parser
     is_workspace = data.startswith(b"RD")
-    expanders = {
-        **parser.DEFAULT_ALTREP_MAP,
-        b"compact_intseq": partial(_sequence, parser.RObjectType.INT),
-        b"compact_realseq": partial(_sequence, parser.RObjectType.REAL),
-        b"deferred_string": partial(_deferred_text, parser),
-    }
     with refusing_damage("R", " From a large workspace, save the one table with saveRDS()."):
-        parsed = parser.parse_data(
-            data, altrep_constructor_dict=expanders, extension=".rda" if is_workspace else ".rds"
-        )
+        parsed = parse(data, is_workspace)
         vectors = Vectors(options, parsed.extra.encoding)
         frame = _choose(parsed.object, is_workspace, vectors, options.table)
         about = attributes(frame)
@@ -67,29 +57,3 @@ def _choose(top: Any, is_workspace: bool, vectors: Vectors, wanted: str | None) 
 def _count_rows(row_names: Any) -> int:
     """R stores the row names 1 to n as NA and n, or -n."""
     return abs(int(row_names.value[1])) if np.ma.is_masked(row_names.value) else len(row_names.value)
-
-
-def _sequence(kind: Any, state: Any) -> tuple[Any, Any]:
-    """Expand a compact sequence. rdata's own version cuts a falling one, such as 5:1, short."""
-    length, start, step = state.value
-    check_size(int(length))
-    return replace(state.info, type=kind), start + step * np.arange(length)
-
-
-def _deferred_text(parser: Any, state: Any) -> tuple[Any, Any]:
-    """Expand as.character() of numbers. rdata's own version loses NA, and writes more digits than R."""
-    numbers, penalty = state.value[0], int(state.value[1].value[0])
-
-    def text(number: float) -> bytes | None:
-        if not np.isfinite(number):
-            return None if np.isnan(number) else b"Inf" if number > 0 else b"-Inf"
-        rounded = float(f"{number:.15g}")
-        fixed = np.format_float_positional(rounded, trim="-")
-        scientific = np.format_float_scientific(rounded, trim="-")
-        is_fixed = numbers.info.type.name == "INT" or len(fixed) <= len(scientific) + penalty
-        return (fixed if is_fixed else scientific).encode()
-
-    info = replace(numbers.info, object=False, attributes=False, gp=0)
-    letter = replace(numbers, info=replace(info, type=parser.RObjectType.CHAR), attributes=None)
-    values = np.ma.filled(numbers.value.astype(float), np.nan).tolist()
-    return replace(info, type=parser.RObjectType.STR), [replace(letter, value=text(x)) for x in values]

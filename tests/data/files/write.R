@@ -22,9 +22,10 @@ saveRDS(data.table::as.data.table(visits), "data_table.rds")
 
 people <- data.frame(age = c(61, 47), row.names = c("ann", "bo"))
 settings <- list(seed = 1)
-model <- y ~ x
+# What a fitted model holds: a formula, byte code, an unevaluated argument, a namespace and raw bytes.
+model <- list(y ~ x, compiler::cmpfun(function(x) x + 1), (function(x) function() x)(pi), .BaseNamespaceEnv, raw(2))
 save(visits, people, settings, file = "several.RData")
-save(visits, settings, model, file = "one.RData")
+save(model, visits, settings, file = "one.RData")
 saveRDS(list(visits = visits, settings = settings), "list.rds")
 saveRDS(diag(2), "matrix.rds")
 
