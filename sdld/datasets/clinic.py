@@ -79,9 +79,8 @@ def _true_ate() -> float:
     """Return the effect in the prepared cohort, which has no women who were pregnant at baseline."""
     fertile = gammainc(course.AGE_SHAPE, (course.FERTILE_UNTIL - course.ADULT) / course.AGE_SCALE)
     women = (1 - course.MALE_SHARE) * (1 - fertile * course.PREGNANCY)
-    return float(
-        np.average([course.EFFECT["female"], course.EFFECT["male"]], weights=[women, course.MALE_SHARE])
-    )
+    men = course.MALE_SHARE
+    return float((women * course.EFFECT["female"] + men * course.EFFECT["male"]) / (women + men))
 
 
 def _true_effect(frame: pd.DataFrame) -> pd.Series:

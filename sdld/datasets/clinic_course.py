@@ -18,9 +18,9 @@ FERTILE_UNTIL, PREGNANCY = 45, 0.025
 
 # Gains last, and treatment changes nothing else that affects weight, so the effect is their sum.
 _SHARE_OF_EFFECT = (0.55, 0.2, 0.15, 0.1)
-_DROPOUT = (-2.1, -2.55, -2.65, -2.85)
+_DROPOUT = (-2.1, -2.52, -2.6, -2.8)
 _STARTING = (0.0, -4.4, -3.6, -2.45)
-_CONTINUING = (0.0, 0.4, -0.1, -0.35)
+_CONTINUING = (0.0, 0.45, -0.05, -0.3)
 _PAPER_SHARE, _GAP = 0.08, 0.03
 
 
@@ -51,7 +51,7 @@ def draw_people(n: int, random: np.random.Generator) -> pd.DataFrame:
             "years_on_art": years_on_art,
             "newly_enrolled": new,
             "height": height,
-            "weight": (height / 100) ** 2 * (14 + random.gamma(5, 1.8 - 0.25 * male)),
+            "weight": (height / 100) ** 2 * (9 + random.gamma(14, 1.0 - 0.09 * male)),
             "systolic_bp": random.normal(102 + 0.4 * age, 15),
             "married": random.random(n) < 0.5 + 0.25 * male,
             "insured": random.random(n) < 0.2,
@@ -73,7 +73,9 @@ def draw_course(people: pd.DataFrame, treated_share: float, random: np.random.Ge
 
     for k in range(PERIODS + 1):
         # At k = 0, index k - 1 is the last window, which still holds zeros and NaN.
-        seen[k] = present & ~happens(_GAP * (0 < k < PERIODS))
+        # Only the untreated skip windows. Among the treated a gap would confound: it would both keep them
+        # on the drug and hide their latest gain.
+        seen[k] = present & ~happens(_GAP * (0 < k < PERIODS) * ~treated[k - 1])
         pregnant[k] = seen[k] & ~male & (age < FERTILE_UNTIL) & happens(PREGNANCY if k == 0 else 0.015)
         tuberculosis[k] = np.where(seen[k], happens(0.02 + 0.45 * tuberculosis[k - 1]), tuberculosis[k - 1])
         tested[k] = seen[k] & happens(0.43 if k == 0 else 0.72)
@@ -87,7 +89,7 @@ def draw_course(people: pd.DataFrame, treated_share: float, random: np.random.Ge
         illness = 1.0 * (viral_load[k] >= 1000) + tuberculosis[k]
         lightness = (62 - known_weight) / 12
         leaning = 0.3 * illness + 0.15 * lightness + 0.1 * (male - MALE_SHARE) + 0.01 * (age - 42)
-        chance = expit(_treatment_logit(k, treated[k - 1], treated_share) + leaning)
+        chance = expit(_treatment_logit(k, treated[k - 1], treated_share) + leaning * (1 if k == 0 else 0.3))
         treated[k] = np.where(seen[k], happens(chance), treated[k - 1])
         leaving = 0.5 * illness + 0.2 * lightness + 0.4 * new + 0.15 * treated[k] - 0.01 * (age - 42)
         present &= ~happens(expit(_DROPOUT[k] + leaving))

@@ -39,7 +39,7 @@ def reanchor(
 
     def move(who: Mask, target: Mask, lead: float = 0.0) -> Windows:
         zero = next_time(records, windows, target) - lead
-        if not (who := who & ~np.isnan(zero)).any():
+        if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
         return place_windows(records, np.where(who, zero, windows.zero), rules.edges, treatment)
 

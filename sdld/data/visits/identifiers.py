@@ -61,5 +61,5 @@ def _as_text(ids: pd.Index) -> pd.Index:
 
 def _in_order(ids: pd.Index) -> pd.Index:
     ids = ids.sort_values()
-    numbers = np.asarray(pd.to_numeric(ids, errors="coerce"), dtype=float)
+    numbers = pd.to_numeric(pd.Series(ids), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     return ids[np.argsort(numbers, kind="stable")]

@@ -130,7 +130,7 @@ def prepare(
     Warns
     -----
     DataWarning
-        If a covariate is dropped, or a final outcome is carried forward.
+        If a covariate is dropped, a final outcome is carried forward, or nobody's outcome changes.
 
     Examples
     --------
@@ -213,10 +213,22 @@ def _things_to_know(tracks: list[Track], rules: Rules) -> Iterator[str]:
                 "max_missing= or give it bands=."
             )
         elif track.name == rules.outcome:
-            followed = track.at_risk[:, -1]
-            if carried := np.isnan(track.measured[followed, -1]).sum():
-                yield (
-                    f"For {carried:,} of {followed.sum():,} people the final {track.name!r} is a value "
-                    "carried forward from an earlier window, which hides any change since. To censor them "
-                    "instead, pass carry_final_outcome=False."
-                )
+            yield from _about_outcome(track)
+
+
+def _about_outcome(track: Track) -> Iterator[str]:
+    measured = track.measured[track.at_risk[:, -1]]
+    if carried := np.isnan(measured[:, -1]).sum():
+        yield (
+            f"For {carried:,} of {len(measured):,} people the final {track.name!r} is a value carried "
+            "forward from an earlier window, which hides any change since. To censor them instead, pass "
+            "carry_final_outcome=False."
+        )
+    if (
+        len(measured) - carried >= 20
+        and ((measured[:, 0] == measured[:, -1]) | np.isnan(measured[:, -1])).all()
+    ):
+        yield (
+            f"Everyone's final {track.name!r} equals their baseline value, so no effect can show. If the "
+            "column says whether an event ever happened, give its time in event_time=."
+        )

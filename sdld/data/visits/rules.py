@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from math import isfinite
 from numbers import Real
 from typing import Any
 
@@ -108,7 +109,7 @@ def read_rules(*, window: Any, periods: Any, **given: Any) -> Rules:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and abs(value) < np.inf
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and isfinite(value)
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -39,11 +39,8 @@ class Clock:
 
     def moment(self, value: object, argument: str) -> float:
         """Return one date or number on this scale."""
-        if isinstance(value, bool) or not pd.api.types.is_scalar(value) or pd.isna(value):  # type: ignore[call-overload]
+        if isinstance(value, bool) or not pd.api.types.is_scalar(value) or pd.isna(value):
             raise DataError(f"{argument} takes a column name, one date or one number, not {value!r}.")
-        if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
-            # ISO dates mean the same whatever order the table's dates are in.
-            value = parse_dates(pd.Series([value], name=argument), order="ymd").iloc[0]
         return float(self.read(pd.Series([value], name=argument))[0])
 
     def show(self, times: Floats) -> pd.Index:

@@ -85,9 +85,9 @@ class WideTable:
             self.roles[role].append(name)
 
 
-def _categorical(values: Floats, levels: Levels) -> pd.Categorical:
+def _categorical(values: Floats, levels: Levels) -> pd.Categorical[str]:
     codes = np.nan_to_num(values, nan=-1).astype(int)
-    column = pd.Categorical.from_codes(codes, pd.Index(levels.names), ordered=levels.ordered)  # type: ignore[arg-type]
+    column = pd.Categorical.from_codes(codes, pd.Index(levels.names), ordered=levels.ordered)
     if levels.ordered:
         return column
     # The order that these labels take when they are read from a file, so that both routes agree.

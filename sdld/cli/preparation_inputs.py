@@ -1,0 +1,128 @@
+"""From files and options to a prepared study."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdld.cli.config import split_list
+from sdld.cli.inputs import read_people
+from sdld.cli.options import FileOptions
+from sdld.cli.preparation import VisitOptions
+from sdld.data.errors import DataError, warn
+from sdld.data.visits import PreparedStudy, prepare
+
+_LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
+_RECODE = re.compile(r'\s*(?:"(?P<quoted>[^"]+)"|(?P<name>[^:]+?))\s*:(?P<old>.+)->(?P<new>.*)')
+_ARGUMENT = re.compile(
+    rf"(?<![\w'-])({'|'.join(option.name for option in fields(VisitOptions))})=(False|'\w+')?"
+)
+_DECIMAL_COMMA = r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d+)(?:,\d+)?"
+
+
+def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> PreparedStudy:
+    """Read the tables and prepare them, with the library's arguments spelled as options in messages."""
+    arguments = _arguments(rules) | {"date_order": asdict(file).get("date_order")}
+    visits = _read(path, file, rules, arguments)
+    if rules.people is not None:
+        sheet: dict[str, Any] = {"table": rules.people_table} if "table" in asdict(file) else {}
+        arguments["people"] = _read(rules.people, replace(file, **sheet), rules, arguments)
+    elif rules.people_table is not None:
+        raise DataError("--people-table picks a sheet of the file in --people. Give that too.")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            return prepare(visits, **arguments)
+    except DataError as error:
+        raise DataError(as_options(str(error))) from None
+    finally:
+        for warning in caught:
+            warn(as_options(str(warning.message)))
+
+
+def as_options(message: str) -> str:
+    """Spell `ties='last'` as `--ties last`, and `impute=False` as `--no-impute`."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1].replace("_", "-"), match[2] or ""
+        return f"--no-{name}" if value == "False" else f"--{name} {value.strip(chr(39))}".strip()
+
+    return _ARGUMENT.sub(flag, message)
+
+
+def _read(path: Path, file: FileOptions, rules: VisitOptions, arguments: dict[str, Any]) -> pd.DataFrame:
+    """Read a table in which the value column and recoded ones may mix numbers with labels."""
+    mixed = [name for name in (rules.value, *arguments["recode"]) if name is not None]
+    with warnings.catch_warnings():
+        for name in mixed:  # What recoding leaves of such values is refused later.
+            warnings.filterwarnings("ignore", re.escape(f"Column {name!r} holds numbers, but also"))
+        table = read_people(path, file, [rules.person, rules.cluster, *arguments["categorical"]])
+    if file.decimal == ",":
+        for name in table.columns.intersection(mixed):
+            table[name] = _with_decimal_points(table[name])
+    return table
+
+
+def _with_decimal_points(column: pd.Series) -> pd.Series:
+    if not pd.api.types.is_string_dtype(column.dropna()):
+        return column
+    number = column.str.fullmatch(_DECIMAL_COMMA, na=False)
+    return column.mask(number, column.str.replace(".", "", regex=False).str.replace(",", "."))
+
+
+def _arguments(rules: VisitOptions) -> dict[str, Any]:
+    given = {name: value for name, value in asdict(rules).items() if value is not None}
+    given.pop("people_table", None)
+    given |= {name: split_list(getattr(rules, name)) for name in _LISTS}
+    given |= {name: _one_column(given[name], name) for name in ("treatment", "outcome")}
+    bands = _by_column(rules.bands, "--bands", "viral_load=1000,10000")
+    given |= {
+        "window": _numbers(split_list([rules.window]), "--window"),
+        "bands": {name: _numbers(cuts, "--bands") for name, cuts in bands.items()},
+        "ordered": _by_column(rules.ordered, "--ordered", "stage=I,II,III"),
+        "recode": _recodings(rules.recode),
+    }
+    if rules.carry_forward:
+        names = split_list(rules.carry_forward)
+        given["carry_forward"] = {"true": True, "false": False}.get(",".join(names).lower(), names)
+    return given
+
+
+def _one_column(texts: list[str], argument: str) -> str:
+    if len(names := split_list(texts)) != 1:
+        raise DataError(f"--{argument} takes one column of the visits, not {len(names)}.")
+    return names[0]
+
+
+def _numbers(texts: list[str], option: str) -> list[float]:
+    try:
+        return [float(text) for text in texts]
+    except ValueError:
+        raise DataError(f"{option} takes numbers separated by commas, not {','.join(texts)!r}.") from None
+
+
+def _by_column(texts: list[str] | None, option: str, example: str) -> dict[str, list[str]]:
+    entries = {}
+    for text in texts or []:
+        name, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or name in entries:
+            raise DataError(f"{option} takes each column once, as in {example}; not {text!r}.")
+        entries[name] = split_list([values])
+    return entries
+
+
+def _recodings(texts: list[str] | None) -> dict[str, dict[str, str | None]]:
+    recode: dict[str, dict[str, str | None]] = {}
+    for text in texts or []:
+        if not (rule := _RECODE.fullmatch(text)):
+            raise DataError(f"--recode takes 'COLUMN: OLD, OLD -> NEW', not {text!r}.")
+        changes, new = recode.setdefault(rule["quoted"] or rule["name"], {}), rule["new"].strip().strip('"')
+        for old in split_list([rule["old"].strip()]):
+            if old in changes:
+                raise DataError(f"--recode lists {old!r} twice for one column. Give it one new value.")
+            changes[old] = None if new in ("", "NA") else new
+    return recode

@@ -1,0 +1,101 @@
+"""What `sdld prepare` writes."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdld.cli.preparation_inputs import as_options
+from sdld.data.errors import DataError, listing
+from sdld.data.visits import PreparedStudy
+from sdld.data.writing import as_csv, write_files
+
+_FILES = ("cohort.csv", "study.toml", "flow.csv", "follow_up.csv", "missingness.csv", "before_after.csv")
+
+
+def check_destination(out: Path, inputs: Iterable[str | Path | None]) -> None:
+    """Refuse, before reading anything, a folder that could not take the files or holds an input."""
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise DataError(f"Cannot write to {out}: {existing} is not a writable folder. Give another --out.")
+    for path in filter(None, inputs):
+        if Path(path).resolve() in ((out / name).resolve() for name in _FILES):
+            raise DataError(f"The output would replace {path}. Rename it, or give another --out.")
+
+
+def write_cohort(study: PreparedStudy, out: Path) -> None:
+    """Write the cohort, the options with which to analyse it, and its tables: all of them or none."""
+    tables = (study.flow, study.follow_up.reset_index(), study.missingness, study.before_after)
+    texts = (as_csv(_compact(study.frame)), _study_toml(study), *map(as_csv, tables))
+    write_files({out / name: text for name, text in zip(_FILES, texts, strict=True)})
+    print(f"Wrote {', '.join(_FILES)} to {out}", file=sys.stderr)
+
+
+def _compact(frame: pd.DataFrame) -> pd.DataFrame:
+    """Write 1 rather than 1.0, which is also much quicker."""
+    floats = frame.select_dtypes("float")
+    whole = ((floats.round() == floats) & (floats.abs() < 2**53) | floats.isna()).all()
+    return frame.astype(dict.fromkeys(floats.columns[whole], "Int64"))
+
+
+def _study_toml(study: PreparedStudy) -> str:
+    roles, labelled = study.roles, study.frame.select_dtypes("category")
+    levels = {name: _as_written(labelled[name].cat.categories) for name in labelled.columns}
+    ordered = [name for name in levels if labelled[name].cat.ordered]
+    for name, labels in levels.items():
+        _check_levels(name, labels, name in ordered)
+    options: dict[str, Any] = {
+        **{key: _as_written([roles[key]])[0] for key in ("person", "weights", "cluster") if key in roles},
+        **{key: _as_written(roles[key]) for key in ("treatment", "censoring", "outcome")},
+        "survival": roles["survival"],
+        "standardize": roles["standardize"],
+        "categorical": _as_written(name for name in levels if name not in ordered),
+        "ordered": [f"{_as_written([name])[0]}={_joined(levels[name])}" for name in ordered],
+        "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
+    }
+    lines = ["# Written by sdld prepare. Use it with: sdld fit cohort.csv --config study.toml"]
+    lines += [f"# {as_options(note)}" for note in study.notes]
+    lines += [f"{key} = {_toml(value)}" for key, value in options.items() if value != []]
+    return "\n".join(lines) + "\n"
+
+
+def _as_written(texts: Iterable[str]) -> list[str]:
+    """Return names or labels as cohort.csv has them: with an apostrophe if they look like formulas."""
+    rows = csv.reader(io.StringIO(as_csv(pd.DataFrame({"text": list(texts)}))))
+    return [text for (text,) in rows][1:]
+
+
+def _check_levels(name: str, labels: list[str], ordered: bool) -> None:
+    """Refuse what would come back from the files as something else."""
+    if ordered and "=" in name:
+        raise DataError(
+            f"study.toml cannot give the order of {name!r}, which has '=' in its name. Rename it."
+        )
+    numbers = pd.to_numeric(pd.Series(labels), errors="coerce")
+    if numbers.notna().all() and (twins := numbers.duplicated(keep=False).to_numpy()).any():
+        raise DataError(
+            f"Column {name!r} has the labels {listing(pd.Series(labels)[twins])}, which cohort.csv would "
+            "turn into one number. Use --recode to merge them, or to give one a name with letters."
+        )
+
+
+def _joined(labels: list[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(labels)
+    return line.getvalue()
+
+
+def _toml(value: object) -> str:
+    """Return text, a boolean or a list in TOML, whose spelling of them is JSON's."""
+    line = json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list) and len(line) > 90:
+        return "[\n" + "".join(f"    {_toml(entry)},\n" for entry in value) + "]"
+    return line

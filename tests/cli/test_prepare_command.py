@@ -1,0 +1,161 @@
+import inspect
+import json
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import sdld
+from sdld.cli.preparation import VisitOptions
+
+CLINIC = """
+person = "patient"
+time = "date"
+treatment = "dtg"
+outcome = "weight"
+baseline = ["sex", "age", "newly_enrolled"]
+time_varying = ["viral_load", "height", "active_tb"]
+categorical = ["newly_enrolled"]
+window = 200
+periods = 4
+time_zero = 2016-07-01
+censor_before = ["pregnant"]
+bands = ["viral_load=1000,10000"]
+standardize = true
+"""
+ARGUMENTS = {
+    "baseline": ["sex", "age", "newly_enrolled"],
+    "time_varying": ["viral_load", "height", "active_tb"],
+    "categorical": ["newly_enrolled"],
+    "standardize": True,
+}
+PREPARE = ("prepare", "visits.csv", "--config", "prepare.toml", "--out", "cohort")
+COHORT = ("cohort/cohort.csv", "--config", "cohort/study.toml")
+
+
+@pytest.fixture(scope="module")
+def data():
+    return sdld.datasets.simulate_clinic(1500, treated_share=0.4)
+
+
+@pytest.fixture
+def files(run, data):
+    data.frame.to_csv("visits.csv", index=False)
+    Path("prepare.toml").write_text(CLINIC)
+
+
+def contents():
+    return {path.name: path.read_bytes() for path in Path("cohort").iterdir()}
+
+
+def ate(run):
+    done = run("estimate", *COHORT, "--json")
+    assert done.code == 0, done.err
+    return json.loads(done.out)["ATE"]["estimate"]
+
+
+def test_every_argument_is_an_option():
+    arguments = set(inspect.signature(sdld.prepare).parameters) - {"visits", "date_order"}
+    assert {option.name for option in fields(VisitOptions)} == arguments | {"people_table"}
+
+
+def test_prepare_then_fit_is_the_python_route(run, data, files):
+    done = run(*PREPARE)
+    study = sdld.prepare(data.frame, **data.roles | ARGUMENTS)
+    assert (done.code, done.out.strip()) == (0, repr(study))
+    assert pd.read_csv("cohort/flow.csv").equals(study.flow)
+    assert run("fit", *COHORT, "--max-depth", 1, "--out", "fit").code == 0
+    sdld.discover(study, max_depth=1).save("python.json")
+    assert sdld.load("fit/result.json").summary() == sdld.load("python.json").summary()
+    saved = Path("fit/result.json").read_text()
+    assert study._fingerprint() in saved
+    assert "Without pregnant at baseline" in saved
+
+
+def test_names_and_labels_that_look_like_formulas_survive(run, data, files):
+    frame = data.frame.assign(
+        patient="-" + data.frame["patient"].astype(str),
+        protein=data.frame["patient"].mod(3).map({0: "-", 1: "+", 2: "++, or more"}),
+    ).rename(columns={"height": '=tall, "cm"', "dtg": "+dtg", "patient": "@id"})
+    frame.to_csv("visits.csv", index=False)
+    varying = ["viral_load", '=tall, "cm"', "protein"]
+    flags = ["--person", "@id", "--treatment", "+dtg", "--ordered", 'protein=-,+,"++, or more"']
+    assert run(*PREPARE, *flags, "--time-varying", 'viral_load,"=tall, ""cm""",protein').code == 0
+    changes = {"person": "@id", "treatment": "+dtg", "time_varying": varying}
+    study = sdld.prepare(frame, **data.roles | ARGUMENTS | changes)
+    assert ate(run) == pytest.approx(sdld.estimate(study).to_frame().loc["ATE", "estimate"], rel=1e-6)
+    assert Path("cohort/cohort.csv").read_text().startswith("'@id,")
+
+
+def test_measurements_and_people_in_two_files_with_decimal_commas(run, data):
+    frame = data.frame.query("newly_enrolled == 1").assign(
+        day=lambda f: (f["date"] - f["date"].min()).dt.days
+    )
+    people = frame.groupby("patient").agg(age=("age", "first"), end=("day", "max"))
+    people["died"] = people.index % 3 == 0
+    options = {"person": "patient", "time": "day", "treatment": "dtg", "outcome": "died", "event_time": "end"}
+    options |= {"baseline": ["age"], "time_varying": ["weight"], "carry_forward": ["weight"]}
+    options |= {"window": [100, 200, 200], "periods": 2}
+    capped = people.assign(age=people["age"].where(people["age"] < 70, 75)).reset_index()
+    study = sdld.prepare(frame.drop(columns="age"), people=capped, **options)
+
+    def comma(number):
+        return str(number).replace(".", ",")
+
+    frame = frame.assign(dtg=frame["dtg"].map({0: "other", 1: "DTG"}), weight=frame["weight"].map(comma))
+    frame.melt(["patient", "day"], ["dtg", "weight"]).to_csv("long.csv", sep=";", index=False)
+    people["age"] = people["age"].map(comma).where(people["age"] < 70, "> 69")
+    people.assign(died=people["died"].map({True: "Expired", False: "Alive"})).to_csv("people.csv", sep=";")
+    options |= {"people": "people.csv", "variable": "variable", "value": "value", "decimal": ","}
+    options["out"] = "cohort"
+    options["recode"] = [
+        "dtg: DTG -> 1",
+        "dtg: other -> 0",
+        "age: > 69 -> 75",
+        "died: Expired -> 1",
+        "died: Alive -> 0",
+    ]
+    Path("prepare.toml").write_text("\n".join(f"{k} = {json.dumps(v)}" for k, v in options.items()))
+    done = run("prepare", "long.csv", "--config", "prepare.toml")
+    assert done.code == 0, done.err
+    assert ate(run) == sdld.estimate(study).to_frame().loc["ATE", "estimate"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--periods", 9], "Use fewer --periods or a shorter --window"),
+        (["--treatment", "dtg,sex"], "--treatment takes one column"),
+        (["--window", "6m"], "--window takes numbers"),
+        (["--recode", "sex=1"], "COLUMN: OLD, OLD -> NEW"),
+        (["--no-impute"], "'height' is missing in window 0 for patient"),
+        (["--people", "cohort/cohort.csv"], "would replace"),
+    ],
+)
+def test_a_refusal_leaves_earlier_output(run, files, flags, message):
+    run(*PREPARE)
+    earlier, done = contents(), run(*PREPARE, *flags)
+    assert (done.code, done.out, contents()) == (2, "", earlier)
+    assert message in done.err
+
+
+def test_an_interruption_leaves_earlier_output(run, files, monkeypatch):
+    run(*PREPARE)
+    earlier, written = contents(), []
+
+    def interrupt(descriptor):
+        written.append(descriptor)
+        if len(written) == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("os.fsync", interrupt)
+    assert run(*PREPARE, "--periods", 3, "--no-carry-final-outcome").code != 0
+    assert (len(written), contents()) == (3, earlier)
+
+
+def test_warnings_name_options_and_stay_in_the_config(run, files):
+    done = run(*PREPARE, "--periods", 2, "--time-varying", "viral_load,cd4")
+    for text in (done.err, Path("cohort/study.toml").read_text()):
+        assert "--no-carry-final-outcome" in text
+        assert "raise --max-missing or give it --bands" in text
