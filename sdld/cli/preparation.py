@@ -26,7 +26,7 @@ class VisitOptions:
     baseline: Annotated[list[str] | None, _column("Covariates taken once.", "COLUMNS")] = None
     time_varying: Annotated[list[str] | None, _column("Covariates taken in each window.", "COLUMNS")] = None
     people: Annotated[Path | None, _column("A second table, with a row a person.", "FILE")] = None
-    people_table: Annotated[str | None, _column("Its sheet or R object, as --table.", "NAME")] = None
+    people_table: Annotated[str | None, _column("The sheet or R object in that file.", "NAME")] = None
     variable: Annotated[str | None, _column("With a row a measurement: its name.", "COLUMN")] = None
     value: Annotated[str | None, _column("With a row a measurement: its value.", "COLUMN")] = None
     weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None

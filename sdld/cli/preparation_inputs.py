@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 import warnings
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sdld.cli.config import split_list
-from sdld.cli.inputs import read_people
 from sdld.cli.options import FileOptions
 from sdld.cli.preparation import VisitOptions
 from sdld.data.errors import DataError, warn
+from sdld.data.reading import read_table
 from sdld.data.visits import PreparedStudy, prepare
 
 _LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
@@ -27,11 +27,11 @@ _DECIMAL_COMMA = r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d+)(?:,\d+)?"
 
 def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> PreparedStudy:
     """Read the tables and prepare them, with the library's arguments spelled as options in messages."""
-    arguments = _arguments(rules) | {"date_order": asdict(file).get("date_order")}
-    visits = _read(path, file, rules, arguments)
+    arguments, reading = _arguments(rules), asdict(file)
+    arguments["date_order"] = reading.get("date_order")
+    visits = _read(path, reading, rules, arguments)
     if rules.people is not None:
-        sheet: dict[str, Any] = {"table": rules.people_table} if "table" in asdict(file) else {}
-        arguments["people"] = _read(rules.people, replace(file, **sheet), rules, arguments)
+        arguments["people"] = _read(rules.people, reading | {"table": rules.people_table}, rules, arguments)
     elif rules.people_table is not None:
         raise DataError("--people-table picks a sheet of the file in --people. Give that too.")
     try:
@@ -54,17 +54,21 @@ def as_options(message: str) -> str:
     return _ARGUMENT.sub(flag, message)
 
 
-def _read(path: Path, file: FileOptions, rules: VisitOptions, arguments: dict[str, Any]) -> pd.DataFrame:
+def _read(
+    path: Path, reading: dict[str, Any], rules: VisitOptions, arguments: dict[str, Any]
+) -> pd.DataFrame:
     """Read a table in which the value column and recoded ones may mix numbers with labels."""
     mixed = [name for name in (rules.value, *arguments["recode"]) if name is not None]
+    text = [rules.person, rules.cluster, *arguments["categorical"], *split_list(reading.get("text"))]
+    options: dict[str, Any] = {**reading, "text": list(filter(None, text))}
     with warnings.catch_warnings():
         for name in mixed:  # What recoding leaves of such values is refused later.
             warnings.filterwarnings("ignore", re.escape(f"Column {name!r} holds numbers, but also"))
-        table = read_people(path, file, [rules.person, rules.cluster, *arguments["categorical"]])
-    if file.decimal == ",":
+        table = read_table(path, **options)
+    if reading["decimal"] == ",":
         for name in table.columns.intersection(mixed):
             table[name] = _with_decimal_points(table[name])
-    return table
+    return table.set_axis(range(1, len(table) + 1))  # Messages count rows from 1.
 
 
 def _with_decimal_points(column: pd.Series) -> pd.Series:

@@ -6,11 +6,13 @@ import csv
 import io
 import json
 import os
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sdld.cli.preparation_inputs import as_options
@@ -19,6 +21,7 @@ from sdld.data.visits import PreparedStudy
 from sdld.data.writing import as_csv, write_files
 
 _FILES = ("cohort.csv", "study.toml", "flow.csv", "follow_up.csv", "missingness.csv", "before_after.csv")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def check_destination(out: Path, inputs: Iterable[str | Path | None]) -> None:
@@ -34,16 +37,25 @@ def check_destination(out: Path, inputs: Iterable[str | Path | None]) -> None:
 def write_cohort(study: PreparedStudy, out: Path) -> None:
     """Write the cohort, the options with which to analyse it, and its tables: all of them or none."""
     tables = (study.flow, study.follow_up.reset_index(), study.missingness, study.before_after)
-    texts = (as_csv(_compact(study.frame)), _study_toml(study), *map(as_csv, tables))
+    texts = (_cohort_csv(study.frame), _study_toml(study), *map(as_csv, tables))
     write_files({out / name: text for name, text in zip(_FILES, texts, strict=True)})
     print(f"Wrote {', '.join(_FILES)} to {out}", file=sys.stderr)
 
 
-def _compact(frame: pd.DataFrame) -> pd.DataFrame:
-    """Write 1 rather than 1.0, which is also much quicker."""
-    floats = frame.select_dtypes("float")
-    whole = ((floats.round() == floats) & (floats.abs() < 2**53) | floats.isna()).all()
-    return frame.astype(dict.fromkeys(floats.columns[whole], "Int64"))
+def _cohort_csv(frame: pd.DataFrame) -> str:
+    """Return the cohort as CSV, several times sooner than `as_csv`, by spelling each distinct value only once."""
+    header = _joined(_as_written(frame.columns))
+    rows = zip(*(_fields(frame[name]) for name in frame.columns), strict=True)
+    return "\n".join([header, *map(",".join, rows), ""])
+
+
+def _fields(column: pd.Series) -> list[str]:
+    codes, distinct = pd.factorize(column)
+    if pd.api.types.is_numeric_dtype(column):
+        texts = [repr(number).removesuffix(".0") for number in distinct.tolist()]
+    else:
+        texts = _quoted(_as_written(distinct))
+    return np.array([*texts, ""], dtype=object)[codes].tolist()
 
 
 def _study_toml(study: PreparedStudy) -> str:
@@ -87,10 +99,12 @@ def _check_levels(name: str, labels: list[str], ordered: bool) -> None:
         )
 
 
-def _joined(labels: list[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(labels)
-    return line.getvalue()
+def _quoted(texts: list[str]) -> list[str]:
+    return ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
+
+
+def _joined(texts: list[str]) -> str:
+    return ",".join(_quoted(texts))
 
 
 def _toml(value: object) -> str:

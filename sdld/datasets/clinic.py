@@ -31,7 +31,7 @@ def simulate_clinic(n: int = 12_000, *, seed: int = 0, treated_share: float = 0.
         Decides the sample.
     treated_share
         Roughly the share treated in window 0; with a larger one, more also stay treated. The default
-        is the paper's, and leaves 0.6% always treated. With 0.4 it is about 20%.
+        is the paper's, and leaves 0.6% always treated. With 0.4 it is about 17%.
 
     Examples
     --------

@@ -122,6 +122,17 @@ def test_measurements_and_people_in_two_files_with_decimal_commas(run, data):
     assert ate(run) == sdld.estimate(study).to_frame().loc["ATE", "estimate"]
 
 
+def test_people_from_a_sheet_of_a_workbook(run, data, files):
+    run(*PREPARE)
+    expected = contents()
+    data.frame.drop(columns="sex").to_csv("visits.csv", index=False)
+    with pd.ExcelWriter("people.xlsx") as book:
+        data.frame.head(3).to_excel(book, sheet_name="sample", index=False)
+        data.frame.groupby("patient")["sex"].first().to_excel(book, sheet_name="people")
+    assert run(*PREPARE, "--people", "people.xlsx", "--people-table", "people").code == 0
+    assert contents() == expected
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -166,9 +166,9 @@ def test_imputation_and_its_tables():
     assert first(study, "x_0 x_1 tb_0 site") == [3, 6, 0, "missing"]
     missing = study.missingness.set_index(["variable", "window"])
     assert missing.loc["x", 1].tolist() == [3, 2, 0, 1, 1 / 3, False]
-    summary = study.before_after.set_index(["variable", "window"]).sort_index()
-    assert summary.loc[("x", 1), "n_before":].to_numpy().ravel() == pytest.approx([2, 6, 8**0.5, 3, 6, 2])
-    assert summary.loc[("tb", 0), ["mean_before", "mean_after"]].tolist() == [1, 2 / 3]
+    summary = study.before_after.query("window == 1").set_index("variable")
+    assert summary.loc["x", "n_before":].tolist() == pytest.approx([2, 6, 8**0.5, 3, 6, 2])
+    assert summary.loc["tb", ["mean_before", "mean_after"]].tolist() == [1, 2 / 3]
     with pytest.raises(sdld.DataError, match="'x' is missing in window 0 for id 1"):
         prepare(frame, impute=False)
 
@@ -220,6 +220,12 @@ def test_a_table_of_people():
     ]
     assert study.flow["step"].tolist() == ["In the records", "In the table of people", "With a visit"]
     assert study.roles["cluster"] == "ward"
+
+
+def test_one_number_spelled_in_two_ways_is_pointed_out():
+    frame = visits("1 0 0 50 1; 2 0 0 50 1").astype({"id": str}).replace({"id": {"2": "001"}})
+    with pytest.warns(sdld.DataWarning, match="'001', '1' spell the same"):
+        assert len(prepare(frame)) == 4
 
 
 def test_ties_are_refused_unless_a_rule_is_given():
@@ -327,7 +333,7 @@ def test_an_outcome_that_never_changes_is_pointed_out():
         ({}, {"time_zero": 99}, "Too few people"),
         ({}, {"time_zero": "x"}, "one value a person, but has several for id 8, 9"),
         ({}, {"people": pd.DataFrame({"id": [1, 1]})}, "repeated in people="),
-        ({}, {"people": pd.DataFrame({"id": ["001"]})}, "Spell the identifiers alike"),
+        ({}, {"people": pd.DataFrame({"id": ["P1"]})}, "Spell the identifiers alike"),
         ({}, {"people": pd.DataFrame({"id": [1, 8, 9], "x": 1})}, "which the records have twice"),
         ({"x_0": 1}, {"baseline": "x_0"}, "two columns named 'x_0'"),
         ({"a": 2}, {}, "'a' must be 0/1.*recode="),

@@ -37,9 +37,10 @@ class Track:
 
 def follow(name: str, values: Floats, windows: Windows, at_risk: Mask, carry: bool) -> Track:
     """Return a variable with an entry a visit as a track over as many windows as `at_risk` has."""
-    count = at_risk.shape[1]
-    measured = np.where(at_risk, windows.measured(values)[:, :count], np.nan)
-    carried = np.where(at_risk, windows.carried(values)[:, :count], np.nan) if carry else measured
+    measured, latest = np.where(
+        at_risk, windows.measured_and_carried(values)[..., : at_risk.shape[1]], np.nan
+    )
+    carried = latest if carry else measured
     return Track(name, at_risk, measured, carried, carried)
 
 

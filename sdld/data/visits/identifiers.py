@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.arrays import Ints
-from sdld.data.errors import DataError, listing, some_rows
+from sdld.data.errors import DataError, listing, some_rows, warn
 from sdld.data.values import is_numeric
 
 
@@ -62,4 +62,10 @@ def _as_text(ids: pd.Index) -> pd.Index:
 def _in_order(ids: pd.Index) -> pd.Index:
     ids = ids.sort_values()
     numbers = pd.to_numeric(pd.Series(ids), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    exact = np.abs(numbers) < 2**53
+    if (twins := exact & pd.Index(numbers).duplicated(keep=False)).any():
+        warn(
+            f"The identifiers {listing(ids[twins][np.argsort(numbers[twins], kind='stable')])} spell the same "
+            "numbers in different ways, and count as different people. If they are not, spell them alike."
+        )
     return ids[np.argsort(numbers, kind="stable")]

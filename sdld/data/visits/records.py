@@ -142,7 +142,8 @@ class Records:
 
 def _number_visits(owner: Ints, time: Floats) -> tuple[Ints, Ints, Floats]:
     """Return each row's visit, and each visit's owner and time."""
-    order = np.lexsort((time, owner))
+    # Complex numbers sort by real part, then imaginary. Unlike lexsort, this is quick on rows in order.
+    order = np.argsort(owner + 1j * time, kind="stable")
     owner, time = owner[order], time[order]
     new = np.append(True, (np.diff(owner) != 0) | (np.diff(time) != 0))
     visit = np.empty_like(order)

@@ -28,9 +28,10 @@ class Windows:
         """Return the last value that each window has of its own, up to its cutoff."""
         return _last(values, self.start, self.cutoff)
 
-    def carried(self, values: Floats) -> Floats:
-        """Return the last value from time zero up to each window's cutoff."""
-        return _last(values, self.start[:, :1], self.cutoff)
+    def measured_and_carried(self, values: Floats) -> Floats:
+        """Return `measured`, stacked on the last value from time zero up to each window's cutoff."""
+        starts = np.stack(np.broadcast_arrays(self.start, self.start[:, :1]))
+        return _last(values, starts, self.cutoff)
 
     def at_baseline(self, values: Floats, records: Records) -> Floats:
         """Return the last value up to window 0's cutoff, however long before time zero, as one column."""
