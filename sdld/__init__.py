@@ -1,6 +1,6 @@
 """Subgroup Discovery for Longitudinal Data (Yang et al. 2022).
 
-The names here, in `sdld.datasets` and in `sdld.r` are the public interface. Other subpackages are internal.
+The names here, in `sdld.datasets`, `sdld.r` and `sdld.compat` are public. Other subpackages are internal.
 
 Examples
 --------
@@ -16,13 +16,18 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from sdld._version import __version__
 
 if _TYPE_CHECKING:
-    from sdld import datasets, r
+    from sdld import compat, datasets, r
+    from sdld.analysis.diagnostics import Diagnostics
     from sdld.analysis.discovery import discover
     from sdld.analysis.effect import Effect, estimate
     from sdld.analysis.result import Result, load
+    from sdld.analysis.stability import Stability, stability
+    from sdld.analysis.trajectories import trajectories
+    from sdld.compat import ltmle, ltmle_msm
     from sdld.data.errors import DataError, DataWarning
     from sdld.data.reading import read_table
     from sdld.data.study import Study
+    from sdld.data.visits import PreparedStudy, prepare
     from sdld.estimators.gcomputation import GComputation
     from sdld.estimators.ipw import IPW
     from sdld.estimators.learners import Stack
@@ -34,19 +39,28 @@ __all__ = [
     "TMLE",
     "DataError",
     "DataWarning",
+    "Diagnostics",
     "Effect",
     "GComputation",
+    "PreparedStudy",
     "Result",
+    "Stability",
     "Stack",
     "Study",
     "Tree",
     "__version__",
+    "compat",
     "datasets",
     "discover",
     "estimate",
     "load",
+    "ltmle",
+    "ltmle_msm",
+    "prepare",
     "r",
     "read_table",
+    "stability",
+    "trajectories",
 ]
 
 # Imported on first use, so that `sdld --help` does not wait for pandas.
@@ -61,11 +75,20 @@ _HOMES = {
     "Study": "data.study",
     "TMLE": "estimators.tmle",
     "Tree": "tree.tree",
+    "compat": "compat",
     "datasets": "datasets",
     "discover": "analysis.discovery",
     "estimate": "analysis.effect",
     "load": "analysis.result",
     "r": "r",
+    "Diagnostics": "analysis.diagnostics",
+    "Stability": "analysis.stability",
+    "stability": "analysis.stability",
+    "trajectories": "analysis.trajectories",
+    "prepare": "data.visits",
+    "PreparedStudy": "data.visits",
+    "ltmle": "compat",
+    "ltmle_msm": "compat",
     "read_table": "data.reading",
 }
 

@@ -22,10 +22,12 @@ class Design:
     ----------
     modifier
         What each period's treatment adds for women, on the outcome's linear scale.
+    effect, mediated
+        What treatment adds to that scale for everyone, and to the next period's covariate.
     confounding
         How strongly covariates drive treatment; above about 1.5 positivity is poor.
-    dropout, baseline_risk
-        Logits of the chance to drop out in a period, and of a binary outcome or event.
+    uptake, dropout, baseline_risk
+        Logits of the chance of treatment, of dropout, and of a binary outcome or event, in a period.
     noise
         Further baseline covariates, which affect nothing.
     """
@@ -38,6 +40,8 @@ class Design:
     dropout: float | None = -2.5
     baseline_risk: float = -1.2
     noise: int = 0
+    uptake: float = 0.0
+    mediated: float = 0.4
 
     @property
     def roles(self) -> dict[str, Any]:
@@ -68,7 +72,7 @@ class Design:
             columns[name] = pd.Series(values).mask(gone | dead)
 
         for k in range(self.periods):
-            pull = self.confounding * (level + 0.5 * age) + (2 * treated - 1) * (k > 0)
+            pull = self.uptake + self.confounding * (level + 0.5 * age) + (2 * treated - 1) * (k > 0)
             treated = random.random(n) < (expit(pull) if always is None else always)
             record(f"A{k}", treated * 1.0)
             if self.dropout is not None:
@@ -82,7 +86,7 @@ class Design:
                 dead |= ~gone & (random.random(n) < expit(self.baseline_risk + signal))
                 columns[f"Y{k + 1}"] = np.where(gone, np.nan, dead)
             if k + 1 < self.periods:
-                level = 0.6 * level + 0.4 * treated + random.normal(scale=0.7, size=n)
+                level = 0.6 * level + self.mediated * treated + random.normal(scale=0.7, size=n)
                 record(f"L{k + 1}", level)
         return pd.DataFrame(columns)
 

@@ -3,35 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Integral, Real
-from typing import Literal
+from dataclasses import fields
+from os import PathLike
+from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sdld._version import __version__
-from sdld.analysis.effect import compare, fit_or_refuse
-from sdld.analysis.honest import honest_estimates
-from sdld.analysis.partition import divide, is_mask, rows_of
+from sdld.analysis.effect import compare
+from sdld.analysis.finding import PENALTY, Finding, TreeOptions
+from sdld.analysis.honest import HonestFits
+from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.question import Question
-from sdld.analysis.record import Record, Settings
+from sdld.analysis.record import Record
 from sdld.analysis.result import Result
-from sdld.data.cohort import Column
-from sdld.data.errors import DataError, one_of, suggestion, whole_number
-from sdld.data.frames import as_names
+from sdld.analysis.workers import Workers
+from sdld.data.errors import DataError, warn, whole_number
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
-from sdld.estimators.comparison import one_blas_thread
+from sdld.estimators.comparison import Comparison, one_blas_thread
 from sdld.estimators.interface import Estimator
-from sdld.tree.growing import grow
-from sdld.tree.limits import Auto, resolve_limits
-from sdld.tree.pruning import prune
-from sdld.tree.search import Method, Search
-from sdld.tree.selection import select, validate
-
-# The 95th percentile of chi-squared with one degree of freedom.
-PENALTY = 3.841458820694124
+from sdld.tree.limits import Auto
+from sdld.tree.search import Method
+from sdld.tree.tree import Node
 
 
 def discover(
@@ -50,10 +45,14 @@ def discover(
     min_events: int = 5,
     max_depth: int = 10,
     search: Method = "screen",
-    selection: Literal["validation"] = "validation",
+    selection: Literal["validation", "test"] = "validation",
     penalty: float = PENALTY,
+    alpha: float = 0.05,
+    bootstrap: int = 0,
     seed: int = 0,
     n_jobs: int = 1,
+    client: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Find the baseline subgroups in which one regime's effect against another differs.
@@ -85,13 +84,22 @@ def discover(
         "exhaustive" refits both children at every allowed cut. "screen" scores all cuts from the node's
         influence values and refits the best few. Either way the statistic reported is exact.
     selection
-        "validation" keeps the pruned tree with the highest split complexity on the validation rows.
+        "validation" keeps the pruned tree with the highest split complexity on the validation rows. "test"
+        grows on the building and validation rows together, and splits only where a test finds heterogeneity.
     penalty
-        What each split must earn there: the paper's lambda.
+        What each split must earn on the validation rows: the paper's lambda.
+    alpha
+        With "test", the accepted chance of finding subgroups where there are none.
+    bootstrap
+        A number of bootstrap draws, to replace the intervals that come from influence values.
     seed
-        Decides the division of the rows.
+        Decides the division of the rows, the tests' multipliers and the draws.
     n_jobs
-        Threads for the refits; -1 uses every core. It never changes the result.
+        Threads for the search, and processes for the bootstrap; -1 uses every core.
+    client
+        A Dask client, or its scheduler's address, to run the bootstrap on. Workers never change a result.
+    checkpoint
+        A file that keeps the draws done so far, so that the same call resumes after an interruption.
     progress
         Whether to show progress on standard error. By default, on a terminal or in a notebook.
 
@@ -102,68 +110,51 @@ def discover(
     >>> result.tree.splits.loc[1, "variable"]
     'X2'
     """
-    if control is None:
-        raise DataError("Finding subgroups takes two regimes to compare. Give control.")
-    _check_options(search, selection, penalty, n_jobs)
-    seed = whole_number(seed, "seed", 0)
-    comparison = compare(study, treated, control, estimator)
-    columns = _split_columns(study, split_on)
+    given = locals()
+    options = TreeOptions(**{option.name: given[option.name] for option in fields(TreeOptions)})
+    workers = Workers(n_jobs, client, checkpoint)
+    return analyse(compare(study, treated, control, estimator), options, bootstrap, seed, workers, progress)
 
-    parts = divide(
-        study, estimation, validation, np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
-    )
-    building = rows_of(parts, "b")
-    limits = resolve_limits(
-        comparison,
-        building,
-        min_split=min_split,
-        min_leaf=min_leaf,
-        min_followers=min_followers,
-        min_validation_followers=min_validation_followers,
-        min_events=min_events,
-        max_depth=max_depth,
-    )
+
+def analyse(
+    comparison: Comparison,
+    options: TreeOptions,
+    bootstrap: int,
+    seed: int,
+    workers: Workers,
+    progress: bool | None,
+    given: Node | None = None,
+) -> Result:
+    """Find a tree, or take a given one, and estimate its effects."""
+    draws, seed = whole_number(bootstrap, "bootstrap", 0), whole_number(seed, "seed", 0)
+    finding = Finding(comparison, options, seed)
+    estimation = rows_of(finding.parts, "e")
+    if draws and not len(estimation):
+        raise DataError("A bootstrap uses the estimation rows, and there are none. Give estimation a share.")
+    if not draws and (workers.client is not None or workers.checkpoint is not None):
+        raise DataError("A client or a checkpoint serves the bootstrap. Give bootstrap a number of draws.")
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        fit = fit_or_refuse(
-            comparison, building, f"No tree can be grown on the {len(building):,} building rows"
+        initial, verdicts, selected = (
+            finding.find(on_progress, workers.n_jobs) if given is None else finding.adopt(given, on_progress)
         )
-        searcher = Search(comparison, columns, limits, search, int(n_jobs))
-        initial = grow(searcher, building, fit, on_progress)
-        verdicts = validate(comparison, initial, rows_of(parts, "v"), limits, on_progress)
-        selected = select([tree for tree, _ in prune(initial)], verdicts, penalty)
-        estimates = honest_estimates(comparison, selected, rows_of(parts, "e"), on_progress)
-
-    settings = Settings(
-        split_on=tuple(column.name for column in columns),
-        estimation="mask" if is_mask(estimation) else float(np.asarray(estimation)),
-        validation="mask" if is_mask(validation) else float(np.asarray(validation)),
-        limits=limits,
-        search=search,
-        selection=selection,
-        penalty=float(penalty),
-        seed=seed,
-    )
-    question, fingerprint = Question.of(comparison), study._fingerprint()
-    return Result(Record(__version__, question, settings, fingerprint, initial, verdicts, estimates, parts))
-
-
-def _check_options(search: object, selection: object, penalty: object, n_jobs: object) -> None:
-    one_of(search, "search", ("screen", "exhaustive"))
-    one_of(selection, "selection", ("validation",))
-    if not isinstance(penalty, Real) or not 0 <= float(penalty) < np.inf:
-        raise DataError(f"penalty must be a finite number, 0 or more, not {penalty!r}.")
-    if not isinstance(n_jobs, Integral) or not n_jobs:
-        raise DataError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
-
-
-def _split_columns(study: Study, split_on: str | Sequence[str] | None) -> list[Column]:
-    names = study.baseline if split_on is None else as_names(split_on, "split_on")
-    for name in names:
-        if name not in study.baseline:
-            raise DataError(
-                f"split_on names {name!r}, which is not a baseline column; only those can define subgroups. "
-                f"{suggestion(name, study.baseline)}"
-            )
-    if not names:
-        raise DataError("There is no covariate to split on. Subgroups need at least one baseline column.")
-    return [column for column in study._cohort.baseline if column.name in names]
+        honest = HonestFits(comparison, selected, estimation, on_progress)
+        if draws:
+            honest.resample(draws, seed, workers)
+        record = Record(
+            sdld_version=__version__,
+            question=Question.of(comparison),
+            settings=finding.settings(draws, given is not None),
+            fingerprint=comparison.study._fingerprint(),
+            heterogeneity=finding.heterogeneity(),
+            initial_tree=initial,
+            verdicts=verdicts,
+            estimates=honest.estimates,
+            trajectories=honest.trajectories(),
+            parts=finding.parts,
+        )
+    notes = {
+        node.number: honest.estimates[node.number].note for node, _ in selected.walk() if not node.children
+    }
+    if len(estimation) and any(notes.values()):
+        warn(" ".join(f"Subgroup {number} is {note}." for number, note in notes.items() if note))
+    return Result(record)

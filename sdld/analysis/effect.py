@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from sdld.analysis.diagnostics import TRUNCATION, Diagnostics, run_checks
 from sdld.analysis.intervals import measures
 from sdld.analysis.question import Question
-from sdld.analysis.support import caution, truncation, truncation_table
+from sdld.analysis.support import caution
 from sdld.data.arrays import Floats, Ints
 from sdld.data.errors import DataError, warn
 from sdld.data.regimes import RegimeLike, read_regimes
@@ -52,7 +54,7 @@ def estimate(
     rows = np.arange(len(study))
     with one_blas_thread():
         fit = fit_or_refuse(comparison, rows, "The effect cannot be estimated")
-    if doubt := caution(comparison, rows):
+    if doubt := caution(comparison, rows, ()):
         warn(f"The intervals are {doubt}.")
     return Effect(comparison, fit)
 
@@ -143,7 +145,12 @@ class Effect:
     @property
     def truncation(self) -> pd.DataFrame:
         """By regime and column: the period, its followers, and the number and share whose g was bounded."""
-        return truncation_table(truncation(self._comparison, self._rows, self._fit))
+        return self.diagnostics.positivity[TRUNCATION]
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """Positivity, dropout, balance and the fitted models."""
+        return Diagnostics(run_checks(self._comparison, self._rows, self._fit))
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
@@ -157,13 +164,7 @@ class Effect:
 
         It is NaN for an aliased term, and throughout a model whose response was constant.
         """
-        order = list(self.terms)
-        rows = [
-            (name, "both" if regime is None else self._regimes[regime], term, value)
-            for (name, regime), model in sorted(self._fit.models.items(), key=lambda m: order.index(m[0][0]))
-            for term, value in zip(model.terms, model.coefficients, strict=True)
-        ]
-        return pd.DataFrame(rows, columns=["model", "regime", "term", "coefficient"])
+        return self.diagnostics.models[["model", "regime", "term", "coefficient"]]
 
     @property
     def _regimes(self) -> list[str]:

@@ -2,60 +2,117 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
+from sdld.analysis.bootstrap import draw_means, percentile_interval
+from sdld.analysis.diagnostics import Checks, run_checks
 from sdld.analysis.intervals import Interval, measures
-from sdld.analysis.support import Truncation, caution, truncation
-from sdld.data.arrays import Ints
+from sdld.analysis.support import caution
+from sdld.analysis.timecourse import Point, fit_times, honest_fit
+from sdld.analysis.workers import Workers
+from sdld.data.arrays import Floats, Ints
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import NotEstimableError
+from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.estimators.variance import unit_errors
 from sdld.tree.growing import OnProgress
 from sdld.tree.tree import Node
+
+_WITHHELD = "withheld: no rows were set aside for estimation"
 
 
 @dataclass(frozen=True)
 class NodeEstimate:
-    """One node's counts and effect. `note` says why numbers are absent or not to be trusted."""
+    """One node's counts and effect. `note` says why numbers are absent or not to be trusted.
+
+    `correlations` are with later nodes' effects, where clusters make them other than 0.
+    """
 
     n: int
     followers: tuple[int, int]
     note: str = ""
-    effect: Interval = field(default_factory=Interval)
+    wald: Interval = field(default_factory=Interval)
+    bootstrap: Interval | None = None
+    failed_draws: int = 0
     means: tuple[float, float] = (np.nan, np.nan)
-    truncation: tuple[Truncation, ...] = ()
+    correlations: dict[int, float] = field(default_factory=dict)
+    checks: Checks = field(default_factory=Checks)
+
+    @property
+    def effect(self) -> Interval:
+        """The effect with the interval that is reported."""
+        return self.bootstrap or self.wald
 
 
-def honest_estimates(
-    comparison: Comparison, root: Node, rows: Ints, on_progress: OnProgress
-) -> dict[int, NodeEstimate]:
-    """Refit in every node. Without estimation rows, count everyone and withhold the effects."""
-    cohort = comparison.cohort
-    reached = list(root.route(cohort.covariates, rows if len(rows) else np.arange(len(cohort))))
-    estimates = {}
-    for node, here in reached:
-        treated, control = comparison.followers(here)
-        counted = NodeEstimate(
-            len(here), (treated, control), "withheld: no rows were set aside for estimation"
+class HonestFits:
+    """Every node refitted on the estimation rows. Without any, it is examined on all, and effects are withheld."""
+
+    def __init__(self, comparison: Comparison, root: Node, rows: Ints, on_progress: OnProgress) -> None:
+        self._comparison, self._rows, self._on_progress = comparison, rows, on_progress
+        reached = root.route(
+            comparison.cohort.covariates, rows if len(rows) else np.arange(len(comparison.cohort))
         )
-        estimates[node.number] = _estimated(comparison, here, counted) if len(rows) else counted
-        on_progress("Estimating effects", len(estimates), len(reached))
-    return estimates
+        self._nodes = {node.number: here for node, here in reached}
+        self._fits: dict[int, Fit] = {}
+        self.estimates: dict[int, NodeEstimate] = {}
+        for number, here in self._nodes.items():
+            self.estimates[number] = self._estimate(number, here)
+            on_progress("Estimating effects", len(self.estimates), len(self._nodes))
+        if comparison.cohort.cluster is not None:
+            self._correlate()
 
+    def trajectories(self) -> tuple[Point, ...]:
+        """Return every node's effects over time."""
+        times = fit_times(self._comparison, self._nodes, self._fits) if len(self._rows) else []
+        return tuple(point for points, _ in times for point in points)
 
-def _estimated(comparison: Comparison, rows: Ints, counted: NodeEstimate) -> NodeEstimate:
-    try:
-        fit = comparison.fit(rows)
-    except NotEstimableError as reason:
-        return replace(counted, note=f"not estimable: {reason}")
-    if 1 in counted.followers:  # That regime's mean would be one patient's value, with no spread.
-        name = comparison.regimes[counted.followers.index(1)].name
-        return replace(counted, note=f"not estimable: only one person followed the {name} regime")
-    return replace(
-        counted,
-        note=caution(comparison, rows),
-        effect=measures(fit, comparison.cluster(rows), ratios=False)["ATE"],
-        means=(float(fit.means[0]), float(fit.means[1])),
-        truncation=truncation(comparison, rows, fit),
-    )
+    def resample(self, draws: int, seed: int, workers: Workers) -> None:
+        """Give each estimable node a bootstrap interval."""
+        targets = [(self._comparison, self._nodes[number], fit) for number, fit in self._fits.items()]
+        if not targets:
+            return
+        means = draw_means(self._rows, targets, draws, seed, workers, self._on_progress)
+        for number, (treated, control) in zip(self._fits, means, strict=True):
+            estimate, failed = self.estimates[number], int(np.isnan(treated).sum())
+            doubt = (
+                f"unreliable: {failed:,} of {draws:,} bootstrap draws failed" if failed > draws / 20 else ""
+            )
+            interval = percentile_interval(estimate.wald.estimate, treated - control)
+            self.estimates[number] = replace(
+                estimate, bootstrap=interval, failed_draws=failed, note=estimate.note or doubt
+            )
+
+    def _estimate(self, number: int, rows: Ints) -> NodeEstimate:
+        comparison, honest = self._comparison, len(self._rows) > 0
+        treated, control = comparison.followers(rows)
+        try:
+            fit = honest_fit(comparison, rows)
+        except NotEstimableError as reason:
+            return NodeEstimate(
+                len(rows), (treated, control), f"not estimable: {reason}" if honest else _WITHHELD
+            )
+        checks = run_checks(comparison, rows, fit)
+        if not honest:  # The outcome models' coefficients would give the effects away.
+            return NodeEstimate(len(rows), (treated, control), _WITHHELD, checks=replace(checks, models=()))
+        self._fits[number] = fit
+        return NodeEstimate(
+            len(rows),
+            (treated, control),
+            caution(comparison, rows, checks.positivity),
+            measures(fit, comparison.cluster(rows), ratios=False)["ATE"],
+            means=(float(fit.means[0]), float(fit.means[1])),
+            checks=checks,
+        )
+
+    def _correlate(self) -> None:
+        errors: Mapping[int, Floats] = {
+            number: unit_errors(fit.effect_influence, self._comparison.cluster(self._nodes[number]))
+            for number, fit in self._fits.items()
+        }
+        for first, second in combinations(errors, 2):
+            a, b = errors[first], errors[second]
+            if (scale := np.linalg.norm(a) * np.linalg.norm(b)) > 0:
+                self.estimates[first].correlations[second] = float(a[: len(b)] @ b[: len(a)] / scale)

@@ -15,10 +15,11 @@ from sdld.data.study import Study
 PARTS = {"b": "building", "v": "validation", "e": "estimation"}
 
 
-def divide(study: Study, estimation: Any, validation: Any, random: np.random.Generator) -> str:
+def divide(study: Study, estimation: Any, validation: Any, random: np.random.Generator, pooled: bool) -> str:
     """Return each row's part as one letter of `PARTS`. Clusters stay whole.
 
     `estimation` is a share of all rows and `validation` a share of the rest; either may be a mask.
+    If `pooled`, the validation rows are building rows too.
     """
     cluster = study._cohort.cluster
     unit = np.arange(len(study)) if cluster is None else cluster
@@ -37,7 +38,8 @@ def divide(study: Study, estimation: Any, validation: Any, random: np.random.Gen
         rest = ~masks["estimation"]
         masks["validation"] = _draw(place, rest, _share(validation, "validation") * rest.sum())
     parts = "".join(np.where(masks["estimation"], "e", np.where(masks["validation"], "v", "b")).tolist())
-    for letter in "bv":
+    parts = parts.replace("v", "b") if pooled else parts
+    for letter in "b" if pooled else "bv":
         if letter not in parts:
             raise DataError(
                 f"No rows are left for {PARTS[letter]}, which choosing a tree needs. "

@@ -34,8 +34,8 @@ def progress_bar(wanted: bool | None) -> Iterator[OnProgress]:
         task = bar.add_task("Starting", total=None)
 
         def show(doing: str, done: int, total: int) -> None:
-            if done == 1:
-                bar.reset(task, description=doing, total=total)
+            if done == 1 or doing != bar.tasks[0].description:
+                bar.reset(task, description=doing, total=total, completed=done)
             bar.update(task, completed=done)
 
         yield show

@@ -7,9 +7,11 @@ from typing import Literal
 
 from sdld.analysis.honest import NodeEstimate
 from sdld.analysis.question import Question
+from sdld.analysis.timecourse import Point
 from sdld.tree.limits import Limits
 from sdld.tree.search import Method
 from sdld.tree.selection import Verdict
+from sdld.tree.significance import Heterogeneity
 from sdld.tree.tree import Node
 
 
@@ -21,9 +23,11 @@ class Settings:
     estimation: float | Literal["mask"]
     validation: float | Literal["mask"]
     limits: Limits
-    search: Method
-    selection: Literal["validation"]
+    search: Method | Literal["influence"]
+    selection: Literal["validation", "test", "none"]
     penalty: float
+    alpha: float
+    bootstrap: int
     seed: int
 
 
@@ -33,6 +37,8 @@ class Record:
 
     Attributes
     ----------
+    heterogeneity
+        The root's test on all discovery rows; None if no split was allowed there.
     verdicts
         For each split of the initial tree, its statistic on the validation rows.
     estimates
@@ -45,9 +51,11 @@ class Record:
     question: Question
     settings: Settings
     fingerprint: str
+    heterogeneity: Heterogeneity | None
     initial_tree: Node
     verdicts: dict[int, Verdict]
     estimates: dict[int, NodeEstimate]
+    trajectories: tuple[Point, ...]
     parts: str
 
     @property

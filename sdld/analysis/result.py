@@ -4,24 +4,32 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import asdict, dataclass
+from math import nan
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sdld.analysis.contrasts import leaf_contrasts
+from sdld.analysis.diagnostics import TRUNCATION, Diagnostics
 from sdld.analysis.partition import PARTS
 from sdld.analysis.prediction import place
 from sdld.analysis.record import Record
 from sdld.analysis.storage import read_record, record_as_json
-from sdld.analysis.support import truncation_table
+from sdld.analysis.timecourse import as_table
+from sdld.data.errors import DataError, listing
 from sdld.data.frames import as_frame
 from sdld.data.study import Study, checked_study
 from sdld.data.writing import write_files
 from sdld.tree.pruning import prune
 from sdld.tree.selection import split_complexity
+from sdld.tree.significance import Heterogeneity
 from sdld.tree.splits import describe
 from sdld.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +54,8 @@ class Result:
 
         The columns are rule, n, share, followers_treated, followers_control, estimate (treated minus
         control), std_error, ci_low, ci_high (95%), p_value, and note, which says why numbers are absent
-        or not to be trusted. With ``estimation=0`` the counts are of all rows.
+        or not to be trusted. With ``estimation=0`` the counts are of all rows. With a bootstrap the
+        error, interval and p-value are the bootstrap's, and there is a column failed_draws.
         """
         leaves = self.nodes.loc[self.tree.leaves.index].rename_axis("leaf")
         return leaves.drop(columns=["mean_treated", "mean_control"])
@@ -66,6 +75,7 @@ class Result:
                 "mean_treated": estimate.means[0],
                 "mean_control": estimate.means[1],
                 **estimate.effect._asdict(),
+                **({"failed_draws": estimate.failed_draws} if self._record.settings.bootstrap else {}),
                 "note": estimate.note,
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")
@@ -83,27 +93,52 @@ class Result:
     @property
     def pruning(self) -> pd.DataFrame:
         """A row a candidate tree, largest first: n_splits, critical_penalty and validation_complexity."""
-        record = self._record
-        rows = [
-            (
-                len(root.internal_nodes()),
-                critical,
-                split_complexity(root, record.verdicts, record.settings.penalty),
+        record, rows = self._record, []
+        for root, critical in prune(record.initial_tree):
+            validated = record.settings.selection != "test"
+            complexity = (
+                split_complexity(root, record.verdicts, record.settings.penalty) if validated else nan
             )
-            for root, critical in prune(record.initial_tree)
-        ]
+            rows.append((len(root.internal_nodes()), critical, complexity))
         return pd.DataFrame(rows, columns=["n_splits", "critical_penalty", "validation_complexity"])
 
     @property
-    def truncation(self) -> pd.DataFrame:
-        """Like `Effect.truncation`, for each node's estimation rows."""
-        tables = {
-            number: truncation_table(each.truncation) for number, each in self._record.estimates.items()
-        }
-        return pd.concat(tables, names=["node"])
+    def heterogeneity(self) -> pd.Series:
+        """The test for any heterogeneity at all, on the discovery rows: variable, statistic and p_value.
+
+        The statistic is the largest score over all covariates and cuts, and the p-value allows for that
+        search. They are NaN if no split is allowed.
+        """
+        return pd.Series(
+            asdict(self._record.heterogeneity or Heterogeneity("", nan, nan)), name="heterogeneity"
+        )
 
     @property
-    def partition(self) -> pd.Categorical:
+    def comparisons(self) -> pd.DataFrame:
+        """By pair of leaves: the difference of their honest effects, its interval, p_value and p_adjusted (Holm)."""
+        return leaf_contrasts(self._record)
+
+    @property
+    def trajectories(self) -> pd.DataFrame:
+        """What `sdld.trajectories` gives for this result without a bootstrap; empty with ``estimation=0``."""
+        return as_table(self._record.trajectories)
+
+    @property
+    def truncation(self) -> pd.DataFrame:
+        """Like `Effect.truncation`, for each node."""
+        tables = {number: self.diagnostics(number).positivity for number in self._record.estimates}
+        return pd.concat(tables, names=["node"])[TRUNCATION]
+
+    def diagnostics(self, node: int = 1) -> Diagnostics:
+        """Return the diagnostics of one node of the selected tree, on the rows that `nodes` counts."""
+        if node not in self._record.estimates:
+            raise DataError(
+                f"The tree has no node {node!r}. Its nodes are {listing(self._record.estimates, 30)}."
+            )
+        return Diagnostics(self._record.estimates[node].checks)
+
+    @property
+    def partition(self) -> pd.Categorical[str]:
         """The part that each row played, in the study's row order: building, validation or estimation."""
         return pd.Categorical(list(self._record.parts), list(PARTS)).rename_categories(PARTS)
 
@@ -139,6 +174,26 @@ class Result:
         from sdld.report.text import result_summary
 
         return result_summary(self)
+
+    def plot(self, kind: str = "tree", *, ax: Axes | None = None) -> Axes:
+        """Draw the "tree", a "forest" plot, the "trajectories", the "pruning" path or "positivity".
+
+        Save the picture with ``.figure.savefig(path)``, as PNG, SVG or PDF.
+        """
+        from sdld.report.plots import plot_result
+
+        return plot_result(self, kind, ax)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page for readers who do not use Python."""
+        from sdld.report.page import report_page
+
+        write_files({Path(path): report_page(self)})
+
+    def _repr_html_(self) -> str:
+        from sdld.report.page import notebook_view
+
+        return notebook_view(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as JSON. An existing file is replaced only once the new one is complete."""

@@ -114,7 +114,9 @@ def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[st
                 f"Column {name!r} has {listing(frame[name][unlisted].unique())} in "
                 f"{some_rows(frame.index[unlisted])}. List every level in --ordered."
             )
-        frame[name] = pd.Categorical.from_codes(np.nan_to_num(codes, nan=-1).astype(int), pd.Index(levels), True)
+        frame[name] = pd.Categorical.from_codes(
+            np.nan_to_num(codes, nan=-1).astype(int), pd.Index(levels), True
+        )
 
 
 def _regime(frame: pd.DataFrame, text: str, option: str, used: list[str]) -> Any:

@@ -35,6 +35,8 @@ def crosscheck(
         found = sdld.load(result)
         for name, kept in zip(("treated", "control"), found._record.question.static_regimes, strict=True):
             arguments[name] = None if kept else arguments[name]
+        if not how.probability:
+            arguments["estimator"] = None
     check = sdld.r.crosscheck(found, **arguments, tolerance=tolerance)
     print(check.summary())
     raise typer.Exit(0 if check.agrees else 1)

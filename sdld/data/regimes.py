@@ -48,6 +48,12 @@ class Regime:
     deviates: Ints
     followers: Mask
 
+    def within(self, study: Study) -> Regime:
+        """Return the regime in a study that was cut short."""
+        deviates, periods = np.minimum(self.deviates, len(study._cohort.columns)), study.periods
+        static, treatments = self.static and self.static[:periods], self.treatments[:periods]
+        return Regime(self.name, self.description, static, treatments, deviates, _followers(study, deviates))
+
 
 def read_regimes(study: Study, treated: RegimeLike, control: RegimeLike | None) -> tuple[Regime, ...]:
     """Return the treated regime, and the control regime if there is one."""
@@ -83,10 +89,15 @@ def read_regime(study: Study, given: Any, argument: str) -> Regime:
     for column in reversed(columns):
         departs = cohort.at_risk(column.position) & (column.values != treatments[column.period])
         deviates += departs * (column.position - deviates)
+    return Regime(
+        argument, _describe(given, static), static, treatments, deviates, _followers(study, deviates)
+    )
+
+
+def _followers(study: Study, deviates: Ints) -> Mask:
+    cohort = study._cohort
     followers = (deviates == len(cohort.columns)) & cohort.observed
-    if cohort.weights is not None:
-        followers &= cohort.weights > 0
-    return Regime(argument, _describe(given, static), static, treatments, deviates, followers)
+    return followers if cohort.weights is None else followers & (cohort.weights > 0)
 
 
 def apply_rule(rule: Callable[..., Any], history: pd.DataFrame, when: int | str, argument: str) -> pd.Series:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdld.data.arrays import Floats, Ints, Mask
-from sdld.data.cohort import OutcomeType
+from sdld.data.cohort import Column, OutcomeType
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoding import encode, standardized, survival_unstated
 from sdld.data.errors import DataError, listing, some_rows, warn, whole_number
@@ -192,6 +194,19 @@ class Study:
             elif column.role is not Role.CENSORING:
                 history[column.name] = column.values[rows]
         return pd.DataFrame(history, index=self._index[rows])
+
+    def _until(self, outcome: Column) -> Study:
+        """Return the study as if it ended with an outcome column."""
+        cohort, shorter = self._cohort, copy.copy(self)
+        shorter._cohort = replace(
+            cohort,
+            columns=cohort.columns[: outcome.position + 1],
+            design=cohort.design[: outcome.terms.stop],
+            term_names=cohort.term_names[: outcome.terms.stop],
+            outcomes=cohort.outcomes[: self.outcome.index(outcome.name) + 1],
+            last_seen=np.minimum(cohort.last_seen, outcome.position + 1),
+        )
+        return shorter
 
     def _fingerprint(self) -> str:
         """Return a hash of all that an analysis can see, whatever types the table used for it."""

@@ -53,7 +53,9 @@ def is_missing(column: pd.Series) -> Mask:
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, RuntimeError) as error:
-        raise DataError(f"Column {column.name!r} holds lists or the like. Give each row one value.") from error
+        raise DataError(
+            f"Column {column.name!r} holds lists or the like. Give each row one value."
+        ) from error
     return np.array([*(not label(value) for value in distinct), True])[codes]
 
 

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
+import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from copy import copy
+from dataclasses import fields
 from functools import cache
 from typing import Any
 
@@ -11,10 +15,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sdld.data.arrays import Ints
-from sdld.data.errors import DataError
+from sdld.data.cohort import Column
+from sdld.data.errors import DataError, DataWarning
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.estimators.interface import Estimator, Fit, NotEstimableError
+from sdld.estimators.tmle import TMLE
 
 
 class Comparison:
@@ -28,6 +34,51 @@ class Comparison:
             )
         self.study, self.cohort, self.regimes, self.estimator = study, study._cohort, regimes, estimator
         self._fitter = estimator._bind(study, regimes)
+
+    def as_tmle(self) -> Comparison:
+        """Return this comparison by TMLE, with the same options as far as they go."""
+        if isinstance(self.estimator, TMLE):
+            return self
+        shared = {option.name for option in fields(TMLE)} - {"variance"}
+        options = {name: value for name, value in vars(self.estimator).items() if name in shared}
+        return self._with(self.study, self.regimes, TMLE(**options))
+
+    def until(self, outcome: Column) -> Comparison:
+        """Return this comparison in the study cut short after an outcome column."""
+        study = self.study._until(outcome)
+        return self._with(
+            study, [regime.within(study) for regime in self.regimes], self.estimator._until(study)
+        )
+
+    def from_influence(self, everyone: Ints, fit: Fit) -> Comparison:
+        """Return a comparison that refits nothing: a subgroup's means are `fit`'s, plus its mean influence."""
+        weights = np.ones(len(everyone)) if self.cohort.weights is None else self.cohort.weights[everyone]
+        weights = weights / weights.mean()
+
+        def within(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
+            places = np.searchsorted(everyone, rows)
+            own, influence = weights[places], fit.influence[:, places]
+            shift = influence.sum(axis=1) / own.sum()
+            return Fit(fit.means + shift, (influence - np.outer(shift, own)) / own.mean(), fit.outcome_range)
+
+        other = copy(self)
+        other._fitter = within
+        return other
+
+    def signature(self, rows: Ints, fit: Fit) -> list[Any]:
+        """Identify a fit. Its means stand for the options that cannot be written down, such as functions."""
+        digest = hashlib.sha256(rows.astype("<i8").tobytes())
+        for regime in self.regimes:
+            digest.update(regime.treatments.astype(bool).tobytes())
+        options = {name: value for name, value in self.estimator._settings().items() if value}
+        means = [f"{mean:.7g}" for mean in fit.means]
+        return [self.study._fingerprint(), digest.hexdigest(), self.estimator._name, options, means]
+
+    @staticmethod
+    def _with(study: Study, regimes: Sequence[Regime], estimator: Estimator) -> Comparison:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # The first comparison has said it all.
+            return Comparison(study, regimes, estimator)
 
     def followers(self, rows: Ints) -> list[int]:
         """Count each regime's followers with a known final outcome."""

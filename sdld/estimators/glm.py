@@ -95,11 +95,11 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
     terms, total = information.design, variance.sum()
     beta = start[kept] if len(kept) == len(design) else information.regress(variance * logits)
     # A continuous outcome scatters less than a 0/1 one, and its standard errors are smaller to match.
-    dispersion, before = min(max(residual @ residual / total, 1e-4), 1.0), np.inf
+    dispersion, before = min(max(float(residual @ residual / total), 1e-4), 1.0), np.inf
     for _ in range(12):
         score = terms @ residual
         step = information.solve(score)
-        beta, length = beta + step, step @ score
+        beta, length = beta + step, float(step @ score)
         if length < _LAST_STEP * dispersion:
             coefficients[kept] = beta
             return LogitFit(coefficients, kept)

@@ -107,7 +107,7 @@ def train(learner: Any, features: Floats, response: Floats, weights: Floats | No
                 1 if weights is None else np.tile(weights, 2)
             )
             features, response = np.vstack([features, features]), np.repeat([1, 0], len(response))
-        response = response.astype(int)  # type: ignore[assignment]
+        response = response.astype(int)
     trained.fit(features, response, **({} if weights is None else {str(_weight_argument(trained)): weights}))
     return trained
 

@@ -35,9 +35,12 @@ class Information:
 
     def without_aliased(self) -> tuple[Ints, Information]:
         """Return the terms that are not combinations of earlier ones, and their information."""
-        if self.is_sound:
+        if len(self._weights) < len(self._gram):  # Rounding can hide that from the pivots.
+            kept = _independent_by_qr(self.design * np.sqrt(self._weights), np.arange(len(self._gram)))
+        elif self.is_sound:
             return np.arange(len(self._gram)), self
-        kept = self._independent_terms()
+        else:
+            kept = self._independent_terms()
         return kept, Information(self.design[kept], self._weights, self._gram[np.ix_(kept, kept)])
 
     def regress(self, weighted_response: Floats) -> Floats:

@@ -105,7 +105,7 @@ class WeightingOptions(ModelOptions):
             known = known.iloc[:, : len(names)]
         elif isinstance(known, Mapping | pd.DataFrame):
             known = {name: known[name] for name in names if name in known}
-        elif np.ndim(known) == 2:
+        elif known is not None and np.asarray(known).ndim == 2:
             known = np.asarray(known)[:, : len(names)]
         return replace(super()._until(study), probabilities=known)
 

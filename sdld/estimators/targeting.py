@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sdld.estimators.glm import expit, fit_intercept, fit_logit
 
 # A score further from 0 than this shows that the iterations failed.
 _SOLVED = 1e-3
+_NEGLIGIBLE = 1e-4
 _WIDEST_OFFSET = -np.log(1e-8 / (1 - 1e-8))
 
 
@@ -51,5 +52,16 @@ def target(groups: Sequence[Followers], like_r: bool) -> tuple[Floats, float]:
             return shifts, bound
         bound = _WIDEST_OFFSET
     for number, group in present.items():
-        shifts[number] = fit_intercept(group.offset.clip(-bound, bound), group.response, group.weights)
+        shifts[number] = _solve(replace(group, offset=group.offset.clip(-bound, bound)))
     return shifts, bound
+
+
+def _solve(group: Followers) -> float:
+    """Solve one equation, with no greater shift than it takes where the score only tends to 0."""
+    if abs(group.score(0)) < _NEGLIGIBLE:
+        return 0.0
+    shift = fit_intercept(group.offset, group.response, group.weights)
+    if np.isfinite(shift):
+        return shift
+    margin = _NEGLIGIBLE / 2 / group.weights.sum()
+    return fit_intercept(group.offset, group.response.clip(margin, 1 - margin), group.weights)

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sdld.analysis.partition import rows_of
+from sdld.analysis.rebuild import rebuild
 from sdld.analysis.record import Record
 from sdld.analysis.result import Result
 from sdld.data.errors import DataError
-from sdld.data.regimes import RegimeLike, read_regimes
+from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.estimators.interface import Estimator
-from sdld.estimators.options import WeightingOptions
 from sdld.r.conversion import as_python
 from sdld.r.estimator import Ltmle, bridge
 from sdld.r.request import split_covariates
@@ -100,21 +100,12 @@ def crosscheck(
     True
     """
     record, settings = result._record, result._record.settings
-    if not result.matches(study):
-        raise DataError("This result came from other data, or other roles or row order. Give the same study.")
-    given = [
-        stored if regime is None else regime
-        for regime, stored in zip((treated, control), record.question.static_regimes, strict=True)
-    ]
-    if given[0] is None or given[1] is None:
-        raise DataError(
-            "A result does not keep a regime that differs between people. Pass treated and control."
-        )
-    ltmle, same_errors = _counterpart(record, estimator)
+    comparison = rebuild(record, study, treated, control, estimator)
+    ltmle, same_errors = _counterpart(record, comparison.estimator)
     grown, validation = rows_of(record.parts, "b"), rows_of(record.parts, "v")
     answer = bridge(
         "check_tree",
-        ltmle._request(study, read_regimes(study, given[0], given[1])),
+        ltmle._request(study, comparison.regimes),
         reference_tree(),
         split_covariates(study, settings.split_on),
         tree_table(record.initial_tree),
@@ -152,17 +143,12 @@ def tree_table(root: Node) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _counterpart(record: Record, estimator: Estimator | None) -> tuple[Ltmle, bool]:
-    """Return ltmle with a result's options, and whether their standard errors are meant to agree."""
-    options: dict[str, Any] = dict(record.question.options)
-    if isinstance(estimator, WeightingOptions):
-        options |= {"probabilities": estimator.probabilities, "deterministic": estimator.deterministic}
-    elif options.get("probabilities") or options.get("deterministic") == "a function":
-        raise DataError("A result does not keep known probabilities or functions. Pass the same estimator.")
-    if any(value for name, value in options.items() if name.endswith("learner")):
+def _counterpart(record: Record, estimator: Estimator) -> tuple[Ltmle, bool]:
+    """Return ltmle with an estimator's options, and whether their standard errors are meant to agree."""
+    if record.settings.search == "influence":
         raise DataError("ltmle cannot run Python's learners, so this result cannot be recomputed in R.")
-    options.setdefault("method", _METHODS.get(record.question.estimator))
-    same_errors = record.question.estimator != "g-computation" and options.get("variance", "ic") == "ic"
+    options = {"method": _METHODS.get(estimator._name), **vars(estimator)}
+    same_errors = estimator._name != "g-computation" and options.get("variance", "ic") == "ic"
     return Ltmle(**{f.name: options[f.name] for f in fields(Ltmle) if f.name in options}), same_errors
 
 
@@ -170,10 +156,10 @@ def _rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Iterator
     record = result._record
     nodes = [node for node, _ in record.initial_tree.walk()]
     for (number, estimate), (effect, error) in zip(record.estimates.items(), answer["honest"].T, strict=True):
-        if not np.isnan(estimate.effect.std_error):
-            yield "estimate", f"node {number}", estimate.effect.estimate, effect, error
+        if not np.isnan(estimate.wald.std_error):
+            yield "estimate", f"node {number}", estimate.wald.estimate, effect, error
             if same_errors:
-                yield "std_error", f"node {number}", estimate.effect.std_error, error, error
+                yield "std_error", f"node {number}", estimate.wald.std_error, error, error
     for node, (effect, error) in zip(nodes, answer["grown"].T, strict=True):
         yield "build_effect", f"node {node.number}", node.effect, effect, error
     for node, statistic in zip(nodes, answer["statistic"], strict=True):

@@ -126,9 +126,7 @@ def _column(column: pd.Series) -> Any:
                 return _integers(np.nan_to_num(numbers), missing)
             if types.infer_dtype(column) == "integer" and largest >= 2**53:
                 raise DataError(f"Column {column.name!r} has whole numbers too large for R. Make it text.")
-            return r.FloatSexpVector.from_memoryview(
-                memoryview(np.where(np.isnan(numbers), _NA_REAL, numbers))
-            )
+            return r.FloatSexpVector.from_memoryview(np.where(np.isnan(numbers), _NA_REAL, numbers).data)
         if types.infer_dtype(column) not in ("string", "empty"):
             raise DataError(
                 f"Column {column.name!r} has no counterpart in R. Make it numbers, text or times."
@@ -140,9 +138,7 @@ def _column(column: pd.Series) -> Any:
 
 def _integers(values: Any, missing: Any) -> Any:
     with session() as r:
-        return r.IntSexpVector.from_memoryview(
-            memoryview(np.where(missing, _NA_INTEGER, values).astype(np.int32))
-        )
+        return r.IntSexpVector.from_memoryview(np.where(missing, _NA_INTEGER, values).astype(np.int32).data)
 
 
 def _texts(vector: Any) -> list[Any]:

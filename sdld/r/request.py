@@ -129,7 +129,7 @@ def _as_given(study: Study, column: Column) -> Any:
     if column.levels is not None:
         factor = _factor(study, column, ordered=False)
         is_boolean = set(column.levels) <= {"False", "True"}
-        return pd.array(yes_no(pd.Series(factor)), dtype="boolean") if is_boolean else factor
+        return pd.Series(yes_no(pd.Series(factor))).astype("boolean") if is_boolean else factor
     bits = yes_no(given)
     if column.role is Role.TREATMENT:
         return bits
@@ -139,7 +139,7 @@ def _as_given(study: Study, column: Column) -> Any:
     return np.where(np.isnan(bits), numbers, bits)
 
 
-def _factor(study: Study, column: Column, ordered: bool) -> pd.Categorical:
+def _factor(study: Study, column: Column, ordered: bool) -> Any:
     labels = study._frame[column.name].astype(object).map(label, na_action="ignore")
     return pd.Categorical(labels.where(labels.isin(column.levels or ())), column.levels, ordered)
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from sdld.analysis.diagnostics import positivity
 from sdld.analysis.effect import Effect
 from sdld.analysis.intervals import Interval
 from sdld.analysis.result import Result
-from sdld.analysis.support import caution, truncation
+from sdld.analysis.stability import Stability
+from sdld.analysis.support import caution
 from sdld.report import wording
-from sdld.report.layout import Text, decimals_for, interval, number, p_value, paragraph, table
+from sdld.report.layout import Text, count, decimals_for, interval, number, p_value, paragraph, table
 from sdld.tree.splits import describe
 
 _RATIOS = {"RR": "Risk ratio (RR)", "OR": "Odds ratio (OR)"}
@@ -34,12 +36,13 @@ def effect_summary(effect: Effect) -> Text:
                 "" if name in followers else p_value(row.p_value),
             ]
         )
-    doubt = caution(effect._comparison, effect._rows)
+    checks = positivity(effect._comparison, effect._rows, effect._fit)
+    doubt = caution(effect._comparison, effect._rows, checks)
     notes = [
         "Followers kept to the regime until their final outcome was known.",
         "The standard error of a ratio is that of its logarithm." if "RR" in frame.index else None,
         f"The intervals are {doubt}." if doubt else None,
-        wording.bounding(question, truncation(effect._comparison, effect._rows, effect._fit)),
+        wording.bounding(question, checks),
         wording.adjustment(question),
         *question.notes,
     ]
@@ -84,16 +87,43 @@ def result_summary(result: Result) -> Text:
     return _assemble(
         paragraph(f"Subgroups in the effect of {wording.estimand(question)}.")
         + f"\n{paragraph(wording.design(question))}",
-        paragraph(wording.finding(record)),
+        paragraph(" ".join(filter(None, [wording.finding(record), wording.evidence(record)]))),
         table(header, rows),
         notes=[
             *notes,
             source,
             "Followers (treated / control) kept to a regime until their final outcome was known.",
-            wording.bounding(question, estimates[1].truncation),
+            wording.intervals(record),
+            wording.bounding(question, estimates[1].checks.positivity),
             wording.how_chosen(record),
             wording.adjustment(question),
             *question.notes,
+        ],
+    )
+
+
+def stability_summary(found: Stability) -> Text:
+    """Summarise the result of `stability`."""
+    sizes, variables, cuts = found.sizes, found.variables, found.cuts
+    spread = {
+        name: f"{row['median']:.4g} ({row['q25']:.4g} to {row['q75']:.4g})" for name, row in cuts.iterrows()
+    }
+    return _assemble(
+        f"The trees selected in {count(int(sizes['count'].sum()), 'random division')} of the rows.",
+        table(
+            ["Subgroups", "Trees", "Share"],
+            [[str(size), f"{n:,}", f"{share:.1%}"] for size, n, share in sizes.itertuples()],
+        ),
+        table(
+            ["Covariate", "First split", "Other splits", "Total", "Median cut (quartiles)"],
+            [
+                [name, *(f"{n:,}" for n in counts), spread.get(name, "")]
+                for name, *counts in variables.itertuples()
+            ],
+        ),
+        notes=[
+            "The divisions share their people, so a chance pattern in this cohort can recur in many of them.",
+            f"In {count(found.failed, 'further division')} no tree could be grown." if found.failed else None,
         ],
     )
 

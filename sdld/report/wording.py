@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from sdld.analysis.contrasts import leaf_contrasts
+from sdld.analysis.diagnostics import Positivity
+from sdld.analysis.partition import PARTS
 from sdld.analysis.question import Question
 from sdld.analysis.record import Record
-from sdld.analysis.support import Truncation
+from sdld.analysis.support import poor_positivity
 from sdld.report.layout import count
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
+
+_NO_PROOF = "That does not show that everyone responds alike."
 
 
 def and_list(names: Iterable[str]) -> str:
@@ -56,61 +61,108 @@ def adjustment(question: Question) -> str:
 
 def finding(record: Record) -> str:
     """Say what was found, and if nothing, whether it could have been."""
-    root, limits = record.initial_tree, record.settings.limits
+    root, settings = record.initial_tree, record.settings
     if splits := record.selected_tree.internal_nodes():
         variables = dict.fromkeys(node.split.variable for node in splits if node.split is not None)
-        return (
-            f"The selected tree has {len(splits) + 1} subgroups, defined by {and_list(variables)}. "
-            "Selection can keep a chance split, so judge the subgroups by their intervals."
-        )
+        tree = "The given tree" if settings.selection == "none" else "The selected tree"
+        return f"{tree} has {len(splits) + 1} subgroups, defined by {and_list(variables)}."
+    if settings.selection == "none":
+        return "The given tree has no splits."
+    if root.stop == "alpha":
+        return f"No split was significant at alpha {settings.alpha:g}. {_NO_PROOF}"
     if root.stop is not None:
         return (
-            f"No split was allowed, so the effect was not compared between any subgroups: among the "
-            f"{root.n:,} building rows, {_why_not_grown(root.stop, limits)}."
+            f"No split was allowed, so no subgroups were formed: among the "
+            f"{root.n:,} building rows, {_why_not_grown(root.stop, settings.limits)}."
         )
     grown = count(len(record.verdicts), "split")
     if isinstance(verdict := record.verdicts[root.number], str):
         return (
             f"No subgroups are reported: the building rows gave {grown}, but the first could not be checked, "
-            f"since among the validation rows {_why_not_checked(verdict, limits)}."
+            f"since among the validation rows {_why_not_checked(verdict, settings.limits)}."
         )
     return (
         f"No subgroups were confirmed: the building rows gave {grown}, and the validation rows rejected "
-        f"{'it' if len(record.verdicts) == 1 else 'them'}. That does not show that everyone responds alike."
+        f"{'it' if len(record.verdicts) == 1 else 'them'}. {_NO_PROOF}"
     )
+
+
+def evidence(record: Record) -> str | None:
+    """Say how strongly the data show that the effect varies."""
+    said = []
+    if (test := record.heterogeneity) is not None:
+        said.append(f"The test for any heterogeneity gives {_p(test.p_value)}, allowing for the search.")
+    contrasts = leaf_contrasts(record)["p_adjusted"].dropna()
+    if len(contrasts) == 1:
+        verdict = "differ" if contrasts.item() < 0.05 else "do not clearly differ, so the split may be chance"
+        said.append(f"On the estimation rows the two effects {verdict} ({_p(contrasts.item())}).")
+    elif len(contrasts):
+        said.append(
+            f"On the estimation rows {int((contrasts < 0.05).sum())} of {len(contrasts)} pairs of subgroups "
+            "differ at the 5% level, after Holm's adjustment."
+        )
+    return " ".join(said) or None
 
 
 def how_chosen(record: Record) -> str:
     """Say how the tree came about."""
     settings, limits = record.settings, record.settings.limits
-    building, validation, estimation = (record.parts.count(letter) for letter in "bve")
-    unchecked = sum(isinstance(verdict, str) for verdict in record.verdicts.values())
-    rows = (
-        f"Rows: {building:,} for building, {validation:,} for validation and {estimation:,} for estimation "
-        f"(seed {settings.seed})."
-    )
-    if not record.verdicts:
+    counts = (f"{n:,} for {part}" for letter, part in PARTS.items() if (n := record.parts.count(letter)))
+    rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
+    if settings.selection == "none":
+        return f"{rows} The estimates are honest only if the tree was made without the estimation rows."
+    if not (grown := len(record.initial_tree.internal_nodes())):
         return rows
+    how = (
+        "from cross-fitted influence values, without refits"
+        if settings.search == "influence"
+        else settings.search
+    )
+    searched = (
+        f"{rows} Searching {count(len(settings.split_on), 'covariate')} ({how}) gave {count(grown, 'split')}, "
+        f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} followers of each regime."
+    )
+    if settings.selection == "test":
+        return f"{searched} Each passed its test at alpha {settings.alpha:g}."
+    unchecked = sum(isinstance(verdict, str) for verdict in record.verdicts.values())
     return (
-        f"{rows} Searching {count(len(settings.split_on), 'covariate')} ({settings.search}) gave "
-        f"{count(len(record.verdicts), 'split')}, each child with at least {limits.min_leaf:,} people and "
-        f"{limits.min_followers:,} followers of each regime. Validation kept "
-        f"{len(record.selected_tree.internal_nodes())} at a penalty of {settings.penalty:.3g}"
-        f"{f', and had too little data to check {unchecked}' if unchecked else ''}."
+        f"{searched} Validation kept {len(record.selected_tree.internal_nodes())} at a penalty of "
+        f"{settings.penalty:.3g}{f', and had too little data to check {unchecked}' if unchecked else ''}."
     )
 
 
-def bounding(question: Question, counts: Sequence[Truncation]) -> str | None:
+def intervals(record: Record) -> str | None:
+    """Say where the intervals come from, or that better ones are to be had."""
+    if draws := record.settings.bootstrap:
+        failed = max(estimate.failed_draws for estimate in record.estimates.values())
+        return f"Intervals are percentiles of {draws:,} bootstrap draws; in any subgroup at most {failed:,} failed."
+    uneven = [
+        str(number) for number, each in record.estimates.items() if poor_positivity(each.checks.positivity)
+    ]
+    if uneven and "e" in record.parts:
+        return (
+            f"Weights are very uneven in subgroup{'s' * (len(uneven) > 1)} {and_list(uneven)} (poor positivity), "
+            "where these intervals tend to be too narrow. Use a bootstrap of 1,000 draws."
+        )
+    return None
+
+
+def bounding(question: Question, positivity: Sequence[Positivity]) -> str | None:
     """Say how many followers had their g bounded by the last column."""
-    final = {each.regime: each for each in counts if each.followers}
+    final = {each.regime: each for each in positivity if each.followers}
     if not any(each.truncated for each in final.values()):
         return None
-    low, high = question.options["g_bounds"]
+    bounds = question.options["g_bounds"]
     shares = (f"{each.truncated:,} of {each.followers:,} {name}" for name, each in final.items())
     return (
-        f"The chance to follow a regime and stay observed (g) was bounded to [{low:g}, {high:g}] for "
-        f"{and_list(shares)} followers at the last period. A large share means poor positivity."
+        "The chance to follow a regime and stay observed (g) was bounded "
+        f"{'adaptively' if bounds == 'adaptive' else 'to [{:g}, {:g}]'.format(*bounds)} for "
+        f"{and_list(shares)} followers at the last period."
     )
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
 def _why_not_grown(stop: Stop, limits: Limits) -> str:

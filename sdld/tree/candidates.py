@@ -8,8 +8,11 @@ import numpy as np
 
 from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
-from sdld.tree.limits import Requirement
+from sdld.estimators.comparison import Comparison
+from sdld.estimators.interface import Fit
+from sdld.tree.limits import Limits, Requirement, requirements
 from sdld.tree.splits import Cut, Grouping, Split
+from sdld.tree.tree import Stop
 
 # Up to this many unordered levels, every two-way partition is a candidate (127 at most).
 _ALL_PARTITIONS = 8
@@ -28,7 +31,8 @@ class Candidates:
         self._values, self._group = np.unique(column.values[rows], return_inverse=True)
         self._sets: Mask | None = None
         groups = len(self._values)
-        if column.levels is not None and not column.ordered:
+        self.is_ordered = column.levels is None or column.ordered
+        if not self.is_ordered:
             if groups <= _ALL_PARTITIONS:
                 codes = 2 * np.arange(2 ** (groups - 1) - 1) + 1
                 self._sets = (codes[:, None] >> np.arange(groups)) % 2 == 1
@@ -59,6 +63,19 @@ class Candidates:
         """Mark the node's rows that a candidate sends left."""
         left = self._left_groups(candidate)
         return left[self._group]
+
+    def bins(self, chosen: Ints) -> tuple[Ints, Floats | None]:
+        """Return each row's bin, and for each chosen candidate the bins that go left, as 0 and 1.
+
+        The second is None for levels that were put in order by the data; each level is then a bin.
+        """
+        if self.is_ordered:
+            return np.searchsorted(chosen, np.arange(len(self._values)))[self._group], np.tri(
+                len(chosen), len(chosen) + 1
+            )
+        if self._sets is None:
+            return np.argsort(np.argsort(self._values))[self._group], None
+        return self._group, self._sets[chosen].astype(float)
 
     def split(self, candidate: int) -> Split:
         """Return a candidate as a rule for any rows."""
@@ -93,3 +110,25 @@ class Candidates:
             np.bincount(ends, minlength=groups).cumsum(dtype=float)[:-1] for ends in (first, last)
         )
         return begun, len(distinct) - ended
+
+
+class NodeCandidates:
+    """The candidates of a node on each covariate, and which are allowed.
+
+    `stop` names the limit that rules out the last of them, if one does.
+    """
+
+    def __init__(
+        self, comparison: Comparison, columns: Sequence[Column], limits: Limits, rows: Ints, fit: Fit
+    ) -> None:
+        weights = comparison.cohort.weights
+        self.weights = np.ones(len(rows)) if weights is None else weights[rows] / weights[rows].mean()
+        self.influence, self.needs = fit.effect_influence, requirements(comparison, rows, limits)
+        self.candidates = [Candidates(column, rows, self.influence, self.weights) for column in columns]
+        self.allowed = [np.ones(len(each), dtype=bool) for each in self.candidates]
+        self.stop: Stop | None = None if any(map(len, self.candidates)) else "constant"
+        for need in self.needs:
+            for allowed, candidates in zip(self.allowed, self.candidates, strict=True):
+                allowed &= candidates.meet(need)
+            if self.stop is None and not any(allowed.any() for allowed in self.allowed):
+                self.stop = need.name

@@ -13,9 +13,9 @@ from sdld.data.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.tree.candidates import Candidates
+from sdld.tree.candidates import NodeCandidates
 from sdld.tree.criterion import Trial, has_errors, try_split
-from sdld.tree.limits import Limits, requirements
+from sdld.tree.limits import Limits
 from sdld.tree.screening import Choice, scores, shortlist
 from sdld.tree.splits import Split
 from sdld.tree.tree import Stop
@@ -39,31 +39,17 @@ class Search:
     def best_split(self, rows: Ints, fit: Fit, on_refit: OnRefit) -> tuple[Split, Trial] | Stop:
         """Return the split with the largest statistic found, or why none is allowed."""
         node = NodeSearch(self, rows, fit, on_refit)
-        if node.stop is not None:
-            return node.stop
-        if not has_errors(self.comparison, rows, fit):
-            return "no_error"
+        if node.stop is not None or not has_errors(self.comparison, rows, fit):
+            return node.stop or "no_error"
         return node.winner(node.exhaust() if self.method == "exhaustive" else node.screen()) or "no_error"
 
 
-class NodeSearch:
-    """The candidates of one node. `stop` names the limit that rules out the last of them, if one does."""
+class NodeSearch(NodeCandidates):
+    """The refits in one node."""
 
     def __init__(self, search: Search, rows: Ints, fit: Fit, on_refit: OnRefit = lambda *_: None) -> None:
+        super().__init__(search.comparison, search.columns, search.limits, rows, fit)
         self._search, self._rows, self._fit, self._on_refit = search, rows, fit, on_refit
-        weights = search.comparison.cohort.weights
-        self._weights = np.ones(len(rows)) if weights is None else weights[rows] / weights[rows].mean()
-        self._influence = fit.effect_influence
-        self.candidates = [
-            Candidates(column, rows, self._influence, self._weights) for column in search.columns
-        ]
-        self.allowed = [np.ones(len(each), dtype=bool) for each in self.candidates]
-        self.stop: Stop | None = None if any(map(len, self.candidates)) else "constant"
-        for need in requirements(search.comparison, rows, search.limits):
-            for allowed, candidates in zip(self.allowed, self.candidates, strict=True):
-                allowed &= candidates.meet(need)
-            if self.stop is None and not any(allowed.any() for allowed in self.allowed):
-                self.stop = need.name
 
     def exhaust(self) -> dict[Choice, float]:
         """Return the exact statistic of every allowed candidate."""
@@ -73,7 +59,7 @@ class NodeSearch:
     def screen(self) -> dict[Choice, float]:
         """Refit a wide choice of high scorers, then more on the covariate that did best."""
         waiting = [
-            np.where(allowed, scores(candidates, self._influence, self._weights), -1.0)
+            np.where(allowed, scores(candidates, self.influence, self.weights), -1.0)
             for candidates, allowed in zip(self.candidates, self.allowed, strict=True)
         ]
         found: dict[Choice, float] = {}

@@ -14,7 +14,15 @@ from sdld.tree.splits import Cut, Grouping, Split, Step, describe
 
 # Why growth ended at a leaf.
 Stop = Literal[
-    "max_depth", "min_split", "constant", "min_leaf", "min_followers", "min_events", "clusters", "no_error"
+    "max_depth",
+    "min_split",
+    "constant",
+    "min_leaf",
+    "min_followers",
+    "min_events",
+    "clusters",
+    "no_error",
+    "alpha",
 ]
 
 
@@ -29,6 +37,7 @@ class Node:
     statistic: float = 0.0
     children: tuple[Node, ...] = ()
     stop: Stop | None = None
+    p_value: float | None = None
 
     def walk(self, path: tuple[Step, ...] = ()) -> Iterator[tuple[Node, tuple[Step, ...]]]:
         """Yield this node and all below it, left side first, each with the steps that lead to it."""
@@ -77,9 +86,10 @@ class Tree:
 
     @property
     def splits(self) -> pd.DataFrame:
-        """A row a split: variable, cut, statistic, n, build_effect and left_levels.
+        """A row a split: variable, cut, statistic, n, build_effect, left_levels and p_value.
 
-        A split of categories has NaN for `cut`, and its left child's labels in `left_levels`.
+        A split of categories has NaN for `cut`, and its left child's labels in `left_levels`. With
+        ``selection="test"``, `p_value` is adjusted for the search and the node's share of alpha; else it is NaN.
         """
         nodes = self._root.internal_nodes()
         splits = [node.split for node in nodes if node.split is not None]
@@ -92,6 +102,7 @@ class Tree:
             "left_levels": pd.Series(
                 [s.left if isinstance(s, Grouping) else None for s in splits], dtype=object
             ),
+            "p_value": np.array([node.p_value for node in nodes], dtype=float),
         }
         return pd.DataFrame(columns).set_axis(
             pd.Index([node.number for node in nodes], dtype=int, name="node")

@@ -27,7 +27,9 @@ def check_fixed(parallel: Parallel, rewrite: bool) -> list[str]:
     for name, (_, theirs, grown_on_r) in live.items():
         found[f"the recording of {name}"] = differences(recorded(name), theirs)
         if grown_on_r:
-            found[f"{name} grown with Ltmle()"] = differences(grown_on_r, {key: theirs[key] for key in grown_on_r})
+            found[f"{name} grown with Ltmle()"] = differences(
+                grown_on_r, {key: theirs[key] for key in grown_on_r}
+            )
     return [f"{name}: {failures(each)}" for name, each in found.items() if failures(each)]
 
 
@@ -37,12 +39,18 @@ def check_random(parallel: Parallel, seeds: range) -> list[str]:
     rows = []
     for name, meaning in CLASSES.items():
         members = [found for kind, found in judged.values() if kind == name]
-        gaps = pd.Series([max(each[q][0] for q in ("mean", "effect")) for each in members if each], dtype=float)
-        shown = [f"{gap:.1e}" if len(gaps) and name != "no events" else "" for gap in (gaps.median(), gaps.max())]
+        gaps = pd.Series(
+            [max(each[q][0] for q in ("mean", "effect")) for each in members if each], dtype=float
+        )
+        shown = [
+            f"{gap:.1e}" if len(gaps) and name != "no events" else "" for gap in (gaps.median(), gaps.max())
+        ]
         rows.append((name, len(members), *shown, meaning))
     columns = ["Class", "Cases", "Median difference", "Largest", "Meaning"]
     print(f"{len(seeds)} random cases\n\n{as_markdown(pd.DataFrame(rows, columns=columns))}\n")
-    return [f"seed {seed}: {failures(found)}" for seed, (kind, found) in judged.items() if kind == "unexplained"]
+    return [
+        f"seed {seed}: {failures(found)}" for seed, (kind, found) in judged.items() if kind == "unexplained"
+    ]
 
 
 def main() -> int:

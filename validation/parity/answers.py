@@ -126,7 +126,7 @@ def _node(case: Case, fit: Fit, table: np.ndarray) -> Answers:
     if isinstance(case.estimator, sdld.GComputation):  # R's error is TMLE's, so it only sets the scale.
         answers["scale"] = answers.pop("standard error")
         del answers["influence value"]
-        unmodelled = tuple(f"/{column.name}/None" for column in cohort.intervened_on)
+        unmodelled = tuple(f"/{c.name}/{regime}" for c in cohort.intervened_on for regime in (None, 0, 1))
         return {
             key: value for key, value in answers.items() if not key.endswith((*unmodelled, "cumulative g"))
         }

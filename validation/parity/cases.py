@@ -119,7 +119,8 @@ def _trees() -> dict[str, Case]:
         ),
         "tree_factors": Case(study_of(clinic), limits=limits),
         "tree_survival": Case(
-            study_of(survival, survival=True), limits=limits, split_on=["age", "site", "load"]
+            study_of(survival.drop(columns=["site", "score"]), survival=True),
+            limits=limits | {"min_leaf": 250},
         ),
         "tree_poor_positivity": Case(study_of(steep), limits=limits, split_on=["age", "sex", "load"]),
         "tree_weights": Case(

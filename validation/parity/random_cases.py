@@ -20,7 +20,8 @@ CLASSES = {
     "separation, agree": "The same, although a model separates.",
     "both refuse": "A regime has no follower, or a model fewer than two people.",
     "no events": "A regime's standard error is rounding noise, and so no unit. The means agree to 1e-5.",
-    "separation, differ": "A model has no maximum, and predictions beyond its rows magnify rounding.",
+    "separation, differ": "No unique fit exists. R's targeting often falls back on an optimiser that stops near the root.",
+    "aliased formula": "A formula has an empty cell. Both drop a term, but code interactions differently.",
     "R diverges": "R's glm steps uphill to coefficients above 1e10. sdld shortens the step.",
     "unexplained": "A fault.",
 }
@@ -93,6 +94,8 @@ def judge(seed: int) -> tuple[str, dict[str, tuple[float, int]]]:
         return "R diverges", found
     if in_r.to_frame()["std_error"][:2].isna().any() and np.abs(ours["mean"] - theirs["mean"]).max() < 1e-5:
         return "no events", found
+    if case.estimator.formulas and not separates and effect.coefficients["coefficient"].isna().any():
+        return "aliased formula", found
     return "separation, differ" if separates else "unexplained", found
 
 

@@ -1,1 +1,1 @@
-"""Simulation studies. Each module runs as a script and prints its table."""
+"""Simulation studies: `python -m validation.studies --help`."""

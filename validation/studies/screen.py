@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import pandas as pd
-from joblib import Parallel, delayed
 
 import sdld
 from validation.designs import Design
+from validation.studies.runner import Runner
 
 ESTIMATORS = {"TMLE": sdld.TMLE(), "IPW": sdld.IPW(), "g-computation": sdld.GComputation()}
 DESIGNS = ("paper", "paper, no modifier", "survival")
 
 
-def share_of_maximum(design: str, estimator: str, seed: int, n: int = 3000, decimals: int = 2) -> float:
+def share_of_maximum(design: str, estimator: str, seed: int, n: int = 3000, decimals: int = 1) -> float:
     """Return the screen's statistic as a share of the exhaustive one."""
     if design == "survival":
         source = Design(outcome="survival", modifier=0.7, confounding=1.2, noise=2)
-        frame, roles = source.frame(n, seed).round({"age": 1}), source.roles
+        frame, roles = source.frame(n, seed).round({"age": 0}), source.roles
     else:
         data = sdld.datasets.simulate_paper(n, seed=seed, modifier=-2 * (design == "paper"))
         frame, roles = data.frame, data.roles
@@ -30,19 +32,11 @@ def share_of_maximum(design: str, estimator: str, seed: int, n: int = 3000, deci
     return screen / exhaustive
 
 
-def run(runs: int = 20) -> pd.DataFrame:
-    """Return, by design and estimator, how often the splits agree and how much is given up."""
-    cells = [
-        (design, estimator, seed) for design in DESIGNS for estimator in ESTIMATORS for seed in range(runs)
-    ]
-    shares = pd.Series(
-        Parallel(-1)(delayed(share_of_maximum)(*cell) for cell in cells),
-        pd.MultiIndex.from_tuples(cells, names=["design", "estimator", "seed"]),
-    )
-    return shares.groupby(["design", "estimator"], sort=False).agg(
-        same_split=lambda share: (share == 1).mean(), mean_share="mean", least_share="min"
-    )
-
-
-if __name__ == "__main__":
-    print(run().round(3).to_string())
+def screen(run: Runner) -> pd.DataFrame:
+    """The screen against the exhaustive search."""
+    rows = []
+    for design, estimator in product(DESIGNS, ESTIMATORS):
+        shares = run(20, share_of_maximum, design, estimator)
+        found = f"{(shares == 1).sum()} of {len(shares)}"
+        rows.append((design, estimator, found, f"{shares.mean():.1%}", f"{shares.min():.1%}"))
+    return pd.DataFrame(rows, columns=["Design", "Estimator", "Same split", "Mean share", "Least share"])

@@ -1,0 +1,74 @@
+"""The non-parametric bootstrap: resample people or clusters, and refit every model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from sdld.analysis.intervals import Interval
+from sdld.analysis.workers import Workers
+from sdld.data.arrays import Floats, Ints
+from sdld.estimators.comparison import Comparison
+from sdld.estimators.interface import Fit, FittedModel, NotEstimableError
+from sdld.tree.growing import OnProgress
+
+# What to refit in each draw: a comparison, some of the resampled rows, and the fit on them.
+Target = tuple[Comparison, Ints, Fit]
+
+
+@dataclass(frozen=True, eq=False)
+class _Draw:
+    rows: Ints
+    unit: Ints
+    targets: Sequence[Target]
+    seed: int
+
+    def __call__(self, number: int) -> list[list[float]]:
+        """Return each target's means in one draw; NaN where it could not be fitted."""
+        random, units = (
+            np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, number))),
+            self.unit.max() + 1,
+        )
+        counts = np.zeros(len(self.targets[0][0].cohort), dtype=np.intp)
+        counts[self.rows] = np.bincount(random.integers(units, size=units), minlength=units)[self.unit]
+        means = []
+        for comparison, rows, fit in self.targets:
+            drawn = rows[counts[rows] > 0]
+            try:
+                means.append(comparison.fit(drawn, fit, counts[drawn]).means.tolist())
+            except NotEstimableError:
+                means.append([np.nan] * len(fit.means))
+        return means
+
+
+def draw_means(
+    rows: Ints, targets: Sequence[Target], draws: int, seed: int, workers: Workers, on_progress: OnProgress
+) -> Floats:
+    """Resample `rows`, and return the means as (targets, regimes, draws)."""
+    comparison = targets[0][0]
+    cluster = comparison.cluster(rows)
+    unit = np.arange(len(rows)) if cluster is None else np.unique(cluster, return_inverse=True)[1]
+    task = _Draw(rows, unit, [(each, people, _as_start(fit)) for each, people, fit in targets], seed)
+    key = ["bootstrap", seed, rows.tolist(), [each.signature(people, fit) for each, people, fit in targets]]
+    return np.array(workers.run(task, draws, key, "Bootstrap", on_progress), dtype=float).transpose(1, 2, 0)
+
+
+def percentile_interval(estimate: float, draws: Floats) -> Interval:
+    """Return the 2.5th and 97.5th percentiles of the draws that could be fitted.
+
+    The standard error is their standard deviation, and the p-value is the Wald test's with that error.
+    """
+    draws = draws[~np.isnan(draws)]
+    if len(draws) < 2 or not (error := float(draws.std(ddof=1))) > 1e-8 * np.abs(draws).max():
+        return Interval(estimate)
+    low, high = np.quantile(draws, [0.025, 0.975], method="weibull").tolist()
+    return Interval(estimate, error, low, high, float(2 * ndtr(-abs(estimate) / error)))
+
+
+def _as_start(fit: Fit) -> Fit:
+    """Keep only the coefficients, so that little is sent to workers."""
+    models = {key: FittedModel(model.terms, model.coefficients) for key, model in fit.models.items()}
+    return Fit(fit.means, np.empty(0), fit.outcome_range, models=models)

@@ -1,0 +1,164 @@
+"""How much the tree depends on the division of the rows."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.analysis.effect import compare, fit_or_refuse
+from sdld.analysis.finding import Finding, TreeOptions
+from sdld.analysis.partition import is_mask
+from sdld.analysis.progress import progress_bar
+from sdld.analysis.workers import Workers
+from sdld.data.errors import DataError, suggestion, warn, whole_number
+from sdld.data.regimes import RegimeLike
+from sdld.data.study import Study
+from sdld.estimators.comparison import Comparison, one_blas_thread
+from sdld.estimators.interface import Estimator
+from sdld.tree.splits import Cut
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def stability(
+    study: Study,
+    treated: RegimeLike = 1,
+    control: RegimeLike = 0,
+    *,
+    repeats: int = 1000,
+    estimator: Estimator | None = None,
+    seed: int = 0,
+    n_jobs: int = 1,
+    client: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Stability:
+    """Find the tree again for many random divisions of the rows, and count what it splits on.
+
+    Parameters
+    ----------
+    repeats
+        The number of divisions.
+    study, treated, control, estimator, seed, n_jobs, client, checkpoint, progress, **options
+        As for `discover`, which has all the `options`; `bootstrap` does not apply.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> found = sdld.stability(sdld.datasets.simulate_paper(4000).study(), repeats=3, max_depth=1)
+    >>> found.variables.loc["X2"].to_dict()
+    {'first': 3, 'other': 0, 'total': 3}
+    """
+    for name in options:
+        if name not in (known := [option.name for option in fields(TreeOptions)]):
+            raise DataError(f"stability has no option {name!r}. {suggestion(name, known)}")
+    repeats, seed = whole_number(repeats, "repeats", 1), whole_number(seed, "seed", 0)
+    workers, tree = Workers(n_jobs, client, checkpoint), TreeOptions(**options)
+    if is_mask(tree.estimation) or is_mask(tree.validation):
+        raise DataError(
+            "stability divides the rows anew each time. Give estimation and validation as shares."
+        )
+    comparison, everyone = compare(study, treated, control, estimator), np.arange(len(study))
+    settings = Finding(comparison, tree, seed).settings(0)
+    with one_blas_thread(), progress_bar(progress) as on_progress:
+        signature = comparison.signature(
+            everyone, fit_or_refuse(comparison, everyone, "No tree can be grown")
+        )
+        chosen = {name: str(value) for name, value in asdict(tree).items() if name.startswith("min_")}
+        key = ["stability", asdict(settings), chosen, signature]
+        trees = workers.run(
+            _Repeat(comparison, tree, seed), repeats, key, "Dividing the rows again", on_progress
+        )
+    if failed := trees.count(None):
+        warn(
+            f"In {failed:,} of {repeats:,} divisions no tree could be grown, as a regime had too few followers."
+        )
+    rows = [(k, _seed_of(seed, k), *split) for k, splits in enumerate(trees) for split in splits or []]
+    splits = pd.DataFrame(rows, columns=["repeat", "seed", "node", "variable", "cut"]).astype({"cut": float})
+    return Stability(
+        splits, tuple(len(each) + 1 for each in trees if each is not None), settings.split_on, failed
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability:
+    """What `stability` returns; see there for an example.
+
+    `splits` has a row for each split of each selected tree: repeat, seed, node, variable and cut. `discover`
+    with that seed finds that tree. `failed` counts the divisions in which none could be grown.
+    """
+
+    splits: pd.DataFrame
+    _sizes: tuple[int, ...]
+    _variables: tuple[str, ...]
+    failed: int
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """By number of subgroups: the `count` and `share` of trees."""
+        count = pd.Series(self._sizes, dtype=int).value_counts().sort_index().rename_axis("subgroups")
+        return pd.DataFrame({"count": count, "share": count / count.sum()})
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        """By covariate, most used first: how often it made the `first` split, an `other`, and the `total`."""
+        first = self.splits["node"] == 1
+        parts = {"first": self.splits[first], "other": self.splits[~first], "total": self.splits}
+        counts = {
+            name: part["variable"].value_counts().reindex(self._variables, fill_value=0)
+            for name, part in parts.items()
+        }
+        return (
+            pd.DataFrame(counts).sort_values("total", ascending=False, kind="stable").rename_axis("variable")
+        )
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """By numeric covariate: the `count` of its cuts, and their extremes and quartiles."""
+        cuts = self.splits.dropna(subset="cut").groupby("variable")["cut"]
+        shares = {"min": 0, "q25": 0.25, "median": 0.5, "q75": 0.75, "max": 1}
+        return pd.DataFrame({"count": cuts.size(), **{name: cuts.quantile(q) for name, q in shares.items()}})
+
+    def summary(self) -> str:
+        """Return the three tables as text."""
+        from sdld.report.text import stability_summary
+
+        return stability_summary(self)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw how often each covariate is split on."""
+        from sdld.report.plots import plot_stability
+
+        return plot_stability(self, ax)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+@dataclass(frozen=True, eq=False)
+class _Repeat:
+    comparison: Comparison
+    options: TreeOptions
+    seed: int
+
+    def __call__(self, number: int) -> list[list[Any]] | None:
+        try:
+            *_, tree = Finding(self.comparison, self.options, _seed_of(self.seed, number)).find(
+                lambda *_: None
+            )
+        except DataError:  # The options were checked before, so only this division can be at fault.
+            return None
+        splits = [(node.number, node.split) for node in tree.internal_nodes() if node.split is not None]
+        return [
+            [node, split.variable, split.cut if isinstance(split, Cut) else None] for node, split in splits
+        ]
+
+
+def _seed_of(seed: int, repeat: int) -> int:
+    return int(np.random.SeedSequence(seed, spawn_key=(3, repeat)).generate_state(1)[0])

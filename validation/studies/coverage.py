@@ -1,0 +1,88 @@
+"""Whether honest 95% intervals cover the true effect in the nodes of the tree that was found."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import sdld
+from sdld.analysis.effect import compare
+from sdld.analysis.finding import Finding, TreeOptions
+from sdld.analysis.honest import HonestFits
+from sdld.analysis.partition import rows_of
+from sdld.analysis.workers import Workers
+from validation.designs import Design
+from validation.studies.runner import Runner, share
+
+GOOD = Design(modifier=1.0)
+# The root has both sexes, so its outcome models are right only with the interaction.
+_RIGHT = {"Y1": ". + A0:sex", "Y2": ". + (A0 + A1):sex"}
+ESTIMATORS = {
+    "good": {
+        "TMLE": sdld.TMLE(formulas=_RIGHT),
+        "IPW": sdld.IPW(),
+        "IPW, sandwich": sdld.IPW(variance="sandwich"),
+        "G-computation": sdld.GComputation(formulas=_RIGHT),
+    },
+    "paper": {
+        "TMLE": sdld.TMLE(),
+        "TMLE, g within [0.025, 0.975]": sdld.TMLE(g_bounds=(0.025, 0.975)),
+        "TMLE, adaptive bounds": sdld.TMLE(g_bounds="adaptive"),
+        "IPW": sdld.IPW(),
+        "IPW, sandwich": sdld.IPW(variance="sandwich"),
+    },
+    "bootstrap": {"TMLE, bootstrap of 199": sdld.TMLE()},
+}
+
+
+@cache
+def _population(design: str) -> sdld.Study:
+    """Return a million people's baseline, with each one's true effect as the outcome."""
+    if design == "good":
+        people = GOOD.true_effects()
+        people["effect"] = people.groupby("sex")["effect"].transform("mean")
+    else:
+        data = sdld.datasets.simulate_paper(1_000_000, seed=10**6)
+        people = data.frame.loc[:, :"X5"].assign(effect=data.true_effect(data.frame))
+    people.insert(people.shape[1] - 1, "A", 0)
+    return sdld.Study(people, treatment="A", outcome="effect")
+
+
+def covered(design: str, seed: int) -> list[list[float]]:
+    """Return, for each estimator, whether the root and each side of the best split are covered."""
+    study = GOOD.study(4000, seed) if design == "good" else sdld.datasets.simulate_paper(seed=seed).study()
+    finding = Finding(compare(study, 1, 0, None), TreeOptions(max_depth=1), seed)
+    tree = finding.find(lambda *_: None)[0]
+    population = _population("good" if design == "good" else "paper")._cohort
+    reached = tree.route(population.covariates, np.arange(len(population)))
+    truth = {node.number: population.outcomes[0, rows].mean() for node, rows in reached}
+    found = []
+    for estimator in ESTIMATORS[design].values():
+        honest = HonestFits(
+            compare(study, 1, 0, estimator), tree, rows_of(finding.parts, "e"), lambda *_: None
+        )
+        if design == "bootstrap":
+            honest.resample(199, seed, Workers())
+        found.append(
+            [each.effect.ci_low <= truth[k] <= each.effect.ci_high for k, each in honest.estimates.items()]
+        )
+    return found
+
+
+def coverage(run: Runner) -> pd.DataFrame:
+    """Coverage with good positivity, and on the paper's design, where it is poor."""
+    rows = []
+    for design, runs in (("good", 1000), ("paper", 500), ("bootstrap", 500)):
+        found = run(runs, covered, design)
+        for name, nodes in zip(ESTIMATORS[design], found.transpose(1, 2, 0), strict=True):
+            rows.append(
+                (
+                    "Good positivity" if design == "good" else "The paper's",
+                    name,
+                    len(found),
+                    *map(share, nodes),
+                )
+            )
+    return pd.DataFrame(rows, columns=["Design", "Estimator", "Runs", "Root", "Left leaf", "Right leaf"])
