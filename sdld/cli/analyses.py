@@ -1,13 +1,21 @@
 """The commands that analyse a cohort. Each imports what it needs when it runs, so that --help is quick."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import sdld
-from sdld.cli.options import Data, EstimatorOptions, FileOptions, Progress, StudyOptions, TreeOptions
+from sdld.cli.file_options import FileOptions
+from sdld.cli.options import (
+    Bootstrap,
+    Data,
+    EstimatorOptions,
+    Progress,
+    RunOptions,
+    StudyOptions,
+    TreeOptions,
+)
 from sdld.cli.registry import command
 
 
@@ -18,17 +26,20 @@ def demo(
     ] = None,
     progress: Progress = None,
 ) -> None:
-    """Analyse a simulated cohort whose true subgroups are known."""
-    from sdld.cli.outputs import write_result
+    """Analyse a simulated clinic, whose true subgroups are known, from its raw visits."""
+    from sdld.cli.outputs import check_folder, write_result
 
-    data = sdld.datasets.simulate_paper()
-    result = sdld.discover(data.study(), progress=progress)
-    truth = data.true_effect(data.frame)
-    print(data.description)
-    print(f"The true effect is {truth.max():g} where X2 <= 0.5, and {truth.min():g} elsewhere.\n")
-    print(result.summary())
     if out is not None:
-        write_result(result, out, {"simulated.csv": data.frame})
+        check_folder(out)
+    data = sdld.datasets.simulate_clinic(12_000, treated_share=0.4)
+    study = data.study()
+    result = sdld.discover(study, progress=progress)
+    truth = data.true_effect(study.frame).groupby(study.frame["sex"], observed=True).first()
+    print(data.description)
+    print(f"The true effect is {truth['female']:g} kg for women and {truth['male']:g} kg for men.\n")
+    if out is not None:
+        write_result(result, out, {"simulated.csv": study.frame})
+    print(result.summary())
 
 
 @command
@@ -53,11 +64,12 @@ def fit(
     roles: StudyOptions,
     how: EstimatorOptions,
     tree: TreeOptions,
+    run: RunOptions,
     file: FileOptions,
     out: Annotated[
-        Path | None, typer.Option(help="For result.json and subgroups.csv.", metavar="DIR")
+        Path | None, typer.Option(help="For the result, its table and the report.", metavar="DIR")
     ] = None,
-    progress: Progress = None,
+    bootstrap: Bootstrap = 0,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
@@ -65,12 +77,59 @@ def fit(
 
     if out is not None:
         check_folder(out, data)
-    result = sdld.discover(
-        **analysis_arguments(data, file, roles, how), **tree_arguments(tree), progress=progress
-    )
+    arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
+    result = sdld.discover(**arguments, bootstrap=bootstrap)
     if out is not None:
         write_result(result, out)
     print(result.summary())
+
+
+@command
+def trajectories(
+    data: Data,
+    roles: StudyOptions,
+    how: EstimatorOptions,
+    run: RunOptions,
+    file: FileOptions,
+    result: Annotated[
+        Path | None, typer.Option(help="By the subgroups in this result.json.", metavar="FILE")
+    ] = None,
+    bootstrap: Bootstrap = 0,
+) -> None:
+    """Print each regime's mean and the effect at every time, as CSV."""
+    from sdld.cli.inputs import analysis_arguments, left_to
+    from sdld.cli.outputs import print_csv
+
+    by = None if result is None else sdld.load(result)
+    arguments = left_to(by, analysis_arguments(data, file, roles, how))
+    print_csv(sdld.trajectories(**arguments, by=by, bootstrap=bootstrap, **run.arguments()).reset_index())
+
+
+@command
+def stability(
+    data: Data,
+    roles: StudyOptions,
+    how: EstimatorOptions,
+    tree: TreeOptions,
+    run: RunOptions,
+    file: FileOptions,
+    repeats: Annotated[int, typer.Option(help="The number of divisions.", metavar="N")] = 1000,
+    out: Annotated[Path | None, typer.Option(help="For the tables, as CSV.", metavar="DIR")] = None,
+) -> None:
+    """Find the tree for many random divisions of the rows, and count what it splits on."""
+    from sdld.cli.inputs import analysis_arguments, tree_arguments
+    from sdld.cli.outputs import check_folder, write_folder
+    from sdld.data.writing import as_csv
+
+    if out is not None:
+        check_folder(out, data)
+    arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
+    found = sdld.stability(**arguments, repeats=repeats)
+    if out is not None:
+        tables = {name: getattr(found, name).reset_index() for name in ("sizes", "variables", "cuts")}
+        tables["splits"] = found.splits
+        write_folder(out, {f"stability_{name}.csv": as_csv(table) for name, table in tables.items()})
+    print(found.summary())
 
 
 @command
@@ -82,8 +141,8 @@ def predict(
 ) -> None:
     """Print each person's subgroup and its effect, as CSV."""
     from sdld.cli.inputs import read_people
+    from sdld.cli.outputs import print_csv
     from sdld.data.frames import require_columns
-    from sdld.data.writing import as_csv
 
     loaded = sdld.load(result / "result.json" if result.is_dir() else result)
     splits = loaded.tree.splits
@@ -91,5 +150,4 @@ def predict(
     require_columns(frame.columns, [] if person is None else [person], "--person")
     found = loaded.predict(frame)
     found.insert(0, person or "row", frame.index if person is None else frame[person], allow_duplicates=True)
-    sys.stdout.flush()
-    sys.stdout.buffer.write(as_csv(found).encode())
+    print_csv(found)

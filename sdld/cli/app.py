@@ -49,6 +49,8 @@ def main() -> None:
         warnings.showwarning = lambda message, *_, **__: _tell("Warning", message)
         try:
             app(prog_name="sdld")
+        except KeyboardInterrupt:
+            sys.exit(130)
         except (ValueError, RuntimeError, ImportError) as error:
             from sdld.data.extras import MissingExtraError
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.analysis.result import Result
 from sdld.cli.config import split_list
-from sdld.cli.options import EstimatorOptions, FileOptions, StudyOptions, TreeOptions
+from sdld.cli.file_options import FileOptions
+from sdld.cli.options import EstimatorOptions, StudyOptions, TreeOptions
 from sdld.data.errors import DataError, listing, one_of, some_rows
 from sdld.data.formulas import split_formula
 from sdld.data.frames import require_columns
-from sdld.data.reading import read_table
 from sdld.data.study import Study
 from sdld.data.values import is_missing, level_numbers, natural_order
 from sdld.estimators.gcomputation import GComputation
@@ -29,7 +30,7 @@ _ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, 
 
 def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
     """Read a table whose rows count from 1, as in R."""
-    frame = read_table(path, **asdict(file), text=[name for name in text if name is not None])
+    frame = file.read(path, [name for name in text if name is not None])
     return frame.set_axis(range(1, len(frame) + 1))
 
 
@@ -70,6 +71,16 @@ def analysis_arguments(
         time_varying=time_varying if by_period else next(iter(time_varying), None),
     )
     return {"study": study, **arguments, "estimator": estimator}
+
+
+def left_to(result: Result | None, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Drop the regimes and the estimator that a saved result knows itself."""
+    if result is None:
+        return arguments
+    question = result._record.question
+    known: dict[str, object] = dict(zip(("treated", "control"), question.static_regimes, strict=True))
+    known["estimator"] = not question.options.get("probabilities")
+    return {name: value for name, value in arguments.items() if not known.get(name)}
 
 
 def tree_arguments(tree: TreeOptions) -> dict[str, Any]:
@@ -143,7 +154,9 @@ def _estimator(frame: pd.DataFrame, how: EstimatorOptions, used: list[str]) -> E
         probabilities[name] = frame[value] if value in frame.columns else _number(value, "--probability")
         used += [value] * (value in frame.columns)
     options = {
-        "g_bounds": how.g_bounds and _numbers(how.g_bounds, "--g-bounds"),
+        "g_bounds": how.g_bounds
+        if how.g_bounds in (None, "adaptive")
+        else _numbers(str(how.g_bounds), "--g-bounds"),
         "outcome_range": how.outcome_range and _numbers(how.outcome_range, "--outcome-range"),
         "stratify": how.stratify,
         "formulas": formulas or None,

@@ -18,10 +18,10 @@ def panel(title: str) -> Any:
     return option
 
 
-_file, _column, _model, _tree = map(panel, ("File", "Columns", "Regimes and estimator", "Tree"))
+_column, _model, _tree, _long = map(panel, ("Columns", "Regimes and estimator", "Tree", "Long runs"))
 
 Data = Annotated[
-    Path, typer.Argument(metavar="DATA", help="A CSV file with a row a person.", show_default=False)
+    Path, typer.Argument(metavar="DATA", help="A table with a row a person.", show_default=False)
 ]
 Config = Annotated[
     Path | None,
@@ -33,21 +33,13 @@ Config = Annotated[
         show_default=False,
     ),
 ]
+Bootstrap = Annotated[int, typer.Option(help="Bootstrap draws for the intervals.", metavar="N")]
 Progress = Annotated[
     bool | None,
     typer.Option(
         "--progress/--no-progress", help="Show progress. Default: on a terminal.", show_default=False
     ),
 ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """How to read a table."""
-
-    encoding: Annotated[str | None, _file("Needed if not Unicode, as in cp1252.", "NAME")] = None
-    separator: Annotated[str | None, _file("Between fields. Default: detected.", "CHAR")] = None
-    decimal: Annotated[str | None, _file("The decimal mark. Default: detected.", "CHAR")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +86,7 @@ class EstimatorOptions:
     treated: Annotated[str, _model("1 (the default), 0, or a value or column a period.", "REGIME")] = "1"
     control: Annotated[str, _model("Likewise, by default 0. It is subtracted.", "REGIME")] = "0"
     estimator: Annotated[str, _model("tmle (the default), ipw, gcomp, or ltmle (in R).", "NAME")] = "tmle"
-    g_bounds: Annotated[str | None, _model("Bounds on g. Default: 0.01,1.", "LOW,HIGH")] = None
+    g_bounds: Annotated[str | None, _model("Bounds on g. Default: 0.01,1. Or adaptive.", "LOW,HIGH")] = None
     outcome_range: Annotated[str | None, _model("Default: the range seen.", "LOW,HIGH")] = None
     stratify: Annotated[
         bool | None, _model("Fit models on a regime's followers alone.", None, "--stratify/--no-stratify")
@@ -105,7 +97,9 @@ class EstimatorOptions:
         list[str] | None, _model("A known chance, as in A0=0.5 or A0=COLUMN. Repeatable.", "COLUMN=P")
     ] = None
     deterministic: Annotated[str | None, _model("maintain_treatment or maintain_control.", "NAME")] = None
-    variance: Annotated[str | None, _model("For ipw: ic (the default) or sandwich.", "NAME")] = None
+    variance: Annotated[
+        str | None, _model("ic (the default); for ipw also sandwich; for tmle also tmle or iptw.", "NAME")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,5 +119,20 @@ class TreeOptions:
     max_depth: Annotated[int | None, _tree("Default: 10.", "N")] = None
     search: Annotated[str | None, _tree("screen (the default) or exhaustive.", "NAME")] = None
     penalty: Annotated[float | None, _tree("What a split must earn. Default: 3.84.", "X")] = None
-    seed: Annotated[int | None, _tree("Decides the division of the rows. Default: 0.", "N")] = None
-    n_jobs: Annotated[int | None, _tree("Threads; -1 for every core. Default: 1.", "N")] = None
+    selection: Annotated[str | None, _tree("validation (the default) or test.", "NAME")] = None
+    alpha: Annotated[float | None, _tree("The test's false-tree rate. Default: 0.05.", "X")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """Randomness, workers and progress."""
+
+    seed: Annotated[int, _long("Decides all that is random. Default: 0.", "N")] = 0
+    n_jobs: Annotated[int, _long("Workers; -1 for every core. Default: 1.", "N")] = 1
+    scheduler: Annotated[str | None, _long("Run on this Dask cluster.", "ADDRESS")] = None
+    checkpoint: Annotated[Path | None, _long("Keep finished work here, and resume from it.", "FILE")] = None
+    progress: Progress = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Return them as the library takes them."""
+        return {"client" if name == "scheduler" else name: value for name, value in vars(self).items()}

@@ -16,26 +16,37 @@ from sdld.analysis.storage import record_as_json
 from sdld.data.errors import DataError
 from sdld.data.writing import as_csv, write_files
 
-_RESULT, _SUBGROUPS = "result.json", "subgroups.csv"
+_RESULT, _SUBGROUPS, _REPORT = "result.json", "subgroups.csv", "report.html"
 
 
-def check_folder(out: Path, data: Path) -> None:
+def check_folder(out: Path, data: Path | None = None) -> None:
     """Refuse, before a long run, a folder that could not take its results."""
     existing = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise DataError(f"Cannot write to {out}: {existing} is not a writable folder. Give another --out.")
-    if data.resolve() in ((out / name).resolve() for name in (_RESULT, _SUBGROUPS)):
+    if data is not None and data.resolve() in ((out / name).resolve() for name in (_RESULT, _SUBGROUPS)):
         raise DataError(f"The results would replace the data in {data}. Give another --out.")
 
 
 def write_result(result: Result, out: Path, tables: Mapping[str, pd.DataFrame] | None = None) -> None:
-    """Write a result's files and any further tables: all of them or none."""
+    """Write a result's files and any further tables."""
+    from sdld.report.page import report_page
+
+    texts = {_REPORT: report_page(result), _RESULT: record_as_json(result._record)}
     tables = {_SUBGROUPS: result.subgroups.reset_index(), **(tables or {})}
-    texts = {_RESULT: record_as_json(result._record)} | {
-        name: as_csv(table) for name, table in tables.items()
-    }
+    write_folder(out, texts | {name: as_csv(table) for name, table in tables.items()})
+
+
+def write_folder(out: Path, texts: Mapping[str, str]) -> None:
+    """Write all of some files or none, and say so."""
     write_files({out / name: text for name, text in texts.items()})
     print(f"Wrote {', '.join(texts)} to {out}", file=sys.stderr)
+
+
+def print_csv(table: pd.DataFrame) -> None:
+    """Print a table in UTF-8, whatever the terminal's encoding."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(as_csv(table).encode())
 
 
 def as_json(table: pd.DataFrame) -> str:

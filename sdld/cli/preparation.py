@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from sdld.cli.options import FileOptions, panel
+from sdld.cli.file_options import FileOptions
+from sdld.cli.options import panel
 from sdld.cli.registry import command
 
 _column, _time, _follow, _value = map(panel, ("Columns", "Time", "Follow-up", "Values"))

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sdld.cli.config import split_list
-from sdld.cli.options import FileOptions
+from sdld.cli.file_options import FileOptions
 from sdld.cli.preparation import VisitOptions
 from sdld.data.errors import DataError, warn
 from sdld.data.reading import read_table

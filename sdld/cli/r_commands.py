@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import sdld
-from sdld.cli.options import Data, EstimatorOptions, FileOptions, Progress, StudyOptions, TreeOptions
+from sdld.cli.file_options import FileOptions
+from sdld.cli.options import Data, EstimatorOptions, Progress, StudyOptions, TreeOptions
 from sdld.cli.registry import command
 
 
@@ -21,23 +22,20 @@ def crosscheck(
         Path | None, typer.Option(help="Check this result.json, and fit no new tree.", metavar="FILE")
     ] = None,
     tolerance: Annotated[float, typer.Option(help="The largest difference that counts as agreement.")] = 1e-5,
+    seed: Annotated[int, typer.Option(help="Decides the division of the rows.")] = 0,
     progress: Progress = None,
 ) -> None:
     """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
-    from sdld.cli.inputs import analysis_arguments, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, left_to, tree_arguments
     from sdld.r.session import versions
 
     versions()
     arguments = analysis_arguments(data, file, roles, how)
     if result is None:
-        found = sdld.discover(**arguments, **tree_arguments(tree), progress=progress)
+        found = sdld.discover(**arguments, **tree_arguments(tree), seed=seed, progress=progress)
     else:
         found = sdld.load(result)
-        for name, kept in zip(("treated", "control"), found._record.question.static_regimes, strict=True):
-            arguments[name] = None if kept else arguments[name]
-        if not how.probability:
-            arguments["estimator"] = None
-    check = sdld.r.crosscheck(found, **arguments, tolerance=tolerance)
+    check = sdld.r.crosscheck(found, **left_to(found, arguments), tolerance=tolerance)
     print(check.summary())
     raise typer.Exit(0 if check.agrees else 1)
 

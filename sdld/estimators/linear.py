@@ -16,8 +16,9 @@ _ALIASED = 1e-11
 _SAFE_PIVOT = 1e-9
 # People in a block that stays in the processor's cache between being scaled and being multiplied.
 _BLOCK = 4096
-# For fewer terms than this a general product beats the symmetric one, which does half the arithmetic.
-_FEW_TERMS = 16
+# Products of this many terms and people are small enough for BLAS to skip packing them, which makes
+# them faster than its symmetric product.
+_STRIP, _PIECE = 16, 1024
 
 
 class Information:
@@ -76,13 +77,19 @@ class Information:
 
 
 def _gram(design: Floats, weights: Floats) -> Floats:
-    few = len(design) < _FEW_TERMS
-    scale = weights if few else np.sqrt(weights)
-    gram = np.zeros((len(design), len(design)))
+    """Return X W X'. Only its upper triangle is sure to be filled in."""
+    terms = len(design)
+    gram = np.zeros((terms, terms))
     for start in range(0, len(weights), _BLOCK):
         block = design[:, start : start + _BLOCK]
-        scaled = block * scale[start : start + _BLOCK]
-        gram += scaled @ (block if few else scaled).T
+        scaled = block * weights[start : start + _BLOCK]
+        if terms <= _STRIP or block.shape[1] < _BLOCK:
+            gram += scaled @ block.T
+            continue
+        left = scaled.reshape(terms, -1, _PIECE).transpose(1, 0, 2)
+        right = block.reshape(terms, -1, _PIECE).transpose(1, 2, 0)
+        for row in range(0, terms, _STRIP):
+            gram[row : row + _STRIP, row:] += (left[:, row : row + _STRIP] @ right[:, :, row:]).sum(axis=0)
     return gram
 
 
