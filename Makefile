@@ -1,11 +1,11 @@
 # Each target builds its own virtual environment under .venvs/.
 PYTHON ?= python3
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint test-r test-browser test-dask validate studies bench clean
 .PRECIOUS: .venvs/%/.ready
 
 demo: .venvs/demo/.ready
-	.venvs/demo/bin/sdld demo
+	.venvs/demo/bin/sdld demo --out sdld-demo
 
 test: .venvs/test/.ready
 	.venvs/test/bin/pytest -q -n auto
@@ -16,11 +16,36 @@ lint: .venvs/lint/.ready
 	.venvs/lint/bin/mypy
 	.venvs/lint/bin/lint-imports
 
+# Needs R with partykit, rpart and jsonlite. The live comparisons run too if ltmle is installed.
+test-r: .venvs/r/.ready
+	Rscript r_reference/tests.R
+	.venvs/r/bin/pytest -q -n auto -m "r or ltmle" --require r
+
+# Needs Chromium.
+test-browser: .venvs/tiers/.ready
+	.venvs/tiers/bin/pytest -q -m browser --require browser
+
+test-dask: .venvs/tiers/.ready
+	.venvs/tiers/bin/pytest -q -m dask --require dask
+
+# These two need R with ltmle.
+validate: .venvs/r/.ready
+	.venvs/r/bin/python -m validation.calls
+	.venvs/r/bin/python -m validation.parity
+
+bench: .venvs/r/.ready
+	.venvs/r/bin/python -m validation.benchmark
+
+studies: .venvs/test/.ready
+	.venvs/test/bin/python -m validation.studies all
+
 clean:
-	rm -rf .venvs
+	rm -rf .venvs sdld-demo
 
 EXTRAS_test = [test]
 EXTRAS_lint = [lint]
+EXTRAS_r = [test,r]
+EXTRAS_tiers = [test,dask,test-browser]
 
 .venvs/%/.ready: pyproject.toml
 	$(PYTHON) -m venv .venvs/$*

@@ -20,6 +20,7 @@ if _TYPE_CHECKING:
     from sdld.analysis.diagnostics import Diagnostics
     from sdld.analysis.discovery import discover
     from sdld.analysis.effect import Effect, estimate
+    from sdld.analysis.evaluation import evaluate
     from sdld.analysis.result import Result, load
     from sdld.analysis.stability import Stability, stability
     from sdld.analysis.trajectories import trajectories
@@ -53,6 +54,7 @@ __all__ = [
     "datasets",
     "discover",
     "estimate",
+    "evaluate",
     "load",
     "ltmle",
     "ltmle_msm",
@@ -67,10 +69,13 @@ __all__ = [
 _HOMES = {
     "DataError": "data.errors",
     "DataWarning": "data.errors",
+    "Diagnostics": "analysis.diagnostics",
     "Effect": "analysis.effect",
     "GComputation": "estimators.gcomputation",
     "IPW": "estimators.ipw",
+    "PreparedStudy": "data.visits",
     "Result": "analysis.result",
+    "Stability": "analysis.stability",
     "Stack": "estimators.learners",
     "Study": "data.study",
     "TMLE": "estimators.tmle",
@@ -79,17 +84,15 @@ _HOMES = {
     "datasets": "datasets",
     "discover": "analysis.discovery",
     "estimate": "analysis.effect",
+    "evaluate": "analysis.evaluation",
     "load": "analysis.result",
-    "r": "r",
-    "Diagnostics": "analysis.diagnostics",
-    "Stability": "analysis.stability",
-    "stability": "analysis.stability",
-    "trajectories": "analysis.trajectories",
-    "prepare": "data.visits",
-    "PreparedStudy": "data.visits",
     "ltmle": "compat",
     "ltmle_msm": "compat",
+    "prepare": "data.visits",
+    "r": "r",
     "read_table": "data.reading",
+    "stability": "analysis.stability",
+    "trajectories": "analysis.trajectories",
 }
 
 if not _TYPE_CHECKING:

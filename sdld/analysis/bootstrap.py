@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from sdld.analysis.intervals import Interval
 from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
+from sdld.data.errors import DataError, whole_number
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, FittedModel, NotEstimableError
 from sdld.tree.growing import OnProgress
@@ -42,6 +43,16 @@ class _Draw:
             except NotEstimableError:
                 means.append([np.nan] * len(fit.means))
         return means
+
+
+def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -> int:
+    """Return the number of draws, or refuse before the rest of an analysis has been run."""
+    draws = whole_number(bootstrap, "bootstrap", 0)
+    if draws:
+        comparison.check_resampling()
+    elif workers.client is not None or workers.checkpoint is not None:
+        raise DataError("A client or a checkpoint serves the bootstrap. Give bootstrap a number of draws.")
+    return draws
 
 
 def draw_means(

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from sdld._version import __version__
+from sdld.analysis.bootstrap import checked_draws
 from sdld.analysis.effect import compare
 from sdld.analysis.finding import PENALTY, Finding, TreeOptions
 from sdld.analysis.honest import HonestFits
@@ -126,13 +127,11 @@ def analyse(
     given: Node | None = None,
 ) -> Result:
     """Find a tree, or take a given one, and estimate its effects."""
-    draws, seed = whole_number(bootstrap, "bootstrap", 0), whole_number(seed, "seed", 0)
+    draws, seed = checked_draws(bootstrap, comparison, workers), whole_number(seed, "seed", 0)
     finding = Finding(comparison, options, seed)
     estimation = rows_of(finding.parts, "e")
     if draws and not len(estimation):
         raise DataError("A bootstrap uses the estimation rows, and there are none. Give estimation a share.")
-    if not draws and (workers.client is not None or workers.checkpoint is not None):
-        raise DataError("A client or a checkpoint serves the bootstrap. Give bootstrap a number of draws.")
     with one_blas_thread(), progress_bar(progress) as on_progress:
         initial, verdicts, selected = (
             finding.find(on_progress, workers.n_jobs) if given is None else finding.adopt(given, on_progress)

@@ -196,8 +196,16 @@ class Result:
         return notebook_view(self)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the result as JSON. An existing file is replaced only once the new one is complete."""
-        write_files({Path(path): record_as_json(self._record)})
+        """Write the result as JSON, which `load` reads; or, to a path ending in .rds, as a list for R.
+
+        An existing file is replaced only once the new one is complete.
+        """
+        if Path(path).suffix.lower() == ".rds":
+            from sdld.analysis.rds import write_rds
+
+            write_rds(self, Path(path))
+        else:
+            write_files({Path(path): record_as_json(self._record)})
 
     def __repr__(self) -> str:
         return self.summary()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.analysis.bootstrap import draw_means, percentile_interval
+from sdld.analysis.bootstrap import checked_draws, draw_means, percentile_interval
 from sdld.analysis.effect import compare
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
@@ -62,7 +62,7 @@ def trajectories(
     >>> table.xs("ATE", level="measure")["period"].tolist()
     [1, 2]
     """
-    draws, seed = whole_number(bootstrap, "bootstrap", 0), whole_number(seed, "seed", 0)
+    seed = whole_number(seed, "seed", 0)
     workers = Workers(n_jobs, client, checkpoint)
     if by is None:
         comparison = compare(
@@ -79,6 +79,7 @@ def trajectories(
         nodes = {
             node.number: here for node, here in by._record.selected_tree.route(study._cohort.covariates, rows)
         }
+    draws = checked_draws(bootstrap, comparison, workers)
     with one_blas_thread(), progress_bar(progress) as on_progress:
         times = fit_times(comparison, nodes, {})
         targets = [target for _, target in times if target is not None]

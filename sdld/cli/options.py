@@ -98,7 +98,7 @@ class EstimatorOptions:
     ] = None
     deterministic: Annotated[str | None, _model("maintain_treatment or maintain_control.", "NAME")] = None
     variance: Annotated[
-        str | None, _model("ic (the default); for ipw also sandwich; for tmle also tmle or iptw.", "NAME")
+        str | None, _model("ic (the default); sandwich for ipw; tmle or iptw for tmle.", "NAME")
     ] = None
 
 

@@ -108,8 +108,8 @@ def apply_rule(rule: Callable[..., Any], history: pd.DataFrame, when: int | str,
         if isinstance(error, AttributeError) and not isinstance(error.obj, pd.DataFrame):
             raise
         raise DataError(
-            f"The rule in {argument} asked for {getattr(error, 'name', None) or error} when called with {when!r}. It sees only what is known "
-            f"by then: {listing(history.columns, 30)}."
+            f"The rule in {argument} asked for {getattr(error, 'name', None) or error} when called with "
+            f"{when!r}. It sees only what is known by then: {listing(history.columns, 30)}."
         ) from error
     except TypeError as error:
         if error.__traceback__ is not None and error.__traceback__.tb_next is not None:

@@ -35,6 +35,11 @@ class Comparison:
         self.study, self.cohort, self.regimes, self.estimator = study, study._cohort, regimes, estimator
         self._fitter = estimator._bind(study, regimes)
 
+    def check_resampling(self) -> None:
+        """Refuse, before a long run, an estimator that cannot take a bootstrap's counts."""
+        if isinstance(self.estimator, TMLE):
+            self.estimator._check_learners(weighted=True)
+
     def as_tmle(self) -> Comparison:
         """Return this comparison by TMLE, with the same options as far as they go."""
         if isinstance(self.estimator, TMLE):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -10,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import sdld
 from validation.designs import Design
 
+pytestmark = pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")
 seeds = st.integers(0, 10_000)
 estimators = st.sampled_from([sdld.TMLE(), sdld.IPW(), sdld.IPW(variance="sandwich"), sdld.GComputation()])
 designs = st.builds(

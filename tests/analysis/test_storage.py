@@ -19,6 +19,7 @@ def saved(result, tmp_path):
 @pytest.mark.parametrize(
     "options", [{}, {"estimation": 0}, {"max_depth": 0}, {"estimator": sdld.GComputation()}]
 )
+@pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")
 def test_a_result_comes_back_whole(tmp_path, options):
     design = Design(outcome="survival", modifier=2)
     frame = design.frame(3000, 0).replace({"female": "fémale"})

@@ -31,7 +31,9 @@ def estimates(run, *options):
 def test_demo(run):
     done = run("demo", "--out", "demo")
     assert done.code == 0
-    assert "simulated" in done.out
+    assert done.out.startswith("Simulated")
+    assert sdld.load("demo/result.json").tree.splits.loc[1, "variable"] == "sex"
+    assert Path("demo/report.html").exists()
     assert sdld.load("demo/result.json").summary() in done.out
 
 
@@ -161,3 +163,19 @@ def test_category_codes_are_not_read_as_numbers(run, cohort):
     run("fit", "data.csv", *ROLES, "--categorical", "sex", "--max-depth", 1, "--out", "out")
     found = pd.read_csv(io.StringIO(run("predict", "out", "data.csv").out))
     assert found["rule"].eq("sex = 250.10").equals(cohort["sex"].eq("male").rename("rule"))
+
+
+def test_inference_commands_give_the_librarys_numbers(run, cohort, study_of):
+    study = study_of(cohort)
+    run("fit", "data.csv", *ROLES, "--selection", "test", "--alpha", 0.01, "--bootstrap", 20, "--out", "out")
+    result = sdld.discover(study, selection="test", alpha=0.01, bootstrap=20)
+    assert_frame_equal(sdld.load("out/result.json").nodes, result.nodes)
+
+    done = run("trajectories", "data.csv", *ROLES, "--result", "out/result.json", "--bootstrap", 10)
+    expected = sdld.trajectories(study, by=result, bootstrap=10).reset_index()
+    assert_frame_equal(pd.read_csv(io.StringIO(done.out)), expected)
+
+    done = run("stability", "data.csv", *ROLES, "--repeats", 2, "--max-depth", 1, "--out", "out")
+    expected = sdld.stability(study, repeats=2, max_depth=1)
+    assert done.out == f"{expected.summary()}\n"
+    assert_frame_equal(pd.read_csv("out/stability_variables.csv", index_col=0), expected.variables)

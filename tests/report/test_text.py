@@ -28,6 +28,7 @@ def test_the_limit_that_allowed_no_split_is_named(study_of, options, words):
     assert "rejected" not in summary
 
 
+@pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")
 def test_too_few_clusters_are_named():
     study = Design().study(2000, 0, cluster=np.arange(2000) % 8)
     assert "followers of each regime from 5 clusters" in said(sdld.discover(study))

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
+
+import sdld
+from validation.designs import Design
+
+LOGIT = make_pipeline(StandardScaler(), LogisticRegression(C=1e4))
+
+
+@pytest.mark.parametrize("outcome", ["continuous", "survival"])
+def test_a_logistic_classifier_for_everything_comes_close_to_the_glms(outcome):
+    study = Design(outcome=outcome).study(2000, 0, weights=np.linspace(1, 2, 2000))
+    estimator = sdld.TMLE(outcome_learner=LOGIT, treatment_learner=LOGIT, censoring_learner=LOGIT)
+    learned, plain = (sdld.estimate(study, estimator=each).to_frame()[:3] for each in (estimator, None))
+    assert ((learned["estimate"] - plain["estimate"]).abs() < 0.5 * plain["std_error"]).all()
+    assert np.allclose(learned["std_error"], plain["std_error"], rtol=0.15)
+
+
+def test_no_model_predicts_for_a_cluster_that_it_learned_from():
+    class Spy:
+        def fit(self, features, response):
+            self.seen = set(features[:, 0])
+            return self
+
+        def predict(self, features):
+            return np.array([0.9 if household in self.seen else 0.5 for household in features[:, 0]])
+
+    design = Design(periods=1, dropout=None)
+    frame = design.frame(400, 0)
+    frame.insert(0, "household", np.arange(400) // 4)
+    study = sdld.Study(frame, **design.roles, cluster=frame["household"])
+    assert (sdld.estimate(study, estimator=sdld.TMLE(treatment_learner=Spy())).g == 0.5).all(axis=None)
+
+
+def test_a_random_learner_gives_the_same_answer_twice_and_is_left_unfitted(frame, study_of):
+    forest = RandomForestRegressor(3, max_depth=3)
+    first, second = (
+        sdld.estimate(study_of(frame), estimator=sdld.TMLE(outcome_learner=forest)) for _ in range(2)
+    )
+    assert_frame_equal(first.to_frame(), second.to_frame(), check_exact=True)
+    assert not hasattr(forest, "estimators_")
+
+
+def test_a_stack_favours_the_learner_that_predicts_new_rows():
+    random = np.random.default_rng(0)
+    features = random.random((400, 2))
+    stack = sdld.Stack([KNeighborsRegressor(1), LinearRegression()])
+    stack.fit(features, 0.3 + 0.4 * features[:, 0] + random.normal(scale=0.08, size=400))
+    assert stack.weights_.sum() == pytest.approx(1)
+    assert stack.weights_[1] > 0.85
+
+
+def test_the_search_works_from_influence_values_and_says_so():
+    fits = []
+
+    class Counted(LinearRegression):
+        def fit(self, features, response):
+            fits.append(len(response))
+            return super().fit(features, response)
+
+    result = sdld.discover(
+        Design(modifier=1).study(3000, 0), estimator=sdld.TMLE(outcome_learner=Counted(), folds=2)
+    )
+    assert result.tree.splits.loc[1, "variable"] == "sex"
+    assert "from cross-fitted influence values" in " ".join(result.summary().split())
+    assert len(fits) == 6 + (6 + 2) * len(result.nodes)  # The discovery rows once, then each node and time.
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"outcome_learner": KNeighborsClassifier()}, "learns fractions through weights"),
+        ({"treatment_learner": LinearSVC()}, "no probabilities"),
+        ({"outcome_learner": LinearRegression}, "an object with fit and predict"),
+        ({"outcome_learner": sdld.Stack(["SL.glm"])}, "an object with fit and predict"),
+        ({"folds": 1}, "2 or more"),
+    ],
+)
+def test_an_unfit_learner_is_refused_before_fitting(options, message):
+    with pytest.raises(sdld.DataError, match=message):
+        sdld.TMLE(**options)
+
+
+def test_a_bootstrap_needs_a_learner_that_takes_weights(frame, study_of):
+    with pytest.raises(sdld.DataError, match="takes no sample_weight"):
+        sdld.discover(
+            study_of(frame), estimator=sdld.TMLE(outcome_learner=KNeighborsRegressor()), bootstrap=5
+        )

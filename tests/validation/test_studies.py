@@ -1,0 +1,49 @@
+"""Small seeded runs of the simulation studies. Bounds are three to four Monte Carlo errors wide."""
+
+import numpy as np
+import pytest
+
+from validation.studies import bias, coverage, false_trees, trees
+from validation.studies.runner import Runner
+
+run = Runner()
+
+
+def test_the_papers_simulation():
+    right, _, _, first, similarity = run(8, trees.five_measures).T
+    assert first.all()
+    assert right.sum() >= 5
+    assert similarity.mean() > 0.9
+
+
+def test_the_error_falls_as_the_sample_grows():
+    assert run(3, trees.squared_error, 16_000).mean() < run(6, trees.squared_error, 1500).mean() / 2
+
+
+@pytest.mark.parametrize(("design", "least"), [("paper", 7), ("two levels", 7), ("weak", 3)])
+def test_the_test_selects_the_right_tree(design, least):
+    assert run(8, trees.is_right, design, 0.01).sum() >= least
+
+
+@pytest.mark.parametrize("design", [1, 3, 4])
+def test_p_values_are_about_uniform_without_heterogeneity(design):
+    p = run(50, false_trees.root_p_value, design)
+    assert (p <= 0.05).sum() <= 8
+    assert p.mean() == pytest.approx(0.5, abs=0.15)
+
+
+def test_honest_intervals_cover():
+    assert (run(30, coverage.covered, "good").mean(axis=(0, 2)) > 0.84).all()
+
+
+def test_tmle_survives_either_set_of_wrong_models():
+    errors = run(30, bias.with_wrong_models)[..., 0]
+    z = np.abs(errors.mean(axis=0)) / (errors.std(axis=0, ddof=1) / np.sqrt(len(errors)))
+    assert (z[:3] < 4).all()
+    assert (z[3:] > 10).all()
+
+
+def test_learners_remove_the_bias_of_main_effects():
+    main_effects, *learned = np.abs(run(2, bias.with_learners)[..., 0].mean(axis=0))
+    assert main_effects > 1
+    assert max(learned) < 0.3

@@ -1,0 +1,1 @@
+"""Speed against R's ltmle, and scale: `python -m validation.benchmark --help`."""

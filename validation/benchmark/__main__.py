@@ -1,0 +1,24 @@
+"""Time sdld, and print the tables. `speed` needs R with ltmle."""
+
+import argparse
+import warnings
+
+import sdld
+from validation.benchmark import scale, speed
+from validation.markdown import as_markdown
+
+PARTS = {
+    part.__name__: part
+    for part in (speed.speed, speed.floor, speed.start_up, scale.scale, scale.preparing, scale.stability)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last")
+    names = parser.parse_args().parts or list(PARTS)[:-1]
+    if unknown := set(names) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    warnings.simplefilter("ignore", sdld.r.RWarning)
+    warnings.simplefilter("ignore", sdld.DataWarning)
+    for name in names:
+        print(f"{PARTS[name].__doc__}\n\n{as_markdown(PARTS[name]())}\n", flush=True)
