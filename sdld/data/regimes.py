@@ -39,6 +39,8 @@ class Regime:
         The position of the first treatment that departs from the regime, else the column count.
     followers : (people,)
         Who followed it until their final outcome was known, with a positive weight.
+    stated : (periods, people)
+        For a regime given as a table, its values also after a person left; NaN where it has none.
     """
 
     name: str
@@ -47,12 +49,17 @@ class Regime:
     treatments: Floats
     deviates: Ints
     followers: Mask
+    stated: Floats | None = None
 
     def within(self, study: Study) -> Regime:
         """Return the regime in a study that was cut short."""
         deviates, periods = np.minimum(self.deviates, len(study._cohort.columns)), study.periods
         static, treatments = self.static and self.static[:periods], self.treatments[:periods]
-        return Regime(self.name, self.description, static, treatments, deviates, _followers(study, deviates))
+        followers, stated = (
+            _followers(study, deviates),
+            None if self.stated is None else self.stated[:periods],
+        )
+        return Regime(self.name, self.description, static, treatments, deviates, followers, stated)
 
 
 def read_regimes(study: Study, treated: RegimeLike, control: RegimeLike | None) -> tuple[Regime, ...]:
@@ -89,8 +96,9 @@ def read_regime(study: Study, given: Any, argument: str) -> Regime:
     for column in reversed(columns):
         departs = cohort.at_risk(column.position) & (column.values != treatments[column.period])
         deviates += departs * (column.position - deviates)
+    stated = None if table is None else np.array([yes_no(values) for _, values in table.items()])
     return Regime(
-        argument, _describe(given, static), static, treatments, deviates, _followers(study, deviates)
+        argument, _describe(given, static), static, treatments, deviates, _followers(study, deviates), stated
     )
 
 
