@@ -5,14 +5,20 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from sdld.data.arrays import Floats, Ints
+from sdld.data.errors import warn
 from sdld.estimators.interface import Fit
-from sdld.estimators.variance import standard_error, vanishes
+from sdld.estimators.variance import contrast_error, standard_error, vanishes
 
 # Under this many independent units ltmle uses Student's t.
 _FEW_UNITS = 100
+NO_ROBUST_VARIANCE = (
+    "The robust covariance is not positive definite, or not finite. The standard errors come from the "
+    "influence values alone, and may be too small."
+)
 
 
 class Interval(NamedTuple):
@@ -27,11 +33,13 @@ class Interval(NamedTuple):
 
 def measures(fit: Fit, cluster: Ints | None, ratios: bool) -> dict[str, Interval]:
     """Return each regime's mean and, with two regimes, their contrasts."""
+    if fit.covariance is not None and np.isnan(fit.covariance).any():
+        warn(NO_ROBUST_VARIANCE)
     low, high = fit.outcome_range
-    means = zip(("treatment", "control"), fit.means, fit.influence, strict=False)
-    rows = {name: _wald(mean, influence, cluster, (low, high)) for name, mean, influence in means}
+    means = zip(("treatment", "control"), fit.means, np.eye(len(fit.means)), strict=False)
+    rows = {name: wald(mean, fit, contrast, cluster, (low, high)) for name, mean, contrast in means}
     if len(fit.means) == 2:
-        rows["ATE"] = _wald(fit.effect, fit.effect_influence, cluster, (low - high, high - low))
+        rows["ATE"] = wald(fit.effect, fit, (1, -1), cluster, (low - high, high - low))
         if ratios:
             risk = fit.means
             with np.errstate(all="ignore"):
@@ -40,13 +48,14 @@ def measures(fit: Fit, cluster: Ints | None, ratios: bool) -> dict[str, Interval
     return rows
 
 
-def _wald(
-    estimate: float, influence: Floats, cluster: Ints | None, possible: tuple[float, float]
+def wald(
+    estimate: float, fit: Fit, contrast: ArrayLike, cluster: Ints | None, possible: tuple[float, float]
 ) -> Interval:
-    error = standard_error(influence, cluster)
+    """Return the interval of an estimate whose derivatives by a fit's means are `contrast`."""
+    error = contrast_error(fit, contrast, cluster)
     if vanishes(error, possible if np.isfinite(possible).all() else (0, 1)):
         return Interval(float(estimate))
-    units = len(influence) if cluster is None else len(np.unique(cluster))
+    units = fit.influence.shape[1] if cluster is None else len(np.unique(cluster))
     z = -abs(estimate) / error
     if units < _FEW_UNITS:
         quantile, tail = special.stdtrit(units - 1, 0.975), special.stdtr(units - 1, z)
@@ -60,7 +69,6 @@ def _ratio(logs: Floats, slopes: Floats, fit: Fit, cluster: Ints | None) -> Inte
     """Return a ratio by the delta method. Its standard error stays on the log scale."""
     if any(vanishes(standard_error(each, cluster), (0, 1)) for each in fit.influence):  # A risk is 0 or 1.
         return Interval()
-    influence = slopes[0] * fit.influence[0] - slopes[1] * fit.influence[1]
-    log = _wald(logs[0] - logs[1], influence, cluster, (-np.inf, np.inf))
+    log = wald(logs[0] - logs[1], fit, slopes * [1, -1], cluster, (-np.inf, np.inf))
     estimate, low, high = np.exp([log.estimate, log.ci_low, log.ci_high]).tolist()
     return Interval(estimate, log.std_error, low, high, log.p_value)

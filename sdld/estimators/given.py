@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.arrays import Floats
+from sdld.data.arrays import Floats, Mask
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, listing, some_rows, suggestion
 from sdld.data.frames import aligned, aligned_column
@@ -16,6 +16,7 @@ from sdld.data.regimes import Regime, apply_rule
 from sdld.data.study import Study
 from sdld.data.timeline import Role
 from sdld.data.values import read_numbers
+from sdld.estimators.histories import prescriptions
 from sdld.estimators.options import Deterministic, WeightingOptions
 
 
@@ -23,6 +24,7 @@ def given_chances(study: Study, regimes: Sequence[Regime], options: WeightingOpt
     """Return, by position, the chance that a column is 1 (treated, or still observed); NaN if unknown.
 
     Each array is (1 + regimes, people): given the observed treatments, then given each regime's.
+    For a robust variance the regimes' rows go on past dropout, as far as the chances can be told.
     """
     cohort = study._cohort
     columns = {column.name: column for column in cohort.intervened_on}
@@ -35,8 +37,12 @@ def given_chances(study: Study, regimes: Sequence[Regime], options: WeightingOpt
         chances = np.full((1 + len(regimes), len(cohort)), np.nan)
         if options.deterministic is not None:
             for row, treatments in enumerate([None, *(regime.treatments for regime in regimes)]):
-                chances[row, at_risk] = _deterministic(study, column, options.deterministic, treatments)
-            _check(study, column, chances, "deterministic")
+                chances[row, at_risk] = _deterministic(
+                    study, column, options.deterministic, treatments, at_risk
+                )
+            check_chances(study, column, chances, "deterministic")
+            if options._is_robust:
+                chances[1:, ~at_risk] = _after_leaving(study, column, options.deterministic, regimes)
         if name in known:
             stated = _numbers(known[name][at_risk])
             chances[:, at_risk] = np.where(np.isnan(chances[:, at_risk]), stated, chances[:, at_risk])
@@ -45,7 +51,10 @@ def given_chances(study: Study, regimes: Sequence[Regime], options: WeightingOpt
                     f"probabilities for {name!r} is missing in {some_rows(study._labels[missing])}. "
                     "Give a value for everyone still at risk."
                 )
-            _check(study, column, chances, "probabilities")
+            check_chances(study, column, chances, "probabilities")
+            if options._is_robust and at_risk.any():
+                _check_holds_under_regimes(study, column, stated)
+                chances[1:] = np.where(np.isnan(chances[1:]), np.nanmean(stated), chances[1:])
         if not np.isnan(chances).all():
             given[column.position] = chances
     return given
@@ -79,11 +88,33 @@ def known_probabilities(study: Study, probabilities: Any) -> dict[str, pd.Series
     return known
 
 
-def _deterministic(study: Study, column: Column, rule: Deterministic, treatments: Floats | None) -> Floats:
-    """Apply the rule to everyone at risk, given their observed treatments or a regime's."""
-    at_risk = study._cohort.at_risk(column.position)
+def _after_leaving(study: Study, column: Column, rule: Deterministic, regimes: Sequence[Regime]) -> Floats:
+    """Apply the rule under each regime to those no longer at risk; a function needs their history."""
+    cohort = study._cohort
+    left = ~cohort.at_risk(column.position)
+    asked = left & cohort.at_risk(cohort.history_ends(column.position)) if callable(rule) else left
+    chances = np.full((len(regimes), len(cohort)), np.nan)
+    for row, regime in enumerate(regimes if asked.any() else ()):
+        chances[row, asked] = _deterministic(study, column, rule, prescriptions(cohort, regime), asked)
+    return chances[:, left]
+
+
+def _check_holds_under_regimes(study: Study, column: Column, stated: Floats) -> None:
+    first = study._cohort.with_role(Role.TREATMENT)[0]
+    if column.position > first.position and np.nanmax(stated) > np.nanmin(stated):
+        raise DataError(
+            f"A robust variance needs each person's chance at {column.name!r} had they followed the regime, "
+            "but probabilities gives it for the treatments they took. Give one number, or use variance='ic'."
+        )
+
+
+def _deterministic(
+    study: Study, column: Column, rule: Deterministic, treatments: Floats | None, at_risk: Mask
+) -> Floats:
+    """Apply the rule to some people, given their observed treatments or a regime's."""
     if callable(rule):
-        history = study._history(column.position, at_risk, treatments)
+        taken = None if treatments is None else np.nan_to_num(treatments)
+        history = study._history(column.position, at_risk, taken)
         return _numbers(apply_rule(rule, history, column.name, "deterministic"))
     if column.role is not Role.TREATMENT or column.period == 0:
         return np.full(at_risk.sum(), np.nan)
@@ -96,7 +127,8 @@ def _numbers(values: pd.Series) -> Floats:
     return read_numbers(values, "Give probabilities between 0 and 1.")
 
 
-def _check(study: Study, column: Column, chances: Floats, argument: str) -> None:
+def check_chances(study: Study, column: Column, chances: Floats, argument: str) -> None:
+    """Refuse given chances that are no probabilities, or that rule out what happened."""
     if (outside := np.asarray(((chances < 0) | (chances > 1)).any(axis=0))).any():
         raise DataError(
             f"{argument} for {column.name!r} is outside [0, 1] in {some_rows(study._labels[outside])}. "

@@ -46,6 +46,8 @@ class Fit:
         The values that the models took as 0 and 1.
     find_g
         Computes `g`, which most fits of a search never need.
+    find_covariance
+        Computes `covariance`; None unless a robust variance was asked for.
     """
 
     means: Floats
@@ -54,6 +56,12 @@ class Fit:
     find_g: Callable[[], Floats] | None = None
     g_bounds: tuple[float, float] = (0.0, 1.0)
     models: Mapping[ModelKey, FittedModel] = field(default_factory=dict)
+    find_covariance: Callable[[], Floats] | None = None
+
+    @cached_property
+    def covariance(self) -> Floats | None:
+        """The robust covariance of the means, NaN if it cannot be had. Read it through `contrast_error`."""
+        return None if self.find_covariance is None else self.find_covariance()
 
     @cached_property
     def g(self) -> Floats | None:

@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from sdld.data.arrays import Floats
 from sdld.data.errors import one_of
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
@@ -16,7 +15,7 @@ from sdld.estimators.interface import Fitter
 from sdld.estimators.options import WeightingOptions
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
-from sdld.estimators.weighting import weighted_fitter
+from sdld.estimators.weighting import Solution, weighted_fitter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -51,7 +50,7 @@ class IPW(WeightingOptions):
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
         return weighted_fitter(study, regimes, self, [], self._solve)
 
-    def _solve(self, sample: Sample, propensity: Propensity) -> tuple[Floats, Floats]:
+    def _solve(self, sample: Sample, propensity: Propensity) -> Solution:
         regimes = sample.plan.regimes
         means, influence = np.zeros(len(regimes)), np.zeros((len(regimes), len(sample)))
         for number, regime in enumerate(regimes):
@@ -68,4 +67,4 @@ class IPW(WeightingOptions):
                     derivative, residual = regression.propagate(None, by_log_g[: len(slopes)] * slopes)
                     influence[number, regression.rows] += derivative * residual
                 influence[number] *= len(sample) / weights.sum()
-        return means, influence
+        return Solution(means, influence)

@@ -93,6 +93,11 @@ class WeightingOptions(ModelOptions):
         if self.deterministic is not None and not callable(self.deterministic):
             one_of(self.deterministic, "deterministic", ("maintain_treatment", "maintain_control"))
 
+    @property
+    def _is_robust(self) -> bool:
+        """Whether the variance needs g under each regime for everyone, and not for its followers alone."""
+        return False
+
     def _bounds(self, people: int) -> tuple[float, float]:
         """Return the bounds on g for a fit of some size; the adaptive one is from Gruber et al. (2022)."""
         if self.g_bounds == "adaptive":

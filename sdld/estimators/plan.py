@@ -24,6 +24,7 @@ class Model:
     """A regression on some rows of the plan's design.
 
     A regime changes the terms `shifted` (counted within the model) by the plan's rows `shifts`.
+    Without a `formula` the terms are the intercept and the main effects of `defaults`.
     """
 
     column: Column
@@ -32,6 +33,8 @@ class Model:
     shifted: Ints
     shifts: Ints
     learner: Any
+    defaults: Sequence[Column] = ()
+    formula: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +107,22 @@ def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, ta
             in_model,
             in_plan,
             options._learner(target.role),
+            defaults,
+            formulas.get(target.position),
         )
     design = np.vstack(parts) if len(parts) > 1 else cohort.design
     return Plan(cohort, regimes, options, design, np.stack(shifts, axis=1), models)
+
+
+def main_effects_model(plan: Plan, target: Column, extra: int) -> Model:
+    """Return a GLM on a column's default terms and one more row of the design."""
+    cohort = plan.cohort
+    defaults = default_columns(cohort, target, plan.options)
+    terms = [0, *(term for column in defaults for term in column.terms)]
+    treatments = [column.terms.start for column in cohort.with_role(Role.TREATMENT)]
+    _, in_model, in_plan = np.intersect1d(terms, treatments, return_indices=True)
+    names = (*(cohort.term_names[term] for term in terms), "extra")
+    return Model(target, np.array([*terms, extra]), names, in_model, in_plan, None)
 
 
 def default_columns(cohort: Cohort, target: Column, options: ModelOptions) -> list[Column]:

@@ -18,11 +18,18 @@ class Propensity:
     """The chance to follow each regime and stay observed: the paper's g_{A,C}.
 
     Only followers' g enters an estimate, and a follower's history is the regime's. So one product, along
-    each person's own history, serves every regime that shares the models.
+    each person's own history, serves every regime that shares the models. `by_regime` is for given
+    chances that have no such common value.
     """
 
-    def __init__(self, sample: Sample, given: Mapping[int, Floats], bounds: tuple[float, float]) -> None:
-        self._sample, self.bounds = sample, bounds
+    def __init__(
+        self,
+        sample: Sample,
+        given: Mapping[int, Floats],
+        bounds: tuple[float, float],
+        by_regime: bool = False,
+    ) -> None:
+        self._sample, self.bounds, self._stated = sample, bounds, given
         self._columns = sample.cohort.intervened_on
         self._given = {
             position: chances[:, sample.rows[: sample.at_risk(position)]]
@@ -31,9 +38,9 @@ class Propensity:
         regimes = range(len(sample.plan.regimes))
         strata = list(regimes) if sample.plan.options.stratify else [None]
         models = [[self._regress(column, stratum) for column in self._columns] for stratum in strata]
-        products = [self._product(each, None) for each in models]
         self._models = [models[regime % len(strata)] for regime in regimes]
-        self._own = [products[regime % len(strata)] for regime in regimes]
+        products = self.of_everyone() if by_regime else [self._product(each, None) for each in models]
+        self._own = [products[regime % len(products)] for regime in regimes]
 
     def of_followers(self, regime: int, position: int) -> Floats:
         """Return the unbounded product over the columns before a position; right for followers only."""
@@ -45,6 +52,17 @@ class Propensity:
         It is not bounded, and keeps its last value after a person's dropout or event.
         """
         return np.array([self._product(models, regime) for regime, models in enumerate(self._models)])
+
+    def factors(self, regime: int) -> Iterator[tuple[Column, Regression | None, Floats]]:
+        """Yield each column, its model, and everyone's given chance under a regime, NaN if there is none."""
+        rows = self._sample.rows
+        for column, regression in zip(self._columns, self._models[regime], strict=True):
+            stated = self._stated.get(column.position)
+            yield (
+                column,
+                regression,
+                np.full(len(rows), np.nan) if stated is None else stated[1 + regime, rows],
+            )
 
     def slopes(self, regime: int) -> Iterator[tuple[Regression, Floats]]:
         """Yield each model, with the derivative of a follower's log g by its logits."""

@@ -67,6 +67,15 @@ class Regression(ABC):
     def logits(self, regime: int | None, count: int) -> Floats:
         """Predict for the first `count` people, had they followed a regime so far; with None, as they are."""
 
+    @abstractmethod
+    def logits_at(self, terms: Floats) -> Floats:
+        """Predict for everyone, at other values of the model's terms."""
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the prediction needs no history."""
+        return False
+
     def logits_by_fold(self, regime: int, count: int) -> Floats | None:
         """Return `logits` from each fold's model, if there are folds."""
         return None
@@ -87,6 +96,24 @@ class _Constant(Regression):
         value = self.response.max()
         return np.full(count, logit(value) if self.model.column.is_intervened_on else _bounded_logit(value))
 
+    def logits_at(self, terms: Floats) -> Floats:
+        return self.logits(None, terms.shape[1])
+
+    @property
+    def is_constant(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Stated(Regression):
+    """No model: the response, a value for everyone, is its own prediction."""
+
+    def logits(self, regime: int | None, count: int) -> Floats:
+        return _bounded_logit(self.response[:count])
+
+    def logits_at(self, terms: Floats) -> Floats:
+        return _bounded_logit(self.response)
+
 
 @dataclass(frozen=True, eq=False)
 class _Logit(Regression):
@@ -98,6 +125,9 @@ class _Logit(Regression):
         if regime is None or not len(model.shifted):
             return observed
         return observed + beta[model.shifted] @ self.sample.shifts[regime, model.shifts, :count]
+
+    def logits_at(self, terms: Floats) -> Floats:
+        return self.fit.coefficients @ terms
 
     def propagate(self, regime: int | None, slopes: Floats) -> tuple[Floats, Floats]:
         if not len(self.fit.kept):
@@ -157,6 +187,13 @@ class _Learned(Regression):
 
     def logits(self, regime: int | None, count: int) -> Floats:
         return self.logits_by_fold(regime, count)[self.sample.folds[:count], np.arange(count)]
+
+    def logits_at(self, terms: Floats) -> Floats:
+        features, predictions = _features(self.model, terms), np.zeros(terms.shape[1])
+        for fold, trained in enumerate(self.trained):
+            if (held_out := self.sample.folds == fold).any():
+                predictions[held_out] = predict(trained, features[held_out])
+        return _bounded_logit(predictions)
 
     def logits_by_fold(self, regime: int | None, count: int) -> Floats:
         if regime not in self.predicted:

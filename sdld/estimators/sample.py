@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from sdld.data.arrays import Floats, Ints
+from sdld.data.arrays import Floats, Ints, Mask
 from sdld.estimators.interface import Fit, FittedModel, ModelKey, NotEstimableError
 from sdld.estimators.plan import Model, Plan
 
@@ -65,6 +66,32 @@ class Sample:
         """Return those who reach a column at risk and on a regime."""
         return np.flatnonzero(self._deviates[regime][: self.at_risk(position)] >= position)
 
+    def settled(self, position: int) -> Mask:
+        """Mark those who left before a column with their outcome known, as after an event."""
+        return (np.arange(len(self)) >= self.at_risk(position)) & self.cohort.observed[self.rows]
+
+    def following_or_settled(self, regime: int, position: int) -> Ints:
+        """Return `following`, and those who kept to the regime until their outcome was settled."""
+        uncensored = (np.arange(len(self)) < self.at_risk(position)) | self.settled(position)
+        return np.flatnonzero(uncensored & (self._deviates[regime] >= position))
+
+    def with_terms(self, plan: Plan, terms: Floats) -> Sample:
+        """Return these people for other regressions, with further rows of the design."""
+        other = copy.copy(self)
+        other.plan, other.design = plan, np.vstack([self.design, terms])
+        other.start, other.models = {}, {}
+        return other
+
+    def in_given_order(self, values: Floats) -> Floats:
+        """Return values, whose last axis is the people, in the caller's row order."""
+        return values.take(self._back, axis=-1)
+
+    @cached_property
+    def _back(self) -> Ints:
+        back = np.empty_like(self._order)
+        back[self._order] = np.arange(len(back))
+        return back
+
     @cached_property
     def folds(self) -> Ints:
         """Each person's fold for cross-fitting."""
@@ -82,6 +109,7 @@ class Sample:
         influence: Floats,
         g: Callable[[], Floats] | None = None,
         g_bounds: tuple[float, float] = (0, 1),
+        covariance: Callable[[], Floats] | None = None,
     ) -> Fit:
         """Return results in the outcome's units and the caller's row order."""
         if not (np.isfinite(means).all() and np.isfinite(influence).all()):
@@ -89,15 +117,14 @@ class Sample:
                 "the estimate is not finite; a follower's g may be 0, so bound it above 0"
             )
         low, high = self.outcome_range
-        back = np.empty_like(self._order)
-        back[self._order] = np.arange(len(back))
         return Fit(
             low + (high - low) * means,
-            (high - low) * influence.take(back, axis=-1),
+            (high - low) * self.in_given_order(influence),
             self.outcome_range,
-            None if g is None else lambda: g().take(back, axis=-1),
+            None if g is None else lambda: self.in_given_order(g()),
             g_bounds,
             self.models,
+            None if covariance is None else lambda: (high - low) ** 2 * covariance(),
         )
 
     def _rebase_factors(self) -> None:

@@ -2,16 +2,66 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
-from sdld.data.arrays import Floats
+from sdld.data.arrays import Floats, Ints
 from sdld.estimators.glm import expit
 from sdld.estimators.propensity import Propensity
-from sdld.estimators.regression import Regression
-from sdld.estimators.sample import Sample
-from sdld.estimators.targeting import Followers, target
+from sdld.estimators.regression import Regression, Stated
+from sdld.estimators.sample import Rows, Sample
+from sdld.estimators.targeting import Followers, target, target_jointly
+from sdld.estimators.working import WorkingModel
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The outcome whose means are wanted. Arrays are in a sample's order, on the scale of 0 to 1.
+
+    Attributes
+    ----------
+    blocks
+        The position of each block up to the outcome's.
+    working
+        A model over which targeting pools the regimes. Without one, each regime has its own shift.
+    known
+        By block, (1 + regimes, people) expected outcomes that need no model, else NaN: given the observed
+        treatments, then given each regime's.
+    is_own_prediction
+        Whether the outcome stands in for the last block's regression.
+    is_targeted
+        If not, nothing is shifted, but the residuals are still kept.
+    """
+
+    outcome: Floats
+    blocks: Sequence[int]
+    regimes: Sequence[int]
+    working: WorkingModel | None = None
+    known: Mapping[int, Floats] = field(default_factory=dict)
+    is_own_prediction: bool = False
+    is_targeted: bool = True
+
+    @classmethod
+    def final(cls, sample: Sample) -> Goal:
+        """Return the final outcome, under every regime."""
+        blocks = [block[0].position for block in sample.cohort.blocks]
+        return cls(sample.outcome, blocks, range(len(sample.plan.regimes)))
+
+
+class Update(NamedTuple):
+    """What targeting does to logits: it bounds their size, then adds a number, or one for each person."""
+
+    shift: float | Floats = 0.0
+    bound: float = np.inf
+
+    def apply(self, logits: Floats, people: Rows) -> Floats:
+        """Return the predictions of those people whose logits these are."""
+        shift = self.shift[people] if isinstance(self.shift, np.ndarray) else self.shift
+        return expit((logits if self.bound == np.inf else logits.clip(-self.bound, self.bound)) + shift)
 
 
 @dataclass(eq=False)
@@ -30,79 +80,123 @@ class Expectation:
         from, so that no person's outcome ever reaches the models that predict for them.
     steps
         In time order, each block's regression and its predictions.
+    updates
+        By position, each block's regression and what targeting did to it.
     """
 
+    regime: int
     prediction: Floats
     residuals: Floats
     by_fold: Floats | None = None
     steps: list[tuple[Regression, Floats]] = field(default_factory=list)
+    updates: dict[int, tuple[Regression, Update]] = field(default_factory=dict)
 
 
-def regress_backwards(sample: Sample, propensity: Propensity | None) -> list[Expectation]:
+def regress_backwards(
+    sample: Sample, propensity: Propensity | None, goal: Goal | None = None
+) -> list[Expectation]:
     """Return each regime's pass: targeted if there is a propensity, else plain g-computation."""
-    passes = [Expectation(sample.outcome, np.zeros(len(sample))) for _ in sample.plan.regimes]
-    for block in reversed(sample.cohort.blocks):
-        position = block[0].position
-        count = sample.at_risk(sample.cohort.history_ends(position))
-        if not count:  # Everyone has had the event, and keeps the value 1.
+    goal = goal or Goal.final(sample)
+    passes = [Expectation(regime, goal.outcome, np.zeros(len(sample))) for regime in goal.regimes]
+    for position in reversed(goal.blocks):
+        count, known = sample.at_risk(sample.cohort.history_ends(position)), goal.known.get(position)
+        if not count and known is None:  # Everyone has had the event, and keeps the value 1.
             for each in passes:
                 each.prediction, each.by_fold = np.ones(len(sample)), None
             continue
-        regressions = _regress(sample, position, passes, is_last=block is sample.cohort.blocks[-1])
-        logits = [regression.logits(number, count) for number, regression in enumerate(regressions)]
-        shifts, bound = np.zeros(len(passes)), np.inf
+        regressions = _regress(sample, goal, position, passes)
+        logits = [
+            _with_known(regression.logits(each.regime, count), known, each.regime)
+            for each, regression in zip(passes, regressions, strict=True)
+        ]
+        updates = [Update()] * len(passes)
         if propensity is not None:
-            shifts, bound = _target(sample, propensity, position, logits, passes)
-        for number, (each, regression) in enumerate(zip(passes, regressions, strict=True)):
-            each.prediction = _predictions(logits[number], shifts[number], bound, len(sample))
-            by_fold = regression.logits_by_fold(number, count)
-            each.by_fold = (
-                None if by_fold is None else _predictions(by_fold, shifts[number], bound, len(sample))
-            )
+            updates = _target(sample, propensity, goal, position, logits, passes)
+        for each, regression, initial, update in zip(passes, regressions, logits, updates, strict=True):
+            each.prediction = _predictions(initial, update, len(sample))
+            each.by_fold = regression.logits_by_fold(each.regime, count)
+            if each.by_fold is not None:
+                each.by_fold = _predictions(
+                    _with_known(each.by_fold, known, each.regime), update, len(sample)
+                )
             each.steps.insert(0, (regression, each.prediction[:count]))
+            each.updates[position] = regression, update
     return passes
 
 
-def _regress(sample: Sample, position: int, passes: list[Expectation], is_last: bool) -> list[Regression]:
-    model, everyone = sample.plan.models[position], slice(sample.at_risk(position))
-    stratify = sample.plan.options.stratify
+def _regress(sample: Sample, goal: Goal, position: int, passes: list[Expectation]) -> list[Regression]:
+    model, known = sample.plan.models[position], goal.known.get(position)
+    stratify, is_last = sample.plan.options.stratify, position == goal.blocks[-1]
+
+    def fitted(response: Floats, regime: int | None) -> Regression:
+        rows: Rows = slice(sample.at_risk(position))
+        if stratify and regime is not None:
+            rows = sample.following(regime, position)
+        if known is not None:
+            needed = known[1:] if regime is None else known[1 + regime]
+            if not np.isnan(needed[..., : sample.at_risk(sample.cohort.history_ends(position))]).any():
+                return Stated(sample, model, rows, goal.outcome)  # The known values replace all of these.
+            rows = np.arange(len(sample))[rows][np.isnan(known[0, rows])]
+        return Regression.fitted(sample, model, rows, response, regime)
+
+    if is_last and goal.is_own_prediction:
+        return [Stated(sample, model, slice(None), goal.outcome)] * len(passes)
     if is_last and not stratify:  # The regimes have the same rows and the same response.
-        return [Regression.fitted(sample, model, everyone, sample.outcome, None)] * len(passes)
-    return [
-        Regression.fitted(
-            sample,
-            model,
-            sample.following(number, position) if stratify else everyone,
-            each.prediction if each.by_fold is None else each.by_fold,
-            number,
-        )
-        for number, each in enumerate(passes)
-    ]
+        return [fitted(goal.outcome, None)] * len(passes)
+    return [fitted(each.prediction if each.by_fold is None else each.by_fold, each.regime) for each in passes]
+
+
+def _with_known(logits: Floats, known: Floats | None, regime: int) -> Floats:
+    """Return logits for everyone, with the known values in their places."""
+    if known is None:
+        return logits
+    everyone = np.full((*logits.shape[:-1], known.shape[1]), np.inf)
+    everyone[..., : logits.shape[-1]] = logits
+    return np.where(np.isnan(known[1 + regime]), everyone, logit(known[1 + regime]))
 
 
 def _target(
-    sample: Sample, propensity: Propensity, position: int, logits: list[Floats], passes: list[Expectation]
-) -> tuple[Floats, float]:
-    """Return what `target` does, and add what the followers are left with to the residuals."""
-    people = [sample.following(number, position) for number in range(len(passes))]
-    if sample.cohort.weights is not None:
-        people = [rows[sample.weights[rows] > 0] for rows in people]
-    g = [propensity.of_followers(k, position)[rows].clip(*propensity.bounds) for k, rows in enumerate(people)]
-    groups = [
-        Followers(logits[k][rows], passes[k].prediction[rows], sample.weights[rows] / g[k])
-        for k, rows in enumerate(people)
-    ]
-    shifts, bound = target(groups, like_r=not sample.is_refit)
+    sample: Sample,
+    propensity: Propensity,
+    goal: Goal,
+    position: int,
+    logits: list[Floats],
+    passes: list[Expectation],
+) -> list[Update]:
+    """Return each pass's update, and add what the followers are left with to the residuals."""
+    known, working = goal.known.get(position), goal.working
+    people, g, groups = [], [], []
+    for each, initial in zip(passes, logits, strict=True):
+        weights = sample.weights if working is None else sample.weights * working.weights[each.regime]
+        rows = (sample.following if known is None else sample.following_or_settled)(each.regime, position)
+        if sample.cohort.weights is not None or working is not None:
+            rows = rows[weights[rows] > 0]
+        modelled = None if known is None else (rows < sample.at_risk(position)) & np.isnan(known[0, rows])
+        people.append(rows)
+        g.append(propensity.of_followers(each.regime, position)[rows].clip(*propensity.bounds))
+        groups.append(Followers(initial[rows], each.prediction[rows], weights[rows] / g[-1], modelled))
+    updates = _updates(sample, goal, people, groups)
     for k, (rows, group) in enumerate(zip(people, groups, strict=True)):
-        passes[k].residuals[rows] += (
-            group.response - _predictions(group.offset, shifts[k], bound, len(rows))
-        ) / g[k]
-    return shifts, bound
+        passes[k].residuals[rows] += (group.response - updates[k].apply(group.offset, rows)) / g[k]
+    return updates
 
 
-def _predictions(logits: Floats, shift: float, bound: float, people: int) -> Floats:
+def _updates(sample: Sample, goal: Goal, people: list[Ints], groups: list[Followers]) -> list[Update]:
+    if not goal.is_targeted:
+        return [Update()] * len(groups)
+    if goal.working is None:
+        shifts, bound = target(groups, like_r=not sample.is_refit)
+        return [Update(shift, bound) for shift in shifts]
+    terms = goal.working.design[list(goal.regimes)]
+    design = np.hstack([each[:, rows] for each, rows in zip(terms, people, strict=True)])
+    sizes = np.abs(terms).mean(axis=(0, 2))
+    coefficients, bound = target_jointly(groups, design, np.where(sizes > 0, sizes, 1))
+    return [Update(coefficients @ each, bound) for each in terms]
+
+
+def _predictions(logits: Floats, update: Update, people: int) -> Floats:
     """Return predictions for everyone. Those without a logit are past an event, and have the value 1."""
-    predictions = expit((logits if bound == np.inf else logits.clip(-bound, bound)) + shift)
+    predictions = update.apply(logits, slice(logits.shape[-1]))
     if logits.shape[-1] == people:
         return predictions
     return np.concatenate([predictions, np.ones((*logits.shape[:-1], people - logits.shape[-1]))], axis=-1)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-from sdld.data.arrays import Floats
-from sdld.data.errors import whole_number
+from sdld.data.cohort import Cohort
+from sdld.data.errors import DataError, one_of, whole_number
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.data.timeline import Role
@@ -17,14 +18,15 @@ from sdld.estimators.interface import Fitter
 from sdld.estimators.learners import check_learner
 from sdld.estimators.options import WeightingOptions
 from sdld.estimators.propensity import Propensity
+from sdld.estimators.robust import covariance_of_means
 from sdld.estimators.sample import Sample
-from sdld.estimators.sequential import regress_backwards
-from sdld.estimators.weighting import weighted_fitter
+from sdld.estimators.sequential import Expectation, Goal, regress_backwards
+from sdld.estimators.weighting import Solution, weighted_fitter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class TMLE(WeightingOptions):
-    """Longitudinal TMLE, as in R's ``ltmle`` with ``variance.method="ic"``.
+    """Longitudinal TMLE, as in R's ``ltmle``.
 
     It is consistent if either the outcome models, or the treatment and dropout models, are right.
 
@@ -54,6 +56,11 @@ class TMLE(WeightingOptions):
         given the model's terms, and is cross-fitted.
     folds
         The number of folds for cross-fitting.
+    variance
+        "ic" takes standard errors from the influence values, which understates them where few people
+        could follow a regime. "tmle" and "iptw" also estimate the variance as a mean under the regime
+        (Tran et al. 2023), by TMLE or by weighting, and report the larger error. They need a binary or
+        survival outcome, no clusters and no `stratify`.
 
     Examples
     --------
@@ -68,12 +75,18 @@ class TMLE(WeightingOptions):
     treatment_learner: Any = None
     censoring_learner: Any = None
     folds: int = 5
+    variance: Literal["ic", "tmle", "iptw"] = "ic"
     _name = "TMLE"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._store("folds", whole_number(self.folds, "folds", 2))
+        one_of(self.variance, "variance", ("ic", "tmle", "iptw"))
         self._check_learners(weighted=False)
+
+    @property
+    def _is_robust(self) -> bool:
+        return self.variance != "ic"
 
     @property
     def _learns(self) -> bool:
@@ -91,12 +104,39 @@ class TMLE(WeightingOptions):
 
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
         self._check_learners(weighted=study._cohort.weights is not None)
-        return weighted_fitter(study, regimes, self, [block[0] for block in study._cohort.blocks], _solve)
+        if self._is_robust and (reason := why_not_robust(study._cohort, self.stratify)):
+            raise DataError(f"variance={self.variance!r} does not apply {reason}. Use variance='ic'.")
+        return weighted_fitter(
+            study, regimes, self, [block[0] for block in study._cohort.blocks], self._solve
+        )
+
+    def _solve(self, sample: Sample, propensity: Propensity) -> Solution:
+        goal = Goal.final(sample)
+        return solution(sample, propensity, goal, regress_backwards(sample, propensity, goal), self.variance)
 
 
-def _solve(sample: Sample, propensity: Propensity) -> tuple[Floats, Floats]:
-    passes = regress_backwards(sample, propensity)
+def why_not_robust(cohort: Cohort, stratify: bool) -> str | None:
+    """Say where, and why, the robust variances do not apply; None if they do."""
+    if cohort.outcome_type == "continuous":
+        return "to an outcome that is not 0/1, since it takes the outcome's variance to be Q(1 - Q)"
+    if cohort.cluster is not None:
+        return "to clusters, since it takes people to be independent"
+    if stratify:
+        return "with stratify, since it needs models that also hold for those who left the regime"
+    return None
+
+
+def solution(
+    sample: Sample, propensity: Propensity, goal: Goal, passes: list[Expectation], variance: str
+) -> Solution:
+    """Average each regime's last predictions."""
     predictions = np.array([each.prediction for each in passes])
     means = predictions @ sample.weights / len(sample)
     residuals = np.array([each.residuals for each in passes])
-    return means, sample.weights * (residuals + predictions - means[:, None])
+    return Solution(
+        means,
+        sample.weights * (residuals + predictions - means[:, None]),
+        None
+        if variance == "ic"
+        else partial(covariance_of_means, sample, propensity, goal, passes, variance),
+    )

@@ -1,10 +1,12 @@
-"""Standard errors from influence values."""
+"""Standard errors, from influence values or from a robust covariance."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sdld.data.arrays import Floats, Ints
+from sdld.estimators.interface import Fit
 
 
 def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:
@@ -26,6 +28,19 @@ def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:
 def standard_error(influence: Floats, cluster: Ints | None) -> float:
     """Return the standard error of the estimate that has these influence values."""
     return float(np.linalg.norm(unit_errors(influence, cluster)))
+
+
+def contrast_error(fit: Fit, contrast: ArrayLike, cluster: Ints | None) -> float:
+    """Return the standard error to report for a weighted sum of a fit's means, such as (1, -1).
+
+    It is the larger of the influence values' and the robust one, if the fit has that.
+    """
+    contrast = np.asarray(contrast, dtype=float)
+    error = standard_error(contrast @ fit.influence, cluster)
+    # Where the outcome does not vary, the robust error shows only where the iterations stopped.
+    if fit.find_covariance is None or vanishes(error, (0, 1)):
+        return error
+    return float(np.sqrt(np.fmax(error**2, contrast @ np.asarray(fit.covariance) @ contrast)))
 
 
 def vanishes(error: float, outcome_range: tuple[float, float]) -> bool:

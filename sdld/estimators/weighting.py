@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from sdld.data.arrays import Floats, Ints
 from sdld.data.cohort import Column
@@ -16,12 +17,20 @@ from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
 
 
+class Solution(NamedTuple):
+    """Each regime's mean and influence values, on the scale of 0 to 1 and in a sample's order."""
+
+    means: Floats
+    influence: Floats
+    find_covariance: Callable[[], Floats] | None = None
+
+
 def weighted_fitter(
     study: Study,
     regimes: Sequence[Regime],
     options: WeightingOptions,
     outcome_models: list[Column],
-    solve: Callable[[Sample, Propensity], tuple[Floats, Floats]],
+    solve: Callable[[Sample, Propensity], Solution],
 ) -> Fitter:
     """Return a fitter that estimates g, then has `solve` give the means and their influence values."""
     known = known_probabilities(study, options.probabilities)
@@ -34,6 +43,7 @@ def weighted_fitter(
         propensity = Propensity(
             sample, given, options._bounds(len(rows) if counts is None else int(counts.sum()))
         )
-        return sample.finish(*solve(sample, propensity), propensity.of_everyone, propensity.bounds)
+        means, influence, covariance = solve(sample, propensity)
+        return sample.finish(means, influence, propensity.of_everyone, propensity.bounds, covariance)
 
     return fit

@@ -9,7 +9,7 @@ import numpy as np
 from sdld.data.arrays import Ints, Mask
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.estimators.variance import standard_error, unit_errors, vanishes
+from sdld.estimators.variance import contrast_error, standard_error, unit_errors, vanishes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ def try_split(comparison: Comparison, rows: Ints, left: Mask, start: Fit | None 
         shared = min(map(len, errors))
         variance -= 2 * float(errors[0][:shared] @ errors[1][:shared])
     first, second = (fit for _, fit in children)
+    if first.find_covariance is not None:  # A robust variance, which rules out clusters.
+        variance = sum(contrast_error(fit, (1, -1), None) ** 2 for fit in (first, second))
     if vanishes(np.sqrt(max(variance, 0)), first.outcome_range):
         return None
     return Trial((first.effect - second.effect) ** 2 / variance, tuple(children))
