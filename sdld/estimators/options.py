@@ -33,7 +33,7 @@ class ModelOptions(Estimator):
 
     def __post_init__(self) -> None:
         if self.outcome_range is not None:
-            self._store("outcome_range", _interval(self.outcome_range, "outcome_range"))
+            self._store("outcome_range", checked_interval(self.outcome_range, "outcome_range"))
         if not isinstance(self.stratify, bool | np.bool_):
             raise DataError(f"stratify must be True or False, not {self.stratify!r}.")
         self._store("stratify", bool(self.stratify))
@@ -84,7 +84,7 @@ class WeightingOptions(ModelOptions):
         if isinstance(self.g_bounds, str):
             one_of(self.g_bounds, "g_bounds", ("adaptive",))
         else:
-            low, high = _interval(self.g_bounds, "g_bounds")
+            low, high = checked_interval(self.g_bounds, "g_bounds")
             if low < 0 or high > 1:
                 raise DataError(
                     f"g_bounds are probabilities and must lie within [0, 1], not {self.g_bounds}."
@@ -115,7 +115,8 @@ class WeightingOptions(ModelOptions):
         return replace(super()._until(study), probabilities=known)
 
 
-def _interval(given: Any, name: str) -> tuple[float, float]:
+def checked_interval(given: Any, name: str) -> tuple[float, float]:
+    """Return an option that must be two numbers in order, or refuse it."""
     ends = list(given) if isinstance(given, tuple | list | np.ndarray | pd.Series) else []
     if (
         len(ends) != 2

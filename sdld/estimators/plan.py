@@ -72,7 +72,7 @@ class Plan:
 
 def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, targets: list[Column]) -> Plan:
     """Lay out a model for each target column."""
-    cohort = _truncated(study._cohort, options.outcome_range)
+    cohort = truncated(study._cohort, options.outcome_range)
     targets = [cohort.columns[target.position] for target in targets]
     formulas = formulas_by_position(cohort, options, targets)
     treatments = cohort.with_role(Role.TREATMENT)
@@ -164,7 +164,7 @@ def formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Co
     return formulas
 
 
-def _truncated(cohort: Cohort, outcome_range: tuple[float, float] | None) -> Cohort:
+def truncated(cohort: Cohort, outcome_range: tuple[float, float] | None) -> Cohort:
     """Truncate every outcome to its stated range, also where it serves as a covariate."""
     low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
     if outcome_range is None:

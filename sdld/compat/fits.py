@@ -1,0 +1,217 @@
+"""What the results of `ltmle` and `ltmle_msm` have in common."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.compat.problem import GCOMP_ERRORS, Problem
+from sdld.compat.table import PLACEHOLDER
+from sdld.data.arrays import Floats
+from sdld.data.cohort import Column
+from sdld.data.errors import DataError, listing
+from sdld.data.study import Study
+from sdld.estimators.histories import g_of_everyone
+from sdld.estimators.interface import Fit, FittedModel
+from sdld.estimators.plan import Model
+from sdld.estimators.sequential import Goal
+from sdld.estimators.variance import contrast_error, standard_error
+
+
+class Text(str):
+    """Text that shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def r_name(term: str) -> str:
+    """Return a term's name as R writes it: sitelake for site[lake]."""
+    if term == "Intercept":
+        return "(Intercept)"
+    return re.sub(r"\[([^\]]*)\]", lambda m: m[1].upper() if m[1] in ("True", "False") else m[1], term)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(ABC):
+    """A result. Tables with a row a person keep the data's index."""
+
+    _problem: Problem
+    _fits: Mapping[str, Fit]
+    _goal: Goal
+    _predictions: Floats | None
+
+    @abstractmethod
+    def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
+        """Return estimates, standard errors, 95% intervals and p-values."""
+
+    @abstractmethod
+    def _lines(self, frame: pd.DataFrame) -> Iterator[str]:
+        """Lay out a table of results."""
+
+    def summary(self, estimator: str | None = None) -> str:
+        """Return the results in the layout of R's ``summary``."""
+        name = self._chosen(estimator)
+        notes = (textwrap.fill(f"Note: {note}", 100) for note in self._notes(name))
+        return Text(
+            "\n".join([f"Estimator:  {name}", "", *self._lines(self.to_frame(name)), *notes]).rstrip()
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    @property
+    def study(self) -> Study:
+        """The data and their roles, for `sdld.discover`. It holds no regimes, formulas or other options."""
+        return self._problem.table.study
+
+    @property
+    def variance_method(self) -> str:
+        """The method that was used, which is "ic" wherever the robust ones do not apply."""
+        return self._problem.variance
+
+    @property
+    def cum_g(self) -> pd.DataFrame:
+        """The running chance to follow a regime and stay observed, as bounded: by regime, if several, and node."""
+        return self.cum_g_unbounded.clip(*self._problem.propensity.bounds)
+
+    @property
+    def cum_g_unbounded(self) -> pd.DataFrame:
+        """`cum_g` before its bounds. Both are NaN where a model reads a column that follows dropout."""
+        problem = self._problem
+        return self._by_node(
+            [g_of_everyone(problem.sample, problem.propensity, k) for k in range(len(problem.regimes))]
+        )
+
+    @property
+    def cum_g_used(self) -> pd.DataFrame:
+        """Which entries of `cum_g` weighed a person in a targeting step for the last outcome."""
+        sample, goal = self._problem.sample, self._goal
+        columns = [column.position for column in sample.cohort.intervened_on]
+        used = np.zeros((len(goal.regimes), len(columns), len(sample)))
+        weights = sample.weights * (np.ones((len(used), 1)) if goal.working is None else goal.working.weights)
+        for regime, position in product(goal.regimes, goal.blocks if "tmle" in self._fits else ()):
+            rows = sample.following(regime, position)
+            if position in goal.known:
+                rows = rows[np.isnan(goal.known[position][0, rows])]
+            used[regime, columns.index(position - 1), rows] = weights[regime, rows] > 0
+        return self._by_node(list(used)).astype(bool)
+
+    @property
+    def formulas(self) -> dict[str, dict[str, str]]:
+        """The formulas that were used, defaults included, under "Qform" and "gform" and then by node."""
+        models = [m for m in self._problem.sample.plan.models.values() if m.column.name != PLACEHOLDER]
+        return {
+            "Qform": {
+                m.column.name: f"Q.kplus1 ~ {_right_side(m)}" for m in models if not m.column.is_intervened_on
+            },
+            "gform": {
+                m.column.name: f"{_quoted(m.column)} ~ {_right_side(m)}"
+                for m in models
+                if m.column.is_intervened_on
+            },
+        }
+
+    @property
+    def fit(self) -> dict[str, dict[Any, Any]]:
+        """Each model's coefficients and standard errors: under "g" or "Q", by regime if several, then by node.
+
+        They are NaN for an aliased term, a constant response or a learner. "Q" is for the last outcome.
+        """
+        sample, found = self._problem.sample, {}
+        for part, is_g in (("g", True), ("Q", False)):
+            names = [c.name for c in sample.cohort.columns if c.is_intervened_on == is_g]
+            by_regime = {
+                regime: {
+                    name: _coefficients(model)
+                    for name in names
+                    if (model := sample.models.get((name, number)) or sample.models.get((name, None)))
+                }
+                for number, regime in enumerate(self._problem.regimes)
+            }
+            found[part] = by_regime if len(by_regime) > 1 else next(iter(by_regime.values()))
+        return found
+
+    def _chosen(self, estimator: str | None) -> str:
+        if estimator is not None and (not isinstance(estimator, str) or estimator not in self._fits):
+            raise DataError(
+                f"This fit has the estimators {listing(self._fits)}, not {estimator!r}. "
+                "gcomp=True puts 'gcomp' in the place of 'tmle', and iptw_only=True leaves both out."
+            )
+        return estimator or next(iter(self._fits))
+
+    def _predicted(self) -> Floats:
+        if self._predictions is None:
+            raise DataError("With iptw_only=True no outcome was predicted. Leave that out to get Qstar.")
+        return self._problem.sample.in_given_order(self._predictions)
+
+    def _by_node(self, by_regime: Sequence[Floats]) -> pd.DataFrame:
+        problem = self._problem
+        names = [column.name for column in problem.table.cohort.intervened_on]
+        tables = {
+            regime: self._by_person(problem.sample.in_given_order(values), names)[problem.table.nodes.AC]
+            for regime, values in zip(problem.regimes, by_regime, strict=True)
+        }
+        return pd.concat(tables, axis=1, names=["regime", "node"]) if len(tables) > 1 else tables.popitem()[1]
+
+    def _by_person(self, values: Floats, columns: Any) -> pd.DataFrame:
+        return pd.DataFrame(values.T, self._problem.table.frame.index, columns, copy=True)
+
+    def _by_unit(self, influence: Floats, columns: Any) -> pd.DataFrame:
+        """Return influence values by person or, as R does with `id`, by cluster."""
+        table, by_person = self._problem.table, self._by_person(influence, columns)
+        if table.call.id is None:
+            return by_person
+        totals = by_person.groupby(
+            table.scaled._per_person(table.frame, table.call.id, "id").to_numpy()
+        ).sum()
+        return totals.rename_axis("id") * len(totals) / len(by_person)
+
+    def _notes(self, estimator: str) -> Iterator[str]:
+        problem, fit = self._problem, self._fits[estimator]
+        if estimator == "gcomp":
+            yield GCOMP_ERRORS
+        if problem.fallback and estimator == "tmle":
+            yield problem.fallback
+        if problem.variance == "ic" and (causes := list(self._sparse())):
+            yield f"The standard errors come from influence values alone and may be too small: {', and '.join(causes)}."
+        if fit.covariance is not None:
+            pairs = zip(np.eye(len(fit.means)), fit.influence, strict=True)
+            if any(contrast_error(fit, one, None) > 10 * standard_error(each, None) for one, each in pairs):
+                yield "A robust standard error is over ten times that from the influence values. Trust neither."
+        yield from problem.table.scaled.notes
+
+    def _sparse(self) -> Iterator[str]:
+        problem = self._problem
+        cohort = problem.table.cohort
+        g = problem.propensity.of_everyone()[:, -1, cohort.observed[problem.sample.rows]]
+        if (share := np.mean(g < problem.propensity.bounds[0])) > 0.01:
+            yield f"{share:.0%} of the final g are below gbounds"
+        if cohort.outcome_type != "continuous" and np.nanmean(cohort.outcomes[-1]) < 0.03:
+            yield "the outcome is rare"
+
+
+def _quoted(column: Column) -> str:
+    return column.name if re.fullmatch(r"[^\W\d][\w.]*", column.name) else f"`{column.name}`"
+
+
+def _right_side(model: Model) -> str:
+    if model.formula is not None:
+        return model.formula.strip()
+    return " + ".join(_quoted(column) for column in model.defaults if column.name != PLACEHOLDER) or "1"
+
+
+def _coefficients(model: FittedModel) -> pd.DataFrame:
+    errors = np.nan if model.examine is None else model.examine()[0]
+    table = pd.DataFrame(
+        {"estimate": model.coefficients, "std_error": errors}, list(map(r_name, model.terms))
+    )
+    return table.drop(PLACEHOLDER, errors="ignore")

@@ -1,0 +1,223 @@
+"""`ltmle`: the mean outcome under one regime, or under two with their contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.analysis.intervals import measures
+from sdld.compat.arguments import DEFAULT_VARIANCE, Arguments, in_r_terms
+from sdld.compat.fits import Fitted
+from sdld.compat.problem import Problem, pose
+from sdld.compat.regimes import contrast
+from sdld.compat.table import Table, read_table
+from sdld.data.errors import DataError, warn
+from sdld.data.regimes import Regime
+from sdld.estimators.interface import Fit
+from sdld.estimators.ipw import IPW
+from sdld.estimators.sequential import regress_backwards
+from sdld.estimators.tmle import solution
+from sdld.estimators.weighting import Solution
+
+_FEW_FOLLOWERS = 10
+_TITLES = {
+    "treatment": "Treatment Estimate",
+    "control": "Control Estimate",
+    "ATE": "Additive Treatment Effect",
+    "RR": "Relative Risk",
+    "OR": "Odds Ratio",
+}
+
+
+def ltmle(
+    data: Any,
+    Anodes: Any,
+    Cnodes: Any = None,
+    Lnodes: Any = None,
+    Ynodes: Any = None,
+    survivalOutcome: bool | None = None,
+    Qform: Mapping[str, str] | None = None,
+    gform: Any = None,
+    abar: Any = None,
+    rule: Any = None,
+    gbounds: Any = (0.01, 1),
+    Yrange: Any = None,
+    deterministic_g_function: Callable[..., Any] | str | None = None,
+    stratify: bool = False,
+    SL_library: Any = "glm",
+    SL_cvControl: Mapping[str, Any] | None = None,
+    estimate_time: bool = True,
+    gcomp: bool = False,
+    iptw_only: bool = False,
+    deterministic_Q_function: Callable[..., Any] | None = None,
+    variance_method: str = DEFAULT_VARIANCE,
+    observation_weights: Any = None,
+    id: Any = None,  # noqa: A002
+) -> LtmleFit:
+    """Estimate what R's ``ltmle`` does, from the same arguments with ``_`` for ``.``.
+
+    Parameters
+    ----------
+    data
+        A table with a row a person and its columns in time order. It is never modified.
+    Anodes, Cnodes, Lnodes, Ynodes
+        The treatment, censoring, time-varying and outcome columns: names, or positions from 1. Censoring
+        is "censored" and "uncensored", or 0 for censored and 1 for uncensored.
+    survivalOutcome
+        Whether an outcome of 1 ends follow-up. Required with several 0/1 outcomes.
+    Qform
+        A formula "Q.kplus1 ~ ..." by the first node of each block. By default, all main effects.
+    gform
+        A formula for each treatment and censoring node, in order. Or the chances that each is 1
+        (uncensored), as people by nodes, or people by nodes by regimes.
+    abar
+        A value for each of `Anodes`, or an array of people by `Anodes`. For a contrast, two of them: as
+        ``{"treatment": ..., "control": ...}``, or as a list.
+    rule
+        In place of `abar`, a function that gives those values for one row of `data`; or two functions.
+    gbounds
+        Limits on the running chance to follow the regime and stay observed.
+    Yrange
+        The outcomes' possible range. Values outside it are truncated, with a warning.
+    deterministic_g_function
+        ``f(data, current_node, nodes)``, which returns None or a dict with "is_deterministic" and
+        "prob1"; such as `sdld.compat.MaintainTreatment`. Nodes are given by name.
+    stratify
+        Fit each model on a regime's followers alone.
+    SL_library, SL_cvControl
+        "glm", or SuperLearner names and scikit-learn learners, or a dict of such under "Q" and "g"; and
+        ``{"V": folds}``. With learners the numbers differ from R's.
+    estimate_time
+        Has no effect.
+    gcomp, iptw_only
+        Give g-computation in the place of TMLE, or give IPTW alone.
+    deterministic_Q_function
+        ``f(data, current_node, nodes, called_from_estimate_g)``, which returns None or a dict with
+        "is_deterministic" and "Q_value". It sees and gives outcomes rescaled to 0 to 1.
+    variance_method
+        "tmle", "iptw" or "ic", as `variance` in `sdld.TMLE`. Where the first two do not apply, "ic" is
+        used, and the summary says so.
+    observation_weights, id
+        Sampling weights and independent units: a value a person, or a column that is then no covariate.
+
+    Returns
+    -------
+    A fit with `to_frame`, `summary`, `estimates`, `IC`, `Qstar`, `cum_g`, `fit`, `formulas` and `study`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> from sdld.compat import ltmle
+    >>> frame = sdld.datasets.simulate_paper(2000).frame
+    >>> nodes = dict(Anodes=["A0", "A1"], Cnodes=["C0", "C1"], Lnodes=["L1a", "L1b"], Ynodes=["Y1", "Y2"])
+    >>> fit = ltmle(frame, **nodes, abar={"treatment": [1, 1], "control": [0, 0]})
+    >>> fit.to_frame("iptw").index.tolist()
+    ['treatment', 'control', 'ATE']
+    >>> fit.to_frame().round(8).equals(sdld.estimate(fit.study).to_frame().round(8))
+    True
+    """
+    call = Arguments.among(locals())
+    with in_r_terms():
+        table = read_table(call)
+        regimes = contrast(table, abar, rule)
+        for regime in regimes.values():
+            _check_followers(table, regime)
+        return _solved(pose(table, regimes))
+
+
+def _check_followers(table: Table, regime: Regime) -> None:
+    """Refuse where R would report an outcome model's extrapolation, with a standard error to match."""
+    cohort, last = table.cohort, table.cohort.blocks[-1][0]
+    at_risk = cohort.at_risk(last.position)
+    if not regime.followers.any() or (at_risk.any() and not regime.followers[at_risk].any()):
+        raise DataError(
+            f"Nobody followed {regime.name} uncensored as far as {last.name!r}, so the data say nothing about "
+            "it. Choose a regime that people follow, or fewer periods."
+        )
+    if (count := regime.followers.sum()) < _FEW_FOLLOWERS:
+        warn(f"The intervals are unreliable: the followers of {regime.name} number only {count}.")
+
+
+def _solved(problem: Problem) -> LtmleFit:
+    sample, propensity, goal = problem.sample, problem.propensity, problem.goal(problem.table.nodes.Y[-1])
+    fits, predictions = {}, None
+    if not problem.table.call.iptw_only:
+        passes = regress_backwards(sample, propensity, goal)
+        fits[problem.estimator] = _in_units(
+            problem, solution(sample, propensity, goal, passes, problem.variance)
+        )
+        predictions = np.array([each.prediction for each in passes])
+    fits["iptw"] = _in_units(problem, IPW()._solve(sample, propensity))
+    if problem.variance != "ic" and len(problem.regimes) == 2:
+        fits["iptw"] = _with_covariance_of(fits["tmle"], fits["iptw"])
+    return LtmleFit(problem, fits, goal, predictions)
+
+
+def _in_units(problem: Problem, solved: Solution) -> Fit:
+    fit, (low, high) = problem.sample.finish(solved.means, solved.influence), problem.table.limits
+    covariance = None if solved.find_covariance is None else solved.find_covariance()
+    # R does not clip the interval of a single mean of a continuous outcome.
+    is_open = len(fit.means) == 1 and problem.table.cohort.outcome_type == "continuous"
+    return Fit(
+        low + (high - low) * fit.means,
+        (high - low) * fit.influence,
+        (-np.inf, np.inf) if is_open else (low, high),
+        find_covariance=None if covariance is None else lambda: covariance,
+    )
+
+
+def _with_covariance_of(tmle: Fit, iptw: Fit) -> Fit:
+    """Give IPTW the robust covariance of TMLE's logits as a floor, as R's summary of two regimes does."""
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num(iptw.means * (1 - iptw.means) / (tmle.means * (1 - tmle.means)), posinf=0)
+    return replace(iptw, find_covariance=lambda: np.outer(slopes, slopes) * np.asarray(tmle.covariance))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LtmleFit(Fitted):
+    """What `ltmle` returns. Where one regime has a number or a column, two have one for each."""
+
+    def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
+        """Return the rows of `sdld.Effect.to_frame` for "tmle", "iptw" or "gcomp"; by default the first there is."""
+        cohort = self._problem.table.cohort
+        rows = measures(
+            self._fits[self._chosen(estimator)], cohort.cluster, cohort.outcome_type != "continuous"
+        )
+        return pd.DataFrame(list(rows.values()), index=list(rows))
+
+    @property
+    def estimates(self) -> pd.Series | pd.DataFrame:
+        """The mean outcome, by estimator."""
+        table = pd.DataFrame({name: fit.means for name, fit in self._fits.items()}, self._regimes)
+        return table if len(table) > 1 else table.iloc[0]
+
+    @property
+    def IC(self) -> pd.DataFrame:
+        """The influence values of the means, in the outcome's units, by estimator; a row a cluster with `id`."""
+        tables = {name: self._by_unit(fit.influence, self._regimes) for name, fit in self._fits.items()}
+        table = pd.concat(tables, axis=1, names=["estimator", "regime"])
+        return table if len(self._regimes) > 1 else table.droplevel("regime", axis=1)
+
+    @property
+    def Qstar(self) -> pd.Series | pd.DataFrame:
+        """Each person's expected outcome given the baseline, after targeting; rescaled to 0 to 1, as in R."""
+        table = self._by_person(self._predicted(), self._regimes)
+        return table if table.shape[1] > 1 else table.iloc[:, 0]
+
+    @property
+    def _regimes(self) -> list[str]:
+        return list(self._problem.regimes)
+
+    def _lines(self, frame: pd.DataFrame) -> Iterator[str]:
+        for name, (estimate, error, low, high, p_value) in zip(frame.index, frame.to_numpy(), strict=True):
+            if len(frame) > 1:
+                yield f"{_TITLES[name]}:"
+            yield f"{'Parameter Estimate':>21}:  {estimate:.5g}"
+            yield f"{f'Est Std Err log({name})' if name in ('RR', 'OR') else 'Estimated Std Err':>21}:  {error:.5g}"
+            yield f"{'p-value':>21}:  {'<2e-16' if p_value <= 2e-16 else format(p_value, '.5g')}"
+            yield f"{'95% Conf Interval':>21}: ({low:.5g}, {high:.5g})"
+            yield ""

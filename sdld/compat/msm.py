@@ -1,0 +1,205 @@
+"""`ltmle_msm`: a marginal structural model over many regimes, and perhaps several outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.analysis.intervals import NO_ROBUST_VARIANCE, wald
+from sdld.compat.arguments import DEFAULT_VARIANCE, Arguments, in_r_terms
+from sdld.compat.fits import Fitted
+from sdld.compat.nodes import node_names
+from sdld.compat.problem import Problem, pose
+from sdld.compat.regimes import several
+from sdld.compat.table import Table, read_table
+from sdld.compat.working import working_models
+from sdld.data.arrays import Floats
+from sdld.data.errors import DataError, listing, warn
+from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.estimators.marginal import Coefficients, MarginalModel
+from sdld.estimators.sequential import regress_backwards
+
+
+def ltmle_msm(
+    data: Any,
+    Anodes: Any,
+    Cnodes: Any = None,
+    Lnodes: Any = None,
+    Ynodes: Any = None,
+    survivalOutcome: bool | None = None,
+    Qform: Mapping[str, str] | None = None,
+    gform: Any = None,
+    gbounds: Any = (0.01, 1),
+    Yrange: Any = None,
+    deterministic_g_function: Callable[..., Any] | str | None = None,
+    SL_library: Any = "glm",
+    SL_cvControl: Mapping[str, Any] | None = None,
+    regimes: Any = None,
+    working_msm: str | None = None,
+    summary_measures: Any = None,
+    final_Ynodes: Any = None,
+    stratify: bool = False,
+    msm_weights: Any = "empirical",
+    estimate_time: bool = True,
+    gcomp: bool = False,
+    iptw_only: bool = False,
+    deterministic_Q_function: Callable[..., Any] | None = None,
+    variance_method: str = DEFAULT_VARIANCE,
+    observation_weights: Any = None,
+    id: Any = None,  # noqa: A002
+) -> MsmFit:
+    """Fit a marginal structural model as R's ``ltmleMSM`` does (Petersen et al. 2014).
+
+    The model is a logit for the outcome rescaled to 0 to 1. Arguments not listed are as for `ltmle`.
+
+    Parameters
+    ----------
+    regimes
+        R's array of people by `Anodes` by regimes. Or a list or dict of regimes, each a value for each of
+        `Anodes`, an array of people by `Anodes`, or a function of a row.
+    working_msm
+        A formula "Y ~ ..." in summary measures and baseline columns.
+    summary_measures
+        By name, a value for each regime, or an array of regimes by `final_Ynodes`.
+    final_Ynodes
+        The outcomes that the model is pooled over; by default the last.
+    msm_weights
+        "empirical" weighs a regime by the share who follow it uncensored, and a repeated one by 0. None
+        weighs all alike. Or an array of regimes by `final_Ynodes`, or of people by those two.
+
+    Returns
+    -------
+    A fit with `to_frame`, `summary`, `beta`, `beta_iptw`, `IC`, `IC_iptw`, `Qstar`, `cum_g`, `fit`,
+    `formulas` and `study`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> from sdld.compat import ltmle_msm
+    >>> fit = ltmle_msm(
+    ...     sdld.datasets.simulate_paper(2000).frame,
+    ...     Anodes=["A0", "A1"], Cnodes=["C0", "C1"], Lnodes=["L1a", "L1b"], Ynodes=["Y1", "Y2"],
+    ...     regimes=[[1, 1], [0, 1], [0, 0]],
+    ...     summary_measures={"duration": [2, 1, 0]},
+    ...     working_msm="Y ~ duration * X2",
+    ... )
+    >>> fit.to_frame().index.tolist()
+    ['(Intercept)', 'duration', 'X2', 'duration:X2']
+    """
+    call = Arguments.among(locals())
+    with in_r_terms():
+        table = read_table(call)
+        named, outcomes = several(table, regimes), _final_outcomes(table, final_Ynodes)
+        names, working = working_models(table, named, outcomes, working_msm, summary_measures, msm_weights)
+        problem = pose(table, named)
+        working = [each.take(problem.sample.rows) for each in working]
+        goals = [problem.goal(name, each) for name, each in zip(outcomes, working, strict=True)]
+        return _solved(
+            problem, MarginalModel(problem.sample, problem.propensity, goals, working, names), outcomes
+        )
+
+
+def _final_outcomes(table: Table, given: Any) -> list[str]:
+    names = node_names(given, list(table.frame.columns), "final_Ynodes") or table.nodes.Y[-1:]
+    if stray := [name for name in names if name not in table.nodes.Y]:
+        raise DataError(
+            f"final_Ynodes has {listing(stray)}. Choose among Ynodes: {listing(table.nodes.Y, 12)}."
+        )
+    return names
+
+
+def _solved(problem: Problem, model: MarginalModel, outcomes: list[str]) -> MsmFit:
+    fits, predictions, covariance = {}, None, None
+    if not problem.table.call.iptw_only:
+        passes = []
+        for goal in model.goals:
+            _forget_outcome_models(problem)
+            passes.append(regress_backwards(problem.sample, problem.propensity, goal))
+        coefficients = model.by_regression(passes)
+        if problem.variance != "ic":
+            covariance = model.robust_covariance(passes, coefficients.values, problem.variance)
+        fits[problem.estimator] = _as_fit(problem, coefficients, covariance)
+        predictions = np.array([each.prediction for by_regime in passes for each in by_regime])
+    try:
+        # R's summary gives IPTW the robust covariance of TMLE as a floor.
+        fits["iptw"] = _as_fit(problem, model.by_weighting(), covariance)
+    except NotEstimableError as reason:
+        raise NotEstimableError(f"among the regimes' followers, {reason}") from None
+    return MsmFit(problem, fits, model.goals[-1], predictions, model.names, outcomes)
+
+
+def _forget_outcome_models(problem: Problem) -> None:
+    """Keep the models of one outcome from being shown among those of the next."""
+    models = problem.sample.models
+    for key in [key for key in models if key[0] not in problem.table.nodes.AC]:
+        del models[key]
+
+
+def _as_fit(problem: Problem, coefficients: Coefficients, covariance: Floats | None) -> Fit:
+    return problem.sample.finish(*coefficients, covariance=None if covariance is None else lambda: covariance)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MsmFit(Fitted):
+    """What `ltmle_msm` returns."""
+
+    _names: Sequence[str]
+    _outcomes: Sequence[str]
+
+    def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
+        """Return a row a coefficient, for "tmle", "iptw" or "gcomp"; by default the first there is."""
+        fit, cluster = self._fits[self._chosen(estimator)], self._problem.table.cohort.cluster
+        if fit.covariance is not None and np.isnan(fit.covariance).any():
+            warn(NO_ROBUST_VARIANCE)
+        pairs = zip(fit.means, np.eye(len(fit.means)), strict=True)
+        rows = [wald(value, fit, one, cluster, (-np.inf, np.inf)) for value, one in pairs]
+        return pd.DataFrame(rows, index=list(self._names))
+
+    @property
+    def beta(self) -> pd.Series:
+        """The coefficients by TMLE, or with `gcomp` by g-computation."""
+        return self.estimates[self._chosen(self._problem.estimator)]
+
+    @property
+    def beta_iptw(self) -> pd.Series:
+        """The coefficients by IPTW."""
+        return self.estimates["iptw"]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The coefficients, by estimator."""
+        return pd.DataFrame({name: fit.means for name, fit in self._fits.items()}, list(self._names))
+
+    @property
+    def IC(self) -> pd.DataFrame:
+        """The influence values of `beta`; a row a cluster with `id`."""
+        return self._by_unit(self._fits[self._chosen(self._problem.estimator)].influence, list(self._names))
+
+    @property
+    def IC_iptw(self) -> pd.DataFrame:
+        """The influence values of `beta_iptw`."""
+        return self._by_unit(self._fits["iptw"].influence, list(self._names))
+
+    @property
+    def Qstar(self) -> pd.DataFrame:
+        """Each person's expected outcome given the baseline, rescaled to 0 to 1, by outcome and regime."""
+        columns = pd.MultiIndex.from_product(
+            [self._outcomes, list(self._problem.regimes)], names=["outcome", "regime"]
+        )
+        return self._by_person(self._predicted(), columns)
+
+    def _lines(self, frame: pd.DataFrame) -> Iterator[str]:
+        shown = frame.set_axis(["Estimate", "Std. Error", "CI 2.5%", "CI 97.5%", "p-value"], axis=1)
+        p_value = {"p-value": lambda p: "<2e-16" if p <= 2e-16 else f"{p:.3g}"}
+        yield shown.to_string(float_format="{:.5g}".format, formatters=p_value)
+        yield ""
+
+    def _notes(self, estimator: str) -> Iterator[str]:
+        low, high = self._problem.table.limits
+        if (low, high) != (0, 1):
+            yield f"The model is for the outcome rescaled, with {low:g} as 0 and {high:g} as 1."
+        yield from super()._notes(estimator)

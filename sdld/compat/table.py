@@ -1,0 +1,147 @@
+"""The caller's table as the engine needs it: a study whose outcomes run from 0 to 1."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sdld.compat.arguments import Arguments
+from sdld.compat.deterministic import cleaned
+from sdld.compat.nodes import Nodes, read_nodes
+from sdld.data.arrays import Ints
+from sdld.data.cohort import Cohort
+from sdld.data.errors import DataError
+from sdld.data.frames import as_frame
+from sdld.data.study import Study
+from sdld.data.timeline import Role
+from sdld.estimators.options import checked_interval
+from sdld.estimators.plan import truncated
+
+# The engine needs a treatment. Without Anodes it gets one that everybody has, which changes no number.
+PLACEHOLDER = "(no treatment)"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A call's data.
+
+    Attributes
+    ----------
+    scaled
+        The study that is fitted. As in R, its outcomes are rescaled also where formulas read them.
+    limits
+        The values that became 0 and 1.
+    plain
+        The study in its own units, unless it holds values that were made up for the engine.
+    """
+
+    call: Arguments
+    frame: pd.DataFrame
+    nodes: Nodes
+    scaled: Study
+    limits: tuple[float, float]
+    plain: Study | None
+
+    @property
+    def cohort(self) -> Cohort:
+        """The arrays of the study that is fitted."""
+        return self.scaled._cohort
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Each column's position in the cohort."""
+        return {column.name: column.position for column in self.cohort.columns}
+
+    @cached_property
+    def for_functions(self) -> pd.DataFrame:
+        """The data as deterministic functions see them."""
+        return cleaned(self.frame, self.nodes, self.call, self.limits)[0]
+
+    @cached_property
+    def study(self) -> Study:
+        """The study for native analyses."""
+        if not self.nodes.A:
+            raise DataError("A study needs a treatment, and this call had no Anodes.")
+        return self.plain or _study(self.frame, self.nodes, self.call)
+
+
+def read_table(call: Arguments) -> Table:
+    """Check the data and the nodes, and encode them."""
+    frame = as_frame(call.data).copy()
+    nodes = read_nodes(frame, call)
+    stated = None if call.Yrange is None else checked_interval(call.Yrange, "Yrange")
+    complete, last_seen = frame, None
+    if call.deterministic_Q_function is not None:
+        complete, last_seen = _filled_after_settling(frame, nodes, call, stated)
+    if not nodes.A:
+        complete = complete.copy()
+        complete.insert(list(frame.columns).index((nodes.C or nodes.Y[-1:])[0]), PLACEHOLDER, 1)
+    study = _study(complete, nodes, call)
+    cohort = truncated(study._cohort, stated)
+    limits = stated or _limits(cohort.outcomes)
+    if last_seen is not None:
+        position = {column.name: column.position for column in cohort.columns}
+        positions = np.array([*(position[name] for name in nodes.columns), len(position)])
+        cohort = replace(cohort, last_seen=np.minimum(cohort.last_seen, positions[last_seen]))
+    scaled = copy.copy(study)
+    scaled._cohort = _rescaled(cohort, *limits)
+    return Table(call, frame, nodes, scaled, limits, study if complete is frame else None)
+
+
+def _study(frame: pd.DataFrame, nodes: Nodes, call: Arguments) -> Study:
+    return Study(
+        frame,
+        treatment=nodes.A or [PLACEHOLDER],
+        censoring=nodes.C,
+        outcome=nodes.Y,
+        censored=0 if nodes.C else None,
+        survival=call.survivalOutcome,
+        weights=call.observation_weights,
+        cluster=call.id,
+    )
+
+
+def _limits(outcomes: np.ndarray) -> tuple[float, float]:
+    low, high = float(np.nanmin(outcomes)), float(np.nanmax(outcomes))
+    if low >= 0 and high <= 1:
+        return 0.0, 1.0
+    if low == high:
+        raise DataError(f"Every outcome is {low:g}, so there is nothing to estimate. Check Ynodes.")
+    return low, high
+
+
+def _rescaled(cohort: Cohort, low: float, high: float) -> Cohort:
+    if (low, high) == (0, 1):
+        return cohort
+    outcomes, design, columns = (
+        (cohort.outcomes - low) / (high - low),
+        cohort.design.copy(),
+        list(cohort.columns),
+    )
+    for column, values in zip(cohort.with_role(Role.OUTCOME), outcomes, strict=True):
+        design[column.terms.start] = np.nan_to_num(values)
+        columns[column.position] = replace(column, values=design[column.terms.start])
+    return replace(cohort, columns=tuple(columns), design=design, outcomes=outcomes)
+
+
+def _filled_after_settling(
+    frame: pd.DataFrame, nodes: Nodes, call: Arguments, stated: tuple[float, float] | None
+) -> tuple[pd.DataFrame, Ints]:
+    """Fill in what follows a settled outcome, so that `Study` accepts it. No model reads those values."""
+    observed = cleaned(
+        frame, nodes, replace(call, deterministic_Q_function=None, Qform=None), (0, 1), clip=False
+    )[0]
+    _, last_seen = cleaned(frame, nodes, call, stated or _limits(observed[nodes.Y].to_numpy()))
+    complete = frame.copy()
+    for place, name in enumerate(nodes.columns):
+        if name not in nodes.Y and (settled := last_seen < place).any():
+            usable = ~settled & observed[name].notna().to_numpy()
+            if name in nodes.C:
+                complete[name] = observed[name].mask(settled, "uncensored")
+            elif usable.any():
+                complete[name] = frame[name].mask(settled, frame[name][usable].iloc[0])
+    return complete, last_seen

@@ -1,0 +1,146 @@
+"""`working_msm`, `summary_measures` and `msm_weights` as the engine's working models."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.compat.fits import r_name
+from sdld.compat.regimes import shape_of
+from sdld.compat.table import Table
+from sdld.data.arrays import Floats
+from sdld.data.cohort import Column
+from sdld.data.errors import DataError, listing
+from sdld.data.formulas import split_formula
+from sdld.data.regimes import Regime
+from sdld.data.timeline import Role
+from sdld.estimators.histories import columns_named, prescriptions, terms_of
+from sdld.estimators.working import WorkingModel
+
+
+def working_models(
+    table: Table,
+    regimes: Mapping[Any, Regime],
+    outcomes: list[str],
+    formula: Any,
+    measures: Any,
+    weights: Any,
+) -> tuple[list[str], list[WorkingModel]]:
+    """Return the names of the coefficients, and the working model at each outcome."""
+    if not isinstance(formula, str) or split_formula(formula)[0] != "Y":
+        raise DataError(
+            f"working_msm must be text that starts with 'Y ~', whatever Ynodes are, not {formula!r}."
+        )
+    right, cohort = split_formula(formula)[1], table.cohort
+    shape = (len(outcomes), len(regimes), len(cohort))
+    summaries = _summaries(measures, list(regimes), shape)
+    if shared := [column.name for column in summaries if column.name in table.scaled.baseline]:
+        raise DataError(f"{shared[0]!r} is both a summary measure and a baseline column. Rename one.")
+    named = columns_named(cohort.columns, right, cohort.baseline)
+    if late := [
+        c.name for c in named if c not in cohort.baseline and c.name not in [s.name for s in summaries]
+    ]:
+        raise DataError(
+            f"working_msm has {listing(late)}. It can use summary measures and baseline columns alone."
+        )
+    baseline = [column for column in named if column in cohort.baseline]
+    columns = [*summaries, *(replace(c, values=np.broadcast_to(c.values, shape).ravel()) for c in baseline)]
+    labels = table.frame.index[np.broadcast_to(np.arange(len(cohort)), shape).ravel()]
+    names, terms = terms_of(columns, labels, "working_msm", right, columns)
+    designs = terms.reshape(-1, *shape).transpose(1, 2, 0, 3)
+    by_outcome = zip(designs, _weights(table, list(regimes.values()), outcomes, weights), strict=True)
+    return _r_names(names, right), [WorkingModel(*each, _modifiers(table, baseline)) for each in by_outcome]
+
+
+def _summaries(measures: Any, regimes: list[Any], shape: tuple[int, int, int]) -> list[Column]:
+    """Return each measure with a value for every outcome, regime and person."""
+    if measures is not None and not isinstance(measures, Mapping | pd.DataFrame):
+        raise DataError(
+            "summary_measures needs names: give a dict, as in {'duration': [2, 1, 0]}, or a DataFrame."
+        )
+    columns = []
+    for name, given in ({} if measures is None else measures).items():
+        values = _by_regime(given, regimes, shape, f"The summary measure {name!r}", by_person=False)
+        columns.append(Column(str(name), Role.COVARIATE, 0, 0, values.ravel(), range(0)))
+    return columns
+
+
+def _by_regime(
+    given: Any, regimes: list[Any], shape: tuple[int, int, int], what: str, by_person: bool
+) -> Floats:
+    """Read numbers in R's order of dimensions as (outcomes, regimes, people)."""
+    outcomes, count, people = shape
+    if isinstance(given, pd.Series | pd.DataFrame) and set(given.index) == set(regimes):
+        given = given.loc[regimes]
+    if shape_of(given) not in [(count,), (count, outcomes), *[(people, count, outcomes)] * by_person]:
+        raise DataError(
+            f"{what} has the shape {shape_of(given)}. Give a value for each of the {count} regimes, or an array "
+            f"of {count} regimes by {outcomes} final_Ynodes{', or of people by those two' * by_person}."
+        )
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not np.isfinite(values).all():
+        raise DataError(f"{what} must be finite numbers, with none missing.")
+    return np.broadcast_to(values.T if values.ndim == 3 else values.T[..., None], shape)
+
+
+def _weights(table: Table, regimes: list[Regime], outcomes: list[str], given: Any) -> Floats:
+    shape = (len(outcomes), len(regimes), len(table.cohort))
+    if given is None:
+        return np.ones(shape)
+    if not isinstance(given, str):
+        weights = _by_regime(given, list(range(len(regimes))), shape, "msm_weights", by_person=True)
+    elif given == "empirical":
+        weights = np.broadcast_to(
+            np.array([_shares(table, regimes, name) for name in outcomes])[..., None], shape
+        )
+    else:
+        raise DataError(
+            f"msm_weights must be 'empirical', None for equal weights, or numbers, not {given!r}."
+        )
+    if (weights < 0).any():
+        raise DataError("msm_weights has negative values. Use 0 or more.")
+    if idle := [name for name, each in zip(outcomes, weights, strict=True) if not each.any()]:
+        raise DataError(
+            f"Every regime has the weight 0 at {listing(idle)}; with 'empirical', because nobody followed any "
+            "that far. Change regimes, msm_weights or final_Ynodes."
+        )
+    return weights
+
+
+def _shares(table: Table, regimes: list[Regime], outcome: str) -> list[float]:
+    """Return the share who follow each regime uncensored to an outcome; 0 for one that repeats an earlier."""
+    cohort, position = table.cohort, table.positions[outcome]
+    periods = sum(column.position < position for column in cohort.with_role(Role.TREATMENT))
+    observed, seen, shares = ~np.isnan(cohort.outcomes[table.nodes.Y.index(outcome)]), set(), []
+    for regime in regimes:
+        so_far = np.nan_to_num(prescriptions(cohort, regime)[:periods], nan=-1).tobytes()
+        shares.append(0.0 if so_far in seen else float(np.mean(observed & (regime.deviates > position))))
+        seen.add(so_far)
+    return shares
+
+
+def _modifiers(table: Table, baseline: Sequence[Column]) -> Floats | None:
+    if not baseline:
+        return None
+    effects = table.cohort.design[[0, *(term for column in baseline for term in column.terms)]]
+    return np.vstack([effects, *(column.values**2 for column in baseline if column.levels is None)])
+
+
+def _r_names(names: list[str], formula: str) -> list[str]:
+    """Name the terms as R does, which orders an interaction's parts by their first place in the formula."""
+    # What stands inside a call, as age does in log(age), is not a place of its own.
+    variables = re.findall(r"`[^`]+`|[\w.]+(?:\((?:[^()]|\([^()]*\))*\))?", formula)
+    places = {text.strip("`"): place for place, text in reversed(list(enumerate(variables)))}
+
+    def place(part: str) -> int:
+        return places.get(part.split("[")[0], len(variables))
+
+    return [":".join(map(r_name, sorted(re.split(r":(?![^\[]*\])", name), key=place))) for name in names]
