@@ -19,6 +19,8 @@ _IN_R = {
     "survival must": "survivalOutcome must",
     "outcome_range": "Yrange",
     "g_bounds": "gbounds",
+    "outcome_learner": "SL_library's learner",
+    "treatment_learner": "SL_library's learner",
     "weights=": "observation_weights=",
     "name it in person= or cluster=": "take it out of the data, or pass it as id=",
     "name it in person=": "take it out of the data",

@@ -124,12 +124,14 @@ def _solved(problem: Problem, model: MarginalModel, outcomes: list[str]) -> MsmF
             covariance = model.robust_covariance(passes, coefficients.values, problem.variance)
         fits[problem.estimator] = _as_fit(problem, coefficients, covariance)
         predictions = np.array([each.prediction for by_regime in passes for each in by_regime])
+        predictions[~np.vstack([each.weights for each in model.working]).any(axis=1)] = np.nan
     try:
         # R's summary gives IPTW the robust covariance of TMLE as a floor.
         fits["iptw"] = _as_fit(problem, model.by_weighting(), covariance)
     except NotEstimableError as reason:
         raise NotEstimableError(f"among the regimes' followers, {reason}") from None
-    return MsmFit(problem, fits, model.goals[-1], predictions, model.names, outcomes)
+    sizes = np.abs([each.design for each in model.working]).max(axis=(0, 1, 3))
+    return MsmFit(problem, fits, model.goals[-1], predictions, model.names, sizes, outcomes)
 
 
 def _forget_outcome_models(problem: Problem) -> None:
@@ -148,6 +150,7 @@ class MsmFit(Fitted):
     """What `ltmle_msm` returns."""
 
     _names: Sequence[str]
+    _sizes: Floats
     _outcomes: Sequence[str]
 
     def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
@@ -155,9 +158,11 @@ class MsmFit(Fitted):
         fit, cluster = self._fits[self._chosen(estimator)], self._problem.table.cohort.cluster
         if fit.covariance is not None and np.isnan(fit.covariance).any():
             warn(NO_ROBUST_VARIANCE)
-        pairs = zip(fit.means, np.eye(len(fit.means)), strict=True)
-        rows = [wald(value, fit, one, cluster, (-np.inf, np.inf)) for value, one in pairs]
-        return pd.DataFrame(rows, index=list(self._names))
+        # Times its term's size, so that a small error for a term in large units is not taken for noise.
+        pairs = zip(fit.means * self._sizes, np.diag(self._sizes), strict=True)
+        table = pd.DataFrame([wald(value, fit, by, cluster, (-np.inf, np.inf)) for value, by in pairs])
+        table.iloc[:, :4] = table.iloc[:, :4].div(self._sizes, axis=0)
+        return table.set_axis(list(self._names))
 
     @property
     def beta(self) -> pd.Series:
@@ -186,7 +191,10 @@ class MsmFit(Fitted):
 
     @property
     def Qstar(self) -> pd.DataFrame:
-        """Each person's expected outcome given the baseline, rescaled to 0 to 1, by outcome and regime."""
+        """Each person's expected outcome given the baseline, rescaled to 0 to 1, by outcome and regime.
+
+        It is NaN for a regime without weight, which no step targeted.
+        """
         columns = pd.MultiIndex.from_product(
             [self._outcomes, list(self._problem.regimes)], names=["outcome", "regime"]
         )

@@ -64,7 +64,7 @@ def several(table: Table, given: Any) -> dict[Any, Regime]:
     people, periods = len(table.frame), len(table.nodes.A)
     if len(shape := shape_of(given) or ()) == 3 and shape[:2] == (people, periods):
         given = list(np.moveaxis(np.asarray(given), 2, 0))
-    elif len(shape) == 3 and shape[1:] != (people, periods):
+    elif shape == (people, periods) or (len(shape) == 3 and shape[1:] != (people, periods)):
         given = None
     if isinstance(given, pd.DataFrame):
         given = {
@@ -106,8 +106,11 @@ def _regime(table: Table, given: Any, argument: str) -> Regime:
 def _by_row(table: Table, rule: Callable[[pd.Series], Any], argument: str) -> pd.DataFrame:
     """Apply a rule to each row of the data as they were given."""
     names, rows = table.nodes.A, []
-    for label, row in table.frame.astype(object).mask(table.frame.isna(), np.nan).iterrows():
-        values = rule(row)
+    for label, row in table.frame.astype(object).mask(table.frame.isna(), pd.NA).iterrows():
+        try:
+            values = rule(row)  # As in R, a comparison with a value lost to dropout is missing, not False.
+        except TypeError:
+            values = rule(row.mask(row.isna(), np.nan))
         if isinstance(values, Mapping | pd.Series) and set(values.keys()) == set(names):
             values = [values[name] for name in names]
         rows.append(np.ravel(np.array(values, dtype=object)))

@@ -81,7 +81,7 @@ def read_table(call: Arguments) -> Table:
         complete = complete.copy()
         complete.insert(list(frame.columns).index((nodes.C or nodes.Y[-1:])[0]), PLACEHOLDER, 1)
     study = _study(complete, nodes, call)
-    cohort = truncated(study._cohort, stated)
+    cohort = truncated(study._cohort, stated, "Yrange")
     limits = stated or _limits(cohort.outcomes)
     if last_seen is not None:
         position = {column.name: column.position for column in cohort.columns}

@@ -15,7 +15,7 @@ from sdld.compat.regimes import shape_of
 from sdld.compat.table import Table
 from sdld.data.arrays import Floats
 from sdld.data.cohort import Column
-from sdld.data.errors import DataError, listing
+from sdld.data.errors import DataError, listing, warn
 from sdld.data.formulas import split_formula
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
@@ -53,7 +53,7 @@ def working_models(
     labels = table.frame.index[np.broadcast_to(np.arange(len(cohort)), shape).ravel()]
     names, terms = terms_of(columns, labels, "working_msm", right, columns)
     designs = terms.reshape(-1, *shape).transpose(1, 2, 0, 3)
-    by_outcome = zip(designs, _weights(table, list(regimes.values()), outcomes, weights), strict=True)
+    by_outcome = zip(designs, _weights(table, regimes, outcomes, weights), strict=True)
     return _r_names(names, right), [WorkingModel(*each, _modifiers(table, baseline)) for each in by_outcome]
 
 
@@ -91,12 +91,12 @@ def _by_regime(
     return np.broadcast_to(values.T if values.ndim == 3 else values.T[..., None], shape)
 
 
-def _weights(table: Table, regimes: list[Regime], outcomes: list[str], given: Any) -> Floats:
+def _weights(table: Table, regimes: Mapping[Any, Regime], outcomes: list[str], given: Any) -> Floats:
     shape = (len(outcomes), len(regimes), len(table.cohort))
     if given is None:
         return np.ones(shape)
     if not isinstance(given, str):
-        weights = _by_regime(given, list(range(len(regimes))), shape, "msm_weights", by_person=True)
+        weights = _by_regime(given, list(regimes), shape, "msm_weights", by_person=True)
     elif given == "empirical":
         weights = np.broadcast_to(
             np.array([_shares(table, regimes, name) for name in outcomes])[..., None], shape
@@ -112,19 +112,30 @@ def _weights(table: Table, regimes: list[Regime], outcomes: list[str], given: An
             f"Every regime has the weight 0 at {listing(idle)}; with 'empirical', because nobody followed any "
             "that far. Change regimes, msm_weights or final_Ynodes."
         )
+    counted = zip(regimes, regimes.values(), weights[-1].any(axis=1), strict=True)
+    if unseen := [name for name, regime, counts in counted if counts and not _share(table, regime, outcomes[-1])]:
+        warn(
+            f"Nobody followed the regimes {listing(unseen)} as far as {outcomes[-1]!r}, but msm_weights counts "
+            "them. Their means are extrapolated, and the standard errors do not show it."
+        )
     return weights
 
 
-def _shares(table: Table, regimes: list[Regime], outcome: str) -> list[float]:
+def _shares(table: Table, regimes: Mapping[Any, Regime], outcome: str) -> list[float]:
     """Return the share who follow each regime uncensored to an outcome; 0 for one that repeats an earlier."""
     cohort, position = table.cohort, table.positions[outcome]
     periods = sum(column.position < position for column in cohort.with_role(Role.TREATMENT))
-    observed, seen, shares = ~np.isnan(cohort.outcomes[table.nodes.Y.index(outcome)]), set(), []
-    for regime in regimes:
+    seen, shares = set(), []
+    for regime in regimes.values():
         so_far = np.nan_to_num(prescriptions(cohort, regime)[:periods], nan=-1).tobytes()
-        shares.append(0.0 if so_far in seen else float(np.mean(observed & (regime.deviates > position))))
+        shares.append(0.0 if so_far in seen else _share(table, regime, outcome))
         seen.add(so_far)
     return shares
+
+
+def _share(table: Table, regime: Regime, outcome: str) -> float:
+    observed = ~np.isnan(table.cohort.outcomes[table.nodes.Y.index(outcome)])
+    return float(np.mean(observed & (regime.deviates > table.positions[outcome])))
 
 
 def _modifiers(table: Table, baseline: Sequence[Column]) -> Floats | None:

@@ -164,23 +164,23 @@ def formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Co
     return formulas
 
 
-def truncated(cohort: Cohort, outcome_range: tuple[float, float] | None) -> Cohort:
+def truncated(cohort: Cohort, outcome_range: tuple[float, float] | None, option: str = "outcome_range") -> Cohort:
     """Truncate every outcome to its stated range, also where it serves as a covariate."""
     low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
     if outcome_range is None:
         if low >= 0 and high <= 1 and 0 < high - low < 0.01:
             warn(
                 "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
-                "well there. Use larger units, or give outcome_range."
+                f"well there. Use larger units, or give {option}."
             )
         return cohort
     if cohort.outcome_type != "continuous" and outcome_range != (0, 1):
-        raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out outcome_range.")
+        raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out {option}.")
     if low >= outcome_range[0] and high <= outcome_range[1]:
         return cohort
     outcomes = np.clip(cohort.outcomes, *outcome_range)
     warn(
-        f"{np.sum(np.abs(outcomes - cohort.outcomes) > 0):,} outcome values lie outside outcome_range "
+        f"{np.sum(np.abs(outcomes - cohort.outcomes) > 0):,} outcome values lie outside {option} "
         f"[{outcome_range[0]:g}, {outcome_range[1]:g}] and were truncated to it."
     )
     design, columns = cohort.design.copy(), list(cohort.columns)

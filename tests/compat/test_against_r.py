@@ -1,0 +1,64 @@
+"""ltmle and ltmle_msm against answers from R: recorded, and live where it is installed."""
+
+import inspect
+
+import pandas as pd
+import pytest
+
+from sdld.compat import ltmle, ltmle_msm
+from validation.calls.answers import Call, gaps, native_answers, r_answers
+from validation.calls.cases import fixed_calls
+from validation.calls.random_calls import judge
+from validation.calls.recording import recorded
+from validation.published import ltmle_cases, table
+
+PUBLISHED = ltmle_cases()
+
+
+def published_arguments(case):
+    return {name.replace(".", "_"): value for name, value in case["args"].items()}
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_published_case(name):
+    case = PUBLISHED[name]
+    ours = native_answers(Call(table(case["data"]), published_arguments(case)))
+    theirs = {estimator: pd.DataFrame(rows).T for estimator, rows in case["expected"].items()}
+    theirs["rows"] = list(next(iter(theirs.values())).index)
+    assert max(gaps({key: ours[key] for key in theirs}, theirs).values()) < case["tolerance"]
+
+
+@pytest.mark.parametrize("name", fixed_calls())
+def test_recorded_call(name):
+    call, theirs = fixed_calls()[name], recorded()["calls"][name]
+    assert call.checksum() == theirs["checksum"], "Run python -m validation.calls --record"
+    assert max(gaps(native_answers(call), theirs).values()) < call.tolerance
+
+
+def test_every_argument_has_a_case():
+    covered = {name for call in fixed_calls().values() for name in call.arguments}
+    covered |= {name for case in PUBLISHED.values() for name in published_arguments(case)}
+    arguments = {*inspect.signature(ltmle).parameters, *inspect.signature(ltmle_msm).parameters}
+    assert arguments - covered == {"data"}
+
+
+@pytest.mark.ltmle
+@pytest.mark.parametrize("name", fixed_calls())
+def test_live_call(name):
+    call = fixed_calls()[name]
+    assert max(gaps(native_answers(call), r_answers(call)).values()) < call.tolerance
+
+
+@pytest.mark.ltmle
+@pytest.mark.parametrize("seed", range(10))
+def test_live_random_call(seed):
+    assert judge(seed)[0] == "agree"
+
+
+@pytest.mark.ltmle
+@pytest.mark.parametrize(("function", "name"), [(ltmle, "ltmle"), (ltmle_msm, "ltmleMSM")])
+def test_arguments_are_those_of_r_in_order(function, name):
+    from sdld.r.session import call
+
+    in_r = call('function(name) names(formals(getExportedValue("ltmle", name)))', name)
+    assert list(inspect.signature(function).parameters) == [each.replace(".", "_") for each in in_r]
