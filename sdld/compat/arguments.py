@@ -25,8 +25,8 @@ _IN_R = {
     "name it in person= or cluster=": "take it out of the data, or pass it as id=",
     "name it in person=": "take it out of the data",
     "cluster=": "id=",
-    "Check that censored= is the value that marks dropout": "Check that 1 means uncensored in Cnodes",
-    "Check that 0 is really the value that marks dropout (censored=)": "Check that 1 means uncensored in Cnodes",
+    "censored= is the value that marks dropout": "1 means uncensored in Cnodes",
+    "0 is really the value that marks dropout (censored=)": "1 means uncensored in Cnodes",
 }
 
 

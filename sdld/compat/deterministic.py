@@ -129,7 +129,7 @@ def known_outcomes(table: Table, regimes: Sequence[Regime], outcome: str) -> dic
 
 def _had_event(table: Table, position: int) -> Mask:
     earlier = [name for name in table.nodes.Y if table.positions[name] < position]
-    return (table.for_functions[earlier] == 1).to_numpy().any(axis=1) & bool(table.call.survivalOutcome)
+    return table.for_functions[earlier].eq(1).any(axis=1).to_numpy() & bool(table.call.survivalOutcome)
 
 
 def _refuse(table: Table, rows: Mask, fault: str) -> None:
@@ -191,7 +191,7 @@ def _values(given: Any, index: pd.Index, marked: Mask, what: str) -> Floats:
         raise DataError(f"{what} has {np.size(given):,} values. Give one, or one for each person marked.")
     if (outside := ~((values >= 0) & (values <= 1))).any():
         raise DataError(
-            f"{what} is missing or outside [0, 1] in {some_rows(index[marked][outside])}. Give a probability, "
-            "or an outcome rescaled to 0 to 1 as in the data that the function is given."
+            f"{what} is missing or outside [0, 1] in {some_rows(index[marked][outside])}. Give a "
+            "probability, or an outcome rescaled to 0 to 1 as in the data that the function is given."
         )
     return values

@@ -80,7 +80,7 @@ class Fitted(ABC):
 
     @property
     def cum_g(self) -> pd.DataFrame:
-        """The running chance to follow a regime and stay observed, as bounded: by regime, if several, and node."""
+        """The bounded running chance to follow a regime and stay observed, by regime if several."""
         return self.cum_g_unbounded.clip(*self._problem.propensity.bounds)
 
     @property
@@ -122,7 +122,7 @@ class Fitted(ABC):
 
     @property
     def fit(self) -> dict[str, dict[Any, Any]]:
-        """Each model's coefficients and standard errors: under "g" or "Q", by regime if several, then by node.
+        """Each model's coefficients and errors: under "g" or "Q", by regime if several, then by node.
 
         They are NaN for an aliased term, a constant response or a learner. "Q" is for the last outcome.
         """
@@ -182,11 +182,11 @@ class Fitted(ABC):
         if problem.fallback and estimator == "tmle":
             yield problem.fallback
         if problem.variance == "ic" and (causes := list(self._sparse())):
-            yield f"The standard errors come from influence values alone and may be too small: {', and '.join(causes)}."
+            yield f"Standard errors from influence values may be too small here: {', and '.join(causes)}."
         if fit.covariance is not None:
             pairs = zip(np.eye(len(fit.means)), fit.influence, strict=True)
             if any(contrast_error(fit, one, None) > 10 * standard_error(each, None) for one, each in pairs):
-                yield "A robust standard error is over ten times that from the influence values. Trust neither."
+                yield "A robust standard error is over ten times the influence values'. Trust neither."
         yield from problem.table.scaled.notes
 
     def _sparse(self) -> Iterator[str]:

@@ -60,7 +60,7 @@ def treatment_formulas(table: Table) -> dict[str, str]:
         texts = [given[name] for name in names]
     if len(texts) != len(names):
         raise DataError(
-            f"gform has {len(texts)} formulas and needs {len(names)}: for {listing(names, 12)}, in that order."
+            f"gform has {len(texts)} formulas and needs {len(names)}: {listing(names, 12)}, in order."
         )
     for name, text in zip(names, texts, strict=True):
         _check_response(text, name, f"gform for {name!r}")

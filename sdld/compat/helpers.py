@@ -51,7 +51,7 @@ def _maintain(data: pd.DataFrame, node: str, treatments: list[str], value: int) 
 
 def BinaryToCensoring(
     *, is_censored: ArrayLike | None = None, is_uncensored: ArrayLike | None = None
-) -> pd.Series | pd.Categorical:
+) -> pd.Series | pd.Categorical[str]:
     """Turn 0/1 or booleans into the labels "censored" and "uncensored". Missing values stay missing.
 
     Parameters

@@ -13,7 +13,7 @@ from sdld.data.arrays import Floats
 from sdld.data.errors import DataError, suggestion, warn, whole_number
 from sdld.data.extras import import_extra
 from sdld.estimators.glm import expit, fit_logit
-from sdld.estimators.learners import Stack
+from sdld.estimators.learners import Stack, check_learner
 
 _DEFAULT = ["SL.glm", "SL.bayesglm", "SL.step"]
 _FOLDS = 10
@@ -101,8 +101,8 @@ def learners(library: Any, control: Any, needed: str) -> dict[str, Any]:
         warn("SL_cvControl plays no part unless SL_library has several learners to weigh.")
     if chosen:
         warn(
-            "SL_library runs cross-fitted Python counterparts of SuperLearner's learners, so the numbers will "
-            "differ from R's."
+            "SL_library runs cross-fitted Python counterparts of SuperLearner's learners, so the numbers "
+            "will differ from R's."
         )
     return {
         "outcome_learner": chosen.get("Q"),
@@ -122,11 +122,12 @@ def _learner(entry: Any) -> Any:
     if isinstance(entry, list | tuple):
         if not entry or list(entry[1:]) not in ([], ["All"]):
             raise DataError(
-                f"SL_library has {entry!r}, but screening algorithms have no counterpart here. Name the learner "
-                "alone, or pass a scikit-learn pipeline that selects features."
+                f"SL_library has {entry!r}, but screening algorithms have no counterpart here. Name the "
+                "learner alone, or pass a scikit-learn pipeline that selects features."
             )
         return _learner(entry[0])
     if not isinstance(entry, str):
+        check_learner(entry, "Each entry of SL_library", fractions=False, weighted=False)
         return entry
     if entry not in _LEARNERS:
         raise DataError(

@@ -135,8 +135,8 @@ def _check_followers(table: Table, regime: Regime) -> None:
     at_risk = cohort.at_risk(last.position)
     if not regime.followers.any() or (at_risk.any() and not regime.followers[at_risk].any()):
         raise DataError(
-            f"Nobody followed {regime.name} uncensored as far as {last.name!r}, so the data say nothing about "
-            "it. Choose a regime that people follow, or fewer periods."
+            f"Nobody followed {regime.name} uncensored as far as {last.name!r}, so the data say nothing "
+            "about it. Choose a regime that people follow, or fewer periods."
         )
     if (count := regime.followers.sum()) < _FEW_FOLLOWERS:
         warn(f"The intervals are unreliable: the followers of {regime.name} number only {count}.")
@@ -182,7 +182,7 @@ class LtmleFit(Fitted):
     """What `ltmle` returns. Where one regime has a number or a column, two have one for each."""
 
     def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
-        """Return the rows of `sdld.Effect.to_frame` for "tmle", "iptw" or "gcomp"; by default the first there is."""
+        """Return the table of `sdld.Effect.to_frame` for "tmle" (the default), "iptw" or "gcomp"."""
         cohort = self._problem.table.cohort
         rows = measures(
             self._fits[self._chosen(estimator)], cohort.cluster, cohort.outcome_type != "continuous"
@@ -197,7 +197,7 @@ class LtmleFit(Fitted):
 
     @property
     def IC(self) -> pd.DataFrame:
-        """The influence values of the means, in the outcome's units, by estimator; a row a cluster with `id`."""
+        """The means' influence values in the outcome's units, by estimator; a row a cluster with `id`."""
         tables = {name: self._by_unit(fit.influence, self._regimes) for name, fit in self._fits.items()}
         table = pd.concat(tables, axis=1, names=["estimator", "regime"])
         return table if len(self._regimes) > 1 else table.droplevel("regime", axis=1)
@@ -217,7 +217,8 @@ class LtmleFit(Fitted):
             if len(frame) > 1:
                 yield f"{_TITLES[name]}:"
             yield f"{'Parameter Estimate':>21}:  {estimate:.5g}"
-            yield f"{f'Est Std Err log({name})' if name in ('RR', 'OR') else 'Estimated Std Err':>21}:  {error:.5g}"
+            label = f"Est Std Err log({name})" if name in ("RR", "OR") else "Estimated Std Err"
+            yield f"{label:>21}:  {error:.5g}"
             yield f"{'p-value':>21}:  {'<2e-16' if p_value <= 2e-16 else format(p_value, '.5g')}"
             yield f"{'95% Conf Interval':>21}: ({low:.5g}, {high:.5g})"
             yield ""

@@ -21,7 +21,7 @@ _LABELS = ("censored", "uncensored")
 
 @dataclass(frozen=True)
 class Nodes:
-    """The names of all columns in time order, and of the treatment, censoring, covariate and outcome nodes."""
+    """All columns in time order, and the treatment, censoring, covariate and outcome nodes."""
 
     columns: list[str]
     A: list[str]

@@ -31,7 +31,7 @@ GCOMP_ERRORS = (
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that TMLE and IPTW share. `variance` is the method used, and `fallback` why it is not that asked."""
+    """All that TMLE and IPTW share. `fallback` says why `variance` is not the method asked for."""
 
     table: Table
     regimes: Mapping[Any, Regime]

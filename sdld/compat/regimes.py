@@ -37,7 +37,7 @@ def contrast(table: Table, abar: Any, rule: Any) -> dict[str, Regime]:
         name: _regime(table, part, argument if len(parts) == 1 else f"{argument}[{name!r}]")
         for name, part in zip(("treatment", "control"), parts, strict=False)
     }
-    if len(parts) == 2 and np.array_equal(*(regime.treatments for regime in regimes.values())):
+    if len(parts) == 2 and np.array_equal(regimes["treatment"].treatments, regimes["control"].treatments):
         raise DataError(f"The two regimes in {argument} are the same. Make them differ, or give one.")
     return regimes
 

@@ -14,7 +14,7 @@ from sdld.compat.deterministic import cleaned
 from sdld.compat.nodes import Nodes, read_nodes
 from sdld.data.arrays import Ints
 from sdld.data.cohort import Cohort
-from sdld.data.errors import DataError
+from sdld.data.errors import DataError, some_rows, warn
 from sdld.data.frames import as_frame
 from sdld.data.study import Study
 from sdld.data.timeline import Role
@@ -87,6 +87,7 @@ def read_table(call: Arguments) -> Table:
         position = {column.name: column.position for column in cohort.columns}
         positions = np.array([*(position[name] for name in nodes.columns), len(position)])
         cohort = replace(cohort, last_seen=np.minimum(cohort.last_seen, positions[last_seen]))
+    _warn_of_late_censoring(frame, nodes, cohort)
     scaled = copy.copy(study)
     scaled._cohort = _rescaled(cohort, *limits)
     return Table(call, frame, nodes, scaled, limits, study if complete is frame else None)
@@ -103,6 +104,18 @@ def _study(frame: pd.DataFrame, nodes: Nodes, call: Arguments) -> Study:
         weights=call.observation_weights,
         cluster=call.id,
     )
+
+
+def _warn_of_late_censoring(frame: pd.DataFrame, nodes: Nodes, cohort: Cohort) -> None:
+    """R takes these people out of IPTW without making up for them, which understates the risk."""
+    if (
+        late := frame[nodes.C].isin([0, "censored"]).to_numpy(dtype=bool).any(axis=1) & cohort.observed
+    ).any():
+        warn(
+            f"Censoring is recorded after an event or a settled outcome in {some_rows(frame.index[late])}, and "
+            "is ignored. R counts it, so its IPTW and its empirical msm.weights will differ. Set those "
+            "censoring values to missing, and the two agree."
+        )
 
 
 def _limits(outcomes: np.ndarray) -> tuple[float, float]:
@@ -136,6 +149,12 @@ def _filled_after_settling(
         frame, nodes, replace(call, deterministic_Q_function=None, Qform=None), (0, 1), clip=False
     )[0]
     _, last_seen = cleaned(frame, nodes, call, stated or _limits(observed[nodes.Y].to_numpy()))
+    lacking = frame[nodes.Y[-1]].isna().to_numpy() & (last_seen < len(nodes.columns))
+    if lacking.any() and not call.survivalOutcome:
+        raise DataError(
+            f"deterministic_Q_function settles the outcome in {some_rows(frame.index[lacking])}, but "
+            f"{nodes.Y[-1]!r} is missing there. Such people count as uncensored, so fill their outcomes in."
+        )
     complete = frame.copy()
     for place, name in enumerate(nodes.columns):
         if name not in nodes.Y and (settled := last_seen < place).any():

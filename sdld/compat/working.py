@@ -61,7 +61,7 @@ def _summaries(measures: Any, regimes: list[Any], shape: tuple[int, int, int]) -
     """Return each measure with a value for every outcome, regime and person."""
     if measures is not None and not isinstance(measures, Mapping | pd.DataFrame):
         raise DataError(
-            "summary_measures needs names: give a dict, as in {'duration': [2, 1, 0]}, or a DataFrame."
+            "summary_measures needs names: give a DataFrame, or a dict as in {'dose': [2, 1, 0]}."
         )
     columns = []
     for name, given in ({} if measures is None else measures).items():
@@ -79,8 +79,8 @@ def _by_regime(
         given = given.loc[regimes]
     if shape_of(given) not in [(count,), (count, outcomes), *[(people, count, outcomes)] * by_person]:
         raise DataError(
-            f"{what} has the shape {shape_of(given)}. Give a value for each of the {count} regimes, or an array "
-            f"of {count} regimes by {outcomes} final_Ynodes{', or of people by those two' * by_person}."
+            f"{what} has the shape {shape_of(given)}. Give a value for each of the {count} regimes, or an "
+            f"array of regimes by {outcomes} final_Ynodes{', or of people by those two' * by_person}."
         )
     try:
         values = np.asarray(given, dtype=float)
@@ -93,9 +93,10 @@ def _by_regime(
 
 def _weights(table: Table, regimes: Mapping[Any, Regime], outcomes: list[str], given: Any) -> Floats:
     shape = (len(outcomes), len(regimes), len(table.cohort))
+    weights: Floats
     if given is None:
-        return np.ones(shape)
-    if not isinstance(given, str):
+        weights = np.ones(shape)
+    elif not isinstance(given, str):
         weights = _by_regime(given, list(regimes), shape, "msm_weights", by_person=True)
     elif given == "empirical":
         weights = np.broadcast_to(
@@ -113,7 +114,9 @@ def _weights(table: Table, regimes: Mapping[Any, Regime], outcomes: list[str], g
             "that far. Change regimes, msm_weights or final_Ynodes."
         )
     counted = zip(regimes, regimes.values(), weights[-1].any(axis=1), strict=True)
-    if unseen := [name for name, regime, counts in counted if counts and not _share(table, regime, outcomes[-1])]:
+    if unseen := [
+        name for name, regime, counts in counted if counts and not _share(table, regime, outcomes[-1])
+    ]:
         warn(
             f"Nobody followed the regimes {listing(unseen)} as far as {outcomes[-1]!r}, but msm_weights counts "
             "them. Their means are extrapolated, and the standard errors do not show it."

@@ -79,7 +79,7 @@ def g_of_everyone(
         if column.role is Role.TREATMENT:
             chance = np.abs(chance - (1 - treatments[column.period]))
         factors.append(np.where(sample.settled(column.position), 1, chance))
-    return np.cumprod(factors, axis=0)
+    return np.array(factors, dtype=float).cumprod(axis=0)
 
 
 def logits_of_everyone(regression: Regression, treatments: Floats, typical_from: int | None = None) -> Floats:

@@ -40,14 +40,14 @@ class MarginalModel:
         predictions = [np.array([each.prediction for each in by_regime]) for by_regime in passes]
         coefficients, scores = self._fit(predictions, [self.sample.weights] * len(passes), rescale=False)
         scores += np.sum(self._residual_scores(passes), axis=0)
-        return Coefficients(coefficients, np.linalg.solve(self._slopes(coefficients), scores))
+        return Coefficients(coefficients, np.linalg.inv(self._slopes(coefficients)) @ scores)
 
     def by_weighting(self) -> Coefficients:
         """Fit the model to the followers' outcomes, weighted by 1 / g."""
         outcomes = [np.nan_to_num(goal.outcome) for goal in self.goals]
         weights = [self._over_g(goal, each) for goal, each in zip(self.goals, self.working, strict=True)]
         coefficients, scores = self._fit(outcomes, weights, rescale=True)
-        return Coefficients(coefficients, np.linalg.solve(self._slopes(coefficients), scores))
+        return Coefficients(coefficients, np.linalg.inv(self._slopes(coefficients)) @ scores)
 
     def robust_covariance(
         self, passes: Sequence[list[Expectation]], coefficients: Floats, method: str

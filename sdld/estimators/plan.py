@@ -164,7 +164,9 @@ def formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Co
     return formulas
 
 
-def truncated(cohort: Cohort, outcome_range: tuple[float, float] | None, option: str = "outcome_range") -> Cohort:
+def truncated(
+    cohort: Cohort, outcome_range: tuple[float, float] | None, option: str = "outcome_range"
+) -> Cohort:
     """Truncate every outcome to its stated range, also where it serves as a covariate."""
     low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
     if outcome_range is None:

@@ -89,7 +89,7 @@ class Propensity:
         )
 
     def _product(self, models: list[Regression | None], regime: int | None) -> Floats:
-        """Multiply the chances of a regime's treatments, or with None of each person's own, and of staying."""
+        """Multiply the chances of staying, and of a regime's treatments or with None each person's own."""
         sample = self._sample
         g = np.ones((len(self._columns), len(sample)))
         for step, (column, regression) in enumerate(zip(self._columns, models, strict=True)):

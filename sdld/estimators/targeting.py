@@ -106,7 +106,7 @@ def _fit_like_r(design: Floats, pooled: Followers) -> Floats:
 
 
 def _solve_scores(design: Floats, pooled: Followers) -> Floats:
-    """Run Newton's method from no shift, with steps short enough that it cannot overshoot for good."""
+    """Run a damped Newton's method from no shift. Like `_solve`, it stops once the score is negligible."""
 
     def loss(coefficients: Floats) -> float:
         logits = pooled.offset + coefficients @ design
@@ -116,7 +116,7 @@ def _solve_scores(design: Floats, pooled: Followers) -> Floats:
     for _ in range(200):
         mean = expit(pooled.offset + coefficients @ design)
         score = design @ (pooled.weights * (pooled.response - mean))
-        if np.abs(score).max() < 1e-4 * _SOLVED:
+        if np.abs(score).max() < _NEGLIGIBLE:
             break
         step = np.linalg.lstsq((design * (pooled.weights * mean * (1 - mean))) @ design.T, score, rcond=None)[
             0

@@ -64,7 +64,9 @@ def test_other_spellings(fit_of, binary, arguments):
 
 def test_rule_that_cannot_take_a_missing_value(fit_of, frame):
     plain = fit_of(frame, abar=None, rule=lambda row: [1, row["L1"] > 0])
-    assert_frame_equal(fit_of(frame, abar=None, rule=lambda row: [1, int(row["L1"] > 0)]).to_frame(), plain.to_frame())
+    assert_frame_equal(
+        fit_of(frame, abar=None, rule=lambda row: [1, int(row["L1"] > 0)]).to_frame(), plain.to_frame()
+    )
 
 
 def test_weights_and_id_as_columns(fit_of, frame):

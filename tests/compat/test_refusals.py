@@ -5,6 +5,7 @@ import pytest
 
 from sdld import DataError, DataWarning
 from sdld.compat import BinaryToCensoring, MaintainTreatment
+from validation.designs import Design
 
 Q = {"L1": "Q.kplus1 ~ A0", "Y2": "Q.kplus1 ~ A1"}
 G = ["A0 ~ age", "C0 ~ 1", "A1 ~ L1", "C1 ~ 1"]
@@ -15,9 +16,9 @@ def g_function(**answer):
     return {"deterministic_g_function": lambda data, node, nodes: answer}
 
 
-def q_function(value, at=("A1", "C1", "Y2")):
+def q_function(value, at=("A1", "C1", "Y2"), marked=lambda data: (data["L1"] > 1) & data["Y2"].notna()):
     def function(data, node, nodes, for_g):
-        return {"is_deterministic": data["L1"] > 1, "Q_value": value} if node in at else None
+        return {"is_deterministic": marked(data), "Q_value": value} if node in at else None
 
     return {"deterministic_Q_function": function}
 
@@ -64,7 +65,7 @@ def q_function(value, at=("A1", "C1", "Y2")):
         ({"SL_library": ["SL.glm", "SL.glmnett"]}, "Did you mean 'SL.glmnet'"),
         ({"SL_library": [["SL.glm", "screen.corP"]]}, "screening"),
         ({"SL_library": {"Q": "SL.glm"}}, "two keys"),
-        ({"SL_library": [3]}, "SL_library's learner must be"),
+        ({"SL_library": [3]}, "entry of SL_library must be"),
         ({"SL_cvControl": {"stratifyCV": True}}, "never stratified"),
         ({"deterministic_g_function": "maintain"}, "must be a function"),
         ({"deterministic_g_function": MaintainTreatment}, "rules out what happened"),
@@ -72,6 +73,7 @@ def q_function(value, at=("A1", "C1", "Y2")):
         (g_function(is_deterministic=np.ones(500, dtype=bool), prob1=[0.5, 0.5]), "has 2 values"),
         (g_function(is_deterministic=np.arange(500), prob1=0.5), "True or False"),
         ({"deterministic_Q_function": MaintainTreatment}, "called_from_estimate_g"),
+        (q_function(0.5, marked=lambda data: data["L1"] > 1), "count as uncensored"),
         (q_function(60.0), "rescaled to 0 to 1"),
         (q_function(1.0), "not the value of 'Y2'"),
         (q_function(0.5, at=["A1"]), "gives no Q_value"),
@@ -105,6 +107,13 @@ def test_censoring_that_could_be_read_either_way(fit_of, binary):
 def test_several_binary_outcomes_need_their_meaning(fit_of, binary):
     with pytest.raises(DataError, match="survivalOutcome=True"):
         fit_of(binary.assign(L1=binary["Y2"]).rename(columns={"L1": "Y1"}), survivalOutcome=None)
+
+
+def test_censoring_after_an_event_is_ignored_with_a_warning(fit_of):
+    frame = Design(outcome="survival").frame(400, seed=0)
+    with pytest.warns(DataWarning, match="R counts it"):
+        late = fit_of(frame.assign(C1=frame["C1"].mask(frame["Y1"] == 1, "censored")))
+    assert late.to_frame("iptw").equals(fit_of(frame).to_frame("iptw"))
 
 
 def test_regime_without_followers(fit_of, binary):

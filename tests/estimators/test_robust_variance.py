@@ -21,7 +21,9 @@ def error_of(study, **options):
     return sdld.estimate(study, estimator=sdld.TMLE(**options)).to_frame()["std_error"]
 
 
-@pytest.mark.parametrize("name", [*(n for n in fixed_calls() if n.startswith("variance")), "maintain_control"])
+@pytest.mark.parametrize(
+    "name", [*(n for n in fixed_calls() if n.startswith("variance")), "maintain_control"]
+)
 def test_recorded_call(name):
     call = fixed_calls()[name]
     given = {key.replace("_", "."): value for key, value in call.arguments.items()}
@@ -46,7 +48,9 @@ def test_split_statistic_uses_the_errors_that_are_reported(variance):
     frame = STEEP.frame(1200, seed=1)
     left, study = (frame["L0"] > 0).to_numpy(), sdld.Study(frame, **STEEP.roles)
     sides = [
-        sdld.estimate(sdld.Study(frame[rows], **STEEP.roles), estimator=sdld.TMLE(variance=variance)).to_frame().loc["ATE"]
+        sdld.estimate(sdld.Study(frame[rows], **STEEP.roles), estimator=sdld.TMLE(variance=variance))
+        .to_frame()
+        .loc["ATE"]
         for rows in (left, ~left)
     ]
     robust, plain = (
@@ -61,7 +65,9 @@ def test_split_statistic_uses_the_errors_that_are_reported(variance):
 def test_honest_estimates_are_robust():
     frame, honest = STEEP.frame(1500, seed=2), np.arange(1500) % 3 == 0
     study, part = (sdld.Study(each, **STEEP.roles) for each in (frame, frame[honest]))
-    result = sdld.discover(study, estimator=sdld.TMLE(variance="tmle"), estimation=honest, penalty=1e6, max_depth=1)
+    result = sdld.discover(
+        study, estimator=sdld.TMLE(variance="tmle"), estimation=honest, penalty=1e6, max_depth=1
+    )
     assert result.subgroups["std_error"].item() == pytest.approx(error_of(part, variance="tmle")["ATE"])
     assert error_of(part, variance="tmle")["ATE"] > error_of(part)["ATE"]
 

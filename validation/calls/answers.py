@@ -85,7 +85,7 @@ def r_answers(call: Call) -> Answers:
 
 
 def gaps(ours: Answers, theirs: Answers) -> dict[str, float]:
-    """Return each quantity's largest difference: tables in standard errors, others relative or below 1 absolute."""
+    """Return each quantity's largest difference: in standard errors, or relative and below 1 absolute."""
     if ours["rows"] != theirs["rows"] or ours.keys() - theirs.keys():
         return {"rows": np.inf}
     found = {}

@@ -96,7 +96,7 @@ def _models(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.DataFrame) 
     return {
         "outcomes_in_formulas": call_on(dotted, Qform=formulas, abar=CONTRAST),
         "formula_inside_a_block": call_on(
-            clinic, Qform={y: "Q.kplus1 ~ age + A0" for y in ("Y1", "L1", "Y2", "Y3")}, abar=CONTRAST
+            clinic, Qform=dict.fromkeys(("Y1", "L1", "Y2", "Y3"), "Q.kplus1 ~ age + A0"), abar=CONTRAST
         ),
         "gform_by_regime": call_on(binary, gform=chances, abar=CONTRAST),
         "gform_of_one_regime": call_on(survival, gform=chances[..., 0], abar=[1, 1, 1]),
@@ -104,7 +104,9 @@ def _models(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.DataFrame) 
         "gcomp_of_one_regime": call_on(survival, gcomp=True, abar=[0, 0, 0]),
         "range_of_one_regime": call_on(clinic, Yrange=[50, 70], abar=[1, 1, 1]),
         "few_clusters": call_on(binary, id=np.arange(len(binary)) % 40, abar=[1, 1, 1]),
-        "library_of_glms": call_on(clinic, SL_library={"Q": "glm", "g": None}, SL_cvControl={}, abar=CONTRAST),
+        "library_of_glms": call_on(
+            clinic, SL_library={"Q": "glm", "g": None}, SL_cvControl={}, abar=CONTRAST
+        ),
         "estimate_time": call_on(clinic, estimate_time=True, abar=CONTRAST),
     }
 
@@ -161,7 +163,8 @@ def _deterministic(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.Data
             return {"is_deterministic": data["L1"] < -1, "Q_value": value}
 
         source = f"""function(data, current.node, nodes, called.from.estimate.g) {{
-          if (current.node > match("L1", names(data))) list(is.deterministic = data$L1 < -1 & !is.na(data$L1), Q.value = {value})
+          if (current.node > match("L1", names(data)))
+            list(is.deterministic = data$L1 < -1 & !is.na(data$L1), Q.value = {value})
         }}"""
         return {"deterministic_Q_function": function, "in_r": {"deterministic_Q_function": source}}
 
@@ -173,10 +176,12 @@ def _deterministic(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.Data
 
     only_q_in_r = """function(data, current.node, nodes, called.from.estimate.g) {
       marked <- (data$A2 == 1 & data$Y2 > 0.6) %in% TRUE
-      if (!called.from.estimate.g && names(data)[current.node] == "Y3") list(is.deterministic = marked, Q.value = data$Y2[marked])
+      if (!called.from.estimate.g && names(data)[current.node] == "Y3")
+        list(is.deterministic = marked, Q.value = data$Y2[marked])
     }"""
     high_in_r = """function(data, current.node, nodes) {
-      if (names(data)[current.node] == "A1") list(is.deterministic = data$L1 > 1 & !is.na(data$L1), prob1 = 0.9)
+      if (names(data)[current.node] == "A1")
+        list(is.deterministic = data$L1 > 1 & !is.na(data$L1), prob1 = 0.9)
     }"""
 
     def cured(data: pd.DataFrame) -> pd.DataFrame:

@@ -18,10 +18,8 @@ RECORDED = Path(__file__).with_name("recorded.json")
 
 def record(answers: Mapping[str, Answers], versions: Mapping[str, str]) -> None:
     """Replace the recording with what R has just computed: a line a call, with the checksum of its input."""
-    lines = [
-        f"{json.dumps(name)}: {json.dumps({'checksum': fixed_calls()[name].checksum(), **each}, default=_plain)}"
-        for name, each in answers.items()
-    ]
+    stamped = {name: {"checksum": fixed_calls()[name].checksum(), **each} for name, each in answers.items()}
+    lines = [f"{json.dumps(name)}: {json.dumps(each, default=_plain)}" for name, each in stamped.items()]
     RECORDED.write_text(f'{{"versions": {json.dumps(versions)}, "calls": {{\n' + ",\n".join(lines) + "\n}}\n")
 
 
