@@ -24,6 +24,7 @@ class Model:
     """A regression on some rows of the plan's design.
 
     A regime changes the terms `shifted` (counted within the model) by the plan's rows `shifts`.
+    Without a `formula` the terms are the intercept and the main effects of `defaults`.
     """
 
     column: Column
@@ -32,6 +33,8 @@ class Model:
     shifted: Ints
     shifts: Ints
     learner: Any
+    defaults: Sequence[Column] = ()
+    formula: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,7 @@ class Plan:
 
 def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, targets: list[Column]) -> Plan:
     """Lay out a model for each target column."""
-    cohort = _truncated(study._cohort, options.outcome_range)
+    cohort = truncated(study._cohort, options.outcome_range)
     targets = [cohort.columns[target.position] for target in targets]
     formulas = formulas_by_position(cohort, options, targets)
     treatments = cohort.with_role(Role.TREATMENT)
@@ -104,9 +107,22 @@ def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, ta
             in_model,
             in_plan,
             options._learner(target.role),
+            defaults,
+            formulas.get(target.position),
         )
     design = np.vstack(parts) if len(parts) > 1 else cohort.design
     return Plan(cohort, regimes, options, design, np.stack(shifts, axis=1), models)
+
+
+def main_effects_model(plan: Plan, target: Column, extra: int) -> Model:
+    """Return a GLM on a column's default terms and one more row of the design."""
+    cohort = plan.cohort
+    defaults = default_columns(cohort, target, plan.options)
+    terms = [0, *(term for column in defaults for term in column.terms)]
+    treatments = [column.terms.start for column in cohort.with_role(Role.TREATMENT)]
+    _, in_model, in_plan = np.intersect1d(terms, treatments, return_indices=True)
+    names = (*(cohort.term_names[term] for term in terms), "extra")
+    return Model(target, np.array([*terms, extra]), names, in_model, in_plan, None)
 
 
 def default_columns(cohort: Cohort, target: Column, options: ModelOptions) -> list[Column]:
@@ -148,23 +164,25 @@ def formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Co
     return formulas
 
 
-def _truncated(cohort: Cohort, outcome_range: tuple[float, float] | None) -> Cohort:
+def truncated(
+    cohort: Cohort, outcome_range: tuple[float, float] | None, option: str = "outcome_range"
+) -> Cohort:
     """Truncate every outcome to its stated range, also where it serves as a covariate."""
     low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
     if outcome_range is None:
         if low >= 0 and high <= 1 and 0 < high - low < 0.01:
             warn(
                 "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
-                "well there. Use larger units, or give outcome_range."
+                f"well there. Use larger units, or give {option}."
             )
         return cohort
     if cohort.outcome_type != "continuous" and outcome_range != (0, 1):
-        raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out outcome_range.")
+        raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out {option}.")
     if low >= outcome_range[0] and high <= outcome_range[1]:
         return cohort
     outcomes = np.clip(cohort.outcomes, *outcome_range)
     warn(
-        f"{np.sum(np.abs(outcomes - cohort.outcomes) > 0):,} outcome values lie outside outcome_range "
+        f"{np.sum(np.abs(outcomes - cohort.outcomes) > 0):,} outcome values lie outside {option} "
         f"[{outcome_range[0]:g}, {outcome_range[1]:g}] and were truncated to it."
     )
     design, columns = cohort.design.copy(), list(cohort.columns)
