@@ -5,6 +5,7 @@ Only rpy2's low-level interface is used, so no converter is read or changed.
 
 from __future__ import annotations
 
+import os
 import threading
 import warnings
 from collections.abc import Iterator
@@ -89,6 +90,7 @@ def _parsed(source: str) -> Any:
 
 @cache
 def _start() -> Any:
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # rpy2 remarks on environment variables, and on threads.
@@ -100,4 +102,8 @@ def _start() -> Any:
             f"R cannot be started from Python ({error}). The bridge needs R and the r extra "
             '(pip install ".[r]" in a clone); `sdld doctor` says which piece is missing.'
         ) from error
+    finally:
+        # rpy2 puts R's folders there, which can make worker processes load another Python's library.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     return rinterface

@@ -44,6 +44,12 @@ print("rpy2.robjects" in sys.modules)"""
 
 
 @pytest.mark.r
+def test_starting_r_leaves_the_library_path_of_later_workers_alone():
+    code = "import os, pandas, sdld; sdld.r.to_r(pandas.DataFrame()); print(os.environ['LD_LIBRARY_PATH'])"
+    assert python("-c", code, LD_LIBRARY_PATH="mine").stdout == "mine\n"
+
+
+@pytest.mark.r
 def test_the_doctor_survives_an_rpy2_that_crashes(tmp_path):
     (tmp_path / "rpy2.py").write_text("import os; os.abort()")
     done = python("-m", "sdld", "doctor", PYTHONPATH=str(tmp_path))
