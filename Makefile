@@ -30,7 +30,7 @@ test-dask: .venvs/tiers/.ready
 
 # These two need R with ltmle.
 validate: .venvs/r/.ready
-	.venvs/r/bin/python -m validation.calls
+	.venvs/r/bin/python -m validation.calls --random 360
 	.venvs/r/bin/python -m validation.parity
 
 bench: .venvs/r/.ready

@@ -1,9 +1,12 @@
 """The Python examples in the manual run, and the README shows what they print."""
 
 import re
+from inspect import signature
 from pathlib import Path
 
 import pytest
+
+import sdld
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,3 +28,17 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "api.md").read_text()
+    for module in (sdld, sdld.compat, sdld.datasets, sdld.r):
+        names = [name for name in module.__all__ if name != "__version__"]
+        assert [name for name in names if f"`{module.__name__}.{name}" not in reference] == []
+    assert [
+        name for name in list(signature(sdld.discover).parameters)[1:] if f"`{name}`" not in reference
+    ] == []
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []

@@ -14,6 +14,8 @@ from sdld.data.errors import DataError, listing, some_rows
 from sdld.data.timeline import Role
 from sdld.data.values import is_missing, read_covariate, read_numbers, read_treatment, yes_no
 
+_MAX_TERMS = 5000
+
 
 def encode(
     frame: pd.DataFrame,
@@ -148,6 +150,11 @@ def _main_effects(columns: list[Column], survival: bool) -> tuple[Floats, tuple[
             names.append(column.name)
         placed.append(replace(column, terms=range(start, len(names))))
 
+    if len(names) > _MAX_TERMS:
+        raise DataError(
+            f"The columns and their categories make {len(names):,} main effects, and the limit is "
+            f"{_MAX_TERMS:,}. Leave covariates out, or group their categories."
+        )
     design = np.ones((len(names), len(columns[0].values)))
     for position, column in enumerate(placed):
         if column.levels is not None:

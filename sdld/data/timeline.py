@@ -11,6 +11,7 @@ from typing import Any
 from sdld.data.errors import DataError, listing
 from sdld.data.frames import as_names, require_columns
 
+_MAX_PERIODS = 250
 _NAME_THE_ORDER = (
     "Put the columns in time order, or state the order with baseline=[...] and "
     "time_varying=[[...], ...], one list for each period after the first."
@@ -50,6 +51,10 @@ def order_columns(
     }
     named = {argument: _flat(lists) for argument, lists in groups.items()}
     _check_names(columns, named, set_aside)
+    if len(named["treatment"]) > _MAX_PERIODS:
+        raise DataError(
+            f"A study can have at most {_MAX_PERIODS} periods. Use longer windows, or end it earlier."
+        )
     roles = {name: role for role in Role for name in named.get(role.value, [])}
 
     start = min(columns.index(name) for name in named["treatment"] + named["censoring"])

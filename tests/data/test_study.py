@@ -247,3 +247,12 @@ def test_censoring_before_treatment_shares_its_period(frame, study_of):
 def test_a_score_with_a_missing_marker_is_not_taken_for_categories(frame, study_of):
     with pytest.raises(DataError, match=r"'site' looks like numbers.*'\.' in 2 rows"):
         study_of(with_value(frame.assign(site=frame.index % 4), "site", "."))
+
+
+def test_limits_on_periods_and_terms():
+    wide = pd.DataFrame(np.zeros((2, 252))).add_prefix("c")
+    with pytest.raises(DataError, match="at most 250 periods"):
+        sdld.Study(wide, treatment=list(wide)[:-1], outcome="c251")
+    factors = pd.DataFrame({f"f{k}": pd.Categorical(np.arange(400) % 200) for k in range(26)})
+    with pytest.raises(DataError, match="the limit is 5,000"):
+        sdld.Study(factors.assign(A=0, Y=1.5), treatment="A", outcome="Y")
