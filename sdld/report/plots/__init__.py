@@ -1,0 +1,39 @@
+"""Pictures of results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from matplotlib.axes import Axes
+
+from sdld.analysis.result import Result
+from sdld.analysis.stability import Stability
+from sdld.data.errors import DataError, listing
+from sdld.report.plots.forest import draw_forest
+from sdld.report.plots.positivity import draw_positivity
+from sdld.report.plots.pruning import draw_pruning
+from sdld.report.plots.sheet import Paper, Sheet, draw_on
+from sdld.report.plots.stability import draw_stability
+from sdld.report.plots.trajectories import draw_effects, draw_means
+from sdld.report.plots.tree import draw_tree
+
+KINDS: dict[str, Callable[[Result, Paper], Sheet]] = {
+    "tree": draw_tree,
+    "forest": draw_forest,
+    "trajectories": draw_effects,
+    "means": draw_means,
+    "pruning": draw_pruning,
+    "positivity": draw_positivity,
+}
+
+
+def plot_result(result: Result, kind: str, ax: Axes | None) -> Axes:
+    """Draw one of `KINDS` in an axes, or in a new figure of the size that it needs."""
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise DataError(f"kind must be one of {listing(KINDS, len(KINDS))}, not {kind!r}.")
+    return draw_on(ax, lambda paper: KINDS[kind](result, paper))
+
+
+def plot_stability(stability: Stability, ax: Axes | None) -> Axes:
+    """Draw how often each covariate is split on."""
+    return draw_on(ax, lambda paper: draw_stability(stability, paper))

@@ -1,0 +1,81 @@
+"""How likely the followers were to follow their regime and stay observed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, floor, log10
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sdld.analysis.diagnostics import Positivity
+from sdld.analysis.record import Record
+from sdld.analysis.result import Result
+from sdld.data.errors import DataError
+from sdld.report import labels
+from sdld.report.layout import ABSENT
+from sdld.report.plots.lettering import LINE, wrap
+from sdld.report.plots.rows import AREA, ruled
+from sdld.report.plots.sheet import GREY, REGIMES, Paper, Sheet
+
+_XLABEL = "Followers' chance to follow and stay observed (g): median, and 5th to 95th percentile"
+
+
+def draw_positivity(result: Result, paper: Paper) -> Sheet:
+    """Draw g for everyone after each period, and for each subgroup after the last."""
+    record = result._record
+    rows = _rows(record)
+    if not any(rows.values()):
+        raise DataError(f"There is no positivity to draw, as {_why_none(record)}.")
+    # The table of subgroups also counts followers who had the event earlier; they have no later g.
+    who = "Followers\nat risk" if record.question.outcome_type == "survival" else "Followers"
+    columns = {
+        who: ["\n".join(f"{each.followers:,}" for each in row) or ABSENT for row in rows.values()],
+        "Effective": [
+            "\n".join(f"{each.effective_n:,.0f}" for each in row) or ABSENT for row in rows.values()
+        ],
+    }
+    keys = [wrap(name, AREA) for name in labels.regimes(record.question)]
+    handles = [Line2D([], []) for _ in keys]
+    bounds = record.question.options.get("g_bounds")
+    bound = bounds[0] if isinstance(bounds, list | tuple) else 0
+    lines = sum(key.count("\n") + 1 for key in keys) + bool(bound)
+    sheet, middles, drop = ruled(paper, list(rows), columns, _XLABEL, lines)
+    for row, middle in zip(rows.values(), middles, strict=True):
+        for index, each in enumerate(row):
+            y, marks = middle + (index - 0.5) * LINE, sheet.marks(REGIMES[index], markevery=[1])
+            (handles[index],) = sheet.ax.plot([each.g_5th, each.g_median, each.g_95th], [y] * 3, **marks)
+    if bound:
+        handles.append(sheet.ax.axvline(bound, color=GREY, linestyle="--", linewidth=sheet.scale))
+        keys.append(f"lower bound on g ({bound:g})")
+    _log_scale(sheet.ax, [bound, *(each.g_5th for row in rows.values() for each in row)])
+    sheet.legend(handles, keys, drop)
+    return sheet
+
+
+def _rows(record: Record) -> dict[str, list[Positivity]]:
+    """Return each row's positivity under the treated regime and under control."""
+    by_period: dict[int, dict[str, Positivity]] = {}
+    for each in record.estimates[1].checks.positivity:
+        by_period.setdefault(each.period, {})[each.regime] = each
+    rows = {f"Everyone, after period {period + 1}": last for period, last in by_period.items()}
+    for number, name in labels.groups(record).items():
+        if number > 1:
+            rows[name] = record.estimates[number].checks.final
+    return {name: list(last.values()) for name, last in rows.items()}
+
+
+def _why_none(record: Record) -> str:
+    if labels.flag(record.estimates[1]) == "not estimable":
+        return f"the effect is {record.estimates[1].note}"
+    return f"{record.question.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"
+
+
+def _log_scale(ax: Axes, lows: Sequence[float]) -> None:
+    smallest = min([0.1, *(low for low in lows if low > 0)])
+    decades = -floor(log10(smallest))
+    ticks = [10.0**-power for power in range(0, decades + 1, ceil(decades / 4))]
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.tick_params(axis="x", which="minor", color=GREY, labelbottom=False)
+    ax.set_xlim(smallest / 1.5, 1.15)

@@ -1,0 +1,33 @@
+"""How each pruned tree fared on the validation rows."""
+
+from __future__ import annotations
+
+from sdld.analysis.result import Result
+from sdld.data.errors import DataError
+from sdld.report.layout import count
+from sdld.report.plots.sheet import GREY, SERIES, Paper, Sheet, plain_numbers
+
+
+def draw_pruning(result: Result, paper: Paper) -> Sheet:
+    """Draw split complexity against the number of splits, and mark the tree that was kept."""
+    record, settings = result._record, result._record.settings
+    if settings.selection == "test":
+        raise DataError('There is no pruning path: with selection="test", tests stop the tree from growing.')
+    if not record.initial_tree.children:
+        raise DataError("There is no pruning path, as the initial tree has no splits.")
+    complexity = result.pruning.set_index("n_splits")["validation_complexity"]
+    kept = len(record.selected_tree.internal_nodes())
+    sheet = paper(310, 240)
+    sheet.frame(
+        f"Split complexity on the validation rows\n(penalty {settings.penalty:.3g} a split)", "Splits"
+    )
+    sheet.ax.axhline(0, color=GREY, linewidth=0.8)
+    (path,) = sheet.ax.plot(complexity.index, complexity, **sheet.marks(SERIES[0]))
+    large = sheet.marks(SERIES[1], markersize=9 * sheet.scale)
+    (chosen,) = sheet.ax.plot(kept, complexity[kept], linestyle="", **large)
+    sheet.ax.margins(0.07)
+    plain_numbers(sheet.ax.xaxis, 8, whole=True)
+    plain_numbers(sheet.ax.yaxis, 5)
+    how = "given" if settings.selection == "none" else "selected"
+    sheet.legend([path, chosen], ["pruned trees", f"the {how} tree, with {count(kept, 'split')}"], 38)
+    return sheet

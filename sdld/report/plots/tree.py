@@ -1,0 +1,160 @@
+"""The selected tree, with each node's share, effect and interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import accumulate
+from math import inf
+
+from matplotlib.patches import FancyBboxPatch
+
+from sdld.analysis.record import Record
+from sdld.analysis.result import Result
+from sdld.report import labels
+from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
+from sdld.report.plots.sheet import BLUE, GREY, VERMILION, Paper, Sheet
+from sdld.tree.splits import Step, describe
+from sdld.tree.tree import Node
+
+_PAD, _GAP, _DROP, _INDENT = 7, 12, 26, 18
+_INK = "#1a1a1a"
+
+
+@dataclass(frozen=True)
+class _Box:
+    rule: str
+    numbers: str
+    leaf: bool
+    doubtful: bool
+
+    @property
+    def width(self) -> float:
+        return SLACK * max(width(self.rule, bold=True), width(self.numbers)) + 2 * _PAD
+
+    @property
+    def height(self) -> float:
+        return height(self.rule) + height(self.numbers) + 1.5 * _PAD
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Each box with its left, top and width; and the lines that join the boxes."""
+
+    places: list[tuple[_Box, float, float, float]]
+    lines: list[tuple[list[float], list[float]]]
+    align: str
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return (
+            max(left + across for _, left, _, across in self.places),
+            max(top + box.height for box, _, top, _ in self.places),
+        )
+
+
+def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
+    """Draw the tree from the top down, or as an indented outline if that would be wider than `widest`."""
+    record = result._record
+    layout = _top_down(record)
+    if layout.size[0] > widest:
+        layout = _outline(record, min(widest, 560))
+    across, down = layout.size
+    total = max(across, min(widest, 360))
+    key = wrap(_key(record), total / SLACK)
+    size = total + 2, down + _GAP + height(key) + 4
+    sheet = paper(*size)
+    sheet.board(*size)
+    shift = 1 + (total - across) / 2 * (layout.align == "center")
+    for xs, ys in layout.lines:
+        sheet.ax.plot([x + shift for x in xs], [y + 1 for y in ys], "-", color=GREY, linewidth=sheet.scale)
+    for box, left, top, box_width in layout.places:
+        _draw_box(sheet, box, left + shift, top + 1, box_width, layout.align)
+    start = size[0] / 2 if layout.align == "center" else 1
+    sheet.write(start, down + _GAP, key, ha=layout.align, va="top")
+    return sheet
+
+
+def _key(record: Record) -> str:
+    if not labels.is_honest(record):
+        return "Effects are withheld, as no rows were set aside for estimation. Counts are of all rows."
+    return f"{labels.contrast(record.question)}, with its 95% interval. Counts are of the estimation rows."
+
+
+def _box(record: Record, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
+    estimate, honest = record.estimates[node.number], labels.is_honest(record)
+    facts = [f"n = {labels.people(record, node.number)}"]
+    if honest:
+        facts.append(labels.effect(estimate, labels.decimals(record)))
+    if labels.flag(estimate) == "unreliable":
+        facts.append("unreliable")
+    in_line = "  ·  ".join(facts)
+    return _Box(
+        wrap(f"{node.number}) {describe(path[-1:])}" if path else "Everyone", room, bold=True),
+        in_line if compact and width(in_line) <= room else "\n".join(facts),
+        leaf=not node.children,
+        doubtful=honest and bool(estimate.note),
+    )
+
+
+def _top_down(record: Record) -> _Layout:
+    """Give each leaf a column, and centre each parent over its children."""
+    nodes = list(record.selected_tree.walk())
+    boxes = {node.number: _box(record, node, path, 135, compact=False) for node, path in nodes}
+    across = max(box.width for box in boxes.values())
+    levels = range(max(boxes).bit_length())
+    tallest = (max(box.height for n, box in boxes.items() if n.bit_length() - 1 == level) for level in levels)
+    tops = [0, *accumulate(each + _DROP for each in tallest)]
+    leaves = [number for number, box in boxes.items() if box.leaf]
+    middle = {number: column * (across + _GAP) + across / 2 for column, number in enumerate(leaves)}
+    for number in sorted(boxes.keys() - leaves, reverse=True):
+        middle[number] = (middle[2 * number] + middle[2 * number + 1]) / 2
+    places, lines = [], []
+    for node, path in nodes:
+        here, parent, top = node.number, node.number // 2, tops[len(path)]
+        places.append((boxes[here], middle[here] - across / 2, top, across))
+        if path:
+            start, turn = tops[len(path) - 1] + boxes[parent].height, top - _DROP / 2
+            lines.append(([middle[parent]] * 2 + [middle[here]] * 2, [start, turn, turn, top]))
+    return _Layout(places, lines, "center")
+
+
+def _outline(record: Record, widest: float) -> _Layout:
+    """Give each node a row, indented under its parent, so that any tree fits the width of a page."""
+    nodes = list(record.selected_tree.walk())
+    deepest = max(len(path) for _, path in nodes)
+    step = min(_INDENT, widest / 3 / max(deepest, 1))
+    unwrapped = (step * len(path) + _box(record, node, path, inf, compact=True).width for node, path in nodes)
+    across = min(widest, max(unwrapped) + 1)
+    places, lines, top = [], [], 0.0
+    bottoms: dict[int, float] = {}
+    for node, path in nodes:
+        left = step * len(path)
+        box = _box(record, node, path, (across - left - 2 * _PAD) / SLACK, compact=True)
+        places.append((box, left, top, max(across - left, box.width)))
+        if path:
+            stem, turn = left - step / 2, top + box.height / 2
+            lines.append(([stem, stem, left], [bottoms[node.number // 2], turn, turn]))
+        bottoms[node.number] = top + box.height
+        top += box.height + 5
+    return _Layout(places, lines, "left")
+
+
+def _draw_box(sheet: Sheet, box: _Box, left: float, top: float, across: float, align: str) -> None:
+    sheet.ax.add_patch(
+        FancyBboxPatch(
+            (left, top),
+            across,
+            box.height,
+            boxstyle="round,pad=0,rounding_size=4",
+            facecolor="white" if not box.leaf else "#fdf1e7" if box.doubtful else "#e6f1f8",
+            edgecolor=VERMILION if box.doubtful else BLUE if box.leaf else GREY,
+            linestyle="--" if box.doubtful else "-",
+            linewidth=sheet.scale,
+            zorder=2.5,
+        )
+    )
+    x = left + (across / 2 if align == "center" else _PAD)
+    rule, numbers = box.rule.split("\n"), box.numbers.split("\n")
+    for row, line in enumerate([*rule, *numbers]):
+        baseline = top + 0.75 * _PAD + (row + 0.77) * LINE
+        sheet.write(x, baseline, line, ha=align, color=_INK, bold=row < len(rule))

@@ -1,0 +1,94 @@
+"""Results of every shape that plots and the page must cope with."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+
+import sdld
+from sdld.analysis.discovery import analyse
+from sdld.analysis.effect import compare
+from sdld.analysis.finding import TreeOptions
+from sdld.analysis.workers import Workers
+from sdld.tree.splits import Cut, Grouping
+from sdld.tree.tree import Node
+from validation.designs import SITES, Design
+
+LONG = {
+    "age": "standardised_age_in_years_at_first_antiretroviral_prescription",
+    "site": "Region of the clinic where the patient was first enrolled in care",
+    "Y2": "body_weight_in_kilograms_at_the_final_scheduled_visit",
+}
+HOSTILE = {
+    "age": "<script>alert(1)</script>",
+    "site": '"><img src=x onerror=alert(1)>',
+    "A0": "{{ 7 * 7 }}</svg>&amp;",
+    "C0": "line\nbreak\x1b[31m",
+    "Y2": r"cost in $ or \$, $\frac{$",
+}
+
+
+def renamed(names, n=3000, **arguments):
+    design = Design(modifier=0.6)
+    roles = {
+        role: [names.get(c, c) for c in design.roles[role]] for role in ("treatment", "censoring", "outcome")
+    }
+    return sdld.Study(design.frame(n, 0).rename(columns=names), **roles, **arguments)
+
+
+def by_age(number, variable, cuts):
+    if not cuts:
+        return Node(number, 0, 0.0)
+    half = len(cuts) // 2
+    below = by_age(2 * number, variable, cuts[:half]), by_age(2 * number + 1, variable, cuts[half + 1 :])
+    return Node(number, 0, 0.0, Cut(variable, cuts[half], f"{cuts[half]:g}"), children=below)
+
+
+def given(names, left, right, **arguments):
+    """A tree that splits on site, and then each side at some ages."""
+    age, site = names.get("age", "age"), names.get("site", "site")
+    sides = by_age(2, age, left), by_age(3, age, right)
+    root = Node(1, 0, 0.0, Grouping(site, SITES, SITES[:2]), children=sides)
+    comparison = compare(renamed(names, **arguments), 1, 0, None)
+    return analyse(comparison, TreeOptions(), 0, 0, Workers(1, None, None), False, root)
+
+
+def found(design=None, n=3000, study=None, **options):
+    cohort = (design or Design(modifier=0.8)).study(n, 0, **study or {})
+    return sdld.discover(cohort, **{"max_depth": 1, "penalty": 0, "split_on": "sex"} | options)
+
+
+MAKERS = {
+    "one leaf": lambda: sdld.discover(renamed(LONG), max_depth=1, penalty=1e6),
+    "three leaves": lambda: given(LONG, [50], [], flow={"In the records": 3500, "Adults": 3000}),
+    # The highest ages leave one subgroup unreliable and one not estimable.
+    "twelve leaves": lambda: given(LONG, [40, 45, 50, 55, 67], [40, 45, 50, 55, 80]),
+    "hostile": lambda: given(HOSTILE, [50], [], flow={"<b>All</b>": 3500, "<!--": 3000}),
+    "no split allowed": lambda: found(max_depth=0),
+    "withheld": lambda: found(estimation=0),
+    "tested": lambda: found(selection="test"),
+    "bootstrap": lambda: found(bootstrap=40),
+    "survival": lambda: found(Design(outcome="survival", modifier=1.0)),
+    "binary": lambda: found(Design(outcome="binary", modifier=1.0, dropout=None)),
+    "g-computation": lambda: found(estimator=sdld.GComputation()),
+    "clusters": lambda: found(study={"cluster": np.arange(3000) % 60}),
+    "nothing estimable": lambda: found(estimation=np.arange(3000) < 2),
+}
+
+
+@cache
+def sample(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sdld.DataWarning)
+        return MAKERS[name]()
+
+
+@pytest.fixture(scope="session", name="sample")
+def sample_fixture():
+    return sample
+
+
+@pytest.fixture(params=MAKERS)
+def each_result(request):
+    return sample(request.param)
