@@ -1,0 +1,92 @@
+"""A result as HTML: the report page, and the view in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from sdld.analysis.result import Result
+from sdld.data.errors import DataError
+from sdld.report import labels, wording
+from sdld.report.layout import printable
+from sdld.report.page import finding, methods, tables, trust
+from sdld.report.plots import KINDS
+from sdld.report.plots.sheet import Paper, Sheet
+from sdld.report.plots.svg import inline_svg
+from sdld.report.plots.trajectories import in_panels
+from sdld.report.plots.tree import draw_tree
+
+# The widths, in points, that a phone and a sheet of paper show without making the text small.
+_PHONE, _PAPER = 310, 600
+_DESCRIPTIONS = {
+    "tree": "The tree of subgroups. The table of subgroups has the same numbers.",
+    "forest": "Each subgroup's effect and interval. The table of subgroups has the same numbers.",
+    "trajectories": "The effects over time.",
+    "means": "Everyone's outcome under each regime over time.",
+    "pruning": "How each pruned tree fared on the validation rows.",
+    "positivity": "The followers' chances to follow their regime and stay observed.",
+}
+
+
+def report_page(result: Result) -> str:
+    """Return one self-contained page, which leads with the finding and how far to trust it."""
+    record = result._record
+    over_time = len({point.outcome for point in record.trajectories}) > 1
+    return _render(
+        "report.html",
+        result,
+        phone_tree=_picture(result, "tree", partial(draw_tree, widest=_PHONE)),
+        forest=labels.leaf_rules(record) and _picture(result, "forest"),
+        effects=over_time and _picture(result, "trajectories"),
+        panels=in_panels(record),
+        means=over_time and _picture(result, "means"),
+        positivity=_picture(result, "positivity"),
+        pruning=_picture(result, "pruning"),
+        methods=methods,
+    )
+
+
+def notebook_view(result: Result) -> str:
+    """Return the finding, the tree and its table, with styles that touch nothing else in a notebook."""
+    return _render("notebook.html", result)
+
+
+def _render(template: str, result: Result, **more: Any) -> str:
+    record = result._record
+    shared = {
+        "record": record,
+        "question": record.question,
+        "honest": labels.is_honest(record),
+        "headline": finding.headline(record),
+        "statements": finding.statements(record),
+        "judgements": trust.judgements(record),
+        "tree": _picture(result, "tree", partial(draw_tree, widest=_PAPER)),
+    }
+    return _environment().get_template(template).render(**shared, **more)
+
+
+def _picture(
+    result: Result, kind: str, draw: Callable[[Result, Paper], Sheet] | None = None
+) -> Markup | None:
+    try:
+        return inline_svg(partial(draw or KINDS[kind], result), _DESCRIPTIONS[kind])
+    except DataError:  # This result has nothing of the kind to show.
+        return None
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__name__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(labels=labels, tables=tables, wording=wording)
+    return environment

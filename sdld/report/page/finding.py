@@ -1,0 +1,116 @@
+"""The finding, for a reader who is not a statistician."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from math import isfinite
+from typing import NamedTuple
+
+from sdld.analysis.contrasts import leaf_contrasts
+from sdld.analysis.question import Question
+from sdld.analysis.record import Record
+from sdld.report import labels
+from sdld.report.layout import interval, number
+from sdld.report.wording import and_list
+
+# With more subgroups than this, a sentence for each would bury the finding.
+_MOST_STATEMENTS = 4
+# A page asks several times, and each Holm adjustment by statsmodels runs the garbage collector.
+pairs_of = lru_cache(1)(leaf_contrasts)
+
+
+class Statement(NamedTuple):
+    """What was estimated for one group of people."""
+
+    who: str
+    share: str
+    says: str
+    doubtful: bool
+
+
+def headline(record: Record) -> str:
+    """Say in one line whether the effect differs, claiming no more than the estimation rows bear out."""
+    splits = [node.split for node in record.selected_tree.internal_nodes() if node.split is not None]
+    if not splits:
+        return _without_subgroups(record)
+    variables = and_list(dict.fromkeys(split.variable for split in splits))
+    subgroups = f"{len(splits) + 1} subgroups defined by {variables}"
+    if not labels.is_honest(record):
+        return f"The tree has {subgroups}; their effects were not estimated"
+    if pairs_of(record)["p_adjusted"].isna().all():
+        return f"There are too few data to compare the {subgroups}"
+    if not confirmed(record):
+        return f"It is not clear that the effect differs between the {subgroups}"
+    if len(splits) == 1:
+        return f"The effect of treatment differs by {variables}"
+    return f"The effect of treatment differs between some of {subgroups}"
+
+
+def confirmed(record: Record) -> bool:
+    """Tell whether two subgroups differ on the estimation rows, with neither estimate in doubt."""
+    contrasts = pairs_of(record)
+    pairs = contrasts.index[contrasts["p_adjusted"] < 0.05]
+    return any(not (record.estimates[a].note or record.estimates[b].note) for a, b in pairs)
+
+
+def statements(record: Record) -> list[Statement]:
+    """Put each subgroup's effect into words, and then everyone's."""
+    if not labels.is_honest(record):
+        return []
+    rules = labels.leaf_rules(record)
+    groups = (rules if len(rules) <= _MOST_STATEMENTS else {}) | {1: "Everyone"}
+    estimates = record.estimates
+    return [
+        Statement(
+            who,
+            f"{labels.percent(estimates[node].n, estimates[1].n)} of people" if node > 1 else "",
+            _effect_in_words(record, node),
+            bool(estimates[node].note),
+        )
+        for node, who in groups.items()
+    ]
+
+
+def _without_subgroups(record: Record) -> str:
+    root = record.initial_tree
+    if record.settings.selection == "none":
+        return "The given tree has no subgroups"
+    if root.stop not in (None, "alpha"):
+        return "Subgroups could not be searched for with these data and settings"
+    if isinstance(record.verdicts.get(root.number), str):
+        return "There are too few data to check any subgroups"
+    return "No subgroups with different effects were found"
+
+
+def _effect_in_words(record: Record, node: int) -> str:
+    question, estimate, places = record.question, record.estimates[node], labels.decimals(record)
+    value, _, low, high, _ = estimate.effect
+    if not isfinite(value):
+        return f"The effect is {estimate.note}."
+    unit = ""
+    if question.outcome_type != "continuous":
+        value, low, high = 100 * value, 100 * low, 100 * high
+        places, unit = max(places - 2, 0), " percentage points"
+    size = f"{number(abs(value), places)}{unit} {'lower' if value < 0 else 'higher'}"
+    spread = (
+        f"95% interval for the difference: {interval(low, high, places)}" if isfinite(low) else "no interval"
+    )
+    said = (
+        f"{_capital(labels.measure(question))} is estimated to be "
+        f"{size if round(value, places) else 'no different'} {_compared(question)} ({spread})."
+    )
+    if estimate.note:
+        return f"{said} This is {estimate.note}."
+    return f"{said} The data are also compatible with no effect." if low <= 0 <= high else said
+
+
+def _compared(question: Question) -> str:
+    return " than ".join(
+        f"if {name}" if name.endswith("treated") and not name.startswith("the ") else f"under {name}"
+        for name in labels.regimes(question)
+    )
+
+
+def _capital(text: str) -> str:
+    """Unlike `str.capitalize`, leave the case of column names alone."""
+    return text[0].upper() + text[1:]

@@ -1,0 +1,119 @@
+"""The page's tables, as cells of text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import isfinite
+from typing import NamedTuple
+
+from sdld.analysis.record import Record
+from sdld.report import labels
+from sdld.report.layout import ABSENT, interval, number, p_value
+from sdld.report.page.finding import pairs_of
+from sdld.tree.splits import describe
+
+_MOST_PAIRS, _MOST_TERMS = 10, 6
+
+
+class Table(NamedTuple):
+    """A header and rows. The first cell of a row names it."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the names need lines of their own, above the numbers."""
+        return len(self.header) > 4 and any(len(row[0]) > 40 for row in self.rows)
+
+
+def subgroups(record: Record) -> Table:
+    """A row for everyone, and one for each subgroup."""
+    places, rows = labels.decimals(record), []
+    for node, name in labels.groups(record).items():
+        estimate, effect = record.estimates[node], record.estimates[node].effect
+        rows.append(
+            [
+                name + " (unreliable)" * (labels.flag(estimate) == "unreliable"),
+                labels.people(record, node),
+                "{:,} / {:,}".format(*estimate.followers),
+                *(number(value, places) for value in (*estimate.means, effect.estimate)),
+                interval(effect.ci_low, effect.ci_high, places),
+                p_value(effect.p_value),
+            ]
+        )
+    header = ["Subgroup", "People", "Followers", "Treated", "Control", "Effect", "95% CI", "p"]
+    shown = len(header) if labels.is_honest(record) else 3
+    return Table(header[:shown], [row[:shown] for row in rows])
+
+
+def doubts(record: Record) -> list[str]:
+    """Say why each node's numbers are absent or not to be trusted."""
+    if not labels.is_honest(record):
+        return []
+    names = {
+        node.number: f"Subgroup {node.number}" + f" ({describe(path)})" * bool(node.children)
+        for node, path in record.selected_tree.walk()
+    } | {1: "The effect for everyone"}
+    return [f"{names[node]} is {each.note}." for node, each in record.estimates.items() if each.note]
+
+
+def comparisons(record: Record) -> Table:
+    """The pairs of subgroups that can be compared; if there are many, the reliable ones that differ most."""
+    places, pairs = labels.decimals(record), pairs_of(record).dropna(subset="p_adjusted")
+    doubtful = [any(record.estimates[leaf].note for leaf in pair) for pair in pairs.index]
+    clearest = (
+        pairs.assign(doubtful=doubtful).sort_values(["doubtful", "p_value"])[:_MOST_PAIRS].reset_index()
+    )
+    rows = [
+        [
+            f"{pair['leaf']} minus {pair['other']}" + " (unreliable)" * pair["doubtful"],
+            number(pair["difference"], places),
+            interval(pair["ci_low"], pair["ci_high"], places),
+            p_value(pair["p_adjusted"]),
+        ]
+        for pair in clearest.to_dict("records")
+    ]
+    which = f"Clearest {len(rows)} of {len(pairs)} pairs" if len(pairs) > len(rows) else "Pair"
+    return Table([which, "Difference", "95% CI", "Adjusted p"], rows)
+
+
+def dropout(record: Record) -> Table:
+    """A row a censoring column."""
+    rows = [
+        [each.column, f"{each.at_risk:,}", f"{each.dropped:,} ({labels.percent(each.dropped, each.at_risk)})"]
+        for each in record.estimates[1].checks.dropout
+    ]
+    return Table(["Column", "At risk", "Dropped out"], rows)
+
+
+def balance(record: Record) -> Table:
+    """The covariates that weighting leaves furthest from balance."""
+    terms = [each for each in record.estimates[1].checks.balance if isfinite(each.weighted)]
+    rows = [
+        [each.term, each.regime, number(each.unweighted, 2), number(each.weighted, 2)]
+        for each in sorted(terms, key=lambda each: -abs(each.weighted))[:_MOST_TERMS]
+    ]
+    return Table(["Covariate", "Regime", "Before", "After"], rows)
+
+
+def flow(record: Record) -> Table:
+    """A row for each step from the records to the cohort."""
+    rows, before = [], None
+    for step, left in record.question.flow:
+        rows.append([step, ABSENT if before is None else f"{before - left:,}", f"{left:,}"])
+        before = left
+    return Table(["Step", "Excluded", "People left"], rows)
+
+
+def division(record: Record) -> Table:
+    """A row for each part that the cohort was divided into."""
+    given = record.settings.selection == "none"
+    uses = {
+        "b": "Building rows" + ", to grow the tree" * (not given),
+        "v": "Validation rows" + ", to choose its size" * (not given),
+        "e": "Estimation rows, for the effects",
+    }
+    counts = {use: record.parts.count(letter) for letter, use in uses.items()}
+    rows = [[use, f"{n:,} ({labels.percent(n, len(record.parts))})"] for use, n in counts.items() if n]
+    return Table(["Divided into", "People"], rows)

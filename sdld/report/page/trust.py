@@ -1,0 +1,122 @@
+"""How far to trust the finding: each check, and how it came out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from sdld.analysis.record import Record
+from sdld.analysis.support import poor_positivity
+from sdld.report import labels, wording
+from sdld.report.page.finding import confirmed
+
+
+class Judgement(NamedTuple):
+    """One reason to trust or doubt the finding."""
+
+    tone: Literal["good", "caution", "note"]
+    title: str
+    detail: str
+
+
+def judgements(record: Record) -> list[Judgement]:
+    """Return the cautions first, then what reassures, then what the data cannot settle."""
+    found = [_honesty(record), *_heterogeneity(record), *_support(record), *_positivity(record)]
+    found += [Judgement("caution", "A note on the data.", note) for note in record.question.notes]
+    found.append(_confounding(record))
+    return sorted(found, key=lambda each: ("caution", "good", "note").index(each.tone))
+
+
+def _heterogeneity(record: Record) -> Iterator[Judgement]:
+    evidence = re.sub(r"\bp ([<=]) ", "p\u00a0\\1\u00a0", wording.evidence(record) or "")
+    if not labels.leaf_rules(record):
+        detail = f"{wording.finding(record)} {evidence}".strip()
+        yield Judgement("caution", "Differences between people are not ruled out.", detail)
+    elif confirmed(record):
+        yield Judgement("good", "A difference between subgroups held up.", evidence)
+    elif labels.is_honest(record):
+        leaves = (record.estimates[leaf] for leaf in labels.leaf_rules(record))
+        doubt = " A subgroup whose estimate is in doubt cannot confirm one." * any(e.note for e in leaves)
+        yield Judgement("caution", "No difference between subgroups was confirmed.", evidence + doubt)
+    elif evidence:
+        yield Judgement("note", "The evidence comes from the search alone.", evidence)
+
+
+def _honesty(record: Record) -> Judgement:
+    aside = f"{record.parts.count('e'):,} of the {record.question.people:,} people"
+    if not labels.is_honest(record):
+        return Judgement(
+            "caution",
+            "Effects are withheld.",
+            "Nobody was set aside for estimation, and the people who suggest a subgroup exaggerate its effect.",
+        )
+    if record.settings.selection == "none":
+        return Judgement(
+            "caution",
+            "The tree was given, not found here.",
+            f"The effects come from {aside}, and are honest only if the tree was made without them.",
+        )
+    return Judgement(
+        "good",
+        "The search did not inflate the effects.",
+        f"They come from {aside}, who were set aside (the estimation rows) and played no part in the search.",
+    )
+
+
+def _support(record: Record) -> Iterator[Judgement]:
+    if not labels.is_honest(record):
+        return
+    flags = {node: labels.flag(estimate) for node, estimate in record.estimates.items()}
+    for flag in ("not estimable", "unreliable"):
+        if nodes := [node for node in flags if flags[node] == flag]:
+            yield Judgement(
+                "caution", f"The effect is {flag} for {_naming(nodes)}.", "The table's notes say why."
+            )
+    if not any(flags.values()):
+        fewest = min(min(estimate.followers) for estimate in record.estimates.values())
+        yield Judgement(
+            "good",
+            "Both regimes were seen in every group.",
+            f"In each, at least {fewest:,} people kept to each regime until their outcome was known.",
+        )
+
+
+def _positivity(record: Record) -> Iterator[Judgement]:
+    checked = {node: rows for node, each in record.estimates.items() if (rows := each.checks.positivity)}
+    if uneven := [node for node, rows in checked.items() if poor_positivity(rows)]:
+        remedy = "" if record.settings.bootstrap else ", and the intervals tend to be too narrow"
+        yield Judgement(
+            "caution",
+            f"A few people carry much of the weight for {_naming(uneven)}.",
+            f"Some kinds of people rarely kept to a regime (poor positivity), "
+            f"so the estimates lean on the models{remedy}.",
+        )
+    elif checked:
+        yield Judgement(
+            "good",
+            "The estimates do not hang on a few people.",
+            "The weights that correct for who was treated and who stayed are fairly even.",
+        )
+    elif labels.flag(record.estimates[1]) != "not estimable":
+        yield Judgement(
+            "caution",
+            "Overlap between the regimes was not checked.",
+            f"Estimation by {record.question.estimator} gave no weights to examine.",
+        )
+
+
+def _confounding(record: Record) -> Judgement:
+    choice = "who was treated or who dropped out" if record.question.censoring else "who was treated"
+    return Judgement(
+        "note",
+        "Unrecorded causes can bias the effects.",
+        f"They are causal only if nothing outside these data influenced both the outcome and {choice}. "
+        "The data cannot show that.",
+    )
+
+
+def _naming(nodes: list[int]) -> str:
+    numbers = [str(node) for node in sorted(nodes) if node > 1]
+    subgroups = [f"subgroup{'s' * (len(numbers) > 1)} {wording.and_list(numbers)}"] if numbers else []
+    return ", and for ".join(["the whole group"] * (1 in nodes) + subgroups)

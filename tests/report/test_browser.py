@@ -1,0 +1,76 @@
+import shutil
+
+import pytest
+
+pytestmark = pytest.mark.browser
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+# The width of A4 within the page's margins.
+VIEWS = [("screen", 320), ("screen", 375), ("screen", 800), ("screen", 1280), ("print", 672)]
+OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.scroll:not(.broad)')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 60))"""
+CUT_OFF = """() => [...document.querySelectorAll('svg text')].filter(text => {
+    const inner = text.getBoundingClientRect(), outer = text.ownerSVGElement.getBoundingClientRect();
+    return inner.left < outer.left - 1 || inner.right > outer.right + 1
+        || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
+}).map(text => text.textContent)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        path = shutil.which("chromium") or shutil.which("chromium-browser")
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def tab(browser):
+    tab = browser.new_page()
+    yield tab
+    tab.close()
+
+
+@pytest.fixture
+def address_of(tmp_path):
+    def write(result):
+        result.report(tmp_path / "report.html")
+        return (tmp_path / "report.html").as_uri()
+
+    return write
+
+
+def test_the_page_fits_and_asks_for_nothing(tab, address_of, each_result):
+    address, requests, complaints = address_of(each_result), [], []
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.on("console", lambda message: complaints.append(message.text))
+    tab.goto(address)
+    for media, width in VIEWS:
+        tab.emulate_media(media=media)
+        tab.set_viewport_size({"width": width, "height": 800})
+        assert (width, tab.evaluate(OVERFLOWING), tab.evaluate(CUT_OFF)) == (width, [], [])
+        assert tab.locator("#tree svg:visible").count() == 1
+    assert (requests, complaints) == ([address], [])
+
+
+def test_labels_stay_text(tab, address_of, sample):
+    tab.goto(address_of(sample("hostile")))
+    assert tab.locator("script, img, b, [onerror]").count() == 0
+    assert "<script>alert(1)</script>" in tab.inner_text("h1")
+    assert "<script>" in tab.locator("#tree svg").first.text_content()
+    assert "<b>All</b>" in tab.inner_text("#cohort")
+    assert tab.locator("#methods").is_visible()
+
+
+def test_labels_stay_text_in_a_notebook(tab, sample):
+    tab.set_content(sample("hostile")._repr_html_())
+    assert tab.locator("script, img, [onerror]").count() == 0
+    assert "<script>alert(1)</script>" in tab.inner_text(".headline")

@@ -1,0 +1,142 @@
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from html.parser import HTMLParser
+
+import pytest
+
+import sdld
+from sdld.report.page import finding, notebook_view, report_page, tables, trust
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.attributes, self.pieces = [], [], []
+        self.html = html
+        self.feed(html)
+        self.text = " ".join(" ".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        if self.lasttag != "style":
+            self.pieces.append(data)
+
+
+@cache
+def page_of(result):
+    return Page(report_page(result))
+
+
+def cautions(result):
+    return " ".join(each.title for each in trust.judgements(result._record) if each.tone == "caution")
+
+
+def test_every_result_has_a_page_that_needs_nothing_else(each_result):
+    page = page_of(each_result)
+    assert "svg" in page.tags
+    assert not {"script", "img", "iframe", "b"} & set(page.tags)
+    assert all(value.startswith(("#", "data:")) for name, value in page.attributes if name in ("href", "src"))
+    assert not {"nan", "None", "inf"} & set(page.text.replace("(", " ").split())
+    assert not any("nan" in value for name, value in page.attributes if name in ("d", "transform"))
+
+
+def test_the_sections_come_in_order(sample):
+    assert [value for name, value in page_of(sample("three leaves")).attributes if name == "id"] == [
+        *("trust", "tree", "subgroups", "trajectories", "diagnostics", "cohort", "assumptions", "methods")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "headline", "caution"),
+    [
+        ("tested", "The effect of treatment differs by sex", ""),
+        ("one leaf", "No subgroups with different effects were found", "not ruled out"),
+        ("no split allowed", "could not be searched for", "not ruled out"),
+        ("three leaves", "It is not clear", "The tree was given"),
+        ("twelve leaves", "It is not clear", "not estimable for subgroup 15"),
+        ("withheld", "were not estimated", "Effects are withheld"),
+        ("nothing estimable", "too few data", "not estimable for the whole group, and for subgroups 2 and 3"),
+        ("g-computation", "differs by sex", "Overlap between the regimes was not checked"),
+    ],
+)
+def test_the_page_claims_no_more_than_was_shown(sample, name, headline, caution):
+    assert headline in finding.headline(sample(name)._record)
+    assert caution in cautions(sample(name))
+
+
+def test_an_unreliable_subgroup_confirms_nothing(sample):
+    record = sample("tested")._record
+    doubted = replace(record.estimates[3], note="unreliable: for some reason")
+    record = replace(record, estimates=record.estimates | {3: doubted})
+    assert finding.headline(record).startswith("It is not clear")
+    assert finding.statements(record)[1].says.endswith("This is unreliable: for some reason.")
+    assert tables.comparisons(record).rows[0][0] == "2 minus 3 (unreliable)"
+
+
+def test_the_words_follow_the_direction_of_the_comparison(paper):
+    forward, backward = (sdld.discover(paper.study(), a, 1 - a, max_depth=1) for a in (1, 0))
+    assert forward.subgroups.loc[3, "estimate"] < 0
+    assert "lower if always treated than if never treated" in finding.statements(forward._record)[1].says
+    assert "higher if never treated than if always treated" in finding.statements(backward._record)[1].says
+
+
+def test_a_risk_is_told_in_percentage_points(sample):
+    row = 100 * sample("survival").nodes.loc[1, ["estimate", "ci_low", "ci_high"]]
+    said = finding.statements(sample("survival")._record)[-1].says
+    assert f"{row['estimate']:.1f} percentage points higher" in said
+    assert f"{row['ci_low']:.1f} to {row['ci_high']:.1f}" in said
+
+
+def test_the_table_holds_the_reported_intervals(sample):
+    result = sample("bootstrap")
+    for row in result.nodes.itertuples():
+        numbers = f"{row.mean_treated:.2f} {row.mean_control:.2f} {row.estimate:.2f}"
+        assert f"{numbers} {row.ci_low:.2f} to {row.ci_high:.2f}" in page_of(result).text
+    assert "40 bootstrap draws" in page_of(result).text
+
+
+def test_withheld_effects_appear_nowhere(sample):
+    text = page_of(sample("withheld")).text
+    assert "95%" not in text
+    assert not any(f"{effect:.2f}" in text for effect in sample("withheld").tree.leaves["build_effect"])
+
+
+def test_the_flow_counts_who_was_excluded(sample):
+    assert "In the records - 3,500 Adults 500 3,000" in page_of(sample("three leaves")).text
+    assert "No earlier exclusions were recorded" in page_of(sample("tested")).text
+
+
+def test_labels_stay_text(sample):
+    for page in (page_of(sample("hostile")), Page(notebook_view(sample("hostile")))):
+        assert "<script>alert(1)</script>" in page.text
+        assert "{{ 7 * 7 }}</svg>&amp;" in page.text
+        assert not {"script", "img"} & set(page.tags)
+        assert "\x1b" not in page.text
+
+
+def test_the_notebook_view_styles_only_itself(sample):
+    view = sample("tested")._repr_html_()
+    rules = view.partition("*/")[2].partition("</style>")[0].split("}")[:-1]
+    assert all(
+        part.strip().startswith(".sdld") for rule in rules for part in rule.partition("{")[0].split(",")
+    )
+    assert "mathjax_ignore" in view
+    assert "html" not in Page(view).tags
+
+
+def test_a_loaded_result_gives_the_same_page_and_leaves_matplotlib_alone(sample, tmp_path):
+    sample("survival").save(tmp_path / "result.json")
+    script = """
+import sys, matplotlib, sdld
+matplotlib.rcParams.update({"figure.facecolor": "black", "axes.facecolor": "black", "text.color": "white"})
+before = list(dict.items(matplotlib.rcParams))
+sdld.load("result.json").report("report.html")
+assert "matplotlib.pyplot" not in sys.modules and list(dict.items(matplotlib.rcParams)) == before
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert (tmp_path / "report.html").read_text("utf-8") == page_of(sample("survival")).html
