@@ -1,0 +1,120 @@
+# ltmle's arguments as options of the command. A value in I() is a list there, even if it has one entry.
+
+flag <- function(value, argument) {
+  if (!is.null(value) && !isTRUE(value) && !isFALSE(value)) refuse(argument, " must be TRUE or FALSE.")
+  value
+}
+
+interval <- function(value, argument) {
+  if (!is.numeric(value) || length(value) != 2 || anyNA(value)) refuse(argument, " must be two numbers.")
+  I(as.double(value))
+}
+
+single_values <- function(options) {
+  is_number <- function(value) is.numeric(value) && length(value) == 1 && is.finite(value)
+  for (name in names(Filter(Negate(is.null), options))) {
+    value <- options[[name]]
+    if (name %in% c("search", "selection", "variance.method")) {
+      if (!is_text(value)) refuse(name, " must be one word. See ?sdld.")
+    } else if (name %in% c("estimation", "validation", "penalty", "alpha")) {
+      if (!is_number(value)) refuse(name, " must be one number. See ?sdld.")
+    } else if (!(is_number(value) && value %% 1 == 0)) {
+      has_auto <- startsWith(name, "min_") && name != "min_events"
+      if (!has_auto || !identical(value, "auto")) {
+        refuse(name, " must be a whole number", if (has_auto) " or \"auto\"", ".")
+      }
+    }
+  }
+  options
+}
+
+estimator_options <- function(gcomp, iptw.only, stratify, variance.method, Yrange, deterministic) {
+  chosen <- c(gcomp = isTRUE(flag(gcomp, "gcomp")), ipw = isTRUE(flag(iptw.only, "iptw.only")))
+  if (all(chosen)) refuse("gcomp and iptw.only ask for different estimators. Choose one.")
+  single_values(list(variance.method = variance.method))
+  list(
+    estimator = names(chosen)[chosen],
+    stratify = if (isTRUE(flag(stratify, "stratify"))) TRUE,
+    variance = if (!identical(variance.method, "ic")) variance.method,
+    outcome_range = if (!is.null(Yrange)) interval(Yrange, "Yrange"),
+    deterministic = if (!is.null(deterministic)) deterministic_name(deterministic)
+  )
+}
+
+deterministic_name <- function(given) {
+  known <- c(MaintainTreatment = "maintain_treatment", MaintainControl = "maintain_control")
+  for (name in names(known)) {
+    from_ltmle <- isNamespaceLoaded("ltmle") && identical(given, getExportedValue("ltmle", name))
+    if (from_ltmle || identical(given, name)) return(known[[name]])
+  }
+  refuse("The command cannot call an R function, so deterministic.g.function must be ltmle's ",
+         "MaintainTreatment or MaintainControl, or one of those names. ",
+         "Other known chances can go in a numeric gform.")
+}
+
+# Formulas stay text: the command parses them, and R never evaluates them.
+formula_sides <- function(formulas, argument) {
+  if (!is.character(formulas) || !all(grepl("~", formulas, fixed = TRUE))) {
+    refuse(argument, " must be formulas as text, such as \"", if (argument == "Qform") "Q.kplus1" else "A1", " ~ age\".")
+  }
+  sides <- regmatches(formulas, regexec("^\\s*(?:`([^`]*)`|([^~]*?))\\s*~([\\s\\S]*)$", formulas, perl = TRUE))
+  list(
+    left = vapply(sides, function(parts) paste0(parts[2], parts[3]), ""),
+    right = vapply(sides, function(parts) parts[4], "")
+  )
+}
+
+# The command drops the spaces round a column's name, so formulas must too.
+as_formulas <- function(columns, right) {
+  right <- enc2utf8(right)
+  quoted <- gregexpr("`[^`]*`", right)
+  regmatches(right, quoted) <- lapply(regmatches(right, quoted), gsub, pattern = "^`\\s+|\\s+`$", replacement = "`")
+  paste0("`", trimws(columns), "` ~", right)
+}
+
+q_formulas <- function(Qform, names, nodes) {
+  if (is.null(Qform)) return(NULL)
+  sides <- formula_sides(Qform, "Qform")
+  if (is.null(names(Qform)) || !all(names(Qform) %in% c(nodes$L, nodes$Y)) || any(sides$left != "Q.kplus1")) {
+    refuse("Each entry of Qform is named after one of Lnodes or Ynodes, as in c(Y = \"Q.kplus1 ~ age + A\").")
+  }
+  # A run of L and Y nodes has one regression, named after its first.
+  needed <- names(Qform) %in% names[match(nodes$intervened, names) + 1]
+  if (!all(needed)) {
+    warning("Qform for ", listing(names(Qform)[!needed]), " is not used, as in ltmle: only a node that directly ",
+            "follows a treatment or censoring node has a regression.", call. = FALSE)
+  }
+  if (any(needed)) as_formulas(names(Qform)[needed], sides$right[needed])
+}
+
+g_formulas <- function(gform, nodes) {
+  if (is.null(gform) || is.numeric(gform)) return(NULL)
+  sides <- formula_sides(gform, "gform")
+  if (!all(sides$left %in% nodes$intervened)) {
+    refuse("Each formula in gform starts with one of Anodes or Cnodes, not ",
+           listing(setdiff(sides$left, nodes$intervened)), ".")
+  }
+  as_formulas(sides$left, sides$right)
+}
+
+add_probabilities <- function(request, gform, nodes) {
+  if (!is.numeric(gform)) return(request)
+  shape <- c(length(request$columns[[1]]), length(nodes$intervened))
+  if (length(dim(gform)) == 3) {
+    if (!all(apply(gform, 3, function(slice) identical(c(slice), c(gform[, , 1]))))) {
+      refuse("gform differs between the regimes, which sdld does not allow. Give one matrix, or formulas.")
+    }
+    gform <- array(gform[, , 1], dim(gform)[1:2])
+  }
+  if (!is.matrix(gform) || any(dim(gform) != shape)) {
+    refuse("A numeric gform must be a matrix of ", shape[1], " rows and ", shape[2], " columns: the chance of ",
+           "treatment, or of staying observed, at ", listing(nodes$intervened), ".")
+  }
+  entries <- character()
+  for (k in seq_len(ncol(gform))) {
+    request <- add_column(request, paste0("gform.", k), as.double(gform[, k]))
+    entries <- c(entries, paste0(nodes$intervened[k], "=", request$added))
+  }
+  request$options$probability <- I(entries)
+  request
+}

@@ -1,0 +1,66 @@
+# The tree as an outline, a row a node, beside each node's effect and interval.
+
+plot.sdld <- function(x, main = NULL, xlab = NULL, col = "#1F5C99", ...) {
+  nodes <- x$nodes
+  depth <- floor(log2(nodes$node))
+  labels <- sprintf("%d) %s, n = %d", nodes$node, vapply(nodes$node, condition, "", x), nodes$n)
+  effects <- effect_labels(nodes)
+  leaf <- nodes$node %in% x$subgroups$leaf
+  rows <- rev(seq_along(leaf))
+  if (is.null(xlab)) xlab <- paste(x$settings$treated, "minus", x$settings$control)
+
+  before <- graphics::par(unique(c(names(list(...)), "cex", "mar")))
+  on.exit(graphics::par(before))
+  if (...length()) graphics::par(...)
+  indent <- fit_margins(labels, depth, effects, has_title = !is.null(main))
+  graphics::plot.new()
+  limits <- range(0, nodes$estimate, nodes$ci_low, nodes$ci_high, finite = TRUE)
+  graphics::plot.window(limits, c(0.5, length(rows) + 0.5))
+  graphics::title(main = main)
+  if (any(is.finite(nodes$estimate))) draw_effects(nodes, rows, leaf, col, xlab)
+
+  across <- function(inches) graphics::grconvertX(0, "nfc") + graphics::xinch(inches)
+  starts <- indent * (depth + 1)
+  graphics::text(across(starts), rows, labels, adj = 0, font = 1 + leaf, xpd = NA)
+  graphics::text(across(graphics::par("fin")[1] - indent), rows, effects, adj = 1, font = 1 + leaf, xpd = NA)
+  if (length(rows) > 1) {
+    stems <- across(starts[-1] - 0.75 * indent)
+    parents <- rows[match(nodes$node[-1] %/% 2, nodes$node)] - graphics::strheight("M")
+    graphics::segments(stems, parents, stems, rows[-1], col = "grey55", xpd = NA)
+    graphics::segments(stems, rows[-1], across(starts[-1] - 0.2 * indent), col = "grey55", xpd = NA)
+  }
+  invisible(x)
+}
+
+draw_effects <- function(nodes, rows, leaf, col, xlab) {
+  colours <- ifelse(leaf, col, "grey55")
+  graphics::abline(v = 0, lty = 3, col = "grey40")
+  graphics::segments(nodes$ci_low, rows, nodes$ci_high, col = colours, lwd = 2)
+  graphics::points(nodes$estimate, rows, pch = ifelse(nzchar(nodes$note), 1, 19), col = colours)
+  graphics::axis(1)
+  graphics::mtext(c("Effect, with 95% interval", xlab), 1, line = c(2.3, 3.4), cex = graphics::par("cex"))
+}
+
+# Make room for the text on both sides, in smaller type if need be. Returns one indent, in inches.
+fit_margins <- function(labels, depth, effects, has_title) {
+  width <- function(text) graphics::strwidth(text, "inches", font = 2)
+  sides <- function() c(max(width(labels) + width("MM") * (depth + 1.5)), max(width(effects)) + 1.5 * width("MM"))
+  room <- graphics::par("fin") * c(0.72, 1)
+  needed <- c(sum(sides()), (1.3 * length(labels) + 8) * graphics::par("cin")[2] * graphics::par("cex"))
+  graphics::par(cex = graphics::par("cex") * min(1, room / needed))
+  line <- graphics::par("cin")[2] * graphics::par("cex")
+  graphics::par(mai = c(5 * line, sides()[1], (1 + 2 * has_title) * line, sides()[2]))
+  width("MM")
+}
+
+# The last condition on the way to a node.
+condition <- function(number, fit) {
+  if (number == 1) return("everyone")
+  split <- fit$splits[fit$splits$node == number %/% 2, ]
+  left <- number %% 2 == 0
+  if (!is.na(split$shown)) return(paste(split$variable, if (left) "<" else ">=", split$shown))
+  if (!is.na(split$cut)) return(paste(split$variable, "=", 1 - left))
+  levels <- reaching_levels(number, split$variable, fit)
+  if (length(levels) == 1) return(paste(split$variable, "=", levels))
+  sprintf("%s in {%s}", split$variable, toString(levels))
+}

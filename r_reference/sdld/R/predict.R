@@ -1,0 +1,41 @@
+predict.sdld <- function(object, newdata, ...) {
+  chkDots(...)
+  if (missing(newdata) || !is.data.frame(newdata)) {
+    refuse("newdata must be a data frame. A fit keeps nobody's values, so pass the study's data to place its people.")
+  }
+  reached <- route(object, new_covariates(object, newdata), nrow(newdata))
+  columns <- c("leaf", "rule", "estimate", "std_error", "ci_low", "ci_high", "note")
+  found <- object$subgroups[match(reached, object$subgroups$leaf), columns]
+  if (any(stuck <- is.na(found$leaf))) {
+    variables <- object$splits$variable[match(reached[stuck], object$splits$node)]
+    found$note[stuck] <- paste(variables, "is missing or was not seen in the study")
+    warning("No subgroup for ", sum(stuck), " of the rows (", listing(which(stuck)), "): ",
+            paste(unique(found$note[stuck]), collapse = "; "), ".", call. = FALSE)
+  }
+  structure(found, row.names = attr(newdata, "row.names"))
+}
+
+new_covariates <- function(fit, newdata) {
+  covariates <- split_covariates(fit)
+  if (length(absent <- setdiff(names(covariates), names(newdata)))) {
+    refuse("The tree splits on ", listing(absent), ", which newdata lacks. Add or rename the column.")
+  }
+  if (length(twice <- intersect(names(covariates), names(newdata)[duplicated(names(newdata))]))) {
+    refuse("More than one column of newdata is named ", listing(twice), ". Give each its own name.")
+  }
+  lapply(covariates, function(each) covariate_values(newdata[[each$name]], each$name, each$levels, each$binary))
+}
+
+# The last node that each row reaches. Parents come before their children in the table of splits.
+route <- function(fit, values, people) {
+  reached <- rep(1, people)
+  for (row in seq_len(nrow(fit$splits))) {
+    split <- fit$splits[row, ]
+    x <- values[[split$variable]]
+    sides <- fit$split_levels[fit$split_levels$node == split$node, ]
+    left <- if (is.na(split$cut)) sides$left[match(x, sides$level)] else x < split$cut
+    moves <- reached == split$node & !is.na(left)
+    reached[moves] <- 2 * split$node + !left[moves]
+  }
+  reached
+}

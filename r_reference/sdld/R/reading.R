@@ -1,0 +1,106 @@
+# The command's files as an R object, with the tables that Python's result.save("result.rds") also has.
+
+read_fit <- function(folder, summary, names) {
+  document <- jsonlite::parse_json(paste(read_utf8(file.path(folder, "result.json")), collapse = ""))
+  if (!identical(document$format_version, 1L)) {
+    refuse("The sdld command and this R package are of different versions. Install both from the same release.")
+  }
+  record <- document$result
+  tree <- selected_nodes(record$initial_tree, names(record$estimates))
+  seen <- unlist(record$question$time_order)
+  # The command trims names and composes their accents. Put the caller's spelling back.
+  seen <- replace(names, !names %in% seen, setdiff(seen, names))
+  inner <- lapply(Filter(function(node) !is.null(node$split), tree), function(node) {
+    node$split$variable <- names[match(node$split$variable, seen)]
+    node
+  })
+  nodes <- node_table(tree, record$estimates)
+  parts <- c(b = "building", v = "validation", e = "estimation")
+  structure(class = "sdld", list(
+    subgroups = leaf_table(nodes, file.path(folder, "subgroups.csv")),
+    nodes = nodes,
+    splits = split_table(inner),
+    split_levels = level_table(inner),
+    partition = factor(strsplit(record$parts, "")[[1]], names(parts), parts),
+    settings = settings_of(record),
+    summary = summary,
+    sdld_version = record$sdld_version
+  ))
+}
+
+# The selected tree is the grown one cut back to the nodes that have estimates. Left sides come first.
+selected_nodes <- function(node, kept) {
+  if (!length(node$children) || !as.character(node$children[[1]]$number) %in% kept) {
+    return(list(node["number"]))
+  }
+  c(list(node), selected_nodes(node$children[[1]], kept), selected_nodes(node$children[[2]], kept))
+}
+
+# The file has the text "NaN" for a number that could not be estimated.
+numbers <- function(items, ...) {
+  vapply(items, function(item) {
+    value <- Reduce(`[[`, list(...), item)
+    if (is.numeric(value)) as.double(value) else NA_real_
+  }, 0, USE.NAMES = FALSE)
+}
+
+counts <- function(items, ...) as.integer(numbers(items, ...))
+
+node_table <- function(tree, estimates) {
+  node <- counts(tree, "number")
+  found <- estimates[as.character(node)]
+  resampled <- any(vapply(found, function(each) !is.null(each$bootstrap), NA))
+  effects <- lapply(found, function(each) if (is.null(each$bootstrap)) each$wald else each$bootstrap)
+  n <- counts(found, "n")
+  table <- data.frame(
+    node, n, share = n / n[1],
+    followers_treated = counts(found, "followers", 1), followers_control = counts(found, "followers", 2),
+    mean_treated = numbers(found, "means", 1), mean_control = numbers(found, "means", 2)
+  )
+  for (name in c("estimate", "std_error", "ci_low", "ci_high", "p_value")) table[[name]] <- numbers(effects, name)
+  if (resampled) table$failed_draws <- counts(found, "failed_draws")
+  table$note <- vapply(found, `[[`, "", "note", USE.NAMES = FALSE)
+  table
+}
+
+# Only the rules come from the CSV file: R's reading of decimals can be off in the last bit.
+leaf_table <- function(nodes, path) {
+  written <- utils::read.csv(path, colClasses = "character", na.strings = character(), encoding = "UTF-8")
+  leaf <- as.integer(written$leaf)
+  rule <- sub("^'(?=\\s*[-=+@])", "", written$rule, perl = TRUE) # A guard against spreadsheets.
+  others <- setdiff(names(nodes), c("node", "mean_treated", "mean_control"))
+  data.frame(leaf, rule, nodes[match(leaf, nodes$node), others], row.names = NULL)
+}
+
+split_table <- function(inner) {
+  text <- function(name) vapply(inner, function(node) c(node$split[[name]], NA_character_)[1], "")
+  data.frame(
+    node = counts(inner, "number"), variable = text("variable"), cut = numbers(inner, "split", "cut"),
+    shown = text("shown"), statistic = numbers(inner, "statistic"), n = counts(inner, "n"),
+    build_effect = numbers(inner, "effect"), p_value = numbers(inner, "p_value")
+  )
+}
+
+level_table <- function(inner) {
+  rows <- lapply(inner, function(node) {
+    level <- unlist(node$split$levels)
+    if (length(level)) {
+      data.frame(node = node$number, variable = node$split$variable, level, left = level %in% unlist(node$split$left))
+    }
+  })
+  none <- data.frame(node = integer(), variable = character(), level = character(), left = logical())
+  do.call(rbind, c(list(none), rows))
+}
+
+as_vectors <- function(items) lapply(items, function(item) if (is.null(names(item))) unlist(item) else item)
+
+settings_of <- function(record) {
+  question <- record$question
+  settings <- record$settings
+  c(
+    stats::setNames(question$regimes, c("treated", "control")),
+    list(estimator = question$estimator, estimator_options = as_vectors(question$options)),
+    as_vectors(settings[names(settings) != "limits"]),
+    settings$limits
+  )
+}

@@ -1,0 +1,45 @@
+sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOutcome = NULL,
+                 Qform = NULL, gform = NULL, abar = NULL, rule = NULL, gbounds = c(0.01, 1), Yrange = NULL,
+                 deterministic.g.function = NULL, stratify = FALSE, SL.library = "glm",
+                 estimate.time = FALSE, gcomp = FALSE, iptw.only = FALSE, variance.method = "ic",
+                 observation.weights = NULL, id = NULL,
+                 split_on = NULL, estimation = NULL, validation = NULL, min_split = NULL, min_leaf = NULL,
+                 min_followers = NULL, min_validation_followers = NULL, min_events = NULL, max_depth = NULL,
+                 search = NULL, selection = NULL, penalty = NULL, alpha = NULL, history = NULL,
+                 bootstrap = NULL, seed = NULL, n_jobs = NULL, out = NULL,
+                 command = getOption("sdld.command", "sdld")) {
+  if (!identical(SL.library, "glm")) {
+    refuse("The sdld command fits GLMs only, so SL.library must be \"glm\". Python's sdld.TMLE takes learners.")
+  }
+  columns <- plain_columns(data)
+  nodes <- find_nodes(names(columns), Anodes, Cnodes, Lnodes, Ynodes)
+  check_censoring(columns, nodes)
+
+  request <- list(columns = columns, options = c(
+    list(treatment = I(nodes$A), outcome = I(nodes$Y), survival = flag(survivalOutcome, "survivalOutcome")),
+    if (length(nodes$C)) list(censoring = I(nodes$C), censored = "0"),
+    estimator_options(gcomp, iptw.only, stratify, variance.method, Yrange, deterministic.g.function),
+    if (!missing(gbounds)) list(g_bounds = if (is.null(gbounds)) "adaptive" else interval(gbounds, "gbounds")),
+    list(formula = I(c(character(), q_formulas(Qform, names(columns), nodes), g_formulas(gform, nodes)))),
+    if (!is.null(split_on)) list(split_on = I(split_names(split_on, names(columns)))),
+    single_values(mget(tree_options))
+  ))
+  request <- add_regimes(request, regimes(data, abar, rule, length(nodes$A)))
+  request <- add_probabilities(request, gform, nodes)
+  request <- add_people(request, observation.weights, id)
+
+  # The call is not kept: under do.call() it would hold the data.
+  run_fit(request, out, command, names(columns))
+}
+
+tree_options <- c(
+  "estimation", "validation", "min_split", "min_leaf", "min_followers", "min_validation_followers",
+  "min_events", "max_depth", "search", "selection", "penalty", "alpha", "history", "bootstrap", "seed", "n_jobs"
+)
+
+refuse <- function(...) stop(..., call. = FALSE)
+
+listing <- function(values) {
+  shown <- if (is.character(values)) encodeString(values, quote = "'") else values
+  paste(c(utils::head(shown, 8), if (length(values) > 8) "..."), collapse = ", ")
+}

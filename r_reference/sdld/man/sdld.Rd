@@ -1,0 +1,97 @@
+\name{sdld}
+\alias{sdld}
+\title{Find Subgroups That Respond Differently to a Treatment Regime}
+\description{
+Grows and prunes an interaction tree on the building rows, chooses its size on the validation rows, and
+estimates each subgroup's effect on the estimation rows alone. The work is done by the \command{sdld} command
+of the Python package, which must be installed with its \code{formats} extra.
+}
+\usage{
+sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
+     survivalOutcome = NULL, Qform = NULL, gform = NULL, abar = NULL,
+     rule = NULL, gbounds = c(0.01, 1), Yrange = NULL,
+     deterministic.g.function = NULL, stratify = FALSE, SL.library = "glm",
+     estimate.time = FALSE, gcomp = FALSE, iptw.only = FALSE,
+     variance.method = "ic", observation.weights = NULL, id = NULL,
+     split_on = NULL, estimation = NULL, validation = NULL, min_split = NULL,
+     min_leaf = NULL, min_followers = NULL, min_validation_followers = NULL,
+     min_events = NULL, max_depth = NULL, search = NULL, selection = NULL,
+     penalty = NULL, alpha = NULL, history = NULL, bootstrap = NULL,
+     seed = NULL, n_jobs = NULL, out = NULL,
+     command = getOption("sdld.command", "sdld"))
+}
+\arguments{
+\item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.}
+\item{Anodes, Cnodes, Lnodes, Ynodes}{The treatment, censoring, time-varying covariate and outcome columns, by
+  name or position. Censoring is \code{"censored"} and \code{"uncensored"}, or \strong{0 for censored and 1 for
+  still observed}. Columns before the first treatment or censoring are baseline.}
+\item{survivalOutcome}{Whether an outcome of 1 ends follow-up. Required with several 0/1 outcomes.}
+\item{Qform}{Outcome regressions as text, named by node, as in \code{c(Y = "Q.kplus1 ~ age * A")}. A model
+  without a formula has the main effect of every earlier column. Earlier outcomes are in their own units here,
+  where \pkg{ltmle} rescales them to [0, 1].}
+\item{gform}{Treatment and censoring models as text, as in \code{"A ~ age"}; or a matrix of the known chances
+  of treatment and of staying observed, with a column for each such node in time order.}
+\item{abar}{A list of two regimes; the second is subtracted from the first. Each is a value for each of
+  \code{Anodes}, or a matrix with a row a person. By default, always against never treated.}
+\item{rule}{In place of \code{abar}, a list of two functions from one row of \code{data} to its treatments.}
+\item{gbounds}{Bounds on the running chance to follow a regime. \code{NULL} adapts them to each node's size.}
+\item{Yrange}{The outcome's possible range. By default, the range seen.}
+\item{deterministic.g.function}{\pkg{ltmle}'s \code{MaintainTreatment} or \code{MaintainControl}, or that name.}
+\item{stratify}{Whether to fit each model on a regime's followers alone.}
+\item{SL.library}{Only \code{"glm"} is allowed.}
+\item{estimate.time}{Has no effect. It is there so that a call of \code{ltmle} can be copied.}
+\item{gcomp, iptw.only}{Use g-computation, or inverse probability weighting, in place of TMLE. G-computation
+  has its own standard error here, where \pkg{ltmle} reports TMLE's.}
+\item{variance.method}{\code{"ic"}, from influence values; \pkg{ltmle}'s default is \code{"tmle"}. Other values
+  go to the command's \option{--variance}.}
+\item{observation.weights, id}{Sampling weights and independent units: a value for each row.}
+\item{split_on}{The baseline columns that may define subgroups, by name or position. By default, all.}
+\item{estimation, validation}{A share of all rows (by default 0.4), then a share of the rest (0.2).}
+\item{min_split, min_leaf}{The building rows that a node needs to be split, and that each child needs.
+  By default \code{"auto"}.}
+\item{min_followers, min_validation_followers}{The followers of each regime that each child needs among the
+  building rows, and among the validation rows. By default \code{"auto"}.}
+\item{min_events}{For a 0/1 outcome, the events and non-events that those followers need. By default 5.}
+\item{max_depth}{The most splits from the root to a leaf. By default 10.}
+\item{search}{\code{"screen"} (the default) or \code{"exhaustive"}.}
+\item{selection}{\code{"validation"} (the default) or \code{"test"}.}
+\item{penalty}{What each split must earn on the validation rows. By default \code{qchisq(0.95, 1)}.}
+\item{alpha}{With \code{"test"}, the accepted chance of finding subgroups where there are none. By default 0.05.}
+\item{history}{Limit the models' default terms to the baseline and this many of the latest periods.}
+\item{bootstrap}{A number of bootstrap draws for the intervals. By default none.}
+\item{seed}{Decides all that is random; by default 0. \code{set.seed} has no effect.}
+\item{n_jobs}{Workers; -1 uses every core. By default 1.}
+\item{out}{A folder in which to keep \file{report.html}, \file{subgroups.csv} and \file{result.json}.}
+\item{command}{The name or path of the command.}
+}
+\details{
+The data are written to R's temporary directory for the length of the call. The command's refusals become
+errors, and its warnings become warnings. Messages count rows from 1.
+}
+\value{
+A list of class \code{"sdld"}, which holds no person's values.
+\item{subgroups}{A row a leaf: its number, rule, size, followers, effect, standard error, 95\% interval and
+  p-value on the estimation rows. \code{note} says why numbers are absent or not to be trusted.}
+\item{nodes}{The same without rules for every node, with each regime's mean. The root is 1, and node k has
+  the children 2k and 2k + 1.}
+\item{splits}{A row a split, described on the building rows. Values below \code{cut} go left.}
+\item{split_levels}{For each split of a factor, the side of each level.}
+\item{partition}{The part that each row played.}
+\item{settings}{The options, with \code{"auto"} resolved.}
+\item{summary, sdld_version}{The command's summary and version.}
+}
+\seealso{\code{\link{predict.sdld}} for the methods.}
+\examples{
+set.seed(1)
+n <- 2000
+people <- data.frame(age = runif(n, 20, 80), sex = sample(c("female", "male"), n, TRUE))
+people$A <- rbinom(n, 1, plogis((people$age - 50) / 30))
+people$Y <- people$age / 20 + 2 * people$A * (people$sex == "female") + rnorm(n)
+
+if (nzchar(Sys.which(getOption("sdld.command", "sdld")))) {
+  fit <- sdld(people, Anodes = "A", Ynodes = "Y", abar = list(1, 0))
+  print(fit)
+  plot(fit)
+  predict(fit, people[1:3, ])
+}
+}
