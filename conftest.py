@@ -51,7 +51,7 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Skip what cannot run here."""
     for item in items:
         if item.nodeid.startswith("sdld/r/"):  # The bridge's docstring examples.
-            item.add_marker("r" if "conversion" in item.nodeid else "ltmle")
+            item.add_marker("r" if item.path.stem in ("conversion", "trees") else "ltmle")
         for need, reason in NEEDS.items():
             if item.get_closest_marker(need) and not available(need):
                 item.add_marker(pytest.mark.skip(reason=reason))

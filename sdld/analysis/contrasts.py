@@ -26,11 +26,8 @@ def leaf_contrasts(record: Record) -> pd.DataFrame:
     )
     difference, error = (table[name].astype(float) for name in table)
     margin, p_value = ndtri(0.975) * error, 2 * ndtr(-(difference / error).abs())
-    adjusted = pd.Series(p_value, table.index, copy=True)
-    if (tested := adjusted.notna()).sum() > 1:
-        from statsmodels.stats.multitest import multipletests
-
-        adjusted[tested] = multipletests(adjusted[tested], method="holm")[1]
+    ranked = pd.Series(p_value, table.index).dropna().sort_values()
+    adjusted = (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
     return table.assign(
         ci_low=difference - margin, ci_high=difference + margin, p_value=p_value, p_adjusted=adjusted
     )

@@ -7,6 +7,8 @@ from dataclasses import fields
 from os import PathLike
 from typing import Any, Literal
 
+import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from sdld._version import __version__
@@ -141,6 +143,7 @@ def analyse(
             honest.resample(draws, seed, workers)
         record = Record(
             sdld_version=__version__,
+            libraries={"NumPy": np.__version__, "SciPy": scipy.__version__},
             question=Question.of(comparison),
             settings=finding.settings(draws, given is not None),
             fingerprint=comparison.study._fingerprint(),

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import gzip
-import os
-import secrets
-import shutil
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -15,8 +12,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdld.data.errors import DataError
 from sdld.data.extras import import_extra
+from sdld.data.writing import write_files
 from sdld.tree.splits import Cut, Grouping
 
 if TYPE_CHECKING:
@@ -29,7 +26,7 @@ def write_rds(result: Result, path: str | PathLike[str]) -> None:
     """Write a result's tables and settings for R's ``readRDS``. `sdld.load` cannot read them back."""
     rdata = import_extra("rdata", "rdata>=1.0", "formats")
     parsed = rdata.conversion.convert_python_to_r_data(_for_r(_contents(result)))
-    _write(Path(path), gzip.compress(rdata.unparser.unparse_data(parsed), mtime=0))
+    write_files({Path(path): gzip.compress(rdata.unparser.unparse_data(parsed), mtime=0)})
 
 
 def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -95,25 +92,3 @@ def _vector(column: pd.Series) -> Any:
         numbers = column.to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isnan(numbers), _NA_REAL, numbers)
     return np.array([None if pd.isna(text) else str(text) for text in column], dtype=object)
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Do for bytes what `write_files` does for text."""
-    if path.exists() and not path.is_file():
-        raise DataError(f"Cannot write {path}: it is not a regular file. Give another path.")
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise DataError(f"Cannot write {path}: {error.strerror}. Free the path, or give another.") from error
-    finally:
-        if draft.exists():
-            draft.unlink()

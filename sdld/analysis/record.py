@@ -48,6 +48,7 @@ class Record:
     """
 
     sdld_version: str
+    libraries: dict[str, str]
     question: Question
     settings: Settings
     fingerprint: str

@@ -35,8 +35,9 @@ def demo(
     study = data.study()
     result = sdld.discover(study, progress=progress)
     truth = data.true_effect(study.frame).groupby(study.frame["sex"], observed=True).first()
-    print(data.description)
-    print(f"The true effect is {truth['female']:g} kg for women and {truth['male']:g} kg for men.\n")
+    print(
+        f"Simulated data: the true effect is {truth['female']:g} kg for women and {truth['male']:g} kg for men.\n"
+    )
     if out is not None:
         write_result(result, out, {"simulated.csv": study.frame})
     print(result.summary())
@@ -76,7 +77,7 @@ def fit(
     from sdld.cli.outputs import check_folder, write_result
 
     if out is not None:
-        check_folder(out, data)
+        check_folder(out, [data])
     arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
     result = sdld.discover(**arguments, bootstrap=bootstrap)
     if out is not None:
@@ -122,7 +123,7 @@ def stability(
     from sdld.data.writing import as_csv
 
     if out is not None:
-        check_folder(out, data)
+        check_folder(out, [data])
     arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
     found = sdld.stability(**arguments, repeats=repeats)
     if out is not None:

@@ -68,6 +68,7 @@ def analysis_arguments(
         baseline=split_list(roles.baseline) if roles.baseline else None,
         standardize=roles.standardize,
         flow=_flow(roles.flow),
+        notes=roles.note or (),
         time_varying=time_varying if by_period else next(iter(time_varying), None),
     )
     return {"study": study, **arguments, "estimator": estimator}

@@ -77,6 +77,9 @@ class StudyOptions:
     flow: Annotated[
         list[str] | None, _column("How many remained after a step, for the report. Repeatable.", "STEP=N")
     ] = None
+    note: Annotated[
+        list[str] | None, _column("A remark for summaries and the report. Repeatable.", "TEXT")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

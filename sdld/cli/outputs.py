@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import isfinite
 from pathlib import Path
 
@@ -19,13 +19,16 @@ from sdld.data.writing import as_csv, write_files
 _RESULT, _SUBGROUPS, _REPORT = "result.json", "subgroups.csv", "report.html"
 
 
-def check_folder(out: Path, data: Path | None = None) -> None:
-    """Refuse, before a long run, a folder that could not take its results."""
+def check_folder(
+    out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = (_RESULT, _SUBGROUPS, _REPORT)
+) -> None:
+    """Refuse, before a long run, a folder that could not take some files, or where they would replace an input."""
     existing = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise DataError(f"Cannot write to {out}: {existing} is not a writable folder. Give another --out.")
-    if data is not None and data.resolve() in ((out / name).resolve() for name in (_RESULT, _SUBGROUPS)):
-        raise DataError(f"The results would replace the data in {data}. Give another --out.")
+    for path in filter(None, inputs):
+        if Path(path).resolve() in [(out / name).resolve() for name in names]:
+            raise DataError(f"The output would replace {path}. Rename it, or give another --out.")
 
 
 def write_result(result: Result, out: Path, tables: Mapping[str, pd.DataFrame] | None = None) -> None:

@@ -91,10 +91,11 @@ def prepare(
     context: typer.Context,
 ) -> None:
     """Turn records with a row a visit into a cohort for fit and estimate."""
+    from sdld.cli.outputs import check_folder
     from sdld.cli.preparation_inputs import prepare_files
-    from sdld.cli.preparation_outputs import check_destination, write_cohort
+    from sdld.cli.preparation_outputs import FILES, write_cohort
 
-    check_destination(out, [visits, rules.people, context.params["config"]])
+    check_folder(out, [visits, rules.people, context.params["config"]], FILES)
     study = prepare_files(visits, file, rules)
     write_cohort(study, out)
     print(study)

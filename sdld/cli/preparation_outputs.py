@@ -5,9 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
-import os
 import re
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -15,31 +13,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.cli.outputs import write_folder
 from sdld.cli.preparation_inputs import as_options
 from sdld.data.errors import DataError, listing
 from sdld.data.visits import PreparedStudy
-from sdld.data.writing import as_csv, write_files
+from sdld.data.writing import as_csv
 
-_FILES = ("cohort.csv", "study.toml", "flow.csv", "follow_up.csv", "missingness.csv", "before_after.csv")
+FILES = ("cohort.csv", "study.toml", "flow.csv", "follow_up.csv", "missingness.csv", "before_after.csv")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
-
-
-def check_destination(out: Path, inputs: Iterable[str | Path | None]) -> None:
-    """Refuse, before reading anything, a folder that could not take the files or holds an input."""
-    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise DataError(f"Cannot write to {out}: {existing} is not a writable folder. Give another --out.")
-    for path in filter(None, inputs):
-        if Path(path).resolve() in ((out / name).resolve() for name in _FILES):
-            raise DataError(f"The output would replace {path}. Rename it, or give another --out.")
 
 
 def write_cohort(study: PreparedStudy, out: Path) -> None:
     """Write the cohort, the options with which to analyse it, and its tables: all of them or none."""
     tables = (study.flow, study.follow_up.reset_index(), study.missingness, study.before_after)
     texts = (_cohort_csv(study.frame), _study_toml(study), *map(as_csv, tables))
-    write_files({out / name: text for name, text in zip(_FILES, texts, strict=True)})
-    print(f"Wrote {', '.join(_FILES)} to {out}", file=sys.stderr)
+    write_folder(out, dict(zip(FILES, texts, strict=True)))
 
 
 def _cohort_csv(frame: pd.DataFrame) -> str:
@@ -71,10 +59,10 @@ def _study_toml(study: PreparedStudy) -> str:
         "standardize": roles["standardize"],
         "categorical": _as_written(name for name in levels if name not in ordered),
         "ordered": [f"{_as_written([name])[0]}={_joined(levels[name])}" for name in ordered],
+        "note": [as_options(note) for note in study.notes],
         "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
     }
     lines = ["# Written by sdld prepare. Use it with: sdld fit cohort.csv --config study.toml"]
-    lines += [f"# {as_options(note)}" for note in study.notes]
     lines += [f"{key} = {_toml(value)}" for key, value in options.items() if value != []]
     return "\n".join(lines) + "\n"
 

@@ -60,6 +60,8 @@ class Study:
         no GLM's estimates; rules and formulas stay in the original units.
     flow
         How the cohort came about, for the report: each step, and the number of people left after it.
+    notes
+        Remarks on the data, which summaries and the report repeat.
 
     Examples
     --------
@@ -86,6 +88,7 @@ class Study:
         time_varying: Names | Sequence[Names] | None = None,
         standardize: bool = False,
         flow: Mapping[str, int] | None = None,
+        notes: Names = (),
     ) -> None:
         table = as_frame(frame)
         if len(table) < 2:
@@ -125,8 +128,11 @@ class Study:
         if standardize:
             self._cohort = standardized(self._cohort)
         self._flow = _read_flow(flow or {}, len(table))
-        self._notes = tuple(self._things_to_know(coding.value if censored is None else None))
-        for note in self._notes:
+        noticed = tuple(self._things_to_know(coding.value if censored is None else None))
+        self._notes = tuple(
+            dict.fromkeys([*([notes] if isinstance(notes, str) else map(str, notes)), *noticed])
+        )
+        for note in noticed:
             warn(note)
 
     def __len__(self) -> int:
@@ -176,7 +182,7 @@ class Study:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was inferred or looks doubtful. Each was also a warning, and summaries repeat them."""
+        """The remarks given, and what was inferred or looks doubtful. Summaries repeat them."""
         return self._notes
 
     def _names(self, role: Role) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,7 @@ import pandas as pd
 from sdld.data.errors import DataError
 
 
-def write_files(texts: Mapping[Path, str]) -> None:
+def write_files(texts: Mapping[Path, str | bytes]) -> None:
     """Write every text beside its destination, and only then move them all into place."""
     drafts: dict[Path, Path] = {}
     try:
@@ -23,10 +24,10 @@ def write_files(texts: Mapping[Path, str]) -> None:
             target = path.resolve()
             target.parent.mkdir(parents=True, exist_ok=True)
             drafts[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-            with drafts[target].open("x", encoding="utf-8", newline="") as file:
+            with drafts[target].open("xb") as file:
                 if target.exists():
                     shutil.copymode(target, drafts[target])
-                file.write(text)
+                file.write(text.encode() if isinstance(text, str) else text)
                 file.flush()
                 os.fsync(file.fileno())
         for path, draft in drafts.items():
@@ -35,7 +36,8 @@ def write_files(texts: Mapping[Path, str]) -> None:
         raise DataError(f"Cannot write {path}: {error.strerror}. Free the path, or give another.") from error
     finally:
         for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -30,7 +30,7 @@ class Dataset:
 
     def study(self) -> Study:
         """Return the table as a `Study`."""
-        return Study(self.frame, **self.roles)
+        return Study(self.frame, **self.roles, notes=self.description)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,9 @@ class VisitDataset(Dataset):
 
     def study(self) -> PreparedStudy:
         """Return the visits as a study with a row a person."""
-        return prepare(self.frame, **self.roles)
+        study = prepare(self.frame, **self.roles)
+        study._notes = (self.description, *study.notes)
+        return study
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,7 +89,11 @@ def check_learner(learner: Any, argument: str, *, fractions: bool, weighted: boo
     if not classifies and hasattr(learner, "__sklearn_tags__") and _sklearn("base").is_classifier(learner):
         raise DataError(f"{argument} {name} gives classes but no probabilities. Use one with predict_proba.")
     if (weighted or (fractions and classifies)) and _weight_argument(learner) is None:
-        why = "weights and bootstrap draws need it" if weighted else "a classifier learns fractions through weights"
+        why = (
+            "weights and bootstrap draws need it"
+            if weighted
+            else "a classifier learns fractions through weights"
+        )
         raise DataError(f"{argument} {name} takes no sample_weight, but {why}. Use a learner that does.")
 
 

@@ -43,7 +43,7 @@ def design(question: Question) -> str:
     options = [
         f"{name} {value}" if not isinstance(value, bool | dict) else name
         for name, value in question.options.items()
-        if value and name not in ("g_bounds", "folds")
+        if value and name not in ("g_bounds", "folds") and (name, value) != ("variance", "ic")
     ]
     if any(value for name, value in question.options.items() if name.endswith("learner")):
         options.append(f"{question.options['folds']} cross-fitted folds")

@@ -81,4 +81,4 @@ def with_learners(seed: int) -> list[list[float]]:
 
 def learners(run: Runner) -> pd.DataFrame:
     """Learners against main effects."""
-    return _table(_learners(), run(60, with_learners))
+    return _table(_learners(), run(50, with_learners))

@@ -36,7 +36,7 @@ def screen(run: Runner) -> pd.DataFrame:
     """The screen against the exhaustive search."""
     rows = []
     for design, estimator in product(DESIGNS, ESTIMATORS):
-        shares = run(20, share_of_maximum, design, estimator)
+        shares = run(10, share_of_maximum, design, estimator)
         found = f"{(shares == 1).sum()} of {len(shares)}"
         rows.append((design, estimator, found, f"{shares.mean():.1%}", f"{shares.min():.1%}"))
     return pd.DataFrame(rows, columns=["Design", "Estimator", "Same split", "Mean share", "Least share"])

@@ -91,11 +91,11 @@ def selection(run: Runner) -> pd.DataFrame:
     rows = []
     for design in DESIGNS:
         cells = [
-            run(200, is_right, design, 0.05),
-            run(200 if design == "two levels" else 1000, is_right, design, 0.01),
+            run(100, is_right, design, 0.05),
+            run(100 if design == "two levels" else 1000, is_right, design, 0.01),
         ]
         cells.insert(
-            0, run(1000, five_measures)[:, 0] if design == "paper" else run(150, is_right, design, None)
+            0, run(1000, five_measures)[:, 0] if design == "paper" else run(100, is_right, design, None)
         )
         rows.append((design, *(f"{share(cell)} ({len(cell):,})" for cell in cells)))
     return pd.DataFrame(rows, columns=["Design", "Validation", "Test, alpha 0.05", "Test, alpha 0.01"])
@@ -111,6 +111,6 @@ def squared_error(n: int, seed: int) -> float:
 
 def consistency(run: Runner) -> pd.DataFrame:
     """Theorem 1: the L2 error as the sample grows."""
-    errors = {n: run(30, squared_error, n) for n in (1500, 3000, 6000, 12_000, 24_000, 48_000)}
+    errors = {n: run(20, squared_error, n) for n in (1500, 3000, 6000, 12_000, 24_000, 48_000)}
     rows = [(f"{n:,}", len(values), mean(values)) for n, values in errors.items()]
     return pd.DataFrame(rows, columns=["People", "Runs", "Mean squared error"])

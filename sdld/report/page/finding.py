@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
 
@@ -15,8 +14,6 @@ from sdld.report.wording import and_list
 
 # With more subgroups than this, a sentence for each would bury the finding.
 _MOST_STATEMENTS = 4
-# A page asks several times, and each Holm adjustment by statsmodels runs the garbage collector.
-pairs_of = lru_cache(1)(leaf_contrasts)
 
 
 class Statement(NamedTuple):
@@ -37,7 +34,7 @@ def headline(record: Record) -> str:
     subgroups = f"{len(splits) + 1} subgroups defined by {variables}"
     if not labels.is_honest(record):
         return f"The tree has {subgroups}; their effects were not estimated"
-    if pairs_of(record)["p_adjusted"].isna().all():
+    if leaf_contrasts(record)["p_adjusted"].isna().all():
         return f"There are too few data to compare the {subgroups}"
     if not confirmed(record):
         return f"It is not clear that the effect differs between the {subgroups}"
@@ -48,7 +45,7 @@ def headline(record: Record) -> str:
 
 def confirmed(record: Record) -> bool:
     """Tell whether two subgroups differ on the estimation rows, with neither estimate in doubt."""
-    contrasts = pairs_of(record)
+    contrasts = leaf_contrasts(record)
     pairs = contrasts.index[contrasts["p_adjusted"] < 0.05]
     return any(not (record.estimates[a].note or record.estimates[b].note) for a, b in pairs)
 

@@ -64,8 +64,9 @@ def settings(record: Record) -> dict[str, str]:
 
 def versions(record: Record) -> str:
     """Name the software. The result may be older than the page."""
+    libraries = ", ".join(f"{name} {version}" for name, version in record.libraries.items())
     return (
-        f"Analysed with sdld {record.sdld_version}, seed {record.settings.seed}. Page written by sdld "
+        f"Analysed with sdld {record.sdld_version} ({libraries}), seed {record.settings.seed}. Page written by sdld "
         f"{__version__} on Python {platform.python_version()} with matplotlib {matplotlib.__version__}."
     )
 

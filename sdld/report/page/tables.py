@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import NamedTuple
 
+from sdld.analysis.contrasts import leaf_contrasts
 from sdld.analysis.record import Record
 from sdld.report import labels
 from sdld.report.layout import ABSENT, interval, number, p_value
-from sdld.report.page.finding import pairs_of
 from sdld.tree.splits import describe
 
 _MOST_PAIRS, _MOST_TERMS = 10, 6
@@ -60,7 +60,7 @@ def doubts(record: Record) -> list[str]:
 
 def comparisons(record: Record) -> Table:
     """The pairs of subgroups that can be compared; if there are many, the reliable ones that differ most."""
-    places, pairs = labels.decimals(record), pairs_of(record).dropna(subset="p_adjusted")
+    places, pairs = labels.decimals(record), leaf_contrasts(record).dropna(subset="p_adjusted")
     doubtful = [any(record.estimates[leaf].note for leaf in pair) for pair in pairs.index]
     clearest = (
         pairs.assign(doubtful=doubtful).sort_values(["doubtful", "p_value"])[:_MOST_PAIRS].reset_index()
