@@ -135,7 +135,9 @@ def intervals(record: Record) -> str | None:
     """Say where the intervals come from, or that better ones are to be had."""
     if draws := record.settings.bootstrap:
         failed = max(estimate.failed_draws for estimate in record.estimates.values())
-        return f"Intervals are percentiles of {draws:,} bootstrap draws; in any subgroup at most {failed:,} failed."
+        outcome = f"up to {failed:,} failed in a subgroup" if failed else "none failed"
+        advice = " Use 1,000 or more for publication." if draws < 1000 else ""
+        return f"Intervals are percentiles of {draws:,} bootstrap draws; {outcome}.{advice}"
     uneven = [
         str(number) for number, each in record.estimates.items() if poor_positivity(each.checks.positivity)
     ]

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,3 +93,22 @@ def test_a_failed_save_leaves_the_earlier_file(paper, saved, monkeypatch):
         sdld.discover(paper.study(), max_depth=0).save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_result_of_format_1_opens_whole(tmp_path):
+    result = sdld.load(Path(__file__).with_name("result-v1.json"))
+    assert result.subgroups["rule"].tolist() == [
+        "sex = female",
+        "sex = male and age < 47.75",
+        "sex = male and age >= 47.75",
+    ]
+    assert result.subgroups["estimate"].tolist() == [
+        0.5375900697337718,
+        0.09215454807453588,
+        0.1330641681221313,
+    ]
+    assert result.pruning["validation_complexity"].round(6).tolist() == [12.500032, 7.356176, 0]
+    assert (result.settings["bootstrap"], len(result.trajectories), len(result.partition)) == (20, 30, 1500)
+    assert result.diagnostics(2).positivity.loc[("treated", "C1"), "followers"] > 0
+    assert "1,500 people in 500 clusters" in result.summary()
+    result.report(tmp_path / "report.html")

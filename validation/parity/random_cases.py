@@ -20,7 +20,7 @@ CLASSES = {
     "separation, agree": "The same, although a model separates.",
     "both refuse": "A regime has no follower, or a model fewer than two people.",
     "no events": "A regime's standard error is rounding noise, and so no unit. The means agree to 1e-5.",
-    "separation, differ": "No unique fit exists. R's targeting often falls back on an optimiser that stops near the root.",
+    "separation, differ": "No unique fit exists. R's targeting may fall back on a rough optimiser.",
     "aliased formula": "A formula has an empty cell. Both drop a term, but code interactions differently.",
     "R diverges": "R's glm steps uphill to coefficients above 1e10. sdld shortens the step.",
     "unexplained": "A fault.",
