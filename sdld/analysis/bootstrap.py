@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
-from sdld.analysis.intervals import Interval
+from sdld.analysis.intervals import Interval, symmetric
 from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
 from sdld.data.errors import DataError, whole_number
@@ -48,6 +47,8 @@ class _Draw:
 def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -> int:
     """Return the number of draws, or refuse before the rest of an analysis has been run."""
     draws = whole_number(bootstrap, "bootstrap", 0)
+    if draws == 1:
+        raise DataError("One bootstrap draw gives no interval. Use 1,000 or more.")
     if draws:
         comparison.check_resampling()
     elif workers.client is not None or workers.checkpoint is not None:
@@ -67,7 +68,7 @@ def draw_means(
     return np.array(workers.run(task, draws, key, "Bootstrap", on_progress), dtype=float).transpose(1, 2, 0)
 
 
-def percentile_interval(estimate: float, draws: Floats) -> Interval:
+def percentile_interval(estimate: float, draws: Floats, units: int) -> Interval:
     """Return the 2.5th and 97.5th percentiles of the draws that could be fitted.
 
     The standard error is their standard deviation, and the p-value is the Wald test's with that error.
@@ -76,7 +77,7 @@ def percentile_interval(estimate: float, draws: Floats) -> Interval:
     if len(draws) < 2 or not (error := float(draws.std(ddof=1))) > 1e-8 * np.abs(draws).max():
         return Interval(estimate)
     low, high = np.quantile(draws, [0.025, 0.975], method="weibull").tolist()
-    return Interval(estimate, error, low, high, float(2 * ndtr(-abs(estimate) / error)))
+    return symmetric(estimate, error, units)._replace(ci_low=low, ci_high=high)
 
 
 def _as_start(fit: Fit) -> Fit:

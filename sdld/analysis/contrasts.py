@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
+from sdld.analysis.intervals import Interval, symmetric
 from sdld.analysis.record import Record
 
 
@@ -18,16 +18,10 @@ def leaf_contrasts(record: Record) -> pd.DataFrame:
     for first, second in combinations(leaves, 2):
         a, b = record.estimates[first].effect, record.estimates[second].effect
         shared = record.estimates[first].correlations.get(second, 0) * a.std_error * b.std_error
-        rows.append(
-            (first, second, a.estimate - b.estimate, np.sqrt(a.std_error**2 + b.std_error**2 - 2 * shared))
-        )
-    table = pd.DataFrame(rows, columns=["leaf", "other", "difference", "std_error"]).set_index(
-        ["leaf", "other"]
-    )
-    difference, error = (table[name].astype(float) for name in table)
-    margin, p_value = ndtri(0.975) * error, 2 * ndtr(-(difference / error).abs())
-    ranked = pd.Series(p_value, table.index).dropna().sort_values()
-    adjusted = (ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1)
-    return table.assign(
-        ci_low=difference - margin, ci_high=difference + margin, p_value=p_value, p_adjusted=adjusted
-    )
+        error = np.sqrt(max(a.std_error**2 + b.std_error**2 - 2 * shared, 0))
+        units = min(record.estimates[first].units, record.estimates[second].units)
+        rows.append((first, second, *symmetric(a.estimate - b.estimate, error, units)))
+    table = pd.DataFrame(rows, columns=["leaf", "other", "difference", *Interval._fields[1:]])
+    table = table.set_index(["leaf", "other"]).astype(float)
+    ranked = table["p_value"].dropna().sort_values()
+    return table.assign(p_adjusted=(ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1))

@@ -130,6 +130,12 @@ def analyse(
 ) -> Result:
     """Find a tree, or take a given one, and estimate its effects."""
     draws, seed = checked_draws(bootstrap, comparison, workers), whole_number(seed, "seed", 0)
+    if options.selection == "test" and (
+        options.penalty != PENALTY or options.min_validation_followers != "auto"
+    ):
+        warn(
+            'With selection="test" nothing is validated, so penalty and min_validation_followers have no effect.'
+        )
     finding = Finding(comparison, options, seed)
     estimation = rows_of(finding.parts, "e")
     if draws and not len(estimation):

@@ -53,8 +53,8 @@ class TreeOptions:
         one_of(self.selection, "selection", ("validation", "test"))
         if not isinstance(self.penalty, Real) or not 0 <= self.penalty < np.inf:
             raise DataError(f"penalty must be a finite number, 0 or more, not {self.penalty!r}.")
-        if not isinstance(self.alpha, Real) or not 0 < self.alpha < 1:
-            raise DataError(f"alpha must be a number between 0 and 1, not {self.alpha!r}.")
+        if not isinstance(self.alpha, Real) or not 1e-4 <= self.alpha < 1:
+            raise DataError(f"alpha must be a number from 0.0001 to below 1, not {self.alpha!r}.")
 
 
 class Finding:

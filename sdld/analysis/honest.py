@@ -10,7 +10,7 @@ import numpy as np
 
 from sdld.analysis.bootstrap import draw_means, percentile_interval
 from sdld.analysis.diagnostics import Checks, run_checks
-from sdld.analysis.intervals import Interval, measures
+from sdld.analysis.intervals import Interval, count_units, measures
 from sdld.analysis.support import caution
 from sdld.analysis.timecourse import Point, fit_times, honest_fit
 from sdld.analysis.workers import Workers
@@ -28,7 +28,8 @@ _WITHHELD = "withheld: no rows were set aside for estimation"
 class NodeEstimate:
     """One node's counts and effect. `note` says why numbers are absent or not to be trusted.
 
-    `correlations` are with later nodes' effects, where clusters make them other than 0.
+    `units` counts its people or their clusters. `correlations` are with later nodes' effects, where
+    clusters make them other than 0.
     """
 
     n: int
@@ -37,6 +38,7 @@ class NodeEstimate:
     wald: Interval = field(default_factory=Interval)
     bootstrap: Interval | None = None
     failed_draws: int = 0
+    units: int = 0
     means: tuple[float, float] = (np.nan, np.nan)
     correlations: dict[int, float] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
@@ -80,7 +82,7 @@ class HonestFits:
             doubt = (
                 f"unreliable: {failed:,} of {draws:,} bootstrap draws failed" if failed > draws / 20 else ""
             )
-            interval = percentile_interval(estimate.wald.estimate, treated - control)
+            interval = percentile_interval(estimate.wald.estimate, treated - control, estimate.units)
             self.estimates[number] = replace(
                 estimate, bootstrap=interval, failed_draws=failed, note=estimate.note or doubt
             )
@@ -103,6 +105,7 @@ class HonestFits:
             (treated, control),
             caution(comparison, rows, checks.positivity),
             measures(fit, comparison.cluster(rows), ratios=False)["ATE"],
+            units=count_units(len(rows), comparison.cluster(rows)),
             means=(float(fit.means[0]), float(fit.means[1])),
             checks=checks,
         )

@@ -55,14 +55,26 @@ def wald(
     error = contrast_error(fit, contrast, cluster)
     if vanishes(error, possible if np.isfinite(possible).all() else (0, 1)):
         return Interval(float(estimate))
-    units = fit.influence.shape[1] if cluster is None else len(np.unique(cluster))
-    z = -abs(estimate) / error
+    interval = symmetric(estimate, error, count_units(fit.influence.shape[1], cluster))
+    low, high = np.clip([interval.ci_low, interval.ci_high], *possible).tolist()
+    return interval._replace(ci_low=low, ci_high=high)
+
+
+def symmetric(estimate: float, error: float, units: int) -> Interval:
+    """Return the interval and p-value of an estimate from some number of independent units."""
+    z = -abs(estimate) / error if error > 0 else np.nan
     if units < _FEW_UNITS:
         quantile, tail = special.stdtrit(units - 1, 0.975), special.stdtr(units - 1, z)
     else:
         quantile, tail = special.ndtri(0.975), special.ndtr(z)
-    low, high = np.clip([estimate - quantile * error, estimate + quantile * error], *possible).tolist()
-    return Interval(float(estimate), error, low, high, float(2 * tail))
+    return Interval(
+        *map(float, (estimate, error, estimate - quantile * error, estimate + quantile * error, 2 * tail))
+    )
+
+
+def count_units(people: int, cluster: Ints | None) -> int:
+    """Count the people, or their clusters."""
+    return people if cluster is None else len(np.unique(cluster))
 
 
 def _ratio(logs: Floats, slopes: Floats, fit: Fit, cluster: Ints | None) -> Interval:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from sdld.analysis.partition import rows_of
 from sdld.analysis.record import Record
+from sdld.analysis.result import Result
 from sdld.data.errors import DataError
 from sdld.data.regimes import RegimeLike, read_regimes
-from sdld.data.study import Study, checked_study
+from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Estimator
@@ -22,22 +26,38 @@ _KINDS: dict[str, Any] = {kind._name: kind for kind in (TMLE, IPW, GComputation)
 
 
 def rebuild(
-    record: Record,
+    result: Result,
     study: Study,
     treated: RegimeLike | None,
     control: RegimeLike | None,
     estimator: Estimator | None,
 ) -> Comparison:
-    """Return a result's comparison. What is None comes from the result, if it could keep that."""
-    if checked_study(study)._fingerprint() != record.fingerprint:
+    """Return a result's comparison. What is None comes from the result, and what is given must fit it."""
+    if not isinstance(result, Result):
+        raise DataError(
+            f"Expected a result of discover, not {type(result).__name__}. Read a file with sdld.load."
+        )
+    if not result.matches(study):
         raise DataError("This result came from other data, or other roles or row order. Give the same study.")
-    first, second = record.question.static_regimes
+    record, question = result._record, result._record.question
+    first, second = question.static_regimes
     treated, control = first if treated is None else treated, second if control is None else control
     if treated is None or control is None:
         raise DataError(
             "A result does not keep a regime that differs between people. Pass treated and control."
         )
-    return Comparison(study, read_regimes(study, treated, control), estimator or _estimator(record))
+    if estimator is not None and (estimator._name, estimator._settings()) != (
+        question.estimator,
+        question.options,
+    ):
+        raise DataError(
+            f"This result was made by {question.estimator} with {question.options}. Give the same estimator."
+        )
+    comparison = Comparison(study, read_regimes(study, treated, control), estimator or _estimator(record))
+    counted = rows_of(record.parts, "e") if "e" in record.parts else np.arange(len(study))
+    if tuple(comparison.followers(counted)) != record.estimates[1].followers:
+        raise DataError(f"This result compares {' with '.join(question.regimes)}. Give the same regimes.")
+    return comparison
 
 
 def _estimator(record: Record) -> Estimator:

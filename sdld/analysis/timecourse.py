@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.analysis.bootstrap import Target
-from sdld.analysis.intervals import Interval, measures
+from sdld.analysis.intervals import Interval, count_units, measures, symmetric
 from sdld.data.arrays import Ints
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
@@ -40,7 +40,7 @@ def fit_times(
         for column, until in shortened.items():
             try:
                 fit = finals[number] if until is comparison and number in finals else honest_fit(until, rows)
-                intervals, target = measures(fit, until.cluster(rows), ratios=False), (until, rows, fit)
+                intervals, target = _intervals(until, rows, fit), (until, rows, fit)
             except NotEstimableError:
                 intervals, target = {}, None
             followers, observed = until.followers(rows), int(until.cohort.observed[rows].sum())
@@ -54,6 +54,18 @@ def fit_times(
             ]
             found.append((points, target))
     return found
+
+
+def _intervals(comparison: Comparison, rows: Ints, fit: Fit) -> dict[str, Interval]:
+    """Return `measures`, but with no mean's interval clipped to the range seen, which is a patient's value."""
+    cluster = comparison.cluster(rows)
+    intervals = measures(fit, cluster, ratios=False)
+    if fit.outcome_range != (0, 1):
+        for name in intervals.keys() - {"ATE"}:
+            intervals[name] = symmetric(
+                intervals[name].estimate, intervals[name].std_error, count_units(len(rows), cluster)
+            )
+    return intervals
 
 
 def honest_fit(comparison: Comparison, rows: Ints) -> Fit:

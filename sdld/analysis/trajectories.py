@@ -10,6 +10,7 @@ import pandas as pd
 
 from sdld.analysis.bootstrap import checked_draws, draw_means, percentile_interval
 from sdld.analysis.effect import compare
+from sdld.analysis.intervals import count_units
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.rebuild import rebuild
@@ -71,7 +72,7 @@ def trajectories(
         nodes = {1: np.arange(len(study))}
     else:
         comparison, rows = (
-            rebuild(by._record, study, treated, control, estimator),
+            rebuild(by, study, treated, control, estimator),
             rows_of(by._record.parts, "e"),
         )
         if not len(rows):
@@ -89,7 +90,11 @@ def trajectories(
     resampled, failed = [], []
     for points, target in times:
         means = np.full((2, draws), np.nan) if target is None else next(drawn)
+        here = nodes[points[0].node]
+        units = count_units(len(here), comparison.cluster(here))
         for point, values in zip(points, (*means, means[0] - means[1]), strict=True):
-            resampled.append(point._replace(interval=percentile_interval(point.interval.estimate, values)))
+            resampled.append(
+                point._replace(interval=percentile_interval(point.interval.estimate, values, units))
+            )
             failed.append(int(np.isnan(values).sum()))
     return as_table(resampled).assign(failed_draws=failed)

@@ -43,6 +43,8 @@ class Workers:
     def __post_init__(self) -> None:
         if isinstance(self.n_jobs, bool) or not isinstance(self.n_jobs, Integral) or not self.n_jobs:
             raise DataError(f"n_jobs must be a number of workers, or -1 for every core, not {self.n_jobs!r}.")
+        if not (self.checkpoint is None or isinstance(self.checkpoint, str | PathLike)):
+            raise DataError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
         if not (self.client is None or isinstance(self.client, str) or hasattr(self.client, "scatter")):
             raise DataError(f"client must be a Dask client or a scheduler's address, not {self.client!r}.")
 

@@ -98,11 +98,11 @@ def trajectories(
     bootstrap: Bootstrap = 0,
 ) -> None:
     """Print each regime's mean and the effect at every time, as CSV."""
-    from sdld.cli.inputs import analysis_arguments, left_to
+    from sdld.cli.inputs import analysis_arguments, left_to_result, read_result
     from sdld.cli.outputs import print_csv
 
-    by = None if result is None else sdld.load(result)
-    arguments = left_to(by, analysis_arguments(data, file, roles, how))
+    by = None if result is None else read_result(result)
+    arguments = left_to_result(how, analysis_arguments(data, file, roles, how))
     print_csv(sdld.trajectories(**arguments, by=by, bootstrap=bootstrap, **run.arguments()).reset_index())
 
 
@@ -141,11 +141,11 @@ def predict(
     person: Annotated[str | None, typer.Option(help="An identifier to put first.", metavar="COLUMN")] = None,
 ) -> None:
     """Print each person's subgroup and its effect, as CSV."""
-    from sdld.cli.inputs import read_people
+    from sdld.cli.inputs import read_people, read_result
     from sdld.cli.outputs import print_csv
     from sdld.data.frames import require_columns
 
-    loaded = sdld.load(result / "result.json" if result.is_dir() else result)
+    loaded = read_result(result)
     splits = loaded.tree.splits
     frame = read_people(data, file, [person, *splits["variable"][splits["cut"].isna()]])
     require_columns(frame.columns, [] if person is None else [person], "--person")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.analysis.result import Result
+from sdld.analysis.result import Result, load
 from sdld.cli.config import split_list
 from sdld.cli.file_options import FileOptions
 from sdld.cli.options import EstimatorOptions, StudyOptions, TreeOptions
@@ -45,7 +45,7 @@ def analysis_arguments(
     require_columns(frame.columns, ignored, "--ignore")
     if clash := set(ignored) & set(split_list([*roles.treatment, *roles.outcome, *(roles.censoring or [])])):
         raise DataError(f"--ignore names {listing(clash)}, which the analysis needs. Take it off that list.")
-    regimes = {"treated": how.treated, "control": how.control}
+    regimes = {"treated": how.treated or "1", "control": how.control or "0"}
     arguments = {name: _regime(frame, text, f"--{name}", borrowed) for name, text in regimes.items()}
     estimator = _estimator(frame, how, borrowed)
     # A column that holds a regime or a probability is a covariate too, unless it is appended to the table.
@@ -74,14 +74,16 @@ def analysis_arguments(
     return {"study": study, **arguments, "estimator": estimator}
 
 
-def left_to(result: Result | None, arguments: dict[str, Any]) -> dict[str, Any]:
-    """Drop the regimes and the estimator that a saved result knows itself."""
-    if result is None:
-        return arguments
-    question = result._record.question
-    known: dict[str, object] = dict(zip(("treated", "control"), question.static_regimes, strict=True))
-    known["estimator"] = not question.options.get("probabilities")
-    return {name: value for name, value in arguments.items() if not known.get(name)}
+def left_to_result(how: EstimatorOptions, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Drop the regimes and the estimator that were not given, so that a saved result supplies its own."""
+    given = {name for name, value in vars(how).items() if value is not None}
+    given |= {"study", *(["estimator"] if given - {"treated", "control"} else [])}
+    return {name: value for name, value in arguments.items() if name in given}
+
+
+def read_result(path: Path) -> Result:
+    """Read a result from its file, or from the folder that `sdld fit` wrote."""
+    return load(path / "result.json" if path.is_dir() else path)
 
 
 def tree_arguments(tree: TreeOptions) -> dict[str, Any]:
@@ -145,8 +147,9 @@ def _regime(frame: pd.DataFrame, text: str, option: str, used: list[str]) -> Any
 
 
 def _estimator(frame: pd.DataFrame, how: EstimatorOptions, used: list[str]) -> Estimator:
-    one_of(how.estimator.lower(), "--estimator", tuple(_ESTIMATORS))
-    kind = _ESTIMATORS[how.estimator.lower()]
+    chosen = (how.estimator or "tmle").lower()
+    one_of(chosen, "--estimator", tuple(_ESTIMATORS))
+    kind = _ESTIMATORS[chosen]
     formulas = {split_formula(text)[0]: text for text in how.formula or []}
     if None in formulas or len(formulas) < len(how.formula or []):
         raise DataError("Each --formula starts with its own column and a tilde, as in 'A1 ~ age + A0'.")
@@ -168,7 +171,7 @@ def _estimator(frame: pd.DataFrame, how: EstimatorOptions, used: list[str]) -> E
     }
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if unused := [name for name in given if name not in {option.name for option in fields(kind)}]:
-        raise DataError(f"--estimator {how.estimator} does not take {listing(unused)}. Leave that out.")
+        raise DataError(f"--estimator {chosen} does not take {listing(unused)}. Leave that out.")
     return kind(**given)
 
 

@@ -18,7 +18,7 @@ def panel(title: str) -> Any:
     return option
 
 
-_column, _model, _tree, _long = map(panel, ("Columns", "Regimes and estimator", "Tree", "Long runs"))
+_column, _model, _tree, _long = map(panel, ("Columns", "Regimes and estimator", "Tree", "Seed and workers"))
 
 Data = Annotated[
     Path, typer.Argument(metavar="DATA", help="A table with a row a person.", show_default=False)
@@ -86,9 +86,13 @@ class StudyOptions:
 class EstimatorOptions:
     """What to compare, and how."""
 
-    treated: Annotated[str, _model("1 (the default), 0, or a value or column a period.", "REGIME")] = "1"
-    control: Annotated[str, _model("Likewise, by default 0. It is subtracted.", "REGIME")] = "0"
-    estimator: Annotated[str, _model("tmle (the default), ipw, gcomp, or ltmle (in R).", "NAME")] = "tmle"
+    treated: Annotated[str | None, _model("1 (the default), 0, or a value or column a period.", "REGIME")] = (
+        None
+    )
+    control: Annotated[str | None, _model("Likewise, by default 0. It is subtracted.", "REGIME")] = None
+    estimator: Annotated[str | None, _model("tmle (the default), ipw, gcomp, or ltmle (in R).", "NAME")] = (
+        None
+    )
     g_bounds: Annotated[str | None, _model("Bounds on g. Default: 0.01,1. Or adaptive.", "LOW,HIGH")] = None
     outcome_range: Annotated[str | None, _model("Default: the range seen.", "LOW,HIGH")] = None
     stratify: Annotated[
@@ -101,7 +105,7 @@ class EstimatorOptions:
     ] = None
     deterministic: Annotated[str | None, _model("maintain_treatment or maintain_control.", "NAME")] = None
     variance: Annotated[
-        str | None, _model("ic (the default); sandwich for ipw; tmle or iptw for tmle.", "NAME")
+        str | None, _model("Default: ic. IPW also has sandwich; TMLE has the robust tmle and iptw.", "NAME")
     ] = None
 
 

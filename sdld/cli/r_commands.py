@@ -8,7 +8,7 @@ import typer
 import sdld
 from sdld.cli.file_options import FileOptions
 from sdld.cli.options import Data, EstimatorOptions, Progress, StudyOptions, TreeOptions
-from sdld.cli.registry import command
+from sdld.cli.registry import app, command
 
 
 @command
@@ -26,7 +26,7 @@ def crosscheck(
     progress: Progress = None,
 ) -> None:
     """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
-    from sdld.cli.inputs import analysis_arguments, left_to, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, left_to_result, read_result, tree_arguments
     from sdld.r.session import versions
 
     versions()
@@ -34,13 +34,13 @@ def crosscheck(
     if result is None:
         found = sdld.discover(**arguments, **tree_arguments(tree), seed=seed, progress=progress)
     else:
-        found = sdld.load(result)
-    check = sdld.r.crosscheck(found, **left_to(found, arguments), tolerance=tolerance)
+        found = read_result(result)
+    check = sdld.r.crosscheck(found, **left_to_result(how, arguments), tolerance=tolerance)
     print(check.summary())
     raise typer.Exit(0 if check.agrees else 1)
 
 
-@command
+@app.command()
 def doctor() -> None:
     """Check R, rpy2 and ltmle, and say how to mend what is missing. Exits with 1 if something is."""
     from sdld.r.doctor import diagnose

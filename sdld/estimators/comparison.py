@@ -52,7 +52,9 @@ class Comparison:
         """Return this comparison in the study cut short after an outcome column."""
         study = self.study._until(outcome)
         return self._with(
-            study, [regime.within(study) for regime in self.regimes], self.estimator._until(study)
+            study,
+            [regime.within(study) for regime in self.regimes],
+            self.estimator._until(self.cohort, outcome),
         )
 
     def from_influence(self, everyone: Ints, fit: Fit) -> Comparison:

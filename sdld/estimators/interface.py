@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 from sdld.data.arrays import Floats, Ints
+from sdld.data.cohort import Cohort, Column
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 
@@ -100,8 +101,8 @@ class Estimator(ABC):
         """Check the options against a study, and prepare all that does not depend on the rows."""
 
     @abstractmethod
-    def _until(self, study: Study) -> Estimator:
-        """Return this estimator for a study that was cut short, without options for the lost columns."""
+    def _until(self, cohort: Cohort, outcome: Column) -> Estimator:
+        """Return this estimator for a cohort cut short after an outcome, without options for the lost columns."""
 
     @property
     def _learns(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from math import log, sqrt
@@ -12,8 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sdld.data.cohort import Cohort, Column
 from sdld.data.errors import DataError, one_of, whole_number
-from sdld.data.study import Study
+from sdld.data.formulas import split_formula
 from sdld.data.timeline import Role
 from sdld.estimators.interface import Estimator
 
@@ -57,11 +59,14 @@ class ModelOptions(Estimator):
             settings["probabilities"] = "given"
         return settings
 
-    def _until(self, study: Study) -> Self:
-        names = {column.name for column in study._cohort.columns}
-        return replace(
-            self, formulas=self.formulas and {k: v for k, v in self.formulas.items() if k in names}
-        )
+    def _until(self, cohort: Cohort, outcome: Column) -> Self:
+        # Any column of a block names its model, so a formula may go by one that is cut off.
+        kept = {column.name: column.name for column in cohort.columns[: outcome.position + 1]}
+        kept |= {column.name: outcome.name for block in cohort.blocks if outcome in block for column in block}
+        formulas = {
+            kept[name]: split_formula(text)[1] for name, text in (self.formulas or {}).items() if name in kept
+        }
+        return replace(self, formulas=formulas or None)
 
     def _learner(self, role: Role) -> Any:
         """Return the learner for the models of a kind of column; None for a GLM."""
@@ -104,15 +109,16 @@ class WeightingOptions(ModelOptions):
             return min(5 / (sqrt(people) * log(max(people, 2))), 0.5), 1.0
         return self.g_bounds
 
-    def _until(self, study: Study) -> Self:
-        names, known = [column.name for column in study._cohort.intervened_on], self.probabilities
+    def _until(self, cohort: Cohort, outcome: Column) -> Self:
+        names = [column.name for column in cohort.intervened_on if column.position < outcome.position]
+        known = self.probabilities
         if isinstance(known, pd.DataFrame) and isinstance(known.columns, pd.RangeIndex):
             known = known.iloc[:, : len(names)]
         elif isinstance(known, Mapping | pd.DataFrame):
             known = {name: known[name] for name in names if name in known}
         elif known is not None and np.asarray(known).ndim == 2:
             known = np.asarray(known)[:, : len(names)]
-        return replace(super()._until(study), probabilities=known)
+        return replace(super()._until(cohort, outcome), probabilities=known)
 
 
 def checked_interval(given: Any, name: str) -> tuple[float, float]:
@@ -129,5 +135,5 @@ def checked_interval(given: Any, name: str) -> tuple[float, float]:
 
 def _saved(value: Any) -> Any:
     if hasattr(value, "fit"):
-        return " ".join(repr(value).split())
+        return re.sub(r" at 0x\w+", "", " ".join(repr(value).split()))
     return "a function" if callable(value) else list(value) if isinstance(value, tuple) else value

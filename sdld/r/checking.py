@@ -99,8 +99,8 @@ def crosscheck(
     >>> sdld.r.crosscheck(sdld.discover(study, max_depth=1), study).agrees
     True
     """
+    comparison = rebuild(result, study, treated, control, estimator)
     record, settings = result._record, result._record.settings
-    comparison = rebuild(record, study, treated, control, estimator)
     ltmle, same_errors = _counterpart(record, comparison.estimator)
     grown, validation = rows_of(record.parts, "b"), rows_of(record.parts, "v")
     answer = bridge(
@@ -172,7 +172,7 @@ def _rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Iterator
                 pd.concat([pruning[ours], pd.Series(answer[name])], axis=1).to_numpy()
             ):
                 yield str(ours), f"tree {step}", value, theirs, max(abs(theirs), 1)
-    if "selected" in answer:
+    if record.settings.selection == "validation" and "selected" in answer:
         yield (
             "selected splits",
             "",

@@ -9,11 +9,15 @@ from sdld.analysis.effect import Effect
 from sdld.analysis.intervals import Interval
 from sdld.analysis.result import Result
 from sdld.analysis.stability import Stability
-from sdld.analysis.support import caution
+from sdld.analysis.support import caution, poor_positivity
 from sdld.report import wording
 from sdld.report.layout import Text, count, decimals_for, interval, number, p_value, paragraph, table
 from sdld.tree.splits import describe
 
+_UNEVEN = (
+    "Weights are very uneven (poor positivity), so these intervals tend to be too narrow. "
+    "trajectories(bootstrap=1000) gives bootstrap ones."
+)
 _RATIOS = {"RR": "Risk ratio (RR)", "OR": "Odds ratio (OR)"}
 
 
@@ -42,6 +46,7 @@ def effect_summary(effect: Effect) -> Text:
         "Followers kept to the regime until their final outcome was known.",
         "The standard error of a ratio is that of its logarithm." if "RR" in frame.index else None,
         f"The intervals are {doubt}." if doubt else None,
+        _UNEVEN if poor_positivity(checks) else None,
         wording.bounding(question, checks),
         wording.adjustment(question),
         *question.notes,
@@ -77,8 +82,11 @@ def result_summary(result: Result) -> Text:
             notes.append(f"Subgroup {node.number} is {estimate.note}.")
     header = ["Subgroup", "People", "Followers", "Treated", "Control", "Effect", "95% CI", "p"]
     if honest:
+        unseen = (
+            "" if record.settings.selection == "none" else ", which played no part in finding the subgroups"
+        )
         source = (
-            "The table uses only the estimation rows, which played no part in finding the subgroups. "
+            f"The table uses only the estimation rows{unseen}. "
             "Each p tests for no effect in its row, not for a difference between rows."
         )
     else:

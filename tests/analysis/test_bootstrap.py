@@ -90,3 +90,23 @@ class TestTrajectories:
         assert result.trajectories.empty
         with pytest.raises(sdld.DataError, match="withheld"):
             sdld.trajectories(paper.study(), by=result)
+
+    def test_a_formula_may_go_by_any_column_of_its_block(self):
+        study = DESIGN.study(600, 0)
+        tables = (
+            sdld.trajectories(study, estimator=sdld.GComputation(formulas={k: "A0"})) for k in ("Y1", "L1")
+        )
+        assert_frame_equal(*tables)
+
+    def test_no_interval_ends_at_a_patients_value(self):
+        frame = DESIGN.frame(300, 0)
+        frame[["Y1", "Y2"]] = 100 + np.random.default_rng(0).lognormal(0, 3, size=(300, 2))
+        assert sdld.trajectories(sdld.Study(frame, **DESIGN.roles)).loc[1, "Y1"]["ci_low"][:2].min() < 100
+
+    @pytest.mark.parametrize(
+        ("other", "message"),
+        [({"treated": [1, 0]}, "same regimes"), ({"estimator": sdld.IPW()}, "same estimator")],
+    )
+    def test_what_contradicts_the_result_is_refused(self, paper, result, other, message):
+        with pytest.raises(sdld.DataError, match=message):
+            sdld.trajectories(paper.study(), by=result, **other)

@@ -72,3 +72,11 @@ def test_an_effect_shared_within_clusters_cancels_between_leaves():
     frame["Y2"] += frame["A1"] * np.random.default_rng(0).normal(scale=10, size=100)[cluster]
     result = sdld.evaluate(sdld.Study(frame, **design.roles, cluster=cluster), ["sex = female", "sex = male"])
     assert result.comparisons["std_error"].item() < 0.7 * np.hypot(*result.subgroups["std_error"])
+
+
+def test_with_few_clusters_leaves_are_compared_by_t():
+    from scipy.stats import t
+
+    study = Design().study(2000, 0, cluster=np.arange(2000) % 25)
+    row = sdld.evaluate(study, "L0 < 0").comparisons.iloc[0]
+    assert row["p_value"] == pytest.approx(2 * t.sf(abs(row["difference"] / row["std_error"]), 10 - 1))

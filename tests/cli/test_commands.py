@@ -179,3 +179,21 @@ def test_inference_commands_give_the_librarys_numbers(run, cohort, study_of):
     expected = sdld.stability(study, repeats=2, max_depth=1)
     assert done.out == f"{expected.summary()}\n"
     assert_frame_equal(pd.read_csv("out/stability_variables.csv", index_col=0), expected.variables)
+
+
+def test_defaults_do_not_stand_in_for_what_a_result_could_not_keep(run, cohort):
+    run(
+        "fit",
+        "data.csv",
+        *ROLES,
+        "--estimator",
+        "ipw",
+        "--probability",
+        "A0=0.5",
+        "--max-depth",
+        0,
+        "--out",
+        "out",
+    )
+    done = run("trajectories", "data.csv", *ROLES, "--result", "out")
+    assert (done.code, "does not keep its probabilities" in done.err) == (2, True)

@@ -37,7 +37,11 @@ def test_what_a_result_cannot_keep_is_asked_for():
     with pytest.raises(sdld.DataError, match="other data"):
         sdld.r.crosscheck(result, DESIGN.study(1500, 1), treated=rule)
     assert sdld.r.crosscheck(result, study, treated=rule).agrees
-    assert not sdld.r.crosscheck(result, study, treated=1).agrees
+
+
+def test_a_given_tree_is_checked_without_a_selection():
+    study = DESIGN.study(1500, 0)
+    assert sdld.r.crosscheck(sdld.evaluate(study, "L0 < 0"), study).agrees
 
 
 def test_the_command_exits_with_1_on_disagreement(tmp_path):

@@ -63,3 +63,10 @@ def test_the_summary_tells_no_significant_split_from_no_allowed_one():
     barred = sdld.discover(study, selection="test", min_followers=900)
     assert "(min_followers)" in barred.summary()
     assert np.isnan(barred.heterogeneity["p_value"])
+
+
+@pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")
+def test_five_clusters_cannot_give_a_p_value_below_one_in_sixteen():
+    for seed in range(12):
+        study = Design(modifier=2).study(1000, seed, cluster=np.arange(1000) % 5)
+        assert sdld.discover(study, split_on="sex", estimation=0, max_depth=0).heterogeneity["p_value"] > 0.04

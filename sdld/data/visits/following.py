@@ -110,7 +110,7 @@ class FollowUp:
             self._require_measured(~np.isnan(self._windows.measured(outcome)[:, 0]), rules.outcome)
 
     def _require_measured(self, measured: Mask, name: str) -> None:
-        self._require(measured, f"With {name} recorded at baseline", f"no {name} at baseline")
+        self._require(measured, f"With {name} recorded at baseline", f"{name} not recorded at baseline")
 
     def _require(self, met: Mask, step: str, reason: str) -> None:
         if self._leave(~met, "excluded", reason, 0).any():
