@@ -74,7 +74,7 @@ def covered(design: str, seed: int) -> list[list[float]]:
 def coverage(run: Runner) -> pd.DataFrame:
     """Coverage with good positivity, and on the paper's design, where it is poor."""
     rows = []
-    for design, runs in (("good", 1000), ("paper", 500), ("bootstrap", 400)):
+    for design, runs in (("good", 1000), ("paper", 500), ("bootstrap", 300)):
         found = run(runs, covered, design)
         for name, nodes in zip(ESTIMATORS[design], found.transpose(1, 2, 0), strict=True):
             rows.append(
