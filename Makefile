@@ -33,8 +33,8 @@ validate: .venvs/r/.ready
 	.venvs/r/bin/python -m validation.calls --random 360
 	.venvs/r/bin/python -m validation.parity
 
-bench: .venvs/r/.ready
-	.venvs/r/bin/python -m validation.benchmark
+bench: .venvs/test/.ready
+	.venvs/test/bin/python -m validation.benchmark
 
 studies: .venvs/test/.ready
 	.venvs/test/bin/python -m validation.studies all

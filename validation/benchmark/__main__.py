@@ -18,7 +18,6 @@ if __name__ == "__main__":
     names = parser.parse_args().parts or list(PARTS)[:-1]
     if unknown := set(names) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
-    warnings.simplefilter("ignore", sdld.r.RWarning)
     warnings.simplefilter("ignore", sdld.DataWarning)
     for name in names:
         print(f"{PARTS[name].__doc__}\n\n{as_markdown(PARTS[name]())}\n", flush=True)

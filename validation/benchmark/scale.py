@@ -101,7 +101,7 @@ def stability(minutes: float = 30, n_jobs: int = -1) -> pd.DataFrame:
         )
         start, done = time.perf_counter(), 0
         while done < 1000 and time.perf_counter() - start < 60 * minutes:
-            found = run(repeats=(done := done + 20))
+            found = run(repeats=(done := done + 10))
     rate = done / (time.perf_counter() - start) * 60
     sizes, first = found.sizes["count"].to_dict(), found.variables["first"].nlargest(3).to_dict()
     return pd.DataFrame(

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import tempfile
 import time
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -16,19 +18,20 @@ from sdld.analysis.effect import compare
 from sdld.analysis.honest import HonestFits
 from sdld.analysis.partition import rows_of
 from sdld.analysis.workers import Workers
-from sdld.data.regimes import read_regimes
 from sdld.estimators import linear
 from sdld.estimators.comparison import one_blas_thread
-from sdld.r.estimator import bridge
 from validation.benchmark.scale import COHORT_LIMITS, cohort, seconds
 from validation.published import table
 from validation.studies.trees import AUTHORS, AUTHORS_ESTIMATOR
 
 
 def r_fit(study: sdld.Study, repeats: int) -> float:
-    """Time one call of ltmle for always against never, on data that R already holds."""
-    request = sdld.r.Ltmle()._request(study, read_regimes(study, 1, 0))
-    return seconds(partial(bridge, "run_ltmle", request, np.arange(len(study)) + 1), repeats)
+    """Time one call of ltmle in plain R, on data that it has already read."""
+    roles = (",".join(names) for names in (study.treatment, study.censoring, study.outcome))
+    with tempfile.TemporaryDirectory() as folder:
+        study._frame.to_csv(path := Path(folder, "data.csv"), index=False)
+        command = ["Rscript", Path(__file__).with_name("time_ltmle.R"), path, str(repeats), *roles]
+        return float(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def speed() -> pd.DataFrame:
@@ -41,7 +44,7 @@ def speed() -> pd.DataFrame:
         authors, rounded, validation=np.arange(12_000) >= 10_000, search="exhaustive", max_depth=4
     )
     analysis = partial(sdld.discover, cohort(), progress=False, **COHORT_LIMITS)
-    r_small, r_cohort = r_fit(small, 10), r_fit(cohort(), 2)
+    r_cohort, r_small = r_fit(cohort(), 2), r_fit(small, 15)
     timings = [
         (
             "One TMLE fit, the paper's design, 10,000 people",
