@@ -1,14 +1,18 @@
 # Each target builds its own virtual environment under .venvs/.
 PYTHON ?= python3
 
-.PHONY: demo test lint test-r test-browser test-dask validate studies bench clean
+.PHONY: demo test test-studies lint test-r test-browser test-dask validate studies bench clean
 .PRECIOUS: .venvs/%/.ready
 
 demo: .venvs/demo/.ready
 	.venvs/demo/bin/sdld demo --out sdld-demo
 
 test: .venvs/test/.ready
-	.venvs/test/bin/pytest -q -n auto
+	.venvs/test/bin/pytest -q -n auto --dist worksteal --ignore tests/validation/test_studies.py
+
+# Small seeded runs of the simulation studies.
+test-studies: .venvs/test/.ready
+	.venvs/test/bin/pytest -q -n auto --dist worksteal tests/validation/test_studies.py
 
 lint: .venvs/lint/.ready
 	.venvs/lint/bin/ruff check .
@@ -19,7 +23,7 @@ lint: .venvs/lint/.ready
 # Needs R with partykit, rpart and jsonlite. The live comparisons run too if ltmle is installed.
 test-r: .venvs/r/.ready
 	Rscript r_reference/tests.R
-	.venvs/r/bin/pytest -q -n auto -m "r or ltmle" --require r
+	.venvs/r/bin/pytest -q -n auto --dist worksteal -m "r or ltmle" --require r
 
 # Needs Chromium.
 test-browser: .venvs/tiers/.ready

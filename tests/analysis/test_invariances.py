@@ -101,7 +101,7 @@ def test_discovery_never_sees_the_estimation_rows_and_estimates_see_no_others(se
     frame = MODIFIED.frame(1500, seed)
     result = discover(frame)
     held_out = result.partition == "estimation"
-    other = discover(frame.mask(held_out, MODIFIED.frame(1500, seed + 1), axis=0))
+    other = discover(frame.mask(pd.Series(held_out), MODIFIED.frame(1500, seed + 1), axis=0))
     assert_frame_equal(other.initial_tree.splits, result.initial_tree.splits, check_exact=True)
     assert_frame_equal(other.pruning, result.pruning, check_exact=True)
     for leaf, people in frame[held_out].groupby(result.predict(frame)["leaf"]):
