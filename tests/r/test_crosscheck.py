@@ -59,6 +59,7 @@ def test_the_command_exits_with_1_on_disagreement(tmp_path):
         assert (done.returncode, verdict in done.stdout) == (status, True), done.stderr
 
 
+@pytest.mark.filterwarnings("ignore:Variance estimate is based:sdld.r.RWarning")
 def test_the_default_search_runs_on_r_with_several_threads():
     study, options = DESIGN.study(1200, 0), {"max_depth": 1, "split_on": ["sex", "site"]}
     in_r = sdld.discover(study, estimator=sdld.r.Ltmle(), n_jobs=2, **options)

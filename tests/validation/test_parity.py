@@ -39,7 +39,7 @@ def test_live(name):
 def test_random_cases():
     kinds = [judge(seed)[0] for seed in range(30)]
     assert "unexplained" not in kinds
-    assert kinds.count("regular, agree") > 15
+    assert sum(kind.endswith("agree") for kind in kinds) >= 22  # Nine in ten do, less three standard errors.
 
 
 class TestBrokenEstimatorsAreCaught:
