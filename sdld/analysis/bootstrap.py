@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
 from sdld.data.errors import DataError, whole_number
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit, FittedModel, NotEstimableError
+from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.tree.growing import OnProgress
 
 # What to refit in each draw: a comparison, some of the resampled rows, and the fit on them.
@@ -63,7 +63,8 @@ def draw_means(
     comparison = targets[0][0]
     cluster = comparison.cluster(rows)
     unit = np.arange(len(rows)) if cluster is None else np.unique(cluster, return_inverse=True)[1]
-    task = _Draw(rows, unit, [(each, people, _as_start(fit)) for each, people, fit in targets], seed)
+    starts = [(each, people, replace(fit.compact(), influence=np.empty(0))) for each, people, fit in targets]
+    task = _Draw(rows, unit, starts, seed)
     key = ["bootstrap", seed, rows.tolist(), [each.signature(people, fit) for each, people, fit in targets]]
     return np.array(workers.run(task, draws, key, "Bootstrap", on_progress), dtype=float).transpose(1, 2, 0)
 
@@ -78,9 +79,3 @@ def percentile_interval(estimate: float, draws: Floats, units: int) -> Interval:
         return Interval(estimate)
     low, high = np.quantile(draws, [0.025, 0.975], method="weibull").tolist()
     return symmetric(estimate, error, units)._replace(ci_low=low, ci_high=high)
-
-
-def _as_start(fit: Fit) -> Fit:
-    """Keep only the coefficients, so that little is sent to workers."""
-    models = {key: FittedModel(model.terms, model.coefficients) for key, model in fit.models.items()}
-    return Fit(fit.means, np.empty(0), fit.outcome_range, models=models)

@@ -208,7 +208,7 @@ def model_tables(comparison: Comparison, fit: Fit) -> tuple[ModelTable, ...]:
 
 def _balance(comparison: Comparison, rows: Ints, fit: Fit) -> Iterator[Balance]:
     cohort, weights = comparison.cohort, _weights(comparison, rows)
-    for regime, g in zip(comparison.regimes, np.clip(np.asarray(fit.g), *fit.g_bounds), strict=True):
+    for regime, g in zip(comparison.regimes, np.asarray(fit.g), strict=True):
         following = np.minimum(regime.deviates[rows], cohort.last_seen[rows])
         for block in (cohort.baseline, *cohort.blocks[:-1]):
             terms = [term for column in block for term in column.terms]
@@ -219,12 +219,13 @@ def _balance(comparison: Comparison, rows: Ints, fit: Fit) -> Iterator[Balance]:
             if not kept.any():
                 continue
             before = sum(column.position < block[0].position for column in cohort.intervened_on)
-            target = weights[people] / (g[before - 1, people] if before else 1)
+            target = weights[people] / (g[before - 1, people].clip(*fit.g_bounds) if before else 1)
             values = cohort.design[terms[0] : terms[-1] + 1].take(rows[people], axis=1)
             values -= (values @ target / target.sum())[:, None]
             spread = np.sqrt(values**2 @ target / target.sum())
             spread[np.ptp(values, axis=1) == 0] = np.inf
-            final = np.divide(kept, g[-1, people], out=np.zeros(len(kept)), where=kept > 0)
+            last = g[-1, people].clip(*fit.g_bounds)
+            final = np.divide(kept, last, out=np.zeros(len(kept)), where=kept > 0)
             gaps = [(values @ each / each.sum() / spread).tolist() for each in (kept, final)]
             yield from (
                 Balance(regime.name, cohort.term_names[t], *gap) for t, *gap in zip(terms, *gaps, strict=True)

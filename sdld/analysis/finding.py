@@ -77,7 +77,8 @@ class Finding:
     def find(self, on_progress: OnProgress, n_jobs: int = 1) -> tuple[Node, dict[int, Any], Node]:
         """Return the initial tree, its splits' statistics on the validation rows, and the selected tree."""
         comparison, options, rows = self._comparison, self._options, self._building
-        fit = fit_or_refuse(comparison, rows, f"No tree can be grown on the {len(rows):,} building rows")
+        what_fails = f"No tree can be grown on the {len(rows):,} building rows"
+        fit = fit_or_refuse(comparison, rows, what_fails).compact()
         search = Search(comparison, self._columns, self._limits, options.search, n_jobs)
         if options.selection == "test":
             tree = grow(search, rows, fit, on_progress, self._test)
@@ -120,7 +121,7 @@ class Finding:
         fit = fit_or_refuse(
             self._whole, self._discovery, "The learners cannot be fitted on the discovery rows"
         )
-        return self._whole.from_influence(self._discovery, fit)
+        return self._whole.from_influence(self._discovery, fit.compact())
 
     @cached_property
     def _test(self) -> NodeTest:

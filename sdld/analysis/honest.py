@@ -68,7 +68,7 @@ class HonestFits:
 
     def trajectories(self) -> tuple[Point, ...]:
         """Return every node's effects over time."""
-        times = fit_times(self._comparison, self._nodes, self._fits) if len(self._rows) else []
+        times = fit_times(self._comparison, self._nodes, self._fits) if len(self._rows) else ()
         return tuple(point for points, _ in times for point in points)
 
     def resample(self, draws: int, seed: int, workers: Workers) -> None:
@@ -99,7 +99,7 @@ class HonestFits:
         checks = run_checks(comparison, rows, fit)
         if not honest:  # The outcome models' coefficients would give the effects away.
             return NodeEstimate(len(rows), (treated, control), _WITHHELD, checks=replace(checks, models=()))
-        self._fits[number] = fit
+        self._fits[number] = fit.compact()
         return NodeEstimate(
             len(rows),
             (treated, control),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,16 +30,16 @@ class Point(NamedTuple):
 
 def fit_times(
     comparison: Comparison, nodes: Mapping[int, Ints], finals: Mapping[int, Fit]
-) -> list[tuple[list[Point], Target | None]]:
+) -> Iterator[tuple[list[Point], Target | None]]:
     """Analyse the study as if it ended at each outcome column. `finals` are whole fits already at hand."""
     cohort = comparison.cohort
     outcomes = [column for column in cohort.with_role(Role.OUTCOME) if column.period]
     shortened = {column: comparison.until(column) for column in outcomes[:-1]} | {outcomes[-1]: comparison}
-    found = []
     for number, rows in nodes.items():
         for column, until in shortened.items():
             try:
-                fit = finals[number] if until is comparison and number in finals else honest_fit(until, rows)
+                is_done = until is comparison and number in finals
+                fit = finals[number] if is_done else honest_fit(until, rows).compact()
                 intervals, target = _intervals(until, rows, fit), (until, rows, fit)
             except NotEstimableError:
                 intervals, target = {}, None
@@ -52,8 +52,7 @@ def fit_times(
                 )
                 for name, count in (counts | ({"ATE": either} if len(counts) == 2 else {})).items()
             ]
-            found.append((points, target))
-    return found
+            yield points, target
 
 
 def _intervals(comparison: Comparison, rows: Ints, fit: Fit) -> dict[str, Interval]:

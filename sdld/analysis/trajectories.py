@@ -82,7 +82,7 @@ def trajectories(
         }
     draws = checked_draws(bootstrap, comparison, workers)
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        times = fit_times(comparison, nodes, {})
+        times = list(fit_times(comparison, nodes, {}))
         targets = [target for _, target in times if target is not None]
         if not (draws and targets):
             return as_table([point for points, _ in times for point in points])

@@ -43,13 +43,11 @@ class GComputation(ModelOptions):
         plan = make_plan(study, regimes, self, [block[0] for block in study._cohort.blocks])
 
         def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
-            sample = Sample(plan, rows, start, counts)
-            passes = regress_backwards(sample, None)
-            means = np.array([each.prediction @ sample.weights for each in passes]) / len(sample)
-            influence = [
-                _influence(sample, number, each, means[number]) for number, each in enumerate(passes)
-            ]
-            return sample.finish(means, np.array(influence))
+            with Sample(plan, rows, start, counts) as sample:
+                passes = regress_backwards(sample, None)
+                means = np.array([each.prediction @ sample.weights for each in passes]) / len(sample)
+                influence = [_influence(sample, k, each, means[k]) for k, each in enumerate(passes)]
+                return sample.finish(means, np.array(influence))
 
         return fit
 

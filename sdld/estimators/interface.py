@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
@@ -68,6 +68,13 @@ class Fit:
     def g(self) -> Floats | None:
         """The unbounded chance to follow each regime and stay observed: (regimes, A and C columns, rows)."""
         return None if self.find_g is None else self.find_g()
+
+    def compact(self) -> Fit:
+        """Return this fit to be kept for long: without g and `examine`, which hold all its working arrays."""
+        models = {key: FittedModel(model.terms, model.coefficients) for key, model in self.models.items()}
+        covariance = self.covariance
+        find_covariance = None if covariance is None else covariance.copy
+        return replace(self, find_g=None, models=models, find_covariance=find_covariance)
 
     @property
     def effect(self) -> float:

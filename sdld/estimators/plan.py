@@ -46,7 +46,7 @@ class Plan:
     design : (terms, people)
         The cohort's main effects, then the terms of any formulas.
     shifts : (regimes, terms that involve treatment, people)
-        A term's value under the regime minus its observed value.
+        A term's value under the regime minus its observed value. Bytes, unless formulas add to them.
     models
         By the position of the column they predict; for a block, of its first column.
     """
@@ -79,7 +79,8 @@ def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, ta
     parts, names = [cohort.design], list(cohort.term_names)
     shifted = [column.terms.start for column in treatments]
     shifts = [
-        np.array([r.treatments[column.period] - column.values for r in regimes]) for column in treatments
+        np.array([r.treatments[column.period] - column.values for r in regimes], dtype=np.int8)
+        for column in treatments
     ]
 
     models = {}

@@ -126,9 +126,8 @@ class RobustVariance:
             if (settled := sample.settled(place)).any()
         }
         goal = Goal(outcome, list(models), [regime], known=known, is_own_prediction=True)
-        (only,) = regress_backwards(
-            sample.with_terms(replace(plan, models=models), terms), self.propensity, goal
-        )
+        with sample.with_terms(replace(plan, models=models), terms) as extended:
+            (only,) = regress_backwards(extended, self.propensity, goal)
         return only.prediction
 
 

@@ -20,6 +20,9 @@ class Sample:
 
     In that order the people at risk at any column are the first so many, and a default model's design is
     a corner of one array. All arrays here are in that order; `finish` restores the caller's.
+
+    Fit within a `with` block. Leaving it frees the copy of the design, which diagnostics make again if they
+    need it, and lets go of the models, which refer back to the sample and would keep it from being freed.
     """
 
     def __init__(self, plan: Plan, rows: Ints, start: Fit | None, counts: Ints | None) -> None:
@@ -31,7 +34,6 @@ class Sample:
         self._order = np.argsort(leaving, kind="stable")
         self._at_risk = np.bincount(leaving, minlength=len(cohort.columns) + 1).cumsum()[::-1]
         self.rows = rows = rows[self._order]
-        self.design, self.shifts = plan.design.take(rows, axis=1), plan.shifts.take(rows, axis=2)
         self._deviates = [regime.deviates[rows] for regime in plan.regimes]
         self.is_refit, self.is_weighted = start is not None, cohort.weights is not None or counts is not None
         self.start = {} if start is None else start.models
@@ -43,7 +45,6 @@ class Sample:
         if not self.weights.any():
             raise NotEstimableError("nobody has a positive weight")
         self.weights /= self.weights.mean()
-        self._rebase_factors()
 
         outcomes = cohort.outcomes.take(rows, axis=1)
         low, high = plan.options.outcome_range or (
@@ -57,6 +58,34 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __enter__(self) -> Sample:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.start, self.models = {}, {}
+        for copied in ("design", "shifts"):
+            vars(self).pop(copied, None)
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """The plan's shifts."""
+        return self.plan.shifts.take(self.rows, axis=2).astype(float, copy=False)
+
+    @cached_property
+    def design(self) -> Floats:
+        """The plan's terms, each factor coded against its first level among these people.
+
+        A fit on them alone would do the same. The choice shows in predictions for a level that none of a
+        model's own rows have.
+        """
+        design = self.plan.design.take(self.rows, axis=1)
+        for column in self.cohort.columns:
+            if column.levels is not None and (count := self.at_risk(column.position)):
+                first = int(column.values[self.rows[:count]].min())
+                if first:
+                    design[column.terms[first - 1]] = 0
+        return design
 
     def at_risk(self, position: int) -> int:
         """Count those who reach a column uncensored and event-free."""
@@ -126,14 +155,3 @@ class Sample:
             self.models,
             None if covariance is None else lambda: (high - low) ** 2 * covariance(),
         )
-
-    def _rebase_factors(self) -> None:
-        """Code each factor against its first level among these people, as a fit on them alone would.
-
-        The choice shows in predictions for a level that none of a model's own rows have.
-        """
-        for column in self.cohort.columns:
-            if column.levels is not None and (count := self.at_risk(column.position)):
-                first = int(column.values[self.rows[:count]].min())
-                if first:
-                    self.design[column.terms[first - 1]] = 0

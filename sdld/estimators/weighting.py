@@ -39,11 +39,10 @@ def weighted_fitter(
     given = given_chances(study, regimes, options)
 
     def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
-        sample = Sample(plan, rows, start, counts)
-        propensity = Propensity(
-            sample, given, options._bounds(len(rows) if counts is None else int(counts.sum()))
-        )
-        means, influence, covariance = solve(sample, propensity)
-        return sample.finish(means, influence, propensity.of_everyone, propensity.bounds, covariance)
+        bounds = options._bounds(len(rows) if counts is None else int(counts.sum()))
+        with Sample(plan, rows, start, counts) as sample:
+            propensity = Propensity(sample, given, bounds)
+            means, influence, covariance = solve(sample, propensity)
+            return sample.finish(means, influence, propensity.of_everyone, bounds, covariance)
 
     return fit

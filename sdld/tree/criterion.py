@@ -30,7 +30,7 @@ def try_split(comparison: Comparison, rows: Ints, left: Mask, start: Fit | None 
             return None
         if not has_errors(comparison, child, fit):
             return None
-        children.append((child, fit))
+        children.append((child, fit := fit.compact()))
         errors.append(unit_errors(fit.effect_influence, comparison.cluster(child)))
     variance = float(errors[0] @ errors[0] + errors[1] @ errors[1])
     if comparison.cohort.cluster is not None:
