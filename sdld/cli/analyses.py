@@ -27,7 +27,7 @@ def demo(
     progress: Progress = None,
 ) -> None:
     """Analyse a simulated clinic, whose true subgroups are known, from its raw visits."""
-    from sdld.cli.outputs import check_folder, write_result
+    from sdld.cli.outputs import check_folder, print_summary, write_result
 
     if out is not None:
         check_folder(out)
@@ -40,7 +40,7 @@ def demo(
     )
     if out is not None:
         write_result(result, out, {"simulated.csv": study.frame})
-    print(result.summary())
+    print_summary(result.summary)
 
 
 @command
@@ -49,14 +49,17 @@ def estimate(
     roles: StudyOptions,
     how: EstimatorOptions,
     file: FileOptions,
-    json: Annotated[bool, typer.Option("--json", help="Print {row: {column: value}}.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the table as JSON, at full precision.")] = False,
 ) -> None:
     """Estimate the effect of one regime against another in the whole cohort."""
     from sdld.cli.inputs import analysis_arguments
-    from sdld.cli.outputs import as_json
+    from sdld.cli.outputs import as_json, print_summary
 
     effect = sdld.estimate(**analysis_arguments(data, file, roles, how))
-    print(as_json(effect.to_frame()) if json else effect.summary())
+    if json:
+        print(as_json(effect.to_frame()))
+    else:
+        print_summary(effect.summary)
 
 
 @command
@@ -68,13 +71,14 @@ def fit(
     run: RunOptions,
     file: FileOptions,
     out: Annotated[
-        Path | None, typer.Option(help="For the result, its table and the report.", metavar="DIR")
+        Path | None,
+        typer.Option(help="Write result.json, subgroups.csv and report.html here.", metavar="DIR"),
     ] = None,
     bootstrap: Bootstrap = 0,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
-    from sdld.cli.outputs import check_folder, write_result
+    from sdld.cli.outputs import check_folder, print_summary, write_result
 
     if out is not None:
         check_folder(out, [data])
@@ -82,7 +86,7 @@ def fit(
     result = sdld.discover(**arguments, bootstrap=bootstrap)
     if out is not None:
         write_result(result, out)
-    print(result.summary())
+    print_summary(result.summary)
 
 
 @command
@@ -115,11 +119,11 @@ def stability(
     run: RunOptions,
     file: FileOptions,
     repeats: Annotated[int, typer.Option(help="The number of divisions.", metavar="N")] = 1000,
-    out: Annotated[Path | None, typer.Option(help="For the tables, as CSV.", metavar="DIR")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the tables here, as CSV.", metavar="DIR")] = None,
 ) -> None:
     """Find the tree for many random divisions of the rows, and count what it splits on."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
-    from sdld.cli.outputs import check_folder, write_folder
+    from sdld.cli.outputs import check_folder, print_summary, write_folder
     from sdld.data.writing import as_csv
 
     if out is not None:
@@ -130,7 +134,7 @@ def stability(
         tables = {name: getattr(found, name).reset_index() for name in ("sizes", "variables", "cuts")}
         tables["splits"] = found.splits
         write_folder(out, {f"stability_{name}.csv": as_csv(table) for name, table in tables.items()})
-    print(found.summary())
+    print_summary(found.summary)
 
 
 @command

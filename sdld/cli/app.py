@@ -11,7 +11,14 @@ import typer
 import sdld
 from sdld.cli import analyses, preparation, r_commands  # noqa: F401  (they register their commands)
 from sdld.cli.options import StudyOptions, TreeOptions
+from sdld.cli.preparation import VisitOptions
 from sdld.cli.registry import app
+
+_NAMES = "|".join(
+    option.name for group in (StudyOptions, TreeOptions, VisitOptions) for option in fields(group)
+)
+# An argument as the library's messages write it: estimation=, censored=1, survival=False or ties='first'.
+_ARGUMENT = re.compile(rf"""(?<![\w'])({_NAMES})=(?:(True|False)|['"](\w+)['"]|(\d)|\[[][., ]*\])?""")
 
 
 def _show_version(wanted: bool) -> None:
@@ -29,15 +36,17 @@ def _root(
     """Who responds differently to a treatment? Subgroup Discovery for Longitudinal Data."""
 
 
+def _as_option(argument: re.Match[str]) -> str:
+    name, switch, word, digit = argument.groups()
+    return f"--{'no-' * (switch == 'False')}{name.replace('_', '-')} {word or digit or ''}".strip()
+
+
 def _tell(kind: str, message: object) -> None:
     """Print a message of the library's, with its arguments spelled as options."""
-    from sdld.report.layout import paragraph
+    from sdld.report.layout import fitted_to, paragraph
 
-    text = str(message).replace("survival=True", "--survival").replace("survival=False", "--no-survival")
-    text = text.replace("baseline=[...]", "--baseline").replace("time_varying=[[...], ...]", "--time-varying")
-    names = "|".join(option.name for group in (StudyOptions, TreeOptions) for option in fields(group))
-    text = re.sub(rf"(?<![\w'])({names})=(\d?)", lambda m: f"--{m[1].replace('_', '-')} {m[2]}".strip(), text)
-    print(paragraph(f"{kind}: {text}"), file=sys.stderr)
+    with fitted_to(sys.stderr):
+        print(paragraph(f"{kind}: {_ARGUMENT.sub(_as_option, str(message))}"), file=sys.stderr)
 
 
 def main() -> None:

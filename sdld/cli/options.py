@@ -46,24 +46,37 @@ Progress = Annotated[
 class StudyOptions:
     """The roles of a table's columns."""
 
-    treatment: Annotated[list[str], _column("A column a period, as in A0,A1.", "COLUMNS")]
-    outcome: Annotated[list[str], _column("The last one is the target.", "COLUMNS")]
+    treatment: Annotated[list[str], _column("The yes/no treatment of each period, as in A0,A1.", "COLUMNS")]
+    outcome: Annotated[
+        list[str], _column("The outcomes in time order. The effect is on the last.", "COLUMNS")
+    ]
     censoring: Annotated[list[str] | None, _column("The columns that mark dropout.", "COLUMNS")] = None
     censored: Annotated[
         str | None, _column("The value that means dropout: 1 in the paper, 0 in R's ltmle.", "VALUE")
     ] = None
     survival: Annotated[
-        bool | None, _column("Whether an outcome of 1 ends follow-up.", None, "--survival/--no-survival")
+        bool | None,
+        _column(
+            "Whether an outcome of 1 ends follow-up. Needed with several 0/1 outcomes.",
+            None,
+            "--survival/--no-survival",
+        ),
     ] = None
     person: Annotated[str | None, _column("An identifier, which is no covariate.", "COLUMN")] = None
     weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None
     cluster: Annotated[str | None, _column("Independent units, such as households.", "COLUMN")] = None
-    baseline: Annotated[list[str] | None, _column("Default: all before the first treatment.", "COLUMNS")] = (
-        None
-    )
+    baseline: Annotated[
+        list[str] | None,
+        _column(
+            "Baseline covariates. Default: all before the first treatment or censoring column.", "COLUMNS"
+        ),
+    ] = None
     time_varying: Annotated[
         list[str] | None,
-        _column("Default: the rest. Give it once for each later period to state the time order.", "COLUMNS"),
+        _column(
+            "Later covariates. Default: the rest. Give it once for each later period to state the time order.",
+            "COLUMNS",
+        ),
     ] = None
     ignore: Annotated[list[str] | None, _column("Columns to leave out.", "COLUMNS")] = None
     categorical: Annotated[list[str] | None, _column("Numbers that are category codes.", "COLUMNS")] = None
@@ -86,15 +99,29 @@ class StudyOptions:
 class EstimatorOptions:
     """What to compare, and how."""
 
-    treated: Annotated[str | None, _model("1 (the default), 0, or a value or column a period.", "REGIME")] = (
-        None
-    )
-    control: Annotated[str | None, _model("Likewise, by default 0. It is subtracted.", "REGIME")] = None
+    treated: Annotated[
+        str | None,
+        _model(
+            "1 for always treated (the default), 0 for never, or a value or column for each period, as in 0,1.",
+            "REGIME",
+        ),
+    ] = None
+    control: Annotated[
+        str | None, _model("The regime that is subtracted, written likewise. Default: 0.", "REGIME")
+    ] = None
     estimator: Annotated[str | None, _model("tmle (the default), ipw, gcomp, or ltmle (in R).", "NAME")] = (
         None
     )
-    g_bounds: Annotated[str | None, _model("Bounds on g. Default: 0.01,1. Or adaptive.", "LOW,HIGH")] = None
-    outcome_range: Annotated[str | None, _model("Default: the range seen.", "LOW,HIGH")] = None
+    g_bounds: Annotated[
+        str | None,
+        _model(
+            "Bounds on the chance to follow a regime and stay observed; or adaptive. Default: 0.01,1.",
+            "LOW,HIGH",
+        ),
+    ] = None
+    outcome_range: Annotated[
+        str | None, _model("The outcome's possible range. Default: the range seen.", "LOW,HIGH")
+    ] = None
     stratify: Annotated[
         bool | None, _model("Fit models on a regime's followers alone.", None, "--stratify/--no-stratify")
     ] = None
@@ -103,9 +130,15 @@ class EstimatorOptions:
     probability: Annotated[
         list[str] | None, _model("A known chance, as in A0=0.5 or A0=COLUMN. Repeatable.", "COLUMN=P")
     ] = None
-    deterministic: Annotated[str | None, _model("maintain_treatment or maintain_control.", "NAME")] = None
+    deterministic: Annotated[
+        str | None, _model("maintain_treatment (once treated, always treated) or maintain_control.", "NAME")
+    ] = None
     variance: Annotated[
-        str | None, _model("Default: ic. IPW also has sandwich; TMLE has the robust tmle and iptw.", "NAME")
+        str | None,
+        _model(
+            "Standard errors: ic (influence values, the default); for TMLE, tmle or iptw; for IPW, sandwich.",
+            "NAME",
+        ),
     ] = None
 
 
@@ -113,21 +146,60 @@ class EstimatorOptions:
 class TreeOptions:
     """The options of `discover`; None leaves its default."""
 
-    split_on: Annotated[list[str] | None, _tree("Default: every baseline column.", "COLUMNS")] = None
-    estimation: Annotated[float | None, _tree("Rows kept for effects. Default: 0.4.", "SHARE")] = None
-    validation: Annotated[float | None, _tree("Of the rest, for selection. Default: 0.2.", "SHARE")] = None
-    min_split: Annotated[str | None, _tree("People in a node to split. Default: auto.", "N")] = None
-    min_leaf: Annotated[str | None, _tree("People in a child. Default: auto.", "N")] = None
-    min_followers: Annotated[str | None, _tree("Of each regime in a child. Default: auto.", "N")] = None
-    min_validation_followers: Annotated[str | None, _tree("Likewise in validation. Default: auto.", "N")] = (
+    split_on: Annotated[
+        list[str] | None, _tree("What may define subgroups. Default: every baseline column.", "COLUMNS")
+    ] = None
+    estimation: Annotated[
+        float | None, _tree("The share of rows set aside to estimate the effects. Default: 0.4.", "SHARE")
+    ] = None
+    validation: Annotated[
+        float | None,
+        _tree("The share of the rest that chooses among the pruned trees. Default: 0.2.", "SHARE"),
+    ] = None
+    min_split: Annotated[
+        str | None, _tree("The fewest building rows in a node that is split. Default: auto.", "N")
+    ] = None
+    min_leaf: Annotated[str | None, _tree("The fewest building rows in a child. Default: auto.", "N")] = None
+    min_followers: Annotated[
+        str | None, _tree("The fewest followers of each regime in a child. Default: auto.", "N")
+    ] = None
+    min_validation_followers: Annotated[
+        str | None, _tree("The same among the validation rows. Default: auto.", "N")
+    ] = None
+    min_events: Annotated[
+        int | None,
+        _tree(
+            "The fewest events, and non-events, among each regime's followers in a child. Default: 5.", "N"
+        ),
+    ] = None
+    max_depth: Annotated[int | None, _tree("The most splits from the root to a leaf. Default: 10.", "N")] = (
         None
     )
-    min_events: Annotated[int | None, _tree("Among each regime's followers. Default: 5.", "N")] = None
-    max_depth: Annotated[int | None, _tree("Default: 10.", "N")] = None
-    search: Annotated[str | None, _tree("screen (the default) or exhaustive.", "NAME")] = None
-    penalty: Annotated[float | None, _tree("What a split must earn. Default: 3.84.", "X")] = None
-    selection: Annotated[str | None, _tree("validation (the default) or test.", "NAME")] = None
-    alpha: Annotated[float | None, _tree("The test's false-tree rate. Default: 0.05.", "X")] = None
+    search: Annotated[
+        str | None,
+        _tree("screen (the default) refits a shortlist of splits; exhaustive refits them all.", "NAME"),
+    ] = None
+    penalty: Annotated[
+        float | None,
+        _tree(
+            "What a split must earn on the validation rows. Default: 3.841.",
+            "X",
+        ),
+    ] = None
+    selection: Annotated[
+        str | None,
+        _tree(
+            "validation (the default) prunes as the paper does; test splits only where a test finds heterogeneity.",
+            "NAME",
+        ),
+    ] = None
+    alpha: Annotated[
+        float | None,
+        _tree(
+            "With --selection test, the accepted chance of finding subgroups where there are none. Default: 0.05.",
+            "X",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +209,9 @@ class RunOptions:
     seed: Annotated[int, _long("Decides all that is random. Default: 0.", "N")] = 0
     n_jobs: Annotated[int, _long("Workers; -1 for every core. Default: 1.", "N")] = 1
     scheduler: Annotated[str | None, _long("Run on this Dask cluster.", "ADDRESS")] = None
-    checkpoint: Annotated[Path | None, _long("Keep finished work here, and resume from it.", "FILE")] = None
+    checkpoint: Annotated[
+        Path | None, _long("Keep finished draws or repeats here, and resume from them.", "FILE")
+    ] = None
     progress: Progress = None
 
     def arguments(self) -> dict[str, Any]:

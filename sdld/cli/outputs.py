@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import isfinite
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from sdld.analysis.result import Result
 from sdld.analysis.storage import record_as_json
 from sdld.data.errors import DataError
 from sdld.data.writing import as_csv, write_files
+from sdld.report.layout import fitted_to
 
 _RESULT, _SUBGROUPS, _REPORT = "result.json", "subgroups.csv", "report.html"
 
@@ -44,6 +45,12 @@ def write_folder(out: Path, texts: Mapping[str, str]) -> None:
     """Write all of some files or none, and say so."""
     write_files({out / name: text for name, text in texts.items()})
     print(f"Wrote {', '.join(texts)} to {out}", file=sys.stderr)
+
+
+def print_summary(summary: Callable[[], str]) -> None:
+    """Print a summary at the terminal's width."""
+    with fitted_to(sys.stdout):
+        print(summary())
 
 
 def print_csv(table: pd.DataFrame) -> None:

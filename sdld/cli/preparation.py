@@ -33,7 +33,7 @@ class VisitOptions:
     weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None
     cluster: Annotated[str | None, _column("Independent units, such as households.", "COLUMN")] = None
 
-    window: Annotated[str, _time("Its length (days, for dates), or PERIODS + 1 lengths.", "LENGTH")]
+    window: Annotated[str, _time("A window's length (in days, for dates), or PERIODS + 1 lengths.", "LENGTH")]
     periods: Annotated[int, _time("The number of treatment periods.", "PERIODS")]
     time_zero: Annotated[str | None, _time("A column, date or number. Default: first visit.", "WHEN")] = None
     reanchor: Annotated[
@@ -47,30 +47,50 @@ class VisitOptions:
     event_time: Annotated[str | None, _follow("When the event happened or follow-up ended.", "COLUMN")] = None
     repeated_outcome: Annotated[
         bool | None,
-        _follow("Measured from baseline on. Default: yes.", None, "--repeated-outcome/--no-repeated-outcome"),
+        _follow(
+            "Whether the outcome is measured from baseline on, and not only at the end. Default: yes.",
+            None,
+            "--repeated-outcome/--no-repeated-outcome",
+        ),
     ] = None
     exclude: Annotated[list[str] | None, _follow("A yes at baseline excludes.", "COLUMNS")] = None
     censor_before: Annotated[list[str] | None, _follow("A yes censors before its window.", "COLUMNS")] = None
 
-    carry_forward: Annotated[list[str] | None, _value("true (the default), false or columns.", "WHICH")] = (
-        None
-    )
+    carry_forward: Annotated[
+        list[str] | None,
+        _value("Fill a gap with the last value: true (the default), false, or the columns to fill.", "WHICH"),
+    ] = None
     carry_final_outcome: Annotated[
         bool | None,
-        _value("Or else censor. Default: yes.", None, "--carry-final-outcome/--no-carry-final-outcome"),
+        _value(
+            "Carry the last outcome into an empty final window, and do not censor. Default: yes.",
+            None,
+            "--carry-final-outcome/--no-carry-final-outcome",
+        ),
     ] = None
     impute: Annotated[
-        bool | None, _value("Fill in means and zeros. Default: yes.", None, "--impute/--no-impute")
+        bool | None,
+        _value(
+            "Fill the remaining gaps with means and zeros, and do not refuse them. Default: yes.",
+            None,
+            "--impute/--no-impute",
+        ),
     ] = None
-    max_missing: Annotated[float | None, _value("Drop a covariate above it. Default: 0.1.", "SHARE")] = None
-    bands: Annotated[list[str] | None, _value("As in viral_load=1000,10000. Repeatable.", "COLUMN=CUTS")] = (
-        None
-    )
+    max_missing: Annotated[
+        float | None,
+        _value("Drop a covariate that is missing for more than this share. Default: 0.1.", "SHARE"),
+    ] = None
+    bands: Annotated[
+        list[str] | None,
+        _value("Cut numbers into bands, as in viral_load=1000,10000. Repeatable.", "COLUMN=CUTS"),
+    ] = None
     categorical: Annotated[list[str] | None, _value("Numbers that are category codes.", "COLUMNS")] = None
-    ordered: Annotated[list[str] | None, _value("As in stage=I,II,III. Repeatable.", "COLUMN=LEVELS")] = None
-    recode: Annotated[list[str] | None, _value("As in 'status: dead, expired -> 1'. Repeatable.", "RULE")] = (
-        None
-    )
+    ordered: Annotated[
+        list[str] | None, _value("Ordered categories, as in stage=I,II,III. Repeatable.", "COLUMN=LEVELS")
+    ] = None
+    recode: Annotated[
+        list[str] | None, _value("Replace values, as in 'status: dead, expired -> 1'. Repeatable.", "RULE")
+    ] = None
     standardize: Annotated[
         bool,
         _value("Centre and scale covariates inside the models.", None, "--standardize/--no-standardize"),

@@ -21,8 +21,10 @@ def crosscheck(
     result: Annotated[
         Path | None, typer.Option(help="Check this result.json, and fit no new tree.", metavar="FILE")
     ] = None,
-    tolerance: Annotated[float, typer.Option(help="The largest difference that counts as agreement.")] = 1e-5,
-    seed: Annotated[int, typer.Option(help="Decides the division of the rows.")] = 0,
+    tolerance: Annotated[
+        float, typer.Option(help="The largest difference that counts as agreement.", metavar="X")
+    ] = 1e-5,
+    seed: Annotated[int, typer.Option(help="Decides the division of the rows.", metavar="N")] = 0,
     progress: Progress = None,
 ) -> None:
     """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
@@ -40,7 +42,7 @@ def crosscheck(
     raise typer.Exit(0 if check.agrees else 1)
 
 
-@app.command()
+@app.command(short_help="Check R, rpy2 and ltmle, and say how to mend what is missing.")
 def doctor() -> None:
     """Check R, rpy2 and ltmle, and say how to mend what is missing. Exits with 1 if something is."""
     from sdld.r.doctor import diagnose

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import re
+import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
-from math import floor, isfinite, log10
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from math import floor, inf, isfinite, log10
+from typing import TextIO
 
 from rich.cells import cell_len
 
 WIDTH = 100
 ABSENT = "-"
+# The columns of the terminal that a command is writing to. Text for anywhere else never depends on one.
+_TERMINAL: ContextVar[int | None] = ContextVar("terminal", default=None)
 
 
 class Text(str):
@@ -18,6 +24,16 @@ class Text(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+
+@contextmanager
+def fitted_to(stream: TextIO) -> Iterator[None]:
+    """Lay text out for a stream's width, if it is a terminal."""
+    token = _TERMINAL.set(shutil.get_terminal_size().columns if stream.isatty() else None)
+    try:
+        yield
+    finally:
+        _TERMINAL.reset(token)
 
 
 def printable(text: str) -> str:
@@ -52,9 +68,17 @@ def p_value(value: float) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Align the first column left and the others right."""
+    """Align the first column left and the others right. Columns that a terminal has no room for follow below."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    fitting = len(widths)
+    while fitting > 2 and sum(widths[:fitting]) + 2 * (fitting - 1) > (_TERMINAL.get() or inf):
+        fitting -= 1
+    if fitting < len(widths):
+        # The last three stay together if they can: an effect, its interval and its p-value.
+        fitting = min(fitting, len(widths) - 3) if len(widths) > 5 else fitting
+        parts = ([row[:fitting] for row in cells], [[row[0], *row[fitting:]] for row in cells])
+        return "\n\n".join(table(part[0], part[1:]) for part in parts)
     lines = []
     for row in cells:
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
@@ -67,7 +91,7 @@ def paragraph(text: str, bullet: str = "") -> str:
     """Wrap a paragraph."""
     return textwrap.fill(
         printable(text),
-        WIDTH,
+        min(WIDTH, _TERMINAL.get() or WIDTH),
         initial_indent=bullet,
         subsequent_indent=" " * len(bullet),
         break_long_words=False,

@@ -16,7 +16,7 @@ from sdld.tree.splits import describe
 
 _UNEVEN = (
     "Weights are very uneven (poor positivity), so these intervals tend to be too narrow. "
-    "trajectories(bootstrap=1000) gives bootstrap ones."
+    "For bootstrap ones, run trajectories with a bootstrap of 1,000 draws."
 )
 _RATIOS = {"RR": "Risk ratio (RR)", "OR": "Odds ratio (OR)"}
 
