@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import pytest
 
 import sdld
-from sdld.report.page import finding, notebook_view, report_page, tables, trust
+from sdld.report.page import finding, methods, notebook_view, report_page, tables, trust
 
 
 class Page(HTMLParser):
@@ -67,6 +67,13 @@ def test_the_sections_come_in_order(sample):
 def test_the_page_claims_no_more_than_was_shown(sample, name, headline, caution):
     assert headline in finding.headline(sample(name)._record)
     assert caution in cautions(sample(name))
+
+
+def test_folds_are_listed_only_with_a_learner(sample):
+    record = sample("tested")._record
+    assert "folds" not in methods.settings(record)
+    question = replace(record.question, options=record.question.options | {"outcome_learner": "Ridge()"})
+    assert methods.settings(replace(record, question=question))["folds"] == "5"
 
 
 def test_an_unreliable_subgroup_confirms_nothing(sample):

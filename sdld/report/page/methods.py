@@ -59,6 +59,8 @@ def settings(record: Record) -> dict[str, str]:
     limits = options.pop("limits")
     regimes = dict(zip(("treated", "control"), question.regimes, strict=True))
     every = {**regimes, "estimator": question.estimator, **question.options, **options, **limits}
+    if not any(value for name, value in question.options.items() if name.endswith("learner")):
+        every.pop("folds", None)  # It would suggest that the GLMs were cross-fitted.
     return {name: _shown(value) for name, value in every.items() if value is not None}
 
 
