@@ -310,3 +310,10 @@ def test_the_routes_agree_whatever_follows_the_first_rows(surprise):
             assert said == expected
         elif fast is not None:
             assert isinstance(slow, str)
+
+
+def test_text_may_be_none_but_not_a_number(read):
+    assert_frame_equal(read(CLEAN, text=None), TABLE)
+    for given in (3, [3]):
+        with pytest.raises(DataError, match="text takes"):
+            read(CLEAN, text=given)

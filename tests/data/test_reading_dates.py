@@ -73,3 +73,14 @@ def test_a_file_with_doubtful_dates_is_read_with_a_warning(tmp_path, written, or
     assert frame.iloc[0].tolist() == [written, pd.Timestamp("1955-12-31")]
     assert read_table(path, date_order=order)["day"].tolist() == [pd.Timestamp("2020-04-03"), pd.NaT]
     assert read_table(path, text=["day", "born"]).iloc[0].tolist() == [str(written), "1955-12-31"]
+
+
+@pytest.mark.parametrize("values", [("14/03/20", "31/04/20"), ("20-03-14", "20-02-30")])
+def test_a_day_that_its_month_lacks_does_not_prove_another_order(values):
+    with pytest.raises(DataError, match="can be read in several ways"):
+        parse(*values)
+
+
+def test_midnights_with_a_zone_are_dates():
+    days = parse("2020-03-15 00:00:00+01:00", "2020-04-04 00:00:00+02:00")
+    assert days == [pd.Timestamp("2020-03-15"), pd.Timestamp("2020-04-04")]

@@ -319,3 +319,23 @@ def test_the_command_line_options_reach_the_reader():
     with pytest.warns(DataWarning, match="Did you mean 'weight'"):
         frame = options.read(FILES / "several.RData", ["rising", None])
     assert frame.loc[0, ["count", "rising", "falling"]].tolist() == ["1", "1", 3]
+
+
+def test_arrow_backed_times_with_a_zone_keep_their_clock_time(tmp_path):
+    seen = pd.Series(SEEN).dt.tz_localize("Europe/Paris")
+    seen.astype(pd.ArrowDtype(pa.timestamp("us", "Europe/Paris"))).to_frame("seen").to_parquet(tmp_path / "t")
+    assert_frame_equal(read_table(tmp_path / "t"), VISITS[["seen"]])
+
+
+def test_columns_in_different_zones_draw_a_warning(tmp_path):
+    seen = pd.Series(SEEN).dt.tz_localize("Europe/Paris")
+    pd.DataFrame({"seen": seen, "died": seen.dt.tz_convert("UTC")}).to_parquet(tmp_path / "t")
+    with pytest.warns(DataWarning, match="'seen in Europe/Paris', 'died in UTC'"):
+        read_table(tmp_path / "t")
+
+
+def test_an_unnamed_level_of_an_index_is_not_dropped_silently(tmp_path):
+    index = pd.MultiIndex.from_tuples([("p", 0), ("q", 1)])
+    pd.DataFrame({"weight": [70, 80]}, index).to_parquet(tmp_path / "t")
+    with pytest.warns(DataWarning, match="The index has no name"):
+        read_table(tmp_path / "t")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, tzinfo
 from functools import lru_cache
 from typing import Final
 
@@ -50,7 +50,8 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
     """Return a column of text as datetimes, with its name and index.
 
     `order` says how to read dates such as 03/04/2020. Those that start with a four-digit year or name the
-    month are read as they stand. Blank values are missing, and times with a zone are converted to UTC.
+    month are read as they stand. Blank values are missing, and times with a zone are converted to UTC,
+    unless all are midnight.
     """
     if order is not None:
         one_of(order, "date_order (--date-order)", ORDERS)
@@ -60,6 +61,11 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
     codes = np.where(blank, -1, np.cumsum(~blank) - 1)[codes]
     dates = read_dates(list(filter(None, values)), pd.Series(codes, column.index, name=column.name), order)
     return pd.Series(np.append(dates, np.datetime64("NaT", "us"))[codes], column.index, name=column.name)
+
+
+def zone_of(column: pd.Series) -> tzinfo | None:
+    """Return the time zone that a column's type states, if any."""
+    return pd.DatetimeIndex(column.head(1)).tz if column.dtype.kind == "M" else None
 
 
 def is_date(value: str) -> bool:
@@ -80,7 +86,8 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
     pairs = [(*_CLOCK.split(value, maxsplit=1), "") for value in values]
     day, days = pd.factorize(np.array([pair[0] for pair in pairs], dtype=object))
     time, times = pd.factorize(np.array([pair[1] for pair in pairs], dtype=object))
-    seconds, zoned = np.array([_seconds(text) for text in times])[time].T
+    seconds, offsets = np.array([_seconds(text) for text in times])[time].T
+    zoned = ~np.isnan(offsets)
     readings = {
         name: np.array([_date(text, name) for text in days], dtype=DATETIME)[day]
         for name in ([order] if order else ORDERS)
@@ -98,7 +105,7 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
             + " Write them as in 2020-03-31, or leave them empty."
         )
     if zoned.any() and not zoned.all():
-        raise DataError(f"{start} {where(zoned == 0)} without the others' time zone. Give it to all or none.")
+        raise DataError(f"{start} {where(~zoned)} without the others' time zone. Give it to all or none.")
     fitting = [readings[name] for name in readings if not failed[name].any()]
     spelled = [_parts(text) or ((), ()) for text in days]
     open_order = np.array([len(orders) > 1 for _, orders in spelled])[day]
@@ -108,7 +115,9 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
             f"{start} dates in mixed orders: most fit {best!r}, but not {where(failed[best])}. No "
             "date_order= (--date-order) reads them all. Write them in one order, as in 2020-03-31."
         )
-    if (differ := (np.array(fitting) != fitting[0]).any(axis=0)).any():
+    # A slip such as 31/04/20 does not prove that the year comes first.
+    rivals = [readings[name] for name in readings if all(_is_in_range(text, name) for text in days)]
+    if len(rivals) > 1 and (differ := (np.array(rivals) != fitting[0]).any(axis=0)).any():
         raise DataError(f"{start} dates that can be read in several ways: {where(differ)}. Pass {_REMEDY}.")
     # A spreadsheet that expects the other order converts the dates that it can, wrongly, and leaves the rest.
     if order is None and open_order.any() and not open_order.all():
@@ -120,6 +129,8 @@ def read_dates(values: list[str], codes: pd.Series, order: str | None) -> Dates:
         first, last = np.datetime_as_string(np.sort(fitting[0])[[0, -1]], "Y")
         span = first if first == last else f"{first} to {last}"
         warn(f"{start} two-digit years, read as {span}. If that is wrong, write all four digits.")
+    if seconds.any():  # Midnights alone are dates, which UTC would move into the day before.
+        seconds = seconds - np.nan_to_num(offsets)
     return fitting[0] + np.round(seconds * 1e6).astype("timedelta64[us]")
 
 
@@ -131,31 +142,42 @@ def _parts(text: str) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
     return None
 
 
-def _date(text: str, order: str) -> date | None:
+def _numbers(text: str, order: str) -> tuple[int, int, int] | None:
+    """Return the year, month and day, which the calendar may lack; None if the spelling rules the order out."""
     if (spelled := _parts(text)) is None:
         return None
     parts, orders = spelled
     if len(orders) > 1 and order not in orders:
         return None
     part = dict(zip(order if len(orders) > 1 else orders[0], parts, strict=True))
+    if len(part["y"]) == 1:
+        return None
     year = int(part["y"])
     if len(part["y"]) == 2:  # records are of the past, but for appointments
         latest = date.today().year + 1
         year = latest - (latest - year) % 100
+    return year, int(part["m"]) if part["m"].isdigit() else _MONTHS.get(part["m"].lower(), 0), int(part["d"])
+
+
+def _is_in_range(text: str, order: str) -> bool:
+    return (numbers := _numbers(text, order)) is not None and 1 <= numbers[1] <= 12 and 1 <= numbers[2] <= 31
+
+
+def _date(text: str, order: str) -> date | None:
     try:
-        month = _MONTHS.get(part["m"].lower()) or int(part["m"])
-        return date(year, month, int(part["d"])) if len(part["y"]) > 1 else None
+        return date(*numbers) if (numbers := _numbers(text, order)) else None
     except ValueError:
         return None
 
 
-def _seconds(text: str) -> tuple[float, bool]:
-    """Return the seconds since midnight, NaN if unreadable, and whether a zone made that midnight UTC's."""
+def _seconds(text: str) -> tuple[float, float]:
+    """Return the seconds since midnight, NaN if unreadable, and the zone's seconds east, NaN if none."""
     if not (found := _TIME.fullmatch(text or "0:00")):
-        return np.nan, False
+        return np.nan, np.nan
     hours, minutes, seconds, half, zone, sign, zone_hours, zone_minutes = found.groups("")
     if int(hours) > (12 if half else 23):
-        return np.nan, False
+        return np.nan, np.nan
     hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
     offset = 60 * int(f"{sign}0{zone_hours}") + int(f"{sign}0{zone_minutes}")
-    return 60 * (60 * hour + int(minutes) - offset) + float(seconds.replace(",", ".") or 0), bool(zone)
+    clock = 60 * (60 * hour + int(minutes)) + float(seconds.replace(",", ".") or 0)
+    return clock, 60 * offset if zone else np.nan

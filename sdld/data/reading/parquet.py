@@ -29,6 +29,6 @@ def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
         frame = file.read().to_pandas(integer_object_nulls=True, date_as_object=False)
     if named := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(named)
-    if frame.index.names == [None] and infer_dtype(frame.index) != "integer" and len(frame):
+    if set(frame.index.names) == {None} and infer_dtype(frame.index) != "integer" and len(frame):
         warn(f"The index has no name, and was dropped as row names ({listing(frame.index[:4], 3)}).")
     return typed_frame(((str(name), None if name in nested else frame[name]) for name in frame), options)

@@ -93,7 +93,7 @@ def read_table(
         decimal=decimal,
         date_order=date_order,
         bounded=bounded,
-        text=frozenset([text] if isinstance(text, str) else text),
+        text=_names(text),
     )
     try:
         data = read_bytes(Path(path).expanduser())
@@ -101,3 +101,12 @@ def read_table(
         return _READERS[kind](data, options) if kind in _READERS else read_statistical(data, options, kind)
     except DataError as error:
         raise DataError(f"{os.fspath(path)}: {error}") from None
+
+
+def _names(text: object) -> frozenset[str]:
+    if text is None:
+        return frozenset()
+    names = list(text) if isinstance(text, Iterable) and not isinstance(text, str) else [text]
+    if not all(isinstance(name, str) for name in names):
+        raise DataError(f"text takes a column's name or a list of names, not {text!r}.")
+    return frozenset(map(str, names))

@@ -12,7 +12,7 @@ from sdld.data.errors import DataError, listing, warn
 from sdld.data.reading.body import refuse_duplicates
 from sdld.data.reading.bounds import is_bounded
 from sdld.data.reading.cells import MISSING, Cells, Column
-from sdld.data.reading.dates import DATETIME
+from sdld.data.reading.dates import DATETIME, zone_of
 from sdld.data.reading.header import clean_name
 from sdld.data.reading.meaning import decimal_mark, interpret
 from sdld.data.reading.numbers import fitting_marks
@@ -28,6 +28,12 @@ def typed_frame(columns: Iterable[tuple[str, pd.Series | None]], options: Option
         raise DataError("A column's name is blank. Name the column or delete it.")
     if nested := [name for name, column in named if column is None]:
         warn(f"Left out {listing(nested)}: a column must hold one number, label or date in each row.")
+    zones = {name: str(zone) for name, column in named if column is not None and (zone := zone_of(column))}
+    if len(set(zones.values())) > 1:
+        shown = listing(f"{name} in {zone}" for name, zone in zones.items())
+        warn(
+            f"Each column keeps the clock time of its own zone ({shown}). To compare them, save them in one."
+        )
     plain = {name: _plain(column) for name, column in named if column is not None}
     if not any(map(len, plain.values())):
         raise DataError("The table has no rows of data. Export it again.")
@@ -52,7 +58,7 @@ def _plain(column: pd.Series) -> pd.Series:
     column = column.reset_index(drop=True)
     kind = infer_dtype(column)
     if kind in ("date", "datetime", "datetime64"):
-        clock = column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column
+        clock = column if zone_of(column) is None else pd.DatetimeIndex(column).tz_localize(None)
         return pd.Series(clock.to_numpy()).astype(DATETIME)
     if kind == "boolean":
         return column.astype("boolean" if column.hasnans else "bool")
