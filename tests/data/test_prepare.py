@@ -348,3 +348,93 @@ def test_an_outcome_that_never_changes_is_pointed_out():
 def test_refusals(change, options, message):
     with pytest.raises(sdld.DataError, match=message):
         prepare(visits("1 0 0 50 1").assign(**change), **options)
+
+
+def test_a_single_precision_time_on_a_windows_edge_starts_that_window():
+    frame = visits("1 0 0 50 1; 1 10 1 51 2; 1 20 1 52 3")
+    stored = frame.assign(t=(frame["t"] * 0.07).astype("float32").astype(float))  # as read from Stata
+    pd.testing.assert_frame_equal(prepare(stored, window=0.7).frame, prepare(frame).frame)
+
+
+def test_a_single_precision_value_on_a_cut_starts_that_band():
+    frame = visits("1 0 0 50 5.7; 1 10 1 51 5.69999; 1 20 1 52 3").astype({"x": "float32"})
+    assert first(prepare(frame, bands={"x": [5.7]}), "x_0 x_1") == ["5.7 or more", "under 5.7"]
+
+
+def test_months_written_as_one_number_are_refused():
+    frame = visits("1 0 0 50 1")
+    with pytest.raises(sdld.DataError, match="201907 that look like years and months"):
+        prepare(frame.assign(t=frame["t"].map({0: 201907, 10: 202001, 20: 202007})), window=6)
+
+
+def dated(rows):
+    """Return visits whose days span the start of summer time."""
+    frame = visits(rows)
+    return frame.assign(t=pd.Timestamp("2020-03-15") + pd.to_timedelta(frame["t"], "D"))
+
+
+@pytest.mark.parametrize("dtype", [str, object, "category"])
+def test_dates_with_a_zone_keep_their_day_in_any_dtype(dtype):
+    frame = dated("1 0 0 50 1; 1 10 1 51 2; 1 20 1 52 3")
+    zoned = frame.assign(t=frame["t"].dt.tz_localize("Europe/Paris").astype(dtype))
+    pd.testing.assert_frame_equal(prepare(zoned).frame, prepare(frame).frame)
+
+
+def test_times_in_another_zone_are_read_in_that_of_the_visits():
+    frame = dated("1 0 0 50 1; 1 10 1 51 2")
+    end = pd.to_datetime(np.where(frame["id"] == 1, "2020-04-03 22:00", "2021-01-01 00:00"))
+    frame = frame.assign(
+        t=frame["t"].dt.tz_localize("America/New_York"),
+        y=frame["id"] == 1,
+        end=end.tz_localize("America/New_York").tz_convert("UTC"),
+    )
+    assert ending(prepare(frame, event_time="end")) == ("event", "y", 1)
+
+
+@pytest.mark.parametrize("time_zero", ["enrolled", "2020-03-15 09:30"])
+def test_a_visit_without_a_time_of_day_is_not_before_a_time_zero_on_its_day(time_zero):
+    frame = dated("1 0 0 50 1; 1 10 1 51 2; 1 20 1 52 3")
+    study = prepare(frame.assign(enrolled=pd.Timestamp("2020-03-15 09:30")), time_zero=time_zero)
+    pd.testing.assert_frame_equal(study.frame, prepare(frame).frame)
+
+
+def test_an_event_column_that_is_blank_for_survivors_is_refused():
+    frame = visits("1 0 0 50 1")
+    frame = frame.assign(y=np.where(frame["id"] == 9, np.nan, 1), end=np.where(frame["id"] == 1, 15, 40))
+    with pytest.raises(sdld.DataError, match=r"'y' is never 0, and is missing for id 9"):
+        prepare(frame, event_time="end")
+
+
+def test_f_beside_y_and_n_is_a_label():
+    frame = visits("1 0 0 50 1; 1 10 1 51 2; 1 20 1 52 3")
+    study = prepare(frame.assign(smoker=frame["id"].map({1: "F", 8: "N", 9: "Y"})), baseline="smoker")
+    assert study.frame["smoker"].tolist() == ["F", "N", "Y"]
+
+
+def test_a_factor_of_measurements_draws_a_warning():
+    ages = [*map(str, range(20, 35)), "> 89"]
+    frame = table(";".join(f"{k} {t} {k % 2} {k % 5 + t} 1" for k in range(64) for t in (0, 10, 20)))
+    frame["age"] = pd.Categorical.from_codes(frame["id"] % 16, ages)
+    options = {"baseline": "age", "recode": {"age": {"> 89": 90}}}
+    with pytest.warns(sdld.DataWarning, match="'age' is a factor or categorical, so each of its 16"):
+        prepare(frame, **options)
+    prepare(frame, **options, categorical="age")
+
+
+def test_a_variable_in_two_spellings_draws_a_warning():
+    rows = visits("1 0 0 50 1; 1 10 1 51 2; 1 20 1 52 3").melt(["id", "t"])
+    rows.loc[(rows["variable"] == "x") & (rows["id"] == 1) & (rows["t"] == 10), "variable"] = "X"
+    with pytest.warns(sdld.DataWarning, match="has 'X' as well as 'x'"):
+        prepare(rows, variable="variable", value="value")
+
+
+@pytest.mark.parametrize("name", ["id", "t", "a", "y", "x"])
+def test_a_column_of_lists_is_refused(name):
+    frame = visits("1 0 0 50 1")
+    with pytest.raises(sdld.DataError, match=f"'{name}' holds lists"):
+        prepare(frame.assign(**{name: [[1]] * len(frame)}))
+
+
+def test_the_person_cannot_be_the_cluster():
+    with pytest.raises(sdld.DataError, match="'id' is named more than once, in person and cluster"):
+        prepare("1 0 0 50 1", cluster="id")

@@ -15,18 +15,25 @@ def time_zero(records: Records, rules: Rules) -> Floats:
     """Return time zero as the options state it, or NaN for someone who has none."""
     given = rules.time_zero
     if isinstance(given, str) and given in records.names:
-        return records.by_person(given, records.clock.read(records.column(given, "time_zero")))
+        stated = records.clock.read(records.column(given, "time_zero"))
+        return records.by_person(given, _as_fine_as_visits(stated, records))
     seen = np.diff(records.first) > 0
     first_visit = np.where(seen, np.append(records.time, np.nan)[records.first[:-1]], np.nan)
     if given is None:
         return first_visit
     try:
-        return np.maximum(first_visit, records.clock.moment(given, "time_zero"))
+        moment = records.clock.moment(given, "time_zero")
     except DataError as error:
         if not isinstance(given, str) or not given[:1].isalpha():
             raise
         hint = suggestion(given, records.names)
         raise DataError(f"time_zero is {given!r}, which is neither a column nor a time. {hint}") from error
+    return _as_fine_as_visits(np.maximum(first_visit, moment), records)
+
+
+def _as_fine_as_visits(zero: Floats, records: Records) -> Floats:
+    """Drop the time of day if visits have none, or the visit on the day of time zero would come before it."""
+    return np.floor(zero) if records.clock.dates and not (records.time % 1).any() else zero
 
 
 def reanchor(

@@ -35,6 +35,12 @@ def read_events(records: Records, rules: Rules) -> Events:
             f"time of the event where {rules.outcome!r} is 1, and where it is 0 the last time at which "
             "the event would have been recorded."
         )
+    if (unknown := np.isnan(events.happened) & ~np.isnan(events.time)).any() and 0 not in events.happened:
+        raise DataError(
+            f"Outcome {rules.outcome!r} is never 0, and is missing for {rules.person} "
+            f"{listing(records.ids[unknown])}. Excluding them would leave only people with the event. Give 0 "
+            "to those who did not have it."
+        )
     return events
 
 

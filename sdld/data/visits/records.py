@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.arrays import Floats, Ints, Mask
-from sdld.data.errors import DataError, listing, some_rows, suggestion
+from sdld.data.errors import DataError, listing, some_rows, suggestion, warn
 from sdld.data.frames import as_frame, require_columns
+from sdld.data.reading.dates import zone_of
 from sdld.data.values import is_missing, label
 from sdld.data.visits.identifiers import number_people
 from sdld.data.visits.rules import Rules
@@ -37,7 +38,7 @@ class Records:
                 f"Time {rules.time!r} is missing in {some_rows(self._visits.index[missing])}. "
                 "Fill it in, or remove those rows."
             )
-        self.clock = Clock(rules.time, dates, rules.date_order)
+        self.clock = Clock(rules.time, dates, rules.date_order, zone_of(self._visits[rules.time]))
         self._row_visit, self.owner, self.time = _number_visits(self._row_owner, times)
         self.first = np.searchsorted(self.owner, np.arange(len(self.ids) + 1))
         self._row_variable, self._variables = self._number_variables()
@@ -73,12 +74,17 @@ class Records:
         if self._people is not None and self.is_personal(name):
             if timed:
                 raise DataError(f"{argument} needs a value at each visit, but {name!r} is in people=.")
-            return self._people[name]
+            return _single_valued(self._people[name])
         if name in self._variables:
+            if twins := [each for each in self._variables if each != name and each.lower() == name.lower()]:
+                warn(
+                    f"Column {self._rules.variable!r} has {listing(twins)} as well as {name!r}, and only the "
+                    f"rows of {name!r} were used for it. If they are one variable, spell them alike."
+                )
             values = self._visits[str(self._rules.value)][self._rows(name)].rename(name)
             # The categories of a column that mixes variables say nothing about any one of them.
             return values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values
-        return self._visits[name]
+        return _single_valued(self._visits[name])
 
     def by_visit(self, name: str, values: Floats) -> Floats:
         """Return the values read from a column with an entry a visit, NaN where there is none."""
@@ -126,6 +132,7 @@ class Records:
         for argument in ("person", "time", "variable", "value"):
             if (name := getattr(self._rules, argument)) is not None:
                 require_columns(self._visits.columns, [name], argument)
+                _single_valued(self._visits[name])
         if self._visits.empty:
             raise DataError("The table of visits has no rows.")
         if self._people is not None and self._rules.person not in self._people.columns:
@@ -138,6 +145,12 @@ class Records:
         codes, distinct = pd.factorize(self._visits[self._rules.variable])
         merged, names = pd.factorize(np.array([label(name) for name in distinct], dtype=object))
         return np.append(merged, -1)[codes], list(names)
+
+
+def _single_valued(column: pd.Series) -> pd.Series:
+    if column.dtype == object:
+        is_missing(column)  # It refuses lists, on which pandas would fail later.
+    return column
 
 
 def _number_visits(owner: Ints, time: Floats) -> tuple[Ints, Ints, Floats]:

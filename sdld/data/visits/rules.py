@@ -170,15 +170,27 @@ def _changes(name: str, given: Any) -> dict[str, object]:
 def _check_roles(rules: Rules) -> None:
     if (rules.variable is None) != (rules.value is None):
         raise DataError("A table with a row a measurement needs both variable= and value=.")
-    singles = ("person", "time", "treatment", "outcome", "event_time", "variable", "value")
+    singles = (
+        "person",
+        "time",
+        "treatment",
+        "outcome",
+        "event_time",
+        "variable",
+        "value",
+        "weights",
+        "cluster",
+    )
     roles = [(getattr(rules, role), role) for role in singles if getattr(rules, role) is not None]
     roles += [(name, role) for role in ("baseline", "time_varying") for name in getattr(rules, role)]
     for name, count in Counter(name for name, _ in roles).items():
         if count > 1:
             places = [role for other, role in roles if other == name]
-            hint = " Earlier values of the outcome are covariates already." * (
-                rules.tracks_outcome and "outcome" in places
-            )
+            hint = ""
+            if rules.tracks_outcome and "outcome" in places:
+                hint = " Earlier values of the outcome are covariates already."
+            elif {"weights", "cluster"} & set(places):
+                hint = " For the other, use a copy of the column."
             raise DataError(
                 f"Column {name!r} is named more than once, in {' and '.join(places)}. Give it one role.{hint}"
             )

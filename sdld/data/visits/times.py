@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 from numbers import Real
 
 import numpy as np
@@ -11,8 +12,9 @@ import pandas as pd
 
 from sdld.data.arrays import Floats
 from sdld.data.errors import DataError, listing, some_rows
-from sdld.data.reading.dates import parse_dates
+from sdld.data.reading.dates import parse_dates, zone_of
 from sdld.data.values import is_missing, is_numeric, label, read_numbers
+from sdld.data.visits.precision import as_entered
 
 _DAY, _EPOCH = np.timedelta64(1, "D"), np.datetime64("1970-01-01")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -25,9 +27,14 @@ class Clock:
     name: str
     dates: bool
     order: str | None
+    zone: tzinfo | None
 
     def read(self, column: pd.Series) -> Floats:
         """Return another column of times on this scale."""
+        if self.zone is not None and zone_of(column) is not None:
+            moments = pd.DatetimeIndex(column)
+            if (moments != moments.normalize())[moments.notna()].any():  # Midnights alone are dates.
+                column = pd.Series(moments.tz_convert(self.zone), column.index, name=column.name)
         times, dates = read_times(column, self.order)
         if dates != self.dates and not np.isnan(times).all():
             kinds = ("numbers", "dates")
@@ -60,7 +67,8 @@ def read_times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
             return _days(parse_dates(column, order=order)), True
     numbers = read_numbers(column, "Give all times as numbers, or all as dates.")
     if (dates := _packed_dates(numbers, column)) is None:
-        return numbers, False
+        _refuse_packed_months(numbers, column)
+        return as_entered(numbers), False
     if order != "ymd":
         raise DataError(
             f"{column.name!r} holds numbers such as {np.nanmin(numbers):.0f} that look like dates. If they "
@@ -72,6 +80,20 @@ def read_times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
 def _days(dates: pd.Series) -> Floats:
     # By the wall clock: in elapsed time, the change to summer time would move midnight into the day before.
     return (pd.DatetimeIndex(dates).tz_localize(None).to_numpy() - _EPOCH) / _DAY
+
+
+def _refuse_packed_months(numbers: Floats, column: pd.Series) -> None:
+    """Catch 202001, which as a number comes 89 after 201912."""
+    known = numbers[~np.isnan(numbers)]
+    if (
+        len(known)
+        and 190001 <= known.min() < known.max() <= 210012
+        and np.isin(known % 100, range(1, 13)).all()
+    ):
+        raise DataError(
+            f"{column.name!r} holds numbers such as {known.min():.0f} that look like years and months. If "
+            "they are, count months instead, as 12 * year + month. If not, subtract a constant from every time."
+        )
 
 
 def _packed_dates(numbers: Floats, column: pd.Series) -> pd.Series | None:

@@ -14,9 +14,11 @@ from pandas.api import types
 from sdld.data.arrays import Floats
 from sdld.data.errors import DataError, listing, some_rows, warn
 from sdld.data.values import is_missing, is_numeric, label, read_numbers, yes_no
+from sdld.data.visits.precision import as_entered
 from sdld.data.visits.rules import Rules
 
 MISSING = "missing"
+_MOST_CODES = 10  # More numbers than this look like measurements.
 _MEASUREMENT = re.compile(r"[<>≤≥]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 
 
@@ -75,9 +77,15 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
             f"Covariate {name!r} holds dates or times, which no model can use. "
             "Turn it into a number, such as an age in years, or leave it out."
         )
-    if name in rules.categorical or isinstance(original, pd.CategoricalDtype):
+    if name in rules.categorical:
         return _labelled(column, None, ordered=False)
-    if is_numeric(column) or _means_numbers(column):
+    if isinstance(original, pd.CategoricalDtype):
+        if (count := column.nunique()) > _MOST_CODES and _means_numbers(column):
+            warn(
+                f"Covariate {name!r} is a factor or categorical, so each of its {count:,} values is a level of "
+                "its own. If they are measurements, make them numbers. If not, name it in categorical=."
+            )
+    elif is_numeric(column) or _means_numbers(column):
         remedy = "Use recode= to turn each such value into a number, or name the column in categorical=."
         return read_numbers(column, remedy), None
     return _labelled(column, None, ordered=False)
@@ -88,7 +96,9 @@ def _means_numbers(column: pd.Series) -> bool:
     distinct = pd.Series(column.unique(), dtype=object)
     distinct = distinct[~is_missing(distinct)]
     numbers = sum(bool(_MEASUREMENT.fullmatch(label(value))) for value in distinct)
-    return 2 * numbers >= len(distinct) or not np.isnan(yes_no(distinct)).any()
+    letters = {label(value).lower() for value in distinct}
+    has_initials = letters & {"y", "n"} and letters & {"t", "f"}  # Beside Y and N, F is former and not false.
+    return 2 * numbers >= len(distinct) or not (has_initials or np.isnan(yes_no(distinct)).any())
 
 
 def _banded(numbers: Floats, cuts: Floats) -> tuple[Floats, Levels]:
@@ -96,7 +106,7 @@ def _banded(numbers: Floats, cuts: Floats) -> tuple[Floats, Levels]:
     ends = [label(cut) for cut in cuts]
     between = [f"{low} to under {high}" for low, high in pairwise(ends)]
     names = (MISSING, f"under {ends[0]}", *between, f"{ends[-1]} or more")
-    bands = 1.0 + np.searchsorted(cuts, numbers, side="right")
+    bands = 1.0 + np.searchsorted(cuts, as_entered(numbers), side="right")
     return np.where(np.isnan(numbers), np.nan, bands), Levels(names, ordered=True)
 
 

@@ -34,12 +34,9 @@ class WideTable:
         rules = self._rules
         self._add(rules.person, records.ids.to_numpy())
         for argument in ("weights", "cluster"):
-            if (name := getattr(rules, argument)) is None:
-                continue
-            if name in rules.baseline:
-                raise DataError(f"{name!r} is named in {argument} and in baseline. Give one of them a copy.")
-            self._add(name, records.labels(name, argument).to_numpy())
-            self.roles[argument] = name
+            if (name := getattr(rules, argument)) is not None:
+                self._add(name, records.labels(name, argument).to_numpy())
+                self.roles[argument] = name
         for name in rules.baseline:
             self._add_track(name, 0, column=name)
         for name in [*[rules.outcome] * rules.tracks_outcome, *rules.time_varying]:
