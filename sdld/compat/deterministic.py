@@ -182,7 +182,7 @@ def _ask(
 def _values(given: Any, index: pd.Index, marked: Mask, what: str) -> Floats:
     """Read one value for all, one for each marked person, or one for each person."""
     if np.size(given) == 1:
-        values = np.asarray(given, dtype=float).ravel().repeat(marked.sum())
+        values = read_numbers(pd.Series(np.ravel(given), name=what), "Give numbers.").repeat(marked.sum())
     elif np.size(given) == marked.sum():
         values = read_numbers(aligned_column(given, index[marked], what), "Give numbers.")
     elif np.size(given) == len(index):

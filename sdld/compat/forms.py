@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.compat.labels import in_order
 from sdld.compat.regimes import shape_of
 from sdld.compat.table import Table
 from sdld.data.arrays import Floats
@@ -22,7 +23,9 @@ def is_numeric_gform(gform: Any) -> bool:
     """Tell probabilities from formulas."""
     if gform is None or isinstance(gform, str | Mapping):
         return False
-    return not all(isinstance(item, str) for item in np.asarray(gform, dtype=object).flat)
+    return shape_of(gform) is None or not all(
+        isinstance(item, str) for item in np.asarray(gform, dtype=object).flat
+    )
 
 
 def outcome_formulas(table: Table) -> dict[str, str]:
@@ -110,12 +113,8 @@ def _as_array(table: Table, regimes: int, is_robust: bool) -> Floats:
                 "A robust variance needs the chances under each regime's own treatments. Give gform a third "
                 "dimension with a layer a regime, or use variance_method='ic'."
             )
-        frame = aligned(given, table.frame.index, "gform")
-        given = (
-            (frame[names] if set(frame.columns) == set(names) else frame)
-            .astype(object)
-            .where(frame.notna(), np.nan)
-        )
+        frame = in_order(aligned(given, table.frame.index, "gform"), names, "gform", 1)
+        given = frame.astype(object).where(frame.notna(), np.nan)
     try:
         chances = np.asarray(given, dtype=float).reshape(people, len(names), -1)
     except (TypeError, ValueError):

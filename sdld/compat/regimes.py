@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.compat.labels import in_order, refuse_repeats
 from sdld.compat.table import Table
 from sdld.data.errors import DataError
 from sdld.data.regimes import Regime, read_regime
@@ -67,9 +68,9 @@ def several(table: Table, given: Any) -> dict[Any, Regime]:
     elif shape == (people, periods) or (len(shape) == 3 and shape[1:] != (people, periods)):
         given = None
     if isinstance(given, pd.DataFrame):
+        refuse_repeats(given.index, "The index of regimes")
         given = {
-            name: row if set(row.index) == set(table.nodes.A) else row.to_numpy()
-            for name, row in given.iterrows()
+            name: row.to_numpy() for name, row in in_order(given, table.nodes.A, "regimes", 1).iterrows()
         }
     if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str):
         given = dict(enumerate(given, start=1))
@@ -91,6 +92,7 @@ def _regime(table: Table, given: Any, argument: str) -> Regime:
     people, periods = len(table.frame), len(table.nodes.A)
     if callable(given):
         given = _by_row(table, given, argument)
+    given = in_order(given, table.nodes.A, argument, -1)
     shapes = [(periods,), (people, periods), *([(), (people,)] if periods == 1 else [])]
     if shape_of(given) not in shapes and not (
         isinstance(given, Mapping) and set(given) == set(table.nodes.A)
@@ -111,9 +113,9 @@ def _by_row(table: Table, rule: Callable[[pd.Series], Any], argument: str) -> pd
             values = rule(row)  # As in R, a comparison with a value lost to dropout is missing, not False.
         except TypeError:
             values = rule(row.mask(row.isna(), np.nan))
-        if isinstance(values, Mapping | pd.Series) and set(values.keys()) == set(names):
+        if isinstance(values, Mapping) and set(values) == set(names):
             values = [values[name] for name in names]
-        rows.append(np.ravel(np.array(values, dtype=object)))
+        rows.append(np.ravel(np.array(in_order(values, names, f"What {argument} gives", -1), dtype=object)))
         if len(rows[-1]) != len(names):
             raise DataError(
                 f"{argument} gave {len(rows[-1])} values for row {label!r}. It must give one for each of the "

@@ -108,9 +108,8 @@ def _study(frame: pd.DataFrame, nodes: Nodes, call: Arguments) -> Study:
 
 def _warn_of_late_censoring(frame: pd.DataFrame, nodes: Nodes, cohort: Cohort) -> None:
     """R takes these people out of IPTW without making up for them, which understates the risk."""
-    if (
-        late := frame[nodes.C].isin([0, "censored"]).to_numpy(dtype=bool).any(axis=1) & cohort.observed
-    ).any():
+    censored = frame[nodes.C].astype(object).isin([0, "censored"]).to_numpy(dtype=bool).any(axis=1)
+    if (late := censored & cohort.observed).any():
         warn(
             f"Censoring is recorded after an event or a settled outcome in {some_rows(frame.index[late])}, and "
             "is ignored. R counts it, so its IPTW and its empirical msm.weights will differ. Set those "

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.compat.fits import r_name
+from sdld.compat.labels import in_order, refuse_repeats
 from sdld.compat.regimes import shape_of
 from sdld.compat.table import Table
 from sdld.data.arrays import Floats
@@ -38,7 +39,7 @@ def working_models(
         )
     right, cohort = split_formula(formula)[1], table.cohort
     shape = (len(outcomes), len(regimes), len(cohort))
-    summaries = _summaries(measures, list(regimes), shape)
+    summaries = _summaries(measures, list(regimes), outcomes, len(cohort))
     if shared := [column.name for column in summaries if column.name in table.scaled.baseline]:
         raise DataError(f"{shared[0]!r} is both a summary measure and a baseline column. Rename one.")
     named = columns_named(cohort.columns, right, cohort.baseline)
@@ -57,30 +58,35 @@ def working_models(
     return _r_names(names, right), [WorkingModel(*each, _modifiers(table, baseline)) for each in by_outcome]
 
 
-def _summaries(measures: Any, regimes: list[Any], shape: tuple[int, int, int]) -> list[Column]:
+def _summaries(measures: Any, regimes: list[Any], outcomes: list[str], people: int) -> list[Column]:
     """Return each measure with a value for every outcome, regime and person."""
     if measures is not None and not isinstance(measures, Mapping | pd.DataFrame):
         raise DataError(
             "summary_measures needs names: give a DataFrame, or a dict as in {'dose': [2, 1, 0]}."
         )
+    if isinstance(measures, pd.DataFrame):
+        refuse_repeats(measures.columns, "summary_measures")
     columns = []
     for name, given in ({} if measures is None else measures).items():
-        values = _by_regime(given, regimes, shape, f"The summary measure {name!r}", by_person=False)
+        values = _by_regime(
+            given, regimes, outcomes, people, f"The summary measure {name!r}", by_person=False
+        )
         columns.append(Column(str(name), Role.COVARIATE, 0, 0, values.ravel(), range(0)))
     return columns
 
 
 def _by_regime(
-    given: Any, regimes: list[Any], shape: tuple[int, int, int], what: str, by_person: bool
+    given: Any, regimes: list[Any], outcomes: list[str], people: int, what: str, by_person: bool
 ) -> Floats:
     """Read numbers in R's order of dimensions as (outcomes, regimes, people)."""
-    outcomes, count, people = shape
-    if isinstance(given, pd.Series | pd.DataFrame) and set(given.index) == set(regimes):
-        given = given.loc[regimes]
-    if shape_of(given) not in [(count,), (count, outcomes), *[(people, count, outcomes)] * by_person]:
+    times, count = len(outcomes), len(regimes)
+    given = in_order(given, regimes, what, 0)
+    if isinstance(given, pd.DataFrame):
+        given = in_order(given, outcomes, what, 1)
+    if shape_of(given) not in [(count,), (count, times), *[(people, count, times)] * by_person]:
         raise DataError(
             f"{what} has the shape {shape_of(given)}. Give a value for each of the {count} regimes, or an "
-            f"array of regimes by {outcomes} final_Ynodes{', or of people by those two' * by_person}."
+            f"array of regimes by {times} final_Ynodes{', or of people by those two' * by_person}."
         )
     try:
         values = np.asarray(given, dtype=float)
@@ -88,7 +94,7 @@ def _by_regime(
         values = np.array(np.nan)
     if not np.isfinite(values).all():
         raise DataError(f"{what} must be finite numbers, with none missing.")
-    return np.broadcast_to(values.T if values.ndim == 3 else values.T[..., None], shape)
+    return np.broadcast_to(values.T if values.ndim == 3 else values.T[..., None], (times, count, people))
 
 
 def _weights(table: Table, regimes: Mapping[Any, Regime], outcomes: list[str], given: Any) -> Floats:
@@ -97,7 +103,7 @@ def _weights(table: Table, regimes: Mapping[Any, Regime], outcomes: list[str], g
     if given is None:
         weights = np.ones(shape)
     elif not isinstance(given, str):
-        weights = _by_regime(given, list(regimes), shape, "msm_weights", by_person=True)
+        weights = _by_regime(given, list(regimes), outcomes, len(table.cohort), "msm_weights", by_person=True)
     elif given == "empirical":
         weights = np.broadcast_to(
             np.array([_shares(table, regimes, name) for name in outcomes])[..., None], shape
