@@ -282,3 +282,33 @@ REFUSED = {
 def test_refusals(in_r):
     found = in_r(f"answer({', '.join(f'refusal({code})' for code in REFUSED)})", people=cohort(n=300)[0])
     assert {code: said for code, said in zip(REFUSED, found, strict=True) if REFUSED[code] not in said} == {}
+
+
+def test_columns_from_haven_and_bit64_are_not_taken_at_face_value(in_r):
+    code = """
+    set.seed(1)
+    data <- data.frame(age = runif(800, 20, 80), sex = sample(c("f", "m"), 800, TRUE), A = rbinom(800, 1, 0.5))
+    data$Y <- 4 * data$A * ((data$age > 50) + (data$sex == "f")) + rnorm(800)
+    fit_of <- function(data) {
+      sdld(data, Anodes = "A", Ynodes = "Y", max_depth = 2, min_split = 60, min_leaf = 30, min_followers = 10,
+           min_validation_followers = 3)
+    }
+    changed <- function(name, values) replace(data, name, list(values))
+    coded <- function(...) changed("age", structure(replace(data$age, 1:2, 999), ..., class = "haven_labelled_spss"))
+    long <- changed("age", structure(round(data$age) * 2^-1074, class = "integer64"))
+    fit <- fit_of(data)
+    leaves <- function(data) suppressWarnings(predict(fit, data))$leaf
+    answer(
+      listed = refusal(fit_of(coded(na_values = 999))), range = refusal(fit_of(coded(na_range = c(900, Inf)))),
+      unplaced = which(is.na(leaves(coded(na_values = 999)))),
+      long = refusal(fit_of(long)), new_long = refusal(predict(fit, long)),
+      padded = identical(leaves(changed("sex", paste0(data$sex, "\\u00a0"))), leaves(data))
+    )
+    """
+    found = in_r(code)
+    assert "'age' is missing in 2 rows" in found["listed"]
+    assert "'age' is missing in 2 rows" in found["range"]
+    assert found["unplaced"] == [1, 2]
+    assert "library(bit64)" in found["long"]
+    assert "library(bit64)" in found["new_long"]
+    assert found["padded"]

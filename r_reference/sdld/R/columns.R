@@ -15,7 +15,7 @@ plain_column <- function(values, name) {
     if (is.factor(values)) return(values)
     if (is.character(values)) return(factor(enc2utf8(as.vector(values))))
     if (is.logical(values)) return(as.vector(values))
-    if (is.numeric(values)) return(as.double(values))
+    if (is.numeric(values)) return(as.double(stated_values(values, name)))
   }
   refuse("Column ", listing(name), " is of class ", class(values)[1], ", which no model can use. ",
          "Make it numbers, a factor or a logical, or leave it out.")

@@ -82,15 +82,32 @@ party_terms <- function(covariates) {
   nothing_else <- list2env(list(list = list), parent = emptyenv())
   formula <- stats::as.formula(call("~", Reduce(function(a, b) call("+", a, b), symbols, 1)), nothing_else)
   terms <- stats::terms(formula, allowDotAsName = TRUE)
+  stated <- utils::removeSource(stated_values)
+  environment(stated) <- baseenv()
   reader <- utils::removeSource(covariate_values)
-  environment(reader) <- baseenv()
+  environment(reader) <- list2env(list(stated_values = stated), parent = baseenv())
   calls <- Map(function(symbol, covariate) as.call(c(reader, symbol, covariate, strict = TRUE)), symbols, covariates)
   attr(terms, "predvars") <- as.call(c(list, calls))
   terms
 }
 
-# New values as a factor with the study's levels, or as numbers; NA where no split can decide.
+# Some classes store other numbers than they stand for: SPSS's codes for missing, and the bits of an integer64.
 # It may use base R only.
+stated_values <- function(x, name) {
+  if (inherits(x, "integer64") && !isNamespaceLoaded("bit64")) {
+    stop("Column '", name, "' is an integer64, which R cannot read as numbers without its package. ",
+         "Run library(bit64) first.", call. = FALSE)
+  }
+  if (!inherits(x, "haven_labelled_spss")) return(x)
+  values <- as.vector(unclass(x))
+  range <- attr(x, "na_range")
+  values[values %in% attr(x, "na_values")] <- NA
+  if (length(range)) values[which(values >= range[1] & values <= range[2])] <- NA
+  values
+}
+
+# New values as a factor with the study's levels, or as numbers; NA where no split can decide.
+# It may use only base R and stated_values().
 covariate_values <- function(x, name, levels, binary, strict = FALSE) {
   meaning <- function(labels) {
     folded <- tolower(labels)
@@ -101,7 +118,8 @@ covariate_values <- function(x, name, levels, binary, strict = FALSE) {
   if (NCOL(x) != 1 || !(is.numeric(x) || is.logical(x) || is.factor(x) || is.character(x))) {
     stop("Column '", name, "' is of class ", class(x)[1], ". Give it as the study had it.", call. = FALSE)
   }
-  labels <- trimws(as.character(x))
+  x <- stated_values(x, name)
+  labels <- trimws(as.character(x), whitespace = "[\\h\\v]")
   if (length(levels)) {
     # A label that is not found as it stands may match in another spelling: TRUE for True, or 2.0 for 2.
     known <- meaning(levels)
