@@ -317,3 +317,10 @@ def test_text_may_be_none_but_not_a_number(read):
     for given in (3, [3]):
         with pytest.raises(DataError, match="text takes"):
             read(CLEAN, text=given)
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_thousands_among_labels_draw_a_warning_where_the_decimal_mark_is_a_comma(read, decimal):
+    with pytest.warns(DataWarning, match=r"'1\.250' on line 3 keeps its point"):
+        frame = read("time;value\n0,5;yes\n1,5;1.250\n2,5;950\n", decimal=decimal)
+    assert frame["value"].tolist() == ["yes", "1.250", "950"]

@@ -13,7 +13,7 @@ from sdld.data.reading.bounds import is_bounded, settle_bounds, warn_of_bounds
 from sdld.data.reading.cells import Cells, Column
 from sdld.data.reading.dates import is_date, parse_dates, read_dates
 from sdld.data.reading.labels import merge_spellings
-from sdld.data.reading.numbers import detect_decimal, read_numbers, refuse_accounting
+from sdld.data.reading.numbers import detect_decimal, read_numbers, refuse_accounting, warn_of_thousands
 from sdld.data.reading.options import Options
 from sdld.data.reading.rows import SAMPLE
 
@@ -51,6 +51,8 @@ def _read(name: str, cells: Cells, options: Options, decimal: str) -> pd.Series:
     if (numbers := read_numbers(cells, decimal)) is not None:
         return pd.Series(numbers)
     refuse_accounting(name, cells)
+    if decimal == ",":
+        warn_of_thousands(name, cells)
     sample = cells.values[:SAMPLE]
     if 2 * sum(is_date(value) and not value.isdigit() for value in sample) < len(sample):
         return merge_spellings(name, cells).text()

@@ -8,13 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from sdld.data.errors import DataError
+from sdld.data.errors import DataError, warn
 from sdld.data.reading.cells import Cells
 
 _OTHER = {".": ",", ",": "."}
 _MINUS = "\u2212"
 _SPACES = "\u00a0\u202f\u2009"  # between thousands; a plain space could as well part two numbers
 _ACCOUNTING = re.compile(r"(?<![^\0])(?:\(\d[\d.,]*\)|\d[\d.,]*-)\0")
+_THOUSANDS = re.compile(r"(?<![^\0])[-+]?[1-9]\d{0,2}\.\d{3}(?=\0)")
 _REMEDY = "Pass decimal='.' (--decimal .) or decimal=',' (--decimal ,), or list the column in text= (--text)."
 
 
@@ -54,6 +55,16 @@ def refuse_accounting(name: str, cells: Cells) -> None:
         raise DataError(
             f"Column {name!r} has {found[0][:-1]!r} on line {cells.line(found[0][:-1])}, which could be a "
             "negative number. Write it with a minus sign in front, or list the column in text= (--text)."
+        )
+
+
+def warn_of_thousands(name: str, cells: Cells) -> None:
+    """Point out 1.250 in the text of a file with decimal commas: whatever reads it next takes it for 1.25."""
+    if found := _THOUSANDS.search(cells.joined):
+        warn(
+            f"Column {name!r} stays text, so {found[0]!r} on line {cells.line(found[0])} keeps its point. If "
+            "that marks thousands, remove it before using the value as a number, as `sdld prepare --decimal ,` "
+            "does. If it is a code, list the column in text= (--text)."
         )
 
 
