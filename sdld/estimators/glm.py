@@ -85,21 +85,21 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
 
     The information matrix is the costly part, so it is reused while the steps shrink quickly.
     """
-    coefficients, logits = np.zeros(len(design)), start @ design
+    coefficients, logits, successes = np.zeros(len(design)), start @ design, weights * response
     mean = expit(logits)
     fitted = weights * mean
-    variance, residual = fitted - fitted * mean, weights * response - fitted
+    variance, residual = fitted - fitted * mean, successes - fitted
     kept, information = Information(design, variance).without_aliased()
     if not len(kept) or not information.is_sound:
         return fit_logit(design, response, weights)
-    terms, total = information.design, variance.sum()
+    terms, total = information.design, float(variance.sum())
     beta = start[kept] if len(kept) == len(design) else information.regress(variance * logits)
     # A continuous outcome scatters less than a 0/1 one, and its standard errors are smaller to match.
-    dispersion, before = min(max(float(residual @ residual / total), 1e-4), 1.0), np.inf
+    dispersion, before = min(max(float(residual.dot(residual)) / total, 1e-4), 1.0), np.inf
     for _ in range(12):
         score = terms @ residual
         step = information.solve(score)
-        beta, length = beta + step, float(step @ score)
+        beta, length = beta + step, float(step.dot(score))
         if length < _LAST_STEP * dispersion:
             coefficients[kept] = beta
             return LogitFit(coefficients, kept)
@@ -107,7 +107,7 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
             break
         mean = expit(beta @ terms)
         fitted = weights * mean
-        residual = weights * response - fitted
+        residual = successes - fitted
         if length > 0.1 * min(before, total):
             information = Information(terms, fitted - fitted * mean)
             if not information.is_sound:
@@ -116,24 +116,28 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
     return fit_logit(design, response, weights)
 
 
-def fit_intercept(offset: Floats, response: Floats, weights: Floats) -> float:
-    """Return the intercept of a logit model with an offset; infinite if every response is 0, or 1."""
-    target = float(weights @ response)
+def fit_intercept(offset: Floats, response: Floats, weights: Floats, negligible: float = 0.0) -> float:
+    """Return the intercept of a logit model with an offset; infinite if every response is 0, or 1.
+
+    It is 0 if the score there is already below `negligible`.
+    """
+    target, odds = float(weights.dot(response)), np.exp(np.minimum(offset, 600.0))
+    intercept, mean = 0.0, odds / (odds + 1)
+    if abs(target - (total := float(weights.dot(mean)))) < negligible:
+        return 0.0
     share = target / weights.sum()
     if not 0 < share < 1 or response.min() == 1:
         return np.inf if share > 0.5 else -np.inf
-    intercept, odds_against = 0.0, np.exp(np.minimum(-offset, 600.0))
     for _ in range(8):
-        mean = 1 / (1 + odds_against * exp(-intercept))
-        fitted = weights * mean
-        total = fitted.sum()
-        score, information = target - total, total - fitted @ mean
+        score, information = target - total, total - float(weights.dot(mean * mean))
         if not abs(score) < 2 * information:
             break  # Too far out for Newton's method.
-        step = float(score / information)
+        step = score / information
         intercept += step
         if abs(step) < 1e-6:
             return intercept
+        mean = odds / (odds + exp(-intercept))
+        total = float(weights.dot(mean))
     centre = log(share / (1 - share))
     low, high = centre - offset.max() - 1, centre - offset.min() + 1
     return float(brentq(lambda x: float(weights @ (expit(offset + x) - response)), low, high, maxiter=500))
@@ -151,11 +155,12 @@ class _Likelihood:
 
     def at(self, logits: Floats) -> tuple[Floats, Floats, float]:
         """Return the weighted residuals, the weighted variances and the deviance."""
-        if np.abs(logits).max() > 30:  # As in R, which keeps every weight positive.
+        if logits.max() > 30 or logits.min() < -30:  # As in R, which keeps every weight positive.
             logits = np.where(np.abs(logits) > 30, np.copysign(_SATURATED, logits), logits)
         fitted = np.exp(logits)
         total = fitted + 1
         fitted /= total
         fitted *= self._weights
-        deviance = 2 * (self._saturated - self.successes @ logits + self._weights @ np.log(total))
-        return self.successes - fitted, fitted / total, float(deviance)
+        variance = fitted / total
+        half = self._saturated - self.successes.dot(logits) + self._weights.dot(np.log(total, out=total))
+        return np.subtract(self.successes, fitted, out=fitted), variance, 2 * float(half)

@@ -22,17 +22,16 @@ _STRIP, _PIECE = 16, 1024
 
 
 class Information:
-    """The matrix X W X' of a design and weights, ready to solve with."""
+    """The matrix X W X' of a design and weights, ready to solve with.
+
+    It `is_sound` if the terms are far from aliased.
+    """
 
     def __init__(self, design: Floats, weights: Floats, gram: Floats | None = None) -> None:
         self.design, self._weights = design, weights
         self._gram = _gram(design, weights) if gram is None else gram
-        self._factor, self._sound = _cholesky(self._gram)
-
-    @property
-    def is_sound(self) -> bool:
-        """Whether the terms are far from aliased."""
-        return self._sound == len(self._gram)
+        self._factor, trusted = _cholesky(self._gram)
+        self.is_sound = trusted == len(design)
 
     def without_aliased(self) -> tuple[Ints, Information]:
         """Return the terms that are not combinations of earlier ones, and their information."""
@@ -78,18 +77,21 @@ class Information:
 
 def _gram(design: Floats, weights: Floats) -> Floats:
     """Return X W X'. Only its upper triangle is sure to be filled in."""
-    terms = len(design)
+    terms, people = design.shape
+    if people <= _PIECE or (terms <= _STRIP and people <= _BLOCK):
+        return (design * weights) @ design.T
     gram = np.zeros((terms, terms))
-    for start in range(0, len(weights), _BLOCK):
+    for start in range(0, people, _BLOCK):
         block = design[:, start : start + _BLOCK]
         scaled = block * weights[start : start + _BLOCK]
-        if terms <= _STRIP or block.shape[1] < _BLOCK:
-            gram += scaled @ block.T
-            continue
-        left = scaled.reshape(terms, -1, _PIECE).transpose(1, 0, 2)
-        right = block.reshape(terms, -1, _PIECE).transpose(1, 2, 0)
-        for row in range(0, terms, _STRIP):
-            gram[row : row + _STRIP, row:] += (left[:, row : row + _STRIP] @ right[:, :, row:]).sum(axis=0)
+        whole = 0 if terms <= _STRIP else block.shape[1] // _PIECE * _PIECE
+        if whole < block.shape[1]:
+            gram += scaled[:, whole:] @ block[:, whole:].T
+        if whole:
+            left = scaled[:, :whole].reshape(terms, -1, _PIECE).transpose(1, 0, 2)
+            right = block[:, :whole].reshape(terms, -1, _PIECE).transpose(1, 2, 0)
+            for row in range(0, terms, _STRIP):
+                gram[row : row + _STRIP, row:] += (left[:, row : row + _STRIP] @ right[:, :, row:]).sum(0)
     return gram
 
 
@@ -98,8 +100,12 @@ def _cholesky(gram: Floats) -> tuple[Floats, int]:
     if not len(gram):
         return gram, 0
     factor, failed = lapack.dpotrf(gram)
-    trusted = (factor.diagonal() ** 2 >= _SAFE_PIVOT * gram.diagonal()).tolist()
-    return factor, [*(trusted[: failed - 1] if failed else trusted), False].index(False)
+    roots, squares = factor.diagonal().tolist(), gram.diagonal().tolist()
+    factored = failed - 1 if failed else len(gram)
+    for term in range(factored):
+        if not roots[term] * roots[term] >= _SAFE_PIVOT * squares[term]:
+            return factor, term
+    return factor, factored
 
 
 def _independent_by_qr(design: Floats, kept: Ints) -> Ints:

@@ -32,7 +32,8 @@ class Sample:
             np.min_scalar_type(len(cohort.columns))
         )
         self._order = np.argsort(leaving, kind="stable")
-        self._at_risk = np.bincount(leaving, minlength=len(cohort.columns) + 1).cumsum()[::-1]
+        left = np.bincount(leaving, minlength=len(cohort.columns) + 1)
+        self._at_risk: list[int] = left.cumsum()[::-1].tolist()
         self.rows = rows = rows[self._order]
         self._deviates = [regime.deviates[rows] for regime in plan.regimes]
         self.is_refit, self.is_weighted = start is not None, cohort.weights is not None or counts is not None
@@ -89,11 +90,11 @@ class Sample:
 
     def at_risk(self, position: int) -> int:
         """Count those who reach a column uncensored and event-free."""
-        return int(self._at_risk[position])
+        return self._at_risk[position]
 
     def following(self, regime: int, position: int) -> Ints:
         """Return those who reach a column at risk and on a regime."""
-        return np.flatnonzero(self._deviates[regime][: self.at_risk(position)] >= position)
+        return (self._deviates[regime][: self.at_risk(position)] >= position).nonzero()[0]
 
     def settled(self, position: int) -> Mask:
         """Mark those who left before a column with their outcome known, as after an event."""

@@ -17,6 +17,9 @@ from sdld.estimators.sample import Rows, Sample
 from sdld.estimators.targeting import Followers, target, target_jointly
 from sdld.estimators.working import WorkingModel
 
+# A regime's followers at a block: their rows, their responses and their g.
+_Followed = tuple[Ints, Floats, Floats]
+
 
 @dataclass(frozen=True, eq=False)
 class Goal:
@@ -110,8 +113,9 @@ def regress_backwards(
             for each, regression in zip(passes, regressions, strict=True)
         ]
         updates = [Update()] * len(passes)
+        followed: list[_Followed] = []
         if propensity is not None:
-            updates = _target(sample, propensity, goal, position, logits, passes)
+            updates, followed = _target(sample, propensity, goal, position, logits, passes)
         for each, regression, initial, update in zip(passes, regressions, logits, updates, strict=True):
             each.prediction = _predictions(initial, update, len(sample))
             each.by_fold = regression.logits_by_fold(each.regime, count)
@@ -121,6 +125,8 @@ def regress_backwards(
                 )
             each.steps.insert(0, (regression, each.prediction[:count]))
             each.updates[position] = regression, update
+        for each, (rows, response, g) in zip(passes, followed, strict=False):
+            each.residuals[rows] += (response - each.prediction[rows]) / g
     return passes
 
 
@@ -162,8 +168,8 @@ def _target(
     position: int,
     logits: list[Floats],
     passes: list[Expectation],
-) -> list[Update]:
-    """Return each pass's update, and add what the followers are left with to the residuals."""
+) -> tuple[list[Update], list[_Followed]]:
+    """Return each pass's update, and its followers."""
     known, working = goal.known.get(position), goal.working
     people, g, groups = [], [], []
     for each, initial in zip(passes, logits, strict=True):
@@ -175,10 +181,8 @@ def _target(
         people.append(rows)
         g.append(propensity.of_followers(each.regime, position)[rows].clip(*propensity.bounds))
         groups.append(Followers(initial[rows], each.prediction[rows], weights[rows] / g[-1], modelled))
-    updates = _updates(sample, goal, people, groups)
-    for k, (rows, group) in enumerate(zip(people, groups, strict=True)):
-        passes[k].residuals[rows] += (group.response - updates[k].apply(group.offset, rows)) / g[k]
-    return updates
+    responses = (group.response for group in groups)
+    return _updates(sample, goal, people, groups), list(zip(people, responses, g, strict=True))
 
 
 def _updates(sample: Sample, goal: Goal, people: list[Ints], groups: list[Followers]) -> list[Update]:
@@ -199,4 +203,6 @@ def _predictions(logits: Floats, update: Update, people: int) -> Floats:
     predictions = update.apply(logits, slice(logits.shape[-1]))
     if logits.shape[-1] == people:
         return predictions
-    return np.concatenate([predictions, np.ones((*logits.shape[:-1], people - logits.shape[-1]))], axis=-1)
+    everyone = np.ones((*logits.shape[:-1], people))
+    everyone[..., : logits.shape[-1]] = predictions
+    return everyone

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from math import isfinite
 
 import numpy as np
 
@@ -57,19 +58,18 @@ def target(groups: Sequence[Followers], like_r: bool) -> tuple[Floats, float]:
             return shifts, np.inf
         bound = _WIDEST_OFFSET
     for number, group in present.items():
-        shifts[number] = _solve(replace(group, offset=group.offset.clip(-bound, bound)))
+        shifts[number] = _solve(group, bound)
     return shifts, bound
 
 
-def _solve(group: Followers) -> float:
+def _solve(group: Followers, bound: float) -> float:
     """Solve one equation, with no greater shift than it takes where the score only tends to 0."""
-    if abs(group.score(0)) < _NEGLIGIBLE:
-        return 0.0
-    shift = fit_intercept(group.offset, group.response, group.weights)
-    if np.isfinite(shift):
+    offset = group.offset if bound == np.inf else group.offset.clip(-bound, bound)
+    shift = fit_intercept(offset, group.response, group.weights, _NEGLIGIBLE)
+    if isfinite(shift):
         return shift
     margin = _NEGLIGIBLE / 2 / group.weights.sum()
-    return fit_intercept(group.offset, group.response.clip(margin, 1 - margin), group.weights)
+    return fit_intercept(offset, group.response.clip(margin, 1 - margin), group.weights)
 
 
 def target_jointly(groups: Sequence[Followers], design: Floats, sizes: Floats) -> tuple[Floats, float]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import sqrt
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,19 +17,20 @@ def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:
     With clusters there is a value for each cluster number up to the largest, 0 for those absent, so that
     two groups of rows can be compared cluster by cluster. With fewer than two units all are NaN.
     """
-    totals, present, units = influence, np.ones(1, dtype=bool), len(influence)
+    totals, present, units = influence, None, len(influence)
     if cluster is not None:
         totals, present = np.bincount(cluster, influence).astype(float), np.bincount(cluster) > 0
         units = int(present.sum())
     if units < 2:
         return np.full(len(totals), np.nan)
-    scale = np.sqrt(units / (units - 1)) / len(influence)
-    return (totals - totals.sum() / units) * present * scale
+    errors = (totals - totals.sum() / units) * (sqrt(units / (units - 1)) / len(influence))
+    return errors if present is None else errors * present
 
 
 def standard_error(influence: Floats, cluster: Ints | None) -> float:
     """Return the standard error of the estimate that has these influence values."""
-    return float(np.linalg.norm(unit_errors(influence, cluster)))
+    errors = unit_errors(influence, cluster)
+    return sqrt(errors.dot(errors))
 
 
 def contrast_error(fit: Fit, contrast: ArrayLike, cluster: Ints | None) -> float:

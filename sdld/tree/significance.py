@@ -9,7 +9,7 @@ at a cost that does not grow with the number of people.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -51,12 +51,18 @@ class NodeTest:
     alpha: float
     people: int
     seed: int
+    _verdicts: dict[int, Heterogeneity | Stop] = field(default_factory=dict)
 
     def __call__(self, number: int, rows: Ints, fit: Fit | None = None) -> Heterogeneity | Stop:
         """Test a node, whose fit by `tmle` may be at hand.
 
         A node gets the share of `alpha` that it has of the people, so its p-value is divided by that share.
         """
+        if number not in self._verdicts:
+            self._verdicts[number] = self._verdict(number, rows, fit)
+        return self._verdicts[number]
+
+    def _verdict(self, number: int, rows: Ints, fit: Fit | None) -> Heterogeneity | Stop:
         try:
             fit = fit or self.tmle.fit(rows)
         except NotEstimableError:
