@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
+from decimal import Context
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,8 @@ def cut_at(column: Column, cut: float, shown: str | None = None) -> Cut:
     values = column.values
     if _is_binary(column) and 0 < cut <= 1:
         return Cut(column.name, 0.5, None)
+    if _is_short(before := float(np.nextafter(cut, -np.inf))):  # Someone typed "x <= before".
+        return Cut(column.name, cut, np.format_float_positional(before, trim="-"))
     below, above = values[values < cut].max(initial=-np.inf), values[values >= cut].min(initial=np.inf)
     texts = (*([shown] if shown else []), *_spellings(cut))
     return Cut(column.name, cut, next(text for text in texts if below < float(text) <= above))
@@ -60,13 +62,8 @@ def _spellings(cut: float) -> Iterator[str]:
     exact = np.format_float_positional(cut, trim="-")
     if _is_short(cut):
         yield exact
-    # Rules print <, so "x <= 50" must show a number above 50.
-    before = float(np.nextafter(cut, -np.inf))
-    if before == 0:
-        yield from (f"{10.0**-places:.{places}f}" for places in range(4, 18))
     for digits in range(4, 17):
-        context = Context(digits, ROUND_CEILING if _is_short(before) else ROUND_HALF_EVEN)
-        yield f"{context.create_decimal(exact).normalize():f}"
+        yield f"{Context(digits).create_decimal(exact).normalize():f}"
     yield exact
 
 

@@ -31,7 +31,21 @@ class Cut:
         texts = (
             np.format_float_positional(cut, digits, fractional=False, trim="-") for digits in range(4, 18)
         )
-        return cls(column.name, cut, next(text for text in texts if below < float(text) <= above))
+        split = cls(column.name, cut, shown := next(text for text in texts if below < float(text) <= above))
+        # Midway between 0.1 and 0.2 comes out as the next number after 0.15, which would mean "<= 0.15".
+        return cls(column.name, float(shown), shown) if split.is_closed else split
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether `shown` is the last number that goes left, so that the rule is "x <= shown"."""
+        return self.shown is not None and float(self.shown) == float(np.nextafter(self.cut, -np.inf))
+
+    def side(self, left: bool) -> str:
+        """Return one side's condition, without the variable."""
+        if self.shown is None:
+            return f"= {0 if left else 1}"
+        below, above = ("<=", ">") if self.is_closed else ("<", ">=")
+        return f"{below if left else above} {self.shown}"
 
     def goes_left(self, values: Floats) -> Mask:
         """Mark the values on the left side."""
@@ -72,8 +86,5 @@ def describe(path: Sequence[Step]) -> str:
             conditions.append(f"{variable} = {names}" if len(levels) == 1 else f"{variable} in {{{names}}}")
         tightest = {left: split for split, left in steps if isinstance(split, Cut)}
         for left, split in sorted(tightest.items()):
-            side = (
-                f"= {0 if left else 1}" if split.shown is None else f"{'<' if left else '>='} {split.shown}"
-            )
-            conditions.append(f"{variable} {side}")
+            conditions.append(f"{variable} {split.side(left)}")
     return " and ".join(conditions) or "everyone"

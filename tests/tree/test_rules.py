@@ -91,13 +91,13 @@ def test_the_closed_side_of_a_cut_holds_for_new_people():
     people = pd.DataFrame({"age": [np.nextafter(50, 0), 50, np.nextafter(50, 99)]})
     assert leaves("age < 50", people=people).tolist() == [2, 3, 3]
     assert leaves("age <= 50", people=people).tolist() == [2, 2, 3]
-    assert tree("age <= 50").leaves["rule"].tolist() == ["age < 50.01", "age >= 50.01"]
+    assert tree("age <= 50").leaves["rule"].tolist() == ["age <= 50", "age > 50"]
 
 
-@pytest.mark.parametrize(("number", "shown"), [("0", "0.0001"), ("-1", "-0.9999"), ("0.1", "0.1001")])
-def test_a_closed_cut_prints_a_number_just_above(number, shown):
+@pytest.mark.parametrize("number", ["0", "-1", "0.1"])
+def test_a_closed_cut_prints_as_written(number):
     study = sdld.Study(PEOPLE.assign(bmi=PEOPLE.age - 50), treatment="A", outcome="Y")
-    assert tree(f"bmi <= {number}", study=study).leaves["rule"][2] == f"bmi < {shown}"
+    assert tree(f"bmi <= {number}", study=study).leaves["rule"][2] == f"bmi <= {number}"
 
 
 def test_whole_numbers_leave_no_gap():

@@ -24,6 +24,11 @@ def test_a_printed_cut_sorts_people_as_the_exact_one_does(values, shown):
     assert cut.goes_left(values).tolist() == [True, False]
 
 
+def test_a_found_cut_is_not_closed_by_rounding():
+    cut = Cut.between(Column("x", Role.COVARIATE, 0, 0, np.array([0.1, 0.2]), range(0)), 0.1, 0.2)
+    assert (cut.cut, describe([(cut, False)])) == (0.15, "x >= 0.15")
+
+
 def test_a_rule_keeps_only_the_conditions_that_bind():
     levels = ("a", "b, c", "d", "e")
     path = [

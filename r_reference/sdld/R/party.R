@@ -56,9 +56,11 @@ reaching_levels <- function(number, variable, fit) {
 # would print as "< 5"; it gets the same split with the other side closed.
 party_cut <- function(variable, cut) {
   round <- if (abs(cut) < 1e-300) 0 else as.double(sprintf("%.10g", cut))
-  closed <- round < cut && ((round + cut) / 2) %in% c(round, cut)
+  closed <- is_next_after(cut, round)
   partykit::partysplit(variable, breaks = if (closed) round else cut, right = closed)
 }
+
+is_next_after <- function(cut, number) number < cut && ((number + cut) / 2) %in% c(number, cut)
 
 leaf_lines <- function(node) {
   size <- paste("n =", node$n)

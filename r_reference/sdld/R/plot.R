@@ -58,7 +58,10 @@ condition <- function(number, fit) {
   if (number == 1) return("everyone")
   split <- fit$splits[fit$splits$node == number %/% 2, ]
   left <- number %% 2 == 0
-  if (!is.na(split$shown)) return(paste(split$variable, if (left) "<" else ">=", split$shown))
+  if (!is.na(split$shown)) {
+    signs <- if (is_next_after(split$cut, as.double(split$shown))) c("<=", ">") else c("<", ">=")
+    return(paste(split$variable, signs[2 - left], split$shown))
+  }
   if (!is.na(split$cut)) return(paste(split$variable, "=", 1 - left))
   levels <- reaching_levels(number, split$variable, fit)
   if (length(levels) == 1) return(paste(split$variable, "=", levels))
