@@ -13,7 +13,7 @@ import pandas as pd
 from sdld.cli.config import split_list
 from sdld.cli.file_options import FileOptions
 from sdld.cli.preparation import VisitOptions
-from sdld.data.errors import DataError, warn
+from sdld.data.errors import DataError, DataWarning, warn
 from sdld.data.reading import read_table
 from sdld.data.visits import PreparedStudy, prepare
 
@@ -64,7 +64,19 @@ def _read(
     with warnings.catch_warnings():
         for name in mixed:  # What recoding leaves of such values is refused later.
             warnings.filterwarnings("ignore", re.escape(f"Column {name!r} holds numbers, but also"))
-        table = read_table(path, **options)
+            action: Any = "ignore" if reading["decimal"] == "," else "error"
+            warnings.filterwarnings(
+                action, re.escape(f"Column {name!r} stays text, so") + ".* keeps its point"
+            )
+        try:
+            table = read_table(path, **options)
+        except DataWarning as warning:
+            if "keeps its point" not in str(warning):  # The caller has made all warnings errors.
+                raise
+            raise DataError(
+                f"{str(warning).partition('. If')[0]}, but the file seems to have decimal commas. "
+                "Give --decimal , to read it as thousands."
+            ) from None
     if reading["decimal"] == ",":
         for name in table.columns.intersection(mixed):
             table[name] = _with_decimal_points(table[name])

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.compat.labels import in_order
 from sdld.compat.regimes import shape_of
 from sdld.compat.table import Table
 from sdld.data.arrays import Floats
 from sdld.data.errors import DataError, listing, some_rows, warn
 from sdld.data.formulas import split_formula
 from sdld.data.frames import aligned
+from sdld.data.labels import in_order
 from sdld.data.regimes import Regime
 from sdld.estimators.given import check_chances
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.compat.labels import in_order, refuse_repeats
 from sdld.compat.table import Table
 from sdld.data.errors import DataError
+from sdld.data.labels import in_order, refuse_repeats
 from sdld.data.regimes import Regime, read_regime
 
 

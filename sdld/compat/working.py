@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from sdld.compat.fits import r_name
-from sdld.compat.labels import in_order, refuse_repeats
 from sdld.compat.regimes import shape_of
 from sdld.compat.table import Table
 from sdld.data.arrays import Floats
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, listing, warn
 from sdld.data.formulas import split_formula
+from sdld.data.labels import in_order, refuse_repeats
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
 from sdld.estimators.histories import columns_named, prescriptions, terms_of

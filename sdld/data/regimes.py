@@ -15,6 +15,7 @@ from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, listing, some_rows
 from sdld.data.frames import aligned, aligned_column
+from sdld.data.labels import in_order
 from sdld.data.study import Study, checked_study
 from sdld.data.timeline import Role
 from sdld.data.values import yes_no
@@ -79,6 +80,8 @@ def read_regime(study: Study, given: Any, argument: str) -> Regime:
     columns = cohort.with_role(Role.TREATMENT)
     if isinstance(given, Mapping | pd.Series) and set(given.keys()) == set(study.treatment):
         given = [given[name] for name in study.treatment]
+    elif isinstance(given, pd.Series) and len(given) == study.periods:
+        given = in_order(given, study.treatment, argument, 0)
     static = None if callable(given) else _static(given, columns, argument)
     table = None if callable(given) or static else _table(study, given, argument)
     treatments = np.zeros((len(columns), len(cohort)))
@@ -156,8 +159,7 @@ def _table(study: Study, given: Any, argument: str) -> pd.DataFrame:
             f"{len(study):,} people by {study.periods} periods, or a function of (history, period); "
             f"it has the shape {_shape(given)}."
         )
-    table = aligned(given, study._index, argument)
-    return table[list(study.treatment)] if set(table.columns) == set(study.treatment) else table
+    return in_order(aligned(given, study._index, argument), study.treatment, argument, 1)
 
 
 def _describe(given: Any, static: tuple[int, ...] | None) -> str:

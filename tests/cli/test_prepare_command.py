@@ -70,7 +70,7 @@ def test_prepare_then_fit_is_the_python_route(run, data, files):
     assert sdld.load("fit/result.json").summary() == sdld.load("python.json").summary()
     saved = Path("fit/result.json").read_text()
     assert study._fingerprint() in saved
-    assert "Without pregnant at baseline" in saved
+    assert "Not marked pregnant at baseline" in saved
 
 
 def test_names_and_labels_that_look_like_formulas_survive(run, data, files):
@@ -86,6 +86,26 @@ def test_names_and_labels_that_look_like_formulas_survive(run, data, files):
     study = sdld.prepare(frame, **data.roles | ARGUMENTS | changes)
     assert ate(run) == pytest.approx(sdld.estimate(study).to_frame().loc["ATE", "estimate"], rel=1e-6)
     assert Path("cohort/cohort.csv").read_text().startswith("'@id,")
+
+
+def test_thousands_among_labels_need_the_decimal_mark_stated(run):
+    rows = [
+        (k, day, *pair)
+        for k in range(40)
+        for day in (0, 1)
+        for pair in (("on", "yes" if k % 2 else "no"), ("cost", f"2.1{k:02}"))
+    ]
+    frame = pd.DataFrame(rows, columns=["id", "day", "variable", "value"])
+    frame.assign(age=frame["id"].map("{},5".format)).to_csv("long.csv", sep=";", index=False)
+    words = "prepare long.csv --person id --time day --treatment on --outcome cost --baseline age --window 1"
+    words += " --periods 1 --variable variable --value value --out cohort"
+    refused = run(*words.split())
+    assert refused.code == 2
+    assert "Give --decimal ," in " ".join(refused.err.split())
+    done = run(*words.split(), "--decimal", ",")
+    assert done.code == 0, done.err
+    assert "keeps its point" not in done.err
+    assert pd.read_csv("cohort/cohort.csv").iloc[:, -1].tolist() == list(range(2100, 2140))
 
 
 def test_measurements_and_people_in_two_files_with_decimal_commas(run, data):

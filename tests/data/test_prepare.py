@@ -138,7 +138,7 @@ def test_the_flow_counts_each_person_at_the_first_rule_they_fail():
     study = prepare(frame.assign(child=frame["id"].isin([4, 5])), exclude="child")
     assert study.flow.to_numpy().tolist() == [
         ["In the records", 0, 7],
-        ["Without child at baseline", 2, 5],
+        ["Not marked child at baseline", 2, 5],
         ["With a recorded at baseline", 2, 3],
         ["With y recorded at baseline", 1, 2],
     ]
@@ -200,6 +200,8 @@ def test_codes_levels_and_recoding():
         prepare(frame, recode=recode)
     assert first(prepare(frame, recode=recode | {"x": {"> 11": 12}}), "a_0 x_0") == [0, 12]
     assert first(prepare(frame, recode=recode | {"x": {"> 11": None}}), "x_0") == [3]
+    with pytest.raises(sdld.DataError, match="must map old values to new ones"):
+        prepare(frame, recode=recode | {"x": {"> 11": [12]}})
     with pytest.warns(sdld.DataWarning, match="recode lists 'Drug'"):
         prepare(frame, recode={"a": recode["a"] | {"Drug": 1}}, time_varying=[])
 

@@ -74,6 +74,12 @@ def test_a_labelled_regime_is_matched_by_name(frame, study_of):
         assert_frame_equal(sdld.estimate(study, regime).to_frame(), sdld.estimate(study, [1, 0]).to_frame())
 
 
+def test_labels_that_contradict_the_order_are_refused(frame, study_of):
+    for regime in (pd.Series({"A1": 0, "a0": 1}), pd.DataFrame({"A1": 0, "a0": 1}, index=frame.index)):
+        with pytest.raises(sdld.DataError, match="by label and by position disagree"):
+            sdld.estimate(study_of(frame), regime)
+
+
 def test_early_events_alone_do_not_support_a_regime(study_of):
     frame = Design(outcome="survival").frame(600, 0)
     with pytest.raises(sdld.DataError, match="nobody at risk at 'Y2' followed the treated regime"):

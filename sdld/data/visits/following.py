@@ -96,9 +96,9 @@ class FollowUp:
         for name in self._rules.exclude:
             marked = records.flag(name, "exclude", timed=False)
             marked = marked if records.is_personal(name) else windows.any(marked)[:, 0]
-            self._require(~marked, f"Without {name} at baseline", f"{name} at baseline")
+            self._require(~marked, f"Not marked {name} at baseline", f"{name} at baseline")
         for name, flagged in self._flags.items():
-            self._require(~flagged[:, 0], f"Without {name} at baseline", f"{name} at baseline")
+            self._require(~flagged[:, 0], f"Not marked {name} at baseline", f"{name} at baseline")
 
     def _require_baseline(self, outcome: Floats | Events) -> None:
         rules = self._rules

@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from sdld.data.arrays import Floats
 from sdld.data.errors import DataError, listing, one_of, suggestion, whole_number
@@ -113,6 +114,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _as_list(value: Any) -> list[Any]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | set) else [value]
 
 
@@ -162,7 +164,7 @@ def _levels(name: str, given: Any) -> list[str]:
 
 
 def _changes(name: str, given: Any) -> dict[str, object]:
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping) or any(map(is_list_like, given.values())):
         raise DataError(f"recode for {name!r} must map old values to new ones, as in {{'> 89': 90}}.")
     return {label(old): new for old, new in given.items()}
 
