@@ -4,12 +4,12 @@ import argparse
 import warnings
 
 import sdld
-from validation.benchmark import scale, speed
+from validation.benchmark import files, scale, speed
 from validation.markdown import as_markdown
 
 PARTS = {
     part.__name__: part
-    for part in (speed.speed, speed.floor, speed.start_up, scale.scale, scale.preparing, scale.stability)
+    for part in (speed.speed, speed.floor, speed.start_up, scale.scale, files.files, scale.stability)
 }
 
 if __name__ == "__main__":

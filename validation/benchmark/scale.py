@@ -1,12 +1,13 @@
-"""Time and memory as the data grow, and the rates of preparing visits and of the stability study."""
+"""Time and memory as the data grow, and the rate of the stability study."""
 
 from __future__ import annotations
 
-import json
 import multiprocessing
+import signal
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,20 @@ from typing import Any
 import pandas as pd
 
 import sdld
+from sdld.analysis.checkpoint import FORMAT_VERSION
+from sdld.analysis.documents import read_document
 from validation.designs import Design
 
+COHORT = 84_445
 COHORT_LIMITS = {"min_split": 2000, "min_leaf": 1000, "min_followers": 50}
 
 
 @cache
-def cohort_table() -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return 84,445 people of the simulated clinic: 4 periods, 14 baseline and 9 time-varying covariates."""
-    prepared = sdld.datasets.simulate_clinic(87_000).study()
+def cohort_table(people: int = COHORT) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return people of the simulated clinic: 4 periods, 14 baseline and 9 time-varying covariates."""
+    prepared = sdld.datasets.simulate_clinic(people * 87_000 // COHORT).study()  # Some are excluded.
     roles = {name: value for name, value in prepared.roles.items() if name not in ("flow", "person")}
-    return prepared.frame.head(84_445).drop(columns=prepared.roles["person"]), roles
+    return prepared.frame.head(people).drop(columns=prepared.roles["person"]), roles
 
 
 @cache
@@ -43,68 +47,57 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def _measure(path: Path, copies: int, roles: dict[str, Any]) -> tuple[str, ...]:
+def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int]) -> tuple[str, ...]:
     """Analyse a table in this process, which must be a fresh one."""
-    frame = pd.concat([pd.read_pickle(path)] * copies, ignore_index=True)
+    frame = pd.read_pickle(path)
     start, study = time.perf_counter(), sdld.Study(frame, **roles)
     times = [time.perf_counter() - start, seconds(partial(sdld.estimate, study), 1)]
-    times.append(seconds(partial(sdld.discover, study, max_depth=1, progress=False), 1))
+    analysis = partial(sdld.discover, study, progress=False, **limits)
+    times.append(seconds(partial(analysis, max_depth=1), 1))
+    start, splits = time.perf_counter(), len(analysis().initial_tree.splits)
+    whole = f"{time.perf_counter() - start:.1f} s, {splits} splits"
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     peak, table = int(status["VmHWM"].split()[0]) * 1024 / 1e6, 8 * frame.size / 1e6
-    sizes = (f"{len(frame):,}", str(study.periods), *(f"{each:.1f} s" for each in times))
+    sizes = (f"{len(frame):,}", str(study.periods), *(f"{each:.1f} s" for each in times), whole)
     return (*sizes, f"{table:,.0f} MB", f"{peak:,.0f} MB", f"{5 * table + 300:,.0f} MB")
 
 
 def scale() -> pd.DataFrame:
     """Time and peak memory, each row in a fresh process (Linux only)."""
-    long = Design(periods=17, dropout=-4)
-    tables = [(*cohort_table(), 1), (*cohort_table(), 10), (long.frame(50_000, 0), long.roles, 1)]
+    long, tenfold = Design(periods=17, dropout=-4), {name: 10 * n for name, n in COHORT_LIMITS.items()}
+    tables = [
+        (*cohort_table(), COHORT_LIMITS),
+        (*cohort_table(10 * COHORT), tenfold),
+        (long.frame(50_000, 0), long.roles, COHORT_LIMITS),
+    ]
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for frame, roles, copies in tables:
+        for frame, roles, limits in tables:
             frame.to_pickle(path := Path(folder, "table"))
             with multiprocessing.get_context("spawn").Pool(1) as pool:
-                rows.append(pool.apply(_measure, (path, copies, roles)))
-    columns = [
-        "People",
-        "Periods",
-        "Study",
-        "One fit",
-        "A tree of depth 1",
-        "Table",
-        "Peak",
-        "5 tables + 300 MB",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+                rows.append(pool.apply(_measure, (path, roles, limits)))
+    times = ["Study", "One fit", "Depth 1", "Whole analysis"]
+    return pd.DataFrame(rows, columns=["People", "Periods", *times, "Table", "Peak", "5 tables + 300 MB"])
 
 
-def preparing() -> pd.DataFrame:
-    """Preparing the simulated clinic's visits."""
-    data = sdld.datasets.simulate_clinic(84_445)
-    with tempfile.TemporaryDirectory() as folder:
-        data.frame.to_csv(path := Path(folder, "visits.csv"), index=False)
-        visits = sdld.read_table(path)
-        works = {
-            "pandas.read_csv": partial(pd.read_csv, path),
-            "sdld.read_table": partial(sdld.read_table, path),
-        }
-        works["sdld.prepare"] = partial(sdld.prepare, visits, **data.roles)
-        rows = [(f"`{name}`", f"{seconds(work, 3):.2f} s") for name, work in works.items()]
-    return pd.DataFrame(rows, columns=[f"{len(visits):,} visits", "Time"])
-
-
-def stability(minutes: float = 30, n_jobs: int = -1) -> pd.DataFrame:
+def stability(minutes: float = 30) -> pd.DataFrame:
     """The paper's stability study on the cohort: 1,000 divisions, or as many as fit in the time."""
     with tempfile.TemporaryDirectory() as folder:
-        run = partial(
-            sdld.stability, cohort(), n_jobs=n_jobs, checkpoint=Path(folder, "kept.json"), **COHORT_LIMITS
-        )
-        start, done = time.perf_counter(), 0
-        while done < 1000 and time.perf_counter() - start < 60 * minutes:
-            found = run(repeats=(done := done + 10))
-    rate = done / (time.perf_counter() - start) * 60
-    sizes, first = found.sizes["count"].to_dict(), found.variables["first"].nlargest(3).to_dict()
+        kept = Path(folder, "kept.json")
+        run = partial(sdld.stability, cohort(), n_jobs=-1, checkpoint=kept, **COHORT_LIMITS)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)  # When time is up, as if by Ctrl-C.
+        signal.setitimer(signal.ITIMER_REAL, 60 * minutes)
+        start = time.perf_counter()
+        with suppress(KeyboardInterrupt):
+            run(repeats=1000)
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        spent = (time.perf_counter() - start) / 60
+        done = len(read_document(kept, "checkpoint", FORMAT_VERSION)["answers"])
+        found = run(repeats=done)
+    first = found.variables["first"]
+    counts = (found.sizes["count"], first[first > 0].sort_values(ascending=False))
+    listed = (", ".join(f"{name}: {count}" for name, count in each.items()) for each in counts)
     return pd.DataFrame(
-        [(done, f"{rate:.1f} a minute", json.dumps(sizes), json.dumps(first))],
-        columns=["Divisions", "Rate", "Trees by size", "First splits"],
+        [(f"{done:,}", f"{spent:.1f}", f"{done / spent:.1f}", *listed)],
+        columns=["Divisions", "Minutes", "Divisions a minute", "Trees by number of leaves", "First splits"],
     )
