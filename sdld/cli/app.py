@@ -1,24 +1,15 @@
 """The entry point, and how refusals and warnings reach the terminal."""
 
-import re
 import sys
 import warnings
-from dataclasses import fields
 from typing import Annotated
 
 import typer
 
 import sdld
 from sdld.cli import analyses, preparation, r_commands  # noqa: F401  (they register their commands)
-from sdld.cli.options import StudyOptions, TreeOptions
-from sdld.cli.preparation import VisitOptions
 from sdld.cli.registry import app
-
-_NAMES = "|".join(
-    option.name for group in (StudyOptions, TreeOptions, VisitOptions) for option in fields(group)
-)
-# An argument as the library's messages write it: estimation=, censored=1, survival=False or ties='first'.
-_ARGUMENT = re.compile(rf"""(?<![\w'])({_NAMES})=(?:(True|False)|['"](\w+)['"]|(\d)|\[[][., ]*\])?""")
+from sdld.cli.spelling import as_options
 
 
 def _show_version(wanted: bool) -> None:
@@ -36,17 +27,12 @@ def _root(
     """Who responds differently to a treatment? Subgroup Discovery for Longitudinal Data."""
 
 
-def _as_option(argument: re.Match[str]) -> str:
-    name, switch, word, digit = argument.groups()
-    return f"--{'no-' * (switch == 'False')}{name.replace('_', '-')} {word or digit or ''}".strip()
-
-
 def _tell(kind: str, message: object) -> None:
     """Print a message of the library's, with its arguments spelled as options."""
     from sdld.report.layout import fitted_to, paragraph
 
     with fitted_to(sys.stderr):
-        print(paragraph(f"{kind}: {_ARGUMENT.sub(_as_option, str(message))}"), file=sys.stderr)
+        print(paragraph(f"{kind}: {as_options(str(message))}"), file=sys.stderr)
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +13,17 @@ import pandas as pd
 from sdld.cli.config import split_list
 from sdld.cli.file_options import FileOptions
 from sdld.cli.preparation import VisitOptions
-from sdld.data.errors import DataError, DataWarning, warn
+from sdld.data.errors import DataError, DataWarning
 from sdld.data.reading import read_table
 from sdld.data.visits import PreparedStudy, prepare
 
 _LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
 _RECODE = re.compile(r'\s*(?:"(?P<quoted>[^"]+)"|(?P<name>[^:]+?))\s*:(?P<old>.+)->(?P<new>.*)')
-_ARGUMENT = re.compile(
-    rf"(?<![\w'-])({'|'.join(option.name for option in fields(VisitOptions))})=(False|'\w+')?"
-)
 _DECIMAL_COMMA = r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d+)(?:,\d+)?"
 
 
 def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> PreparedStudy:
-    """Read the tables and prepare them, with the library's arguments spelled as options in messages."""
+    """Read the tables and prepare them."""
     arguments, reading = _arguments(rules), asdict(file)
     arguments["date_order"] = reading.get("date_order")
     visits = _read(path, reading, rules, arguments)
@@ -34,24 +31,7 @@ def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> Prepare
         arguments["people"] = _read(rules.people, reading | {"table": rules.people_table}, rules, arguments)
     elif rules.people_table is not None:
         raise DataError("--people-table picks a sheet of the file in --people. Give that too.")
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            return prepare(visits, **arguments)
-    except DataError as error:
-        raise DataError(as_options(str(error))) from None
-    finally:
-        for warning in caught:
-            warn(as_options(str(warning.message)))
-
-
-def as_options(message: str) -> str:
-    """Spell `ties='last'` as `--ties last`, and `impute=False` as `--no-impute`."""
-
-    def flag(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), match[2] or ""
-        return f"--no-{name}" if value == "False" else f"--{name} {value.strip(chr(39))}".strip()
-
-    return _ARGUMENT.sub(flag, message)
+    return prepare(visits, **arguments)
 
 
 def _read(

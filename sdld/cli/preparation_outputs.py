@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.cli.outputs import write_folder
-from sdld.cli.preparation_inputs import as_options
+from sdld.cli.spelling import as_options
 from sdld.data.errors import DataError, listing
 from sdld.data.visits import PreparedStudy
 from sdld.data.writing import as_csv
