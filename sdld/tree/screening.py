@@ -27,6 +27,17 @@ def scores(candidates: Candidates, influence: Floats, weights: Floats) -> Floats
     return np.where((score > 0) & (score < np.inf), score, 0.0)
 
 
+def around(scores: Floats, leader: int) -> Floats:
+    """Put first the cuts on either side of a leader, as far as the next that is ruled out or was refitted.
+
+    Scores keep the node's models, so they can peak some way from the statistic. Those cuts bracket its peak.
+    """
+    closed = scores < 0
+    closed[leader] = False
+    stretch = closed.cumsum()
+    return np.where(stretch == stretch[leader], scores, scores / 1000)
+
+
 def shortlist(scores: Sequence[Floats], size: int, apart: float) -> list[Choice]:
     """Return up to `size` candidates with high scores; a score below 0 marks one that is ruled out.
 
@@ -45,5 +56,5 @@ def shortlist(scores: Sequence[Floats], size: int, apart: float) -> list[Choice]
         row[max(candidate - reach, 0) : candidate + reach + 1] *= 0.5
         row[candidate] = -1
         best[covariate] = row.max()
-        discount[covariate] *= 0.7 if apart else 1
+        discount[covariate] *= 0.7
     return chosen

@@ -16,14 +16,14 @@ from sdld.estimators.interface import Fit
 from sdld.tree.candidates import NodeCandidates
 from sdld.tree.criterion import Trial, has_errors, try_split
 from sdld.tree.limits import Limits
-from sdld.tree.screening import Choice, scores, shortlist
+from sdld.tree.screening import Choice, around, scores, shortlist
 from sdld.tree.splits import Split
 from sdld.tree.tree import Stop
 
 Method = Literal["screen", "exhaustive"]
 # Told the number of refits done in a node, and the number planned.
 OnRefit = Callable[[int, int], None]
-_WIDE, _NEAR = 12, 4
+_WIDE, _NEAR = 10, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class NodeSearch(NodeCandidates):
         return self._refit(choices, start=None)
 
     def screen(self) -> dict[Choice, float]:
-        """Refit a wide choice of high scorers, then more on the covariate that did best."""
+        """Refit a wide choice of high scorers, then more around the one that did best."""
         waiting = [
             np.where(allowed, scores(candidates, self.influence, self.weights), -1.0)
             for candidates, allowed in zip(self.candidates, self.allowed, strict=True)
@@ -68,9 +68,11 @@ class NodeSearch(NodeCandidates):
             found = self._refit_once(choices, waiting)
             size *= 2  # Only if every one of them failed.
         if found:
-            leader, _ = max(found, key=found.__getitem__)
-            near = [each if covariate == leader else each[:0] for covariate, each in enumerate(waiting)]
-            found |= self._refit_once(shortlist(near, _NEAR, apart=0), waiting)
+            covariate, leader = max(found, key=found.__getitem__)
+            near = [each[:0] for each in waiting]
+            is_ordered = self.candidates[covariate].is_ordered
+            near[covariate] = around(waiting[covariate], leader) if is_ordered else waiting[covariate]
+            found |= self._refit_once(shortlist(near, _NEAR, apart=0.004), waiting)
         return found
 
     def winner(self, statistics: dict[Choice, float]) -> tuple[Split, Trial] | None:

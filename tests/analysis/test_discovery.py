@@ -106,7 +106,7 @@ def test_progress_goes_to_standard_error_when_asked(paper, capsys):
     sdld.discover(paper.study(), max_depth=1, progress=True)
     assert capsys.readouterr() == (
         "",
-        "Searching node 1 (2,880 people)\nValidating splits\nEstimating effects\n",
+        "Searching node 1 (2,880 people): 1/10\nValidating splits: 1/1\nEstimating effects: 1/3\n",
     )
 
 

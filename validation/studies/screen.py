@@ -14,15 +14,18 @@ ESTIMATORS = {"TMLE": sdld.TMLE(), "IPW": sdld.IPW(), "g-computation": sdld.GCom
 DESIGNS = ("paper", "paper, no modifier", "survival")
 
 
-def share_of_maximum(design: str, estimator: str, seed: int, n: int = 3000, decimals: int = 1) -> float:
-    """Return the screen's statistic as a share of the exhaustive one."""
+def share_of_maximum(design: str, estimator: str, rounded: bool, seed: int, n: int | None = None) -> float:
+    """Return the screen's statistic as a share of the exhaustive one. Rounding leaves about 50 cuts a covariate."""
+    n = n or (3000 if rounded else 1500)
     if design == "survival":
         source = Design(outcome="survival", modifier=0.7, confounding=1.2, noise=2)
-        frame, roles = source.frame(n, seed).round({"age": 0}), source.roles
+        frame, roles = source.frame(n, seed), source.roles
     else:
         data = sdld.datasets.simulate_paper(n, seed=seed, modifier=-2 * (design == "paper"))
         frame, roles = data.frame, data.roles
-    study = sdld.Study(frame.round(dict.fromkeys(frame.loc[:, :"A0"], decimals)), **roles)
+    if rounded:
+        frame = frame.round(dict.fromkeys(frame.loc[:, :"A0"], 1) | {"age": 0})
+    study = sdld.Study(frame, **roles)
     screen, exhaustive = (
         sdld.discover(study, estimator=ESTIMATORS[estimator], estimation=0, max_depth=1, search=search)
         .initial_tree.splits["statistic"]
@@ -35,8 +38,15 @@ def share_of_maximum(design: str, estimator: str, seed: int, n: int = 3000, deci
 def screen(run: Runner) -> pd.DataFrame:
     """The screen against the exhaustive search."""
     rows = []
-    for design, estimator in product(DESIGNS, ESTIMATORS):
-        shares = run(10, share_of_maximum, design, estimator)
-        found = f"{(shares == 1).sum()} of {len(shares)}"
-        rows.append((design, estimator, found, f"{shares.mean():.1%}", f"{shares.min():.1%}"))
-    return pd.DataFrame(rows, columns=["Design", "Estimator", "Same split", "Mean share", "Least share"])
+    for rounded, design, estimator in [
+        *product([True], DESIGNS, ESTIMATORS),
+        *product([False], DESIGNS[:2], ["TMLE"]),
+    ]:
+        shares = run(40 if rounded else 25, share_of_maximum, design, estimator, rounded)
+        lost = 1 - shares[shares != 1]
+        losses = [f"{lost.mean():.1%}", f"{lost.max():.1%}"] if len(lost) else ["", ""]
+        found = f"{len(shares) - len(lost)} of {len(shares)}"
+        rows.append((design, "rounded" if rounded else "continuous", estimator, found, *losses))
+    return pd.DataFrame(
+        rows, columns=["Design", "Covariates", "Estimator", "Same split", "Mean loss", "Worst loss"]
+    )
