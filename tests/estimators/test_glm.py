@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sdld.estimators.glm import expit, fit_intercept, fit_logit, refit_logit
+from sdld.estimators.linear import Information
 
 
 def sample(seed, fractional=False, n=300):
@@ -85,3 +86,12 @@ def test_partial_separation_leaves_the_other_rows_fitted():
 def test_more_terms_than_people():
     design, response, weights = sample(0, fractional=True, n=3)
     assert_allclose(expit(fit_logit(design, response, weights).coefficients @ design), response, atol=1e-6)
+
+
+@pytest.mark.parametrize("terms", [3, 16, 17, 40])
+@pytest.mark.parametrize("people", [100, 1024, 1025, 3072, 4096, 4097, 9500])
+def test_cross_products_hold_across_the_edges_of_their_blocks(terms, people):
+    random = np.random.default_rng(0)
+    design, weights = random.normal(size=(terms, people + 5))[:, :people], random.random(people)
+    inverse = Information(design, weights).solve(np.eye(terms))
+    assert np.allclose(inverse @ (design * weights) @ design.T, np.eye(terms), rtol=0, atol=1e-12)
