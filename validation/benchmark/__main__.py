@@ -4,12 +4,20 @@ import argparse
 import warnings
 
 import sdld
-from validation.benchmark import files, scale, speed
+from validation.benchmark import files, profiles, scale, speed
 from validation.markdown import as_markdown
 
 PARTS = {
     part.__name__: part
-    for part in (speed.speed, speed.floor, speed.start_up, scale.scale, files.files, scale.stability)
+    for part in (
+        speed.speed,
+        profiles.profile,
+        profiles.floor,
+        speed.start_up,
+        scale.scale,
+        files.files,
+        scale.stability,
+    )
 }
 
 if __name__ == "__main__":

@@ -5,10 +5,9 @@ from __future__ import annotations
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,6 @@ from sdld.analysis.effect import compare
 from sdld.analysis.honest import HonestFits
 from sdld.analysis.partition import rows_of
 from sdld.analysis.workers import Workers
-from sdld.estimators import linear
 from sdld.estimators.comparison import one_blas_thread
 from validation.benchmark.scale import COHORT_LIMITS, cohort, seconds
 from validation.published import table
@@ -34,27 +32,42 @@ def r_fit(study: sdld.Study, repeats: int) -> float:
         return float(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
-def speed() -> pd.DataFrame:
-    """Times, against one fit by R on the same kind of data."""
+def small_works() -> dict[str, Callable[[], object]]:
+    """Return the work on the paper's design: one fit, the whole analysis, and the exhaustive tree."""
     small, whole = (sdld.datasets.simulate_paper(n).study() for n in (10_000, 12_000))
     rounded = pd.concat([table("tree/build.csv"), table("tree/validation.csv")], ignore_index=True)
     rounded = sdld.Study(rounded, **sdld.datasets.simulate_paper(2).roles)
     authors = partial(sdld.discover, estimator=AUTHORS_ESTIMATOR, progress=False, **AUTHORS)
-    exhaustive = partial(
-        authors, rounded, validation=np.arange(12_000) >= 10_000, search="exhaustive", max_depth=4
-    )
-    analysis = partial(sdld.discover, cohort(), progress=False, **COHORT_LIMITS)
-    r_cohort, r_small = r_fit(cohort(), 2), r_fit(small, 15)
-    timings = [
-        (
-            "One TMLE fit, the paper's design, 10,000 people",
-            seconds(partial(sdld.estimate, small), 50),
-            r_small,
+    return {
+        "One TMLE fit, the paper's design, 10,000 people": partial(sdld.estimate, small),
+        "The paper's whole simulated analysis": partial(authors, whole),
+        "The authors' exhaustive tree": partial(
+            authors, rounded, validation=np.arange(12_000) >= 10_000, search="exhaustive", max_depth=4
         ),
-        ("One TMLE fit, the cohort", seconds(partial(sdld.estimate, cohort()), 5), r_cohort),
-        ("The paper's whole simulated analysis", seconds(partial(authors, whole), 5), r_small),
-        ("The authors' exhaustive tree", seconds(exhaustive, 3), r_small),
-        ("The cohort's whole analysis", seconds(analysis, 2), r_cohort),
+    }
+
+
+def speed() -> pd.DataFrame:
+    """Times, against one fit by R on the same kind of data."""
+    analysis = partial(sdld.discover, cohort(), progress=False, **COHORT_LIMITS)
+    small, works = sdld.datasets.simulate_paper(10_000).study(), small_works()
+    # A shared machine's speed drifts, so R and sdld take turns, and each is given its best round.
+    rounds = [
+        [r_fit(small, 5), *(seconds(work, n) for work, n in zip(works.values(), (20, 2, 2), strict=True))]
+        for _ in range(4)
+    ]
+    r_small, *ours = np.min(rounds, axis=0)
+    r_cohort, fit, whole = np.min(
+        [
+            [r_fit(cohort(), 1), seconds(partial(sdld.estimate, cohort()), 3), seconds(analysis, 1)]
+            for _ in range(3)
+        ],
+        axis=0,
+    )
+    timings = [
+        *((work, time, r_small) for work, time in zip(works, ours, strict=True)),
+        ("One TMLE fit, the cohort", fit, r_cohort),
+        ("The cohort's whole analysis", whole, r_cohort),
         ("1,000 bootstrap draws of three leaves, two workers", _bootstrap(analysis()), r_cohort),
     ]
     rows = [
@@ -80,32 +93,6 @@ def _bootstrap(result: sdld.Result) -> float:
             compare(cohort(), 1, 0, None), tree, rows_of(result._record.parts, "e"), lambda *_: None
         )
         return seconds(partial(fits.resample, 1000, 0, Workers(n_jobs=2)), 1)
-
-
-def floor() -> pd.DataFrame:
-    """The cohort's fit, against the arithmetic of its cross-products at the rate of a large matrix product."""
-    square = np.random.default_rng(0).random((2000, 2000))
-    with one_blas_thread():
-        rate = 2 * len(square) ** 3 / seconds(lambda: square @ square, 3)
-    products, gram = [], linear._gram
-
-    def timed(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        start, product = time.perf_counter(), gram(design, weights)
-        products.append((design.size * (len(design) + 1), time.perf_counter() - start))
-        return product
-
-    with patch.object(linear, "_gram", timed):
-        total = seconds(partial(sdld.estimate, cohort()), 1)
-    operations, spent = np.sum(products, axis=0)
-    return pd.DataFrame(
-        {
-            "Rate": [f"{rate / 1e9:.0f} GFLOP/s"],
-            "Cross-products": [f"{len(products)}, {operations / 1e9:.1f} GFLOP"],
-            "Floor": [f"{operations / rate:.2f} s"],
-            "Spent on them": [f"{spent:.2f} s"],
-            "Whole fit": [f"{total:.2f} s, {total * rate / operations:.1f} times the floor"],
-        }
-    )
 
 
 def start_up() -> pd.DataFrame:
