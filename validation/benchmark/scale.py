@@ -55,7 +55,7 @@ def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int]) -> tuple
     analysis = partial(sdld.discover, study, progress=False, **limits)
     times.append(seconds(partial(analysis, max_depth=1), 1))
     start, splits = time.perf_counter(), len(analysis().initial_tree.splits)
-    whole = f"{time.perf_counter() - start:.1f} s, {splits} splits"
+    whole = f"{time.perf_counter() - start:.1f} s, {splits} split{'s' * (splits != 1)}"
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     peak, table = int(status["VmHWM"].split()[0]) * 1024 / 1e6, 8 * frame.size / 1e6
     sizes = (f"{len(frame):,}", str(study.periods), *(f"{each:.1f} s" for each in times), whole)
