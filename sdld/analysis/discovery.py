@@ -98,7 +98,7 @@ def discover(
     seed
         Decides the division of the rows, the tests' multipliers and the draws.
     n_jobs
-        Threads for the search, and processes for the bootstrap; -1 uses every core.
+        Threads for the search of large nodes, and processes for the bootstrap; -1 uses every core.
     client
         A Dask client, or its scheduler's address, to run the bootstrap on. Workers never change a result.
     checkpoint

@@ -24,6 +24,8 @@ Method = Literal["screen", "exhaustive"]
 # Told the number of refits done in a node, and the number planned.
 OnRefit = Callable[[int, int], None]
 _WIDE, _NEAR = 10, 4
+# People times terms. In a smaller node, threads spend their time waiting for the interpreter's lock.
+_WORTH_THREADS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,10 @@ class NodeSearch(NodeCandidates):
             trial = self._try(choice, start)
             return None if trial is None else trial.statistic
 
-        parallel = Parallel(self._search.n_jobs, backend="threading", return_as="generator")
+        is_large = len(self._rows) * len(self._search.comparison.cohort.design) >= _WORTH_THREADS
+        parallel = Parallel(
+            self._search.n_jobs if is_large else 1, backend="threading", return_as="generator"
+        )
         results = parallel(map(delayed(statistic), choices))
         found = {}
         for done, (choice, value) in enumerate(zip(choices, results, strict=True), start=1):

@@ -60,7 +60,8 @@ def test_the_command_exits_with_1_on_disagreement(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:Variance estimate is based:sdld.r.RWarning")
-def test_the_default_search_runs_on_r_with_several_threads():
+def test_the_default_search_runs_on_r_with_several_threads(monkeypatch):
+    monkeypatch.setattr("sdld.tree.search._WORTH_THREADS", 0)
     study, options = DESIGN.study(1200, 0), {"max_depth": 1, "split_on": ["sex", "site"]}
     in_r = sdld.discover(study, estimator=sdld.r.Ltmle(), n_jobs=2, **options)
     assert_frame_equal(in_r.nodes, sdld.discover(study, **options).nodes, rtol=1e-6)

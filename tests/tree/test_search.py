@@ -1,3 +1,4 @@
+import threading
 from itertools import combinations
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sdld
+from sdld.estimators.comparison import Comparison
 from validation.designs import SITES, Design
 from validation.studies.screen import ESTIMATORS, share_of_maximum
 
@@ -140,7 +142,22 @@ def test_a_child_whose_outcome_is_all_zero_is_not_allowed(outcome, options, reas
     assert reason in " ".join(result.summary().split())
 
 
-def test_workers_do_not_change_the_result(paper, result):
+def test_only_large_nodes_get_threads(paper, monkeypatch):
+    threads, fit = set(), Comparison.fit
+
+    def noted(*arguments):
+        threads.add(threading.get_ident())
+        return fit(*arguments)
+
+    monkeypatch.setattr(Comparison, "fit", noted)
+    sdld.discover(paper.study(), max_depth=1, n_jobs=2)
+    assert len(threads) == 1
+    sdld.discover(sdld.datasets.simulate_paper(100_000).study(), max_depth=1, n_jobs=2)
+    assert len(threads) > 1
+
+
+def test_workers_do_not_change_the_result(paper, result, monkeypatch):
+    monkeypatch.setattr("sdld.tree.search._WORTH_THREADS", 0)
     other = sdld.discover(paper.study(), max_depth=3, n_jobs=2)
     assert_frame_equal(other.initial_tree.splits, result.initial_tree.splits, check_exact=True)
     assert_frame_equal(other.nodes, result.nodes, check_exact=True)
