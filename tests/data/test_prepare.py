@@ -423,10 +423,11 @@ def test_a_factor_of_measurements_draws_a_warning():
     prepare(frame, **options, categorical="age")
 
 
-def test_a_variable_in_two_spellings_draws_a_warning():
+@pytest.mark.parametrize("other", ["X", "x."])
+def test_a_variable_in_two_spellings_draws_a_warning(other):
     rows = visits("1 0 0 50 1; 1 10 1 51 2; 1 20 1 52 3").melt(["id", "t"])
-    rows.loc[(rows["variable"] == "x") & (rows["id"] == 1) & (rows["t"] == 10), "variable"] = "X"
-    with pytest.warns(sdld.DataWarning, match="has 'X' as well as 'x'"):
+    rows.loc[(rows["variable"] == "x") & (rows["id"] == 1) & (rows["t"] == 10), "variable"] = other
+    with pytest.warns(sdld.DataWarning, match=f"has '{other}' as well as 'x'"):
         prepare(rows, variable="variable", value="value")
 
 

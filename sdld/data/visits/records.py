@@ -76,7 +76,7 @@ class Records:
                 raise DataError(f"{argument} needs a value at each visit, but {name!r} is in people=.")
             return _single_valued(self._people[name])
         if name in self._variables:
-            if twins := [each for each in self._variables if each != name and each.lower() == name.lower()]:
+            if twins := [each for each in self._variables if each != name and _bare(each) == _bare(name)]:
                 warn(
                     f"Column {self._rules.variable!r} has {listing(twins)} as well as {name!r}, and only the "
                     f"rows of {name!r} were used for it. If they are one variable, spell them alike."
@@ -145,6 +145,10 @@ class Records:
         codes, distinct = pd.factorize(self._visits[self._rules.variable])
         merged, names = pd.factorize(np.array([label(name) for name in distinct], dtype=object))
         return np.append(merged, -1)[codes], list(names)
+
+
+def _bare(name: str) -> str:
+    return name.lower().strip(" .,;:")
 
 
 def _single_valued(column: pd.Series) -> pd.Series:
