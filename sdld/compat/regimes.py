@@ -92,7 +92,6 @@ def _regime(table: Table, given: Any, argument: str) -> Regime:
     people, periods = len(table.frame), len(table.nodes.A)
     if callable(given):
         given = _by_row(table, given, argument)
-    given = in_order(given, table.nodes.A, argument, -1)
     shapes = [(periods,), (people, periods), *([(), (people,)] if periods == 1 else [])]
     if shape_of(given) not in shapes and not (
         isinstance(given, Mapping) and set(given) == set(table.nodes.A)

@@ -78,7 +78,7 @@ def read_regime(study: Study, given: Any, argument: str) -> Regime:
     """Check one regime and find its followers."""
     cohort = study._cohort
     columns = cohort.with_role(Role.TREATMENT)
-    if isinstance(given, Mapping | pd.Series) and set(given.keys()) == set(study.treatment):
+    if isinstance(given, Mapping) and set(given) == set(study.treatment):
         given = [given[name] for name in study.treatment]
     elif isinstance(given, pd.Series) and len(given) == study.periods:
         given = in_order(given, study.treatment, argument, 0)
