@@ -15,7 +15,7 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.tree.growing import OnProgress
 
-# What to refit in each draw: a comparison, some of the resampled rows, and the fit on them.
+# What to refit in each draw: a comparison, some of the resampled rows, and the compact fit on them.
 Target = tuple[Comparison, Ints, Fit]
 
 
@@ -63,7 +63,8 @@ def draw_means(
     comparison = targets[0][0]
     cluster = comparison.cluster(rows)
     unit = np.arange(len(rows)) if cluster is None else np.unique(cluster, return_inverse=True)[1]
-    starts = [(each, people, replace(fit.compact(), influence=np.empty(0))) for each, people, fit in targets]
+    # Refits need only the coefficients, so little is sent to workers.
+    starts = [(each, people, replace(fit, influence=np.empty(0))) for each, people, fit in targets]
     task = _Draw(rows, unit, starts, seed)
     key = ["bootstrap", seed, rows.tolist(), [each.signature(people, fit) for each, people, fit in targets]]
     return np.array(workers.run(task, draws, key, "Bootstrap", on_progress), dtype=float).transpose(1, 2, 0)

@@ -78,7 +78,7 @@ class Finding:
         """Return the initial tree, its splits' statistics on the validation rows, and the selected tree."""
         comparison, options, rows = self._comparison, self._options, self._building
         what_fails = f"No tree can be grown on the {len(rows):,} building rows"
-        fit = fit_or_refuse(comparison, rows, what_fails).compact()
+        fit = fit_or_refuse(comparison, rows, what_fails).compact(robust=False)
         search = Search(comparison, self._columns, self._limits, options.search, n_jobs)
         if options.selection == "test":
             tree = grow(search, rows, fit, on_progress, self._test)
@@ -121,7 +121,7 @@ class Finding:
         fit = fit_or_refuse(
             self._whole, self._discovery, "The learners cannot be fitted on the discovery rows"
         )
-        return self._whole.from_influence(self._discovery, fit.compact())
+        return self._whole.from_influence(self._discovery, fit.compact(robust=False))
 
     @cached_property
     def _test(self) -> NodeTest:

@@ -69,10 +69,13 @@ class Fit:
         """The unbounded chance to follow each regime and stay observed: (regimes, A and C columns, rows)."""
         return None if self.find_g is None else self.find_g()
 
-    def compact(self) -> Fit:
-        """Return this fit to be kept for long: without g and `examine`, which hold all its working arrays."""
+    def compact(self, robust: bool = True) -> Fit:
+        """Return this fit to be kept for long: without g and `examine`, which hold all its working arrays.
+
+        So does a robust covariance until it is computed. That is done now, or with `robust=False` never.
+        """
         models = {key: FittedModel(model.terms, model.coefficients) for key, model in self.models.items()}
-        covariance = self.covariance
+        covariance = self.covariance if robust else None
         find_covariance = None if covariance is None else covariance.copy
         return replace(self, find_g=None, models=models, find_covariance=find_covariance)
 

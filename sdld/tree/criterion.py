@@ -25,11 +25,12 @@ def try_split(comparison: Comparison, rows: Ints, left: Mask, start: Fit | None 
     children, errors = [], []
     for child in (rows[left], rows[~left]):
         try:
-            fit = comparison.fit(child, start).compact()
+            fit = comparison.fit(child, start)
         except NotEstimableError:
             return None
         if not has_errors(comparison, child, fit):
             return None
+        fit = fit.compact()
         children.append((child, fit))
         errors.append(unit_errors(fit.effect_influence, comparison.cluster(child)))
     variance = float(errors[0] @ errors[0] + errors[1] @ errors[1])

@@ -144,8 +144,6 @@ def _chance_of(statistic: float, scans: list[_Scan], most: float, random: np.ran
         signs = 2.0 * random.integers(2, size=(large.shape[1], batch), dtype=np.int8) - 1
         totals = np.split(large @ signs + root @ random.standard_normal((root.shape[1], batch)), ends)
         largest = np.max([scan.largest(part) for scan, part in zip(scans, totals, strict=True)], axis=0)
-        draws, exceeded = (
-            draws + batch,
-            exceeded + int(np.sum(largest >= statistic * (1 - 1e-9))),
-        )  # Few units give ties.
+        draws += batch
+        exceeded += int(np.sum(largest >= statistic * (1 - 1e-9)))  # Few units give ties.
     return (exceeded + 1) / (draws + 1)
