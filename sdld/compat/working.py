@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,12 @@ from sdld.compat.table import Table
 from sdld.data.arrays import Floats
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, listing, warn
-from sdld.data.formulas import split_formula
+from sdld.data.formulas import columns_named, split_formula, terms_of
 from sdld.data.labels import in_order, refuse_repeats
 from sdld.data.regimes import Regime
+from sdld.data.syntax import pieces_of
 from sdld.data.timeline import Role
-from sdld.estimators.histories import columns_named, prescriptions, terms_of
+from sdld.estimators.histories import prescriptions
 from sdld.estimators.working import WorkingModel
 
 
@@ -50,16 +50,25 @@ def working_models(
             f"working_msm has {listing(late)}. It can use summary measures and baseline columns alone."
         )
     baseline = [column for column in named if column in cohort.baseline]
-    columns = [*summaries, *(replace(c, values=np.broadcast_to(c.values, shape).ravel()) for c in baseline)]
+    columns = [*summaries, *baseline]
     labels = table.frame.index[np.broadcast_to(np.arange(len(cohort)), shape).ravel()]
-    names, terms = terms_of(columns, labels, "working_msm", right, columns)
+    # Knots count each person's baseline value once, and each regime's measure once an outcome.
+    names, terms = terms_of(
+        columns,
+        lambda column: np.broadcast_to(column.values, shape).ravel(),
+        lambda column: column.values,
+        labels,
+        "working_msm",
+        right,
+        columns,
+    )
     designs = terms.reshape(-1, *shape).transpose(1, 2, 0, 3)
     by_outcome = zip(designs, _weights(table, regimes, outcomes, weights), strict=True)
     return _r_names(names, right), [WorkingModel(*each, _modifiers(table, baseline)) for each in by_outcome]
 
 
 def _summaries(measures: Any, regimes: list[Any], outcomes: list[str], people: int) -> list[Column]:
-    """Return each measure with a value for every outcome, regime and person."""
+    """Return each measure with values of the shape (outcomes, regimes, 1)."""
     if measures is not None and not isinstance(measures, Mapping | pd.DataFrame):
         raise DataError(
             "summary_measures needs names: give a DataFrame, or a dict as in {'dose': [2, 1, 0]}."
@@ -71,7 +80,7 @@ def _summaries(measures: Any, regimes: list[Any], outcomes: list[str], people: i
         values = _by_regime(
             given, regimes, outcomes, people, f"The summary measure {name!r}", by_person=False
         )
-        columns.append(Column(str(name), Role.COVARIATE, 0, 0, values.ravel(), range(0)))
+        columns.append(Column(str(name), Role.COVARIATE, 0, 0, values[..., :1], range(0)))
     return columns
 
 
@@ -156,11 +165,11 @@ def _modifiers(table: Table, baseline: Sequence[Column]) -> Floats | None:
 
 def _r_names(names: list[str], formula: str) -> list[str]:
     """Name the terms as R does, which orders an interaction's parts by their first place in the formula."""
-    # What stands inside a call, as age does in log(age), is not a place of its own.
-    variables = re.findall(r"`[^`]+`|[\w.]+(?:\((?:[^()]|\([^()]*\))*\))?", formula)
-    places = {text.strip("`"): place for place, text in reversed(list(enumerate(variables)))}
+    variables = [text for text, _ in pieces_of(formula)]
 
     def place(part: str) -> int:
-        return places.get(part.split("[")[0], len(variables))
+        return variables.index(name) if (name := part.split("[")[0]) in variables else len(variables)
 
-    return [":".join(map(r_name, sorted(re.split(r":(?![^\[]*\])", name), key=place))) for name in names]
+    # The colons of splines::ns, and any in a label, do not separate parts.
+    parts = (re.split(r"(?<!:):(?!:|[^\[]*\])", name) for name in names)
+    return [":".join(map(r_name, sorted(each, key=place))) for each in parts]

@@ -1,91 +1,212 @@
-"""Arithmetic inside a formula, such as ``I(age^2)``.
+"""The value that R gives to an expression inside a formula, such as ``I(age^2)``.
 
-The text is parsed and never executed: this interpreter knows only the operations listed here.
+Nothing is executed: this interpreter knows only the operations listed here, and raises ValueError for others.
 """
 
 from __future__ import annotations
 
-import ast
-from collections.abc import Callable, Mapping
-from functools import reduce
-from itertools import pairwise
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-FACTORS = ("factor", "as.factor")
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **dict.fromkeys(["I", *FACTORS], (lambda x: x, 1)),
-    "as.numeric": (lambda x: np.add(x, 0.0), 1),
-    **{name: (getattr(np, name), 1) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")},
-    "pmin": (np.minimum, 2),
-    "pmax": (np.maximum, 2),
-    "ifelse": (np.where, 3),
+from sdld.data.arrays import Floats
+from sdld.data.errors import listing
+from sdld.data.syntax import Call, Expression, Name
+from sdld.data.values import MAX_LEVELS, label, natural_order
+
+LOGICAL = ("False", "True")
+BASES = {"ns": "splines", "bs": "splines", "poly": "stats"}
+_LABELS = "labels can only be compared with == or != to text in quotes"
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """One of R's vectors. With `levels`, the numbers are places among them. NaN is R's NA."""
+
+    numbers: Floats
+    kind: Literal["number", "logical", "text", "factor"] = "number"
+    levels: tuple[str, ...] = ()
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether the numbers are only codes."""
+        return self.kind in ("text", "factor")
+
+
+Lookup = Callable[[str], Value]
+
+
+def evaluate(expression: Expression, lookup: Lookup) -> Value:
+    """Return the value of an expression, given the value of each name."""
+    if isinstance(expression, Name):
+        return lookup(expression.text)
+    if isinstance(expression, str):
+        return Value(np.array(0.0), "text", (expression,))
+    if not isinstance(expression, Call):
+        return Value(np.array(expression))
+    name = expression.function
+    if basis_name(expression):
+        raise ValueError(f"{name}() makes several columns, so it cannot stand inside another function")
+    if name not in _FUNCTIONS and name not in _OPERATORS:
+        raise ValueError(f"{name!r} is not one of the functions {listing([*_FUNCTIONS, *BASES], 20)}")
+    function, count = _FUNCTIONS.get(name) or (_OPERATORS[name], len(expression.arguments))
+    if len(expression.arguments) != count or any(expression.names):
+        raise ValueError(f"{name}() takes {count} argument{'s' * (count > 1)} here, without names")
+    with np.errstate(all="ignore"):
+        return function(*(evaluate(argument, lookup) for argument in expression.arguments))
+
+
+def basis_name(expression: Expression) -> str | None:
+    """Return "ns", "bs" or "poly" for a call of one of those, with or without its package."""
+    if not isinstance(expression, Call):
+        return None
+    package, _, name = expression.function.rpartition("::")
+    return name if name in BASES and package in ("", BASES[name]) else None
+
+
+def numbers_of(value: Value) -> Floats:
+    """Return numbers, or a logical value as 0 and 1."""
+    if value.kind == "factor":
+        raise ValueError(f"a factor is not a number, and its {_LABELS}")
+    if value.has_labels:
+        raise ValueError(_LABELS)
+    return value.numbers
+
+
+def _arithmetic(function: Callable[..., Any], *operands: Value) -> Value:
+    return Value(function(*map(numbers_of, operands)))
+
+
+def _signed(alone: Callable[..., Any], between: Callable[..., Any], *operands: Value) -> Value:
+    return _arithmetic(alone if len(operands) == 1 else between, *operands)
+
+
+def _logical(truth: Any, *operands: Floats) -> Value:
+    for operand in operands:
+        truth = np.where(np.isnan(operand), np.nan, truth)
+    return Value(truth, "logical", LOGICAL)
+
+
+def _compare(function: Callable[..., Any], left: Value, right: Value) -> Value:
+    return _logical(function(numbers_of(left), numbers_of(right)), left.numbers, right.numbers)
+
+
+def _not(operand: Value) -> Value:
+    return _logical(numbers_of(operand) == 0, operand.numbers)
+
+
+def _or(left: Value, right: Value) -> Value:
+    """True if either is, even where the other is missing."""
+    either = (np.abs(numbers_of(left)) > 0) | (np.abs(numbers_of(right)) > 0)
+    return _logical(either, np.where(either, 0, np.abs(left.numbers) + np.abs(right.numbers)))
+
+
+def _equal(left: Value, right: Value) -> Value:
+    """Compare numbers, or labels. A factor makes a label of whatever it is compared with."""
+    if "factor" in (left.kind, right.kind):
+        left, right = _factor(left), _factor(right)
+    if not (left.has_labels and right.has_labels):
+        return _compare(np.equal, left, right)
+    for labels, wanted in ((left, right), (right, left)):
+        if np.ndim(labels.numbers) and not np.ndim(wanted.numbers) and wanted.levels[0] not in labels.levels:
+            raise ValueError(f"nobody has the label {wanted.levels[0]!r}")
+    levels = tuple(dict.fromkeys(left.levels + right.levels))
+    return _compare(np.equal, Value(_recoded(left, levels)), Value(_recoded(right, levels)))
+
+
+def _recoded(value: Value, levels: tuple[str, ...]) -> Floats:
+    places = np.array([*map(levels.index, value.levels), np.nan])
+    return places[np.nan_to_num(value.numbers, nan=-1).astype(int)]
+
+
+def _factor(value: Value) -> Value:
+    if value.kind == "logical" and not np.ndim(value.numbers):
+        return Value(np.array(0.0), "factor", (LOGICAL[int(np.nan_to_num(value.numbers))],))
+    if value.kind != "number":
+        return Value(value.numbers, "factor", value.levels)
+    distinct = np.unique(value.numbers[~np.isnan(value.numbers)])
+    # R tells levels apart by 15 digits, so that 0.1 + 0.2 is 0.3.
+    labels = tuple(label(float(f"{number:.15g}")) for number in distinct[: 2 * MAX_LEVELS])
+    levels = tuple(dict.fromkeys(labels))
+    if len(levels) > MAX_LEVELS or len(labels) < len(distinct):
+        raise ValueError(f"a factor must have at most {MAX_LEVELS} levels")
+    codes = np.where(np.isnan(value.numbers), np.nan, np.searchsorted(distinct, value.numbers))
+    return Value(_recoded(Value(codes, "factor", labels), levels), "factor", levels)
+
+
+def _as_numeric(value: Value) -> Value:
+    if value.has_labels:
+        raise ValueError(
+            "as.numeric() of a factor would be its level numbers, which depend on the levels that happen to "
+            'occur; put the scores in a column, or compare with a label, as in as.numeric(site == "lake")'
+        )
+    return Value(value.numbers)
+
+
+def _as_character(value: Value) -> Value:
+    if not value.has_labels:
+        raise ValueError("as.character() takes labels here; use factor() for numbers")
+    levels = tuple(sorted(value.levels, key=natural_order))
+    return Value(_recoded(value, levels), "text", levels)
+
+
+def _ifelse(test: Value, yes: Value, no: Value) -> Value:
+    if not np.ndim(test.numbers):
+        raise ValueError("the condition of ifelse() must depend on a column")
+    if yes.has_labels or no.has_labels:
+        _check_labelled_branches(yes, no)
+        levels = tuple(sorted({*yes.levels, *no.levels}, key=natural_order))
+        chosen = _ifelse(test, Value(_recoded(yes, levels)), Value(_recoded(no, levels)))
+        return Value(chosen.numbers, "text", levels)
+    numbers = np.where(np.isnan(numbers_of(test)), np.nan, np.where(test.numbers, yes.numbers, no.numbers))
+    return Value(numbers, "logical", LOGICAL) if yes.kind == no.kind == "logical" else Value(numbers)
+
+
+def _check_labelled_branches(yes: Value, no: Value) -> None:
+    """R puts a factor's level numbers in place of its labels. Allow that only where it makes the same groups."""
+    if yes.kind == no.kind == "text":
+        return
+    if "factor" not in (yes.kind, no.kind):
+        raise ValueError("ifelse() must give two numbers or two labels, not one of each")
+    factor, other = (yes, no) if yes.kind == "factor" else (no, yes)
+    if other.kind != "text" or any(text in factor.levels or text.isdigit() for text in other.levels):
+        raise ValueError(
+            "ifelse() would give a factor's level numbers in R, not its labels; put the factor inside "
+            "as.character(...)"
+        )
+
+
+_FUNCTIONS: dict[str, tuple[Callable[..., Value], int]] = {
+    "I": (lambda value: value, 1),
+    "factor": (_factor, 1),
+    "as.factor": (_factor, 1),
+    "as.numeric": (_as_numeric, 1),
+    "as.character": (_as_character, 1),
+    **{
+        name: (partial(_arithmetic, getattr(np, name)), 1)
+        for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
+    },
+    "pmin": (partial(_arithmetic, np.minimum), 2),
+    "pmax": (partial(_arithmetic, np.maximum), 2),
+    "ifelse": (_ifelse, 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Not: np.logical_not,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
+_OPERATORS: dict[str, Callable[..., Value]] = {
+    "(": lambda value: value,
+    "+": partial(_signed, np.positive, np.add),
+    "-": partial(_signed, np.negative, np.subtract),
+    "*": partial(_arithmetic, np.multiply),
+    "/": partial(_arithmetic, np.divide),
+    "^": partial(_arithmetic, np.power),
+    "<": partial(_compare, np.less),
+    "<=": partial(_compare, np.less_equal),
+    ">": partial(_compare, np.greater),
+    ">=": partial(_compare, np.greater_equal),
+    "==": _equal,
+    "!=": lambda left, right: _not(_equal(left, right)),
+    "!": _not,
+    "|": _or,
+    "&": lambda left, right: _not(_or(_not(left), _not(right))),
 }
-
-
-def evaluate(source: str, names: Mapping[str, Any]) -> Any:
-    """Return the value of an expression whose columns, texts and functions are keys of `names`.
-
-    Raises ValueError for anything outside the small language.
-    """
-    try:
-        with np.errstate(all="ignore"):
-            return _value(ast.parse(source.strip(), mode="eval").body, names)
-    except (SyntaxError, RecursionError, MemoryError) as error:
-        raise ValueError("it is not an arithmetic expression") from error
-    except TypeError as error:
-        raise ValueError("labels can only be compared with == or != to text in quotes") from error
-
-
-def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return np.float64(number)
-        case ast.Name(id=name) if name in names and not isinstance(names[name], tuple):
-            return names[name]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            return _apply(op, _value(operand, names))
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return _apply(op, _value(left, names), _value(right, names))
-        case ast.BoolOp(op=op, values=values):
-            return reduce(lambda a, b: _apply(op, a, b), (_value(value, names) for value in values))
-        case ast.Compare(left=left, ops=ops, comparators=rest) if all(type(o) in _OPERATORS for o in ops):
-            pairs = pairwise(_value(value, names) for value in (left, *rest))
-            return reduce(np.logical_and, (_apply(o, *pair) for o, pair in zip(ops, pairs, strict=True)))
-        case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if isinstance(names.get(name), tuple):
-            function, count = names[name]
-            if len(args) != count:
-                raise ValueError(f"a function there takes {count} argument{'s' * (count > 1)}")
-            return function(*(_value(argument, names) for argument in args))
-    raise ValueError("it is not an arithmetic expression")
-
-
-def _apply(op: ast.AST, *operands: Any) -> Any:
-    text = [np.asarray(operand).dtype.kind == "U" for operand in operands]
-    if not any(text):
-        return _OPERATORS[type(op)](*(np.asarray(operand, dtype=float) for operand in operands))
-    if not (all(text) and isinstance(op, ast.Eq | ast.NotEq)):
-        raise TypeError
-    for labels, wanted in (operands, operands[::-1]):
-        if np.ndim(labels) and not np.ndim(wanted) and wanted not in labels:
-            raise ValueError(f"nobody has the label {str(wanted)!r}")
-    return (operands[0] == operands[1]) == isinstance(op, ast.Eq)

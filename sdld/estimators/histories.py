@@ -5,8 +5,7 @@ An estimate needs g for followers alone. A robust variance needs it for all, und
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ import pandas as pd
 from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Cohort, Column
 from sdld.data.errors import DataError
-from sdld.data.formulas import formula_terms, rewrite
+from sdld.data.formulas import columns_named, observed_in, terms_of, under_regimes
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
 from sdld.estimators.glm import expit
@@ -33,30 +32,6 @@ def prescriptions(cohort: Cohort, regime: Regime) -> Floats:
         return regime.stated
     asked = [cohort.at_risk(cohort.history_ends(c.position)) for c in cohort.with_role(Role.TREATMENT)]
     return np.where(asked, regime.treatments, np.nan)
-
-
-def columns_named(columns: Sequence[Column], formula: str, defaults: Sequence[Column]) -> list[Column]:
-    """Return those of some columns that a formula reads."""
-    names: set[str] = set()
-
-    def note(name: str) -> str:
-        names.add(name)
-        return ""
-
-    has_dot = "\0" in rewrite(formula, note, "\0")
-    return [column for column in columns if column.name in names or (has_dot and column in defaults)]
-
-
-def terms_of(
-    columns: Sequence[Column], labels: pd.Index, name: str, formula: str, defaults: Sequence[Column] = ()
-) -> tuple[list[str], Floats]:
-    """Evaluate a formula on any columns, each with a value for every label."""
-    target = Column(name, Role.OUTCOME, len(columns), 0, np.zeros(len(labels)), range(0))
-    placed = tuple(replace(c, role=Role.COVARIATE, position=place) for place, c in enumerate(columns))
-    empty, reached = np.zeros((0, len(labels))), np.full(len(labels), len(columns), dtype=np.intp)
-    cohort = Cohort(placed, empty, (), empty, "continuous", reached, None, None)
-    names, values = formula_terms(cohort, labels, target, formula, defaults, [])
-    return names, values[0]
 
 
 def g_of_everyone(
@@ -98,8 +73,12 @@ def terms_of_everyone(
     treatments: Floats | None,
     typical_from: int | None = None,
     among: Ints | None = None,
+    knots_from: Mask | bool = True,
 ) -> tuple[Floats, Mask]:
-    """Return a model's terms at some treatments, or with None as observed, and who has them all."""
+    """Return a model's terms at some treatments, or with None as observed, and who has them all.
+
+    Splines keep the knots of the fitted model, unless `knots_from` marks a part of the cohort.
+    """
     cohort, everyone = sample.cohort, np.arange(len(sample))
     columns = model.defaults
     if model.formula is not None:
@@ -121,25 +100,27 @@ def terms_of_everyone(
     if model.formula is None:
         return np.vstack(effects), known
     terms = np.zeros((len(model.names), len(sample)))
-    terms[:, known] = _formula_terms(sample, model, columns, [value[known] for value in values], known.sum())
+    by_column = {column: value[known] for column, value in zip(columns, values, strict=True)}
+    terms[:, known] = _formula_terms(sample, model, by_column, known.sum(), knots_from)
     return terms, known
 
 
 def _formula_terms(
-    sample: Sample, model: Model, columns: Sequence[Column], values: list[Floats], count: int
+    sample: Sample, model: Model, values: Mapping[Column, Floats], count: int, knots_from: Mask | bool
 ) -> Floats:
     """Evaluate a formula beside the rows that it was planned on, so that its factors keep their levels."""
     cohort, regimes = sample.cohort, sample.plan.regimes
-    planned, stacked = cohort.at_risk(cohort.history_ends(model.column.position)), []
-    for column, value in zip(columns, values, strict=True):
-        copies = [column.values] * (1 + len(regimes))
-        if column.role is Role.TREATMENT:
-            copies[1:] = [regime.treatments[column.period] for regime in regimes]
-        stacked.append(replace(column, values=np.concatenate([*(each[planned] for each in copies), value])))
+    planned = cohort.at_risk(cohort.history_ends(model.column.position))
     start = int(planned.sum()) * (1 + len(regimes))
     try:
         names, terms = terms_of(
-            stacked, pd.RangeIndex(start + count), model.column.name, str(model.formula), model.defaults
+            list(values),
+            lambda column: np.concatenate([under_regimes(column, regimes, planned), values[column]]),
+            observed_in(cohort, knots_from),
+            pd.RangeIndex(start + count),
+            model.column.name,
+            str(model.formula),
+            model.defaults,
         )
     except DataError as error:
         raise NotEstimableError(f"the formula for {model.column.name!r} has no value for some") from error

@@ -197,8 +197,12 @@ class _Block:
         low, span = np.nanmin(products), np.nanmax(products) - np.nanmin(products)
         if span <= _CONSTANT:
             return np.where(settled, 0, low)
-        observed, has_observed = terms_of_everyone(sample, model, None)
-        prescribed, has_prescribed = terms_of_everyone(sample, model, self.robust.treatments[regime])
+        # This is a regression of its own, whose knots ltmle places without those who have had the event.
+        event_free = sample.cohort.at_risk(self.position) | ~sample.cohort.observed
+        observed, has_observed = terms_of_everyone(sample, model, None, knots_from=event_free)
+        prescribed, has_prescribed = terms_of_everyone(
+            sample, model, self.robust.treatments[regime], knots_from=event_free
+        )
         expected = _smoothed(observed, np.where(has_observed, (products - low) / span, np.nan), prescribed)
         return np.where(settled, 0, np.where(has_prescribed, low + span * expected, np.nan))
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.cohort import Column
+from sdld.data.cohort import Cohort, Column
 from sdld.data.errors import DataError
-from sdld.data.formulas import rewrite
+from sdld.data.formulas import formula_in_r
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.data.timeline import Role
@@ -91,8 +91,8 @@ def ltmle_request(
             for c in cohort.intervened_on
             if c.name in known
         },
-        "gform": _formulas(study, options, formulas, cohort.intervened_on, data) if written else None,
-        "Qform": _formulas(study, options, formulas, blocks, data) if written and blocks else None,
+        "gform": _formulas(planned, options, formulas, cohort.intervened_on, data) if written else None,
+        "Qform": _formulas(planned, options, formulas, blocks, data) if written and blocks else None,
         "settings": {
             "survivalOutcome": cohort.outcome_type == "survival",
             "gbounds": None if options.g_bounds == "adaptive" else options.g_bounds,
@@ -145,20 +145,19 @@ def _factor(study: Study, column: Column, ordered: bool) -> Any:
 
 
 def _formulas(
-    study: Study,
+    cohort: Cohort,
     options: WeightingOptions,
     given: dict[int, str],
     targets: Sequence[Column],
     data: dict[str, Any],
 ) -> dict[str, str]:
     """Spell out every model, as ltmle wants all or none. Each goes by the first column it has in R."""
-    cohort = study._cohort
     in_r = {
         c.name: next(name for name in (f"{alias(c)}own", alias(c)) if name in data) for c in cohort.columns
     }
     formulas = {}
     for target in targets:
         dot = " + ".join(in_r[column.name] for column in default_columns(cohort, target, options)) or "1"
-        terms = rewrite(given.get(target.position, "."), lambda name: in_r.get(name, name), dot)
+        terms = formula_in_r(cohort, given.get(target.position, "."), in_r, dot)
         formulas[in_r[target.name]] = f"{alias(target) if target.is_intervened_on else 'Q.kplus1'} ~ {terms}"
     return formulas

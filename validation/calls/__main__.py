@@ -10,6 +10,7 @@ import pandas as pd
 from sdld.r.session import versions
 from validation.calls.answers import gaps, native_answers, r_answers
 from validation.calls.cases import fixed_calls
+from validation.calls.matrices import record_matrices
 from validation.calls.random_calls import CLASSES, judge
 from validation.calls.recording import record, recorded
 from validation.markdown import as_markdown
@@ -21,6 +22,7 @@ def check_fixed(rewrite: bool) -> list[str]:
     live = {name: r_answers(call) for name, call in calls.items()}
     if rewrite:
         record(live, versions())
+        record_matrices()
     faults, largest = [], {}
     for name, call in calls.items():
         ours = native_answers(call)

@@ -1,6 +1,7 @@
 # One call of ltmle or ltmleMSM, and everything in its result that sdld also reports.
 # `sources` holds the arguments that are R code, such as functions.
 answer <- function(name, data, arguments, sources) {
+  library(splines)
   data[] <- lapply(data, function(x) if (is.character(x)) factor(x) else x)
   code <- lapply(sources, function(text) eval(str2lang(text), list(data = data), asNamespace("ltmle")))
   if (is.list(arguments$Qform)) arguments$Qform <- unlist(arguments$Qform)
@@ -34,4 +35,9 @@ table_of <- function(summarised) {
 largest_coefficient <- function(x) {
   if (is.matrix(x)) return(max(abs(x[, 1])))
   if (is.list(x)) max(0, unlist(lapply(x, largest_coefficient))) else 0
+}
+
+# The columns that R makes of a formula's right-hand side.
+model_columns <- function(data, right) {
+  model.matrix(as.formula(paste("~", right), asNamespace("splines")), data)
 }

@@ -41,7 +41,7 @@ def call_on(
 def fixed_calls() -> dict[str, Call]:
     """Return every call by name."""
     tables = [table(f"data/{name}.csv")[:700] for name in ("clinic", "binary", "survival")]
-    groups = (_regimes, _models, _variances, _deterministic, _marginal)
+    groups = (_regimes, _models, _variances, _deterministic, _marginal, _splines)
     return {name: call for group in groups for name, call in group(*tables).items()}
 
 
@@ -266,5 +266,40 @@ def _marginal(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.DataFrame
             id=np.arange(len(clinic)) // 3,
             Yrange=[30, 90],
             **DURATION,
+        ),
+    }
+
+
+def _splines(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.DataFrame) -> dict[str, Call]:
+    """Each kind of model with knots, after dropout and events have made the rows of each column differ."""
+    gform = [
+        "A0 ~ ns(score, 3)",
+        "C0 ~ A0",
+        "A1 ~ A0 + L1",
+        "C1 ~ bs(age, 4)",
+        "A2 ~ A1 + L2",
+        "C2 ~ ns(age, 3)",
+    ]
+    later = [*gform[:4], "A2 ~ A1 + ns(L1, 3) + ns(ifelse(score > 0, L2, score), 3)", "C2 ~ bs(L2, 4)"]
+    right = [
+        "A0 * ns(age, 3)",
+        "A1 + poly(age, 2) + ns(L1, 3)",
+        "A2 + A2:ns(L1, df = 3) + bs(L2, 4) + ns(age, 3)",
+    ]
+    by_outcome = {f"Y{k}": f"Q.kplus1 ~ {each}" for k, each in enumerate(right, start=1)}
+    by_covariate = dict(zip(("L1", "L2", "Y3"), by_outcome.values(), strict=True))
+    with_outcomes = by_outcome | {"Y3": "Q.kplus1 ~ A2 + ns(Y1, 3) + splines::ns(log(load), 3)"}
+    apart = {"regimes": [[1, 1, 1], [0, 0, 0]], "summary_measures": {"treated": [1, 0]}}
+    knots = "ns(duration, knots = 1.5, Boundary.knots = c(0, 3))"
+    return {
+        "splines": call_on(clinic, Qform=with_outcomes, gform=later, abar=CONTRAST),
+        "splines_stratify": call_on(
+            clinic, Qform=dict.fromkeys(by_outcome, "Q.kplus1 ~ ns(age, 3)"), stratify=True, abar=CONTRAST
+        ),
+        "splines_robust": call_on(binary, Qform=by_covariate, gform=gform, abar=CONTRAST),
+        "splines_robust_survival": call_on(survival, Qform=by_outcome, gform=gform, abar=CONTRAST),
+        "splines_msm": call_on(binary, working_msm="Y ~ splines::ns(age, 3) * treated", **apart),
+        "splines_msm_polynomial": call_on(
+            clinic, **OVER_TIME | {"working_msm": f"Y ~ poly(age, 2) + {knots} + time:poly(age, 2)"}
         ),
     }
