@@ -10,13 +10,16 @@ import numpy as np
 from sdld.analysis.intervals import Interval, symmetric
 from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
-from sdld.data.errors import DataError, whole_number
+from sdld.data.errors import DataError, warn, whole_number
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.tree.growing import OnProgress
 
 # What to refit in each draw: a comparison, some of the resampled rows, and the compact fit on them.
 Target = tuple[Comparison, Ints, Fit]
+# With 39 draws the 2.5th percentile is the smallest. With fewer it lies beyond them all.
+PERCENTILE_DRAWS = 39
+FEWEST_DRAWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +54,26 @@ def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -
         raise DataError("One bootstrap draw gives no interval. Use 1,000 or more.")
     if draws:
         comparison.check_resampling()
+        if draws < PERCENTILE_DRAWS:
+            warn(too_few_draws(draws))
     elif workers.client is not None or workers.checkpoint is not None:
         raise DataError("A client or a checkpoint serves the bootstrap. Give bootstrap a number of draws.")
     return draws
+
+
+def too_few_draws(draws: int) -> str:
+    """Say what stands in for percentile intervals."""
+    instead = (
+        "so there are no intervals"
+        if draws < FEWEST_DRAWS
+        else "so the intervals come from their standard deviation and Student's t"
+    )
+    return f"Too few bootstrap draws: {draws} cannot give 95% percentiles, {instead}. Use 1,000 or more."
+
+
+def failure_note(failed: int, draws: int) -> str:
+    """Return the note for an estimate whose draws failed too often; otherwise nothing."""
+    return f"unreliable: {failed:,} of {draws:,} bootstrap draws failed" if failed > draws / 20 else ""
 
 
 def draw_means(
@@ -74,9 +94,12 @@ def percentile_interval(estimate: float, draws: Floats, units: int) -> Interval:
     """Return the 2.5th and 97.5th percentiles of the draws that could be fitted.
 
     The standard error is their standard deviation, and the p-value is the Wald test's with that error.
+    Too few draws for those percentiles give Student's interval, which allows for the error's own uncertainty.
     """
-    draws = draws[~np.isnan(draws)]
-    if len(draws) < 2 or not (error := float(draws.std(ddof=1))) > 1e-8 * np.abs(draws).max():
+    draws = draws[np.isfinite(draws)]
+    if len(draws) < FEWEST_DRAWS or not (error := float(draws.std(ddof=1))) > 1e-8 * np.abs(draws).max():
         return Interval(estimate)
+    if len(draws) < PERCENTILE_DRAWS:
+        return symmetric(estimate, error, min(units, len(draws)))
     low, high = np.quantile(draws, [0.025, 0.975], method="weibull").tolist()
     return symmetric(estimate, error, units)._replace(ci_low=low, ci_high=high)

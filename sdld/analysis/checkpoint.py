@@ -10,27 +10,38 @@ from sdld.analysis.documents import as_document, checksum, read_document
 from sdld.data.errors import DataError
 from sdld.data.writing import write_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+class OtherWorkError(DataError):
+    """A checkpoint belongs to other data or settings."""
 
 
 class Checkpoint:
-    """The answers of tasks 0, 1, ... of the work that `key` identifies. Without a path nothing is kept."""
+    """The answers of tasks 0, 1, ... of the work that `key` identifies. Without a path nothing is kept.
 
-    def __init__(self, path: str | PathLike[str] | None, key: object) -> None:
-        self._path, self._key = None if path is None else Path(path), checksum(key)
-        self.answers: list[Any] = []
+    A run may go on to further work in the same file, each `stage` under its own name. Format 1 had none.
+    """
+
+    def __init__(self, path: str | PathLike[str] | None, key: object, stage: str | None = None) -> None:
+        self._path = None if path is None else Path(path)
+        self._body: dict[str, Any] = {"key": None if stage else checksum(key), "answers": []}
         if self._path is not None and self._path.exists():
-            body = read_document(self._path, "checkpoint", FORMAT_VERSION)
-            if body["key"] != self._key:
-                raise DataError(
-                    f"The checkpoint {path} is from other data or settings. Rerun with those, or give "
-                    "another file for the checkpoint."
-                )
-            self.answers = body["answers"]
+            self._body = read_document(self._path, "checkpoint", FORMAT_VERSION)
+        work = self._body
+        if stage is not None:
+            work = self._body.setdefault("stages", {}).setdefault(
+                stage, {"key": checksum(key), "answers": []}
+            )
+        if work["key"] != checksum(key):
+            raise OtherWorkError(
+                f"The checkpoint {path} is from other data or settings. Rerun with those, or give "
+                "another file for the checkpoint."
+            )
+        self.answers: list[Any] = work["answers"]
         self.save()  # A path that cannot be written fails now, not after an hour.
 
     def save(self) -> None:
         """Write the file atomically."""
         if self._path is not None:
-            body = {"key": self._key, "answers": self.answers}
-            write_files({self._path: as_document("checkpoint", FORMAT_VERSION, body)})
+            write_files({self._path: as_document("checkpoint", FORMAT_VERSION, self._body)})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, Literal
 
@@ -14,19 +14,23 @@ from numpy.typing import ArrayLike
 from sdld._version import __version__
 from sdld.analysis.bootstrap import checked_draws
 from sdld.analysis.effect import compare
+from sdld.analysis.evidence import warnings_of
 from sdld.analysis.finding import PENALTY, Finding, TreeOptions
 from sdld.analysis.honest import HonestFits
+from sdld.analysis.intervals import Interval
+from sdld.analysis.overall import Overall, describe_overall, measure_names, resample_overall
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.question import Question
 from sdld.analysis.record import Record
 from sdld.analysis.result import Result
+from sdld.analysis.timecourse import fit_times, honest_fit
 from sdld.analysis.workers import Workers
-from sdld.data.errors import DataError, warn, whole_number
+from sdld.data.errors import DataError, listing, warn
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison, one_blas_thread
-from sdld.estimators.interface import Estimator
+from sdld.estimators.interface import Estimator, Fit, NotEstimableError
 from sdld.tree.limits import Auto
 from sdld.tree.search import Method
 from sdld.tree.tree import Node
@@ -61,7 +65,8 @@ def discover(
     """Find the baseline subgroups in which one regime's effect against another differs.
 
     A tree is grown and pruned on the building rows and chosen on the validation rows. Its effects and
-    intervals come from the estimation rows alone.
+    intervals come from the estimation rows alone, and the overall effect from all rows. Each reason to doubt
+    them gives a `DataWarning`, and the summary repeats it.
 
     Parameters
     ----------
@@ -78,6 +83,8 @@ def discover(
         The followers of each regime, with a known final outcome, that each child needs.
     min_validation_followers
         The same among the validation rows. A split with fewer adds nothing there and pays the penalty.
+        A child that is small for its models keeps those of a larger node. If you give both this and
+        `min_leaf`, as the paper's authors do, every child is refitted.
     min_events
         For a binary or survival outcome, the events and the non-events that each child needs among each
         regime's followers.
@@ -85,7 +92,7 @@ def discover(
         The most splits from the root to a leaf.
     search
         "exhaustive" refits both children at every allowed cut. "screen" scores all cuts from the node's
-        influence values and refits the best few. Either way the statistic reported is exact.
+        influence values and refits the best few. Either way a split gets the same statistic.
     selection
         "validation" keeps the pruned tree with the highest split complexity on the validation rows. "test"
         grows on the building and validation rows together, and splits only where a test finds heterogeneity.
@@ -96,7 +103,7 @@ def discover(
     bootstrap
         A number of bootstrap draws, to replace the intervals that come from influence values.
     seed
-        Decides the division of the rows, the tests' multipliers and the draws.
+        Decides the division of the rows, the tests' multipliers, the draws, and a learner's folds.
     n_jobs
         Threads for the search of large nodes, and processes for the bootstrap; -1 uses every core.
     client
@@ -116,42 +123,45 @@ def discover(
     given = locals()
     options = TreeOptions(**{option.name: given[option.name] for option in fields(TreeOptions)})
     workers = Workers(n_jobs, client, checkpoint)
-    return analyse(compare(study, treated, control, estimator), options, bootstrap, seed, workers, progress)
+    return analyse(compare(study, treated, control, estimator, seed), options, bootstrap, workers, progress)
 
 
 def analyse(
     comparison: Comparison,
     options: TreeOptions,
     bootstrap: int,
-    seed: int,
     workers: Workers,
     progress: bool | None,
     given: Node | None = None,
 ) -> Result:
     """Find a tree, or take a given one, and estimate its effects."""
-    draws, seed = checked_draws(bootstrap, comparison, workers), whole_number(seed, "seed", 0)
+    draws, seed = checked_draws(bootstrap, comparison, workers), comparison.seed
     if options.selection == "test" and (
         options.penalty != PENALTY or options.min_validation_followers != "auto"
     ):
         warn(
             'With selection="test" nothing is validated, so penalty and min_validation_followers have no effect.'
         )
-    finding = Finding(comparison, options, seed)
+    finding = Finding(comparison, options, seed, is_given=given is not None)
     estimation = rows_of(finding.parts, "e")
     if draws and not len(estimation):
         raise DataError("A bootstrap uses the estimation rows, and there are none. Give estimation a share.")
     with one_blas_thread(), progress_bar(progress) as on_progress:
+        overall, whole = _estimate_overall(comparison, over_time=len(estimation) > 0)
         initial, verdicts, selected = (
             finding.find(on_progress, workers.n_jobs) if given is None else finding.adopt(given, on_progress)
         )
         honest = HonestFits(comparison, selected, estimation, on_progress)
         if draws:
             honest.resample(draws, seed, workers)
+        if draws and whole is not None:
+            stage = replace(workers, stage="overall")
+            overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
         record = Record(
             sdld_version=__version__,
             libraries={"NumPy": np.__version__, "SciPy": scipy.__version__},
             question=Question.of(comparison),
-            settings=finding.settings(draws, given is not None),
+            settings=finding.settings(draws),
             fingerprint=comparison.study._fingerprint(),
             heterogeneity=finding.heterogeneity(),
             initial_tree=initial,
@@ -159,10 +169,30 @@ def analyse(
             estimates=honest.estimates,
             trajectories=honest.trajectories(),
             parts=finding.parts,
+            overall=overall,
         )
-    notes = {
-        node.number: honest.estimates[node.number].note for node, _ in selected.walk() if not node.children
-    }
-    if len(estimation) and any(notes.values()):
-        warn(" ".join(f"Subgroup {number} is {note}." for number, note in notes.items() if note))
+    for message in warnings_of(record):
+        warn(message)
+    if thin := finding.thinly_validated(selected):
+        warn(
+            f"Splits {listing(thin)} were validated by refits on too few people for the models' terms, which "
+            "confirms false splits. Leave out min_leaf or min_validation_followers, so that small children "
+            "are not refitted."
+        )
     return Result(record)
+
+
+def _estimate_overall(comparison: Comparison, over_time: bool) -> tuple[Overall, Fit | None]:
+    """Estimate and check the effect in all rows. Nothing of it reaches the search."""
+    rows = np.arange(len(comparison.cohort))
+    try:
+        fit = honest_fit(comparison, rows)
+    except NotEstimableError as reason:
+        measures = dict.fromkeys(measure_names(comparison.cohort.outcome_type), Interval())
+        overall = Overall(measures, tuple(comparison.followers(rows)), f"not estimable: {reason}")
+        whole = None
+    else:
+        overall, whole = describe_overall(comparison, fit, clipped=False), fit.compact()
+        del fit  # It holds working arrays for everyone.
+    times = fit_times(comparison, {1: rows}, {1: (whole, overall.note)} if whole else {}) if over_time else ()
+    return replace(overall, trajectories=tuple(point for points, _ in times for point in points)), whole

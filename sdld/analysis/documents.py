@@ -19,7 +19,7 @@ def as_document(kind: str, version: int, body: Any) -> str:
 
 
 def read_document(path: Path, kind: str, version: int) -> Any:
-    """Return a file's body, or say why not."""
+    """Return the body of a file of any version up to this one, or say why not."""
     try:
         document = json.loads(path.read_bytes())
     except OSError as error:
@@ -34,7 +34,7 @@ def read_document(path: Path, kind: str, version: int) -> Any:
             f"{path} was saved by a newer sdld, in format version {found}; this one reads up to version "
             f"{version}. Upgrade sdld."
         )
-    if found != version or document.get("checksum") != checksum(document.get(kind)):
+    if found not in range(1, version + 1) or document.get("checksum") != checksum(document.get(kind)):
         raise damaged(path, "its content does not match its version and checksum")
     return document[kind]
 

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import pickle
+from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdld.analysis.bootstrap import checked_draws
+from sdld.analysis.cautions import warn_of
 from sdld.analysis.diagnostics import TRUNCATION, Diagnostics, run_checks
-from sdld.analysis.intervals import measures
+from sdld.analysis.overall import Overall, describe_overall, resample_overall
+from sdld.analysis.progress import progress_bar
 from sdld.analysis.question import Question
-from sdld.analysis.support import caution
+from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
-from sdld.data.errors import DataError, warn
+from sdld.data.errors import DataError, whole_number
 from sdld.data.regimes import RegimeLike, read_regimes
 from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison, one_blas_thread
@@ -27,8 +33,16 @@ def estimate(
     control: RegimeLike | None = 0,
     *,
     estimator: Estimator | None = None,
+    bootstrap: int = 0,
+    seed: int = 0,
+    n_jobs: int = 1,
+    client: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool | None = None,
 ) -> Effect:
     """Estimate the mean outcome had everyone followed each regime and nobody dropped out.
+
+    Each reason to doubt the estimate or its interval gives a `DataWarning`, and the summary repeats it.
 
     Parameters
     ----------
@@ -40,6 +54,10 @@ def estimate(
         (periods count from 0) and returns 0 or 1 for each row. ``control=None`` estimates one mean.
     estimator
         `TMLE` (the default), `IPW` or `GComputation`, with its options.
+    bootstrap
+        A number of bootstrap draws, to replace the intervals that come from influence values.
+    seed, n_jobs, client, checkpoint, progress
+        As for `discover`.
 
     Examples
     --------
@@ -50,22 +68,27 @@ def estimate(
     >>> sdld.estimate(study, treated=when_high, control=0).to_frame().index.tolist()
     ['treatment', 'control', 'ATE']
     """
-    comparison = compare(study, treated, control, estimator)
-    rows = np.arange(len(study))
+    comparison, workers = (
+        compare(study, treated, control, estimator, seed),
+        Workers(n_jobs, client, checkpoint),
+    )
+    draws = checked_draws(bootstrap, comparison, workers)
     with one_blas_thread():
-        fit = fit_or_refuse(comparison, rows, "The effect cannot be estimated")
-    if doubt := caution(comparison, rows, ()):
-        warn(f"The intervals are {doubt}.")
-    return Effect(comparison, fit)
+        fit = fit_or_refuse(comparison, np.arange(len(study)), "The effect cannot be estimated")
+        overall = describe_overall(comparison, fit, clipped=True)
+    if draws:
+        with progress_bar(progress) as on_progress:
+            overall = resample_overall(overall, comparison, fit.compact(), draws, workers, on_progress)
+    warn_of(overall.cautions)
+    return Effect(comparison, replace(fit, find_leave_one_out=None), overall, draws)  # That frees its arrays.
 
 
 def compare(
-    study: Study, treated: RegimeLike, control: RegimeLike | None, estimator: Estimator | None
+    study: Study, treated: RegimeLike, control: RegimeLike | None, estimator: Estimator | None, seed: int = 0
 ) -> Comparison:
     """Check the arguments that every analysis takes."""
-    return Comparison(
-        study, read_regimes(study, treated, control), TMLE() if estimator is None else estimator
-    )
+    regimes, seed = read_regimes(study, treated, control), whole_number(seed, "seed", 0)
+    return Comparison(study, regimes, TMLE() if estimator is None else estimator, seed)
 
 
 def fit_or_refuse(comparison: Comparison, rows: Ints, what_fails: str) -> Fit:
@@ -73,9 +96,7 @@ def fit_or_refuse(comparison: Comparison, rows: Ints, what_fails: str) -> Fit:
     try:
         return comparison.fit(rows)
     except NotEstimableError as reason:
-        raise DataError(
-            f"{what_fails}: {reason}. Choose regimes that more people follow, or fewer periods."
-        ) from None
+        raise DataError(f"{what_fails}: {reason}. {reason.remedy}") from None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,15 +115,22 @@ class Effect:
 
     _comparison: Comparison
     _fit: Fit
+    _overall: Overall
+    _draws: int
 
     def to_frame(self) -> pd.DataFrame:
         """Return the rows treatment, control and ATE, and RR and OR for a binary or survival outcome.
 
-        Intervals are 95%. The `std_error` of RR and OR is that of their logarithm.
+        Intervals are 95%. The `std_error` of RR and OR is that of their logarithm. With a bootstrap there
+        is also a column failed_draws.
         """
-        cohort = self._comparison.cohort
-        rows = measures(self._fit, cohort.cluster, ratios=cohort.outcome_type != "continuous")
-        return pd.DataFrame(list(rows.values()), index=list(rows))
+        return self._overall.to_frame()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # A fit holds local functions, which pickle alone refuses.
+
+        parts = (self._comparison, self._fit, self._overall, self._draws)
+        return _unpickled, (cloudpickle.dumps(parts),)
 
     def summary(self) -> str:
         """Return the result in words and a table."""
@@ -177,3 +205,7 @@ class Effect:
     @property
     def _question(self) -> Question:
         return Question.of(self._comparison)
+
+
+def _unpickled(parts: bytes) -> Effect:
+    return Effect(*pickle.loads(parts))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from sdld.analysis.discovery import analyse
 from sdld.analysis.effect import compare
 from sdld.analysis.finding import PENALTY, TreeOptions
+from sdld.analysis.partition import is_mask
 from sdld.analysis.result import Result
 from sdld.analysis.workers import Workers
-from sdld.data.errors import DataError
+from sdld.data.errors import DataError, warn
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study, checked_study
 from sdld.estimators.interface import Estimator
@@ -31,7 +32,7 @@ def evaluate(
     control: RegimeLike = 0,
     *,
     estimator: Estimator | None = None,
-    estimation: float | ArrayLike = 0.4,
+    estimation: float | ArrayLike | Literal["all"] = 0.4,
     validation: float | ArrayLike = 0.2,
     min_validation_followers: Auto = "auto",
     min_events: int = 5,
@@ -50,7 +51,8 @@ def evaluate(
 
     **The effects are honest only if the estimation rows played no part in making the subgroups**, and sdld
     cannot check that. If some of this study's rows made them, pass the others as a mask in `estimation`.
-    The same goes for the complexities and `validation`.
+    The same goes for the complexities and `validation`. Subgroups that were fixed before the data were seen
+    need no rows set aside: pass ``estimation="all"``.
 
     Parameters
     ----------
@@ -61,7 +63,9 @@ def evaluate(
         as results print them: "age < 50 and sex = female", "site in {a, b}". The operators are <, <=, >,
         >=, =, ==, != and in. Rules must not overlap, must cover everyone, and must be the leaves of a
         tree. One rule that is a single split stands for itself and the rest.
-    estimation, validation, min_validation_followers, min_events, penalty
+    estimation
+        As for `discover`; or "all", to estimate on every row. Nothing is then validated.
+    validation, min_validation_followers, min_events, penalty
         As for `discover`. The two limits decide which splits can be judged on the validation rows.
     bootstrap, seed, n_jobs, client, checkpoint, progress
         As for `discover`.
@@ -84,8 +88,14 @@ def evaluate(
         min_events=min_events,
         penalty=penalty,
     )
-    comparison, workers = compare(study, treated, control, estimator), Workers(n_jobs, client, checkpoint)
-    return analyse(comparison, options, bootstrap, seed, workers, progress, given=root)
+    unused = is_mask(validation) or (validation, min_validation_followers, penalty) != (0.2, "auto", PENALTY)
+    if options.estimates_on_all and unused:
+        warn("With estimation='all' nothing is validated, so the options for validation have no effect.")
+    comparison, workers = (
+        compare(study, treated, control, estimator, seed),
+        Workers(n_jobs, client, checkpoint),
+    )
+    return analyse(comparison, options, bootstrap, workers, progress, given=root)
 
 
 def _root(study: Study, subgroups: object) -> Node:

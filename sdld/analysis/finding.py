@@ -11,17 +11,17 @@ from typing import Any, Literal
 import numpy as np
 
 from sdld.analysis.effect import fit_or_refuse
-from sdld.analysis.partition import divide, is_mask, rows_of
+from sdld.analysis.partition import building_rows, divide, is_mask, rows_of
 from sdld.analysis.record import Settings
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, one_of, suggestion
 from sdld.data.frames import as_names
 from sdld.estimators.comparison import Comparison
 from sdld.tree.growing import OnProgress, grow, refit
-from sdld.tree.limits import Auto, resolve_limits
+from sdld.tree.limits import Auto, refit_sizes, resolve_limits
 from sdld.tree.pruning import prune
 from sdld.tree.search import Method, Search
-from sdld.tree.selection import select, validate
+from sdld.tree.selection import Verdict, select, validate
 from sdld.tree.significance import Heterogeneity, NodeTest
 from sdld.tree.tree import Node
 
@@ -56,23 +56,51 @@ class TreeOptions:
         if not isinstance(self.alpha, Real) or not 1e-4 <= self.alpha < 1:
             raise DataError(f"alpha must be a number from 0.0001 to below 1, not {self.alpha!r}.")
 
+    @property
+    def estimates_on_all(self) -> bool:
+        """Whether every row is an estimation row."""
+        return isinstance(self.estimation, str) and self.estimation == "all"
+
 
 class Finding:
-    """One division of the rows, and what can be found with it."""
+    """One division of the rows, and what can be found with it.
 
-    def __init__(self, comparison: Comparison, options: TreeOptions, seed: int) -> None:
+    `is_given` says that the tree will come from elsewhere. `always_refit` sets the paper's rule for small children.
+    """
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        options: TreeOptions,
+        seed: int,
+        *,
+        is_given: bool = False,
+        always_refit: bool = False,
+    ) -> None:
         if len(comparison.regimes) != 2:
             raise DataError("Finding subgroups takes two regimes to compare. Give control.")
-        self._whole, self._options, self._seed = comparison, options, seed
+        self._whole, self._options, self._seed = comparison.seeded(seed), options, seed
+        self._is_given = is_given
         self._columns = _split_columns(comparison, options.split_on)
-        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-        testing = options.selection == "test"
-        self.parts = divide(comparison.study, options.estimation, options.validation, random, pooled=testing)
-        self._building, self._validation = rows_of(self.parts, "b"), rows_of(self.parts, "v")
+        if options.estimates_on_all:
+            if not is_given:
+                raise DataError(
+                    "estimation='all' is for subgroups that were fixed in advance: see evaluate. "
+                    "The rows that suggest a subgroup exaggerate its effect, so give estimation a share."
+                )
+            self.parts = "e" * len(comparison.cohort)
+        else:
+            random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+            testing = options.selection == "test"
+            self.parts = divide(
+                comparison.study, options.estimation, options.validation, random, pooled=testing
+            )
+        self._building, self._validation = building_rows(self.parts), rows_of(self.parts, "v")
         self._discovery = np.union1d(self._building, self._validation)
-        self._limits = resolve_limits(
+        limits = resolve_limits(
             comparison, self._building, **{name: getattr(options, name) for name in _LIMITS}
         )
+        self._limits = limits.always_refitting() if always_refit else limits
 
     def find(self, on_progress: OnProgress, n_jobs: int = 1) -> tuple[Node, dict[int, Any], Node]:
         """Return the initial tree, its splits' statistics on the validation rows, and the selected tree."""
@@ -84,29 +112,42 @@ class Finding:
             tree = grow(search, rows, fit, on_progress, self._test)
             return tree, {}, tree
         initial = grow(search, rows, fit, on_progress)
-        verdicts = validate(comparison, initial, self._validation, self._limits, on_progress)
+        verdicts = self._validate(initial, on_progress)
         return initial, verdicts, select([tree for tree, _ in prune(initial)], verdicts, options.penalty)
 
     def adopt(self, root: Node, on_progress: OnProgress) -> tuple[Node, dict[int, Any], Node]:
         """Return what `find` does for a given tree, which is kept whole."""
-        tree = refit(self._comparison, root, self._building)
-        return tree, validate(self._comparison, tree, self._validation, self._limits, on_progress), tree
+        tree = refit(self._comparison, root, self._building, self._limits.min_refit)
+        return tree, self._validate(tree, on_progress) if len(self._validation) else {}, tree
+
+    def _validate(self, root: Node, on_progress: OnProgress) -> dict[int, Verdict]:
+        return validate(self._comparison, root, self._validation, self._discovery, self._limits, on_progress)
+
+    def thinly_validated(self, root: Node) -> list[int]:
+        """Return a tree's splits that stated limits had refitted in too few validation rows."""
+        if self._limits.min_validation_refit or self._whole.estimator._learns or not len(self._validation):
+            return []
+        _, needed = refit_sizes(self._whole, self._building)
+        reached = root.route(self._whole.cohort.covariates, self._validation)
+        return sorted({node.number // 2 for node, rows in reached if node.number > 1 and len(rows) < needed})
 
     def heterogeneity(self) -> Heterogeneity | None:
         """Test the root for any heterogeneity on all discovery rows, if some split is allowed there."""
+        if self._options.estimates_on_all:
+            return None
         verdict = self._test(1, self._discovery)
         return None if isinstance(verdict, str) else verdict
 
-    def settings(self, bootstrap: int, given: bool = False) -> Settings:
+    def settings(self, bootstrap: int) -> Settings:
         """Return the options as resolved."""
         options = self._options
         return Settings(
             split_on=tuple(column.name for column in self._columns),
-            estimation="mask" if is_mask(options.estimation) else float(options.estimation),
-            validation="mask" if is_mask(options.validation) else float(options.validation),
+            estimation="all" if options.estimates_on_all else _as_setting(options.estimation),
+            validation=0.0 if options.estimates_on_all else _as_setting(options.validation),
             limits=self._limits,
             search="influence" if self._whole.estimator._learns else options.search,
-            selection="none" if given else options.selection,
+            selection="none" if self._is_given else options.selection,
             penalty=float(options.penalty),
             alpha=float(options.alpha),
             bootstrap=bootstrap,
@@ -127,6 +168,10 @@ class Finding:
     def _test(self) -> NodeTest:
         tmle, people = self._comparison.as_tmle(), len(self._discovery)
         return NodeTest(tmle, self._columns, self._limits, self._options.alpha, people, self._seed)
+
+
+def _as_setting(part: Any) -> float | Literal["mask"]:
+    return "mask" if is_mask(part) else float(part)
 
 
 def _split_columns(comparison: Comparison, split_on: str | Sequence[str] | None) -> list[Column]:

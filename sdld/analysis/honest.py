@@ -8,11 +8,11 @@ from itertools import combinations
 
 import numpy as np
 
-from sdld.analysis.bootstrap import draw_means, percentile_interval
+from sdld.analysis.bootstrap import draw_means, failure_note, percentile_interval
 from sdld.analysis.diagnostics import Checks, run_checks
 from sdld.analysis.intervals import Interval, count_units, measures
 from sdld.analysis.support import caution
-from sdld.analysis.timecourse import Point, fit_times, honest_fit
+from sdld.analysis.timecourse import Point, corrected, fit_times, honest_fit
 from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
 from sdld.estimators.comparison import Comparison
@@ -29,7 +29,8 @@ class NodeEstimate:
     """One node's counts and effect. `note` says why numbers are absent or not to be trusted.
 
     `units` counts its people or their clusters. `correlations` are with later nodes' effects, where
-    clusters make them other than 0.
+    clusters make them other than 0. `inflation` is the factor by which leave-one-out residuals raised
+    the standard error.
     """
 
     n: int
@@ -42,6 +43,7 @@ class NodeEstimate:
     means: tuple[float, float] = (np.nan, np.nan)
     correlations: dict[int, float] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
+    inflation: float = 1.0
 
     @property
     def effect(self) -> Interval:
@@ -63,12 +65,14 @@ class HonestFits:
         for number, here in self._nodes.items():
             self.estimates[number] = self._estimate(number, here)
             on_progress("Estimating effects", len(self.estimates), len(self._nodes))
+        self._notes = {number: estimate.note for number, estimate in self.estimates.items()}
         if comparison.cohort.cluster is not None:
             self._correlate()
 
     def trajectories(self) -> tuple[Point, ...]:
         """Return every node's effects over time."""
-        times = fit_times(self._comparison, self._nodes, self._fits) if len(self._rows) else ()
+        finals = {number: (fit, self._notes[number]) for number, fit in self._fits.items()}
+        times = fit_times(self._comparison, self._nodes, finals) if len(self._rows) else ()
         return tuple(point for points, _ in times for point in points)
 
     def resample(self, draws: int, seed: int, workers: Workers) -> None:
@@ -79,12 +83,12 @@ class HonestFits:
         means = draw_means(self._rows, targets, draws, seed, workers, self._on_progress)
         for number, (treated, control) in zip(self._fits, means, strict=True):
             estimate, failed = self.estimates[number], int(np.isnan(treated).sum())
-            doubt = (
-                f"unreliable: {failed:,} of {draws:,} bootstrap draws failed" if failed > draws / 20 else ""
-            )
             interval = percentile_interval(estimate.wald.estimate, treated - control, estimate.units)
             self.estimates[number] = replace(
-                estimate, bootstrap=interval, failed_draws=failed, note=estimate.note or doubt
+                estimate,
+                bootstrap=interval,
+                failed_draws=failed,
+                note=estimate.note or failure_note(failed, draws),
             )
 
     def _estimate(self, number: int, rows: Ints) -> NodeEstimate:
@@ -99,6 +103,7 @@ class HonestFits:
         checks = run_checks(comparison, rows, fit)
         if not honest:  # The outcome models' coefficients would give the effects away.
             return NodeEstimate(len(rows), (treated, control), _WITHHELD, checks=replace(checks, models=()))
+        fit, inflation = corrected(comparison, rows, fit)
         self._fits[number] = fit.compact()
         return NodeEstimate(
             len(rows),
@@ -108,6 +113,7 @@ class HonestFits:
             units=count_units(len(rows), comparison.cluster(rows)),
             means=(float(fit.means[0]), float(fit.means[1])),
             checks=checks,
+            inflation=inflation,
         )
 
     def _correlate(self) -> None:

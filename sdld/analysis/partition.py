@@ -58,6 +58,11 @@ def rows_of(parts: str, letter: str) -> Ints:
     return np.flatnonzero(np.frombuffer(parts.encode(), dtype=np.uint8) == ord(letter))
 
 
+def building_rows(parts: str) -> Ints:
+    """Return the rows that a tree is described on: all of them, if all are estimation rows."""
+    return rows_of(parts, "b" if "b" in parts else "e")
+
+
 def _draw(place: Ints, free: Mask, count: float) -> Mask:
     """Take free units in their shuffled order, until their rows come nearest to a count."""
     taken = np.concatenate([[0], np.bincount(place[free]).cumsum()])

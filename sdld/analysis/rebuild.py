@@ -53,7 +53,10 @@ def rebuild(
         raise DataError(
             f"This result was made by {question.estimator} with {question.options}. Give the same estimator."
         )
-    comparison = Comparison(study, read_regimes(study, treated, control), estimator or _estimator(record))
+    seed = 0 if record.overall is None else record.settings.seed  # Format 1 always had the folds of seed 0.
+    comparison = Comparison(
+        study, read_regimes(study, treated, control), estimator or _estimator(record), seed
+    )
     counted = rows_of(record.parts, "e") if "e" in record.parts else np.arange(len(study))
     if tuple(comparison.followers(counted)) != record.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(question.regimes)}. Give the same regimes.")

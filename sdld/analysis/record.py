@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from sdld.analysis.cautions import Caution
 from sdld.analysis.honest import NodeEstimate
+from sdld.analysis.overall import Overall
 from sdld.analysis.question import Question
 from sdld.analysis.timecourse import Point
 from sdld.tree.limits import Limits
@@ -20,7 +22,7 @@ class Settings:
     """The options of `discover` that bear on its result, with "auto" resolved."""
 
     split_on: tuple[str, ...]
-    estimation: float | Literal["mask"]
+    estimation: float | Literal["mask", "all"]
     validation: float | Literal["mask"]
     limits: Limits
     search: Method | Literal["influence"]
@@ -45,6 +47,8 @@ class Record:
         For each node of the selected tree, which is thus the initial tree cut back to these nodes.
     parts
         A letter a row: building, validation or estimation.
+    overall
+        The estimates from all rows; None in a result that was saved in format 1.
     """
 
     sdld_version: str
@@ -58,6 +62,22 @@ class Record:
     estimates: dict[int, NodeEstimate]
     trajectories: tuple[Point, ...]
     parts: str
+    overall: Overall | None = None
+
+    @property
+    def everyone(self) -> NodeEstimate:
+        """The overall effect. Format 1 has it only from the estimation rows."""
+        return self.estimates[1] if self.overall is None else self.overall.as_node(self.question.people)
+
+    @property
+    def shown(self) -> dict[int, NodeEstimate]:
+        """What summaries, plots and the page give for each node: `estimates`, with `everyone` for the root."""
+        return self.estimates | {1: self.everyone}
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The reasons to doubt the overall effect."""
+        return () if self.overall is None else self.overall.cautions
 
     @property
     def selected_tree(self) -> Node:

@@ -13,12 +13,14 @@ import pandas as pd
 
 from sdld.analysis.contrasts import leaf_contrasts
 from sdld.analysis.diagnostics import TRUNCATION, Diagnostics
+from sdld.analysis.intervals import Interval
+from sdld.analysis.overall import measure_names
 from sdld.analysis.partition import PARTS
 from sdld.analysis.prediction import place
 from sdld.analysis.record import Record
 from sdld.analysis.storage import read_record, record_as_json
 from sdld.analysis.timecourse import as_table
-from sdld.data.errors import DataError, listing
+from sdld.data.errors import DataError, listing, warn
 from sdld.data.frames import as_frame
 from sdld.data.study import Study, checked_study
 from sdld.data.writing import write_files
@@ -47,6 +49,15 @@ class Result:
     """
 
     _record: Record
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """The effect for everyone, from all rows, in the form of `Effect.to_frame`."""
+        record = self._record
+        if record.overall is None:
+            warn("This result was saved before results held the overall effect. Get it from sdld.estimate.")
+            return pd.DataFrame(nan, measure_names(record.question.outcome_type), list(Interval._fields))
+        return record.overall.to_frame()
 
     @property
     def subgroups(self) -> pd.DataFrame:
@@ -95,7 +106,7 @@ class Result:
         """A row a candidate tree, largest first: n_splits, critical_penalty and validation_complexity."""
         record, rows = self._record, []
         for root, critical in prune(record.initial_tree):
-            validated = record.settings.selection != "test"
+            validated = "v" in record.parts
             complexity = (
                 split_complexity(root, record.verdicts, record.settings.penalty) if validated else nan
             )
@@ -107,7 +118,7 @@ class Result:
         """The test for any heterogeneity at all, on the discovery rows: variable, statistic and p_value.
 
         The statistic is the largest score over all covariates and cuts, and the p-value allows for that
-        search. They are NaN if no split is allowed.
+        search. They are NaN if no split is allowed, or with ``estimation="all"``.
         """
         return pd.Series(
             asdict(self._record.heterogeneity or Heterogeneity("", nan, nan)), name="heterogeneity"

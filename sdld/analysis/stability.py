@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sdld.analysis.cautions import causes_of_bias, warn_of
+from sdld.analysis.checkpoint import OtherWorkError
 from sdld.analysis.effect import compare, fit_or_refuse
 from sdld.analysis.finding import Finding, TreeOptions
 from sdld.analysis.partition import is_mask
 from sdld.analysis.progress import progress_bar
+from sdld.analysis.record import Settings
 from sdld.analysis.workers import Workers
 from sdld.data.errors import DataError, suggestion, warn, whole_number
 from sdld.data.regimes import RegimeLike
@@ -64,17 +67,27 @@ def stability(
         raise DataError(
             "stability divides the rows anew each time. Give estimation and validation as shares."
         )
-    comparison, everyone = compare(study, treated, control, estimator), np.arange(len(study))
+    comparison, everyone = compare(study, treated, control, estimator, seed), np.arange(len(study))
     settings = Finding(comparison, tree, seed).settings(0)
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        signature = comparison.signature(
-            everyone, fit_or_refuse(comparison, everyone, "No tree can be grown")
-        )
-        chosen = {name: str(value) for name, value in asdict(tree).items() if name.startswith("min_")}
-        key = ["stability", asdict(settings), chosen, signature]
-        trees = workers.run(
-            _Repeat(comparison, tree, seed), repeats, key, "Dividing the rows again", on_progress
-        )
+        fit = fit_or_refuse(comparison, everyone, "No tree can be grown")
+        warn_of(causes_of_bias(comparison, fit))
+        signature = comparison.signature(everyone, fit)
+        del fit  # It holds working arrays for everyone.
+
+        def run(always_refit: bool) -> list[Any]:
+            task, key = _Repeat(comparison, tree, seed, always_refit), _key(settings, tree, always_refit)
+            return workers.run(task, repeats, [*key, signature], "Dividing the rows again", on_progress)
+
+        try:
+            trees = run(always_refit=False)
+        except OtherWorkError:
+            trees = run(always_refit=True)
+            warn(
+                "The checkpoint was begun by an sdld that refitted children of any size, which finds false "
+                "subgroups where there are many covariates. It was finished by that rule. For today's, "
+                "give another file for the checkpoint."
+            )
     if failed := trees.count(None):
         warn(
             f"In {failed:,} of {repeats:,} divisions no tree could be grown, as a regime had too few followers."
@@ -146,18 +159,28 @@ class _Repeat:
     comparison: Comparison
     options: TreeOptions
     seed: int
+    always_refit: bool
 
     def __call__(self, number: int) -> list[list[Any]] | None:
         try:
-            *_, tree = Finding(self.comparison, self.options, _seed_of(self.seed, number)).find(
-                lambda *_: None
-            )
+            seed = _seed_of(self.seed, number)
+            finding = Finding(self.comparison, self.options, seed, always_refit=self.always_refit)
+            *_, tree = finding.find(lambda *_: None)
         except DataError:  # The options were checked before, so only this division can be at fault.
             return None
         splits = [(node.number, node.split) for node in tree.internal_nodes() if node.split is not None]
         return [
             [node, split.variable, split.cut if isinstance(split, Cut) else None] for node, split in splits
         ]
+
+
+def _key(settings: Settings, tree: TreeOptions, always_refit: bool) -> list[Any]:
+    """Identify a run. If every child is refitted, that is the key which checkpoints of format 1 have."""
+    resolved = asdict(settings)
+    if always_refit or not settings.limits.min_refit:
+        del resolved["limits"]["min_refit"], resolved["limits"]["min_validation_refit"]
+    chosen = {name: str(value) for name, value in asdict(tree).items() if name.startswith("min_")}
+    return ["stability", resolved, chosen]
 
 
 def _seed_of(seed: int, repeat: int) -> int:

@@ -12,7 +12,8 @@ from pathlib import Path
 from sdld.analysis.documents import as_document, damaged, read_document
 from sdld.analysis.record import Record
 
-FORMAT_VERSION = 1
+# Version 2 only adds fields. Their defaults describe how a result of version 1 was made.
+FORMAT_VERSION = 2
 
 
 def record_as_json(record: Record) -> str:

@@ -7,12 +7,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdld.analysis.diagnostics import Positivity
+from sdld.analysis.intervals import Interval, count_units, measures, symmetric
 from sdld.data.arrays import Ints
 from sdld.estimators.comparison import Comparison
+from sdld.estimators.interface import Fit
+from sdld.estimators.ipw import IPW
 from sdld.tree.limits import MIN_CLUSTERS
 
 _FEW_FOLLOWERS = 10
 _FEW_EVENTS = 5
+# With fewer people for each term, even leave-one-out residuals give intervals that are too narrow.
+_FEW_PER_TERM = 3
+# Without events a fit stops at a risk near 0, and its standard error shows only where it stopped.
+_NO_RISK = 1e-3
+
+
+def supported_measures(
+    comparison: Comparison, rows: Ints, fit: Fit, ratios: bool = False, clipped: bool = False
+) -> dict[str, Interval]:
+    """Return `measures`, with no interval for a risk that was never seen to differ from 0 or 1, nor its ratios.
+
+    A mean's interval is `clipped` to the range seen only on request, since that range is two patients' values.
+    """
+    cohort, cluster = comparison.cohort, comparison.cluster(rows)
+    is_risk = cohort.outcome_type != "continuous"
+    found = measures(fit, cluster, ratios=ratios and is_risk)
+    for name, regime, mean in zip(("treatment", "control"), comparison.regimes, fit.means, strict=False):
+        if not clipped and fit.outcome_range != (0, 1):
+            found[name] = symmetric(mean, found[name].std_error, count_units(len(rows), cluster))
+        if is_risk and np.all(np.abs(cohort.outcomes[-1, rows[regime.followers[rows]]] - mean) < _NO_RISK):
+            found[name] = Interval(float(mean))
+            found |= dict.fromkeys(found.keys() & {"RR", "OR"}, Interval())
+    return found
 
 
 def caution(comparison: Comparison, rows: Ints, positivity: Sequence[Positivity]) -> str:
@@ -29,12 +55,28 @@ def caution(comparison: Comparison, rows: Ints, positivity: Sequence[Positivity]
         elif clusters is not None and (count := len(np.unique(clusters))) < MIN_CLUSTERS:
             reasons.append(f"the {those} come from only {count} of the clusters")
         elif np.ptp(outcome) == 0:
-            reasons.append(f"all {those} have the same outcome")
+            has_no_event = cohort.outcome_type != "continuous" and not outcome[0]
+            reasons.append(
+                f"all {len(followers):,} {those} have the same outcome{' (no event)' * has_no_event}"
+            )
         elif cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
             reasons.append(f"{outcome.sum():.0f} of the {len(followers):,} {those} had the event")
         elif (worth := effective.get(regime.name, np.inf)) < _FEW_FOLLOWERS:
             reasons.append(f"uneven weights make the {those} count as only {worth:.1f} people")
+    if not reasons and (reason := _too_many_terms(comparison, rows)):
+        reasons.append(reason)
     return f"unreliable: {'; '.join(reasons)}" if reasons else ""
+
+
+def _too_many_terms(comparison: Comparison, rows: Ints) -> str | None:
+    if comparison.estimator._learns:
+        return None
+    size = len(rows) if isinstance(comparison.estimator, IPW) else comparison.limiting_size(rows)
+    if size >= _FEW_PER_TERM * comparison.terms:
+        return None
+    has_events = comparison.cohort.events is not None and not isinstance(comparison.estimator, IPW)
+    few = f"{size // 2:,} people with the rarer outcome" if has_events else f"{size:,} people"
+    return f"the models have up to {comparison.terms:,} terms for only {few}"
 
 
 def poor_positivity(positivity: Sequence[Positivity]) -> bool:

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.analysis.bootstrap import checked_draws, draw_means, percentile_interval
+from sdld.analysis.bootstrap import checked_draws, draw_means, failure_note, percentile_interval
+from sdld.analysis.cautions import Caution, warn_of
 from sdld.analysis.effect import compare
 from sdld.analysis.intervals import count_units
+from sdld.analysis.overall import describe_overall
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.rebuild import rebuild
 from sdld.analysis.result import Result
-from sdld.analysis.timecourse import as_table, fit_times
+from sdld.analysis.timecourse import Point, as_table, doubts_over_time, fit_times, honest_fit
 from sdld.analysis.workers import Workers
-from sdld.data.errors import DataError, whole_number
+from sdld.data.errors import DataError, warn, whole_number
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
-from sdld.estimators.comparison import one_blas_thread
-from sdld.estimators.interface import Estimator
+from sdld.estimators.comparison import Comparison, one_blas_thread
+from sdld.estimators.interface import Estimator, Fit, NotEstimableError
 
 
 def trajectories(
@@ -54,7 +56,8 @@ def trajectories(
     pandas.DataFrame
         By node (1 is everyone), outcome column and measure (treatment, control, ATE): the periods of
         treatment so far, the people `observed` then, the `followers`, and the columns of
-        `Effect.to_frame`. With a bootstrap, also `failed_draws`.
+        `Effect.to_frame`. With a bootstrap, also `failed_draws`. If a number is absent or not to be trusted,
+        there is a warning, and a column `note` says why.
 
     Examples
     --------
@@ -67,7 +70,7 @@ def trajectories(
     workers = Workers(n_jobs, client, checkpoint)
     if by is None:
         comparison = compare(
-            study, 1 if treated is None else treated, 0 if control is None else control, estimator
+            study, 1 if treated is None else treated, 0 if control is None else control, estimator, seed
         )
         nodes = {1: np.arange(len(study))}
     else:
@@ -82,10 +85,12 @@ def trajectories(
         }
     draws = checked_draws(bootstrap, comparison, workers)
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        times = list(fit_times(comparison, nodes, {}))
+        cautions, finals = _check_everyone(comparison) if by is None else (by._record.cautions, {})
+        times = list(fit_times(comparison, nodes, finals))
+        warn_of(each for each in cautions if each.is_bias or (each.kind != "unreliable" and not draws))
         targets = [target for _, target in times if target is not None]
         if not (draws and targets):
-            return as_table([point for points, _ in times for point in points])
+            return _finished([point for points, _ in times for point in points])
         drawn = iter(draw_means(nodes[1], targets, draws, seed, workers, on_progress))
     resampled, failed = [], []
     for points, target in times:
@@ -93,8 +98,25 @@ def trajectories(
         here = nodes[points[0].node]
         units = count_units(len(here), comparison.cluster(here))
         for point, values in zip(points, (*means, means[0] - means[1]), strict=True):
-            resampled.append(
-                point._replace(interval=percentile_interval(point.interval.estimate, values, units))
-            )
             failed.append(int(np.isnan(values).sum()))
-    return as_table(resampled).assign(failed_draws=failed)
+            if not np.isnan(point.interval.std_error):
+                interval = percentile_interval(point.interval.estimate, values, units)
+                point = point._replace(interval=interval, note=point.note or failure_note(failed[-1], draws))
+            resampled.append(point)
+    return _finished(resampled).assign(failed_draws=failed)
+
+
+def _finished(points: list[Point]) -> pd.DataFrame:
+    if doubts := doubts_over_time(points):
+        warn(doubts)
+    return as_table(points)
+
+
+def _check_everyone(comparison: Comparison) -> tuple[tuple[Caution, ...], dict[int, tuple[Fit, str]]]:
+    """Return the cautions of the whole study at its end, and that fit, for `fit_times`."""
+    try:
+        fit = honest_fit(comparison, np.arange(len(comparison.cohort)))
+    except NotEstimableError:
+        return (), {}
+    overall = describe_overall(comparison, fit, clipped=False)
+    return overall.cautions, {1: (fit.compact(), overall.note)}

@@ -34,11 +34,15 @@ _UNPACKED: dict[str, Task] = {}
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run. `client` is a Dask client or a scheduler's address, and replaces `n_jobs`."""
+    """Where tasks run. `client` is a Dask client or a scheduler's address, and replaces `n_jobs`.
+
+    `stage` names work that shares its checkpoint with earlier work.
+    """
 
     n_jobs: int = 1
     client: Any = None
     checkpoint: str | PathLike[str] | None = None
+    stage: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.n_jobs, bool) or not isinstance(self.n_jobs, Integral) or not self.n_jobs:
@@ -50,7 +54,7 @@ class Workers:
 
     def run(self, task: Task, count: int, key: object, doing: str, on_progress: OnProgress) -> list[Any]:
         """Return the answers, which are JSON values, of tasks 0 to `count` - 1. `key` identifies the work."""
-        checkpoint = Checkpoint(self.checkpoint, key)
+        checkpoint = Checkpoint(self.checkpoint, key, self.stage)
         answers, saved = checkpoint.answers, time.monotonic()
         try:
             with self._answers(task, range(len(answers), count)) as arriving:

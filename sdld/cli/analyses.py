@@ -48,14 +48,18 @@ def estimate(
     data: Data,
     roles: StudyOptions,
     how: EstimatorOptions,
+    run: RunOptions,
     file: FileOptions,
     json: Annotated[bool, typer.Option("--json", help="Print the table as JSON, at full precision.")] = False,
+    bootstrap: Bootstrap = 0,
 ) -> None:
     """Estimate the effect of one regime against another in the whole cohort."""
     from sdld.cli.inputs import analysis_arguments
     from sdld.cli.outputs import as_json, print_summary
 
-    effect = sdld.estimate(**analysis_arguments(data, file, roles, how))
+    effect = sdld.estimate(
+        **analysis_arguments(data, file, roles, how), bootstrap=bootstrap, **run.arguments()
+    )
     if json:
         print(as_json(effect.to_frame()))
     else:

@@ -4,36 +4,63 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
-from dataclasses import fields
-from functools import cache
+from dataclasses import fields, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sdld.data.arrays import Ints
+from sdld.data.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, DataWarning
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.estimators.interface import Estimator, Fit, NotEstimableError
+from sdld.estimators.options import ModelOptions
+from sdld.estimators.outline import Outline
 from sdld.estimators.tmle import TMLE
 
 
 class Comparison:
     """All that the tree knows of estimation."""
 
-    def __init__(self, study: Study, regimes: Sequence[Regime], estimator: Estimator) -> None:
-        if not isinstance(estimator, Estimator):
+    def __init__(self, study: Study, regimes: Sequence[Regime], estimator: Estimator, seed: int = 0) -> None:
+        if not isinstance(estimator, ModelOptions):
             raise DataError(
                 "estimator must be an estimator, such as sdld.TMLE(), sdld.IPW() or sdld.GComputation() "
                 f"with its brackets, not {estimator!r}."
             )
         self.study, self.cohort, self.regimes, self.estimator = study, study._cohort, regimes, estimator
-        self._fitter = estimator._bind(study, regimes)
+        self.seed = seed
+        self._fitter = estimator._seeded(seed)._bind(study, regimes)
+
+    @cached_property
+    def outline(self) -> Outline:
+        """What each model reads."""
+        return Outline(self.study, self.regimes, self.estimator)
+
+    @cached_property
+    def terms(self) -> int:
+        """The number of terms in the largest model."""
+        return self.outline.most_terms()
+
+    def seeded(self, seed: int) -> Comparison:
+        """Return this comparison with the folds of another seed."""
+        if seed == self.seed or not self.estimator._learns:
+            return self
+        return self._with(self.study, self.regimes, self.estimator, seed)
+
+    def alone(self, regime: int) -> Comparison:
+        """Return the estimation of one regime's mean."""
+        return self._with(self.study, [self.regimes[regime]], self.estimator, self.seed)
+
+    def with_formulas(self, formulas: Mapping[str, str]) -> Comparison:
+        """Return this comparison with other formulas."""
+        return self._with(self.study, self.regimes, replace(self.estimator, formulas=formulas), self.seed)
 
     def check_resampling(self) -> None:
         """Refuse, before a long run, an estimator that cannot take a bootstrap's counts."""
@@ -46,7 +73,7 @@ class Comparison:
             return self
         shared = {option.name for option in fields(TMLE)} - {"variance"}
         options = {name: value for name, value in vars(self.estimator).items() if name in shared}
-        return self._with(self.study, self.regimes, TMLE(**options))
+        return self._with(self.study, self.regimes, TMLE(**options), self.seed)
 
     def until(self, outcome: Column) -> Comparison:
         """Return this comparison in the study cut short after an outcome column."""
@@ -55,18 +82,15 @@ class Comparison:
             study,
             [regime.within(study) for regime in self.regimes],
             self.estimator._until(self.cohort, outcome),
+            self.seed,
         )
 
     def from_influence(self, everyone: Ints, fit: Fit) -> Comparison:
         """Return a comparison that refits nothing: a subgroup's means are `fit`'s, plus its mean influence."""
-        weights = np.ones(len(everyone)) if self.cohort.weights is None else self.cohort.weights[everyone]
-        weights = weights / weights.mean()
+        weights = self.weights(everyone)
 
         def within(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
-            places = np.searchsorted(everyone, rows)
-            own, influence = weights[places], fit.influence[:, places]
-            shift = influence.sum(axis=1) / own.sum()
-            return Fit(fit.means + shift, (influence - np.outer(shift, own)) / own.mean(), fit.outcome_range)
+            return fit.within(np.searchsorted(everyone, rows), weights)
 
         other = copy(self)
         other._fitter = within
@@ -82,14 +106,32 @@ class Comparison:
         return [self.study._fingerprint(), digest.hexdigest(), self.estimator._name, options, means]
 
     @staticmethod
-    def _with(study: Study, regimes: Sequence[Regime], estimator: Estimator) -> Comparison:
+    def _with(study: Study, regimes: Sequence[Regime], estimator: Estimator, seed: int) -> Comparison:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The first comparison has said it all.
-            return Comparison(study, regimes, estimator)
+            return Comparison(study, regimes, estimator, seed)
 
     def followers(self, rows: Ints) -> list[int]:
         """Count each regime's followers with a known final outcome."""
         return [int(np.count_nonzero(regime.followers[rows])) for regime in self.regimes]
+
+    def weights(self, rows: Ints) -> Floats:
+        """Return the rows' sampling weights, scaled to a mean of 1."""
+        if self.cohort.weights is None:
+            return np.ones(len(rows))
+        weights = self.cohort.weights[rows]
+        return weights / weights.mean() if weights.any() else weights
+
+    def limiting_size(self, rows: Ints) -> int:
+        """Count the people that an outcome model learns from: those with a known final outcome.
+
+        If it has two values, the rarer limits what can be learnt, and the count is twice its number.
+        """
+        known = rows[self.cohort.observed[rows] & (self.weights(rows) > 0)]
+        if self.cohort.events is None:
+            return len(known)
+        events = int(self.cohort.events[known].sum())
+        return 2 * min(events, len(known) - events)
 
     def cluster(self, rows: Ints) -> Ints | None:
         """Return the rows' cluster numbers, if there are clusters."""

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sdld.data.arrays import Floats, Ints
+from sdld.data.errors import DataError
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.estimators.interface import Fit, Fitter
 from sdld.estimators.options import ModelOptions
-from sdld.estimators.plan import make_plan
+from sdld.estimators.plan import make_plan, share_of_range
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, regress_backwards
+
+# Below this share of the range, the models' iterations stop before they have converged.
+_LEAST_SPREAD = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,24 +46,38 @@ class GComputation(ModelOptions):
 
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:
         plan = make_plan(study, regimes, self, [block[0] for block in study._cohort.blocks])
+        # No targeting step would make up for a response that was wrongly taken as constant.
+        plan = replace(plan, spread=share_of_range(plan.cohort, self.outcome_range) or 1.0)
+        if plan.spread < _LEAST_SPREAD:
+            raise DataError(
+                "The outcome fills too little of its range for g-computation. "
+                "Give an outcome_range close to the values seen."
+            )
 
         def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
             with Sample(plan, rows, start, counts) as sample:
                 passes = regress_backwards(sample, None)
                 means = np.array([each.prediction @ sample.weights for each in passes]) / len(sample)
-                influence = [_influence(sample, k, each, means[k]) for k, each in enumerate(passes)]
-                return sample.finish(means, np.array(influence))
+
+                def influence(leave_one_out: bool = False) -> Floats:
+                    return np.array(
+                        [_influence(sample, *each, leave_one_out) for each in zip(passes, means, strict=True)]
+                    )
+
+                return sample.finish(means, influence(), leave_one_out=partial(influence, True))
 
         return fit
 
 
-def _influence(sample: Sample, regime: int, expectation: Expectation, mean: float) -> Floats:
+def _influence(sample: Sample, expectation: Expectation, mean: float, leave_one_out: bool) -> Floats:
     """Follow the estimate's dependence forward in time: each block's predictions feed the one before."""
     influence = sample.weights * (expectation.prediction - mean)
     by_prediction = sample.weights
     for regression, prediction in expectation.steps:
         slopes = by_prediction[: len(prediction)] * prediction * (1 - prediction)
-        derivative, residual = regression.propagate(regime, slopes)
+        derivative, residual = regression.propagate(expectation.regime, slopes)
+        if leave_one_out:
+            residual = residual * regression.leave_one_out_factors[regression.rows]
         influence[regression.rows] += derivative * residual
         by_prediction = np.zeros(len(sample))
         by_prediction[regression.rows] = derivative

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
-from sdld.data.arrays import Floats, Ints
+from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Cohort, Column
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
@@ -17,17 +18,27 @@ from sdld.data.study import Study
 class NotEstimableError(Exception):
     """Some rows cannot support an estimate. The message is the reason."""
 
+    remedy = "Choose regimes that more people follow, or fewer periods."
+
+
+class LearnerError(NotEstimableError):
+    """A user's learner could not be trained."""
+
+    remedy = "Change the learner or its settings."
+
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     """One regression. An aliased term's coefficient is NaN, as are all unless a GLM was fitted.
 
-    `examine` computes the coefficients' standard errors, and whether the model separates.
+    `examine` computes the coefficients' standard errors, and whether the model separates. `residuals`
+    computes the model's rows of the cohort, and their weighted residuals.
     """
 
     terms: tuple[str, ...]
     coefficients: Floats
     examine: Callable[[], tuple[Floats, bool]] | None = None
+    residuals: Callable[[], tuple[Ints, Floats]] | None = None
 
 
 # A model is known by its column, and by the regime it serves; None if it serves all.
@@ -49,6 +60,10 @@ class Fit:
         Computes `g`, which most fits of a search never need.
     find_covariance
         Computes `covariance`; None unless a robust variance was asked for.
+    find_leave_one_out
+        Computes `influence` with each person's residuals as if the outcome models had left that person out.
+    release
+        Frees the copy of the design that those functions, and the models' own, make when they are called.
     """
 
     means: Floats
@@ -58,6 +73,8 @@ class Fit:
     g_bounds: tuple[float, float] = (0.0, 1.0)
     models: Mapping[ModelKey, FittedModel] = field(default_factory=dict)
     find_covariance: Callable[[], Floats] | None = None
+    find_leave_one_out: Callable[[], Floats] | None = None
+    release: Callable[[], None] | None = None
 
     @cached_property
     def covariance(self) -> Floats | None:
@@ -70,14 +87,28 @@ class Fit:
         return None if self.find_g is None else self.find_g()
 
     def compact(self, robust: bool = True) -> Fit:
-        """Return this fit to be kept for long: without g and `examine`, which hold all its working arrays.
+        """Return this fit to be kept for long: without the functions that hold all its working arrays.
 
         So does a robust covariance until it is computed. That is done now, or with `robust=False` never.
         """
         models = {key: FittedModel(model.terms, model.coefficients) for key, model in self.models.items()}
         covariance = self.covariance if robust else None
         find_covariance = None if covariance is None else covariance.copy
-        return replace(self, find_g=None, models=models, find_covariance=find_covariance)
+        return Fit(
+            self.means, self.influence, self.outcome_range, None, self.g_bounds, models, find_covariance
+        )
+
+    def within(self, people: Ints | Mask, weights: Floats) -> Fit:
+        """Return the fit of some of these rows had they kept its models: the means plus their mean influence.
+
+        `weights` are those of all the fitted rows, with a mean of 1.
+        """
+        own, influence = weights[people], self.influence[:, people]
+        if not own.any():
+            raise NotEstimableError("nobody has a positive weight")
+        shift = influence.sum(axis=1) / own.sum()
+        influence = (influence - shift[:, None] * own) / own.mean()
+        return Fit(self.means + shift, influence, self.outcome_range)
 
     @property
     def effect(self) -> float:
@@ -105,6 +136,14 @@ class Estimator(ABC):
     """The base of `TMLE`, `IPW` and `GComputation`."""
 
     _name: ClassVar[str]
+    _is_doubly_robust: ClassVar[bool] = False
+    _seed = 0
+
+    def _seeded(self, seed: int) -> Self:
+        """Return a copy whose folds and learners are decided by a seed."""
+        seeded = copy(self)
+        object.__setattr__(seeded, "_seed", seed)
+        return seeded
 
     @abstractmethod
     def _bind(self, study: Study, regimes: Sequence[Regime]) -> Fitter:

@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from sdld.data.arrays import Floats
+from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.errors import DataError, whole_number
 from sdld.data.extras import import_extra
+
+# What a learner is trained on: features, response, and any weights and cluster numbers.
+_People = tuple[Floats, Floats, Floats | None, Ints | None]
 
 
 @dataclass(eq=False)
@@ -28,7 +31,7 @@ class Stack:
     learners
         Classifiers or regressors.
     folds
-        The number of folds for that cross-validation.
+        The number of folds for that cross-validation. They keep a study's clusters whole.
 
     Examples
     --------
@@ -43,28 +46,38 @@ class Stack:
 
     learners: Sequence[Any]
     folds: int = field(default=5, kw_only=True)
+    _seed = 0
 
     def __post_init__(self) -> None:
         whole_number(self.folds, "folds", 2)
         if not isinstance(self.learners, list | tuple) or not self.learners:
             raise DataError("Stack takes a list of at least one learner.")
 
-    def fit(self, features: Floats, response: Floats, sample_weight: Floats | None = None) -> Stack:
-        """Choose the weights, and train the learners that have one on all rows."""
+    def fit(
+        self,
+        features: Floats,
+        response: Floats,
+        sample_weight: Floats | None = None,
+        groups: Ints | None = None,
+    ) -> Stack:
+        """Choose the weights, and train the learners that have one on all rows.
+
+        Rows with the same label in `groups`, such as a cluster's, stay in one fold.
+        """
         features, response = np.asarray(features, dtype=float), np.asarray(response, dtype=float)
-        fold = np.random.default_rng(0).permutation(len(response)) % self.folds
+        people = (features, response, sample_weight, groups)
+        fold = draw_folds(np.arange(len(response)) if groups is None else groups, self.folds, self._seed)
         predictions = np.zeros((len(response), len(self.learners)))
         for held_out in np.unique(fold):
             kept = fold != held_out
-            weights = None if sample_weight is None else sample_weight[kept]
             for number, learner in enumerate(self.learners):
-                trained = train(learner, features[kept], response[kept], weights)
+                trained = train(learner, *take(people, kept), self._seed)
                 predictions[~kept, number] = predict(trained, features[~kept])
         root = np.sqrt(np.ones(len(response)) if sample_weight is None else sample_weight)
         found = nnls(predictions * root[:, None], response * root)[0]
         self.weights_ = found / found.sum() if found.any() else np.full(len(found), 1 / len(found))
         self._trained = [
-            (weight, train(learner, features, response, sample_weight))
+            (weight, train(learner, *people, self._seed))
             for weight, learner in zip(self.weights_, self.learners, strict=True)
             if weight
         ]
@@ -97,13 +110,39 @@ def check_learner(learner: Any, argument: str, *, fractions: bool, weighted: boo
         raise DataError(f"{argument} {name} takes no sample_weight, but {why}. Use a learner that does.")
 
 
-def train(learner: Any, features: Floats, response: Floats, weights: Floats | None) -> Any:
+def draw_folds(units: Ints, folds: int, seed: int) -> Ints:
+    """Return each row's fold, which is the same for all rows of a unit."""
+    distinct, unit = np.unique(units, return_inverse=True)
+    return np.random.default_rng(seed).permutation(len(distinct))[unit] % folds
+
+
+def take(people: _People, kept: Mask) -> _People:
+    """Return some of the training rows."""
+    features, response, weights, groups = people
+    return (
+        features[kept],
+        response[kept],
+        None if weights is None else np.asarray(weights)[kept],
+        None if groups is None else np.asarray(groups)[kept],
+    )
+
+
+def train(
+    learner: Any,
+    features: Floats,
+    response: Floats,
+    weights: Floats | None,
+    groups: Ints | None = None,
+    seed: int = 0,
+) -> Any:
     """Return a trained copy of a learner; or a number, if the response is constant."""
     if not len(response):
         raise ValueError("a fold leaves nobody to train on")
     if response.min() == response.max():
         return float(response[0])
-    trained = _fresh(learner)
+    trained = _fresh(learner, seed)
+    if isinstance(trained, Stack):
+        return trained.fit(features, response, weights, groups)
     if hasattr(trained, "predict_proba"):
         if not np.isin(response, (0, 1)).all():
             # A fraction y counts as a 1 with weight y and a 0 with weight 1 - y, which has the same log loss.
@@ -111,7 +150,10 @@ def train(learner: Any, features: Floats, response: Floats, weights: Floats | No
                 1 if weights is None else np.tile(weights, 2)
             )
             features, response = np.vstack([features, features]), np.repeat([1, 0], len(response))
+            groups = None if groups is None else np.tile(groups, 2)
         response = response.astype(int)
+    if groups is not None:
+        _tune_by_cluster(trained, groups, seed)
     trained.fit(features, response, **({} if weights is None else {str(_weight_argument(trained)): weights}))
     return trained
 
@@ -125,15 +167,30 @@ def predict(trained: Any, features: Floats) -> Floats:
     return np.ravel(trained.predict(features)).clip(0, 1)
 
 
-def _fresh(learner: Any) -> Any:
+def _fresh(learner: Any, seed: int) -> Any:
     """Copy a learner, and seed whatever in it is random, so that a rerun gives the same answer."""
+    if isinstance(learner, Stack):
+        stack = copy.copy(learner)
+        stack._seed = seed
+        return stack
     if not hasattr(learner, "get_params"):
         return copy.deepcopy(learner)
     fresh = _sklearn("base").clone(learner)
     unseeded = [
         name for name, value in fresh.get_params().items() if name.endswith("random_state") and value is None
     ]
-    return fresh.set_params(**dict.fromkeys(unseeded, 0))
+    return fresh.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+
+
+def _tune_by_cluster(learner: Any, groups: Ints, seed: int) -> None:
+    """Give a learner that tunes itself by cross-validation, such as GridSearchCV, folds of whole clusters."""
+    learner = learner.steps[-1][1] if hasattr(learner, "steps") else learner
+    folds = learner.get_params(deep=False).get("cv", "") if hasattr(learner, "get_params") else ""
+    if folds is None or isinstance(folds, int):
+        fold = draw_folds(groups, folds or 5, seed)
+        learner.set_params(
+            cv=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
+        )
 
 
 def _weight_argument(learner: Any) -> str | None:
@@ -142,7 +199,13 @@ def _weight_argument(learner: Any) -> str | None:
         step, last = learner.steps[-1]
         inner = _weight_argument(last)
         return inner and f"{step}__{inner}"
-    return "sample_weight" if "sample_weight" in inspect.signature(learner.fit).parameters else None
+    parameters = inspect.signature(learner.fit).parameters
+    if "sample_weight" in parameters:
+        return "sample_weight"
+    # A wrapper such as GridSearchCV hands its further keywords to the learner inside.
+    passes_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    inner = getattr(learner, "estimator", None)
+    return _weight_argument(inner) if passes_on and hasattr(inner, "fit") else None
 
 
 def _sklearn(module: str) -> Any:

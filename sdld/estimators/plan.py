@@ -16,6 +16,7 @@ from sdld.data.formulas import formula_terms, split_formula
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.data.timeline import Role
+from sdld.estimators.learners import draw_folds
 from sdld.estimators.options import ModelOptions
 
 
@@ -49,6 +50,8 @@ class Plan:
         A term's value under the regime minus its observed value. Bytes, unless formulas add to them.
     models
         By the position of the column they predict; for a block, of its first column.
+    spread
+        What counts as a constant response in an outcome model shrinks by this factor.
     """
 
     cohort: Cohort
@@ -57,6 +60,7 @@ class Plan:
     design: Floats
     shifts: Floats
     models: Mapping[int, Model]
+    spread: float = 1.0
 
     @property
     def n_folds(self) -> int:
@@ -65,9 +69,9 @@ class Plan:
 
     @cached_property
     def folds(self) -> Ints:
-        """Each person's fold: the same in every run, and for a whole cluster."""
+        """Each person's fold: decided by the seed, and the same for a whole cluster."""
         unit = np.arange(len(self.cohort)) if self.cohort.cluster is None else self.cohort.cluster
-        return np.random.default_rng(0).permutation(unit.max() + 1)[unit] % self.n_folds
+        return draw_folds(unit, self.n_folds, self.options._seed)
 
 
 def make_plan(study: Study, regimes: Sequence[Regime], options: ModelOptions, targets: list[Column]) -> Plan:
@@ -165,20 +169,37 @@ def formulas_by_position(cohort: Cohort, options: ModelOptions, targets: list[Co
     return formulas
 
 
+def range_seen(outcomes: Floats) -> tuple[float, float]:
+    """Return the values that models take as 0 and 1, unless the outcome's range is given."""
+    low, high = float(np.fmin.reduce(outcomes, None)), float(np.fmax.reduce(outcomes, None))
+    return (0.0, 1.0) if low >= 0 and high <= 1 else (low, high)
+
+
+def share_of_range(cohort: Cohort, outcome_range: tuple[float, float] | None) -> float:
+    """Return how much of its range the outcome fills, among the people with a positive weight."""
+    outcomes = cohort.outcomes if cohort.weights is None else cohort.outcomes[:, cohort.weights > 0]
+    low, high = outcome_range or range_seen(outcomes)
+    ends = np.clip([np.fmin.reduce(outcomes, None), np.fmax.reduce(outcomes, None)], low, high)
+    return float(ends[1] - ends[0]) / (high - low or 1.0)
+
+
 def truncated(
     cohort: Cohort, outcome_range: tuple[float, float] | None, option: str = "outcome_range"
 ) -> Cohort:
     """Truncate every outcome to its stated range, also where it serves as a covariate."""
-    low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
-    if outcome_range is None:
-        if low >= 0 and high <= 1 and 0 < high - low < 0.01:
-            warn(
-                "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
-                f"well there. Use larger units, or give {option}."
-            )
-        return cohort
-    if cohort.outcome_type != "continuous" and outcome_range != (0, 1):
+    if cohort.outcome_type != "continuous" and outcome_range not in (None, (0, 1)):
         raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out {option}.")
+    if 0 < share_of_range(cohort, outcome_range) < 0.01:
+        warn(
+            "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
+            f"well there. Use larger units, or give {option}."
+            if outcome_range is None
+            else f"The outcome fills under 1% of {option}, so it varies too little to be modelled well. "
+            f"Give a narrower {option}, or leave it out."
+        )
+    if outcome_range is None:
+        return cohort
+    low, high = np.nanmin(cohort.outcomes), np.nanmax(cohort.outcomes)
     if low >= outcome_range[0] and high <= outcome_range[1]:
         return cohort
     outcomes = np.clip(cohort.outcomes, *outcome_range)

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import logit
 
-from sdld.data.arrays import Floats
+from sdld.data.arrays import Floats, Ints
 from sdld.estimators.glm import LogitFit, expit, fit_logit, refit_logit
-from sdld.estimators.interface import FittedModel, NotEstimableError
-from sdld.estimators.learners import predict, train
+from sdld.estimators.interface import FittedModel, LearnerError, NotEstimableError
+from sdld.estimators.learners import predict, take, train
 from sdld.estimators.linear import Information
 from sdld.estimators.plan import Model
 from sdld.estimators.sample import Rows, Sample
@@ -21,6 +22,8 @@ from sdld.estimators.sample import Rows, Sample
 _CONSTANT = 1e-4
 # A fitted logit this large is a chance of under one in 100,000.
 _SEPARATED = 12
+# Someone alone in a category has a leverage of 1, and a residual that is only what targeting added.
+_MOST_LEVERAGE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +45,20 @@ class Regression(ABC):
         if response.shape[-1] < 2:
             raise NotEstimableError(f"fewer than two people are left to fit the model for {key[0]!r}")
         shown = np.full(len(model.names), np.nan)
-        if response.max() - response.min() < _CONSTANT:
+        counted = response if sample.cohort.weights is None else response[..., sample.weights[rows] > 0]
+        if not counted.size:
+            raise NotEstimableError(f"nobody with a positive weight is left to fit the model for {key[0]!r}")
+        if counted.max() - counted.min() < _CONSTANT * (
+            1 if model.column.is_intervened_on else sample.plan.spread
+        ):
             sample.models[key] = FittedModel(model.names, shown)
-            return _Constant(sample, model, rows, response)
+            return _Constant(sample, model, rows, response, counted.max())
         if model.learner is not None and len(model.names) > 1:
-            sample.models[key] = FittedModel(model.names, shown)
-            return _Learned.cross_fitted(sample, model, rows, response)
+            learned = _Learned.cross_fitted(sample, model, rows, response)
+            sample.models[key] = FittedModel(model.names, shown, residuals=learned.residuals)
+            return learned
 
-        response = (
-            response if response.ndim == 1 else response[sample.folds[rows], np.arange(response.shape[1])]
-        )
+        response = _of_own_fold(sample, rows, response)
         design, weights = sample.terms(model, rows), sample.weights[rows]
         start = sample.start[key].coefficients if key in sample.start else shown
         if (unknown := np.isnan(start)).all():
@@ -60,7 +67,7 @@ class Regression(ABC):
             fit = refit_logit(design, response, weights, np.where(unknown, 0, start))
         shown[fit.kept] = fit.coefficients[fit.kept]
         regression = _Logit(sample, model, rows, response, fit)
-        sample.models[key] = FittedModel(model.names, shown, regression.examine)
+        sample.models[key] = FittedModel(model.names, shown, regression.examine, regression.residuals)
         return regression
 
     @abstractmethod
@@ -75,6 +82,17 @@ class Regression(ABC):
     def is_constant(self) -> bool:
         """Whether the prediction needs no history."""
         return False
+
+    @cached_property
+    def leave_one_out_factors(self) -> Floats:
+        """By how much each person's residual would grow if the model were fitted without them."""
+        return np.ones(len(self.sample))
+
+    def residuals(self) -> tuple[Ints, Floats]:
+        """Return the model's rows of the cohort, and their weighted residuals."""
+        sample, rows = self.sample, self.rows
+        mean = expit(self.logits(None, sample.at_risk(self.model.column.position))[rows])
+        return sample.rows[rows], sample.weights[rows] * (_of_own_fold(sample, rows, self.response) - mean)
 
     def logits_by_fold(self, regime: int, count: int) -> Floats | None:
         """Return `logits` from each fold's model, if there are folds."""
@@ -92,9 +110,11 @@ class Regression(ABC):
 
 @dataclass(frozen=True, eq=False)
 class _Constant(Regression):
+    value: float
+
     def logits(self, regime: int | None, count: int) -> Floats:
-        value = self.response.max()
-        return np.full(count, logit(value) if self.model.column.is_intervened_on else _bounded_logit(value))
+        bound = 0 if self.model.column.is_intervened_on else _CONSTANT * self.sample.plan.spread
+        return np.full(count, logit(np.clip(self.value, bound, 1 - bound)))
 
     def logits_at(self, terms: Floats) -> Floats:
         return self.logits(None, terms.shape[1])
@@ -121,13 +141,30 @@ class _Logit(Regression):
 
     def logits(self, regime: int | None, count: int) -> Floats:
         beta, model = self.fit.coefficients, self.model
-        observed = beta @ self.sample.terms(model, slice(count))
+        is_kept = model.column.is_intervened_on and count == self.sample.at_risk(model.column.position)
+        observed = self._logits_at_risk if is_kept else beta @ self.sample.terms(model, slice(count))
         if regime is None or not len(model.shifted):
             return observed
         return observed + beta[model.shifted] @ self.sample.shifts[regime, model.shifts, :count]
 
+    @cached_property
+    def _logits_at_risk(self) -> Floats:
+        """Kept for treatment and dropout, so that g and its checks need no new copy of the design."""
+        count = self.sample.at_risk(self.model.column.position)
+        return self.fit.coefficients @ self.sample.terms(self.model, slice(count))
+
     def logits_at(self, terms: Floats) -> Floats:
         return self.fit.coefficients @ terms
+
+    @cached_property
+    def leave_one_out_factors(self) -> Floats:
+        factors = np.ones(len(self.sample))
+        if len(self.fit.kept):
+            information, _, variance = self._information()
+            spread = np.einsum("tp,tp->p", information.design, information.solve(information.design))
+            leverage = self.sample.weights[self.rows] * variance * spread
+            factors[self.rows] = 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
+        return factors
 
     def propagate(self, regime: int | None, slopes: Floats) -> tuple[Floats, Floats]:
         if not len(self.fit.kept):
@@ -168,21 +205,16 @@ class _Learned(Regression):
     def cross_fitted(cls, sample: Sample, model: Model, rows: Rows, response: Floats) -> _Learned:
         """Train once for each fold, on the rows outside it."""
         features, fold = _features(model, sample.terms(model, rows)), sample.folds[rows]
-        weights = sample.weights[rows] if sample.is_weighted else None
+        weights, cluster = sample.weights[rows], sample.cohort.cluster
+        groups = None if cluster is None else cluster[sample.rows[rows]]
         trained = []
         for held_out, values in enumerate(np.broadcast_to(response, (sample.plan.n_folds, len(fold)))):
-            kept = fold != held_out
+            kept = (fold != held_out) & (weights > 0)
+            people = (features, values, weights if sample.is_weighted else None, groups)
             try:
-                trained.append(
-                    train(
-                        model.learner,
-                        features[kept],
-                        values[kept],
-                        None if weights is None else weights[kept],
-                    )
-                )
+                trained.append(train(model.learner, *take(people, kept), sample.plan.options._seed))
             except ValueError as error:
-                raise NotEstimableError(f"the learner for {model.column.name!r} failed: {error}") from error
+                raise _failure(model, sample, error) from error
         return cls(sample, model, rows, response, trained)
 
     def logits(self, regime: int | None, count: int) -> Floats:
@@ -205,6 +237,21 @@ class _Learned(Regression):
                 np.array([predict(each, features) for each in self.trained])
             )
         return self.predicted[regime]
+
+
+def _failure(model: Model, sample: Sample, error: ValueError) -> LearnerError:
+    """Say what a learner that failed was asked to predict, which need not be what its user expects."""
+    target = "The target is 0 or 1"
+    if not model.column.is_intervened_on:
+        low, high = sample.outcome_range
+        rescaled = "" if (low, high) == (0, 1) else "sdld rescales the outcome to [0, 1], so "
+        target = f"Note that {rescaled}an outcome model's targets can be 0, 1 or any fraction between"
+    return LearnerError(f"the learner for {model.column.name!r} failed: {str(error).rstrip('. ')}. {target}")
+
+
+def _of_own_fold(sample: Sample, rows: Rows, response: Floats) -> Floats:
+    """Return each person's response; of one for each fold, their own fold's."""
+    return response if response.ndim == 1 else response[sample.folds[rows], np.arange(response.shape[1])]
 
 
 def _features(model: Model, terms: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdld.data.arrays import Floats, Ints, Mask
 from sdld.estimators.interface import Fit, FittedModel, ModelKey, NotEstimableError
-from sdld.estimators.plan import Model, Plan
+from sdld.estimators.plan import Model, Plan, range_seen
 
 Rows = slice | Ints
 
@@ -48,14 +48,11 @@ class Sample:
         self.weights /= self.weights.mean()
 
         outcomes = cohort.outcomes.take(rows, axis=1)
-        low, high = plan.options.outcome_range or (
-            np.fmin.reduce(outcomes, None),
-            np.fmax.reduce(outcomes, None),
-        )
-        if plan.options.outcome_range is None and low >= 0 and high <= 1:
-            low, high = 0.0, 1.0
-        self.outcome_range = (float(low), float(high))
+        counted = outcomes if cohort.weights is None else outcomes[:, self.weights > 0]
+        low, high = self.outcome_range = plan.options.outcome_range or range_seen(counted)
         self.outcome = (outcomes[-1] - low) / (high - low or 1.0)
+        if cohort.weights is not None:  # People of weight 0 may lie outside the range.
+            self.outcome = self.outcome.clip(0, 1)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,6 +62,10 @@ class Sample:
 
     def __exit__(self, *_: object) -> None:
         self.start, self.models = {}, {}
+        self.release()
+
+    def release(self) -> None:
+        """Free the copies, which are made again if they are needed."""
         for copied in ("design", "shifts"):
             vars(self).pop(copied, None)
 
@@ -140,6 +141,7 @@ class Sample:
         g: Callable[[], Floats] | None = None,
         g_bounds: tuple[float, float] = (0, 1),
         covariance: Callable[[], Floats] | None = None,
+        leave_one_out: Callable[[], Floats] | None = None,
     ) -> Fit:
         """Return results in the outcome's units and the caller's row order."""
         if not (np.isfinite(means).all() and np.isfinite(influence).all()):
@@ -155,4 +157,6 @@ class Sample:
             g_bounds,
             self.models,
             None if covariance is None else lambda: (high - low) ** 2 * covariance(),
+            None if leave_one_out is None else lambda: (high - low) * self.in_given_order(leave_one_out()),
+            self.release,
         )

@@ -78,6 +78,8 @@ class Expectation:
         baseline: the paper's Q_1, or Q*_1 if targeted.
     residuals : (people,)
         What targeting left, each block's divided by its g, summed over the blocks a person followed to.
+    block_residuals
+        The terms of that sum: each block's regression, its followers and their residuals over g.
     by_fold : (folds, people)
         With a learner, the predictions from each fold's own models, which that fold's next model learns
         from, so that no person's outcome ever reaches the models that predict for them.
@@ -91,6 +93,7 @@ class Expectation:
     prediction: Floats
     residuals: Floats
     by_fold: Floats | None = None
+    block_residuals: list[tuple[Regression, Ints, Floats]] = field(default_factory=list)
     steps: list[tuple[Regression, Floats]] = field(default_factory=list)
     updates: dict[int, tuple[Regression, Update]] = field(default_factory=dict)
 
@@ -125,8 +128,10 @@ def regress_backwards(
                 )
             each.steps.insert(0, (regression, each.prediction[:count]))
             each.updates[position] = regression, update
-        for each, (rows, response, g) in zip(passes, followed, strict=False):
-            each.residuals[rows] += (response - each.prediction[rows]) / g
+        for each, regression, (rows, response, g) in zip(passes, regressions, followed, strict=False):
+            residuals = (response - each.prediction[rows]) / g
+            each.residuals[rows] += residuals
+            each.block_residuals.append((regression, rows, residuals))
     return passes
 
 

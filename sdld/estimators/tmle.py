@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sdld.data.arrays import Floats
 from sdld.data.cohort import Cohort
 from sdld.data.errors import DataError, one_of, whole_number
 from sdld.data.regimes import Regime
@@ -55,7 +56,7 @@ class TMLE(WeightingOptions):
         A scikit-learn-style regressor or classifier, or a `Stack` of them, in place of those GLMs. It is
         given the model's terms, and is cross-fitted.
     folds
-        The number of folds for cross-fitting.
+        The number of folds for cross-fitting. The analysis's `seed` draws them.
     variance
         "ic" takes standard errors from the influence values, which understates them where few people
         could follow a regime. "tmle" and "iptw" also estimate the variance as a mean under the regime
@@ -77,6 +78,7 @@ class TMLE(WeightingOptions):
     folds: int = 5
     variance: Literal["ic", "tmle", "iptw"] = "ic"
     _name = "TMLE"
+    _is_doubly_robust = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,10 +135,21 @@ def solution(
     predictions = np.array([each.prediction for each in passes])
     means = predictions @ sample.weights / len(sample)
     residuals = np.array([each.residuals for each in passes])
+    influence = sample.weights * (residuals + predictions - means[:, None])
     return Solution(
         means,
-        sample.weights * (residuals + predictions - means[:, None]),
+        influence,
         None
         if variance == "ic"
         else partial(covariance_of_means, sample, propensity, goal, passes, variance),
+        partial(_leave_one_out, sample, passes, influence),
     )
+
+
+def _leave_one_out(sample: Sample, passes: list[Expectation], influence: Floats) -> Floats:
+    """Return the influence values with each residual divided by 1 - leverage, as in the HC3 sandwich."""
+    influence = influence.copy()
+    for values, each in zip(influence, passes, strict=True):
+        for regression, rows, residuals in each.block_residuals:
+            values[rows] += sample.weights[rows] * residuals * (regression.leave_one_out_factors[rows] - 1)
+    return influence

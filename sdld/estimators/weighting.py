@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from sdld.data.arrays import Floats, Ints
-from sdld.data.cohort import Column
+from sdld.data.cohort import Cohort, Column
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
 from sdld.estimators.given import given_chances, known_probabilities
@@ -23,6 +25,7 @@ class Solution(NamedTuple):
     means: Floats
     influence: Floats
     find_covariance: Callable[[], Floats] | None = None
+    find_leave_one_out: Callable[[], Floats] | None = None
 
 
 def weighted_fitter(
@@ -39,10 +42,17 @@ def weighted_fitter(
     given = given_chances(study, regimes, options)
 
     def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
-        bounds = options._bounds(len(rows) if counts is None else int(counts.sum()))
+        bounds = options._bounds(_count_people(plan.cohort, rows, counts))
         with Sample(plan, rows, start, counts) as sample:
             propensity = Propensity(sample, given, bounds)
-            means, influence, covariance = solve(sample, propensity)
-            return sample.finish(means, influence, propensity.of_everyone, bounds, covariance)
+            means, influence, covariance, leave_one_out = solve(sample, propensity)
+            return sample.finish(means, influence, propensity.of_everyone, bounds, covariance, leave_one_out)
 
     return fit
+
+
+def _count_people(cohort: Cohort, rows: Ints, counts: Ints | None) -> int:
+    """Count those with a positive weight, as often as a bootstrap drew them."""
+    if cohort.weights is None:
+        return len(rows) if counts is None else int(counts.sum())
+    return max(int(np.sum((cohort.weights[rows] > 0) * (1 if counts is None else counts))), 1)

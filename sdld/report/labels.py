@@ -12,13 +12,18 @@ from sdld.tree.splits import describe
 
 
 def is_honest(record: Record) -> bool:
-    """Tell whether rows were set aside for estimation, so that there are effects to show."""
+    """Tell whether rows were set aside for estimation, so that subgroups have effects to show."""
     return "e" in record.parts
+
+
+def has_effects(record: Record) -> bool:
+    """Tell whether there is any effect to show, if only everyone's."""
+    return is_honest(record) or record.overall is not None
 
 
 def decimals(record: Record) -> int:
     """Return the decimals of every effect in a result."""
-    return decimals_for(estimate.effect.std_error for estimate in record.estimates.values())
+    return decimals_for(estimate.effect.std_error for estimate in record.shown.values())
 
 
 def leaf_rules(record: Record) -> dict[int, str]:
@@ -39,9 +44,9 @@ def percent(part: float, whole: float) -> str:
 
 
 def people(record: Record, node: int) -> str:
-    """Return a node's people and their share."""
-    n = record.estimates[node].n
-    return f"{n:,} ({percent(n, record.estimates[1].n)})"
+    """Return a node's people and their share. A subgroup's are those of the estimation rows."""
+    n = record.shown[node].n
+    return f"{n:,} ({percent(n, n if node == 1 else record.estimates[1].n)})"
 
 
 def flag(estimate: NodeEstimate) -> str:

@@ -4,32 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from sdld.analysis.diagnostics import positivity
+from sdld.analysis import evidence
+from sdld.analysis.cautions import Caution
 from sdld.analysis.effect import Effect
-from sdld.analysis.intervals import Interval
 from sdld.analysis.result import Result
 from sdld.analysis.stability import Stability
-from sdld.analysis.support import caution, poor_positivity
-from sdld.report import wording
+from sdld.report import labels, wording
 from sdld.report.layout import Text, count, decimals_for, interval, number, p_value, paragraph, table
 from sdld.tree.splits import describe
 
-_UNEVEN = (
-    "Weights are very uneven (poor positivity), so these intervals tend to be too narrow. "
-    "For bootstrap ones, run trajectories with a bootstrap of 1,000 draws."
-)
 _RATIOS = {"RR": "Risk ratio (RR)", "OR": "Odds ratio (OR)"}
 
 
 def effect_summary(effect: Effect) -> Text:
     """Summarise the result of `estimate`."""
-    question, frame = effect._question, effect.to_frame()
-    decimals = decimals_for(frame["std_error"][:3])
+    question, overall = effect._question, effect._overall
+    decimals = decimals_for(row.std_error for name, row in overall.measures.items() if name not in _RATIOS)
     names = {"treatment": "Treated", "control": "Control", "ATE": "Difference (ATE)", **_RATIOS}
     followers = dict(zip(("treatment", "control"), effect.followers.values(), strict=False))
     rows = []
-    for name in frame.index:
-        row, places = Interval(*frame.loc[name]), 2 if name in _RATIOS else decimals
+    for name, row in overall.measures.items():
+        places = 2 if name in _RATIOS else decimals
         rows.append(
             [
                 names[name],
@@ -40,20 +35,19 @@ def effect_summary(effect: Effect) -> Text:
                 "" if name in followers else p_value(row.p_value),
             ]
         )
-    checks = positivity(effect._comparison, effect._rows, effect._fit)
-    doubt = caution(effect._comparison, effect._rows, checks)
     notes = [
         "Followers kept to the regime until their final outcome was known.",
-        "The standard error of a ratio is that of its logarithm." if "RR" in frame.index else None,
-        f"The intervals are {doubt}." if doubt else None,
-        _UNEVEN if poor_positivity(checks) else None,
-        wording.bounding(question, checks),
+        "The standard error of a ratio is that of its logarithm." if "RR" in overall.measures else None,
+        *(caution.message for caution in overall.cautions if not caution.is_bias),
+        wording.resampling(effect._draws, overall.failed_draws or 0) if effect._draws else None,
+        wording.bounding(question, overall.positivity),
         wording.adjustment(question),
         *question.notes,
     ]
     opening = "Effect of" if len(question.regimes) == 2 else "One regime:"
     return _assemble(
         f"{paragraph(f'{opening} {wording.estimand(question)}.')}\n{paragraph(wording.design(question))}",
+        *_biases(overall.cautions),
         table(["", "Followers", "Estimate", "Std. error", "95% CI", "p"], rows),
         notes=notes,
     )
@@ -62,47 +56,43 @@ def effect_summary(effect: Effect) -> Text:
 def result_summary(result: Result) -> Text:
     """Summarise the result of `discover`."""
     record = result._record
-    question, estimates, honest = record.question, record.estimates, "e" in record.parts
-    decimals = decimals_for(estimate.effect.std_error for estimate in estimates.values())
-    rows, notes = [], []
+    question, shown, honest = record.question, record.shown, labels.is_honest(record)
+    decimals, rows = labels.decimals(record), []
     for node, path in record.selected_tree.walk():
-        estimate, effect = estimates[node.number], estimates[node.number].effect
-        flag = " !" if estimate.note and honest else ""
+        estimate, effect = shown[node.number], shown[node.number].effect
+        name = f"{'  ' * len(path)}{node.number}) {describe(path[-1:])}" if path else "Everyone"
         rows.append(
             [
-                f"{'  ' * len(path)}{node.number}) {describe(path[-1:])}{flag}",
-                f"{estimate.n:,} ({estimate.n / estimates[1].n:.0%})",
+                name + " !" * (labels.flag(estimate) not in ("", "withheld")),
+                labels.people(record, node.number),
                 "{:,} / {:,}".format(*estimate.followers),
                 *(number(value, decimals) for value in (*estimate.means, effect.estimate)),
                 interval(effect.ci_low, effect.ci_high, decimals),
                 p_value(effect.p_value),
             ]
         )
-        if flag:
-            notes.append(f"Subgroup {node.number} is {estimate.note}.")
     header = ["Subgroup", "People", "Followers", "Treated", "Control", "Effect", "95% CI", "p"]
-    if honest:
-        unseen = (
-            "" if record.settings.selection == "none" else ", which played no part in finding the subgroups"
-        )
-        source = (
-            f"The table uses only the estimation rows{unseen}. "
-            "Each p tests for no effect in its row, not for a difference between rows."
-        )
-    else:
-        source = "Effects are withheld, as no rows were set aside for estimation. Counts are of all rows."
+    if not labels.has_effects(record):
         header, rows = header[:3], [row[:3] for row in rows]
+    everyone = record.everyone
     return _assemble(
         paragraph(f"Subgroups in the effect of {wording.estimand(question)}.")
         + f"\n{paragraph(wording.design(question))}",
         paragraph(" ".join(filter(None, [wording.finding(record), wording.evidence(record)]))),
+        *_biases(record.cautions),
         table(header, rows),
         notes=[
-            *notes,
-            source,
+            f"The effect for everyone is {everyone.note}."
+            if labels.flag(everyone) == "not estimable"
+            else None,
+            *(caution.message for caution in record.cautions if not caution.is_bias),
+            *evidence.node_doubts(record, with_root=record.overall is None),
+            wording.source(record),
+            "Each p tests for no effect in its row, not for a difference between rows." if honest else None,
             "Followers (treated / control) kept to a regime until their final outcome was known.",
             wording.intervals(record),
-            wording.bounding(question, estimates[1].checks.positivity),
+            wording.leave_one_out(record),
+            wording.bounding(question, everyone.checks.positivity),
             wording.how_chosen(record),
             wording.adjustment(question),
             *question.notes,
@@ -134,6 +124,11 @@ def stability_summary(found: Stability) -> Text:
             f"In {count(found.failed, 'further division')} no tree could be grown." if found.failed else None,
         ],
     )
+
+
+def _biases(cautions: Iterable[Caution]) -> list[str]:
+    """Return the cautions that a reader must meet before the numbers."""
+    return [paragraph(f"Caution: {caution.message}") for caution in cautions if caution.is_bias]
 
 
 def _assemble(*blocks: str, notes: Iterable[str | None]) -> Text:

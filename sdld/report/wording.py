@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from sdld.analysis.bootstrap import PERCENTILE_DRAWS, too_few_draws
 from sdld.analysis.contrasts import leaf_contrasts
 from sdld.analysis.diagnostics import Positivity
+from sdld.analysis.evidence import LEVEL, unconfirmed, uneven_subgroups, why_unconfirmed
 from sdld.analysis.partition import PARTS
 from sdld.analysis.question import Question
 from sdld.analysis.record import Record
-from sdld.analysis.support import poor_positivity
 from sdld.report.layout import count
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
@@ -93,20 +94,28 @@ def evidence(record: Record) -> str | None:
     if (test := record.heterogeneity) is not None:
         said.append(f"The test for any heterogeneity gives {_p(test.p_value)}, allowing for the search.")
     contrasts = leaf_contrasts(record)["p_adjusted"].dropna()
+    rows = "On all rows" if record.settings.estimation == "all" else "On the estimation rows"
     if len(contrasts) == 1:
-        verdict = "differ" if contrasts.item() < 0.05 else "do not clearly differ, so the split may be chance"
-        said.append(f"On the estimation rows the two effects {verdict} ({_p(contrasts.item())}).")
+        verdict = "differ" if why_unconfirmed(record) is None else "appear to differ"
+        if contrasts.item() >= LEVEL:
+            verdict = "do not clearly differ, so the split may be chance"
+        said.append(f"{rows} the two effects {verdict} ({_p(contrasts.item())}).")
     elif len(contrasts):
         said.append(
-            f"On the estimation rows {int((contrasts < 0.05).sum())} of {len(contrasts)} pairs of subgroups "
+            f"{rows} {int((contrasts < LEVEL).sum())} of {len(contrasts)} pairs of subgroups "
             "differ at the 5% level, after Holm's adjustment."
         )
+    # The sentence above has already said it if two effects do not differ.
+    if (doubt := unconfirmed(record)) and why_unconfirmed(record) != "no difference":
+        said.append(doubt)
     return " ".join(said) or None
 
 
 def how_chosen(record: Record) -> str:
     """Say how the tree came about."""
     settings, limits = record.settings, record.settings.limits
+    if settings.estimation == "all":
+        return "No rows were set aside. The intervals hold only if the subgroups were fixed before the data were seen."
     counts = (f"{n:,} for {part}" for letter, part in PARTS.items() if (n := record.parts.count(letter)))
     rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
     if settings.selection == "none":
@@ -122,31 +131,62 @@ def how_chosen(record: Record) -> str:
         f"{rows} Searching {count(len(settings.split_on), 'covariate')} ({how}) gave {count(grown, 'split')}, "
         f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} followers of each regime."
     )
+    if limits.min_refit > limits.min_leaf:
+        searched += f" A child of under {limits.min_refit:,} people kept a larger node's models."
     if settings.selection == "test":
         return f"{searched} Each passed its test at alpha {settings.alpha:g}."
     unchecked = sum(isinstance(verdict, str) for verdict in record.verdicts.values())
     return (
         f"{searched} Validation kept {len(record.selected_tree.internal_nodes())} at a penalty of "
         f"{settings.penalty:.3g}{f', and had too little data to check {unchecked}' if unchecked else ''}."
+        + f" There, models were refitted only in children of {limits.min_validation_refit:,} people or more."
+        * bool(limits.min_validation_refit)
     )
+
+
+def source(record: Record) -> str:
+    """Say which rows the effects come from."""
+    if record.settings.estimation == "all":
+        return "Every effect comes from all of its people."
+    aside = record.parts.count("e")
+    if record.overall is None:
+        if not aside:
+            return "Effects are withheld, as no rows were set aside for estimation. Counts are of all rows."
+        return f"This result was saved without the overall effect. Everyone here is the {aside:,} estimation rows."
+    everyone = "The effect for everyone comes from all rows."
+    if len(record.estimates) == 1:
+        return everyone
+    if not aside:
+        return f"{everyone} The subgroups' effects are withheld, as no rows were set aside for estimation."
+    unseen = "" if record.settings.selection == "none" else ", which played no part in finding them"
+    return f"{everyone} The subgroups' counts and effects come from the {aside:,} estimation rows{unseen}."
 
 
 def intervals(record: Record) -> str | None:
     """Say where the intervals come from, or that better ones are to be had."""
     if draws := record.settings.bootstrap:
-        failed = max(estimate.failed_draws for estimate in record.estimates.values())
-        outcome = f"up to {failed:,} failed in a subgroup" if failed else "none failed"
-        advice = " Use 1,000 or more for publication." if draws < 1000 else ""
-        return f"Intervals are percentiles of {draws:,} bootstrap draws; {outcome}.{advice}"
-    uneven = [
-        str(number) for number, each in record.estimates.items() if poor_positivity(each.checks.positivity)
-    ]
-    if uneven and "e" in record.parts:
-        return (
-            f"Weights are very uneven in subgroup{'s' * (len(uneven) > 1)} {and_list(uneven)} (poor positivity), "
-            "where these intervals tend to be too narrow. Use a bootstrap of 1,000 draws."
-        )
-    return None
+        return resampling(draws, max(estimate.failed_draws for estimate in record.shown.values()))
+    return uneven_subgroups(record)
+
+
+def resampling(draws: int, failed: int) -> str:
+    """Describe a bootstrap in which at most so many draws failed for one estimate."""
+    if draws < PERCENTILE_DRAWS:
+        return too_few_draws(draws)
+    outcome = f"up to {failed:,} failed for an estimate" if failed else "none failed"
+    advice = " Use 1,000 or more for publication." if draws < 1000 else ""
+    return f"Intervals are percentiles of {draws:,} bootstrap draws; {outcome}.{advice}"
+
+
+def leave_one_out(record: Record) -> str | None:
+    """Say where the standard errors allow for overfitting."""
+    raised = {str(number): each.inflation for number, each in record.shown.items() if each.inflation > 1}
+    if not raised or record.settings.bootstrap:
+        return None
+    return (
+        f"The models have many terms for the people in subgroup{'s' * (len(raised) > 1)} {and_list(raised)}, so "
+        f"standard errors there use leave-one-out residuals. That raised them by up to {max(raised.values()) - 1:.0%}."
+    )
 
 
 def bounding(question: Question, positivity: Sequence[Positivity]) -> str | None:

@@ -121,8 +121,7 @@ class NodeCandidates:
     def __init__(
         self, comparison: Comparison, columns: Sequence[Column], limits: Limits, rows: Ints, fit: Fit
     ) -> None:
-        weights = comparison.cohort.weights
-        self.weights = np.ones(len(rows)) if weights is None else weights[rows] / weights[rows].mean()
+        self.weights = comparison.weights(rows)
         self.influence, self.needs = fit.effect_influence, requirements(comparison, rows, limits)
         self.candidates = [Candidates(column, rows, self.influence, self.weights) for column in columns]
         self.allowed = [np.ones(len(each), dtype=bool) for each in self.candidates]

@@ -1,7 +1,8 @@
-"""The splitting criterion, the paper's equation 1, from models refitted in each child."""
+"""The splitting criterion, the paper's equation 1: from a refit in each child, or from a larger node's fit."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +21,40 @@ class Trial:
     children: tuple[tuple[Ints, Fit], ...]
 
 
+def can_refit(left: Mask, min_refit: int) -> bool:
+    """Tell whether both children are large enough for models of their own."""
+    on_left = np.count_nonzero(left)
+    return bool(min(on_left, len(left) - on_left) >= min_refit)
+
+
+def try_fit(comparison: Comparison, rows: Ints) -> Fit | None:
+    """Fit a node; None if it has no estimate."""
+    try:
+        return comparison.fit(rows).compact(robust=False)
+    except NotEstimableError:
+        return None
+
+
 def try_split(comparison: Comparison, rows: Ints, left: Mask, start: Fit | None = None) -> Trial | None:
     """Refit both children; None if either has no estimate or no usable standard error."""
+    return _trial(comparison, rows, left, lambda side: comparison.fit(rows[side], start))
+
+
+def score_split(comparison: Comparison, rows: Ints, left: Mask, fit: Fit) -> Trial | None:
+    """Like `try_split`, but both children keep the models behind `fit`, which is for all these rows.
+
+    The difference and its variance then come from the same residuals. Overfitting shrinks both alike.
+    """
+    weights = comparison.weights(rows)
+    return _trial(comparison, rows, left, lambda side: fit.within(side, weights))
+
+
+def _trial(comparison: Comparison, rows: Ints, left: Mask, fit_side: Callable[[Mask], Fit]) -> Trial | None:
     children, errors = [], []
-    for child in (rows[left], rows[~left]):
+    for side in (left, ~left):
+        child = rows[side]
         try:
-            fit = comparison.fit(child, start)
+            fit = fit_side(side)
         except NotEstimableError:
             return None
         if not has_errors(comparison, child, fit):

@@ -16,11 +16,20 @@ from sdld.tree.tree import Stop
 Auto = int | Literal["auto"]
 # A child's followers of each regime must come from this many clusters, or its standard error is a guess.
 MIN_CLUSTERS = 5
+# The people for each term that a child needs for a refit, in the building rows and in the validation rows.
+# A statistic only ranks splits in the first. In the second it is read against chi-squared, so needs more.
+_PER_TERM, _PER_TERM_IN_VALIDATION = 7, 20
+# The scarcer regime's followers support at most this many times their number.
+_PER_FOLLOWER = 10
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits of `discover`, as numbers."""
+    """The limits of `discover`, as numbers.
+
+    Models overfit a child with fewer than `min_refit` people, and its standard error collapses. So such
+    a child keeps the models of a larger node.
+    """
 
     min_split: int
     min_leaf: int
@@ -28,12 +37,22 @@ class Limits:
     min_validation_followers: int
     min_events: int
     max_depth: int
+    min_refit: int = 0
+    min_validation_refit: int = 0
 
     def for_validation(self) -> Limits:
         """Return what a child needs among the validation rows for its split to count."""
         return replace(
-            self, min_leaf=0, min_followers=self.min_validation_followers, min_events=min(self.min_events, 2)
+            self,
+            min_leaf=0,
+            min_followers=self.min_validation_followers,
+            min_events=min(self.min_events, 2),
+            min_refit=self.min_validation_refit,
         )
+
+    def always_refitting(self) -> Limits:
+        """Return these limits with the paper's rule, which refits a child of any size."""
+        return replace(self, min_refit=0, min_validation_refit=0)
 
 
 def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
@@ -47,6 +66,7 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
     terms = len(comparison.cohort.term_names)
     min_leaf = choose("min_leaf", max(100, 5 * terms, ceil(len(rows) / 40)))
     min_followers = choose("min_followers", min(max(ceil(min(comparison.followers(rows)) / 5), 25), 50))
+    min_refit, min_validation_refit = refit_sizes(comparison, rows)
     limits = Limits(
         min_split=choose("min_split", 2 * min_leaf),
         min_leaf=min_leaf,
@@ -54,10 +74,21 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
         min_validation_followers=choose("min_validation_followers", max(ceil(min_followers / 5), 5)),
         min_events=choose("min_events", least=0),
         max_depth=choose("max_depth", least=0),
+        min_refit=min_refit,
+        min_validation_refit=min_validation_refit,
     )
     if limits.max_depth > 30:
         raise DataError(f"max_depth can be at most 30, not {limits.max_depth}.")
-    return limits
+    is_stated = all(given[name] != "auto" for name in ("min_leaf", "min_validation_followers"))
+    # With a learner nothing is refitted in the first place.
+    return limits.always_refitting() if is_stated or comparison.estimator._learns else limits
+
+
+def refit_sizes(comparison: Comparison, rows: Ints) -> tuple[int, int]:
+    """Return the people like these that a building child, and a validation child, needs for a refit."""
+    support = min(comparison.limiting_size(rows), _PER_FOLLOWER * min(comparison.followers(rows)))
+    people = comparison.terms * len(rows) / max(support, 1)
+    return ceil(_PER_TERM * people), ceil(_PER_TERM_IN_VALIDATION * people)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.tree.candidates import NodeCandidates
-from sdld.tree.criterion import Trial, has_errors, try_split
+from sdld.tree.criterion import Trial, can_refit, has_errors, score_split, try_split
 from sdld.tree.limits import Limits
 from sdld.tree.screening import Choice, around, scores, shortlist
 from sdld.tree.splits import Split
@@ -86,7 +86,9 @@ class NodeSearch(NodeCandidates):
 
     def _try(self, choice: Choice, start: Fit | None) -> Trial | None:
         left = self.candidates[choice[0]].goes_left(choice[1])
-        return try_split(self._search.comparison, self._rows, left, start)
+        if can_refit(left, self._search.limits.min_refit):
+            return try_split(self._search.comparison, self._rows, left, start)
+        return score_split(self._search.comparison, self._rows, left, self._fit)
 
     def _refit_once(self, choices: list[Choice], waiting: list[Floats]) -> dict[Choice, float]:
         for covariate, candidate in choices:

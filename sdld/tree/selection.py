@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
-from sdld.data.arrays import Ints
+import numpy as np
+
+from sdld.data.arrays import Ints, Mask
 from sdld.estimators.comparison import Comparison
-from sdld.tree.criterion import try_split
+from sdld.estimators.interface import Fit
+from sdld.tree.criterion import Trial, can_refit, score_split, try_fit, try_split
 from sdld.tree.growing import OnProgress
 from sdld.tree.limits import Limits, requirements
 from sdld.tree.tree import Node, Stop
@@ -16,22 +20,63 @@ Verdict = float | Stop
 
 
 def validate(
-    comparison: Comparison, root: Node, rows: Ints, limits: Limits, on_progress: OnProgress
+    comparison: Comparison, root: Node, rows: Ints, discovery: Ints, limits: Limits, on_progress: OnProgress
 ) -> dict[int, Verdict]:
-    """Recompute every split's statistic on other rows."""
+    """Recompute every split's statistic on the validation `rows`, which are among the `discovery` rows."""
     covariates, total = comparison.cohort.covariates, len(root.internal_nodes())
+    limits = limits.for_validation()
+    shared = _SharedModels(comparison, root, discovery, limits.min_refit)
     verdicts: dict[int, Verdict] = {}
     for node, here in root.route(covariates, rows):
-        if node.split is not None:
-            left = node.split.goes_left(covariates[node.split.variable][here])
-            needs = requirements(comparison, here, limits.for_validation())
-            unmet = next(
-                (need.name for need in needs if not (need.met_by(left) and need.met_by(~left))), None
-            )
-            trial = None if unmet else try_split(comparison, here, left)
-            verdicts[node.number] = (unmet or "no_error") if trial is None else trial.statistic
-            on_progress("Validating splits", len(verdicts), total)
+        if node.split is None:
+            continue
+        left = node.split.goes_left(covariates[node.split.variable][here])
+        needs = requirements(comparison, here, limits)
+        unmet = next((need.name for need in needs if not (need.met_by(left) and need.met_by(~left))), None)
+        if unmet:
+            verdicts[node.number] = unmet
+        else:
+            is_large = can_refit(left, limits.min_refit)
+            trial = try_split(comparison, here, left) if is_large else shared.score(node.number, here, left)
+            verdicts[node.number] = "no_error" if trial is None else trial.statistic
+        on_progress("Validating splits", len(verdicts), total)
     return verdicts
+
+
+class _SharedModels:
+    """TMLE fits on a node's building and validation rows together, for splits with a small child.
+
+    The statistic still comes from the validation rows' own influence values. The models have no term
+    for the split, so they do not carry over what made the building rows choose it.
+    """
+
+    def __init__(self, comparison: Comparison, root: Node, discovery: Ints, min_refit: int) -> None:
+        self._comparison = comparison
+        self._rows = {
+            node.number: rows
+            for node, rows in root.route(comparison.cohort.covariates, discovery)
+            if node.number == 1 or len(rows) >= min_refit
+        }
+        self._fits: dict[int, Fit | None] = {}
+
+    def score(self, number: int, rows: Ints, left: Mask) -> Trial | None:
+        """Score a split of some of a node's rows with its models, or else its nearest ancestor's."""
+        while number and self._fit(number) is None:
+            number //= 2
+        if (fit := self._fits.get(number)) is None:
+            return None
+        fitted = self._rows[number]
+        fit = fit.within(np.searchsorted(fitted, rows), self._comparison.weights(fitted))
+        return score_split(self._comparison, rows, left, fit)
+
+    def _fit(self, number: int) -> Fit | None:
+        if number in self._rows and number not in self._fits:
+            self._fits[number] = try_fit(self._tmle, self._rows[number])
+        return self._fits.get(number)
+
+    @cached_property
+    def _tmle(self) -> Comparison:
+        return self._comparison.as_tmle()
 
 
 def split_complexity(root: Node, verdicts: Mapping[int, Verdict], penalty: float) -> float:

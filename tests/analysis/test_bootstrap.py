@@ -44,7 +44,7 @@ def test_clusters_are_drawn_whole():
         sdld.Study(frame, **DESIGN.roles),
         sdld.Study(tripled, **DESIGN.roles, cluster=tripled.index.to_numpy()),
     )
-    alone, clustered = (sdld.trajectories(study, bootstrap=30) for study in studies)
+    alone, clustered = (sdld.trajectories(study, bootstrap=40) for study in studies)
     assert np.allclose(clustered["std_error"], alone["std_error"], rtol=0.01)
 
 
@@ -60,7 +60,7 @@ def test_failed_draws_are_reported():
 
 def test_a_bootstrap_needs_estimation_rows():
     with pytest.raises(sdld.DataError, match="there are none"):
-        sdld.discover(DESIGN.study(600, 0), estimation=0, bootstrap=10)
+        sdld.discover(DESIGN.study(600, 0), estimation=0, bootstrap=100)
 
 
 class TestTrajectories:

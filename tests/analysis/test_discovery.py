@@ -63,8 +63,11 @@ def test_a_leaf_without_followers_is_not_estimable(paper, left, reason):
     barred = (frame["X2"] > 0.3) & (frame["A0"] + frame["A1"] == 2) & frame["Y2"].notna()
     estimation = (frame.index % 3 == 0) & ~barred
     estimation[frame.index[barred & (frame["X2"] > 1)][:left]] = True
-    with pytest.warns(sdld.DataWarning, match="Subgroup 3 is not estimable"):
+    with pytest.warns(
+        sdld.DataWarning, match="Subgroup 3 is not estimable|Subgroups are not confirmed"
+    ) as caught:
         result = sdld.discover(paper.study(), estimation=estimation, max_depth=1)
+    assert any("Subgroup 3 is not estimable" in str(warning.message) for warning in caught)
     assert result.subgroups.loc[3, NUMBERS].isna().all()
     assert result.subgroups.loc[2, NUMBERS].notna().all()
     assert f"Subgroup 3 is not estimable: {reason} followed the treated regime" in result.summary()

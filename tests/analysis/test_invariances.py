@@ -53,6 +53,7 @@ def test_a_covariates_units_change_nothing(seed, estimator, scale):
     assert_same_within_errors(other.nodes, plain.nodes)
 
 
+@pytest.mark.filterwarnings("ignore:Positivity:sdld.DataWarning")  # Copies of one person look like a group.
 @given(seeds, designs, estimators)
 def test_an_integer_weight_acts_like_repeated_rows(seed, design, estimator):
     frame = design.frame(800, seed)
@@ -105,5 +106,6 @@ def test_discovery_never_sees_the_estimation_rows_and_estimates_see_no_others(se
     assert_frame_equal(other.initial_tree.splits, result.initial_tree.splits, check_exact=True)
     assert_frame_equal(other.pruning, result.pruning, check_exact=True)
     for leaf, people in frame[held_out].groupby(result.predict(frame)["leaf"]):
-        alone = table(MODIFIED, people, sdld.TMLE()).loc["ATE"]
+        alone = table(MODIFIED, people, sdld.TMLE()).loc["ATE", ["estimate", "std_error"]]
+        alone["std_error"] *= result._record.estimates[leaf].inflation
         assert_allclose(result.subgroups.loc[leaf, alone.index].astype(float), alone, rtol=1e-8)

@@ -58,20 +58,20 @@ def test_stability_without_any_split(study):
 
 def test_local_workers_change_nothing(study, found):
     assert_frame_equal(sdld.stability(study, repeats=8, n_jobs=2, **OPTIONS).splits, found.splits)
-    one, two = (sdld.discover(study, max_depth=1, bootstrap=20, n_jobs=n).nodes for n in (1, 2))
+    one, two = (sdld.discover(study, max_depth=1, bootstrap=45, n_jobs=n).nodes for n in (1, 2))
     assert_frame_equal(one, two, check_exact=True)
 
 
 def test_a_checkpoint_resumes_to_the_same_answer_and_refuses_other_work(study, tmp_path):
     path = tmp_path / "kept.json"
-    sdld.discover(study, max_depth=1, bootstrap=7, checkpoint=path)
-    resumed, direct = (sdld.discover(study, max_depth=1, bootstrap=20, checkpoint=p) for p in (path, None))
+    sdld.discover(study, max_depth=1, bootstrap=40, checkpoint=path)
+    resumed, direct = (sdld.discover(study, max_depth=1, bootstrap=45, checkpoint=p) for p in (path, None))
     assert_frame_equal(resumed.nodes, direct.nodes, check_exact=True)
     before = path.read_bytes()
     others = [(DESIGN.study(1500, 1), {}), (study, {"seed": 1}), (study, {"estimator": sdld.TMLE(history=1)})]
     for other, options in others:
         with pytest.raises(sdld.DataError, match="from other data or settings"):
-            sdld.discover(other, max_depth=1, bootstrap=20, checkpoint=path, **options)
+            sdld.discover(other, max_depth=1, bootstrap=45, checkpoint=path, **options)
     assert path.read_bytes() == before
 
 
@@ -132,7 +132,7 @@ class TestDask:
     def test_a_client_or_an_address_gives_the_serial_answer(self, client, study, found):
         assert_frame_equal(sdld.stability(study, repeats=8, client=client, **OPTIONS).splits, found.splits)
         here, there = (
-            sdld.discover(study, max_depth=1, bootstrap=20, client=each)
+            sdld.discover(study, max_depth=1, bootstrap=45, client=each)
             for each in (None, client.scheduler.address)
         )
         assert_frame_equal(there.nodes, here.nodes, check_exact=True)

@@ -23,14 +23,15 @@ def test_an_analysis_holds_one_fits_working_arrays_at_a_time(estimator, monkeypa
     alive, counts, make = weakref.WeakSet(), [], Sample.__init__
 
     def counted(sample, *arguments):
-        counts.append(len(alive))
+        counts.append((len(alive), sum("design" in vars(each) for each in alive)))
         alive.add(sample)
         make(sample, *arguments)
 
     monkeypatch.setattr(Sample, "__init__", counted)
     study = Design(outcome="survival", modifier=1.5).study(3000, 0)
     assert len(sdld.discover(study, estimator=estimator, max_depth=2).initial_tree.splits) > 1
-    assert max(counts) == 0
+    # G-computation's fit of everyone waits, without its design, for the treatment models that check it.
+    assert [each for each in counts if each != (0, 0)] == [(1, 0)] * isinstance(estimator, sdld.GComputation)
 
 
 def test_an_effect_keeps_no_copy_of_the_design():

@@ -167,12 +167,12 @@ def test_category_codes_are_not_read_as_numbers(run, cohort):
 
 def test_inference_commands_give_the_librarys_numbers(run, cohort, study_of):
     study = study_of(cohort)
-    run("fit", "data.csv", *ROLES, "--selection", "test", "--alpha", 0.01, "--bootstrap", 20, "--out", "out")
-    result = sdld.discover(study, selection="test", alpha=0.01, bootstrap=20)
+    run("fit", "data.csv", *ROLES, "--selection", "test", "--alpha", 0.01, "--bootstrap", 40, "--out", "out")
+    result = sdld.discover(study, selection="test", alpha=0.01, bootstrap=40)
     assert_frame_equal(sdld.load("out/result.json").nodes, result.nodes)
 
-    done = run("trajectories", "data.csv", *ROLES, "--result", "out/result.json", "--bootstrap", 10)
-    expected = sdld.trajectories(study, by=result, bootstrap=10).reset_index()
+    done = run("trajectories", "data.csv", *ROLES, "--result", "out/result.json", "--bootstrap", 39)
+    expected = sdld.trajectories(study, by=result, bootstrap=39).reset_index()
     assert_frame_equal(pd.read_csv(io.StringIO(done.out)), expected)
 
     done = run("stability", "data.csv", *ROLES, "--repeats", 2, "--max-depth", 1, "--out", "out")

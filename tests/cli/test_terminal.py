@@ -63,5 +63,5 @@ def test_an_interrupted_run_says_whether_it_can_resume(run, monkeypatch, options
         raise KeyboardInterrupt
 
     monkeypatch.setattr("sdld.analysis.bootstrap._Draw.__call__", interrupt)
-    done = run(*FIT, "--max-depth", 0, "--bootstrap", 10, *options)
+    done = run(*FIT, "--max-depth", 0, "--bootstrap", 100, *options)
     assert (done.code, done.err) == (130, f"Interrupted.{advice}")

@@ -61,6 +61,7 @@ def test_without_covariates_every_estimator_is_the_difference_of_means():
         assert ate["ci_high"] - ate["estimate"] == pytest.approx(t.ppf(0.975, 29) * ate["std_error"])
 
 
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")  # Few people follow a regime for 17 periods.
 def test_history_limits_the_terms():
     study = Design(periods=17, dropout=-5).study(3000, 0)
     terms = sdld.estimate(study, estimator=sdld.TMLE(history=2)).terms

@@ -70,7 +70,9 @@ def test_the_search_works_from_influence_values_and_says_so():
     )
     assert result.tree.splits.loc[1, "variable"] == "sex"
     assert "from cross-fitted influence values" in " ".join(result.summary().split())
-    assert len(fits) == 6 + (6 + 2) * len(result.nodes)  # The discovery rows once, then each node and time.
+    assert len(fits) == 6 + (6 + 2) * (
+        1 + len(result.nodes)
+    )  # The search once; everyone and each node by time.
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,7 @@ def test_honest_estimates_are_robust():
         {"deterministic": lambda past, column: np.where(past["age"] > 60, 0.9, np.nan)},
     ],
 )
+@pytest.mark.filterwarnings("ignore:Positivity:sdld.DataWarning")
 def test_other_options_never_lower_the_error(options):
     study = STEEP.study(600, seed=3)
     assert (error_of(study, variance="tmle", **options) >= error_of(study, **options)).all()

@@ -13,6 +13,7 @@ from sdld.analysis.finding import TreeOptions
 from sdld.analysis.workers import Workers
 from sdld.tree.splits import Cut, Grouping
 from sdld.tree.tree import Node
+from validation.curved import curved_study
 from validation.designs import SITES, Design
 
 LONG = {
@@ -51,12 +52,18 @@ def given(names, left, right, **arguments):
     sides = by_age(2, age, left), by_age(3, age, right)
     root = Node(1, 0, 0.0, Grouping(site, SITES, SITES[:2]), children=sides)
     comparison = compare(renamed(names, **arguments), 1, 0, None)
-    return analyse(comparison, TreeOptions(), 0, 0, Workers(1, None, None), False, root)
+    return analyse(comparison, TreeOptions(), 0, Workers(1, None, None), False, root)
 
 
 def found(design=None, n=3000, study=None, **options):
     cohort = (design or Design(modifier=0.8)).study(n, 0, **study or {})
     return sdld.discover(cohort, **{"max_depth": 1, "penalty": 0, "split_on": "sex"} | options)
+
+
+def never_treated():
+    design = Design()
+    study = sdld.Study(design.frame(600, 0, always=0), **design.roles)
+    return sdld.evaluate(study, "sex = male")
 
 
 MAKERS = {
@@ -73,7 +80,12 @@ MAKERS = {
     "binary": lambda: found(Design(outcome="binary", modifier=1.0, dropout=None)),
     "g-computation": lambda: found(estimator=sdld.GComputation()),
     "clusters": lambda: found(study={"cluster": np.arange(3000) % 60}),
-    "nothing estimable": lambda: found(estimation=np.arange(3000) < 2),
+    "no subgroup estimable": lambda: found(estimation=np.arange(3000) < 2),
+    "nothing estimable": never_treated,
+    "fixed in advance": lambda: sdld.evaluate(
+        Design(modifier=0.8).study(3000, 0), "sex = male", estimation="all"
+    ),
+    "curved": lambda: sdld.discover(curved_study("U-shaped", 5000, 0), max_depth=1, selection="test"),
 }
 
 

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -55,12 +56,15 @@ def test_the_sections_come_in_order(sample):
     ("name", "headline", "caution"),
     [
         ("tested", "The effect of treatment differs by sex", ""),
-        ("one leaf", "No subgroups with different effects were found", "not ruled out"),
+        ("one leaf", "No subgroups were confirmed, although a test suggests", "not ruled out"),
         ("no split allowed", "could not be searched for", "not ruled out"),
         ("three leaves", "It is not clear", "The tree was given"),
         ("twelve leaves", "It is not clear", "not estimable for subgroup 15"),
         ("withheld", "were not estimated", "Effects are withheld"),
         ("nothing estimable", "too few data", "not estimable for the whole group, and for subgroups 2 and 3"),
+        ("no subgroup estimable", "too few data", "not estimable for subgroups 2 and 3"),
+        ("fixed in advance", "The effect of treatment differs by sex", ""),
+        ("curved", "the estimates may be biased", "The models do not fit the data"),
         ("g-computation", "differs by sex", "Overlap between the regimes was not checked"),
     ],
 )
@@ -93,7 +97,7 @@ def test_the_words_follow_the_direction_of_the_comparison(paper):
 
 
 def test_a_risk_is_told_in_percentage_points(sample):
-    row = 100 * sample("survival").nodes.loc[1, ["estimate", "ci_low", "ci_high"]]
+    row = 100 * sample("survival").overall.loc["ATE", ["estimate", "ci_low", "ci_high"]]
     said = finding.statements(sample("survival")._record)[-1].says
     assert f"{row['estimate']:.1f} percentage points higher" in said
     assert f"{row['ci_low']:.1f} to {row['ci_high']:.1f}" in said
@@ -101,15 +105,20 @@ def test_a_risk_is_told_in_percentage_points(sample):
 
 def test_the_table_holds_the_reported_intervals(sample):
     result = sample("bootstrap")
-    for row in result.nodes.itertuples():
+    for row in result.nodes[1:].itertuples():
         numbers = f"{row.mean_treated:.2f} {row.mean_control:.2f} {row.estimate:.2f}"
         assert f"{numbers} {row.ci_low:.2f} to {row.ci_high:.2f}" in page_of(result).text
+    numbers = (*result.overall["estimate"], *result.overall.loc["ATE", ["ci_low", "ci_high"]])
+    assert "{:.2f} {:.2f} {:.2f} {:.2f} to {:.2f}".format(*numbers) in page_of(result).text
     assert "40 bootstrap draws" in page_of(result).text
 
 
 def test_withheld_effects_appear_nowhere(sample):
     text = page_of(sample("withheld")).text
-    assert "95%" not in text
+    overall = sample("withheld").overall.loc["ATE"]
+    assert set(re.findall(r"-?[\d.]+ to [\d.]*\d", text)) == {
+        f"{overall['ci_low']:.2f} to {overall['ci_high']:.2f}"
+    }
     assert not any(f"{effect:.2f}" in text for effect in sample("withheld").tree.leaves["build_effect"])
 
 

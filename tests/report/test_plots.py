@@ -11,6 +11,7 @@ from matplotlib.text import Text
 import sdld
 from sdld.report.plots import KINDS
 from sdld.report.plots.lettering import width, wrap
+from validation.designs import Design
 
 SHAPES = ["one leaf", "three leaves", "twelve leaves"]
 
@@ -104,7 +105,11 @@ def test_an_axes_too_small_to_read_is_pointed_out(sample):
 def test_the_tree_shows_every_nodes_share_effect_and_interval(sample):
     result = sample("bootstrap")
     shown = words(result.plot().texts)
-    for row in result.nodes.itertuples():
+    assert (
+        "Everyonen=3,000(100%){estimate:.2f}({ci_low:.2f}to{ci_high:.2f})".format(**result.overall.loc["ATE"])
+        in shown
+    )
+    for row in result.nodes[1:].itertuples():
         assert f"n={row.n:,}({row.share:.0%}){row.estimate:.2f}({row.ci_low:.2f}to{row.ci_high:.2f})" in shown
 
 
@@ -123,7 +128,8 @@ def test_the_forest_puts_each_interval_beside_its_whole_rule(sample):
 
 def test_trajectories_are_the_results(sample):
     result = sample("survival")
-    estimates = result.trajectories["estimate"].unstack("outcome")
+    everyone = sdld.trajectories(Design(outcome="survival", modifier=1.0).study(3000, 0))
+    estimates = pd.concat([everyone, result.trajectories.drop(index=1)])["estimate"].unstack("outcome")
     for kind, marker, row in [
         ("trajectories", "D", (1, "ATE")),
         ("trajectories", "s", (3, "ATE")),

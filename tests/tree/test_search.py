@@ -163,7 +163,7 @@ def test_workers_do_not_change_the_result(paper, result, monkeypatch):
     assert_frame_equal(other.nodes, result.nodes, check_exact=True)
 
 
-@pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")
+@pytest.mark.filterwarnings("ignore:.*unreliable:sdld.DataWarning")
 def test_few_events_are_noticed_however_they_are_coded():
     design = Design(outcome="binary", baseline_risk=-5.5)
     frame = design.frame(2000, 0)

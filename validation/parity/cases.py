@@ -68,7 +68,9 @@ def _recorded_calls() -> dict[str, Case]:
             for method in call["expected"]:
                 if method != "iptw" or name.startswith(("clinic", "steep", "survival", "tiny")):
                     arguments = native_arguments(table(call["data"]), call["args"], method)
-                    cases[f"{name}-{method}"] = Case(**arguments, rows=slice(800 if name == "long" else 400))
+                    # In 400 rows a stratified dropout model separates, and R's g has rounding errors of 3e-6.
+                    size = 800 if name in ("long", "clinic_stratify") else 400
+                    cases[f"{name}-{method}"] = Case(**arguments, rows=slice(size))
     return cases
 
 

@@ -4,13 +4,14 @@ import argparse
 from pathlib import Path
 
 from validation.markdown import as_markdown
-from validation.studies import bias, coverage, false_trees, screen, trees
+from validation.studies import bias, checks, covariates, coverage, false_trees, screen, trees
 from validation.studies.runner import Runner
 
 STUDIES = {
     study.__name__: study
     for study in (
         *(trees.paper, trees.consistency, trees.selection, false_trees.false_trees),
+        *(covariates.covariates, covariates.small_leaves, checks.curvature),
         *(coverage.coverage, bias.robustness, bias.learners, screen.screen),
     )
 }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import isfinite
 from typing import NamedTuple
 
-from sdld.analysis.contrasts import leaf_contrasts
+from sdld.analysis.evidence import heterogeneity_is_significant, may_be_biased, why_unconfirmed
 from sdld.analysis.question import Question
 from sdld.analysis.record import Record
 from sdld.report import labels
@@ -34,27 +34,22 @@ def headline(record: Record) -> str:
     subgroups = f"{len(splits) + 1} subgroups defined by {variables}"
     if not labels.is_honest(record):
         return f"The tree has {subgroups}; their effects were not estimated"
-    if leaf_contrasts(record)["p_adjusted"].isna().all():
+    if (doubt := why_unconfirmed(record)) == "too few":
         return f"There are too few data to compare the {subgroups}"
-    if not confirmed(record):
+    if doubt == "bias":
+        return f"The {subgroups} are in doubt, as the estimates may be biased"
+    if doubt is not None:
         return f"It is not clear that the effect differs between the {subgroups}"
     if len(splits) == 1:
         return f"The effect of treatment differs by {variables}"
     return f"The effect of treatment differs between some of {subgroups}"
 
 
-def confirmed(record: Record) -> bool:
-    """Tell whether two subgroups differ on the estimation rows, with neither estimate in doubt."""
-    contrasts = leaf_contrasts(record)
-    pairs = contrasts.index[contrasts["p_adjusted"] < 0.05]
-    return any(not (record.estimates[a].note or record.estimates[b].note) for a, b in pairs)
-
-
 def statements(record: Record) -> list[Statement]:
     """Put each subgroup's effect into words, and then everyone's."""
-    if not labels.is_honest(record):
+    if not labels.has_effects(record):
         return []
-    rules = labels.leaf_rules(record)
+    rules = labels.leaf_rules(record) if labels.is_honest(record) else {}
     groups = (rules if len(rules) <= _MOST_STATEMENTS else {}) | {1: "Everyone"}
     estimates = record.estimates
     return [
@@ -62,7 +57,7 @@ def statements(record: Record) -> list[Statement]:
             who,
             f"{labels.percent(estimates[node].n, estimates[1].n)} of people" if node > 1 else "",
             _effect_in_words(record, node),
-            bool(estimates[node].note),
+            bool(record.shown[node].note) or may_be_biased(record),
         )
         for node, who in groups.items()
     ]
@@ -76,11 +71,13 @@ def _without_subgroups(record: Record) -> str:
         return "Subgroups could not be searched for with these data and settings"
     if isinstance(record.verdicts.get(root.number), str):
         return "There are too few data to check any subgroups"
+    if heterogeneity_is_significant(record) and not may_be_biased(record):
+        return "No subgroups were confirmed, although a test suggests that the effect varies"
     return "No subgroups with different effects were found"
 
 
 def _effect_in_words(record: Record, node: int) -> str:
-    question, estimate, places = record.question, record.estimates[node], labels.decimals(record)
+    question, estimate, places = record.question, record.shown[node], labels.decimals(record)
     value, _, low, high, _ = estimate.effect
     if not isfinite(value):
         return f"The effect is {estimate.note}."
@@ -98,6 +95,8 @@ def _effect_in_words(record: Record, node: int) -> str:
     )
     if estimate.note:
         return f"{said} This is {estimate.note}."
+    if may_be_biased(record):
+        return f"{said} A check shows that this may be biased."
     return f"{said} The data are also compatible with no effect." if low <= 0 <= high else said
 
 

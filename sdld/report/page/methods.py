@@ -39,8 +39,8 @@ def assumptions(question: Question) -> dict[str, str]:
 
 def paragraph(record: Record) -> str:
     """Describe the analysis as a paper's methods would."""
-    question, root = record.question, record.estimates[1]
-    wald = labels.is_honest(record) and not record.settings.bootstrap
+    question, root = record.question, record.everyone
+    wald = labels.has_effects(record) and not record.settings.bootstrap
     sentences = [
         "The analysis used Subgroup Discovery for Longitudinal Data (Yang et al. 2022, arXiv:2208.14329) "
         f"for the effect of {wording.estimand(question)}.",
@@ -48,6 +48,7 @@ def paragraph(record: Record) -> str:
         wording.how_chosen(record),
         "Intervals are 95% Wald intervals." if wald else None,
         wording.intervals(record),
+        wording.leave_one_out(record),
         wording.bounding(question, root.checks.positivity),
     ]
     return " ".join(filter(None, sentences))

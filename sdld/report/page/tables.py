@@ -31,7 +31,7 @@ def subgroups(record: Record) -> Table:
     """A row for everyone, and one for each subgroup."""
     places, rows = labels.decimals(record), []
     for node, name in labels.groups(record).items():
-        estimate, effect = record.estimates[node], record.estimates[node].effect
+        estimate, effect = record.shown[node], record.shown[node].effect
         rows.append(
             [
                 name + " (unreliable)" * (labels.flag(estimate) == "unreliable"),
@@ -43,19 +43,21 @@ def subgroups(record: Record) -> Table:
             ]
         )
     header = ["Subgroup", "People", "Followers", "Treated", "Control", "Effect", "95% CI", "p"]
-    shown = len(header) if labels.is_honest(record) else 3
+    shown = len(header) if labels.has_effects(record) else 3
     return Table(header[:shown], [row[:shown] for row in rows])
 
 
 def doubts(record: Record) -> list[str]:
     """Say why each node's numbers are absent or not to be trusted."""
-    if not labels.is_honest(record):
-        return []
     names = {
         node.number: f"Subgroup {node.number}" + f" ({describe(path)})" * bool(node.children)
         for node, path in record.selected_tree.walk()
     } | {1: "The effect for everyone"}
-    return [f"{names[node]} is {each.note}." for node, each in record.estimates.items() if each.note]
+    return [
+        f"{names[node]} is {each.note}."
+        for node, each in record.shown.items()
+        if labels.flag(each) not in ("", "withheld")
+    ]
 
 
 def comparisons(record: Record) -> Table:

@@ -6,10 +6,16 @@ import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from sdld.analysis.evidence import unconfirmed, uneven_nodes
 from sdld.analysis.record import Record
-from sdld.analysis.support import poor_positivity
 from sdld.report import labels, wording
-from sdld.report.page.finding import confirmed
+
+_TITLES = {
+    "overlap": "Some people could not have followed a regime.",
+    "regime": "A regime may have been made from the observed treatment.",
+    "curvature": "The models do not fit the data.",
+    "overfitting": "The models have too many terms.",
+}
 
 
 class Judgement(NamedTuple):
@@ -22,7 +28,11 @@ class Judgement(NamedTuple):
 
 def judgements(record: Record) -> list[Judgement]:
     """Return the cautions first, then what reassures, then what the data cannot settle."""
-    found = [_honesty(record), *_heterogeneity(record), *_support(record), *_positivity(record)]
+    found = [Judgement("caution", _TITLES[kind], text) for kind, text in record.cautions if kind in _TITLES]
+    is_in_doubt = bool(found) or unconfirmed(record) is not None
+    found += [*_honesty(record), *_heterogeneity(record), *_support(record), *_positivity(record)]
+    if is_in_doubt:  # A check that passed is no comfort beside one that failed.
+        found = [each for each in found if each.tone != "good"]
     found += [Judgement("caution", "A note on the data.", note) for note in record.question.notes]
     found.append(_confounding(record))
     return sorted(found, key=lambda each: ("caution", "good", "note").index(each.tone))
@@ -33,48 +43,51 @@ def _heterogeneity(record: Record) -> Iterator[Judgement]:
     if not labels.leaf_rules(record):
         detail = f"{wording.finding(record)} {evidence}".strip()
         yield Judgement("caution", "Differences between people are not ruled out.", detail)
-    elif confirmed(record):
-        yield Judgement("good", "A difference between subgroups held up.", evidence)
+    elif unconfirmed(record):
+        yield Judgement("caution", "No difference between subgroups was confirmed.", evidence)
     elif labels.is_honest(record):
-        leaves = (record.estimates[leaf] for leaf in labels.leaf_rules(record))
-        doubt = " A subgroup whose estimate is in doubt cannot confirm one." * any(e.note for e in leaves)
-        yield Judgement("caution", "No difference between subgroups was confirmed.", evidence + doubt)
+        yield Judgement("good", "A difference between subgroups held up.", evidence)
     elif evidence:
         yield Judgement("note", "The evidence comes from the search alone.", evidence)
 
 
-def _honesty(record: Record) -> Judgement:
+def _honesty(record: Record) -> Iterator[Judgement]:
+    if labels.leaf_rules(record) or record.overall is None:
+        yield _of_subgroups(record)
+
+
+def _of_subgroups(record: Record) -> Judgement:
     aside = f"{record.parts.count('e'):,} of the {record.question.people:,} people"
     if not labels.is_honest(record):
         return Judgement(
             "caution",
-            "Effects are withheld.",
+            "Effects are withheld for the subgroups.",
             "Nobody was set aside for estimation, and the people who suggest a subgroup exaggerate its effect.",
         )
+    if record.settings.estimation == "all":
+        return Judgement("note", "The subgroups were given, not found here.", wording.how_chosen(record))
     if record.settings.selection == "none":
         return Judgement(
             "caution",
             "The tree was given, not found here.",
-            f"The effects come from {aside}, and are honest only if the tree was made without them.",
+            f"The subgroups' effects come from {aside}, and are honest only if the tree was made without them.",
         )
     return Judgement(
         "good",
-        "The search did not inflate the effects.",
+        "The search did not inflate the subgroups' effects.",
         f"They come from {aside}, who were set aside (the estimation rows) and played no part in the search.",
     )
 
 
 def _support(record: Record) -> Iterator[Judgement]:
-    if not labels.is_honest(record):
-        return
-    flags = {node: labels.flag(estimate) for node, estimate in record.estimates.items()}
+    flags = {node: labels.flag(estimate) for node, estimate in record.shown.items()}
     for flag in ("not estimable", "unreliable"):
         if nodes := [node for node in flags if flags[node] == flag]:
             yield Judgement(
                 "caution", f"The effect is {flag} for {_naming(nodes)}.", "The table's notes say why."
             )
     if not any(flags.values()):
-        fewest = min(min(estimate.followers) for estimate in record.estimates.values())
+        fewest = min(min(estimate.followers) for estimate in record.shown.values())
         yield Judgement(
             "good",
             "Both regimes were seen in every group.",
@@ -83,8 +96,7 @@ def _support(record: Record) -> Iterator[Judgement]:
 
 
 def _positivity(record: Record) -> Iterator[Judgement]:
-    checked = {node: rows for node, each in record.estimates.items() if (rows := each.checks.positivity)}
-    if uneven := [node for node, rows in checked.items() if poor_positivity(rows)]:
+    if uneven := uneven_nodes(record):
         remedy = "" if record.settings.bootstrap else ", and the intervals tend to be too narrow"
         yield Judgement(
             "caution",
@@ -92,16 +104,16 @@ def _positivity(record: Record) -> Iterator[Judgement]:
             f"Some kinds of people rarely kept to a regime (poor positivity), "
             f"so the estimates lean on the models{remedy}.",
         )
-    elif checked:
+    elif any(each.checks.positivity for each in record.shown.values()):
         yield Judgement(
             "good",
             "The estimates do not hang on a few people.",
             "The weights that correct for who was treated and who stayed are fairly even.",
         )
-    elif labels.flag(record.estimates[1]) != "not estimable":
+    elif labels.flag(record.everyone) != "not estimable":
         yield Judgement(
             "caution",
-            "Overlap between the regimes was not checked.",
+            "Overlap between the regimes was not checked in full.",
             f"Estimation by {record.question.estimator} gave no weights to examine.",
         )
 

@@ -16,7 +16,7 @@ def draw_forest(result: Result, paper: Paper) -> Sheet:
     record = result._record
     require_effects(record)
     groups = labels.groups(record)
-    estimates = [record.estimates[number] for number in groups]
+    estimates = [record.shown[number] for number in groups]
     columns = {
         "n": [labels.people(record, number) for number in groups],
         "Effect (95% CI)": [_in_figures(estimate, labels.decimals(record)) for estimate in estimates],

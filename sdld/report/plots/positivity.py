@@ -56,7 +56,7 @@ def draw_positivity(result: Result, paper: Paper) -> Sheet:
 def _rows(record: Record) -> dict[str, list[Positivity]]:
     """Return each row's positivity under the treated regime and under control."""
     by_period: dict[int, dict[str, Positivity]] = {}
-    for each in record.estimates[1].checks.positivity:
+    for each in record.everyone.checks.positivity:
         by_period.setdefault(each.period, {})[each.regime] = each
     rows = {f"Everyone, after period {period + 1}": last for period, last in by_period.items()}
     for number, name in labels.groups(record).items():
@@ -66,8 +66,8 @@ def _rows(record: Record) -> dict[str, list[Positivity]]:
 
 
 def _why_none(record: Record) -> str:
-    if labels.flag(record.estimates[1]) == "not estimable":
-        return f"the effect is {record.estimates[1].note}"
+    if labels.flag(record.everyone) == "not estimable":
+        return f"the effect is {record.everyone.note}"
     return f"{record.question.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"
 
 

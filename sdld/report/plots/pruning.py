@@ -13,6 +13,8 @@ def draw_pruning(result: Result, paper: Paper) -> Sheet:
     record, settings = result._record, result._record.settings
     if settings.selection == "test":
         raise DataError('There is no pruning path: with selection="test", tests stop the tree from growing.')
+    if settings.estimation == "all":
+        raise DataError("There is no pruning path: with estimation='all', nothing is validated.")
     if not record.initial_tree.children:
         raise DataError("There is no pruning path, as the initial tree has no splits.")
     complexity = result.pruning.set_index("n_splits")["validation_complexity"]

@@ -54,7 +54,7 @@ def draw_means(result: Result, paper: Paper) -> Sheet:
     """Draw everyone's mean under each regime, as on the left of the paper's Figure 1."""
     record = _with_trajectories(result)
     named = zip(labels.regimes(record.question), REGIMES, ("treatment", "control"), strict=True)
-    doubt = labels.flag(record.estimates[1])
+    doubt = labels.flag(record.everyone)
     series = [_Series(name, look, _values(record, 1, row), bool(doubt)) for name, look, row in named]
     title = f"Everyone{f' ({doubt})' if doubt else ''}: {_measure(record)} under each regime"
     return _together(paper, record, series, title)
@@ -63,22 +63,22 @@ def draw_means(result: Result, paper: Paper) -> Sheet:
 def _with_trajectories(result: Result) -> Record:
     record = result._record
     require_effects(record)
-    if not any(np.isfinite(point.interval.estimate) for point in record.trajectories):
+    points = (*record.trajectories, *(record.overall.trajectories if record.overall else ()))
+    if not any(np.isfinite(point.interval.estimate) for point in points if point.measure == "ATE"):
         raise DataError("There are no trajectories to draw, as nothing could be estimated at any time.")
     return record
 
 
 def _effects(record: Record, node: int, name: str, look: tuple[str, str]) -> _Series:
-    doubt = labels.flag(record.estimates[node])
+    doubt = labels.flag(record.shown[node])
     return _Series(
         name + f" ({doubt} at the end)" * bool(doubt), look, _values(record, node, "ATE"), bool(doubt)
     )
 
 
 def _values(record: Record, node: int, measure: str) -> Floats:
-    found = [
-        point.interval for point in record.trajectories if (point.node, point.measure) == (node, measure)
-    ]
+    points = record.overall.trajectories if node == 1 and record.overall else record.trajectories
+    found = [point.interval for point in points if (point.node, point.measure) == (node, measure)]
     return np.array([(each.estimate, each.ci_low, each.ci_high) for each in found]).T
 
 

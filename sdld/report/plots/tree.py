@@ -10,7 +10,7 @@ from matplotlib.patches import FancyBboxPatch
 
 from sdld.analysis.record import Record
 from sdld.analysis.result import Result
-from sdld.report import labels
+from sdld.report import labels, wording
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
 from sdld.report.plots.sheet import BLUE, GREY, VERMILION, Paper, Sheet
 from sdld.tree.splits import Step, describe
@@ -75,15 +75,16 @@ def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
 
 
 def _key(record: Record) -> str:
-    if not labels.is_honest(record):
-        return "Effects are withheld, as no rows were set aside for estimation. Counts are of all rows."
-    return f"{labels.contrast(record.question)}, with its 95% interval. Counts are of the estimation rows."
+    if not labels.has_effects(record):
+        return wording.source(record)
+    return f"{labels.contrast(record.question)}, with its 95% interval. {wording.source(record)}"
 
 
 def _box(record: Record, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
-    estimate, honest = record.estimates[node.number], labels.is_honest(record)
+    estimate = record.shown[node.number]
+    has_effect = labels.flag(estimate) != "withheld"
     facts = [f"n = {labels.people(record, node.number)}"]
-    if honest:
+    if has_effect:
         facts.append(labels.effect(estimate, labels.decimals(record)))
     if labels.flag(estimate) == "unreliable":
         facts.append("unreliable")
@@ -92,7 +93,7 @@ def _box(record: Record, node: Node, path: tuple[Step, ...], room: float, compac
         wrap(f"{node.number}) {describe(path[-1:])}" if path else "Everyone", room, bold=True),
         in_line if compact and width(in_line) <= room else "\n".join(facts),
         leaf=not node.children,
-        doubtful=honest and bool(estimate.note),
+        doubtful=has_effect and bool(estimate.note),
     )
 
 

@@ -1,0 +1,138 @@
+"""The reasons to doubt a whole study's estimate, in the words of both its warnings and its summary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sdld.analysis.curvature import Curvature, find_curvature, quoted
+from sdld.analysis.diagnostics import Positivity
+from sdld.analysis.overfitting import leave_one_out
+from sdld.analysis.overlap import Gap, Step, excess_followers, find_gap, steps
+from sdld.analysis.support import poor_positivity
+from sdld.data.errors import DataError, listing, warn
+from sdld.data.timeline import Role
+from sdld.estimators.comparison import Comparison
+from sdld.estimators.gcomputation import GComputation
+from sdld.estimators.interface import Fit
+from sdld.estimators.ipw import IPW
+from sdld.estimators.tmle import TMLE
+
+UNEVEN = "Weights are very uneven"
+# An error this much too small takes a 95% interval's coverage to 92.5%.
+_OVERFITTED = 1.1
+_MOST_NAMED = 4
+
+
+class Caution(NamedTuple):
+    """One reason for doubt."""
+
+    kind: Literal["overlap", "regime", "curvature", "overfitting", "uneven", "unreliable"]
+    message: str
+
+    @property
+    def is_bias(self) -> bool:
+        """Whether the estimates themselves may be wrong, in every subgroup too, and not just their intervals."""
+        return self.kind in ("overlap", "regime", "curvature")
+
+
+def warn_of(cautions: Iterable[Caution]) -> None:
+    """Give a warning for each."""
+    for caution in cautions:
+        warn(caution.message)
+
+
+def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
+    """Check a whole study's fit for what would bias it. Refuses a regime that is the observed treatment."""
+    rows = np.arange(len(comparison.cohort))
+    if not isinstance(comparison.estimator, TMLE | IPW | GComputation):
+        # R's ltmle hands over no residuals. The native TMLE fits the same models.
+        comparison = comparison.as_tmle()
+        fit = comparison.fit(rows)
+    # G-computation has no treatment model, but needs positivity as much as the others do.
+    g = comparison.as_tmle().fit(rows).g if fit.g is None else fit.g
+    gaps, copied = [], []
+    for step in steps(comparison, np.asarray(g)):
+        if fit.g is not None and (expected := excess_followers(step)) is not None:
+            copied.append(_copied_treatment(step, expected))
+        if (gap := find_gap(step)) is not None:
+            gaps.append(gap)
+    if copied:
+        yield Caution("regime", copied[0])
+    if gaps:
+        yield Caution("overlap", _no_overlap(comparison, gaps))
+    if (curvature := find_curvature(comparison, fit)) is not None:
+        yield Caution("curvature", _curved(curvature, "effect" if len(fit.means) == 2 else "mean"))
+
+
+def causes_of_narrow_intervals(
+    comparison: Comparison, fit: Fit, positivity: Sequence[Positivity]
+) -> Iterator[Caution]:
+    """Check a whole study's fit for what makes influence values understate its variance."""
+    _, inflation = leave_one_out(comparison, np.arange(len(comparison.cohort)), fit)
+    if inflation > _OVERFITTED:
+        separated = [name for (name, _), model in fit.models.items() if model.examine and model.examine()[1]]
+        separates = f" Those for {listing(dict.fromkeys(separated))} separate." if separated else ""
+        yield Caution(
+            "overfitting",
+            f"The models overfit, with up to {comparison.terms:,} terms for {len(comparison.cohort):,} people."
+            f"{separates} The intervals are too narrow: leave-one-out residuals raise the standard error by "
+            f"{inflation - 1:.0%}. Use fewer terms, with {'history= or ' * (comparison.study.periods > 1)}formulas.",
+        )
+    if poor_positivity(positivity):
+        yield Caution(
+            "uneven",
+            f"{UNEVEN} (poor positivity), so the intervals tend to be too narrow. "
+            "Use a bootstrap of 1,000 draws.",
+        )
+
+
+def _copied_treatment(step: Step, expected: float) -> str:
+    name, regime = step.column.name, step.regime.name
+    if step.follows.all():
+        raise DataError(
+            f"The {regime} regime gives everyone the treatment that they took at {name!r}. A regime can depend "
+            "only on what came before a treatment, so the weights, and the estimate, would be wrong. If it is a "
+            "rule on the history that everyone kept to, give it as a function, or give the treatment's model "
+            "a formula that foretells it."
+        )
+    return (
+        f"The {regime} regime has {np.count_nonzero(step.follows):,} followers at {name!r}, where the treatment "
+        f"model expects {expected:,.0f}. If the regime was made from the treatment that people took, the estimate "
+        "is wrong: a regime can depend only on what came before. Otherwise add what it depends on to that model."
+    )
+
+
+def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> str:
+    sentences = []
+    for gap in sorted(gaps, key=lambda gap: -gap.share)[:_MOST_NAMED]:
+        is_first = gap.column is comparison.cohort.intervened_on[0]
+        who = "the people" if is_first else "those who came that far"
+        what = "follow" if gap.column.role is Role.TREATMENT else "stay observed under"
+        marked = f"; they are marked by {listing(gap.markers)}" if gap.markers else ""
+        sentences.append(
+            f"At {gap.column.name!r}, {gap.share:.0%} of {who} had little or no chance to {what} the "
+            f"{gap.regime} regime{marked}."
+        )
+    if len(gaps) > _MOST_NAMED:
+        sentences.append(f"There are {len(gaps) - _MOST_NAMED} smaller gaps.")
+    return (
+        f"Positivity fails. {' '.join(sentences)} The data do not show their outcome under that regime, so the "
+        "estimate rests on the models' extrapolation. Leave those people out, or choose a regime that they can "
+        "follow. If a covariate only repeats the treatment, leave that out."
+    )
+
+
+def _curved(found: Curvature, what: str) -> str:
+    formulas = [f"'{quoted(name)} ~ {formula}'" for name, formula in found.formulas.items()]
+    others = list(found.formulas)[2 * _MOST_NAMED :]
+    likewise = f", and likewise for {listing(others, 30)}" if others else ""
+    decimals = max(1 - int(np.floor(np.log10(found.std_error))), 0)
+    return (
+        f"The models miss a curved relation with {listing(found.covariates, 12)}, which is likely to bias the "
+        f"{what} and can create false subgroups. With splines the {what} moves from {found.before:.{decimals}f} to "
+        f"{found.after:.{decimals}f}, by {abs(found.after - found.before) / found.std_error:.1f} standard errors. "
+        f"Use the formulas {', '.join(formulas[: 2 * _MOST_NAMED])}{likewise}."
+    )

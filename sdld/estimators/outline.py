@@ -1,0 +1,42 @@
+"""What an estimator's models read, and how large they are, without fitting any."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sdld.data.cohort import Column
+from sdld.data.formulas import columns_named, formula_terms
+from sdld.data.regimes import Regime
+from sdld.data.study import Study
+from sdld.estimators.options import ModelOptions
+from sdld.estimators.plan import default_columns, formulas_by_position
+
+
+class Outline:
+    """The model of every treatment column, censoring column and block, whether or not it will be fitted."""
+
+    def __init__(self, study: Study, regimes: Sequence[Regime], options: ModelOptions) -> None:
+        self._study, self._regimes, self._options = study, regimes, options
+        cohort = study._cohort
+        self.targets = sorted(
+            [*cohort.intervened_on, *(b[0] for b in cohort.blocks)], key=lambda c: c.position
+        )
+        self.formulas = formulas_by_position(cohort, options, self.targets)
+
+    def columns(self, target: Column) -> list[Column]:
+        """Return the columns that a model reads."""
+        cohort = self._study._cohort
+        defaults = default_columns(cohort, target, self._options)
+        formula = self.formulas.get(target.position)
+        return defaults if formula is None else columns_named(cohort.columns, formula, defaults)
+
+    def most_terms(self) -> int:
+        """Count the terms of the largest model."""
+        return max(map(self._count_terms, self.targets))
+
+    def _count_terms(self, target: Column) -> int:
+        study, formula = self._study, self.formulas.get(target.position)
+        defaults = default_columns(study._cohort, target, self._options)
+        if formula is None:
+            return 1 + sum(len(column.terms) for column in defaults)
+        return len(formula_terms(study._cohort, study._labels, target, formula, defaults, self._regimes)[0])
