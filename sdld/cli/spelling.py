@@ -9,8 +9,11 @@ from sdld.cli.preparation import VisitOptions
 _NAMES = "|".join(
     option.name for group in (StudyOptions, TreeOptions, VisitOptions) for option in fields(group)
 )
-# An argument as the library's messages write it: estimation=, censored=1, survival=False or ties='first'.
-_ARGUMENT = re.compile(rf"""(?<![\w'-])({_NAMES})=(?:(True|False)|['"](\w+)['"]|(\d)|\[[][., ]*\])?""")
+# An argument as the library's messages write it: estimation=, censored=1, survival=False, ties='first'
+# or window=[1, 30].
+_ARGUMENT = re.compile(
+    rf"""(?<![\w'-])({_NAMES})=(?:(True|False)|['"](\w+)['"]|(\d)|\[(\d[-\d.e, ]*)\]|\[[][., ]*\])?"""
+)
 
 
 def as_options(message: str) -> str:
@@ -19,5 +22,6 @@ def as_options(message: str) -> str:
 
 
 def _as_option(argument: re.Match[str]) -> str:
-    name, switch, word, digit = argument.groups()
-    return f"--{'no-' * (switch == 'False')}{name.replace('_', '-')} {word or digit or ''}".strip()
+    name, switch, word, digit, numbers = argument.groups()
+    value = word or digit or (numbers or "").replace(" ", "")
+    return f"--{'no-' * (switch == 'False')}{name.replace('_', '-')} {value}".strip()

@@ -1,8 +1,10 @@
 import inspect
 import json
+import re
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -190,3 +192,19 @@ def test_warnings_name_options_and_stay_in_the_config(run, files):
     for text in (done.err, Path("cohort/study.toml").read_text()):
         assert "--no-carry-final-outcome" in text
         assert "raise --max-missing or give it --bands" in text
+
+
+def test_advised_windows_are_spelled_as_options_and_reach_the_report(run):
+    random = np.random.default_rng(0)
+    death, loss = 1 + random.exponential(700, 3000), random.integers(351, 380, 3000)
+    frame = pd.DataFrame({"day": 0, "age": random.normal(size=3000), "drug": random.integers(2, size=3000)})
+    frame.assign(died=death <= loss, end=np.minimum(death, loss)).to_csv("visits.csv", index_label="id")
+    words = "prepare visits.csv --person id --time day --treatment drug --outcome died --event-time end"
+    words = f"{words} --baseline age --out cohort".split()
+    warning = run(*words, "--window", "1,364", "--periods", 1).err
+    assert "The windows overstate" in run("fit", *COHORT, "--max-depth", 1, "--out", "fit").out
+    assert "The windows overstate" in Path("fit/report.html").read_text()
+    done = run(*words, *re.search(r"(--window) (\S+) with (--periods) (\d+)", warning).groups())
+    assert (done.code, "Warning" in done.err) == (0, False)
+    risk = json.loads(run("estimate", *COHORT, "--json").out)["control"]
+    assert abs(risk["estimate"] - (1 - np.exp(-364 / 700))) < 3 * risk["std_error"]

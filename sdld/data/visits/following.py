@@ -12,7 +12,7 @@ from sdld.data.errors import DataError, listing
 from sdld.data.visits.records import Records
 from sdld.data.visits.rules import DECIMALS, Rules
 from sdld.data.visits.variables import read_flag, recoded
-from sdld.data.visits.windows import Windows
+from sdld.data.visits.windows import Windows, next_time
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class FollowUp:
 
     Masks are people by windows. `reached` marks who is uncensored and at risk at a window's outcome,
     `event` who has the event in it, and `active` who goes on to have its covariates and treatment.
+    With a survival outcome, `duration` is the exact time from time zero to the end of each person's follow-up.
     """
 
     def __init__(
@@ -62,12 +63,14 @@ class FollowUp:
         self.reached, self.event, self.active = np.zeros((3, *windows.start.shape), dtype=bool)
 
         self._untreated = np.isnan(windows.measured(treatment))
-        self._flags = {name: self._flagged(name, outcome) for name in rules.censor_before}
+        self._marked = {name: self._marked_visits(name, outcome) for name in rules.censor_before}
+        self._flags = {name: windows.any(marked) for name, marked in self._marked.items()}
         self._require_records()
         self._require_baseline(outcome)
         self.reached[:, 0] = self.active[:, 0] = self._present
         if isinstance(outcome, Events):
             self._follow_events(outcome)
+            self.duration = self._duration(outcome)
         else:
             self._follow_visits(np.isnan(windows.measured(outcome)))
 
@@ -80,11 +83,11 @@ class FollowUp:
         window = pd.array(self._window, dtype="Int64")
         return pd.DataFrame({"status": self._status, "reason": self._reason, "window": window})
 
-    def _flagged(self, name: str, outcome: Floats | Events) -> Mask:
+    def _marked_visits(self, name: str, outcome: Floats | Events) -> Mask:
         marked = self._records.flag(name, "censor_before", timed=True)
         if isinstance(outcome, Events):
             marked &= self._records.time <= outcome.time[self._records.owner]
-        return self._windows.any(marked)
+        return marked
 
     def _require_records(self) -> None:
         records, windows = self._records, self._windows
@@ -156,6 +159,14 @@ class FollowUp:
                 f"Everyone followed into the last window has {self._rules.outcome!r}: all the others are "
                 f"censored, as {self._rules.event_time!r} is before that window ends. Shorten window=."
             )
+
+    def _duration(self, events: Events) -> Floats:
+        end = events.time
+        for marked in self._marked.values():
+            end = np.fmin(end, next_time(self._records, self._windows, marked))
+        # Whoever has a window's treatment is followed at most to the end of the next window.
+        limit = self._rules.edges[1 + self.active[:, :-1].sum(axis=1)]
+        return np.minimum((end - self._windows.zero).round(DECIMALS), limit)
 
     def _censor_flagged(self, window: int) -> None:
         for name, flagged in self._flags.items():

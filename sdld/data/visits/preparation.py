@@ -14,12 +14,14 @@ from sdld.data.study import Names
 from sdld.data.visits import anchoring
 from sdld.data.visits.filling import Track, covariate, follow
 from sdld.data.visits.following import Events, FollowUp, read_events
+from sdld.data.visits.outcome_checks import carried_final_outcomes, events_read_as_dropout, unchanging_outcome
 from sdld.data.visits.prepared import PreparedStudy
 from sdld.data.visits.records import Records
 from sdld.data.visits.rules import Rules, read_rules
 from sdld.data.visits.tables import before_after_table, missingness_table
 from sdld.data.visits.variables import read_flag, read_measurement, recoded
 from sdld.data.visits.widening import WideTable
+from sdld.data.visits.window_bias import overstated_risk
 from sdld.data.visits.windows import Windows, place_windows
 
 
@@ -130,7 +132,8 @@ def prepare(
     Warns
     -----
     DataWarning
-        If a covariate is dropped, a final outcome is carried forward, or nobody's outcome changes.
+        If a covariate is dropped, a final outcome is carried forward, hardly anybody's outcome changes,
+        events seem to be read as dropout, or the windows overstate a risk. The study's `notes` keep these.
 
     Examples
     --------
@@ -172,8 +175,12 @@ def _prepare(records: Records, rules: Rules) -> PreparedStudy:
 
     carry = rules.treatment in rules.carry_forward
     tracks = [follow(rules.treatment, treatment, windows, follow_up.active[:, :-1], carry)]
-    if not isinstance(outcome, Events):
-        tracks.append(_follow_outcome(outcome, windows, rules, follow_up))
+    if isinstance(outcome, Events):
+        notes = list(overstated_risk(follow_up, tracks[0].measured[:, 0], rules))
+    else:
+        tracks.append(track := _follow_outcome(outcome, windows, rules, follow_up))
+        notes = [*carried_final_outcomes(track), *unchanging_outcome(track)]
+        notes += events_read_as_dropout(outcome, records, windows, follow_up, rules)
     tracks += [covariate(name, records, windows, rules, follow_up.active) for name in rules.covariates]
 
     table = WideTable(records, follow_up, rules, tracks)
@@ -186,7 +193,7 @@ def _prepare(records: Records, rules: Rules) -> PreparedStudy:
         follow_up=anchors.join(follow_up.to_frame()).set_axis(records.ids.rename(rules.person)),
         missingness=missingness_table(tracks),
         before_after=before_after_table(tracks),
-        notes=list(_things_to_know(tracks, rules)),
+        notes=[*notes, *_dropped_covariates(tracks)],
     )
 
 
@@ -203,7 +210,7 @@ def _follow_outcome(outcome: Floats, windows: Windows, rules: Rules, follow_up: 
     return follow(rules.outcome, outcome, windows, follow_up.reached & used, carry=True)
 
 
-def _things_to_know(tracks: list[Track], rules: Rules) -> Iterator[str]:
+def _dropped_covariates(tracks: list[Track]) -> Iterator[str]:
     for track in tracks:
         if track.filled is None:
             window = int(track.share_missing.argmax())
@@ -212,23 +219,3 @@ def _things_to_know(tracks: list[Track], rules: Rules) -> Iterator[str]:
                 f"{track.share_missing[window]:.1%} of people in window {window}. To keep it, raise "
                 "max_missing= or give it bands=."
             )
-        elif track.name == rules.outcome:
-            yield from _about_outcome(track)
-
-
-def _about_outcome(track: Track) -> Iterator[str]:
-    measured = track.measured[track.at_risk[:, -1]]
-    if carried := np.isnan(measured[:, -1]).sum():
-        yield (
-            f"For {carried:,} of {len(measured):,} people the final {track.name!r} is a value carried "
-            "forward from an earlier window, which hides any change since. To censor them instead, pass "
-            "carry_final_outcome=False."
-        )
-    if (
-        len(measured) - carried >= 20
-        and ((measured[:, 0] == measured[:, -1]) | np.isnan(measured[:, -1])).all()
-    ):
-        yield (
-            f"Everyone's final {track.name!r} equals their baseline value, so no effect can show. If the "
-            "column says whether an event ever happened, give its time in event_time=."
-        )

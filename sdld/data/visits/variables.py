@@ -18,7 +18,7 @@ from sdld.data.visits.precision import as_entered
 from sdld.data.visits.rules import Rules
 
 MISSING = "missing"
-_MOST_CODES = 10  # More numbers than this look like measurements.
+MOST_CODES = 10  # More numbers than this look like measurements.
 _MEASUREMENT = re.compile(r"[<>≤≥]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 
 
@@ -80,7 +80,7 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
     if name in rules.categorical:
         return _labelled(column, None, ordered=False)
     if isinstance(original, pd.CategoricalDtype):
-        if (count := column.nunique()) > _MOST_CODES and _means_numbers(column):
+        if (count := column.nunique()) > MOST_CODES and _means_numbers(column):
             warn(
                 f"Covariate {name!r} is a factor or categorical, so each of its {count:,} values is a level of "
                 "its own. If they are measurements, make them numbers. If not, name it in categorical=."
