@@ -40,6 +40,14 @@ class VisitOptions:
         bool | None,
         _time("Move time zero to find a baseline. Default: yes.", None, "--reanchor/--no-reanchor"),
     ] = None
+    late_entry: Annotated[
+        str | None,
+        _time(
+            "For people first seen after --time-zero: first_visit starts them there (the default for a date "
+            "or number); exclude leaves out those first seen after window 0.",
+            "RULE",
+        ),
+    ] = None
     ties: Annotated[str | None, _time("Values at one time: refuse (the default), first or last.", "RULE")] = (
         None
     )

@@ -202,3 +202,50 @@ class TestCensoringWithinAWindow:
         frame = pd.concat([frame, frame.query("id % 2 == 0 and end > 100").assign(t=100)])
         options = self.OPTIONS | {"window": [1, 182, 182], "periods": 2, "carry_forward": False}
         assert_means(sdld.prepare(frame, **options), 1 - np.exp(-0.364 * np.array([0.5, 1])))
+
+
+class TestLateEntry:
+    OPTIONS = ROLES | {"periods": 1, "time_zero": 0, "reanchor": False}
+
+    def school(self):
+        """Return 600 pupils, of whom every third joins at time 2. Treatment adds 1 at time 1, and 3 at time 3."""
+        frame = periods(n=600).query("id % 3 > 0 or t >= 2")
+        return frame.assign(y=frame["a"] * frame["t"] + np.random.default_rng(1).normal(size=len(frame)))
+
+    def test_late_entrants_are_counted_and_stay_by_default(self):
+        assert "For 200 of the 600 people" in warned(self.school(), "late_entry='exclude'", **self.OPTIONS)
+        study = sdld.prepare(self.school(), **self.OPTIONS, late_entry="first_visit")
+        assert "200 first seen after time zero; 200 are in the cohort" in repr(study)
+        assert study.follow_up.query("late_entry")["time_zero"].to_dict() == dict.fromkeys(
+            range(0, 600, 3), 2
+        )
+        assert sdld.prepare(self.school(), **self.OPTIONS | {"reanchor": True}).frame.equals(study.frame)
+
+    @pytest.mark.parametrize("reanchor", [False, True])
+    @pytest.mark.parametrize("time_zero", [0, "start"])
+    def test_excluding_them_gives_the_true_means(self, time_zero, reanchor):
+        options = self.OPTIONS | {"time_zero": time_zero, "reanchor": reanchor, "late_entry": "exclude"}
+        study = sdld.prepare(self.school().assign(start=0), **options)
+        assert study.flow.iloc[-1].tolist() == ["First seen by the end of window 0", 200, 400]
+        assert "late entry (200)" in repr(study)
+        assert_means(study, [1, 0])
+
+    def test_excluding_keeps_time_zero_for_someone_first_seen_within_window_0(self):
+        frame = self.school().query("id != 2 or t > 0")
+        frame = frame.assign(t=frame["t"] + 0.5 * (frame["id"] == 1))
+        people = sdld.prepare(frame, **self.OPTIONS, late_entry="exclude").follow_up
+        assert people.loc[1, ["time_zero", "status", "late_entry"]].tolist() == [0, "complete", False]
+        assert people.loc[2, ["reason", "late_entry"]].tolist() == ["late entry", True]
+
+    def test_a_column_gives_way_to_the_first_visit_only_on_request(self):
+        frame, options = self.school().assign(start=0), self.OPTIONS | {"time_zero": "start"}
+        assert len(sdld.prepare(frame, **options)) == 400
+        assert len(sdld.prepare(frame, **options, late_entry="first_visit")) == 600
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [({"late_entry": False}, "must be one of"), ({"late_entry": "exclude"}, "Give time_zero= too")],
+    )
+    def test_refusals(self, options, message):
+        with pytest.raises(sdld.DataError, match=message):
+            sdld.prepare(self.school(), **ROLES, **options)

@@ -2,33 +2,69 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from sdld.data.arrays import Floats, Mask
 from sdld.data.errors import DataError, suggestion
 from sdld.data.visits.records import Records
-from sdld.data.visits.rules import Rules
+from sdld.data.visits.rules import DECIMALS, Rules
 from sdld.data.visits.windows import Windows, next_time, place_windows
 
 
-def time_zero(records: Records, rules: Rules) -> Floats:
-    """Return time zero as the options state it, or NaN for someone who has none."""
-    given = rules.time_zero
-    if isinstance(given, str) and given in records.names:
-        stated = records.clock.read(records.column(given, "time_zero"))
-        return records.by_person(given, _as_fine_as_visits(stated, records))
+@dataclass(frozen=True)
+class Entry:
+    """Each person's time zero before any reanchoring, or NaN for someone who has none.
+
+    `late` marks the late entrants: those who start at their first visit because it is after the stated
+    time zero, or with late_entry="exclude", those whose first visit is after window 0.
+    """
+
+    zero: Floats
+    late: Mask
+
+
+def enter(records: Records, rules: Rules) -> Entry:
+    """Return time zero as the options state it, and who was first seen too late for it."""
     seen = np.diff(records.first) > 0
     first_visit = np.where(seen, np.append(records.time, np.nan)[records.first[:-1]], np.nan)
-    if given is None:
-        return first_visit
+    stated = _as_fine_as_visits(first_visit if rules.time_zero is None else _stated(records, rules), records)
+    delay = (first_visit - stated).round(DECIMALS)
+    if rules.late_entry == "exclude":
+        return Entry(stated, delay >= rules.edges[1])
+    if rules.late_entry is None and _is_column(rules.time_zero, records):
+        return Entry(stated, np.zeros(len(records), dtype=bool))
+    return Entry(np.maximum(first_visit, stated), delay > 0)
+
+
+def unstated_late_entry(late: Mask, rules: Rules) -> Iterator[str]:
+    """Point out late entrants in the cohort if reanchor=False suggests that time zero should be fixed."""
+    if late.any() and rules.late_entry is None and not rules.reanchor:
+        yield (
+            f"For {late.sum():,} of the {len(late):,} people in the cohort, time zero is their first visit, "
+            "which is after the time zero given. To keep the given one for everyone, and exclude those first "
+            "seen after window 0, pass late_entry='exclude'. To confirm that late entrants start at their "
+            "first visit, pass late_entry='first_visit'."
+        )
+
+
+def _is_column(given: object, records: Records) -> bool:
+    return isinstance(given, str) and given in records.names
+
+
+def _stated(records: Records, rules: Rules) -> Floats:
+    given = rules.time_zero
+    if _is_column(given, records):
+        return records.by_person(str(given), records.clock.read(records.column(str(given), "time_zero")))
     try:
-        moment = records.clock.moment(given, "time_zero")
+        return np.full(len(records), records.clock.moment(given, "time_zero"))
     except DataError as error:
         if not isinstance(given, str) or not given[:1].isalpha():
             raise
         hint = suggestion(given, records.names)
         raise DataError(f"time_zero is {given!r}, which is neither a column nor a time. {hint}") from error
-    return _as_fine_as_visits(np.maximum(first_visit, moment), records)
 
 
 def _as_fine_as_visits(zero: Floats, records: Records) -> Floats:

@@ -53,7 +53,13 @@ class FollowUp:
     """
 
     def __init__(
-        self, records: Records, windows: Windows, rules: Rules, treatment: Floats, outcome: Floats | Events
+        self,
+        records: Records,
+        windows: Windows,
+        rules: Rules,
+        treatment: Floats,
+        outcome: Floats | Events,
+        late: Mask,
     ) -> None:
         self._records, self._windows, self._rules = records, windows, rules
         self._present = np.ones(len(records), dtype=bool)
@@ -65,7 +71,7 @@ class FollowUp:
         self._untreated = np.isnan(windows.measured(treatment))
         self._marked = {name: self._marked_visits(name, outcome) for name in rules.censor_before}
         self._flags = {name: windows.any(marked) for name, marked in self._marked.items()}
-        self._require_records()
+        self._require_records(late)
         self._require_baseline(outcome)
         self.reached[:, 0] = self.active[:, 0] = self._present
         if isinstance(outcome, Events):
@@ -89,11 +95,13 @@ class FollowUp:
             marked &= self._records.time <= outcome.time[self._records.owner]
         return marked
 
-    def _require_records(self) -> None:
+    def _require_records(self, late: Mask) -> None:
         records, windows = self._records, self._windows
         self._require(records.listed, "In the table of people", "not in the table of people")
         self._require(np.diff(records.first) > 0, "With a visit", "no visit")
         self._require(~np.isnan(windows.zero), "With a time zero", "no time zero")
+        if self._rules.late_entry == "exclude":
+            self._require(~late, "First seen by the end of window 0", "late entry")
         later = windows.start[:, 0] < records.first[1:]
         self._require(later, "With a visit from time zero on", "no visit from time zero on")
         for name in self._rules.exclude:

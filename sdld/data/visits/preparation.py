@@ -41,6 +41,7 @@ def prepare(
     value: str | None = None,
     time_zero: str | float | date | None = None,
     reanchor: bool = True,
+    late_entry: str | None = None,
     event_time: str | None = None,
     repeated_outcome: bool = True,
     exclude: Names = (),
@@ -92,6 +93,9 @@ def prepare(
         the first visit for those who came later.
     reanchor
         Move time zero on for someone without treatment or outcome in window 0, rather than exclude them.
+    late_entry : {"first_visit", "exclude"}, optional
+        For people first seen after `time_zero`. "first_visit" makes that visit their time zero, and is the
+        default for a date or number. "exclude" keeps `time_zero`, and excludes those first seen after window 0.
     event_time
         For a survival outcome: the time of the event, or else of the end of follow-up, on the scale of
         `time`. Outcome k is then the event by the end of window k.
@@ -133,7 +137,8 @@ def prepare(
     -----
     DataWarning
         If a covariate is dropped, a final outcome is carried forward, hardly anybody's outcome changes,
-        events seem to be read as dropout, or the windows overstate a risk. The study's `notes` keep these.
+        events seem to be read as dropout, the windows overstate a risk, or late entrants get their own time
+        zero although `reanchor` is off. The study's `notes` keep these.
 
     Examples
     --------
@@ -166,12 +171,12 @@ def _prepare(records: Records, rules: Rules) -> PreparedStudy:
     treatment = records.by_visit(rules.treatment, read_flag(recoded(column, rules)))
     outcome = _read_outcome(records, rules)
 
-    stated = anchoring.time_zero(records, rules)
-    windows = place_windows(records, stated, rules.edges, treatment)
+    entry = anchoring.enter(records, rules)
+    windows = place_windows(records, entry.zero, rules.edges, treatment)
     if rules.reanchor:
         needed = outcome if rules.tracks_outcome and not isinstance(outcome, Events) else None
         windows = anchoring.reanchor(records, windows, rules, treatment, needed)
-    follow_up = FollowUp(records, windows, rules, treatment, outcome)
+    follow_up = FollowUp(records, windows, rules, treatment, outcome, entry.late)
 
     carry = rules.treatment in rules.carry_forward
     tracks = [follow(rules.treatment, treatment, windows, follow_up.active[:, :-1], carry)]
@@ -182,15 +187,17 @@ def _prepare(records: Records, rules: Rules) -> PreparedStudy:
         notes = [*carried_final_outcomes(track), *unchanging_outcome(track)]
         notes += events_read_as_dropout(outcome, records, windows, follow_up, rules)
     tracks += [covariate(name, records, windows, rules, follow_up.active) for name in rules.covariates]
+    notes += anchoring.unstated_late_entry(entry.late[follow_up.included], rules)
 
     table = WideTable(records, follow_up, rules, tracks)
     anchors = pd.DataFrame(
-        {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > stated}
+        {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     )
+    people = anchors.join(follow_up.to_frame()).assign(late_entry=entry.late)
     return PreparedStudy(
         table.frame,
         table.roles,
-        follow_up=anchors.join(follow_up.to_frame()).set_axis(records.ids.rename(rules.person)),
+        follow_up=people.set_axis(records.ids.rename(rules.person)),
         missingness=missingness_table(tracks),
         before_after=before_after_table(tracks),
         notes=[*notes, *_dropped_covariates(tracks)],

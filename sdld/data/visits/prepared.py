@@ -58,6 +58,10 @@ class PreparedStudy(Study):
         lines.append(
             f"  {'values:':<14}{n:,}, of which {carried:,} carried forward and {missing:,} filled in"
         )
+        if (late := people["late_entry"]).any():
+            kept = (people["status"][late] != "excluded").sum()
+            fate = f"{kept:,} are in the cohort, with a later time zero" if kept else "none is in the cohort"
+            lines.append(f"  {'late entry:':<14}{late.sum():,} first seen after time zero; {fate}")
         return "\n".join([*lines, super().__repr__()])
 
     @property
@@ -77,10 +81,11 @@ class PreparedStudy(Study):
 
     @property
     def follow_up(self) -> pd.DataFrame:
-        """A row for everyone in the records, by identifier: time_zero, reanchored, status, reason, window.
+        """A row for everyone in the records, by identifier, with their time zero and how follow-up ended.
 
-        The status is "excluded", "censored", "event" or "complete". The window is the one in which the
-        reason arose.
+        The columns are time_zero, reanchored, status, reason, window and late_entry. The status is
+        "excluded", "censored", "event" or "complete". The window is the one in which the reason arose.
+        A late entrant was first seen after the time zero given, and so got a later one or was excluded.
         """
         return self._follow_up.copy()
 

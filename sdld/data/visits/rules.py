@@ -36,6 +36,7 @@ class Rules:
     value: str | None
     time_zero: object
     reanchor: bool
+    late_entry: str | None
     event_time: str | None
     repeated_outcome: bool
     exclude: list[str]
@@ -91,6 +92,10 @@ def read_rules(*, window: Any, periods: Any, **given: Any) -> Rules:
     one_of(given["ties"], "ties", ("refuse", "first", "last"))
     if given["date_order"] is not None:
         one_of(given["date_order"], "date_order", ("dmy", "mdy", "ymd"))
+    if given["late_entry"] is not None:
+        one_of(given["late_entry"], "late_entry", ("first_visit", "exclude"))
+        if given["time_zero"] is None:
+            raise DataError("late_entry= is about people first seen after time zero. Give time_zero= too.")
     if not (_is_number(share := given["max_missing"]) and 0 <= share <= 1):
         raise DataError(f"max_missing must be a share from 0 to 1, such as 0.1, not {share!r}.")
     if isinstance(carry := given["carry_forward"], bool | np.bool_):
