@@ -122,8 +122,9 @@ def prepare(
     from sdld.cli.outputs import check_folder
     from sdld.cli.preparation_inputs import prepare_files
     from sdld.cli.preparation_outputs import FILES, write_cohort
+    from sdld.cli.spelling import as_options
 
     check_folder(out, [visits, rules.people, context.params["config"]], FILES)
     study = prepare_files(visits, file, rules)
     write_cohort(study, out)
-    print(study)
+    print(as_options(repr(study)))

@@ -189,7 +189,7 @@ def test_an_interruption_leaves_earlier_output(run, files, monkeypatch):
 
 def test_warnings_name_options_and_stay_in_the_config(run, files):
     done = run(*PREPARE, "--periods", 2, "--time-varying", "viral_load,cd4")
-    for text in (done.err, Path("cohort/study.toml").read_text()):
+    for text in (done.err, done.out, Path("cohort/study.toml").read_text()):
         assert "--no-carry-final-outcome" in text
         assert "raise --max-missing or give it --bands" in text
 
@@ -208,3 +208,15 @@ def test_advised_windows_are_spelled_as_options_and_reach_the_report(run):
     assert (done.code, "Warning" in done.err) == (0, False)
     risk = json.loads(run("estimate", *COHORT, "--json").out)["control"]
     assert abs(risk["estimate"] - (1 - np.exp(-364 / 700))) < 3 * risk["std_error"]
+
+
+def test_late_entrants_are_counted_and_can_be_excluded(run, data, files):
+    first = data.frame.groupby("patient")["date"].min()
+    days = (first - pd.Timestamp("2016-07-01")).dt.days
+    done = run(*PREPARE, "--no-reanchor")
+    assert f"late entry:   {(days > 0).sum():,} first seen" in done.out
+    assert "--late-entry exclude" in Path("cohort/study.toml").read_text()
+    assert run(*PREPARE, "--no-reanchor", "--late-entry", "exclude").code == 0
+    people = pd.read_csv("cohort/follow_up.csv", index_col="patient")
+    assert set(people["time_zero"]) == {"2016-07-01"}
+    assert people.query("reason == 'late entry'").index.tolist() == days.index[days >= 200].tolist()
