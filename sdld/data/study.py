@@ -6,7 +6,9 @@ import copy
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,8 @@ from sdld.data.cohort import Column, OutcomeType
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoding import encode, standardized, survival_unstated
 from sdld.data.errors import DataError, listing, some_rows, warn, whole_number
-from sdld.data.frames import aligned_column, as_frame, require_columns
-from sdld.data.timeline import Role, order_columns
+from sdld.data.frames import aligned_column, as_frame, as_names, require_columns
+from sdld.data.timeline import Role, order_columns, passed_over
 from sdld.data.values import is_missing, read_numbers, yes_no
 
 Names = str | Sequence[str]
@@ -53,8 +55,8 @@ class Study:
     time_varying
         The later covariates; by default, all. A list for each period after the first states the time
         order, and the table's is then ignored. One flat list picks columns and leaves them where they
-        stand; it also serves for a table in another order if there are two periods.
-
+        stand; it also serves for a table in another order if there are two periods. With one period and
+        `baseline`, a table that cannot be used as it stands is reduced to the named columns.
     standardize
         Centre and scale continuous covariates in the models' default terms. It changes coefficients, but
         no GLM's estimates; rules and formulas stay in the original units.
@@ -97,38 +99,38 @@ class Study:
             raise DataError(f"survival must be True or False, not {survival!r}.")
         self._index = table.index
         self._labels = _row_labels(table, person)
-        set_aside = {"person": person, "weights": weights, "cluster": cluster}
-        roles = order_columns(
+        given = {"person": person, "weights": weights, "cluster": cluster}
+        set_aside = {argument: name for argument, name in given.items() if isinstance(name, str)}
+        order = partial(
+            order_columns,
             list(table.columns),
             treatment=treatment,
             censoring=censoring,
             outcome=outcome,
             baseline=baseline,
-            time_varying=time_varying,
-            set_aside={argument: name for argument, name in set_aside.items() if isinstance(name, str)},
+            set_aside=set_aside,
         )
-        self._frame = table[list(roles)].set_axis(self._labels)
-        if survival is None and _several_binary_outcomes(self._frame, roles):
-            raise survival_unstated(roles)
-        if censored is None:
-            coding = infer_coding(self._frame, roles, bool(survival))
-        elif Role.CENSORING in roles.values():
-            coding = DropoutCoding.stated(censored)
-        else:
-            raise DataError("censored= was given without censoring=. Name the columns that mark dropout.")
-        self._coding = coding
-        self._cohort = encode(
-            self._frame,
-            roles,
-            coding,
-            survival,
-            None if weights is None else _read_weights(self._per_person(table, weights, "weights")),
-            None if cluster is None else _read_clusters(self._per_person(table, cluster, "cluster")),
+        read = partial(
+            self._read, table, censored=censored, survival=survival, weights=weights, cluster=cluster
         )
+        named_only = None
+        try:
+            read(order(time_varying=time_varying))
+        except DataError:
+            # The table as it stands comes first, since a column between treatment and dropout is a covariate.
+            if baseline is not None and time_varying is None and len(as_names(treatment, "treatment")) == 1:
+                with suppress(DataError):
+                    named_only = order(time_varying=[])
+            if named_only is None:
+                raise
+        left_out = []
+        if named_only is not None:
+            read(named_only)
+            left_out = passed_over(list(table.columns), named_only, set_aside)
         if standardize:
             self._cohort = standardized(self._cohort)
         self._flow = _read_flow(flow or {}, len(table))
-        noticed = tuple(self._things_to_know(coding.value if censored is None else None))
+        noticed = tuple(self._things_to_know(self._coding.value if censored is None else None, left_out))
         self._notes = tuple(
             dict.fromkeys([*([notes] if isinstance(notes, str) else map(str, notes)), *noticed])
         )
@@ -185,6 +187,35 @@ class Study:
         """The remarks given, and what was inferred or looks doubtful. Summaries repeat them."""
         return self._notes
 
+    def _read(
+        self,
+        table: pd.DataFrame,
+        roles: dict[str, Role],
+        *,
+        censored: object,
+        survival: bool | None,
+        weights: str | ArrayLike | None,
+        cluster: str | ArrayLike | None,
+    ) -> None:
+        """Check and encode the columns that have a role."""
+        self._frame = table[list(roles)].set_axis(self._labels)
+        if survival is None and _several_binary_outcomes(self._frame, roles):
+            raise survival_unstated(roles)
+        if censored is None:
+            self._coding = infer_coding(self._frame, roles, bool(survival))
+        elif Role.CENSORING in roles.values():
+            self._coding = DropoutCoding.stated(censored)
+        else:
+            raise DataError("censored= was given without censoring=. Name the columns that mark dropout.")
+        self._cohort = encode(
+            self._frame,
+            roles,
+            self._coding,
+            survival,
+            None if weights is None else _read_weights(self._per_person(table, weights, "weights")),
+            None if cluster is None else _read_clusters(self._per_person(table, cluster, "cluster")),
+        )
+
     def _names(self, role: Role) -> tuple[str, ...]:
         return tuple(column.name for column in self._cohort.with_role(role))
 
@@ -233,12 +264,18 @@ class Study:
             )
         return column
 
-    def _things_to_know(self, inferred: str | None) -> Iterator[str]:
+    def _things_to_know(self, inferred: str | None, left_out: list[str]) -> Iterator[str]:
         cohort = self._cohort
         if inferred is not None:
             yield (
                 f"In {listing(self.censoring)}, {inferred} was read as dropout and {1 - int(inferred)} as "
                 f"still observed, as the missing outcomes show. Pass censored={inferred} to confirm it."
+            )
+        if left_out:
+            yield (
+                f"No model adjusts for {listing(left_out)}, between the treatment and censoring columns: only the "
+                "named columns were used, as the table cannot be used as it stands. To adjust for such columns, "
+                "put the table in time order, fill their gaps, and leave out the columns that take no part."
             )
         if unused := [column.name for column in cohort.blocks[-1][:-1]]:
             yield (

@@ -83,6 +83,13 @@ def order_columns(
     return {name: roles.get(name, Role.COVARIATE) for name in order}
 
 
+def passed_over(columns: list[str], roles: dict[str, Role], set_aside: dict[str, str]) -> list[str]:
+    """Return the columns without a role that stand between the treatment and censoring columns."""
+    places = [columns.index(name) for name, role in roles.items() if role in (Role.TREATMENT, Role.CENSORING)]
+    between = columns[min(places) : max(places)]
+    return [name for name in between if name not in roles and name not in set_aside.values()]
+
+
 def _groups(names: Any, argument: str) -> list[list[str]]:
     """Return names, or lists of names, as lists."""
     if isinstance(names, list | tuple):
