@@ -18,7 +18,7 @@ from sdld.data.errors import DataError, listing, one_of, some_rows
 from sdld.data.formulas import split_formula
 from sdld.data.frames import require_columns
 from sdld.data.study import Study
-from sdld.data.values import is_missing, level_numbers, natural_order
+from sdld.data.values import is_missing, label, level_numbers, natural_order, yes_no
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Estimator
 from sdld.estimators.ipw import IPW
@@ -46,6 +46,9 @@ def analysis_arguments(
     if clash := set(ignored) & set(split_list([*roles.treatment, *roles.outcome, *(roles.censoring or [])])):
         raise DataError(f"--ignore names {listing(clash)}, which the analysis needs. Take it off that list.")
     regimes = {"treated": how.treated or "1", "control": how.control or "0"}
+    notes = list(roles.note or ())
+    if note := _recode_treatment(frame, split_list(roles.treatment), how):
+        regimes, notes = {"treated": "1", "control": "0"}, [*notes, note]
     arguments = {name: _regime(frame, text, f"--{name}", borrowed) for name, text in regimes.items()}
     estimator = _estimator(frame, how, borrowed)
     # A column that holds a regime or a probability is a covariate too, unless it is appended to the table.
@@ -68,7 +71,7 @@ def analysis_arguments(
         baseline=split_list(roles.baseline) if roles.baseline else None,
         standardize=roles.standardize,
         flow=_flow(roles.flow),
-        notes=roles.note or (),
+        notes=notes,
         time_varying=time_varying if by_period else next(iter(time_varying), None),
     )
     return {"study": study, **arguments, "estimator": estimator}
@@ -131,6 +134,45 @@ def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[st
         frame[name] = pd.Categorical.from_codes(
             np.nan_to_num(codes, nan=-1).astype(int), pd.Index(levels), True
         )
+
+
+def _recode_treatment(frame: pd.DataFrame, columns: list[str], how: EstimatorOptions) -> str | None:
+    """Turn the labels that --treated and --control name into 1 and 0, and return a note of which is which.
+
+    Return None if the two options are regimes and the treatment has no pair of labels to ask about.
+    """
+    require_columns(frame.columns, columns, "--treatment")
+    cells = pd.Series(
+        [label(value) for name in columns for value in frame[name].dropna().unique()], dtype=object
+    )
+    found = cells[cells != ""].drop_duplicates()
+    given = [text for text in (how.treated, how.control) if text]
+    are_regimes = set(split_list(given)) <= {"0", "1", *frame.columns}
+    is_yes_no = not np.isnan(yes_no(found)).any()
+    if are_regimes and (is_yes_no or len(found) != 2):
+        return None
+    # A label is taken whole, commas and all. It may also be quoted, like an entry of a list.
+    labels = [text.strip() if text.strip() in set(found) else ",".join(split_list([text])) for text in given]
+    places = level_numbers(found, labels)
+    treatment, shown = f"Treatment {listing(columns)}", listing(sorted(found, key=natural_order), 12)
+    if sorted(places) == [0, 1]:
+        for name in columns:
+            frame[name] = 1 - level_numbers(frame[name], labels)
+        treated, control = (found[places == place].iloc[0] for place in (0, 1))
+        return f"In {listing(columns)}, treated (1) means {treated!r} and untreated (0) means {control!r}."
+    if is_yes_no and not set(labels) & (set(found) - {"0", "1"}):
+        return None  # A mistyped column, which `_regime` reports.
+    if len(found) > 2:
+        raise DataError(
+            f"{treatment} has the labels {shown}, but --treated and --control can name labels only where there "
+            "are two. Correct any that are misspelled. To compare one with all others, give the others one "
+            "label. With one period, you can instead keep only the people who had the two that you compare."
+        )
+    asked = f" The command names {listing(labels)}." if given else ""
+    raise DataError(
+        f"{treatment} has the labels {shown}. Which of them is the treatment? Name that label in --treated, "
+        f"and the other in --control.{asked}"
+    )
 
 
 def _regime(frame: pd.DataFrame, text: str, option: str, used: list[str]) -> Any:

@@ -46,7 +46,9 @@ Progress = Annotated[
 class StudyOptions:
     """The roles of a table's columns."""
 
-    treatment: Annotated[list[str], _column("The yes/no treatment of each period, as in A0,A1.", "COLUMNS")]
+    treatment: Annotated[
+        list[str], _column("The treatment of each period, as in A0,A1: yes/no, or two labels.", "COLUMNS")
+    ]
     outcome: Annotated[
         list[str], _column("The outcomes in time order. The effect is on the last.", "COLUMNS")
     ]
@@ -74,7 +76,8 @@ class StudyOptions:
     time_varying: Annotated[
         list[str] | None,
         _column(
-            "Later covariates. Default: the rest. Give it once for each later period to state the time order.",
+            "Later covariates. Default: the rest. Give it once for each later period to state the time order. "
+            "One period needs only --baseline.",
             "COLUMNS",
         ),
     ] = None
@@ -102,12 +105,14 @@ class EstimatorOptions:
     treated: Annotated[
         str | None,
         _model(
-            "1 for always treated (the default), 0 for never, or a value or column for each period, as in 0,1.",
+            "1 for always treated (the default), 0 for never, or a value or column for each period, as in 0,1. "
+            "If the treatment has two labels, the one that means treated.",
             "REGIME",
         ),
     ] = None
     control: Annotated[
-        str | None, _model("The regime that is subtracted, written likewise. Default: 0.", "REGIME")
+        str | None,
+        _model("The regime that is subtracted, written likewise; or the other label. Default: 0.", "REGIME"),
     ] = None
     estimator: Annotated[str | None, _model("tmle (the default), ipw, gcomp, or ltmle (in R).", "NAME")] = (
         None

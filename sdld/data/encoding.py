@@ -104,7 +104,10 @@ class _Walk:
                     "Check that censored= is the value that marks dropout, or end the study earlier."
                 )
         else:
-            values[at_risk] = read_numbers(column, "Code a yes/no outcome as 1 and 0.")
+            values[at_risk] = read_numbers(
+                column,
+                "If it is a yes/no outcome, which value is the event? Recode that as 1, and the other as 0.",
+            )
             if self.survival:
                 self._follow_events(name, values, position)
         return values, levels
@@ -113,7 +116,8 @@ class _Walk:
         if (odd := ~np.isnan(values) & (values != 0) & (values != 1)).any():
             raise DataError(
                 f"A survival outcome is 0 or 1, but {name!r} has {listing(np.unique(values[odd]))} in "
-                f"{some_rows(self.frame.index[odd])}. Recode it, or leave out survival=True."
+                f"{some_rows(self.frame.index[odd])}. Which value is the event? Recode that as 1 and the others "
+                "as 0, or leave out survival=True."
             )
         self.last_seen[values == 1] = position
         if self.had_event is not None:

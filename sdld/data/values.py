@@ -79,12 +79,16 @@ def read_treatment(column: pd.Series) -> Floats:
     """Read a treatment as 0/1."""
     values = yes_no(column)
     if (odd := np.isnan(values)).any():
-        name, found = column.name, column.drop_duplicates().tolist()
+        found = column.drop_duplicates().tolist()
+        remedy = "Which of them is the treatment? Recode that as 1, and the control as 0."
+        if len(found) > 2:
+            remedy = (
+                "Which of them is the treatment? To compare it with all others, recode it as 1 and the others "
+                "as 0. To compare two of several, also censor people when they first take another."
+            )
         raise DataError(
-            f"Treatment {name!r} must be 0/1, yes/no or true/false, but has the values {listing(found)}; "
-            f"see {some_rows(column.index[odd])}. To compare one treatment with all others, recode it: "
-            f"frame[{name!r}] = frame[{name!r}].eq({listing(column[odd][:1])}).where(frame[{name!r}].notna())"
-            ". To compare two of several, also censor people when they first take another."
+            f"Treatment {column.name!r} must be 0/1, yes/no or true/false, but has the values "
+            f"{listing(found)}; see {some_rows(column.index[odd])}. {remedy}"
         )
     return values
 

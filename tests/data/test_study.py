@@ -1,3 +1,5 @@
+from types import MappingProxyType
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -146,7 +148,11 @@ def with_value(frame, column, value):
         (lambda f: with_value(f, "site", " "), {}, r"'site' is missing in 2 rows \(7, 9\)"),
         (lambda f: with_value(f, "A0", np.nan), {}, r"'A0' is missing in 2 rows.*Censor"),
         (lambda f: with_value(f, "L0", np.inf), {}, r"'L0' is infinite in 2 rows \(7, 9\)"),
-        (lambda f: with_value(f, "A0", 2), {}, r"'A0' must be 0/1.*2 rows \(7, 9\).*\.eq\(2\)"),
+        (
+            lambda f: with_value(f, "A0", 2),
+            {},
+            r"'A0' must be 0/1.*2 rows \(7, 9\).*Which of them is the treatment",
+        ),
         (lambda f: with_value(f, "age", "> 89"), {}, r"'age' looks like numbers.*'> 89' in 2 rows"),
         (lambda f: f.assign(Y2="high"), {}, r"'Y2' must hold numbers, but has 'high'"),
         (lambda f: f.assign(site=[f"note {k}" for k in f.index]), {}, r"'site' has 600 different.*person="),
@@ -256,3 +262,59 @@ def test_limits_on_periods_and_terms():
     factors = pd.DataFrame({f"f{k}": pd.Categorical(np.arange(400) % 200) for k in range(26)})
     with pytest.raises(DataError, match="the limit is 5,000"):
         sdld.Study(factors.assign(A=0, Y=1.5), treatment="A", outcome="Y")
+
+
+class TestOnePeriod:
+    ROLES = MappingProxyType(
+        {"treatment": "A0", "censoring": "C0", "outcome": "Y1", "baseline": ["age", "L0"]}
+    )
+
+    def table(self, frame, **changes):
+        return sdld.estimate(sdld.Study(frame, **self.ROLES | changes)).to_frame()
+
+    @pytest.mark.parametrize(
+        "columns",
+        [
+            "age L0 A0 C0 Y1 L1 A1",  # columns after the outcome
+            "Y1 C0 age A0 L1 L0",  # in no order
+            "age L0 A0 C0 A1 remark Y1",  # in time order, with a column that cannot be a covariate
+        ],
+    )
+    def test_the_baseline_is_enough(self, frame, columns):
+        expected = self.table(frame[["age", "L0", "A0", "C0", "Y1"]])
+        assert_frame_equal(self.table(frame.assign(remark=None)[columns.split()]), expected)
+
+    @pytest.mark.parametrize("columns", ["age L0 A0 sex C0 Y1", "age L0 C0 sex A0 Y1"])
+    def test_a_later_covariate_is_used_or_else_pointed_out(self, frame, columns):
+        in_order = frame[columns.split()]
+        assert sdld.Study(in_order, **self.ROLES).time_varying == ("sex",)
+        with pytest.warns(sdld.DataWarning, match="No model adjusts for 'sex', between"):
+            study = sdld.Study(in_order.assign(extra=1), **self.ROLES)
+        assert (study.time_varying, len(study.notes)) == ((), 1)
+
+    def test_a_fault_in_a_named_column_is_the_one_reported(self, frame):
+        with pytest.raises(DataError, match="'age' is missing in 2 rows"):
+            self.table(with_value(frame, "age", np.nan))
+
+    def test_several_outcomes_grouped_by_role_stay_refused(self, frame):
+        with pytest.raises(DataError, match="must come last"):
+            self.table(
+                frame[["age", "L0", "A0", "C0", "C1", "Y1", "Y2", "L1"]],
+                censoring=["C0", "C1"],
+                outcome=["Y1", "Y2"],
+            )
+
+    def test_two_periods_still_need_their_order(self, frame, study_of):
+        with pytest.raises(DataError, match="must come last"):
+            study_of(frame.assign(extra=1), baseline=["age"])
+
+
+@pytest.mark.parametrize("labels", [("drug", "no drug"), ("no drug", "drug"), (1, 2)])
+@pytest.mark.parametrize(("name", "question"), [("A", "is the treatment"), ("Y", "is the event")])
+def test_a_refusal_asks_what_labels_mean_and_favours_neither(name, question, labels):
+    frame = pd.DataFrame({"A": [0, 1] * 5, "Y": [0, 1] * 5}).assign(**{name: labels * 5})
+    with pytest.raises(DataError, match=question) as refusal:
+        sdld.Study(frame, treatment="A", outcome="Y", survival=True)
+    advice = str(refusal.value).rpartition("). ")[2]
+    assert "drug" not in advice
+    assert "frame" not in advice

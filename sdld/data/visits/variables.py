@@ -51,7 +51,8 @@ def read_flag(column: pd.Series) -> Floats:
         raise DataError(
             f"Column {column.name!r} must be 0/1, yes/no or true/false, but has "
             f"{listing(column[odd].unique(), 12)} in {some_rows(column.index[odd])}. "
-            "Use recode= to turn each value into 1, 0 or missing."
+            "Which value means yes, such as treated or having the event? Use recode= to turn that into 1, "
+            "and each other value into 0 or missing."
         )
     return values
 
