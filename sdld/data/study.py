@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdld.data.arrays import Floats, Ints, Mask
-from sdld.data.cohort import Column, OutcomeType
+from sdld.data.cohort import Cohort, Column, OutcomeType
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoding import encode, standardized, survival_unstated
 from sdld.data.errors import DataError, listing, some_rows, warn, whole_number
@@ -207,7 +207,7 @@ class Study:
             self._coding = DropoutCoding.stated(censored)
         else:
             raise DataError("censored= was given without censoring=. Name the columns that mark dropout.")
-        self._cohort = encode(
+        self._cohort: Cohort = encode(
             self._frame,
             roles,
             self._coding,

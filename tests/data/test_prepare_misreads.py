@@ -84,6 +84,11 @@ class TestEventsAsDropout:
         early = frame.query("y == 1 and t < 3")["id"]
         warned(frame[~frame["id"].isin(early[1:])].query("id < 2500"), "Of the 1 people")
 
+    def test_a_few_events_show_among_many_dropouts(self):
+        frame = until_the_event(dropout=0.4)
+        early = frame.query("y == 1 and t < 3")["id"]
+        warned(frame[~frame["id"].isin(early[10:])], "Of the 10 people")
+
     def test_a_status_with_a_competing_event_names_both(self):
         frame = until_the_event()
         frame = frame.assign(y=frame["y"] * (1 + frame["id"] % 2))

@@ -68,8 +68,13 @@ def events_read_as_dropout(
     share = 0.95 if len(values) == 2 and _one_value_a_person(outcome, records) else 0.2
     entered = np.column_stack([follow_up.included, follow_up.reached[:, :-2]])
     for value in values if len(values) <= MOST_CODES else values[[0, -1]]:
-        marked = (windows.any(outcome == value)[:, :-1] & entered).any(axis=1)[follow_up.included]
-        if (chance := _chance_of_so_few(completes, marked, share)) >= 1e-3:
+        marked = (windows.any(outcome == value)[:, :-1] & entered)[follow_up.included].sum(axis=1) > 0
+        if marked.all() or not marked.any() or completes[marked].mean() > share * completes[~marked].mean():
+            continue
+        # Where most people are censored in the end, it says more that the records stop at once.
+        visits, has_next = _early_visits(outcome, records, windows, follow_up.included)
+        chance = min(_chance_of_so_few(completes, marked), _chance_of_so_few(has_next, visits == value))
+        if chance >= 1e-3:
             continue
         lost = records.ids[follow_up.included][marked & ~completes]
         finding = (
@@ -94,10 +99,16 @@ def _one_value_a_person(outcome: Floats, records: Records) -> bool:
     return bool(len(np.unique(records.owner[known][1:][changes])) <= 0.01 * len(records))
 
 
-def _chance_of_so_few(completes: Mask, marked: Mask, share: float) -> float:
-    """Return Fisher's one-sided p-value if the marked complete at most `share` as often as others, else 1."""
-    if marked.all() or not marked.any() or completes[marked].mean() > share * completes[~marked].mean():
-        return 1.0
+def _early_visits(outcome: Floats, records: Records, windows: Windows, included: Mask) -> tuple[Floats, Mask]:
+    """Return the cohort's outcomes from time zero to before the final window, and which have a later one."""
+    visits = np.flatnonzero(~np.isnan(outcome))
+    owner = records.owner[visits]
+    early = included[owner] & (windows.start[owner, 0] <= visits) & (visits < windows.start[owner, -1])
+    return outcome[visits[early]], np.append(np.diff(owner) == 0, False)[early]
+
+
+def _chance_of_so_few(go_on: Mask, marked: Mask) -> float:
+    """Return the one-sided p-value of Fisher's exact test that fewer of the marked go on."""
     from scipy.stats import hypergeom  # It is slow to import, and sound records seldom get this far.
 
-    return float(hypergeom.cdf(completes[marked].sum(), len(marked), completes.sum(), marked.sum()))
+    return float(hypergeom.cdf(go_on[marked].sum(), len(marked), go_on.sum(), marked.sum()))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdld.data.arrays import Floats, Mask
+from sdld.data.arrays import Floats, Ints, Mask
 from sdld.data.values import label
 from sdld.data.visits.following import FollowUp
 from sdld.data.visits.rules import DECIMALS, Rules
@@ -48,10 +48,10 @@ class _Group:
 
     def __init__(self, duration: Floats, event: Mask, edges: Floats) -> None:
         self._events = np.sort(duration[event])
-        # Follow-up that ends on a window's edge has no part in that window, even beside an event on the edge.
         self._losses = np.sort(duration[~event])
-        on_edge = np.isin(self._losses, edges)
         self._times, events = np.unique(self._events, return_counts=True)
+        # Follow-up that ends on a window's edge has no part in that window, even beside an event on the edge.
+        on_edge = np.isin(self._losses, edges)
         last_at_risk = np.sort(np.where(on_edge, np.nextafter(self._losses, -np.inf), self._losses))
         at_risk = _from(self._events, self._times) + _from(last_at_risk, self._times)
         self._survival = np.append(1.0, np.cumprod(1 - events / at_risk))
@@ -61,7 +61,7 @@ class _Group:
         # One point, or a tenth of a small risk. Under half a standard error, coverage stays above 92%.
         self._tolerance = max(min(0.01, 0.1 * self.exact_risk), 0.5 * std_error, 1e-9)
 
-    def counts(self, edges: Floats) -> tuple[Floats, Floats, Floats]:
+    def counts(self, edges: Floats) -> tuple[Ints, Ints, Ints]:
         """Return, for each window after window 0, who is at risk at its start, has the event, and leaves."""
         events, losses = _from(self._events, edges[1:]), _from(self._losses, edges[1:])
         return (events + losses)[:-1], -np.diff(events), -np.diff(losses)
@@ -85,7 +85,7 @@ class _Group:
         return events / np.maximum(at_risk - leave, 1)
 
 
-def _from(ranked: Floats, times: Floats) -> Floats:
+def _from(ranked: Floats, times: Floats) -> Ints:
     """Count the sorted values that are at or after each time."""
     return len(ranked) - np.searchsorted(ranked, times)
 
