@@ -74,6 +74,8 @@ class Study:
     (('X1', 'X2', 'X3', 'X4', 'X5'), ('L1a', 'L1b'), 'continuous')
     """
 
+    _cohort: Cohort
+
     def __init__(
         self,
         frame: Any,
@@ -207,7 +209,7 @@ class Study:
             self._coding = DropoutCoding.stated(censored)
         else:
             raise DataError("censored= was given without censoring=. Name the columns that mark dropout.")
-        self._cohort: Cohort = encode(
+        self._cohort = encode(
             self._frame,
             roles,
             self._coding,

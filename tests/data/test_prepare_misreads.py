@@ -184,6 +184,13 @@ class TestCensoringWithinAWindow:
         by_windows = (followed["y"] & (followed["end"] < 365)).mean()
         warned(frame, f"is {by_windows:.3f} by windows and {exact:.3f} by Kaplan-Meier", **self.OPTIONS)
 
+    def test_people_censored_for_a_missed_treatment_do_not_lower_the_figures(self):
+        frame = self.trial(lambda random, a: random.integers(351, 380, len(a)))
+        frame = pd.concat([frame, frame.query("id % 2 == 0 and end > 100").assign(t=100)])
+        options = self.OPTIONS | {"window": [1, 182, 182], "periods": 2, "carry_forward": False}
+        exact = float(re.search(r"(\S+) by Kaplan-Meier", warned(frame, "overstate", **options))[1])
+        assert exact == pytest.approx(1 - np.exp(-0.364 * np.array([0.5, 1])).mean(), abs=0.012)  # 3 errors
+
     def test_losses_in_one_small_arm_are_not_diluted(self):
         frame = self.trial(lambda random, a: np.where(a, random.integers(351, 380, len(a)), 400))
         warned(frame.query("a == 0 or id < 600"), "Among those treated", **self.OPTIONS)
