@@ -1,33 +1,14 @@
-"""The arguments that `ltmle` and `ltmle_msm` share, and messages in their words."""
+"""The arguments that `ltmle` and `ltmle_msm` share."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from sdld.data.errors import DataError, one_of, warn
-from sdld.estimators.comparison import one_blas_thread
-from sdld.estimators.interface import NotEstimableError
-
-_IN_R = {
-    "survival=": "survivalOutcome=",
-    "survival must": "survivalOutcome must",
-    "outcome_range": "Yrange",
-    "g_bounds": "gbounds",
-    "outcome_learner": "SL_library's learner",
-    "treatment_learner": "SL_library's learner",
-    "weights=": "observation_weights=",
-    "name it in person= or cluster=": "take it out of the data, or pass it as id=",
-    "name it in person=": "take it out of the data",
-    "cluster=": "id=",
-    "censored= is the value that marks dropout": "1 means uncensored in Cnodes",
-    "0 is really the value that marks dropout (censored=)": "1 means uncensored in Cnodes",
-}
 
 
 class _Default(str):
@@ -68,7 +49,12 @@ class Arguments:
         return cls(**{argument.name: given[argument.name] for argument in fields(cls)})
 
     def __post_init__(self) -> None:
-        for name in ("stratify", "gcomp", "iptw_only"):
+        for name in (
+            "stratify",
+            "gcomp",
+            "iptw_only",
+            *["survivalOutcome"] * (self.survivalOutcome is not None),
+        ):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise DataError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         one_of(self.variance_method, "variance_method", ("tmle", "iptw", "ic"))
@@ -77,17 +63,16 @@ class Arguments:
         if self.iptw_only and self.Qform is not None:
             warn("Qform plays no part with iptw_only=True, which fits no outcome model.")
 
-
-@contextmanager
-def in_r_terms() -> Iterator[None]:
-    """Run the engine, and name R's arguments in whatever it refuses."""
-    try:
-        with one_blas_thread():
-            yield
-    except NotEstimableError as reason:
-        raise DataError(
-            f"No estimate is possible: {reason}. Choose regimes that more people follow, or simpler models."
-        ) from None
-    except DataError as error:
-        error.args = (re.sub("|".join(map(re.escape, _IN_R)), lambda found: _IN_R[found[0]], str(error)),)
-        raise
+    def for_keeping(self) -> Arguments:
+        """Return the call without what a finished fit no longer reads, such as the caller's functions."""
+        read = (
+            "survivalOutcome",
+            "stratify",
+            "gcomp",
+            "iptw_only",
+            "variance_method",
+            "observation_weights",
+            "id",
+        )
+        dropped: dict[str, Any] = {each.name: None for each in fields(self) if each.name not in read}
+        return replace(self, **dropped)

@@ -6,24 +6,28 @@ import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
+from sdld.compat.pooled import WorkingFit, targeted_rows, working_coefficients
 from sdld.compat.problem import GCOMP_ERRORS, Problem
 from sdld.compat.table import PLACEHOLDER
 from sdld.data.arrays import Floats
 from sdld.data.cohort import Column
 from sdld.data.errors import DataError, listing
 from sdld.data.study import Study
+from sdld.estimators.glm import expit
 from sdld.estimators.histories import g_of_everyone
 from sdld.estimators.interface import Fit, FittedModel
 from sdld.estimators.plan import Model
 from sdld.estimators.sequential import Goal
 from sdld.estimators.variance import contrast_error, standard_error
+from sdld.estimators.working import WorkingModel
 
 
 class Text(str):
@@ -48,6 +52,7 @@ class Fitted(ABC):
     _fits: Mapping[str, Fit]
     _goal: Goal
     _predictions: Floats | None
+    _targeting: Mapping[str, pd.DataFrame]
 
     @abstractmethod
     def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
@@ -67,6 +72,12 @@ class Fitted(ABC):
 
     def __repr__(self) -> str:
         return str(self.summary())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A caller's learner may hold a lambda or a local class, which the plain pickler refuses.
+        table = replace(self._problem.table, call=self._problem.table.call.for_keeping())
+        parts = vars(self) | {"_problem": replace(self._problem, table=table)}
+        return _restored, (type(self), cloudpickle.dumps(parts))
 
     @property
     def study(self) -> Study:
@@ -97,12 +108,8 @@ class Fitted(ABC):
         sample, goal = self._problem.sample, self._goal
         columns = [column.position for column in sample.cohort.intervened_on]
         used = np.zeros((len(goal.regimes), len(columns), len(sample)))
-        weights = sample.weights * (np.ones((len(used), 1)) if goal.working is None else goal.working.weights)
         for regime, position in product(goal.regimes, goal.blocks if "tmle" in self._fits else ()):
-            rows = sample.following(regime, position)
-            if position in goal.known:
-                rows = rows[np.isnan(goal.known[position][0, rows])]
-            used[regime, columns.index(position - 1), rows] = weights[regime, rows] > 0
+            used[regime, columns.index(position - 1), targeted_rows(sample, goal, regime, position)] = 1
         return self._by_node(list(used)).astype(bool)
 
     @property
@@ -124,7 +131,8 @@ class Fitted(ABC):
     def fit(self) -> dict[str, dict[Any, Any]]:
         """Each model's coefficients and errors: under "g" or "Q", by regime if several, then by node.
 
-        They are NaN for an aliased term, a constant response or a learner. "Q" is for the last outcome.
+        Under "Qstar" are the targeting steps, by node, each of which pools the regimes. Values are NaN for an
+        aliased term, a constant response or a learner. "Q" and "Qstar" are for the last outcome.
         """
         sample, found = self._problem.sample, {}
         for part, is_g in (("g", True), ("Q", False)):
@@ -138,7 +146,23 @@ class Fitted(ABC):
                 for number, regime in enumerate(self._problem.regimes)
             }
             found[part] = by_regime if len(by_regime) > 1 else next(iter(by_regime.values()))
-        return found
+        return found | {"Qstar": {name: table.copy() for name, table in self._targeting.items()}}
+
+    def _robust_variance(self, names: Sequence[str]) -> pd.DataFrame | None:
+        """Return the robust covariance on the scale of one person's influence values, as R has it."""
+        if self._problem.variance == "ic":
+            return None
+        covariance = np.asarray(self._fits["tmle"].covariance) * len(self._problem.sample)
+        return pd.DataFrame(covariance, list(names), list(names))
+
+    def _working_fit(
+        self, working: Sequence[WorkingModel], logits: Floats, names: Sequence[str], columns: Any
+    ) -> WorkingFit:
+        sample = self._problem.sample
+        return WorkingFit(
+            working_coefficients(sample, working, logits, np.asarray(self._predictions), names),
+            self._by_person(sample.in_given_order(expit(logits)), columns),
+        )
 
     def _chosen(self, estimator: str | None) -> str:
         if estimator is not None and (not isinstance(estimator, str) or estimator not in self._fits):
@@ -197,6 +221,10 @@ class Fitted(ABC):
             yield f"{share:.0%} of the final g are below gbounds"
         if cohort.outcome_type != "continuous" and np.nanmean(cohort.outcomes[-1]) < 0.03:
             yield "the outcome is rare"
+
+
+def _restored(kind: type[Fitted], parts: bytes) -> Fitted:
+    return kind(**cloudpickle.loads(parts))
 
 
 def _quoted(column: Column) -> str:

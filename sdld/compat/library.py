@@ -83,7 +83,7 @@ _LEARNERS: dict[str, Callable[[], Any]] = {
 }
 
 
-def learners(library: Any, control: Any, needed: str) -> dict[str, Any]:
+def learners(library: Any, control: Any, needed: str, weighted: bool) -> dict[str, Any]:
     """Return the learner options of `TMLE`. `needed` holds Q, g or both: the models that will be fitted."""
     if isinstance(library, Mapping) and set(library) != {"Q", "g"}:
         raise DataError(f"A dict in SL_library has the two keys 'Q' and 'g', not {list(library)}.")
@@ -97,6 +97,8 @@ def learners(library: Any, control: Any, needed: str) -> dict[str, Any]:
     if idle := [part for part in chosen if part not in needed and (by_part is library or not needed)]:
         warn(f"SL_library plays no part for {' and '.join(idle)}, for which this call fits no model.")
     chosen = {part: learner for part, learner in chosen.items() if part in needed}
+    for part, learner in chosen.items():
+        check_learner(learner, "SL_library's learner", fractions=part == "Q", weighted=weighted)
     if control and not any(isinstance(learner, Stack) for learner in chosen.values()):
         warn("SL_cvControl plays no part unless SL_library has several learners to weigh.")
     if chosen:

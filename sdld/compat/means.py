@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from sdld.analysis.intervals import measures
-from sdld.compat.arguments import DEFAULT_VARIANCE, Arguments, in_r_terms
+from sdld.compat.arguments import DEFAULT_VARIANCE, Arguments
 from sdld.compat.fits import Fitted
+from sdld.compat.pooled import WorkingFit, targeting_steps, working_model
 from sdld.compat.problem import Problem, pose
 from sdld.compat.regimes import contrast
 from sdld.compat.table import Table, read_table
+from sdld.compat.wording import in_r_terms
 from sdld.data.errors import DataError, warn
 from sdld.data.regimes import Regime
 from sdld.estimators.interface import Fit
@@ -24,6 +27,9 @@ from sdld.estimators.tmle import solution
 from sdld.estimators.weighting import Solution
 
 _FEW_FOLLOWERS = 10
+_EDGE = np.finfo(float).eps
+# R's names for the terms of the logit model behind one or two means: A marks the treatment regime.
+_TERMS = ("(Intercept)", "A")
 _TITLES = {
     "treatment": "Treatment Estimate",
     "control": "Control Estimate",
@@ -106,7 +112,8 @@ def ltmle(
 
     Returns
     -------
-    A fit with `to_frame`, `summary`, `estimates`, `IC`, `Qstar`, `cum_g`, `fit`, `formulas` and `study`.
+    A fit with `to_frame`, `summary`, `estimates`, `IC`, `Qstar`, `cum_g`, `variance_estimate`, `fit`,
+    `msm`, `formulas` and `study`.
 
     Examples
     --------
@@ -144,17 +151,18 @@ def _check_followers(table: Table, regime: Regime) -> None:
 
 def _solved(problem: Problem) -> LtmleFit:
     sample, propensity, goal = problem.sample, problem.propensity, problem.goal(problem.table.nodes.Y[-1])
-    fits, predictions = {}, None
+    fits, predictions, targeting = {}, None, {}
     if not problem.table.call.iptw_only:
         passes = regress_backwards(sample, propensity, goal)
         fits[problem.estimator] = _in_units(
             problem, solution(sample, propensity, goal, passes, problem.variance)
         )
         predictions = np.array([each.prediction for each in passes])
+        targeting = targeting_steps(problem, goal, passes, _TERMS[: len(passes)])
     fits["iptw"] = _in_units(problem, IPW()._solve(sample, propensity))
     if problem.variance != "ic" and len(problem.regimes) == 2:
         fits["iptw"] = _with_covariance_of(fits["tmle"], fits["iptw"])
-    return LtmleFit(problem, fits, goal, predictions)
+    return LtmleFit(problem, fits, goal, predictions, targeting)
 
 
 def _in_units(problem: Problem, solved: Solution) -> Fit:
@@ -166,7 +174,7 @@ def _in_units(problem: Problem, solved: Solution) -> Fit:
         low + (high - low) * fit.means,
         (high - low) * fit.influence,
         (-np.inf, np.inf) if is_open else (low, high),
-        find_covariance=None if covariance is None else lambda: covariance,
+        find_covariance=None if covariance is None else covariance.copy,
     )
 
 
@@ -174,7 +182,7 @@ def _with_covariance_of(tmle: Fit, iptw: Fit) -> Fit:
     """Give IPTW the robust covariance of TMLE's logits as a floor, as R's summary of two regimes does."""
     with np.errstate(all="ignore"):
         slopes = np.nan_to_num(iptw.means * (1 - iptw.means) / (tmle.means * (1 - tmle.means)), posinf=0)
-    return replace(iptw, find_covariance=lambda: np.outer(slopes, slopes) * np.asarray(tmle.covariance))
+    return replace(iptw, find_covariance=(np.outer(slopes, slopes) * np.asarray(tmle.covariance)).copy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,6 +215,25 @@ class LtmleFit(Fitted):
         """Each person's expected outcome given the baseline, after targeting; rescaled to 0 to 1, as in R."""
         table = self._by_person(self._predicted(), self._regimes)
         return table if table.shape[1] > 1 else table.iloc[:, 0]
+
+    @property
+    def variance_estimate(self) -> float | pd.DataFrame | None:
+        """The robust counterpart of the variance of TMLE's `IC`; divide by the number of people.
+
+        Two regimes have the covariance matrix of their means. It is None where `variance_method` is "ic".
+        """
+        table = self._robust_variance(self._regimes)
+        return table if table is None or len(table) > 1 else float(table.to_numpy()[0, 0])
+
+    @property
+    def msm(self) -> WorkingFit | None:
+        """The logit model in which R holds two regimes' means; None for one regime, or with `iptw_only`."""
+        if self._predictions is None or len(self._regimes) == 1:
+            return None
+        sample = self._problem.sample
+        means = (self._predictions @ sample.weights / len(sample)).clip(_EDGE, 1 - _EDGE)
+        logits = np.broadcast_to(logit(means)[:, None], self._predictions.shape)
+        return self._working_fit([working_model(sample, self._goal)], logits, _TERMS, self._regimes)
 
     @property
     def _regimes(self) -> list[str]:

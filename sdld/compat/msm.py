@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 
 from sdld.analysis.intervals import NO_ROBUST_VARIANCE, wald
-from sdld.compat.arguments import DEFAULT_VARIANCE, Arguments, in_r_terms
+from sdld.compat.arguments import DEFAULT_VARIANCE, Arguments
 from sdld.compat.fits import Fitted
 from sdld.compat.nodes import node_names
+from sdld.compat.pooled import WorkingFit, targeting_steps
 from sdld.compat.problem import Problem, pose
 from sdld.compat.regimes import several
 from sdld.compat.table import Table, read_table
+from sdld.compat.wording import in_r_terms
 from sdld.compat.working import working_models
 from sdld.data.arrays import Floats
 from sdld.data.errors import DataError, listing, warn
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.estimators.marginal import Coefficients, MarginalModel
+from sdld.estimators.marginal import AliasedTermsError, Coefficients, MarginalModel
 from sdld.estimators.sequential import regress_backwards
+from sdld.estimators.working import WorkingModel
 
 
 def ltmle_msm(
@@ -73,8 +76,8 @@ def ltmle_msm(
 
     Returns
     -------
-    A fit with `to_frame`, `summary`, `beta`, `beta_iptw`, `IC`, `IC_iptw`, `Qstar`, `cum_g`, `fit`,
-    `formulas` and `study`.
+    A fit with `to_frame`, `summary`, `beta`, `beta_iptw`, `IC`, `IC_iptw`, `Qstar`, `cum_g`,
+    `variance_estimate`, `fit`, `msm`, `formulas` and `study`.
 
     Examples
     --------
@@ -113,7 +116,7 @@ def _final_outcomes(table: Table, given: Any) -> list[str]:
 
 
 def _solved(problem: Problem, model: MarginalModel, outcomes: list[str]) -> MsmFit:
-    fits, predictions, covariance = {}, None, None
+    fits, predictions, covariance, targeting, failure = {}, None, None, {}, None
     if not problem.table.call.iptw_only:
         passes = []
         for goal in model.goals:
@@ -125,13 +128,33 @@ def _solved(problem: Problem, model: MarginalModel, outcomes: list[str]) -> MsmF
         fits[problem.estimator] = _as_fit(problem, coefficients, covariance)
         predictions = np.array([each.prediction for by_regime in passes for each in by_regime])
         predictions[~np.vstack([each.weights for each in model.working]).any(axis=1)] = np.nan
+        targeting = targeting_steps(problem, model.goals[-1], passes[-1], model.names)
     try:
         # R's summary gives IPTW the robust covariance of TMLE as a floor.
         fits["iptw"] = _as_fit(problem, model.by_weighting(), covariance)
     except NotEstimableError as reason:
-        raise NotEstimableError(f"among the regimes' followers, {reason}") from None
-    sizes = np.abs([each.design for each in model.working]).max(axis=(0, 1, 3))
-    return MsmFit(problem, fits, model.goals[-1], predictions, model.names, sizes, outcomes)
+        if problem.table.call.iptw_only:
+            raise NotEstimableError(f"among the regimes' followers, {reason}") from None
+        failure, fits["iptw"] = _without_iptw(problem, model, reason)
+        warn(failure)
+    return MsmFit(
+        problem, fits, model.goals[-1], predictions, targeting, model.names, model.working, outcomes, failure
+    )
+
+
+def _without_iptw(problem: Problem, model: MarginalModel, reason: NotEstimableError) -> tuple[str, Fit]:
+    """Say why IPTW failed, and return what is left of it. The other estimator does not depend on it."""
+    values, left = np.full(len(model.names), np.nan), "Its results are NaN"
+    if isinstance(reason, AliasedTermsError):
+        values = reason.coefficients
+        left = (
+            "As in R, its coefficients are those of the model without such terms, and have no standard errors"
+        )
+    message = (
+        f"IPTW cannot fit the working model: among the regimes' followers, {reason}. {left}. "
+        f"The {problem.estimator!r} estimates rest on the outcome models for what the followers do not show."
+    )
+    return message, Fit(values, np.full((len(values), len(problem.sample)), np.nan), (0, 1))
 
 
 def _forget_outcome_models(problem: Problem) -> None:
@@ -142,7 +165,7 @@ def _forget_outcome_models(problem: Problem) -> None:
 
 
 def _as_fit(problem: Problem, coefficients: Coefficients, covariance: Floats | None) -> Fit:
-    return problem.sample.finish(*coefficients, covariance=None if covariance is None else lambda: covariance)
+    return problem.sample.finish(*coefficients, covariance=None if covariance is None else covariance.copy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,8 +173,9 @@ class MsmFit(Fitted):
     """What `ltmle_msm` returns."""
 
     _names: Sequence[str]
-    _sizes: Floats
+    _working: Sequence[WorkingModel]
     _outcomes: Sequence[str]
+    _iptw_failure: str | None
 
     def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
         """Return a row a coefficient, for "tmle", "iptw" or "gcomp"; by default the first there is."""
@@ -159,9 +183,10 @@ class MsmFit(Fitted):
         if fit.covariance is not None and np.isnan(fit.covariance).any():
             warn(NO_ROBUST_VARIANCE)
         # Times its term's size, so that a small error for a term in large units is not taken for noise.
-        pairs = zip(fit.means * self._sizes, np.diag(self._sizes), strict=True)
+        sizes = np.max([np.abs(each.design).max(axis=(0, 2)) for each in self._working], axis=0)
+        pairs = zip(fit.means * sizes, np.diag(sizes), strict=True)
         table = pd.DataFrame([wald(value, fit, by, cluster, (-np.inf, np.inf)) for value, by in pairs])
-        table.iloc[:, :4] = table.iloc[:, :4].div(self._sizes, axis=0)
+        table.iloc[:, :4] = table.iloc[:, :4].div(sizes, axis=0)
         return table.set_axis(list(self._names))
 
     @property
@@ -195,10 +220,29 @@ class MsmFit(Fitted):
 
         It is NaN for a regime without weight, which no step targeted.
         """
-        columns = pd.MultiIndex.from_product(
+        return self._by_person(self._predicted(), self._columns)
+
+    @property
+    def variance_estimate(self) -> pd.DataFrame | None:
+        """The robust counterpart of the covariance matrix of `IC`; divide by the number of people.
+
+        It is None where `variance_method` is "ic", and NaN if it cannot be had.
+        """
+        return self._robust_variance(self._names)
+
+    @property
+    def msm(self) -> WorkingFit | None:
+        """The regression of `Qstar` on the working model, which gives `beta`; None with `iptw_only`."""
+        if self._predictions is None:
+            return None
+        logits = np.vstack([self.beta.to_numpy() @ each.design for each in self._working])
+        return self._working_fit(self._working, logits, self._names, self._columns)
+
+    @property
+    def _columns(self) -> pd.MultiIndex:
+        return pd.MultiIndex.from_product(
             [self._outcomes, list(self._problem.regimes)], names=["outcome", "regime"]
         )
-        return self._by_person(self._predicted(), columns)
 
     def _lines(self, frame: pd.DataFrame) -> Iterator[str]:
         shown = frame.set_axis(["Estimate", "Std. Error", "CI 2.5%", "CI 97.5%", "p-value"], axis=1)
@@ -210,4 +254,6 @@ class MsmFit(Fitted):
         low, high = self._problem.table.limits
         if (low, high) != (0, 1):
             yield f"The model is for the outcome rescaled, with {low:g} as 0 and {high:g} as 1."
+        if self._iptw_failure:
+            yield self._iptw_failure
         yield from super()._notes(estimator)

@@ -61,7 +61,11 @@ def read_nodes(frame: pd.DataFrame, call: Arguments) -> Nodes:
     """Check that the nodes account for every column from the first treatment or censoring on."""
     table = list(frame.columns)
     named = {role: node_names(getattr(call, f"{role}nodes"), table, f"{role}nodes") for role in "ACLY"}
-    aside = [name for name in (call.observation_weights, call.id) if isinstance(name, str)]
+    aside = []
+    for argument in ("observation_weights", "id"):
+        if isinstance(name := getattr(call, argument), str):
+            require_columns(table, [name], argument)
+            aside.append(name)
     nodes = Nodes([name for name in table if name not in aside], **named)
     listed = [name for names in named.values() for name in names]
     if not nodes.Y:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from sdld.compat.forms import is_numeric_gform, numeric_chances, outcome_formula
 from sdld.compat.library import learners
 from sdld.compat.table import PLACEHOLDER, Table
 from sdld.data.arrays import Floats
-from sdld.data.errors import warn
+from sdld.data.errors import DataError, warn
 from sdld.data.regimes import Regime
+from sdld.estimators.options import checked_interval
 from sdld.estimators.plan import make_plan
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
@@ -85,15 +86,22 @@ def pose(table: Table, regimes: Mapping[Any, Regime]) -> Problem:
 def _options(table: Table) -> TMLE:
     call, outcome = table.call, outcome_formulas(table)
     needed = "Q" * (not call.iptw_only) + "g" * (not is_numeric_gform(call.gform))
-    options = TMLE(
-        g_bounds=call.gbounds,
+    return TMLE(
+        g_bounds=_bounds(call.gbounds),
         outcome_range=(0, 1),
         stratify=call.stratify,
         formulas=treatment_formulas(table) | ({} if call.iptw_only else outcome),
-        **learners(call.SL_library, call.SL_cvControl, needed),
+        **learners(call.SL_library, call.SL_cvControl, needed, weighted=table.cohort.weights is not None),
     )
-    options._check_learners(weighted=table.cohort.weights is not None)
-    return options
+
+
+def _bounds(given: Any) -> tuple[float, float] | Literal["adaptive"]:
+    if isinstance(given, str) and given == "adaptive":
+        return "adaptive"
+    low, high = checked_interval(given, "gbounds")
+    if low < 0 or high > 1:
+        raise DataError(f"gbounds must be two chances, from 0 to 1, not {given!r}.")
+    return low, high
 
 
 def _variance(table: Table) -> tuple[str, str | None]:
@@ -103,6 +111,7 @@ def _variance(table: Table) -> tuple[str, str | None]:
         "with iptw_only": call.iptw_only,
         "with gcomp": call.gcomp,
         "with a deterministic Q function": call.deterministic_Q_function is not None,
+        "to clusters, which id gives": call.id is not None,
         "without Anodes or Cnodes": not table.nodes.AC,
     }
     reason = next(

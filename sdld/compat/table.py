@@ -12,6 +12,7 @@ import pandas as pd
 from sdld.compat.arguments import Arguments
 from sdld.compat.deterministic import cleaned
 from sdld.compat.nodes import Nodes, read_nodes
+from sdld.compat.wording import CalledStudy
 from sdld.data.arrays import Ints
 from sdld.data.cohort import Cohort
 from sdld.data.errors import DataError, some_rows, warn
@@ -94,7 +95,7 @@ def read_table(call: Arguments) -> Table:
 
 
 def _study(frame: pd.DataFrame, nodes: Nodes, call: Arguments) -> Study:
-    return Study(
+    return CalledStudy(
         frame,
         treatment=nodes.A or [PLACEHOLDER],
         censoring=nodes.C,
@@ -112,8 +113,8 @@ def _warn_of_late_censoring(frame: pd.DataFrame, nodes: Nodes, cohort: Cohort) -
     if (late := censored & cohort.observed).any():
         warn(
             f"Censoring is recorded after an event or a settled outcome in {some_rows(frame.index[late])}, and "
-            "is ignored. R counts it, so its IPTW and its empirical msm.weights will differ. Set those "
-            "censoring values to missing, and the two agree."
+            "is ignored. R counts it, so its IPTW, its empirical msm.weights and its errors by the variance "
+            "method 'iptw' will differ. Set those censoring values to missing, and the two agree."
         )
 
 

@@ -25,6 +25,14 @@ class Coefficients(NamedTuple):
     influence: Floats
 
 
+class AliasedTermsError(NotEstimableError):
+    """Some terms are combinations of earlier ones. `coefficients` are the others', with NaN for those."""
+
+    def __init__(self, name: str, coefficients: Floats) -> None:
+        super().__init__(f"{name!r} is a combination of the working model's earlier terms")
+        self.coefficients = coefficients
+
+
 @dataclass(frozen=True, eq=False)
 class MarginalModel:
     """One working model over several outcomes. Lists have an entry an outcome."""
@@ -56,14 +64,13 @@ class MarginalModel:
         try:
             robust = RobustVariance(self.sample, self.propensity, method)
             within = [robust.of_scores(*each) for each in zip(self.goals, passes, self.working, strict=True)]
+            slopes = self._slopes(coefficients, [robust.unbounded_share(goal) for goal in self.goals])
         except NotEstimableError:
             return np.full((len(coefficients),) * 2, np.nan)
         # Between outcomes, the covariances are those of the influence values.
         scores = self._residual_scores(passes)
         between = np.cov(np.sum(scores, axis=0)) - np.sum([np.cov(each) for each in scores], axis=0)
-        inverse = np.linalg.inv(
-            self._slopes(coefficients, [robust.unbounded_share(goal) for goal in self.goals])
-        )
+        inverse = np.linalg.inv(slopes)
         return inverse @ (np.sum(within, axis=0) + between) @ inverse.T / len(self.sample)
 
     def _over_g(self, goal: Goal, working: WorkingModel) -> Floats:
@@ -86,8 +93,9 @@ class MarginalModel:
             raise NotEstimableError("nobody followed a regime that has any weight")
         scale = np.sqrt((weight**2).sum() / max(used.sum() - 1, 1)) if rescale else 1.0
         fit = fit_logit(design[:, used], response[used], weight[used] / scale)
-        if aliased := [name for term, name in enumerate(self.names) if term not in fit.kept]:
-            raise NotEstimableError(f"{aliased[0]!r} is a combination of the working model's earlier terms")
+        if aliased := [term for term in range(len(self.names)) if term not in fit.kept]:
+            fit.coefficients[aliased] = np.nan
+            raise AliasedTermsError(self.names[aliased[0]], fit.coefficients)
         residuals = weight * (response - expit(np.tensordot(fit.coefficients, design, 1)))
         return fit.coefficients, (design * residuals).sum(axis=(1, 2))
 

@@ -2,11 +2,12 @@
 
 import inspect
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from sdld.compat import ltmle, ltmle_msm
-from validation.calls.answers import Call, gaps, native_answers, r_answers
+from validation.calls.answers import Call, gaps, native_answers, native_inside, r_answers
 from validation.calls.cases import fixed_calls
 from validation.calls.random_calls import judge
 from validation.calls.recording import recorded
@@ -33,6 +34,21 @@ def test_recorded_call(name):
     call, theirs = fixed_calls()[name], recorded()["calls"][name]
     assert call.checksum() == theirs["checksum"], "Run python -m validation.calls --record"
     assert max(gaps(native_answers(call), theirs).values()) < call.tolerance
+
+
+@pytest.mark.parametrize("name", fixed_calls())
+def test_recorded_variance_targeting_and_working_model(name):
+    call = fixed_calls()[name]
+    ours, theirs = native_inside(call), recorded()["calls"][name]["inside"]
+    assert ours.keys() == theirs.keys()
+    for part, values in ours.items():
+        expected = np.array(theirs[part], dtype=float)
+        if part.endswith("errors"):
+            # R's come from the weights of its last iteration but one, and its minimiser gives none.
+            given = ~np.isnan(expected) | np.isnan(ours[part.removesuffix("_errors")])
+            np.testing.assert_allclose(values[given], expected[given], rtol=1e-3, atol=1e-12)
+        else:
+            np.testing.assert_allclose(values, expected, rtol=call.tolerance, atol=call.tolerance)
 
 
 def test_every_argument_has_a_case():

@@ -64,6 +64,21 @@ def native_answers(call: Call) -> Answers:
     return answers | {name: _first(each.to_numpy(dtype=float)) for name, each in by_person.items()}
 
 
+def native_inside(call: Call) -> Answers:
+    """Return the robust variance, the targeting steps and the working model, as R's "inside" has them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sdld.DataWarning)
+        fit = call.fit()
+    inside = {} if fit.variance_estimate is None else {"variance_estimate": np.ravel(fit.variance_estimate)}
+    if steps := fit.fit["Qstar"]:
+        inside["targeting"], inside["targeting_errors"] = pd.concat(steps).to_numpy().T
+    if (model := fit.msm) is not None:
+        inside["msm"], inside["msm_errors"] = model.coefficients.to_numpy().T
+        weighted = model.fitted_values.loc[:, fit.Qstar.notna().all()]  # R keeps no others.
+        inside["msm_fitted"] = weighted.iloc[-3:, -1].to_numpy()
+    return inside
+
+
 def r_answers(call: Call) -> Answers:
     """Return R's answers, or raise `RError`."""
     from sdld.r.conversion import as_python
@@ -81,6 +96,7 @@ def r_answers(call: Call) -> Answers:
         name: found[name] for name in ("cum_g", "cum_g_used", "Qstar", "IC") if found[name] is not None
     }
     answers = {"rows": found["rows"], "largest": float(found["largest"][0]), **found["tables"]}
+    answers["inside"] = dict(found["inside"])
     return answers | {name: _first(values) for name, values in by_person.items()}
 
 

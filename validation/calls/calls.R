@@ -22,8 +22,31 @@ answer <- function(name, data, arguments, sources) {
     cum_g_used = if (length(estimators) > 1 && !fit$gcomp) fit$cum.g.used + 0,
     Qstar = if (length(estimators) > 1) fit$Qstar,
     IC = if (length(estimators) > 1) influence,
+    inside = inside(fit),
     largest = largest_coefficient(fit$fit[c("g", "Q")])
   )
+}
+
+# The robust variance, the targeting steps and the working model's own fit, each as one vector.
+inside <- function(fit) {
+  variance <- fit$variance.estimate
+  if (inherits(fit, "ltmleEffectMeasures") && length(variance)) {
+    # sdld has that of the two means.
+    terms <- rbind(c(1, 1), c(1, 0))
+    slopes <- dlogis(drop(terms %*% fit$beta)) * terms
+    variance <- slopes %*% variance %*% t(slopes)
+  }
+  errors <- function(model) sqrt(diag(vcov(model)))
+  steps <- Filter(is.list, fit$fit$Qstar)
+  parts <- list(
+    variance_estimate = variance,
+    targeting = lapply(steps, function(step) if (inherits(step, "glm")) coef(step) else step$par),
+    targeting_errors = lapply(steps, function(step) if (inherits(step, "glm")) errors(step) else step$par * NA),
+    msm = coef(fit$msm),
+    msm_errors = if (!is.null(fit$msm)) errors(fit$msm),
+    msm_fitted = tail(fitted(fit$msm), 3)
+  )
+  Filter(length, lapply(parts, function(part) as.numeric(unlist(part))))
 }
 
 table_of <- function(summarised) {
