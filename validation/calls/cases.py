@@ -283,7 +283,7 @@ def _splines(clinic: pd.DataFrame, binary: pd.DataFrame, survival: pd.DataFrame)
     later = [*gform[:4], "A2 ~ A1 + ns(L1, 3) + ns(ifelse(score > 0, L2, score), 3)", "C2 ~ bs(L2, 4)"]
     right = [
         "A0 * ns(age, 3)",
-        "A1 + poly(age, 2) + ns(L1, 3)",
+        "A1 + ns(age, 3) + poly(score, 2) + ns(L1, 3)",
         "A2 + A2:ns(L1, df = 3) + bs(L2, 4) + ns(age, 3)",
     ]
     by_outcome = {f"Y{k}": f"Q.kplus1 ~ {each}" for k, each in enumerate(right, start=1)}
