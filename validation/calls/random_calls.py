@@ -17,7 +17,7 @@ CLASSES = {
     "agree": "Every quantity is within 1e-6.",
     "agree to 1e-3": "R's minimiser, or an iteration under separation, stops at a slightly different place.",
     "both refuse": "Neither gives an estimate.",
-    "sdld refuses": "A regime, or a term of the working model, has no follower. R extrapolates.",
+    "sdld refuses": "A regime has no follower. R extrapolates.",
     "R fails": "R stops with an error, or gives no standard error.",
     "separation": "A model has no maximum, and predictions beyond its rows magnify rounding.",
     "unexplained": "A fault.",
@@ -82,6 +82,8 @@ def judge(seed: int) -> tuple[str, float]:
         return "both refuse" if theirs is None else "sdld refuses" if explained else "unexplained", np.nan
     if theirs is None or np.isnan(theirs["tmle"][:, 1]).all():
         return "R fails", np.nan
+    if np.isnan(ours["iptw"][:, 1]).all() and np.isnan(theirs["iptw"][:, 1]).all():
+        del ours["iptw"]  # The followers cannot fit the working model, and neither has errors to measure by.
     gap = max(gaps(ours, theirs).values())
     if gap < 1e-3:
         return "agree" if gap < 1e-6 else "agree to 1e-3", gap
