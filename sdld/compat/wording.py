@@ -16,7 +16,7 @@ import pandas as pd
 from sdld.data.errors import DataError
 from sdld.data.study import Study
 from sdld.estimators.comparison import one_blas_thread
-from sdld.estimators.interface import NotEstimableError
+from sdld.estimators.interface import LearnerError, NotEstimableError
 
 _ARGUMENTS = {"weights": "observation_weights", "cluster": "id"}
 _PHRASES = {
@@ -37,8 +37,8 @@ class CalledStudy(Study):
     def _per_person(self, table: pd.DataFrame, given: Any, argument: str) -> pd.Series:
         return super()._per_person(table, given, _ARGUMENTS.get(argument, argument))
 
-    def _things_to_know(self, inferred: str | None) -> Iterator[str]:
-        return map(_reworded, super()._things_to_know(inferred))
+    def _things_to_know(self, inferred: str | None, left_out: list[str]) -> Iterator[str]:
+        return map(_reworded, super()._things_to_know(inferred, left_out))
 
 
 @contextmanager
@@ -48,8 +48,9 @@ def in_r_terms() -> Iterator[None]:
         with one_blas_thread():
             yield
     except NotEstimableError as reason:
+        remedy = "Choose regimes that more people follow, or simpler models."
         raise DataError(
-            f"No estimate is possible: {reason}. Choose regimes that more people follow, or simpler models."
+            f"No estimate is possible: {reason}. {reason.remedy if isinstance(reason, LearnerError) else remedy}"
         ) from None
     except DataError as error:
         error.args = (_reworded(str(error)),)
