@@ -17,6 +17,8 @@ covariates to split on; text columns are unordered factors.
   --min-validation-followers N    default 10
   --min-events N                  default 5
   --max-depth N                   default 10
+  --min-refit N                   a smaller child keeps its parent's models; default 0
+  --min-validation-refit N        the same among the validation rows; default 0
   --penalty X                     default 3.84, the 95th percentile of chi-squared(1)
 "
 
@@ -24,7 +26,7 @@ defaults <- list(
   treatment = character(), outcome = character(), censoring = character(), survival = FALSE,
   estimator = "tmle", g_bounds = c(0.025, 0.975), min_split = 500, min_leaf = 167,
   min_followers = 50, min_validation_followers = 10, min_events = 5, max_depth = 10,
-  penalty = qchisq(0.95, 1)
+  min_refit = 0, min_validation_refit = 0, penalty = qchisq(0.95, 1)
 )
 
 parse_arguments <- function(words) {
@@ -108,16 +110,19 @@ analyse <- function(data, n_build, settings) {
   treated <- find_followers(data, Anodes, Cnodes, Ynodes, always, settings$survival)
   control <- find_followers(data, Anodes, Cnodes, Ynodes, never, settings$survival)
   cohort <- new_cohort(data[baseline], cbind(treated$followers, control$followers), treated$outcome)
-  estimator <- ltmle_estimator(
-    data, Anodes, Cnodes, Lnodes, Ynodes, always, never, settings$estimator,
-    gbounds = settings$g_bounds, survivalOutcome = settings$survival
-  )
+  by_method <- function(method) {
+    ltmle_estimator(
+      data, Anodes, Cnodes, Lnodes, Ynodes, always, never, method,
+      gbounds = settings$g_bounds, survivalOutcome = settings$survival
+    )
+  }
+  estimator <- by_method(settings$estimator)
   if (!all(colSums(cohort$followers) > 0)) {
     stop("nobody is always treated, or nobody never treated, with an observed final outcome")
   }
   rows <- seq_len(nrow(data))
   sdld_reference(
-    cohort, rows[rows <= n_build], rows[rows > n_build], estimator, limits, settings$penalty
+    cohort, rows[rows <= n_build], rows[rows > n_build], estimator, limits, settings$penalty, by_method("tmle")
   )
 }
 

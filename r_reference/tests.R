@@ -402,6 +402,25 @@ test("a whole run without a split selects the root", {
   expect_equal(result[c("complexity", "selected")], list(complexity = 0, selected = 1))
 })
 
+test("small children keep their node's models, in the building and in the validation rows", {
+  cohort <- replicated$cohort
+  sizes <- c()
+  counting <- function(rows) {
+    sizes <<- c(sizes, length(rows))
+    replicated$estimator(rows)
+  }
+  limits <- limits_with(min_refit = 9, min_validation_refit = 17)
+  result <- sdld_reference(cohort, 1:16, 17:32, counting, limits)
+  expect_equal(unique(sizes), c(16, 32))
+  by_influence <- function(fitted, rows) {
+    influence <- effect_influence(replicated$estimator(fitted))[match(rows, fitted)]
+    sides <- split(influence, goes_left(cohort, rows, result$tree[1, ]))
+    diff(sapply(sides, mean))[[1]]^2 / sum(sapply(sides, var) / lengths(sides))
+  }
+  expect_equal(result$tree$statistic[1], by_influence(1:16, 1:16))
+  expect_equal(result$statistics[["1"]], by_influence(1:32, 17:32))
+})
+
 test("bad arguments are errors", {
   expect_error(blocks(data.frame(x = c(1, NA)), 1:2), "column `x`")
   expect_error(blocks(data.frame(x = c("a", "b")), 1:2), "column `x`")

@@ -1,4 +1,4 @@
-# The SDLD tree in base R: every candidate split is refitted, and nothing is cached.
+# The SDLD tree in base R: every candidate split is evaluated, and nothing is cached.
 #
 # An estimator is function(rows), rows being row numbers of the whole cohort. It returns NULL if
 # its fit fails, or list(means = c(treated, control), influence = <rows x 2 matrix>, span).
@@ -47,11 +47,11 @@ check_baseline <- function(baseline) {
 }
 
 new_limits <- function(min_split, min_leaf, min_followers, min_validation_followers,
-                       min_events = 5, max_depth = 10) {
+                       min_events = 5, max_depth = 10, min_refit = 0, min_validation_refit = 0) {
   limits <- list(
     min_split = min_split, min_leaf = min_leaf, min_followers = min_followers,
     min_validation_followers = min_validation_followers, min_events = min_events,
-    max_depth = max_depth
+    max_depth = max_depth, min_refit = min_refit, min_validation_refit = min_validation_refit
   )
   for (name in names(limits)) {
     if (!is_non_negative(limits[[name]]) || limits[[name]] %% 1 != 0) {
@@ -139,6 +139,31 @@ split_statistic <- function(cohort, left_rows, right_rows, estimator) {
   if (is.finite(statistic)) statistic else NA_real_
 }
 
+# An estimator for parts of `rows` that keeps the models behind their `fit`. Models that are refitted
+# on few people for their terms fit the noise, and give standard errors that are far too small.
+keeping_models <- function(cohort, rows, fit) {
+  force(rows)
+  force(fit)
+  function(part) {
+    weights <- cohort$weights[part] / mean(cohort$weights[rows])
+    if (is.null(fit) || !any(weights > 0)) return(NULL)
+    influence <- fit$influence[match(part, rows), , drop = FALSE]
+    shift <- colSums(influence) / sum(weights)
+    list(means = fit$means + shift, influence = (influence - outer(weights, shift)) / mean(weights), span = fit$span)
+  }
+}
+
+# Both children are refitted if both have `min_refit` rows. Otherwise both come from `kept`.
+children_estimator <- function(left_rows, right_rows, min_refit, estimator, kept) {
+  if (min(length(left_rows), length(right_rows)) >= min_refit) estimator else kept
+}
+
+# A node has its own models if it is the root (with no `kept`), or has `min_refit` rows.
+node_fit <- function(rows, min_refit, estimator, kept = NULL) {
+  fit <- if (length(rows) > 0 && (is.null(kept) || length(rows) >= min_refit)) estimator(rows)
+  if (is.null(fit) && !is.null(kept) && min_refit > 0) kept(rows) else fit
+}
+
 effect_of <- function(fit) fit$means[[1]] - fit$means[[2]]
 
 effect_influence <- function(fit) fit$influence[, 1] - fit$influence[, 2]
@@ -204,8 +229,9 @@ goes_left <- function(cohort, rows, rule) {
 }
 
 # Every allowed split of a node, by covariate in column order and then by increasing cut.
-node_candidates <- function(cohort, rows, estimator, limits) {
+node_candidates <- function(cohort, rows, estimator, limits, fit = estimator(rows)) {
   check_rows(cohort, rows)
+  kept <- if (limits$min_refit > 0) keeping_models(cohort, rows, fit)
   is_large_enough <- function(child) {
     length(child) >= limits$min_leaf &&
       has_support(cohort, child, limits$min_followers, limits$min_events)
@@ -215,10 +241,11 @@ node_candidates <- function(cohort, rows, estimator, limits) {
     n_left = integer(), statistic = numeric()
   )
   for (variable in names(cohort$baseline)) {
-    for (rule in covariate_rules(cohort, rows, variable, estimator)) {
+    for (rule in covariate_rules(cohort, rows, variable, fit)) {
       left <- goes_left(cohort, rows, rule)
       if (!is_large_enough(rows[left]) || !is_large_enough(rows[!left])) next
-      statistic <- split_statistic(cohort, rows[left], rows[!left], estimator)
+      chosen <- children_estimator(rows[left], rows[!left], limits$min_refit, estimator, kept)
+      statistic <- split_statistic(cohort, rows[left], rows[!left], chosen)
       if (is.na(statistic)) next
       candidates <- rbind(candidates, data.frame(rule, n_left = sum(left), statistic = statistic))
     }
@@ -226,7 +253,7 @@ node_candidates <- function(cohort, rows, estimator, limits) {
   candidates
 }
 
-covariate_rules <- function(cohort, rows, variable, estimator) {
+covariate_rules <- function(cohort, rows, variable, fit) {
   x <- covariate(cohort, variable)[rows]
   if (!is.factor(x) || is.ordered(x)) {
     return(lapply(midpoints(as.numeric(x)), function(cut) new_rule(variable, cut = cut)))
@@ -235,7 +262,7 @@ covariate_rules <- function(cohort, rows, variable, estimator) {
   sides <- if (length(present) <= 8) {
     all_partitions(present)
   } else {
-    ordered_partitions(present, as.integer(x), estimator(rows), cohort$weights[rows])
+    ordered_partitions(present, as.integer(x), fit, cohort$weights[rows])
   }
   lapply(sides, function(left) {
     new_rule(variable, left_levels = paste(with_absent_levels(left, x), collapse = ","))
@@ -283,22 +310,23 @@ with_absent_levels <- function(left, x) {
 # A row per node in preorder. The root is 1, and node k has children 2k (left) and 2k + 1.
 grow_tree <- function(cohort, rows, estimator, limits) {
   check_rows(cohort, rows)
-  grow <- function(id, depth, rows) {
-    fit <- estimator(rows)
+  grow <- function(id, depth, rows, kept = NULL) {
+    fit <- node_fit(rows, limits$min_refit, estimator, kept)
     if (is.null(fit)) stop("the estimator failed on ", if (id == 1) "the root" else "a refit")
     node <- data.frame(
       id = id, n = length(rows), effect = effect_of(fit),
       variable = NA_character_, cut = NA_real_, left_levels = NA_character_, statistic = NA_real_
     )
     if (length(rows) < limits$min_split || depth >= limits$max_depth) return(node)
-    candidates <- node_candidates(cohort, rows, estimator, limits)
+    candidates <- node_candidates(cohort, rows, estimator, limits, fit)
     if (nrow(candidates) == 0) return(node)
 
     best <- candidates[which.max(candidates$statistic), ]
     split_columns <- c("variable", "cut", "left_levels", "statistic")
     node[split_columns] <- best[split_columns]
     left <- goes_left(cohort, rows, best)
-    rbind(node, grow(2L * id, depth + 1, rows[left]), grow(2L * id + 1L, depth + 1, rows[!left]))
+    kept <- keeping_models(cohort, rows, fit)
+    rbind(node, grow(2L * id, depth + 1, rows[left], kept), grow(2L * id + 1L, depth + 1, rows[!left], kept))
   }
   grow(1L, 0, rows)
 }
@@ -341,8 +369,15 @@ node_rows <- function(tree, cohort, rows, id) {
 }
 
 # Each split's statistic on new rows, named by node id; 0 where those rows cannot support it.
-validation_statistics <- function(tree, cohort, rows, estimator, limits) {
+# Small children keep the models that `tmle` fits on the building and validation rows of their node,
+# or of its nearest ancestor that is large enough.
+validation_statistics <- function(tree, cohort, rows, estimator, limits, build_rows = NULL, tmle = estimator) {
   check_rows(cohort, rows)
+  kept_by <- function(id) {
+    both <- node_rows(tree, cohort, sort(c(build_rows, rows)), id)
+    fit <- if (id == 1 || length(both) >= limits$min_validation_refit) tmle(both)
+    if (is.null(fit) && id > 1) kept_by(id %/% 2) else keeping_models(cohort, both, fit)
+  }
   is_supported <- function(child) {
     has_support(cohort, child, limits$min_validation_followers, min(limits$min_events, 2))
   }
@@ -350,7 +385,8 @@ validation_statistics <- function(tree, cohort, rows, estimator, limits) {
     left <- node_rows(tree, cohort, rows, 2 * id)
     right <- node_rows(tree, cohort, rows, 2 * id + 1)
     if (!is_supported(left) || !is_supported(right)) return(0)
-    statistic <- split_statistic(cohort, left, right, estimator)
+    chosen <- children_estimator(left, right, limits$min_validation_refit, estimator, kept_by(id))
+    statistic <- split_statistic(cohort, left, right, chosen)
     if (is.na(statistic)) 0 else statistic
   }
   splits <- internal_nodes(tree)
@@ -374,13 +410,13 @@ check_penalty <- function(penalty) {
 }
 
 sdld_reference <- function(cohort, build_rows, validation_rows, estimator, limits,
-                           penalty = stats::qchisq(0.95, 1)) {
+                           penalty = stats::qchisq(0.95, 1), tmle = estimator) {
   # Growing is slow: find bad arguments before it rather than after.
   check_rows(cohort, validation_rows)
   check_penalty(penalty)
   tree <- grow_tree(cohort, build_rows, estimator, limits)
   sequence <- prune_tree(tree)
-  statistics <- validation_statistics(tree, cohort, validation_rows, estimator, limits)
+  statistics <- validation_statistics(tree, cohort, validation_rows, estimator, limits, build_rows, tmle)
   c(
     list(tree = tree, sequence = sequence, statistics = statistics),
     select_tree(sequence, statistics, penalty)

@@ -59,9 +59,7 @@ def _contents(result: Result) -> dict[str, Any]:
     overall = result._record.overall
     return {
         "overall": overall and overall.to_frame().reset_index(names="measure"),
-        "cautions": None
-        if not result._record.cautions
-        else [each.message for each in result._record.cautions],
+        "cautions": [caution.message for caution in result._record.cautions] or None,
         "subgroups": result.subgroups.reset_index(),
         **tree_tables(result),
         **{name: table.reset_index(drop=table.index.names == [None]) for name, table in tables.items()},

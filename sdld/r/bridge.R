@@ -12,13 +12,26 @@ run_ltmle <- function(request, rows, id = NULL) {
     data = data, abar = if (length(abar) == 1) abar[[1]] else abar, id = id,
     observation.weights = request$weights[rows], variance.method = "ic", estimate.time = FALSE
   ))
+  counted <- counted_rows(request, rows)
   if (is.null(arguments$gbounds)) {
-    arguments$gbounds <- c(min(5 / (sqrt(length(rows)) * log(length(rows))), 0.5), 1)
+    arguments$gbounds <- c(min(5 / (sqrt(length(counted)) * log(length(counted))), 0.5), 1)
+  }
+  if (length(counted) < length(rows) && any(!request$outcomes %in% c(0, 1, NA))) {
+    arguments$Yrange <- outcome_limits(request, rows)
   }
   arguments$Qform <- unlist(request$Qform)
   arguments$gform <- unlist(request$gform)
   arguments$deterministic.g.function <- given_chances(request, rows)
   suppressMessages(do.call(ltmle::ltmle, arguments))
+}
+
+# ltmle would let people of weight 0 set the outcome's range and the adaptive bound.
+counted_rows <- function(request, rows) if (is.null(request$weights)) rows else rows[request$weights[rows] > 0]
+
+outcome_limits <- function(request, rows) {
+  if (!is.null(request$settings$Yrange)) return(request$settings$Yrange)
+  seen <- range(request$outcomes[counted_rows(request, rows), ], na.rm = TRUE)
+  if (seen[1] >= 0 && seen[2] <= 1) c(0, 1) else seen
 }
 
 # Known probabilities, and ltmle's own helper for a treatment that is maintained.
@@ -41,8 +54,7 @@ fit_rows <- function(request, rows) {
   iptw <- request$method == "iptw"
   if (length(request$regimes) == 1) {
     # For one regime ltmle has already undone the scaling, and no longer says what it was.
-    limits <- if (fit$transformOutcome) request$settings$Yrange else c(0, 1)
-    if (is.null(limits)) limits <- range(request$outcomes[rows, ], na.rm = TRUE)
+    limits <- if (fit$transformOutcome) outcome_limits(request, rows) else c(0, 1)
     means <- (fit$estimates[[request$method]] - limits[1]) / diff(limits)
     influence <- cbind(fit$IC[[request$method]]) / diff(limits)
     models <- lapply(fit$fit[c("g", "Q")], list)
@@ -93,28 +105,37 @@ node_estimator <- function(request) {
 check_tree <- function(request, reference, split_on, tree, rows, limits, penalty, selected, refit) {
   cohort <- reference_cohort(request, reference, split_on)
   estimator <- node_estimator(request)
+  limits <- do.call(reference$new_limits, limits)
   reach <- function(part, id) reference$node_rows(tree, cohort, rows[[part]], id)
-  effect <- function(people) {
-    fit <- if (length(people) > 0) estimator(people)
+  effect <- function(people, fit = if (length(people) > 0) estimator(people)) {
     if (is.null(fit)) return(c(NA_real_, NA_real_))
     c(reference$effect_of(fit), reference$standard_error(cohort, people, reference$effect_influence(fit)))
   }
-  splits <- reference$internal_nodes(tree)
-  if (refit) {
-    tree$statistic[match(splits, tree$id)] <- vapply(splits, function(id) {
-      reference$split_statistic(cohort, reach("grown", 2 * id), reach("grown", 2 * id + 1), estimator)
-    }, 0)
+  kept <- list()
+  grown <- matrix(NA_real_, 2, nrow(tree))
+  for (row in seq_len(nrow(tree))) { # Parents come first.
+    id <- tree$id[row]
+    people <- reach("grown", id)
+    fit <- reference$node_fit(people, limits$min_refit, estimator, if (id > 1) kept[[match(id %/% 2, tree$id)]])
+    grown[, row] <- effect(people, fit)
+    kept[[row]] <- reference$keeping_models(cohort, people, fit)
+    if (refit && !is.na(tree$statistic[row])) {
+      left <- reach("grown", 2 * id)
+      right <- reach("grown", 2 * id + 1)
+      chosen <- reference$children_estimator(left, right, limits$min_refit, estimator, kept[[row]])
+      tree$statistic[row] <- reference$split_statistic(cohort, left, right, chosen)
+    }
   }
   sequence <- reference$prune_tree(tree)
   answer <- list(
-    grown = vapply(tree$id, function(id) effect(reach("grown", id)), numeric(2)),
+    grown = grown,
     honest = vapply(selected, function(id) effect(reach("estimation", id)), numeric(2)),
     statistic = tree$statistic,
     n_splits = vapply(sequence, function(step) length(step$splits), 0),
     critical_penalty = vapply(sequence, function(step) step$critical_penalty, 0)
   )
   if (!refit || length(rows$validation) == 0) return(answer)
-  limits <- do.call(reference$new_limits, limits)
-  validated <- reference$validation_statistics(tree, cohort, rows$validation, estimator, limits)
+  tmle <- node_estimator(replace(request, "method", "tmle"))
+  validated <- reference$validation_statistics(tree, cohort, rows$validation, estimator, limits, rows$grown, tmle)
   c(answer, reference$select_tree(sequence, validated, penalty))
 }

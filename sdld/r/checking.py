@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.analysis.partition import rows_of
+from sdld.analysis.partition import building_rows, rows_of
 from sdld.analysis.rebuild import rebuild
 from sdld.analysis.record import Record
 from sdld.analysis.result import Result
@@ -102,7 +102,7 @@ def crosscheck(
     comparison = rebuild(result, study, treated, control, estimator)
     record, settings = result._record, result._record.settings
     ltmle, same_errors = _counterpart(record, comparison.estimator)
-    grown, validation = rows_of(record.parts, "b"), rows_of(record.parts, "v")
+    grown, validation = building_rows(record.parts), rows_of(record.parts, "v")
     answer = bridge(
         "check_tree",
         ltmle._request(study, comparison.regimes),
@@ -122,7 +122,10 @@ def crosscheck(
     table["difference"] = (gap / table.pop("unit")).where(gap != 0, 0.0)
     table["agrees"] = table["difference"] <= tolerance
     note = "ltmle lacks this estimator's standard error, so errors and split statistics were not compared."
-    return Crosscheck(table, tolerance, versions(), () if same_errors else (note,))
+    notes = [] if same_errors else [note]
+    if same_errors and any(estimate.inflation > 1 for estimate in record.estimates.values()):
+        notes.append("Standard errors are compared as they were before leave-one-out residuals raised them.")
+    return Crosscheck(table, tolerance, versions(), tuple(notes))
 
 
 def tree_table(root: Node) -> pd.DataFrame:
@@ -159,9 +162,17 @@ def _rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Iterator
         if not np.isnan(estimate.wald.std_error):
             yield "estimate", f"node {number}", estimate.wald.estimate, effect, error
             if same_errors:
-                yield "std_error", f"node {number}", estimate.wald.std_error, error, error
+                yield (
+                    "std_error",
+                    f"node {number}",
+                    estimate.wald.std_error / estimate.inflation,
+                    error,
+                    error,
+                )
     for node, (effect, error) in zip(nodes, answer["grown"].T, strict=True):
-        yield "build_effect", f"node {node.number}", node.effect, effect, error
+        # A small node's effect comes from its parent's influence values.
+        if same_errors or node.number == 1 or node.n >= record.settings.limits.min_refit:
+            yield "build_effect", f"node {node.number}", node.effect, effect, error
     for node, statistic in zip(nodes, answer["statistic"], strict=True):
         if node.children and same_errors:
             yield "statistic", f"node {node.number}", node.statistic, statistic, max(statistic, 1)

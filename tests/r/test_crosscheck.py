@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 import sdld
 from validation.designs import Design
 
-pytestmark = pytest.mark.ltmle
+pytestmark = [pytest.mark.ltmle, pytest.mark.filterwarnings("ignore:Subgroups are not:sdld.DataWarning")]
 DESIGN = Design(modifier=1.0)
 
 
@@ -18,7 +18,7 @@ DESIGN = Design(modifier=1.0)
     [
         ({}, {"estimate", "std_error", "statistic", "critical_penalty", "validation_complexity"}),
         ({"selection": "test"}, {"estimate", "statistic"}),
-        ({"estimator": sdld.IPW(history=1), "bootstrap": 20}, {"std_error", "statistic"}),
+        ({"estimator": sdld.IPW(history=1), "bootstrap": 40}, {"std_error", "statistic"}),
         ({"estimator": sdld.GComputation()}, {"estimate", "build_effect"}),
     ],
 )
@@ -42,6 +42,19 @@ def test_what_a_result_cannot_keep_is_asked_for():
 def test_a_given_tree_is_checked_without_a_selection():
     study = DESIGN.study(1500, 0)
     assert sdld.r.crosscheck(sdld.evaluate(study, "L0 < 0"), study).agrees
+    assert sdld.r.crosscheck(sdld.evaluate(study, "L0 < 0", estimation="all"), study).agrees
+
+
+def test_small_children_and_rows_of_weight_0_are_recomputed():
+    design = Design(modifier=1.0, noise=20)
+    frame = design.frame(3000, 0)
+    frame.loc[:9, "Y2"] += 500
+    study = sdld.Study(frame, **design.roles, weights=1 * (frame.index > 9))
+    result = sdld.discover(study, split_on=["sex", "age", "L0"], max_depth=3)
+    assert result.initial_tree.leaves["n"].min() < result.settings["min_refit"]
+    assert result._record.estimates[2].inflation > 1
+    check = sdld.r.crosscheck(result, study)
+    assert check.agrees, check.summary()
 
 
 def test_the_command_exits_with_1_on_disagreement(tmp_path):

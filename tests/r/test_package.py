@@ -31,7 +31,8 @@ refusal <- function(attempt) tryCatch({ attempt; "accepted" }, error = condition
 expect_python <- function(fit, path = "python.rds") {
   python <- readRDS(path)
   python$nodes$rule <- NULL
-  for (part in c("subgroups", "nodes", "splits", "split_levels", "partition", "settings", "summary")) {
+  tables <- c("overall", "subgroups", "nodes", "splits", "split_levels")
+  for (part in c(tables, "cautions", "partition", "settings", "summary")) {
     same <- all.equal(fit[[part]], python[[part]], tolerance = 1e-12)
     if (!isTRUE(same)) stop(part, ": ", toString(same))
   }

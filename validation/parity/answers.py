@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from sdld.r.conversion import as_python
 from sdld.r.estimator import bridge
 from sdld.r.request import split_covariates
 from sdld.r.session import call, reference_tree, script
-from sdld.tree.limits import Limits
+from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.pruning import prune
 from sdld.tree.search import NodeSearch, Search
 from sdld.tree.splits import Cut, Split
@@ -104,6 +105,12 @@ def tree_answers(case: Case, estimator: Any) -> Answers:
     }
 
 
+def resolved_limits(case: Case) -> Limits:
+    """Return a tree's limits as numbers, which R is given."""
+    comparison = compare(case.study, case.treated, case.control, case.estimator)
+    return resolve_limits(comparison, np.flatnonzero(~case.validation), **case.limits)
+
+
 def _rows(case: Case) -> np.ndarray:
     return np.arange(len(case.study))[case.rows]
 
@@ -138,7 +145,7 @@ def _candidates(case: Case) -> Answers:
     rows, names = np.flatnonzero(~case.validation), case.split_on or case.study.baseline
     columns = [column for column in comparison.cohort.baseline if column.name in names]
     node = NodeSearch(
-        Search(comparison, columns, Limits(**case.limits), "exhaustive"), rows, comparison.fit(rows)
+        Search(comparison, columns, resolved_limits(case), "exhaustive"), rows, comparison.fit(rows)
     )
     found = {_rule(node.candidates[c].split(k)): statistic for (c, k), statistic in node.exhaust().items()}
     return _by_rule(found)
@@ -157,7 +164,8 @@ def _reference_tree(case: Case, request: Any) -> Answers:
     cohort = bridge("reference_cohort", request, reference_tree(), covariates)
     defaults = script(Path(__file__).parents[2] / "r_reference" / "ltmle_estimator.R")
     parts = (np.flatnonzero(mask) + 1 for mask in (~case.validation, case.validation))
-    answer = as_python(call(_REFERENCE, request, reference_tree(), defaults, cohort, *parts, case.limits))
+    limits = asdict(resolved_limits(case))
+    answer = as_python(call(_REFERENCE, request, reference_tree(), defaults, cohort, *parts, limits))
     tree, sequence, candidates = answer["tree"], answer["sequence"], answer["candidates"]
     splits, nested = tree.dropna(subset="statistic"), [_spelled(step["splits"]) for step in sequence]
     return _by_rule({_r_rule(covariates, row): row.statistic for row in candidates.itertuples()}) | {

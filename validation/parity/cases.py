@@ -25,7 +25,7 @@ class Case:
     treated: Any = 1
     control: Any = 0
     rows: Any = field(default_factory=lambda: slice(None))
-    limits: dict[str, int] | None = None
+    limits: dict[str, Any] | None = None
     split_on: list[str] | None = None
 
     @property
@@ -129,6 +129,12 @@ def _trees() -> dict[str, Case]:
             study_of(numeric, weights=calls["clinic_weights"]["observation.weights"]), limits=limits
         ),
         "tree_clusters": Case(study_of(numeric, cluster=calls["clinic_clusters"]["id"]), limits=limits),
+        # Without both of the authors' limits, children that are small for their models are not refitted.
+        "tree_small_children": Case(
+            study_of(clinic, weights=calls["clinic_weights"]["observation.weights"]),
+            limits=limits
+            | {"min_split": 160, "min_leaf": 80, "min_validation_followers": "auto", "max_depth": 3},
+        ),
         "tree_dynamic_ipw": Case(
             study_of(numeric), sdld.IPW(), calls["clinic_dynamic"]["abar"]["treatment"], limits=limits
         ),

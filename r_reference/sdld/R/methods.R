@@ -1,17 +1,20 @@
 print.sdld <- function(x, ...) {
   chkDots(...)
   cat("Effect of ", x$settings$treated, " minus ", x$settings$control, " (", x$settings$estimator, ")\n\n", sep = "")
-  leaves <- x$subgroups
+  nodes <- shown_nodes(x)
+  leaves <- x$subgroups[x$subgroups$leaf > 1, ]
+  rows <- nodes[match(c(1, leaves$leaf), nodes$node), ]
   writeLines(paste(
-    format(c("Subgroup", paste0(leaves$leaf, ") ", encodeString(leaves$rule)))),
-    format(c("People", leaves$n), justify = "right"),
-    format(c("Effect (95% CI)", effect_labels(leaves)), justify = "right"),
+    format(c("Subgroup", "Everyone", sprintf("%d) %s", leaves$leaf, encodeString(leaves$rule)))),
+    format(c("People", rows$n), justify = "right"),
+    format(c("Effect (95% CI)", effect_labels(rows)), justify = "right"),
     sep = "  "
   ))
   writeLines(strwrap(c(
     "",
+    x$cautions,
     sprintf("Subgroup %d is %s.", leaves$leaf, leaves$note)[nzchar(leaves$note)],
-    "summary() says what the effect is of, and how the subgroups were chosen."
+    "summary() says what the effect is of, which rows it comes from, and how the subgroups were chosen."
   )))
   invisible(x)
 }
@@ -30,6 +33,16 @@ print.summary.sdld <- function(x, ...) {
 as.party.sdld <- function(obj, ...) {
   chkDots(...)
   make_party(obj)
+}
+
+# The nodes, with the effect from all rows for the root. A fit saved by an earlier release lacks that.
+shown_nodes <- function(fit) {
+  nodes <- fit$nodes
+  if (is.null(fit$overall)) return(nodes)
+  nodes[1, interval_columns] <- fit$overall[fit$overall$measure == "ATE", interval_columns]
+  nodes$n[1] <- length(fit$partition)
+  nodes$note[1] <- if (is.na(nodes$estimate[1])) "not estimable" else ""
+  nodes
 }
 
 effect_labels <- function(table) {

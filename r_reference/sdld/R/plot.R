@@ -1,7 +1,7 @@
 # The tree as an outline, a row a node, beside each node's effect and interval.
 
 plot.sdld <- function(x, main = NULL, xlab = NULL, col = "#1F5C99", ...) {
-  nodes <- x$nodes
+  nodes <- shown_nodes(x)
   depth <- floor(log2(nodes$node))
   labels <- sprintf("%d) %s, n = %d", nodes$node, vapply(nodes$node, condition, "", x), nodes$n)
   effects <- effect_labels(nodes)

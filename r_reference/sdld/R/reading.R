@@ -2,7 +2,7 @@
 
 read_fit <- function(folder, summary, names) {
   document <- jsonlite::parse_json(paste(read_utf8(file.path(folder, "result.json")), collapse = ""))
-  if (!identical(document$format_version, 1L)) {
+  if (!identical(document$format_version, 2L)) {
     refuse("The sdld command and this R package are of different versions. Install both from the same release.")
   }
   record <- document$result
@@ -17,6 +17,8 @@ read_fit <- function(folder, summary, names) {
   nodes <- node_table(tree, record$estimates)
   parts <- c(b = "building", v = "validation", e = "estimation")
   structure(class = "sdld", list(
+    overall = overall_table(record$overall),
+    cautions = unlist(lapply(record$overall$cautions, `[[`, "message")),
     subgroups = leaf_table(nodes, file.path(folder, "subgroups.csv")),
     nodes = nodes,
     splits = split_table(inner),
@@ -46,6 +48,15 @@ numbers <- function(items, ...) {
 
 counts <- function(items, ...) as.integer(numbers(items, ...))
 
+overall_table <- function(overall) {
+  table <- data.frame(measure = names(overall$measures))
+  for (name in interval_columns) table[[name]] <- numbers(overall$measures, name)
+  table$failed_draws <- overall$failed_draws
+  table
+}
+
+interval_columns <- c("estimate", "std_error", "ci_low", "ci_high", "p_value")
+
 node_table <- function(tree, estimates) {
   node <- counts(tree, "number")
   found <- estimates[as.character(node)]
@@ -57,7 +68,7 @@ node_table <- function(tree, estimates) {
     followers_treated = counts(found, "followers", 1), followers_control = counts(found, "followers", 2),
     mean_treated = numbers(found, "means", 1), mean_control = numbers(found, "means", 2)
   )
-  for (name in c("estimate", "std_error", "ci_low", "ci_high", "p_value")) table[[name]] <- numbers(effects, name)
+  for (name in interval_columns) table[[name]] <- numbers(effects, name)
   if (resampled) table$failed_draws <- counts(found, "failed_draws")
   table$note <- vapply(found, `[[`, "", "note", USE.NAMES = FALSE)
   table

@@ -70,6 +70,9 @@ errors, and its warnings become warnings. Messages count rows from 1.
 }
 \value{
 A list of class \code{"sdld"}, which holds no person's values.
+\item{overall}{The effect for everyone, from all rows: each regime's mean, their difference, and for a binary or
+  survival outcome the risk ratio and the odds ratio.}
+\item{cautions}{The reasons to doubt it, which are also warnings; or \code{NULL}.}
 \item{subgroups}{A row a leaf: its number, rule, size, followers, effect, standard error, 95\% interval and
   p-value on the estimation rows. \code{note} says why numbers are absent or not to be trusted.}
 \item{nodes}{The same without rules for every node, with each regime's mean. The root is 1, and node k has
