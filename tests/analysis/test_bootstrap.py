@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy.stats import t
 
 import sdld
+from sdld.analysis.bootstrap import percentile_interval
 from sdld.analysis.effect import compare
 from validation.designs import Design
 
@@ -110,3 +112,57 @@ class TestTrajectories:
     def test_what_contradicts_the_result_is_refused(self, paper, result, other, message):
         with pytest.raises(sdld.DataError, match=message):
             sdld.trajectories(paper.study(), by=result, **other)
+
+    def test_a_time_that_cannot_be_estimated_says_why_and_keeps_the_other_regime(self):
+        frame = DESIGN.frame(1000, 0)
+        study = sdld.Study(frame.assign(A1=frame["A1"] * (1 - frame["A0"])), **DESIGN.roles)
+        with pytest.warns(
+            sdld.DataWarning, match="'Y2'.*nobody with a known outcome followed the treated regime"
+        ):
+            last = sdld.trajectories(study).loc[1, "Y2"]
+        control = sdld.estimate(study, 0, None).to_frame().iloc[0]
+        assert last.loc["control", control.index].tolist() == pytest.approx(control.tolist())
+        assert (
+            last["estimate"].isna().tolist()
+            == last["note"].str.startswith("not estimable").tolist()
+            == [True, False, True]
+        )
+
+
+def test_the_interval_holds_the_middle_95_percent_of_the_draws():
+    draws = np.append(np.random.default_rng(0).permutation(999) + 1.0, [np.nan] * 5)
+    interval = percentile_interval(500.0, draws, 1000)
+    assert (interval.ci_low, interval.ci_high) == pytest.approx((25, 975))
+    assert interval.std_error == pytest.approx(np.nanstd(draws, ddof=1))
+
+
+def test_too_few_draws_for_percentiles_give_students_interval_or_none():
+    study = DESIGN.study(600, 0)
+    with pytest.warns(sdld.DataWarning, match="Student's t"):
+        ate = sdld.estimate(study, bootstrap=12).to_frame().loc["ATE"]
+    assert ate["ci_high"] - ate["estimate"] == pytest.approx(t.ppf(0.975, 11) * ate["std_error"])
+    with pytest.warns(sdld.DataWarning, match="there are no intervals"):
+        result = sdld.discover(study, max_depth=0, bootstrap=2)
+    for table in (result.overall, result.nodes):
+        assert table[["ci_low", "ci_high", "p_value"]].isna().all(axis=None)
+    assert "there are no intervals" in " ".join(result.summary().split())
+
+
+def test_estimate_resamples_every_measure():
+    study = Design(outcome="binary").study(1500, 0)
+    wald, drawn = (sdld.estimate(study, bootstrap=draws).to_frame() for draws in (0, 300))
+    assert drawn["estimate"].equals(wald["estimate"])
+    assert np.allclose(drawn["std_error"], wald["std_error"], rtol=0.15)
+    widths = [table["ci_high"] - table["ci_low"] for table in (drawn, wald)]
+    assert np.allclose(*widths, rtol=0.2)
+    assert (widths[0] != widths[1]).all()
+    assert not drawn.equals(sdld.estimate(study, bootstrap=300, seed=1).to_frame())
+    assert sdld.estimate(study, 1, None, bootstrap=40).to_frame().notna().all(axis=None)
+
+
+@pytest.mark.filterwarnings("error:Weights are very uneven")
+def test_a_bootstrap_answers_the_warning_of_uneven_weights():
+    study = sdld.datasets.simulate_paper(2000).study()
+    with pytest.warns(sdld.DataWarning, match="Weights are very uneven"):
+        sdld.estimate(study)
+    assert "uneven" not in sdld.estimate(study, bootstrap=40).summary()

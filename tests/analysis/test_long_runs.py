@@ -11,6 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sdld
+from sdld.analysis.bootstrap import _Draw
 from sdld.analysis.checkpoint import Checkpoint
 from sdld.analysis.workers import Workers
 from validation.designs import Design
@@ -116,6 +117,42 @@ def test_ctrl_c_stops_the_command_cleanly(tmp_path, n_jobs):
 def test_a_checkpoint_of_format_1_opens(tmp_path):
     path = shutil.copy(Path(__file__).with_name("checkpoint-v1.json"), tmp_path)
     assert Checkpoint(path, "squares").answers == [0, 1, 4]
+
+
+def kept(name, folder):
+    return Path(shutil.copy(Path(__file__).with_name(name), folder))
+
+
+@pytest.mark.parametrize(
+    ("name", "overall"), [("checkpoint-v1-bootstrap.json", 0), ("checkpoint-v2.json", 5)]
+)
+def test_a_bootstrap_resumes_from_each_format(study, name, overall, tmp_path, monkeypatch):
+    direct = sdld.discover(study, max_depth=0, bootstrap=40)
+    drawn, draw = [], _Draw.__call__
+    monkeypatch.setattr(_Draw, "__call__", lambda task, number: drawn.append(number) or draw(task, number))
+    resumed = sdld.discover(study, max_depth=0, bootstrap=40, checkpoint=kept(name, tmp_path))
+    assert drawn == [*range(5, 40), *range(overall, 40)]
+    assert_frame_equal(resumed.nodes, direct.nodes)
+    assert_frame_equal(resumed.overall, direct.overall)
+
+
+def test_a_stability_run_of_format_1_is_finished_by_its_own_rule(study, tmp_path):
+    options, path = (
+        {"repeats": 5, "max_depth": 2, "penalty": 1.0},
+        kept("checkpoint-v1-stability.json", tmp_path),
+    )
+    with pytest.warns(sdld.DataWarning, match="finished by that rule"):
+        resumed = sdld.stability(study, checkpoint=path, **options)
+    # What the release that wrote the checkpoint finds in all five repeats.
+    assert resumed.splits[["repeat", "node", "variable"]].to_numpy().tolist() == [
+        [1, 1, "sex"],
+        [2, 1, "sex"],
+        [2, 3, "site"],
+        [4, 1, "L0"],
+        [4, 2, "sex"],
+    ]
+    with pytest.raises(sdld.DataError, match="from other data or settings"):
+        sdld.stability(study, checkpoint=path, seed=1, **options)
 
 
 @pytest.mark.dask

@@ -27,7 +27,7 @@ def test_a_result_comes_back_whole(tmp_path, options):
     result = sdld.discover(sdld.Study(frame, **design.roles), **({"max_depth": 2, "penalty": 0} | options))
     result.save(tmp_path / "new folder" / "result.json")
     loaded = sdld.load(str(tmp_path / "new folder" / "result.json"))
-    for table in ("subgroups", "nodes", "pruning", "truncation"):
+    for table in ("subgroups", "nodes", "pruning", "truncation", "overall", "trajectories"):
         assert_frame_equal(getattr(loaded, table), getattr(result, table), check_exact=True)
     assert_frame_equal(loaded.predict(frame), result.predict(frame))
     assert loaded.partition.equals(result.partition)
@@ -111,4 +111,21 @@ def test_a_result_of_format_1_opens_whole(tmp_path):
     assert (result.settings["bootstrap"], len(result.trajectories), len(result.partition)) == (20, 30, 1500)
     assert result.diagnostics(2).positivity.loc[("treated", "C1"), "followers"] > 0
     assert "1,500 people in 500 clusters" in result.summary()
+    assert "Everyone here is the 600 estimation rows" in " ".join(result.summary().split())
+    with pytest.warns(sdld.DataWarning, match="saved before results held the overall effect"):
+        assert result.overall.isna().all(axis=None)
+    result.report(tmp_path / "report.html")
+    result.save(tmp_path / "result.rds")
+    result.save(tmp_path / "again.json")
+    assert sdld.load(tmp_path / "again.json").summary() == result.summary()
+
+
+def test_a_result_of_format_2_opens_whole(tmp_path):
+    result = sdld.load(Path(__file__).with_name("result-v2.json"))
+    assert result.subgroups["rule"].tolist() == ["age < 46", "age >= 46"]
+    assert result.overall.loc["ATE", "estimate"] == 1.2758650965767533
+    assert result.settings["estimation"] == "all"
+    summary = " ".join(result.summary().split())
+    assert "Caution: The models miss a curved relation" in summary
+    assert "leave-one-out residuals" in summary
     result.report(tmp_path / "report.html")

@@ -158,3 +158,37 @@ def test_an_outcome_in_tiny_units_is_pointed_out(frame, study_of):
 def test_bad_options_are_refused(frame, study_of, make, message):
     with pytest.raises(sdld.DataError, match=message):
         sdld.estimate(study_of(frame), estimator=make())
+
+
+@pytest.mark.parametrize(
+    "estimator", [sdld.TMLE(), sdld.TMLE(g_bounds="adaptive"), sdld.IPW(), sdld.GComputation()], ids=repr
+)
+@pytest.mark.parametrize("scale", [1, 0.01])
+def test_rows_of_weight_0_change_no_estimate(estimator, scale):
+    design = Design(confounding=0.8)
+    frame = design.frame(900, 0)
+    frame[["Y1", "Y2"]] *= scale
+    kept = frame.index >= 300
+    frame.loc[:20, "Y2"] *= 1e6
+    weighted, alone = (
+        sdld.estimate(study, estimator=estimator).to_frame()
+        for study in (
+            sdld.Study(frame, **design.roles, weights=kept * 1),
+            sdld.Study(frame[kept], **design.roles),
+        )
+    )
+    assert_allclose(weighted["estimate"], alone["estimate"], rtol=1e-6)
+    assert_allclose(weighted["std_error"], alone["std_error"], rtol=1e-3)
+
+
+def test_a_wide_outcome_range_leaves_g_computation_right_or_is_refused():
+    design = Design(periods=1, dropout=None)
+    frame = design.frame(1000, 0)
+    study = sdld.Study(frame, **design.roles)
+    terms = pd.get_dummies(frame.drop(columns="Y1"), drop_first=True, dtype=float).assign(intercept=1)
+    least_squares = np.linalg.lstsq(terms, frame["Y1"], rcond=None)[0][terms.columns.get_loc("A0")]
+    with pytest.warns(sdld.DataWarning, match="fills under 1% of outcome_range"):
+        wide = sdld.estimate(study, estimator=sdld.GComputation(outcome_range=(-1e6, 1e6)))
+    assert wide.to_frame().loc["ATE", "estimate"] == pytest.approx(least_squares, rel=1e-4)
+    with pytest.warns(sdld.DataWarning), pytest.raises(sdld.DataError, match="too little of its range"):
+        sdld.estimate(study, estimator=sdld.GComputation(outcome_range=(0, 1e9)))

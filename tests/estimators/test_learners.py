@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import GammaRegressor, LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -95,3 +97,74 @@ def test_a_bootstrap_needs_a_learner_that_takes_weights(frame, study_of):
         sdld.discover(
             study_of(frame), estimator=sdld.TMLE(outcome_learner=KNeighborsRegressor()), bootstrap=5
         )
+
+
+def households():
+    """Each household's four members have one outcome, and an identifier that a learner can memorise."""
+    design = Design(periods=1, dropout=None)
+    frame = design.frame(200, 0)
+    frame.insert(0, "household", np.arange(200))
+    frame = frame.loc[frame.index.repeat(4)].reset_index(drop=True)
+    return sdld.Study(frame, **design.roles, cluster=frame["household"])
+
+
+class Memory(BaseEstimator, RegressorMixin):
+    """Fails if it is asked about a household that it was trained on."""
+
+    def __init__(self, unused=0):
+        self.unused = unused
+
+    def fit(self, features, response, sample_weight=None):
+        self.seen_, self.mean_ = set(features[:, 0]), response.mean()
+        return self
+
+    def predict(self, features):
+        asked = set(features[:, 0])
+        assert self.seen_ < asked or not self.seen_ & asked  # The first is the prediction for everyone.
+        return np.full(len(features), self.mean_)
+
+
+@pytest.mark.parametrize(
+    "learner",
+    [
+        sdld.Stack([Memory(), LinearRegression()]),
+        GridSearchCV(Memory(), {"unused": [0, 1]}, cv=7, error_score="raise"),
+    ],
+    ids=["Stack", "GridSearchCV"],
+)
+def test_inner_folds_keep_clusters_whole(learner):
+    assert (
+        sdld.estimate(households(), estimator=sdld.TMLE(outcome_learner=learner))
+        .to_frame()
+        .notna()
+        .all(axis=None)
+    )
+
+
+def test_the_seed_decides_the_folds_in_every_analysis():
+    study, estimator = Design().study(1000, 0), sdld.TMLE(outcome_learner=LinearRegression(), folds=2)
+    first, second = (sdld.estimate(study, estimator=estimator, seed=seed).to_frame() for seed in (0, 1))
+    assert (first["estimate"] != second["estimate"]).all()
+    result = sdld.discover(study, estimator=estimator, seed=1, max_depth=0)
+    assert_frame_equal(result.overall, second)
+    assert_frame_equal(sdld.trajectories(study, estimator=estimator, by=result), result.trajectories)
+
+
+def test_a_grid_search_takes_weights():
+    study = Design(outcome="binary").study(1000, 0, weights=np.linspace(1, 3, 1000))
+    learner = LogisticRegression(solver="newton-cholesky")
+    searched, plain = (
+        sdld.estimate(study, estimator=sdld.TMLE(outcome_learner=each, folds=2)).to_frame()
+        for each in (GridSearchCV(learner, {"C": [1.0]}, cv=2), learner)
+    )
+    assert_frame_equal(searched, plain)
+
+
+def test_a_learner_that_fails_is_named_as_the_cause(frame, study_of):
+    with pytest.raises(
+        sdld.DataError, match=r"rescales the outcome to \[0, 1\].*Change the learner"
+    ) as refusal:
+        sdld.estimate(
+            study_of(frame.assign(Y1=frame["Y1"] + 9)), estimator=sdld.TMLE(outcome_learner=GammaRegressor())
+        )
+    assert "regimes" not in str(refusal.value)

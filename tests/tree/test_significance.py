@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import sdld
@@ -70,3 +71,15 @@ def test_five_clusters_cannot_give_a_p_value_below_one_in_sixteen():
     for seed in range(12):
         study = Design(modifier=2).study(1000, seed, cluster=np.arange(1000) % 5)
         assert sdld.discover(study, split_on="sex", estimation=0, max_depth=0).heterogeneity["p_value"] > 0.04
+
+
+def test_a_side_that_lacks_the_large_values_is_given_the_nodes_variance():
+    random, n = np.random.default_rng(0), 2000
+    frame = pd.DataFrame({"quiet": np.arange(n) < 300, "A": np.arange(n) % 2})
+    frame["Y"] = random.normal(size=n) * np.where(frame["quiet"], 1, 5)
+    study = sdld.Study(frame, treatment="A", outcome="Y")
+    found = sdld.discover(study, estimation=0, max_depth=0).heterogeneity
+    influence = sdld.estimate(study).influence @ [1, -1]
+    quiet, others = influence[frame["quiet"]], influence[~frame["quiet"]]
+    variance = (influence**2).mean() / len(quiet) + (others**2).mean() / len(others)
+    assert found["statistic"] == pytest.approx((quiet.mean() - others.mean()) ** 2 / variance)
