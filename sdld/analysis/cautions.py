@@ -71,15 +71,18 @@ def causes_of_narrow_intervals(
     comparison: Comparison, fit: Fit, positivity: Sequence[Positivity]
 ) -> Iterator[Caution]:
     """Check a whole study's fit for what makes influence values understate its variance."""
-    _, inflation = leave_one_out(comparison, np.arange(len(comparison.cohort)), fit)
+    cohort = comparison.cohort
+    _, inflation = leave_one_out(comparison, np.arange(len(cohort)), fit)
     if inflation > _OVERFITTED:
         separated = [name for (name, _), model in fit.models.items() if model.examine and model.examine()[1]]
-        separates = f" Those for {listing(dict.fromkeys(separated))} separate." if separated else ""
+        separates = f" The models for {listing(dict.fromkeys(separated))} separate." if separated else ""
+        people = np.count_nonzero(cohort.at_risk(cohort.blocks[-1][0].position))
+        remedy = "history= or formulas" if comparison.study.periods > 1 else "formulas"
         yield Caution(
             "overfitting",
-            f"The models overfit, with up to {comparison.terms:,} terms for {len(comparison.cohort):,} people."
-            f"{separates} The intervals are too narrow: leave-one-out residuals raise the standard error by "
-            f"{inflation - 1:.0%}. Use fewer terms, with {'history= or ' * (comparison.study.periods > 1)}formulas.",
+            f"The models overfit: they have up to {comparison.terms:,} terms, and the last is fitted on {people:,} "
+            f"people.{separates} The intervals are too narrow, as leave-one-out residuals raise the standard error "
+            f"by {inflation - 1:.0%}. Use fewer terms, with {remedy}.",
         )
     if poor_positivity(positivity):
         yield Caution(

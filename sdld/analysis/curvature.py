@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sdld.data.arrays import Floats, Ints
@@ -26,6 +27,7 @@ _LEVEL = 0.05
 # A bias of this many standard errors takes a 95% interval's coverage to 92%.
 _MATTERS = 0.5
 _SPLINE_DF = 4
+_AndSquares = tuple[NDArray[np.float32], NDArray[np.float32]]
 
 
 @dataclass(frozen=True)
@@ -94,18 +96,18 @@ class _ScoreTests:
                 found[target].append(column)
         return found
 
-    def _residuals(self, target: Column) -> list[tuple[Floats, Floats]]:
+    def _residuals(self, target: Column) -> list[_AndSquares]:
         """Return each of a column's models' residuals and their squares, which are 0 outside its rows."""
         found = []
         for model in self._models[target]:
             assert model.residuals is not None
             rows, values = model.residuals()
-            everyones = np.zeros(len(self._cohort))
+            everyones = np.zeros(len(self._cohort), dtype=np.float32)
             everyones[rows] = values
             found.append((everyones, everyones**2))
         return found
 
-    def _z(self, curves: tuple[Floats, Floats], residuals: tuple[Floats, Floats]) -> Floats:
+    def _z(self, curves: _AndSquares, residuals: _AndSquares) -> Floats:
         """Return each curve's score over its sandwich error. Ignoring the other terms only makes it smaller."""
         cluster: Ints | None = self._cohort.cluster
         if cluster is None:
@@ -115,7 +117,7 @@ class _ScoreTests:
         return np.abs(curves[0] @ residuals[0]) / np.sqrt(np.where(variance > 0, variance, np.inf))
 
 
-def _curves(cohort: Cohort, column: Column) -> tuple[Floats, Floats] | None:
+def _curves(cohort: Cohort, column: Column) -> _AndSquares | None:
     """Return an S and a U in a covariate, less their straight lines, and their squares; None if it has no curve.
 
     Both level off, so that neither a skewed covariate nor an outlier hides what most people show.
@@ -125,16 +127,17 @@ def _curves(cohort: Cohort, column: Column) -> tuple[Floats, Floats] | None:
         known = known & (cohort.weights > 0)
     if not (count := np.count_nonzero(known)):
         return None
-    line = (column.values - column.values @ known / count) * known
-    if not (spread := np.abs(line).sum() / count) > 0:
+    centred = (column.values - column.values @ known / count) * known
+    if not (spread := np.abs(centred).sum() / count) > 0:
         return None
-    line /= 2 * spread
-    curves = np.empty((2, len(line)))
-    np.tanh(line, out=curves[0])
-    np.square(curves[0], out=curves[1])
-    curves -= (curves.sum(axis=1) / count)[:, None] * known + (curves @ line / (line @ line))[:, None] * line
+    # Single precision is ample for a test, and several times faster.
+    line = (centred / (2 * spread)).astype(np.float32)
+    curves = np.empty((2, len(line)), dtype=np.float32)
+    np.square(np.tanh(line, out=curves[0]), out=curves[1])
+    for curve in curves:
+        curve -= np.float32(curve.sum() / count) * known + (curve * line).sum() / (line * line).sum() * line
     squares = curves**2
-    return (curves, squares) if squares.sum() > 1e-12 * count else None  # Two values lie on a line.
+    return (curves, squares) if squares.sum() > 1e-9 * count else None  # Two values lie on a line.
 
 
 def _with_splines(

@@ -182,17 +182,25 @@ def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity
     for regime, by_column in zip(comparison.regimes, () if fit.g is None else fit.g, strict=False):
         following = np.minimum(regime.deviates[rows], cohort.last_seen[rows])
         for column, everyones in zip(cohort.intervened_on, by_column, strict=True):
-            g = everyones[people := following > column.position]
-            weights = _weights(comparison, rows[people]) / g.clip(*fit.g_bounds)
-            low, median, high = np.quantile(g, [0.05, 0.5, 0.95]).tolist() if len(g) else [np.nan] * 3
+            g = everyones[people := np.flatnonzero(following > column.position)]
+            bounded = g.clip(*fit.g_bounds)
+            weights = (1 if cohort.weights is None else cohort.weights[rows[people]]) / bounded
+            low, median, high = _percentiles(g)
             effective = float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
-            truncated = int(np.sum(g != g.clip(*fit.g_bounds)))
+            truncated = int(np.count_nonzero(g != bounded))
             found.append(
                 Positivity(
                     regime.name, column.name, column.period, len(g), effective, low, median, high, truncated
                 )
             )
     return tuple(found)
+
+
+def _percentiles(values: Floats) -> list[float]:
+    """Return the 5th, 50th and 95th. One sort is several times faster than `np.quantile`."""
+    if not (count := len(values)):
+        return [np.nan] * 3
+    return np.interp(np.array([0.05, 0.5, 0.95]) * (count - 1), np.arange(count), np.sort(values)).tolist()
 
 
 def model_tables(comparison: Comparison, fit: Fit) -> tuple[ModelTable, ...]:

@@ -85,7 +85,9 @@ def node_doubts(record: Record, with_root: bool = False) -> list[str]:
 def warnings_of(record: Record) -> Iterator[str]:
     """Yield all that the summary cautions about, for those who read only the tables."""
     yield from (caution.message for caution in record.cautions)
-    # A root alone is the one row of the table of subgroups. A given tree claims no difference.
     doubts = " ".join(node_doubts(record, with_root=len(record.estimates) == 1))
+    if doubts and len(record.estimates) == 1:
+        doubts += " That is everyone among the estimation rows alone; report the overall effect instead."
+    # A given tree claims no difference.
     found = unconfirmed(record) if record.settings.selection != "none" else None
     yield from filter(None, [doubts, uneven_subgroups(record), found])

@@ -10,8 +10,8 @@ import numpy as np
 
 from sdld.analysis.bootstrap import draw_means, failure_note, percentile_interval
 from sdld.analysis.diagnostics import Checks, run_checks
-from sdld.analysis.intervals import Interval, count_units, measures
-from sdld.analysis.support import caution
+from sdld.analysis.intervals import Interval, count_units
+from sdld.analysis.support import caution, supported_measures
 from sdld.analysis.timecourse import Point, corrected, fit_times, honest_fit
 from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats, Ints
@@ -84,6 +84,8 @@ class HonestFits:
         for number, (treated, control) in zip(self._fits, means, strict=True):
             estimate, failed = self.estimates[number], int(np.isnan(treated).sum())
             interval = percentile_interval(estimate.wald.estimate, treated - control, estimate.units)
+            if np.isnan(estimate.wald.std_error):  # Draws repeat whatever leaves an effect without one.
+                interval = estimate.wald
             self.estimates[number] = replace(
                 estimate,
                 bootstrap=interval,
@@ -109,7 +111,7 @@ class HonestFits:
             len(rows),
             (treated, control),
             caution(comparison, rows, checks.positivity),
-            measures(fit, comparison.cluster(rows), ratios=False)["ATE"],
+            supported_measures(comparison, rows, fit)["ATE"],
             units=count_units(len(rows), comparison.cluster(rows)),
             means=(float(fit.means[0]), float(fit.means[1])),
             checks=checks,

@@ -71,8 +71,13 @@ def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall
         fit.release()
     if note := caution(comparison, rows, weights):
         has_no_ratio = "RR" in measures and isnan(measures["RR"].p_value)
-        ratios = " A risk of 0 or 1 has no standard error, so the ratios have no interval and no p-value."
-        cautions.append(Caution("unreliable", f"The intervals are {note}.{ratios * has_no_ratio}"))
+        lacking = (
+            "the difference and the ratios"
+            if has_no_ratio and isnan(measures["ATE"].p_value)
+            else "the ratios"
+        )
+        why = f" A risk of 0 or 1 has no standard error, so {lacking} have no interval and no p-value."
+        cautions.append(Caution("unreliable", f"The intervals are {note}.{why * has_no_ratio}"))
     return Overall(
         measures, tuple(comparison.followers(rows)), note, tuple(cautions), tuple(map(_rounded, weights))
     )

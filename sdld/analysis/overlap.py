@@ -64,7 +64,7 @@ def steps(comparison: Comparison, g: Floats) -> Iterator[Step]:
         until = np.minimum(regime.deviates, cohort.last_seen)
         people = np.arange(len(cohort)) if cohort.weights is None else np.flatnonzero(cohort.weights)
         for column in cohort.intervened_on:
-            people = people[until[people] >= column.position]
+            people = people.compress(until[people] >= column.position)
             if len(people):
                 yield Step(comparison, regime, column, people, until[people] > column.position, g[number])
 
@@ -76,12 +76,16 @@ def find_gap(step: Step) -> Gap | None:
         return None
     design_effect = _design_effect(step, rate)
     fewest = max(design_effect * _SURPRISE / -log1p(-rate), _LIMITS[0][1] * len(step.people))
-    followers, others = step.people[step.follows], step.people[~step.follows]
+    followers, others = step.people.compress(step.follows), step.people.compress(~step.follows)
     if len(others) < fewest:
         return None
     columns, chance = step.comparison.outline.columns(step.column), step.chance
     unable, markers = np.zeros(len(step.people), dtype=bool), {}
+    some = followers[:: 1 + len(followers) // 1000]
     for column in columns:
+        # Whoever is beyond all followers is beyond some of them, which is quicker to rule out.
+        if not any(np.count_nonzero(beyond) >= fewest for beyond in _beyond_followers(column, some, others)):
+            continue
         for beyond in _beyond_followers(column, followers, others):
             count = np.count_nonzero(beyond)
             # A thin tail of small chances has no followers either, but the weights allow for it.

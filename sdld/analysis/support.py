@@ -35,9 +35,13 @@ def supported_measures(
     for name, regime, mean in zip(("treatment", "control"), comparison.regimes, fit.means, strict=False):
         if not clipped and fit.outcome_range != (0, 1):
             found[name] = symmetric(mean, found[name].std_error, count_units(len(rows), cluster))
-        if is_risk and np.all(np.abs(cohort.outcomes[-1, rows[regime.followers[rows]]] - mean) < _NO_RISK):
+        outcomes = cohort.outcomes[-1, rows[regime.followers[rows]]]
+        if is_risk and np.all(np.abs(outcomes - mean) < _NO_RISK):
             found[name] = Interval(float(mean))
             found |= dict.fromkeys(found.keys() & {"RR", "OR"}, Interval())
+            # By the rule of three this risk may be as far off as 3 / n, which the difference's error leaves out.
+            if "ATE" in found and 3 / len(outcomes) > found["ATE"].std_error:
+                found["ATE"] = Interval(found["ATE"].estimate)
     return found
 
 

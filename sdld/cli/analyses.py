@@ -76,7 +76,9 @@ def fit(
     file: FileOptions,
     out: Annotated[
         Path | None,
-        typer.Option(help="Write result.json, subgroups.csv and report.html here.", metavar="DIR"),
+        typer.Option(
+            help="Write result.json, overall.csv, subgroups.csv and report.html here.", metavar="DIR"
+        ),
     ] = None,
     bootstrap: Bootstrap = 0,
 ) -> None:

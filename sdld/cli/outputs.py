@@ -17,12 +17,10 @@ from sdld.data.errors import DataError
 from sdld.data.writing import as_csv, write_files
 from sdld.report.layout import fitted_to
 
-_RESULT, _SUBGROUPS, _REPORT = "result.json", "subgroups.csv", "report.html"
+_FILES = _RESULT, _OVERALL, _SUBGROUPS, _REPORT = "result.json", "overall.csv", "subgroups.csv", "report.html"
 
 
-def check_folder(
-    out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = (_RESULT, _SUBGROUPS, _REPORT)
-) -> None:
+def check_folder(out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = _FILES) -> None:
     """Refuse, before a long run, a folder that could not take some files, or where they would replace an input."""
     existing = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
@@ -37,7 +35,8 @@ def write_result(result: Result, out: Path, tables: Mapping[str, pd.DataFrame] |
     from sdld.report.page import report_page
 
     texts = {_REPORT: report_page(result), _RESULT: record_as_json(result._record)}
-    tables = {_SUBGROUPS: result.subgroups.reset_index(), **(tables or {})}
+    overall = result.overall.reset_index(names="measure")
+    tables = {_OVERALL: overall, _SUBGROUPS: result.subgroups.reset_index(), **(tables or {})}
     write_folder(out, texts | {name: as_csv(table) for name, table in tables.items()})
 
 

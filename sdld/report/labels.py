@@ -22,8 +22,11 @@ def has_effects(record: Record) -> bool:
 
 
 def decimals(record: Record) -> int:
-    """Return the decimals of every effect in a result."""
-    return decimals_for(estimate.effect.std_error for estimate in record.shown.values())
+    """Return the decimals of every effect in a result: those that its subgroups need, if it has any."""
+    errors = [
+        each.effect.std_error for node, each in record.shown.items() if node > 1 and each.effect.std_error > 0
+    ]
+    return decimals_for(errors or [record.everyone.effect.std_error])
 
 
 def leaf_rules(record: Record) -> dict[int, str]:

@@ -193,7 +193,7 @@ class TestOverfitting:
     def test_many_terms_bring_a_caution_that_points_to_history(self):
         study = Design(periods=6, noise=25, dropout=None, confounding=0.1).study(250, 0)
         assert any(
-            re.search("overfit.*48 terms for 250 people.*history=", each)
+            re.search("overfit.*48 terms.*250 people.*history=", each)
             for each in heard(sdld.estimate, study)[1]
         )
 
@@ -245,8 +245,21 @@ def test_no_event_under_a_regime_leaves_its_risk_and_the_ratios_without_an_inter
     frame = frame[~(follows & (frame["Y4"] == 1))]
     effect, messages = heard(sdld.estimate, sdld.Study(frame, **design.roles))
     assert effect.to_frame().loc[["treatment", "RR", "OR"], ["ci_low", "p_value"]].isna().all(axis=None)
-    assert effect.to_frame().loc["control"].notna().all()
+    assert effect.to_frame().loc[["control", "ATE"]].notna().all(axis=None)
     assert any(re.search(r"\(no event\).*ratios have no interval", each) for each in messages)
+
+
+def test_no_event_among_few_followers_leaves_the_difference_without_an_interval_too():
+    treated = np.arange(1000) < 12
+    study = one_period(
+        {"half": np.arange(1000) % 2, "A": treated, "Y": ~treated * (np.arange(1000) % 7 == 0) * 1}
+    )
+    effect, messages = heard(sdld.estimate, study)
+    assert np.isnan(effect.to_frame().loc["ATE", "p_value"])
+    assert "the difference and the ratios have no interval" in messages[-1]
+    result, _ = heard(sdld.evaluate, study, "half = 0", estimation="all", bootstrap=40)
+    assert result.subgroups["estimate"].notna().all()
+    assert result.subgroups["p_value"].isna().all()
 
 
 @pytest.mark.parametrize(

@@ -170,6 +170,10 @@ def test_inference_commands_give_the_librarys_numbers(run, cohort, study_of):
     run("fit", "data.csv", *ROLES, "--selection", "test", "--alpha", 0.01, "--bootstrap", 40, "--out", "out")
     result = sdld.discover(study, selection="test", alpha=0.01, bootstrap=40)
     assert_frame_equal(sdld.load("out/result.json").nodes, result.nodes)
+    assert_frame_equal(pd.read_csv("out/overall.csv", index_col=0), result.overall, check_names=False)
+
+    done = run("estimate", "data.csv", *ROLES, "--bootstrap", 40, "--json")
+    assert json.loads(done.out)["ATE"] == result.overall.loc["ATE"].to_dict()
 
     done = run("trajectories", "data.csv", *ROLES, "--result", "out/result.json", "--bootstrap", 39)
     expected = sdld.trajectories(study, by=result, bootstrap=39).reset_index()

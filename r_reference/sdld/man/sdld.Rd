@@ -61,7 +61,8 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
 \item{bootstrap}{A number of bootstrap draws for the intervals. By default none.}
 \item{seed}{Decides all that is random; by default 0. \code{set.seed} has no effect.}
 \item{n_jobs}{Workers; -1 uses every core. By default 1.}
-\item{out}{A folder in which to keep \file{report.html}, \file{subgroups.csv} and \file{result.json}.}
+\item{out}{A folder in which to keep \file{report.html}, \file{overall.csv}, \file{subgroups.csv} and
+  \file{result.json}.}
 \item{command}{The name or path of the command.}
 }
 \details{
