@@ -157,26 +157,14 @@ def _ifelse(test: Value, yes: Value, no: Value) -> Value:
     if not np.ndim(test.numbers):
         raise ValueError("the condition of ifelse() must depend on a column")
     if yes.has_labels or no.has_labels:
-        _check_labelled_branches(yes, no)
+        # A column of labels keeps them, as text does in R. A factor there would give its level numbers.
+        if not (yes.has_labels and no.has_labels):
+            raise ValueError("ifelse() must give two numbers or two labels, not one of each")
         levels = tuple(sorted({*yes.levels, *no.levels}, key=natural_order))
         chosen = _ifelse(test, Value(_recoded(yes, levels)), Value(_recoded(no, levels)))
         return Value(chosen.numbers, "text", levels)
     numbers = np.where(np.isnan(numbers_of(test)), np.nan, np.where(test.numbers, yes.numbers, no.numbers))
     return Value(numbers, "logical", LOGICAL) if yes.kind == no.kind == "logical" else Value(numbers)
-
-
-def _check_labelled_branches(yes: Value, no: Value) -> None:
-    """R puts a factor's level numbers in place of its labels. Allow that only where it makes the same groups."""
-    if yes.kind == no.kind == "text":
-        return
-    if "factor" not in (yes.kind, no.kind):
-        raise ValueError("ifelse() must give two numbers or two labels, not one of each")
-    factor, other = (yes, no) if yes.kind == "factor" else (no, yes)
-    if other.kind != "text" or any(text in factor.levels or text.isdigit() for text in other.levels):
-        raise ValueError(
-            "ifelse() would give a factor's level numbers in R, not its labels; put the factor inside "
-            "as.character(...)"
-        )
 
 
 _FUNCTIONS: dict[str, tuple[Callable[..., Value], int]] = {

@@ -11,7 +11,7 @@ from sdld.data.arrays import Floats, Mask
 from sdld.data.bases import place
 from sdld.data.cohort import Cohort, Column
 from sdld.data.errors import DataError
-from sdld.data.expressions import basis_name
+from sdld.data.expressions import basis_name, evaluate
 from sdld.data.regimes import Regime
 from sdld.data.syntax import Call, Expression, Name, Token, pieces_of, tokens_of
 from sdld.data.terms import expand
@@ -130,6 +130,8 @@ def formula_in_r(cohort: Cohort, formula: str, names: Mapping[str, str], dot: st
             variable, basis = place(piece, observed)
             return basis.in_r(source(variable))
         arguments = [source(argument) for argument in piece.arguments]
+        if piece.function == "ifelse" and evaluate(piece, observed).has_labels:
+            arguments[1:] = [f"as.character({branch})" for branch in arguments[1:]]
         if piece.is_operator:
             return " ".join([*arguments[:-1], piece.function, arguments[-1]])
         return f"{piece.function.strip('(')}({', '.join(arguments)})"

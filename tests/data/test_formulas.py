@@ -18,6 +18,7 @@ def estimate(study, **formulas):
         ("I(age > 50 & L0 <= 0 | site == 'lake')", lambda f: (f.age > 50) & (f.L0 <= 0) | (f.site == "lake")),
         ("I((age > 50) + (L0 > 0))", lambda f: 1 * (f["age"] > 50) + (f["L0"] > 0)),
         ("factor(pmin(3, (age > 45) + (age > 55)))", lambda f: np.digitize(f["age"], [45, 55]).astype(str)),
+        ("I(ifelse(site == 'lake', 'coast', site) == 'coast')", lambda f: f["site"].isin(["lake", "coast"])),
         ("ifelse(!(sex != 'male'), L0, 0)", lambda f: f["L0"] * (f["sex"] == "male")),
     ],
 )

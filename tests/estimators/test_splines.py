@@ -85,7 +85,7 @@ def test_r_recomputes_a_tree_with_the_knots_of_the_whole_study(curved):
 def test_r_is_given_what_it_could_not_place_itself(frame, study_of):
     formulas = {
         "A1": "A0 + poly(L1, 2) + ns(pmin(age, 50), 4) + I(0 < L0 < 1)",
-        "Y1": "ns(L0 + A0, 3) + poly(age, 2, raw = T) + ifelse(site == 'lake', 'coast', as.character(site))",
+        "Y1": "ns(L0 + A0, 3) + poly(age, 2, raw = T) + ifelse(site == 'lake', 'coast', site)",
         "Y2": ". + A1:bs(Y1, 4)",
     }
     in_r, native = (
