@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,20 +11,22 @@ import numpy as np
 from sdld.analysis.curvature import Curvature, find_curvature, quoted
 from sdld.analysis.diagnostics import Positivity
 from sdld.analysis.overfitting import leave_one_out
-from sdld.analysis.overlap import Gap, Step, excess_followers, find_gap, steps
+from sdld.analysis.overlap import Gap, Step, find_gap, has_excess_followers, steps
 from sdld.analysis.support import poor_positivity
 from sdld.data.errors import DataError, listing, warn
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.gcomputation import GComputation
-from sdld.estimators.interface import Fit
+from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.ipw import IPW
+from sdld.estimators.options import ModelOptions
 from sdld.estimators.tmle import TMLE
 
 UNEVEN = "Weights are very uneven"
 # An error this much too small takes a 95% interval's coverage to 92.5%.
 _OVERFITTED = 1.1
-_MOST_NAMED = 4
+_MOST_NAMED, _MOST_FORMULAS = 4, 12
+_COUNTERPARTS: dict[str, type[ModelOptions]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
 
 class Caution(NamedTuple):
@@ -48,15 +51,13 @@ def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
     """Check a whole study's fit for what would bias it. Refuses a regime that is the observed treatment."""
     rows = np.arange(len(comparison.cohort))
     if not isinstance(comparison.estimator, TMLE | IPW | GComputation):
-        # R's ltmle hands over no residuals. The native TMLE fits the same models.
-        comparison = comparison.as_tmle()
+        # R's ltmle hands over no residuals. Its native counterpart fits the same models.
+        comparison = comparison.by(_COUNTERPARTS[comparison.estimator._settings()["method"]])
         fit = comparison.fit(rows)
-    # G-computation has no treatment model, but needs positivity as much as the others do.
-    g = comparison.as_tmle().fit(rows).g if fit.g is None else fit.g
     gaps, copied = [], []
-    for step in steps(comparison, np.asarray(g)):
-        if fit.g is not None and (expected := excess_followers(step)) is not None:
-            copied.append(_copied_treatment(step, expected))
+    for step in _steps_without_weights(comparison) if fit.g is None else steps(comparison, fit.g):
+        if fit.g is not None and has_excess_followers(step):
+            copied.append(_copied_treatment(step))
         if (gap := find_gap(step)) is not None:
             gaps.append(gap)
     if copied:
@@ -92,19 +93,35 @@ def causes_of_narrow_intervals(
         )
 
 
-def _copied_treatment(step: Step, expected: float) -> str:
-    name, regime = step.column.name, step.regime.name
-    if step.follows.all():
+def _steps_without_weights(comparison: Comparison) -> Iterator[Step]:
+    """Model treatment and dropout on what g-computation adjusts for, as it needs positivity no less."""
+    cohort, outline, formulas = comparison.cohort, comparison.outline, None
+    if outline.formulas:
+        read = {column for block in cohort.blocks for column in outline.columns(block[0])}
+        formulas = {
+            target.name: " + ".join(
+                ["1", *(quoted(c.name) for c in cohort.columns[: target.position] if c in read)]
+            )
+            for target in cohort.intervened_on
+        }
+    with suppress(DataError, NotEstimableError):
+        weighting = comparison.by(IPW, formulas=formulas)
+        yield from steps(weighting, np.asarray(weighting.fit(np.arange(len(cohort))).g))
+
+
+def _copied_treatment(step: Step) -> str:
+    name, regime = step.column.name, step.regime
+    if regime.stated is not None and (regime.deviates == len(step.comparison.cohort.columns)).all():
         raise DataError(
-            f"The {regime} regime gives everyone the treatment that they took at {name!r}. A regime can depend "
+            f"The {regime.name} regime gives everyone the treatment that they took at {name!r}. A regime can depend "
             "only on what came before a treatment, so the weights, and the estimate, would be wrong. If it is a "
-            "rule on the history that everyone kept to, give it as a function, or give the treatment's model "
-            "a formula that foretells it."
+            "protocol that everyone kept to, give the treatment's model a formula that foretells it."
         )
     return (
-        f"The {regime} regime has {np.count_nonzero(step.follows):,} followers at {name!r}, where the treatment "
-        f"model expects {expected:,.0f}. If the regime was made from the treatment that people took, the estimate "
-        "is wrong: a regime can depend only on what came before. Otherwise add what it depends on to that model."
+        f"At {name!r}, {step.share(step.follows):.0%} follow the {regime.name} regime, where the treatment model "
+        f"expects {step.share(step.chance):.0%}. If the regime was made from the treatment that people took, the "
+        "estimate is wrong: a regime can depend only on what came before. Otherwise the weights are wrong, so add "
+        "the regime's rule to that model's formula."
     )
 
 
@@ -129,13 +146,17 @@ def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> str:
 
 
 def _curved(found: Curvature, what: str) -> str:
-    formulas = [f"'{quoted(name)} ~ {formula}'" for name, formula in found.formulas.items()]
-    others = list(found.formulas)[2 * _MOST_NAMED :]
+    shown, others = dict(list(found.formulas.items())[:_MOST_FORMULAS]), list(found.formulas)[_MOST_FORMULAS:]
     likewise = f", and likewise for {listing(others, 30)}" if others else ""
-    decimals = max(1 - int(np.floor(np.log10(found.std_error))), 0)
+    first, formula = next(iter(shown.items()))
+    decimals, moves = max(1 - int(np.floor(np.log10(found.std_error))), 0), ""
+    if not np.isnan(found.after):
+        moves = (
+            f" With splines the {what} moves from {found.before:.{decimals}f} to {found.after:.{decimals}f}, "
+            f"by {abs(found.after - found.before) / found.std_error:.1f} standard errors."
+        )
     return (
         f"The models miss a curved relation with {listing(found.covariates, 12)}, which is likely to bias the "
-        f"{what} and can create false subgroups. With splines the {what} moves from {found.before:.{decimals}f} to "
-        f"{found.after:.{decimals}f}, by {abs(found.after - found.before) / found.std_error:.1f} standard errors. "
-        f"Use the formulas {', '.join(formulas[: 2 * _MOST_NAMED])}{likewise}."
+        f"{what} and can create false subgroups.{moves} Give the estimator formulas={shown}{likewise}; "
+        f"on the command line, --formula '{quoted(first)} ~ {formula}' and so on."
     )

@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sdld.analysis.documents import as_document, checksum, read_document
-from sdld.data.errors import DataError
+from sdld.data.errors import DataError, warn
 from sdld.data.writing import write_files
 
 FORMAT_VERSION = 2
+_Answer = TypeVar("_Answer")
 
 
 class OtherWorkError(DataError):
     """A checkpoint belongs to other data or settings."""
+
+
+def resuming(run: Callable[[bool], _Answer]) -> _Answer:
+    """Call `run(always_refit)`: by today's rule for small children, or else by that of the checkpoint it has."""
+    try:
+        return run(False)
+    except OtherWorkError:
+        answer = run(True)
+    warn(
+        "The checkpoint was begun by an sdld that refitted children of any size, which finds false subgroups "
+        "where there are many covariates. It was finished by that rule. For today's, give another file for the "
+        "checkpoint."
+    )
+    return answer
 
 
 class Checkpoint:

@@ -7,6 +7,7 @@ made again with splines for them.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -20,7 +21,7 @@ from sdld.data.errors import DataError
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, FittedModel, NotEstimableError
-from sdld.estimators.variance import contrast_error
+from sdld.estimators.variance import contrast_error, vanishes
 
 # The chance that right models leave any suspect, over all their covariates.
 _LEVEL = 0.05
@@ -32,7 +33,10 @@ _AndSquares = tuple[NDArray[np.float32], NDArray[np.float32]]
 
 @dataclass(frozen=True)
 class Curvature:
-    """The covariates at fault, each model's formula with splines for them, and what that does to the estimate."""
+    """The covariates at fault, all formulas once they have splines, and what that does to the estimate.
+
+    `after` is NaN if those models cannot be fitted.
+    """
 
     covariates: tuple[str, ...]
     formulas: dict[str, str]
@@ -150,23 +154,33 @@ def _with_splines(
         ]
         if terms:
             formulas[target.name] = " + ".join([given.get(target.position, ".").strip(), *terms])
-    kept = {comparison.cohort.columns[position].name: formula for position, formula in given.items()}
-    try:
-        curved = comparison.with_formulas(kept | formulas).fit(np.arange(len(comparison.cohort)))
-    except (DataError, NotEstimableError):  # These data cannot support the splines.
-        return None
+    formulas = {
+        comparison.cohort.columns[position].name: text.strip() for position, text in given.items()
+    } | formulas
     contrast = np.array([1.0, -1.0])[: len(fit.means)]
-    before, after = float(contrast @ fit.means), float(contrast @ curved.means)
-    error = contrast_error(fit, contrast, comparison.cohort.cluster)
-    if not abs(after - before) > _MATTERS * error:
+    before, after = float(contrast @ fit.means), np.nan
+    if vanishes(error := contrast_error(fit, contrast, comparison.cohort.cluster), fit.outcome_range):
+        return None
+    with suppress(DataError, NotEstimableError):  # The tests stand, even if the splines cannot be fitted.
+        after = float(
+            contrast @ comparison.with_formulas(formulas).fit(np.arange(len(comparison.cohort))).means
+        )
+    if abs(after - before) <= _MATTERS * error:
         return None
     return Curvature(tuple(column.name for column in suspects), formulas, before, after, error)
 
 
 def _spline(cohort: Cohort, column: Column) -> str:
-    name = quoted(column.name)
-    distinct = len(np.unique(column.values[cohort.at_risk(column.position)]))
-    return f"factor({name})" if distinct <= _SPLINE_DF + 1 else f"ns({name}, {_SPLINE_DF})"
+    name, values = quoted(column.name), column.values[cohort.at_risk(column.position)]
+    if len(distinct := np.unique(values)) <= _SPLINE_DF + 1:
+        return f"factor({name})"
+    shares = np.linspace(0, 1, _SPLINE_DF + 1)
+    if np.diff(np.quantile(values, shares)).all():
+        return f"ns({name}, {_SPLINE_DF})"
+    # Knots would pile up on a tied value, such as a dose of 0. Rounded ones are no patient's value.
+    rounded = {float(f"{knot:.2g}") for knot in np.quantile(distinct, shares[1:-1])}
+    knots = [f"{knot:g}" for knot in sorted(rounded) if distinct[0] < knot < distinct[-1]]
+    return f"ns({name}, knots = c({', '.join(knots)}))" if knots else f"poly({name}, 3)"
 
 
 def quoted(name: str) -> str:

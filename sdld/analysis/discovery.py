@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import partial
 from os import PathLike
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from sdld._version import __version__
 from sdld.analysis.bootstrap import checked_draws
+from sdld.analysis.checkpoint import resuming
 from sdld.analysis.effect import compare
 from sdld.analysis.evidence import warnings_of
 from sdld.analysis.finding import PENALTY, Finding, TreeOptions
@@ -26,7 +28,7 @@ from sdld.analysis.record import Record
 from sdld.analysis.result import Result
 from sdld.analysis.timecourse import fit_times, honest_fit
 from sdld.analysis.workers import Workers
-from sdld.data.errors import DataError, listing, warn
+from sdld.data.errors import DataError, warn
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison, one_blas_thread
@@ -135,14 +137,30 @@ def analyse(
     given: Node | None = None,
 ) -> Result:
     """Find a tree, or take a given one, and estimate its effects."""
-    draws, seed = checked_draws(bootstrap, comparison, workers), comparison.seed
+    draws = checked_draws(bootstrap, comparison, workers)
     if options.selection == "test" and (
         options.penalty != PENALTY or options.min_validation_followers != "auto"
     ):
         warn(
             'With selection="test" nothing is validated, so penalty and min_validation_followers have no effect.'
         )
-    finding = Finding(comparison, options, seed, is_given=given is not None)
+    record = resuming(partial(_record, comparison, options, draws, workers, progress, given))
+    for message in warnings_of(record):
+        warn(message)
+    return Result(record)
+
+
+def _record(
+    comparison: Comparison,
+    options: TreeOptions,
+    draws: int,
+    workers: Workers,
+    progress: bool | None,
+    given: Node | None,
+    always_refit: bool,
+) -> Record:
+    seed = comparison.seed
+    finding = Finding(comparison, options, seed, is_given=given is not None, always_refit=always_refit)
     estimation = rows_of(finding.parts, "e")
     if draws and not len(estimation):
         raise DataError("A bootstrap uses the estimation rows, and there are none. Give estimation a share.")
@@ -157,7 +175,7 @@ def analyse(
         if draws and whole is not None:
             stage = replace(workers, stage="overall")
             overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
-        record = Record(
+        return Record(
             sdld_version=__version__,
             libraries={"NumPy": np.__version__, "SciPy": scipy.__version__},
             question=Question.of(comparison),
@@ -170,16 +188,8 @@ def analyse(
             trajectories=honest.trajectories(),
             parts=finding.parts,
             overall=overall,
+            thinly_validated=finding.thinly_validated(selected),
         )
-    for message in warnings_of(record):
-        warn(message)
-    if thin := finding.thinly_validated(selected):
-        warn(
-            f"Splits {listing(thin)} were validated by refits on too few people for the models' terms, which "
-            "confirms false splits. Leave out min_leaf or min_validation_followers, so that small children "
-            "are not refitted."
-        )
-    return Result(record)
 
 
 def _estimate_overall(comparison: Comparison, over_time: bool) -> tuple[Overall, Fit | None]:

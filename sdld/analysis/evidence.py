@@ -9,6 +9,7 @@ from sdld.analysis.cautions import UNEVEN
 from sdld.analysis.contrasts import leaf_contrasts
 from sdld.analysis.record import Record
 from sdld.analysis.support import poor_positivity
+from sdld.data.errors import listing
 
 LEVEL = 0.05
 Doubt = Literal["bias", "too few", "no difference", "unreliable", "test"]
@@ -82,6 +83,18 @@ def node_doubts(record: Record, with_root: bool = False) -> list[str]:
     return [f"Subgroup {number} is {note}." for number, note in noted.items() if note]
 
 
+def thin_validation(record: Record) -> str | None:
+    """Say which splits were confirmed by a statistic that cannot be trusted."""
+    if not record.thinly_validated:
+        return None
+    nodes = listing(record.thinly_validated, 12)
+    return (
+        f"Validation refitted the models on too few people for their terms at nodes {nodes}, "
+        "which confirms false splits. Leave out min_leaf or min_validation_followers, so that small children are "
+        "not refitted."
+    )
+
+
 def warnings_of(record: Record) -> Iterator[str]:
     """Yield all that the summary cautions about, for those who read only the tables."""
     yield from (caution.message for caution in record.cautions)
@@ -90,4 +103,4 @@ def warnings_of(record: Record) -> Iterator[str]:
         doubts += " That is everyone among the estimation rows alone; report the overall effect instead."
     # A given tree claims no difference.
     found = unconfirmed(record) if record.settings.selection != "none" else None
-    yield from filter(None, [doubts, uneven_subgroups(record), found])
+    yield from filter(None, [doubts, uneven_subgroups(record), thin_validation(record), found])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
@@ -97,9 +97,12 @@ class Finding:
             )
         self._building, self._validation = building_rows(self.parts), rows_of(self.parts, "v")
         self._discovery = np.union1d(self._building, self._validation)
-        limits = resolve_limits(
-            comparison, self._building, **{name: getattr(options, name) for name in _LIMITS}
-        )
+        given = {name: getattr(options, name) for name in _LIMITS}
+        limits = resolve_limits(comparison, self._building, **given)
+        if options.selection == "test":  # A limit on validation has no say in which children are refitted.
+            given["min_validation_followers"] = "auto"
+            plain = resolve_limits(comparison, self._building, **given)
+            limits = replace(plain, min_validation_followers=limits.min_validation_followers)
         self._limits = limits.always_refitting() if always_refit else limits
 
     def find(self, on_progress: OnProgress, n_jobs: int = 1) -> tuple[Node, dict[int, Any], Node]:
@@ -123,13 +126,14 @@ class Finding:
     def _validate(self, root: Node, on_progress: OnProgress) -> dict[int, Verdict]:
         return validate(self._comparison, root, self._validation, self._discovery, self._limits, on_progress)
 
-    def thinly_validated(self, root: Node) -> list[int]:
+    def thinly_validated(self, root: Node) -> tuple[int, ...]:
         """Return a tree's splits that stated limits had refitted in too few validation rows."""
         if self._limits.min_validation_refit or self._whole.estimator._learns or not len(self._validation):
-            return []
+            return ()
         _, needed = refit_sizes(self._whole, self._building)
         reached = root.route(self._whole.cohort.covariates, self._validation)
-        return sorted({node.number // 2 for node, rows in reached if node.number > 1 and len(rows) < needed})
+        small = [node.number for node, rows in reached if node.number > 1 and len(rows) < needed]
+        return tuple(sorted({number // 2 for number in small}))
 
     def heterogeneity(self) -> Heterogeneity | None:
         """Test the root for any heterogeneity on all discovery rows, if some split is allowed there."""

@@ -14,6 +14,7 @@ from sdld.data.cohort import Column
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
+from sdld.estimators.variance import standard_error
 
 # A chance of following, and the share of people below it that is worth a warning.
 _LIMITS = ((1e-4, 0.01), (0.01, 0.05))
@@ -41,8 +42,8 @@ class Step:
         chance = self.g[number, self.people]
         return chance / np.maximum(self.g[number - 1, self.people], 1e-300) if number else chance
 
-    def share(self, marked: Mask) -> float:
-        """Return the weighted share of these people that is marked."""
+    def share(self, marked: Mask | Floats) -> float:
+        """Return the weighted share of these people that is marked, or is expected to be."""
         weights = self.comparison.cohort.weights
         return float(np.average(marked, weights=None if weights is None else weights[self.people]))
 
@@ -142,13 +143,16 @@ def _standing_out(step: Step, columns: Sequence[Column], marked: Mask) -> list[s
     return [name for name in ranked if sizes[name] > 0.6 * sizes[ranked[0]]]
 
 
-def excess_followers(step: Step) -> float | None:
-    """Return how many followers the model expects, if a regime given for each person has far more.
+def has_excess_followers(step: Step) -> bool:
+    """Tell whether a regime that differs between people has far more followers than the model expects.
 
-    A regime that was made from the treatment that people took has: it knows what no history foretells.
+    One that was made from the treatment that people took has: it knows what no history foretells.
     """
-    if step.regime.stated is None or step.column.role is not Role.TREATMENT:
-        return None
-    expected, variance = float(step.chance.sum()), float(step.chance @ (1 - step.chance))
-    excess = np.count_nonzero(step.follows) - expected
-    return expected if excess > max(5 * np.sqrt(variance), 0.02 * len(step.people)) else None
+    column, comparison = step.column, step.comparison
+    if column.role is not Role.TREATMENT or not np.ptp(step.regime.treatments[column.period, step.people]):
+        return False
+    residuals, weights = step.follows - step.chance, comparison.weights(step.people)
+    excess = float(residuals @ weights) / len(weights)
+    return excess > 0.02 and excess > 5 * standard_error(
+        weights * (residuals - excess), comparison.cluster(step.people)
+    )

@@ -49,6 +49,8 @@ class Record:
         A letter a row: building, validation or estimation.
     overall
         The estimates from all rows; None in a result that was saved in format 1.
+    thinly_validated
+        The selected splits whose validation children were refitted although they are small.
     """
 
     sdld_version: str
@@ -63,6 +65,7 @@ class Record:
     trajectories: tuple[Point, ...]
     parts: str
     overall: Overall | None = None
+    thinly_validated: tuple[int, ...] = ()
 
     @property
     def everyone(self) -> NodeEstimate:

@@ -176,6 +176,8 @@ class Result:
         table = as_frame(frame)
         numbers, stuck = place(self._record.selected_tree, table)
         leaves = self.subgroups[["rule", "estimate", "std_error", "ci_low", "ci_high", "note"]]
+        if len(leaves) == 1 and not leaves["note"].item() and self._record.settings.estimation != "all":
+            leaves = leaves.assign(note="from the estimation rows alone; report the overall effect")
         found = leaves.reset_index().astype({"leaf": "Int64"}).set_axis(leaves.index).reindex(numbers)
         found["note"] = [why or note for why, note in zip(stuck, found["note"], strict=True)]
         return found.set_axis(table.index)

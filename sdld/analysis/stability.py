@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.analysis.cautions import causes_of_bias, warn_of
-from sdld.analysis.checkpoint import OtherWorkError
+from sdld.analysis.checkpoint import resuming
 from sdld.analysis.effect import compare, fit_or_refuse
 from sdld.analysis.finding import Finding, TreeOptions
 from sdld.analysis.partition import is_mask
@@ -79,15 +79,7 @@ def stability(
             task, key = _Repeat(comparison, tree, seed, always_refit), _key(settings, tree, always_refit)
             return workers.run(task, repeats, [*key, signature], "Dividing the rows again", on_progress)
 
-        try:
-            trees = run(always_refit=False)
-        except OtherWorkError:
-            trees = run(always_refit=True)
-            warn(
-                "The checkpoint was begun by an sdld that refitted children of any size, which finds false "
-                "subgroups where there are many covariates. It was finished by that rule. For today's, "
-                "give another file for the checkpoint."
-            )
+        trees = resuming(run)
     if failed := trees.count(None):
         warn(
             f"In {failed:,} of {repeats:,} divisions no tree could be grown, as a regime had too few followers."

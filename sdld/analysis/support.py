@@ -11,7 +11,6 @@ from sdld.analysis.intervals import Interval, count_units, measures, symmetric
 from sdld.data.arrays import Ints
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.estimators.ipw import IPW
 from sdld.tree.limits import MIN_CLUSTERS
 
 _FEW_FOLLOWERS = 10
@@ -75,10 +74,11 @@ def caution(comparison: Comparison, rows: Ints, positivity: Sequence[Positivity]
 def _too_many_terms(comparison: Comparison, rows: Ints) -> str | None:
     if comparison.estimator._learns:
         return None
-    size = len(rows) if isinstance(comparison.estimator, IPW) else comparison.limiting_size(rows)
+    models_outcome = comparison.estimator._models_outcome
+    size = comparison.limiting_size(rows) if models_outcome else len(rows)
     if size >= _FEW_PER_TERM * comparison.terms:
         return None
-    has_events = comparison.cohort.events is not None and not isinstance(comparison.estimator, IPW)
+    has_events = comparison.cohort.events is not None and models_outcome
     few = f"{size // 2:,} people with the rarer outcome" if has_events else f"{size:,} people"
     return f"the models have up to {comparison.terms:,} terms for only {few}"
 

@@ -69,11 +69,13 @@ class Comparison:
 
     def as_tmle(self) -> Comparison:
         """Return this comparison by TMLE, with the same options as far as they go."""
-        if isinstance(self.estimator, TMLE):
-            return self
-        shared = {option.name for option in fields(TMLE)} - {"variance"}
+        return self if isinstance(self.estimator, TMLE) else self.by(TMLE)
+
+    def by(self, kind: type[ModelOptions], **changes: Any) -> Comparison:
+        """Return this comparison by another estimator, with the same options as far as they go."""
+        shared = {option.name for option in fields(kind)} - {"variance"}
         options = {name: value for name, value in vars(self.estimator).items() if name in shared}
-        return self._with(self.study, self.regimes, TMLE(**options), self.seed)
+        return self._with(self.study, self.regimes, kind(**options | changes), self.seed)
 
     def until(self, outcome: Column) -> Comparison:
         """Return this comparison in the study cut short after an outcome column."""
@@ -126,8 +128,13 @@ class Comparison:
         """Count the people that an outcome model learns from: those with a known final outcome.
 
         If it has two values, the rarer limits what can be learnt, and the count is twice its number.
+        Stratified models have only their own regime's followers.
         """
-        known = rows[self.cohort.observed[rows] & (self.weights(rows) > 0)]
+        if self.estimator.stratify:
+            return min(self._limiting_size(rows[regime.followers[rows]]) for regime in self.regimes)
+        return self._limiting_size(rows[self.cohort.observed[rows] & (self.weights(rows) > 0)])
+
+    def _limiting_size(self, known: Ints) -> int:
         if self.cohort.events is None:
             return len(known)
         events = int(self.cohort.events[known].sum())

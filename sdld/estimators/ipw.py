@@ -42,6 +42,7 @@ class IPW(WeightingOptions):
 
     variance: Literal["ic", "sandwich"] = "ic"
     _name = "IPW"
+    _models_outcome = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from math import log, sqrt
 from numbers import Real
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ class ModelOptions(Estimator):
     stratify: bool = False
     formulas: Mapping[str, str] | None = None
     history: int | None = None
+    _models_outcome: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.outcome_range is not None:

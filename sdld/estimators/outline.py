@@ -8,7 +8,8 @@ from sdld.data.cohort import Column
 from sdld.data.formulas import columns_named, formula_terms
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
-from sdld.estimators.options import ModelOptions
+from sdld.estimators.given import known_probabilities
+from sdld.estimators.options import ModelOptions, WeightingOptions
 from sdld.estimators.plan import default_columns, formulas_by_position
 
 
@@ -31,8 +32,13 @@ class Outline:
         return defaults if formula is None else columns_named(cohort.columns, formula, defaults)
 
     def most_terms(self) -> int:
-        """Count the terms of the largest model."""
-        return max(map(self._count_terms, self.targets))
+        """Count the terms of the largest model that the estimator fits."""
+        cohort, options = self._study._cohort, self._options
+        fitted = [block[0] for block in cohort.blocks if options._models_outcome]
+        if isinstance(options, WeightingOptions):
+            known = known_probabilities(self._study, options.probabilities)
+            fitted += [column for column in cohort.intervened_on if column.name not in known]
+        return max(map(self._count_terms, fitted), default=1)
 
     def _count_terms(self, target: Column) -> int:
         study, formula = self._study, self.formulas.get(target.position)

@@ -87,6 +87,7 @@ def result_summary(result: Result) -> Text:
             else None,
             *(caution.message for caution in record.cautions if not caution.is_bias),
             *evidence.node_doubts(record, with_root=record.overall is None),
+            evidence.thin_validation(record),
             wording.source(record),
             "Each p tests for no effect in its row, not for a difference between rows." if honest else None,
             "Followers (treated / control) kept to a regime until their final outcome was known.",

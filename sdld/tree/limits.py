@@ -64,14 +64,16 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
         return whole_number(given[name], name, least)
 
     terms = len(comparison.cohort.term_names)
-    min_leaf = choose("min_leaf", max(100, 5 * terms, ceil(len(rows) / 40)))
+    auto_leaf = max(100, 5 * terms, ceil(len(rows) / 40))
+    min_leaf = choose("min_leaf", auto_leaf)
     min_followers = choose("min_followers", min(max(ceil(min(comparison.followers(rows)) / 5), 25), 50))
+    auto_validation = max(ceil(min_followers / 5), 5)
     min_refit, min_validation_refit = refit_sizes(comparison, rows)
     limits = Limits(
         min_split=choose("min_split", 2 * min_leaf),
         min_leaf=min_leaf,
         min_followers=min_followers,
-        min_validation_followers=choose("min_validation_followers", max(ceil(min_followers / 5), 5)),
+        min_validation_followers=choose("min_validation_followers", auto_validation),
         min_events=choose("min_events", least=0),
         max_depth=choose("max_depth", least=0),
         min_refit=min_refit,
@@ -80,6 +82,8 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
     if limits.max_depth > 30:
         raise DataError(f"max_depth can be at most 30, not {limits.max_depth}.")
     is_stated = all(given[name] != "auto" for name in ("min_leaf", "min_validation_followers"))
+    # Passing a result's own settings back must give that result again.
+    is_stated &= (limits.min_leaf, limits.min_validation_followers) != (auto_leaf, auto_validation)
     # With a learner nothing is refitted in the first place.
     return limits.always_refitting() if is_stated or comparison.estimator._learns else limits
 

@@ -1,5 +1,6 @@
 """The checks of a whole study's fit."""
 
+import ast
 import re
 import warnings
 
@@ -26,6 +27,10 @@ def flat(text):
     return " ".join(text.split())
 
 
+def remedy(message):
+    return ast.literal_eval(re.search(r"formulas=({.*})", message)[1])
+
+
 def one_period(frame, **arguments):
     return sdld.Study(pd.DataFrame(frame), treatment="A", outcome="Y", **arguments)
 
@@ -38,12 +43,35 @@ class TestCurvature:
         (message,) = [each for each in messages if "curved" in each]
         assert "'marker0', 'marker1'" in message
         assert "age" not in message
-        formulas = {formula.split(" ~")[0]: formula for formula in re.findall(r"'(\w+ ~ [^']+)'", message)}
+        formulas = remedy(message)
         mended, messages = heard(sdld.estimate, study, estimator=sdld.TMLE(formulas=formulas))
         assert not any("curved" in each for each in messages)
         before, after = (each.to_frame().loc["ATE"] for each in (effect, mended))
         assert abs(before["estimate"] - 1) > 4 * before["std_error"]
         assert abs(after["estimate"] - 1) < 3 * after["std_error"]
+
+    def test_the_remedy_works_for_a_covariate_that_is_mostly_0_and_keeps_other_formulas(self):
+        random = np.random.default_rng(0)
+        packs, age = random.uniform(0, 4, 20_000) * (random.random(20_000) < 0.2), random.normal(size=20_000)
+        harm = packs * (4 - packs)
+        a = random.binomial(1, expit(0.4 * harm - 0.3))
+        frame = {"packs": packs, "age": age, "A": a, "Y": a + harm + age + random.normal(size=20_000)}
+        _, (message,) = heard(sdld.estimate, one_period(frame), estimator=sdld.TMLE(formulas={"A": "packs"}))
+        assert remedy(message)["A"].startswith("packs + ns(packs, knots")
+        ate = (
+            sdld.estimate(one_period(frame), estimator=sdld.TMLE(formulas=remedy(message)))
+            .to_frame()
+            .loc["ATE"]
+        )
+        assert abs(ate["estimate"] - 1) < 3 * ate["std_error"]
+        unspellable = one_period(pd.DataFrame(frame).rename(columns={"packs": "a`b"}))
+        assert "curved relation with 'a`b'" in heard(sdld.estimate, unspellable)[1][0]
+
+    def test_an_estimate_without_a_standard_error_is_not_examined(self):
+        frame = curved_study("U-shaped", 3000, 0)._frame.iloc[:, :4].rename(columns={"A0": "A"}).assign(Y=0.3)
+        assert not any(
+            "curved" in each for each in heard(sdld.estimate, one_period(frame), estimator=sdld.IPW())[1]
+        )
 
     def test_right_models_are_seldom_accused(self):
         assert (
@@ -171,9 +199,21 @@ class TestObservedTreatmentAsRegime:
         with pytest.raises(sdld.DataError, match="the treatment that they took at 'A'"):
             sdld.estimate(one_period(people), people[["A"]], None, estimator=estimator)
 
-    def test_it_is_refused_in_a_later_period_and_by_discover(self, frame, study_of):
-        with pytest.raises(sdld.DataError, match="the treatment that they took at 'A1'"):
-            sdld.discover(study_of(frame), frame[["A0", "A1"]].assign(A0=1))
+    def test_it_is_pointed_out_in_a_later_period_and_by_discover(self, frame, study_of):
+        _, messages = heard(sdld.discover, study_of(frame), frame[["A0", "A1"]].assign(A0=1))
+        assert messages[0].startswith("At 'A1', 100% follow the treated regime")
+
+    def test_it_is_pointed_out_in_a_function(self, people):
+        with pytest.warns(sdld.DataWarning, match="made from the treatment that people took"):
+            sdld.estimate(one_period(people), lambda history, _: people["A"][history.index], None)
+
+    def test_sampling_weights_and_clusters_are_no_sign_of_it(self, people):
+        sampled = people[(people["A"] == 1) | (people.index % 4 == 0)]
+        study = one_period(sampled, weights=4 - 3 * sampled["A"])
+        assert heard(sdld.estimate, study, sampled["W"] > -1)[1] == []
+        trial = one_period(people.assign(A=people.index % 20 < 12), cluster=people.index % 20)
+        estimator = sdld.TMLE(probabilities={"A": 0.5})
+        assert heard(sdld.estimate, trial, people["W"] > -2, estimator=estimator)[1] == []
 
     def test_it_is_pointed_out_for_some_people(self, people):
         with pytest.warns(sdld.DataWarning, match="made from the treatment that people took"):
@@ -209,8 +249,26 @@ class TestOverfitting:
             )
         table = pd.concat(leaves)
         z, error = table["estimate"] / table["std_error"], 1 / (2 * len(table)) ** 0.5
-        assert (z * table["inflation"]).std() > 1 + 3 * error > z.std() > 0.75
+        assert 0.75 < z.std() < 1 + 3 * error
         assert "leave-one-out" in flat(result.summary())
+
+    def test_stratified_models_are_judged_by_their_own_followers(self):
+        study = Design(periods=1, dropout=None, noise=30, uptake=-3.6, confounding=0).study(4500, 0)
+        estimator = sdld.TMLE(stratify=True, probabilities={"A0": expit(-3.6)})
+        assert any("overfit" in each for each in heard(sdld.estimate, study, estimator=estimator)[1])
+
+    @pytest.mark.parametrize(
+        "estimator",
+        [
+            sdld.TMLE(probabilities={"A0": 0.5}, formulas={"Y1": "A0 + age"}),
+            sdld.IPW(formulas={"A0": "age"}),
+            sdld.GComputation(formulas={"Y1": "A0 + age"}),
+        ],
+        ids=repr,
+    )
+    def test_models_that_are_not_fitted_do_not_count(self, estimator):
+        study = Design(periods=1, dropout=None, noise=70, confounding=0).study(150, 0)
+        assert heard(sdld.estimate, study, estimator=estimator)[1] == []
 
     def test_a_residual_grows_as_if_its_person_were_left_out(self):
         random = np.random.default_rng(0)

@@ -136,6 +136,20 @@ def test_a_bootstrap_resumes_from_each_format(study, name, overall, tmp_path, mo
     assert_frame_equal(resumed.overall, direct.overall)
 
 
+@pytest.mark.filterwarnings("ignore:(Subgroup|Validation):sdld.DataWarning")
+def test_a_bootstrap_of_format_1_keeps_the_tree_that_it_began_with(tmp_path):
+    study, options = Design(noise=20).study(2500, 0), {"max_depth": 2, "bootstrap": 40}
+    with pytest.warns(sdld.DataWarning, match="finished by that rule"):
+        resumed = sdld.discover(study, checkpoint=kept("checkpoint-v1-tree.json", tmp_path), **options)
+    # What the release that wrote the checkpoint finds.
+    assert resumed.subgroups["rule"].tolist() == [
+        "noise7 < 0.2853 and noise0 < 0.7365",
+        "noise7 < 0.2853 and noise0 >= 0.7365",
+        "noise7 >= 0.2853 and noise1 < -0.004786",
+        "noise7 >= 0.2853 and noise1 >= -0.004786",
+    ]
+
+
 def test_a_stability_run_of_format_1_is_finished_by_its_own_rule(study, tmp_path):
     options, path = (
         {"repeats": 5, "max_depth": 2, "penalty": 1.0},

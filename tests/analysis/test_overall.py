@@ -40,6 +40,7 @@ def test_everyone_is_never_the_estimation_rows(study):
         f"{x:.3f}" for x in (result.overall.loc["ATE", "ci_low"], result.nodes.loc[1, "ci_low"])
     )
     assert result.nodes.loc[1, "n"] == 1600
+    assert "report the overall effect" in result.predict(DESIGN.frame(2, 0))["note"][0]
     for text in (result.summary(), report_page(result), " ".join(t.get_text() for t in result.plot().texts)):
         assert f"{everyone} to" in text
         assert f"{part} to" not in text

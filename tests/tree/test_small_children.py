@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sdld
+from sdld.report.page import report_page
 from validation.designs import Design
 
 WIDE = Design(noise=26)
@@ -89,9 +90,23 @@ def test_the_size_for_a_refit_follows_the_terms_and_the_events():
 def test_only_both_of_the_authors_limits_bring_back_their_rule():
     study = WIDE.study(3000, 0)
     assert sizes(study, min_leaf=200) == sizes(study, min_validation_followers=10) == sizes(study) > (0, 0)
-    with pytest.warns(sdld.DataWarning, match="refits on too few people"):
+    with pytest.warns(sdld.DataWarning, match="on too few people"):
         result = sdld.discover(study, min_leaf=200, min_validation_followers=10, penalty=0, max_depth=1)
     assert result.settings["min_refit"] == result.settings["min_validation_refit"] == 0
+    assert "on too few people" in " ".join(result.summary().split())
+    assert "Reassuring" not in report_page(result)
+
+
+def test_a_results_own_limits_and_the_test_keep_the_rule():
+    study = WIDE.study(3000, 0)
+    settings = sdld.discover(study, max_depth=0).settings
+    assert sizes(
+        study, **{name: settings[name] for name in ("min_leaf", "min_validation_followers")}
+    ) == sizes(study)
+    with pytest.warns(sdld.DataWarning, match="no effect"):
+        assert sizes(study, selection="test", min_leaf=200, min_validation_followers=10) == sizes(
+            study, selection="test"
+        )
 
 
 @pytest.mark.filterwarnings("ignore:.*unreliable:sdld.DataWarning")

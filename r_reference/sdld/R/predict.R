@@ -6,6 +6,9 @@ predict.sdld <- function(object, newdata, ...) {
   reached <- route(object, new_covariates(object, newdata), nrow(newdata))
   columns <- c("leaf", "rule", "estimate", "std_error", "ci_low", "ci_high", "note")
   found <- object$subgroups[match(reached, object$subgroups$leaf), columns]
+  if (nrow(object$subgroups) == 1) {
+    found$note[!nzchar(found$note)] <- "from the estimation rows alone; report the overall effect"
+  }
   if (any(stuck <- is.na(found$leaf))) {
     variables <- object$splits$variable[match(reached[stuck], object$splits$node)]
     found$note[stuck] <- paste(variables, "is missing or was not seen in the study")

@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from sdld.analysis.evidence import unconfirmed, uneven_nodes
+from sdld.analysis.evidence import thin_validation, unconfirmed, uneven_nodes
 from sdld.analysis.record import Record
 from sdld.report import labels, wording
 
 _TITLES = {
     "overlap": "Some people could not have followed a regime.",
-    "regime": "A regime may have been made from the observed treatment.",
+    "regime": "More people follow a regime than their history explains.",
     "curvature": "The models do not fit the data.",
     "overfitting": "The models have too many terms.",
 }
@@ -29,6 +29,8 @@ class Judgement(NamedTuple):
 def judgements(record: Record) -> list[Judgement]:
     """Return the cautions first, then what reassures, then what the data cannot settle."""
     found = [Judgement("caution", _TITLES[kind], text) for kind, text in record.cautions if kind in _TITLES]
+    if thin := thin_validation(record):
+        found.append(Judgement("caution", "Some splits were checked on too few people.", thin))
     is_in_doubt = bool(found) or unconfirmed(record) is not None
     found += [*_honesty(record), *_heterogeneity(record), *_support(record), *_positivity(record)]
     if is_in_doubt:  # A check that passed is no comfort beside one that failed.
