@@ -181,6 +181,8 @@ def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity
     cohort, found = comparison.cohort, []
     for regime, by_column in zip(comparison.regimes, () if fit.g is None else fit.g, strict=False):
         following = np.minimum(regime.deviates[rows], cohort.last_seen[rows])
+        if cohort.weights is not None:
+            following = following * (cohort.weights[rows] > 0)
         for column, everyones in zip(cohort.intervened_on, by_column, strict=True):
             g = everyones[people := np.flatnonzero(following > column.position)]
             bounded = g.clip(*fit.g_bounds)

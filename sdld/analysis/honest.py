@@ -10,7 +10,7 @@ import numpy as np
 
 from sdld.analysis.bootstrap import draw_means, failure_note, percentile_interval
 from sdld.analysis.diagnostics import Checks, run_checks
-from sdld.analysis.intervals import Interval, count_units
+from sdld.analysis.intervals import Interval
 from sdld.analysis.support import caution, supported_measures
 from sdld.analysis.timecourse import Point, corrected, fit_times, honest_fit
 from sdld.analysis.workers import Workers
@@ -112,7 +112,7 @@ class HonestFits:
             (treated, control),
             caution(comparison, rows, checks.positivity),
             supported_measures(comparison, rows, fit)["ATE"],
-            units=count_units(len(rows), comparison.cluster(rows)),
+            units=comparison.units(rows),
             means=(float(fit.means[0]), float(fit.means[1])),
             checks=checks,
             inflation=inflation,

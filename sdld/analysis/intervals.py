@@ -31,31 +31,39 @@ class Interval(NamedTuple):
     p_value: float = np.nan
 
 
-def measures(fit: Fit, cluster: Ints | None, ratios: bool) -> dict[str, Interval]:
-    """Return each regime's mean and, with two regimes, their contrasts."""
+def measures(fit: Fit, cluster: Ints | None, ratios: bool, units: int | None = None) -> dict[str, Interval]:
+    """Return each regime's mean and, with two regimes, their contrasts.
+
+    The degrees of freedom come from `units`; by default, as in ltmle, from all people or clusters.
+    """
     if fit.covariance is not None and np.isnan(fit.covariance).any():
         warn(NO_ROBUST_VARIANCE)
     low, high = fit.outcome_range
     means = zip(("treatment", "control"), fit.means, np.eye(len(fit.means)), strict=False)
-    rows = {name: wald(mean, fit, contrast, cluster, (low, high)) for name, mean, contrast in means}
+    rows = {name: wald(mean, fit, contrast, cluster, (low, high), units) for name, mean, contrast in means}
     if len(fit.means) == 2:
-        rows["ATE"] = wald(fit.effect, fit, (1, -1), cluster, (low - high, high - low))
+        rows["ATE"] = wald(fit.effect, fit, (1, -1), cluster, (low - high, high - low), units)
         if ratios:
             risk = fit.means
             with np.errstate(all="ignore"):
-                rows["RR"] = _ratio(np.log(risk), 1 / risk, fit, cluster)
-                rows["OR"] = _ratio(special.logit(risk), 1 / (risk * (1 - risk)), fit, cluster)
+                rows["RR"] = _ratio(np.log(risk), 1 / risk, fit, cluster, units)
+                rows["OR"] = _ratio(special.logit(risk), 1 / (risk * (1 - risk)), fit, cluster, units)
     return rows
 
 
 def wald(
-    estimate: float, fit: Fit, contrast: ArrayLike, cluster: Ints | None, possible: tuple[float, float]
+    estimate: float,
+    fit: Fit,
+    contrast: ArrayLike,
+    cluster: Ints | None,
+    possible: tuple[float, float],
+    units: int | None = None,
 ) -> Interval:
     """Return the interval of an estimate whose derivatives by a fit's means are `contrast`."""
     error = contrast_error(fit, contrast, cluster)
     if vanishes(error, possible if np.isfinite(possible).all() else (0, 1)):
         return Interval(float(estimate))
-    interval = symmetric(estimate, error, count_units(fit.influence.shape[1], cluster))
+    interval = symmetric(estimate, error, units or count_units(fit.influence.shape[1], cluster))
     low, high = np.clip([interval.ci_low, interval.ci_high], *possible).tolist()
     return interval._replace(ci_low=low, ci_high=high)
 
@@ -77,10 +85,10 @@ def count_units(people: int, cluster: Ints | None) -> int:
     return people if cluster is None else len(np.unique(cluster))
 
 
-def _ratio(logs: Floats, slopes: Floats, fit: Fit, cluster: Ints | None) -> Interval:
+def _ratio(logs: Floats, slopes: Floats, fit: Fit, cluster: Ints | None, units: int | None) -> Interval:
     """Return a ratio by the delta method. Its standard error stays on the log scale."""
     if any(vanishes(standard_error(each, cluster), (0, 1)) for each in fit.influence):  # A risk is 0 or 1.
         return Interval()
-    log = wald(logs[0] - logs[1], fit, slopes * [1, -1], cluster, (-np.inf, np.inf))
+    log = wald(logs[0] - logs[1], fit, slopes * [1, -1], cluster, (-np.inf, np.inf), units)
     estimate, low, high = np.exp([log.estimate, log.ci_low, log.ci_high]).tolist()
     return Interval(estimate, log.std_error, low, high, log.p_value)

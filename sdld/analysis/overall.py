@@ -14,7 +14,7 @@ from sdld.analysis.bootstrap import draw_means, failure_note, percentile_interva
 from sdld.analysis.cautions import Caution, causes_of_bias, causes_of_narrow_intervals
 from sdld.analysis.diagnostics import Checks, Positivity, positivity
 from sdld.analysis.honest import NodeEstimate
-from sdld.analysis.intervals import Interval, count_units
+from sdld.analysis.intervals import Interval
 from sdld.analysis.support import caution, supported_measures
 from sdld.analysis.timecourse import Point
 from sdld.analysis.workers import Workers
@@ -95,7 +95,7 @@ def resample_overall(
     """Replace the intervals by bootstrap ones, and drop the cautions that were about influence values."""
     rows = np.arange(len(comparison.cohort))
     (means,) = draw_means(rows, [(comparison, rows, fit)], draws, comparison.seed, workers, on_progress)
-    units, failed = count_units(len(rows), comparison.cohort.cluster), int(np.isnan(means[0]).sum())
+    units, failed = comparison.units(rows), int(np.isnan(means[0]).sum())
     drawn = _measures_of(means)
     measures = {
         # What has no standard error, such as a risk of 0, varies between draws by rounding alone.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdld.analysis.diagnostics import Positivity
-from sdld.analysis.intervals import Interval, count_units, measures, symmetric
+from sdld.analysis.intervals import Interval, measures, symmetric
 from sdld.data.arrays import Ints
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
@@ -28,12 +28,12 @@ def supported_measures(
 
     A mean's interval is `clipped` to the range seen only on request, since that range is two patients' values.
     """
-    cohort, cluster = comparison.cohort, comparison.cluster(rows)
+    cohort, cluster, units = comparison.cohort, comparison.cluster(rows), comparison.units(rows)
     is_risk = cohort.outcome_type != "continuous"
-    found = measures(fit, cluster, ratios=ratios and is_risk)
+    found = measures(fit, cluster, ratios and is_risk, units)
     for name, regime, mean in zip(("treatment", "control"), comparison.regimes, fit.means, strict=False):
         if not clipped and fit.outcome_range != (0, 1):
-            found[name] = symmetric(mean, found[name].std_error, count_units(len(rows), cluster))
+            found[name] = symmetric(mean, found[name].std_error, units)
         outcomes = cohort.outcomes[-1, rows[regime.followers[rows]]]
         if is_risk and np.all(np.abs(outcomes - mean) < _NO_RISK):
             found[name] = Interval(float(mean))

@@ -11,7 +11,6 @@ import pandas as pd
 from sdld.analysis.bootstrap import checked_draws, draw_means, failure_note, percentile_interval
 from sdld.analysis.cautions import Caution, warn_of
 from sdld.analysis.effect import compare
-from sdld.analysis.intervals import count_units
 from sdld.analysis.overall import describe_overall
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
@@ -24,6 +23,8 @@ from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison, one_blas_thread
 from sdld.estimators.interface import Estimator, Fit, NotEstimableError
+
+_NOT_RESAMPLED = "not from the bootstrap, as the other regime cannot be estimated"
 
 
 def trajectories(
@@ -94,9 +95,11 @@ def trajectories(
         drawn = iter(draw_means(nodes[1], targets, draws, seed, workers, on_progress))
     resampled, failed = [], []
     for points, target in times:
-        means = np.full((2, draws), np.nan) if target is None else next(drawn)
-        here = nodes[points[0].node]
-        units = count_units(len(here), comparison.cluster(here))
+        if target is None:  # If one regime has a mean, it keeps the interval from its influence values.
+            resampled += [point._replace(note=point.note or _NOT_RESAMPLED) for point in points]
+            failed += [draws] * len(points)
+            continue
+        means, units = next(drawn), comparison.units(nodes[points[0].node])
         for point, values in zip(points, (*means, means[0] - means[1]), strict=True):
             failed.append(int(np.isnan(values).sum()))
             if not np.isnan(point.interval.std_error):

@@ -140,6 +140,12 @@ class Comparison:
         events = int(self.cohort.events[known].sum())
         return 2 * min(events, len(known) - events)
 
+    def units(self, rows: Ints) -> int:
+        """Count the people with a positive weight, or their clusters: these give the degrees of freedom."""
+        if self.cohort.weights is not None:
+            rows = rows[self.cohort.weights[rows] > 0]
+        return len(rows) if self.cohort.cluster is None else len(np.unique(self.cohort.cluster[rows]))
+
     def cluster(self, rows: Ints) -> Ints | None:
         """Return the rows' cluster numbers, if there are clusters."""
         return None if self.cohort.cluster is None else self.cohort.cluster[rows]

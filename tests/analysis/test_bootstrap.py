@@ -120,6 +120,10 @@ class TestTrajectories:
             sdld.DataWarning, match="'Y2'.*nobody with a known outcome followed the treated regime"
         ):
             last = sdld.trajectories(study).loc[1, "Y2"]
+        with pytest.warns(sdld.DataWarning, match="not estimable"):
+            drawn = sdld.trajectories(study, bootstrap=40).loc[(1, "Y2", "control")]
+        assert drawn["ci_low"] == last.loc["control", "ci_low"]
+        assert drawn["note"].startswith("not from the bootstrap")
         control = sdld.estimate(study, 0, None).to_frame().iloc[0]
         assert last.loc["control", control.index].tolist() == pytest.approx(control.tolist())
         assert (

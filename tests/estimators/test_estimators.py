@@ -181,6 +181,15 @@ def test_rows_of_weight_0_change_no_estimate(estimator, scale):
     assert_allclose(weighted["std_error"], alone["std_error"], rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("error:Weights are very uneven")
+def test_clusters_of_weight_0_give_no_degrees_of_freedom_and_no_followers():
+    design, cluster = Design(periods=1), np.arange(4000) % 120
+    effect = sdld.estimate(design.study(4000, 0, cluster=cluster, weights=1 * (cluster < 12)))
+    ate = effect.to_frame().loc["ATE"]
+    assert ate["ci_high"] - ate["estimate"] == pytest.approx(t.ppf(0.975, 11) * ate["std_error"])
+    assert effect.truncation.loc[("treated", "C0"), "followers"] == effect.followers["treated"]
+
+
 def test_a_wide_outcome_range_leaves_g_computation_right_or_is_refused():
     design = Design(periods=1, dropout=None)
     frame = design.frame(1000, 0)

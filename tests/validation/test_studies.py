@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from validation.studies import bias, coverage, false_trees, trees
+from validation.studies import bias, checks, covariates, coverage, false_trees, trees
 from validation.studies.runner import Runner
 
 run = Runner()
@@ -30,6 +30,16 @@ def test_p_values_are_about_uniform_without_heterogeneity(design):
     p = run(50, false_trees.root_p_value, design)
     assert (p <= 0.05).sum() <= 8
     assert p.mean() == pytest.approx(0.5, abs=0.15)
+
+
+def test_many_covariates_give_few_false_trees_and_leave_power():
+    assert run(12, covariates.first_splits, 50, 0)[:, [0, 2]].sum(axis=0).max() <= 3
+    assert run(4, covariates.first_splits, 50, 2)[:, [1, 3]].sum(axis=0).min() >= 2
+
+
+def test_the_warning_of_curvature_comes_when_it_should():
+    assert run(6, checks.warned_and_mended, "U-shaped", 5000)[:, 0].all()
+    assert run(20, checks.warned_and_mended, "straight", 5000)[:, 0].sum() <= 2
 
 
 def test_honest_intervals_cover():

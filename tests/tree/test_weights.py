@@ -1,4 +1,4 @@
-"""Sampling weights and clusters in the test for heterogeneity, and in children that keep a node's models."""
+"""Sampling weights in the test for heterogeneity, and in children that keep a node's models."""
 
 import numpy as np
 import pandas as pd
