@@ -16,17 +16,13 @@ from sdld.analysis.support import poor_positivity
 from sdld.data.errors import DataError, listing, warn
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.ipw import IPW
-from sdld.estimators.options import ModelOptions
-from sdld.estimators.tmle import TMLE
 
 UNEVEN = "Weights are very uneven"
 # An error this much too small takes a 95% interval's coverage to 92.5%.
 _OVERFITTED = 1.1
 _MOST_NAMED, _MOST_FORMULAS = 4, 12
-_COUNTERPARTS: dict[str, type[ModelOptions]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
 
 class Caution(NamedTuple):
@@ -49,11 +45,8 @@ def warn_of(cautions: Iterable[Caution]) -> None:
 
 def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
     """Check a whole study's fit for what would bias it. Refuses a regime that is the observed treatment."""
-    rows = np.arange(len(comparison.cohort))
-    if not isinstance(comparison.estimator, TMLE | IPW | GComputation):
-        # R's ltmle hands over no residuals. Its native counterpart fits the same models.
-        comparison = comparison.by(_COUNTERPARTS[comparison.estimator._settings()["method"]])
-        fit = comparison.fit(rows)
+    if (native := comparison.native()) is not comparison:
+        comparison, fit = native, native.fit(np.arange(len(native.cohort)))
     gaps, copied = [], []
     for step in _steps_without_weights(comparison) if fit.g is None else steps(comparison, fit.g):
         if fit.g is not None and has_excess_followers(step):

@@ -25,11 +25,16 @@ def leave_one_out(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Fit, fl
 
     Where they make little difference, that is the fit as it was, and 1.
     """
-    if fit.find_leave_one_out is None or comparison.limiting_size(rows) > _PLENTY * comparison.terms:
+    if comparison.limiting_size(rows) > _PLENTY * comparison.terms:
+        return fit, 1.0
+    find = fit.find_leave_one_out
+    if (native := comparison.native()) is not comparison and native.estimator._is_doubly_robust:
+        find = native.fit(rows).find_leave_one_out
+    if find is None:
         return fit, 1.0
     contrast, cluster = np.array([1.0, -1.0])[: len(fit.means)], comparison.cluster(rows)
     if vanishes(plain := contrast_error(fit, contrast, cluster), fit.outcome_range):
         return fit, 1.0
-    corrected = replace(fit.compact(), influence=fit.find_leave_one_out())
+    corrected = replace(fit.compact(), influence=find())
     inflation = contrast_error(corrected, contrast, cluster) / plain
     return (corrected, inflation) if inflation > _WORTH_CORRECTING else (fit, 1.0)

@@ -19,10 +19,14 @@ from sdld.data.cohort import Column
 from sdld.data.errors import DataError, DataWarning
 from sdld.data.regimes import Regime
 from sdld.data.study import Study
+from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Estimator, Fit, NotEstimableError
+from sdld.estimators.ipw import IPW
 from sdld.estimators.options import ModelOptions
 from sdld.estimators.outline import Outline
 from sdld.estimators.tmle import TMLE
+
+_NATIVE: dict[str, type[ModelOptions]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
 
 class Comparison:
@@ -70,6 +74,12 @@ class Comparison:
     def as_tmle(self) -> Comparison:
         """Return this comparison by TMLE, with the same options as far as they go."""
         return self if isinstance(self.estimator, TMLE) else self.by(TMLE)
+
+    def native(self) -> Comparison:
+        """Return this comparison; or for R's ltmle, which hands over no residuals, the one with its models."""
+        if isinstance(self.estimator, tuple(_NATIVE.values())):
+            return self
+        return self.by(_NATIVE[self.estimator._settings()["method"]])
 
     def by(self, kind: type[ModelOptions], **changes: Any) -> Comparison:
         """Return this comparison by another estimator, with the same options as far as they go."""

@@ -102,7 +102,8 @@ node_estimator <- function(request) {
 }
 
 # Recompute a tree that was grown elsewhere. Without `refit`, its statistics are taken as they are.
-check_tree <- function(request, reference, split_on, tree, rows, limits, penalty, selected, refit) {
+# `by_tmle` is the same request for TMLE, whose models small validation children keep.
+check_tree <- function(request, by_tmle, reference, split_on, tree, rows, limits, penalty, selected, refit) {
   cohort <- reference_cohort(request, reference, split_on)
   estimator <- node_estimator(request)
   limits <- do.call(reference$new_limits, limits)
@@ -135,7 +136,7 @@ check_tree <- function(request, reference, split_on, tree, rows, limits, penalty
     critical_penalty = vapply(sequence, function(step) step$critical_penalty, 0)
   )
   if (!refit || length(rows$validation) == 0) return(answer)
-  tmle <- node_estimator(replace(request, "method", "tmle"))
+  tmle <- node_estimator(by_tmle)
   validated <- reference$validation_statistics(tree, cohort, rows$validation, estimator, limits, rows$grown, tmle)
   c(answer, reference$select_tree(sequence, validated, penalty))
 }

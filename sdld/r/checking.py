@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -106,6 +106,7 @@ def crosscheck(
     answer = bridge(
         "check_tree",
         ltmle._request(study, comparison.regimes),
+        replace(ltmle, method="tmle")._request(study, comparison.regimes),
         reference_tree(),
         split_covariates(study, settings.split_on),
         tree_table(record.initial_tree),

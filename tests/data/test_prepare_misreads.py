@@ -107,7 +107,9 @@ class TestEventsAsDropout:
         assert_means(sdld.prepare(timed, **ROLES, event_time="end"), RISKS)
 
     @pytest.mark.parametrize("scores", [5, 1000])
-    @pytest.mark.filterwarnings("ignore:The models miss a curved:sdld.DataWarning")  # The worst score is kept.
+    @pytest.mark.filterwarnings(
+        "ignore:The models miss a curved:sdld.DataWarning"
+    )  # The worst score is kept.
     def test_the_worst_score_of_a_scale_can_be_repeated_instead(self, scores):
         frame = periods()
         frame["y"] = np.where(frame["y"], 0, np.random.default_rng(1).integers(1, scores + 1, len(frame)))

@@ -24,7 +24,11 @@ options(sdld.command = Sys.getenv("SDLD_UNDER_TEST"), warn = 2)
 given <- readRDS("given.rds")
 people <- given$people
 nodes <- list(Anodes = c("A0", "A1"), Cnodes = c("C0", "C1"), Lnodes = "L1", Ynodes = c("Y1", "Y2"))
-run <- function(..., data = people) do.call(sdld, c(list(data), modifyList(nodes, list(...), keep.null = TRUE)))
+expected <- "^Weights are very uneven"
+muffle <- function(w) if (grepl(expected, conditionMessage(w))) invokeRestart("muffleWarning")
+run <- function(..., data = people) {
+  withCallingHandlers(do.call(sdld, c(list(data), modifyList(nodes, list(...), keep.null = TRUE))), warning = muffle)
+}
 answer <- function(...) writeLines(jsonlite::toJSON(list(...), auto_unbox = TRUE), "answer.json", useBytes = TRUE)
 refusal <- function(attempt) tryCatch({ attempt; "accepted" }, error = conditionMessage)
 # Python's own .rds file is the standard.
@@ -170,6 +174,9 @@ def test_survival_with_formulas_weights_and_clusters(in_r):
     in_r(code, python, people=frame, weights=weights, household=household)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:(At 'A1'|Subgroups):sdld.DataWarning"
+)  # The chances given are not the true ones.
 def test_a_rule_known_chances_and_the_bootstrap(in_r):
     frame, roles = cohort(n=1200)
     chances = np.tile([0.5, 0.9, 0.6, 0.95], (len(frame), 1)) - (frame[["age"]].to_numpy() > 50) / 10
@@ -182,6 +189,7 @@ def test_a_rule_known_chances_and_the_bootstrap(in_r):
         bootstrap=100,
     )
     code = """
+    expected <- "^(At 'A1'|Subgroups|Weights are very uneven)"
     rule <- list(function(row) c(1, row$L1 > 0), function(row) c(0, 0))
     expect_python(run(rule = rule, gform = given$chances, gbounds = NULL, iptw.only = TRUE,
                       max_depth = 1, bootstrap = 100))
@@ -204,7 +212,11 @@ def test_a_tree_without_splits_or_effects(in_r):
     answer(printed = capture.output(fit), leaves = predict(fit, people[1:2, ])$leaf)
     """
     found = in_r(code, python, people=frame)
-    assert "withheld" in found["printed"][3]
+    assert found["printed"][3].split()[:3] == [
+        "Everyone",
+        "600",
+        f"{python.overall.loc['ATE', 'estimate']:.2f}",
+    ]
     assert found["leaves"] == [1, 1]
 
 
@@ -291,8 +303,7 @@ def test_columns_from_haven_and_bit64_are_not_taken_at_face_value(in_r):
     data <- data.frame(age = runif(800, 20, 80), sex = sample(c("f", "m"), 800, TRUE), A = rbinom(800, 1, 0.5))
     data$Y <- 4 * data$A * ((data$age > 50) + (data$sex == "f")) + rnorm(800)
     fit_of <- function(data) {
-      sdld(data, Anodes = "A", Ynodes = "Y", max_depth = 2, min_split = 60, min_leaf = 30, min_followers = 10,
-           min_validation_followers = 3)
+      sdld(data, Anodes = "A", Ynodes = "Y", max_depth = 2, min_split = 60, min_leaf = 30, min_followers = 10)
     }
     changed <- function(name, values) replace(data, name, list(values))
     coded <- function(...) changed("age", structure(replace(data$age, 1:2, 999), ..., class = "haven_labelled_spss"))
