@@ -41,10 +41,7 @@ def try_split(comparison: Comparison, rows: Ints, left: Mask, start: Fit | None 
 
 
 def score_split(comparison: Comparison, rows: Ints, left: Mask, fit: Fit) -> Trial | None:
-    """Like `try_split`, but both children keep the models behind `fit`, which is for all these rows.
-
-    The difference and its variance then come from the same residuals. Overfitting shrinks both alike.
-    """
+    """Like `try_split`, but both children keep the models behind `fit`, which is for all these rows."""
     weights = comparison.weights(rows)
     return _trial(comparison, rows, left, lambda side: fit.within(side, weights))
 

@@ -30,6 +30,7 @@ _SIGNED = 500
 _BATCH, _MOST_DRAWS = 500, 200_000
 # Above this many bins, drawing a sign for each person is cheaper than factoring their covariance.
 _MOST_BINS = 2000
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,20 @@ class NodeTest:
         observed = [float(scan.largest(np.asarray(scan.by_unit.sum(axis=1))[:, None])[0]) for scan in scans]
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1, number)))
         share = len(rows) / self.people
-        chance = _chance_of(
-            max(observed), scans, min(max(20 / (self.alpha * share), 2000), _MOST_DRAWS), random
-        )
+        draws = min(max(20 / (self.alpha * share), 2000), _MOST_DRAWS)
+        chance = _chance_of(max(observed) * self._residual_share(rows, fit), scans, draws, random)
         return Heterogeneity(scans[int(np.argmax(observed))].name, max(observed), min(chance / share, 1.0))
+
+    def _residual_share(self, rows: Ints, fit: Fit) -> float:
+        """Return (n - terms) / n, the share of the noise that fitting leaves in the residuals; 1 if nearly all.
+
+        The scores' variances and the multipliers see only that share, while the differences keep all the noise.
+        """
+        if self.tmle.estimator._learns:  # Cross-fitting leaves all of it.
+            return 1.0
+        fitted = len(rows) if fit.models else self.people
+        lost = self.tmle.terms / (fitted * float(self.tmle.cohort.observed[rows].mean()))
+        return max(1 - lost, 0.0) if lost > _NEGLIGIBLE else 1.0
 
 
 class _Scan:

@@ -37,6 +37,28 @@ def test_with_one_candidate_it_is_the_usual_z_test():
     assert found["p_value"] == pytest.approx(chi2.sf(found["statistic"], 1), rel=0.5)
 
 
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_the_p_value_allows_for_the_noise_that_many_terms_absorb():
+    """With one candidate in a trial, the test is then close to the F test of least squares."""
+    import statsmodels.api as sm
+
+    random, n = np.random.default_rng(0), 1200
+    frame = pd.DataFrame(random.normal(size=(n, 500))).add_prefix("x")
+    frame = frame.assign(group=np.arange(n) // 2 % 2, A=np.arange(n) % 2)
+    others = sm.add_constant(frame).to_numpy()
+    interaction = ((frame["A"] - 0.5) * (frame["group"] - 0.5)).to_numpy()
+    # Make the covariates orthogonal to the interaction, as a fitted propensity nearly does, and its z 2.
+    frame.iloc[:, :500] = others[:, 1:501] - np.outer(interaction, interaction @ others[:, 1:501]) / (n / 16)
+    full = np.column_stack([sm.add_constant(frame), interaction])
+    noise = sm.OLS(random.normal(size=n), full).fit()
+    outcome = noise.resid + 2 * noise.bse[-1] * interaction
+    study = sdld.Study(frame.assign(Y=0.5 + outcome / 100), treatment="A", outcome="Y")
+    options = {"split_on": "group", "estimation": 0, "max_depth": 0, "min_leaf": 100, "alpha": 0.001}
+    found = sdld.discover(study, estimator=sdld.TMLE(probabilities={"A": 0.5}), **options).heterogeneity
+    # Drawing stops after 50 larger draws, so the p-value has an error of about a seventh.
+    assert found["p_value"] == pytest.approx(sm.OLS(outcome, full).fit().pvalues[-1], rel=3 / 7)
+
+
 def test_a_sign_for_everyone_gives_the_same_p_value(monkeypatch):
     study = Design().study(2000, 1)
     quick = sdld.discover(study, max_depth=0).heterogeneity

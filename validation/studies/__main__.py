@@ -11,7 +11,7 @@ STUDIES = {
     study.__name__: study
     for study in (
         *(trees.paper, trees.consistency, trees.selection, false_trees.false_trees),
-        *(covariates.covariates, covariates.small_leaves, checks.curvature),
+        *(covariates.covariates, covariates.level, covariates.small_leaves, checks.curvature),
         *(coverage.coverage, bias.robustness, bias.learners, screen.screen),
     )
 }

@@ -76,6 +76,19 @@ def covariates(run: Runner) -> pd.DataFrame:
     )
 
 
+def p_value(cohort: int | str, seed: int) -> float:
+    """Return the root's p-value where nobody's effect differs."""
+    comparison = compare(draw(cohort, 0, seed), 1, 0, None)
+    return Finding(comparison, TreeOptions(selection="test"), seed).heterogeneity().p_value
+
+
+def level(run: Runner) -> pd.DataFrame:
+    """The test's false trees over more runs, where a run is quick."""
+    found = {cohort: run(2000, p_value, cohort) for cohort in cohorts() if cohort in (5, RHC)}
+    rows = [(cohort, f"{len(p):,}", share(p <= 0.05)) for cohort, p in found.items()]
+    return pd.DataFrame(rows, columns=["Covariates", "Runs", "False trees"])
+
+
 def in_small_leaves(cohort: int | str, seed: int) -> list[float]:
     """Estimate four fixed leaves with the same effect. Tell whether a pair differs, and how many intervals cover."""
     study = draw(cohort, 0, seed)
