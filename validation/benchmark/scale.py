@@ -6,6 +6,7 @@ import multiprocessing
 import signal
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -49,6 +50,7 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
 
 def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int]) -> tuple[str, ...]:
     """Analyse a table in this process, which must be a fresh one."""
+    warnings.simplefilter("ignore", sdld.DataWarning)
     frame = pd.read_pickle(path)
     start, study = time.perf_counter(), sdld.Study(frame, **roles)
     times = [time.perf_counter() - start, seconds(partial(sdld.estimate, study), 1)]

@@ -10,7 +10,7 @@ from validation.studies.runner import Runner
 STUDIES = {
     study.__name__: study
     for study in (
-        *(trees.paper, trees.consistency, trees.selection, false_trees.false_trees),
+        *(trees.paper, trees.defaults, trees.consistency, trees.selection, false_trees.false_trees),
         *(covariates.covariates, covariates.level, covariates.small_leaves, checks.curvature),
         *(coverage.coverage, bias.robustness, bias.learners, screen.screen),
     )

@@ -72,7 +72,7 @@ def covariates(run: Runner) -> pd.DataFrame:
                 (cohort, name, share(null[:, column]), *(share(each[:, column + 1]) for each in found))
             )
     return pd.DataFrame(
-        rows, columns=["Covariates", "Selection", "False trees", "Modest modifier", "Strong modifier"]
+        rows, columns=["Covariates", "Selection", "False trees", "Power, modest", "Power, strong"]
     )
 
 
@@ -122,5 +122,5 @@ def small_leaves(run: Runner) -> pd.DataFrame:
         rows.append(
             (cohort, len(differ), share(plain), share(covered), share(differ), f"{flagged.mean():.0%}")
         )
-    columns = ["Coverage with ltmle's error", "Coverage", "A pair differs (Holm)", "Marked unreliable"]
+    columns = ["Coverage, uncorrected", "Coverage", "A pair differs (Holm)", "Marked unreliable"]
     return pd.DataFrame(rows, columns=["Covariates", "Runs", *columns])

@@ -101,6 +101,21 @@ def selection(run: Runner) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Design", "Validation", "Test, alpha 0.05", "Test, alpha 0.01"])
 
 
+def right_at_defaults(design: str, seed: int) -> list[bool]:
+    """Tell whether the default options, and then selection="test", give the right tree."""
+    modifier, _, splits = DESIGNS[design]
+    comparison = compare(sdld.datasets.simulate_paper(seed=seed, modifier=modifier).study(), 1, 0, None)
+    findings = (Finding(comparison, TreeOptions(selection=each), seed) for each in ("validation", "test"))
+    return [_variables(finding.find(lambda *_: None)[2]) == splits for finding in findings]
+
+
+def defaults(run: Runner) -> pd.DataFrame:
+    """The share of right trees on the paper's design at the default options."""
+    found = {design: run(200, right_at_defaults, design) for design in ("paper", "weak")}
+    rows = [(design, len(right), *map(share, right.T)) for design, right in found.items()]
+    return pd.DataFrame(rows, columns=["Design", "Runs", "Validation", "Test"])
+
+
 def squared_error(n: int, seed: int) -> float:
     """Return the mean squared error of a default analysis's honest effects, over new people."""
     result = sdld.discover(sdld.datasets.simulate_paper(n, seed=seed).study(), seed=seed)
