@@ -19,20 +19,19 @@ from sdld.analysis.effect import compare
 from sdld.analysis.evidence import warnings_of
 from sdld.analysis.finding import PENALTY, Finding, TreeOptions
 from sdld.analysis.honest import HonestFits
-from sdld.analysis.intervals import Interval
-from sdld.analysis.overall import Overall, describe_overall, measure_names, resample_overall
+from sdld.analysis.overall import Overall, fit_overall, resample_overall
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.question import Question
 from sdld.analysis.record import Record
 from sdld.analysis.result import Result
-from sdld.analysis.timecourse import fit_times, honest_fit
+from sdld.analysis.timecourse import fit_times
 from sdld.analysis.workers import Workers
 from sdld.data.errors import DataError, warn
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison, one_blas_thread
-from sdld.estimators.interface import Estimator, Fit, NotEstimableError
+from sdld.estimators.interface import Estimator, Fit
 from sdld.tree.limits import Auto
 from sdld.tree.search import Method
 from sdld.tree.tree import Node
@@ -195,14 +194,6 @@ def _record(
 def _estimate_overall(comparison: Comparison, over_time: bool) -> tuple[Overall, Fit | None]:
     """Estimate and check the effect in all rows. Nothing of it reaches the search."""
     rows = np.arange(len(comparison.cohort))
-    try:
-        fit = honest_fit(comparison, rows)
-    except NotEstimableError as reason:
-        measures = dict.fromkeys(measure_names(comparison.cohort.outcome_type), Interval())
-        overall = Overall(measures, tuple(comparison.followers(rows)), f"not estimable: {reason}")
-        whole = None
-    else:
-        overall, whole = describe_overall(comparison, fit, clipped=False), fit.compact()
-        del fit  # It holds working arrays for everyone.
+    overall, whole = fit_overall(comparison)
     times = fit_times(comparison, {1: rows}, {1: (whole, overall.note)} if whole else {}) if over_time else ()
     return replace(overall, trajectories=tuple(point for points, _ in times for point in points)), whole

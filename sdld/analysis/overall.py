@@ -16,11 +16,11 @@ from sdld.analysis.diagnostics import Checks, Positivity, positivity
 from sdld.analysis.honest import NodeEstimate
 from sdld.analysis.intervals import Interval
 from sdld.analysis.support import caution, supported_measures
-from sdld.analysis.timecourse import Point
+from sdld.analysis.timecourse import Point, honest_fit
 from sdld.analysis.workers import Workers
 from sdld.data.arrays import Floats
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit
+from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.tree.growing import OnProgress
 
 
@@ -58,6 +58,17 @@ class Overall:
 def measure_names(outcome_type: str) -> list[str]:
     """Return the rows of a table that compares two regimes."""
     return ["treatment", "control", "ATE", *(["RR", "OR"] if outcome_type != "continuous" else [])]
+
+
+def fit_overall(comparison: Comparison) -> tuple[Overall, Fit | None]:
+    """Fit and check all rows, for a result or trajectories. The fit is compact, or None if there is no estimate."""
+    rows = np.arange(len(comparison.cohort))
+    try:
+        fit = honest_fit(comparison, rows)
+    except NotEstimableError as reason:
+        measures = dict.fromkeys(measure_names(comparison.cohort.outcome_type), Interval())
+        return Overall(measures, tuple(comparison.followers(rows)), f"not estimable: {reason}"), None
+    return describe_overall(comparison, fit, clipped=False), fit.compact()
 
 
 def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall:

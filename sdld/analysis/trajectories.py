@@ -11,18 +11,18 @@ import pandas as pd
 from sdld.analysis.bootstrap import checked_draws, draw_means, failure_note, percentile_interval
 from sdld.analysis.cautions import Caution, warn_of
 from sdld.analysis.effect import compare
-from sdld.analysis.overall import describe_overall
+from sdld.analysis.overall import fit_overall
 from sdld.analysis.partition import rows_of
 from sdld.analysis.progress import progress_bar
 from sdld.analysis.rebuild import rebuild
 from sdld.analysis.result import Result
-from sdld.analysis.timecourse import Point, as_table, doubts_over_time, fit_times, honest_fit
+from sdld.analysis.timecourse import Point, as_table, doubts_over_time, fit_times
 from sdld.analysis.workers import Workers
 from sdld.data.errors import DataError, warn, whole_number
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.estimators.comparison import Comparison, one_blas_thread
-from sdld.estimators.interface import Estimator, Fit, NotEstimableError
+from sdld.estimators.interface import Estimator, Fit
 
 _NOT_RESAMPLED = "not from the bootstrap, as the other regime cannot be estimated"
 
@@ -117,9 +117,5 @@ def _finished(points: list[Point]) -> pd.DataFrame:
 
 def _check_everyone(comparison: Comparison) -> tuple[tuple[Caution, ...], dict[int, tuple[Fit, str]]]:
     """Return the cautions of the whole study at its end, and that fit, for `fit_times`."""
-    try:
-        fit = honest_fit(comparison, np.arange(len(comparison.cohort)))
-    except NotEstimableError:
-        return (), {}
-    overall = describe_overall(comparison, fit, clipped=False)
-    return overall.cautions, {1: (fit.compact(), overall.note)}
+    overall, whole = fit_overall(comparison)
+    return overall.cautions, {1: (whole, overall.note)} if whole else {}
