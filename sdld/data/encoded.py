@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from sdld.data.dropout import DropoutCoding
 from sdld.data.timeline import Role
 from sdld.data.treatments import Levels, as_shown
 from sdld.data.values import label
+from sdld.data.vocabulary import Vocabulary
 from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.messages import as_note
 
@@ -54,6 +55,7 @@ class EncodedStudy:
     notes: tuple[str, ...] = ()
     origin: Origin | None = None
     recoded: tuple[str, ...] = ()
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
 
     def __len__(self) -> int:
         return len(self.cohort)

@@ -20,6 +20,7 @@ from sdld.data.landmark import checked_landmark, from_landmark
 from sdld.data.notes import notes_on, remarks_on_gaps
 from sdld.data.reading import read_columns, read_flow, read_times, row_labels, with_interim_outcomes
 from sdld.data.timeline import Role, order_columns
+from sdld.data.vocabulary import read_vocabulary
 from sdld.runtime import defaults
 from sdld.runtime.errors import DataError, one_of, warn
 from sdld.runtime.messages import as_note, naming
@@ -78,6 +79,13 @@ class Study:
         How the cohort came about, for the report: each step, and the number of people left after it.
     notes
         Remarks on the data, which summaries and the report repeat.
+    labels
+        The words for text, plots and tables, as in ``{"Y2": "Weight (kg)", "A0[1]": "dolutegravir"}``. A key is a
+        column, or a column with one of its values; ``{"A0": {1: "dolutegravir"}}`` is the same. An arm's label serves
+        every period. A unit ends a label: a common one in round brackets, or any in square ones. Columns without a
+        label take that of their Stata, SAS, SPSS or R file, which `read_table` keeps in ``frame.attrs["labels"]``.
+    time_unit
+        The unit of `times`, such as "days" or "years".
 
     Examples
     --------
@@ -114,6 +122,8 @@ class Study:
         standardize: bool = defaults.STANDARDIZE,
         flow: Mapping[str, int] | None = None,
         notes: Names = (),
+        labels: Mapping[str, str | Mapping[Any, str]] | None = None,
+        time_unit: str | None = None,
     ) -> None:
         table = as_frame(frame)
         if len(table) < 2:
@@ -128,7 +138,7 @@ class Study:
                     naming("`competing=` needs an outcome that is an event. Leave out `survival=False`.")
                 )
             survival = True
-        labels = row_labels(table, person)
+        people = row_labels(table, person)
         given = {"person": person, "weights": weights, "cluster": cluster}
         set_aside = {argument: name for argument, name in given.items() if isinstance(name, str)}
         order = partial(
@@ -144,7 +154,7 @@ class Study:
         read = partial(
             read_columns,
             table,
-            labels,
+            people,
             censored=censored,
             survival=survival,
             weights=weights,
@@ -167,6 +177,7 @@ class Study:
             study = replace(study, cohort=cohort)
         if within := as_names(interim, "interim"):
             study = replace(study, cohort=with_interim_outcomes(study.cohort, within))
+        study = replace(study, vocabulary=read_vocabulary(study.cohort, table, labels, time_unit))
         steps = read_flow(flow or {}, len(table))
         noticed = (*doubts, *notes_on(study, censored is None))
         remarks = [*([notes] if isinstance(notes, str) else map(str, notes)), *remarks_on_gaps(study.cohort)]

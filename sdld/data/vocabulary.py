@@ -1,0 +1,175 @@
+"""The user's words for a study's columns, their values and its time."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.cohort import Cohort, Column
+from sdld.data.timeline import Role
+from sdld.data.values import label, level_numbers
+from sdld.runtime.errors import DataError, listing, suggestion, warn
+from sdld.runtime.messages import naming
+
+# The key in `DataFrame.attrs` under which a table carries its labels, in the form that `flat_labels` returns.
+ATTRIBUTE = "labels"
+_BITS = ("0", "1")
+_UNIT = (
+    r"(?:[kmµμunpdc]?(?:g|l|m|mol|eq|pa|i?u|s)|m[2²]|mm[3³]|mm ?hg|cm ?h2o|lbs?|oz|pounds|inches|°?[cf]|%|[$€£]|usd"
+    r"|eur|gbp|dollars|euros|h|min|minutes|hours|days?|weeks?|months?|years?|points|bpm|beats|cells|copies|kcal|units)"
+)
+# Round brackets also hold remarks, as in "Weight (imputed)", so they count only if they hold a known unit.
+_ENDS_IN_UNIT = re.compile(
+    rf"(.*\S)\s+(?:\(((?:log(?:10)? )?{_UNIT}(?:(?: ?/ ?| per )(?:[\d.]+ ?)?{_UNIT})*)\)|\[([^][]+)\])",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """Labels by column, and by column and value. They are for display, and nothing is computed from them."""
+
+    columns: dict[str, str] = field(default_factory=dict)
+    values: dict[str, dict[str, str]] = field(default_factory=dict)
+    time_unit: str | None = None
+
+    def label(self, column: str) -> str:
+        """Return a column's label with its unit in round brackets, or else its name."""
+        unit = self.unit(column)
+        return self.noun(column) + (f" ({unit})" if unit else "")
+
+    def noun(self, column: str) -> str:
+        """Return the same without the unit."""
+        text = self.columns.get(column, column)
+        parts = _ENDS_IN_UNIT.fullmatch(text) if column in self.columns else None
+        return parts[1] if parts else text
+
+    def unit(self, column: str) -> str:
+        """Return the unit that ends a column's label, or nothing."""
+        parts = _ENDS_IN_UNIT.fullmatch(self.columns.get(column, ""))
+        return (parts[2] or parts[3]) if parts else ""
+
+    def value(self, column: str, level: object) -> str:
+        """Return the label of a column's value, or else the value."""
+        return self.values.get(column, {}).get(str(level), str(level))
+
+    def among(self, columns: Collection[str]) -> Vocabulary:
+        """Return the labels of some columns. Those that would read alike get their names added."""
+        times_used = Counter(map(self.noun, columns))
+        distinct = {
+            name: self.columns[name]
+            if times_used[self.noun(name)] == 1
+            else f"{self.noun(name)} ({name})" + (f" [{unit}]" if (unit := self.unit(name)) else "")
+            for name in columns
+            if name in self.columns
+        }
+        return Vocabulary(distinct, self.values, self.time_unit)
+
+
+def flat_labels(labels: Any) -> dict[str, str]:
+    """Check the form of `labels=`, and return it with the key "column[value]" for each value's label."""
+    if labels is None:
+        return {}
+    if not isinstance(labels, Mapping | pd.Series):
+        raise DataError(naming("`labels=` maps a column to its label") + ", as in {'Y2': 'Weight (kg)'}.")
+    flat = {}
+    for key, given in labels.items():
+        is_nested = isinstance(given, Mapping)
+        entries = (
+            {f"{key}[{label(v)}]": text for v, text in given.items()} if is_nested else {str(key): given}
+        )
+        for name, text in entries.items():
+            if not isinstance(text, str) or not text.strip():
+                raise DataError(f"The label of {name!r} must be some text, not {text!r}.")
+            flat[name] = " ".join(text.split())
+    return flat
+
+
+def carried_labels(table: pd.DataFrame) -> dict[str, str]:
+    """Return the labels that a table carries. Other libraries use its attributes too, so anything else is ignored."""
+    try:
+        return flat_labels(table.attrs.get(ATTRIBUTE))
+    except DataError:
+        return {}
+
+
+def split_key(key: str, columns: Collection[str]) -> tuple[str, str | None] | None:
+    """Return the column that a key of `flat_labels` names, with any value; None if it names no column."""
+    if key in columns:
+        return key, None
+    openings = (place for place, letter in enumerate(key) if letter == "[" and key.endswith("]"))
+    return next(((key[:place], key[place + 1 : -1]) for place in openings if key[:place] in columns), None)
+
+
+def checked_time_unit(time_unit: object) -> str | None:
+    """Return the option, or refuse it."""
+    if time_unit is not None and not (isinstance(time_unit, str) and time_unit.strip()):
+        raise DataError(naming("`time_unit=` must be a word such as 'days'") + f", not {time_unit!r}.")
+    return None if time_unit is None else " ".join(time_unit.split())
+
+
+def read_vocabulary(cohort: Cohort, table: pd.DataFrame, labels: Any, time_unit: object) -> Vocabulary:
+    """Return the labels of a study's columns: those that were given, and otherwise those that its table carries."""
+    stated = flat_labels(labels)
+    names = set(table.columns)
+    for key in stated:
+        if split_key(key, names) is None:
+            raise DataError(
+                naming("`labels=`")
+                + f" names {key!r}, which is not a column. {suggestion(key, table.columns)} "
+                "To label a value or an arm, name its column too, as in 'A0[1]'."
+            )
+    if (unit := checked_time_unit(time_unit)) and cohort.times is None:
+        raise DataError(
+            naming("`time_unit=` is the unit of `times=`. Give the time of each outcome column too.")
+        )
+    own = {column.name: column for column in cohort.columns if column.made_for is None}
+    columns: dict[str, str] = {}
+    values: dict[str, dict[str, str]] = {}
+    for key, text in [*carried_labels(table).items(), *stated.items()]:
+        name, value = split_key(key, own) or (None, None)
+        if name is not None and value is None:
+            columns[name] = text
+        elif name is not None and (level := _level(own[name], str(value))) is not None:
+            for each in _sharing_values(cohort, own[name]):
+                values.setdefault(each, {})[level] = text
+        elif (
+            name is not None
+            and stated.get(key) == text
+            and own[name].role in (Role.COVARIATE, Role.TREATMENT)
+        ):
+            warn(
+                f"The label {text!r} is not used: {value!r} is not one of the categories of {name!r}. "
+                "Correct the value, or make the column categorical."
+            )
+    return Vocabulary(columns, dict(_told_apart(values, own, stated)), unit)
+
+
+def _level(column: Column, value: str) -> str | None:
+    levels = column.levels or (_BITS if column.is_binary else ())
+    number = level_numbers(pd.Series([value]), levels)[0]
+    return None if np.isnan(number) else levels[int(number)]
+
+
+def _sharing_values(cohort: Cohort, column: Column) -> list[str]:
+    """Return the columns that a value's label serves: an arm has one name in every period."""
+    return [c.name for c in (cohort.with_role(Role.TREATMENT) if column.role is Role.TREATMENT else [column])]
+
+
+def _told_apart(
+    values: Mapping[str, dict[str, str]], columns: Mapping[str, Column], stated: Mapping[str, str]
+) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield the columns whose values all read differently. A rule with two that read alike would be wrong."""
+    for name, labels in values.items():
+        shown = Counter(labels.get(level, level) for level in columns[name].levels or _BITS)
+        twins = [text for text, count in shown.items() if count > 1]
+        if not twins:
+            yield name, labels
+        elif set(twins) & set(stated.values()):
+            raise DataError(f"Several values of {name!r} have the label {listing(twins)}. Give each its own.")
