@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from sdld.analysis.evaluate import evaluate
     from sdld.analysis.forest import forest
     from sdld.analysis.landmarks import landmarks
+    from sdld.analysis.sensitivity import sensitivity
     from sdld.analysis.stability import stability
     from sdld.analysis.trajectories import trajectories
     from sdld.compat import ltmle, ltmle_msm
@@ -39,6 +40,7 @@ if _TYPE_CHECKING:
     from sdld.results.landmarks import Landmarks
     from sdld.results.loading import load
     from sdld.results.result import Result
+    from sdld.results.sensitivity import Sensitivity
     from sdld.results.stability import Stability
     from sdld.runtime.errors import DataError, DataWarning
     from sdld.tree.tree import Tree
@@ -55,6 +57,7 @@ __all__ = [
     "Landmarks",
     "PreparedStudy",
     "Result",
+    "Sensitivity",
     "Source",
     "Stability",
     "Stack",
@@ -74,6 +77,7 @@ __all__ = [
     "prepare",
     "r",
     "read_table",
+    "sensitivity",
     "stability",
     "start_when",
     "start_within",
@@ -92,6 +96,7 @@ _HOMES = {
     "Landmarks": "results.landmarks",
     "PreparedStudy": "records",
     "Result": "results.result",
+    "Sensitivity": "results.sensitivity",
     "Source": "records",
     "Stability": "results.stability",
     "Stack": "estimators.learners",
@@ -111,6 +116,7 @@ _HOMES = {
     "prepare": "records",
     "r": "r",
     "read_table": "files",
+    "sensitivity": "analysis.sensitivity",
     "stability": "analysis.stability",
     "start_when": "data.starting",
     "start_within": "data.starting",

@@ -11,6 +11,7 @@ import scipy
 from sdld._version import __version__
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
+from sdld.inference.describing import describe_people
 from sdld.inference.honest import fit_nodes
 from sdld.inference.overall import fit_overall, resample_overall, with_trajectories
 from sdld.inference.selective import SelectionEvent
@@ -19,6 +20,7 @@ from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.evidence import warnings_of
 from sdld.results.partition import Partition
+from sdld.results.rare_labels import RareLabels
 from sdld.results.result import Result
 from sdld.runtime.arrays import Ints
 from sdld.runtime.errors import warn
@@ -110,12 +112,25 @@ def assemble(
         differences=effects.differences,
         borderline=effects.borderline,
     )
+    tree = contents.selected_tree
+    with one_blas_thread():
+        description = describe_people(comparison, tree, partition.estimation)
     contents = replace(
-        contents, thinly_validated=_thinly_validated(search, contents.selected_tree, partition)
+        contents, thinly_validated=_thinly_validated(search, tree, partition), description=description
     )
+    contents = _without_rare_labels(contents, RareLabels(comparison.study.cohort))
     for message in warnings_of(contents):
         warn(message)
     return Result(contents)
+
+
+def _without_rare_labels(contents: Contents, rare: RareLabels) -> Contents:
+    estimates = {
+        number: replace(each, checks=rare.without_their_terms(each.checks))
+        for number, each in contents.estimates.items()
+    }
+    tree = rare.aliased(contents.initial_tree)
+    return rare.unnamed_in_terms(replace(contents, initial_tree=tree, estimates=estimates))
 
 
 def _thinly_validated(search: Search, tree: Node, partition: Partition) -> tuple[int, ...]:

@@ -33,6 +33,7 @@ from sdld.results.estimand import Estimand
 from sdld.results.forest import Forest, ForestInside, OwnPeople
 from sdld.results.forest_contents import PERCENTILES, ForestContents, forest_doubts, shown_effects
 from sdld.results.partition import Partition
+from sdld.results.rare_labels import RareLabels
 from sdld.runtime import defaults
 from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.errors import DataError, warn, whole_number
@@ -133,7 +134,7 @@ def forest(
             estimation="mask" if is_mask(estimation) else float(np.asarray(estimation)),
             seed=comparison.seed,
             units=comparison.units(comparison.everyone),
-            overall=fit_overall(comparison)[0],
+            overall=RareLabels(comparison.study.cohort).unnamed_in_terms(fit_overall(comparison)[0]),
             model=grown.model,
             percentiles=_percentiles(shown_effects(estimand, own.effect, own.departures), own.scores.weights),
             importance=dict(zip(names, importance(grown, on_progress).tolist(), strict=True)),

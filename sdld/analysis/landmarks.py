@@ -29,6 +29,7 @@ from sdld.inference.bootstrap import checked_draws
 from sdld.results.estimand import Estimand
 from sdld.results.landmark_contents import Landmark, LandmarkContents
 from sdld.results.landmarks import Landmarks
+from sdld.results.rare_labels import RareLabels
 from sdld.runtime import defaults
 from sdld.runtime.checkpoint import OtherWorkError
 from sdld.runtime.errors import DataError, warn, warnings_from, without_row_labels
@@ -120,7 +121,7 @@ def landmarks(
                 raise
             except DataError as error:
                 refusals[number] = message_of(error)
-                found.append(replace(_described(encoded, number), refusal=without_row_labels(str(error))))
+                found.append(replace(_described(encoded, number), refusal=_to_be_saved(str(error), encoded)))
     if len(refusals) == len(numbers):
         raise DataError(f"No landmark could be analysed. At landmark {numbers[0]}: " + refusals[numbers[0]])
     for number, refusal in refusals.items():
@@ -142,6 +143,13 @@ def _numbers(study: EncodedStudy, at: Any) -> list[int]:
     if not numbers:
         raise DataError(naming("Name at least one landmark in `at=`, or leave it out for all."))
     return numbers
+
+
+def _to_be_saved(refusal: str, study: EncodedStudy) -> str:
+    """Return a refusal without what could identify a person."""
+    rare = RareLabels(study.cohort)
+    labels = (label for own in rare.by_column.values() for label in own)
+    return rare.unquoted(rare.unnamed_in_terms(without_row_labels(refusal)), labels)
 
 
 def _described(study: EncodedStudy, number: int) -> Landmark:

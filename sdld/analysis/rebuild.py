@@ -15,6 +15,7 @@ from sdld.estimators.options import Estimator, saved_options
 from sdld.estimators.tmle import TMLE
 from sdld.results.contents import Contents
 from sdld.results.result import Result
+from sdld.runtime.counts import released
 from sdld.runtime.errors import DataError
 
 # R's ltmle is taken up by the native estimator that gives its numbers.
@@ -63,7 +64,8 @@ def rebuild(
             f"This result was made by {estimand.estimator} with {estimand.options}. Give the same estimator."
         )
     counted = contents.partition.estimation if "e" in contents.parts else comparison.everyone
-    if tuple(comparison.followers(counted)) != contents.estimates[1].followers:
+    followers = tuple(released(count, contents.min_cell) for count in comparison.followers(counted))
+    if followers != contents.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison
 

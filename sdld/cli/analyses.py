@@ -17,6 +17,7 @@ from sdld.cli.options import (
     StudyOptions,
     TreeOptions,
 )
+from sdld.cli.publishing import OutputOptions, RobustnessOptions
 from sdld.cli.registry import command
 from sdld.runtime import defaults
 
@@ -29,10 +30,10 @@ def demo(
     progress: Progress = None,
 ) -> None:
     """Analyse a simulated clinic, whose true subgroups are known, from its raw visits."""
-    from sdld.cli.outputs import check_folder, print_summary, write_result
+    from sdld.cli.outputs import check_folder, print_summary, result_files, write_result
 
     if out is not None:
-        check_folder(out)
+        check_folder(out, [], result_files(export=True))
     data = sdld.datasets.simulate_clinic(12_000, treated_share=0.4)
     study = data.study()
     result = sdld.discover(study, progress=progress)
@@ -41,7 +42,7 @@ def demo(
         f"Simulated data: the true effect is {truth['female']:g} kg for women and {truth['male']:g} kg for men.\n"
     )
     if out is not None:
-        write_result(result, out, {"simulated.csv": study.frame})
+        write_result(result, out, True, {"simulated.csv": study.frame})
     print_summary(result.summary)
 
 
@@ -76,25 +77,52 @@ def fit(
     tree: TreeOptions,
     run: RunOptions,
     file: FileOptions,
+    further: RobustnessOptions,
+    output: OutputOptions,
     out: Annotated[
         Path | None,
         typer.Option(
-            help="Write result.json, overall.csv, subgroups.csv and report.html here.", metavar="DIR"
+            help="Write result.json, overall.csv, subgroups.csv, report.html and the folder manuscript here.",
+            metavar="DIR",
         ),
     ] = None,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
-    from sdld.cli.outputs import check_folder, print_summary, write_result
+    from sdld.cli.outputs import check_folder, print_summary, result_files, write_result
+    from sdld.results.suppression import checked_min_cell
 
     if out is not None:
-        check_folder(out, [data])
-    arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
+        check_folder(out, [data], result_files(output.export))
+    if output.min_cell is not None:
+        checked_min_cell(output.min_cell)
+    if further.sensitivity and tree_arguments(tree).get("estimation") == 0:
+        raise sdld.DataError(
+            "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
+        )
+    analysis = analysis_arguments(data, file, roles, how)
+    arguments = analysis | tree_arguments(tree) | run.arguments()
+    found: list[sdld.Stability | sdld.Sensitivity] = []
+    if further.stability is not None:  # First, as it refuses some options that the search takes.
+        own = dict(arguments)
+        if not bootstrap:
+            arguments["checkpoint"] = None
+        elif run.checkpoint is not None:
+            own["checkpoint"] = run.checkpoint.with_stem(f"{run.checkpoint.stem}-stability")
+        found.append(sdld.stability(**own, repeats=further.stability))
     result = sdld.discover(**arguments, bootstrap=bootstrap)
+    if output.min_cell is not None:
+        result = result.suppressed(output.min_cell)
+    if further.sensitivity:
+        same = {
+            name: analysis[name] for name in ("study", "treated", "control", "estimator") if name in analysis
+        }
+        found.append(sdld.sensitivity(result=result, **same, progress=run.progress))
+    result = result.including(*found)
     if out is not None:
-        write_result(result, out)
-    print_summary(result.summary)
+        write_result(result, out, output.export)
+    print_summary(lambda: "\n\n".join(each.summary() for each in (result, *found)))
 
 
 @command

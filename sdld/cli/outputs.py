@@ -25,12 +25,13 @@ from sdld.runtime.writing import nearest_existing, refusing_failure, write_files
 from sdld.tree.tree import Tree
 
 _FILES = _RESULT, _OVERALL, _SUBGROUPS, _REPORT = "result.json", "overall.csv", "subgroups.csv", "report.html"
+_MANUSCRIPT = "manuscript"
 # None is a name that `sdld fit` writes, since one config file can send every command to one folder.
 LANDMARK_FILES = ("landmarks.html", "landmarks.json", "landmarks_overall.csv", "landmarks_subgroups.csv")
 FOREST_FILES = ("forest.html", "forest.json", "forest_importance.csv", "forest_predictions.csv")
 
 
-def check_folder(out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = _FILES) -> None:
+def check_folder(out: Path, inputs: Iterable[str | Path | None], names: Iterable[str]) -> None:
     """Refuse, before a long run, a folder that could not take some files, or where they would replace an input."""
     with refusing_failure(out):
         existing = nearest_existing(out)
@@ -56,14 +57,35 @@ def _is_locked(path: Path) -> bool:
     return False
 
 
-def write_result(result: Result, out: Path, tables: Mapping[str, pd.DataFrame] | None = None) -> None:
-    """Write a result's files and any further tables."""
+def result_files(export: bool, saved: bool = True) -> list[str]:
+    """Name all that `write_result` may write or remove."""
+    from sdld.report.manuscript import FILES
+
+    return [*_FILES[not saved :], *(f"{_MANUSCRIPT}/{name}" for name in FILES if export)]
+
+
+def write_result(
+    result: Result,
+    out: Path,
+    export: bool,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    saved: bool = True,
+) -> None:
+    """Write a result's files and any further tables; with `export` its parts for a manuscript too."""
+    from sdld.report.manuscript import write_manuscript
     from sdld.report.page import report_page
 
-    texts = {_REPORT: report_page(result), _RESULT: as_json_document(result.internal)}
+    texts = {_REPORT: report_page(result)} | ({_RESULT: as_json_document(result.internal)} if saved else {})
     overall = result.overall.reset_index(names="measure")
     tables = {_OVERALL: overall, _SUBGROUPS: result.subgroups.reset_index(), **(tables or {})}
-    write_folder(out, texts | {name: as_csv(table) for name, table in tables.items()})
+    texts |= {name: as_csv(table) for name, table in tables.items()}
+    if export:
+        write_manuscript(result, out / _MANUSCRIPT, _placed(out, texts))
+        print(f"Wrote {', '.join(texts)} and the folder {_MANUSCRIPT} to {out}", file=sys.stderr)
+        return
+    write_folder(out, texts)
+    if (out / _MANUSCRIPT).is_dir():
+        warn(f"{out / _MANUSCRIPT} is from an earlier run, and was left as it is.")
 
 
 def write_landmarks(found: Landmarks, out: Path) -> None:
@@ -90,8 +112,12 @@ def write_forest(forest: Forest, tree: Tree | None, people: pd.Index, out: Path)
 
 def write_folder(out: Path, texts: Mapping[str, str]) -> None:
     """Write all of some files or none, and say so."""
-    write_files({out / name: marked(text) if name.endswith(".csv") else text for name, text in texts.items()})
+    write_files(_placed(out, texts))
     print(f"Wrote {', '.join(texts)} to {out}", file=sys.stderr)
+
+
+def _placed(out: Path, texts: Mapping[str, str]) -> dict[Path, str]:
+    return {out / name: marked(text) if name.endswith(".csv") else text for name, text in texts.items()}
 
 
 def print_summary(summary: Callable[[], str]) -> None:

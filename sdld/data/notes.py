@@ -8,12 +8,11 @@ import numpy as np
 
 from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy
+from sdld.data.rare import FEWEST
 from sdld.data.timeline import Role
 from sdld.data.values import is_missing, yes_no
 from sdld.runtime.errors import listing
 from sdld.runtime.messages import advice, mention, naming
-
-_RARE = 5
 
 
 def notes_on(study: EncodedStudy, is_inferred: bool) -> Iterator[str]:
@@ -57,9 +56,9 @@ def _on_rare_labels(study: EncodedStudy) -> Iterator[str]:
     cohort = study.cohort
     taken = [column.values[cohort.at_risk(column.position)] for column in cohort.with_role(Role.TREATMENT)]
     counts = np.bincount(np.concatenate(taken).astype(int), minlength=len(levels))
-    if rare := np.count_nonzero(counts < min(_RARE, counts[0] / 10)):  # The labels run from the commonest.
+    if rare := np.count_nonzero(counts < min(FEWEST, counts[0] / 10)):  # The labels run from the commonest.
         yield (
-            f"The treatment has labels that occur fewer than {_RARE} times ({listing(levels[-rare:])}). Each counts "
+            f"The treatment has labels that occur fewer than {FEWEST} times ({listing(levels[-rare:])}). Each counts "
             "as a treatment of its own, so check that none is a misspelling or a code for a missing value."
         )
 

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sdld.data.cohort import Column
+from sdld.data.rare import FEWEST, RARE
 from sdld.runtime.arrays import Floats, Ints
 
-# No bin, label or leaf stands for fewer people, so that a saved forest holds nobody's own value.
-FEWEST = 5
 _BINS = 32
 _GROUPS = 8
 _UNIT = 16  # Terms are whole numbers, so that every machine sends a person to the same leaf.
@@ -85,7 +84,7 @@ class Coding:
             cuts = ["", *(f"{cut:.15g}" for cut in self.cuts), ""]
             for start, stop in pairwise(edges):
                 groups[range(start, stop)] = _between(cuts[start], cuts[stop])
-        special = {self.missing: "(missing)", self.other: "(rare labels)"}
+        special = {self.missing: "(missing)", self.other: RARE}
         return groups | {range(code, code + 1): name for code, name in special.items()}
 
     @cached_property

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sdld.ensemble.coding import FEWEST, Terms
+from sdld.data.rare import FEWEST
+from sdld.ensemble.coding import Terms
 from sdld.ensemble.scores import PersonScores, departure
 from sdld.ensemble.trees import INDEX, INDEX_UNIT, index_values
 from sdld.runtime.arrays import Floats, Ints

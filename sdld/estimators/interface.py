@@ -134,7 +134,7 @@ class Algorithm:
     Attributes
     ----------
     bind
-        DiagnosticTables the options against a study and its regimes, and prepares all that does not depend on the
+        Checks the options against a study and its regimes, and prepares all that does not depend on the
         rows. Its last argument is the seed of folds and learners.
     has_robust_variance
         Whether the variance needs g under each regime for everyone, and not for its followers alone.

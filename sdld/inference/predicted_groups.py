@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from sdld.data.contrasts import rows_of
-from sdld.ensemble.coding import FEWEST, Coding
+from sdld.data.rare import FEWEST
+from sdld.ensemble.coding import Coding
 from sdld.ensemble.scores import PersonScores, departure
 from sdld.ensemble.validating import SHARES, calibration_slope, toc_curves, with_error
 from sdld.estimators.comparison import Comparison

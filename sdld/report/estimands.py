@@ -3,18 +3,97 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import ceil
 
+from sdld.data.rare import RARE
 from sdld.data.treatments import NATURAL
-from sdld.report.layout import and_list, count, time
+from sdld.report.layout import and_list, capital, count, heading, time
 from sdld.results.estimand import Estimand
+
+_LONGEST_HEADING = 30
 
 
 def regimes(estimand: Estimand) -> tuple[str, str]:
     """Name the two regimes, so that they can be told apart."""
-    treated, control = estimand.regimes
+    treated, control = _regime_names(estimand)
     if treated == control:
         return f"treated ({treated})", f"control ({control})"
     return treated, control
+
+
+def _regime_names(estimand: Estimand) -> tuple[str, ...]:
+    return tuple(in_arms(estimand, k) or name for k, name in enumerate(estimand.regimes))
+
+
+def arm_labels(estimand: Estimand) -> dict[str, str]:
+    """Return the user's names for the treatments."""
+    return estimand.vocabulary.values.get(estimand.treatment[0], {})
+
+
+def in_arms(estimand: Estimand, regime: int) -> str | None:
+    """Name a regime in the user's labels, if it is the same for everyone and its treatments have labels."""
+    static = estimand.static_regimes[regime] or (NATURAL,)
+    known = {NATURAL: "treatment as observed"} | arm_labels(estimand)
+    if set(static) == {NATURAL} or any(str(each) not in known for each in static):
+        return None
+    names = [known[str(each)] for each in static]
+    return ", then ".join(names) if len(set(names)) > 1 else names[0] + " throughout" * (len(names) > 1)
+
+
+def headings(estimand: Estimand) -> tuple[str, str]:
+    """Head the two regimes' columns: by their treatments, if each is one that has a short name."""
+    names = []
+    for static in estimand.static_regimes:
+        only = static[0] if static and len(set(static)) == 1 else None
+        own = "natural course" if only == NATURAL else only if isinstance(only, str) else ""
+        names.append(arm_labels(estimand).get(str(only), own))
+    first, second = names
+    is_usable = all(0 < len(name) <= _LONGEST_HEADING for name in names)
+    return (heading(first), heading(second)) if is_usable else ("Treated", "Control")
+
+
+def moment(estimand: Estimand, value: float) -> str:
+    """Name a time of follow-up, as in "2 years"; or "time 2", if its unit is not known."""
+    unit = estimand.vocabulary.time_unit
+    if unit is None:
+        return f"time {time(value)}"
+    # A year of follow-up is given as 365 days or as 365.25.
+    if unit == "days" and (years := round(value / 365.25)) and 365 * years <= value <= ceil(365.25 * years):
+        return count(years, "year")
+    return f"{time(value)} {unit.removesuffix('s') if value == 1 else unit}"
+
+
+def at_outcome(estimand: Estimand, column: str) -> str:
+    """Name the time of an outcome column; or the column, if the study has no times."""
+    times = estimand.times
+    return column if times is None else moment(estimand, times[estimand.outcome.index(column)])
+
+
+def event(estimand: Estimand) -> str:
+    """Name the event."""
+    return _noun(estimand, estimand.outcome) or "the event"
+
+
+def competing_event(estimand: Estimand) -> str:
+    """Name the competing event."""
+    return _noun(estimand, estimand.competing) or "the competing event"
+
+
+def _noun(estimand: Estimand, columns: tuple[str, ...]) -> str | None:
+    words = estimand.vocabulary
+    return words.noun(columns[-1]) if columns and columns[-1] in words.columns else None
+
+
+def unit(estimand: Estimand) -> str:
+    """Return the unit of the means that the effect compares. Risks have none, and others may not be known."""
+    if estimand.contrast == "rmst":
+        return estimand.vocabulary.time_unit or ""
+    return estimand.vocabulary.unit(estimand.outcome[-1]) if estimand.outcome_type == "continuous" else ""
+
+
+def in_unit(estimand: Estimand, text: str) -> str:
+    """Add that unit in brackets."""
+    return f"{text} ({own})" if (own := unit(estimand)) else text
 
 
 def natural_course(estimand: Estimand) -> int | None:
@@ -23,29 +102,35 @@ def natural_course(estimand: Estimand) -> int | None:
     return next(found, None)
 
 
-def horizon(estimand: Estimand) -> str:
-    """Name the end of follow-up."""
-    target = estimand.outcome[-1]
-    return target if estimand.times is None else f"time {time(estimand.times[-1])} ({target})"
+def horizon(estimand: Estimand, columns: tuple[str, ...] = ()) -> str:
+    """Name the end of follow-up. The last of some columns, by default the outcomes, is named unless it has a label."""
+    columns = columns or estimand.outcome
+    is_labelled = _noun(estimand, columns) is not None
+    if estimand.times is None:
+        return "the end of follow-up" if is_labelled else columns[-1]
+    return moment(estimand, estimand.times[-1]) + f" ({columns[-1]})" * (not is_labelled)
 
 
 def outcome(estimand: Estimand) -> str:
     """Name a regime's mean or risk at the last outcome column, whatever the scale of the effect."""
     target = estimand.outcome[-1]
-    when = "" if estimand.times is None else f" at time {time(estimand.times[-1])}"
+    noun = _noun(estimand, estimand.outcome)
+    is_timed = estimand.times is not None or (noun is not None and len(estimand.outcome) > 1)
+    end = "the end of follow-up" if estimand.times is None else at_outcome(estimand, target)
+    when = f" at {end}" * is_timed
     risk = "cumulative incidence" if estimand.competing else "risk"
     return {
-        "continuous": f"the mean of {target}{when}",
-        "binary": f"the risk that {target} is 1{when}",
-        "survival": f"the {risk} of the event by {horizon(estimand)}",
+        "continuous": f"the mean {noun or f'of {target}'}{when}",
+        "binary": f"the risk {f'of {noun}' if noun else f'that {target} is 1'}{when}",
+        "survival": f"the {risk} of {event(estimand)} by {horizon(estimand)}",
     }[estimand.outcome_type]
 
 
 def competing_outcome(estimand: Estimand) -> str:
     """Name the risk of the competing event."""
-    column = estimand.competing[-1]
-    end = column if estimand.times is None else f"time {time(estimand.times[-1])} ({column})"
-    return f"the cumulative incidence of the competing event by {end}"
+    return (
+        f"the cumulative incidence of {competing_event(estimand)} by {horizon(estimand, estimand.competing)}"
+    )
 
 
 def restricted_mean(estimand: Estimand) -> str:
@@ -69,7 +154,7 @@ def contrast(estimand: Estimand, of: str | None = None) -> str:
     """Say which way the regimes are compared, and in what: by default the `measure`."""
     opening = "Ratio of" if estimand.is_ratio else "Effect on"
     compared = _compared(estimand, regimes(estimand))
-    return f"{opening} {of or measure(estimand)}: {compared}{since(estimand)}"
+    return f"{opening} {in_unit(estimand, of or measure(estimand))}: {compared}{since(estimand)}"
 
 
 def since(estimand: Estimand) -> str:
@@ -89,9 +174,10 @@ def in_words(estimand: Estimand) -> str:
     if estimand.outcome_type == "survival":
         periods = count(estimand.periods or len(estimand.treatment), "period")
         if not estimand.competing and estimand.contrast != "rmst":
-            what = f"the cumulative risk of the event by {horizon(estimand)}"
-        what += f", the end of {periods}"
-    names = estimand.regimes
+            what = f"the cumulative risk of {event(estimand)} by {horizon(estimand)}"
+        what += f", the end of {periods}" * (estimand.vocabulary.time_unit is None)
+    what = in_unit(estimand, what)
+    names = _regime_names(estimand)
     if len(names) > len(set(names)):
         compared = f"the treated regime {_sign(estimand)} the control regime (each {names[0]})"
     else:
@@ -109,8 +195,8 @@ def which_risk(estimand: Estimand) -> str | None:
     if estimand.competing:
         return (
             "Each risk is a cumulative incidence: whoever has the competing event first "
-            f"({', '.join(estimand.competing)}) never has the event. A treatment can therefore seem to prevent the "
-            "event by killing, so read the two risks together."
+            f"({_noun(estimand, estimand.competing) or ', '.join(estimand.competing)}) never has the event. "
+            "A treatment can therefore seem to prevent the event by killing, so read the two risks together."
         )
     what = "survival" if estimand.contrast == "rmst" else "the risk"
     if estimand.censoring:
@@ -132,8 +218,9 @@ def scale(estimand: Estimand) -> str | None:
         return None
     return (
         "The restricted mean survival time (RMST) is the mean time free of "
-        f"{'both events' if estimand.competing else 'the event'} up to time {time(estimand.times[-1])}, in the units "
-        "of the study's times. Events count at the end of their period. A higher value is longer survival."
+        f"{'both events' if estimand.competing else event(estimand)} up to {moment(estimand, estimand.times[-1])}, in "
+        + (unit(estimand) or "the units of the study's times")
+        + ". Events count at the end of their period. A higher value is longer survival."
     )
 
 
@@ -151,9 +238,19 @@ def on_regimes(estimand: Estimand) -> Iterator[str]:
         )
     if any(start.startswith("start_when") for start in starts):
         yield "Treatment starts in the first period in which the condition holds. Once started, people stay on it."
-    if estimand.levels is not None and len(estimand.levels) > 2:
+    arms = arm_labels(estimand)
+    if None in estimand.static_regimes and arms:
+        codes = {"1": "treated (1)", "0": "untreated (0)"} if estimand.levels is None else {}
         yield (
-            f"The treatment has the labels {and_list(map(repr, estimand.levels))}. People on a label that a regime "
+            capital(and_list(f"{codes.get(level, repr(level))} means {name}" for level, name in arms.items()))
+            + "."
+        )
+    if estimand.levels is not None and len(estimand.levels) > 2:
+        names = (
+            "some rare ones" if level == RARE else repr(arms.get(level, level)) for level in estimand.levels
+        )
+        yield (
+            f"The treatment has the labels {and_list(names)}. People on a label that a regime "
             "does not allow stay in the models, but do not follow that regime. They are not dropouts."
         )
 

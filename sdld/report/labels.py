@@ -7,11 +7,13 @@ from math import isfinite
 
 from sdld.data.contrasts import MEASURES, rows_of
 from sdld.report import estimands
-from sdld.report.layout import Digits, and_list, number, p_value
+from sdld.report.layout import ABSENT, Digits, and_list, number, p_value
 from sdld.results.contents import Contents
 from sdld.results.estimates import NodeEstimate
 from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
+from sdld.results.suppression import SMALL
+from sdld.runtime.counts import Suppressed
 from sdld.tree.splits import Step, describe
 
 
@@ -44,12 +46,20 @@ def decimals(contents: Contents) -> int:
 def leaf_rules(contents: Contents) -> dict[int, str]:
     """Return each subgroup's rule, left to right. A tree with no splits has none."""
     walk = contents.selected_tree.walk()
-    return {node.number: describe(path) for node, path in walk if path and not node.children}
+    words = contents.estimand.baseline_words
+    return {node.number: describe(path, words) for node, path in walk if path and not node.children}
 
 
-def last_condition(path: Sequence[Step]) -> str:
+def last_condition(contents: Contents, path: Sequence[Step]) -> str:
     """Return the condition that sets a node apart from its sibling."""
-    return describe(path[-1:])
+    return describe(path[-1:], contents.estimand.baseline_words)
+
+
+def split_variables(contents: Contents) -> str:
+    """Name the covariates that a tree splits on; nothing if it has no splits."""
+    splits = (node.split for node in contents.selected_tree.internal_nodes() if node.split is not None)
+    names = dict.fromkeys(contents.estimand.baseline_words.noun(split.variable) for split in splits)
+    return and_list(names) if names else ""
 
 
 def groups(contents: Contents) -> dict[int, str]:
@@ -66,19 +76,32 @@ def naming(nodes: list[int]) -> str:
 
 def percent(part: float, whole: float) -> str:
     """Format a share, without rounding some to none or most to all."""
+    if isinstance(part, Suppressed):
+        return ABSENT
     share = part / whole if whole else 0
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def with_share(part: int, whole: int) -> str:
+    """Return a count with its share in brackets. A suppressed count has none."""
+    return f"{part:,}" + f" ({percent(part, whole)})" * (not isinstance(part, Suppressed))
 
 
 def people(contents: Contents, node: int) -> str:
     """Return a node's people and their share. A subgroup's are those of the estimation rows."""
     n = contents.shown[node].n
-    return f"{n:,} ({percent(n, n if node == 1 else contents.estimates[1].n)})"
+    return with_share(n, n if node == 1 else contents.estimates[1].n)
 
 
 def flag(estimate: NodeEstimate) -> str:
     """Return the `Flag` that opens an estimate's note, or nothing."""
     return opening(estimate.note)
+
+
+def has_remark(contents: Contents, node: int) -> bool:
+    """Tell whether a node has a note of its own, other than that every subgroup's effect is withheld."""
+    estimate = contents.shown[node]
+    return bool(estimate.note) and (flag(estimate) != Flag.WITHHELD or estimate.note == SMALL)
 
 
 def effect(contents: Contents, node: int) -> str:
@@ -91,8 +114,9 @@ def effect(contents: Contents, node: int) -> str:
 
 def effects_table(contents: Contents, names: dict[int, str]) -> tuple[list[str], list[list[str]]]:
     """Return the header and the rows of the table of some nodes. Without any effects it has only the counts."""
-    effect_name = estimands.effect_name(contents.estimand)
-    header = ["Subgroup", "People", "Followers", "Treated", "Control", effect_name, "95% CI", "p"]
+    estimand = contents.estimand
+    effect_name = estimands.in_unit(estimand, estimands.effect_name(estimand))
+    header = ["Subgroup", "People", "Followers", *estimands.headings(estimand), effect_name, "95% CI", "p"]
     written = digits(contents)
     places = decimals(contents)
     rows = []

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sdld.report import estimands, labels, risks, wording
-from sdld.report.layout import ABSENT, Text, and_list, count, p_value, paragraph, table, time
+from sdld.report.layout import ABSENT, Text, count, p_value, paragraph, table
 from sdld.report.text import assemble, node_names
 from sdld.results import evidence
 from sdld.results.contents import Contents
@@ -28,7 +28,7 @@ def landmarks_summary(contents: LandmarkContents) -> Text:
     return assemble(
         paragraph(f"Subgroups at {count(len(contents.landmarks), 'landmark')}. {question(contents)}."),
         table(*overview(contents)),
-        *map(_section, contents.landmarks),
+        *(_section(contents, each) for each in contents.landmarks),
         notes=[
             *LIMITS,
             error_rate(contents),
@@ -50,9 +50,9 @@ def question(contents: LandmarkContents) -> str:
     return f"{estimands.contrast(replace(contents.estimand, times=None))}, from each landmark on"
 
 
-def title(landmark: Landmark) -> str:
+def title(contents: LandmarkContents, landmark: Landmark) -> str:
     """Name a landmark by its number, its treatment and its time."""
-    when = "" if landmark.time is None else f", time {time(landmark.time)}"
+    when = "" if landmark.time is None else f", {estimands.moment(contents.estimand, landmark.time)}"
     return f"Landmark {landmark.number} (before {landmark.treatment}{when})"
 
 
@@ -76,12 +76,10 @@ def overview(contents: LandmarkContents) -> tuple[list[str], list[list[str]]]:
 
 
 def _variables(result: Contents) -> str:
-    splits = [node.split for node in result.selected_tree.internal_nodes() if node.split is not None]
-    if not splits:
+    if not (names := labels.split_variables(result)):
         return {None: "none confirmed", "alpha": "none found"}.get(
             result.initial_tree.stop, "no split allowed"
         )
-    names = and_list(dict.fromkeys(split.variable for split in splits))
     return names + " (not confirmed)" * bool(evidence.unconfirmed(result))
 
 
@@ -128,14 +126,14 @@ def afresh(contents: LandmarkContents) -> str | None:
     return "A regime that starts treatment begins afresh at each landmark, also for people who were treated before."
 
 
-def _section(landmark: Landmark) -> str:
+def _section(contents: LandmarkContents, landmark: Landmark) -> str:
     result = landmark.result
     if result is None:
-        return paragraph(f"{title(landmark)} was not analysed. {landmark.refusal}")
+        return paragraph(f"{title(contents, landmark)} was not analysed. {landmark.refusal}")
     estimand = result.estimand
     finding = " ".join(filter(None, [wording.conclusion(result), wording.evidence(result)]))
     blocks = [
-        paragraph(f"{title(landmark)}: the effect of {estimands.in_words(estimand)}.")
+        paragraph(f"{title(contents, landmark)}: the effect of {estimands.in_words(estimand)}.")
         + f"\n{paragraph(wording.design(estimand))}\n{paragraph(finding)}",
         table(*labels.effects_table(result, node_names(result))),
         "\n".join(paragraph(f"Caution: {doubt}") for doubt in _doubts(result)),

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from math import floor, inf, isfinite, log10
+from math import ceil, floor, inf, isfinite, log10
 from typing import NamedTuple, TextIO
 
 from rich.cells import cell_len
@@ -18,6 +18,7 @@ from sdld.results.intervals import Interval
 
 WIDTH = 100
 ABSENT = "-"
+_LETTERS_IN_A_LINE = 95  # Of small print on paper.
 # The columns of the terminal that a command is writing to. Text for anywhere else never depends on one.
 _TERMINAL: ContextVar[int | None] = ContextVar("terminal", default=None)
 
@@ -34,6 +35,27 @@ class Table(NamedTuple):
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    def in_parts(self, most: int, keys: int = 1) -> list[Table]:
+        """Divide the columns evenly among tables of so many at most, each with the first few again."""
+        places = range(keys, len(self.header))
+        size = ceil(len(places) / ceil(len(places) / most))
+        parts = ([*range(keys), *places[start : start + size]] for start in range(0, len(places), size))
+        return [
+            Table([self.header[k] for k in part], [[row[k] for k in part] for row in self.rows])
+            for part in parts
+        ]
+
+    def shares(self, is_prose: bool) -> list[float]:
+        """Divide a line among the columns. Numbers get the room that they need, and names may wrap."""
+        if is_prose:
+            return [0.18, *[0.82 / (len(self.header) - 1)] * (len(self.header) - 1)]
+        needs = [
+            2 + max(*(len(row[k]) for row in self.rows), *map(len, name.split(" ")))
+            for k, name in enumerate(self.header)
+        ]
+        needs[0] = min(needs[0], max(_LETTERS_IN_A_LINE - sum(needs[1:]), 20))
+        return [need / sum(needs) for need in needs]
 
     @property
     def crowded(self) -> bool:
@@ -70,6 +92,12 @@ def and_list(names: Iterable[str]) -> str:
 def capital(text: str) -> str:
     """Unlike `str.capitalize`, leave the case of column names alone."""
     return text[0].upper() + text[1:]
+
+
+def heading(label: str) -> str:
+    """Start a label with a capital, unless its first word has its own, as eGFR does, or is a name from the table."""
+    first = label.split(" ")[0].rstrip(",")
+    return capital(label) if first.isalpha() and first.islower() and first.isascii() else label
 
 
 def time(value: float) -> str:

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from sdld.data.contrasts import ROWS
 from sdld.report import estimands, labels
-from sdld.report.layout import ABSENT, capital, decimals_for, number
+from sdld.report.layout import ABSENT, capital, count, decimals_for, number
 from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Overall
 from sdld.results.intervals import Interval
 
-HEADER = ("Subgroup", "Events", "Treated", "Control", "Difference (95% CI)", "Ratio (95% CI)")
 NOT_A_RISK = "These counts are crude, so events over followers is not a regime's risk."
 EVENTS = (
     "Events are those observed in a row's people, whatever their treatment; in brackets, those among the "
@@ -37,8 +36,13 @@ class Risks(NamedTuple):
         return cls(*(measures.get(rows[name], Interval()) for name in ("treatment", "control", "ATE", "RR")))
 
 
+def header(estimand: Estimand) -> list[str]:
+    """Head a table of risks."""
+    return ["Subgroup", "Events", *estimands.headings(estimand), "Difference (95% CI)", "Ratio (95% CI)"]
+
+
 def tables(contents: Contents, names: Mapping[int, str]) -> dict[str, list[list[str]]]:
-    """Return by their captions the rows under `HEADER` for the event, and for a competing one.
+    """Return by their captions the rows under `header` for the event, and for a competing one.
 
     There are none for a continuous outcome or in an old result, and a withheld subgroup has no row.
     """
@@ -63,7 +67,7 @@ def in_brief(contents: Contents, node: int) -> Iterator[str]:
         return
     if estimand.contrast == "rmst" and isfinite(estimate.effect.estimate):
         yield "RMST {} vs {}".format(*(number(mean, labels.decimals(contents)) for mean in estimate.means))
-    yield f"{estimate.events.total:,} event{'s' * (estimate.events.total != 1)}"
+    yield count(estimate.events.total, "event")
     if not estimate.measures:
         return
     risks = Risks.of(estimate.measures)
@@ -73,8 +77,8 @@ def in_brief(contents: Contents, node: int) -> Iterator[str]:
         yield f"risk difference {digits.number(risks.difference.estimate)}"
     if not estimand.is_ratio and isfinite(risks.ratio.estimate):
         yield f"risk ratio {labels.digits(contents, 'RR').number(risks.ratio.estimate)}"
-    if estimand.competing:
-        risks = Risks.of(estimate.measures, competing=True)
+    risks = Risks.of(estimate.measures, competing=True)
+    if isfinite(risks.treated.estimate):
         digits = labels.digits(contents, "competing_ATE")
         yield f"competing {digits.number(risks.treated.estimate)} vs {digits.number(risks.control.estimate)}"
 

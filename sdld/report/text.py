@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from sdld.data.cohort import Target
 from sdld.data.contrasts import MEANS, MEASURES, ROWS
+from sdld.data.vocabulary import Vocabulary
 from sdld.inference.effect import Effect
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.layout import Digits, Text, capital, count, number, p_value, paragraph, table
@@ -16,6 +17,7 @@ from sdld.results.estimates import Caution, Events, Overall
 from sdld.results.flags import Flag
 from sdld.results.result import Result
 from sdld.results.stability import Stability
+from sdld.results.suppression import SMALL
 
 _NAMES = {
     "treatment": "Treated",
@@ -69,6 +71,8 @@ def _target_table(estimand: Estimand, overall: Overall, target: Target) -> str:
     if not found:
         return "It cannot be estimated."
     names = _NAMES | ({} if target == "outcome" else {"ATE": "Difference", "RR": "Risk ratio"})
+    if len(estimand.regimes) == 2:
+        names |= dict(zip(MEANS, estimands.headings(estimand), strict=True))
     if (natural := estimands.natural_course(estimand)) is not None:
         names[list(MEANS)[natural]] = "Natural course"
     counts = {"Followers": dict(zip(MEANS, overall.followers, strict=False))}
@@ -115,10 +119,13 @@ def result_summary(result: Result) -> Text:
         paragraph(" ".join(filter(None, [wording.conclusion(contents), wording.evidence(contents)]))),
         *_cautions(contents.cautions, risks.trade_off_in(contents)),
         _captioned(estimands.measure(estimand), effects) if estimand.contrast == "rmst" else effects,
-        *(_captioned(caption, table(risks.HEADER, rows, together=2)) for caption, rows in beside.items()),
+        *(
+            _captioned(caption, table(risks.header(estimand), rows, together=2))
+            for caption, rows in beside.items()
+        ),
         notes=[
             f"The effect for everyone is {everyone.note}."
-            if labels.flag(everyone) == Flag.NOT_ESTIMABLE
+            if labels.flag(everyone) == Flag.NOT_ESTIMABLE or everyone.note == SMALL
             else None,
             *(caution.message for caution in contents.cautions if not caution.is_bias),
             *evidence.node_doubts(contents, with_root=contents.overall is None),
@@ -141,6 +148,7 @@ def result_summary(result: Result) -> Text:
             wording.how_chosen(contents),
             wording.adjustment(estimand),
             *estimand.notes,
+            wording.suppression(contents),
         ],
     )
 
@@ -149,10 +157,12 @@ def node_names(contents: Contents) -> dict[int, str]:
     """Name each node by its last condition, indented by its depth, and mark those that have a note."""
     names = {}
     for node, path in contents.selected_tree.walk():
-        name = f"{'  ' * len(path)}{node.number}) {labels.last_condition(path)}" if path else "Everyone"
-        names[node.number] = name + " !" * (
-            labels.flag(contents.shown[node.number]) not in ("", Flag.WITHHELD)
+        name = (
+            f"{'  ' * len(path)}{node.number}) {labels.last_condition(contents, path)}"
+            if path
+            else "Everyone"
         )
+        names[node.number] = name + " !" * labels.has_remark(contents, node.number)
     return names
 
 
@@ -165,6 +175,7 @@ def stability_summary(found: Stability) -> Text:
         name: f"{row['median']:.4g} ({row['q25']:.4g} to {row['q75']:.4g})" for name, row in cuts.iterrows()
     }
     estimand = found.internal
+    words = Vocabulary() if estimand is None else estimand.baseline_words
     opening = (
         ""
         if estimand is None
@@ -179,7 +190,7 @@ def stability_summary(found: Stability) -> Text:
         table(
             ["Covariate", "First split", "Other splits", "Total", "Median cut (quartiles)"],
             [
-                [name, *(f"{n:,}" for n in counts), spread.get(name, "")]
+                [words.label(name), *(f"{n:,}" for n in counts), spread.get(name, "")]
                 for name, *counts in variables.itertuples()
             ],
         ),

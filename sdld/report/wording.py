@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sdld.data.rare import FEWEST
 from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
 from sdld.report.estimands import population
+from sdld.report.labels import split_variables
 from sdld.report.layout import and_list, count
 from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
@@ -13,6 +15,7 @@ from sdld.results.diagnostics import Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import LEVEL, unconfirmed, uneven_subgroups, why_unconfirmed
 from sdld.results.partition import PARTS
+from sdld.runtime.counts import BASE, limit_for
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
 
@@ -49,9 +52,8 @@ def conclusion(contents: Contents) -> str:
     root = contents.initial_tree
     settings = contents.settings
     if splits := contents.selected_tree.internal_nodes():
-        variables = dict.fromkeys(node.split.variable for node in splits if node.split is not None)
         tree = "The given tree" if settings.selection == "none" else "The selected tree"
-        return f"{tree} has {len(splits) + 1} subgroups, defined by {and_list(variables)}."
+        return f"{tree} has {len(splits) + 1} subgroups, defined by {split_variables(contents)}."
     if settings.selection == "none":
         return "The given tree has no splits."
     if root.stop == "alpha":
@@ -116,7 +118,11 @@ def how_chosen(contents: Contents) -> str:
     limits = settings.limits
     if settings.estimation == "all" and not contents.allows_for_search:
         return "No rows were set aside. The intervals hold only if the subgroups were fixed before the data were seen."
-    counts = (f"{n:,} for {part}" for letter, part in PARTS.items() if (n := contents.parts.count(letter)))
+    counts = (
+        f"{contents.size_of(letter):,} for {part}"
+        for letter, part in PARTS.items()
+        if letter in contents.parts
+    )
     rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
     if contents.allows_for_search:
         rows = f"Every row served both the search and estimation (seed {settings.seed})."
@@ -155,7 +161,7 @@ def source(contents: Contents) -> str:
         return "Every effect comes from all of its people." + is_adjusted * (
             " The subgroups' intervals and p-values allow for the search; their estimates do not."
         )
-    aside = contents.parts.count("e")
+    aside = contents.size_of("e")
     if contents.overall is None:
         if not aside:
             return "Effects are withheld, as no rows were set aside for estimation. Counts are of all rows."
@@ -209,6 +215,27 @@ def bounding(estimand: Estimand, positivity: Sequence[Positivity]) -> str | None
         "The chance to follow a regime and stay observed (g) was bounded "
         f"{'adaptively' if bounds == 'adaptive' else 'to [{:g}, {:g}]'.format(*bounds)} for "
         f"{and_list(shares)} followers at the last period."
+    )
+
+
+def suppression(contents: Contents) -> str | None:
+    """Say how counts were protected, if they were."""
+    if contents.min_cell is None:
+        return None
+    limit = limit_for(contents.min_cell)
+    return (
+        f"So that no count below {contents.min_cell} can be worked out, counts below {limit} are shown as <{limit}, "
+        f"and all others are rounded to the nearest {BASE}. Shares come from the rounded counts, and totals may not "
+        "add up."
+    )
+
+
+def privacy(contents: Contents | None = None) -> str:
+    """Say what a page gives away."""
+    counts = contents and suppression(contents)
+    return (
+        f"The page holds no row of the data, and no label from the data that fewer than {FEWEST} people have. "
+        + (counts or "Its counts are exact, and some may be small.")
     )
 
 

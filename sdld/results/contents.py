@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from sdld.results.description import Description
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Caution, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.partition import Partition
+from sdld.results.robustness import Alternative, StabilityCounts
+from sdld.runtime.counts import released
 from sdld.tree.limits import Limits
 from sdld.tree.search import SearchMethod
 from sdld.tree.selection import ValidationStatistic
@@ -53,6 +56,12 @@ class Contents:
     differences, borderline
         If the same rows found the tree and estimate its effects: the differences between its leaves, and the
         splits whose tests only just passed.
+    description
+        None in a result that was saved before format 6.
+    sensitivity, stability
+        What `Result.including` added.
+    min_cell
+        If it is set, every count in here is suppressed or rounded.
     """
 
     sdld_version: str
@@ -70,6 +79,14 @@ class Contents:
     thinly_validated: tuple[int, ...] = ()
     differences: tuple[LeafDifference, ...] = ()
     borderline: tuple[int, ...] = ()
+    description: Description | None = None
+    sensitivity: tuple[Alternative, ...] = ()
+    stability: StabilityCounts | None = None
+    min_cell: int | None = None
+
+    def size_of(self, part: str) -> int:
+        """Count the rows that have a letter in `parts`, as that may be shown."""
+        return released(self.parts.count(part), self.min_cell)
 
     @property
     def allows_for_search(self) -> bool:
@@ -99,6 +116,11 @@ class Contents:
     def shown(self) -> dict[int, NodeEstimate]:
         """What summaries, plots and the page give for each node: `estimates`, with `everyone` for the root."""
         return self.estimates | {1: self.everyone}
+
+    @property
+    def groups(self) -> list[int]:
+        """The nodes that are reported: everyone, and then the leaves from left to right."""
+        return [1, *(node.number for node, path in self.selected_tree.walk() if path and not node.children)]
 
     @property
     def cautions(self) -> tuple[Caution, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from sdld.runtime.counts import as_number
 from sdld.runtime.errors import DataError, suggestion
 
 TRUNCATION = ["period", "followers", "truncated", "share"]
@@ -144,7 +145,7 @@ class Diagnostics:
 
 
 def _table(rows: Sequence[Any], kind: Any) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=list(kind._fields))
+    return pd.DataFrame([tuple(map(as_number, row)) for row in rows], columns=list(kind._fields))
 
 
 def poor_positivity(positivity: Sequence[Positivity]) -> bool:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from sdld.data.cohort import OutcomeType
 from sdld.data.contrasts import Scale
+from sdld.data.rare import RARE
 from sdld.data.timeline import Role
 from sdld.data.treatments import Treatment
 from sdld.data.values import natural_order
+from sdld.data.vocabulary import Vocabulary
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import saved_options
+from sdld.results.rare_labels import RareLabels
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Estimand:
     periods
         Their number, with those that have no treatment column; None in a result saved before they counted.
     levels
-        The treatment's labels, unless it is yes or no.
+        The treatment's labels, unless it is yes or no. One entry stands for all the rare ones.
     landmark
         The number of earlier treatment columns, if the study is a landmark's.
     """
@@ -55,6 +59,12 @@ class Estimand:
     levels: tuple[str, ...] | None = None
     starts: tuple[str | None, ...] = (None, None)
     landmark: int = 0
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
+
+    @cached_property
+    def baseline_words(self) -> Vocabulary:
+        """The words for rules and tables of the baseline covariates."""
+        return self.vocabulary.among(self.baseline)
 
     @property
     def is_ratio(self) -> bool:
@@ -67,7 +77,10 @@ class Estimand:
         study = comparison.study
         cohort = study.cohort
         starts = [(regime.start, regime.name) for regime in comparison.regimes if regime.start]
-        levels = study.treatment_levels
+        rare = RareLabels(cohort)
+        hidden = _rare_treatments(comparison, rare)
+        levels = sorted(set(study.treatment_levels or ()) - hidden, key=natural_order) + [RARE] * bool(hidden)
+        notes = (*study.notes, *(note for start, name in starts for note in start.readings(cohort, name)))
         return cls(
             people=len(study),
             clusters=None if cohort.cluster is None else int(cohort.cluster.max()) + 1,
@@ -83,14 +96,30 @@ class Estimand:
             static_regimes=tuple(regime.static for regime in comparison.regimes),
             estimator=comparison.algorithm.name,
             options=saved_options(comparison.estimator),
-            notes=(*study.notes, *(note for start, name in starts for note in start.readings(cohort, name))),
+            notes=tuple(rare.unquoted(note, hidden) for note in notes),
             flow=study.flow,
             method=comparison.algorithm.method,
             contrast=comparison.scale,
             competing=study.names(Role.COMPETING),
             times=cohort.times,
             periods=study.periods,
-            levels=levels and tuple(sorted(levels, key=natural_order)),
+            levels=tuple(levels) or None,
             starts=tuple(repr(regime.start) if regime.start else None for regime in comparison.regimes),
             landmark=study.landmark,
+            vocabulary=_without_rare_values(study.vocabulary, rare),
         )
+
+
+def _rare_treatments(comparison: Comparison, rare: RareLabels) -> set[str]:
+    """Return the treatment's rare labels, but for any that the user named in a regime."""
+    named = " ".join(regime.description for regime in comparison.regimes)
+    labels = rare.by_column.get(comparison.study.names(Role.TREATMENT)[0], ())
+    return {label for label in labels if repr(label) not in named}
+
+
+def _without_rare_values(vocabulary: Vocabulary, rare: RareLabels) -> Vocabulary:
+    values = {
+        column: {level: text for level, text in own.items() if level not in rare.by_column.get(column, ())}
+        for column, own in vocabulary.values.items()
+    }
+    return replace(vocabulary, values=values)

@@ -14,6 +14,7 @@ from sdld.data.contrasts import MEANS, Scale, rows_of
 from sdld.results.diagnostics import DiagnosticTables, Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.intervals import Interval
+from sdld.runtime.counts import as_number
 
 UNEVEN = "Weights are very uneven"
 # By method. A bootstrap of cross-fitted models does not refit them, so it is no remedy there.
@@ -138,7 +139,9 @@ class Overall:
 def trajectory_table(points: Sequence[TrajectoryPoint], estimand: Estimand) -> pd.DataFrame:
     """Return a row a point, with the column time if the study has times, and note if any point has one."""
     columns = [*TrajectoryPoint._fields[:-2], *Interval._fields]
-    table = pd.DataFrame([(*point[:-2], *point.interval) for point in points], columns=columns)
+    table = pd.DataFrame(
+        [(*map(as_number, point[:-2]), *point.interval) for point in points], columns=columns
+    )
     if estimand.times is not None:
         times = dict(zip(estimand.outcome, estimand.times, strict=True))
         table.insert(3, "time", table["outcome"].map(times).astype(float))

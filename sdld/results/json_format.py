@@ -12,10 +12,11 @@ from dataclasses import asdict
 from typing import Any
 
 from sdld.results.contents import Contents
+from sdld.results.suppression import suppressed
 from sdld.runtime.documents import as_document
 
-# Versions 2 to 5 only add fields. Their defaults describe how an earlier result was made.
-FORMAT_VERSION = 5
+# Versions 2 to 6 only add fields. Their defaults describe how an earlier result was made.
+FORMAT_VERSION = 6
 # Where a name in the file differs from the one in the code: of a field, and of a reason to stop.
 _SAVED_FIELDS = {"estimand": "question", "validation_statistics": "verdicts"}
 _SAVED_STOPS = {"not_estimable": "no_error"}
@@ -36,7 +37,8 @@ def from_saved(saved: Any) -> Contents:
     from pydantic import TypeAdapter
 
     body = _with_stops(_renamed(saved, _inverse(_SAVED_FIELDS)), _inverse(_SAVED_STOPS))
-    return TypeAdapter(Contents).validate_python(body)
+    contents = TypeAdapter(Contents).validate_python(body)
+    return contents if contents.min_cell is None else suppressed(contents, contents.min_cell)
 
 
 def _renamed(body: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:

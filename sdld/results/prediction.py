@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sdld.data.values import is_missing, level_numbers, read_numbers
+from sdld.data.rare import places_among
+from sdld.data.values import is_missing, read_numbers
 from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.errors import DataError, listing, some_rows, suggestion, warn
 from sdld.tree.splits import UNKNOWN, Cut, Missingness, Split
@@ -47,5 +48,5 @@ def _values(column: pd.Series, split: Split) -> Floats:
             if split.shown is not None
             else np.where(np.isin(numbers, (0, 1)) | missing, numbers, UNKNOWN)
         )
-    numbers = level_numbers(column, split.levels)
+    numbers = places_among(column, split.levels)
     return np.where(np.isnan(numbers) & ~missing, UNKNOWN, numbers)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from sdld.runtime.counts import as_number
 from sdld.runtime.extras import import_extra
 from sdld.runtime.writing import write_files
 from sdld.tree.splits import Cut, Grouping
@@ -79,9 +80,8 @@ def _contents(result: Result) -> dict[str, Any]:
 def _event_table(events: Events) -> pd.DataFrame:
     treated, control = events.by_regime
     counts = {"events": events.total, "events_treated": treated, "events_control": control}
-    return pd.DataFrame(
-        [counts | ({} if events.competing is None else {"competing_events": events.competing})]
-    )
+    counts |= {} if events.competing is None else {"competing_events": events.competing}
+    return pd.DataFrame([{name: as_number(count) for name, count in counts.items()}])
 
 
 def _for_r(value: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import asdict, dataclass
+from functools import reduce
 from math import nan
 from os import PathLike
 from pathlib import Path
@@ -17,11 +18,18 @@ from sdld.data.study import Study, checked_study
 from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
+from sdld.results.e_values import e_values
 from sdld.results.estimates import risk_columns, trajectory_table
+from sdld.results.including import including
 from sdld.results.intervals import Interval
 from sdld.results.json_format import as_json_document
 from sdld.results.partition import PARTS
 from sdld.results.prediction import place
+from sdld.results.sensitivity import Sensitivity
+from sdld.results.stability import Stability
+from sdld.results.suppression import suppressed
+from sdld.runtime import defaults
+from sdld.runtime.counts import as_number
 from sdld.runtime.errors import DataError, listing, warn
 from sdld.runtime.writing import write_files
 from sdld.tree.pruning import critical_penalties, prune
@@ -36,7 +44,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Subgroups with honest effects, and how they were found. It holds no patient's values.
+    """Subgroups with honest effects, and how they were found. It holds summaries, and no row of the data.
 
     Examples
     --------
@@ -75,6 +83,9 @@ class Result:
         With ``contrast="ratio"`` the estimate and its interval are the risk ratio's, and std_error is that of
         its logarithm. For a binary or survival outcome, further columns give the events, both risks, and their
         difference and ratio with intervals, and the same for a competing event.
+
+        The rule is in the table's own names, so that `evaluate` reads it back, with an alias for a label that fewer
+        than five people have. If the study has labels, a last column `description` gives the rule in those.
         """
         leaves = self.nodes.loc[self.tree.leaves.index].rename_axis("leaf")
         return leaves.drop(columns=["mean_treated", "mean_control"])
@@ -84,13 +95,15 @@ class Result:
         """Like `subgroups` for every node, the root first, with mean_treated and mean_control too."""
         estimates = self.internal.estimates
         has_risks = any(estimate.events for estimate in estimates.values())
+        words = self.internal.estimand.baseline_words
+        has_labels = bool(words.columns or set(words.values) & set(self.internal.estimand.baseline))
         rows = {}
         for node, path in self.internal.selected_tree.walk():
             estimate = estimates[node.number]
-            rows[node.number] = {
+            row = {
                 "rule": describe(path),
                 "n": estimate.n,
-                "share": estimate.n / estimates[1].n,
+                "share": as_number(estimate.n) / estimates[1].n,
                 "followers_treated": estimate.followers[0],
                 "followers_control": estimate.followers[1],
                 "mean_treated": estimate.means[0],
@@ -99,7 +112,9 @@ class Result:
                 **({"failed_draws": estimate.failed_draws} if self.internal.settings.bootstrap else {}),
                 "note": estimate.note,
                 **(risk_columns(estimate, bool(self.internal.estimand.competing)) if has_risks else {}),
+                **({"description": describe(path, words)} if has_labels else {}),
             }
+            rows[node.number] = {name: as_number(value) for name, value in row.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")
 
     @property
@@ -147,6 +162,17 @@ class Result:
         With ``contrast="ratio"`` the first column is their ratio instead.
         """
         return leaf_contrasts(self.internal)
+
+    @property
+    def e_values(self) -> pd.DataFrame:
+        """For everyone (node 1) and each leaf: risk_ratio, its e_value, and e_value_limit for its 95% interval.
+
+        An unmeasured confounder would need a risk ratio of at least the E-value, with both treatment and outcome, to
+        explain the effect away (VanderWeele and Ding 2017). For a continuous outcome the risk ratio is an
+        approximation, exp(0.91 d), from the effect in standard deviations.
+        """
+        rows = {node: e_values(self.internal, node)._asdict() for node in self.internal.groups}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")
 
     @property
     def trajectories(self) -> pd.DataFrame:
@@ -213,20 +239,55 @@ class Result:
 
         return result_summary(self)
 
-    def plot(self, kind: str = "tree", *, ax: Axes | None = None) -> Axes:
-        """Draw the "tree", a "forest" plot, "trajectories", "means", "risks", the "pruning" path or "positivity".
+    def including(self, *analyses: Sensitivity | Stability) -> Result:
+        """Return this result with what `sensitivity` or `stability` found, for its report, tables and saved file."""
+        return Result(reduce(including, analyses, self.internal))
 
-        Save the picture with ``.figure.savefig(path)``, as PNG, SVG or PDF.
+    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Result:
+        """Return this result with no count below `min_cell`, and none from which such a count follows.
+
+        Small counts are suppressed and all others are rounded to the nearest 5, in every table, figure and file. An
+        estimate is withheld if it rests on a suppressed number of followers, events or non-events. The models'
+        coefficients and the balance table are left out, and `predict` no longer knows the rare labels.
+        """
+        return Result(suppressed(self.internal, min_cell))
+
+    def plot(self, kind: str = "tree", *, ax: Axes | None = None) -> Axes:
+        """Draw one figure. Save it with ``.figure.savefig(path)``, as PNG, SVG or PDF.
+
+        Parameters
+        ----------
+        kind
+            "tree"; "forest"; "flow", the cohort's flow diagram; "curves", each group's risks or means under both
+            regimes; "trajectories", the effects over time; "means" or "risks", everyone's; "pruning"; "positivity";
+            and, after `including`, "sensitivity" and "stability".
+        ax
+            The axes to draw in. By default a new figure is sized to its content.
         """
         from sdld.report.plots import plot_result
 
         return plot_result(self, kind, ax)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page for readers who do not use Python."""
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the report's tables by name, with their cells as text, as a journal would print them."""
+        from sdld.report.manuscript import table_frames
+
+        return table_frames(self.internal)
+
+    def report(self, path: str | PathLike[str], *, min_cell: int | None = None) -> None:
+        """Write one self-contained HTML page for readers who do not use Python. `min_cell` is as for `suppressed`."""
         from sdld.report.page import report_page
 
-        write_files({Path(path): report_page(self)})
+        write_files({Path(path): report_page(self if min_cell is None else self.suppressed(min_cell))})
+
+    def export(self, folder: str | PathLike[str], *, min_cell: int | None = None) -> None:
+        """Write the report's parts for a manuscript: tables as CSV, Word and LaTeX, and figures as PDF and SVG.
+
+        Files of an earlier export to the folder are replaced or removed. `min_cell` is as for `suppressed`.
+        """
+        from sdld.report.manuscript import write_manuscript
+
+        write_manuscript(self if min_cell is None else self.suppressed(min_cell), Path(folder))
 
     def _repr_html_(self) -> str:
         from sdld.report.page import notebook_view

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sdld.results.estimand import Estimand
+from sdld.results.robustness import CovariateUse, StabilityCounts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ class Stability:
     """What `stability` returns; see there for an example.
 
     `splits` has a row for each split of each selected tree: repeat, seed, node, variable and cut. `discover`
-    with that seed finds that tree. `failed` counts the divisions in which none could be grown.
+    with that seed finds that tree, under the method "paper". `failed` counts the divisions in which none could be grown.
     """
 
     splits: pd.DataFrame
@@ -67,3 +68,16 @@ class Stability:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def counts_of(found: Stability) -> StabilityCounts:
+    """Return what a report shows. A tree counts once for a covariate, however often it splits on it."""
+    variables = found.variables
+    using = found.splits.groupby("variable")["repeat"].nunique().reindex(variables.index, fill_value=0)
+    cuts = {name: (row["q25"], row["median"], row["q75"]) for name, row in found.cuts.iterrows()}
+    covariates = (
+        CovariateUse(str(name), int(variables["first"][str(name)]), int(trees), cuts.get(name))
+        for name, trees in using.sort_values(ascending=False, kind="stable").items()
+    )
+    sizes = dict(zip(found.sizes.index.tolist(), found.sizes["count"].tolist(), strict=True))
+    return StabilityCounts(sizes, tuple(covariates), found.failed)

@@ -45,6 +45,7 @@ ALPHA: Final = 0.05
 BOOTSTRAP: Final = 0
 N_TREES: Final = 320
 FOREST_METHOD: Final = "crossfit"
+MIN_CELL: Final = 5
 REPEATS: Final = 1000
 SEED: Final = 0
 N_JOBS: Final = 1

@@ -9,6 +9,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdld.data.cohort import Column
+from sdld.data.rare import is_alias
+from sdld.data.vocabulary import Vocabulary
 from sdld.runtime.arrays import Floats, Mask
 
 # Where a split sends missing values; None if it cannot say.
@@ -104,29 +106,50 @@ def takes_missing(step: Step) -> bool:
     return split.missing == ("left" if left else "right")
 
 
-def describe(path: Sequence[Step]) -> str:
-    """Return the rule for a node, without the conditions that later ones imply."""
+def describe(path: Sequence[Step], words: Vocabulary | None = None) -> str:
+    """Return the rule for a node, without the conditions that later ones imply.
+
+    Without `words` it is in the table's own names, and `evaluate` reads it back. With them it is for a reader.
+    """
     conditions = []
     for variable in dict.fromkeys(split.variable for split, _ in path):
+        name = variable if words is None else words.noun(variable)
         steps = [(split, left) for split, left in path if split.variable == variable]
         has_missing = all(map(takes_missing, steps))
         if any(isinstance(split, Missingness) and not left for split, left in steps):
-            conditions.append(f"{variable} is missing")
+            conditions.append(f"{name} is missing")
         else:
-            found = [each + " (or missing)" * has_missing for each in _on_values(variable, steps)]
-            conditions += found or [f"{variable} is not missing"]
+            found = [f"{name} {each}" + " (or missing)" * has_missing for each in _on_values(steps, words)]
+            conditions += found or [f"{name} is not missing"]
     return " and ".join(conditions) or "everyone"
 
 
-def _on_values(variable: str, steps: Sequence[Step]) -> Iterator[str]:
+def _on_values(steps: Sequence[Step], words: Vocabulary | None) -> Iterator[str]:
     if groupings := [(split, left) for split, left in steps if isinstance(split, Grouping)]:
+        first = groupings[0][0]
         levels = [
-            level
-            for level in groupings[0][0].levels
-            if all((level in split.left) == left for split, left in groupings)
+            level for level in first.levels if all((level in split.left) == left for split, left in groupings)
         ]
-        names = ", ".join(f'"{level}"' if set(level) & set(",{}") else level for level in levels)
-        yield f"{variable} = {names}" if len(levels) == 1 else f"{variable} in {{{names}}}"
+        names = levels if words is None else _for_a_reader(first, levels, words)
+        listed = ", ".join(f'"{name}"' if set(name) & set(",{}") else name for name in names)
+        yield f"= {listed}" if len(levels) == 1 else f"in {{{listed}}}"
     tightest = {left: split for split, left in steps if isinstance(split, Cut)}
     for left, split in sorted(tightest.items()):
-        yield f"{variable} {split.side(left)}"
+        if words is None:
+            yield split.side(left)
+        elif split.shown is None:
+            yield f"= {words.value(split.variable, 0 if left else 1)}"
+        else:
+            yield with_unit(split.side(left), words.unit(split.variable))
+
+
+def _for_a_reader(split: Grouping, levels: Sequence[str], words: Vocabulary) -> list[str]:
+    names = [words.value(split.variable, level) for level in levels if not is_alias(level)]
+    if not (rare := len(levels) - len(names)):
+        return names
+    return [*names, "rare labels" if rare == sum(map(is_alias, split.levels)) else "some rare labels"]
+
+
+def with_unit(number: str, unit: str) -> str:
+    """Return "50 kg" or "50%"."""
+    return f"{number}{' ' * (unit not in ('', '%'))}{unit}"

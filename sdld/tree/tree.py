@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.runtime.arrays import Floats, Ints
+from sdld.runtime.counts import as_number
 from sdld.tree.splits import Cut, Grouping, Missingness, Split, Step, can_place, describe, takes_missing
 
 # Why growth ended at a leaf.
@@ -55,6 +56,21 @@ class Node:
         if self.number == number:
             return Node(self.number, self.n, self.effect)
         return replace(self, children=tuple(child.without_branch(number) for child in self.children))
+
+    def mapped(self, change: Callable[[Node], Node]) -> Node:
+        """Return a copy with a change made to every node."""
+        return replace(change(self), children=tuple(child.mapped(change) for child in self.children))
+
+    def relabelled(self, rename: Callable[[Grouping, str], str]) -> Node:
+        """Return a copy in which each label of a split has another name. The same people go left."""
+
+        def change(node: Node) -> Node:
+            if not isinstance(split := node.split, Grouping):
+                return node
+            levels, left = (tuple(rename(split, each) for each in own) for own in (split.levels, split.left))
+            return replace(node, split=replace(split, levels=levels, left=left))
+
+        return self.mapped(change)
 
     def route(self, covariates: Mapping[str, Floats], rows: Ints) -> Iterator[tuple[Node, Ints]]:
         """Yield each node with the rows that reach it. A row stops at a split that cannot place it."""
@@ -112,7 +128,7 @@ class Tree:
             "variable": pd.Series([split.variable for split in splits], dtype=str),
             "cut": np.array([split.cut if isinstance(split, Cut) else np.nan for split in splits]),
             "statistic": np.array([node.statistic for node in nodes]),
-            "n": np.array([node.n for node in nodes], dtype=int),
+            "n": np.array([as_number(node.n) for node in nodes] or np.zeros(0, dtype=int)),
             "build_effect": np.array([node.effect for node in nodes]),
             "left_levels": pd.Series(
                 [s.left if isinstance(s, Grouping) else None for s in splits], dtype=object
@@ -129,7 +145,9 @@ class Tree:
     def leaves(self) -> pd.DataFrame:
         """A row a leaf: rule, n and build_effect."""
         rows = [
-            (n.number, describe(path), n.n, n.effect) for n, path in self.internal.walk() if not n.children
+            (n.number, describe(path), as_number(n.n), n.effect)
+            for n, path in self.internal.walk()
+            if not n.children
         ]
         return pd.DataFrame(rows, columns=["leaf", "rule", "n", "build_effect"]).set_index("leaf")
 

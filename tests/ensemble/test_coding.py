@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdld.data.cohort import Column
+from sdld.data.rare import FEWEST
 from sdld.data.timeline import Role
-from sdld.ensemble.coding import FEWEST, coding_of
+from sdld.ensemble.coding import coding_of
 
 
 def coded(values, **more):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from sdld.report import estimands
 from sdld.report.forest import wording
+from sdld.report.plots.forest import effect_axis
 from sdld.report.plots.ratios import limits_for, mark_ratios
 from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import BLUE, GREY, SERIES, Drawing, Paper, Sheet, draw_on, plain_numbers
@@ -33,10 +34,9 @@ def drawing(forest: Forest, kind: str, covariate: str | None = None) -> Drawing:
     if kind == "along":
         name = str(forest.importance.index[0]) if covariate is None else covariate
         forest.effect_along(name)  # It refuses a covariate that the forest does not have.
-        largest = sorted(contents.along[name], key=lambda group: -group.n)[:_MOST_GROUPS]
-        return partial(
-            _draw_groups, contents, [each for each in contents.along[name] if each in largest], name
-        )
+        groups, title = wording.along(contents, name)
+        largest = sorted(groups, key=lambda group: -group.n)[:_MOST_GROUPS]
+        return partial(_draw_groups, contents, [each for each in groups if each in largest], title)
     if covariate is not None:
         raise DataError(f"A covariate goes only with the kind 'along', and not with {kind!r}.")
     if kind == "importance":
@@ -71,12 +71,7 @@ def _draw_groups(contents: ForestContents, groups: Sequence[GroupEffect], title:
     )
     values = np.array([(each.effect.estimate, *each.effect[2:4], each.predicted) for each in groups])
     everyone = wording.overall(contents).estimate
-    if estimand.is_ratio:
-        limits = limits_for(np.append(values, everyone))
-        values = values.clip(*limits)
-        sheet.ax.set(xscale="log", xlim=limits)
-        mark_ratios(sheet.ax.xaxis, limits, 5)
-    sheet.ax.axvline(1 if estimand.is_ratio else 0, color=GREY, linewidth=0.8)
+    values = effect_axis(sheet, values, estimand.is_ratio, 4, everyone)
     line = sheet.ax.axvline(everyone, color=GREY, linewidth=0.8, linestyle="--")
     for group, (value, low, high, _), y in zip(groups, values, middles, strict=True):
         sheet.ax.plot([low, high], [y + 3, y + 3], "-", **sheet.marks(SERIES[0], marker=""))
@@ -85,10 +80,6 @@ def _draw_groups(contents: ForestContents, groups: Sequence[GroupEffect], title:
     (predicted,) = sheet.ax.plot(
         values[:, 3], middles - 4, linestyle="", **sheet.marks(SERIES[1], markersize=4 * sheet.scale)
     )
-    if not estimand.is_ratio:
-        sheet.ax.update_datalim([(0, 0)])
-        sheet.ax.margins(x=0.08)
-        plain_numbers(sheet.ax.xaxis, 4)
     sheet.legend([predicted, found, line], ["mean prediction", "estimated in the group", "everyone"], drop)
     return sheet
 

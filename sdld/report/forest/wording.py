@@ -102,6 +102,13 @@ def group_name(group: GroupEffect) -> str:
     return group.name + " (unreliable)" * (opening(group.note) == Flag.UNRELIABLE)
 
 
+def along(contents: ForestContents, covariate: str) -> tuple[list[GroupEffect], str]:
+    """Return a covariate's groups and its name, in the user's words."""
+    words = contents.estimand.baseline_words
+    groups = [each._replace(name=words.value(covariate, each.name)) for each in contents.along[covariate]]
+    return groups, words.label(covariate)
+
+
 def group_doubts(groups: Sequence[GroupEffect], title: str) -> list[str]:
     """Say why the first few groups' effects are absent or not to be trusted."""
     noted = [f"The effect in {title} {each.name} is {each.note}." for each in groups if each.note]
@@ -126,7 +133,10 @@ def importance_table(forest: Forest) -> Table:
     """A row for each of the most important covariates."""
     every = forest.importance
     decimals = Digits.to_show([every.abs().max() / 10]).decimals
-    rows = [[str(name), number(value, decimals)] for name, value in every[:_MOST_COVARIATES].items()]
+    words = forest.internal.contents.estimand.baseline_words
+    rows = [
+        [words.label(str(name)), number(value, decimals)] for name, value in every[:_MOST_COVARIATES].items()
+    ]
     title = f"Top {len(rows)} of {len(every):,} covariates" if len(every) > len(rows) else "Covariate"
     return Table([title, "Importance"], rows)
 

@@ -9,33 +9,37 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from sdld.report import estimands, labels, landmarks, risks, wording
+from sdld.report import estimands, labels, landmarks, methods, robustness, wording
 from sdld.report.forest import wording as forest_wording
 from sdld.report.forest.plots import drawing
 from sdld.report.layout import Table, count, printable
-from sdld.report.page import conclusions, methods, tables, trust
+from sdld.report.page import conclusions, trust
 from sdld.report.plots import KINDS
+from sdld.report.plots.by_subgroup import draw_curves
+from sdld.report.plots.flow import draw_flow
+from sdld.report.plots.forest import draw_forest
 from sdld.report.plots.landmarks import draw_landmarks
-from sdld.report.plots.sheet import Paper, Sheet
+from sdld.report.plots.sensitivity import draw_sensitivity
+from sdld.report.plots.sheet import PAPER, PHONE, Paper, Sheet
 from sdld.report.plots.svg import inline_svg
 from sdld.report.plots.trajectories import in_panels
 from sdld.report.plots.tree import draw_tree
+from sdld.report.tables import cohort, effects, exhibits
 from sdld.results.forest import Forest, Subgroups
 from sdld.results.forest_contents import forest_doubts
 from sdld.results.landmark_contents import LandmarkContents
 from sdld.results.result import Result
 from sdld.runtime.errors import DataError
 
-# The widths, in points, that a phone and a sheet of paper show without making the text small.
-_PHONE = 310
-_PAPER = 600
 _MOST_ALONG = 3
 _DESCRIPTIONS = {
     "tree": "The tree of subgroups. The table of subgroups has the same numbers.",
     "forest": "Each subgroup's effect and interval. The table of subgroups has the same numbers.",
     "trajectories": "The effects over time.",
     "means": "Everyone's outcome under each regime over time.",
-    "risks": "Everyone's risks under each regime over time.",
+    "curves": "One group's outcome under each regime over time, with the numbers at risk.",
+    "sensitivity": "Each group's effect and interval under every choice.",
+    "flow": "The flow of people from the records to the followers of each regime.",
     "pruning": "How each pruned tree fared on the validation rows.",
     "positivity": "The followers' chances to follow their regime and stay observed.",
 }
@@ -45,15 +49,24 @@ def report_page(result: Result) -> str:
     """Return one self-contained page, which leads with the finding and how far to trust it."""
     contents = result.internal
     over_time = len({point.outcome for point in contents.trajectories}) > 1
+    has_subgroups = bool(labels.leaf_rules(contents))
+    curves = (_picture(result, "curves", partial(draw_curves, nodes=[node])) for node in contents.groups)
     return _render(
         "report.html",
         result,
         phone_tree=_phone_tree(result),
-        forest=labels.leaf_rules(contents) and _picture(result, "forest"),
+        forest=has_subgroups and _picture(result, "forest"),
+        phone_forest=has_subgroups and _picture(result, "forest", partial(draw_forest, narrow=True)),
+        curves=list(filter(None, curves)) if over_time else [],
         effects=over_time and _picture(result, "trajectories"),
         panels=in_panels(contents),
-        means=over_time and _picture(result, "means"),
-        curves=over_time and contents.estimand.contrast == "rmst" and _picture(result, "risks"),
+        means=over_time and contents.estimand.contrast == "rmst" and _picture(result, "means"),
+        choices=_picture(result, "sensitivity"),
+        phone_choices=_picture(
+            result, "sensitivity", lambda _, paper: draw_sensitivity(contents, paper, narrow=True)
+        ),
+        flow=_picture(result, "flow"),
+        phone_flow=_picture(result, "flow", partial(draw_flow, across=PHONE)),
         positivity=_picture(result, "positivity"),
         pruning=_picture(result, "pruning"),
         methods=methods,
@@ -77,6 +90,7 @@ def landmarks_page(contents: LandmarkContents) -> str:
             headline=f"Subgroups at {count(len(contents.landmarks), 'landmark')}",
             overview=Table(*landmarks.overview(contents)),
             picture=inline_svg(partial(draw_landmarks, contents), description),
+            phone_picture=inline_svg(partial(draw_landmarks, contents, narrow=True), description),
             sections={
                 number: _finding(result) | {"phone_tree": _phone_tree(result)}
                 for number, result in results.items()
@@ -124,7 +138,7 @@ def _render(template: str, result: Result, **more: Any) -> str:
 
 
 def _phone_tree(result: Result) -> Markup | None:
-    return _picture(result, "tree", partial(draw_tree, widest=_PHONE))
+    return _picture(result, "tree", partial(draw_tree, widest=PHONE))
 
 
 def _finding(result: Result) -> dict[str, Any]:
@@ -133,11 +147,12 @@ def _finding(result: Result) -> dict[str, Any]:
     return {
         "contents": contents,
         "estimand": contents.estimand,
+        "exhibits": exhibits(contents),
         "honest": labels.is_honest(contents),
         "headline": conclusions.headline(contents),
         "statements": conclusions.statements(contents),
         "assessments": trust.assessments(contents),
-        "tree": _picture(result, "tree", partial(draw_tree, widest=_PAPER)),
+        "tree": _picture(result, "tree", partial(draw_tree, widest=PAPER)),
     }
 
 
@@ -161,6 +176,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(
-        estimands=estimands, labels=labels, risks=risks, tables=tables, wording=wording
+        estimands=estimands,
+        labels=labels,
+        cohort=cohort,
+        doubts_of=effects.doubts,
+        robustness=robustness,
+        wording=wording,
     )
     return environment

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from sdld.data.treatments import is_constant
 from sdld.report import estimands, labels, risks
-from sdld.report.layout import and_list, capital, interval, number
+from sdld.report.layout import capital, interval, number
 from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import NodeEstimate
 from sdld.results.evidence import heterogeneity_is_significant, may_be_biased, why_unconfirmed
+from sdld.tree.splits import with_unit
 
 # With more subgroups than this, a sentence for each would bury the finding.
 _MOST_STATEMENTS = 4
@@ -32,7 +33,7 @@ def headline(contents: Contents) -> str:
     splits = [node.split for node in contents.selected_tree.internal_nodes() if node.split is not None]
     if not splits:
         return _without_subgroups(contents)
-    variables = and_list(dict.fromkeys(split.variable for split in splits))
+    variables = labels.split_variables(contents)
     subgroups = f"{len(splits) + 1} subgroups defined by {variables}"
     if not labels.is_honest(contents):
         return f"The tree has {subgroups}; their effects were not estimated"
@@ -59,7 +60,9 @@ def statements(contents: Contents) -> list[Statement]:
     return [
         Statement(
             who,
-            f"{labels.percent(estimates[node].n, estimates[1].n)} of people" if node > 1 else "",
+            f"{labels.percent(estimates[node].n, estimates[1].n)} of people"
+            if node > 1 and estimates[node].n
+            else "",
             _effect_in_words(contents, node),
             bool(contents.shown[node].note)
             or may_be_biased(contents)
@@ -108,18 +111,18 @@ def _difference_in_words(contents: Contents, estimate: NodeEstimate) -> str:
     estimand = contents.estimand
     places = labels.decimals(contents)
     value, _, low, high, _ = estimate.effect
-    unit = ""
+    unit = estimands.unit(estimand)
     direction = "lower" if value < 0 else "higher"
     if estimand.contrast == "rmst":
-        unit = " units of time"
+        unit = unit or "units of time"
         direction = "shorter" if value < 0 else "longer"
     elif estimand.outcome_type != "continuous":
         value = 100 * value
         low = 100 * low
         high = 100 * high
         places = max(places - 2, 0)
-        unit = " percentage points"
-    size = f"{number(abs(value), places)}{unit} {direction}"
+        unit = "percentage points"
+    size = f"{with_unit(number(abs(value), places), unit)} {direction}"
     spread = (
         f"95% interval for the difference: {interval(low, high, places)}" if isfinite(low) else "no interval"
     )
@@ -152,15 +155,19 @@ def _risks_in_words(contents: Contents, estimate: NodeEstimate) -> Iterator[str]
 
     if "ATE" not in estimate.measures:
         return
-    if "competing_ATE" not in estimate.measures:
+    if not isfinite(risks.Risks.of(estimate.measures, competing=True).difference.estimate):
         yield f"The risks are {against(False)}."
         return
-    yield f"The risk of the event is {against(False)}, and that of the competing event {against(True)}."
+    event, competing = estimands.event(contents.estimand), estimands.competing_event(contents.estimand)
+    yield f"The risk of {event} is {against(False)}, and that of {competing} {against(True)}."
     if risks.trades_events(estimate.measures) is not None:
         yield "The lower risk of the event may be no benefit, as it comes with clearly more competing events."
 
 
 def _conditions(estimand: Estimand) -> Iterator[str]:
     """Yield for each regime the words that follow "higher"."""
-    for name, start in zip(estimands.regimes(estimand), estimand.starts, strict=True):
-        yield f"if {name}" if is_constant(name) else f"under {'a policy of ' * bool(start)}{name}"
+    for regime, (name, start) in enumerate(zip(estimands.regimes(estimand), estimand.starts, strict=True)):
+        if estimands.in_arms(estimand, regime):
+            yield f"with {name}"
+        else:
+            yield f"if {name}" if is_constant(name) else f"under {'a policy of ' * bool(start)}{name}"

@@ -17,6 +17,7 @@ from sdld.results.evidence import (
     uneven_nodes,
 )
 from sdld.results.flags import Flag
+from sdld.results.suppression import SMALL
 
 _TITLES = {
     "overlap": "Some people could not have followed a regime.",
@@ -54,6 +55,8 @@ def assessments(contents: Contents) -> list[Assessment]:
     found += [Assessment("caution", "A note on the data.", note) for note in contents.estimand.notes]
     if observed := risks.as_observed(contents.estimand, contents.overall):
         found.append(Assessment("note", "The natural course can be set beside what was observed.", observed))
+    if rounding := wording.suppression(contents):
+        found.append(Assessment("note", "The counts are rounded.", rounding))
     found.append(_confounding(contents))
     return sorted(found, key=lambda each: ("caution", "good", "note").index(each.tone))
 
@@ -77,7 +80,7 @@ def _honesty(contents: Contents) -> Iterator[Assessment]:
 
 
 def _of_subgroups(contents: Contents) -> Assessment:
-    aside = f"{contents.parts.count('e'):,} of the {contents.estimand.people:,} people"
+    aside = f"{contents.size_of('e'):,} of the {contents.estimand.people:,} people"
     if not labels.is_honest(contents):
         return Assessment(
             "caution",
@@ -112,6 +115,10 @@ def _support(contents: Contents) -> Iterator[Assessment]:
             yield Assessment(
                 "caution", f"The effect is {flag} for {labels.naming(nodes)}.", "The table's notes say why."
             )
+    if small := [node for node, estimate in contents.shown.items() if estimate.note == SMALL]:
+        yield Assessment(
+            "caution", f"The effect is withheld for {labels.naming(small)}.", "The table's notes say why."
+        )
     if not any(flags.values()):
         fewest = min(min(estimate.followers) for estimate in contents.shown.values())
         yield Assessment(
@@ -131,6 +138,8 @@ def _positivity(contents: Contents) -> Iterator[Assessment]:
             f"so the estimates lean on the models{remedy}.",
         )
     elif any(each.checks.positivity for each in contents.shown.values()):
+        if contents.min_cell is not None:  # A suppressed count may hide weights that were bounded.
+            return
         yield Assessment(
             "good",
             "The estimates do not hang on a few people.",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -81,7 +81,7 @@ def together(paper: Paper, chart: Chart) -> Sheet:
         ]
     )
     shifts = apart * (np.arange(len(series)) - (len(series) - 1) / 2)
-    handles = [_draw(sheet, chart, each, shift) for each, shift in zip(series, shifts, strict=True)]
+    handles = [draw_series(sheet, chart, each, shift) for each, shift in zip(series, shifts, strict=True)]
     _scales(sheet, chart, 5)
     sheet.legend(handles, keys, drop)
     return sheet
@@ -103,22 +103,20 @@ def panels(paper: Paper, chart: Chart, decimals: int) -> Sheet:
     sheet.write(across / 2, down - 1, xlabel, ha="center", va="bottom")
     everything = np.append([each.values for each in series], 0)
     ticks = 16 + width("0.0001" if chart.ratio_limits else number(-np.nanmax(abs(everything)), decimals))
-    to_fraction = sheet.ax.transLimits.transform
     for index, (each, name) in enumerate(zip(series, names, strict=True)):
         left = index % _COLUMNS * _PANEL
         bottom = bottoms[index // _COLUMNS]
         sheet.write(left + 6, bottom - _PANEL_AREA - 7, name, va="bottom")
-        low, high = to_fraction([(left + ticks, bottom), (left + _PANEL - 14, bottom - _PANEL_AREA)])
-        panel = replace(sheet, ax=sheet.ax.inset_axes((*low, *(high - low)), in_layout=False))
-        panel.frame()
+        panel = sheet.inset(left + ticks, bottom - _PANEL_AREA, left + _PANEL - 14, bottom)
         if not chart.ratio_limits:
             panel.ax.update_datalim([(chart.times[0], end(everything)) for end in (np.nanmin, np.nanmax)])
-        _draw(panel, chart, each)
+        draw_series(panel, chart, each)
         _scales(panel, chart, 3)
     return sheet
 
 
-def _draw(sheet: Sheet, chart: Chart, series: Series, shift: float = 0) -> Line2D:
+def draw_series(sheet: Sheet, chart: Chart, series: Series, shift: float = 0) -> Line2D:
+    """Draw one curve with its bars, a little earlier or later by `shift`."""
     limits = chart.ratio_limits
     estimate, low, high = series.values.clip(*limits) if limits else series.values
     times = chart.times + shift

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
-from sdld.report.plots.sheet import Paper, Sheet
+from sdld.report.plots.sheet import PHONE, Paper, Sheet
 from sdld.runtime.arrays import Floats
 
 AREA = 210
@@ -21,10 +21,12 @@ def ruled(
     columns: Mapping[str, Sequence[str]],
     xlabel: str,
     legend_lines: int = 0,
+    bold: Sequence[bool] = (),
 ) -> tuple[Sheet, Floats, float]:
     """Write the text of every row. Return the sheet, each row's middle, and the drop to a legend."""
     room = np.clip(max(map(width, names)) / 3, *_NAMES)
-    names = [wrap(name, room) for name in names]
+    bold = bold or [False] * len(names)
+    names = [wrap(name, room, is_bold) for name, is_bold in zip(names, bold, strict=True)]
     xlabel = wrap(xlabel, AREA)
     heights = np.array([max(map(height, row)) + 10 for row in zip(names, *columns.values(), strict=True)])
     middles = heights.cumsum() - heights / 2
@@ -34,12 +36,14 @@ def ruled(
     above = max(map(height, columns)) + 4
     drop = height(xlabel) + 30
     sheet = paper(
-        SLACK * max(map(width, names)) + 10 + AREA + sum(widths),
+        SLACK * max(map(width, names, bold)) + 10 + AREA + sum(widths),
         above + heights.sum() + drop + legend_lines * (LINE + 4),
     )
     sheet.frame(xlabel=xlabel)
     sheet.ax.spines["left"].set_visible(False)
     sheet.ax.set_yticks(middles, names, va="center", **sheet.font())
+    for text, is_bold in zip(sheet.ax.get_yticklabels(), bold, strict=True):
+        text.set_fontweight("bold" if is_bold else "normal")
     sheet.ax.tick_params(axis="y", length=0, pad=8 * sheet.scale)
     sheet.ax.set_ylim(heights.sum(), 0)
     for middle, tall in zip(middles[::2], heights[::2], strict=True):
@@ -49,6 +53,31 @@ def ruled(
         for cell, middle in zip(cells, middles, strict=True):
             _write(sheet, cell, right, middle)
     return sheet, middles, drop
+
+
+def stacked(
+    paper: Paper, names: Sequence[str], facts: Sequence[str], xlabel: str, bold: Sequence[bool]
+) -> tuple[Sheet, Floats]:
+    """Write each row's texts above its place in the plot, so as to fit a phone. Return the sheet and those places."""
+    room = (PHONE - 30) / SLACK
+    names = [wrap(name, room, is_bold) for name, is_bold in zip(names, bold, strict=True)]
+    facts = [wrap(fact, room) for fact in facts]
+    xlabel = wrap(xlabel, room)
+    heights = np.array(
+        [height(name) + 6 + (height(fact) + 20) * bool(fact) for name, fact in zip(names, facts, strict=True)]
+    )
+    bottoms = heights.cumsum()
+    sheet = paper(PHONE, bottoms[-1] + height(xlabel) + 30)
+    sheet.frame(xlabel=xlabel)
+    sheet.ax.spines["left"].set_visible(False)
+    sheet.ax.set(yticks=[], ylim=(bottoms[-1], 0))
+    across = sheet.ax.get_yaxis_transform()
+    for row, (name, fact, top) in enumerate(zip(names, facts, bottoms - heights, strict=True)):
+        sheet.write(0.015, top + 4, name, bold[row], va="top", transform=across)
+        sheet.write(0.015, top + 4 + height(name), fact, va="top", transform=across)
+        if row % 2 == 0:
+            sheet.ax.axhspan(top, bottoms[row], color="#808080", alpha=0.09, linewidth=0)
+    return sheet, np.where([bool(fact) for fact in facts], bottoms - 11, np.nan)
 
 
 def _write(sheet: Sheet, text: str, right: float, y: float, heading: bool = False) -> None:

@@ -7,13 +7,14 @@ size; in a user's smaller axes, the whole plot shrinks.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, ScaledTranslation
 
@@ -27,11 +28,17 @@ GREEN = "#009e73"
 PURPLE = "#cc79a7"
 SKY = "#56b4e9"
 GREY = "#767676"
+PALE_BLUE = "#e6f1f8"
+INK = "#1a1a1a"
 # Series differ in shape as well, for print in black and white.
 SERIES = ((BLUE, "o"), (VERMILION, "s"), (GREEN, "^"), (PURPLE, "v"))
 EVERYONE = (GREY, "D")
 # Tol's indigo and olive, so that a regime is not taken for a subgroup in the plot beside it.
 REGIMES = (("#4b3fa6", "o"), ("#999933", "s"))
+
+# The widths, in points, that a phone and a sheet of paper show without making the text small.
+PHONE = 310
+PAPER = 600
 
 _BORDER = 3  # Constrained layout leaves this much around a figure.
 _SMALLEST_TYPE = 4.5
@@ -89,6 +96,26 @@ class Sheet:
     def write(self, x: float, y: float, text: str, bold: bool = False, **properties: Any) -> None:
         """Write on a board. The text has its room there, so the figure's layout must not make more."""
         self.ax.text(x, y, text, in_layout=False, **self.font(bold), **properties)
+
+    def box(
+        self, left: float, top: float, width: float, height: float, face: str, edge: str, dashed: bool = False
+    ) -> None:
+        """Draw a box on a board, over its lines."""
+        look: dict[str, Any] = {
+            "facecolor": face,
+            "edgecolor": edge,
+            "linestyle": "--" if dashed else "-",
+            "linewidth": self.scale,
+        }
+        rounded = "round,pad=0,rounding_size=4"
+        self.ax.add_patch(FancyBboxPatch((left, top), width, height, boxstyle=rounded, zorder=2.5, **look))
+
+    def inset(self, left: float, top: float, right: float, bottom: float) -> Sheet:
+        """Return a small plot on a board."""
+        low, high = self.ax.transLimits.transform([(left, bottom), (right, top)])
+        panel = replace(self, ax=self.ax.inset_axes((*low, *(high - low)), in_layout=False))
+        panel.frame()
+        return panel
 
     def legend(self, handles: Sequence[Artist], labels: Sequence[str], drop: float) -> None:
         """Put a legend this far under the axes, where it can cover nothing."""

@@ -10,6 +10,7 @@ import numpy as np
 from sdld.data.cohort import Target
 from sdld.data.contrasts import MEANS, ROWS, SCALES, rows_of
 from sdld.report import estimands, labels
+from sdld.report.layout import heading
 from sdld.report.plots.curves import Chart, Series, panels, together
 from sdld.report.plots.forest import require_effects
 from sdld.report.plots.sheet import EVERYONE, REGIMES, SERIES, Paper, Sheet
@@ -61,28 +62,38 @@ def draw_risks(result: Result, paper: Paper) -> Sheet:
 
 
 def _by_regime(contents: Contents, target: Target) -> Chart:
-    """Chart a target under each regime. The risk of a competing event goes beside that of the event."""
+    chart = chart_by_regime(contents, target, 1)
+    doubt = labels.flag(contents.everyone)
+    return replace(chart, title=f"Everyone{f' ({doubt})' if doubt else ''}: {chart.title}")
+
+
+def chart_by_regime(contents: Contents, target: Target, node: int) -> Chart:
+    """Chart a node's target under each regime. The risk of a competing event goes beside that of the event."""
     estimand = contents.estimand
     _require_points(contents, ROWS[target]["ATE"])
-    doubt = labels.flag(contents.everyone)
     series = [
-        Series(name, look, _values(contents, 1, ROWS[target][mean]), bool(doubt))
+        Series(name, look, _values(contents, node, ROWS[target][mean]), bool(contents.shown[node].note))
         for name, look, mean in zip(estimands.regimes(estimand), REGIMES, MEANS, strict=True)
     ]
     if estimand.competing and target == "outcome":
+        first, second = (
+            name(estimand).removeprefix("the ") for name in (estimands.event, estimands.competing_event)
+        )
         competing = [
             Series(
-                f"competing event: {each.name}",
+                f"{second}: {each.name}",
                 (each.look[0], marker),
-                _values(contents, 1, ROWS["competing"][mean]),
+                _values(contents, node, ROWS["competing"][mean]),
                 each.hollow,
                 dashed=True,
             )
             for each, marker, mean in zip(series, _COMPETING_MARKERS, MEANS, strict=True)
         ]
-        series = [*(replace(each, name=f"event: {each.name}") for each in series), *competing]
-    title = f"Everyone{f' ({doubt})' if doubt else ''}: {_measure(contents, target, 'each event')} under each regime"
-    chart = _chart(contents, ROWS[target]["ATE"], title, series)
+        series = [*(replace(each, name=f"{first}: {each.name}") for each in series), *competing]
+    title = _measure(contents, target, "each event" if estimand.competing else None)
+    if target == SCALES[estimand.contrast][0]:
+        title = estimands.in_unit(estimand, title)
+    chart = _chart(contents, ROWS[target]["ATE"], f"{title} under each regime", series)
     # Restricted means rise so steeply that a shift in time would look like a gap between them.
     return replace(chart, apart=0) if target == "time" else chart
 
@@ -104,16 +115,23 @@ def _values(contents: Contents, node: int, row: str) -> Floats:
     return np.array([(each.estimate, each.ci_low, each.ci_high) for each in found]).T
 
 
-def _measure(contents: Contents, target: Target, which: str = "the event") -> str:
+def _measure(contents: Contents, target: Target, which: str | None = None) -> str:
     estimand = contents.estimand
     outcomes = [point.outcome for point in _points(contents, 1, ROWS[target]["ATE"])]
     if len(outcomes) == 1:
         return estimands.measure(estimand) if target == "time" else estimands.outcome(estimand)
     if target == "time":
         return f"{estimands.restricted_mean(estimand)} up to each time"
-    risk = f"cumulative incidence of {which}" if estimand.competing else "cumulative risk"
-    kind = {"continuous": "mean", "binary": "risk", "survival": risk}[estimand.outcome_type]
-    return f"the {kind} at each time ({outcomes[0]} to {outcomes[-1]})"
+    words = estimand.vocabulary
+    noun = words.noun(outcomes[-1]) if outcomes[-1] in words.columns else None
+    kind = "mean" if estimand.outcome_type == "continuous" else "risk"
+    if estimand.competing:
+        kind = f"cumulative incidence of {which or estimands.event(estimand)}"
+    elif noun is not None:
+        kind = f"mean {noun}" if kind == "mean" else f"risk of {noun}"
+    elif estimand.outcome_type == "survival":
+        kind = "cumulative risk"
+    return f"the {kind} at each time" + f" ({outcomes[0]} to {outcomes[-1]})" * (noun is None)
 
 
 def _chart(contents: Contents, row: str, title: str, series: list[Series]) -> Chart:
@@ -124,7 +142,7 @@ def _chart(contents: Contents, row: str, title: str, series: list[Series]) -> Ch
     axis = "Periods of follow-up"
     if estimand.times is not None:
         times = [estimand.times[estimand.outcome.index(point.outcome)] for point in points]
-        axis = "Time of follow-up"
+        axis = f"{heading(estimand.vocabulary.time_unit or 'time')} of follow-up"
     elif len(set(times)) < len(times):
         times = list(range(1, len(times) + 1))
         axis = "Outcome column"

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 from math import inf
 
-from matplotlib.patches import FancyBboxPatch
-
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
-from sdld.report.plots.sheet import BLUE, GREY, VERMILION, Paper, Sheet
+from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, VERMILION, Paper, Sheet
 from sdld.results.contents import Contents
 from sdld.results.flags import Flag
 from sdld.results.result import Result
@@ -22,7 +20,6 @@ _PAD = 7
 _GAP = 12
 _DROP = 26
 _INDENT = 18
-_INK = "#1a1a1a"
 _FAINT = "#505050"
 _BETWEEN = "  ·  "
 
@@ -87,7 +84,10 @@ def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
 def _key(contents: Contents) -> str:
     if not labels.has_effects(contents):
         return wording.source(contents)
-    order = " Pairs are treated vs control." * any(each.measures for each in contents.shown.values())
+    pair = " vs ".join(estimands.headings(contents.estimand)).replace(
+        "Treated vs Control", "treated vs control"
+    )
+    order = f" Pairs are {pair}." * any(each.measures for each in contents.shown.values())
     return (
         f"{estimands.contrast(contents.estimand)}, with its 95% interval.{order} {wording.source(contents)}"
     )
@@ -95,7 +95,7 @@ def _key(contents: Contents) -> str:
 
 def _box(contents: Contents, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
     estimate = contents.shown[node.number]
-    has_effect = labels.flag(estimate) != Flag.WITHHELD
+    has_effect = not estimate.note or labels.has_remark(contents, node.number)
     facts = [f"n = {labels.people(contents, node.number)}"]
     if has_effect:
         facts.append("ratio " * contents.estimand.is_ratio + labels.effect(contents, node.number))
@@ -103,7 +103,9 @@ def _box(contents: Contents, node: Node, path: tuple[Step, ...], room: float, co
         facts.append("unreliable")
     in_line = _BETWEEN.join(facts)
     return _Box(
-        wrap(f"{node.number}) {labels.last_condition(path)}" if path else "Everyone", room, bold=True),
+        wrap(
+            f"{node.number}) {labels.last_condition(contents, path)}" if path else "Everyone", room, bold=True
+        ),
         in_line if compact and width(in_line) <= room else "\n".join(facts),
         _packed(risks.in_brief(contents, node.number), room if compact else 0),
         leaf=not node.children,
@@ -175,23 +177,13 @@ def _outline(contents: Contents, widest: float) -> _Layout:
 
 
 def _draw_box(sheet: Sheet, box: _Box, left: float, top: float, across: float, align: str) -> None:
-    sheet.ax.add_patch(
-        FancyBboxPatch(
-            (left, top),
-            across,
-            box.height,
-            boxstyle="round,pad=0,rounding_size=4",
-            facecolor="white" if not box.leaf else "#fdf1e7" if box.doubtful else "#e6f1f8",
-            edgecolor=VERMILION if box.doubtful else BLUE if box.leaf else GREY,
-            linestyle="--" if box.doubtful else "-",
-            linewidth=sheet.scale,
-            zorder=2.5,
-        )
-    )
+    face = "white" if not box.leaf else "#fdf1e7" if box.doubtful else PALE_BLUE
+    edge = VERMILION if box.doubtful else BLUE if box.leaf else GREY
+    sheet.box(left, top, across, box.height, face, edge, dashed=box.doubtful)
     x = left + (across / 2 if align == "center" else _PAD)
     rule = box.rule.split("\n")
     numbers = box.numbers.split("\n")
     for row, line in enumerate([*rule, *numbers, *box.details.splitlines()]):
         baseline = top + 0.75 * _PAD + (row + 0.77) * LINE
-        colour = _INK if row < len(rule) + len(numbers) else _FAINT
+        colour = INK if row < len(rule) + len(numbers) else _FAINT
         sheet.write(x, baseline, line, ha=align, color=colour, bold=row < len(rule))

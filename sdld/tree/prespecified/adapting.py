@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.cohort import Column
-from sdld.data.values import level_numbers, yes_no
+from sdld.data.rare import places_among
+from sdld.data.values import yes_no
 from sdld.runtime.errors import DataError, listing
 from sdld.tree.prespecified.conditions import not_baseline
 from sdld.tree.splits import Cut, Grouping, Missingness, can_place, takes_missing
@@ -89,7 +90,7 @@ def _adapted_split(split: Cut | Grouping, column: Column) -> tuple[Cut | Groupin
         return _adapted_cut(split, column), False
     if column.levels is not None:
         return _adapted_grouping(split, column.levels), False
-    places = level_numbers(pd.Series([0, 1]), split.levels)
+    places = places_among(pd.Series([0, 1]), split.levels)
     zero, one = split.goes_left(places)
     if not column.is_binary or np.isnan(places).any() or zero == one:
         raise DataError(
@@ -117,7 +118,7 @@ def _adapted_cut(split: Cut, column: Column) -> Cut | Grouping:
 
 
 def _adapted_grouping(split: Grouping, levels: tuple[str, ...]) -> Grouping:
-    places = level_numbers(pd.Series(levels), split.levels)
+    places = places_among(pd.Series(levels), split.levels)
     if unknown := [level for level, place in zip(levels, places, strict=True) if np.isnan(place)]:
         raise DataError(
             f"The study has {listing(unknown)} in {split.variable!r}, where the tree knows only "

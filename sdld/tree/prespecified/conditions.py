@@ -15,7 +15,8 @@ from math import isfinite
 import pandas as pd
 
 from sdld.data.cohort import Column
-from sdld.data.values import level_numbers, yes_no
+from sdld.data.rare import places_among
+from sdld.data.values import yes_no
 from sdld.runtime.errors import DataError, listing, suggestion
 
 _OPERATOR = re.compile(r"\s*(<=|>=|==|!=|<|>|=)\s*|\s+(in(?=\s*\{)|is(?=\s))\s*")
@@ -136,7 +137,7 @@ def _value(column: Column, text: str) -> float:
         return number
     if text not in column.levels and len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
         text = text[1:-1]
-    number = float(level_numbers(pd.Series([text]), column.levels)[0])
+    number = float(places_among(pd.Series([text]), column.levels)[0])
     if not isfinite(number):
         raise ValueError(
             f"nobody has the label {text!r} in {column.name!r}. {suggestion(text, column.levels)}"

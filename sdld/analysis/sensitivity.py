@@ -1,0 +1,191 @@
+"""The same subgroups, estimated under other reasonable choices."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from sdld.analysis.rebuild import rebuild
+from sdld.data.contrasts import rows_of
+from sdld.data.regimes import RegimeLike
+from sdld.data.study import Study
+from sdld.estimators.comparison import Comparison
+from sdld.estimators.crossfit.estimator import cross_fitted
+from sdld.estimators.gcomputation import GComputation
+from sdld.estimators.interface import Method, NotEstimableError
+from sdld.estimators.ipw import IPW
+from sdld.estimators.options import Estimator, WeightingEstimator
+from sdld.estimators.tmle import TMLE
+from sdld.inference.cautions import causes_of_bias
+from sdld.inference.diagnostics import positivity
+from sdld.inference.over_time import corrected, reportable_fit
+from sdld.inference.support import supported_measures, why_unreliable
+from sdld.results.contents import Contents
+from sdld.results.flags import Flag
+from sdld.results.intervals import Interval
+from sdld.results.rare_labels import RareLabels
+from sdld.results.result import Result
+from sdld.results.robustness import Alternative, NotedEffect
+from sdld.results.sensitivity import AS_REPORTED, Sensitivity
+from sdld.results.suppression import suppressed
+from sdld.runtime import defaults
+from sdld.runtime.arrays import Ints
+from sdld.runtime.errors import DataError, DataWarning, one_of, warn, without_row_labels
+from sdld.runtime.progress import progress_bar
+from sdld.runtime.threads import one_blas_thread
+
+Choice = tuple[Method, Estimator]
+_ESTIMATORS: dict[str, type[Estimator]] = {"TMLE": TMLE, "IPW": IPW, "G-computation": GComputation}
+_LOWER_BOUNDS = (0.001, 0.05)
+_BIASES = {
+    "overlap": "positivity fails",
+    "regime": "more people follow a regime than their history explains",
+    "curvature": "the models miss a curved relation",
+}
+
+
+def sensitivity(
+    study: Study,
+    result: Result,
+    treated: RegimeLike | None = None,
+    control: RegimeLike | None = None,
+    *,
+    estimator: Estimator | None = None,
+    choices: Mapping[str, Estimator | tuple[Method, Estimator]] | None = None,
+    progress: bool | None = None,
+) -> Sensitivity:
+    """Estimate a result's effects again under other choices, with the same subgroups and the same people.
+
+    Each default choice changes one thing: the other method; the other estimators, among TMLE, IPW and g-computation;
+    a lower bound on g of 0.001, and of 0.05; and, with several periods, how much history the models see. All
+    of them assume no unmeasured confounding, for which see `Result.e_values`.
+
+    Parameters
+    ----------
+    study, result
+        A result of `discover` or `evaluate`, and the study that it came from.
+    treated, control, estimator
+        Those of the result, needed only if it could not keep them: a function, a learner, or a value for each person.
+    choices
+        Your own, by name, in place of the default ones. Each is an estimator for the method "paper", or a pair of
+        a method and an estimator.
+    progress
+        As for `discover`.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> study = sdld.datasets.simulate_paper(4000).study()
+    >>> result = sdld.discover(study, max_depth=1)
+    >>> found = sdld.sensitivity(study, result, choices={"Adaptive bounds": sdld.TMLE(g_bounds="adaptive")})
+    >>> found.to_frame().loc[2].index.tolist()
+    ['As reported', 'Adaptive bounds']
+    """
+    comparison = rebuild(result, study, treated, control, estimator)
+    contents = result.internal
+    if not len(contents.partition.estimation):
+        raise DataError("That result has no estimation rows, so its subgroups' effects are withheld.")
+    named = dict(_default_choices(comparison)) if choices is None else _checked(choices)
+    reached = contents.selected_tree.route(comparison.cohort.covariates, contents.partition.estimation)
+    rows = {node.number: own for node, own in reached} | {1: comparison.everyone}
+    found = []
+    with one_blas_thread(), progress_bar(progress) as on_progress:
+        for name, choice in named.items():
+            found.append(Alternative(name, _effects(comparison, choice, contents, rows)))
+            on_progress("Estimating under other choices", len(found), len(named))
+    alternatives = RareLabels(comparison.study.cohort).unnamed_in_terms(tuple(found))
+    contents = replace(contents, sensitivity=alternatives)
+    if contents.min_cell is not None:
+        contents = suppressed(contents, contents.min_cell)
+    for each in contents.sensitivity:
+        if note := each.effects[1].note:
+            warn(f"Under the choice {each.name!r}, the effect for everyone is {note}.")
+    return Sensitivity(contents)
+
+
+def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
+    method = comparison.algorithm.method
+    used = comparison.native().estimator
+    kind = next(kind for kind in _ESTIMATORS.values() if isinstance(used, kind))
+    # The other method takes its own models and its own bounds.
+    shared = {option.name for option in fields(IPW)} - {"variance", "formulas", "g_bounds"}
+    plain = TMLE(**{name: value for name, value in vars(used).items() if name in shared})
+    if method == "paper":
+        yield "Cross-fitted flexible models", ("crossfit", plain)
+    else:
+        yield "The paper's GLMs", ("paper", plain)
+    for name, other in _ESTIMATORS.items():
+        if other is not kind:
+            yield name + " with GLMs" * (method == "crossfit"), ("paper", _like(used, other))
+    if isinstance(used, WeightingEstimator):
+        for low in _LOWER_BOUNDS:
+            if used.g_bounds != (low, 1):
+                yield f"Lower bound on g of {low:g}", (method, _like(used, kind, g_bounds=(low, 1)))
+    if used.history is not None:
+        yield "All history in the models", (method, _like(used, kind, history=None))
+    elif comparison.study.periods > 1:
+        yield "Baseline and the last period in the models", (method, _like(used, kind, history=1))
+
+
+def _like(used: Estimator, kind: type[Estimator], **changes: Any) -> Estimator:
+    """Return an estimator with another's options, as far as they go. A robust variance stays with its own kind."""
+    names = {option.name for option in fields(kind)} - ({"variance"} if not isinstance(used, kind) else set())
+    return kind(**{name: value for name, value in vars(used).items() if name in names} | changes)
+
+
+def _checked(choices: Any) -> dict[str, Choice]:
+    form = "choices maps a name to an estimator, or to a method and an estimator, as in {'IPW': sdld.IPW()}"
+    if not isinstance(choices, Mapping) or not choices:
+        raise DataError(f"{form}.")
+    checked: dict[str, Any] = {}
+    for name, given in choices.items():
+        method, estimator = (
+            given if isinstance(given, tuple) and len(given) == 2 else (defaults.METHOD, given)
+        )
+        if not isinstance(name, str) or name in ("", AS_REPORTED) or not isinstance(estimator, Estimator):
+            raise DataError(f"{form}; not {name!r}: {given!r}.")
+        one_of(method, "method", ("paper", "crossfit"))
+        checked[name] = (method, estimator)
+    return checked
+
+
+def _effects(
+    reported: Comparison, choice: Choice, contents: Contents, rows: Mapping[int, Ints]
+) -> dict[int, NotedEffect]:
+    method, estimator = choice
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter(
+                "ignore", DataWarning
+            )  # The result has said what there is to say of the data.
+            if method == "crossfit":
+                estimator = cross_fitted(estimator, reported.study.cohort)
+            comparison = Comparison(
+                reported.study, reported.regimes, estimator, reported.seed, reported.scale
+            )
+        effects = {node: _effect(comparison, rows[node], node == 1) for node in contents.groups}
+    except DataError as error:
+        reason = without_row_labels(str(error)).rstrip(".")
+        return dict.fromkeys(contents.groups, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason)))
+    if contents.allows_for_search:  # Only the reported estimator's intervals can allow for its own search.
+        leaves = {node: effects[node] for node in contents.groups[1:]}
+        effects |= {
+            node: each._replace(effect=Interval(each.effect.estimate)) for node, each in leaves.items()
+        }
+    return effects
+
+
+def _effect(comparison: Comparison, rows: Ints, is_everyone: bool) -> NotedEffect:
+    try:
+        fit = reportable_fit(comparison, rows)
+    except NotEstimableError as reason:
+        return NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason))
+    note = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
+    if is_everyone and (biases := [_BIASES[each.kind] for each in causes_of_bias(comparison, fit)]):
+        note = note or Flag.UNRELIABLE.note(" and ".join(biases))
+    fit, _ = corrected(comparison, rows, fit)
+    return NotedEffect(
+        supported_measures(comparison, rows, fit, ratios=True)[rows_of(comparison.scale)[-1]], note
+    )

@@ -1,0 +1,85 @@
+"""Labels that so few people have that naming them could point to a person, and the aliases that stand for them.
+
+An alias is a salt and a digest of the label. It lets a saved tree recognise the label in new data without spelling it
+out. It is no secret: whoever has the alias and guesses the label can check the guess.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.cohort import Cohort, Column
+from sdld.data.timeline import Role
+from sdld.data.values import label, level_numbers
+from sdld.runtime.arrays import Floats, Ints
+
+# Nothing that is saved names a label, or gives a mean, that fewer people stand behind.
+FEWEST = 5
+RARE = "(rare labels)"
+_ALIAS = re.compile(r"rare:([0-9a-f]{6})[0-9a-f]{10}")
+
+
+def rare_labels(cohort: Cohort) -> dict[str, tuple[str, ...]]:
+    """Return the rare labels of each column that has any. A treatment's are counted over all periods."""
+    found = {}
+    for column in cohort.columns:
+        if column.levels is not None:
+            counts = _people_by_level(cohort, column)
+            if rare := tuple(level for level, n in zip(column.levels, counts, strict=True) if n < FEWEST):
+                found[column.name] = rare
+    return found
+
+
+def _people_by_level(cohort: Cohort, column: Column) -> Ints:
+    columns = cohort.with_role(Role.TREATMENT) if column.role is Role.TREATMENT else (column,)
+    pairs = []
+    for each in columns:
+        rows = np.flatnonzero(cohort.at_risk(each.position) & ~np.isnan(each.unfilled))
+        pairs.append(each.values[rows].astype(np.intp) * len(cohort) + rows)
+    distinct = pairs[0] if len(pairs) == 1 else np.unique(np.concatenate(pairs))
+    return np.bincount(distinct // len(cohort), minlength=len(column.levels or ()))
+
+
+def aliases_for(column: Column, labels: Iterable[str]) -> dict[str, str]:
+    """Return an alias for each of some of a column's labels. The same column always gives the same ones."""
+    counts = np.bincount(column.values.astype(np.intp)).tolist()
+    salt = hashlib.sha256(json.dumps([column.name, column.levels, counts]).encode()).hexdigest()[:6]
+    return {each: _alias(salt, each) for each in labels}
+
+
+def blank_alias(number: int) -> str:
+    """Return an alias that stands for no label, so that no guess can be checked against it."""
+    return f"rare:{number:016x}"
+
+
+def is_alias(level: str) -> bool:
+    """Tell an alias from a label."""
+    return _ALIAS.fullmatch(level) is not None
+
+
+def places_among(column: pd.Series, levels: Sequence[str]) -> Floats:
+    """Return `level_numbers`, where a value or a level may be an alias."""
+    numbers = level_numbers(column, levels)
+    if not (unplaced := np.isnan(numbers)).any():
+        return numbers
+    codes, distinct = pd.factorize(column[unplaced])
+    names = [label(value) for value in distinct]
+    salts = {parts[1] for each in (*names, *levels) if (parts := _ALIAS.fullmatch(each))}
+    places = {level: float(place) for place, level in enumerate(levels)}
+    places |= {_alias(salt, level): place for level, place in places.items() for salt in salts}
+    spellings = ([name, *(_alias(salt, name) for salt in salts)] for name in names)
+    found = [next((places[each] for each in own if each in places), np.nan) for own in spellings]
+    numbers[unplaced] = np.array([*found, np.nan])[codes]
+    return numbers
+
+
+def _alias(salt: str, level: str) -> str:
+    # MD5 is the one digest that base R has, and the R package must recognise labels too.
+    digest = hashlib.md5((salt + level).encode(errors="surrogatepass"), usedforsecurity=False)
+    return f"rare:{salt}{digest.hexdigest()[:10]}"

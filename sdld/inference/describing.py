@@ -1,0 +1,83 @@
+"""A result's descriptive tables: the baseline, the numbers at risk, and the crude results."""
+
+from __future__ import annotations
+
+from math import nan
+
+import numpy as np
+
+from sdld.data.cohort import Cohort, Column
+from sdld.data.rare import FEWEST
+from sdld.data.regimes import Regime
+from sdld.data.timeline import Role
+from sdld.estimators.comparison import Comparison
+from sdld.inference.baseline import by_arm, tabulate
+from sdld.inference.crude import crude_measures
+from sdld.results.description import Description, FollowUp, Observed
+from sdld.runtime.arrays import Ints, Mask
+from sdld.tree.tree import Node
+
+
+def describe_people(comparison: Comparison, tree: Node, estimation: Ints) -> Description:
+    """Describe everyone, and each node in the estimation rows. Without any, nothing is said of a node's outcomes."""
+    cohort = comparison.study.cohort
+    reached = list(tree.route(cohort.covariates, estimation if len(estimation) else comparison.everyone))
+    leaves = {str(node.number): rows for node, rows in reached if not node.children}
+    starts = np.sum([_started(cohort, regime) for regime in comparison.regimes], axis=0)
+    return Description(
+        by_arm(comparison),
+        tabulate(cohort, leaves) if tree.children else None,
+        tuple(column.name for column in _outcomes(cohort)),
+        _observed(comparison, comparison.everyone),
+        {node.number: _observed(comparison, rows) for node, rows in reached if len(estimation)},
+        int(np.sum(starts == 0)),
+        int(np.sum(starts == 2)),
+    )
+
+
+def _outcomes(cohort: Cohort) -> list[Column]:
+    return [column for column in cohort.with_role(Role.OUTCOME) if column.period]
+
+
+def _started(cohort: Cohort, regime: Regime) -> Mask:
+    """Mark whose first treatment agreed with a regime. Like its followers, they have a positive weight."""
+    first = cohort.with_role(Role.TREATMENT)[0].position
+    started = cohort.at_risk(first) & (regime.deviates > first)
+    return started if cohort.weights is None else started & (cohort.weights > 0)
+
+
+def _observed(comparison: Comparison, rows: Ints) -> Observed:
+    cohort = comparison.study.cohort
+    deviation = nan
+    if cohort.outcome_type == "continuous" and min(comparison.followers(rows)) >= FEWEST:
+        outcomes = [cohort.outcomes[-1, rows[regime.followers[rows]]] for regime in comparison.regimes]
+        residuals = np.concatenate([own - own.mean() for own in outcomes])
+        deviation = float(np.sqrt(residuals @ residuals / (len(residuals) - len(outcomes))))
+    regimes = tuple(_follow_up(cohort, regime, rows) for regime in comparison.regimes)
+    return Observed(regimes, crude_measures(comparison, rows), deviation)
+
+
+def _follow_up(cohort: Cohort, regime: Regime, rows: Ints) -> FollowUp:
+    people = rows[_started(cohort, regime)[rows]]
+    deviates, last_seen = regime.deviates[people], cohort.last_seen[people]
+
+    def reaching(column: Column) -> Ints:
+        return people[(last_seen >= column.position) & (deviates > column.position)]
+
+    def events(columns: list[Column]) -> tuple[int, ...]:
+        counts = [int(column.values[reaching(column)].sum()) for column in columns]
+        return tuple(np.cumsum(counts, dtype=int).tolist() if cohort.outcome_type == "survival" else counts)
+
+    outcomes = _outcomes(cohort)
+    competing = list(cohort.with_role(Role.COMPETING)[-len(outcomes) :])
+    stays = deviates == len(cohort.columns)
+    return FollowUp(
+        len(people),
+        int(np.sum(~stays)),
+        int(np.sum(stays & ~cohort.observed[people])),
+        tuple(
+            int(np.sum((last_seen > column.position) & (deviates > column.position))) for column in outcomes
+        ),
+        () if cohort.outcome_type == "continuous" else events(outcomes),
+        events(competing),
+    )

@@ -1,0 +1,215 @@
+"""What a reader needs to judge the analysis, and to repeat it."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from math import isfinite
+from typing import Any
+
+import matplotlib
+
+from sdld._version import __version__
+from sdld.report import estimands, labels, wording
+from sdld.report.layout import and_list, count
+from sdld.results.contents import Contents
+from sdld.results.e_values import e_values
+from sdld.results.estimand import Estimand
+from sdld.results.forest_contents import ForestContents
+
+_CROSS_FITTED = (
+    "Unlike in the published algorithm, the models were not refitted in subgroups: each estimate targets their "
+    "cross-fitted predictions among its own people."
+)
+_AFTER_SEARCH = (
+    "The interval for everyone is a 95% Wald interval. Those for subgroups and their comparisons are hybrid "
+    "conditional intervals (Andrews, Kitagawa and McCloskey 2024), which allow for the search."
+)
+# By the words with which the text cites each.
+_REFERENCES = {
+    "Andrews, Kitagawa and McCloskey 2024": "Andrews I, Kitagawa T, McCloskey A. Inference on winners. "
+    "Q J Econ 2024;139(1):305-358. doi:10.1093/qje/qjad043",
+    "Cashin et al. 2025": "Cashin AG, Hansford HJ, Hernán MA, et al. Transparent reporting of observational studies "
+    "emulating a target trial: the TARGET statement. JAMA 2025;334(12):1084-1093. doi:10.1001/jama.2025.13350",
+    "van der Laan and Gruber 2012": "van der Laan MJ, Gruber S. Targeted minimum loss based estimation of causal "
+    "effects of multiple time point interventions. Int J Biostat 2012;8(1):Article 9. doi:10.1515/1557-4679.1370",
+    "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
+    "the E-value. Ann Intern Med 2017;167(4):268-274. doi:10.7326/M16-2607",
+    "Yang et al. 2022": "Yang J, Mwangi AW, Kantor R, et al. Tree-based subgroup discovery in electronic health "
+    "records: heterogeneity of treatment effects for DTG-containing therapies. arXiv:2208.14329, 2022.",
+}
+_ESTIMATORS = {
+    "TMLE": "targeted minimum loss-based estimation (TMLE; van der Laan and Gruber 2012), which is doubly robust",
+    "IPW": "inverse probability weighting (IPW), with normalised weights",
+    "g-computation": "g-computation, by sequential regression",
+}
+_BY_R = {"tmle": "TMLE", "iptw": "IPW", "gcomp": "g-computation"}
+
+
+def assumptions(estimand: Estimand) -> dict[str, str]:
+    """Return what must hold for the effects to be causal."""
+    choices = "treatment and dropout" if estimand.censoring else "treatment"
+    models = {
+        "TMLE": f"Either the models for the outcome or those for {choices} are right.",
+        "IPW": f"The models for {choices} are right.",
+        "g-computation": "The models for the outcome are right.",
+    }
+    outcome = "either event" if estimand.competing else "the outcome"
+    units = "People" if estimand.clusters is None else "Clusters"
+    return {
+        "No unmeasured confounding": (
+            f"In every period, whatever influences both {outcome} and {choices.replace(' and ', ' or ')} "
+            "has been recorded by then."
+        ),
+        "Positivity": "People of every kind had some chance to follow each regime and stay observed.",
+        "Consistency": "A person who followed a regime had the outcome that they would have had if assigned to it.",
+        "Models": models.get(
+            estimand.estimator, f"The models that {estimand.estimator} relies on are right."
+        ),
+        "Independence": f"{units} are independent, and one person's treatment does not change another's outcome.",
+    }
+
+
+def paragraph(contents: Contents) -> str:
+    """Describe the analysis as a paper's methods would."""
+    estimand = contents.estimand
+    wald = labels.has_effects(contents) and not contents.settings.bootstrap
+    is_adjusted = contents.allows_for_search and len(contents.estimates) > 1
+    clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
+    sentences = [
+        f"Among {estimands.population(estimand)}{clusters}{', with sampling weights' * estimand.weighted}, "
+        f"we estimated the effect of {estimands.in_words(estimand)}.",
+        estimands.scale(estimand),
+        estimands.which_risk(estimand),
+        estimation(estimand),
+        wording.bounding(estimand, contents.everyone.checks.positivity),
+        search(contents),
+        _CROSS_FITTED if contents.is_cross_fitted else None,
+        wording.source(contents),
+        "Intervals are 95% Wald intervals from the influence function." if wald and not is_adjusted else None,
+        _AFTER_SEARCH if is_adjusted else None,
+        wording.intervals(contents) if contents.settings.bootstrap else None,
+        wording.leave_one_out(contents),
+        *_further(contents),
+        wording.suppression(contents),
+        f"We used sdld {contents.sdld_version}, with the seed {contents.settings.seed}.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def estimation(estimand: Estimand) -> str:
+    """Name the estimator and its models."""
+    options = estimand.options
+    name = _BY_R.get(options.get("method", ""), estimand.estimator)
+    choices = "treatment and loss to follow-up" if estimand.censoring else "treatment"
+    modelled = {"IPW": choices, "g-computation": "the outcome"}.get(
+        name, f"the outcome{', ' if estimand.censoring else ' and '}{choices}"
+    )
+    kind = "logistic regressions with the main effect of every earlier variable"
+    if estimand.method == "crossfit":
+        kind = (
+            f"penalised additive models on every earlier variable, cross-fitted in {options['folds']} folds"
+        )
+    exceptions = list(_exceptions(options))
+    but = f", except that {and_list(exceptions)}" if exceptions else ""
+    apart = " They were fitted among each regime's followers alone." * bool(options.get("stratify"))
+    in_r = ", in R's ltmle" * ("method" in options)
+    return f"We used {_ESTIMATORS.get(name, name)}{in_r}. The models for {modelled} were {kind}{but}.{apart}"
+
+
+def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
+    learners = [
+        f"{value} for {key.split('_')[0]}"
+        for key, value in options.items()
+        if key.endswith("learner") and value
+    ]
+    if learners:
+        yield f"cross-fitted learners were used ({and_list(learners)})"
+    if options.get("formulas"):
+        yield f"formulas were stated for {and_list(options['formulas'])}"
+    if options.get("history"):
+        yield f"they saw only the baseline and the last {count(options['history'], 'period')}"
+    if options.get("probabilities") or options.get("deterministic"):
+        yield "some probabilities of treatment or follow-up were taken as known"
+
+
+def search(contents: Contents) -> str:
+    """Say where the subgroups come from."""
+    settings = contents.settings
+    if settings.selection == "none":
+        return "The subgroups were given, and not found in this analysis."
+    chosen = (
+        f"A node was split only if a test for effect modification, which allows for the search, was significant at "
+        f"{settings.alpha:g}."
+        if settings.selection == "test"
+        else f"It was grown on {contents.size_of('b'):,} people and pruned, and its size was chosen on "
+        f"{contents.size_of('v'):,} others, with a penalty of {settings.penalty:.3g} for each split."
+    )
+    return (
+        f"We searched {count(len(settings.split_on), 'baseline covariate')} for subgroups with an interaction tree "
+        f"(Yang et al. 2022). {chosen}"
+    )
+
+
+def _further(contents: Contents) -> Iterator[str]:
+    if len(contents.groups) > 3:
+        yield "Comparisons of subgroups have Holm's adjustment for their number."
+    if isfinite(e_values(contents, 1).e_value):
+        yield "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
+    if contents.sensitivity:
+        names = "; ".join(each.name for each in contents.sensitivity)
+        yield f"In sensitivity analyses we estimated the same effects under other choices ({names})."
+    if contents.stability is not None:
+        repeats = contents.stability.trees + contents.stability.failed
+        yield f"To judge its stability, we repeated the search in {count(repeats, 'random division')} of the people."
+
+
+def references(*texts: str) -> list[str]:
+    """Return the works that some texts cite."""
+    return [work for words, work in _REFERENCES.items() if any(words in text for text in texts)]
+
+
+def settings(contents: Contents) -> dict[str, str]:
+    """Return the options of `discover` and of the estimator, as they were resolved."""
+    estimand = contents.estimand
+    options = asdict(contents.settings)
+    limits = options.pop("limits")
+    regimes = dict(zip(("treated", "control"), estimand.regimes, strict=True))
+    every = {
+        **regimes,
+        "contrast": estimand.contrast,
+        "method": estimand.method,
+        "estimator": estimand.estimator,
+        **estimand.options,
+        **options,
+        **limits,
+    }
+    has_learner = any(value for name, value in estimand.options.items() if name.endswith("learner"))
+    if not (has_learner or contents.is_cross_fitted):
+        every.pop("folds", None)  # It would suggest that the GLMs were cross-fitted.
+    return as_text(every)
+
+
+def as_text(options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the options that have a value, as a page lists them."""
+    return {name: _shown(value) for name, value in options.items() if value is not None}
+
+
+def versions(contents: Contents | ForestContents) -> str:
+    """Name the software. The result may be older than the page."""
+    libraries = ", ".join(f"{name} {version}" for name, version in contents.libraries.items())
+    seed = contents.settings.seed if isinstance(contents, Contents) else contents.seed
+    return (
+        f"Analysed with sdld {contents.sdld_version} ({libraries}), seed {seed}. "
+        f"Page written by sdld {__version__} on Python {platform.python_version()} "
+        f"with matplotlib {matplotlib.__version__}."
+    )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_shown(each)}" for name, each in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_shown, value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

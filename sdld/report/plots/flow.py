@@ -1,0 +1,139 @@
+"""The flow diagram: from the records to the people who followed each regime to the end."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from sdld.report import estimands
+from sdld.report.layout import heading
+from sdld.report.plots.lettering import LINE, SLACK, height, wrap
+from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, Paper, Sheet
+from sdld.report.tables.cohort import excluded
+from sdld.results.contents import Contents
+from sdld.results.description import Description
+from sdld.results.result import Result
+
+_PAD = 6
+_GAP = 14
+_DROP = 16
+
+
+class _Box(NamedTuple):
+    text: str
+    left: float
+    top: float
+    width: float
+    is_exit: bool
+
+    @property
+    def bottom(self) -> float:
+        return self.top + height(self.text) + 1.5 * _PAD
+
+    @property
+    def middle(self) -> float:
+        return self.left + self.width / 2
+
+
+class _Diagram:
+    """Boxes and lines, laid out from the top down."""
+
+    def __init__(self, across: float) -> None:
+        self.across = across
+        self.boxes: list[_Box] = []
+        self.lines: list[tuple[list[float], list[float]]] = []
+
+    @property
+    def bottom(self) -> float:
+        return max((box.bottom for box in self.boxes), default=0)
+
+    def box(self, lines: list[str], left: float, top: float, width: float, is_exit: bool = False) -> _Box:
+        text = "\n".join(wrap(line, (width - 2 * _PAD) / SLACK) for line in lines)
+        self.boxes.append(_Box(text, left, top, width, is_exit))
+        return self.boxes[-1]
+
+    def leave(self, above: _Box, text: str) -> None:
+        """Put an exit beside the line that leads down from a box."""
+        left = above.middle + _GAP
+        box = self.box([text], left, above.bottom + _DROP / 2, self.across - left - 1, is_exit=True)
+        self.lines.append(([above.middle, left], [(box.top + box.bottom) / 2] * 2))
+
+    def join(self, above: _Box, below: _Box) -> None:
+        turn = below.top - _DROP / 2
+        self.lines.append(([above.middle] * 2 + [below.middle] * 2, [above.bottom, turn, turn, below.top]))
+
+
+def draw_flow(result: Result, paper: Paper, across: float = 440) -> Sheet:
+    """Draw each step of exclusion, and then what became of those who started on each regime."""
+    contents = result.internal
+    diagram = _Diagram(across)
+    cohort = _to_the_cohort(diagram, contents)
+    key = ""
+    if (described := contents.description) is not None:
+        _by_regime(diagram, cohort, contents, described)
+        key = wrap(_key(described), across / SLACK)
+    size = across + 2, diagram.bottom + _GAP + height(key) + 2
+    sheet = paper(*size)
+    sheet.board(*size)
+    for xs, ys in diagram.lines:
+        sheet.ax.plot(xs, ys, "-", color=GREY, linewidth=sheet.scale)
+    for box in diagram.boxes:
+        _draw_box(sheet, box)
+    sheet.write(across / 2, diagram.bottom + _GAP, key, ha="center", va="top")
+    return sheet
+
+
+def _to_the_cohort(diagram: _Diagram, contents: Contents) -> _Box:
+    estimand = contents.estimand
+    steps = list(estimand.flow or [("In the data", estimand.people)])
+    width = 0.7 * diagram.across
+    left = (diagram.across - width) / 2
+    box = diagram.box([steps[0][0], f"n = {steps[0][1]:,}"], left, 1, width)
+    for (_, before), (step, after) in pairwise(steps):
+        diagram.leave(box, f"Excluded: {excluded(before, after, contents.min_cell):,}")
+        above, box = box, diagram.box([step, f"n = {after:,}"], left, diagram.bottom + _DROP / 2, width)
+        diagram.lines.append(([box.middle] * 2, [above.bottom, box.top]))
+    return box
+
+
+def _by_regime(diagram: _Diagram, cohort: _Box, contents: Contents, described: Description) -> None:
+    estimand = contents.estimand
+    if described.neither or contents.min_cell:
+        diagram.leave(cohort, f"Started on neither: {described.neither:,}")
+    width = (diagram.across - _GAP) / 2 - 1
+    events = contents.everyone.events
+    texts = []
+    for k, (name, own) in enumerate(
+        zip(estimands.regimes(estimand), described.everyone.regimes, strict=True)
+    ):
+        exits = [f"Departed from it: {own.deviated:,}"] * (len(estimand.treatment) > 1)
+        exits += [f"Dropped out: {own.dropped:,}"] * bool(estimand.censoring)
+        ends = [f"Followers with a known outcome: {contents.everyone.followers[k]:,}"]
+        ends += [f"{heading(estimands.event(estimand))}: {events.by_regime[k]:,}"] if events else []
+        ends += [f"{heading(estimands.competing_event(estimand))}: {count:,}" for count in own.competing[-1:]]
+        texts.append([[heading(name), f"Started: {own.started:,}"], exits, ends])
+    above = [cohort, cohort]
+    for level, pair in enumerate(zip(*texts, strict=True)):
+        top = diagram.bottom + _DROP
+        for k, lines in enumerate(pair):
+            if lines:
+                box = diagram.box(lines, 1 + k * (width + _GAP), top, width, is_exit=level == 1)
+                diagram.join(above[k], box)
+                above[k] = box
+
+
+def _key(described: Description) -> str:
+    both = (
+        f" The first treatment of {described.both:,} people agrees with both regimes, so they start on both."
+    )
+    return (
+        "The models learn from everyone in the cohort for as long as they were observed, and not from the followers "
+        "alone." + both * bool(described.both)
+    )
+
+
+def _draw_box(sheet: Sheet, box: _Box) -> None:
+    colours = ("white", GREY) if box.is_exit else (PALE_BLUE, BLUE)
+    sheet.box(box.left, box.top, box.width, box.bottom - box.top, *colours)
+    for row, line in enumerate(box.text.split("\n")):
+        sheet.write(box.middle, box.top + 0.75 * _PAD + (row + 0.77) * LINE, line, ha="center", color=INK)

@@ -1,0 +1,110 @@
+"""What was observed, before any adjustment: who the people were, and what became of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import isnan, nan, sqrt
+from typing import Literal, NamedTuple
+
+from sdld.results.intervals import Interval
+from sdld.runtime.counts import as_number
+
+# The arm of people whose first treatment is none of those that have a column.
+OTHER_ARMS = "(other)"
+
+
+class Characteristic(NamedTuple):
+    """One row of a baseline table, with an entry for each group.
+
+    Of a number, `counts` has the people whose value is known. Otherwise it has those with the `level`, or with none.
+    """
+
+    column: str
+    kind: Literal["number", "level", "missing"]
+    level: str
+    counts: tuple[int, ...]
+    means: tuple[float, ...] = ()
+    deviations: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The baseline covariates in some groups of people. `compared` has the two groups that the regimes start with."""
+
+    groups: tuple[str, ...]
+    sizes: tuple[int, ...]
+    rows: tuple[Characteristic, ...]
+    compared: tuple[int, int] | None = None
+
+    def standardised_difference(self, row: Characteristic) -> float:
+        """Return that of the compared groups, the first minus the second; or the largest of any pair, unsigned."""
+        if self.compared is not None:
+            return self._between(row, *self.compared)
+        pairs = (abs(self._between(row, *pair)) for pair in combinations(range(len(self.groups)), 2))
+        return max((each for each in pairs if not isnan(each)), default=nan)
+
+    def _between(self, row: Characteristic, first: int, second: int) -> float:
+        (a, a_variance), (b, b_variance) = self._moments(row, first), self._moments(row, second)
+        spread = sqrt((a_variance + b_variance) / 2)
+        return (a - b) / spread if spread > 0 else 0.0 if a == b else nan
+
+    def _moments(self, row: Characteristic, group: int) -> tuple[float, float]:
+        if row.kind == "number":
+            return row.means[group], row.deviations[group] ** 2
+        share = as_number(row.counts[group]) / (self.sizes[group] or nan)
+        return share, share * (1 - share)
+
+
+class FollowUp(NamedTuple):
+    """What became of those whose first treatment agreed with a regime.
+
+    The last three have an entry for each outcome column after baseline. People are still `at_risk` there if they
+    have kept to the regime, are observed, and have had no event that ends follow-up.
+    A survival outcome's events are cumulative.
+    """
+
+    started: int
+    deviated: int
+    dropped: int
+    at_risk: tuple[int, ...]
+    events: tuple[int, ...]
+    competing: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Some people's follow-up under each regime, and their crude results by the rows of `Effect.to_frame`.
+
+    `deviation` is the pooled standard deviation of a continuous outcome among the regimes' followers.
+    """
+
+    regimes: tuple[FollowUp, ...]
+    crude: dict[str, Interval]
+    deviation: float
+
+
+@dataclass(frozen=True)
+class Description:
+    """A result's descriptive tables. `everyone` and `by_arm` are of all rows, and the rest of those that nodes count.
+
+    Attributes
+    ----------
+    outcomes
+        The outcome columns that a `FollowUp` has entries for.
+    neither, both
+        The people who started on neither regime, and on both.
+    """
+
+    by_arm: Baseline
+    by_subgroup: Baseline | None
+    outcomes: tuple[str, ...]
+    everyone: Observed
+    nodes: dict[int, Observed]
+    neither: int
+    both: int
+
+    @property
+    def shown(self) -> dict[int, Observed]:
+        """Like `Contents.shown`."""
+        return self.nodes | {1: self.everyone}

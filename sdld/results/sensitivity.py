@@ -1,0 +1,61 @@
+"""What `sensitivity` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sdld.results.contents import Contents
+from sdld.results.robustness import Alternative, NotedEffect
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AS_REPORTED = "As reported"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """A result's subgroups, estimated again under other choices; see `sensitivity` for an example.
+
+    `Result.including` adds it to the result, and so to its report, tables and saved file.
+    """
+
+    internal: Contents
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each node and choice: estimate, std_error, ci_low, ci_high, p_value and note.
+
+        Node 1 is everyone, from all rows, and the others are the leaves. The first choice is "As reported".
+        """
+        every = choices_of(self.internal)
+        rows = {
+            (node, choice.name): {**choice.effects[node].effect._asdict(), "note": choice.effects[node].note}
+            for node in every[0].effects
+            for choice in every
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["node", "choice"])
+
+    def summary(self) -> str:
+        """Return the effects under every choice, with their E-values."""
+        from sdld.report.robustness import sensitivity_summary
+
+        return sensitivity_summary(self.internal)
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the effects under every choice on one scale."""
+        from sdld.report.plots import plot_sensitivity
+
+        return plot_sensitivity(self.internal, ax)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def choices_of(contents: Contents) -> list[Alternative]:
+    """Return the result's own effects, and then those of its sensitivity analysis."""
+    shown = contents.shown
+    reported = {node: NotedEffect(shown[node].effect, shown[node].note) for node in contents.groups}
+    return [Alternative(AS_REPORTED, reported), *contents.sensitivity]

@@ -1,0 +1,269 @@
+"""A result as a data custodian lets it out: no small count, and nothing from which one follows.
+
+Counts are rounded as well as suppressed, since a result has too many overlapping totals to protect by blanking further
+cells. Doing it twice changes nothing, which is how a saved result gets its `Suppressed` counts back.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import nan
+
+from sdld.data.rare import blank_alias, is_alias
+from sdld.results.comparisons import difference_of
+from sdld.results.contents import Contents
+from sdld.results.description import Baseline, Characteristic, Description, FollowUp, Observed
+from sdld.results.diagnostics import DiagnosticTables, Positivity
+from sdld.results.estimand import Estimand
+from sdld.results.estimates import Events, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
+from sdld.results.flags import Flag, opening
+from sdld.results.intervals import Interval
+from sdld.results.robustness import Alternative, NotedEffect
+from sdld.runtime.counts import Suppressed, released
+from sdld.runtime.errors import DataError, whole_number
+from sdld.runtime.messages import mention
+from sdld.tree.tree import Node
+
+SMALL = Flag.WITHHELD.note("a regime has too few followers, events or non-events to be shown")
+_WHOLE_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?![\w%]|[.,]\d)")
+_CAUTIONS_WITH_COUNTS = ("overfitting", "unreliable", "few events")
+
+
+def checked_min_cell(min_cell: object) -> int:
+    """Return the option, or refuse it."""
+    return whole_number(min_cell, mention("min_cell"), 1)
+
+
+def suppressed(contents: Contents, min_cell: int) -> Contents:
+    """Return a result in which every count is suppressed or rounded, without the estimates of small groups."""
+    hide = _Suppressor(max(checked_min_cell(min_cell), contents.min_cell or 0), contents.min_cell is None)
+    if hide.is_small(contents.estimates[1].n):
+        raise DataError("The result has too few people to show anything. Lower " + mention("min_cell") + ".")
+    described = contents.description
+    nodes = described.nodes if described else {}
+    estimates = {number: hide.node(each, nodes.get(number)) for number, each in contents.estimates.items()}
+    overall = contents.overall and hide.overall(contents.overall, described)
+    withheld = {number for number, each in estimates.items() if each.note == SMALL}
+    shown_withheld = withheld - {1} | ({1} if overall and overall.note == SMALL else set())
+    return replace(
+        contents,
+        estimand=hide.estimand(contents.estimand),
+        initial_tree=hide.tree(contents.initial_tree),
+        estimates=estimates,
+        trajectories=hide.trajectories(contents.trajectories, described, nodes),
+        overall=overall,
+        differences=tuple(each for each in _differences(contents) if not {each.leaf, each.other} & withheld),
+        description=described and hide.description(described, with_crude=not withheld | shown_withheld),
+        sensitivity=tuple(_alternative(each, shown_withheld) for each in contents.sensitivity),
+        min_cell=hide.min_cell,
+    )
+
+
+@dataclass(frozen=True)
+class _Suppressor:
+    """The limit, and whether the counts are still exact."""
+
+    min_cell: int
+    is_exact: bool
+
+    def one(self, people: float) -> int:
+        return released(people, self.min_cell)
+
+    def each(self, counts: Iterable[int]) -> tuple[int, ...]:
+        return tuple(map(self.one, counts))
+
+    def is_small(self, *counts: int) -> bool:
+        return any(isinstance(self.one(each), Suppressed) for each in counts)
+
+    def rests_on_few(self, followers: Sequence[int], events: Sequence[int]) -> bool:
+        """Tell whether a risk would be a small count over a large one. Rounded counts are known only within 4."""
+        slack = 0 if self.is_exact else 4
+        others = (n - had + slack for n, had in zip(followers, events, strict=False))
+        return self.is_small(*followers, *events, *others)
+
+    def estimand(self, estimand: Estimand) -> Estimand:
+        return replace(
+            estimand,
+            people=self.one(estimand.people),
+            clusters=None if estimand.clusters is None else self.one(estimand.clusters),
+            flow=tuple((step, self.one(left)) for step, left in estimand.flow),
+            notes=tuple(map(without_counts, estimand.notes)),
+        )
+
+    def tree(self, root: Node) -> Node:
+        blanks: dict[str, str] = {}
+        root = root.relabelled(
+            lambda _, level: blanks.setdefault(level, blank_alias(len(blanks))) if is_alias(level) else level
+        )
+        return root.mapped(lambda node: replace(node, n=self.one(node.n)))
+
+    def node(self, estimate: NodeEstimate, observed: Observed | None) -> NodeEstimate:
+        first, second = self.each(estimate.followers)
+        dropout = tuple(
+            row._replace(at_risk=self.one(row.at_risk), dropped=self.one(row.dropped))
+            for row in estimate.checks.dropout
+        )
+        # Coefficients and balance have a row for every label, in enough digits to count its people.
+        checks = DiagnosticTables(tuple(map(self.positivity, estimate.checks.positivity)), dropout)
+        counts = NodeEstimate(
+            self.one(estimate.n), (first, second), events=self.events(estimate.events), checks=checks
+        )
+        if opening(estimate.note) == Flag.WITHHELD:
+            return replace(counts, note=estimate.note)
+        if self.rests_on_few(estimate.followers, estimate.events.by_regime if estimate.events else ()):
+            return replace(counts, note=SMALL)
+        return replace(
+            estimate,
+            **{name: getattr(counts, name) for name in ("n", "followers", "events", "checks")},
+            units=self.one(estimate.units),
+            measures=self.measures(estimate.measures, observed),
+            note=without_counts(estimate.note),
+            risk_note=without_counts(estimate.risk_note),
+        )
+
+    def overall(self, overall: Overall, described: Description | None) -> Overall:
+        everyone = {1: described.everyone} if described else {}
+        is_withheld = overall.note == SMALL or self.rests_on_few(
+            overall.followers, overall.events.by_regime if overall.events else ()
+        )
+        cautions = (
+            each._replace(message=without_counts(each.message))
+            if each.kind in _CAUTIONS_WITH_COUNTS
+            else each
+            for each in overall.cautions
+        )
+        return replace(
+            overall,
+            measures=dict.fromkeys(overall.measures, Interval())
+            if is_withheld
+            else self.measures(overall.measures, everyone.get(1)),
+            followers=self.each(overall.followers),
+            note=SMALL if is_withheld else without_counts(overall.note),
+            cautions=tuple(cautions),
+            positivity=tuple(map(self.positivity, overall.positivity)),
+            trajectories=self.trajectories(overall.trajectories, described, everyone),
+            events=self.events(overall.events),
+            as_observed=None,  # It is a count over a count.
+        )
+
+    def measures(self, measures: dict[str, Interval], observed: Observed | None) -> dict[str, Interval]:
+        """Withhold the risks of a competing event that few of a regime's followers had."""
+        if observed and not self.is_small(*(n for each in observed.regimes for n in each.competing[-1:])):
+            return measures
+        return {row: Interval() if row.startswith("competing") else each for row, each in measures.items()}
+
+    def events(self, events: Events | None) -> Events | None:
+        if events is None:
+            return None
+        competing = None if events.competing is None else self.one(events.competing)
+        return Events(self.one(events.total), self.each(events.by_regime), competing)
+
+    def positivity(self, row: Positivity) -> Positivity:
+        if self.is_small(row.followers):
+            row = row._replace(g_5th=nan, g_median=nan, g_95th=nan)
+        low, median, high = (float(f"{g:.2g}") for g in (row.g_5th, row.g_median, row.g_95th))
+        followers, effective, truncated = (
+            self.one(n) for n in (row.followers, row.effective_n, row.truncated)
+        )
+        return Positivity(
+            row.regime, row.column, row.period, followers, effective, low, median, high, truncated
+        )
+
+    def trajectories(
+        self, points: Sequence[TrajectoryPoint], described: Description | None, nodes: Mapping[int, Observed]
+    ) -> tuple[TrajectoryPoint, ...]:
+        """Withhold each time at which a regime has few followers or events. Old results cannot tell, and lose all."""
+        followers: dict[tuple[int, str], list[int]] = {}
+        for point in points:
+            if point.measure in ("treatment", "control"):
+                followers.setdefault((point.node, point.outcome), []).append(point.followers)
+        kept = []
+        for point in points:
+            is_shown = described is not None and point.note != SMALL and point.node in nodes
+            if described is not None and is_shown:
+                step = described.outcomes.index(point.outcome)
+                own = followers[point.node, point.outcome]
+                is_shown = not self._step_rests_on_few(nodes[point.node], step, own, point.measure)
+            kept.append(
+                point._replace(
+                    observed=self.one(point.observed),
+                    followers=self.one(point.followers),
+                    interval=point.interval if is_shown else Interval(),
+                    note=without_counts(point.note) if is_shown else SMALL,
+                )
+            )
+        return tuple(kept)
+
+    def _step_rests_on_few(
+        self, observed: Observed, step: int, followers: Sequence[int], measure: str
+    ) -> bool:
+        counts = (
+            each.competing if measure.startswith("competing") else each.events for each in observed.regimes
+        )
+        return self.rests_on_few(followers, [each[step] for each in counts if each])
+
+    def description(self, described: Description, with_crude: bool) -> Description:
+        """Crude results are ratios of counts. Beside a withheld group they could be solved for that group's."""
+
+        def observed(each: Observed) -> Observed:
+            crude = {row: _rounded(found) for row, found in each.crude.items() if with_crude}
+            return Observed(
+                tuple(map(self.follow_up, each.regimes)), crude, each.deviation if with_crude else nan
+            )
+
+        return replace(
+            described,
+            by_arm=self.baseline(described.by_arm),
+            by_subgroup=described.by_subgroup and self.baseline(described.by_subgroup),
+            everyone=observed(described.everyone),
+            nodes={number: observed(each) for number, each in described.nodes.items()},
+            neither=self.one(described.neither),
+            both=self.one(described.both),
+        )
+
+    def follow_up(self, row: FollowUp) -> FollowUp:
+        started, deviated, dropped = self.each((row.started, row.deviated, row.dropped))
+        return FollowUp(started, deviated, dropped, *map(self.each, (row.at_risk, row.events, row.competing)))
+
+    def baseline(self, table: Baseline) -> Baseline:
+        return replace(table, sizes=self.each(table.sizes), rows=tuple(map(self._characteristic, table.rows)))
+
+    def _characteristic(self, row: Characteristic) -> Characteristic:
+        means, deviations = (
+            tuple(nan if self.is_small(n) else value for n, value in zip(row.counts, values, strict=False))
+            for values in (row.means, row.deviations)
+        )
+        return row._replace(counts=self.each(row.counts), means=means, deviations=deviations)
+
+
+def without_counts(message: str) -> str:
+    """Blank out every whole number in a message, as there is no telling which of them count people."""
+    return _WHOLE_NUMBER.sub("[n]", message)
+
+
+def _rounded(found: Interval) -> Interval:
+    return Interval(*(float(f"{value:.4g}") for value in found))
+
+
+def _differences(contents: Contents) -> Iterable[LeafDifference]:
+    """Return the leaves' differences, worked out while their degrees of freedom are still exact."""
+    if contents.differences or contents.min_cell is not None:
+        return contents.differences
+    leaves = [node.number for node, _ in contents.selected_tree.walk() if not node.children]
+    return [
+        LeafDifference(*pair, difference_of(contents.estimates, *pair, contents.estimand.is_ratio))
+        for pair in combinations(leaves, 2)
+    ]
+
+
+def _alternative(alternative: Alternative, withheld: set[int]) -> Alternative:
+    effects = {
+        node: NotedEffect(Interval(), SMALL)
+        if node in withheld
+        else each._replace(note=without_counts(each.note))
+        for node, each in alternative.effects.items()
+    }
+    return replace(alternative, effects=effects)
