@@ -6,6 +6,7 @@ Each function is given only the rows that matter, under the labels by which a re
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from numbers import Real
 
@@ -34,17 +35,23 @@ def label(value: object) -> str:
 def level_numbers(column: pd.Series, levels: Sequence[str]) -> Floats:
     """Return each value's place among some levels, or NaN.
 
-    A label that is not found as it stands may match in another spelling: 2.0 for 2, or TRUE for yes.
+    A label that is not found as it stands may match in another spelling: 2.0 for 2, TRUE for yes, or an accent that
+    is stored apart from its letter.
     """
     codes, distinct = pd.factorize(column)
     exact = {level: float(position) for position, level in enumerate(levels)}
-    meanings = [_YES_NO.get(level.casefold(), _number(level)) for level in levels]
+    meanings = [_meaning(level) for level in levels]
     found = []
     for name in map(label, distinct):
-        meaning = _YES_NO.get(name.casefold(), _number(name))
+        meaning = _meaning(name)
         alike = [position for position, other in enumerate(meanings) if other == meaning]
         found.append(exact.get(name, alike[0] if len(alike) == 1 else np.nan))
     return np.array([*found, np.nan])[codes]
+
+
+def _meaning(name: str) -> float | str:
+    number = _YES_NO.get(name.casefold(), _number(name))
+    return unicodedata.normalize("NFC", name) if np.isnan(number) else number
 
 
 def is_missing(column: pd.Series) -> Mask:

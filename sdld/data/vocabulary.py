@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
-from sdld.data.values import label, level_numbers
+from sdld.data.values import label, level_numbers, yes_no
 from sdld.runtime.errors import DataError, listing, suggestion, warn
 from sdld.runtime.messages import naming
 
@@ -91,6 +91,25 @@ def flat_labels(labels: Any) -> dict[str, str]:
     return flat
 
 
+class _Carried(dict[str, str]):
+    """Labels that are quick to copy. pandas makes a deep copy of a table's attributes for each column it returns."""
+
+    def __deepcopy__(self, memo: object) -> _Carried:
+        return _Carried(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # A pickled table must open without this package.
+
+
+def with_labels(table: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    """Return the table with just these labels in its attributes. The original keeps its own."""
+    table = table.copy(deep=False)
+    table.attrs.pop(ATTRIBUTE, None)
+    if labels:
+        table.attrs[ATTRIBUTE] = _Carried(labels)
+    return table
+
+
 def carried_labels(table: pd.DataFrame) -> dict[str, str]:
     """Return the labels that a table carries. Other libraries use its attributes too, so anything else is ignored."""
     try:
@@ -105,6 +124,17 @@ def split_key(key: str, columns: Collection[str]) -> tuple[str, str | None] | No
         return key, None
     openings = (place for place, letter in enumerate(key) if letter == "[" and key.endswith("]"))
     return next(((key[:place], key[place + 1 : -1]) for place in openings if key[:place] in columns), None)
+
+
+def find_level(value: str, levels: Sequence[str]) -> str | None:
+    """Return the level that a key's value names, in whichever spelling."""
+    number = level_numbers(pd.Series([value]), levels)[0]
+    return None if np.isnan(number) else levels[int(number)]
+
+
+def is_word(text: str) -> bool:
+    """Tell whether a value or its label can stand for itself in a sentence, as "dead" can and 2 or "yes" cannot."""
+    return any(map(str.isalpha, text)) and bool(np.isnan(yes_no(pd.Series([text], dtype=object))[0]))
 
 
 def checked_time_unit(time_unit: object) -> str | None:
@@ -132,29 +162,43 @@ def read_vocabulary(cohort: Cohort, table: pd.DataFrame, labels: Any, time_unit:
     own = {column.name: column for column in cohort.columns if column.made_for is None}
     columns: dict[str, str] = {}
     values: dict[str, dict[str, str]] = {}
-    for key, text in [*carried_labels(table).items(), *stated.items()]:
-        name, value = split_key(key, own) or (None, None)
-        if name is not None and value is None:
-            columns[name] = text
-        elif name is not None and (level := _level(own[name], str(value))) is not None:
-            for each in _sharing_values(cohort, own[name]):
-                values.setdefault(each, {})[level] = text
-        elif (
-            name is not None
-            and stated.get(key) == text
-            and own[name].role in (Role.COVARIATE, Role.TREATMENT)
-        ):
+    for given, is_stated in ((carried_labels(table), False), (stated, True)):
+        columns |= {name: text for name, text in given.items() if name in own}
+        for (name, level), texts in _of_values(cohort, own, given, names, is_stated).items():
+            if len(texts) == 1:
+                values.setdefault(name, {})[level] = texts[0]
+            elif is_stated:
+                raise DataError(
+                    f"The value {level!r} of {name!r} has the labels {listing(texts)}. Give it one"
+                    + ": an arm has the same name in every period" * (own[name].role is Role.TREATMENT)
+                    + "."
+                )
+    return Vocabulary(columns, dict(_told_apart(values, own, stated)), unit)
+
+
+def _of_values(
+    cohort: Cohort,
+    own: Mapping[str, Column],
+    labels: Mapping[str, str],
+    names: Collection[str],
+    is_stated: bool,
+) -> dict[tuple[str, str], list[str]]:
+    """Return the different labels that each value of each column was given."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for key, text in labels.items():
+        name, value = split_key(key, names) or ("", None)
+        if value is None or (column := own.get(name)) is None:
+            continue
+        if (level := find_level(value, column.levels or (_BITS if column.is_binary else ()))) is not None:
+            for each in _sharing_values(cohort, column):
+                if text not in (texts := found.setdefault((each, level), [])):
+                    texts.append(text)
+        elif is_stated and column.role in (Role.COVARIATE, Role.TREATMENT):
             warn(
                 f"The label {text!r} is not used: {value!r} is not one of the categories of {name!r}. "
                 "Correct the value, or make the column categorical."
             )
-    return Vocabulary(columns, dict(_told_apart(values, own, stated)), unit)
-
-
-def _level(column: Column, value: str) -> str | None:
-    levels = column.levels or (_BITS if column.is_binary else ())
-    number = level_numbers(pd.Series([value]), levels)[0]
-    return None if np.isnan(number) else levels[int(number)]
+    return found
 
 
 def _sharing_values(cohort: Cohort, column: Column) -> list[str]:
