@@ -14,6 +14,7 @@ from sdld.files.options import Options
 from sdld.files.r_parsing import parse
 from sdld.files.r_vectors import Vectors, attributes, tagged
 from sdld.files.typed import typed_frame
+from sdld.files.variable_labels import keep_labels
 from sdld.runtime.errors import DataError, listing, warn
 
 
@@ -31,10 +32,15 @@ def read_r(data: bytes, options: Options) -> pd.DataFrame:
             (name or "", vectors.column(name or "", vector, rows))
             for name, vector in zip(names, frame.value, strict=True)
         ]
+        labelled = [
+            vectors.labelled(name, vector)
+            for (name, column), vector in zip(columns, frame.value, strict=True)
+            if column is not None
+        ]
     if rows and about["row.names"].info.type.name == "STR":
         row_names = vectors.strings(replace(about["row.names"], value=about["row.names"].value[:4]))
         warn(f"The row names were dropped ({listing(row_names, 3)}).")
-    return typed_frame(columns, options)
+    return keep_labels(typed_frame(columns, options), labelled)
 
 
 def _choose(top: Any, is_workspace: bool, vectors: Vectors, wanted: str | None) -> Any:

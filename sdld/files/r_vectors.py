@@ -6,6 +6,7 @@ rdata's own conversion takes a whole workspace at once, and knows neither dates 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from sdld.files.clocks import from_epoch, in_r_zone
 from sdld.files.code_pages import NAME_IT, WESTERN, is_western, note_western
 from sdld.files.options import Options
 from sdld.files.value_labels import apply_labels
+from sdld.files.variable_labels import Labelled
 from sdld.runtime.errors import DataError
 
 _LATIN_1 = 1 << 2  # a string's flags
@@ -93,11 +95,25 @@ class Vectors:
             values = values.mask(values.isin(self._values(about["na_values"])))
         if "na_range" in about:
             values = values.mask(values.between(*about["na_range"].value))
-        if "labels" in about and "names" in attributes(about["labels"]):
-            texts = [text or "" for text in self.strings(attributes(about["labels"])["names"])]
-            labels = dict(zip(self._values(about["labels"]), texts, strict=True))
+        if labels := self._value_labels(about):
             return apply_labels(name, values, labels, name in self.options.text)
         return values
+
+    def labelled(self, name: str, vector: Any) -> Labelled:
+        """Return the labels that haven or Hmisc gave a column."""
+        about = attributes(vector)
+        label = about.get("label")
+        has_label = label is not None and label.info.type.name == "STR" and len(label.value) == 1
+        with suppress(DataError):  # A label in an unknown encoding is no reason to refuse the data.
+            values = {} if "factor" in self.classes(vector) else self._value_labels(about)
+            return Labelled(name, self.strings(label)[0] if has_label else None, values)
+        return Labelled(name, None, {})
+
+    def _value_labels(self, about: dict[str, Any]) -> dict[Any, str]:
+        if "labels" not in about or "names" not in attributes(about["labels"]):
+            return {}
+        texts = [text or "" for text in self.strings(attributes(about["labels"])["names"])]
+        return dict(zip(self._values(about["labels"]), texts, strict=True))
 
     def _values(self, vector: Any) -> pd.Series:
         if vector.info.type.name == "STR":

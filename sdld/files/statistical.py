@@ -19,6 +19,7 @@ from sdld.files.limits import LIMITS, check_size
 from sdld.files.options import Options
 from sdld.files.typed import typed_frame
 from sdld.files.value_labels import apply_labels
+from sdld.files.variable_labels import Labelled, keep_labels
 from sdld.runtime.errors import DataError
 from sdld.runtime.extras import import_extra
 
@@ -61,7 +62,11 @@ def read_statistical(data: bytes, options: Options, kind: str) -> pd.DataFrame:
             ordered = meta.variable_measure.get(name) == "ordinal"
             column = apply_labels(name, column, labels, name in options.text, ordered)
         columns.append((name, column))
-    return typed_frame(columns, options)
+    labelled = (
+        Labelled(name, meta.column_names_to_labels.get(name), meta.variable_value_labels.get(name, {}))
+        for name in frame.columns
+    )
+    return keep_labels(typed_frame(columns, options), labelled)
 
 
 def _read(reader: Any, data: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:

@@ -67,7 +67,10 @@ def read_table(
     -------
     pandas.DataFrame
         Numbers as integers or floats, dates as datetimes, factors and labelled codes as categoricals, and
-        the rest as text, with a default index.
+        the rest as text, with a default index. The variable labels of a Stata, SAS, SPSS or R file are in
+        ``attrs["labels"]``, where `Study` and `prepare` find them, with the value labels of 0/1 columns under
+        keys such as "rx[1]". pandas keeps them when rows or columns are picked, but not in a merge, and it does
+        not update them: after you change a column's unit or coding, change its labels too.
 
     Raises
     ------

@@ -62,3 +62,11 @@ attr(coded$day, "format.stata") <- "%tdDD/NN/CCYY"
 write_dta(coded, "coded.dta")
 coded$weight <- labelled_spss(c(70.5, 999, 81), c(refused = 999), na_range = c(990, 999))
 write_sav(coded, "coded.sav")
+
+labelled <- data.frame(wt = c(70.5, 81, 64), rx = c(0, 1, 1), grade = c(2, 1, 2), age = c(61, 47, 35), site = factor(1:3))
+attr(labelled$wt, "label") <- c(wt = "Weight (kg)")
+attributes(labelled$rx) <- list(label = "M\u00e9dicament", labels = c(drug = 1, placebo = 0), class = "haven_labelled")
+attr(labelled$grade, "labels") <- c(low = 1, high = 2)
+attr(labelled$age, "label") <- "AGE"
+attr(labelled$site, "label") <- list("not", "text")
+saveRDS(labelled, "labelled.rds")
