@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sdld.data.vocabulary import with_labels
 from sdld.records import anchoring, outcome_checks
 from sdld.records.accounting import before_after_table, missingness_table
 from sdld.records.columns import read_treatment
@@ -16,6 +17,7 @@ from sdld.records.endings import Endings, find_endings
 from sdld.records.filling import Track, covariate, follow
 from sdld.records.following import FollowUp
 from sdld.records.intervals import changes_between_decisions
+from sdld.records.labelling import cohort_labels
 from sdld.records.options import Rules
 from sdld.records.prepared import PreparedStudy
 from sdld.records.status import Status, read_outcome
@@ -74,7 +76,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     people = pd.DataFrame(anchors).join(roster.to_frame()).assign(late_entry=entry.late)
     return PreparedStudy(
-        table.frame,
+        with_labels(table.frame, cohort_labels(records, rules, table)),
         table.roles,
         follow_up=people.set_axis(records.ids),
         missingness=missingness_table(tracks),

@@ -15,6 +15,7 @@ from sdld.data.eligibility import read_where
 from sdld.data.formulas.conditions import Condition
 from sdld.data.frames import as_names
 from sdld.data.values import label
+from sdld.data.vocabulary import checked_time_unit, flat_labels
 from sdld.records.sources import Source
 from sdld.records.timed import DECIMALS
 from sdld.records.waves import Columns, find_waves
@@ -94,6 +95,8 @@ class Rules:
     weights: str | None
     cluster: str | None
     standardize: bool
+    labels: dict[str, str]
+    time_unit: str | None
 
     @property
     def periods(self) -> int:
@@ -124,8 +127,11 @@ class Rules:
 
     @property
     def states_times(self) -> bool:
-        """Whether the study is told the time of each outcome."""
-        return self.follows_exact_times or (self.has_window and not self.by_visits)
+        """Whether the study is told the time of each outcome.
+
+        Events in the windows of visits get none: times would allow a restricted mean, for which they are too coarse.
+        """
+        return self.follows_exact_times or (self.has_window and not (self.by_visits and self.survival))
 
     @property
     def covariates(self) -> list[str]:
@@ -184,6 +190,8 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> Rules:
         "where": read_where(given["where"]),
         "time_zero_when": None if when is None else Condition.read(when, naming("`time_zero_when=`")),
         "sources": _sources(given["sources"]),
+        "labels": flat_labels(given["labels"]),
+        "time_unit": checked_time_unit(given["time_unit"]),
     }
     if window is None and is_number(given["duration"]):
         window = given["duration"]

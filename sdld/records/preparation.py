@@ -69,6 +69,8 @@ def prepare(
     weights: str | None = None,
     cluster: str | None = None,
     standardize: bool = defaults.STANDARDIZE,
+    labels: Mapping[str, str | Mapping[Any, str]] | None = None,
+    time_unit: str | None = None,
 ) -> PreparedStudy:
     """Turn records into a `Study` with a row a person. The arguments given say which layout they have.
 
@@ -172,6 +174,12 @@ def prepare(
         For dates written as text that could be read in two ways.
     weights, cluster, standardize
         As in `Study`. The first two name columns with one value a person.
+    labels
+        As in `Study`, by variable, source or pattern: ``{"weight": "Weight (kg)", "drug[1]": "dolutegravir"}``. Each
+        window's column gets its variable's label, and labels that the tables carry serve where none is given. A value
+        is named as it stands after `recode`; the label of one that `recode` replaces follows it.
+    time_unit
+        The unit of `window`, such as "months". With dates it is "days".
 
     Returns
     -------

@@ -74,7 +74,10 @@ class PreparedStudy(Study):
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The table with a row a person, in the order of their identifiers, and columns in time order."""
+        """The table with a row a person, in the order of their identifiers, and columns in time order.
+
+        Its labels are in ``attrs["labels"]``, where `Study` finds them.
+        """
         return self._wide.copy()
 
     @property

@@ -12,6 +12,7 @@ import pandas as pd
 from sdld.data.eligibility import read_where
 from sdld.data.frames import as_frame, require_columns
 from sdld.data.values import is_missing, is_numeric
+from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.records.identifiers import find_people
 from sdld.records.options import is_number
 from sdld.records.rows import Rows, read_starts, read_stops
@@ -33,6 +34,8 @@ class SourceTable:
         self.source = source
         self._ids = ids
         table = as_frame(source.table)
+        self.carried = carried_labels(table)
+        table = with_labels(table, {})
         person = source.person or str(ids.name)
         named = [person, source.time, source.value, source.stop, source.duration]
         used = list(dict.fromkeys(each for each in named if isinstance(each, str)))

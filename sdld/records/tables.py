@@ -12,6 +12,7 @@ import pandas as pd
 from sdld.data.formulas.conditions import Condition
 from sdld.data.frames import as_frame, require_columns
 from sdld.data.values import is_missing, label
+from sdld.data.vocabulary import carried_labels, split_key, with_labels
 from sdld.files.dates import zone_of
 from sdld.records.columns import read_flag, recoded
 from sdld.records.identifiers import number_people, number_rows
@@ -45,12 +46,16 @@ class Records:
         The intervals in which people are observed, if the records say.
     judged
         With a row a person, each person's truth of the conditions that were applied to the rows.
+    carried
+        The labels that the first table and the table of people carry for their own columns.
     """
 
     def __init__(self, table: pd.DataFrame, people: Any, rules: Rules) -> None:
         self._rules = rules
-        self._table = table
-        self._people = None if people is None else as_frame(people)
+        tables = [table] if people is None else [table, as_frame(people)]
+        self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
+        self._table = with_labels(table, {})
+        self._people = None if people is None else with_labels(tables[1], {})
         self._check_columns()
         self.ids, owner, self._people_owner = (
             number_rows(table.index)
@@ -90,6 +95,15 @@ class Records:
     def listed(self) -> Mask:
         """Who is in the table of people; everyone, if there is none."""
         return np.isin(np.arange(len(self)), self._people_owner) | (self._people is None)
+
+    @property
+    def counts_days(self) -> bool:
+        """Whether the times show their unit, as dates and durations do."""
+        return self.clock.dates or self._leading_times().dtype.kind == "m"
+
+    def source(self, name: str) -> SourceTable:
+        """Return a source by its name."""
+        return self._sources[name]
 
     def is_personal(self, name: str) -> bool:
         """Tell whether a variable has one value a person, by the table that it comes from."""
@@ -296,6 +310,12 @@ class Records:
         codes, distinct = pd.factorize(self._table[self._rules.variable])
         merged, names = pd.factorize(np.array([label(name) for name in distinct], dtype=object))
         return np.append(merged, -1)[codes], list(names)
+
+
+def _own_labels(table: pd.DataFrame) -> dict[str, str]:
+    """A table that was cut from another still carries the labels of the columns that it lost."""
+    columns = set(table.columns)
+    return {key: text for key, text in carried_labels(table).items() if split_key(key, columns)}
 
 
 def _bare(name: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import groupby
 from typing import Any
 
@@ -16,12 +17,19 @@ from sdld.records.tables import Records
 from sdld.records.timed import DECIMALS
 from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.errors import DataError
+from sdld.runtime.messages import naming
 
 _CENSORING = ("censored", "uncensored")
+_NOT_DAYS = re.compile(
+    r"(sec(ond)?|min(ute)?|h(our|r)?|w(eek|k)?|mo(nth)?|quarter|y(ear|r)?)s?", re.IGNORECASE
+)
 
 
 class WideTable:
-    """Builds `frame`, and in `roles` the arguments that make it a `Study`. An event has no track."""
+    """Builds `frame`, and in `roles` the arguments that make it a `Study`. An event has no track.
+
+    `columns_of` has the columns that were made of each variable.
+    """
 
     def __init__(
         self, records: Records, follow_up: FollowUp, rules: Rules, tracks: list[Track], flow: dict[str, int]
@@ -31,6 +39,7 @@ class WideTable:
         self._tracks = {track.name: track for track in tracks}
         self._is_survival = rules.outcome not in self._tracks
         self._columns: dict[str, Any] = {}
+        self.columns_of: dict[str, list[str]] = {}
         self.roles: dict[str, Any] = {
             "person": records.ids.name,
             "treatment": [],
@@ -47,6 +56,8 @@ class WideTable:
         if rules.states_times:
             ends = [step.end for step in follow_up.steps if self._is_survival or self._outcome(step.window)]
             self.roles["times"] = (np.array(ends) - rules.edges[1]).round(DECIMALS).tolist()
+        if unit := _time_unit(records, rules):
+            self.roles["time_unit"] = unit
 
     def _add_baseline(self, records: Records) -> None:
         rules = self._rules
@@ -90,11 +101,13 @@ class WideTable:
         rules = self._rules
         is_known = step.reached | step.event | step.competing
         if rules.competing is not None or rules.competing_code:
-            name = f"{_stem(rules.competing or 'competing')}_{suffix}"
+            name = f"{stem(rules.competing or 'competing')}_{suffix}"
             self._add(name, np.where(is_known, step.competing, np.nan), "competing")
+            self.columns_of.setdefault(rules.competing or rules.outcome, []).append(name)
         self._add(
-            name := f"{_stem(rules.outcome)}_{suffix}", np.where(is_known, step.event, np.nan), "outcome"
+            name := f"{stem(rules.outcome)}_{suffix}", np.where(is_known, step.event, np.nan), "outcome"
         )
+        self.columns_of.setdefault(rules.outcome, []).append(name)
         if not step.is_last:
             self.roles.setdefault("interim", []).append(name)
 
@@ -105,6 +118,7 @@ class WideTable:
         track = self._tracks.get(name)
         if track is None or track.filled is None or (column := track.columns[window]) is None:
             return
+        self.columns_of.setdefault(name, []).append(column)
         values = track.filled[:, window]
         if track.levels is None:
             self._add(column, values, role)
@@ -135,7 +149,27 @@ class WideTable:
             self.roles.setdefault(role, []).append(name)
 
 
-def _stem(name: str) -> str:
+def _time_unit(records: Records, rules: Rules) -> str | None:
+    if rules.time_unit is None:
+        return "days" if rules.states_times and records.counts_days else None
+    if not rules.has_window:
+        raise DataError(naming("`time_unit=` is the unit of `window=`. Give the length of a period too."))
+    if not rules.states_times:
+        raise DataError(
+            naming(
+                "Events beside visits have times only with `exact_times=True`. Pass that, or no `time_unit=`."
+            )
+        )
+    if records.counts_days and _NOT_DAYS.fullmatch(rules.time_unit):
+        raise DataError(
+            f"The times in {records.clock.name!r} are counted in days, and not in {rules.time_unit!r}. "
+            + naming("`time_unit=` names the unit and converts nothing, so leave it out.")
+        )
+    return rules.time_unit
+
+
+def stem(name: str) -> str:
+    """Return a variable's name, without the star of a pattern."""
     return name.replace("*", "").strip("._ ") if "*" in name else name
 
 
