@@ -6,17 +6,18 @@ import csv
 import io
 import json
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from sdld.cli.label_entries import config_entries
 from sdld.runtime.paths import user_path
 
 # Each use of these options is one entry, commas and all. Their help calls them repeatable.
 REPEATABLE = frozenset(
-    {"bands", "flow", "formula", "note", "ordered", "probability", "recode", "sources", "where"}
+    {"bands", "flow", "formula", "label", "note", "ordered", "probability", "recode", "sources", "where"}
 )
 # Config files that were written before `sdld estimate` had a bootstrap mean these for the other commands.
 _ONLY_AS_FLAGS = {"estimate": ("bootstrap", "checkpoint", "scheduler")}
@@ -55,7 +56,9 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
         for option in command.params
         if option.param_type_name == "option" and option.name != "config"
     }
-    defaults = {}
+    defaults: dict[str, str | list[str]] = {}
+    if labels := [config.pop(key) for key in ("label", "labels") if key in config]:
+        defaults["label"] = [entry for given in labels for entry in _label_entries(given, path, options)]
     for key, value in config.items():
         name = key.replace("-", "_")
         if name not in options or name in defaults:
@@ -69,6 +72,18 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
     skipped = _ONLY_AS_FLAGS.get(str(context.command.name), ())
     context.default_map = {name: value for name, value in defaults.items() if name not in skipped}
     return path
+
+
+def _label_entries(given: Any, path: Path, options: Collection[str]) -> list[str]:
+    from sdld.runtime.errors import DataError
+
+    if isinstance(given, dict):
+        for key, value in given.items():
+            if key.replace("-", "_") in options and not isinstance(value, str | dict):
+                raise DataError(
+                    f"In {path}, {key!r} follows the table of labels, and so is in it. Move it above."
+                )
+    return list(config_entries(given))
 
 
 def _as_typed(value: Any, option: Any) -> str | list[str]:

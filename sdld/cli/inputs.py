@@ -13,6 +13,7 @@ import pandas as pd
 
 from sdld.cli.config import split_list, split_with_gaps
 from sdld.cli.file_options import FileOptions
+from sdld.cli.labels import column_labels
 from sdld.cli.options import EstimatorOptions, ForestOptions, StudyOptions, TreeOptions
 from sdld.cli.recoding import Recoding
 from sdld.cli.regimes import read_regimes
@@ -23,6 +24,7 @@ from sdld.data.formulas.models import split_formula
 from sdld.data.frames import require_columns
 from sdld.data.study import Study
 from sdld.data.values import is_missing, level_numbers, natural_order
+from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator
@@ -51,6 +53,8 @@ def analysis_arguments(
     """Return study, treated, control, contrast, method and estimator. Labels are coded as any `result` has them."""
     levels = _pairs(roles.ordered, "--ordered", "stage=I,II,III")
     frame = read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
+    carried = carried_labels(frame)
+    frame = with_labels(frame, {})
     conditions = read_where(roles.where)
     frame, flow = _eligible(frame, conditions, _flow(roles.flow))
     _make_categories(frame, split_list(roles.categorical), levels)
@@ -78,7 +82,10 @@ def analysis_arguments(
     named = split_list([*roles.treatment, *(roles.baseline or []), *(roles.time_varying or [])])
     ignored += [name for name in borrowed if name in appended and name not in named]
     notes = [*(roles.note or ()), *([regimes.recoding.note] if regimes.recoding else [])]
-    study = _study(frame.drop(columns=ignored), roles, notes, flow)
+    labels = column_labels(roles, list(frame.columns), ignored, regimes.recoding)
+    if regimes.recoding:
+        carried = regimes.recoding.arm_labels | regimes.recoding.relabelled(carried, set(frame.columns))
+    study = _study(with_labels(frame.drop(columns=ignored), carried), roles, notes, flow, labels)
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
@@ -112,7 +119,9 @@ def _eligible(
     return frame if kept.all() else frame[kept].copy(), flow
 
 
-def _study(frame: pd.DataFrame, roles: StudyOptions, notes: list[str], flow: dict[str, Any]) -> Study:
+def _study(
+    frame: pd.DataFrame, roles: StudyOptions, notes: list[str], flow: dict[str, Any], labels: dict[str, str]
+) -> Study:
     time_varying = [split_list([text]) for text in roles.time_varying or []]
     treatment = _treatment_by_period(roles.treatment, len(time_varying) + 1)
     by_period = len(time_varying) > 1 or (len(time_varying) == 1 and len(treatment) == 2)
@@ -137,6 +146,8 @@ def _study(frame: pd.DataFrame, roles: StudyOptions, notes: list[str], flow: dic
         standardize=roles.standardize,
         flow=flow,
         notes=notes,
+        labels=labels,
+        time_unit=roles.time_unit,
         time_varying=time_varying if by_period else next(iter(time_varying), None),
     )
 

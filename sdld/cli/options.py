@@ -8,14 +8,17 @@ import typer
 
 from sdld.cli.config import read_config
 from sdld.cli.help_text import choice, choices, default
+from sdld.cli.label_entries import after_those_of_config, unless_times_are_replaced
 from sdld.runtime import defaults
 
 
 def panel(title: str) -> Any:
     """Return a maker of options that --help lists under a title."""
 
-    def option(text: str, metavar: str | None = None, *names: str) -> Any:
-        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=title, show_default=False)
+    def option(text: str, metavar: str | None = None, *names: str, callback: Any = None) -> Any:
+        return typer.Option(
+            *names, help=text, metavar=metavar, rich_help_panel=title, show_default=False, callback=callback
+        )
 
     return option
 
@@ -76,6 +79,9 @@ class StudyOptions:
         list[str] | None, _column("For each outcome, a column in which 1 is a competing event.", "COLUMNS")
     ] = None
     times: Annotated[str | None, _column("The time of each outcome, as in 90,180.", "NUMBERS")] = None
+    time_unit: Annotated[
+        str | None, _column("The unit of --times, such as days.", "WORD", callback=unless_times_are_replaced)
+    ] = None
     interim: Annotated[
         list[str] | None, _column("Outcomes that lie within a period, and do not end one.", "COLUMNS")
     ] = None
@@ -135,6 +141,14 @@ class StudyOptions:
         list[str] | None, _column("How many remained after a step, for the report.", "STEP=N")
     ] = None
     note: Annotated[list[str] | None, _column("A remark for summaries and the report.", "TEXT")] = None
+    label: Annotated[
+        list[str] | None,
+        _column(
+            "The words for a column, as in 'Y2=Weight (kg)', or for a value or an arm, as in 'A0[1]=new drug'.",
+            "COLUMN=TEXT",
+            callback=after_those_of_config,
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from sdld.cli.config import split_list
 from sdld.cli.file_options import FileOptions
+from sdld.cli.labels import read_labels
 from sdld.cli.sources import OF_THE_FILE, OF_THE_SOURCE, read_sources
 from sdld.cli.visit_options import VisitOptions
 from sdld.files import read_table
@@ -98,6 +99,7 @@ def _with_decimal_points(column: pd.Series) -> pd.Series:
 def _arguments(rules: VisitOptions) -> dict[str, Any]:
     given = {name: value for name, value in asdict(rules).items() if value is not None}
     given.pop("people_table", None)
+    given.pop("label", None)
     given |= {name: split_list(getattr(rules, name)) for name in _LISTS}
     given |= {name: split_list(given[name]) for name in _CODES if name in given}
     given |= {
@@ -111,6 +113,7 @@ def _arguments(rules: VisitOptions) -> dict[str, Any]:
         "bands": {name: _numbers(cuts, "--bands") for name, cuts in bands.items()},
         "ordered": _by_column(rules.ordered, "--ordered", "stage=I,II,III"),
         "recode": _recodings(rules.recode),
+        "labels": read_labels(rules.label),
     }
     if rules.carry_forward:
         names = split_list(rules.carry_forward)

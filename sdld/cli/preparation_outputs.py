@@ -6,13 +6,14 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdld.cli.label_entries import as_entry
 from sdld.cli.outputs import write_folder
 from sdld.files.spreadsheets import as_csv
 from sdld.records import PreparedStudy
@@ -56,17 +57,30 @@ def _study_toml(study: PreparedStudy) -> str:
     options: dict[str, Any] = {
         **{key: _as_written([roles[key]])[0] for key in ("person", "weights", "cluster") if key in roles},
         **{key: _as_written(roles.get(key, [])) for key in _BY_PERIOD},
-        **{key: roles[key] for key in ("times", "missing") if key in roles},
+        **{key: roles[key] for key in ("times", "time_unit", "missing") if key in roles},
         "survival": roles["survival"],
         "standardize": roles["standardize"],
         "categorical": _as_written(name for name in levels if name not in ordered),
         "ordered": [f"{_as_written([name])[0]}={_joined(levels[name])}" for name in ordered],
+        "label": list(_label_entries(study)),
         "note": list(study.notes),
         "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
     }
     lines = ["# Written by sdld prepare. Use it with: sdld fit cohort.csv --config study.toml"]
     lines += [f"{key} = {_toml(value)}" for key, value in options.items() if value != []]
     return "\n".join(lines) + "\n"
+
+
+def _label_entries(study: PreparedStudy) -> Iterator[str]:
+    """Yield the labels as entries of a list. After a table, any option that a user appends would belong to it."""
+    words = study.internal.vocabulary
+    names = [column.name for column in study.internal.cohort.columns]
+    for name, written in zip(names, _as_written(names), strict=True):
+        if name in words.columns:
+            yield as_entry(written, words.columns[name])
+        if values := words.values.get(name):
+            for value, text in zip(_as_written(values), values.values(), strict=True):
+                yield as_entry(f"{written}[{value}]", text)
 
 
 def _as_written(texts: Iterable[str]) -> list[str]:
@@ -99,7 +113,7 @@ def _joined(texts: list[str]) -> str:
 
 def _toml(value: object) -> str:
     """Return a value or a list in TOML, whose spelling of them is JSON's."""
-    line = json.dumps(value, ensure_ascii=False)
+    line = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, list) and len(line) > 90:
         return "[\n" + "".join(f"    {_toml(entry)},\n" for entry in value) + "]"
     return line

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.values import level_numbers, read_numbers
+from sdld.data.vocabulary import find_level, split_key
 from sdld.runtime.errors import DataError, listing
 
 
@@ -28,6 +29,31 @@ class Recoding:
             f"In {listing(self.columns)}, treated (1) means {self.treated!r} and untreated (0) means "
             f"{self.control!r}."
         )
+
+    @property
+    def arm_labels(self) -> dict[str, str]:
+        """The two labels as the names of 1 and 0, unless they only say yes for 1 and no for 0."""
+        arms = {"1": self.treated, "0": self.control}
+        if all(find_level(text, list(arms)) == code for code, text in arms.items()):
+            return {}
+        return {f"{column}[{code}]": text for column in self.columns for code, text in arms.items()}
+
+    def relabelled(self, labels: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
+        """Turn the key arm[placebo] into arm[0]. A 1 or a 0 is the file's, if the file has one."""
+        codes = {self.treated: "1", self.control: "0"}
+        found: dict[str, str] = {}
+        for key, text in labels.items():
+            name, value = split_key(key, names) or (key, None)
+            if value is not None and name in self.columns and (arm := find_level(value, list(codes))):
+                new = f"{name}[{codes[arm]}]"
+            else:
+                new = key
+            if found.setdefault(new, text) != text:
+                raise DataError(
+                    f"One arm of {name!r} has the labels {listing([found[new], text])}. Name the arms as the data "
+                    f"do: {listing(f'{name}[{arm}]' for arm in codes)}."
+                )
+        return found
 
     def chances_of_treatment(self, probabilities: Mapping[str, Any]) -> dict[str, Any]:
         """Turn the known chance of either label, as in arm[placebo], into that of 1."""

@@ -46,7 +46,7 @@ def read_regimes(
     """Read the options that were given. If they name a treatment's two labels, the frame is recoded in place."""
     cells = (label(value) for name in treatment for value in frame[name].dropna().unique())
     words = _Words(frame, list(dict.fromkeys(filter(None, cells))), keep_labels)
-    given = {name: _decoded(text) for name, text in texts.items() if text}
+    given = {name: decoded(text) for name, text in texts.items() if text}
     are_columns = {entry for text in given.values() for entry in _entries(text)} <= {"0", "1", *frame.columns}
     may_recode = not keep_labels if earlier is None else earlier.levels is None
     if may_recode and not (are_columns and _say_yes_or_no(words.labels)):
@@ -114,8 +114,8 @@ class _Words:
         )
 
 
-def _decoded(text: str) -> str:
-    """In an ASCII locale, the accents of an argument arrive as undecoded bytes."""
+def decoded(text: str) -> str:
+    """Return an argument as text. In an ASCII locale, its accents arrive as undecoded bytes."""
     return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 

@@ -18,6 +18,7 @@ _IN_R = {
     **{option.name: option.name for option in fields(TreeOptions)},
     **{name: name for name in ("bootstrap", "history", "method", "n_jobs", "seed")},
     **{name: name for name in ("competing", "contrast", "missing", "missing_outcome", "times")},
+    **{name: name for name in ("labels", "time_unit")},
 }
 _ESTIMATORS_IN_R = {"gcomp": "gcomp = TRUE", "ipw": "iptw.only = TRUE"}
 
@@ -26,7 +27,7 @@ def _as_option(argument: Argument) -> str:
     """Spell `ties='last'` as `--ties last`, and `impute=False` as `--no-impute`."""
     if argument.is_bare:
         return argument.name
-    option = argument.name.replace("_", "-")
+    option = "label" if argument.name == "labels" else argument.name.replace("_", "-")
     match argument.value:
         case False:
             return f"--no-{option}"

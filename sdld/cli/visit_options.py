@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from sdld.cli.help_text import choice, choices, default
+from sdld.cli.label_entries import after_those_of_config
 from sdld.cli.options import panel
 from sdld.runtime import defaults
 
@@ -47,6 +48,14 @@ class VisitOptions:
     value: Annotated[str | None, _column("With a row a measurement: its value.", "COLUMN")] = None
     weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None
     cluster: Annotated[str | None, _column("Independent units, such as households.", "COLUMN")] = None
+    label: Annotated[
+        list[str] | None,
+        _column(
+            "The words for a variable, as in 'weight=Weight (kg)', or for a value or an arm, as in 'drug[1]=new drug'.",
+            "NAME=TEXT",
+            callback=after_those_of_config,
+        ),
+    ] = None
 
     window: Annotated[
         str | None,
@@ -54,6 +63,7 @@ class VisitOptions:
             "A window's length (in days, for dates), or one for each period; with visits, one more.", "LENGTH"
         ),
     ] = None
+    time_unit: Annotated[str | None, _time("The unit of --window. With dates it is days.", "WORD")] = None
     periods: Annotated[int | None, _time("The number of treatment periods.", "PERIODS")] = None
     gap: Annotated[float | None, _time("The longest gap between rows that is bridged.", "LENGTH")] = None
     time_zero: Annotated[str | None, _time("A column, date or number. Default: first row.", "WHEN")] = None

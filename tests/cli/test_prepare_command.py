@@ -58,8 +58,8 @@ def ate(run):
 
 
 def test_every_argument_is_an_option():
-    arguments = set(inspect.signature(sdld.prepare).parameters) - {"visits", "date_order"}
-    assert {option.name for option in fields(VisitOptions)} == arguments | {"people_table"}
+    arguments = set(inspect.signature(sdld.prepare).parameters) - {"visits", "date_order", "labels"}
+    assert {option.name for option in fields(VisitOptions)} == arguments | {"people_table", "label"}
 
 
 def test_prepare_then_fit_is_the_python_route(run, data, files):
