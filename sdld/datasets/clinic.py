@@ -9,14 +9,33 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
+from sdld.data.vocabulary import with_labels
 from sdld.datasets import clinic_course as course
 from sdld.datasets.clinic_visits import START, WINDOW, record_visits
 from sdld.datasets.dataset import VisitSimulation
 from sdld.runtime.errors import DataError, whole_number
 
+_LABELS = {
+    "dtg": "drug",
+    "dtg[1]": "the new drug",
+    "dtg[0]": "the standard drug",
+    "weight": "weight (kg)",
+    "age": "age (years)",
+    "age_at_art_start": "age at the start of therapy (years)",
+    "years_on_art": "time on therapy (years)",
+    "newly_enrolled": "newly enrolled",
+    "viral_load": "viral load (copies/mL)",
+    "systolic_bp": "systolic blood pressure (mmHg)",
+    "diastolic_bp": "diastolic blood pressure (mmHg)",
+    "height": "height (cm)",
+    "active_tb": "active tuberculosis",
+    "tb_treatment": "tuberculosis treatment",
+    "cd4": "CD4 count (cells/µL)",
+}
+
 
 def simulate_clinic(n: int = 12_000, *, seed: int = 0, treated_share: float = 0.08) -> VisitSimulation:
-    """Simulate an HIV clinic's records, a row a visit, in which the drug DTG makes people gain weight.
+    """Simulate an HIV clinic's records, a row a visit, in which a new drug (`dtg`) makes people gain weight.
 
     Visits are irregular, some windows have none, and values go unrecorded. Weight, viral load and
     tuberculosis drive both treatment and dropout. Always against never treated over four windows of 200
@@ -48,8 +67,9 @@ def simulate_clinic(n: int = 12_000, *, seed: int = 0, treated_share: float = 0.
     if not (isinstance(treated_share, Real) and 0 < treated_share < 1):
         raise DataError(f"treated_share must be a number between 0 and 1, not {treated_share!r}.")
     people = course.draw_people(n, random)
+    visits = record_visits(people, course.draw_course(people, treated_share, random), random)
     return VisitSimulation(
-        record_visits(people, course.draw_course(people, treated_share, random), random),
+        with_labels(visits, _LABELS),
         _roles(),
         f"Simulated visits of {n:,} people to an HIV clinic like that of Yang et al. (2022). None is real.",
         _true_ate(),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.data.vocabulary import with_labels
 from sdld.datasets.dataset import Dataset, VisitDataset
 from sdld.runtime.extras import import_extra
 
@@ -15,6 +16,21 @@ _OUTCOME_YEAR = 87
 _FIXED = ["age", "race", "grade", "south", "not_smsa", "c_city", "ttl_exp"]
 _VARYING = ["married", "tenure", "hours"]
 _RACES = {1: "white", 2: "black", 3: "other"}
+_LABELS = {
+    "union": "union membership",
+    "union[1]": "a union job",
+    "union[0]": "a non-union job",
+    "ln_wage": "log wage",
+    "age": "age (years)",
+    "grade": "schooling (years)",
+    "south": "living in the South",
+    "not_smsa": "living outside a metropolitan area",
+    "c_city": "living in a central city",
+    "ttl_exp": "work experience (years)",
+    "msp": "married",
+    "tenure": "job tenure (years)",
+    "hours": "usual working time (hours/week)",
+}
 _DESCRIPTION = (
     "National Longitudinal Survey of Young Women (US Bureau of Labor Statistics): union jobs and wages."
 )
@@ -54,11 +70,24 @@ def load_nlswork() -> Dataset:
         frame[f"C{period}"] = pd.Series(np.where(stays, "uncensored", "censored"), seen)
         seen = seen[stays]
     frame["Y"] = visits.loc[_OUTCOME_YEAR, "ln_wage"].loc[seen]
-    return Dataset(
-        frame,
-        {"treatment": ["A0", "A1", "A2"], "censoring": ["C0", "C1", "C2"], "outcome": ["Y"]},
-        _DESCRIPTION,
-    )
+    roles = {
+        "treatment": ["A0", "A1", "A2"],
+        "censoring": ["C0", "C1", "C2"],
+        "outcome": ["Y"],
+        "times": [_OUTCOME_YEAR - _WAVES[0]],
+        "time_unit": "years",
+    }
+    return Dataset(with_labels(frame, _wide_labels()), roles, _DESCRIPTION)
+
+
+def _wide_labels() -> dict[str, str]:
+    labels = {name: _LABELS[name] for name in _FIXED if name in _LABELS} | {"Y": _LABELS["ln_wage"]}
+    for period in range(len(_WAVES)):
+        labels |= {f"{name}_{period}": _LABELS.get(name, name) for name in _VARYING}
+        labels |= {f"A{period}{value}": _LABELS[f"union{value}"] for value in ("", "[1]", "[0]")}
+        if period:
+            labels[f"prev_ln_wage_{period}"] = "previous log wage"
+    return labels
 
 
 def load_nlswork_visits() -> VisitDataset:
@@ -82,12 +111,13 @@ def load_nlswork_visits() -> VisitDataset:
         "baseline": ["age", "race", "grade", "south", "not_smsa", "ttl_exp"],
         "time_varying": ["msp", "tenure", "hours"],
         "window": 3,
+        "time_unit": "years",
         "periods": 2,
         "time_zero": 77,
         "carry_final_outcome": False,
         "recode": {"race": dict(_RACES)},
     }
-    return VisitDataset(_interviews().drop(columns="rownames"), roles, _DESCRIPTION)
+    return VisitDataset(with_labels(_interviews().drop(columns="rownames"), _LABELS), roles, _DESCRIPTION)
 
 
 def _interviews() -> Any:
