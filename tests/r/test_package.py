@@ -499,3 +499,41 @@ def test_columns_from_haven_and_bit64_are_not_taken_at_face_value(in_r):
     assert "library(bit64)" in found["long"]
     assert "library(bit64)" in found["new_long"]
     assert found["padded"]
+
+
+def test_labels_reach_the_study(in_r, tmp_path):
+    frame, _ = cohort(n=600)
+    recorder = tmp_path / "recorder"
+    recorder.write_text(
+        f"""#!{sys.executable}
+import dataclasses, json, sdld
+from sdld.cli.app import main
+def discover(study, fit=sdld.discover, **options):
+    with open({str(tmp_path / "words.json")!r}, "w") as file:
+        json.dump(dataclasses.asdict(study.internal.vocabulary), file)
+    return fit(study, **options)
+sdld.discover = discover
+main()
+""",
+        "utf-8",
+    )
+    recorder.chmod(0o700)
+    code = r"""
+    names(people)[names(people) == "age"] <- 'a="b"'
+    attr(people$Y1, "label") <- "Early weight"
+    attr(people$Y2, "label") <- "Old"
+    attr(people$site, "label") <- "R\u00e9gion"
+    attr(people$A0, "labels") <- c(yes = 0, no = 1)
+    labels <- c(Y2 = "Weight, \"net\" (kg)", "A1[1]" = "$(drug)", 'a="b"' = "\u00c2ge")
+    fit <- run(labels = labels, times = 1:2, time_unit = "years", max_depth = 0, command = "./recorder")
+    answer(refusal(run(labels = "x")), refusal(run(labels = c(Y3 = "x"))), refusal(run(time_unit = "days")))
+    """
+    unnamed, unknown, untimed = in_r(code, people=frame)
+    assert json.loads((tmp_path / "words.json").read_bytes()) == {
+        "columns": {"Y1": "Early weight", "Y2": 'Weight, "net" (kg)', "site": "Région", 'a="b"': "Âge"},
+        "values": {"A0": {"1": "$(drug)"}, "A1": {"1": "$(drug)"}},
+        "time_unit": "years",
+    }
+    assert unnamed.startswith("labels must be text with a name for each entry")
+    assert unknown.startswith("labels names 'Y3', which is no column of data")
+    assert untimed.startswith("time_unit is the unit of times.")

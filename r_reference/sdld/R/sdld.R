@@ -8,7 +8,8 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
                  search = NULL, selection = NULL, penalty = NULL, alpha = NULL, history = NULL,
                  bootstrap = NULL, seed = NULL, n_jobs = NULL, out = NULL,
                  command = getOption("sdld.command", "sdld"), method = NULL,
-                 competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL, contrast = NULL) {
+                 competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL, contrast = NULL,
+                 labels = NULL, time_unit = NULL) {
   if (!identical(SL.library, "glm")) {
     refuse("SL.library must be \"glm\". For flexible models use method = \"crossfit\";",
            " Python's sdld.TMLE takes learners.")
@@ -22,6 +23,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     list(treatment = I(nodes$A), outcome = I(nodes$Y), survival = flag(survivalOutcome, "survivalOutcome")),
     if (length(nodes$C)) list(censoring = I(nodes$C), censored = "0"),
     list(competing = I(nodes$D), times = outcome_times(times, nodes)),
+    list(label = label_entries(labels, names(columns)), time_unit = checked_time_unit(time_unit)),
     estimator_options(gcomp, iptw.only, stratify, variance.method, Yrange, deterministic.g.function),
     if (!base::missing(gbounds)) list(g_bounds = if (is.null(gbounds)) "adaptive" else interval(gbounds, "gbounds")),
     list(formula = I(c(character(), q_formulas(Qform, names(columns), nodes, are_moved), g_formulas(gform, nodes)))),
@@ -31,6 +33,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
   request <- add_regimes(request, regimes(data, abar, rule, length(nodes$A)), nodes)
   request <- add_probabilities(request, gform, nodes)
   request <- add_people(request, observation.weights, id)
+  request <- add_carried_labels(request, data)
 
   # The call is not kept: under do.call() it would hold the data.
   run_fit(request, out, command, nodes$baseline)

@@ -20,7 +20,7 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
      seed = NULL, n_jobs = NULL, out = NULL,
      command = getOption("sdld.command", "sdld"), method = NULL,
      competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
-     contrast = NULL)
+     contrast = NULL, labels = NULL, time_unit = NULL)
 }
 \arguments{
 \item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.}
@@ -32,6 +32,11 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
 \item{competing}{For each of \code{Ynodes}, a column in which 1 is a competing event. The risk is then the
   event's cumulative incidence. Within a period the order is censoring, competing event, outcome.}
 \item{times}{The time of each of \code{Ynodes} since the start of follow-up.}
+\item{time_unit}{The unit of \code{times}, such as \code{"days"}.}
+\item{labels}{The words for the summary and the report, as a named character vector such as
+  \code{c(Y = "Weight (kg)", "A[1]" = "new drug")}. A name is a column, or a column with one of its values. An
+  arm's label serves every period. A unit ends a label: a common one in round brackets, or any in square ones.
+  A column without an entry takes its \code{label} attribute, as \pkg{haven} and \pkg{Hmisc} set it.}
 \item{missing}{\code{"indicator"} fills in missing covariates inside the models, and adjusts for their being
   missing. That assumes that a value which was not recorded had no bearing on treatment or dropout. By default
   they are refused.}
