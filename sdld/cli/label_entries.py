@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import typer
-
 # A value can hold an equals sign, as in dose[>=5]=high. A name that holds one goes in double quotes, as in CSV.
 _ENTRY = re.compile(
     r'\s*(?:"(?P<quoted>(?:[^"]|"")+)"|(?P<key>[^=]*\[.*?\]|[^=]+?))\s*=(?P<text>.*)', re.DOTALL
@@ -39,21 +37,3 @@ def config_entries(given: Any) -> Iterator[str]:
         yield from (as_entry(key, text) for key, text in flat_labels(given).items())
     else:
         yield from map(str, given if isinstance(given, list) else [given])
-
-
-def after_those_of_config(context: typer.Context, entries: list[str] | None) -> list[str] | None:
-    """Add --label to a config file's labels. If it replaced them, one new label would cost all the others."""
-    in_config = (context.default_map or {}).get("label", [])
-    typed = entries or [] if _is_typed(context, "label") else []
-    return [*map(FromConfig, in_config), *typed] or None
-
-
-def unless_times_are_replaced(context: typer.Context, unit: str | None) -> str | None:
-    """Drop a config file's time unit along with its times, as those that were typed may have another."""
-    are_replaced = "times" in (context.default_map or {}) and _is_typed(context, "times")
-    return None if are_replaced and not _is_typed(context, "time_unit") else unit
-
-
-def _is_typed(context: typer.Context, option: str) -> bool:
-    source = context.get_parameter_source(option)
-    return source is not None and source.name == "COMMANDLINE"

@@ -8,7 +8,7 @@ import typer
 
 from sdld.cli.config import read_config
 from sdld.cli.help_text import choice, choices, default
-from sdld.cli.label_entries import after_those_of_config, unless_times_are_replaced
+from sdld.cli.overriding import after_those_of_config, of_the_outcomes_in_use, unless_times_are_replaced
 from sdld.runtime import defaults
 
 
@@ -78,7 +78,10 @@ class StudyOptions:
     competing: Annotated[
         list[str] | None, _column("For each outcome, a column in which 1 is a competing event.", "COLUMNS")
     ] = None
-    times: Annotated[str | None, _column("The time of each outcome, as in 90,180.", "NUMBERS")] = None
+    times: Annotated[
+        str | None,
+        _column("The time of each outcome, as in 90,180.", "NUMBERS", callback=of_the_outcomes_in_use),
+    ] = None
     time_unit: Annotated[
         str | None, _column("The unit of --times, such as days.", "WORD", callback=unless_times_are_replaced)
     ] = None

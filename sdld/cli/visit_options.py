@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Annotated
 
 from sdld.cli.help_text import choice, choices, default
-from sdld.cli.label_entries import after_those_of_config
 from sdld.cli.options import panel
+from sdld.cli.overriding import after_those_of_config
 from sdld.runtime import defaults
 
 _column, _time, _follow, _value = map(panel, ("Columns", "Time", "Follow-up", "Values"))

@@ -142,6 +142,17 @@ def test_prepare_hands_its_words_on(run, studied):
     assert studied(*estimate, "--label", "drug_1[efv]=old").vocabulary.value("drug_0", 0) == "old"
 
 
+def test_another_outcome_can_be_typed_beside_what_prepare_wrote(run, studied):
+    write_visits()
+    assert run(*PREPARE.split(), "--out", ".").code == 0
+    estimate = ("estimate", "cohort.csv", "--config", "study.toml", "--treated", "dtg", "--control", "efv")
+    study = studied(*estimate, "--outcome", "weight_2")
+    assert (study.cohort.times, study.vocabulary.time_unit) == ((20,), "days")
+    pd.read_csv("cohort.csv").eval("gain = weight_2 - weight_0").to_csv("cohort.csv", index=False)
+    study = studied(*estimate, "--outcome", "gain", "--ignore", "weight_2")
+    assert (study.cohort.times, study.vocabulary.time_unit) == (None, None)
+
+
 def test_one_config_file_serves_prepare_and_the_analysis(run, studied):
     write_visits()
     shared = config('[labels]\nweight = "Weight"\nweight_0 = "First"\n"drug[dtg]" = "new"\nunused = "Unused"')
