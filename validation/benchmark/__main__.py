@@ -1,6 +1,7 @@
 """Time sdld, and print the tables. `speed` and `methods` need R with ltmle, and `econml` needs EconML."""
 
 import argparse
+import inspect
 import warnings
 
 import sdld
@@ -17,7 +18,6 @@ PARTS = {
         profiles.floor,
         speed.start_up,
         scale.scale,
-        scale.scale_crossfit,
         files.files,
         files.layouts,
         scale.stability,
@@ -32,4 +32,4 @@ if __name__ == "__main__":
         parser.error(f"there is no part {unknown.pop()}")
     warnings.simplefilter("ignore", sdld.DataWarning)
     for name in names:
-        print(f"{PARTS[name].__doc__}\n\n{as_markdown(PARTS[name]())}\n", flush=True)
+        print(f"{inspect.getdoc(PARTS[name])}\n\n{as_markdown(PARTS[name]())}\n", flush=True)

@@ -53,7 +53,7 @@ def files() -> pd.DataFrame:
 def layouts() -> pd.DataFrame:
     """`prepare` on the simulated registry in each layout, against pandas reading the same tables as CSV."""
     names = {
-        "people": "A row a person",
+        "people": "One row per person",
         "intervals": "Intervals",
         "visits": "Visits",
         "tables": "Several tables",
@@ -69,9 +69,11 @@ def layouts() -> pd.DataFrame:
                 each.to_csv(path := Path(folder, "table.csv"), index=False)
                 reading += seconds(partial(pd.read_csv, path), 3)
         ours = seconds(partial(sdld.prepare, table, **options), 3)
-        table, options = Registry().export(layout, 10 * people, 0)
-        tenfold = seconds(partial(sdld.prepare, table, **options), 1)
-        times = (f"{reading:.2f} s", f"{ours:.2f} s", f"{ours / reading:.1f}", f"{tenfold:.1f} s")
+        tenfold = ""
+        if layout == "people":  # It makes the largest study of these rows, and so is the worst case.
+            table, options = Registry().export(layout, 10 * people, 0)
+            tenfold = f"{seconds(partial(sdld.prepare, table, **options), 1):.1f} s"
+        times = (f"{reading:.2f} s", f"{ours:.2f} s", f"{ours / reading:.1f}", tenfold)
         rows.append((name, f"{sum(map(len, tables)):,}", *times))
     return pd.DataFrame(
         rows, columns=["Layout", "Rows", "`read_csv`", "`prepare`", "Ratio", "Ten times the rows"]

@@ -11,6 +11,7 @@ import pandas as pd
 import sdld
 from sdld.runtime.threads import one_blas_thread
 from validation.personal import Personal
+from validation.studies.runner import mean
 
 
 def _ours(frame: pd.DataFrame, seed: int) -> np.ndarray:
@@ -29,8 +30,11 @@ def _econml(frame: pd.DataFrame, seed: int) -> np.ndarray:
         return np.array([model.effect(baseline), *model.effect_interval(baseline)])
 
 
-def econml(seeds: int = 20) -> pd.DataFrame:
-    """Both forests at their default options, on one core and in turns, from the table to everyone's interval."""
+def econml(seeds: int = 5) -> pd.DataFrame:
+    """Both forests at their default options, on one core and in turns, from the table to everyone's interval.
+
+    sdld's own accuracy on this design is in the study `forest`, so EconML's is given relative to it.
+    """
     works = {"`sdld.forest`": _ours, "EconML's `CausalForestDML`": _econml}
     for work in works.values():  # So that imports are not timed.
         work(Personal(periods=1, people=500).draw(0).frame, 0)
@@ -45,8 +49,15 @@ def econml(seeds: int = 20) -> pd.DataFrame:
             found[name].append(
                 (np.sqrt(np.mean((estimate - truth) ** 2)), covered, np.mean(high - low) / 2, spent)
             )
-    rows = []
-    for name, runs in found.items():
-        error, covered, reach, spent = np.mean(runs, axis=0)
-        rows.append((name, f"{error:.3f}", f"{covered:.1%}", f"{reach:.2f}", f"{spent:.1f} s"))
-    return pd.DataFrame(rows, columns=["Forest", "Root mean squared error", "Coverage", "Half-width", "Time"])
+    ours, theirs = (np.array(runs).T for runs in found.values())
+    error, _, reach, _ = theirs / ours
+    coverage = f"{theirs[1].mean():.1%} ± {100 * theirs[1].std(ddof=1) / np.sqrt(seeds):.1f}"
+    return pd.DataFrame(
+        {
+            "Forest": list(works),
+            "Time": [f"{runs[3].mean():.1f} s" for runs in (ours, theirs)],
+            "RMSE, relative to sdld": ["1", mean(error, 2)],
+            "Interval width, relative to sdld": ["1", mean(reach, 2)],
+            "Coverage": ["", coverage],
+        }
+    )

@@ -79,6 +79,6 @@ def floor() -> pd.DataFrame:
             "Rate": [f"{rate / 1e9:.0f} GFLOP/s"],
             "Cross-products": [f"{len(grams)}, {operations / 1e9:.1f} GFLOP"],
             "Floor": [f"{operations / rate:.2f} s"],
-            "Whole fit": [f"{total:.2f} s, {total * rate / operations:.1f} times the floor"],
+            "Whole fit": [f"{total * rate / operations:.1f} times the floor"],
         }
     )

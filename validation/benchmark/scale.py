@@ -48,42 +48,47 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int], method: str) -> tuple[str, ...]:
+def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int], method: str) -> dict[str, str]:
     """Analyse a table in this process, which must be a fresh one."""
     warnings.simplefilter("ignore", sdld.DataWarning)
     frame = pd.read_pickle(path)
-    start, study = time.perf_counter(), sdld.Study(frame, **roles)
-    times = [time.perf_counter() - start, seconds(partial(sdld.estimate, study, method=method), 1)]
-    analysis = partial(sdld.discover, study, method=method, progress=False, **limits)
-    start, splits = time.perf_counter(), len(analysis().initial_tree.splits)
-    whole = f"{time.perf_counter() - start:.1f} s, {splits} split{'s' * (splits != 1)}"
+    study = sdld.Study(frame, **roles)
+    start = time.perf_counter()
+    splits = len(sdld.discover(study, method=method, progress=False, **limits).initial_tree.splits)
+    spent = time.perf_counter() - start
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     peak, table = int(status["VmHWM"].split()[0]) * 1024 / 1e6, 8 * frame.size / 1e6
-    sizes = (f"{len(frame):,}", str(study.periods), *(f"{each:.1f} s" for each in times), whole)
-    return (*sizes, f"{table:,.0f} MB", f"{peak:,.0f} MB", f"{5 * table + 300:,.0f} MB")
+    return {
+        "Method": method,
+        "People": f"{len(frame):,}",
+        "Periods": str(study.periods),
+        "Splits": str(splits),
+        "Whole analysis": f"{spent:.1f} s",
+        "Table": f"{table:,.0f} MB",
+        "Peak": f"{peak:,.0f} MB",
+        "5 tables + 300 MB": f"{5 * table + 300:,.0f} MB",
+    }
 
 
-def scale(method: str = "paper") -> pd.DataFrame:
+def scale() -> pd.DataFrame:
     """Time and peak memory, each row in a fresh process (Linux only)."""
-    long, tenfold = Design(periods=17, dropout=-4), {name: 10 * n for name, n in COHORT_LIMITS.items()}
-    tables = [
-        (*cohort_table(), COHORT_LIMITS),
-        (*cohort_table(10 * COHORT), tenfold),
-        (long.frame(50_000, 0), long.roles, COHORT_LIMITS),
+    design, tenfold = Design(periods=17, dropout=-4), {name: 10 * n for name, n in COHORT_LIMITS.items()}
+    long = (design.frame(50_000, 0), design.roles, COHORT_LIMITS)
+    analyses = [
+        ("paper", *cohort_table(), COHORT_LIMITS),
+        ("paper", *long),
+        ("crossfit", *cohort_table(), COHORT_LIMITS),
+        ("crossfit", *cohort_table(10 * COHORT), tenfold),
+        ("crossfit", *long),
     ]
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for frame, roles, limits in tables:
+        for method, frame, roles, limits in analyses:
             frame.to_pickle(path := Path(folder, "table"))
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 rows.append(pool.apply(_measure, (path, roles, limits, method)))
-    times = ["Study", "One fit", "Whole analysis"]
-    return pd.DataFrame(rows, columns=["People", "Periods", *times, "Table", "Peak", "5 tables + 300 MB"])
-
-
-def scale_crossfit() -> pd.DataFrame:
-    """The same for the method "crossfit"."""
-    return scale("crossfit")
+    rows[0]["Whole analysis"] = "See `speed`"  # It is timed there, in turns with R.
+    return pd.DataFrame(rows)
 
 
 def stability(minutes: float = 30) -> pd.DataFrame:

@@ -49,18 +49,25 @@ def small_works() -> dict[str, Callable[[], object]]:
 
 def speed() -> pd.DataFrame:
     """Times, against one fit by R on the same kind of data."""
-    analysis = partial(sdld.discover, cohort(), progress=False, **COHORT_LIMITS)
+    results: list[sdld.Result] = []
+
+    def analysis() -> None:
+        results.append(sdld.discover(cohort(), progress=False, **COHORT_LIMITS))
+
+    divisions = partial(
+        sdld.stability, cohort(), method="crossfit", n_jobs=2, progress=False, **COHORT_LIMITS
+    )
     small, works = sdld.datasets.simulate_paper(10_000).study(), small_works()
     # A shared machine's speed drifts, so R and sdld take turns, and each is given its best round.
     rounds = [
-        [r_fit(small, 5), *(seconds(work, n) for work, n in zip(works.values(), (20, 2, 2), strict=True))]
-        for _ in range(4)
+        [r_fit(small, 5), *(seconds(work, n) for work, n in zip(works.values(), (20, 1, 1), strict=True))]
+        for _ in range(3)
     ]
     r_small, *ours = np.min(rounds, axis=0)
     r_cohort, fit, whole = np.min(
         [
             [r_fit(cohort(), 1), seconds(partial(sdld.estimate, cohort()), 3), seconds(analysis, 1)]
-            for _ in range(3)
+            for _ in range(2)
         ],
         axis=0,
     )
@@ -68,7 +75,8 @@ def speed() -> pd.DataFrame:
         *((work, time, r_small) for work, time in zip(works, ours, strict=True)),
         ("One TMLE fit, the cohort", fit, r_cohort),
         ("The cohort's whole analysis", whole, r_cohort),
-        ("1,000 bootstrap draws of three leaves, two workers", _bootstrap(analysis()), r_cohort),
+        ("1,000 bootstrap draws of three leaves, two workers", _bootstrap(results[0]), r_cohort),
+        ('1,000 sample splits of the cohort, "crossfit", two workers', seconds(divisions, 1), r_cohort),
     ]
     rows = [
         (
