@@ -1,7 +1,8 @@
 """The Python examples in the manual run, and the README shows what they print."""
 
+import json
 import re
-from inspect import signature
+from inspect import getdoc, ismodule, signature
 from pathlib import Path
 
 import pytest
@@ -28,7 +29,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
     printed = capsys.readouterr().out
-    assert all(shown in printed for shown in blocks(page, "text"))
+    assert [shown for shown in blocks(page, "text") if shown not in printed] == [], printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -41,10 +42,18 @@ def test_the_reference_names_everything_public():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     for module in (sdld, sdld.compat, sdld.datasets, sdld.r):
         names = [name for name in module.__all__ if name != "__version__"]
-        assert [name for name in names if f"`{module.__name__}.{name}" not in reference] == []
-    assert [
-        name for name in list(signature(sdld.discover).parameters)[1:] if f"`{name}`" not in reference
-    ] == []
+        names = [name for name in names if not ismodule(getattr(module, name))]
+        assert [name for name in names if f"`{module.__name__}.{name}`" not in reference] == []
+
+
+def test_the_docstring_of_discover_describes_every_option():
+    entries = re.findall(r"^(\w+(?:, \w+)*)\n    ", getdoc(sdld.discover), re.MULTILINE)
+    assert set(", ".join(entries).split(", ")) == set(signature(sdld.discover).parameters)
+
+
+def test_the_notebook_is_stored_without_outputs():
+    cells = json.loads((ROOT / "docs" / "notebook.ipynb").read_text("utf-8"))["cells"]
+    assert [cell["id"] for cell in cells if cell.get("outputs") or cell.get("execution_count")] == []
 
 
 def test_the_readme_lists_every_page():
