@@ -1,7 +1,7 @@
 # Each target builds its own virtual environment under .venvs/.
 PYTHON ?= python3
 
-.PHONY: demo test test-lowest test-slow lint test-r test-browser test-dask validate studies bench clean
+.PHONY: demo test test-lowest test-slow lint test-r test-browser test-dask docs test-docs validate studies bench clean
 .PRECIOUS: .venvs/%/.ready
 
 demo: .venvs/demo/.ready
@@ -36,6 +36,15 @@ test-browser: .venvs/tiers/.ready
 test-dask: .venvs/tiers/.ready
 	.venvs/tiers/bin/pytest -q -m dask --require dask
 
+# The manual, as build/site/index.html. Any warning fails it, and so does a cell of the notebook.
+docs: .venvs/docs/.ready
+	rm -rf build/site build/doctrees build/jupyter_execute
+	.venvs/docs/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/site
+
+# Needs Chromium.
+test-docs: docs
+	.venvs/docs/bin/pytest -q tests/test_site.py --require site --require browser
+
 # These two need R with ltmle.
 validate: .venvs/r/.ready
 	.venvs/r/bin/python -m validation.calls --random 360
@@ -48,10 +57,11 @@ studies: .venvs/test/.ready
 	.venvs/test/bin/python -m validation.studies all
 
 clean:
-	rm -rf .venvs sdld-demo
+	rm -rf .venvs build docs/reference sdld-demo
 
 EXTRAS_test = [test]
 EXTRAS_bench = [bench]
+EXTRAS_docs = [docs,test,test-browser]
 EXTRAS_r = [test,r]
 EXTRAS_tiers = [test,dask,test-browser]
 

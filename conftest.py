@@ -3,6 +3,7 @@
 import shutil
 from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,7 @@ NEEDS = {
     "ltmle": "live comparison; needs R, rpy2 and ltmle from CRAN: make test-r",
     "browser": "needs Chromium and playwright: make test-browser",
     "dask": "needs dask.distributed: make test-dask",
+    "site": "needs Sphinx and the built manual: make test-docs",
 }
 
 
@@ -19,6 +21,8 @@ def available(need: str) -> bool:
     """Tell whether a need is met on this machine."""
     if need == "dask":
         return find_spec("distributed") is not None
+    if need == "site":
+        return find_spec("myst_nb") is not None and (Path(__file__).parent / "build" / "site").is_dir()
     if need == "browser":
         return find_spec("playwright") is not None and any(
             map(shutil.which, ("chromium", "chromium-browser"))
