@@ -72,9 +72,11 @@ def evaluate(
         A `Tree`, such as another result's or one from `sdld.r.from_rpart`; or a rule for each subgroup,
         as results print them: "age < 50 and sex = female", "site in {a, b}". The operators are <, <=, >,
         >=, =, ==, != and in. Rules must not overlap, must cover everyone, and must be the leaves of a
-        tree. One rule that is a single split stands for itself and the rest.
+        tree. One rule that is a single split stands for itself and the rest. "&" can take the place of "and",
+        and on whole numbers "x <= 3" and "x >= 4" leave no gap.
     estimation
-        As for `discover`; or "all", to estimate on every row. Nothing is then validated.
+        As for `discover`; or "all", to estimate on every row. Nothing is then validated, and
+        `Result.comparisons` is the test for effect modification.
     validation, min_validation_followers, min_events, penalty
         As for `discover`. The two limits decide which splits can be judged on the validation rows.
     bootstrap, seed, n_jobs, client, checkpoint, progress

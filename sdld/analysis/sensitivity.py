@@ -28,7 +28,7 @@ from sdld.results.intervals import Interval
 from sdld.results.rare_labels import RareLabels
 from sdld.results.result import Result
 from sdld.results.robustness import Alternative, NotedEffect
-from sdld.results.sensitivity import AS_REPORTED, Sensitivity
+from sdld.results.sensitivity import AS_REPORTED, Sensitivity, note_on_bias
 from sdld.results.suppression import suppressed
 from sdld.runtime import defaults
 from sdld.runtime.arrays import Ints
@@ -37,13 +37,12 @@ from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 
 Choice = tuple[Method, Estimator]
-_ESTIMATORS: dict[str, type[Estimator]] = {"TMLE": TMLE, "IPW": IPW, "G-computation": GComputation}
-_LOWER_BOUNDS = (0.001, 0.05)
-_BIASES = {
-    "overlap": "positivity fails",
-    "regime": "more people follow a regime than their history explains",
-    "curvature": "the models miss a curved relation",
+_ESTIMATORS: dict[str, type[Estimator]] = {
+    "TMLE": TMLE,
+    "Inverse probability weighting": IPW,
+    "G-computation": GComputation,
 }
+_LOWER_BOUNDS = (0.001, 0.05)
 
 
 def sensitivity(
@@ -59,7 +58,8 @@ def sensitivity(
     """Estimate a result's effects again under other choices, with the same subgroups and the same people.
 
     Each default choice changes one thing: the other method; the other estimators, among TMLE, IPW and g-computation;
-    a lower bound on g of 0.001, and of 0.05; and, with several periods, how much history the models see. All
+    weights capped at 1,000 and at 20, by lower bounds on g of 0.001 and 0.05;
+    and, with several periods, how much history the models see. All
     of them assume no unmeasured confounding, for which see `Result.e_values`.
 
     Parameters
@@ -115,18 +115,21 @@ def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
     if method == "paper":
         yield "Cross-fitted flexible models", ("crossfit", plain)
     else:
-        yield "The paper's GLMs", ("paper", plain)
+        yield "Main-effects regressions", ("paper", plain)
     for name, other in _ESTIMATORS.items():
         if other is not kind:
-            yield name + " with GLMs" * (method == "crossfit"), ("paper", _like(used, other))
+            yield (
+                name + ", with main-effects regressions" * (method == "crossfit"),
+                ("paper", _like(used, other)),
+            )
     if isinstance(used, WeightingEstimator):
         for low in _LOWER_BOUNDS:
             if used.g_bounds != (low, 1):
-                yield f"Lower bound on g of {low:g}", (method, _like(used, kind, g_bounds=(low, 1)))
+                yield f"Weights capped at {1 / low:,.0f}", (method, _like(used, kind, g_bounds=(low, 1)))
     if used.history is not None:
-        yield "All history in the models", (method, _like(used, kind, history=None))
+        yield "All of the history", (method, _like(used, kind, history=None))
     elif comparison.study.periods > 1:
-        yield "Baseline and the last period in the models", (method, _like(used, kind, history=1))
+        yield "One period of history", (method, _like(used, kind, history=1))
 
 
 def _like(used: Estimator, kind: type[Estimator], **changes: Any) -> Estimator:
@@ -165,7 +168,7 @@ def _effects(
             comparison = Comparison(
                 reported.study, reported.regimes, estimator, reported.seed, reported.scale
             )
-        effects = {node: _effect(comparison, rows[node], node == 1) for node in contents.groups}
+        effects = dict(_by_node(comparison, {node: rows[node] for node in contents.groups}))
     except DataError as error:
         reason = without_row_labels(str(error)).rstrip(".")
         return dict.fromkeys(contents.groups, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason)))
@@ -177,15 +180,17 @@ def _effects(
     return effects
 
 
-def _effect(comparison: Comparison, rows: Ints, is_everyone: bool) -> NotedEffect:
-    try:
-        fit = reportable_fit(comparison, rows)
-    except NotEstimableError as reason:
-        return NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason))
-    note = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
-    if is_everyone and (biases := [_BIASES[each.kind] for each in causes_of_bias(comparison, fit)]):
-        note = note or Flag.UNRELIABLE.note(" and ".join(biases))
-    fit, _ = corrected(comparison, rows, fit)
-    return NotedEffect(
-        supported_measures(comparison, rows, fit, ratios=True)[rows_of(comparison.scale)[-1]], note
-    )
+def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, NotedEffect]]:
+    """Yield everyone's effect first. A bias that its checks find casts doubt on every subgroup too."""
+    bias = ""
+    for node, rows in nodes.items():
+        try:
+            fit = reportable_fit(comparison, rows)
+        except NotEstimableError as reason:
+            yield node, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason))
+            continue
+        note = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
+        if node == 1:
+            bias = note_on_bias(causes_of_bias(comparison, fit))
+        measures = supported_measures(comparison, rows, corrected(comparison, rows, fit)[0], ratios=True)
+        yield node, NotedEffect(measures[rows_of(comparison.scale)[-1]], note or bias)

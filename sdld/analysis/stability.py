@@ -20,7 +20,7 @@ from sdld.estimators.options import Estimator
 from sdld.inference.cautions import causes_of_bias, warn_of
 from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
-from sdld.results.stability import Stability
+from sdld.results.stability import Source, Stability
 from sdld.runtime import defaults
 from sdld.runtime.checkpoint import ByEarlierRule, resumes_earlier_checkpoints
 from sdld.runtime.errors import DataError, warn, whole_number
@@ -98,7 +98,7 @@ def stability(
         tuple(len(each) + 1 for each in trees if each is not None),
         settings.split_on,
         failed,
-        Estimand.of(comparison),
+        Source(Estimand.of(comparison), comparison.study.fingerprint()),
     )
 
 

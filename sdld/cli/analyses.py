@@ -17,7 +17,7 @@ from sdld.cli.options import (
     StudyOptions,
     TreeOptions,
 )
-from sdld.cli.publishing import OutputOptions, RobustnessOptions
+from sdld.cli.publishing import ReportOptions
 from sdld.cli.registry import command
 from sdld.runtime import defaults
 
@@ -30,10 +30,10 @@ def demo(
     progress: Progress = None,
 ) -> None:
     """Analyse a simulated clinic, whose true subgroups are known, from its raw visits."""
-    from sdld.cli.outputs import check_folder, print_summary, result_files, write_result
+    from sdld.cli.outputs import check_folder, print_summary, write_result
 
     if out is not None:
-        check_folder(out, [], result_files(export=True))
+        check_folder(out)
     data = sdld.datasets.simulate_clinic(12_000, treated_share=0.4)
     study = data.study()
     result = sdld.discover(study, progress=progress)
@@ -42,7 +42,7 @@ def demo(
         f"Simulated data: the true effect is {truth['female']:g} kg for women and {truth['male']:g} kg for men.\n"
     )
     if out is not None:
-        write_result(result, out, True, {"simulated.csv": study.frame})
+        write_result(result, out, tables={"simulated.csv": study.frame})
     print_summary(result.summary)
 
 
@@ -77,12 +77,11 @@ def fit(
     tree: TreeOptions,
     run: RunOptions,
     file: FileOptions,
-    further: RobustnessOptions,
-    output: OutputOptions,
+    report: ReportOptions,
     out: Annotated[
         Path | None,
         typer.Option(
-            help="Write result.json, overall.csv, subgroups.csv, report.html and the folder manuscript here.",
+            help="Write result.json, overall.csv, subgroups.csv and report.html here.",
             metavar="DIR",
         ),
     ] = None,
@@ -94,34 +93,36 @@ def fit(
     from sdld.results.suppression import checked_min_cell
 
     if out is not None:
-        check_folder(out, [data], result_files(output.export))
-    if output.min_cell is not None:
-        checked_min_cell(output.min_cell)
-    if further.sensitivity and tree_arguments(tree).get("estimation") == 0:
+        check_folder(out, [data], result_files(report.export))
+    elif report.export:
+        raise sdld.DataError("--export writes files, and needs a folder for them. Give --out.")
+    if report.min_cell is not None:
+        checked_min_cell(report.min_cell)
+    if report.sensitivity and tree_arguments(tree).get("estimation") == 0:
         raise sdld.DataError(
             "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
         )
     analysis = analysis_arguments(data, file, roles, how)
     arguments = analysis | tree_arguments(tree) | run.arguments()
     found: list[sdld.Stability | sdld.Sensitivity] = []
-    if further.stability is not None:  # First, as it refuses some options that the search takes.
+    if report.stability is not None:  # First, as it refuses some options that the search takes.
         own = dict(arguments)
         if not bootstrap:
             arguments["checkpoint"] = None
         elif run.checkpoint is not None:
             own["checkpoint"] = run.checkpoint.with_stem(f"{run.checkpoint.stem}-stability")
-        found.append(sdld.stability(**own, repeats=further.stability))
+        found.append(sdld.stability(**own, repeats=report.stability))
     result = sdld.discover(**arguments, bootstrap=bootstrap)
-    if output.min_cell is not None:
-        result = result.suppressed(output.min_cell)
-    if further.sensitivity:
+    if report.min_cell is not None:
+        result = result.suppressed(report.min_cell)
+    if report.sensitivity:
         same = {
             name: analysis[name] for name in ("study", "treated", "control", "estimator") if name in analysis
         }
         found.append(sdld.sensitivity(result=result, **same, progress=run.progress))
     result = result.including(*found)
     if out is not None:
-        write_result(result, out, output.export)
+        write_result(result, out, export=report.export)
     print_summary(lambda: "\n\n".join(each.summary() for each in (result, *found)))
 
 

@@ -37,7 +37,7 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
     """Make a file's options the command's defaults. One file can serve several commands."""
     if path is None:
         return None
-    from sdld.runtime.errors import DataError, suggestion
+    from sdld.runtime.errors import DataError, suggestion, warn
 
     try:
         data = user_path(path).read_bytes()
@@ -69,6 +69,8 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
         if isinstance(value, dict):
             raise DataError(f"In {path}, {key!r} must be a value or a list, not a table.")
         defaults[name] = _as_typed(value, options[name])
+    if "min_cell" in defaults and "min_cell" not in {option.name for option in context.command.params}:
+        warn(f"In {path}, min_cell serves only sdld fit and sdld report. This command's counts are exact.")
     skipped = _ONLY_AS_FLAGS.get(str(context.command.name), ())
     context.default_map = {name: value for name, value in defaults.items() if name not in skipped}
     return path

@@ -126,7 +126,8 @@ class StudyOptions:
     time_varying: Annotated[
         list[str] | None,
         _column(
-            "Later covariates. Default: the rest. Give it once for each later period to state the time order. "
+            "Later covariates. Default: the rest. Give it once for each later period to state the time order, "
+            'with "" for a period that has none. '
             "One period needs only --baseline.",
             "COLUMNS",
         ),

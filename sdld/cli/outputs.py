@@ -31,7 +31,7 @@ LANDMARK_FILES = ("landmarks.html", "landmarks.json", "landmarks_overall.csv", "
 FOREST_FILES = ("forest.html", "forest.json", "forest_importance.csv", "forest_predictions.csv")
 
 
-def check_folder(out: Path, inputs: Iterable[str | Path | None], names: Iterable[str]) -> None:
+def check_folder(out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = _FILES) -> None:
     """Refuse, before a long run, a folder that could not take some files, or where they would replace an input."""
     with refusing_failure(out):
         existing = nearest_existing(out)
@@ -67,7 +67,8 @@ def result_files(export: bool, saved: bool = True) -> list[str]:
 def write_result(
     result: Result,
     out: Path,
-    export: bool,
+    *,
+    export: bool = False,
     tables: Mapping[str, pd.DataFrame] | None = None,
     saved: bool = True,
 ) -> None:
@@ -85,7 +86,7 @@ def write_result(
         return
     write_folder(out, texts)
     if (out / _MANUSCRIPT).is_dir():
-        warn(f"{out / _MANUSCRIPT} is from an earlier run, and was left as it is.")
+        warn(f"{out / _MANUSCRIPT} is from an earlier run, and was left as it is. To renew it, add --export.")
 
 
 def write_landmarks(found: Landmarks, out: Path) -> None:

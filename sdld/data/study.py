@@ -20,7 +20,7 @@ from sdld.data.landmark import checked_landmark, from_landmark
 from sdld.data.notes import notes_on, remarks_on_gaps
 from sdld.data.reading import read_columns, read_flow, read_times, row_labels, with_interim_outcomes
 from sdld.data.timeline import Role, order_columns
-from sdld.data.vocabulary import read_vocabulary
+from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.runtime import defaults
 from sdld.runtime.errors import DataError, one_of, warn
 from sdld.runtime.messages import as_note, naming
@@ -53,7 +53,7 @@ class Study:
         For each outcome column, one in which 1 is a competing event, such as death from another cause. It
         makes the outcome a survival outcome. Within a period the order is censoring, competing event, outcome.
     times
-        The time of each outcome column since the start of follow-up.
+        The time of each outcome column since the start of follow-up. A table from `prepare` carries its own.
     interim
         Outcome columns that lie within a period and do not end one, if events are followed on a finer grid
         than treatment.
@@ -126,6 +126,7 @@ class Study:
         time_unit: str | None = None,
     ) -> None:
         table = as_frame(frame)
+        table = with_labels(table, carried_labels(table))  # In the form that pandas copies quickly.
         if len(table) < 2:
             raise DataError(f"The data have {len(table)} rows. An analysis needs a row for each person.")
         if survival is not None and not isinstance(survival, bool | np.bool_):
@@ -172,6 +173,9 @@ class Study:
         )
         if standardize:
             study = replace(study, cohort=standardized(study.cohort))
+        if times is None:
+            times, unit = carried_times(table, study.names(Role.OUTCOME))
+            time_unit = unit if time_unit is None else time_unit
         if times is not None:
             cohort = replace(study.cohort, times=read_times(times, len(study.cohort.outcomes)))
             study = replace(study, cohort=cohort)

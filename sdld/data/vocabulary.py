@@ -19,6 +19,8 @@ from sdld.runtime.messages import naming
 
 # The key in `DataFrame.attrs` under which a table carries its labels, in the form that `flat_labels` returns.
 ATTRIBUTE = "labels"
+# Likewise for the time of each outcome column, and their unit. In its roles they would tie a table to those columns.
+_TIMES = "sdld_times"
 _BITS = ("0", "1")
 _UNIT = (
     r"(?:[kmµμunpdc]?(?:g|l|m|mol|eq|pa|i?u|s)|m[2²]|mm[3³]|mm ?hg|cm ?h2o|lbs?|oz|pounds|inches|°?[cf]|%|[$€£]|usd"
@@ -116,6 +118,20 @@ def carried_labels(table: pd.DataFrame) -> dict[str, str]:
         return flat_labels(table.attrs.get(ATTRIBUTE))
     except DataError:
         return {}
+
+
+def with_times(table: pd.DataFrame, times: Mapping[str, float], unit: str | None) -> pd.DataFrame:
+    """Return the table with the time of each outcome column in its attributes."""
+    table = table.copy(deep=False)
+    table.attrs[_TIMES] = {"times": dict(times), "unit": unit}
+    return table
+
+
+def carried_times(table: pd.DataFrame, outcomes: Sequence[str]) -> tuple[list[float] | None, str | None]:
+    """Return the times that a table carries and their unit, if it has one for each of these outcome columns."""
+    carried = table.attrs.get(_TIMES, {"times": {}})
+    times = [carried["times"].get(name) for name in outcomes]
+    return (None, None) if None in times or sorted(times) != times else (times, carried["unit"])
 
 
 def split_key(key: str, columns: Collection[str]) -> tuple[str, str | None] | None:

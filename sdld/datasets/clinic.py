@@ -31,6 +31,13 @@ _LABELS = {
     "active_tb": "active tuberculosis",
     "tb_treatment": "tuberculosis treatment",
     "cd4": "CD4 count (cells/µL)",
+    "married": "married",
+    "insured": "insured",
+}
+_LABELS |= {
+    f"{name}[{code}]": word
+    for name in ("newly_enrolled", "active_tb", "tb_treatment", "married", "insured")
+    for code, word in enumerate(("no", "yes"))
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.vocabulary import with_labels
+from sdld.data.vocabulary import with_labels, with_times
 from sdld.datasets.dataset import Dataset, VisitDataset
 from sdld.runtime.extras import import_extra
 
@@ -70,14 +70,9 @@ def load_nlswork() -> Dataset:
         frame[f"C{period}"] = pd.Series(np.where(stays, "uncensored", "censored"), seen)
         seen = seen[stays]
     frame["Y"] = visits.loc[_OUTCOME_YEAR, "ln_wage"].loc[seen]
-    roles = {
-        "treatment": ["A0", "A1", "A2"],
-        "censoring": ["C0", "C1", "C2"],
-        "outcome": ["Y"],
-        "times": [_OUTCOME_YEAR - _WAVES[0]],
-        "time_unit": "years",
-    }
-    return Dataset(with_labels(frame, _wide_labels()), roles, _DESCRIPTION)
+    frame = with_times(with_labels(frame, _wide_labels()), {"Y": _OUTCOME_YEAR - _WAVES[0]}, "years")
+    roles = {"treatment": ["A0", "A1", "A2"], "censoring": ["C0", "C1", "C2"], "outcome": ["Y"]}
+    return Dataset(frame, roles, _DESCRIPTION)
 
 
 def _wide_labels() -> dict[str, str]:

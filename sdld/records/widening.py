@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.data.vocabulary import with_times
 from sdld.records.columns import Levels
 from sdld.records.filling import Track
 from sdld.records.following import FollowUp, Step
@@ -58,6 +59,9 @@ class WideTable:
             self.roles["times"] = (np.array(ends) - rules.edges[1]).round(DECIMALS).tolist()
         if unit := _time_unit(records, rules):
             self.roles["time_unit"] = unit
+        if rules.by_visits and not self._is_survival and "times" in self.roles:
+            times = dict(zip(self.roles["outcome"], self.roles.pop("times"), strict=True))
+            self.frame = with_times(self.frame, times, self.roles.pop("time_unit", None))
 
     def _add_baseline(self, records: Records) -> None:
         rules = self._rules

@@ -7,10 +7,13 @@ from math import ceil
 
 from sdld.data.rare import RARE
 from sdld.data.treatments import NATURAL
+from sdld.data.vocabulary import is_word
 from sdld.report.layout import and_list, capital, count, heading, time
 from sdld.results.estimand import Estimand
 
+UNNAMED = ("treated", "control")
 _LONGEST_HEADING = 30
+_LONGEST_WORD = 15
 
 
 def regimes(estimand: Estimand) -> tuple[str, str]:
@@ -26,8 +29,9 @@ def _regime_names(estimand: Estimand) -> tuple[str, ...]:
 
 
 def arm_labels(estimand: Estimand) -> dict[str, str]:
-    """Return the user's names for the treatments."""
-    return estimand.vocabulary.values.get(estimand.treatment[0], {})
+    """Return the user's names for the treatments, but for such as "Yes", which name nothing in a sentence."""
+    named = estimand.vocabulary.values.get(estimand.treatment[0], {})
+    return {level: text for level, text in named.items() if is_word(text)}
 
 
 def in_arms(estimand: Estimand, regime: int) -> str | None:
@@ -42,14 +46,22 @@ def in_arms(estimand: Estimand, regime: int) -> str | None:
 
 def headings(estimand: Estimand) -> tuple[str, str]:
     """Head the two regimes' columns: by their treatments, if each is one that has a short name."""
+    first, second = short_names(estimand)
+    return heading(first), heading(second)
+
+
+def short_names(estimand: Estimand) -> tuple[str, str]:
+    """Return the same for use inside a sentence."""
     names = []
     for static in estimand.static_regimes:
         only = static[0] if static and len(set(static)) == 1 else None
         own = "natural course" if only == NATURAL else only if isinstance(only, str) else ""
         names.append(arm_labels(estimand).get(str(only), own))
     first, second = names
-    is_usable = all(0 < len(name) <= _LONGEST_HEADING for name in names)
-    return (heading(first), heading(second)) if is_usable else ("Treated", "Control")
+    fits = all(
+        0 < len(name) <= _LONGEST_HEADING and max(map(len, name.split())) <= _LONGEST_WORD for name in names
+    )
+    return (first, second) if fits else UNNAMED
 
 
 def moment(estimand: Estimand, value: float) -> str:
@@ -213,7 +225,9 @@ def which_risk(estimand: Estimand) -> str | None:
 def scale(estimand: Estimand) -> str | None:
     """Say how to read an effect that is not a difference of means or risks."""
     if estimand.is_ratio:
-        return "The effect is the risk ratio, treated over control, so 1 means no effect."
+        return "The effect is the risk ratio, {} over {}, so 1 means no effect.".format(
+            *short_names(estimand)
+        )
     if estimand.contrast != "rmst" or estimand.times is None:
         return None
     return (

@@ -18,7 +18,7 @@ from sdld.results.intervals import Interval
 
 WIDTH = 100
 ABSENT = "-"
-_LETTERS_IN_A_LINE = 95  # Of small print on paper.
+_LETTERS_IN_A_LINE = 110  # Of small print on paper.
 # The columns of the terminal that a command is writing to. Text for anywhere else never depends on one.
 _TERMINAL: ContextVar[int | None] = ContextVar("terminal", default=None)
 
@@ -51,7 +51,7 @@ class Table(NamedTuple):
         if is_prose:
             return [0.18, *[0.82 / (len(self.header) - 1)] * (len(self.header) - 1)]
         needs = [
-            2 + max(*(len(row[k]) for row in self.rows), *map(len, name.split(" ")))
+            3 + max(*(len(row[k]) for row in self.rows), *(1.15 * len(word) for word in name.split(" ")))
             for k, name in enumerate(self.header)
         ]
         needs[0] = min(needs[0], max(_LETTERS_IN_A_LINE - sum(needs[1:]), 20))

@@ -81,12 +81,12 @@ def paragraph(contents: Contents) -> str:
         f"Among {estimands.population(estimand)}{clusters}{', with sampling weights' * estimand.weighted}, "
         f"we estimated the effect of {estimands.in_words(estimand)}.",
         estimands.scale(estimand),
-        estimands.which_risk(estimand),
+        competing(estimand) or estimands.which_risk(estimand),
         estimation(estimand),
         wording.bounding(estimand, contents.everyone.checks.positivity),
         search(contents),
         _CROSS_FITTED if contents.is_cross_fitted else None,
-        wording.source(contents),
+        _source(contents),
         "Intervals are 95% Wald intervals from the influence function." if wald and not is_adjusted else None,
         _AFTER_SEARCH if is_adjusted else None,
         wording.intervals(contents) if contents.settings.bootstrap else None,
@@ -96,6 +96,26 @@ def paragraph(contents: Contents) -> str:
         f"We used sdld {contents.sdld_version}, with the seed {contents.settings.seed}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def competing(estimand: Estimand) -> str | None:
+    """Say what was done about a competing event, if one was declared."""
+    if not estimand.competing:
+        return None
+    return (
+        f"We did not censor people at {estimands.competing_event(estimand)}, which rules out "
+        f"{estimands.event(estimand)}, and we report the cumulative incidence of both."
+    )
+
+
+def _source(contents: Contents) -> str:
+    is_divided = {"b", "e"} <= set(contents.parts) and contents.settings.selection != "none"
+    if not is_divided or contents.overall is None or len(contents.estimates) == 1:
+        return wording.source(contents)
+    return (
+        f"The subgroups' effects were estimated in {contents.size_of('e'):,} people who had been set aside and played "
+        "no part in the search, and the overall effect in everyone."
+    )
 
 
 def estimation(estimand: Estimand) -> str:
@@ -158,11 +178,11 @@ def _further(contents: Contents) -> Iterator[str]:
     if isfinite(e_values(contents, 1).e_value):
         yield "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
     if contents.sensitivity:
-        names = "; ".join(each.name for each in contents.sensitivity)
+        names = "; ".join(f"“{each.name}”" for each in contents.sensitivity)
         yield f"In sensitivity analyses we estimated the same effects under other choices ({names})."
     if contents.stability is not None:
         repeats = contents.stability.trees + contents.stability.failed
-        yield f"To judge its stability, we repeated the search in {count(repeats, 'random division')} of the people."
+        yield f"To judge stability, we repeated the search in {count(repeats, 'random division')} of the people."
 
 
 def references(*texts: str) -> list[str]:

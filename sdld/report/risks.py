@@ -15,10 +15,6 @@ from sdld.results.estimates import Overall
 from sdld.results.intervals import Interval
 
 NOT_A_RISK = "These counts are crude, so events over followers is not a regime's risk."
-EVENTS = (
-    "Events are those observed in a row's people, whatever their treatment; in brackets, those among the "
-    f"followers (treated / control). {NOT_A_RISK}"
-)
 
 
 class Risks(NamedTuple):
@@ -34,6 +30,14 @@ class Risks(NamedTuple):
         """Pick them from a node's measures. Those that it lacks are empty."""
         rows = ROWS["competing" if competing else "outcome"]
         return cls(*(measures.get(rows[name], Interval()) for name in ("treatment", "control", "ATE", "RR")))
+
+
+def note_on_events(estimand: Estimand) -> str:
+    """Say what a table of risks counts."""
+    return (
+        "Events are those observed in a row's people, whatever their treatment; in brackets, those among the "
+        f"followers ({' / '.join(estimands.short_names(estimand))}). {NOT_A_RISK}"
+    )
 
 
 def header(estimand: Estimand) -> list[str]:
@@ -92,14 +96,15 @@ def trades_events(measures: Mapping[str, Interval]) -> int | None:
     return 1 if event.ci_low > 0 > competing.ci_high else None
 
 
-def trade_off(measures: Mapping[int, Mapping[str, Interval]]) -> str | None:
+def trade_off(estimand: Estimand, measures: Mapping[int, Mapping[str, Interval]]) -> str | None:
     """Say in which nodes a lower risk of the event comes with a clearly higher one of the competing event."""
     said = []
-    for regime, name in enumerate(("treated", "control")):
+    for regime, plain in enumerate(estimands.UNNAMED):
         if nodes := [node for node, each in measures.items() if trades_events(each) == regime]:
+            name = estimands.in_arms(estimand, regime) or f"the {plain} regime"
             said.append(
-                f"For {labels.naming(nodes)}, the {name} regime has the lower risk of the event, but a clearly higher "
-                "risk of the competing event."
+                f"For {labels.naming(nodes)}, {name} has the lower risk of {estimands.event(estimand)}, but a clearly "
+                f"higher risk of {estimands.competing_event(estimand)}."
             )
     reason = "People who have the competing event cannot have the event, so the lower risk may be no benefit."
     return " ".join([*said, reason]) if said else None
@@ -107,7 +112,9 @@ def trade_off(measures: Mapping[int, Mapping[str, Interval]]) -> str | None:
 
 def trade_off_in(contents: Contents) -> str | None:
     """Return `trade_off` for everyone and for each subgroup of a result."""
-    return trade_off({node: contents.shown[node].measures for node in labels.groups(contents)})
+    return trade_off(
+        contents.estimand, {node: contents.shown[node].measures for node in labels.groups(contents)}
+    )
 
 
 def as_observed(estimand: Estimand, overall: Overall | None) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import isfinite
 
 from sdld.report import estimands, labels
-from sdld.report.layout import ABSENT, Table, Text, and_list, count, number, paragraph, table
+from sdld.report.layout import ABSENT, Table, Text, and_list, count, heading, number, paragraph, table
 from sdld.report.text import assemble
 from sdld.results.contents import Contents
 from sdld.results.e_values import e_values
@@ -75,8 +75,8 @@ def notes_on_sensitivity(contents: Contents) -> Iterator[str]:
     yield f"{estimands.contrast(contents.estimand)}, with its 95% interval."
     yield from (f"Subgroup {leaf}: {rule}." for leaf, rule in labels.leaf_rules(contents).items())
     yield (
-        "Every choice keeps the same subgroups and the same people. Here g is the chance to follow a regime and stay "
-        "observed, whose inverse is a person's weight. All choices assume no unmeasured confounding."
+        "Every choice keeps the same subgroups and the same people, and assumes no unmeasured confounding. A person's "
+        "weight is the inverse of their chance to follow a regime and stay observed."
     )
     if contents.allows_for_search and contents.groups[1:]:
         yield "Only the reported intervals can allow for the search, so the subgroups have none under other choices."
@@ -109,11 +109,13 @@ def stability_table(contents: Contents) -> Table | None:
     """A row for each of the most used covariates."""
     if (found := contents.stability) is None:
         return None
-    rows = [
+    rows = [  # A cut at 0.5 every time is that of a 0/1 covariate, and says nothing.
         [
-            contents.estimand.baseline_words.label(each.name),
+            heading(contents.estimand.baseline_words.label(each.name)),
             *(labels.percent(trees, found.trees) for trees in (each.first, each.anywhere)),
-            "{1:.4g} ({0:.4g} to {2:.4g})".format(*each.cuts) if each.cuts else ABSENT,
+            "{1:.4g} ({0:.4g} to {2:.4g})".format(*each.cuts)
+            if each.cuts and set(each.cuts) != {0.5}
+            else ABSENT,
         ]
         for each in found.covariates[:_MOST_COVARIATES]
         if each.anywhere

@@ -49,7 +49,7 @@ def effect_summary(effect: Effect) -> Text:
     opening = "Effect of" if len(estimand.regimes) == 2 else "One regime:"
     return assemble(
         f"{paragraph(f'{opening} {estimands.in_words(estimand)}.')}\n{paragraph(wording.design(estimand))}",
-        *_cautions(overall.cautions, risks.trade_off({1: overall.measures})),
+        *_cautions(overall.cautions, risks.trade_off(estimand, {1: overall.measures})),
         *_effect_tables(estimand, overall),
         notes=notes,
     )
@@ -140,8 +140,8 @@ def result_summary(result: Result) -> Text:
             "Each p tests for no effect in its row, not for a difference between rows."
             if labels.is_honest(contents)
             else None,
-            "Followers (treated / control) kept to a regime until their final outcome was known.",
-            risks.EVENTS if beside else None,
+            wording.followers(estimand),
+            risks.note_on_events(estimand) if beside else None,
             wording.intervals(contents),
             wording.leave_one_out(contents),
             wording.bounding(estimand, everyone.checks.positivity),
@@ -174,7 +174,7 @@ def stability_summary(found: Stability) -> Text:
     spread = {
         name: f"{row['median']:.4g} ({row['q25']:.4g} to {row['q75']:.4g})" for name, row in cuts.iterrows()
     }
-    estimand = found.internal
+    estimand = None if found.internal is None else found.internal.estimand
     words = Vocabulary() if estimand is None else estimand.baseline_words
     opening = (
         ""

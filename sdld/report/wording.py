@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sdld.data.rare import FEWEST
 from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
-from sdld.report.estimands import population
+from sdld.report.estimands import population, short_names
 from sdld.report.labels import split_variables
 from sdld.report.layout import and_list, count
 from sdld.results.comparisons import leaf_contrasts
@@ -40,6 +40,11 @@ def design(estimand: Estimand) -> str:
         f"treatment {', '.join(estimand.treatment)}; estimated by {estimand.estimator}"
         f"{' with ' + and_list(options) if options else ''}."
     )
+
+
+def followers(estimand: Estimand) -> str:
+    """Say whom a table's pairs of followers count."""
+    return f"Followers ({' / '.join(short_names(estimand))}) kept to a regime until their final outcome was known."
 
 
 def adjustment(estimand: Estimand) -> str:

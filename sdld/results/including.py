@@ -10,7 +10,6 @@ from sdld.results.estimand import Estimand
 from sdld.results.sensitivity import Sensitivity
 from sdld.results.stability import Stability, counts_of
 from sdld.results.suppression import suppressed
-from sdld.runtime.counts import released
 from sdld.runtime.errors import DataError
 from sdld.tree.splits import describe
 
@@ -31,11 +30,11 @@ def including(contents: Contents, analysis: object) -> Contents:
         raise DataError(
             f"Expected what sdld.sensitivity or sdld.stability returned, not {type(analysis).__name__}."
         )
-    asked = analysis.internal
-    if (
-        asked is None
-        or released(asked.people, contents.min_cell) != contents.estimand.people
-        or not _asks_the_same(asked, contents.estimand)
+    source = analysis.internal
+    if not (
+        source
+        and source.fingerprint == contents.fingerprint
+        and _asks_the_same(source.estimand, contents.estimand)
     ):
         raise DataError(
             "That stability run is of another study, or has other regimes or another estimator. "

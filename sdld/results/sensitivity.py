@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from sdld.results.contents import Contents
+from sdld.results.estimates import Caution
+from sdld.results.flags import Flag
 from sdld.results.robustness import Alternative, NotedEffect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AS_REPORTED = "As reported"
+_BIASES = {
+    "overlap": "positivity fails",
+    "regime": "more people follow a regime than their history explains",
+    "curvature": "the models miss a curved relation",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +62,15 @@ class Sensitivity:
         return self.summary()
 
 
+def note_on_bias(cautions: Iterable[Caution]) -> str:
+    """Return the note that marks an effect for any of some cautions that point to bias."""
+    reasons = [_BIASES[each.kind] for each in cautions if each.is_bias]
+    return Flag.UNRELIABLE.note(" and ".join(reasons)) if reasons else ""
+
+
 def choices_of(contents: Contents) -> list[Alternative]:
     """Return the result's own effects, and then those of its sensitivity analysis."""
     shown = contents.shown
-    reported = {node: NotedEffect(shown[node].effect, shown[node].note) for node in contents.groups}
+    bias = note_on_bias(contents.cautions)
+    reported = {node: NotedEffect(shown[node].effect, shown[node].note or bias) for node in contents.groups}
     return [Alternative(AS_REPORTED, reported), *contents.sensitivity]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -14,19 +14,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class Source(NamedTuple):
+    """What a stability run asked, and the fingerprint of its data."""
+
+    estimand: Estimand
+    fingerprint: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Stability:
     """What `stability` returns; see there for an example.
 
-    `splits` has a row for each split of each selected tree: repeat, seed, node, variable and cut. `discover`
-    with that seed finds that tree, under the method "paper". `failed` counts the divisions in which none could be grown.
+    `splits` has a row for each split of each selected tree: repeat, seed, node, variable and cut. Under the
+    method "paper", `discover` with that seed finds that tree.
+    `failed` counts the divisions in which none could be grown.
     """
 
     splits: pd.DataFrame
     _sizes: tuple[int, ...]
     _variables: tuple[str, ...]
     failed: int
-    internal: Estimand | None = None
+    internal: Source | None = None
 
     @property
     def sizes(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pytest
 
 import sdld
 from sdld.cli.visit_options import VisitOptions
+from sdld.data.vocabulary import with_labels
 
 CLINIC = """
 person = "patient"
@@ -64,7 +65,7 @@ def test_every_argument_is_an_option():
 
 def test_prepare_then_fit_is_the_python_route(run, data, files):
     done = run(*PREPARE)
-    study = sdld.prepare(data.frame, **data.roles | ARGUMENTS)
+    study = sdld.prepare(with_labels(data.frame, {}), **data.roles | ARGUMENTS)  # A CSV file has none.
     assert (done.code, done.out.strip()) == (0, repr(study))
     assert pd.read_csv("cohort/flow.csv").equals(study.flow)
     assert run("fit", *COHORT, "--max-depth", 1, "--out", "fit").code == 0

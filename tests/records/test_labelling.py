@@ -200,12 +200,18 @@ def dated(table):
 )
 def test_visits_have_times_which_change_no_number(table, options, times, unit):
     study = sdld.prepare(table, **VISITS | options)
-    assert (study.times, study.roles.get("time_unit"), study.internal.vocabulary.time_unit) == (
-        times,
-        unit,
-        unit,
-    )
-    untimed = sdld.Study(study.frame, **study.roles | {"times": None, "time_unit": None})
+    assert (study.times, study.internal.vocabulary.time_unit) == (times, unit)
+    first = study.roles | {
+        "outcome": study.outcome[0],
+        "treatment": study.treatment[:1],
+        "censoring": study.censoring[:1],
+    }
+    if len(times) > 1:  # The roles can still be cut down to an earlier outcome.
+        assert sdld.Study(study.frame.loc[:, : study.outcome[0]], **first).times == times[:1]
+    bare = study.frame
+    bare.attrs = {}
+    untimed = sdld.Study(bare, **study.roles)
+    assert untimed.times is None
     assert untimed.internal.fingerprint() == study.internal.fingerprint()
     assert sdld.estimate(untimed).to_frame().equals(sdld.estimate(study).to_frame())
 

@@ -84,7 +84,32 @@ def hostile_labels():
     return sdld.evaluate(study, "female = 1", treated=start, control="natural", estimation="all")
 
 
+WORDS = {
+    "Y3": "stroke & <i>TIA</i>",
+    "D3": "death",
+    "A1": {1: "right heart catheterisation", 0: "=usual $care$ 100%"},
+    "female": "sex",
+    "female[0]": "men",
+    "female[1]": "women",
+    "age": r"\\age_{z} [#SD]",
+}
+
+
+def labelled():
+    """Three subgroups in the user's words, of which one is small, with both further analyses."""
+    design = Clinical(modifier=1.5)
+    flow = {"In the registry": 1603, "[Adults]": 1600, "No earlier stroke": 1500}
+    study = sdld.Study(design.frame(1500, 0), **design.roles, labels=WORDS, time_unit="days", flow=flow)
+    rules = ["female = 0", "female = 1 and age < 1.6", "female = 1 and age >= 1.6"]
+    result = sdld.evaluate(study, rules, estimation="all")
+    choices = {"<b>IPW</b>": sdld.IPW(), "One period": sdld.TMLE(history=1)}
+    found = sdld.stability(study, repeats=2, max_depth=1)
+    return result.including(sdld.sensitivity(study, result, choices=choices), found)
+
+
 MAKERS = {
+    "labelled": labelled,
+    "suppressed": lambda: sample("labelled").suppressed(11),
     "ratio": lambda: clinical(contrast="ratio"),
     "rmst": lambda: clinical(contrast="rmst"),
     "gaps": with_gaps,

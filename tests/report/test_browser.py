@@ -17,7 +17,8 @@ QUIET = [
 ]
 # The width of A4 within the page's margins.
 VIEWS = [("screen", 320), ("screen", 375), ("screen", 800), ("screen", 1280), ("print", 672)]
-OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.scroll:not(.broad)')]
+OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll(
+        matchMedia('screen and (max-width: 780px)').matches ? '.scroll:not(.broad, .wide)' : '.scroll:not(.broad)')]
     .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 60))"""
 CUT_OFF = """() => [...document.querySelectorAll('svg text')].filter(text => {
     const inner = text.getBoundingClientRect(), outer = text.ownerSVGElement.getBoundingClientRect();
@@ -60,7 +61,9 @@ def test_the_page_fits_and_asks_for_nothing(tab, address_of, each_result):
         tab.emulate_media(media=media)
         tab.set_viewport_size({"width": width, "height": 800})
         assert (width, tab.evaluate(OVERFLOWING), tab.evaluate(CUT_OFF)) == (width, [], [])
-        assert tab.locator("#tree svg:visible").count() == 1
+        assert tab.locator("#tree svg:visible").count() == tab.locator("#cohort svg:visible").count() == 1
+        has_forest = len(each_result.subgroups) > 1 and each_result.settings["estimation"] != 0
+        assert tab.locator("#subgroups svg:visible").count() == has_forest
     assert (requests, complaints) == ([address], [])
 
 

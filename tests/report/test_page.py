@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 import sdld
-from sdld.report.page import conclusions, methods, notebook_view, report_page, tables, trust
+from sdld.report import methods
+from sdld.report.page import conclusions, notebook_view, report_page, trust
+from sdld.report.tables import cohort, effects
 
 
 class Page(HTMLParser):
@@ -43,13 +45,17 @@ def test_every_result_has_a_page_that_needs_nothing_else(each_result):
     assert "svg" in page.tags
     assert not {"script", "img", "iframe", "b"} & set(page.tags)
     assert all(value.startswith(("#", "data:")) for name, value in page.attributes if name in ("href", "src"))
-    assert not {"nan", "None", "inf"} & set(page.text.replace("(", " ").split())
+    named = {
+        level.capitalize() for level in each_result.internal.estimand.levels or ()
+    }  # An arm can be "None".
+    assert not {"nan", "None", "inf"} - named & set(page.text.replace("(", " ").split())
     assert not any("nan" in value for name, value in page.attributes if name in ("d", "transform"))
 
 
 def test_the_sections_come_in_order(sample):
     assert [value for name, value in page_of(sample("three leaves")).attributes if name == "id"] == [
-        *("trust", "tree", "subgroups", "trajectories", "diagnostics", "cohort", "assumptions", "methods")
+        *("trust", "tree", "subgroups", "trajectories", "observed", "sensitivity", "cohort", "diagnostics"),
+        *("protocol", "assumptions", "methods"),
     ]
 
 
@@ -87,7 +93,7 @@ def test_an_unreliable_subgroup_confirms_nothing(sample):
     contents = replace(contents, estimates=contents.estimates | {3: doubted})
     assert conclusions.headline(contents).startswith("It is not clear")
     assert conclusions.statements(contents)[1].says.endswith("This is unreliable: for some reason.")
-    assert tables.comparisons(contents).rows[0][0] == "2 minus 3 (unreliable)"
+    assert effects.comparisons(contents).rows[0][0] == "2 minus 3 (unreliable)"
 
 
 def test_the_words_follow_the_direction_of_the_comparison(paper):
@@ -120,7 +126,7 @@ def test_a_ratio_is_told_as_a_ratio(sample):
     assert ["no benefit" in said for said in (men, women)] == [True, False]
     text = page_of(result).text
     assert f"Pair Ratio 95% CI Adjusted p 2 over 3 {pair['ratio']:.2f} {pair['ci_low']:.2f} to" in text
-    assert not re.search("minus|their difference|percentage points", text)
+    assert not re.search("minus (?!the second)|their difference|percentage points", text)
     assert "more competing events" in trust.assessments(result.internal)[0].title
 
 
@@ -143,15 +149,15 @@ def test_a_regimes_labels_and_condition_stay_text(sample):
 def test_indicators_of_missing_values_are_explained(sample):
     page = page_of(sample("gaps")).text
     assert "marker_1 < 0 (or missing)" in page
-    assert tables.has_indicators(tables.balance(sample("gaps").internal)) == ("missing(x) is 1" in page)
+    assert cohort.has_indicators(cohort.balance(sample("gaps").internal)) == ("missing(x) is 1" in page)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_a_result_of_any_format_has_a_whole_page(version):
     result = sdld.load(Path(__file__).parents[1] / "results" / f"result-v{version}.json")
     text = page_of(result).text
     assert all(f"{effect:.2f}"[:-1] in text for effect in result.subgroups["estimate"])
-    assert ("Ratio (95% CI)" in text) == (version == 4)
+    assert ("Ratio (95% CI)" in text) == (version >= 4)
     assert "nan" not in text.replace("(", " ").split()
 
 
@@ -168,14 +174,16 @@ def test_the_table_holds_the_reported_intervals(sample):
 def test_withheld_effects_appear_nowhere(sample):
     text = page_of(sample("withheld")).text
     overall = sample("withheld").overall.loc["ATE"]
+    crude = sample("withheld").internal.description.everyone.crude["ATE"]
     assert set(re.findall(r"-?[\d.]+ to [\d.]*\d", text)) == {
-        f"{overall['ci_low']:.2f} to {overall['ci_high']:.2f}"
+        f"{overall['ci_low']:.2f} to {overall['ci_high']:.2f}",
+        f"{crude.ci_low:.2f} to {crude.ci_high:.2f}",
     }
     assert not any(f"{effect:.2f}" in text for effect in sample("withheld").tree.leaves["build_effect"])
 
 
 def test_the_flow_counts_who_was_excluded(sample):
-    assert "In the records - 3,500 Adults 500 3,000" in page_of(sample("three leaves")).text
+    assert "In the records n = 3,500 Excluded: 500 Adults n = 3,000" in page_of(sample("three leaves")).text
     assert "No earlier exclusions were recorded" in page_of(sample("tested")).text
 
 

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import sdld
-from sdld.report.plots import KINDS
 from sdld.report.plots.lettering import width, wrap
 from sdld.report.plots.ratios import limits_for, mark_ratios
 from validation.designs import Design
@@ -62,7 +61,7 @@ def points(ax, marker):
 
 def stability_of(names):
     rows = [(0, 1, names[0]), (0, 2, names[0]), (0, 3, names[1]), (1, 1, names[1]), (1, 2, names[0])]
-    splits = pd.DataFrame(rows, columns=["repeat", "node", "variable"])
+    splits = pd.DataFrame(rows, columns=["repeat", "node", "variable"]).assign(cut=np.nan)
     return sdld.Stability(splits, (4, 3, 1, 1), tuple(names), 0)
 
 
@@ -75,6 +74,8 @@ def stability_of(names):
         ("gaps", "trajectories"),
         ("labels", "risks"),
         ("twelve leaves", "pruning"),
+        *product(["three leaves", "hostile", "gaps", "labelled", "suppressed"], ["curves", "flow"]),
+        *product(["labelled", "suppressed"], ["sensitivity", "stability"]),
     ],
 )
 def test_nothing_overlaps_or_is_cut_off(sample, name, kind):
@@ -97,7 +98,8 @@ def test_each_node_has_a_box_of_its_own_that_holds_its_text(sample, name, dpi):
 @pytest.mark.parametrize("layout", [None, "constrained"])
 def test_plots_keep_to_the_axes_they_are_given(sample, layout):
     figure = Figure((15, 13), 72, layout=layout)
-    for kind, ax in zip([kind for kind in KINDS if kind != "risks"], figure.subplots(3, 2).flat, strict=True):
+    kinds = ["tree", "forest", "trajectories", "means", "pruning", "positivity"]
+    for kind, ax in zip(kinds, figure.subplots(3, 2).flat, strict=True):
         assert sample("three leaves").plot(kind, ax=ax) is ax
     assert_legible(figure)
     assert pyplot.get_fignums() == []

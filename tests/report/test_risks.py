@@ -103,7 +103,7 @@ def test_preventing_an_event_by_killing_is_said_before_the_numbers(study, treate
 )
 def test_no_other_pattern_is_called_that(event, competing):
     measures = {"ATE": Interval(event), "competing_ATE": Interval(np.mean(competing), 0.1, *competing)}
-    assert risks.trade_off({1: measures}) is None
+    assert risks.trades_events(measures) is None
 
 
 @pytest.mark.parametrize(

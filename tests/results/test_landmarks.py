@@ -45,7 +45,7 @@ def test_format_1_opens_whole(found):
 
 
 def test_the_format_rises_with_that_of_the_results_in_it():
-    assert (landmark_contents.FORMAT_VERSION, json_format.FORMAT_VERSION) == (1, 5)
+    assert (landmark_contents.FORMAT_VERSION, json_format.FORMAT_VERSION) == (2, 6)
 
 
 def test_each_patient_is_placed_at_their_own_landmark(found):
@@ -160,7 +160,7 @@ def test_landmarks_come_back_whole_and_hold_no_patients_values(tmp_path):
 
 def test_a_newer_or_incomplete_file_is_refused(tmp_path):
     document = json.loads(SAMPLE.read_bytes())
-    (tmp_path / "newer.json").write_text(json.dumps(document | {"format_version": 2}), "utf-8")
+    (tmp_path / "newer.json").write_text(json.dumps(document | {"format_version": 99}), "utf-8")
     (tmp_path / "part.json").write_text(
         landmark_contents.as_document("landmarks", 1, {"landmarks": []}), "utf-8"
     )

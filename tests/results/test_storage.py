@@ -57,7 +57,14 @@ def test_no_patients_values_are_saved(tmp_path):
     assert len(numbers) > 10
     assert not numbers & {*frame.select_dtypes("number").to_numpy().ravel(), *chances}
     assert "patient" not in text
-    assert len(text) < 20_000
+    assert max(lengths_of_lists(json.loads(text))) < 20
+
+
+def lengths_of_lists(value):
+    if isinstance(value, list):
+        yield len(value)
+    for each in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from lengths_of_lists(each)
 
 
 @pytest.mark.parametrize(

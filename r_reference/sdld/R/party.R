@@ -134,8 +134,11 @@ party_terms <- function(fit, covariates, columns) {
   nothing_else <- list2env(list(list = list), parent = emptyenv())
   right <- Reduce(function(a, b) call("+", a, b), lapply(names(columns), as.name), 1)
   terms <- stats::terms(stats::as.formula(call("~", right), nothing_else), allowDotAsName = TRUE)
+  travelling <- c(
+    "party_values", "covariate_values", "match_aliases", "stated_values", "route", "missing_sides", "split_kinds"
+  )
   readers <- new.env(parent = baseenv())
-  for (name in c("party_values", "covariate_values", "stated_values", "route", "missing_sides", "split_kinds")) {
+  for (name in travelling) {
     reader <- utils::removeSource(get(name))
     environment(reader) <- readers
     readers[[name]] <- reader
@@ -206,6 +209,22 @@ stated_values <- function(x, name) {
   values
 }
 
+# A label that fewer than five people had is saved as "rare:", a salt, and the start of the MD5 digest of both.
+match_aliases <- function(labels, levels) {
+  salts <- unique(substr(grep("^rare:[0-9a-f]{16}$", levels, value = TRUE), 6, 11))
+  distinct <- unique(labels)
+  places <- rep(NA_integer_, length(distinct))
+  path <- tempfile()
+  on.exit(unlink(path))
+  for (salt in salts) {
+    for (k in which(is.na(places))) {
+      writeBin(charToRaw(paste0(salt, enc2utf8(distinct[k]))), path)
+      places[k] <- match(paste0("rare:", salt, substr(tools::md5sum(path), 1, 10)), levels)
+    }
+  }
+  places[match(labels, distinct)]
+}
+
 # New `values` as a factor with the study's levels, or as numbers, and which are `missing`. A value that is NA
 # without being missing is one that the study did not have, and no split can place it.
 covariate_values <- function(x, covariate) {
@@ -231,6 +250,8 @@ covariate_values <- function(x, covariate) {
     known[known %in% known[duplicated(known)]] <- NA
     places <- match(labels, levels)
     places[is.na(places)] <- match(meaning(labels), known, incomparables = NA)[is.na(places)]
+    unplaced <- is.na(places) & !missing
+    places[unplaced] <- match_aliases(labels[unplaced], levels)
     values <- factor(levels[places], levels)
   } else {
     values <- if (is.numeric(x) || is.logical(x)) as.double(x) else meaning(labels)

@@ -25,6 +25,7 @@ def as_word(exhibits: Iterable[Exhibit], methods: str, references: Iterable[str]
     """Return a document with the methods, and then each table under its title, ruled as journals do."""
     document = docx.Document()
     document.core_properties.author = document.core_properties.comments = ""
+    document.styles["Normal"].font.name = "Times New Roman"
     document.sections[0].left_margin = document.sections[0].right_margin = _MARGIN
     _write(document.add_paragraph(), "Methods", 11, bold=True)
     _write(document.add_paragraph(), methods, 11)
@@ -37,7 +38,9 @@ def as_word(exhibits: Iterable[Exhibit], methods: str, references: Iterable[str]
             title.paragraph_format.space_before = Pt(18)
             _write(title, f"Table {number}. {exhibit.title}{' (continued)' * bool(place)}", 10, bold=True)
             _add_table(document, part, exhibit.cells == "prose")
-        _write(document.add_paragraph(), exhibit.note, 8)
+        note = document.add_paragraph()
+        note.paragraph_format.space_before = Pt(4)
+        _write(note, exhibit.note, 8)
     saved = io.BytesIO()
     document.save(saved)
     return saved.getvalue()

@@ -56,13 +56,10 @@ def statements(contents: Contents) -> list[Statement]:
         return []
     rules = labels.leaf_rules(contents) if labels.is_honest(contents) else {}
     groups = (rules if len(rules) <= _MOST_STATEMENTS else {}) | {1: "Everyone"}
-    estimates = contents.estimates
     return [
         Statement(
             who,
-            f"{labels.percent(estimates[node].n, estimates[1].n)} of people"
-            if node > 1 and estimates[node].n
-            else "",
+            _which(contents, node),
             _effect_in_words(contents, node),
             bool(contents.shown[node].note)
             or may_be_biased(contents)
@@ -70,6 +67,15 @@ def statements(contents: Contents) -> list[Statement]:
         )
         for node, who in groups.items()
     ]
+
+
+def _which(contents: Contents, node: int) -> str:
+    if node == 1:
+        return ""
+    people = contents.estimates[node].n
+    return f"subgroup {node}" + f", {labels.percent(people, contents.estimates[1].n)} of people" * bool(
+        people
+    )
 
 
 def _without_subgroups(contents: Contents) -> str:

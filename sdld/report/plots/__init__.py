@@ -61,7 +61,7 @@ def plot_landmarks(contents: LandmarkContents, ax: Axes | None) -> Axes:
 
 def plot_stability(stability: Stability, ax: Axes | None) -> Axes:
     """Draw how often each covariate is split on."""
-    words = Vocabulary() if stability.internal is None else stability.internal.baseline_words
+    words = Vocabulary() if stability.internal is None else stability.internal.estimand.baseline_words
     return draw_on(ax, lambda paper: draw_stability(counts_of(stability), words, paper))
 
 

@@ -108,7 +108,7 @@ def _by_regime(diagram: _Diagram, cohort: _Box, contents: Contents, described: D
     ):
         exits = [f"Departed from it: {own.deviated:,}"] * (len(estimand.treatment) > 1)
         exits += [f"Dropped out: {own.dropped:,}"] * bool(estimand.censoring)
-        ends = [f"Followers with a known outcome: {contents.everyone.followers[k]:,}"]
+        ends = [f"Followed it to the end: {contents.everyone.followers[k]:,}"]
         ends += [f"{heading(estimands.event(estimand))}: {events.by_regime[k]:,}"] if events else []
         ends += [f"{heading(estimands.competing_event(estimand))}: {count:,}" for count in own.competing[-1:]]
         texts.append([[heading(name), f"Started: {own.started:,}"], exits, ends])

@@ -84,9 +84,7 @@ def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
 def _key(contents: Contents) -> str:
     if not labels.has_effects(contents):
         return wording.source(contents)
-    pair = " vs ".join(estimands.headings(contents.estimand)).replace(
-        "Treated vs Control", "treated vs control"
-    )
+    pair = " vs ".join(estimands.short_names(contents.estimand))
     order = f" Pairs are {pair}." * any(each.measures for each in contents.shown.values())
     return (
         f"{estimands.contrast(contents.estimand)}, with its 95% interval.{order} {wording.source(contents)}"

@@ -90,7 +90,7 @@ def _of_the_effects(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhi
     estimand = contents.estimand
     note = " ".join([*effects.doubts(contents) * whole, effects.note_on_subgroups(contents)])
     yield "subgroups", Exhibit(estimands.contrast(estimand), effects.subgroups(contents), note)
-    notes = [effects.PROPORTIONS, risks.EVENTS, wording.compared_on(contents) or ""]
+    notes = [effects.PROPORTIONS, risks.note_on_events(estimand), wording.compared_on(contents) or ""]
     for name, (title, table) in zip(
         ("risks", "competing_risks"), effects.risks_of_events(contents).items(), strict=False
     ):

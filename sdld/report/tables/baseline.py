@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import floor, isfinite, log10
 
+import pandas as pd
+
 from sdld.data.rare import FEWEST, RARE
+from sdld.data.values import yes_no
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, Table, heading, number
 from sdld.results.contents import Contents
@@ -72,19 +75,30 @@ def _note(estimand: Estimand, found: Baseline) -> str:
 def _table(estimand: Estimand, found: Baseline, names: Sequence[str]) -> Table:
     rows = [["People", *(f"{size:,}" for size in found.sizes), ""]]
     for row in found.rows:
+        if _says_no(row, found):
+            continue
         difference = number(found.standardised_difference(row), 2)
         rows.append([_name(estimand, row, found), *_cells(row, found.sizes), difference])
     return Table(["Characteristic", *names, DIFFERENCE], rows)
 
 
+def _levels_beside(row: Characteristic, found: Baseline) -> list[str]:
+    return [each.level for each in found.rows if each[:2] == row[:2]]
+
+
+def _says_no(row: Characteristic, found: Baseline) -> bool:
+    """Tell whether a row is the no of a yes or no, which the other row implies."""
+    levels = _levels_beside(row, found)
+    return len(levels) == 2 and yes_no(pd.Series(sorted(levels, key=row.level.__ne__))).tolist() == [0, 1]
+
+
 def _name(estimand: Estimand, row: Characteristic, found: Baseline) -> str:
     words = estimand.baseline_words
-    name = words.label(row.column) if row.kind == "number" else words.noun(row.column)
-    name = heading(name) if row.column in words.columns else name
+    name = heading(words.noun(row.column) if row.kind == "missing" else words.label(row.column))
     if row.kind != "level":
         return name + ": missing" * (row.kind == "missing")
     level = "rare labels" if row.level == RARE else words.value(row.column, row.level)
-    is_indicator = level == "1" and sum(each[:2] == row[:2] for each in found.rows) == 1
+    is_indicator = level == "1" and len(_levels_beside(row, found)) == 1
     return f"{name} = 1" if is_indicator else f"{name}: {level}"
 
 
@@ -95,7 +109,7 @@ def _cells(row: Characteristic, sizes: Sequence[int]) -> list[str]:
             for count, size in zip(row.counts, sizes, strict=True)
         ]
     spread = max((each for each in row.deviations if each > 0), default=1)
-    decimals = max(1 - floor(log10(spread)), int(spread < 100))
+    decimals = max(1 - floor(log10(spread / 2)), int(spread < 100))
     return [
         f"{number(mean, decimals)} ({number(deviation, decimals)})" if isfinite(mean) else ABSENT
         for mean, deviation in zip(row.means, row.deviations, strict=True)

@@ -58,7 +58,7 @@ def at_risk(contents: Contents) -> Table | None:
     for node, name in labels.groups(contents).items():
         if (observed := described.shown.get(node)) is None:
             continue
-        for regime, own in zip(estimands.headings(estimand), observed.regimes, strict=True):
+        for regime, own in zip(estimands.short_names(estimand), observed.regimes, strict=True):
             cells = []
             for step, people in enumerate(own.at_risk):
                 events = "; ".join(f"{each[step]:,}" for each in (own.events, own.competing) if each)
@@ -89,7 +89,7 @@ def dropout(contents: Contents) -> Table:
     estimand = contents.estimand
     found = contents.estimates[1].checks.dropout
     names = [
-        f"Up to {estimands.at_outcome(estimand, _next_outcome(estimand, each.column))}" for each in found
+        f"Ending at {estimands.at_outcome(estimand, _next_outcome(estimand, each.column))}" for each in found
     ]
     is_timed = estimand.times is not None and len(set(names)) == len(names)
     if not is_timed:
@@ -117,7 +117,7 @@ def balance(contents: Contents, most: int | None = _MOST_TERMS) -> Table:
     rows = []
     for each in sorted(terms, key=lambda each: -abs(each.weighted))[:most]:
         column, level = split_key(each.term, estimand.time_order) or (each.term, None)
-        name = heading(words.noun(column)) if column in words.columns else column
+        name = heading(words.noun(column))
         name += "" if level is None else f": {words.value(column, level)}"
         rows.append([name, regimes[each.regime], number(each.unweighted, 2), number(each.weighted, 2)])
     return Table(["Covariate", "Regime", "Before", "After"], rows)

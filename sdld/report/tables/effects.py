@@ -23,8 +23,7 @@ def subgroups(contents: Contents) -> Table:
 def note_on_subgroups(contents: Contents) -> str:
     """Say how to read that table."""
     estimand = contents.estimand
-    first, second = estimands.headings(estimand)
-    said = [f"Followers ({first} / {second}) kept to a regime until their final outcome was known."]
+    said = [wording.followers(estimand)]
     if labels.has_effects(contents):
         treated, control = estimands.regimes(estimand)
         effect = (
@@ -92,7 +91,7 @@ def crude(contents: Contents) -> Table | None:
         return None
     estimand = contents.estimand
     own = ROWS[SCALES[estimand.contrast][0]]
-    contrasts = {own["ATE"]: estimands.in_unit(estimand, "Difference") + " (95% CI)"}
+    contrasts = {own["ATE"]: ", ".join(filter(None, ["Difference", estimands.unit(estimand)])) + " (95% CI)"}
     if estimand.outcome_type != "continuous" and estimand.contrast != "rmst":
         contrasts["RR"] = "Ratio (95% CI)"
     is_continuous = estimand.outcome_type == "continuous"

@@ -29,8 +29,8 @@ def protocol(contents: Contents) -> Table:
         [
             "Assignment procedures",
             "People are assigned to a strategy at random at time zero.",
-            "People count towards each strategy for as long as their recorded treatment agrees with it. Adjustment "
-            f"for {_covariates(estimand)} stands in for randomisation.",
+            "People count towards each strategy for as long as their recorded treatment agrees with it. Where "
+            f"treatment was not randomised, adjustment for {_covariates(estimand)} stands in for that.",
         ],
         ["Follow-up", *_follow_up(estimand)],
         ["Outcomes", *_outcomes(estimand)],
@@ -101,8 +101,6 @@ def _outcomes(estimand: Estimand) -> tuple[str, str]:
         competing = f" The competing event is in {_span(estimand.competing)}."
     measure = capital(estimands.in_unit(estimand, estimands.measure(estimand)))
     return (
-        " ".join(
-            filter(None, [f"{measure}.", estimands.which_risk(estimand) if estimand.competing else None])
-        ),
+        " ".join(filter(None, [f"{measure}.", methods.competing(estimand)])),
         f"The same, as recorded in {_span(estimand.outcome)}.{competing}",
     )

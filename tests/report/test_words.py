@@ -1,0 +1,115 @@
+"""The user's labels reach the text, the tables, the plots and the rules."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import sdld
+from sdld.report import estimands, methods
+from sdld.report.page import conclusions
+from validation.designs import Design
+
+pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+
+LABELS = {"Y2": "weight (kg)", "A0": {1: "dolutegravir", 0: "efavirenz"}, "age": "age at entry (years)"}
+
+
+@pytest.fixture(scope="module")
+def study():
+    return Design(modifier=0.8).study(2000, 0, labels=LABELS, times=[365, 730], time_unit="days")
+
+
+@pytest.fixture(scope="module")
+def result(study):
+    return sdld.evaluate(study, "age < 50")
+
+
+def test_the_finding_is_in_the_users_words(result):
+    effect = result.subgroups.loc[2, "estimate"]
+    said = conclusions.statements(result.internal)[0]
+    assert said.who == "age at entry < 50 years"
+    assert said.says.startswith(
+        f"The mean weight at 2 years is estimated to be {effect:.2f} kg higher with dolutegravir throughout than with "
+        "efavirenz throughout"
+    )
+    assert "Y2" not in methods.paragraph(result.internal)
+
+
+def test_the_arms_follow_the_regimes(study):
+    result = sdld.evaluate(study, "age < 50", 0, 1)
+    table = result.tables()["subgroups"]
+    assert list(table)[3:6] == ["Efavirenz", "Dolutegravir", "Effect (kg)"]
+    assert table["Efavirenz"][0] == f"{result.overall.loc['treatment', 'estimate']:.2f}"
+    assert "lower with efavirenz throughout than" in conclusions.statements(result.internal)[0].says
+    baseline = result.tables()["baseline_by_arm"]
+    assert baseline["Dolutegravir"][0] == f"{(Design(modifier=0.8).frame(2000, 0)['A0'] == 1).sum():,}"
+    summary = " ".join(sdld.estimate(study, [1, 0], [0, "natural"]).summary().split())
+    assert "dolutegravir, then efavirenz minus efavirenz, then treatment as observed" in summary
+
+
+def test_a_rule_stays_readable_by_evaluate(study, result):
+    assert result.subgroups[["rule", "description"]].iloc[0].tolist() == [
+        "age < 50",
+        "age at entry < 50 years",
+    ]
+    assert sdld.evaluate(study, result.subgroups["rule"]).subgroups.equals(result.subgroups)
+
+
+@pytest.mark.parametrize("kind", ["tree", "forest", "curves", "trajectories"])
+def test_plots_have_them(result, kind):
+    ax = result.plot(kind, ax=Figure((11, 11)).add_subplot())
+    shown = " ".join(" ".join(each.get_text() for each in ax.figure.findobj(Text)).split())
+    assert all(words in shown for words in ("age at entry < 50 years", "dolutegravir", "weight", "(kg)"))
+
+
+def test_they_are_saved(result, tmp_path):
+    result.save(tmp_path / "result.json")
+    assert sdld.load(tmp_path / "result.json").summary() == result.summary()
+    assert "dolutegravir" in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("value", "said"),
+    [
+        (1, "1 day"),
+        (30, "30 days"),
+        (365, "1 year"),
+        (366, "1 year"),
+        (400, "400 days"),
+        (1826.25, "5 years"),
+    ],
+)
+def test_days_become_years_only_when_they_are_whole(result, value, said):
+    assert estimands.moment(result.internal.estimand, value) == said
+
+
+def test_columns_with_one_label_are_told_apart():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal(size=(600, 4)), columns=["w0", "w1", "A", "Y"]).assign(
+        A=np.arange(600) % 2
+    )
+    study = sdld.Study(frame, treatment="A", outcome="Y", labels=dict.fromkeys(["w0", "w1"], "weight (kg)"))
+    assert sdld.evaluate(study, "w1 < 0").subgroups.loc[2, "description"] == "weight (w1) < 0 kg"
+
+
+def test_every_work_that_is_cited_is_listed(sample):
+    paragraph = methods.paragraph(sample("crossfit on all rows").internal)
+    first_authors = [work.split(",")[0].rsplit(" ", 1)[0] for work in methods.references(paragraph)]
+    assert first_authors == ["Andrews", "van der Laan", "VanderWeele", "Yang"]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "said"),
+    [
+        (
+            sdld.IPW(history=1),
+            "(IPW), with normalised weights. The models for treatment and loss to follow-up were",
+        ),
+        (sdld.IPW(history=1), "except that they saw only the baseline and the last 1 period."),
+        (sdld.GComputation(formulas={"Y2": "age + A1"}), "except that formulas were stated for Y2."),
+    ],
+)
+def test_the_methods_name_what_was_run(study, estimator, said):
+    assert said in methods.paragraph(sdld.evaluate(study, "age < 50", estimator=estimator).internal)

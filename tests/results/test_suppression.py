@@ -1,0 +1,140 @@
+"""With min_cell no small count is shown, and none follows from the others."""
+
+import json
+import re
+from itertools import product
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import sdld
+from sdld.report.page import report_page
+from sdld.results.suppression import without_counts
+from sdld.runtime.counts import Suppressed, limit_for, released
+from validation.clinical import Clinical
+
+pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+
+# Whole numbers in the saved file that count no people.
+OTHERS = {"number", "period", "periods", "node", "landmark", "leaf", "other", "failed_draws", "compared"}
+OTHERS |= {"settings", "options", "static_regimes", "min_cell", "stability", "format_version"}
+
+
+@pytest.fixture(scope="module")
+def study():
+    design = Clinical(modifier=1.5, gaps=True)
+    frame = design.frame(1203, 0)
+    frame.insert(0, "site", np.where(np.arange(1203) < 6, "island", "mainland"))
+    flow = {"In the records": 1306, "Adults": 1303, "Consented": 1203}
+    return sdld.Study(frame, **design.roles, flow=flow, cluster=np.arange(1203) // 2)
+
+
+@pytest.fixture(scope="module")
+def result(study):
+    rules = ["female = 0", "female = 1 and noise < 1.7", "female = 1 and noise >= 1.7"]
+    result = sdld.evaluate(study, rules, estimation="all")
+    return result.including(sdld.sensitivity(study, result, choices={"IPW": sdld.IPW()}))
+
+
+def counts_in(value):
+    if isinstance(value, dict):
+        value = [each for key, each in value.items() if key not in OTHERS]
+    if isinstance(value, list):
+        for each in value:
+            yield from counts_in(each)
+    elif type(value) is int:
+        yield value
+
+
+def saved(result, path):
+    result.save(path)
+    return json.loads(path.read_bytes())
+
+
+@pytest.mark.parametrize(("min_cell", "limit"), [(5, 8), (11, 13)])
+def test_every_count_in_the_file_is_suppressed_or_rounded(result, tmp_path, min_cell, limit):
+    assert any(0 < n < min_cell for n in counts_in(saved(result, tmp_path / "exact.json")))
+    counts = set(counts_in(saved(result.suppressed(min_cell), tmp_path / "safe.json")))
+    assert len(counts) > 30
+    assert [n for n in counts if n % 5 or 0 < n < limit] == []
+
+
+@pytest.mark.parametrize("min_cell", [3, 5, 10, 11])
+def test_no_sum_gives_a_small_count_away(min_cell):
+    """For two parts and their total, even an exact total, what is shown always fits another value of a small part."""
+    fitting = {}
+    for small, large in product(range(70), repeat=2):
+        shown = tuple(f"{released(n, min_cell)}" for n in (small, large))
+        for total in (small + large, f"{released(small + large, min_cell)}"):
+            fitting.setdefault((*shown, total), set()).add(small)
+    given_away = {min(each) for key, each in fitting.items() if len(each) == 1 and key[1] != "70"}
+    assert not given_away & set(range(1, min_cell))
+    assert limit_for(min_cell) > min_cell
+
+
+def test_the_tables_show_no_small_count_and_no_false_zero(result):
+    safe = result.suppressed(11)
+    tables = safe.tables()
+    assert tables["flow"].to_numpy().tolist() == [
+        ["In the records", "-", "1,305"],
+        ["Adults", "<15", "1,305"],
+        ["Consented", "100", "1,205"],
+    ]
+    assert tables["baseline_by_arm"].set_index("Characteristic").loc["Site: island"].tolist() == [
+        "<13",
+        "<13",
+        "-",
+    ]
+    for name in ("at_risk", "division"):
+        cells = " ".join(tables[name].iloc[:, 1:].to_numpy().ravel()).replace(",", "")
+        assert [n for n in re.findall(r"(?<![<\d])\d+(?![\d%])", cells) if int(n) % 5 or int(n) < 13] == []
+    assert "balance" not in tables
+    assert safe.subgroups.loc[7, ["followers_treated", "events_control"]].isna().all()
+    assert not (safe.diagnostics(7).positivity["followers"] == 0).any()
+    assert not re.search(
+        r"1,?20[34]", report_page(safe).split("<main")[1].split("Fingerprint")[0] + safe.summary()
+    )
+
+
+def test_an_estimate_that_rests_on_few_is_withheld_everywhere(result):
+    safe = result.suppressed(11)
+    assert np.isfinite(result.subgroups.loc[7, "estimate"])
+    assert safe.subgroups.loc[7, "note"].startswith("withheld")
+    assert safe.subgroups.loc[7, ["estimate", "risk_treated", "risk_ratio"]].isna().all()
+    assert safe.trajectories.loc[7, "estimate"].isna().all()
+    assert safe.e_values.loc[7].isna().all()
+    assert safe.comparisons.loc[(2, 7)].isna().all()
+    assert np.isnan(safe.internal.sensitivity[0].effects[7].effect.estimate)
+    assert all(not each.crude for each in safe.internal.description.shown.values())
+
+
+def test_other_estimates_stay_as_they_were(result):
+    safe = result.suppressed(11)
+    columns = ["estimate", "ci_low", "ci_high", "p_value"]
+    assert_frame_equal(
+        safe.subgroups.loc[[2, 6], columns], result.subgroups.loc[[2, 6], columns], check_exact=True
+    )
+    assert_frame_equal(safe.overall, result.overall, check_exact=True)
+    assert safe.comparisons.loc[(2, 6), "p_value"] == result.comparisons.loc[(2, 6), "p_value"]
+
+
+def test_a_saved_result_stays_suppressed_and_can_be_taken_up(study, result, tmp_path):
+    safe = result.suppressed(11)
+    safe.save(tmp_path / "safe.json")
+    loaded = sdld.load(tmp_path / "safe.json")
+    assert isinstance(loaded.internal.estimates[7].events.by_regime[1], Suppressed)
+    assert report_page(loaded) == report_page(safe) == report_page(loaded.suppressed(5))
+    found = sdld.sensitivity(study, loaded, choices={"IPW": sdld.IPW()}).to_frame()
+    assert found["estimate"].isna().groupby("node").all().tolist() == [False, False, False, True]
+
+
+def test_messages_lose_their_counts_and_keep_their_names():
+    said = without_counts("For 3 of 1,203 people Y2 (12), 45.5% and 95% of 'cd4_1', lie under 0.025.")
+    assert said == "For [n] of [n] people Y2 ([n]), 45.5% and 95% of 'cd4_1', lie under 0.025."
+
+
+@pytest.mark.parametrize("min_cell", [0, 2.5, "5", True, 5000])
+def test_a_limit_that_cannot_serve_is_refused(result, min_cell):
+    with pytest.raises(sdld.DataError, match="min_cell"):
+        result.suppressed(min_cell)
