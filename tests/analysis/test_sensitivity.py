@@ -11,6 +11,7 @@ from validation.designs import Design
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 
 NUMBERS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
+SEARCH = {"max_depth": 1, "split_on": "sex", "selection": "test"}
 WEIGHTING = "Inverse probability weighting"
 
 
@@ -21,7 +22,7 @@ def study():
 
 @pytest.fixture(scope="module")
 def result(study):
-    return sdld.discover(study, max_depth=1, split_on="sex")
+    return sdld.discover(study, **SEARCH)
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,7 @@ def test_the_other_method_shows_a_bias_that_the_reported_one_has():
 
 
 def test_after_a_search_on_all_rows_no_plain_interval_is_given(study):
-    result = sdld.discover(study, method="crossfit", estimation="all", max_depth=1, split_on="sex")
+    result = sdld.discover(study, method="crossfit", estimation="all", **SEARCH)
     table = sdld.sensitivity(study, result).to_frame()
     assert table.loc[1].index[1:3].tolist() == [
         "Main-effects regressions",
@@ -77,7 +78,7 @@ def test_a_choice_that_cannot_serve_is_noted_and_the_others_go_on(study, result)
 
 
 def test_it_is_saved_and_reported_with_its_result(study, result, found, tmp_path):
-    stability = sdld.stability(study, repeats=3, max_depth=1, split_on="sex")
+    stability = sdld.stability(study, repeats=3, **SEARCH)
     result.including(found, stability).save(tmp_path / "result.json")
     tables = sdld.load(tmp_path / "result.json").tables()
     row = found.to_frame().loc[(3, WEIGHTING)]
@@ -93,8 +94,8 @@ def test_it_is_saved_and_reported_with_its_result(study, result, found, tmp_path
 
 def test_what_belongs_to_another_result_is_refused(study, result, found):
     for other, given in [
-        (sdld.discover(study, max_depth=1, split_on="sex", seed=1), found),
-        (sdld.discover(study, 0, 1, max_depth=1, split_on="sex"), found),
+        (sdld.discover(study, seed=1, **SEARCH), found),
+        (sdld.discover(study, 0, 1, **SEARCH), found),
         (result, sdld.stability(study, 0, 1, repeats=1, max_depth=0)),
         (result, sdld.stability(Design(modifier=0.8).study(2000, 1), repeats=1, max_depth=0)),
         (result, found.to_frame()),
@@ -113,7 +114,7 @@ def test_e_values_by_the_formula(ratio, published):
 
 
 def test_a_confounder_as_strong_as_the_e_value_makes_the_whole_ratio():
-    """Everyone treated has it and a fifth of the others do. It makes the risk five times as high, and treatment nothing."""
+    """All the treated have it, and a fifth of the others. It multiplies the risk by five, and treatment does not."""
     cells = [(1, 1, 500, 250), (0, 1, 100, 50), (0, 0, 400, 40)]
     frame = pd.DataFrame(
         [(a, row < events) for a, _, n, events in cells for row in range(n)], columns=["A", "Y"]

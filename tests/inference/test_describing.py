@@ -127,7 +127,7 @@ def test_a_weight_acts_like_repeated_rows_and_a_cluster_keeps_the_error():
 
 
 def test_withheld_subgroups_have_no_crude_results():
-    result = sdld.discover(Design(modifier=0.8).study(2000, 0), estimation=0, max_depth=1, split_on="sex")
+    result = sdld.evaluate(Design().study(1000, 0), "sex = male", estimation=0)
     assert len(result.subgroups) == 2
     assert result.internal.description.nodes == {}
     assert result.tables()["crude"]["Subgroup"].tolist() == ["Everyone: crude", "Everyone: adjusted"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -170,3 +171,26 @@ def test_a_result_of_format_4_opens_whole(tmp_path):
     assert result.trajectories["time"].unique().tolist() == [90, 180, 365]
     assert (result.settings["contrast"], result.settings["control"]) == ("ratio", "the natural course")
     result.report(tmp_path / "report.html")
+
+
+def test_a_result_of_format_6_opens_whole():
+    result = sdld.load(Path(__file__).with_name("result-v6.json"))
+    assert result.subgroups["description"][6] == "sex = women and site in {east, rare labels}"
+    assert result.predict(pd.DataFrame({"female": 1, "site": ["island", "west"]}))["leaf"].tolist() == [6, 7]
+    assert result.e_values.loc[1, "e_value"] == pytest.approx(2.104565)
+    assert {"baseline_by_arm", "crude", "sensitivity", "stability"} <= set(result.tables())
+
+
+@pytest.mark.parametrize("name", ["forest-v2.json", "landmarks-v2.json"])
+def test_the_other_kinds_keep_their_labels(name):
+    assert "stroke" in sdld.load(Path(__file__).with_name(name)).summary()
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+def test_an_earlier_format_can_be_suppressed(version, tmp_path):
+    result = sdld.load(Path(__file__).with_name(f"result-v{version}.json")).suppressed()
+    result.report(tmp_path / "report.html")
+    assert (result.subgroups["n"] % 5 == 0).all()
+    assert (
+        result.trajectories["estimate"].isna().all()
+    )  # It has no counts of events by which to judge each time.

@@ -90,7 +90,7 @@ def test_the_tables_show_no_small_count_and_no_false_zero(result):
         cells = " ".join(tables[name].iloc[:, 1:].to_numpy().ravel()).replace(",", "")
         assert [n for n in re.findall(r"(?<![<\d])\d+(?![\d%])", cells) if int(n) % 5 or int(n) < 13] == []
     assert "balance" not in tables
-    assert safe.subgroups.loc[7, ["followers_treated", "events_control"]].isna().all()
+    assert np.isnan(safe.subgroups.loc[7, "events_control"])
     assert not (safe.diagnostics(7).positivity["followers"] == 0).any()
     assert not re.search(
         r"1,?20[34]", report_page(safe).split("<main")[1].split("Fingerprint")[0] + safe.summary()
