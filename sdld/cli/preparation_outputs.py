@@ -48,7 +48,10 @@ def _fields(column: pd.Series) -> list[str]:
 
 
 def _study_toml(study: PreparedStudy) -> str:
-    timing = {"times": study.times and list(study.times), "time_unit": study.internal.vocabulary.time_unit}
+    timing: dict[str, Any] = {
+        "times": study.times and list(study.times),
+        "time_unit": study.internal.vocabulary.time_unit,
+    }
     roles = study.roles | {key: value for key, value in timing.items() if value}
     labelled = study.frame.drop(columns=roles["censoring"]).select_dtypes("category")
     levels = {name: _as_written(labelled[name].cat.categories) for name in labelled.columns}

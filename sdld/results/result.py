@@ -73,16 +73,17 @@ class Result:
 
     @property
     def subgroups(self) -> pd.DataFrame:
-        """A row a leaf of the selected tree, from the estimation rows.
+        """One row for each leaf of the selected tree, from the estimation rows.
 
         The columns are rule, n, share, followers_treated, followers_control, estimate (treated minus
         control), std_error, ci_low, ci_high (95%), p_value, and note, which says why numbers are absent
         or not to be trusted. With ``estimation=0`` the counts are of all rows. With a bootstrap the
-        error, interval and p-value are the bootstrap's, and there is a column failed_draws.
+        standard error, interval and p-value are the bootstrap's, and there is a column failed_draws.
 
         With ``contrast="ratio"`` the estimate and its interval are the risk ratio's, and std_error is that of
-        its logarithm. For a binary or survival outcome, further columns give the events, both risks, and their
-        difference and ratio with intervals, and the same for a competing event.
+        its logarithm. For a binary or survival outcome, there are also events, events_treated, events_control,
+        risk_treated, risk_control, risk_difference and risk_ratio (the last two with _low and _high), and risk_note.
+        The columns for a competing event start with ``competing_``.
 
         The rule is in the table's own names, so that `evaluate` reads it back, with an alias for a label that fewer
         than five people have. If the study has labels, a last column `description` gives the rule in those.
@@ -129,7 +130,7 @@ class Result:
 
     @property
     def pruning(self) -> pd.DataFrame:
-        """A row a candidate tree, largest first: n_splits, critical_penalty and validation_complexity."""
+        """One row for each pruned tree, largest first: n_splits, critical_penalty and validation_complexity."""
         contents = self.internal
         trees = prune(contents.initial_tree)
         statistics = contents.validation_statistics
