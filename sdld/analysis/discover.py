@@ -63,59 +63,71 @@ def discover(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Find the baseline subgroups in which one regime's effect against another differs.
+    """Find subgroups, defined by baseline covariates, that differ in the effect of one regime against another.
 
-    A tree is grown and pruned on the building rows and chosen on the validation rows. Its effects and
-    intervals come from the estimation rows alone, and the overall effect from all rows. Each reason to doubt
-    them gives a `DataWarning`, and the summary repeats it.
+    An interaction tree is grown and pruned on the building rows, and its size is chosen on the validation rows. The
+    subgroups' effects and confidence intervals come from the estimation rows alone, so they are honest. The overall
+    effect is estimated from all rows. If there is a reason to doubt an estimate, you get a `DataWarning`, and the
+    summary repeats it.
 
     Parameters
     ----------
     study, treated, control, contrast, method, estimator
         As for `estimate`.
     split_on
-        The baseline columns that may define subgroups; by default all. Models still adjust for the rest.
+        The baseline covariates that may define subgroups; by default all of them. The models still adjust for the
+        others.
     estimation, validation
-        A share of all rows, then a share of the rest; or boolean masks. Clusters stay whole. With
-        ``estimation=0`` a tree is found and its effects are withheld. With the method "crossfit",
-        ``estimation="all"`` lets every row both find and estimate, and the intervals allow for the search.
+        `estimation` is the share of all rows that is set aside to estimate the effects, and `validation` is the
+        share of the rest that chooses the tree's size. Either can be a boolean mask instead. Clusters are kept
+        whole. With ``estimation=0`` a tree is found, but its effects are not reported. With the method "crossfit",
+        ``estimation="all"`` uses every row both to find the subgroups and to estimate their effects, and the
+        intervals are adjusted for the search.
     min_split, min_leaf
-        The building rows that a node needs to be split, and that each child needs.
+        The smallest number of building rows in a node that is split, and in each of its children.
     min_followers
-        The followers of each regime, with a known final outcome, that each child needs.
+        The smallest number of followers of each regime in a child. A follower is a person who adhered to the regime
+        until their final outcome was known.
     min_validation_followers
-        The same among the validation rows. A split with fewer adds nothing there and pays the penalty.
-        A child that is small for its models keeps those of a larger node. If you give both this and
-        `min_leaf`, as the paper's authors do, every child is refitted.
+        The same minimum among the validation rows. A split with fewer followers adds nothing to the split
+        complexity, but is still penalised. A child that is too small to fit its own models uses those of a larger
+        node. If you set both this and `min_leaf`, as the paper's authors do, the models are refitted in every
+        child, unless the two are the numbers that "auto" would choose. It has no effect with ``selection="test"``.
     min_events
-        For a binary or survival outcome, the events and the non-events that each child needs among each
-        regime's followers.
+        For a binary or survival outcome, the smallest number of events, and of non-events, among each regime's
+        followers in a child.
     max_depth
-        The most splits from the root to a leaf.
+        The largest number of splits between the root and a leaf.
     search
-        "exhaustive" refits both children at every allowed cut. "screen" scores all cuts from the node's
-        influence values and refits the best few. Either way a split gets the same statistic. The method
-        "crossfit" refits nothing.
+        "exhaustive" refits the models in both children at every allowed cut point. "screen" ranks all cut points by
+        using the node's influence values, and refits only the best few. A given split gets the same statistic
+        either way. The method "crossfit" does not refit any model.
     selection
-        "validation" keeps the pruned tree with the highest split complexity on the validation rows. "test"
-        grows on the building and validation rows together, and splits only where a test finds heterogeneity.
-        It is the default of the method "crossfit".
+        "validation" keeps the pruned tree with the highest split complexity on the validation rows. "test" grows
+        the tree on the building and validation rows together, and splits a node only if a test finds effect
+        modification. "test" is the default for the method "crossfit".
     penalty
-        What each split must earn on the validation rows: the paper's lambda.
+        The amount that is subtracted from the split complexity on the validation rows for each split. It is the
+        paper's lambda.
     alpha
-        With "test", the accepted chance of finding subgroups where there are none.
+        With ``selection="test"``, the significance level: the probability that you accept of finding subgroups when
+        there are none.
     bootstrap
-        A number of bootstrap draws, to replace the intervals that come from influence values.
+        The number of bootstrap draws. If you give it, bootstrap intervals replace those from the influence
+        function.
     seed
-        Decides the division of the rows, the tests' multipliers, the draws, and a learner's folds.
+        The random seed. It determines the division of the rows, the tests' random multipliers, the bootstrap draws
+        and the folds for cross-fitting.
     n_jobs
-        Threads for the search of large nodes, and processes for the bootstrap; -1 uses every core.
+        The number of threads that search large nodes, and of processes that run the bootstrap; -1 uses every core.
     client
-        A Dask client, or its scheduler's address, to run the bootstrap on. Workers never change a result.
+        A Dask client, or the address of its scheduler, on which to run the bootstrap. The result never depends on
+        the workers.
     checkpoint
-        A file that keeps the draws done so far, so that the same call resumes after an interruption.
+        A file in which finished bootstrap draws are saved, so that the same call can resume after an interruption.
     progress
-        Whether to show progress on standard error. By default, on a terminal or in a notebook.
+        Whether to show progress on the standard error stream. By default it is shown on a terminal or in a
+        notebook.
 
     Examples
     --------

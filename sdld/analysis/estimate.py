@@ -37,29 +37,34 @@ def estimate(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Effect:
-    """Estimate the mean outcome had everyone followed each regime and nobody dropped out.
+    """Estimate the average treatment effect of one regime against another in the whole study.
 
-    Each reason to doubt the estimate or its interval gives a `DataWarning`, and the summary repeats it.
+    The estimand is a contrast of two mean outcomes: that if everyone had followed `treated`, and that if everyone
+    had followed `control`, in both cases without dropout. If there is a reason to doubt the estimate or its
+    confidence interval, you get a `DataWarning`, and the summary repeats it.
 
     Parameters
     ----------
     study
-        The data.
+        The data, as a `Study`.
     treated, control
-        A regime: one treatment throughout; one for each treatment column; an array of people by those columns;
-        `start_within` or `start_when`; or a rule ``rule(history, period)``, which gets a frame of what is known
-        before a treatment column (they count from 0) and returns a treatment for each row. A treatment is 0 or
-        1, one of the study's labels, or "natural" to leave it as observed. ``control=None`` estimates one mean.
+        The two regimes to compare. A regime can be a single treatment that is taken throughout; a list with a
+        treatment for each treatment column; an array with a row for each person and a column for each treatment
+        column; the result of `start_within` or `start_when`; or a function ``rule(history, period)``. The function
+        receives a data frame of what is known before a treatment column and that column's number, counting from 0,
+        and it returns a treatment for each row. A treatment is 0 or 1, one of the study's labels, or "natural" to
+        leave it as observed. With ``control=None``, only the mean under `treated` is estimated.
     contrast
-        The scale of the effect: "difference"; "ratio", of risks; or "rmst", the difference in restricted mean
-        survival time, which needs the study's `times`.
+        The scale of the effect: "difference" for a difference in means or risks, "ratio" for a risk ratio, or
+        "rmst" for the difference in restricted mean survival time, which needs the study's `times`.
     method
-        "paper" fits the published algorithm's GLMs, with the numbers of R's ltmle. "crossfit" fits flexible,
-        penalised models once, by cross-fitting; it is the better choice for real records.
+        "paper" fits the GLMs of the published algorithm, and gives the same numbers as R's ltmle. "crossfit" fits
+        flexible, penalised models once, by cross-fitting, and is the better choice for real records.
     estimator
-        `TMLE` (the default), `IPW` or `GComputation`, with its options.
+        `TMLE` (the default, which is doubly robust), `IPW` or `GComputation`, with its options.
     bootstrap
-        A number of bootstrap draws, to replace the intervals that come from influence values.
+        The number of bootstrap draws. If you give it, bootstrap intervals replace those from the influence
+        function.
     seed, n_jobs, client, checkpoint, progress
         As for `discover`.
 

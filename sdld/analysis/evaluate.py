@@ -54,31 +54,32 @@ def evaluate(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """Estimate the effects in subgroups that you give, and score their splits.
+    """Estimate the effects in subgroups that you specify, and compute the statistics of their splits.
 
-    The tree is kept whole. Its split statistics and pruning sequence come from the building rows, the
+    The tree is kept whole. Its split statistics and pruning sequence come from the building rows, the split
     complexities from the validation rows, and the effects from the estimation rows.
 
-    **The effects are honest only if the estimation rows played no part in making the subgroups**, and sdld
-    cannot check that. If some of this study's rows made them, pass the others as a mask in `estimation`.
-    The same goes for the complexities and `validation`. Subgroups that were fixed before the data were seen
-    need no rows set aside: pass ``estimation="all"``.
+    **The effects are honest only if the estimation rows played no part in choosing the subgroups**, and sdld cannot
+    check that. If you used some of this study's rows to choose them, pass the other rows as a mask in `estimation`.
+    The same applies to the split complexities and `validation`. If the subgroups were specified before you saw the
+    data, no rows need to be set aside, so pass ``estimation="all"``.
 
     Parameters
     ----------
     study, treated, control, contrast, method, estimator
         As for `estimate`.
     subgroups
-        A `Tree`, such as another result's or one from `sdld.r.from_rpart`; or a rule for each subgroup,
-        as results print them: "age < 50 and sex = female", "site in {a, b}". The operators are <, <=, >,
-        >=, =, ==, != and in. Rules must not overlap, must cover everyone, and must be the leaves of a
-        tree. One rule that is a single split stands for itself and the rest. "&" can take the place of "and",
-        and on whole numbers "x <= 3" and "x >= 4" leave no gap.
+        Either a `Tree`, such as another result's or one from `sdld.r.from_rpart`, or a rule for each subgroup.
+        Write the rules as results print them: "age < 50 and sex = female", "site in {a, b}". The operators are <,
+        <=, >, >=, =, ==, != and in, and you can write "&" for "and". The rules must not overlap, must cover
+        everyone, and must form the leaves of a tree. If you give one rule that is a single split, everyone else
+        forms the second subgroup. For a covariate with whole numbers, "x <= 3" and "x >= 4" together cover
+        everyone.
     estimation
-        As for `discover`; or "all", to estimate on every row. Nothing is then validated, and
+        As for `discover`, or "all" to estimate the effects on every row. With "all" nothing is validated, and
         `Result.comparisons` is the test for effect modification.
     validation, min_validation_followers, min_events, penalty
-        As for `discover`. The two limits decide which splits can be judged on the validation rows.
+        As for `discover`. The two minimums determine which splits can be assessed on the validation rows.
     bootstrap, seed, n_jobs, client, checkpoint, progress
         As for `discover`.
 

@@ -64,30 +64,33 @@ def forest(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Forest:
-    """Predict each person's effect of one regime against another from their baseline, with an interval.
+    """Predict each person's treatment effect from their baseline covariates, with a confidence interval.
 
-    The forest learns from all rows, and tunes itself out of bag. To show whether to believe it, a second one is
-    grown in the same way without the estimation rows, and tested on those.
+    The estimand is the conditional average treatment effect (CATE) of one regime against another. The forest is
+    grown on doubly robust scores from all rows, and is tuned out of bag. To check its predictions, a second forest
+    is grown in the same way without the estimation rows, and is then tested on those rows.
 
     Parameters
     ----------
     study, treated, control, contrast, estimator
         As for `estimate`.
     method
-        Only "crossfit".
+        "crossfit" is the only method available.
     split_on
-        The baseline columns that predictions may depend on; by default all. Models still adjust for the rest.
+        The baseline covariates that the predictions may depend on; by default all of them. The models still adjust
+        for the others.
     estimation
-        The share of rows held out for the tests, or a boolean mask; 0 for no tests. With the same seed they are
-        the estimation rows of `discover`.
+        The share of rows that is held out for the tests, or a boolean mask. Pass 0 to skip the tests. With the same
+        seed, these are the estimation rows of `discover`.
     n_trees
-        Rounded up to a multiple of 8. More make the predictions depend less on the seed.
+        The number of trees, which is rounded up to a multiple of 8. With more trees, the predictions depend less on
+        the seed.
     seed, client, progress
         As for `discover`.
     n_jobs
-        Processes that grow the trees; -1 uses every core.
+        The number of processes that grow the trees; -1 uses every core.
     checkpoint
-        A file that keeps the trees grown so far, so that the same call resumes after an interruption.
+        A file in which finished trees are saved, so that the same call can resume after an interruption.
 
     Examples
     --------

@@ -55,25 +55,27 @@ def landmarks(
     progress: bool | None = None,
     **options: Any,
 ) -> Landmarks:
-    """Find at each landmark who gains from the treated regime from there on, given their history so far.
+    """Find, at each landmark, who benefits from following the treated regime from then on, given their history.
 
-    It runs `discover` on each `Study.landmark`, and a person has the same part in all of them. Each landmark has
-    its own population and its own chance of false subgroups, and the trees together are not an optimal dynamic
-    regime. A landmark that cannot be analysed gives a warning, and the others keep their results.
+    A landmark is a treatment time that serves as a new baseline for the people still at risk. This function runs
+    `discover` on each `Study.landmark`, and a person keeps the same part (building, validation or estimation) in
+    all of them. Each landmark has its own population and its own probability of finding false subgroups, and the
+    trees together are not an optimal dynamic regime. If a landmark cannot be analysed, you get a warning and the
+    results of the others.
 
     Parameters
     ----------
     treated, control
-        Regimes of the whole study, of which each landmark takes the rest. A rule is told the whole study's
-        period, and sees the treatments before the landmark as they were taken. `start_when` and `start_within`
-        begin afresh at each landmark.
+        The regimes for the whole study. Each landmark uses the part of them that remains. A rule receives the
+        period as it is numbered in the whole study, and sees the observed treatments before the landmark.
+        `start_when` and `start_within` begin afresh at each landmark.
     at
-        The landmarks, counting the treatment columns from 0; by default all.
+        The landmarks to analyse, as numbers of treatment columns counting from 0; by default all of them.
     estimator
-        Its formulas and known probabilities are those of the whole study.
+        As for `discover`. Write its formulas and known probabilities for the whole study.
     study, contrast, method, bootstrap, seed, n_jobs, client, checkpoint, progress, **options
-        As for `discover`, which has all the `options`. Masks have a value for everyone in the study. `split_on`
-        may name later columns, each of which serves from the landmark at which it is known.
+        As for `discover`, which describes all the `options`. A mask needs a value for everyone in the whole study.
+        `split_on` may name columns after baseline, and each is used from the first landmark at which it is known.
 
     Examples
     --------

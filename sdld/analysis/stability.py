@@ -51,14 +51,14 @@ def stability(
     progress: bool | None = None,
     **options: Any,
 ) -> Stability:
-    """Find the tree again for many random divisions of the rows, and count what it splits on.
+    """Repeat the search for subgroups on many random divisions of the rows, and count the splits that it finds.
 
     Parameters
     ----------
     repeats
-        The number of divisions.
+        The number of random divisions.
     study, treated, control, contrast, method, estimator, seed, n_jobs, client, checkpoint, progress, **options
-        As for `discover`, which has all the `options`; `bootstrap` does not apply.
+        As for `discover`, which describes all the `options`. `bootstrap` does not apply.
 
     Examples
     --------

@@ -63,29 +63,33 @@ def trajectories(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Estimate each regime's mean, and the effect, at the time of every outcome column.
+    """Estimate the mean outcome under each regime, and the effect, at the time of every outcome column.
 
     Parameters
     ----------
     study, treated, control, contrast, method, estimator
-        As for `estimate`. By default always against never treated by the paper's TMLE, or what `by` used.
+        As for `estimate`. By default, always treated is compared with never treated by the paper's TMLE. If you
+        give `by`, the defaults are what that result used.
     by
-        A result of `discover` on this study. Each of its nodes gets a trajectory, from the estimation rows.
+        A result of `discover` on this study. A trajectory is estimated for each of its nodes, from the estimation
+        rows.
     monotone
-        For a survival outcome, replace each risk curve by the nearest one that does not fall.
+        For a survival outcome, replace each cumulative incidence curve with the nearest one that never decreases
+        (its isotonic regression).
     simultaneous
-        Add band_low and band_high: a 95% band for each curve, which holds at all its times at once.
+        Add the columns band_low and band_high, a simultaneous 95% confidence band that covers all the times of a
+        curve at once.
     bootstrap, seed, n_jobs, client, checkpoint, progress
         As for `discover`.
 
     Returns
     -------
     pandas.DataFrame
-        By node (1 is everyone), outcome column and measure (the rows of `Effect.to_frame`; RR only
-        with ``contrast="ratio"``, and never OR): the periods so far, any `time`, the people `observed` then,
-        the `followers`, and the columns of
-        `Effect.to_frame`. With a bootstrap, also `failed_draws`. If a number is absent or not to be trusted,
-        there is a warning, and a column `note` says why.
+        A table with one row for each node (node 1 is everyone), outcome column and measure. The measures are the
+        rows of `Effect.to_frame`, except that RR appears only with ``contrast="ratio"`` and OR never does. The
+        columns give the number of periods so far, the `time` if the study has times, the number of people
+        `observed` then, and the `followers`, and then come the columns of `Effect.to_frame`. A bootstrap adds
+        `failed_draws`. If a number is missing or unreliable, you get a warning, and a column `note` says why.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from sdld.runtime.errors import DataError, listing
 def MaintainTreatment(
     data: pd.DataFrame, current_node: str, nodes: Mapping[str, Sequence[str]]
 ) -> dict[str, Any] | None:
-    """A `deterministic_g_function`: whoever had the previous treatment has this one for certain.
+    """A `deterministic_g_function` stating that anyone treated at one treatment node is treated at the next.
 
     Examples
     --------
@@ -31,7 +31,7 @@ def MaintainTreatment(
 def MaintainControl(
     data: pd.DataFrame, current_node: str, nodes: Mapping[str, Sequence[str]]
 ) -> dict[str, Any] | None:
-    """A `deterministic_g_function`: whoever went without the previous treatment goes without this one.
+    """A `deterministic_g_function` stating that anyone untreated at one treatment node is untreated at the next.
 
     Examples
     --------
@@ -57,7 +57,7 @@ def BinaryToCensoring(
     Parameters
     ----------
     is_censored, is_uncensored
-        Exactly one, by name, so that it is plain what 1 means. A Series keeps its index.
+        Pass exactly one of these, by name, so that it is clear what 1 means. A Series keeps its index.
 
     Examples
     --------

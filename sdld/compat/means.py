@@ -59,51 +59,58 @@ def ltmle(
     observation_weights: Any = None,
     id: Any = None,  # noqa: A002
 ) -> LtmleFit:
-    """Estimate what R's ``ltmle`` does, from the same arguments with ``_`` for ``.``.
+    """Estimate mean outcomes under treatment regimes, as R's ``ltmle`` does.
+
+    The arguments are the same as in R, with ``_`` in place of ``.`` in their names.
 
     Parameters
     ----------
     data
-        A table with a row a person and its columns in time order. It is never modified.
+        A table with one row for each person and its columns in time order. It is never modified.
     Anodes, Cnodes, Lnodes, Ynodes
-        The treatment, censoring, time-varying and outcome columns: names, or positions from 1. Censoring
-        is "censored" and "uncensored", or 0 for censored and 1 for uncensored.
+        The treatment, censoring, time-varying covariate and outcome columns, as names or as positions counting from
+        1. A censoring column holds "censored" and "uncensored", or 0 for censored and 1 for uncensored.
     survivalOutcome
-        Whether an outcome of 1 ends follow-up. Required with several 0/1 outcomes.
+        Whether an outcome of 1 is an event that ends follow-up. It is required if there are several 0/1 outcomes.
     Qform
-        A formula "Q.kplus1 ~ ..." by the first node of each block. By default, all main effects.
+        The formulas of the outcome regressions, each written as "Q.kplus1 ~ ..." and named after the first node of
+        its block. By default they contain all main effects.
     gform
-        A formula for each treatment and censoring node, in order. Or the chances that each is 1
-        (uncensored), as people by nodes, or people by nodes by regimes.
+        The formulas of the propensity score and censoring models, one for each treatment and censoring node, in
+        order. Alternatively, give the probability that each node is 1 (treated, or uncensored), as an array of
+        shape (people, nodes) or (people, nodes, regimes).
     abar
-        A value for each of `Anodes`, or an array of people by `Anodes`. For a contrast, two of them: as
-        ``{"treatment": ..., "control": ...}``, or as a list.
+        The regime, as a value for each of `Anodes`, or as an array of shape (people, `Anodes`). For a contrast,
+        give two regimes, either as ``{"treatment": ..., "control": ...}`` or as a list.
     rule
-        In place of `abar`, a function that gives those values for one row of `data`; or two functions.
+        An alternative to `abar`: a function that returns the treatments for one row of `data`. For a contrast, give
+        two functions.
     gbounds
-        Limits on the running chance to follow the regime and stay observed.
+        The bounds at which g is truncated. g is the cumulative probability of following the regime and remaining
+        uncensored.
     Yrange
         The outcomes' possible range. Values outside it are truncated, with a warning.
     deterministic_g_function
-        ``f(data, current_node, nodes)``, which returns None or a dict with "is_deterministic" and
-        "prob1"; such as `sdld.compat.MaintainTreatment`. Nodes are given by name.
+        A function ``f(data, current_node, nodes)`` that returns None or a dict with "is_deterministic" and "prob1".
+        `sdld.compat.MaintainTreatment` is an example. The function receives the nodes by name.
     stratify
-        Fit each model on a regime's followers alone.
+        Fit each model only on the people who followed the regime.
     SL_library, SL_cvControl
-        "glm", or SuperLearner names and scikit-learn learners, or a dict of such under "Q" and "g"; and
-        ``{"V": folds}``. With learners the numbers differ from R's.
+        `SL_library` is "glm", or SuperLearner names and scikit-learn learners, or a dict that gives these
+        separately for "Q" and "g". `SL_cvControl` is ``{"V": folds}``. With learners, the numbers differ from R's.
     estimate_time
         Has no effect.
     gcomp, iptw_only
-        Give g-computation in the place of TMLE, or give IPTW alone.
+        `gcomp` computes g-computation instead of TMLE, and `iptw_only` computes only the IPTW estimate.
     deterministic_Q_function
-        ``f(data, current_node, nodes, called_from_estimate_g)``, which returns None or a dict with
-        "is_deterministic" and "Q_value". It sees and gives outcomes rescaled to 0 to 1.
+        A function ``f(data, current_node, nodes, called_from_estimate_g)`` that returns None or a dict with
+        "is_deterministic" and "Q_value". The outcomes that it receives and returns are rescaled to [0, 1].
     variance_method
-        "tmle", "iptw" or "ic", as `variance` in `sdld.TMLE`. Where the first two do not apply, "ic" is
-        used, and the summary says so.
+        "tmle", "iptw" or "ic", as for `variance` in `sdld.TMLE`. Where the first two do not apply, "ic" is used,
+        and the summary says so.
     observation_weights, id
-        Sampling weights and independent units: a value a person, or a column that is then no covariate.
+        The sampling weights, and the identifiers of independent units (clusters). For either, pass one value for
+        each person, or the name of a column, which is then not used as a covariate.
 
     Returns
     -------

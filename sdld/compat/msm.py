@@ -53,22 +53,25 @@ def ltmle_msm(
 ) -> MsmFit:
     """Fit a marginal structural model as R's ``ltmleMSM`` does (Petersen et al. 2014).
 
-    The model is a logit for the outcome rescaled to 0 to 1. Arguments not listed are as for `ltmle`.
+    The working model is a logistic model for the outcome, rescaled to [0, 1]. Arguments that are not listed here
+    are as for `ltmle`.
 
     Parameters
     ----------
     regimes
-        R's array of people by `Anodes` by regimes. Or a list or dict of regimes, each a value for each of
-        `Anodes`, an array of people by `Anodes`, or a function of a row.
+        An array of shape (people, `Anodes`, regimes), as in R, or a list or dict of regimes. Each regime in a list
+        or dict is a value for each of `Anodes`, an array of shape (people, `Anodes`), or a function of one row.
     working_msm
-        A formula "Y ~ ..." in summary measures and baseline columns.
+        The working model, as a formula "Y ~ ..." whose terms use summary measures and baseline covariates.
     summary_measures
-        By name, a value for each regime, or an array of regimes by `final_Ynodes`.
+        The summary measures, by name. Each has a value for each regime, or is an array of shape
+        (regimes, `final_Ynodes`).
     final_Ynodes
-        The outcomes that the model is pooled over; by default the last.
+        The outcomes that the model is pooled over; by default only the last.
     msm_weights
-        "empirical" weighs a regime by the share who follow it uncensored, and a repeated one by 0. None
-        weighs all alike. Or an array of regimes by `final_Ynodes`, or of people by those two.
+        "empirical" weights each regime by the share of people who follow it and remain uncensored, and gives a
+        duplicate regime the weight 0. None weights all regimes equally. You can also pass an array of shape
+        (regimes, `final_Ynodes`) or (people, regimes, `final_Ynodes`).
 
     Returns
     -------

@@ -139,16 +139,17 @@ def _latest(cohort: Cohort, name: str, treatment: Column) -> Column:
 
 
 def start_within(periods: int, *, treatment: object = None) -> Start:
-    """Return the regime that starts treatment within a grace period, and then stays on it.
+    """Return the regime that starts treatment within a grace period, and continues it from then on.
 
-    People start when they did in the data. Whoever has not done so by the last of those periods starts in it.
+    During the grace period, people start treatment when they were observed to. Anyone who has not started by its
+    last period starts in that period.
 
     Parameters
     ----------
     periods
-        The length of the grace period. With 1, everyone is treated from the outset.
+        The length of the grace period, in periods. With 1, everyone is treated from the outset.
     treatment
-        The label to start, if the treatment has labels.
+        If the treatment has labels, the one to start.
 
     Examples
     --------
@@ -161,16 +162,17 @@ def start_within(periods: int, *, treatment: object = None) -> Start:
 
 
 def start_when(condition: str | Sequence[str], *, treatment: object = None, before: object = None) -> Start:
-    """Return the regime that withholds treatment until a condition holds, and then stays on it.
+    """Return the dynamic regime that withholds treatment until a condition holds, and continues it from then on.
 
     Parameters
     ----------
     condition
-        An expression as in a formula, such as "cd4 < 350 | aids == 1"; it is never executed. A name stands for
-        the latest earlier column that has it, with or without a number: cd4_0, then cd4_1. Or give a list with a
-        condition for each treatment column. A missing value does not start treatment.
+        An expression in the syntax of formulas, such as "cd4 < 350 | aids == 1". It is never executed as code. A
+        name refers to the latest earlier column with that name, with or without a number after it, so cd4 means
+        first cd4_0 and then cd4_1. You can also give a list with a condition for each treatment column. A missing
+        value does not start treatment.
     treatment, before
-        If the treatment has labels, the one to start and the one to take until then.
+        If the treatment has labels, `treatment` is the one to start and `before` is the one to take until then.
 
     Examples
     --------

@@ -29,61 +29,71 @@ Names = str | Sequence[str]
 
 
 class Study:
-    """A cohort with one row a person, checked and encoded once.
+    """A cohort with one row for each person (wide format), together with the role of each column.
+
+    The data are checked and encoded once, when you create the study.
 
     Parameters
     ----------
     frame
-        A pandas or Polars table with its columns in time order. It is never modified. Whatever follows
-        a person's dropout or event is ignored. What is missing before it is refused, unless `missing` or
-        `missing_outcome` says otherwise.
+        A pandas or Polars table with its columns in time order. It is never modified. Values after a person's
+        dropout or event are ignored. A missing value before then is an error, unless `missing` or `missing_outcome`
+        says how to handle it.
     treatment
-        A column for each period: 0/1, booleans, yes/no or true/false; or labels, any number of them.
-        Follow-up can go on past the last one. Where the order is stated, [] marks a period without one.
+        The treatment column of each period. It can hold 0/1, booleans, yes/no or true/false, or any number of
+        labels. Follow-up can continue after the last treatment. If `time_varying` states the time order, [] marks a
+        period without a treatment column.
     outcome
-        The outcome columns. The last is the target, and earlier ones also serve as covariates.
+        The outcome columns. The estimand refers to the last one, and the earlier ones also serve as covariates.
     censoring
-        The columns that mark dropout: none, one or several a period.
+        The columns that mark dropout. A period can have none, one or several.
     censored
-        The value that marks dropout. The labels "censored" and "uncensored" need none. Without it, 0/1
-        is read in the way that the missing outcomes prove, with a warning, or else refused.
+        The value that marks dropout. You do not need it if the columns hold the labels "censored" and "uncensored".
+        If you leave it out for 0/1 columns, the coding is inferred from which outcomes are missing, with a warning.
+        If they do not settle it, that is an error.
     survival
-        Whether an outcome of 1 is an event that ends follow-up. Required with several 0/1 outcomes.
+        Whether an outcome of 1 is an event that ends follow-up. It is required if there are several 0/1 outcomes.
     competing
-        For each outcome column, one in which 1 is a competing event, such as death from another cause. It
-        makes the outcome a survival outcome. Within a period the order is censoring, competing event, outcome.
+        For each outcome column, a column in which 1 marks a competing event, such as death from another cause.
+        Giving these makes the outcome a survival outcome. Within a period the order is censoring, competing event,
+        outcome.
     times
         The time of each outcome column since the start of follow-up. A table from `prepare` carries its own.
     interim
-        Outcome columns that lie within a period and do not end one, if events are followed on a finer grid
-        than treatment.
+        The outcome columns that fall within a period rather than at its end. Use this if events are followed on a
+        finer time grid than treatment.
     missing
-        "indicator" fills in missing covariates inside the models, and adds an indicator of each gap.
+        With "indicator", missing covariate values are filled in inside the models, which also adjust for an
+        indicator of missingness.
     missing_outcome
-        "dropout" censors people at the first outcome that they lack.
+        With "dropout", people are censored at their first missing outcome.
     person
-        A column that identifies people. It is not a covariate, and refusals name rows by it.
+        A column that identifies people. It is not used as a covariate, and error messages refer to rows by it.
     weights, cluster
-        Sampling weights and independent units (``id`` in ltmle): a column name, or a value a person.
+        The sampling weights, and the identifiers of independent units (``id`` in ltmle). For either, pass the name
+        of a column, or one value for each person.
     baseline
-        The baseline covariates, wherever they stand. By default, all before the first treatment.
+        The baseline covariates, wherever they are in the table. By default they are all the columns before the
+        first treatment or censoring column.
     time_varying
-        The later covariates; by default, all. A list for each period after the first states the time
-        order, and the table's is then ignored. One flat list picks columns and leaves them where they
-        stand; it also serves for a table in another order if there are two periods. With one period and
-        `baseline`, a table that cannot be used as it stands is reduced to the named columns.
+        The covariates after baseline; by default all of them. If you give one list for each period after the first,
+        the lists state the time order, and the order of the table's columns is ignored. A single flat list selects
+        columns and leaves them in the table's order. With two periods, a flat list also works for a table that is
+        not in time order. If there is one period and you give `baseline`, a table that cannot be used as it stands
+        is reduced to the columns that you named.
     standardize
-        Centre and scale continuous covariates in the models' default terms. It changes coefficients, but
-        no GLM's estimates; rules and formulas stay in the original units.
+        Centre and scale the continuous covariates in the models' default terms. This changes the coefficients, but
+        not the estimates based on GLMs. Rules and formulas stay in the original units.
     flow
-        How the cohort came about, for the report: each step, and the number of people left after it.
+        The cohort's selection, for the report: a mapping from each step to the number of people left after it.
     notes
         Remarks on the data, which summaries and the report repeat.
     labels
-        The words for text, plots and tables, as in ``{"Y2": "Weight (kg)", "A0[1]": "dolutegravir"}``. A key is a
-        column, or a column with one of its values; ``{"A0": {1: "dolutegravir"}}`` is the same. An arm's label serves
-        every period. A unit ends a label: a common one in round brackets, or any in square ones. Columns without a
-        label take that of their Stata, SAS, SPSS or R file, which `read_table` keeps in ``frame.attrs["labels"]``.
+        The names to show in text, plots and tables, as in ``{"Y2": "Weight (kg)", "A0[1]": "dolutegravir"}``. A key
+        is a column, or a column with one of its values, which you can also write as
+        ``{"A0": {1: "dolutegravir"}}``. The label of a treatment arm applies to every period. A label can end with
+        a unit: a common unit in round brackets, or any unit in square brackets. A column without a label takes the
+        one from its Stata, SAS, SPSS or R file, which `read_table` keeps in ``frame.attrs["labels"]``.
     time_unit
         The unit of `times`, such as "days" or "years".
 
@@ -203,11 +213,12 @@ class Study:
         return "\n".join([*lines, *self.notes])
 
     def landmark(self, k: int) -> Study:
-        """Return the study of those still at risk before treatment `k`, counting from 0.
+        """Return the study of the people who are still at risk just before treatment `k`, counting from 0.
 
-        Their history until then is its baseline: covariates, treatments, and outcomes that are not events. So an
-        analysis of it asks who gains from treating from there on. Its regimes, its periods and its `times` all
-        start at the landmark. With the same seed, `discover` gives a person the same part at every landmark.
+        Their history until then becomes the baseline: covariates, treatments, and outcomes that are not events. An
+        analysis of this study therefore asks who benefits from treatment from then on. Its regimes, periods and
+        `times` all start at the landmark. With the same seed, `discover` puts a person in the same part (building,
+        validation or estimation) at every landmark.
 
         Each landmark has its own population. Landmark 0 is the study itself.
 
@@ -244,12 +255,12 @@ class Study:
 
     @property
     def outcome(self) -> tuple[str, ...]:
-        """The outcome columns; the last is the target."""
+        """The outcome columns. The estimand refers to the last one."""
         return self.internal.names(Role.OUTCOME)
 
     @property
     def baseline(self) -> tuple[str, ...]:
-        """The columns before any treatment or censoring, which subgroups can be made of."""
+        """The baseline covariates, which precede all treatment and censoring columns and can define subgroups."""
         return self.internal.baseline
 
     @property
@@ -259,7 +270,7 @@ class Study:
 
     @property
     def periods(self) -> int:
-        """The number of periods, with or without a treatment column."""
+        """The number of periods, including any that have no treatment column."""
         return self.internal.periods
 
     @property
@@ -269,7 +280,7 @@ class Study:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The remarks given, and what was inferred or looks doubtful. Summaries repeat them."""
+        """Your remarks on the data, and sdld's notes on what it inferred or found doubtful. Summaries repeat them."""
         return self.internal.notes
 
 

@@ -42,22 +42,23 @@ _LABELS |= {
 
 
 def simulate_clinic(n: int = 12_000, *, seed: int = 0, treated_share: float = 0.08) -> VisitSimulation:
-    """Simulate an HIV clinic's records, a row a visit, in which a new drug (`dtg`) makes people gain weight.
+    """Simulate the visit records of an HIV clinic, in which a new drug (`dtg`) makes people gain weight.
 
-    Visits are irregular, some windows have none, and values go unrecorded. Weight, viral load and
-    tuberculosis drive both treatment and dropout. Always against never treated over four windows of 200
-    days adds 3.5 kg for women and 1 kg for men. No row describes a real person, and the effects are
-    made up.
+    The table has one row for each visit. Visits are irregular, some windows have none, and some values are not
+    recorded. Weight, viral load and tuberculosis affect both treatment and dropout. Compared with never being
+    treated, being treated throughout four windows of 200 days adds 3.5 kg for women and 1 kg for men. No row
+    describes a real person, and the effects are made up.
 
     Parameters
     ----------
     n
-        The number of people, who have about 14 visits each. The paper had 84,445.
+        The number of people, who have about 14 visits each. The paper's cohort had 84,445 people.
     seed
-        Decides the sample.
+        The random seed.
     treated_share
-        Roughly the share treated in window 0; with a larger one, more also stay treated. The default
-        is the paper's, and leaves 0.6% always treated. With 0.4 it is about 17%.
+        The approximate share of people who are treated in window 0. With a larger share, more people also stay on
+        treatment. The default is the share in the paper, and 0.6% of people are then always treated. With 0.4,
+        about 17% are.
 
     Examples
     --------

@@ -35,10 +35,10 @@ class Dataset:
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Dataset):
-    """Simulated data with the truth about always against never treated.
+    """Simulated data, together with the true effect of always against never being treated.
 
-    `true_ate` is the effect in the whole population, and ``true_effect(frame)`` the effect given each
-    row's baseline covariates.
+    `true_ate` is the average treatment effect in the whole population. ``true_effect(frame)`` returns the
+    conditional average treatment effect, given each row's baseline covariates.
     """
 
     true_ate: float
@@ -47,7 +47,7 @@ class Simulation(Dataset):
 
 @dataclass(frozen=True, eq=False)
 class VisitDataset(Dataset):
-    """A table with a row a visit (`frame`), the arguments of `prepare` (`roles`), and a `description`.
+    """A table with one row for each visit (`frame`), the arguments for `prepare` (`roles`), and a `description`.
 
     Examples
     --------
@@ -58,7 +58,7 @@ class VisitDataset(Dataset):
     """
 
     def study(self) -> PreparedStudy:
-        """Return the visits as a study with a row a person."""
+        """Prepare the visits, and return a study with one row for each person."""
         study = prepare(self.frame, **self.roles)
         study.internal = study.internal.with_notes([self.description])
         return study
@@ -66,4 +66,7 @@ class VisitDataset(Dataset):
 
 @dataclass(frozen=True, eq=False)
 class VisitSimulation(VisitDataset, Simulation):
-    """Simulated visits. `true_ate` is for the prepared cohort; `true_effect` takes its rows, or visits."""
+    """Simulated visits, together with the true effect of always against never being treated.
+
+    `true_ate` refers to the prepared cohort. `true_effect` accepts either that cohort's rows or the visits.
+    """

@@ -21,19 +21,20 @@ def simulate_paper(
 ) -> Simulation:
     """Simulate the paper's cohort: five baseline covariates, two periods and informative dropout.
 
-    Always against never treated raises Y2 by 1 where X2 <= 0.5, and by ``1 + 2 * modifier`` elsewhere.
+    Compared with never being treated, always being treated raises Y2 by 1 where X2 <= 0.5, and by
+    ``1 + 2 * modifier`` elsewhere.
 
     Parameters
     ----------
     n
         The number of people.
     seed
-        Decides the sample.
+        The random seed.
     modifier
-        What each period's treatment adds where X2 > 0.5. With 0 there are no subgroups.
+        The additional effect of each period's treatment where X2 > 0.5. With 0 there is no effect modification.
     covariate_sd
-        The noise in the covariates L1a and L1b. The paper's text gives 0.4 as its variance, but the
-        published figures came from a standard deviation of 0.4.
+        The standard deviation of the noise in the covariates L1a and L1b. The paper's text gives 0.4 as the
+        variance, but the published figures came from a standard deviation of 0.4.
 
     Examples
     --------

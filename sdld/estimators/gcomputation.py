@@ -26,10 +26,10 @@ _LEAST_SPREAD = 1e-5
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class GComputation(Estimator):
-    """Sequential regression without targeting (the paper's equation 4).
+    """G-computation by sequential regression, without a targeting step (the paper's equation 4).
 
-    It is consistent if the outcome models are right. The estimate is that of R's ``ltmle`` with
-    ``gcomp=TRUE``. The standard error is a sandwich over all the regressions, where R reports TMLE's.
+    It is consistent if the outcome models are correctly specified. The estimate is that of R's ``ltmle`` with
+    ``gcomp=TRUE``. The standard error is a sandwich estimate over all the regressions, whereas R reports TMLE's.
 
     Parameters
     ----------

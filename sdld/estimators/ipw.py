@@ -23,15 +23,17 @@ from sdld.runtime.errors import one_of
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class IPW(WeightingEstimator):
-    """The followers' mean outcome, weighted by 1 / g and normalised (the paper's equation 3).
+    """Inverse probability weighting, with normalised weights (the paper's equation 3).
 
-    It is consistent if the treatment and dropout models are right.
+    The estimate is the mean outcome of a regime's followers, weighted by 1 / g, where g is the cumulative
+    probability of following the regime and remaining uncensored. It is consistent if the propensity score and
+    censoring models are correctly specified.
 
     Parameters
     ----------
     variance
-        "ic" is the standard error of R's ``ltmle``, which treats g as known and the mean weight as 1.
-        "sandwich" accounts for fitting g and for normalising the weights.
+        "ic" gives the standard error of R's ``ltmle``, which treats g as known and the mean weight as 1. "sandwich"
+        accounts for estimating g and for normalising the weights.
     g_bounds, outcome_range, stratify, formulas, history, probabilities, deterministic
         As for `TMLE`.
 

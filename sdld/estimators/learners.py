@@ -30,9 +30,9 @@ class Stack:
     Parameters
     ----------
     learners
-        Classifiers or regressors.
+        The classifiers or regressors to combine.
     folds
-        The number of folds for that cross-validation. They keep a study's clusters whole.
+        The number of folds for that cross-validation. Each of a study's clusters stays within one fold.
 
     Examples
     --------
@@ -61,9 +61,9 @@ class Stack:
         sample_weight: Floats | None = None,
         groups: Ints | None = None,
     ) -> Stack:
-        """Choose the weights, and train the learners that have one on all rows.
+        """Choose the weights, and then train each learner that has a positive weight on all rows.
 
-        Rows with the same label in `groups`, such as a cluster's, stay in one fold.
+        Rows with the same label in `groups`, such as the members of a cluster, stay in the same fold.
         """
         features = np.asarray(features, dtype=float)
         response = np.asarray(response, dtype=float)

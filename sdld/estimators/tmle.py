@@ -32,42 +32,48 @@ from sdld.runtime.messages import mention, naming
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class TMLE(WeightingEstimator):
-    """Longitudinal TMLE, as in R's ``ltmle``.
+    """Longitudinal targeted maximum likelihood estimation, as in R's ``ltmle``.
 
-    It is consistent if either the outcome models, or the treatment and dropout models, are right.
+    TMLE is doubly robust: it is consistent if either the outcome models, or the propensity score and censoring
+    models, are correctly specified.
 
     Parameters
     ----------
     g_bounds
-        Limits on the running chance to follow a regime and stay observed. "adaptive" sets the lower
-        one to 5 / (sqrt(n) log n) for the n rows being fitted.
+        The bounds at which g is truncated. g is the cumulative probability of following a regime and remaining
+        uncensored. "adaptive" sets the lower bound to 5 / (sqrt(n) log n), where n is the number of rows being
+        fitted. With the method "crossfit", the default lower bound is the smaller of 0.01 and the whole study's
+        adaptive bound.
     outcome_range
-        The outcome's possible range; values outside it are truncated, with a warning. By default the
-        range seen in the rows being fitted, or 0 to 1 if they all lie within that.
+        The outcome's possible range. Values outside it are truncated, with a warning. By default it is the observed
+        range in the rows being fitted, or [0, 1] if all their values lie within that.
     stratify
-        Fit each model on a regime's followers alone, not on everyone at risk.
+        Fit each model only on the people who followed the regime, rather than on everyone at risk.
     formulas
-        Right-hand sides in R's syntax, by treatment, censoring or outcome column. A model without one
-        has the main effect of every earlier column.
+        The models' right-hand sides in R's syntax, each named after its treatment, censoring or outcome column. A
+        model without a formula contains the main effect of every earlier column.
     history
-        Limit the default terms to the baseline and this many of the latest periods.
+        Limit the models' default terms to the baseline covariates and this number of the most recent periods.
     probabilities
-        Known chances of treatment, or of staying observed: by column, a number or a value a person; or
-        an array with a column for each treatment and censoring column, in time order. For a treatment with
-        labels, give the chance of each that a regime uses, as in ``{"arm[high]": 0.25, "arm[none]": 0.5}``.
+        Known propensity scores, or known probabilities of remaining uncensored. Pass a dict that gives a column
+        either one number or one value for each person, or pass an array with a column for each treatment and
+        censoring column, in time order. If the treatment has labels, give the probability of each label that a
+        regime uses, as in ``{"arm[high]": 0.25, "arm[none]": 0.5}``.
     deterministic
-        "maintain_treatment" (once treated, always treated), "maintain_control", or a function of
-        (history, column name) that returns each person's known chance, and NaN where it is to be modelled.
+        "maintain_treatment" (once treated, always treated), "maintain_control" (once untreated, always untreated),
+        or a function of the history and the column's name. The function returns each person's known probability,
+        and NaN where the probability should be modelled.
     outcome_learner, treatment_learner, censoring_learner
-        A scikit-learn-style regressor or classifier, or a `Stack` of them, in place of those GLMs. It is
-        given the model's terms, and is cross-fitted.
+        A scikit-learn-style regressor or classifier, or a `Stack` of them, to replace the GLMs for the outcome, the
+        propensity score or censoring. A learner receives the model's terms as its features, and is cross-fitted.
     folds
-        The number of folds for cross-fitting. The analysis's `seed` draws them.
+        The number of folds for cross-fitting. They are drawn with the analysis's `seed`.
     variance
-        "ic" takes standard errors from the influence values, which understates them where few people
-        could follow a regime. "tmle" and "iptw" also estimate the variance as a mean under the regime
-        (Tran et al. 2023), by TMLE or by weighting, and report the larger error. They need a binary or
-        survival outcome, no clusters and no `stratify`.
+        "ic" computes standard errors from the influence function, which underestimates them when positivity nearly
+        fails. "tmle" and "iptw" also estimate the variance as a mean under the regime (Tran et al. 2023), by TMLE
+        or by weighting, and report the larger standard error. These two need a binary or survival outcome and
+        regimes that set a yes/no treatment. They cannot be used with clusters, a competing event, `stratify` or the
+        method "crossfit".
 
     Examples
     --------

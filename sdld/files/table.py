@@ -39,7 +39,7 @@ def read_table(
     bounded: str | None = None,
     text: Iterable[str] = (),
 ) -> pd.DataFrame:
-    r"""Read a CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R file, as people really save them.
+    r"""Read a CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R file as a data frame, detecting how it was saved.
 
     Parameters
     ----------
@@ -54,11 +54,13 @@ def read_table(
     separator : str, optional
         The character between fields, or ``"tab"``. Comma, semicolon, tab, pipe and space are detected.
     decimal : {".", ","}, optional
-        The decimal mark; the other of the two then separates thousands. Detected where the values show it.
+        The decimal mark. The other of the two characters is then read as the thousands separator. By default the
+        mark is detected, if the values show which it is.
     date_order : {"dmy", "mdy", "ymd"}, optional
-        How to read dates such as 03/04/2020. Detected where a column's values allow only one order.
+        How to read dates such as 03/04/2020. By default the order is detected, if a column's values allow only one.
     bounded : {"limit", "missing"}, optional
-        Whether ``<50`` among numbers is 50 or missing. Without it, such a column stays text.
+        How to read a value such as ``<50`` in a column of numbers: "limit" reads it as 50, and "missing" as a
+        missing value. By default such a column stays text.
     text : iterable of str
         Columns to keep as written, such as identifiers and category codes. Spaces round a value are still
         removed, and a missing value is still missing. Names that the file lacks are skipped.
@@ -81,7 +83,7 @@ def read_table(
     Warns
     -----
     DataWarning
-        If a column stays text for want of `date_order` or `bounded`, an encoding is assumed, row names are
+        If a column stays text because it needs `date_order` or `bounded`, an encoding is assumed, row names are
         dropped, or labels that differ only in letter case are merged.
 
     Examples

@@ -31,7 +31,9 @@ class WholeStudyFit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Effect:
-    """What `estimate` returns. Tables with a row a person keep the index of the study's frame.
+    """The estimated effect in a whole study, as `estimate` returns it.
+
+    Tables with one row for each person keep the index of the study's data frame.
 
     Examples
     --------
@@ -46,12 +48,12 @@ class Effect:
     internal: WholeStudyFit
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the rows treatment, control and ATE, and RR and OR for a binary or survival outcome.
+        """Return the estimates with their standard errors, 95% confidence intervals and p-values.
 
-        ``contrast="rmst"`` adds RMST_treatment, RMST_control and RMST_difference. A competing event adds
-        competing_treatment, competing_control, competing_ATE and competing_RR.
-        Intervals are 95%. The `std_error` of RR and OR is that of their logarithm. With a bootstrap there
-        is also a column failed_draws.
+        The rows are treatment and control, which are the means under the two regimes, and ATE. A binary or survival
+        outcome adds RR and OR, whose `std_error` is that of their logarithm. ``contrast="rmst"`` adds
+        RMST_treatment, RMST_control and RMST_difference. A competing event adds competing_treatment,
+        competing_control, competing_ATE and competing_RR. With a bootstrap there is also a column failed_draws.
         """
         return self.internal.overall.to_frame()
 
@@ -82,19 +84,28 @@ class Effect:
 
     @property
     def influence(self) -> pd.DataFrame:
-        """Each person's influence value for each regime's mean, in the outcome's units or those of time."""
+        """Each person's value of the influence function, for the mean under each regime.
+
+        The values are in the units of the outcome, or in units of time for a restricted mean.
+        """
         return pd.DataFrame(
             self.internal.fit.influence.T, self.internal.comparison.study.index, self._regimes, copy=True
         )
 
     @property
     def g(self) -> pd.DataFrame:
-        """The running chance to follow a regime and stay observed, by (regime, column), as bounded."""
+        """Each person's cumulative probability of following a regime and remaining uncensored, after truncation.
+
+        The table has a column for each pair of a regime and a treatment or censoring column.
+        """
         return self.g_unbounded.clip(*self.internal.fit.g_bounds)
 
     @property
     def g_unbounded(self) -> pd.DataFrame:
-        """`g` before its bounds. Both are NaN after dropout, and have no columns for g-computation."""
+        """The probabilities in `g` before truncation.
+
+        Both tables are NaN after a person's dropout. With g-computation they have no columns.
+        """
         cohort = self.internal.comparison.cohort
         g: dict[tuple[str, str], Floats] = {}
         if self.internal.fit.g is not None:
@@ -108,38 +119,42 @@ class Effect:
 
     @property
     def truncation(self) -> pd.DataFrame:
-        """By regime and column: the period, its followers, and the number and share whose g was bounded."""
+        """How many followers had their g truncated, for each regime and each treatment or censoring column.
+
+        The columns give the period, the number of followers so far, and the number and share who were affected.
+        """
         return self.diagnostics.positivity[TRUNCATION]
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        """Positivity, dropout, balance and the fitted models."""
+        """The tables for checking positivity, dropout, covariate balance and the fitted models."""
         return Diagnostics(
             run_checks(self.internal.comparison, self.internal.comparison.everyone, self.internal.fit)
         )
 
     @cached_property
     def natural_course(self) -> pd.DataFrame:
-        """By outcome column: what was `observed`, and the estimate with treatment left as observed.
+        """The observed outcome beside its estimate under the natural course, with one row for each outcome column.
 
-        `observed` is the mean among those still followed, or the Kaplan-Meier or Aalen-Johansen risk. The
-        estimate allows for dropout, so their `difference` is what the dropout models make of those who left.
-        Without dropout it is 0. A large one calls for a look at those models.
+        The natural course leaves treatment as observed. `observed` is the mean among the people still being
+        followed, or the Kaplan-Meier or Aalen-Johansen risk. The estimate adjusts for dropout, so `difference` is
+        the size of that adjustment, and is 0 if nobody dropped out. If it is large, check the censoring models.
         """
         with one_blas_thread():
             return natural_course(self.internal.comparison)
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
-        """The terms of each model, in time order. An outcome model goes by its block's first column."""
+        """The terms of each model, in time order. An outcome model is named after the first column of its block."""
         terms = {name: model.terms for (name, _), model in self.internal.fit.models.items()}
         return {name: terms[name] for name in self.internal.comparison.cohort.by_model if name in terms}
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """A row a term: model, regime ("both" if they share the model), term and logit coefficient.
+        """The coefficients of the fitted models, on the logit scale, with one row for each term.
 
-        It is NaN for an aliased term, and throughout a model whose response was constant.
+        The columns are model, regime ("both" if the regimes share the model), term and coefficient. The coefficient
+        is NaN for an aliased term, and for every term of a model whose response was constant.
         """
         return self.diagnostics.models[["model", "regime", "term", "coefficient"]]
 

@@ -49,11 +49,12 @@ _Row = tuple[str, str, float, float, float]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Crosscheck:
-    """What `crosscheck` returns.
+    """A comparison of sdld's numbers with R's, as `crosscheck` returns it.
 
-    `table` has a row a number: quantity, where, sdld, r, difference and agrees. The difference is in
-    standard errors for estimates and errors, and otherwise relative to R's value, or absolute below 1.
-    The quantity "estimate" is the effect. A node's other numbers go by the rows of `Effect.to_frame`.
+    `table` has one row for each number that was compared, and the columns quantity, where, sdld, r, difference and
+    agrees. For estimates and standard errors, the difference is measured in standard errors. For other quantities
+    it is relative to R's value, or absolute if that value is below 1. The quantity "estimate" is the effect, and a
+    node's other quantities are named after the rows of `Effect.to_frame`.
     """
 
     table: pd.DataFrame
@@ -67,7 +68,7 @@ class Crosscheck:
         return bool(self.table["agrees"].all())
 
     def summary(self) -> str:
-        """Return both sets of numbers side by side, and the verdict."""
+        """Return both sets of numbers side by side, and say whether they agree."""
         table = self.table
         digits = "{:.10g}".format
         shown = table.assign(agrees=table["agrees"].map({True: "yes", False: "NO"})).to_string(
@@ -105,8 +106,8 @@ def crosscheck(
     result, study
         A result of `discover`, and the data it came from.
     treated, control, estimator
-        Needed only where the result could not keep them: a regime that differs between people, or
-        known probabilities.
+        You need these only if the result could not store them, which is the case for a regime that differs between
+        people and for an estimator with known probabilities.
     tolerance
         The largest difference that counts as agreement.
 

@@ -19,10 +19,10 @@ _NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)
 
 
 def to_r(frame: Any) -> Any:
-    """Return a table as an R data frame, an rpy2 object.
+    """Convert a table to an R data frame, which is returned as an rpy2 object.
 
-    Categoricals become factors with their level order, and times POSIXct. Column names are kept as they
-    are, and the index is left behind.
+    Categoricals become factors with the same order of levels, and times become POSIXct. Column names are kept as
+    they are, and the index is dropped.
 
     Examples
     --------
@@ -38,10 +38,10 @@ def to_r(frame: Any) -> Any:
 
 
 def from_r(frame: Any) -> pd.DataFrame:
-    """Return an R data frame, an rpy2 object, as a pandas one.
+    """Convert an R data frame, given as an rpy2 object, to a pandas data frame.
 
-    Factors become categoricals, integers Int64, logicals boolean, and dates and times datetimes.
-    Row names that are text become the index. See `to_r` for an example.
+    Factors become categoricals, integers become Int64, logicals become boolean, and dates and times become
+    datetimes. Row names that are text become the index. See `to_r` for an example.
     """
     with session() as r:
         if "data.frame" not in getattr(frame, "rclass", ()):

@@ -35,16 +35,17 @@ def bridge(function: str, *arguments: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Ltmle(WeightingEstimator):
-    """R's own ``ltmle``, called afresh for every node with ``variance.method="ic"``.
+    """An estimator that calls R's own ``ltmle`` afresh for every node, with ``variance.method="ic"``.
 
-    Labels go to it as indicator nodes, a treatment left as observed as a covariate, and a competing event by a
-    deterministic Q function. Its TMLE cannot give a restricted mean over more than three times.
+    A treatment with labels is passed to R as indicator nodes, and a treatment that is left as observed is passed as
+    a covariate. A competing event is handled by a deterministic Q function. R's TMLE cannot estimate a restricted
+    mean survival time over more than three outcome times.
 
     Parameters
     ----------
     method
-        Which of ltmle's estimates to use: "tmle", "iptw" or "gcomp". With "gcomp" R reports TMLE's
-        standard error, which is not valid for it.
+        Which of ltmle's estimates to use: "tmle", "iptw" or "gcomp". With "gcomp", R reports TMLE's standard error,
+        which is not valid for g-computation.
     g_bounds, outcome_range, stratify, formulas, history, probabilities, deterministic
         As for `sdld.TMLE`, except that `deterministic` cannot be a function.
 

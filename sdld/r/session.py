@@ -17,7 +17,7 @@ _STARTING = threading.Lock()
 
 
 class RError(RuntimeError):
-    """An error raised in R, or R being out of reach."""
+    """An error that was raised in R, or a failure to reach R."""
 
 
 class RWarning(UserWarning):

@@ -16,13 +16,14 @@ from sdld.tree.tree import Tree
 
 
 def to_partykit(result: Result) -> Any:
-    """Return a result's selected tree as a ``party`` of R's partykit, an rpy2 object.
+    """Convert a result's selected tree to a ``party`` of R's partykit, which is returned as an rpy2 object.
 
-    R can print, plot and predict from it, also after ``saveRDS`` in a session without Python. partykit
-    counts nodes in its own way; sdld's numbers are the tree's names, so the leaves of some people are
-    ``names(tree)[predict(tree, newdata)]``, and ``tree$info`` is `Result.nodes` in partykit's order.
-    Missing values go where `Result.predict` sends them. One that a split has no side for, or an unknown label,
-    is an error there, where partykit would draw a side at random.
+    R can print it, plot it and predict from it, even after ``saveRDS`` in a session without Python. partykit
+    numbers the nodes in its own way, and sdld's node numbers are kept as the tree's names. To find people's leaves,
+    use ``names(tree)[predict(tree, newdata)]``. ``tree$info`` holds `Result.nodes` in partykit's order.
+
+    Missing values go where `Result.predict` sends them. An unknown label, or a missing value that a split has no
+    side for, is an error in R, although partykit would normally choose a side at random.
 
     Examples
     --------
@@ -43,16 +44,17 @@ def to_partykit(result: Result) -> Any:
 
 
 def from_rpart(fit: Any) -> Tree:
-    """Return a tree of R's ``rpart`` as subgroups for `sdld.evaluate`.
+    """Convert a tree from R's ``rpart`` to subgroups for `sdld.evaluate`.
 
-    Only the primary splits are kept, and nodes are renumbered so that values below a cut go left. A level
-    that nobody in a node had goes with its larger child, with a warning. The tree has rpart's counts, and
-    no effects or statistics until it is evaluated.
+    Only the primary splits are kept, and nodes are renumbered so that values below a cut point go left. If nobody
+    in a node had some level of a factor, that level goes to the larger child, with a warning. The tree keeps
+    rpart's counts, and has no effects or split statistics until you evaluate it.
 
     Parameters
     ----------
     fit
-        An rpy2 object, or the path of a file from ``saveRDS``, which needs the ``formats`` extra and no R.
+        The fitted tree, as an rpy2 object or as the path of a file written by ``saveRDS``. Reading a file needs the
+        ``formats`` extra, but does not need R.
 
     Examples
     --------

@@ -72,119 +72,141 @@ def prepare(
     labels: Mapping[str, str | Mapping[Any, str]] | None = None,
     time_unit: str | None = None,
 ) -> PreparedStudy:
-    """Turn records into a `Study` with a row a person. The arguments given say which layout they have.
+    """Turn records into a `Study` with one row for each person.
 
-    - Without `time`, **a row a person**. Follow-up runs from time zero for `periods` windows.
-    - With `time`, and `stop` or `duration`, **intervals**. A row's treatment and covariates hold from its
-      start, and its outcome happens at its end. A period's treatment is the one in force when it starts.
-    - With `time` alone, **visits**, by the paper's rules. A window's treatment is the last one recorded in it.
-      Its covariates and outcome are the last ones up to that visit, or up to the last switch of treatment.
-      The final outcome is the last one in the window after the last treatment period. People are censored
-      when they have no later visit.
+    The arguments that you give say which of three layouts the records have.
 
-    Prescriptions, measurements, diagnoses and deaths in further tables can join any of these, as `sources`.
+    - Without `time`, there is **one row for each person**. Follow-up runs from time zero for `periods` windows.
+    - With `time`, and `stop` or `duration`, the rows are **intervals**. A row's treatment and covariates apply from
+      its start, and its outcome occurs at its end. A period's treatment is the one in force when the period starts.
+    - With `time` alone, the rows are **visits**, and the paper's rules apply. A window's treatment is the last one
+      recorded in it. Its covariates and outcome are the last ones recorded up to that visit, or up to the last
+      switch of treatment. The final outcome is the last one recorded in the window after the last treatment period.
+      People are censored when they have no later visit.
+
+    With any layout, `sources` can add prescriptions, measurements, diagnoses and deaths from other tables.
 
     Parameters
     ----------
     visits
-        A pandas or Polars table, in any order of rows. It is never modified.
+        The records, as a pandas or Polars table with its rows in any order. It is never modified.
     person, time
-        The columns that say who and when. Times are dates or numbers.
+        The columns that hold each row's person identifier and time. Times can be dates or numbers.
     stop, duration
-        The column with each row's end; or its length, as a number or a column.
+        `stop` is the column that holds the end of each interval. Alternatively, `duration` gives the interval's
+        length, as a number or a column.
     gap
-        The longest gap between a person's rows that is bridged. A longer one ends their follow-up.
+        The longest gap between a person's rows that still counts as continuous follow-up. A longer gap ends their
+        follow-up.
     treatment
-        A column of yes/no, or of labels. It may be missing at some visits.
+        The treatment column, which holds yes/no values or labels. It may be missing at some visits.
     outcome
-        A column of numbers or of yes/no. With `event_time`, whether the person had the event.
+        The outcome column, which holds numbers or yes/no values. With `event_time`, it says whether the person had
+        the event.
     window
-        A window's length: days for dates, else in the unit of the times. Or a length for each period, and
-        with visits one more. By default, `duration` if that is a number.
+        The length of a window, in days if the times are dates, and otherwise in the unit of the times. You can also
+        give a length for each period; visits then need one more, for the final outcome. If `duration` is a number,
+        that is the default.
     periods
         The number of treatment periods, which start with windows 0 to ``periods - 1``.
     waves
-        With a row a person, `treatment`, `outcome`, `competing` and `time_varying` can be patterns such as
-        "math*". This lists what the star stands for, in time order, unless those are numbers.
+        If there is one row for each person, `treatment`, `outcome`, `competing` and `time_varying` can be patterns
+        such as "math*". `waves` lists the values that the star stands for, in time order. You do not need it if
+        they are numbers.
     baseline, time_varying
-        Covariates taken once, and in each treatment period. Window 0's values join the baseline.
+        The covariates that are taken once, and those that are taken in each treatment period. The time-varying
+        covariates' values in window 0 become baseline covariates.
     people
-        A table with a row a person, for baseline covariates and other columns with one value a person.
+        A second table with one row for each person. It can supply baseline covariates, and any other column that
+        has a single value for each person.
     sources
-        A `Source` for each variable from a further table. Other options can name them as if they were columns.
+        A dict with a `Source` for each variable that comes from another table. Other options can name these
+        variables as if they were columns.
     observation
-        The source whose records say when people are observed. They are censored when it ends.
+        The name of the source whose records say when people are under observation. They are censored when their
+        observation ends.
     variable, value
-        For a table with a row a measurement: the columns with its name and its value. Other options can
-        then name these variables as if they were columns.
+        For a table with one row for each measurement, the columns that hold the measurement's name and its value.
+        Other options can then name these variables as if they were columns.
     time_zero
-        By default, a person's first row, or 0 with a row a person. Or a column, or one date or number.
+        The start of follow-up, as a column or as one date or number for everyone. By default it is the time of a
+        person's first row, or 0 if there is one row for each person.
     time_zero_when
         A condition such as "sbp >= 140". Time zero is the first time at which it holds.
     washout
-        How long before time zero people must have been observed, and without treatment.
+        The length of time before time zero during which people must have been observed and untreated.
     reanchor
-        With visits, move time zero on for someone without treatment or outcome in window 0, rather than exclude them.
+        With visits, if a person has no treatment or no outcome recorded in window 0, move their time zero later
+        rather than exclude them. This is not done if you give `time_zero_when` or `washout`.
     late_entry : {"first_visit", "exclude"}, optional
-        For people first seen after `time_zero`. "first_visit" makes that their time zero, and is the default for
-        visits with a date or number. "exclude" excludes them, though with visits only if it is after window 0.
+        What to do with people who are first seen after `time_zero`. "first_visit" makes their first record their
+        time zero, and is the default for visits when `time_zero` is a date or a number. "exclude" excludes them,
+        though with visits it does so only if they are first seen after window 0.
     event_time
-        For a survival outcome: the time of the event, or else of the end of follow-up, on the scale of
-        `time`. Outcome k is then the event by the end of window k.
+        For a survival outcome, the column that holds the time of the event, or the end of follow-up for people
+        without one. It is on the same scale as `time`. Outcome k then says whether the event had occurred by the
+        end of window k.
     event_code, competing_code, censored_code
-        If the outcome is a status with codes, the code or codes of each meaning. One code that is left over
-        means censoring.
+        If the outcome is a coded status, the code or codes that mean the event, a competing event and censoring. If
+        a single code is left over, it means censoring.
     competing
-        A yes/no column or a source for a competing event, timed as the outcome is.
+        A yes/no column or a source that marks a competing event. Its time is read in the same way as the outcome's.
     survival
-        Whether the outcome is an event. By default it is if there is an `event_time`, or if it is yes/no on
-        intervals, or a source without values.
+        Whether the outcome is an event. By default it is one if you give `event_time`, if it is a yes/no column of
+        intervals, or if it is a source without values.
     exact_times
-        Follow events and dropout on a grid that is fine enough to agree with Kaplan-Meier. It is the default,
-        except with visits.
+        Follow events and dropout on a time grid that is fine enough to agree with the Kaplan-Meier estimate. This
+        is the default, except with visits.
     repeated_outcome
-        Whether the outcome is measured from baseline on. If not, only the final window's is used.
+        Whether the outcome is measured repeatedly from baseline on. If not, only its value in the final window is
+        used.
     where
-        A condition or several, such as "age >= 18", that people must meet at baseline.
+        One or more eligibility conditions, such as "age >= 18", that people must meet at baseline.
     exclude
-        Yes/no columns. A yes in window 0, or in `people`, excludes the person.
+        Yes/no columns that are exclusion criteria. A yes in window 0, or in `people`, excludes the person.
     censor_before
-        Yes/no columns such as pregnancy. A yes censors before its window, and in window 0 excludes.
+        Yes/no columns, such as pregnancy, that end follow-up. A person is censored before the first window with a
+        yes, and is excluded if that is window 0.
     carry_forward
-        Whether a window without a value takes the last earlier one; or the columns for which it does.
-        A treatment or outcome that is missing and not carried forward censors the person.
+        Whether to carry the last observation forward into a window that has no value. You can also list the columns
+        to carry forward. A person is censored if their treatment or outcome is missing and is not carried forward.
     carry_final_outcome
-        With visits, whether that also holds for the final outcome. Otherwise people without one are censored.
+        With visits, whether the final outcome can also be carried forward. If not, people without a final outcome
+        are censored.
     impute
-        Fill in covariates that are still missing: numbers with the window's mean, yes/no with 0, and
-        labels with "missing". If not, refuse them.
+        Whether to impute covariates that are still missing. Numbers get the window's mean, yes/no values get 0, and
+        labels get the level "missing". Otherwise such a missing value is an error.
     missing : {"indicator"}, optional
-        Leave those gaps to the models instead, as in `Study`. Only a covariate that nobody has is then dropped.
+        Leave those missing values for the models to handle instead, as in `Study`. `max_missing` then does not
+        apply, and a covariate is dropped only if, in some window, it is missing for everyone still followed.
     max_missing
         Drop a covariate that is still missing for more than this share of people in any window.
     bands
-        Cut points that turn a covariate into ordered bands, the lowest of which is "missing".
+        For each covariate named, the cut points that turn it into ordered bands. The lowest band is "missing".
     categorical, ordered
-        Covariates whose numbers are category codes; and covariates with their levels, lowest first.
+        `categorical` lists the covariates whose numbers are category codes. `ordered` gives the levels of each
+        ordered covariate, lowest first.
     recode
-        Old and new values by column, as in ``{"age": {"> 89": 90}}``. None makes a value missing.
+        For each column named, a mapping from old values to new ones, as in ``{"age": {"> 89": 90}}``. A new value
+        of None means missing.
     ties : {"refuse", "first", "last"}
-        Which row counts if a person has different values at the same time.
+        Which row to use if a person has different values at the same time. With "refuse", that is an error.
     date_order : {"dmy", "mdy", "ymd"}, optional
-        For dates written as text that could be read in two ways.
+        The order of day, month and year, for dates that are written as text and could be read in two ways.
     weights, cluster, standardize
-        As in `Study`. The first two name columns with one value a person.
+        As in `Study`. `weights` and `cluster` name columns that have a single value for each person.
     labels
-        As in `Study`, by variable, source or pattern: ``{"weight": "Weight (kg)", "drug[1]": "dolutegravir"}``. Each
-        window's column gets its variable's label, and labels that the tables carry serve where none is given. A value
-        is named as it stands after `recode`; the label of one that `recode` replaces follows it.
+        As in `Study`, but named after a variable, source or pattern:
+        ``{"weight": "Weight (kg)", "drug[1]": "dolutegravir"}``. Each window's column gets its variable's label.
+        Where you give none, any label that the tables carry is used. Refer to a value as it is after `recode`. If
+        `recode` replaces a value that has a label, the label passes to the new value.
     time_unit
         The unit of `window`, such as "months". With dates it is "days".
 
     Returns
     -------
     PreparedStudy
-        A `Study` that also has the wide table, the cohort's flow and tables of what was filled in.
+        A `Study` that also has the wide table, the cohort's flow, and tables of the values that were filled in.
 
     Warns
     -----

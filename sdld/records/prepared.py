@@ -74,7 +74,7 @@ class PreparedStudy(Study):
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The table with a row a person, in the order of their identifiers, and columns in time order.
+        """The wide table, with one row for each person, sorted by identifier, and with its columns in time order.
 
         Its labels are in ``attrs["labels"]``, where `Study` finds them.
         """
@@ -82,38 +82,43 @@ class PreparedStudy(Study):
 
     @property
     def roles(self) -> dict[str, Any]:
-        """The arguments with which ``Study(frame, **roles)`` is this study."""
+        """The arguments that recreate this study when you call ``Study(frame, **roles)``."""
         return deepcopy(self._roles)
 
     @property
     def flow(self) -> pd.DataFrame:
-        """A row for the start and for each rule that excluded someone: step, excluded, remaining."""
+        """The cohort's flow, with one row for the start and one for each rule that excluded someone.
+
+        The columns are step, excluded and remaining.
+        """
         return flow_table(self._roles["flow"])
 
     @property
     def follow_up(self) -> pd.DataFrame:
-        """A row for everyone in the records, by identifier, with their time zero and how follow-up ended.
+        """Each person's time zero and how their follow-up ended, for everyone in the records, indexed by identifier.
 
-        The columns are time_zero, reanchored, status, reason, window and late_entry. The status is
-        "excluded", "censored", "event", "competing" or "complete". The reason arose in that window.
-        A late entrant was first seen after the time zero given, and so got a later one or was excluded.
+        The columns are time_zero, reanchored, status, reason, window and late_entry. The status is "excluded",
+        "censored", "event", "competing" or "complete", and window is the window in which the reason arose. A late
+        entrant was first seen after the time zero that you gave, and so either got a later one or was excluded.
         """
         return self._follow_up.copy()
 
     @property
     def missingness(self) -> pd.DataFrame:
-        """A row a variable and window: n, measured, carried, missing, share_missing, dropped.
+        """The numbers of measured, carried and missing values, with one row for each variable and window.
 
-        Of the `n` people still followed, `measured` have a value from that window, `carried` one from an
-        earlier window, and `missing` neither.
+        Of the `n` people still followed, `measured` have a value from that window, `carried` have one from an
+        earlier window, and `missing` have neither. `share_missing` is the share who have neither, and `dropped`
+        says whether the variable was dropped.
         """
         return self._missingness.copy()
 
     @property
     def before_after(self) -> pd.DataFrame:
-        """A row a variable, window and level: n, mean and sd, before and after filling gaps.
+        """Each variable's n, mean and sd, before and after its missing values were filled in.
 
-        In a row with a level, n counts the people with that level, and the mean is their share.
+        There is one row for each variable, window and level. In a row with a level, n is the number of people with
+        that level, and the mean is their share.
         """
         return self._before_after.copy()
 

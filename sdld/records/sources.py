@@ -9,35 +9,37 @@ from typing import Any
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Source:
-    """Where `prepare` finds one variable, in a table other than its first.
+    """A variable that `prepare` takes from a table other than its main one.
 
-    The arguments given say what kind of variable it is.
+    The arguments that you give say what kind of variable it is.
 
-    - `time` and `value`: a measurement.
-    - `time`, and `stop` or `duration`: 1 while a record such as a prescription is in force, and otherwise 0.
-      With `value` it is that value instead, and otherwise 0, or "none" for labels.
-    - `time` alone: 1 from the first record on, as for a diagnosis or a death, and 0 before.
-    - `value` alone: one value a person.
+    - With `time` and `value`, it is a measurement.
+    - With `time`, and `stop` or `duration`, it is 1 while a record such as a prescription is in force, and 0 at
+      other times. If you also give `value`, it takes the record's value instead of 1, and at other times it is 0,
+      or "none" for labels.
+    - With `time` alone, it is 0 before the first record and 1 from then on, as for a diagnosis or a death.
+    - With `value` alone, it has a single value for each person.
 
     Parameters
     ----------
     table
-        A pandas or Polars table. Rows of people who are not in the first table are ignored.
+        A pandas or Polars table. Rows of people who are not in the main table are ignored.
     time, value
         The columns with each record's time and its value.
     stop, duration
-        The column with each record's end, where a date counts as its last day; or its length, as a number or
-        a column such as days' supply. With both, the length serves where the end is missing.
+        `stop` is the column that holds each record's end, where a date counts as the record's last day. `duration`
+        is its length, as a number or as a column such as days' supply. If you give both, the length is used where
+        the end is missing.
     gap
-        How long a record stays in force after its end, so that a late refill is no interruption.
+        How long a record stays in force after its end, so that a late refill does not count as an interruption.
     within
-        How long a diagnosis or a measurement counts for. By default, for ever.
+        How long a diagnosis or a measurement remains valid. By default it never expires.
     years_since
-        Make the variable the number of years since the last record: from a date of birth, the age.
+        Make the variable the number of years since the last record. For a date of birth, this gives the age.
     where
-        A condition or several, such as "concept_id %in% c(1, 2)". Only rows that meet them are read.
+        One or more conditions, such as "concept_id %in% c(1, 2)". Only the rows that meet them are read.
     person
-        The column that identifies people, if it has another name than in the first table.
+        The column that identifies people, if its name differs from that in the main table.
 
     Examples
     --------

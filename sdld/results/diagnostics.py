@@ -76,7 +76,7 @@ class DiagnosticTables:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
-    """Tables for judging one estimate: `Effect.diagnostics`, or ``Result.diagnostics(node)``.
+    """Tables for checking one estimate, from `Effect.diagnostics` or ``Result.diagnostics(node)``.
 
     Examples
     --------
@@ -92,34 +92,38 @@ class Diagnostics:
 
     @property
     def positivity(self) -> pd.DataFrame:
-        """By regime and column: the followers so far, their effective number, their g, and its truncation.
+        """A check of positivity, with one row for each regime and each treatment or censoring column.
 
-        `effective_n` is the squared sum of their weights over the sum of the squares. The percentiles of g
-        are before bounding.
+        It gives the number of people who have followed the regime so far, their effective sample size, percentiles
+        of their g before truncation, and the number and share whose g was truncated. The effective sample size,
+        `effective_n`, is the squared sum of their weights divided by the sum of the squared weights.
         """
         table = _table(self._checks.positivity, Positivity).set_index(["regime", "column"])
         return table.assign(share=table["truncated"] / table["followers"])
 
     @property
     def dropout(self) -> pd.DataFrame:
-        """By censoring column: how many were at risk, and the number and share who dropped out."""
+        """For each censoring column, the number of people at risk, and the number and share who dropped out."""
         table = _table(self._checks.dropout, Dropout).set_index("column")
         return table.assign(share=table["dropped"] / table["at_risk"])
 
     @property
     def balance(self) -> pd.DataFrame:
-        """By regime and term: the standardised difference of the followers from those they stand for.
+        """Covariate balance, as standardised mean differences before and after weighting, for each regime and term.
 
-        Those are everyone, for a baseline covariate, and for a later one the weighted followers up to its
-        time. Weighting by 1 / g should bring it near 0.
+        A regime's followers are compared with the population that they should represent. For a baseline covariate
+        that is everyone. For a later covariate it is the people who had followed the regime until it was measured,
+        with their weights at that time. Weighting by 1 / g should bring the difference close to 0.
         """
         return _table(self._checks.balance, Balance).set_index(["regime", "term"])
 
     @property
     def models(self) -> pd.DataFrame:
-        """A row a term: model, regime, term, logit coefficient, std_error, z, p_value and separates.
+        """The fitted propensity score, censoring and outcome models, with one row for each term.
 
-        The errors are quasi-binomial, as in R, and ignore clusters and the fitting of later models.
+        The columns are model, regime, term, coefficient (on the logit scale), std_error, z, p_value and separates,
+        which flags separation in the model. The standard errors are quasi-binomial, as in R. They do not account
+        for clusters, or for the estimation of later models.
         """
         columns = ["model", "regime", "term", "coefficient", "std_error", "separates"]
         rows = [
@@ -133,7 +137,7 @@ class Diagnostics:
         return table
 
     def model_summary(self, model: str) -> str:
-        """Return one column's model as a summary of statsmodels, with 95% intervals."""
+        """Return the model for one column as the text of a statsmodels summary, with 95% confidence intervals."""
         tables = [each for each in self._checks.models if each.model == model]
         if not tables:
             known = [each.model for each in self._checks.models]

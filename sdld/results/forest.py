@@ -61,9 +61,10 @@ class ForestInside(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forest:
-    """A prediction of each person's effect, and the evidence on whether to believe it.
+    """A forest that predicts each person's treatment effect, together with the checks of those predictions.
 
-    With ``contrast="ratio"`` effects and their intervals are ratios, and std_error is that of the logarithm.
+    With ``contrast="ratio"``, the effects and their intervals are risk ratios, and std_error is the standard error
+    of their logarithm.
 
     Examples
     --------
@@ -78,14 +79,15 @@ class Forest:
     internal: ForestInside
 
     def predict(self, frame: Any = None) -> pd.DataFrame:
-        """Return each person's estimate, std_error, ci_low and ci_high (95%, for each person alone).
+        """Return each person's predicted effect, in the columns estimate, std_error, ci_low and ci_high.
 
-        Without a table they are the study's own people, each from the trees that left them out. Use that form
-        for them: in a table they count as new people, and their own outcomes reach their predictions.
+        The 95% confidence intervals are pointwise. If you pass no table, you get out-of-bag predictions for the
+        study's own people, each from the trees that left that person out. Always use that form for them. If you
+        pass them in a table, they are treated as new people, and their own outcomes influence their predictions.
 
-        Columns are matched by name. Someone gets no number if they have a label, or a missing value, that fewer
-        than five people in the study had, or belong to a group whose effect the forest misses. A column `note`
-        then says why, and there is a warning.
+        Columns are matched by name. A person gets no prediction if they have a label, or a missing value, that
+        fewer than five people in the study had, or if they belong to a group whose effect the forest predicts
+        badly. You then get a warning, and a column `note` says why.
         """
         contents = self.internal.contents
         if frame is not None:
@@ -97,23 +99,25 @@ class Forest:
 
     @property
     def overall(self) -> pd.DataFrame:
-        """The effect for everyone, in the form of `Effect.to_frame`."""
+        """The average treatment effect in the whole study, in the form of `Effect.to_frame`."""
         return self.internal.contents.overall.to_frame()
 
     @property
     def importance(self) -> pd.Series:
-        """By covariate, largest first: about how much variance of the effect is no longer predicted without it.
+        """The permutation importance of each covariate, largest first.
 
-        It is near 0, and can be negative, for a covariate that does not matter. With a ratio the variance is about
-        that of its logarithm, but is understated where ratios differ many times over.
+        It is roughly the variance of the effect that the forest no longer predicts without that covariate. For a
+        covariate that does not matter it is near 0, and can be negative. With a ratio, it approximates the variance
+        of the log ratio, but understates it when the ratios differ many times over.
         """
         found = pd.Series(self.internal.contents.importance, name="importance").rename_axis("covariate")
         return found.sort_values(ascending=False, kind="stable")
 
     def effect_along(self, covariate: str) -> pd.DataFrame:
-        """Return a row a group of a covariate's values: n, their mean prediction out of bag, and their effect by TMLE.
+        """Group people by the values of a covariate, and compare each group's predicted and estimated effects.
 
-        Other covariates are not held fixed.
+        Each row gives a group's size n, its mean out-of-bag prediction, and its effect as estimated by TMLE. Other
+        covariates are not held fixed.
         """
         along = self.internal.contents.along
         if not isinstance(covariate, str) or covariate not in along:
@@ -122,35 +126,44 @@ class Forest:
 
     @property
     def calibration(self) -> pd.Series:
-        """The slope of the held-out people's effects on their predictions: 1 is ideal, and 0 is worthless.
+        """The calibration slope, from a regression of the held-out people's doubly robust scores on their predictions.
 
-        The p-value is one-sided, and tests whether the forest predicts any heterogeneity.
+        A slope of 1 is ideal, and a slope of 0 means that the predictions are uninformative. The p-value is
+        one-sided, and tests whether the forest predicts any heterogeneity.
         """
         return pd.Series(self._held_out.calibration._asdict(), name="calibration")
 
     @property
     def quantiles(self) -> pd.DataFrame:
-        """Like `effect_along`, for each fifth of the held-out people from the smallest predictions up."""
+        """A table like that of `effect_along`, for each quintile of the held-out people's predictions, lowest first."""
         table = _group_table(self._held_out.quantiles, "quantile")
         return table.set_axis(table.index.astype(int))
 
     @property
     def rate(self) -> pd.DataFrame:
-        """The rank-weighted average treatment effects AUTOC and QINI on the held-out rows, with one-sided p-values."""
+        """The rank-weighted average treatment effects, AUTOC and QINI, on the held-out rows.
+
+        Their p-values are one-sided.
+        """
         rate = self._held_out.rate
         return pd.DataFrame(list(rate.values()), index=list(rate))
 
     @property
     def toc(self) -> pd.DataFrame:
-        """By share: the effect in that share of held-out people with the largest predictions, against that in all."""
+        """The targeting operator characteristic (TOC) curve on the held-out rows.
+
+        For each share, it compares the effect in that share of people with the largest predictions with the effect
+        in all the held-out people.
+        """
         table = pd.DataFrame(list(self._held_out.toc), index=pd.Index(SHARES, name="share"))
         return table.drop(columns="p_value")
 
     def captured_by(self, subgroups: Subgroups) -> pd.Series:
-        """Say whether some subgroups are enough. They are a `Tree` or rules, as for `evaluate`.
+        """Check whether some subgroups capture the effect modification that the forest finds.
 
-        `share` is the part of the variance of the out-of-bag predictions that lies between the subgroups. The
-        rest is like `calibration` within them: a small p_value shows heterogeneity that they miss.
+        Give the subgroups as a `Tree` or as rules, as for `evaluate`. `share` is the proportion of the variance of
+        the out-of-bag predictions that lies between the subgroups. The other entries are like those of
+        `calibration`, but within the subgroups, so a small p_value is evidence of heterogeneity that they miss.
         """
         people = self._people("Comparisons with a tree", "Grow it again from the study")
         cohort = people.study.cohort
@@ -170,7 +183,7 @@ class Forest:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The regimes, the options, and what the forest chose in tuning itself."""
+        """The regimes, the options, and the tuning parameters that the forest chose."""
         contents = self.internal.contents
         estimand, model = contents.estimand, contents.model
         return {
@@ -189,28 +202,31 @@ class Forest:
         }
 
     def summary(self, subgroups: Subgroups | None = None) -> str:
-        """Return the findings in words and tables; with `subgroups`, also whether those are enough."""
+        """Return the findings in words and tables. If you give `subgroups`, they include the check of `captured_by`."""
         from sdld.report.forest.text import forest_summary
 
         return forest_summary(self, subgroups)
 
     def plot(self, kind: str = "importance", covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the "importance", the "quantiles", the "toc" curve, or the effect "along" a covariate.
+        """Plot the "importance", the "quantiles", the "toc" curve, or the effect "along" a covariate.
 
-        That covariate is by default the most important one.
+        For "along", the default covariate is the most important one.
         """
         from sdld.report.forest.plots import plot_forest
 
         return plot_forest(self, kind, covariate, ax)
 
     def report(self, path: str | PathLike[str], subgroups: Subgroups | None = None) -> None:
-        """Write one self-contained HTML page; with `subgroups`, it also says whether those are enough."""
+        """Write a self-contained HTML report. If you give `subgroups`, it includes the check of `captured_by`."""
         from sdld.report.page import forest_page
 
         write_files({Path(path): forest_page(self, subgroups)})
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the forest as JSON, which `load` reads. It holds no patient's values, nor their predictions."""
+        """Write the forest to a JSON file, which `load` reads.
+
+        The file holds summaries, and no row of the data. It does not hold the predictions for the study's people.
+        """
         if Path(path).suffix.lower() == ".rds":
             raise DataError(
                 "A forest is saved as JSON, which R cannot predict from. Give a name that ends in .json."

@@ -26,9 +26,10 @@ _MOST_REASONS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Landmarks:
-    """The subgroups at each landmark; see `landmarks` for an example. It holds no patient's values.
+    """The subgroups found at each landmark. See `landmarks` for an example.
 
-    Each landmark has its own population, and the trees together are not an optimal dynamic regime.
+    Each landmark has its own population, and the trees together are not an optimal dynamic regime. The object holds
+    summaries, and no row of the data.
     """
 
     internal: LandmarkContents
@@ -40,11 +41,11 @@ class Landmarks:
 
     @property
     def overall(self) -> pd.DataFrame:
-        """A row a landmark, with the effect for everyone who is at risk there.
+        """The effect in everyone who is at risk at a landmark, with one row for each landmark.
 
         The columns are treatment, time (if the study has times), n, n_subgroups, p_heterogeneity,
-        followers_treated, followers_control, estimate, std_error, ci_low, ci_high, p_value, and note, which says
-        why a landmark was not analysed or why its numbers are not to be trusted.
+        followers_treated, followers_control, estimate, std_error, ci_low, ci_high, p_value and note. The note says
+        why a landmark was not analysed, or why its numbers are unreliable.
         """
         rows = {each.number: _overall_row(each) for each in self.internal.landmarks}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("landmark")
@@ -53,17 +54,18 @@ class Landmarks:
 
     @property
     def subgroups(self) -> pd.DataFrame:
-        """`Result.subgroups` of every landmark, by landmark and leaf."""
+        """The tables `Result.subgroups` of all the landmarks together, indexed by landmark and leaf."""
         tables = {number: result.subgroups for number, result in self.results.items()}
         return pd.concat(tables, names=["landmark"])
 
     def predict(self, frame: Any) -> pd.DataFrame:
-        """Place current patients, each at the latest landmark that their history has reached.
+        """Assign each current patient to a subgroup, at the latest landmark that their history has reached.
 
-        The table has the study's column names. What has not happened yet is missing, or has no column. The answer
-        has each person's landmark, and then what `Result.predict` gives there. Someone who has had an event or
-        dropped out, or whose history has a gap, gets no landmark and no number; `note` says why, and there is a
-        warning. Nobody is given the subgroup of an earlier landmark than their own.
+        The table needs the study's column names. For anything that has not happened yet, leave the value missing or
+        leave the column out. The result gives each person's landmark, followed by what `Result.predict` returns at
+        that landmark. A person who has had an event, has dropped out, or has a gap in their history gets no
+        landmark and no estimate. You then get a warning, and `note` says why. Nobody is assigned to a subgroup from
+        an earlier landmark than their own.
         """
         table = self.internal.course.as_in_study(as_frame(frame))
         latest, reasons = self.internal.course.locate(table)

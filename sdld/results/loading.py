@@ -37,7 +37,7 @@ KINDS = {
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Read a `Result`, a `Forest` or `Landmarks`, as written by its `save` or by a command.
+    """Read a `Result`, `Forest` or `Landmarks` that was written by its `save` method or by a command.
 
     Examples
     --------

@@ -23,11 +23,11 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stability:
-    """What `stability` returns; see there for an example.
+    """The trees found on repeated random divisions of the rows. See `stability` for an example.
 
-    `splits` has a row for each split of each selected tree: repeat, seed, node, variable and cut. Under the
-    method "paper", `discover` with that seed finds that tree.
-    `failed` counts the divisions in which none could be grown.
+    `splits` has one row for each split of each selected tree, and the columns repeat, seed, node, variable and cut.
+    With the method "paper", you can reproduce a tree by calling `discover` with its seed. `failed` is the number of
+    divisions in which no tree could be grown.
     """
 
     splits: pd.DataFrame
@@ -38,13 +38,16 @@ class Stability:
 
     @property
     def sizes(self) -> pd.DataFrame:
-        """By number of subgroups: the `count` and `share` of trees."""
+        """The `count` and `share` of trees that have each number of subgroups."""
         count = pd.Series(self._sizes, dtype=int).value_counts().sort_index().rename_axis("subgroups")
         return pd.DataFrame({"count": count, "share": count / count.sum()})
 
     @property
     def variables(self) -> pd.DataFrame:
-        """By covariate, most used first: how often it made the `first` split, an `other`, and the `total`."""
+        """How often each covariate was split on, with the most used covariate first.
+
+        `first` counts the splits at the root, `other` counts those below it, and `total` is their sum.
+        """
         first = self.splits["node"] == 1
         parts = {"first": self.splits[first], "other": self.splits[~first], "total": self.splits}
         counts = {
@@ -57,13 +60,13 @@ class Stability:
 
     @property
     def cuts(self) -> pd.DataFrame:
-        """By numeric covariate: the `count` of its cuts, and their extremes and quartiles."""
+        """For each numeric covariate, the `count` of its cut points, and their minimum, quartiles and maximum."""
         cuts = self.splits.dropna(subset="cut").groupby("variable")["cut"]
         shares = {"min": 0, "q25": 0.25, "median": 0.5, "q75": 0.75, "max": 1}
         return pd.DataFrame({"count": cuts.size(), **{name: cuts.quantile(q) for name, q in shares.items()}})
 
     def summary(self) -> str:
-        """Return the three tables as text."""
+        """Return the tables `sizes`, `variables` and `cuts` as text."""
         from sdld.report.text import stability_summary
 
         return stability_summary(self)

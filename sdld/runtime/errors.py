@@ -21,11 +21,11 @@ _ENDING: ContextVar[str] = ContextVar("ending", default="")
 
 
 class DataError(ValueError):
-    """Input that sdld refuses. The message names the cause and the remedy."""
+    """An error for input that sdld cannot use. The message gives the cause and the remedy."""
 
 
 class DataWarning(UserWarning):
-    """Something about the data that sdld accepted, and that you should know."""
+    """A warning about something in the data that sdld accepted, but that you should know about."""
 
     # For the package's own code that must recognise a warning. It is not public.
     about: object = None

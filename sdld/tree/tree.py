@@ -97,11 +97,11 @@ class Node:
 
 @dataclass(frozen=True, repr=False)
 class Tree:
-    """A tree, described on the building rows.
+    """An interaction tree, with the counts and effects of the building rows.
 
-    Nodes are numbered as in R's ``rpart``: the root is 1, and node k has the children 2k and 2k + 1.
-    The left child holds the values below the cut. Effects here come from the rows that chose the
-    splits, so they exaggerate differences: report `Result.subgroups`.
+    Nodes are numbered as in R's ``rpart``: the root is 1, and node k has the children 2k and 2k + 1. The left child
+    holds the values below the cut point. The effects here are estimated on the same rows that chose the splits, so
+    they exaggerate the differences between subgroups. Report `Result.subgroups` instead.
 
     Examples
     --------
@@ -115,12 +115,15 @@ class Tree:
 
     @property
     def splits(self) -> pd.DataFrame:
-        """A row a split: variable, cut, statistic, n, build_effect, left_levels and p_value.
+        """A table with one row for each split.
 
-        A split of categories has NaN for `cut`, and its left child's labels in `left_levels`. With
-        ``selection="test"``, `p_value` is adjusted for the search and the node's share of alpha; else it is NaN.
-        If any split places missing values, a column `missing` has their side, "left" or "right". A split with
-        neither a cut nor labels sets the missing values apart from all others.
+        The columns are variable, cut, statistic, n, build_effect, left_levels and p_value. For a split on a
+        categorical covariate, `cut` is NaN and `left_levels` holds the labels that go to the left child. With
+        ``selection="test"``, `p_value` is adjusted for the search and for the node's share of alpha. Otherwise it
+        is NaN.
+
+        If any split assigns missing values to a side, a column `missing` gives that side, "left" or "right". A
+        split with neither a cut point nor labels separates the missing values from all the others.
         """
         nodes = self.internal.internal_nodes()
         splits = [node.split for node in nodes if node.split is not None]
@@ -143,7 +146,7 @@ class Tree:
 
     @property
     def leaves(self) -> pd.DataFrame:
-        """A row a leaf: rule, n and build_effect."""
+        """A table with one row for each leaf, and the columns rule, n and build_effect."""
         rows = [
             (n.number, describe(path), as_number(n.n), n.effect)
             for n, path in self.internal.walk()
