@@ -19,10 +19,14 @@ class FileOptions:
     """The options of `read_table`."""
 
     table: Annotated[str | None, _file("The sheet or R object, if there are several.", "NAME")] = None
-    encoding: Annotated[str | None, _file("Needed if not Unicode, as in cp1252.", "NAME")] = None
-    separator: Annotated[str | None, _file("Between fields. Default: detected.", "CHAR")] = None
+    encoding: Annotated[
+        str | None, _file("The file's encoding, such as cp1252, if it is not Unicode.", "NAME")
+    ] = None
+    separator: Annotated[str | None, _file("The character between fields. Default: detected.", "CHAR")] = None
     decimal: Annotated[str | None, _file("The decimal mark. Default: detected.", "CHAR")] = None
-    date_order: Annotated[str | None, _file("dmy, mdy or ymd. Default: detected.", "ORDER")] = None
+    date_order: Annotated[
+        str | None, _file("How to read dates: dmy, mdy or ymd. Default: detected.", "ORDER")
+    ] = None
     bounded: Annotated[str | None, _file("Read <50 as 50 (limit) or as missing.", "limit|missing")] = None
     text: Annotated[list[str] | None, _file("Columns to keep as written, such as codes.", "COLUMNS")] = None
 

@@ -27,19 +27,21 @@ _column, _model, _tree, _long = map(panel, ("Columns", "Regimes and estimator", 
 _forest = panel("Forest")
 
 Data = Annotated[
-    Path, typer.Argument(metavar="DATA", help="A table with a row a person.", show_default=False)
+    Path, typer.Argument(metavar="DATA", help="A table with one row for each person.", show_default=False)
 ]
 Config = Annotated[
     Path | None,
     typer.Option(
-        help="A TOML file of options. Those on the command line win.",
+        help="A TOML file of options. Options on the command line override it.",
         metavar="FILE",
         callback=read_config,
         is_eager=True,
         show_default=False,
     ),
 ]
-Bootstrap = Annotated[int, typer.Option(help="Bootstrap draws for the intervals.", metavar="N")]
+Bootstrap = Annotated[
+    int, typer.Option(help="The number of bootstrap draws for the confidence intervals.", metavar="N")
+]
 Progress = Annotated[
     bool | None,
     typer.Option(
@@ -61,7 +63,7 @@ class StudyOptions:
         ),
     ]
     outcome: Annotated[
-        list[str], _column("The outcomes in time order. The effect is on the last.", "COLUMNS")
+        list[str], _column("The outcome columns in time order. The estimand refers to the last.", "COLUMNS")
     ]
     censoring: Annotated[list[str] | None, _column("The columns that mark dropout.", "COLUMNS")] = None
     censored: Annotated[
@@ -86,10 +88,11 @@ class StudyOptions:
         str | None, _column("The unit of --times, such as days.", "WORD", callback=unless_times_are_replaced)
     ] = None
     interim: Annotated[
-        list[str] | None, _column("Outcomes that lie within a period, and do not end one.", "COLUMNS")
+        list[str] | None, _column("Outcomes that fall within a period rather than at its end.", "COLUMNS")
     ] = None
     where: Annotated[
-        list[str] | None, _column("Analyse only the rows that meet it, as in 'age >= 18'.", "CONDITION")
+        list[str] | None,
+        _column("Analyse only the rows that meet this condition, as in 'age >= 18'.", "CONDITION"),
     ] = None
     missing: Annotated[
         str | None,
@@ -114,7 +117,9 @@ class StudyOptions:
             "--keep-labels/--no-keep-labels",
         ),
     ] = False
-    person: Annotated[str | None, _column("An identifier, which is no covariate.", "COLUMN")] = None
+    person: Annotated[
+        str | None, _column("A person identifier. It is not used as a covariate.", "COLUMN")
+    ] = None
     weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None
     cluster: Annotated[str | None, _column("Independent units, such as households.", "COLUMN")] = None
     baseline: Annotated[
@@ -126,14 +131,16 @@ class StudyOptions:
     time_varying: Annotated[
         list[str] | None,
         _column(
-            "Later covariates. Default: the rest. Give it once for each later period to state the time order, "
-            'with "" for a period that has none. '
-            "One period needs only --baseline.",
+            "Covariates after baseline. Default: the rest. To state the time order, give it once for each "
+            'later period, with "" for a period that has none. '
+            "With a single period, --baseline is enough.",
             "COLUMNS",
         ),
     ] = None
     ignore: Annotated[list[str] | None, _column("Columns to leave out.", "COLUMNS")] = None
-    categorical: Annotated[list[str] | None, _column("Numbers that are category codes.", "COLUMNS")] = None
+    categorical: Annotated[
+        list[str] | None, _column("Columns whose numbers are category codes.", "COLUMNS")
+    ] = None
     ordered: Annotated[
         list[str] | None, _column("Ordered categories, as in stage=I,II,III.", "COLUMN=LEVELS")
     ] = None
@@ -142,13 +149,15 @@ class StudyOptions:
         _column("Centre and scale covariates inside the models.", None, "--standardize/--no-standardize"),
     ] = defaults.STANDARDIZE
     flow: Annotated[
-        list[str] | None, _column("How many remained after a step, for the report.", "STEP=N")
+        list[str] | None,
+        _column("The number of people left after a selection step, for the report.", "STEP=N"),
     ] = None
     note: Annotated[list[str] | None, _column("A remark for summaries and the report.", "TEXT")] = None
     label: Annotated[
         list[str] | None,
         _column(
-            "The words for a column, as in 'Y2=Weight (kg)', or for a value or an arm, as in 'A0[1]=new drug'.",
+            "The name to show for a column, as in 'Y2=Weight (kg)', or for a value or an arm, "
+            "as in 'A0[1]=new drug'.",
             "COLUMN=TEXT",
             callback=after_those_of_config,
         ),
@@ -162,6 +171,7 @@ class EstimatorOptions:
     treated: Annotated[
         str | None,
         _model(
+            "The regime of interest: "
             f"{choice(1, defaults.TREATED, '1 for always treated')}, {choice(0, defaults.TREATED, '0 for never')}, "
             "one of the treatment's labels, or natural to leave it as observed; one of those or a column for "
             "each period, as in 1,natural; 'start_within(2)'; or 'start_when(cd4 < 350)'.",
@@ -171,7 +181,7 @@ class EstimatorOptions:
     control: Annotated[
         str | None,
         _model(
-            f"The regime that is subtracted, written likewise. {default(defaults.CONTROL)} "
+            f"The regime to compare it with, written in the same way. {default(defaults.CONTROL)} "
             "A treatment with labels has no default regimes.",
             "REGIME",
         ),
@@ -179,7 +189,7 @@ class EstimatorOptions:
     contrast: Annotated[
         str | None,
         _model(
-            f"The effect's scale: {choice('difference', defaults.CONTRAST)}; ratio, of risks; or rmst, the "
+            f"The effect's scale: {choice('difference', defaults.CONTRAST)}; ratio, the risk ratio; or rmst, the "
             "difference in restricted mean survival time, which needs --times.",
             "NAME",
         ),
@@ -187,7 +197,7 @@ class EstimatorOptions:
     method: Annotated[
         str | None,
         _model(
-            f"{choice('paper', defaults.METHOD)} fits the published GLMs, with the numbers of R's ltmle; "
+            f"{choice('paper', defaults.METHOD)} fits the published GLMs, and gives the same numbers as R's ltmle; "
             f"{choice('crossfit', defaults.METHOD)} fits flexible models once, is better for real records, and is "
             "the only method of a forest.",
             "NAME",
@@ -199,22 +209,29 @@ class EstimatorOptions:
     g_bounds: Annotated[
         str | None,
         _model(
-            "Bounds on the chance to follow a regime and stay observed; or adaptive. "
-            + default(defaults.G_BOUNDS),
+            "The bounds at which to truncate g, the cumulative probability of following a regime and "
+            "remaining uncensored; or adaptive. " + default(defaults.G_BOUNDS),
             "LOW,HIGH",
         ),
     ] = None
     outcome_range: Annotated[
-        str | None, _model("The outcome's possible range. Default: the range seen.", "LOW,HIGH")
+        str | None, _model("The outcome's possible range. Default: the observed range.", "LOW,HIGH")
     ] = None
     stratify: Annotated[
-        bool | None, _model("Fit models on a regime's followers alone.", None, "--stratify/--no-stratify")
+        bool | None,
+        _model("Fit the models only on people who followed the regime.", None, "--stratify/--no-stratify"),
     ] = None
-    formula: Annotated[list[str] | None, _model("A model, as in 'A1 ~ age + A0'.", "TEXT")] = None
-    history: Annotated[int | None, _model("Keep baseline and the last K periods in models.", "K")] = None
+    formula: Annotated[list[str] | None, _model("A model's formula, as in 'A1 ~ age + A0'.", "TEXT")] = None
+    history: Annotated[
+        int | None, _model("Limit the models' default terms to the baseline and the last K periods.", "K")
+    ] = None
     probability: Annotated[
         list[str] | None,
-        _model("A known chance, as in A0=0.5 or A0=COLUMN; of a label, as in 'arm[high]=0.25'.", "COLUMN=P"),
+        _model(
+            "A known propensity score or probability of remaining uncensored, as in A0=0.5 or A0=COLUMN. "
+            "For a treatment with labels, write 'arm[high]=0.25'.",
+            "COLUMN=P",
+        ),
     ] = None
     deterministic: Annotated[
         str | None, _model("maintain_treatment (once treated, always treated) or maintain_control.", "NAME")
@@ -222,7 +239,7 @@ class EstimatorOptions:
     variance: Annotated[
         str | None,
         _model(
-            f"Standard errors: ic (influence values{', the default' * (defaults.VARIANCE == 'ic')}); "
+            f"Standard errors: ic (from the influence function{', the default' * (defaults.VARIANCE == 'ic')}); "
             "for TMLE, tmle or iptw; for IPW, sandwich.",
             "NAME",
         ),
@@ -234,20 +251,21 @@ class TreeOptions:
     """The options of `discover`; None leaves its default."""
 
     split_on: Annotated[
-        list[str] | None, _tree("What may define subgroups. Default: every baseline column.", "COLUMNS")
+        list[str] | None,
+        _tree("The covariates that may define subgroups. Default: every baseline column.", "COLUMNS"),
     ] = None
     estimation: Annotated[
         str | None,
         _tree(
-            "The share of rows set aside to estimate the effects; or all, with --method crossfit, for every row "
-            f"to both find and estimate. {default(defaults.ESTIMATION)}",
+            "The share of rows set aside to estimate the effects; or all, with --method crossfit, to use every row "
+            f"both to find the subgroups and to estimate their effects. {default(defaults.ESTIMATION)}",
             "SHARE",
         ),
     ] = None
     validation: Annotated[
         float | None,
         _tree(
-            f"The share of the rest that chooses among the pruned trees. {default(defaults.VALIDATION)}",
+            f"The share of the remaining rows used to choose among the pruned trees. {default(defaults.VALIDATION)}",
             "SHARE",
         ),
     ] = None
@@ -263,7 +281,7 @@ class TreeOptions:
         _tree(f"The fewest followers of each regime in a child. {default(defaults.SIZE_LIMIT)}", "N"),
     ] = None
     min_validation_followers: Annotated[
-        str | None, _tree(f"The same among the validation rows. {default(defaults.SIZE_LIMIT)}", "N")
+        str | None, _tree(f"The same minimum among the validation rows. {default(defaults.SIZE_LIMIT)}", "N")
     ] = None
     min_events: Annotated[
         int | None,
@@ -287,7 +305,7 @@ class TreeOptions:
     penalty: Annotated[
         float | None,
         _tree(
-            f"What a split must earn on the validation rows. {default(defaults.PENALTY)}",
+            f"The penalty for each split on the validation rows, the paper's lambda. {default(defaults.PENALTY)}",
             "X",
         ),
     ] = None
@@ -303,8 +321,8 @@ class TreeOptions:
     alpha: Annotated[
         float | None,
         _tree(
-            "With --selection test, the accepted chance of finding subgroups where there are none. "
-            + default(defaults.ALPHA),
+            "With --selection test, the significance level: the accepted probability of finding subgroups "
+            "when there are none. " + default(defaults.ALPHA),
             "X",
         ),
     ] = None
@@ -316,7 +334,7 @@ class ForestOptions:
 
     split_on: Annotated[
         list[str] | None,
-        _forest("What predictions may depend on. Default: every baseline column.", "COLUMNS"),
+        _forest("The covariates that predictions may depend on. Default: every baseline column.", "COLUMNS"),
     ] = None
     estimation: Annotated[
         str | None,
@@ -331,10 +349,10 @@ class ForestOptions:
 class RunOptions:
     """Randomness, workers and progress."""
 
-    seed: Annotated[int, _long(f"Decides all that is random. {default(defaults.SEED)}", "N")] = defaults.SEED
-    n_jobs: Annotated[int, _long(f"Workers; -1 for every core. {default(defaults.N_JOBS)}", "N")] = (
-        defaults.N_JOBS
-    )
+    seed: Annotated[int, _long(f"The random seed. {default(defaults.SEED)}", "N")] = defaults.SEED
+    n_jobs: Annotated[
+        int, _long(f"The number of workers; -1 uses every core. {default(defaults.N_JOBS)}", "N")
+    ] = defaults.N_JOBS
     scheduler: Annotated[str | None, _long("Run on this Dask cluster.", "ADDRESS")] = None
     checkpoint: Annotated[
         Path | None, _long("Keep finished draws, repeats or trees here, and resume from them.", "FILE")

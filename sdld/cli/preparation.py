@@ -17,14 +17,18 @@ def prepare(
     visits: Annotated[
         Path,
         typer.Argument(
-            metavar="VISITS", help="A table with a row a person, interval or visit.", show_default=False
+            metavar="VISITS",
+            help="A table with one row for each person, interval or visit.",
+            show_default=False,
         ),
     ],
     rules: VisitOptions,
     file: FileOptions,
     out: Annotated[
         Path,
-        typer.Option(help="For cohort.csv, study.toml and the tables.", metavar="DIR", show_default=False),
+        typer.Option(
+            help="The folder for cohort.csv, study.toml and the tables.", metavar="DIR", show_default=False
+        ),
     ],
     context: typer.Context,
 ) -> None:

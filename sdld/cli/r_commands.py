@@ -20,12 +20,15 @@ def crosscheck(
     tree: TreeOptions,
     file: FileOptions,
     result: Annotated[
-        Path | None, typer.Option(help="Check this result.json, and fit no new tree.", metavar="FILE")
+        Path | None,
+        typer.Option(help="Check this result.json instead of fitting a new tree.", metavar="FILE"),
     ] = None,
     tolerance: Annotated[
         float, typer.Option(help="The largest difference that counts as agreement.", metavar="X")
     ] = defaults.TOLERANCE,
-    seed: Annotated[int, typer.Option(help="Decides the division of the rows.", metavar="N")] = defaults.SEED,
+    seed: Annotated[
+        int, typer.Option(help="The random seed for dividing the rows.", metavar="N")
+    ] = defaults.SEED,
     progress: Progress = None,
 ) -> None:
     """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""

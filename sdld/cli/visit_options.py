@@ -19,13 +19,21 @@ class VisitOptions:
     A name shared with another command has the same type there, as one config file can serve both.
     """
 
-    person: Annotated[str | None, _column("Who each row is about.", "COLUMN")] = None
-    time: Annotated[str | None, _column("When a row starts. Leave it out for a row a person.", "COLUMN")] = (
-        None
-    )
-    stop: Annotated[str | None, _column("When a row ends, and its outcome happens.", "COLUMN")] = None
-    duration: Annotated[str | None, _column("A row's length: a number or a column.", "LENGTH")] = None
-    treatment: Annotated[list[str], _column("Yes or no, or labels.", "COLUMN")]
+    person: Annotated[str | None, _column("The person identifier.", "COLUMN")] = None
+    time: Annotated[
+        str | None,
+        _column(
+            "The time of a visit, or the start of an interval. Leave it out if each person has one row.",
+            "COLUMN",
+        ),
+    ] = None
+    stop: Annotated[
+        str | None, _column("The end of an interval, which is when its outcome occurs.", "COLUMN")
+    ] = None
+    duration: Annotated[
+        str | None, _column("The length of an interval, as a number or a column.", "LENGTH")
+    ] = None
+    treatment: Annotated[list[str], _column("The treatment, as yes/no values or labels.", "COLUMN")]
     outcome: Annotated[list[str], _column("A measurement, or whether there was an event.", "COLUMN")]
     baseline: Annotated[list[str] | None, _column("Covariates taken once.", "COLUMNS")] = None
     time_varying: Annotated[list[str] | None, _column("Covariates taken in each window.", "COLUMNS")] = None
@@ -35,23 +43,28 @@ class VisitOptions:
     sources: Annotated[
         list[str] | None,
         _column(
-            """A variable from a further table, as in 'died = {file = "deaths.csv", time = "date"}'.""",
+            """A variable from another table, as in 'died = {file = "deaths.csv", time = "date"}'.""",
             "TOML",
         ),
     ] = None
     observation: Annotated[str | None, _column("The source that says when people are observed.", "NAME")] = (
         None
     )
-    people: Annotated[Path | None, _column("A second table, with a row a person.", "FILE")] = None
+    people: Annotated[Path | None, _column("A second table, with one row for each person.", "FILE")] = None
     people_table: Annotated[str | None, _column("The sheet or R object in that file.", "NAME")] = None
-    variable: Annotated[str | None, _column("With a row a measurement: its name.", "COLUMN")] = None
-    value: Annotated[str | None, _column("With a row a measurement: its value.", "COLUMN")] = None
+    variable: Annotated[
+        str | None, _column("If each row is one measurement, the column with its name.", "COLUMN")
+    ] = None
+    value: Annotated[
+        str | None, _column("If each row is one measurement, the column with its value.", "COLUMN")
+    ] = None
     weights: Annotated[str | None, _column("Sampling weights.", "COLUMN")] = None
     cluster: Annotated[str | None, _column("Independent units, such as households.", "COLUMN")] = None
     label: Annotated[
         list[str] | None,
         _column(
-            "The words for a variable, as in 'weight=Weight (kg)', or for a value or an arm, as in 'drug[1]=new drug'.",
+            "The name to show for a variable, as in 'weight=Weight (kg)', or for a value or an arm, "
+            "as in 'drug[1]=new drug'.",
             "NAME=TEXT",
             callback=after_those_of_config,
         ),
@@ -60,15 +73,23 @@ class VisitOptions:
     window: Annotated[
         str | None,
         _time(
-            "A window's length (in days, for dates), or one for each period; with visits, one more.", "LENGTH"
+            "The length of a window (in days, for dates), or a length for each period. Visits then need "
+            "one more, for the final outcome.",
+            "LENGTH",
         ),
     ] = None
     time_unit: Annotated[str | None, _time("The unit of --window. With dates it is days.", "WORD")] = None
     periods: Annotated[int | None, _time("The number of treatment periods.", "PERIODS")] = None
-    gap: Annotated[float | None, _time("The longest gap between rows that is bridged.", "LENGTH")] = None
-    time_zero: Annotated[str | None, _time("A column, date or number. Default: first row.", "WHEN")] = None
+    gap: Annotated[
+        float | None,
+        _time("The longest gap between a person's rows that does not end their follow-up.", "LENGTH"),
+    ] = None
+    time_zero: Annotated[
+        str | None,
+        _time("The start of follow-up, as a column, date or number. Default: a person's first row.", "WHEN"),
+    ] = None
     time_zero_when: Annotated[
-        str | None, _time("Start when this first holds, as in 'sbp >= 140'.", "CONDITION")
+        str | None, _time("Start follow-up when this condition first holds, as in 'sbp >= 140'.", "CONDITION")
     ] = None
     washout: Annotated[
         float | None, _time("How long people must be observed and untreated before time zero.", "LENGTH")
@@ -76,7 +97,8 @@ class VisitOptions:
     reanchor: Annotated[
         bool | None,
         _time(
-            f"With visits, move time zero to find a baseline. {default(defaults.REANCHOR)}",
+            "With visits, move time zero later for people with no treatment or outcome recorded "
+            f"in window 0. {default(defaults.REANCHOR)}",
             None,
             "--reanchor/--no-reanchor",
         ),
@@ -85,26 +107,34 @@ class VisitOptions:
         str | None,
         _time(
             "For people first seen after --time-zero: first_visit starts them there (the default for visits "
-            "with a date or number); exclude leaves them out, though with visits only after window 0.",
+            "with a date or number); exclude leaves them out, though with visits only if they are first seen "
+            "after window 0.",
             "RULE",
         ),
     ] = None
     ties: Annotated[
         str | None,
         _time(
-            f"Values at one time: {choices(defaults.TIES, 'refuse', 'first')} or {choice('last', defaults.TIES)}.",
+            "Which row to use if a person has different values at the same time: "
+            f"{choices(defaults.TIES, 'refuse', 'first')} or {choice('last', defaults.TIES)}.",
             "RULE",
         ),
     ] = None
 
     event_time: Annotated[str | None, _follow("When the event happened or follow-up ended.", "COLUMN")] = None
     event_code: Annotated[list[str] | None, _follow("The outcome's codes for the event.", "CODES")] = None
-    competing_code: Annotated[list[str] | None, _follow("Its codes for a competing event.", "CODES")] = None
-    censored_code: Annotated[list[str] | None, _follow("Its codes for censoring.", "CODES")] = None
+    competing_code: Annotated[
+        list[str] | None, _follow("The outcome's codes for a competing event.", "CODES")
+    ] = None
+    censored_code: Annotated[list[str] | None, _follow("The outcome's codes for censoring.", "CODES")] = None
     competing: Annotated[list[str] | None, _follow("Whether there was a competing event.", "COLUMN")] = None
     survival: Annotated[
         bool | None,
-        _follow("Whether the outcome is an event. Default: by the layout.", None, "--survival/--no-survival"),
+        _follow(
+            "Whether the outcome is an event. Default: inferred from the layout.",
+            None,
+            "--survival/--no-survival",
+        ),
     ] = None
     exact_times: Annotated[
         bool | None,
@@ -126,20 +156,26 @@ class VisitOptions:
             "--repeated-outcome/--no-repeated-outcome",
         ),
     ] = None
-    exclude: Annotated[list[str] | None, _follow("A yes at baseline excludes.", "COLUMNS")] = None
-    censor_before: Annotated[list[str] | None, _follow("A yes censors before its window.", "COLUMNS")] = None
+    exclude: Annotated[
+        list[str] | None, _follow("Exclude people who have a yes in these columns at baseline.", "COLUMNS")
+    ] = None
+    censor_before: Annotated[
+        list[str] | None,
+        _follow("Censor people before the first window with a yes in these columns.", "COLUMNS"),
+    ] = None
 
     carry_forward: Annotated[
         list[str] | None,
         _value(
-            f"Fill a gap with the last value: {choices(defaults.CARRY_FORWARD, True, False)}, or the columns to fill.",
+            "Carry the last observation forward: "
+            f"{choices(defaults.CARRY_FORWARD, True, False)}, or the columns to fill.",
             "WHICH",
         ),
     ] = None
     carry_final_outcome: Annotated[
         bool | None,
         _value(
-            "With visits, carry the last outcome into an empty final window, and do not censor. "
+            "With visits, carry the last outcome into an empty final window, rather than censor the person. "
             + default(defaults.CARRY_FINAL_OUTCOME),
             None,
             "--carry-final-outcome/--no-carry-final-outcome",
@@ -148,18 +184,25 @@ class VisitOptions:
     impute: Annotated[
         bool | None,
         _value(
-            f"Fill the remaining gaps with means and zeros, and do not refuse them. {default(defaults.IMPUTE)}",
+            "Impute the remaining missing covariate values with means and zeros, and do not refuse them. "
+            f"{default(defaults.IMPUTE)}",
             None,
             "--impute/--no-impute",
         ),
     ] = None
     missing: Annotated[
-        str | None, _value("indicator leaves the gaps to the models, and drops no covariate.", "NAME")
+        str | None,
+        _value(
+            "indicator leaves missing values for the models to handle. A covariate is then dropped only if "
+            "it is missing for everyone in some window.",
+            "NAME",
+        ),
     ] = None
     max_missing: Annotated[
         float | None,
         _value(
-            f"Drop a covariate that is missing for more than this share. {default(defaults.MAX_MISSING)}",
+            f"Drop a covariate that is missing for more than this share of people in any window. "
+            f"{default(defaults.MAX_MISSING)}",
             "SHARE",
         ),
     ] = None
@@ -167,7 +210,9 @@ class VisitOptions:
         list[str] | None,
         _value("Cut numbers into bands, as in viral_load=1000,10000.", "COLUMN=CUTS"),
     ] = None
-    categorical: Annotated[list[str] | None, _value("Numbers that are category codes.", "COLUMNS")] = None
+    categorical: Annotated[
+        list[str] | None, _value("Columns whose numbers are category codes.", "COLUMNS")
+    ] = None
     ordered: Annotated[
         list[str] | None, _value("Ordered categories, as in stage=I,II,III.", "COLUMN=LEVELS")
     ] = None
