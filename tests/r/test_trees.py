@@ -59,6 +59,18 @@ def test_partykit_gives_every_row_the_same_leaf(given, people):
     assert as_python(estimates).tolist() == given.predict(people)["estimate"].tolist()
 
 
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_partykit_knows_a_rare_label_by_its_alias(people):
+    frame = people.astype({"région": str})
+    frame.loc[:3, "région"] = ["Réunion", "Réunion", "Corse", "Corse"]
+    rules = ["région in {sud, NA, Réunion}", "région in {nord, île, Corse}"]
+    result = sdld.evaluate(sdld.Study(frame, treatment="A", outcome="Y"), rules)
+    assert "Corse" not in result.subgroups.to_csv()
+    leaves = as_python(call(LEAVES, sdld.r.to_partykit(result), frame)).tolist()
+    assert leaves == result.predict(frame)["leaf"].tolist()
+    assert leaves[0] != leaves[2]
+
+
 @pytest.mark.parametrize("change", [{"1st": np.nan}, {"région": "est"}, {"smoker": 2}])
 def test_partykit_never_guesses_a_side(given, people, change):
     with pytest.raises(sdld.r.RError, match=f"'{next(iter(change))}' is missing, or has a value"):

@@ -275,3 +275,18 @@ def test_wrapping_loses_nothing(text):
     wrapped = wrap(text, 100)
     assert width(wrapped) <= 100
     assert "".join(wrapped.split()) == "".join(text.split())
+
+
+def test_the_curves_have_each_groups_risks_over_its_numbers_at_risk(sample):
+    result = sample("labelled")
+    ax = result.plot("curves")
+    panel = ax.child_axes[1]
+    risks = result.trajectories.xs((2, "treatment"), level=(0, 2))["estimate"]
+    np.testing.assert_allclose(points(panel, "o")[0][:, 1], [0, *risks])
+    own = result.internal.description.nodes[2].regimes[0]
+    ax.figure.canvas.draw()
+    for time, count in zip([0, 90, 180, 365], [own.started, *own.at_risk], strict=True):
+        middles = [
+            text.get_window_extent().intervalx.mean() for text in ax.texts if text.get_text() == f"{count}"
+        ]
+        assert min(abs(np.array(middles) - panel.transData.transform((time, 0))[0])) < 2

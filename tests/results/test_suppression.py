@@ -109,6 +109,25 @@ def test_an_estimate_that_rests_on_few_is_withheld_everywhere(result):
     assert all(not each.crude for each in safe.internal.description.shown.values())
 
 
+def test_a_curves_point_and_a_competing_risk_need_their_own_events(result):
+    safe = result.suppressed(30)
+    for node in (2, 6):
+        regimes = result.internal.description.nodes[node].regimes
+        for measure, counts in [("ATE", "events"), ("competing_ATE", "competing")]:
+            is_few = np.min([getattr(each, counts) for each in regimes], axis=0) < 33
+            assert safe.trajectories.xs((node, measure), level=(0, 2))["estimate"].isna().tolist() == list(
+                is_few
+            )
+    shown = safe.trajectories.xs((6, "ATE"), level=(0, 2))["estimate"].notna()
+    assert (shown.any(), shown.all()) == (True, False)
+    assert safe.subgroups.loc[6, ["risk_treated", "competing_risk_treated"]].isna().tolist() == [False, True]
+
+
+def test_notes_on_the_data_lose_their_counts(result):
+    assert re.search(r"age \(\d+\)", " ".join(result.internal.estimand.notes))
+    assert "age ([n])" in " ".join(result.suppressed().internal.estimand.notes)
+
+
 def test_other_estimates_stay_as_they_were(result):
     safe = result.suppressed(11)
     columns = ["estimate", "ci_low", "ci_high", "p_value"]
