@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sdld.data.cohort import Cohort
-from sdld.data.contrasts import SCALES, Scale
+from sdld.data.contrasts import SCALES, Scale, has_long_steps
 from sdld.data.frames import as_names
 from sdld.data.regimes import RegimeLike, read_regimes
 from sdld.data.study import Study, checked_study
@@ -82,7 +82,7 @@ def _check_contrast(contrast: Scale, cohort: Cohort, regimes: int) -> None:
         raise DataError(mention("contrast", contrast) + " " + problem)
     if contrast == "rmst" and cohort.times is not None and cohort.has_interim_outcomes:
         steps = np.diff(cohort.times, prepend=0)
-        if steps.max() > 0.1001 * cohort.times[-1]:
+        if has_long_steps(cohort.times):
             raise DataError(
                 f"A restricted mean counts each event at the end of its step, and a step of {steps.max():g} is too "
                 "coarse for that: these steps were chosen for risks. Prepare the study with ten or more periods."

@@ -8,6 +8,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from sdld.analysis.rebuild import rebuild
+from sdld.data.cohort import Cohort
 from sdld.data.contrasts import rows_of
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
@@ -117,11 +118,10 @@ def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
     else:
         yield "Main-effects regressions", ("paper", plain)
     for name, other in _ESTIMATORS.items():
-        if other is not kind:
-            yield (
-                name + ", with main-effects regressions" * (method == "crossfit"),
-                ("paper", _like(used, other)),
-            )
+        if other is not kind and method == "paper":
+            yield name, ("paper", _like(used, other, formulas=_formulas_for(other, used, comparison.cohort)))
+        elif other is not kind:
+            yield f"{name}, with main-effects regressions", ("paper", _like(plain, other))
     if isinstance(used, WeightingEstimator):
         for low in _LOWER_BOUNDS:
             if used.g_bounds != (low, 1):
@@ -136,6 +136,17 @@ def _like(used: Estimator, kind: type[Estimator], **changes: Any) -> Estimator:
     """Return an estimator with another's options, as far as they go. A robust variance stays with its own kind."""
     names = {option.name for option in fields(kind)} - ({"variance"} if not isinstance(used, kind) else set())
     return kind(**{name: value for name, value in vars(used).items() if name in names} | changes)
+
+
+def _formulas_for(kind: type[Estimator], used: Estimator, cohort: Cohort) -> dict[str, str] | None:
+    """Return the user's formulas for the models that another estimator fits."""
+    weighting = {name for column in cohort.intervened_on for name in (column.name, *column.model_names)}
+    kept = {
+        name: text
+        for name, text in (used.formulas or {}).items()
+        if kind is TMLE or (name in weighting) == (kind is IPW)
+    }
+    return kept or None
 
 
 def _checked(choices: Any) -> dict[str, Choice]:

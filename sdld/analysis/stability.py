@@ -98,7 +98,12 @@ def stability(
         tuple(len(each) + 1 for each in trees if each is not None),
         settings.split_on,
         failed,
-        Source(Estimand.of(comparison), comparison.study.fingerprint()),
+        Source(
+            Estimand.of(comparison),
+            comparison.study.fingerprint(),
+            tuple(comparison.followers(comparison.everyone)),
+            settings,
+        ),
     )
 
 

@@ -51,7 +51,7 @@ def report(
     out: Annotated[
         Path,
         typer.Option(
-            help="Write here. With --min-cell, a result.json without small counts too.", metavar="DIR"
+            help="Write here. With --min-cell it must not be the result's own folder.", metavar="DIR"
         ),
     ],
     min_cell: MinCell = None,
@@ -60,9 +60,9 @@ def report(
     from sdld.cli.inputs import read_result
     from sdld.cli.outputs import check_folder, result_files, write_result
 
-    is_changed = min_cell is not None
     source = result / "result.json" if result.is_dir() else result
-    check_folder(out, [source], result_files(export=True, saved=is_changed))
+    saves = min_cell is not None or (out / "result.json").resolve() != source.resolve()
+    check_folder(out, [source], result_files(export=True, saved=saves))
     loaded = read_result(result)
     shown = loaded if min_cell is None else loaded.suppressed(min_cell)
-    write_result(shown, out, export=True, saved=is_changed)
+    write_result(shown, out, export=True, saved=saves)

@@ -6,6 +6,7 @@ The regimes are the first axis of `means`, so a contrast also serves for many bo
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -157,6 +158,11 @@ def rows_of(scale: Scale) -> tuple[str, str, str]:
     """Return the rows of the two means that a scale compares, and that of its effect."""
     target, effect = SCALES[scale]
     return ROWS[target]["treatment"], ROWS[target]["control"], ROWS[target][effect]
+
+
+def has_long_steps(times: Sequence[float]) -> bool:
+    """Tell whether any step between the times of the outcomes is too long for a restricted mean."""
+    return bool(np.diff(times, prepend=0).max() > 0.1001 * times[-1])
 
 
 def measures_for(regimes: int, ratios: bool) -> dict[str, Contrast]:

@@ -17,6 +17,7 @@ from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.runtime.arrays import Floats, Ints
 
 _MOST_ARMS = 4
+_FEW_VALUES = 4
 
 
 def by_arm(comparison: Comparison) -> Baseline:
@@ -28,6 +29,7 @@ def by_arm(comparison: Comparison) -> Baseline:
     codes, counts = np.unique(taken[is_treated], return_counts=True)
     prescribed = (np.unique(regime.treatments[0, is_treated]) for regime in comparison.regimes)
     own = [float(each[0]) for each in prescribed if len(each) == 1]
+    own = own if first.levels or len(set(own)) == 2 else []
     commonest = codes[np.argsort(-counts, kind="stable")].tolist() if first.levels else [1.0, 0.0]
     arms = [code for code in dict.fromkeys([*own, *commonest]) if np.sum(taken == code) >= FEWEST][
         :_MOST_ARMS
@@ -57,9 +59,11 @@ def _characteristics(column: Column, groups: Sequence[Ints], rare: Sequence[str]
     if column.is_binary:
         yield Characteristic(column.name, "level", "1", tuple(int(own.sum()) for own in known))
     elif column.levels is None:
-        moments = [mean_and_deviation(own) for own in known]
+        moments = [_mean_and_deviation(own) for own in known]
         means, deviations = (tuple(each[part] for each in moments) for part in (0, 1))
-        yield Characteristic(column.name, "number", "", tuple(map(len, known)), means, deviations)
+        yield Characteristic(
+            column.name, "number", "", tuple(map(len, known)), means, deviations, tuple(map(_fewest, known))
+        )
     else:
         counts = [np.bincount(own.astype(np.intp), minlength=len(column.levels)) for own in known]
         places = {level: [place] for place, level in enumerate(column.levels) if level not in rare}
@@ -72,7 +76,15 @@ def _characteristics(column: Column, groups: Sequence[Ints], rare: Sequence[str]
         yield Characteristic(column.name, "missing", "", lacking)
 
 
-def mean_and_deviation(values: Floats) -> tuple[float, float]:
+def _fewest(values: Floats) -> int:
+    """Count the rarest of a few values, whose counts follow from their moments; or else all but the commonest."""
+    counts = np.unique(values, return_counts=True)[1]
+    if len(counts) < 2:
+        return 0
+    return int(counts.min() if len(counts) <= _FEW_VALUES else len(values) - counts.max())
+
+
+def _mean_and_deviation(values: Floats) -> tuple[float, float]:
     """Return both to four digits of the deviation, as exact means of two tables could give away one person's value."""
     if len(values) < FEWEST:
         return nan, nan

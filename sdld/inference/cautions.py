@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from sdld.data.contrasts import has_long_steps
 from sdld.data.formulas.syntax import quoted
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
@@ -76,6 +77,18 @@ def causes_of_narrow_intervals(
             "uneven",
             f"{UNEVEN} (poor positivity), so the intervals tend to be too narrow. "
             + UNEVEN_REMEDY[comparison.algorithm.method],
+        )
+
+
+def coarse_steps(comparison: Comparison) -> Iterator[Caution]:
+    """Check that a restricted mean has steps short enough to stand for the times of the events."""
+    times = comparison.cohort.times
+    if comparison.target == "time" and times is not None and has_long_steps(times):
+        yield Caution(
+            "coarse",
+            f"The restricted means rest on long periods, of up to {np.diff(times, prepend=0).max():g}. They count each "
+            "event at the end of its period, and so ignore those of the last. If events can happen at any time, that "
+            "overstates both means, and can shrink their difference a great deal. Use ten or more periods.",
         )
 
 

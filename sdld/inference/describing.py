@@ -24,13 +24,17 @@ def describe_people(comparison: Comparison, tree: Node, estimation: Ints) -> Des
     reached = list(tree.route(cohort.covariates, estimation if len(estimation) else comparison.everyone))
     leaves = {str(node.number): rows for node, rows in reached if not node.children}
     starts = np.sum([_started(cohort, regime) for regime in comparison.regimes], axis=0)
+    counts = np.ones(len(cohort), dtype=bool) if cohort.weights is None else cohort.weights > 0
+    is_treated = cohort.at_risk(cohort.with_role(Role.TREATMENT)[0].position)
     return Description(
         by_arm(comparison),
         tabulate(cohort, leaves) if tree.children else None,
         tuple(column.name for column in _outcomes(cohort)),
         _observed(comparison, comparison.everyone),
         {node.number: _observed(comparison, rows) for node, rows in reached if len(estimation)},
-        int(np.sum(starts == 0)),
+        int(np.sum(~counts)),
+        int(np.sum(counts & ~is_treated)),
+        int(np.sum(counts & is_treated & (starts == 0))),
         int(np.sum(starts == 2)),
     )
 
@@ -75,6 +79,7 @@ def _follow_up(cohort: Cohort, regime: Regime, rows: Ints) -> FollowUp:
         len(people),
         int(np.sum(~stays)),
         int(np.sum(stays & ~cohort.observed[people])),
+        int(np.sum(stays & cohort.observed[people])),
         tuple(
             int(np.sum((last_seen > column.position) & (deviates > column.position))) for column in outcomes
         ),

@@ -66,7 +66,7 @@ def _events(
         yield column, event
     if is_outcome and rules.competing_code:
         for column in table.roles["competing"]:
-            yield column, values.name_of(rules.competing_code) or "competing event"
+            yield column, values.name_of(rules.competing_code) or "the competing event"
 
 
 def _stated(records: Records, rules: Rules, table: WideTable) -> tuple[dict[str, _Words], dict[str, str]]:

@@ -105,7 +105,8 @@ def unit(estimand: Estimand) -> str:
 
 def in_unit(estimand: Estimand, text: str) -> str:
     """Add that unit in brackets."""
-    return f"{text} ({own})" if (own := unit(estimand)) else text
+    # "Up to 2 years (days)" would read as a slip.
+    return f"{text} ({'in ' * (estimand.contrast == 'rmst')}{own})" if (own := unit(estimand)) else text
 
 
 def natural_course(estimand: Estimand) -> int | None:

@@ -13,6 +13,7 @@ import matplotlib
 from sdld._version import __version__
 from sdld.report import estimands, labels, wording
 from sdld.report.layout import and_list, count
+from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
@@ -89,7 +90,9 @@ def paragraph(contents: Contents) -> str:
         _source(contents),
         "Intervals are 95% Wald intervals from the influence function." if wald and not is_adjusted else None,
         _AFTER_SEARCH if is_adjusted else None,
-        wording.intervals(contents) if contents.settings.bootstrap else None,
+        (wording.intervals(contents) or "").removesuffix(wording.MORE_DRAWS)
+        if contents.settings.bootstrap
+        else None,
         wording.leave_one_out(contents),
         *_further(contents),
         wording.suppression(contents),
@@ -132,7 +135,7 @@ def estimation(estimand: Estimand) -> str:
             f"penalised additive models on every earlier variable, cross-fitted in {options['folds']} folds"
         )
     exceptions = list(_exceptions(options))
-    but = f", except that {and_list(exceptions)}" if exceptions else ""
+    but = f", except that {', and that '.join(exceptions)}" if exceptions else ""
     apart = " They were fitted among each regime's followers alone." * bool(options.get("stratify"))
     in_r = ", in R's ltmle" * ("method" in options)
     return f"We used {_ESTIMATORS.get(name, name)}{in_r}. The models for {modelled} were {kind}{but}.{apart}"
@@ -149,7 +152,7 @@ def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
     if options.get("formulas"):
         yield f"formulas were stated for {and_list(options['formulas'])}"
     if options.get("history"):
-        yield f"they saw only the baseline and the last {count(options['history'], 'period')}"
+        yield f"they saw only the baseline and the last {count(options['history'], 'period').removeprefix('1 ')}"
     if options.get("probabilities") or options.get("deterministic"):
         yield "some probabilities of treatment or follow-up were taken as known"
 
@@ -159,6 +162,9 @@ def search(contents: Contents) -> str:
     settings = contents.settings
     if settings.selection == "none":
         return "The subgroups were given, and not found in this analysis."
+    if contents.initial_tree.stop not in (None, "alpha"):
+        meant = "We meant to search for subgroups with an interaction tree (Yang et al. 2022)."
+        return f"{meant} {wording.conclusion(contents)}"
     chosen = (
         f"A node was split only if a test for effect modification, which allows for the search, was significant at "
         f"{settings.alpha:g}."
@@ -173,7 +179,7 @@ def search(contents: Contents) -> str:
 
 
 def _further(contents: Contents) -> Iterator[str]:
-    if len(contents.groups) > 3:
+    if leaf_contrasts(contents)["p_adjusted"].count() > 1:
         yield "Comparisons of subgroups have Holm's adjustment for their number."
     if isfinite(e_values(contents, 1).e_value):
         yield "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
@@ -182,7 +188,10 @@ def _further(contents: Contents) -> Iterator[str]:
         yield f"In sensitivity analyses we estimated the same effects under other choices ({names})."
     if contents.stability is not None:
         repeats = contents.stability.trees + contents.stability.failed
-        yield f"To judge stability, we repeated the search in {count(repeats, 'random division')} of the people."
+        done = (
+            "also searched for subgroups" if contents.settings.selection == "none" else "repeated the search"
+        )
+        yield f"To judge stability, we {done} in {count(repeats, 'random division')} of the people."
 
 
 def references(*texts: str) -> list[str]:

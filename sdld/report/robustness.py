@@ -24,7 +24,7 @@ def e_value_table(contents: Contents) -> Table | None:
         if isfinite((found := e_values(contents, node)).e_value):
             mark = " (unreliable)" * bool(contents.shown[node].note)
             rows.append([name + mark, *(number(each, 2) for each in found)])
-    ratio = "Approximate risk ratio" if contents.estimand.outcome_type == "continuous" else "Risk ratio"
+    ratio = "Risk ratio (rough)" if contents.estimand.outcome_type == "continuous" else "Risk ratio"
     return Table(["Subgroup", ratio, "E-value", "For the interval"], rows) if rows else None
 
 
@@ -132,7 +132,7 @@ def note_on_stability(contents: Contents) -> str:
         for size, trees in found.sizes.items()
     ]
     return (
-        f"The search was repeated in {count(found.trees + found.failed, 'random division')} of the people. "
+        f"Subgroups were searched for in {count(found.trees + found.failed, 'random division')} of the people. "
         + (f"Of the trees, {and_list(sizes)}. " if sizes else "")
         + f"In {found.failed:,} no tree could be grown. " * bool(found.failed)
         + "The divisions share their people, so a chance pattern in this cohort can recur in many of them."

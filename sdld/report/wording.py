@@ -19,6 +19,7 @@ from sdld.runtime.counts import BASE, limit_for
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
 
+MORE_DRAWS = " Use 1,000 or more for publication."
 _NO_PROOF = "That does not show that everyone responds alike."
 
 
@@ -194,7 +195,7 @@ def resampling(estimand: Estimand, draws: int, failed: int) -> str:
         return too_few_draws(draws)
     outcome = f"up to {failed:,} failed for an estimate" if failed else "none failed"
     kept = ", which target the same predictions again" if estimand.method == "crossfit" else ""
-    advice = " Use 1,000 or more for publication." if draws < 1000 else ""
+    advice = MORE_DRAWS if draws < 1000 else ""
     return f"Intervals are percentiles of {draws:,} bootstrap draws{kept}; {outcome}.{advice}"
 
 
@@ -229,9 +230,9 @@ def suppression(contents: Contents) -> str | None:
         return None
     limit = limit_for(contents.min_cell)
     return (
-        f"So that no count below {contents.min_cell} can be worked out, counts below {limit} are shown as <{limit}, "
-        f"and all others are rounded to the nearest {BASE}. Shares come from the rounded counts, and totals may not "
-        "add up."
+        f"To protect counts below {contents.min_cell}, those below {limit} are shown as <{limit}, and all others are "
+        f"rounded to the nearest {BASE}. Shares come from the rounded counts, and totals may not add up. Estimates "
+        "are withheld where they rest on such a count, and are otherwise exact, so they can still hint at one."
     )
 
 

@@ -18,6 +18,7 @@ class Characteristic(NamedTuple):
     """One row of a baseline table, with an entry for each group.
 
     Of a number, `counts` has the people whose value is known. Otherwise it has those with the `level`, or with none.
+    `fewest` has the smallest count that a number's mean and deviation could give away.
     """
 
     column: str
@@ -26,6 +27,7 @@ class Characteristic(NamedTuple):
     counts: tuple[int, ...]
     means: tuple[float, ...] = ()
     deviations: tuple[float, ...] = ()
+    fewest: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class FollowUp(NamedTuple):
     started: int
     deviated: int
     dropped: int
+    completed: int
     at_risk: tuple[int, ...]
     events: tuple[int, ...]
     competing: tuple[int, ...]
@@ -92,8 +95,10 @@ class Description:
     ----------
     outcomes
         The outcome columns that a `FollowUp` has entries for.
+    weightless, untreated
+        The people with a weight of 0, and the others who left before the first treatment.
     neither, both
-        The people who started on neither regime, and on both.
+        Of the rest, those who started on neither regime, and on both.
     """
 
     by_arm: Baseline
@@ -101,6 +106,8 @@ class Description:
     outcomes: tuple[str, ...]
     everyone: Observed
     nodes: dict[int, Observed]
+    weightless: int
+    untreated: int
     neither: int
     both: int
 

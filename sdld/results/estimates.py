@@ -27,7 +27,9 @@ UNEVEN_REMEDY = {
 class Caution(NamedTuple):
     """One reason for doubt."""
 
-    kind: Literal["overlap", "regime", "curvature", "overfitting", "uneven", "unreliable", "few events"]
+    kind: Literal[
+        "overlap", "regime", "curvature", "overfitting", "uneven", "unreliable", "few events", "coarse"
+    ]
     message: str
 
     @property

@@ -245,11 +245,12 @@ class Result:
         return Result(reduce(including, analyses, self.internal))
 
     def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Result:
-        """Return this result with no count below `min_cell`, and none from which such a count follows.
+        """Return this result with no count below `min_cell`, and none from which such a count follows by subtraction.
 
         Small counts are suppressed and all others are rounded to the nearest 5, in every table, figure and file. An
-        estimate is withheld if it rests on a suppressed number of followers, events or non-events. The models'
-        coefficients and the balance table are left out, and `predict` no longer knows the rare labels.
+        estimate is withheld if it rests on a suppressed number of followers, events or non-events. Crude risks, the
+        models' coefficients and the balance table are left out, and `predict` no longer knows the rare labels. Other
+        estimates are exact; the manual's page on privacy says what they can still reveal.
         """
         return Result(suppressed(self.internal, min_cell))
 

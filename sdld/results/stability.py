@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
 from sdld.results.robustness import CovariateUse, StabilityCounts
 
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
 
 
 class Source(NamedTuple):
-    """What a stability run asked, and the fingerprint of its data."""
+    """What a stability run asked of which data, so that only its own result can include it."""
 
     estimand: Estimand
     fingerprint: str
+    followers: tuple[int, ...]
+    settings: Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,10 +7,11 @@ cells. Doing it twice changes nothing, which is how a saved result gets its `Sup
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import nan
+from typing import Any
 
 from sdld.data.rare import blank_alias, is_alias
 from sdld.results.comparisons import difference_of
@@ -39,7 +40,15 @@ def checked_min_cell(min_cell: object) -> int:
 
 def suppressed(contents: Contents, min_cell: int) -> Contents:
     """Return a result in which every count is suppressed or rounded, without the estimates of small groups."""
-    hide = _Suppressor(max(checked_min_cell(min_cell), contents.min_cell or 0), contents.min_cell is None)
+    min_cell = checked_min_cell(min_cell)
+    if contents.min_cell is not None and min_cell > contents.min_cell:
+        raise DataError(
+            f"This result's counts are already rounded, for a limit of {contents.min_cell}, so a higher one cannot be "
+            "applied to them. Use the result that has the exact counts."
+        )
+    hide = _Suppressor(
+        contents.min_cell or min_cell, contents.min_cell is None, contents.estimand.outcome_type == "survival"
+    )
     if hide.is_small(contents.estimates[1].n):
         raise DataError("The result has too few people to show anything. Lower " + mention("min_cell") + ".")
     described = contents.description
@@ -51,12 +60,12 @@ def suppressed(contents: Contents, min_cell: int) -> Contents:
     return replace(
         contents,
         estimand=hide.estimand(contents.estimand),
-        initial_tree=hide.tree(contents.initial_tree),
+        initial_tree=hide.tree(contents.initial_tree, set(estimates) - withheld),
         estimates=estimates,
-        trajectories=hide.trajectories(contents.trajectories, described, nodes),
+        trajectories=hide.trajectories(contents.trajectories, nodes),
         overall=overall,
         differences=tuple(each for each in _differences(contents) if not {each.leaf, each.other} & withheld),
-        description=described and hide.description(described, with_crude=not withheld | shown_withheld),
+        description=described and hide.description(described, withheld, 1 in shown_withheld),
         sensitivity=tuple(_alternative(each, shown_withheld) for each in contents.sensitivity),
         min_cell=hide.min_cell,
     )
@@ -64,10 +73,11 @@ def suppressed(contents: Contents, min_cell: int) -> Contents:
 
 @dataclass(frozen=True)
 class _Suppressor:
-    """The limit, and whether the counts are still exact."""
+    """The limit, whether the counts are still exact, and whether the events add up over time."""
 
     min_cell: int
     is_exact: bool
+    is_cumulative: bool
 
     def one(self, people: float) -> int:
         return released(people, self.min_cell)
@@ -79,10 +89,9 @@ class _Suppressor:
         return any(isinstance(self.one(each), Suppressed) for each in counts)
 
     def rests_on_few(self, followers: Sequence[int], events: Sequence[int]) -> bool:
-        """Tell whether a risk would be a small count over a large one. Rounded counts are known only within 4."""
-        slack = 0 if self.is_exact else 4
-        others = (n - had + slack for n, had in zip(followers, events, strict=False))
-        return self.is_small(*followers, *events, *others)
+        """Tell whether an estimate would be near a small count over another. Only exact counts can show that."""
+        others = (n - had for n, had in zip(followers, events, strict=False))
+        return self.is_exact and self.is_small(*followers, *events, *others)
 
     def estimand(self, estimand: Estimand) -> Estimand:
         return replace(
@@ -93,12 +102,16 @@ class _Suppressor:
             notes=tuple(map(without_counts, estimand.notes)),
         )
 
-    def tree(self, root: Node) -> Node:
+    def tree(self, root: Node, shown: set[int]) -> Node:
         blanks: dict[str, str] = {}
         root = root.relabelled(
             lambda _, level: blanks.setdefault(level, blank_alias(len(blanks))) if is_alias(level) else level
         )
-        return root.mapped(lambda node: replace(node, n=self.one(node.n)))
+        return root.mapped(
+            lambda node: replace(
+                node, n=self.one(node.n), effect=node.effect if node.number in shown else nan
+            )
+        )
 
     def node(self, estimate: NodeEstimate, observed: Observed | None) -> NodeEstimate:
         first, second = self.each(estimate.followers)
@@ -144,7 +157,7 @@ class _Suppressor:
             note=SMALL if is_withheld else without_counts(overall.note),
             cautions=tuple(cautions),
             positivity=tuple(map(self.positivity, overall.positivity)),
-            trajectories=self.trajectories(overall.trajectories, described, everyone),
+            trajectories=self.trajectories(overall.trajectories, everyone),
             events=self.events(overall.events),
             as_observed=None,  # It is a count over a count.
         )
@@ -173,20 +186,23 @@ class _Suppressor:
         )
 
     def trajectories(
-        self, points: Sequence[TrajectoryPoint], described: Description | None, nodes: Mapping[int, Observed]
+        self, points: Sequence[TrajectoryPoint], nodes: Mapping[int, Observed]
     ) -> tuple[TrajectoryPoint, ...]:
-        """Withhold each time at which a regime has few followers or events. Old results cannot tell, and lose all."""
-        followers: dict[tuple[int, str], list[int]] = {}
+        """Withhold each time that rests on few. Old results cannot tell, and lose all."""
+        followers: dict[int, dict[str, list[int]]] = {}
         for point in points:
             if point.measure in ("treatment", "control"):
-                followers.setdefault((point.node, point.outcome), []).append(point.followers)
+                followers.setdefault(point.node, {}).setdefault(point.outcome, []).append(point.followers)
+        shown = {
+            (node, outcome, is_competing)
+            for node in followers.keys() & nodes.keys()
+            for is_competing in (False, True)
+            for outcome in self._times_to_show(followers[node], nodes[node], is_competing)
+        }
         kept = []
         for point in points:
-            is_shown = described is not None and point.note != SMALL and point.node in nodes
-            if described is not None and is_shown:
-                step = described.outcomes.index(point.outcome)
-                own = followers[point.node, point.outcome]
-                is_shown = not self._step_rests_on_few(nodes[point.node], step, own, point.measure)
+            key = point.node, point.outcome, point.measure.startswith("competing")
+            is_shown = key in shown and point.note != SMALL
             kept.append(
                 point._replace(
                     observed=self.one(point.observed),
@@ -197,55 +213,64 @@ class _Suppressor:
             )
         return tuple(kept)
 
-    def _step_rests_on_few(
-        self, observed: Observed, step: int, followers: Sequence[int], measure: str
-    ) -> bool:
-        counts = (
-            each.competing if measure.startswith("competing") else each.events for each in observed.regimes
-        )
-        return self.rests_on_few(followers, [each[step] for each in counts if each])
+    def _times_to_show(
+        self, followers: Mapping[str, Sequence[int]], observed: Observed, is_competing: bool
+    ) -> Iterator[str]:
+        """Yield them from the last, which is the estimate itself. A risk's step to the next is a count too."""
+        events = [
+            own for each in observed.regimes if (own := each.competing if is_competing else each.events)
+        ]
+        later: list[int] = []
+        for step, outcome in reversed(list(enumerate(followers))):
+            had = [own[step] for own in events]
+            steps = [after - before for before, after in zip(had, later, strict=False) if self.is_cumulative]
+            if not self.rests_on_few([*followers[outcome], *steps], had):
+                later = had
+                yield outcome
 
-    def description(self, described: Description, with_crude: bool) -> Description:
-        """Crude results are ratios of counts. Beside a withheld group they could be solved for that group's."""
+    def description(
+        self, described: Description, withheld: set[int], everyone_is_withheld: bool
+    ) -> Description:
+        """Keep the crude results only of means. A crude risk is a ratio of counts, and would undo their rounding."""
 
-        def observed(each: Observed) -> Observed:
-            crude = {row: _rounded(found) for row, found in each.crude.items() if with_crude}
-            return Observed(
-                tuple(map(self.follow_up, each.regimes)), crude, each.deviation if with_crude else nan
-            )
+        def observed(each: Observed, is_withheld: bool) -> Observed:
+            regimes = tuple(map(self.follow_up, each.regimes))
+            is_kept = not (is_withheld or each.regimes[0].events)
+            return replace(each, regimes=regimes) if is_kept else Observed(regimes, {}, nan)
 
+        counts: dict[str, Any] = {
+            name: self.one(getattr(described, name))
+            for name in ("weightless", "untreated", "neither", "both")
+        }
         return replace(
             described,
             by_arm=self.baseline(described.by_arm),
             by_subgroup=described.by_subgroup and self.baseline(described.by_subgroup),
-            everyone=observed(described.everyone),
-            nodes={number: observed(each) for number, each in described.nodes.items()},
-            neither=self.one(described.neither),
-            both=self.one(described.both),
+            everyone=observed(described.everyone, everyone_is_withheld),
+            nodes={number: observed(each, number in withheld) for number, each in described.nodes.items()},
+            **counts,
         )
 
     def follow_up(self, row: FollowUp) -> FollowUp:
-        started, deviated, dropped = self.each((row.started, row.deviated, row.dropped))
-        return FollowUp(started, deviated, dropped, *map(self.each, (row.at_risk, row.events, row.competing)))
+        started, deviated, dropped, completed = self.each(row[:4])
+        return FollowUp(started, deviated, dropped, completed, *map(self.each, row[4:]))
 
     def baseline(self, table: Baseline) -> Baseline:
         return replace(table, sizes=self.each(table.sizes), rows=tuple(map(self._characteristic, table.rows)))
 
     def _characteristic(self, row: Characteristic) -> Characteristic:
         means, deviations = (
-            tuple(nan if self.is_small(n) else value for n, value in zip(row.counts, values, strict=False))
+            tuple(nan if self.is_small(n) else value for n, value in zip(row.fewest, values, strict=True))
             for values in (row.means, row.deviations)
         )
-        return row._replace(counts=self.each(row.counts), means=means, deviations=deviations)
+        return row._replace(
+            counts=self.each(row.counts), means=means, deviations=deviations, fewest=self.each(row.fewest)
+        )
 
 
 def without_counts(message: str) -> str:
     """Blank out every whole number in a message, as there is no telling which of them count people."""
     return _WHOLE_NUMBER.sub("[n]", message)
-
-
-def _rounded(found: Interval) -> Interval:
-    return Interval(*(float(f"{value:.4g}") for value in found))
 
 
 def _differences(contents: Contents) -> Iterable[LeafDifference]:

@@ -98,6 +98,8 @@ def test_what_belongs_to_another_result_is_refused(study, result, found):
         (sdld.discover(study, 0, 1, **SEARCH), found),
         (result, sdld.stability(study, 0, 1, repeats=1, max_depth=0)),
         (result, sdld.stability(Design(modifier=0.8).study(2000, 1), repeats=1, max_depth=0)),
+        (result, sdld.stability(study, repeats=1, **SEARCH | {"split_on": "age"})),
+        (result, sdld.stability(study, repeats=1, min_leaf=333, **SEARCH)),
         (result, found.to_frame()),
     ]:
         with pytest.raises(sdld.DataError, match="another|Expected"):
@@ -106,6 +108,25 @@ def test_what_belongs_to_another_result_is_refused(study, result, found):
         sdld.sensitivity(Design().study(2000, 1), result)
     with pytest.raises(sdld.DataError, match="choices maps a name"):
         sdld.sensitivity(study, result, choices={"IPW": sdld.IPW})
+
+
+def test_regimes_that_are_functions_are_told_apart(study):
+    rules = [lambda history, period, age=age: history["age"] > age for age in (40, 60)]
+    first, second = (sdld.evaluate(study, "sex = male", rule) for rule in rules)
+    found = sdld.sensitivity(study, second, rules[1], choices={"IPW": sdld.IPW()})
+    assert "sensitivity" in second.including(found).tables()
+    for other in (found, sdld.stability(study, rules[1], repeats=1, max_depth=0)):
+        with pytest.raises(sdld.DataError, match="another"):
+            first.including(other)
+
+
+def test_each_estimator_takes_the_formulas_of_its_own_models(study):
+    formulas = {"A0": "age", "Y2": "A0 + A1 + age"}
+    result = sdld.evaluate(study, "sex = male", estimator=sdld.TMLE(formulas=formulas))
+    table = sdld.sensitivity(study, result).to_frame().loc[1, "estimate"]
+    for name, kind, model in [(WEIGHTING, sdld.IPW, "A0"), ("G-computation", sdld.GComputation, "Y2")]:
+        alone = sdld.estimate(study, estimator=kind(formulas={model: formulas[model]}))
+        assert table[name] == pytest.approx(alone.to_frame().loc["ATE", "estimate"])
 
 
 @pytest.mark.parametrize(("ratio", "published"), [(3.9, 7.26), (1.8, 3.0), (0.8, 1.81), (0.91, 1.43), (1, 1)])

@@ -349,3 +349,13 @@ def test_warnings_and_the_summary_say_the_same(study, analysis):
     )
     for words in ("uneven", "unreliable", "curved", "Positivity", "overfit"):
         assert (words in summary) == (words in " ".join(messages))
+
+
+@pytest.mark.parametrize(("periods", "warns"), [(2, True), (10, False)])
+def test_a_restricted_mean_over_long_periods_is_pointed_out(periods, warns):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"age": random.normal(size=800), "A": np.arange(800) % 2})
+    frame = frame.assign(days=random.exponential(900, 800), died=1)
+    roles = {"treatment": "A", "outcome": "died", "event_time": "days", "baseline": ["age"]}
+    study = sdld.prepare(frame, **roles, window=730 / periods, periods=periods)
+    assert ("rest on long periods" in sdld.estimate(study, contrast="rmst").summary()) == warns

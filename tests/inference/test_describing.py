@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import sdld
 from validation.clinical import Clinical
@@ -141,3 +142,20 @@ def test_a_group_of_under_five_has_no_column():
     found = described(study, "age < 98", "a", "b")
     assert (found.by_arm.groups, found.by_subgroup.groups) == (("a", "b"), ("2",))
     assert found.nodes[3].crude == {}
+
+
+def test_the_flow_accounts_for_everyone_once():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"female": random.integers(2, size=900), "Y0": random.random(900) < 0.2})
+    frame["A"] = random.integers(2, size=900)
+    frame["Y1"] = frame["Y0"] | (random.random(900) < 0.3)
+    weights = (np.arange(900) >= 50) * 1.0
+    study = sdld.Study(frame, treatment="A", outcome=["Y0", "Y1"], survival=True, weights=weights)
+    result = sdld.evaluate(study, "female = 1")
+    counted = frame[50:]
+    treated = counted[~counted["Y0"] & (counted["A"] == 1)]
+    shown = " ".join(text.get_text() for text in result.plot("flow", ax=Figure((8, 8)).add_subplot()).texts)
+    assert "Weight of zero: 50" in shown
+    assert f"any treatment: {counted['Y0'].sum()}" in shown
+    assert f"Followed it to the end: {len(treated)} The event: {treated['Y1'].sum()}" in shown
+    assert "neither" not in shown

@@ -118,9 +118,9 @@ CODED = {"event_code": 2, "competing_code": 1}
 @pytest.mark.parametrize(
     ("codes", "carried", "options", "expected"),
     [
-        ([0, 1, 2], {"status": "Outcome"}, CODED, {"status", "competing event"}),
+        ([0, 1, 2], {"status": "Outcome"}, CODED, {"status", "the competing event"}),
         ([0, 1, 2], {}, CODED | {"labels": {"status": {1: "graft", 2: "death"}}}, {"death", "graft"}),
-        ([0, 1, 2], {}, CODED | {"labels": {"status": "death"}}, {"death", "competing event"}),
+        ([0, 1, 2], {}, CODED | {"labels": {"status": "death"}}, {"death", "the competing event"}),
         (["alive", "dead"], {"status": "Outcome"}, {"event_code": "dead"}, {"dead"}),
         ([0, 1], {"status": {0: "dead", 1: "alive"}}, {"event_code": 0}, {"dead"}),
         ([0, 1], {"status": "Outcome", "status[1]": "dead"}, {}, {"dead"}),
@@ -134,7 +134,7 @@ def test_an_event_is_not_named_after_the_status_that_it_was_cut_from(codes, carr
     study = sdld.prepare(people(codes, carried), **EVENTS | options)
     found = study.internal.vocabulary
     assert {found.label(name) for name in study.outcome + study.competing} == expected
-    assert found.label(study.outcome[-1]) not in ("graft", "competing event")
+    assert found.label(study.outcome[-1]) not in ("graft", "the competing event")
     assert found.values == {}
 
 

@@ -107,7 +107,7 @@ def test_every_work_that_is_cited_is_listed(sample):
             sdld.IPW(history=1),
             "(IPW), with normalised weights. The models for treatment and loss to follow-up were",
         ),
-        (sdld.IPW(history=1), "except that they saw only the baseline and the last 1 period."),
+        (sdld.IPW(history=1), "except that they saw only the baseline and the last period."),
         (sdld.GComputation(formulas={"Y2": "age + A1"}), "except that formulas were stated for Y2."),
     ],
 )

@@ -5,6 +5,7 @@ import re
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -106,21 +107,39 @@ def test_an_estimate_that_rests_on_few_is_withheld_everywhere(result):
     assert safe.e_values.loc[7].isna().all()
     assert safe.comparisons.loc[(2, 7)].isna().all()
     assert np.isnan(safe.internal.sensitivity[0].effects[7].effect.estimate)
+    assert np.isnan(safe.tree.leaves.loc[7, "build_effect"])
     assert all(not each.crude for each in safe.internal.description.shown.values())
 
 
-def test_a_curves_point_and_a_competing_risk_need_their_own_events(result):
+def test_no_point_or_step_of_a_curve_rests_on_few_events(result):
     safe = result.suppressed(30)
-    for node in (2, 6):
-        regimes = result.internal.description.nodes[node].regimes
-        for measure, counts in [("ATE", "events"), ("competing_ATE", "competing")]:
-            is_few = np.min([getattr(each, counts) for each in regimes], axis=0) < 33
-            assert safe.trajectories.xs((node, measure), level=(0, 2))["estimate"].isna().tolist() == list(
-                is_few
-            )
-    shown = safe.trajectories.xs((6, "ATE"), level=(0, 2))["estimate"].notna()
-    assert (shown.any(), shown.all()) == (True, False)
+    kinds = set()
+    for node, (measure, counts) in product((2, 6), [("ATE", "events"), ("competing_ATE", "competing")]):
+        events = np.array([getattr(each, counts) for each in result.internal.description.nodes[node].regimes])
+        is_shown = safe.trajectories.xs((node, measure), level=(0, 2))["estimate"].notna().to_numpy()
+        assert (np.diff(events[:, is_shown], prepend=0) >= 33).all()
+        assert is_shown[-1] == (events[:, -1] >= 33).all()
+        kinds |= set(zip(is_shown.tolist(), (events >= 33).all(axis=0).tolist(), strict=True))
+    assert kinds == {(True, True), (False, True), (False, False)}  # Some are withheld for their step alone.
     assert safe.subgroups.loc[6, ["risk_treated", "competing_risk_treated"]].isna().tolist() == [False, True]
+
+
+def test_a_mean_that_would_count_a_few_people_is_withheld():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"hiv": 1, "visits": random.integers(3, size=600), "A": np.arange(600) % 2})
+    frame.loc[:2, "hiv"] = 2
+    result = sdld.evaluate(
+        sdld.Study(frame.assign(Y=random.normal(size=600)), treatment="A", outcome="Y"), "visits < 1"
+    )
+    tables = result.suppressed().tables()
+    table = tables["baseline_by_arm"].set_index("Characteristic")
+    assert (table.loc["Hiv"].tolist(), "-" in table.loc["Visits"].tolist()) == (["-"] * 3, False)
+    assert "crude" in tables
+
+
+def test_the_limit_cannot_be_raised_on_rounded_counts(result):
+    with pytest.raises(sdld.DataError, match="already rounded"):
+        result.suppressed(5).suppressed(11)
 
 
 def test_notes_on_the_data_lose_their_counts(result):

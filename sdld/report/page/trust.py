@@ -23,6 +23,7 @@ _TITLES = {
     "overlap": "Some people could not have followed a regime.",
     "regime": "More people follow a regime than their history explains.",
     "curvature": "The models do not fit the data.",
+    "coarse": "The periods are too long for a restricted mean.",
     "overfitting": "The models have too many terms.",
 }
 

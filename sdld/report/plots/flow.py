@@ -12,6 +12,7 @@ from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, Paper, Sheet
 from sdld.report.tables.cohort import excluded
 from sdld.results.contents import Contents
 from sdld.results.description import Description
+from sdld.results.estimand import Estimand
 from sdld.results.result import Result
 
 _PAD = 6
@@ -52,10 +53,10 @@ class _Diagram:
         self.boxes.append(_Box(text, left, top, width, is_exit))
         return self.boxes[-1]
 
-    def leave(self, above: _Box, text: str) -> None:
+    def leave(self, above: _Box, lines: list[str]) -> None:
         """Put an exit beside the line that leads down from a box."""
         left = above.middle + _GAP
-        box = self.box([text], left, above.bottom + _DROP / 2, self.across - left - 1, is_exit=True)
+        box = self.box(lines, left, above.bottom + _DROP / 2, self.across - left - 1, is_exit=True)
         self.lines.append(([above.middle, left], [(box.top + box.bottom) / 2] * 2))
 
     def join(self, above: _Box, below: _Box) -> None:
@@ -90,7 +91,7 @@ def _to_the_cohort(diagram: _Diagram, contents: Contents) -> _Box:
     left = (diagram.across - width) / 2
     box = diagram.box([steps[0][0], f"n = {steps[0][1]:,}"], left, 1, width)
     for (_, before), (step, after) in pairwise(steps):
-        diagram.leave(box, f"Excluded: {excluded(before, after, contents.min_cell):,}")
+        diagram.leave(box, [f"Excluded: {excluded(before, after, contents.min_cell):,}"])
         above, box = box, diagram.box([step, f"n = {after:,}"], left, diagram.bottom + _DROP / 2, width)
         diagram.lines.append(([box.middle] * 2, [above.bottom, box.top]))
     return box
@@ -98,18 +99,21 @@ def _to_the_cohort(diagram: _Diagram, contents: Contents) -> _Box:
 
 def _by_regime(diagram: _Diagram, cohort: _Box, contents: Contents, described: Description) -> None:
     estimand = contents.estimand
-    if described.neither or contents.min_cell:
-        diagram.leave(cohort, f"Started on neither: {described.neither:,}")
+    others = {
+        "Weight of zero": (described.weightless, estimand.weighted),
+        "Event or dropout before any treatment": (described.untreated, _can_leave_first(estimand)),
+        "Started on neither": (described.neither, True),
+    }
+    is_suppressed = contents.min_cell is not None  # Then 0 cannot be told from a few.
+    if lines := [f"{way}: {n:,}" for way, (n, applies) in others.items() if n or (applies and is_suppressed)]:
+        diagram.leave(cohort, lines)
     width = (diagram.across - _GAP) / 2 - 1
-    events = contents.everyone.events
     texts = []
-    for k, (name, own) in enumerate(
-        zip(estimands.regimes(estimand), described.everyone.regimes, strict=True)
-    ):
+    for name, own in zip(estimands.regimes(estimand), described.everyone.regimes, strict=True):
         exits = [f"Departed from it: {own.deviated:,}"] * (len(estimand.treatment) > 1)
         exits += [f"Dropped out: {own.dropped:,}"] * bool(estimand.censoring)
-        ends = [f"Followed it to the end: {contents.everyone.followers[k]:,}"]
-        ends += [f"{heading(estimands.event(estimand))}: {events.by_regime[k]:,}"] if events else []
+        ends = [f"Followed it to the end: {own.completed:,}"]
+        ends += [f"{heading(estimands.event(estimand))}: {count:,}" for count in own.events[-1:]]
         ends += [f"{heading(estimands.competing_event(estimand))}: {count:,}" for count in own.competing[-1:]]
         texts.append([[heading(name), f"Started: {own.started:,}"], exits, ends])
     above = [cohort, cohort]
@@ -120,6 +124,11 @@ def _by_regime(diagram: _Diagram, cohort: _Box, contents: Contents, described: D
                 box = diagram.box(lines, 1 + k * (width + _GAP), top, width, is_exit=level == 1)
                 diagram.join(above[k], box)
                 above[k] = box
+
+
+def _can_leave_first(estimand: Estimand) -> bool:
+    earlier = estimand.time_order[: estimand.time_order.index(estimand.treatment[0])]
+    return bool(set(earlier) & {*estimand.censoring, *estimand.outcome})
 
 
 def _key(described: Description) -> str:

@@ -25,7 +25,7 @@ def by_arm(contents: Contents) -> Table | None:
         return None
     estimand = contents.estimand
     plain = {"1": "treated", "0": "untreated"} if estimand.levels is None else {}
-    names = plain | estimands.arm_labels(estimand) | {OTHER_ARMS: "other"}
+    names = plain | estimands.arm_labels(estimand) | {OTHER_ARMS: "other or none"}
     return _table(estimand, found, [heading(names.get(arm, arm)) for arm in found.groups])
 
 

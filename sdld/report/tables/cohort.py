@@ -80,8 +80,12 @@ def note_on_at_risk(estimand: Estimand) -> str:
         return f"{who}."
     if estimand.outcome_type == "binary":
         return f"{who}. In brackets, how many of them had the outcome."
+    grid = (
+        " Dropout is dated to the study's grid of times, so the raw records may give other numbers."
+        * bool(estimand.censoring and estimand.times)
+    )
     competing = ", and after the semicolon their competing events" * bool(estimand.competing)
-    return f"{who} and free of any event. In brackets, the events so far on that regime{competing}."
+    return f"{who} and free of any event. In brackets, the events so far on that regime{competing}." + grid
 
 
 def dropout(contents: Contents) -> Table:

@@ -87,7 +87,7 @@ def comparisons(contents: Contents, most: int | None = _MOST_PAIRS) -> Table:
 
 def crude(contents: Contents) -> Table | None:
     """Two rows a group: the comparison of the followers with no adjustment, and the reported one."""
-    if contents.description is None or not labels.has_effects(contents):
+    if contents.description is None or not any(each.crude for each in contents.description.shown.values()):
         return None
     estimand = contents.estimand
     own = ROWS[SCALES[estimand.contrast][0]]

@@ -76,7 +76,9 @@ def _covariates(estimand: Estimand) -> str:
     baseline = count(len(names), "baseline covariate") + f" ({', '.join(names)})" * (
         0 < len(names) <= _MOST_NAMED
     )
-    later = f" and {count(len(estimand.time_varying), 'later measurement')}" * bool(estimand.time_varying)
+    last = max(map(estimand.time_order.index, (*estimand.treatment, *estimand.censoring)))
+    used = set(estimand.time_varying) & set(estimand.time_order[:last])
+    later = f" and {count(len(used), 'later measurement')}" * bool(used)
     is_limited = estimand.options.get("formulas") or estimand.options.get("history")
     return baseline + later + ", as far as the models include them," * bool(is_limited)
 
