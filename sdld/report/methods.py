@@ -20,8 +20,8 @@ from sdld.results.estimand import Estimand
 from sdld.results.forest_contents import ForestContents
 
 _CROSS_FITTED = (
-    "Unlike in the published algorithm, the models were not refitted in subgroups: each estimate targets their "
-    "cross-fitted predictions among its own people."
+    "The models were fitted once, and not in each subgroup: each estimate targets their cross-fitted predictions "
+    "among its own people."
 )
 _AFTER_SEARCH = (
     "The interval for everyone is a 95% Wald interval. Those for subgroups and their comparisons are hybrid "

@@ -21,7 +21,7 @@ from sdld.results.rare_labels import RareLabels
 
 @dataclass(frozen=True)
 class Estimand:
-    """A comparison in words and counts. It holds no person's values.
+    """A comparison in words and counts. It holds no row of the data.
 
     Attributes
     ----------

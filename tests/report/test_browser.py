@@ -17,8 +17,7 @@ QUIET = [
 ]
 # The width of A4 within the page's margins.
 VIEWS = [("screen", 320), ("screen", 375), ("screen", 800), ("screen", 1280), ("print", 672)]
-OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll(
-        matchMedia('screen and (max-width: 780px)').matches ? '.scroll:not(.broad, .wide)' : '.scroll:not(.broad)')]
+OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll('.scroll:not(.broad)')]
     .filter(box => box.scrollWidth > box.clientWidth + 1).map(box => box.innerText.slice(0, 60))"""
 CUT_OFF = """() => [...document.querySelectorAll('svg text')].filter(text => {
     const inner = text.getBoundingClientRect(), outer = text.ownerSVGElement.getBoundingClientRect();

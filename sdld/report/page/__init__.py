@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -165,6 +166,11 @@ def _picture(
         return None
 
 
+def _unbroken(cell: str) -> str:
+    """Keep what a cell has in brackets on one line."""
+    return re.sub(r"\([^()]*\d\)", lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), cell)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -175,6 +181,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["unbroken"] = _unbroken
     environment.globals.update(
         estimands=estimands,
         labels=labels,
