@@ -8,11 +8,11 @@ from sdld.cli.config import split_list
 from sdld.cli.label_entries import FromConfig
 
 
-def after_those_of_config(context: typer.Context, entries: list[str] | None) -> list[str] | None:
+def after_those_of_config(context: typer.Context, entries: list[str] | None) -> list[str]:
     """Add --label to a config file's labels. If it replaced them, one new label would cost all the others."""
     in_config = (context.default_map or {}).get("label", [])
     typed = (entries or []) if _is_typed(context, "label") else []
-    return [*map(FromConfig, in_config), *typed] or None
+    return [*map(FromConfig, in_config), *typed]
 
 
 def of_the_outcomes_in_use(context: typer.Context, times: str | None) -> str | None:
