@@ -63,9 +63,8 @@ class PreparedStudy(Study):
         if steps := len(self._roles.get("interim", ())):
             lines.append(f"  {'exact times:':<14}followed in {steps + self.periods} steps")
         n, carried, missing = (values[name].sum() for name in ("n", "carried", "missing"))
-        lines.append(
-            f"  {'values:':<14}{n:,}, of which {carried:,} carried forward and {missing:,} filled in"
-        )
+        gaps = f"{carried:,} carried forward and {missing:,} imputed or marked as missing"
+        lines.append(f"  {'values:':<14}{n:,}, of which {gaps}")
         if (late := people["late_entry"]).any():
             kept = (people["status"][late] != "excluded").sum()
             fate = f"{kept:,} are in the cohort, with a later time zero" if kept else "none is in the cohort"
