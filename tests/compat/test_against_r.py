@@ -1,12 +1,14 @@
 """ltmle and ltmle_msm against answers from R: recorded, and live where it is installed."""
 
 import inspect
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from sdld.compat import ltmle, ltmle_msm
+from validation.calls import __main__ as suite
 from validation.calls.answers import Call, gaps, native_answers, native_inside, r_answers
 from validation.calls.cases import fixed_calls
 from validation.calls.random_calls import judge
@@ -56,6 +58,17 @@ def test_every_argument_has_a_case():
     covered |= {name for case in PUBLISHED.values() for name in published_arguments(case)}
     arguments = {*inspect.signature(ltmle).parameters, *inspect.signature(ltmle_msm).parameters}
     assert arguments - covered == {"data"}
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_the_suite_fails_only_if_r_answers_differently(status, monkeypatch):
+    name, call = next(iter(fixed_calls().items()))
+    asked_of_r = replace(call, data=call.data.iloc[:-50]) if status else call
+    monkeypatch.setattr(suite, "fixed_calls", lambda: {name: call})
+    monkeypatch.setattr(suite, "r_answers", lambda _: native_answers(asked_of_r))
+    monkeypatch.setattr(suite, "versions", dict)
+    monkeypatch.setattr("sys.argv", ["calls"])
+    assert suite.main() == status
 
 
 @pytest.mark.ltmle

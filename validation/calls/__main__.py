@@ -60,7 +60,7 @@ def main() -> int:
     parser.add_argument("--record", action="store_true", help="replace the recorded answers with R's")
     arguments = parser.parse_args()
     print(", ".join(f"{name} {version}" for name, version in versions().items()), end="\n\n")
-    faults = check_fixed(arguments.contents)
+    faults = check_fixed(arguments.record)
     if arguments.random:
         faults += check_random(range(arguments.seed, arguments.seed + arguments.random))
     print("\n".join(faults) or "No difference is out of tolerance and unexplained.")
