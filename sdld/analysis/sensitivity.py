@@ -110,9 +110,8 @@ def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
     method = comparison.algorithm.method
     used = comparison.native().estimator
     kind = next(kind for kind in _ESTIMATORS.values() if isinstance(used, kind))
-    # The other method takes its own models and its own bounds.
-    shared = {option.name for option in fields(IPW)} - {"variance", "formulas", "g_bounds"}
-    plain = TMLE(**{name: value for name, value in vars(used).items() if name in shared})
+    # The other method takes its own models and its own bounds. IPW has no learners to pass on.
+    plain = _like(_like(used, IPW), TMLE, formulas=None, g_bounds=defaults.G_BOUNDS)
     if method == "paper":
         yield "Cross-fitted flexible models", ("crossfit", plain)
     else:
@@ -170,10 +169,8 @@ def _effects(
 ) -> dict[int, NotedEffect]:
     method, estimator = choice
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", DataWarning
-            )  # The result has said what there is to say of the data.
+        # The result has said what there is to say of the data.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
             if method == "crossfit":
                 estimator = cross_fitted(estimator, reported.study.cohort)
             comparison = Comparison(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import nan
 
 import numpy as np
@@ -23,18 +24,20 @@ def describe_people(comparison: Comparison, tree: Node, estimation: Ints) -> Des
     cohort = comparison.study.cohort
     reached = list(tree.route(cohort.covariates, estimation if len(estimation) else comparison.everyone))
     leaves = {str(node.number): rows for node, rows in reached if not node.children}
-    starts = np.sum([_started(cohort, regime) for regime in comparison.regimes], axis=0)
-    counts = np.ones(len(cohort), dtype=bool) if cohort.weights is None else cohort.weights > 0
-    is_treated = cohort.at_risk(cohort.with_role(Role.TREATMENT)[0].position)
+    first = cohort.with_role(Role.TREATMENT)[0].position
+    has_weight = np.ones(len(cohort), dtype=bool) if cohort.weights is None else cohort.weights > 0
+    is_treated = has_weight & cohort.at_risk(first)
+    started = [is_treated & (regime.deviates > first) for regime in comparison.regimes]
+    starts = np.sum(started, axis=0)
     return Description(
         by_arm(comparison),
         tabulate(cohort, leaves) if tree.children else None,
         tuple(column.name for column in _outcomes(cohort)),
-        _observed(comparison, comparison.everyone),
-        {node.number: _observed(comparison, rows) for node, rows in reached if len(estimation)},
-        int(np.sum(~counts)),
-        int(np.sum(counts & ~is_treated)),
-        int(np.sum(counts & is_treated & (starts == 0))),
+        _observed(comparison, started, comparison.everyone),
+        {node.number: _observed(comparison, started, rows) for node, rows in reached if len(estimation)},
+        int(np.sum(~has_weight)),
+        int(np.sum(has_weight & ~is_treated)),
+        int(np.sum(is_treated & (starts == 0))),
         int(np.sum(starts == 2)),
     )
 
@@ -43,26 +46,22 @@ def _outcomes(cohort: Cohort) -> list[Column]:
     return [column for column in cohort.with_role(Role.OUTCOME) if column.period]
 
 
-def _started(cohort: Cohort, regime: Regime) -> Mask:
-    """Mark whose first treatment agreed with a regime. Like its followers, they have a positive weight."""
-    first = cohort.with_role(Role.TREATMENT)[0].position
-    started = cohort.at_risk(first) & (regime.deviates > first)
-    return started if cohort.weights is None else started & (cohort.weights > 0)
-
-
-def _observed(comparison: Comparison, rows: Ints) -> Observed:
+def _observed(comparison: Comparison, started: Sequence[Mask], rows: Ints) -> Observed:
+    """Describe some rows. For each regime, `started` marks the people of positive weight who began on it."""
     cohort = comparison.study.cohort
     deviation = nan
     if cohort.outcome_type == "continuous" and min(comparison.followers(rows)) >= FEWEST:
         outcomes = [cohort.outcomes[-1, rows[regime.followers[rows]]] for regime in comparison.regimes]
         residuals = np.concatenate([own - own.mean() for own in outcomes])
         deviation = float(np.sqrt(residuals @ residuals / (len(residuals) - len(outcomes))))
-    regimes = tuple(_follow_up(cohort, regime, rows) for regime in comparison.regimes)
+    regimes = tuple(
+        _follow_up(cohort, regime, rows[own[rows]])
+        for regime, own in zip(comparison.regimes, started, strict=True)
+    )
     return Observed(regimes, crude_measures(comparison, rows), deviation)
 
 
-def _follow_up(cohort: Cohort, regime: Regime, rows: Ints) -> FollowUp:
-    people = rows[_started(cohort, regime)[rows]]
+def _follow_up(cohort: Cohort, regime: Regime, people: Ints) -> FollowUp:
     deviates, last_seen = regime.deviates[people], cohort.last_seen[people]
 
     def reaching(column: Column) -> Ints:

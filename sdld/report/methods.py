@@ -112,7 +112,7 @@ def competing(estimand: Estimand) -> str | None:
 
 
 def _source(contents: Contents) -> str:
-    is_divided = {"b", "e"} <= set(contents.parts) and contents.settings.selection != "none"
+    is_divided = contents.sets_rows_aside and contents.settings.selection != "none"
     if not is_divided or contents.overall is None or len(contents.estimates) == 1:
         return wording.source(contents)
     return (

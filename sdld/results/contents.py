@@ -94,6 +94,11 @@ class Contents:
         return self.settings.estimation == "all" and self.settings.selection != "none"
 
     @property
+    def sets_rows_aside(self) -> bool:
+        """Whether the subgroups' effects come from only a part of the rows."""
+        return "b" in self.parts and "e" in self.parts
+
+    @property
     def is_cross_fitted(self) -> bool:
         """Whether the method was "crossfit"."""
         return self.estimand.method == "crossfit"

@@ -65,9 +65,7 @@ def _of_the_people(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhib
         title = "Numbers observed" if estimand.outcome_type == "continuous" else "Numbers at risk, and events"
         note = f"{cohort.note_on_at_risk(estimand)} {_rows(contents)}".strip()
         yield "at_risk", Exhibit(title, table, note, widest=4 if estimand.competing else 6)
-    among = "Among " + (
-        "the people set aside for estimation." if {"b", "e"} <= set(contents.parts) else "everyone."
-    )
+    among = "Among the people set aside for estimation." if contents.sets_rows_aside else "Among everyone."
     yield "dropout", Exhibit("Loss to follow-up", cohort.dropout(contents), among)
     table = cohort.balance(contents, None) if whole else cohort.balance(contents)
     note = (
@@ -80,10 +78,9 @@ def _of_the_people(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhib
 
 
 def _rows(contents: Contents) -> str:
-    is_part = labels.leaf_rules(contents) and {"b", "e"} <= set(contents.parts)
-    return "Everyone is the whole cohort, and the subgroups are the people set aside for estimation." * bool(
-        is_part
-    )
+    if contents.sets_rows_aside and labels.leaf_rules(contents):
+        return "Everyone is the whole cohort, and the subgroups are the people set aside for estimation."
+    return ""
 
 
 def _of_the_effects(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhibit]]:

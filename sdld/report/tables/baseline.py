@@ -59,8 +59,7 @@ def note_on_subgroups(contents: Contents) -> str:
         f"Subgroup {leaf}: {rule}." + " It has too few people to describe." * (str(leaf) not in found.groups)
         for leaf, rule in labels.leaf_rules(contents).items()
     ]
-    is_part = labels.is_honest(contents) and "b" in contents.parts
-    who = ["These are the people set aside for estimation."] * is_part
+    who = ["These are the people set aside for estimation."] * contents.sets_rows_aside
     return " ".join([*rules, *who, _note(contents.estimand, found)])
 
 
