@@ -19,17 +19,18 @@ from sdld.estimators.interface import Method, NotEstimableError
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, WeightingEstimator
 from sdld.estimators.tmle import TMLE
-from sdld.inference.cautions import causes_of_bias
+from sdld.inference.cautions import causes_of_bias, causes_of_narrow_intervals
 from sdld.inference.diagnostics import positivity
 from sdld.inference.over_time import corrected, reportable_fit
 from sdld.inference.support import supported_measures, why_unreliable
 from sdld.results.contents import Contents
-from sdld.results.flags import Flag
+from sdld.results.diagnostics import poor_positivity
+from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.rare_labels import RareLabels
 from sdld.results.result import Result
 from sdld.results.robustness import Alternative, NotedEffect
-from sdld.results.sensitivity import AS_REPORTED, Sensitivity, note_on_bias
+from sdld.results.sensitivity import AS_REPORTED, Sensitivity, note_on_bias, note_on_width
 from sdld.results.suppression import suppressed
 from sdld.runtime import defaults
 from sdld.runtime.arrays import Ints
@@ -101,7 +102,7 @@ def sensitivity(
     if contents.min_cell is not None:
         contents = suppressed(contents, contents.min_cell)
     for each in contents.sensitivity:
-        if note := each.effects[1].note:
+        if opening(note := each.effects[1].note) not in ("", Flag.TOO_NARROW):
             warn(f"Under the choice {each.name!r}, the effect for everyone is {note}.")
     return Sensitivity(contents)
 
@@ -181,11 +182,13 @@ def _effects(
         reason = without_row_labels(str(error)).rstrip(".")
         return dict.fromkeys(contents.groups, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason)))
     if contents.allows_for_search:  # Only the reported estimator's intervals can allow for its own search.
-        leaves = {node: effects[node] for node in contents.groups[1:]}
-        effects |= {
-            node: each._replace(effect=Interval(each.effect.estimate)) for node, each in leaves.items()
-        }
+        effects |= {node: _without_interval(effects[node]) for node in contents.groups[1:]}
     return effects
+
+
+def _without_interval(found: NotedEffect) -> NotedEffect:
+    note = "" if opening(found.note) == Flag.TOO_NARROW else found.note
+    return NotedEffect(Interval(found.effect.estimate), note)
 
 
 def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, NotedEffect]]:
@@ -197,8 +200,11 @@ def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tupl
         except NotEstimableError as reason:
             yield node, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason))
             continue
-        note = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
+        weights = positivity(comparison, rows, fit)
+        narrowing = ["uneven"] if poor_positivity(weights) else []
         if node == 1:
             bias = note_on_bias(causes_of_bias(comparison, fit))
+            narrowing = [each.kind for each in causes_of_narrow_intervals(comparison, fit, weights)]
+        note = why_unreliable(comparison, rows, weights) or bias or note_on_width(narrowing)
         measures = supported_measures(comparison, rows, corrected(comparison, rows, fit)[0], ratios=True)
-        yield node, NotedEffect(measures[rows_of(comparison.scale)[-1]], note or bias)
+        yield node, NotedEffect(measures[rows_of(comparison.scale)[-1]], note)

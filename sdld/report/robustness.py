@@ -15,6 +15,8 @@ from sdld.results.robustness import NotedEffect
 from sdld.results.sensitivity import choices_of
 
 _MOST_COVARIATES = 10
+# A star would be read as a mark of significance.
+_MARKS: dict[str, str] = {Flag.UNRELIABLE: "!", Flag.TOO_NARROW: "?"}
 
 
 def e_value_table(contents: Contents) -> Table | None:
@@ -54,9 +56,13 @@ def in_figures(contents: Contents, found: NotedEffect) -> str:
     """Return an effect with its interval, or why there is none."""
     if not isfinite(found.effect.estimate):
         return opening(found.note) or ABSENT
-    return labels.digits(contents).with_interval(found.effect) + " !" * (
-        opening(found.note) == Flag.UNRELIABLE
-    )
+    return f"{labels.digits(contents).with_interval(found.effect)} {_MARKS.get(opening(found.note), '')}".rstrip()
+
+
+def key_to_marks(contents: Contents) -> list[str]:
+    """Explain the marks that any choice's effects have, for a figure that stands without the table's notes."""
+    used = {opening(found.note) for choice in choices_of(contents) for found in choice.effects.values()}
+    return [f"{mark} {flag}" for flag, mark in _MARKS.items() if flag in used]
 
 
 def sensitivity_table(contents: Contents) -> Table | None:
@@ -83,10 +89,15 @@ def notes_on_sensitivity(contents: Contents) -> Iterator[str]:
     if contents.settings.bootstrap:
         yield "Only the reported intervals come from the bootstrap."
     places: dict[str, dict[str, list[int]]] = {}
+    narrowing = set()
     for choice in choices_of(contents):
         for node, found in choice.effects.items():
-            if found.note:
+            if opening(found.note) == Flag.TOO_NARROW:
+                narrowing.add(found.note.partition(": ")[2])
+            elif found.note:
                 places.setdefault(found.note, {}).setdefault(choice.name, []).append(node)
+    if narrowing:
+        yield f"An effect marked ? is {Flag.TOO_NARROW.note('; or '.join(sorted(narrowing)))}."
     for note, own in places.items():
         nodes = sorted({node for each in own.values() for node in each})
         mark = " (marked !)" * (opening(note) == Flag.UNRELIABLE)

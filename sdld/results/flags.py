@@ -11,6 +11,8 @@ class Flag(StrEnum):
     UNRELIABLE = "unreliable"
     NOT_ESTIMABLE = "not estimable"
     WITHHELD = "withheld"
+    # Only in a sensitivity analysis, which has no cautions of its own.
+    TOO_NARROW = "less certain than its interval shows"
 
     def note(self, reason: object) -> str:
         """Return a note that opens with this flag."""

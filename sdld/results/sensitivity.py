@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from sdld.results.contents import Contents
 from sdld.results.estimates import Caution
+from sdld.results.evidence import is_refitted_in_draws, uneven_nodes
 from sdld.results.flags import Flag
 from sdld.results.robustness import Alternative, NotedEffect
 
@@ -22,6 +23,7 @@ _BIASES = {
     "regime": "more people follow a regime than their history explains",
     "curvature": "the models miss a curved relation",
 }
+_NARROWING = {"uneven": "the weights are very uneven or often capped", "overfitting": "the models overfit"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,9 +70,22 @@ def note_on_bias(cautions: Iterable[Caution]) -> str:
     return Flag.UNRELIABLE.note(" and ".join(reasons)) if reasons else ""
 
 
+def note_on_width(kinds: Collection[str]) -> str:
+    """Return the note that marks an interval for any of some kinds of caution that make it too narrow."""
+    reasons = [reason for kind, reason in _NARROWING.items() if kind in kinds]
+    return Flag.TOO_NARROW.note(" and ".join(reasons)) if reasons else ""
+
+
 def choices_of(contents: Contents) -> list[Alternative]:
     """Return the result's own effects, and then those of its sensitivity analysis."""
     shown = contents.shown
     bias = note_on_bias(contents.cautions)
-    reported = {node: NotedEffect(shown[node].effect, shown[node].note or bias) for node in contents.groups}
+    uneven = [] if is_refitted_in_draws(contents) else uneven_nodes(contents)
+    narrowing = {node: ["uneven"] for node in uneven} | {1: [each.kind for each in contents.cautions]}
+    reported = {
+        node: NotedEffect(
+            shown[node].effect, shown[node].note or bias or note_on_width(narrowing.get(node, ()))
+        )
+        for node in contents.groups
+    }
     return [Alternative(AS_REPORTED, reported), *contents.sensitivity]

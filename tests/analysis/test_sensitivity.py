@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,6 +70,33 @@ def test_after_a_search_on_all_rows_no_plain_interval_is_given(study):
     ]
     assert table["estimate"].notna().all()
     assert table["ci_low"].notna().groupby("node").sum().tolist() == [7, 1, 1]
+    capped = sdld.sensitivity(study, result, choices={"Capped": sdld.TMLE(g_bounds=(0.3, 1))}).to_frame()
+    assert capped["note"].xs("Capped", level="choice").str.contains("interval").tolist() == [
+        True,
+        False,
+        False,
+    ]
+
+
+def test_an_interval_that_capped_weights_make_too_narrow_is_marked():
+    study = Design(confounding=0.2).study(2000, 0)
+    result = sdld.evaluate(study, "sex = male")
+    capped = sdld.TMLE(g_bounds=(0.3, 1))
+    with warnings.catch_warnings(action="error"):
+        found = sdld.sensitivity(study, result, choices={"Capped": capped, "Same": sdld.TMLE()})
+    notes = found.to_frame()["note"].unstack()
+    assert (notes[["As reported", "Same"]] == "").all(axis=None)
+    assert notes["Capped"].str.endswith("very uneven or often capped").all()
+    table = result.including(found).tables()["sensitivity"]
+    assert table["Everyone"].str.endswith(") ?").tolist() == [False, True, False]
+    assert "An effect marked ? is less certain" in table.attrs["note"]
+    assert "? less certain" in " ".join(found.plot().get_xlabel().split())
+
+    for bootstrap, is_marked in [(0, True), (40, False)]:
+        result = sdld.evaluate(study, "sex = male", estimator=capped, bootstrap=bootstrap)
+        notes = sdld.sensitivity(study, result, choices={"Same": capped}).to_frame()["note"].unstack()
+        assert (notes["As reported"] != "").tolist() == [is_marked] * 3
+        assert (notes["Same"] != "").all()
 
 
 def test_a_choice_that_cannot_serve_is_noted_and_the_others_go_on(study, result):

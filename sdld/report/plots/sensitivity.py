@@ -5,8 +5,9 @@ from __future__ import annotations
 from sdld.report import estimands, labels
 from sdld.report.plots.forest import Row, draw_rows
 from sdld.report.plots.sheet import Paper, Sheet
-from sdld.report.robustness import in_figures
+from sdld.report.robustness import in_figures, key_to_marks
 from sdld.results.contents import Contents
+from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.sensitivity import AS_REPORTED, choices_of
 from sdld.runtime.errors import DataError
@@ -24,7 +25,10 @@ def draw_sensitivity(contents: Contents, paper: Paper, narrow: bool = False) -> 
         for choice in choices_of(contents):
             found = choice.effects[node]
             is_reported = choice.name == AS_REPORTED
+            is_doubtful = opening(found.note) not in ("", Flag.TOO_NARROW)
             rows.append(
-                Row(choice.name, "", in_figures(contents, found), found.effect, is_reported, bool(found.note))
+                Row(choice.name, "", in_figures(contents, found), found.effect, is_reported, is_doubtful)
             )
-    return draw_rows(paper, rows, contents.estimand, estimands.contrast(contents.estimand), narrow)
+    key = "; ".join(key_to_marks(contents))
+    xlabel = estimands.contrast(contents.estimand) + f" ({key})" * bool(key)
+    return draw_rows(paper, rows, contents.estimand, xlabel, narrow)
