@@ -18,6 +18,7 @@ from validation.studies import (
     forest,
     landmarks,
     questions,
+    reporting,
     trees,
 )
 from validation.studies.runner import Runner
@@ -162,3 +163,8 @@ def test_a_coin_flip_has_no_subgroups_in_real_histories():
     trees, searched, _ = run(15, landmarks.coin_flips, 'paper, `selection="test"`').T
     assert searched.all()
     assert trees.sum() <= 8
+
+
+def test_crude_intervals_and_those_of_other_choices_cover_a_coin_flip():
+    covers = run(16, reporting.covers_no_effect, "Survey")
+    assert (covers.mean(axis=(0, 2)) > 0.78).all()

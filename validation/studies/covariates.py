@@ -59,32 +59,25 @@ def first_splits(cohort: int | str, strength: int, seed: int) -> list[float]:
     ]
 
 
-def covariates(run: Runner) -> pd.DataFrame:
-    """False trees and power at the default options."""
-    rows = []
-    for cohort in cohorts():
-        null, *found = (
-            run(200 if strength == 0 else 50, first_splits, cohort, strength) for strength in range(3)
-        )
-        for name, column in (("validation", 0), ("test", 2)):
-            rows.append(
-                (cohort, name, share(null[:, column]), *(share(each[:, column + 1]) for each in found))
-            )
-    return pd.DataFrame(
-        rows, columns=["Covariates", "Selection", "False trees", "Power, modest", "Power, strong"]
-    )
-
-
 def p_value(cohort: int | str, seed: int) -> float:
     """Return the root's p-value where nobody's effect differs."""
     return shortcuts.root_test(draw(cohort, 0, seed), seed).p_value
 
 
-def level(run: Runner) -> pd.DataFrame:
-    """The test's false trees over more runs, where a run is quick."""
-    found = {cohort: run(2000, p_value, cohort) for cohort in cohorts() if cohort in (5, RHC)}
-    rows = [(cohort, f"{len(p):,}", share(p <= 0.05)) for cohort, p in found.items()]
-    return pd.DataFrame(rows, columns=["Covariates", "Runs", "False trees"])
+def covariates(run: Runner) -> pd.DataFrame:
+    """False trees and power at the default options. In two designs the test's false trees have more runs."""
+    rows = []
+    for cohort in cohorts():
+        null, *found = (
+            run(200 if strength == 0 else 50, first_splits, cohort, strength) for strength in range(3)
+        )
+        by_test = run(2000, p_value, cohort) <= 0.05 if cohort in (5, RHC) else null[:, 2]
+        for name, false, column in (("validation", null[:, 0], 1), ("test", by_test, 3)):
+            power = (share(each[:, column]) for each in found)
+            rows.append((cohort, name, f"{share(false)} ({len(false):,})", *power))
+    return pd.DataFrame(
+        rows, columns=["Covariates", "Selection", "False trees (runs)", "Power, modest", "Power, strong"]
+    )
 
 
 def in_small_leaves(cohort: int | str, seed: int) -> list[float]:

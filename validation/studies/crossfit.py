@@ -19,7 +19,7 @@ from sdld.tree.tree import Node
 from validation import hard_designs, shortcuts
 from validation.curved import curved_study
 from validation.studies import covariates, false_trees
-from validation.studies.runner import Runner, mean, share
+from validation.studies.runner import Runner, given_by, mean, share
 
 RUNS = 400
 Draw = Callable[[int], sdld.Study]
@@ -47,6 +47,8 @@ ALIKE: dict[str, tuple[Draw, float]] = {
     "About 517 followers of 84,445": (_from_false_trees("About 517 followers of 84,445"), 2.7),
     "A curve from an earlier period": (lambda seed: hard_designs.lagged(seed=seed), 0.0),
 }
+# The studies that count the false trees of the paper's method on the same design, over more runs.
+_TESTED_IN = {"RHC, with a coin flip": "covariates", "The paper's, no modifier": "false_trees"}
 MODIFIERS = {"None": 0.0, "Borderline": -0.15, "Modest": -0.25, "Strong": -2.0}
 
 
@@ -90,7 +92,8 @@ def no_modifier(run: Runner) -> pd.DataFrame:
         rows.append((name, "crossfit", share(leaves > 1), mean(error), share(covered)))
         if number < 5:
             error, covered, found = run(RUNS, alike_by_paper, number).T
-            rows.append((name, "paper", share(found), mean(error), share(covered)))
+            false = given_by(_TESTED_IN[name]) if name in _TESTED_IN else share(found)
+            rows.append((name, "paper", false, mean(error), share(covered)))
     return pd.DataFrame(rows, columns=["Design", "Method", "False trees", "Bias", "Coverage"])
 
 
@@ -170,11 +173,10 @@ def right_with_rows_set_aside(seed: int) -> list[float]:
 def modest_modifier(run: Runner) -> pd.DataFrame:
     """The paper's design with a modifier of -0.25: right trees, and the coverage of everyone's effect."""
     right, by_paper = run(RUNS, right_with_rows_set_aside).T
-    on_all = run(RUNS, after_search, MODIFIERS["Modest"]).T
+    by_crossfit = run(RUNS, after_search, MODIFIERS["Modest"])[:, -1]
     rows = [
         ("Right tree, crossfit", share(right)),
-        ('Right tree, crossfit with estimation="all"', share(on_all[0])),
-        ("Overall coverage, crossfit", share(on_all[-1])),
+        ("Overall coverage, crossfit", share(by_crossfit)),
         ("Overall coverage, paper", share(by_paper)),
     ]
     return pd.DataFrame(rows, columns=["Measure", "Share"])

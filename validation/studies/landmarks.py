@@ -138,12 +138,16 @@ def _nlswork() -> sdld.datasets.Dataset:
     return sdld.datasets.load_nlswork()
 
 
-def coin_flips(method: str, seed: int) -> list[list[float]]:
-    """For each landmark of nlswork with a coin flip as its outcome: whether it has a tree, and covers no effect."""
+def nlswork_with_coin_flips(seed: int) -> sdld.Study:
+    """Return the survey's histories, with a coin flip in place of each known outcome."""
     data = _nlswork()
     flips = np.random.default_rng(seed).integers(2, size=len(data.frame))
-    frame = data.frame.assign(Y=np.where(data.frame["Y"].isna(), np.nan, flips))
-    table = sdld.landmarks(sdld.Study(frame, **data.roles), seed=seed, **METHODS[method]).overall
+    return sdld.Study(data.frame.assign(Y=np.where(data.frame["Y"].isna(), np.nan, flips)), **data.roles)
+
+
+def coin_flips(method: str, seed: int) -> list[list[float]]:
+    """For each landmark of nlswork with a coin flip as its outcome: whether it has a tree, and covers no effect."""
+    table = sdld.landmarks(nlswork_with_coin_flips(seed), seed=seed, **METHODS[method]).overall
     covers = (table["ci_low"] <= 0) & (table["ci_high"] >= 0)
     return np.column_stack([table["n_subgroups"] > 1, table["p_heterogeneity"].notna(), covers]).tolist()
 

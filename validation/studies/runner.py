@@ -44,6 +44,11 @@ def mean(values: np.ndarray, decimals: int = 3) -> str:
     return f"{values.mean():z.{decimals}f} ± {values.std(ddof=1) / np.sqrt(len(values)):.{decimals}f}"
 
 
+def given_by(study: str) -> str:
+    """Fill a cell whose figure another study measures, so that no figure has two values."""
+    return f"See `{study}`"
+
+
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sdld.DataWarning)

@@ -12,7 +12,7 @@ import sdld
 from sdld.results.prediction import place
 from sdld.tree.tree import Node
 from validation import shortcuts
-from validation.studies.runner import Runner, mean, share
+from validation.studies.runner import Runner, given_by, mean, share
 
 # The authors' settings: 10,000 building and 2,000 validation rows, and their bounds and limits.
 AUTHORS_ESTIMATOR = sdld.TMLE(g_bounds=(0.025, 0.975))
@@ -85,16 +85,16 @@ def is_right(design: str, alpha: float | None, seed: int) -> bool:
 
 def selection(run: Runner) -> pd.DataFrame:
     """The share of right trees under each rule of selection, with the number of runs."""
+
+    def cell(runs: int, design: str, alpha: float | None) -> str:
+        right = run(runs, is_right, design, alpha)
+        return f"{share(right)} ({len(right):,})"
+
     rows = []
     for design in DESIGNS:
-        cells = [
-            run(100, is_right, design, 0.05),
-            run(100 if design == "two levels" else 1000, is_right, design, 0.01),
-        ]
-        cells.insert(
-            0, run(1000, five_measures)[:, 0] if design == "paper" else run(100, is_right, design, None)
-        )
-        rows.append((design, *(f"{share(cell)} ({len(cell):,})" for cell in cells)))
+        by_validation = given_by("paper") if design == "paper" else cell(100, design, None)
+        at_one_percent = cell(100 if design == "two levels" else 1000, design, 0.01)
+        rows.append((design, by_validation, cell(100, design, 0.05), at_one_percent))
     return pd.DataFrame(rows, columns=["Design", "Validation", "Test, alpha 0.05", "Test, alpha 0.01"])
 
 
