@@ -25,7 +25,7 @@ from sdld.inference.over_time import corrected, reportable_fit
 from sdld.inference.support import supported_measures, why_unreliable
 from sdld.results.contents import Contents
 from sdld.results.diagnostics import poor_positivity
-from sdld.results.flags import Flag, opening
+from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
 from sdld.results.rare_labels import RareLabels
 from sdld.results.result import Result
@@ -102,8 +102,8 @@ def sensitivity(
     if contents.min_cell is not None:
         contents = suppressed(contents, contents.min_cell)
     for each in contents.sensitivity:
-        if opening(note := each.effects[1].note) not in ("", Flag.TOO_NARROW):
-            warn(f"Under the choice {each.name!r}, the effect for everyone is {note}.")
+        if (everyone := each.effects[1]).is_doubtful:
+            warn(f"Under the choice {each.name!r}, the effect for everyone is {everyone.note}.")
     return Sensitivity(contents)
 
 
@@ -187,8 +187,7 @@ def _effects(
 
 
 def _without_interval(found: NotedEffect) -> NotedEffect:
-    note = "" if opening(found.note) == Flag.TOO_NARROW else found.note
-    return NotedEffect(Interval(found.effect.estimate), note)
+    return NotedEffect(Interval(found.effect.estimate), found.note if found.is_doubtful else "")
 
 
 def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, NotedEffect]]:

@@ -92,10 +92,10 @@ def notes_on_sensitivity(contents: Contents) -> Iterator[str]:
     narrowing = set()
     for choice in choices_of(contents):
         for node, found in choice.effects.items():
-            if opening(found.note) == Flag.TOO_NARROW:
-                narrowing.add(found.note.partition(": ")[2])
-            elif found.note:
+            if found.is_doubtful:
                 places.setdefault(found.note, {}).setdefault(choice.name, []).append(node)
+            elif found.note:
+                narrowing.add(found.note.partition(": ")[2])
     if narrowing:
         yield f"An effect marked ? is {Flag.TOO_NARROW.note('; or '.join(sorted(narrowing)))}."
     for note, own in places.items():

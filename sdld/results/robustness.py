@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 
 
@@ -13,6 +14,11 @@ class NotedEffect(NamedTuple):
 
     effect: Interval
     note: str = ""
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the note is about the estimate itself, and not only about the width of its interval."""
+        return opening(self.note) not in ("", Flag.TOO_NARROW)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from sdld.report.plots.forest import Row, draw_rows
 from sdld.report.plots.sheet import Paper, Sheet
 from sdld.report.robustness import in_figures, key_to_marks
 from sdld.results.contents import Contents
-from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.sensitivity import AS_REPORTED, choices_of
 from sdld.runtime.errors import DataError
@@ -25,9 +24,10 @@ def draw_sensitivity(contents: Contents, paper: Paper, narrow: bool = False) -> 
         for choice in choices_of(contents):
             found = choice.effects[node]
             is_reported = choice.name == AS_REPORTED
-            is_doubtful = opening(found.note) not in ("", Flag.TOO_NARROW)
             rows.append(
-                Row(choice.name, "", in_figures(contents, found), found.effect, is_reported, is_doubtful)
+                Row(
+                    choice.name, "", in_figures(contents, found), found.effect, is_reported, found.is_doubtful
+                )
             )
     key = "; ".join(key_to_marks(contents))
     xlabel = estimands.contrast(contents.estimand) + f" ({key})" * bool(key)
