@@ -79,7 +79,7 @@ def coverage(run: Runner) -> pd.DataFrame:
                 (
                     "Good positivity" if design == "good" else "The paper's",
                     name,
-                    len(found),
+                    f"{len(found):,}",
                     *map(share, nodes),
                 )
             )
