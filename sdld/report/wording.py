@@ -15,7 +15,7 @@ from sdld.results.diagnostics import Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import LEVEL, unconfirmed, uneven_subgroups, why_unconfirmed
 from sdld.results.partition import PARTS
-from sdld.runtime.counts import BASE, limit_for
+from sdld.runtime.counts import BASE, Suppressed, limit_for
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
 
@@ -213,7 +213,7 @@ def leave_one_out(contents: Contents) -> str | None:
 def bounding(estimand: Estimand, positivity: Sequence[Positivity]) -> str | None:
     """Say how many followers had their g bounded by the last column."""
     final = {each.regime: each for each in positivity if each.followers}
-    if not any(each.truncated for each in final.values()):
+    if not any(each.truncated or isinstance(each.truncated, Suppressed) for each in final.values()):
         return None
     bounds = estimand.options["g_bounds"]
     shares = (f"{each.truncated:,} of {each.followers:,} {name}" for name, each in final.items())

@@ -62,6 +62,8 @@ class Contents:
         What `Result.including` added.
     min_cell
         If it is set, every count in here is suppressed or rounded.
+    uneven
+        With `min_cell`, the nodes whose weights are very uneven, which the rounded counts no longer show.
     """
 
     sdld_version: str
@@ -83,6 +85,7 @@ class Contents:
     sensitivity: tuple[Alternative, ...] = ()
     stability: StabilityCounts | None = None
     min_cell: int | None = None
+    uneven: tuple[int, ...] | None = None
 
     def size_of(self, part: str) -> int:
         """Count the rows that have a letter in `parts`, as that may be shown."""

@@ -64,6 +64,8 @@ def unconfirmed(contents: Contents) -> str | None:
 
 def uneven_nodes(contents: Contents) -> list[int]:
     """Return the nodes shown whose weights are very uneven."""
+    if contents.uneven is not None:
+        return list(contents.uneven)
     return [
         number for number, estimate in contents.shown.items() if poor_positivity(estimate.checks.positivity)
     ]

@@ -15,7 +15,7 @@ from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
 from sdld.runtime.documents import as_document
 
-FORMAT_VERSION = 2  # It only adds fields to version 1.
+FORMAT_VERSION = 3  # Versions 2 and 3 only add fields.
 
 
 @dataclass(frozen=True, eq=False)

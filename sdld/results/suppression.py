@@ -20,6 +20,7 @@ from sdld.results.description import Baseline, Characteristic, Description, Foll
 from sdld.results.diagnostics import DiagnosticTables, Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Events, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
+from sdld.results.evidence import uneven_nodes
 from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.robustness import Alternative, NotedEffect
@@ -29,7 +30,8 @@ from sdld.runtime.messages import mention
 from sdld.tree.tree import Node
 
 SMALL = Flag.WITHHELD.note("a regime has too few followers, events or non-events to be shown")
-_WHOLE_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?![\w%]|[.,]\d)")
+# An effective sample size has decimals, but with even weights it is the count itself.
+_COUNT = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+(?= people\b))?(?![\w%]|[.,]\d)")
 _CAUTIONS_WITH_COUNTS = ("overfitting", "unreliable", "few events")
 
 
@@ -68,6 +70,7 @@ def suppressed(contents: Contents, min_cell: int) -> Contents:
         description=described and hide.description(described, withheld, 1 in shown_withheld),
         sensitivity=tuple(_alternative(each, shown_withheld) for each in contents.sensitivity),
         min_cell=hide.min_cell,
+        uneven=tuple(uneven_nodes(contents)),
     )
 
 
@@ -269,8 +272,8 @@ class _Suppressor:
 
 
 def without_counts(message: str) -> str:
-    """Blank out every whole number in a message, as there is no telling which of them count people."""
-    return _WHOLE_NUMBER.sub("[n]", message)
+    """Blank out a message's numbers of people. That takes every whole number, as any may be one."""
+    return _COUNT.sub("[n]", message)
 
 
 def _differences(contents: Contents) -> Iterable[LeafDifference]:

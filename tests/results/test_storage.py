@@ -181,7 +181,14 @@ def test_a_result_of_format_6_opens_whole():
     assert {"baseline_by_arm", "crude", "sensitivity", "stability"} <= set(result.tables())
 
 
-@pytest.mark.parametrize("name", ["forest-v2.json", "landmarks-v2.json"])
+def test_a_suppressed_result_of_format_7_opens_whole():
+    result = sdld.load(Path(__file__).with_name("result-v7.json"))
+    assert result.subgroups["n"].tolist() == [200, 1400]
+    assert result.diagnostics(2).positivity["truncated"].isna().all()
+    assert "Weights are very uneven in subgroup 2 (" in " ".join(result.summary().split())
+
+
+@pytest.mark.parametrize("name", ["forest-v2.json", "landmarks-v2.json", "landmarks-v3.json"])
 def test_the_other_kinds_keep_their_labels(name):
     assert "stroke" in sdld.load(Path(__file__).with_name(name)).summary()
 

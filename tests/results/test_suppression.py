@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 
 # Whole numbers in the saved file that count no people.
 OTHERS = {"number", "period", "periods", "node", "landmark", "leaf", "other", "failed_draws", "compared"}
-OTHERS |= {"settings", "options", "static_regimes", "min_cell", "stability", "format_version"}
+OTHERS |= {"settings", "options", "static_regimes", "min_cell", "stability", "format_version", "uneven"}
 
 
 @pytest.fixture(scope="module")
@@ -170,6 +170,39 @@ def test_a_saved_result_stays_suppressed_and_can_be_taken_up(study, result, tmp_
 def test_messages_lose_their_counts_and_keep_their_names():
     said = without_counts("For 3 of 1,203 people Y2 (12), 45.5% and 95% of 'cd4_1', lie under 0.025.")
     assert said == "For [n] of [n] people Y2 ([n]), 45.5% and 95% of 'cd4_1', lie under 0.025."
+
+
+def weighted_trial(heavy, weight, min_cell, estimator=None):
+    """Return a result before and after suppression. Some of the 100 treated people with x = 0 weigh more."""
+    rows = np.arange(1600)
+    frame = pd.DataFrame({"x": 1 * (rows >= 200), "A": rows % 2, "Y": np.random.default_rng(0).normal(size=1600)})
+    chances = np.where((rows < 2 * heavy) & (rows % 2 == 1), 0.5 / weight, 0.5)
+    estimator = sdld.TMLE(probabilities={"A": chances}, **estimator or {})
+    study = sdld.Study(frame, treatment="A", outcome="Y")
+    result = sdld.evaluate(study, "x = 0", estimator=estimator, estimation="all")
+    return result, result.suppressed(min_cell)
+
+
+def test_an_effective_sample_size_is_not_given_away(tmp_path):
+    result, safe = weighted_trial(heavy=3, weight=5000, min_cell=5, estimator={"g_bounds": (0, 1)})
+    assert "count as only 3.0 people" in result.subgroups.loc[2, "note"]
+    assert "count as only [n] people" in safe.subgroups.loc[2, "note"]
+    assert "3.0 people" not in report_page(safe) + json.dumps(saved(safe, tmp_path / "safe.json"))
+
+
+def test_the_caution_about_bounded_weights_outlasts_their_count(tmp_path):
+    result, safe = weighted_trial(heavy=7, weight=2, min_cell=5, estimator={"g_bounds": (0.4, 1)})
+    safe.save(tmp_path / "safe.json")
+    for each in (result, safe, sdld.load(tmp_path / "safe.json")):
+        assert "Weights are very uneven in subgroup 2 (" in " ".join(each.summary().split())
+    assert "bounded to [0.4, 1] for <8 of 800 treated" in " ".join(safe.summary().split())
+
+
+def test_rounding_raises_no_caution_about_the_weights():
+    """The effective size of 100 followers is suppressed, and so adds up as 0."""
+    result, safe = weighted_trial(heavy=8, weight=3, min_cell=90)
+    assert np.isnan(safe.diagnostics(2).positivity["effective_n"].iloc[0])
+    assert "uneven" not in result.summary() + safe.summary()
 
 
 @pytest.mark.parametrize("min_cell", [0, 2.5, "5", True, 5000])

@@ -2,7 +2,7 @@
 
 read_fit <- function(folder, summary, baseline) {
   document <- jsonlite::parse_json(paste(read_utf8(file.path(folder, "result.json")), collapse = ""))
-  if (!identical(document$format_version, 6L)) {
+  if (!identical(document$format_version, 7L)) {
     refuse("The sdld command and this R package are of different versions. Install both from the same release.")
   }
   record <- document$result
