@@ -21,6 +21,8 @@ from sdld.runtime.messages import naming
 ATTRIBUTE = "labels"
 # Likewise for the time of each outcome column, and their unit. In its roles they would tie a table to those columns.
 _TIMES = "sdld_times"
+# What a competing event is called until it has a label.
+COMPETING_EVENT = "the competing event"
 _BITS = ("0", "1")
 _UNIT = (
     r"(?:[kmµμunpdc]?(?:g|l|m|mol|eq|pa|i?u|s)|m[2²]|mm[3³]|mm ?hg|cm ?h2o|lbs?|oz|pounds|inches|°?[cf]|%|[$€£]|usd"

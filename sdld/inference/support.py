@@ -75,7 +75,7 @@ def why_unreliable(comparison: Comparison, rows: Ints, positivity: Sequence[Posi
     """Say why an interval from these rows cannot be trusted; empty if there is no such reason."""
     cohort = comparison.cohort
     reasons = []
-    effective = {row.regime: row.effective_n for row in positivity}
+    final = {row.regime: row for row in positivity}
     for regime in comparison.regimes:
         followers = rows[regime.followers[rows]]
         outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
@@ -94,11 +94,19 @@ def why_unreliable(comparison: Comparison, rows: Ints, positivity: Sequence[Posi
             )
         elif cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
             reasons.append(f"{outcome.sum():.0f} of the {len(followers):,} {those} had the event")
-        elif (worth := effective.get(regime.name, np.inf)) < _FEW_FOLLOWERS:
-            reasons.append(f"uneven weights make the {those} count as only {worth:.1f} people")
+        elif (last := final.get(regime.name)) and last.effective_n < _FEW_FOLLOWERS:
+            reasons.append(_few_at_the_end(last, those, cohort.has_events_in_time))
     if not reasons and (reason := _too_many_terms(comparison, rows)):
         reasons.append(reason)
     return Flag.UNRELIABLE.note("; ".join(reasons)) if reasons else ""
+
+
+def _few_at_the_end(last: Positivity, those: str, has_events_in_time: bool) -> str:
+    """Say why the last weights are worth so few people. Followers who had an event before then have none."""
+    if has_events_in_time and last.followers < _FEW_FOLLOWERS:
+        return f"the {those} who are still at risk near the end number only {last.followers}"
+    at_risk = " who are still at risk near the end" * has_events_in_time
+    return f"uneven weights make the {those}{at_risk} count as only {last.effective_n:.1f} people"
 
 
 def _too_many_terms(comparison: Comparison, rows: Ints) -> str | None:

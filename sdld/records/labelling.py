@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
-from sdld.data.vocabulary import split_key
+from sdld.data.vocabulary import COMPETING_EVENT, split_key
 from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.value_names import ValueNames, name_values
@@ -66,7 +66,7 @@ def _events(
         yield column, event
     if is_outcome and rules.competing_code:
         for column in table.roles["competing"]:
-            yield column, values.name_of(rules.competing_code) or "the competing event"
+            yield column, values.name_of(rules.competing_code) or COMPETING_EVENT
 
 
 def _stated(records: Records, rules: Rules, table: WideTable) -> tuple[dict[str, _Words], dict[str, str]]:

@@ -7,7 +7,7 @@ from math import ceil
 
 from sdld.data.rare import RARE
 from sdld.data.treatments import NATURAL
-from sdld.data.vocabulary import is_word
+from sdld.data.vocabulary import COMPETING_EVENT, is_word
 from sdld.report.layout import and_list, capital, count, heading, time
 from sdld.results.estimand import Estimand
 
@@ -69,10 +69,24 @@ def moment(estimand: Estimand, value: float) -> str:
     unit = estimand.vocabulary.time_unit
     if unit is None:
         return f"time {time(value)}"
-    # A year of follow-up is given as 365 days or as 365.25.
-    if unit == "days" and (years := round(value / 365.25)) and 365 * years <= value <= ceil(365.25 * years):
+    if years := _whole_years(value, unit):
         return count(years, "year")
     return f"{time(value)} {unit.removesuffix('s') if value == 1 else unit}"
+
+
+def time_axis(estimand: Estimand) -> tuple[dict[str, float], str]:
+    """Return each outcome column's time and their unit: in years, if the tables name them all so."""
+    times = estimand.times or ()
+    unit = estimand.vocabulary.time_unit
+    if all(years := tuple(_whole_years(each, unit) for each in times)):
+        times, unit = years, "years"
+    return dict(zip(estimand.outcome, times, strict=True)), unit or "time"
+
+
+def _whole_years(value: float, unit: str | None) -> int:
+    """Return the years that some days make, or 0. A year of follow-up is given as 365 days or as 365.25."""
+    years = round(value / 365.25)
+    return years if unit == "days" and 365 * years <= value <= ceil(365.25 * years) else 0
 
 
 def at_outcome(estimand: Estimand, column: str) -> str:
@@ -88,7 +102,7 @@ def event(estimand: Estimand) -> str:
 
 def competing_event(estimand: Estimand) -> str:
     """Name the competing event."""
-    return _noun(estimand, estimand.competing) or "the competing event"
+    return _noun(estimand, estimand.competing) or COMPETING_EVENT
 
 
 def _noun(estimand: Estimand, columns: tuple[str, ...]) -> str | None:
@@ -206,9 +220,10 @@ def which_risk(estimand: Estimand) -> str | None:
     if estimand.outcome_type != "survival":
         return None
     if estimand.competing:
+        name = _noun(estimand, estimand.competing) or ", ".join(estimand.competing)
+        which = f" ({name})" * (name != COMPETING_EVENT)
         return (
-            "Each risk is a cumulative incidence: whoever has the competing event first "
-            f"({_noun(estimand, estimand.competing) or ', '.join(estimand.competing)}) never has the event. "
+            f"Each risk is a cumulative incidence: whoever has the competing event first{which} never has the event. "
             "A treatment can therefore seem to prevent the event by killing, so read the two risks together."
         )
     what = "survival" if estimand.contrast == "rmst" else "the risk"

@@ -88,7 +88,7 @@ def paragraph(contents: Contents) -> str:
         search(contents),
         _CROSS_FITTED if contents.is_cross_fitted else None,
         _source(contents),
-        "Intervals are 95% Wald intervals from the influence function." if wald and not is_adjusted else None,
+        _wald_intervals(estimand) if wald and not is_adjusted else None,
         _AFTER_SEARCH if is_adjusted else None,
         (wording.intervals(contents) or "").removesuffix(wording.MORE_DRAWS)
         if contents.settings.bootstrap
@@ -111,6 +111,24 @@ def competing(estimand: Estimand) -> str | None:
     )
 
 
+def _wald_intervals(estimand: Estimand) -> str:
+    """Say where the standard errors come from."""
+    variance = estimand.options.get("variance", "ic")
+    source = "from the influence function"
+    if variance == "sandwich" or estimand.estimator == "g-computation":
+        source = "from a sandwich variance that allows for fitting the models"
+    elif variance != "ic":
+        how = "TMLE" if variance == "tmle" else "weighting"
+        source += f", or from a robust variance estimated by {how} where that is larger"
+    elif _estimator(estimand) == "IPW":
+        source += ", with the weights taken as known"
+    return f"Intervals are 95% Wald intervals {source}."
+
+
+def _estimator(estimand: Estimand) -> str:
+    return _BY_R.get(estimand.options.get("method", ""), estimand.estimator)
+
+
 def _source(contents: Contents) -> str:
     is_divided = contents.sets_rows_aside and contents.settings.selection != "none"
     if not is_divided or contents.overall is None or len(contents.estimates) == 1:
@@ -124,7 +142,7 @@ def _source(contents: Contents) -> str:
 def estimation(estimand: Estimand) -> str:
     """Name the estimator and its models."""
     options = estimand.options
-    name = _BY_R.get(options.get("method", ""), estimand.estimator)
+    name = _estimator(estimand)
     choices = "treatment and loss to follow-up" if estimand.censoring else "treatment"
     modelled = {"IPW": choices, "g-computation": "the outcome"}.get(
         name, f"the outcome{', ' if estimand.censoring else ' and '}{choices}"
@@ -138,7 +156,9 @@ def estimation(estimand: Estimand) -> str:
     but = f", except that {', and that '.join(exceptions)}" if exceptions else ""
     apart = " They were fitted among each regime's followers alone." * bool(options.get("stratify"))
     in_r = ", in R's ltmle" * ("method" in options)
-    return f"We used {_ESTIMATORS.get(name, name)}{in_r}. The models for {modelled} were {kind}{but}.{apart}"
+    is_scaled = estimand.outcome_type == "continuous" and estimand.method == "paper" and name != "IPW"
+    scaled = " For those models the outcome was scaled to lie between 0 and 1." * is_scaled
+    return f"We used {_ESTIMATORS.get(name, name)}{in_r}. The models for {modelled} were {kind}{but}.{apart}{scaled}"
 
 
 def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:

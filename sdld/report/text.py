@@ -169,13 +169,19 @@ def node_names(contents: Contents) -> dict[int, str]:
 def stability_summary(found: Stability) -> Text:
     """Summarise the result of `stability`."""
     sizes = found.sizes
-    variables = found.variables
+    variables = found.variables.query("total > 0")
+    unused = len(found.variables) - len(variables)
     cuts = found.cuts
     spread = {
         name: f"{row['median']:.4g} ({row['q25']:.4g} to {row['q75']:.4g})" for name, row in cuts.iterrows()
     }
     estimand = None if found.internal is None else found.internal.estimand
     words = Vocabulary() if estimand is None else estimand.baseline_words
+    header = ["Covariate", "First split", "Other splits", "Total", "Median cut (quartiles)"]
+    rows = [
+        [words.label(name), *(f"{n:,}" for n in counts), spread.get(name, "")]
+        for name, *counts in variables.itertuples()
+    ]
     opening = (
         ""
         if estimand is None
@@ -187,14 +193,9 @@ def stability_summary(found: Stability) -> Text:
             ["Subgroups", "Trees", "Share"],
             [[str(size), f"{n:,}", f"{share:.1%}"] for size, n, share in sizes.itertuples()],
         ),
-        table(
-            ["Covariate", "First split", "Other splits", "Total", "Median cut (quartiles)"],
-            [
-                [words.label(name), *(f"{n:,}" for n in counts), spread.get(name, "")]
-                for name, *counts in variables.itertuples()
-            ],
-        ),
+        *[table(header, rows)] * bool(rows),
         notes=[
+            f"No tree split on {'any other' if rows else 'any'} covariate." if unused else None,
             None if estimand is None else estimands.which_risk(estimand),
             "The divisions share their people, so a chance pattern in this cohort can recur in many of them.",
             f"In {count(found.failed, 'further division')} no tree could be grown." if found.failed else None,

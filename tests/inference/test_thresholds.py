@@ -51,6 +51,19 @@ class TestUnreliable:
         assert f"treated regime count as only {144**2 / (99 + 45**2):.1f} people" in heavy
         assert "unreliable" not in lighter
 
+    def test_fewer_than_ten_followers_left_at_risk(self):
+        """Their weights are even, so the weights are not to blame."""
+
+        def with_survivors(number):
+            place = np.arange(200) % 100
+            first = np.repeat([1, 0], 100)
+            early = 1 * (place >= np.where(first, number, 50))
+            frame = pd.DataFrame({"A0": first, "Y1": early, "A1": first, "Y2": early | (place < 3)})
+            return said(frame, treatment=["A0", "A1"], outcome=["Y1", "Y2"], survival=True)
+
+        assert "treated regime who are still at risk near the end number only 9." in with_survivors(9)
+        assert "unreliable" not in with_survivors(11)
+
     def test_more_than_one_draw_in_twenty_failing(self):
         assert failure_note(51, 1000) == "unreliable: 51 of 1,000 bootstrap draws failed"
         assert failure_note(50, 1000) == ""

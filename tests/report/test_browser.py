@@ -92,3 +92,19 @@ def test_labels_stay_text_in_a_notebook(tab, sample):
     tab.set_content(sample("hostile")._repr_html_())
     assert tab.locator("script, img, [onerror]").count() == 0
     assert "<script>alert(1)</script>" in tab.inner_text(".headline")
+
+
+def test_the_arms_numbers_line_up_on_a_phone(tab, address_of):
+    """One arm's name is short enough to share a line, and the other's is not."""
+    design = Clinical(competing=False)
+    study = sdld.Study(
+        design.frame(3000, 0), **design.roles, labels={"A1": {1: "levamisole with 5-FU", 0: "placebo"}}
+    )
+    result = sdld.evaluate(study, "female = 1", estimation="all")
+    tab.set_viewport_size({"width": 375, "height": 800})
+    tab.goto(address_of(result))
+    boxes = (
+        tab.locator(f'td[data-label="{arm}"]').first.bounding_box()
+        for arm in ("Levamisole with 5-FU", "Placebo")
+    )
+    assert len({(box["x"], box["width"]) for box in boxes}) == 1

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -59,3 +61,12 @@ def test_labels_cannot_control_the_terminal():
     frame = design.frame(2000, 0).replace({"female": "\x1b[2J[red]f"})
     summary = sdld.discover(sdld.Study(frame, **design.roles), max_depth=1).summary()
     assert r"sex = \x1b[2J[red]f" in summary
+
+
+def test_a_stability_summary_lists_only_the_covariates_that_were_split_on():
+    study = Design(modifier=2).study(3000, 0)
+    found, none = (sdld.stability(study, repeats=2, max_depth=depth).summary() for depth in (1, 0))
+    assert re.findall(r"^(\w+) +\d +\d +(\d)", found, re.MULTILINE) == [("sex", "2")]
+    assert "No tree split on any other covariate." in found
+    assert "No tree split on any covariate." in none
+    assert "First split" not in none

@@ -109,7 +109,53 @@ def test_every_work_that_is_cited_is_listed(sample):
         ),
         (sdld.IPW(history=1), "except that they saw only the baseline and the last period."),
         (sdld.GComputation(formulas={"Y2": "age + A1"}), "except that formulas were stated for Y2."),
+        (sdld.TMLE(), "the outcome was scaled to lie between 0 and 1."),
+        (sdld.TMLE(), "Wald intervals from the influence function."),
+        (sdld.IPW(), "from the influence function, with the weights taken as known."),
+        (sdld.IPW(variance="sandwich"), "Wald intervals from a sandwich variance"),
+        (sdld.GComputation(), "Wald intervals from a sandwich variance"),
     ],
 )
 def test_the_methods_name_what_was_run(study, estimator, said):
     assert said in methods.paragraph(sdld.evaluate(study, "age < 50", estimator=estimator).internal)
+
+
+@pytest.mark.parametrize(("variance", "how"), [("tmle", "TMLE"), ("iptw", "weighting")])
+def test_the_methods_name_a_robust_variance(variance, how):
+    study = Design(outcome="binary").study(600, 0)
+    result = sdld.evaluate(study, "age < 50", estimator=sdld.TMLE(variance=variance))
+    said = methods.paragraph(result.internal)
+    assert f"a robust variance estimated by {how} where that is larger." in said
+    assert "scaled" not in said
+
+
+@pytest.mark.parametrize(
+    ("times", "ticks", "unit"), [([365, 731], ["1", "2"], "Years"), ([180, 365], ["180", "365"], "Days")]
+)
+def test_the_time_axis_is_in_years_when_the_tables_are(times, ticks, unit):
+    result = sdld.evaluate(Design().study(600, 0, times=times, time_unit="days"), "age < 50")
+    ax = result.plot("means", ax=Figure().add_subplot())
+    assert [each.get_text() for each in ax.get_xticklabels()] == ticks
+    assert ax.get_xlabel().startswith(f"{unit} of follow-up")
+
+
+@pytest.mark.parametrize(
+    ("labels", "said"), [({}, "first never"), ({"status[1]": "transplant"}, "first (transplant) never")]
+)
+def test_a_competing_event_is_named_only_if_it_has_a_name(labels, said):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"arm": np.arange(600) % 2, "status": random.integers(3, size=600)})
+    study = sdld.prepare(
+        frame.assign(days=random.uniform(1, 300, 600)),
+        treatment="arm",
+        outcome="status",
+        event_time="days",
+        event_code=2,
+        competing_code=1,
+        window=100,
+        periods=2,
+        labels=labels,
+    )
+    assert f"whoever has the competing event {said} has the event" in " ".join(
+        sdld.estimate(study).summary().split()
+    )

@@ -175,7 +175,9 @@ def test_messages_lose_their_counts_and_keep_their_names():
 def weighted_trial(heavy, weight, min_cell, estimator=None):
     """Return a result before and after suppression. Some of the 100 treated people with x = 0 weigh more."""
     rows = np.arange(1600)
-    frame = pd.DataFrame({"x": 1 * (rows >= 200), "A": rows % 2, "Y": np.random.default_rng(0).normal(size=1600)})
+    frame = pd.DataFrame(
+        {"x": 1 * (rows >= 200), "A": rows % 2, "Y": np.random.default_rng(0).normal(size=1600)}
+    )
     chances = np.where((rows < 2 * heavy) & (rows % 2 == 1), 0.5 / weight, 0.5)
     estimator = sdld.TMLE(probabilities={"A": chances}, **estimator or {})
     study = sdld.Study(frame, treatment="A", outcome="Y")

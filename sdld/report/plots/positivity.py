@@ -23,7 +23,7 @@ _XLABEL = "Followers' chance to follow and stay observed (g): median, and 5th to
 
 
 def draw_positivity(result: Result, paper: Paper) -> Sheet:
-    """Draw g for everyone after each period, and for each subgroup after the last."""
+    """Draw g for everyone in each period, and for each subgroup in the last."""
     contents = result.internal
     rows = _rows(contents)
     if not any(rows.values()):
@@ -60,7 +60,7 @@ def _rows(contents: Contents) -> dict[str, list[Positivity]]:
     by_period: dict[int, dict[str, Positivity]] = {}
     for each in contents.everyone.checks.positivity:
         by_period.setdefault(each.period, {})[each.regime] = each
-    rows = {f"Everyone, after period {period + 1}": last for period, last in by_period.items()}
+    rows = {f"Everyone, period {period + 1}": last for period, last in by_period.items()}
     for number, name in labels.groups(contents).items():
         if number > 1:
             rows[name] = contents.estimates[number].checks.final

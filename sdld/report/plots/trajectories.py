@@ -141,8 +141,9 @@ def _chart(contents: Contents, row: str, title: str, series: list[Series]) -> Ch
     times: list[float] = [point.period for point in points]
     axis = "Periods of follow-up"
     if estimand.times is not None:
-        times = [estimand.times[estimand.outcome.index(point.outcome)] for point in points]
-        axis = f"{heading(estimand.vocabulary.time_unit or 'time')} of follow-up"
+        time_of, unit = estimands.time_axis(estimand)
+        times = [time_of[point.outcome] for point in points]
+        axis = f"{heading(unit)} of follow-up"
     elif len(set(times)) < len(times):
         times = list(range(1, len(times) + 1))
         axis = "Outcome column"

@@ -106,7 +106,7 @@ def _of_the_effects(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhi
         )
         note = (
             f"The table compares {estimands.measure(estimand)}. Crude results{how} compare people for as long as they "
-            "kept to each regime, and allow for no difference between them. The gap between the two rows is what the "
+            "kept to each regime, and adjust for nothing. The gap between the two rows is what the "
             f"adjustment does. {_rows(contents)}"
             + " The subgroups' crude intervals do not allow for the search."
             * contents.allows_for_search

@@ -9,8 +9,8 @@ from sdld.results.estimand import Estimand
 
 NOTE = (
     "The headings are those of the TARGET statement (Cashin et al. 2025). The table has only what the analysis itself "
-    "defines. The source of the data, the event that marks time zero, any earlier eligibility criteria and how each "
-    "variable was measured are for the authors to add."
+    "defines. The source of the data, the event that marks time zero, any earlier eligibility criteria, how each "
+    "variable was measured and how missing values were handled are for the authors to add."
 )
 _MOST_NAMED = 12
 
