@@ -7,19 +7,19 @@ PYTHON ?= python3
 demo: .venvs/demo/.ready
 	.venvs/demo/bin/sdld demo --out sdld-demo
 
-QUICK = -q -n auto --dist worksteal -m "not slow"
+PARALLEL = -q -n auto --dist worksteal
 
 test: .venvs/test/.ready
-	.venvs/test/bin/pytest $(QUICK)
+	.venvs/test/bin/pytest $(PARALLEL) -m "not slow"
 
-# The same tests on the floors in pyproject.toml. Needs Python 3.11: some floors have no wheels for later ones.
+# The quick and the slow tests on the floors in pyproject.toml. Needs Python 3.11: some floors have no wheels for later ones.
 test-lowest: .venvs/lowest/.ready
 	.venvs/lowest/bin/python .ci/floors.py test
-	.venvs/lowest/bin/pytest $(QUICK)
+	.venvs/lowest/bin/pytest $(PARALLEL)
 
-# Tests that repeat an analysis many times, with small seeded runs of the simulation studies.
+# Tests that take several seconds: whole reports and commands, worker processes, and small seeded simulation studies.
 test-slow: .venvs/test/.ready
-	.venvs/test/bin/pytest -q -n auto --dist worksteal -m slow
+	.venvs/test/bin/pytest $(PARALLEL) -m slow
 
 lint:
 	$(PYTHON) .ci/lint.py
@@ -27,7 +27,7 @@ lint:
 # Needs R with partykit, rpart and jsonlite. The live comparisons run too if ltmle is installed.
 test-r: .venvs/r/.ready
 	Rscript r_reference/tests.R
-	.venvs/r/bin/pytest -q -n auto --dist worksteal -m "r or ltmle" --require r
+	.venvs/r/bin/pytest $(PARALLEL) -m "r or ltmle" --require r
 
 # Needs Chromium.
 test-browser: .venvs/tiers/.ready

@@ -11,6 +11,7 @@ import sdld
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+QUICK = ("README.md", "tutorial.md")
 
 
 def blocks(page, language):
@@ -20,7 +21,7 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "inference.md"))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name not in QUICK))
         for page in PAGES
         if "import sdld\n" in page.read_text("utf-8")
     ],

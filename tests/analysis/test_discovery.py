@@ -92,6 +92,7 @@ def test_a_mask_for_validation_goes_with_a_share_for_estimation(paper):
     assert (parts == "estimation").sum() == 2400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "leaf", "followers"), [(2000, 100, 25), (84_000, 1008, 50)])
 def test_automatic_limits_scale_with_the_data(n, leaf, followers):
     result = sdld.discover(sdld.datasets.simulate_paper(n).study(), max_depth=1)

@@ -132,6 +132,7 @@ def test_whether_a_tree_is_enough(study, forest):
     assert right["p_value"] > 0.01
 
 
+@pytest.mark.slow
 def test_without_heterogeneity_it_stays_near_everyones_effect():
     distances = []
     for seed in range(4):
@@ -160,6 +161,7 @@ def test_weights_choose_the_population_and_those_without_are_ignored():
     assert forest.effect_along("site")["predicted"].to_dict() == pytest.approx(by_site.to_dict())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "options", "row"),
     [
@@ -246,6 +248,7 @@ def test_covariates_that_cannot_be_split_give_one_prediction():
     assert forest.importance.tolist() == [0]
 
 
+@pytest.mark.slow
 def test_workers_and_a_checkpoint_change_nothing(study, forest, tmp_path):
     options = {"checkpoint": tmp_path / "run.json"}
     first = grow(study, n_jobs=2, **options)

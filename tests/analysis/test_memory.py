@@ -16,6 +16,7 @@ def no_collector():
     gc.enable()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator", [sdld.TMLE(), sdld.TMLE(variance="tmle"), sdld.IPW(), sdld.GComputation()]
 )

@@ -28,6 +28,7 @@ def estimates(run, *options):
     return pd.DataFrame(json.loads(done.out)).T
 
 
+@pytest.mark.slow
 def test_demo(run):
     done = run("demo", "--out", "demo")
     assert done.code == 0
@@ -158,6 +159,7 @@ def test_a_regimes_column_stays_a_confounder(run, cohort, study_of):
     assert_frame_equal(estimates(run, *ROLES, "--control", "high,high"), expected)
 
 
+@pytest.mark.slow
 def test_category_codes_are_not_read_as_numbers(run, cohort):
     cohort.replace({"female": "250.1", "male": "250.10"}).to_csv("data.csv", index=False)
     run("fit", "data.csv", *ROLES, "--categorical", "sex", "--max-depth", 1, "--out", "out")
@@ -165,6 +167,7 @@ def test_category_codes_are_not_read_as_numbers(run, cohort):
     assert found["rule"].eq("sex = 250.10").equals(cohort["sex"].eq("male").rename("rule"))
 
 
+@pytest.mark.slow
 def test_inference_commands_give_the_librarys_numbers(run, cohort, study_of):
     study = study_of(cohort)
     run("fit", "data.csv", *ROLES, "--selection", "test", "--alpha", 0.01, "--bootstrap", 40, "--out", "out")

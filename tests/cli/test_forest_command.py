@@ -20,6 +20,7 @@ def frame(tmp_path):
     return frame
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_librarys_numbers_and_predict_reads_its_file(run, frame):
     Path("study.toml").write_text('n_trees = 80\nestimation = 0.3\nseed = 3\nout = "out"\n', "utf-8")
     assert run("fit", "data.csv", *ROLES, "--config", "study.toml").code == 0

@@ -25,6 +25,7 @@ def write(table, options):
     Path("prepare.toml").write_text("\n".join(lines), "utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["intervals", "people", "tables"])
 def test_prepare_then_estimate_is_the_python_route(run, layout):
     table, options = Registry(dropout=0.8, periods=2, window=700).export(layout, 800, 0)

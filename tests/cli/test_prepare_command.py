@@ -12,6 +12,8 @@ import sdld
 from sdld.cli.visit_options import VisitOptions
 from sdld.data.vocabulary import with_labels
 
+pytestmark = pytest.mark.slow
+
 CLINIC = """
 person = "patient"
 time = "date"

@@ -11,7 +11,7 @@ import pytest
 import sdld
 from validation.clinical import Clinical
 
-pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sdld.DataWarning")]
 DESIGN = Clinical(drugs=True, gaps=True)
 CONFIG = """
 treatment = ["A1", "A2", "A3"]

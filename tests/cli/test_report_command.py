@@ -5,6 +5,8 @@ import pytest
 import sdld
 from validation.designs import Design
 
+pytestmark = pytest.mark.slow
+
 FIT = ["fit", "cohort.csv", "--treatment", "A0", "--outcome", "Y1", "--split-on", "sex", "--max-depth", 1]
 
 

@@ -29,6 +29,7 @@ def test_help_shows_every_flag_whole(run, name):
     assert ("\nColumns:\n" in shown) == ("--treatment" in flags)
 
 
+@pytest.mark.slow
 def test_a_summary_fits_a_terminal_and_a_file_does_not_depend_on_one(run, monkeypatch):
     piped = run(*FIT).out
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)

@@ -28,6 +28,7 @@ def test_tmle_recovers_each_sexs_effect_and_a_crude_comparison_does_not():
         assert means[4] - means[0] < truth - 1
 
 
+@pytest.mark.slow
 def test_discover_finds_sex():
     study = sdld.datasets.simulate_clinic(6000, treated_share=0.4).study()
     assert sdld.discover(study, max_depth=1).tree.splits["variable"].tolist() == ["sex"]

@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 import sdld
 
 
+@pytest.mark.slow
 def test_the_simulation_follows_appendix_c():
     data = sdld.datasets.simulate_paper(100_000, seed=1)
     frame = data.frame.assign(high=lambda f: 1 * (f["X2"] > 0.5))

@@ -153,6 +153,7 @@ def test_too_few_draws_for_percentiles_give_students_interval_or_none():
     assert "there are no intervals" in " ".join(result.summary().split())
 
 
+@pytest.mark.slow
 def test_estimate_resamples_every_measure():
     study = Design(outcome="binary").study(1500, 0)
     wald, drawn = (sdld.estimate(study, bootstrap=draws).to_frame() for draws in (0, 300))

@@ -99,6 +99,7 @@ def test_numbers_at_risk_and_crude_risks():
             assert observed.crude[f"RMST_{row}"].estimate == pytest.approx(lived)
 
 
+@pytest.mark.slow
 def test_crude_standard_errors_are_those_of_the_bootstrap():
     design = Clinical()
     frame = design.frame(1500, 2)

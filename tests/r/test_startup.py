@@ -13,11 +13,13 @@ def python(*arguments, **environment):
     )
 
 
+@pytest.mark.slow
 def test_importing_never_starts_r():
     code = "import sys, sdld; sdld.r.Ltmle(); sdld.discover; print([m for m in sys.modules if 'rpy2' in m])"
     assert python("-c", code).stdout == "[]\n"
 
 
+@pytest.mark.slow
 def test_without_r_the_native_code_works_and_the_doctor_says_what_to_install(tmp_path):
     nothing = {"R_HOME": str(tmp_path), "PATH": str(tmp_path)}
     code = """import sdld

@@ -27,6 +27,7 @@ def test_one_registry_gives_one_cohort(layout):
     assert prepared(layout).frame.equals(prepared("intervals").frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     "change",

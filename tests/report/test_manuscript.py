@@ -9,6 +9,8 @@ import pytest
 from sdld.report.manuscript.latex import as_latex
 from sdld.report.tables import NAMES, exhibits
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(sample, tmp_path_factory):

@@ -40,6 +40,7 @@ def cautions(result):
     return " ".join(each.title for each in trust.assessments(result.internal) if each.tone == "caution")
 
 
+@pytest.mark.slow
 def test_every_result_has_a_page_that_needs_nothing_else(each_result):
     page = page_of(each_result)
     assert "svg" in page.tags
@@ -152,6 +153,7 @@ def test_indicators_of_missing_values_are_explained(sample):
     assert cohort.has_indicators(cohort.balance(sample("gaps").internal)) == ("missing(x) is 1" in page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_a_result_of_any_format_has_a_whole_page(version):
     result = sdld.load(Path(__file__).parents[1] / "results" / f"result-v{version}.json")
@@ -205,6 +207,7 @@ def test_the_notebook_view_styles_only_itself(sample):
     assert "html" not in Page(view).tags
 
 
+@pytest.mark.slow
 def test_a_loaded_result_gives_the_same_page_and_leaves_matplotlib_alone(sample, tmp_path):
     sample("survival").save(tmp_path / "result.json")
     script = """

@@ -65,6 +65,7 @@ def stability_of(names):
     return sdld.Stability(splits, (4, 3, 1, 1), tuple(names), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind"),
     [
@@ -82,6 +83,7 @@ def test_nothing_overlaps_or_is_cut_off(sample, name, kind):
     assert_legible(sample(name).plot(kind).figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "dpi"), [*zip(SHAPES, [100, 80, 100], strict=True), ("hostile", 80), ("rmst", 80), ("gaps", 80)]
 )
@@ -95,6 +97,7 @@ def test_each_node_has_a_box_of_its_own_that_holds_its_text(sample, name, dpi):
     assert all(any(inside(line, box) for box in boxes) for line in lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [None, "constrained"])
 def test_plots_keep_to_the_axes_they_are_given(sample, layout):
     figure = Figure((15, 13), 72, layout=layout)

@@ -51,6 +51,7 @@ def leaks(folder):
     return [(name, word) for name, text in texts.items() for word in WORDS if word.encode() in text]
 
 
+@pytest.mark.slow
 def test_no_file_or_table_has_one(study, result, tmp_path):
     formulas = sdld.TMLE(formulas={"Y": "A0 + A1 * factor(dx) + note + ward_1"})
     result = result.including(sdld.sensitivity(study, result, choices={"Formulas": formulas}))
@@ -64,6 +65,7 @@ def test_no_file_or_table_has_one(study, result, tmp_path):
     assert "rare labels" in result.summary()
 
 
+@pytest.mark.slow
 def test_nor_has_a_forest_or_a_landmark(study, tmp_path):
     for name, found in {
         "forest": sdld.forest(study, "drug", "placebo", n_trees=80),

@@ -193,6 +193,7 @@ def test_the_other_kinds_keep_their_labels(name):
     assert "stroke" in sdld.load(Path(__file__).with_name(name)).summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_an_earlier_format_can_be_suppressed(version, tmp_path):
     result = sdld.load(Path(__file__).with_name(f"result-v{version}.json")).suppressed()

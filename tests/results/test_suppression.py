@@ -157,6 +157,7 @@ def test_other_estimates_stay_as_they_were(result):
     assert safe.comparisons.loc[(2, 6), "p_value"] == result.comparisons.loc[(2, 6), "p_value"]
 
 
+@pytest.mark.slow
 def test_a_saved_result_stays_suppressed_and_can_be_taken_up(study, result, tmp_path):
     safe = result.suppressed(11)
     safe.save(tmp_path / "safe.json")

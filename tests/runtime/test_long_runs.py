@@ -31,6 +31,7 @@ def found(study):
     return sdld.stability(study, repeats=8, **OPTIONS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 def test_each_repeat_is_what_discover_finds_with_its_seed(study, found):
     for seed, splits in found.splits.groupby("seed"):
@@ -58,12 +59,14 @@ def test_stability_without_any_split(study):
         sdld.stability(study, maxdepth=0)
 
 
+@pytest.mark.slow
 def test_local_workers_change_nothing(study, found):
     assert_frame_equal(sdld.stability(study, repeats=8, n_jobs=2, **OPTIONS).splits, found.splits)
     one, two = (sdld.discover(study, max_depth=1, bootstrap=45, n_jobs=n).nodes for n in (1, 2))
     assert_frame_equal(one, two, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_to_the_same_answer_and_refuses_other_work(study, tmp_path):
     path = tmp_path / "kept.json"
     sdld.discover(study, max_depth=1, bootstrap=40, checkpoint=path)
@@ -114,6 +117,7 @@ def test_a_run_out_of_memory_is_told_of_checkpoints():
         Workers().run(lambda _: bytes(2**62), 1, "", "", lambda *_: None)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 @pytest.mark.parametrize("n_jobs", ["1", "2"])
 def test_ctrl_c_stops_the_command_cleanly(tmp_path, n_jobs):
@@ -156,6 +160,7 @@ def test_a_bootstrap_resumes_from_each_format(study, name, overall, tmp_path, mo
     assert_frame_equal(resumed.overall, direct.overall)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:(Subgroup|Validation):sdld.DataWarning")
 def test_a_bootstrap_of_format_1_keeps_the_tree_that_it_began_with(tmp_path):
     study, options = Design(noise=20).study(2500, 0), {"max_depth": 2, "bootstrap": 40}

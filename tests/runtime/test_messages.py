@@ -54,6 +54,7 @@ def unmarked_arguments(source):
                 yield node.value
 
 
+@pytest.mark.slow
 def test_no_message_names_an_argument_as_bare_text():
     found = {path: list(unmarked_arguments(path.read_text(encoding="utf-8"))) for path in SOURCES}
     assert {path: texts for path, texts in found.items() if texts} == {}
@@ -73,6 +74,7 @@ def test_the_search_for_bare_text_finds_it(source):
     assert list(unmarked_arguments(source))
 
 
+@pytest.mark.slow
 def test_every_marked_argument_is_an_option_of_the_command():
     options = {option.name for command in get_command(app).commands.values() for option in command.params}
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES]

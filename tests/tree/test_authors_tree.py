@@ -11,7 +11,7 @@ import sdld
 from validation.published import FIXTURES, table
 
 
-@pytest.mark.parametrize("search", ["exhaustive", "screen"])
+@pytest.mark.parametrize("search", [pytest.param("exhaustive", marks=pytest.mark.slow), "screen"])
 def test_splits_leaves_pruning_and_selection(search):
     expected = json.loads((FIXTURES / "tree" / "expected.json").read_text())
     frame = pd.concat([table("tree/build.csv"), table("tree/validation.csv")], ignore_index=True)

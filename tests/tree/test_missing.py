@@ -32,6 +32,7 @@ def cohort(kind, like):
     return pd.DataFrame(columns | {"Y": 3 * treated * responds + random.normal(size=3000)}), responds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("like", ["low", "high", "alone"])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(

@@ -55,6 +55,7 @@ def test_the_statistic_compares_logarithms():
     assert result.tree.splits["statistic"].item() == pytest.approx(z**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contrast", ["difference", "ratio", "rmst"])
 def test_every_node_shows_every_scale_whichever_was_searched(contrast):
     design = Clinical()
@@ -129,6 +130,7 @@ def test_every_scale_allows_for_the_search():
     assert found.subgroups["estimate"].equals(given.subgroups["estimate"])
 
 
+@pytest.mark.slow
 def test_a_bootstrap_replaces_every_interval_of_a_node():
     study = Clinical().study(1500, 0)
     plain, drawn = (

@@ -143,6 +143,7 @@ def test_a_child_whose_outcome_is_all_zero_is_not_allowed(outcome, options, reas
     assert reason in " ".join(result.summary().split())
 
 
+@pytest.mark.slow
 def test_only_large_nodes_get_threads(paper, monkeypatch):
     threads, fit = set(), Comparison.fit
 

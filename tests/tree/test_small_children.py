@@ -43,6 +43,7 @@ def test_a_deeper_split_is_validated_with_its_own_nodes_models():
     assert result.internal.validation_statistics[2] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_search_and_a_given_tree_agree_on_every_statistic():
     study = WIDE.study(4000, 0)
     grown = sdld.discover(study, split_on=["age", "L0"], max_depth=3)
@@ -92,6 +93,7 @@ def test_the_size_for_a_refit_follows_the_terms_and_the_events():
     assert sizes(sdld.Study(one_in_ten, **design.roles), **parts) == (5 * 7 * 8, 5 * 20 * 8)
 
 
+@pytest.mark.slow
 def test_only_both_of_the_authors_limits_bring_back_their_rule():
     study = WIDE.study(3000, 0)
     assert sizes(study, min_leaf=200) == sizes(study, min_validation_followers=10) == sizes(study) > (0, 0)
@@ -102,6 +104,7 @@ def test_only_both_of_the_authors_limits_bring_back_their_rule():
     assert "Reassuring" not in report_page(result)
 
 
+@pytest.mark.slow
 def test_a_results_own_limits_and_the_test_keep_the_rule():
     study = WIDE.study(3000, 0)
     settings = sdld.discover(study, max_depth=0).settings
