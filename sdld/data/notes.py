@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -100,16 +100,20 @@ def _on_missing_outcomes(study: EncodedStudy) -> Iterator[str]:
         )
 
 
+def most_missing(counts: Mapping[str, int]) -> str:
+    """Name the columns that lack the most values, each with its count."""
+    most = sorted(filter(counts.get, counts), key=lambda name: -counts[name])
+    shown = ", ".join(f"{name} ({counts[name]:,})" for name in most[:8])
+    return shown + (f" and {len(most) - 8} other columns" if most[8:] else "")
+
+
 def remarks_on_gaps(cohort: Cohort) -> Iterator[str]:
     """Say what was done about missing values, as the user asked."""
     filled = {c.name: int(c.missing.sum()) for c in cohort.columns if c.missing is not None}
     if filled:
-        most = sorted(filled, key=lambda name: -filled[name])
-        shown = ", ".join(f"{name} ({filled[name]:,})" for name in most[:8])
-        others = f" and {len(most) - 8} other columns" if most[8:] else ""
         yield (
-            f"The models fill in missing values of {shown}{others}, and adjust for their being missing. That assumes "
-            "that a value which was not recorded had no bearing on treatment or dropout."
+            f"The models fill in missing values of {most_missing(filled)}, and adjust for their being missing. That "
+            "assumes that a value which was not recorded had no bearing on treatment or dropout."
         )
     for column in cohort.with_role(Role.CENSORING):
         if column.made_for is not None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sdld.data.notes import most_missing
 from sdld.data.vocabulary import with_labels
 from sdld.records import anchoring, outcome_checks
 from sdld.records.accounting import before_after_table, missingness_table
@@ -82,6 +83,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         missingness=missingness_table(tracks),
         before_after=before_after_table(tracks),
         notes=[*notes, *_dropped_covariates(tracks)],
+        remarks=list(_imputed_covariates(tracks)),
     )
 
 
@@ -133,3 +135,19 @@ def _dropped_covariates(tracks: list[Track]) -> Iterator[str]:
                 f"{track.share_missing[window]:.1%} of people in window {window}. "
                 + naming("To keep it, pass `missing='indicator'`, raise `max_missing=` or give it `bands=`.")
             )
+
+
+def _imputed_covariates(tracks: list[Track]) -> Iterator[str]:
+    """Say what the cohort's table no longer shows. A factor's gaps do show, as a level."""
+    imputed = {
+        track.name: int(np.sum(np.isnan(track.carried) & ~np.isnan(track.filled)))
+        for track in tracks
+        if track.filled is not None and track.levels is None
+    }
+    if any(imputed.values()):
+        yield (
+            f"Missing values of {most_missing(imputed)} were replaced by the mean, or by 0 in a yes/no variable. "
+            + naming(
+                "The models and the baseline table take them as observed, unless you pass `missing='indicator'`."
+            )
+        )

@@ -37,6 +37,7 @@ class PreparedStudy(Study):
         missingness: pd.DataFrame,
         before_after: pd.DataFrame,
         notes: Sequence[str],
+        remarks: Sequence[str] = (),
     ) -> None:
         super().__init__(frame, **roles)
         self._wide = frame
@@ -44,7 +45,7 @@ class PreparedStudy(Study):
         self._follow_up = follow_up
         self._missingness = missingness
         self._before_after = before_after
-        self.internal = self.internal.with_notes(notes)
+        self.internal = self.internal.with_notes([*notes, *remarks])
         for note in notes:
             warn(note)
 

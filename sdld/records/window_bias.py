@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sdld.data.rare import FEWEST
 from sdld.records.columns import Levels
 from sdld.records.endings import Endings
 from sdld.records.grid import PROMISED, Group, finer_grid, midpoints
@@ -59,7 +60,8 @@ def _groups(
     for code in np.unique(first[included])[::-1]:
         who = included & (first == code)
         what = f"on {levels.names[int(code)]!r}" if levels else "treated" if code else "untreated"
-        if who.sum() >= _FEWEST_PEOPLE or not rules.follows_exact_times:
+        # A note quotes the group's label and its crude risk, which must not describe a few people.
+        if who.sum() >= (_FEWEST_PEOPLE if rules.follows_exact_times else FEWEST):
             yield f"Among those {what} in window 0", group(who, ends)
             if rules.follows_exact_times and (who & (changes < until)).any():
                 yield f"Among those who stay {what}", group(who, ended_by(np.minimum(until, changes)))

@@ -20,7 +20,7 @@ from sdld.results.estimand import Estimand
 from sdld.results.forest_contents import ForestContents
 
 _CROSS_FITTED = (
-    "The models were fitted once, and not in each subgroup: each estimate targets their cross-fitted predictions "
+    "The models were not fitted again in each subgroup: each estimate targets their cross-fitted predictions "
     "among its own people."
 )
 _AFTER_SEARCH = (
@@ -174,7 +174,7 @@ def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
     if options.get("history"):
         yield f"they saw only the baseline and the last {count(options['history'], 'period').removeprefix('1 ')}"
     if options.get("probabilities") or options.get("deterministic"):
-        yield "some probabilities of treatment or follow-up were taken as known"
+        yield "known probabilities of treatment or follow-up took their place where they were given"
 
 
 def search(contents: Contents) -> str:
@@ -199,8 +199,11 @@ def search(contents: Contents) -> str:
 
 
 def _further(contents: Contents) -> Iterator[str]:
-    if leaf_contrasts(contents)["p_adjusted"].count() > 1:
+    pairs = leaf_contrasts(contents)
+    if (pairs["p_adjusted"] > pairs["p_value"]).any():
         yield "Comparisons of subgroups have Holm's adjustment for their number."
+    if contents.settings.bootstrap and pairs["p_value"].count() and not contents.allows_for_search:
+        yield "The differences between subgroups have Wald intervals, from the bootstrap's standard errors."
     if isfinite(e_values(contents, 1).e_value):
         yield "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
     if contents.sensitivity:

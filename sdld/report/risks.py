@@ -12,6 +12,7 @@ from sdld.report.layout import ABSENT, capital, count, decimals_for, number
 from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Overall
+from sdld.results.evidence import trade_offs
 from sdld.results.intervals import Interval
 
 NOT_A_RISK = "These counts are crude, so events over followers is not a regime's risk."
@@ -87,20 +88,11 @@ def in_brief(contents: Contents, node: int) -> Iterator[str]:
         yield f"competing {digits.number(risks.treated.estimate)} vs {digits.number(risks.control.estimate)}"
 
 
-def trades_events(measures: Mapping[str, Interval]) -> int | None:
-    """Return the number of the regime under which the event is clearly rarer and the competing one commoner."""
-    event = Risks.of(measures).difference
-    competing = Risks.of(measures, competing=True).difference
-    if event.ci_high < 0 < competing.ci_low:
-        return 0
-    return 1 if event.ci_low > 0 > competing.ci_high else None
-
-
-def trade_off(estimand: Estimand, measures: Mapping[int, Mapping[str, Interval]]) -> str | None:
-    """Say in which nodes a lower risk of the event comes with a clearly higher one of the competing event."""
+def trade_off(estimand: Estimand, regimes: Mapping[int, int | None]) -> str | None:
+    """Put into words what `trades_events` finds in some nodes."""
     said = []
     for regime, plain in enumerate(estimands.UNNAMED):
-        if nodes := [node for node, each in measures.items() if trades_events(each) == regime]:
+        if nodes := [node for node, each in regimes.items() if each == regime]:
             name = estimands.in_arms(estimand, regime) or f"the {plain} regime"
             said.append(
                 f"For {labels.naming(nodes)}, {name} has the lower risk of {estimands.event(estimand)}, but a clearly "
@@ -112,9 +104,7 @@ def trade_off(estimand: Estimand, measures: Mapping[int, Mapping[str, Interval]]
 
 def trade_off_in(contents: Contents) -> str | None:
     """Return `trade_off` for everyone and for each subgroup of a result."""
-    return trade_off(
-        contents.estimand, {node: contents.shown[node].measures for node in labels.groups(contents)}
-    )
+    return trade_off(contents.estimand, trade_offs(contents))
 
 
 def as_observed(estimand: Estimand, overall: Overall | None) -> str | None:

@@ -45,6 +45,10 @@ def note_on_e_values(contents: Contents) -> str:
         )
     elif estimand.contrast == "rmst":
         said.append("They are those of the risk at the end of follow-up, and not of the restricted mean.")
+    if estimands.natural_course(estimand) is not None:
+        said.append(
+            "The formula was not derived for a comparison with the natural course, so it is only a rough guide."
+        )
     if len(estimand.treatment) > 1:
         said.append(
             "Here treatment is decided several times, and weaker confounding at each decision can add up to as much."

@@ -49,7 +49,9 @@ def effect_summary(effect: Effect) -> Text:
     opening = "Effect of" if len(estimand.regimes) == 2 else "One regime:"
     return assemble(
         f"{paragraph(f'{opening} {estimands.in_words(estimand)}.')}\n{paragraph(wording.design(estimand))}",
-        *_cautions(overall.cautions, risks.trade_off(estimand, {1: overall.measures})),
+        *_cautions(
+            overall.cautions, risks.trade_off(estimand, {1: evidence.trades_events(overall.measures)})
+        ),
         *_effect_tables(estimand, overall),
         notes=notes,
     )

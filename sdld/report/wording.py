@@ -15,7 +15,7 @@ from sdld.results.diagnostics import Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import LEVEL, unconfirmed, uneven_subgroups, why_unconfirmed
 from sdld.results.partition import PARTS
-from sdld.runtime.counts import BASE, Suppressed, limit_for
+from sdld.runtime.counts import BASE, limit_for, may_be_some
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
 
@@ -212,15 +212,16 @@ def leave_one_out(contents: Contents) -> str | None:
 
 def bounding(estimand: Estimand, positivity: Sequence[Positivity]) -> str | None:
     """Say how many followers had their g bounded by the last column."""
-    final = {each.regime: each for each in positivity if each.followers}
-    if not any(each.truncated or isinstance(each.truncated, Suppressed) for each in final.values()):
+    final = {each.regime: each for each in positivity if may_be_some(each.followers)}
+    if not any(may_be_some(each.truncated) for each in final.values()):
         return None
+    maybe = "" if any(each.truncated for each in final.values()) else ", if for any"
     bounds = estimand.options["g_bounds"]
     shares = (f"{each.truncated:,} of {each.followers:,} {name}" for name, each in final.items())
     return (
         "The chance to follow a regime and stay observed (g) was bounded "
         f"{'adaptively' if bounds == 'adaptive' else 'to [{:g}, {:g}]'.format(*bounds)} for "
-        f"{and_list(shares)} followers at the last period."
+        f"{and_list(shares)} followers at the last period{maybe}."
     )
 
 

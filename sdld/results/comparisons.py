@@ -10,12 +10,14 @@ import pandas as pd
 
 from sdld.results.contents import Contents
 from sdld.results.estimates import NodeEstimate
+from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval, symmetric
 
 
 def leaf_contrasts(contents: Contents) -> pd.DataFrame:
     """Return a row for each pair of leaves, with Holm's adjustment over the pairs that can be tested.
 
+    A withheld pair counts as tested and not significant, so that suppression never strengthens a finding.
     Ratios are compared by their ratio, with the standard error of its logarithm.
     """
     is_ratio = contents.estimand.is_ratio
@@ -31,7 +33,9 @@ def leaf_contrasts(contents: Contents) -> pd.DataFrame:
     )
     table = table.set_index(["leaf", "other"]).astype(float)
     ranked = table["p_value"].dropna().sort_values()
-    return table.assign(p_adjusted=(ranked * np.arange(len(ranked), 0, -1)).cummax().clip(upper=1))
+    withheld = {leaf for leaf in leaves if opening(contents.estimates[leaf].note) == Flag.WITHHELD}
+    tests = len(ranked) + sum(not withheld.isdisjoint(pair) for pair in table.index)
+    return table.assign(p_adjusted=(ranked * (tests - np.arange(len(ranked)))).cummax().clip(upper=1))
 
 
 def difference_of(estimates: Mapping[int, NodeEstimate], first: int, second: int, is_ratio: bool) -> Interval:

@@ -62,8 +62,8 @@ class Contents:
         What `Result.including` added.
     min_cell
         If it is set, every count in here is suppressed or rounded.
-    uneven
-        With `min_cell`, the nodes whose weights are very uneven, which the rounded counts no longer show.
+    uneven, trade_offs
+        With `min_cell`, what `uneven_nodes` and `trade_offs` found in the exact result. What is left cannot show it.
     """
 
     sdld_version: str
@@ -86,6 +86,7 @@ class Contents:
     stability: StabilityCounts | None = None
     min_cell: int | None = None
     uneven: tuple[int, ...] | None = None
+    trade_offs: dict[int, int] | None = None
 
     def size_of(self, part: str) -> int:
         """Count the rows that have a letter in `parts`, as that may be shown."""

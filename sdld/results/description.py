@@ -43,8 +43,9 @@ class Baseline:
         """Return that of the compared groups, the first minus the second; or the largest of any pair, unsigned."""
         if self.compared is not None:
             return self._between(row, *self.compared)
-        pairs = (abs(self._between(row, *pair)) for pair in combinations(range(len(self.groups)), 2))
-        return max((each for each in pairs if not isnan(each)), default=nan)
+        pairs = [abs(self._between(row, *pair)) for pair in combinations(range(len(self.groups)), 2)]
+        # A pair that is infinitely far apart, or suppressed, may be the largest.
+        return nan if any(map(isnan, pairs)) else max(pairs, default=nan)
 
     def _between(self, row: Characteristic, first: int, second: int) -> float:
         (a, a_variance), (b, b_variance) = self._moments(row, first), self._moments(row, second)

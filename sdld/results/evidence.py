@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
+from sdld.data.contrasts import ROWS
 from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import UNEVEN, UNEVEN_REMEDY
+from sdld.results.intervals import Interval
 from sdld.runtime.errors import listing
 
 LEVEL = 0.05
@@ -69,6 +71,23 @@ def uneven_nodes(contents: Contents) -> list[int]:
     return [
         number for number, estimate in contents.shown.items() if poor_positivity(estimate.checks.positivity)
     ]
+
+
+def trades_events(measures: Mapping[str, Interval]) -> int | None:
+    """Return the number of the regime under which the event is clearly rarer and the competing one commoner."""
+    event, competing = (measures.get(ROWS[target]["ATE"], Interval()) for target in ("outcome", "competing"))
+    if event.ci_high < 0 < competing.ci_low:
+        return 0
+    return 1 if event.ci_low > 0 > competing.ci_high else None
+
+
+def trade_offs(contents: Contents) -> dict[int, int]:
+    """Return that regime for everyone and for each subgroup, where there is one."""
+    if contents.trade_offs is not None:
+        return contents.trade_offs
+    shown = contents.shown
+    found = {node: trades_events(shown[node].measures) for node in contents.groups}
+    return {node: regime for node, regime in found.items() if regime is not None}
 
 
 def is_refitted_in_draws(contents: Contents) -> bool:

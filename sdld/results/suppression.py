@@ -20,7 +20,7 @@ from sdld.results.description import Baseline, Characteristic, Description, Foll
 from sdld.results.diagnostics import DiagnosticTables, Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Events, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
-from sdld.results.evidence import uneven_nodes
+from sdld.results.evidence import trade_offs, uneven_nodes
 from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.robustness import Alternative, NotedEffect
@@ -30,9 +30,8 @@ from sdld.runtime.messages import mention
 from sdld.tree.tree import Node
 
 SMALL = Flag.WITHHELD.note("a regime has too few followers, events or non-events to be shown")
-# An effective sample size has decimals, but with even weights it is the count itself.
-_COUNT = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+(?= people\b))?(?![\w%]|[.,]\d)")
-_CAUTIONS_WITH_COUNTS = ("overfitting", "unreliable", "few events")
+_NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?!\w|[.,]\d)")
+_CAUTIONS_WITH_COUNTS = ("overlap", "regime", "overfitting", "unreliable", "few events")
 
 
 def checked_min_cell(min_cell: object) -> int:
@@ -71,6 +70,7 @@ def suppressed(contents: Contents, min_cell: int) -> Contents:
         sensitivity=tuple(_alternative(each, shown_withheld) for each in contents.sensitivity),
         min_cell=hide.min_cell,
         uneven=tuple(uneven_nodes(contents)),
+        trade_offs={node: each for node, each in trade_offs(contents).items() if node not in shown_withheld},
     )
 
 
@@ -272,8 +272,8 @@ class _Suppressor:
 
 
 def without_counts(message: str) -> str:
-    """Blank out a message's numbers of people. That takes every whole number, as any may be one."""
-    return _COUNT.sub("[n]", message)
+    """Blank out every number in a message. A share, a crude risk or an effective size gives a count away too."""
+    return _NUMBER.sub("[n]", message)
 
 
 def _differences(contents: Contents) -> Iterable[LeafDifference]:

@@ -43,6 +43,11 @@ def released(count: float, min_cell: int | None) -> int:
     return Suppressed(limit) if count < limit else BASE * round(count / BASE)
 
 
+def may_be_some(count: int) -> bool:
+    """Tell whether a count is above 0, or is suppressed and so may be."""
+    return count > 0 or isinstance(count, Suppressed)
+
+
 def as_number(value: Any) -> Any:
     """Return a value for a data frame, where a suppressed count is missing."""
     return nan if isinstance(value, Suppressed) else value

@@ -160,3 +160,15 @@ def test_the_flow_accounts_for_everyone_once():
     assert f"any treatment: {counted['Y0'].sum()}" in shown
     assert f"Followed it to the end: {len(treated)} The event: {treated['Y1'].sum()}" in shown
     assert "neither" not in shown
+
+
+def test_the_largest_difference_is_not_that_of_the_pairs_that_happen_to_be_finite():
+    rows = np.arange(600)
+    frame = pd.DataFrame({"female": rows % 3 > 0, "age": rows % 50, "A": rows // 50 % 2})
+    study = sdld.Study(frame.assign(Y=np.random.default_rng(0).normal(size=600)), treatment="A", outcome="Y")
+    result = sdld.evaluate(
+        study, ["female = 0", "female = 1 and age < 25", "female = 1 and age >= 25"], estimation="all"
+    )
+    differences = result.tables()["baseline_by_subgroup"]["SMD"].tolist()
+    assert differences[1] == "-"
+    assert float(differences[2]) > 3

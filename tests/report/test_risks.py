@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import sdld
-from sdld.report import risks
 from sdld.report.layout import Digits, fitted_to
 from sdld.report.page import conclusions, report_page
+from sdld.results.evidence import trades_events
 from sdld.results.intervals import Interval
 from validation.clinical import Clinical, one_ratio
 from validation.designs import Design
@@ -102,8 +102,11 @@ def test_preventing_an_event_by_killing_is_said_before_the_numbers(study, treate
     [(0.1, (0.02, 0.2)), (-0.1, (-0.01, 0.2)), (-0.1, (-0.2, -0.1)), (0.1, (np.nan,) * 2)],
 )
 def test_no_other_pattern_is_called_that(event, competing):
-    measures = {"ATE": Interval(event), "competing_ATE": Interval(np.mean(competing), 0.1, *competing)}
-    assert risks.trades_events(measures) is None
+    measures = {
+        "ATE": Interval(event, 0.02, event - 0.04, event + 0.04),
+        "competing_ATE": Interval(np.mean(competing), 0.1, *competing),
+    }
+    assert trades_events(measures) is None
 
 
 @pytest.mark.parametrize(

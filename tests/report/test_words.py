@@ -8,7 +8,7 @@ from matplotlib.text import Text
 
 import sdld
 from sdld.report import estimands, methods
-from sdld.report.page import conclusions
+from sdld.report.page import conclusions, report_page
 from validation.designs import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -159,3 +159,44 @@ def test_a_competing_event_is_named_only_if_it_has_a_name(labels, said):
     assert f"whoever has the competing event {said} has the event" in " ".join(
         sdld.estimate(study).summary().split()
     )
+
+
+def one_row_each(arms, **options):
+    """Prepare 300 people, of whom the first three leave or die early."""
+    days = np.r_[20, 70, 90, np.random.default_rng(0).uniform(101, 300, 297)]
+    frame = pd.DataFrame(
+        {"arm": arms, "days": days, "died": np.arange(300) % 3 == 0, "bmi": np.arange(300) % 17.0}
+    )
+    frame["smoker"] = np.arange(300) % 5 // 4
+    frame["bmi"] = frame["bmi"].mask(frame.index < 12)
+    frame["smoker"] = frame["smoker"].mask(frame.index < 7)
+    roles = {"treatment": "arm", "outcome": "died", "event_time": "days", "baseline": ["smoker", "bmi"]}
+    return sdld.prepare(frame, **roles, window=100, periods=1, **options)
+
+
+def test_the_report_says_that_the_baseline_table_has_imputed_values():
+    arms = np.arange(300) % 2
+    said = "Missing values of bmi (12), smoker (7) were replaced by the mean, or by 0"
+    assert said in report_page(sdld.discover(one_row_each(arms), max_depth=0))
+    page = report_page(sdld.discover(one_row_each(arms, missing="indicator"), max_depth=0))
+    assert "were replaced" not in page
+    assert "Means are of the known values" in page
+
+
+def test_no_note_gives_the_crude_risk_of_an_arm_of_three():
+    arms = ["compassionate use"] * 3 + ["a", "b", "b"] * 33 + ["b", "a"] * 99
+    assert [note for note in one_row_each(arms, exact_times=False).notes if "unadjusted risk" in note] == []
+
+
+def test_the_flow_diagram_says_whom_stratified_models_learn_from(study):
+    result = sdld.evaluate(study, "age < 50", estimator=sdld.TMLE(stratify=True))
+    ax = result.plot("flow", ax=Figure((11, 11)).add_subplot())
+    shown = " ".join(" ".join(each.get_text() for each in ax.figure.findobj(Text)).split())
+    assert "for as long as they followed it" in shown
+
+
+def test_the_methods_say_that_a_bootstraps_comparisons_are_wald_intervals(sample, result):
+    assert "differences between subgroups have Wald intervals" in methods.paragraph(
+        sample("bootstrap").internal
+    )
+    assert "differences between subgroups have Wald" not in methods.paragraph(result.internal)

@@ -11,6 +11,9 @@ from pandas.testing import assert_frame_equal
 
 import sdld
 from sdld.report.page import report_page
+from sdld.report.page.conclusions import statements
+from sdld.report.wording import bounding
+from sdld.results.diagnostics import Positivity
 from sdld.results.suppression import without_counts
 from sdld.runtime.counts import Suppressed, limit_for, released
 from validation.clinical import Clinical
@@ -19,7 +22,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 
 # Whole numbers in the saved file that count no people.
 OTHERS = {"number", "period", "periods", "node", "landmark", "leaf", "other", "failed_draws", "compared"}
-OTHERS |= {"settings", "options", "static_regimes", "min_cell", "stability", "format_version", "uneven"}
+OTHERS |= {
+    "settings",
+    "options",
+    "static_regimes",
+    "min_cell",
+    "stability",
+    "format_version",
+    "uneven",
+    "trade_offs",
+}
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +182,7 @@ def test_a_saved_result_stays_suppressed_and_can_be_taken_up(study, result, tmp_
 
 def test_messages_lose_their_counts_and_keep_their_names():
     said = without_counts("For 3 of 1,203 people Y2 (12), 45.5% and 95% of 'cd4_1', lie under 0.025.")
-    assert said == "For [n] of [n] people Y2 ([n]), 45.5% and 95% of 'cd4_1', lie under 0.025."
+    assert said == "For [n] of [n] people Y2 ([n]), [n]% and [n]% of 'cd4_1', lie under [n]."
 
 
 def weighted_trial(heavy, weight, min_cell, estimator=None):
@@ -198,7 +210,39 @@ def test_the_caution_about_bounded_weights_outlasts_their_count(tmp_path):
     safe.save(tmp_path / "safe.json")
     for each in (result, safe, sdld.load(tmp_path / "safe.json")):
         assert "Weights are very uneven in subgroup 2 (" in " ".join(each.summary().split())
-    assert "bounded to [0.4, 1] for <8 of 800 treated" in " ".join(safe.summary().split())
+    assert (
+        "for <8 of 800 treated and <8 of 800 control followers at the last period, if for any."
+        in " ".join(safe.summary().split())
+    )
+
+
+def test_the_followers_at_the_last_period_are_not_those_of_an_earlier_one(result):
+    rows = [
+        Positivity("treated", "A1", k, released(n, 5), n, 0, 0, 0, released(2, 5))
+        for k, n in enumerate([17, 3])
+    ]
+    assert "for <8 of <8 treated" in bounding(result.internal.estimand, rows)
+
+
+def test_the_caution_about_a_competing_event_outlasts_its_risks(tmp_path):
+    """Of 500 controls 200 have the event, and 4 die. Of 500 treated people 80 have it, and 150 die."""
+    place, treated = np.arange(1000) // 2, np.arange(1000) % 2
+    frame = pd.DataFrame({"x": place % 2, "A": treated, "D": 1 * (place >= np.where(treated, 350, 496))})
+    frame["Y"] = 1 * (place < np.where(treated, 80, 200))
+    study = sdld.Study(frame, treatment="A", competing="D", outcome="Y")
+    sdld.discover(study, max_depth=0).suppressed().save(tmp_path / "safe.json")
+    safe = sdld.load(tmp_path / "safe.json")
+    assert np.isnan(safe.overall.loc["competing_ATE", "estimate"])
+    (said,) = statements(safe.internal)
+    assert said.doubtful
+    assert "may be no benefit" in said.says
+    assert "may be no benefit" in " ".join(safe.summary().split())
+
+
+def test_withholding_a_subgroup_does_not_strengthen_the_others_comparison(result):
+    exact, safe = (each.comparisons.loc[(2, 6)] for each in (result, result.suppressed(11)))
+    assert safe["p_adjusted"] == pytest.approx(3 * exact["p_value"], rel=1e-12, abs=0)
+    assert safe["p_adjusted"] >= exact["p_adjusted"]
 
 
 def test_rounding_raises_no_caution_about_the_weights():

@@ -12,7 +12,7 @@ from sdld.report.layout import capital, interval, number
 from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import NodeEstimate
-from sdld.results.evidence import heterogeneity_is_significant, may_be_biased, why_unconfirmed
+from sdld.results.evidence import heterogeneity_is_significant, may_be_biased, trade_offs, why_unconfirmed
 from sdld.tree.splits import with_unit
 
 # With more subgroups than this, a sentence for each would bury the finding.
@@ -61,9 +61,7 @@ def statements(contents: Contents) -> list[Statement]:
             who,
             _which(contents, node),
             _effect_in_words(contents, node),
-            bool(contents.shown[node].note)
-            or may_be_biased(contents)
-            or risks.trades_events(contents.shown[node].measures) is not None,
+            bool(contents.shown[node].note) or may_be_biased(contents) or node in trade_offs(contents),
         )
         for node, who in groups.items()
     ]
@@ -100,12 +98,12 @@ def _effect_in_words(contents: Contents, node: int) -> str:
     if not isfinite(value):
         if is_ratio and estimate.measures:
             doubt = f" This is {estimate.note}." if estimate.note else ""
-            return f"There is no ratio to report. {' '.join(_risks_in_words(contents, estimate))}{doubt}"
+            return f"There is no ratio to report. {' '.join(_risks_in_words(contents, node))}{doubt}"
         return f"The effect is {estimate.note}."
     said = [(_ratio_in_words if is_ratio else _difference_in_words)(contents, estimate)]
     if not (estimate.note or may_be_biased(contents)) and low <= (1 if is_ratio else 0) <= high:
         said.append("The data are also compatible with no effect.")
-    said += _risks_in_words(contents, estimate)
+    said += _risks_in_words(contents, node)
     if estimate.note:
         said.append(f"This is {estimate.note}.")
     elif may_be_biased(contents):
@@ -151,8 +149,9 @@ def _ratio_in_words(contents: Contents, estimate: NodeEstimate) -> str:
     )
 
 
-def _risks_in_words(contents: Contents, estimate: NodeEstimate) -> Iterator[str]:
+def _risks_in_words(contents: Contents, node: int) -> Iterator[str]:
     """Yield the sentences that give the risks of the event and of a competing one, as percentages."""
+    estimate = contents.shown[node]
 
     def against(competing: bool) -> str:
         places = max(labels.digits(contents, "competing_ATE" if competing else "ATE").decimals - 2, 0)
@@ -163,10 +162,10 @@ def _risks_in_words(contents: Contents, estimate: NodeEstimate) -> Iterator[str]
         return
     if not isfinite(risks.Risks.of(estimate.measures, competing=True).difference.estimate):
         yield f"The risks are {against(False)}."
-        return
-    event, competing = estimands.event(contents.estimand), estimands.competing_event(contents.estimand)
-    yield f"The risk of {event} is {against(False)}, and that of {competing} {against(True)}."
-    if risks.trades_events(estimate.measures) is not None:
+    else:
+        event, competing = estimands.event(contents.estimand), estimands.competing_event(contents.estimand)
+        yield f"The risk of {event} is {against(False)}, and that of {competing} {against(True)}."
+    if node in trade_offs(contents):
         yield "The lower risk of the event may be no benefit, as it comes with clearly more competing events."
 
 

@@ -72,7 +72,7 @@ def draw_flow(result: Result, paper: Paper, across: float = 440) -> Sheet:
     key = ""
     if (described := contents.description) is not None:
         _by_regime(diagram, cohort, contents, described)
-        key = wrap(_key(described), across / SLACK)
+        key = wrap(_key(contents, described), across / SLACK)
     size = across + 2, diagram.bottom + _GAP + height(key) + 2
     sheet = paper(*size)
     sheet.board(*size)
@@ -131,14 +131,17 @@ def _can_leave_first(estimand: Estimand) -> bool:
     return bool(set(earlier) & {*estimand.censoring, *estimand.outcome})
 
 
-def _key(described: Description) -> str:
+def _key(contents: Contents, described: Description) -> str:
     both = (
         f" The first treatment of {described.both:,} people agrees with both regimes, so they start on both."
     )
-    return (
-        "The models learn from everyone in the cohort for as long as they were observed, and not from the followers "
-        "alone." + both * bool(described.both)
+    who = (
+        "Each regime's models learn from people for as long as they followed it and were observed."
+        if contents.estimand.options.get("stratify")
+        else "The models learn from everyone in the cohort for as long as they were observed, and not from the "
+        "followers alone."
     )
+    return who + both * bool(described.both)
 
 
 def _draw_box(sheet: Sheet, box: _Box) -> None:

@@ -65,9 +65,11 @@ def note_on_subgroups(contents: Contents) -> str:
 
 def _note(estimand: Estimand, found: Baseline) -> str:
     which = "the first column minus the second" if found.compared else "the largest between any two columns"
+    has_gaps = any(row.kind == "missing" for row in found.rows)
+    gaps = "Means are of the known values, and percentages of all the people in a column. " * has_gaps
     return (
         f"Cells are the mean (standard deviation), or the number (percentage){', unweighted' * estimand.weighted}. "
-        f"{DIFFERENCE} is the standardised mean difference before any adjustment: {which}."
+        f"{gaps}{DIFFERENCE} is the standardised mean difference before any adjustment: {which}."
     )
 
 
