@@ -15,7 +15,7 @@ test: .venvs/test/.ready
 # The quick and the slow tests on the floors in pyproject.toml. Needs Python 3.11: some floors have no wheels for later ones.
 test-lowest: .venvs/lowest/.ready
 	.venvs/lowest/bin/python .ci/floors.py test
-	.venvs/lowest/bin/pytest $(PARALLEL)
+	.venvs/lowest/bin/pytest $(PARALLEL) --ignore tests/validation/test_studies.py
 
 # Tests that take several seconds: whole reports and commands, worker processes, and small seeded simulation studies.
 test-slow: .venvs/test/.ready
