@@ -147,7 +147,5 @@ def _imputed_covariates(tracks: list[Track]) -> Iterator[str]:
     if any(imputed.values()):
         yield (
             f"Missing values of {most_missing(imputed)} were replaced by the mean, or by 0 in a yes/no variable. "
-            + naming(
-                "The models and the baseline table take them as observed, unless you pass `missing='indicator'`."
-            )
+            "The models and the baseline table take them as observed."
         )
