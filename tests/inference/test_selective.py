@@ -11,6 +11,7 @@ from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
 from sdld.estimators.comparison import Scores
 from sdld.estimators.interface import Fit
+from sdld.inference import selective
 from sdld.inference.selective import SelectionEvent, Truncation, hybrid_interval
 from sdld.results.intervals import symmetric
 from sdld.runtime.progress import no_progress
@@ -102,12 +103,12 @@ def test_with_few_clusters_the_p_value_is_no_smaller_than_the_plain_one(estimate
     assert found.ci_low < wald.ci_low
 
 
-def search_on(frame, scores):
-    """Return a search for one split, on scores that are given."""
+def search_on(frame, scores, max_depth=1):
+    """Return a search on scores that are given."""
     comparison = compare(sdld.Study(frame, treatment="A", outcome="Y"), 1, 0, None, method="crossfit")
     fit = Fit(np.zeros(2), np.array([scores, -scores]) / 2, (0, 1))
     comparison.fitter = Scores(comparison.everyone, fit, np.ones(len(frame)))
-    options = TreeOptions(selection="test", estimation="all", max_depth=1)
+    options = TreeOptions(selection="test", estimation="all", max_depth=max_depth)
     partition = divide(comparison, options)
     return prepare_search(comparison, partition, resolve(options, comparison, partition), "screen")
 
@@ -131,3 +132,34 @@ def test_the_truncation_is_where_the_search_would_choose_otherwise(values):
     assert -12 < low < 0
     assert split_after(0.8 * low) == tree.split
     assert split_after(1.25 * low) != tree.split
+
+
+def test_a_deep_subgroup_is_conditioned_on_every_split_above_it(monkeypatch):
+    """The root's split is narrow, and those below it are clear. So it is the root's that limits node 4."""
+    random, rows = np.random.default_rng(0), np.arange(4000)
+    frame = pd.DataFrame(
+        {"x": rows // 2000, "w": rows // 2 % 2, "A": rows % 2, "Y": random.normal(size=4000)}
+    )
+    x, w = frame["x"].to_numpy(), frame["w"].to_numpy()
+    noise = pd.Series(random.normal(size=4000)).groupby([x, w]).transform(lambda each: each - each.mean())
+    scores = 0.12 * (x == 0) + 0.6 * (x == w) + noise.to_numpy()
+
+    def splits(tree):
+        return {node.number: node.split.variable for node in tree.internal_nodes()}
+
+    search = search_on(frame, scores, 2)
+    tree = grow(search, rows, no_progress)
+    assert splits(tree) == {1: "x", 2: "w", 3: "w"}
+    event, leaf = SelectionEvent(search, tree), rows[(x == 0) & (w == 0)]
+    errors = event.errors(leaf, scores[leaf] - scores[leaf].mean())
+    monkeypatch.setattr(selective, "hybrid_interval", lambda interval, truncation: truncation)
+    used = event.adjust(symmetric(0, 1, 1000), [4], errors)
+
+    def is_found_after(move):
+        moved = scores.copy()
+        moved[leaf] += move * scores[leaf].std() / np.sqrt(len(leaf))
+        return splits(grow(search_on(frame, moved, 2), rows, no_progress)).keys() >= {1, 2}
+
+    assert is_found_after(0.8 * used.low)
+    assert not is_found_after(1.25 * used.low)
+    assert used.alternatives == 4 * 2  # Either side of x or w, and then either side of w.

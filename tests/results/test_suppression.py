@@ -2,6 +2,7 @@
 
 import json
 import re
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -50,13 +51,13 @@ def result(study):
     return result.including(sdld.sensitivity(study, result, choices={"IPW": sdld.IPW()}))
 
 
-def counts_in(value):
+def counts_in(value, kind=int):
     if isinstance(value, dict):
         value = [each for key, each in value.items() if key not in OTHERS]
     if isinstance(value, list):
         for each in value:
-            yield from counts_in(each)
-    elif type(value) is int:
+            yield from counts_in(each, kind)
+    elif type(value) is kind:
         yield value
 
 
@@ -71,6 +72,27 @@ def test_every_count_in_the_file_is_suppressed_or_rounded(result, tmp_path, min_
     counts = set(counts_in(saved(result.suppressed(min_cell), tmp_path / "safe.json")))
     assert len(counts) > 30
     assert [n for n in counts if n % 5 or 0 < n < limit] == []
+
+
+def fractions_in(file, people):
+    """Return the decimals that are one count over another, and that have enough digits to tell which."""
+    shares = {each for each in counts_in(file, float) if 1 / people < each < 1 and each != round(each, 3)}
+    return {each for each in shares if abs(Fraction(each).limit_denominator(people) - each) < 1e-14}
+
+
+def test_no_number_in_the_file_is_an_exact_count_over_another(tmp_path):
+    """The natural course is set beside the crude risk, which is such a fraction."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.integers(2, size=(1203, 3)), columns=["x", "A", "Y"])
+    frame.insert(0, "age", random.normal(size=1203))
+    frame.insert(3, "C", np.where(left := random.random(1203) < 0.1, "censored", "uncensored"))
+    frame["Y"] = frame["Y"].mask(left)
+    study = sdld.Study(frame, treatment="A", censoring="C", outcome="Y")
+    result = sdld.evaluate(study, "x = 0", treated=1, control="natural", estimation="all")
+    exact = fractions_in(saved(result, tmp_path / "exact.json"), 1203)
+    for crude in (result.internal.overall.as_observed, frame.loc[frame["A"] == 1, "Y"].mean()):
+        assert any(each == pytest.approx(crude, abs=1e-14) for each in exact)
+    assert fractions_in(saved(result.suppressed(11), tmp_path / "safe.json"), 1203) == set()
 
 
 @pytest.mark.parametrize("min_cell", [3, 5, 10, 11])
