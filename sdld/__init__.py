@@ -1,4 +1,4 @@
-"""Subgroup Discovery for Longitudinal Data (Yang et al. 2022).
+"""Subgroup Discovery for Longitudinal Data (Yang et al. 2024).
 
 The names here, in `sdld.datasets`, `sdld.r` and `sdld.compat` are public. Other subpackages are internal.
 

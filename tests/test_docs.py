@@ -59,3 +59,9 @@ def test_the_notebook_is_stored_without_outputs():
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
+
+
+def test_the_version_is_the_same_everywhere_and_belongs_to_no_earlier_release():
+    for name in ("CITATION.cff", "r_reference/sdld/DESCRIPTION"):
+        assert re.findall(r"^[Vv]ersion: (.*)", (ROOT / name).read_text("utf-8"), re.M) == [sdld.__version__]
+    assert not list(ROOT.glob(f"tests/promises/{sdld.__version__}*/interface.txt"))

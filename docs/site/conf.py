@@ -28,7 +28,7 @@ navigation = {
     "Method": ["estimators", "method", "crossfit", "inference"],
     "Reference": [
         *("api", "reference/python", "reference/commands", "glossary", "files", "visits", "migration"),
-        *("formats", "details", "validation", "studies", "performance", "architecture"),
+        *("formats", "upgrading", "details", "validation", "studies", "performance", "architecture"),
         *("/CONTRIBUTING", "The R reference code </r_reference/README>", "README </README>"),
     ],
 }

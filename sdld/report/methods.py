@@ -27,6 +27,7 @@ _AFTER_SEARCH = (
     "The interval for everyone is a 95% Wald interval. Those for subgroups and their comparisons are hybrid "
     "conditional intervals (Andrews, Kitagawa and McCloskey 2024), which allow for the search."
 )
+_PAPER = "Yang et al. 2024"
 # By the words with which the text cites each.
 _REFERENCES = {
     "Andrews, Kitagawa and McCloskey 2024": "Andrews I, Kitagawa T, McCloskey A. Inference on winners. "
@@ -37,8 +38,9 @@ _REFERENCES = {
     "effects of multiple time point interventions. Int J Biostat 2012;8(1):Article 9. doi:10.1515/1557-4679.1370",
     "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
     "the E-value. Ann Intern Med 2017;167(4):268-274. doi:10.7326/M16-2607",
-    "Yang et al. 2022": "Yang J, Mwangi AW, Kantor R, et al. Tree-based subgroup discovery in electronic health "
-    "records: heterogeneity of treatment effects for DTG-containing therapies. arXiv:2208.14329, 2022.",
+    _PAPER: "Yang J, Mwangi AW, Kantor R, et al. Tree-based subgroup discovery using electronic health record data: "
+    "heterogeneity of treatment effects for DTG-containing therapies. Biostatistics 2024;25(2):323-335. "
+    "doi:10.1093/biostatistics/kxad014",
 }
 _ESTIMATORS = {
     "TMLE": "targeted minimum loss-based estimation (TMLE; van der Laan and Gruber 2012), which is doubly robust",
@@ -96,9 +98,21 @@ def paragraph(contents: Contents) -> str:
         wording.leave_one_out(contents),
         *_further(contents),
         wording.suppression(contents),
-        f"We used sdld {contents.sdld_version}, with the seed {contents.settings.seed}.",
+        software(contents),
     ]
     return " ".join(filter(None, sentences))
+
+
+def software(contents: Contents | ForestContents) -> str:
+    """Name the version that made a result, and cite the paper behind sdld."""
+    return (
+        f"We used sdld {contents.sdld_version}, an implementation of Subgroup Discovery for Longitudinal Data "
+        f"({_PAPER}), with the seed {_seed(contents)}."
+    )
+
+
+def _seed(contents: Contents | ForestContents) -> int:
+    return contents.settings.seed if isinstance(contents, Contents) else contents.seed
 
 
 def competing(estimand: Estimand) -> str | None:
@@ -183,7 +197,7 @@ def search(contents: Contents) -> str:
     if settings.selection == "none":
         return "The subgroups were given, and not found in this analysis."
     if contents.initial_tree.stop not in (None, "alpha"):
-        meant = "We meant to search for subgroups with an interaction tree (Yang et al. 2022)."
+        meant = f"We meant to search for subgroups with an interaction tree ({_PAPER})."
         return f"{meant} {wording.conclusion(contents)}"
     chosen = (
         f"A node was split only if a test for effect modification, which allows for the search, was significant at "
@@ -194,7 +208,7 @@ def search(contents: Contents) -> str:
     )
     return (
         f"We searched {count(len(settings.split_on), 'baseline covariate')} for subgroups with an interaction tree "
-        f"(Yang et al. 2022). {chosen}"
+        f"({_PAPER}). {chosen}"
     )
 
 
@@ -251,9 +265,8 @@ def as_text(options: Mapping[str, Any]) -> dict[str, str]:
 def versions(contents: Contents | ForestContents) -> str:
     """Name the software. The result may be older than the page."""
     libraries = ", ".join(f"{name} {version}" for name, version in contents.libraries.items())
-    seed = contents.settings.seed if isinstance(contents, Contents) else contents.seed
     return (
-        f"Analysed with sdld {contents.sdld_version} ({libraries}), seed {seed}. "
+        f"Analysed with sdld {contents.sdld_version} ({libraries}), seed {_seed(contents)}. "
         f"Page written by sdld {__version__} on Python {platform.python_version()} "
         f"with matplotlib {matplotlib.__version__}."
     )

@@ -86,6 +86,8 @@ def as_flags(release):
 
 
 def _typed(option, value):
+    if value is None:  # The command leaves this key to the others.
+        return []
     if option.is_flag:
         return option.opts[:1] if value else option.secondary_opts[:1]
     return [f"{option.opts[0]}={each}" for each in (value if option.multiple else [value])]

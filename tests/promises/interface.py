@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import typer
+from sklearn.dummy import DummyRegressor
 
 import sdld
 
@@ -84,6 +85,11 @@ def examples():
         objects = [paper, clinic, study, clinic.study(), sdld.estimate(study), result, result.tree]
         objects += [result.diagnostics(1), sdld.stability(study, repeats=1, max_depth=0)]
         objects += [sdld.TMLE(), sdld.IPW(), sdld.GComputation(), sdld.r.Ltmle()]
+        objects += [sdld.Stack([DummyRegressor()])]
+        if hasattr(sdld, "forest"):  # The first release has none of these.
+            objects += [sdld.forest(study, n_trees=80), sdld.landmarks(study, max_depth=0)]
+            objects += [sdld.sensitivity(study, result, choices={"IPW": sdld.IPW()})]
+            objects += [sdld.Source(paper.frame, time="X1")]
         point = paper.frame[["X1", "A0", "C0", "Y1"]]
         nodes = {"Anodes": "A0", "Cnodes": "C0", "Ynodes": "Y1", "variance_method": "ic"}
         returned = {

@@ -1,7 +1,8 @@
 """Record what a release promises. Never run it to make a failing test pass.
 
-Copy visits.csv, prepare.toml, analysis.toml and every-key.toml from the last release's folder to a new one, and add
-the new keys to every-key.toml. Then, with CHECKOUT a checkout of the release (at a release, `.`):
+Copy the last release's folder, without its `saved` folder. Add the new keys to every-key.toml, and to commands.txt a
+command for each new kind of config or saved file. Then,
+with CHECKOUT a checkout of the release (at a release, `.`):
 
     python tests/promises/record.py CHECKOUT tests/promises/VERSION
 """
@@ -23,7 +24,7 @@ def record(checkout, release):
     if Path(import_module("sdld").__file__).parents[1] != checkout:
         sys.exit(f"{checkout} is not a checkout of sdld.")
     sys.path[0] = str(Path(__file__).resolve().parents[1])
-    from promises import configs, interface
+    from promises import configs, interface, saved
 
     names = interface.describe()
     if missing := configs.missing_keys(release, names):
@@ -39,6 +40,7 @@ def record(checkout, release):
             "fit": configs.fit(release, scratch),
             "flags": configs.as_flags(release),
         }
+        saved.record(release, scratch)
     (release / "interface.txt").write_text(HEADER + interface.as_text(names), "utf-8", newline="\n")
     (release / "meanings.json").write_text(json.dumps(meanings, indent=1) + "\n", "utf-8", newline="\n")
 

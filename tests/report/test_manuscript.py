@@ -96,3 +96,11 @@ def test_every_result_has_tables(each_result):
     tables = each_result.tables()
     assert {"subgroups", "protocol", "baseline_by_arm", "at_risk"} <= set(tables)
     assert not any(re.search(r"\bnan\b", table.to_csv() + table.attrs["note"]) for table in tables.values())
+
+
+def test_an_export_cites_the_published_paper_even_if_no_tree_was_grown(sample, folder):
+    assert sample("labelled").settings["selection"] == "none"
+    word = "\n".join(each.text for each in docx.Document(folder / "tables.docx").paragraphs)
+    for text in ((folder / "methods.txt").read_text("utf-8"), word):
+        assert "(Yang et al. 2024)" in text
+        assert "Biostatistics 2024;25(2):323-335. doi:10.1093/biostatistics/kxad014" in text

@@ -66,6 +66,7 @@ def test_the_file_and_the_page_hold_no_patients_values(forest, tmp_path):
         numbers = np.array(re.findall(r"-?\d+\.\d{8,}", text), dtype=float)
         assert not np.isin(numbers.round(8), [*own.round(8), *forest.predict()["estimate"].round(8)]).any()
     assert json.loads((tmp_path / "forest.json").read_text("utf-8"))["format"] == "sdld forest"
+    assert "doi:10.1093/biostatistics/kxad014" in (tmp_path / "forest.html").read_text("utf-8")
 
 
 def test_the_page_keeps_text_as_text_and_says_whether_a_rule_is_enough(forest, tmp_path):
