@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -102,12 +103,7 @@ class Clinical:
 
     def truth(self, plan: Plan, women: bool = False, people: int = 2_000_000) -> dict[str, Floats]:
         """Return the risks of both events at each time under a plan, and the restricted mean time free of both."""
-        frame = self.frame(people, 10**6, plan)
-        frame = frame[frame["female"] >= women]
-        risks = frame[["Y1", "Y2", "Y3"]].to_numpy().mean(axis=0)
-        deaths = frame[["D1", "D2", "D3"]].to_numpy().mean(axis=0) if self.competing else 0 * risks
-        lived = np.cumsum(np.append(1, (1 - risks - deaths)[:-1]) * np.diff(TIMES, prepend=0))
-        return {"outcome": risks, "competing": deaths, "time": lived}
+        return _truths(self, plan, people)[women]
 
     def _recorded(self, random: np.random.Generator, odds: Floats) -> Any:
         return (random.random(len(odds)) < expit(odds)) | (not self.gaps)
@@ -125,6 +121,19 @@ class Clinical:
 _LETTERS = {"treatment": "A", "censoring": "C", "competing": "D", "outcome": "Y"}
 
 
+@cache
+def _truths(design: Clinical, plan: Plan, people: int) -> list[dict[str, Floats]]:
+    """Return the truth for everyone, and for women."""
+    everyone, found = design.frame(people, 10**6, plan), []
+    for frame in (everyone, everyone[everyone["female"] == 1]):
+        risks = frame[["Y1", "Y2", "Y3"]].to_numpy().mean(axis=0)
+        deaths = frame[["D1", "D2", "D3"]].to_numpy().mean(axis=0) if design.competing else 0 * risks
+        lived = np.cumsum(np.append(1, (1 - risks - deaths)[:-1]) * np.diff(TIMES, prepend=0))
+        found.append({"outcome": risks, "competing": deaths, "time": lived})
+    return found
+
+
+@cache  # Equal plans then share their truth.
 def fixed(*treatments: float | None) -> Plan:
     """Return the plan with these treatments, where None leaves people to their own."""
     return lambda k, marker, taken, own: own if treatments[k] is None else np.full(len(own), treatments[k])

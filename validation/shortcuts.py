@@ -20,6 +20,7 @@ from sdld.runtime.progress import no_progress
 from sdld.tree.growing import grow
 from sdld.tree.significance import Heterogeneity
 from sdld.tree.tree import Node
+from validation.watching import watch, watch_p_values
 
 
 def trees(
@@ -31,9 +32,15 @@ def trees(
     **options: Any,
 ) -> tuple[Node, Node]:
     """Return the initial and the selected tree."""
-    return find_trees(
-        compare(study, 1, 0, estimator, seed, method, contrast), TreeOptions(**options).for_method(method)
-    )
+    comparison = compare(study, 1, 0, estimator, seed, method, contrast)
+    return watched_trees(comparison, TreeOptions(**options).for_method(method))
+
+
+def watched_trees(comparison: Comparison, options: TreeOptions) -> tuple[Node, Node]:
+    """Return those trees for any comparison."""
+    initial, selected = find_trees(comparison, options)
+    watch(initial.statistic, [(node.effect, node.statistic) for node, _ in selected.walk()])
+    return initial, selected
 
 
 def root_test(study: sdld.Study, seed: int, **options: Any) -> Heterogeneity | None:
@@ -46,8 +53,15 @@ def first_test(comparison: Comparison, **options: Any) -> Heterogeneity | None:
     chosen = TreeOptions(selection="test", **options)
     partition = divide(comparison, chosen)
     search = prepare_search(comparison, partition, resolve(chosen, comparison, partition), chosen.search)
-    test = search.test(1, partition.discovery)
-    return None if isinstance(test, str) else test
+    return _watched(search.test(1, partition.discovery))
+
+
+def _watched(test: Heterogeneity | str) -> Heterogeneity | None:
+    if isinstance(test, str):
+        return None
+    watch(test.statistic)
+    watch_p_values(test.p_value)
+    return test
 
 
 def overall(study: sdld.Study, seed: int, method: Method) -> Interval:
@@ -63,5 +77,6 @@ def on_all_rows(study: sdld.Study, seed: int) -> tuple[Node, HonestFits, HonestF
     partition = divide(comparison, options)
     search = prepare_search(comparison, partition, resolve(options, comparison, partition), options.search)
     tree = grow(search, comparison.everyone, no_progress)
+    _watched(search.test(1, comparison.everyone))
     naive = fit_nodes(comparison, tree, comparison.everyone, no_progress)
     return tree, naive, naive.allowing_for(SelectionEvent(search, tree))

@@ -44,7 +44,7 @@ def test_the_test_selects_the_right_tree(design, least):
     assert run(8, trees.is_right, design, 0.01).sum() >= least
 
 
-@pytest.mark.parametrize("design", [1, 3, 4])
+@pytest.mark.parametrize("design", ["Survival", "100 clusters", "A 20-level factor"])
 def test_p_values_are_about_uniform_without_heterogeneity(design):
     p = run(50, false_trees.root_p_value, design)
     assert (p <= 0.05).sum() <= 8
@@ -62,7 +62,9 @@ def test_the_warning_of_curvature_comes_when_it_should():
 
 
 def test_the_forest_beats_a_tree_on_a_smooth_effect():
-    flat, tree, error, covered, reach, _, confirmed = run(2, forest.forest_errors, 1).mean(axis=0)
+    flat, tree, error, covered, reach, _, confirmed = run(2, forest.forest_errors, "Smooth, one period").mean(
+        axis=0
+    )
     assert error < 0.2 < tree < flat
     assert covered > 0.88
     assert reach < flat
@@ -118,9 +120,9 @@ def test_learners_remove_the_bias_of_main_effects():
     assert max(learned) < 0.3
 
 
-@pytest.mark.parametrize("number", range(len(questions.QUESTIONS)), ids=list(questions.QUESTIONS))
-def test_each_kind_of_question_is_unbiased_and_has_honest_errors(number):
-    z = run(40, questions.covered, number, "paper")[:, 0]
+@pytest.mark.parametrize("question", questions.QUESTIONS)
+def test_each_kind_of_question_is_unbiased_and_has_honest_errors(question):
+    z = run(40, questions.covered, question, "paper")[:, 0]
     assert abs(z.mean()) < 3.5 / np.sqrt(40)
     assert 0.6 < z.std() < 1.4
 
@@ -144,9 +146,9 @@ def test_intervals_cover_after_a_search_that_found_nothing_real():
     assert unadjusted < 0.6
 
 
-@pytest.mark.parametrize("number", range(len(exact_times.DESIGNS)), ids=list(exact_times.DESIGNS))
-def test_exact_times_remove_the_bias_of_whole_windows(number):
-    whole, exact = (run(40, exact_times.risks_covered, number, "paper", way)[:, 0] for way in (False, True))
+@pytest.mark.parametrize("design", exact_times.DESIGNS)
+def test_exact_times_remove_the_bias_of_whole_windows(design):
+    whole, exact = (run(40, exact_times.risks_covered, design, "paper", way)[:, 0] for way in (False, True))
     assert abs(exact.mean()) < 3.5 * exact.std() / np.sqrt(40) < whole.mean()
 
 

@@ -2,11 +2,14 @@
 
 import argparse
 import inspect
+import subprocess
 import warnings
+from importlib.metadata import version
 
 import sdld
 from validation.benchmark import files, forests, methods, profiles, scale, speed
 from validation.markdown import as_markdown
+from validation.stored import store_table
 
 PARTS = {
     part.__name__: part
@@ -24,12 +27,29 @@ PARTS = {
     )
 }
 
+
+def peers(name: str) -> dict[str, str]:
+    """Return the versions of the programs that a part is timed against."""
+    if name in ("speed", "methods"):
+        asked = 'cat(format(getRversion()), packageDescription("ltmle")$Version)'
+        found = subprocess.run(["Rscript", "-e", asked], check=True, capture_output=True, text=True).stdout
+        return dict(zip(("R", "ltmle"), found.split(), strict=True))
+    return {"EconML": version("econml")} if name == "econml" else {}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m validation.benchmark", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last")
-    names = parser.parse_args().parts or list(PARTS)[:-1]
+    parser.add_argument("--store", action="store_true", help="replace the stored results; for work on speed")
+    given = parser.parse_args()
+    names = given.parts or list(PARTS)[:-1]
     if unknown := set(names) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
+    if given.store and "stability" in names:
+        parser.error("the manual has no table for stability, so it is not stored")
     warnings.simplefilter("ignore", sdld.DataWarning)
     for name in names:
-        print(f"{inspect.getdoc(PARTS[name])}\n\n{as_markdown(PARTS[name]())}\n", flush=True)
+        method, table = inspect.getdoc(PARTS[name]), PARTS[name]()
+        print(f"{method}\n\n{as_markdown(table)}\n", flush=True)
+        if given.store:
+            store_table(name, table, f"{parser.prog} {name} --store", method, peers(name))

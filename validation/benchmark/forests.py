@@ -11,7 +11,7 @@ import pandas as pd
 import sdld
 from sdld.runtime.threads import one_blas_thread
 from validation.personal import Personal
-from validation.studies.runner import mean
+from validation.studies.study import mean
 
 
 def _ours(frame: pd.DataFrame, seed: int) -> np.ndarray:

@@ -13,14 +13,15 @@ from validation.calls.answers import Answers, Call, gaps, native_answers, r_answ
 from validation.calls.cases import call_on, when_high
 from validation.designs import Design
 
+# Each class of random call, and its row in the table.
 CLASSES = {
-    "agree": "Every quantity is within 1e-6.",
-    "agree to 1e-3": "R's minimiser, or an iteration under separation, stops at a slightly different place.",
-    "both refuse": "Neither gives an estimate.",
-    "sdld refuses": "A regime has no follower. R extrapolates.",
-    "R fails": "R stops with an error, or gives no standard error.",
-    "separation": "A model has no maximum, and predictions beyond its rows magnify rounding.",
-    "unexplained": "A fault.",
+    "agree": "Random: robust variances and marginal structural models, with shared starts, rules, weights and survival",
+    "separation": "Random, where a model separates or one of R's GLMs diverges",
+    "agree to 1e-3": "Random, where R's minimiser, or an iteration under separation, stops a little apart",
+    "both refuse": "Random, where neither gives an estimate",
+    "sdld refuses": "Random, where a regime has no follower and R extrapolates",
+    "R fails": "Random, where R stops with an error or gives no standard error",
+    "unexplained": "Random, with a difference that nothing explains",
 }
 
 

@@ -15,28 +15,29 @@ from validation.parity.cases import fixed_cases
 from validation.parity.differences import differences, failures, table
 from validation.parity.random_cases import CLASSES, judge
 from validation.parity.recording import record, recorded
+from validation.stored import store_table
 
 
-def check_fixed(parallel: Parallel, rewrite: str | None) -> list[str]:
-    """Print the table for the fixed cases, and return what is out of tolerance."""
+def check_fixed(parallel: Parallel, rewrite: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table for the fixed cases, and what is out of tolerance."""
     live = dict(zip(fixed_cases(), parallel(map(delayed(live_answers), fixed_cases())), strict=True))
     if rewrite:
         record(
             {name: theirs for name, (_, theirs, _) in live.items() if rewrite == "all" or not recorded(name)}
         )
     found = {name: differences(ours, theirs) for name, (ours, theirs, _) in live.items()}
-    print(f"{len(found)} fixed cases\n\n{as_markdown(table(found))}\n")
+    largest = table(found)
     for name, (_, theirs, grown_on_r) in live.items():
         found[f"the recording of {name}"] = differences(recorded(name), theirs)
         if grown_on_r:
             found[f"{name} grown with Ltmle()"] = differences(
                 grown_on_r, {key: theirs[key] for key in grown_on_r}
             )
-    return [f"{name}: {failures(each)}" for name, each in found.items() if failures(each)]
+    return largest, [f"{name}: {failures(each)}" for name, each in found.items() if failures(each)]
 
 
-def check_random(parallel: Parallel, seeds: range) -> list[str]:
-    """Print how the random cases fall into classes, and return those that nothing explains."""
+def check_random(parallel: Parallel, seeds: range) -> tuple[pd.DataFrame, list[str]]:
+    """Return how the random cases fall into classes, and those that nothing explains."""
     judged = dict(zip(seeds, parallel(map(delayed(judge), seeds)), strict=True))
     rows = []
     for name, meaning in CLASSES.items():
@@ -49,8 +50,7 @@ def check_random(parallel: Parallel, seeds: range) -> list[str]:
         ]
         rows.append((name, len(members), *shown, meaning))
     columns = ["Class", "Cases", "Median difference", "Largest", "Meaning"]
-    print(f"{len(seeds)} random cases\n\n{as_markdown(pd.DataFrame(rows, columns=columns))}\n")
-    return [
+    return pd.DataFrame(rows, columns=columns), [
         f"seed {seed}: {failures(found)}" for seed, (kind, found) in judged.items() if kind == "unexplained"
     ]
 
@@ -68,11 +68,21 @@ def main() -> int:
         help="record R's answers, to all cases or to new ones",
     )
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
+    parser.add_argument("--store", action="store_true", help="replace the stored results")
     arguments = parser.parse_args()
     print(", ".join(f"{name} {version}" for name, version in versions().items()), end="\n\n")
+    seeds = range(arguments.seed, arguments.seed + arguments.random)
     with Parallel(arguments.jobs) as parallel:
-        faults = check_fixed(parallel, arguments.record)
-        faults += check_random(parallel, range(arguments.seed, arguments.seed + arguments.random))
+        fixed, faults = check_fixed(parallel, arguments.record)
+        random, unexplained = check_random(parallel, seeds)
+    faults += unexplained
+    for name, method, found in (
+        ("parity_fixed", f"{len(fixed_cases())} fixed cases", fixed),
+        ("parity_random", f"{len(seeds)} random cases, from seed {seeds.start}", random),
+    ):
+        print(f"{method}\n\n{as_markdown(found)}\n")
+        if arguments.store:
+            store_table(name, found, f"{parser.prog} --store", method, versions())
     print("\n".join(faults) or "No difference is out of tolerance and unexplained.")
     return int(bool(faults))
 

@@ -8,7 +8,8 @@ from scipy.special import expit
 
 import sdld
 from validation.designs import Design
-from validation.studies.runner import Runner, mean, share
+from validation.studies.study import Rows, Run, mean, share, tabulates
+from validation.watching import watch
 
 _DESIGN = Design(confounding=0.7)
 # The last treatment adds 5 * 0.3, and the first 5 * 0.6 * 0.4 through L1.
@@ -25,16 +26,14 @@ MODELS = {
 
 
 def _errors(study: sdld.Study, estimators: dict, truth: float) -> list[list[float]]:
-    rows = (sdld.estimate(study, estimator=each).to_frame().loc["ATE"] for each in estimators.values())
+    rows = [sdld.estimate(study, estimator=each).to_frame().loc["ATE"] for each in estimators.values()]
+    watch([row["std_error"] for row in rows])
     return [[row["estimate"] - truth, row["ci_low"] <= truth <= row["ci_high"]] for row in rows]
 
 
-def _table(names: dict, found: np.ndarray) -> pd.DataFrame:
-    rows = [
-        (name, len(found), mean(error), share(covered))
-        for name, (error, covered) in zip(names, found.transpose(1, 2, 0), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["Estimator", "Runs", "Bias", "Coverage"])
+def _rows(names: dict, found: np.ndarray) -> Rows:
+    for name, (error, covered) in zip(names, found.transpose(1, 2, 0), strict=True):
+        yield name, len(found), mean(error), share(covered)
 
 
 def with_wrong_models(seed: int) -> list[list[float]]:
@@ -42,9 +41,10 @@ def with_wrong_models(seed: int) -> list[list[float]]:
     return _errors(_DESIGN.study(4000, seed), MODELS, _TRUTH)
 
 
-def robustness(run: Runner) -> pd.DataFrame:
+@tabulates("Estimator", "Runs", "Bias", "Coverage")
+def robustness(run: Run) -> Rows:
     """Double robustness."""
-    return _table(MODELS, run(500, with_wrong_models))
+    return _rows(MODELS, run(500, with_wrong_models))
 
 
 def curved_study(n: int, seed: int) -> sdld.Study:
@@ -79,6 +79,7 @@ def with_learners(seed: int) -> list[list[float]]:
     return _errors(curved_study(3000, seed), _learners(), 2.0)
 
 
-def learners(run: Runner) -> pd.DataFrame:
+@tabulates("Estimator", "Runs", "Bias", "Coverage")
+def learners(run: Run) -> Rows:
     """Learners against main effects."""
-    return _table(_learners(), run(50, with_learners))
+    return _rows(_learners(), run(50, with_learners))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pandas as pd
+from itertools import product
 
 import sdld
 from sdld.inference.curvature import find_curvature
 from validation.curved import SHAPES, curved_study
-from validation.studies.runner import Runner, mean, share
+from validation.studies.study import Rows, Run, mean, share, tabulates
+from validation.watching import watch
 
 
 def warned_and_mended(shape: str, n: int, seed: int) -> list[float]:
@@ -18,6 +18,7 @@ def warned_and_mended(shape: str, n: int, seed: int) -> list[float]:
     if found := find_curvature(effect.internal.comparison, effect.internal.fit):
         heeded = sdld.estimate(study, estimator=sdld.TMLE(formulas=found.formulas))
     before, after = (each.to_frame().loc["ATE"] for each in (effect, heeded))
+    watch(after["std_error"])
     return [
         bool(found),
         before["estimate"] - 1,
@@ -26,13 +27,16 @@ def warned_and_mended(shape: str, n: int, seed: int) -> list[float]:
     ]
 
 
-def curvature(run: Runner) -> pd.DataFrame:
+@tabulates(
+    "Relation",
+    "People",
+    "Warns",
+    "Bias",
+    "Bias if heeded",
+    "Coverage if heeded",
+    cases=product(SHAPES, (1000, 5000)),
+)
+def curvature(run: Run, shape: str, n: int) -> Rows:
     """The warning about curved relations."""
-    rows = []
-    for shape in SHAPES:
-        for n in (1000, 5000):
-            warned, before, after, covered = np.asarray(run(200, warned_and_mended, shape, n)).T
-            rows.append((shape, f"{n:,}", share(warned), mean(before, 2), mean(after, 2), share(covered)))
-    return pd.DataFrame(
-        rows, columns=["Relation", "People", "Warns", "Bias", "Bias if heeded", "Coverage if heeded"]
-    )
+    warned, before, after, covered = run(200, warned_and_mended, shape, n).T
+    yield shape, f"{n:,}", share(warned), mean(before, 2), mean(after, 2), share(covered)

@@ -11,19 +11,16 @@ import pandas as pd
 import sdld
 from validation import shortcuts
 from validation.designs import Design
-from validation.studies.runner import Runner, share
+from validation.studies.study import Rows, Run, UnavailableError, share, tabulates
+from validation.watching import watch
 
 RHC = "RHC"
+COHORTS = (5, 20, 50, 200, RHC)  # The simulated ones go by their numbers of covariates.
 PEOPLE = 6000
 # What treatment adds for women, in a modest and in a strong modifier: on `Design`'s scale, and as a risk.
 _MODIFIERS, _RISK_DIFFERENCES = (0.0, 0.4, 0.8), (0.0, 0.15, 0.3)
 # The columns of the published table that are no confounders, or are mostly missing.
 _NOT_CONFOUNDERS = "X ptid sadmdte dschdte dthdte lstctdte death t3d30 dth30 swang1 adld3p urin1"
-
-
-def cohorts() -> list[int | str]:
-    """Return the numbers of covariates; and RHC, if SDLD_RHC names a copy of that public table."""
-    return [5, 20, 50, 200, *[RHC] * ("SDLD_RHC" in os.environ)]
 
 
 def draw(cohort: int | str, strength: int, seed: int) -> sdld.Study:
@@ -40,6 +37,8 @@ def draw(cohort: int | str, strength: int, seed: int) -> sdld.Study:
 @cache
 def _rhc() -> pd.DataFrame:
     """Return the confounders and the treatment of Connors et al. (1996)."""
+    if "SDLD_RHC" not in os.environ:
+        raise UnavailableError("SDLD_RHC must be the path of a copy of the RHC data")
     table = pd.read_csv(os.environ["SDLD_RHC"])
     confounders = table.drop(columns=_NOT_CONFOUNDERS.split(), errors="ignore").fillna({"cat2": "none"})
     return confounders.filter(regex="^(?!Unnamed)").assign(A=(table["swang1"] == "RHC") * 1)
@@ -64,20 +63,15 @@ def p_value(cohort: int | str, seed: int) -> float:
     return shortcuts.root_test(draw(cohort, 0, seed), seed).p_value
 
 
-def covariates(run: Runner) -> pd.DataFrame:
+@tabulates("Covariates", "Selection", "False trees (runs)", "Power, modest", "Power, strong", cases=COHORTS)
+def covariates(run: Run, cohort: int | str) -> Rows:
     """False trees and power at the default options. In two designs the test's false trees have more runs."""
-    rows = []
-    for cohort in cohorts():
-        null, *found = (
-            run(200 if strength == 0 else 50, first_splits, cohort, strength) for strength in range(3)
-        )
-        by_test = run(2000, p_value, cohort) <= 0.05 if cohort in (5, RHC) else null[:, 2]
-        for name, false, column in (("validation", null[:, 0], 1), ("test", by_test, 3)):
-            power = (share(each[:, column]) for each in found)
-            rows.append((cohort, name, f"{share(false)} ({len(false):,})", *power))
-    return pd.DataFrame(
-        rows, columns=["Covariates", "Selection", "False trees (runs)", "Power, modest", "Power, strong"]
+    null, *found = (
+        run(200 if strength == 0 else 50, first_splits, cohort, strength) for strength in range(3)
     )
+    by_test = run(2000, p_value, cohort) <= 0.05 if cohort in (5, RHC) else null[:, 2]
+    for name, false, column in (("validation", null[:, 0], 1), ("test", by_test, 3)):
+        yield cohort, name, f"{share(false)} ({len(false):,})", *(share(each[:, column]) for each in found)
 
 
 def in_small_leaves(cohort: int | str, seed: int) -> list[float]:
@@ -91,6 +85,7 @@ def in_small_leaves(cohort: int | str, seed: int) -> list[float]:
     leaves = result.subgroups
     missed = (leaves["estimate"] - truth).abs()
     inflation = [result.internal.estimates[leaf].inflation for leaf in leaves.index]
+    watch(missed, leaves["std_error"], inflation, result.comparisons["p_adjusted"])
     return [
         (result.comparisons["p_adjusted"] < 0.05).any(),
         (missed < 1.96 * leaves["std_error"]).mean(),
@@ -105,13 +100,16 @@ def _true_effect() -> float:
     return 5 * (design.effect + 0.6 * design.mediated)
 
 
-def small_leaves(run: Runner) -> pd.DataFrame:
+@tabulates(
+    "Covariates",
+    "Runs",
+    "Coverage, uncorrected",
+    "Coverage",
+    "A pair differs (Holm)",
+    "Marked unreliable",
+    cases=COHORTS,
+)
+def small_leaves(run: Run, cohort: int | str) -> Rows:
     """Honest intervals in leaves of about 600 people."""
-    rows = []
-    for cohort in cohorts():
-        differ, covered, plain, flagged = run(50 if cohort == 200 else 200, in_small_leaves, cohort).T
-        rows.append(
-            (cohort, len(differ), share(plain), share(covered), share(differ), f"{flagged.mean():.0%}")
-        )
-    columns = ["Coverage, uncorrected", "Coverage", "A pair differs (Holm)", "Marked unreliable"]
-    return pd.DataFrame(rows, columns=["Covariates", "Runs", *columns])
+    differ, covered, plain, flagged = run(50 if cohort == 200 else 200, in_small_leaves, cohort).T
+    yield cohort, len(differ), share(plain), share(covered), share(differ), f"{flagged.mean():.0%}"

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
 import sdld
 from sdld.analysis.dividing import divide
@@ -15,7 +14,8 @@ from sdld.runtime.progress import no_progress
 from sdld.runtime.workers import Workers
 from validation import shortcuts
 from validation.designs import Design
-from validation.studies.runner import Runner, share
+from validation.studies.study import Rows, Run, share, tabulates
+from validation.watching import covers
 
 GOOD = Design(modifier=1.0)
 # The root has both sexes, so its outcome models are right only with the interaction.
@@ -65,22 +65,14 @@ def covered(design: str, seed: int) -> list[list[float]]:
         estimates = (
             honest.resampled(199, Workers(), no_progress) if design == "bootstrap" else honest.estimates
         )
-        found.append([each.effect.ci_low <= truth[k] <= each.effect.ci_high for k, each in estimates.items()])
+        found.append([covers(each.effect, truth[k]) for k, each in estimates.items()])
     return found
 
 
-def coverage(run: Runner) -> pd.DataFrame:
+@tabulates("Design", "Estimator", "Runs", "Root", "Left leaf", "Right leaf", cases=ESTIMATORS)
+def coverage(run: Run, design: str) -> Rows:
     """Coverage with good positivity, and on the paper's design, where it is poor."""
-    rows = []
-    for design, runs in (("good", 1000), ("paper", 500), ("bootstrap", 300)):
-        found = run(runs, covered, design)
-        for name, nodes in zip(ESTIMATORS[design], found.transpose(1, 2, 0), strict=True):
-            rows.append(
-                (
-                    "Good positivity" if design == "good" else "The paper's",
-                    name,
-                    f"{len(found):,}",
-                    *map(share, nodes),
-                )
-            )
-    return pd.DataFrame(rows, columns=["Design", "Estimator", "Runs", "Root", "Left leaf", "Right leaf"])
+    found = run({"good": 1000, "paper": 500, "bootstrap": 300}[design], covered, design)
+    title = "Good positivity" if design == "good" else "The paper's"
+    for name, nodes in zip(ESTIMATORS[design], found.transpose(1, 2, 0), strict=True):
+        yield title, name, f"{len(found):,}", *map(share, nodes)

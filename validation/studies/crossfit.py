@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from functools import cache
 
@@ -13,13 +12,13 @@ import sdld
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions
 from sdld.inference.honest import fit_nodes
-from sdld.results.intervals import Interval
 from sdld.runtime.progress import no_progress
 from sdld.tree.tree import Node
 from validation import hard_designs, shortcuts
 from validation.curved import curved_study
 from validation.studies import covariates, false_trees
-from validation.studies.runner import Runner, given_by, mean, share
+from validation.studies.study import SINGLE, Rows, Run, given_by, mean, share, tabulates
+from validation.watching import covers
 
 RUNS = 400
 Draw = Callable[[int], sdld.Study]
@@ -49,6 +48,11 @@ ALIKE: dict[str, tuple[Draw, float]] = {
 }
 # The studies that count the false trees of the paper's method on the same design, over more runs.
 _TESTED_IN = {"RHC, with a coin flip": "covariates", "The paper's, no modifier": "false_trees"}
+_COMPARED = [
+    (design, method)
+    for number, design in enumerate(ALIKE)
+    for method in (("crossfit", "paper") if number < 5 else ("crossfit",))
+]
 MODIFIERS = {"None": 0.0, "Borderline": -0.15, "Modest": -0.25, "Strong": -2.0}
 
 
@@ -56,45 +60,36 @@ def _leaves(tree: Node) -> list[int]:
     return [node.number for node, _ in tree.walk() if not node.children]
 
 
-def _covers(interval: Interval, truth: float) -> bool:
-    return interval.ci_low <= truth <= interval.ci_high
-
-
-def alike_by_crossfit(design: int, seed: int) -> list[float]:
+def alike_by_crossfit(design: str, seed: int) -> list[float]:
     """Return the overall error, whether it is covered, the leaves, and how many of their intervals cover."""
-    draw, truth = list(ALIKE.values())[design]
+    draw, truth = ALIKE[design]
     tree, naive, adjusted = shortcuts.on_all_rows(draw(seed), seed)
     overall = naive.estimates[1].effect
     covered = [
-        sum(_covers(fits.estimates[k].effect, truth) for k in _leaves(tree)) for fits in (naive, adjusted)
+        sum(covers(fits.estimates[k].effect, truth) for k in _leaves(tree)) for fits in (naive, adjusted)
     ]
-    return [overall.estimate - truth, _covers(overall, truth), len(_leaves(tree)), *covered]
+    return [overall.estimate - truth, covers(overall, truth), len(_leaves(tree)), *covered]
 
 
-def alike_by_paper(design: int, seed: int) -> list[float]:
+def alike_by_paper(design: str, seed: int) -> list[float]:
     """Return the overall error, whether it is covered, and whether the test finds a tree."""
-    draw, truth = list(ALIKE.values())[design]
+    draw, truth = ALIKE[design]
     study = draw(seed)
     overall = shortcuts.overall(study, seed, "paper")
     test = shortcuts.root_test(study, seed)
-    return [overall.estimate - truth, _covers(overall, truth), test is not None and test.p_value <= 0.05]
+    return [overall.estimate - truth, covers(overall, truth), test is not None and test.p_value <= 0.05]
 
 
-def _designs() -> list[tuple[int, str]]:
-    return [(k, name) for k, name in enumerate(ALIKE) if "RHC" not in name or "SDLD_RHC" in os.environ]
-
-
-def no_modifier(run: Runner) -> pd.DataFrame:
+@tabulates("Design", "Method", "False trees", "Bias", "Coverage", cases=_COMPARED, rounding=SINGLE)
+def no_modifier(run: Run, design: str, method: str) -> Rows:
     """False trees by test, and the overall effect's bias and coverage, under both methods."""
-    rows = []
-    for number, name in _designs():
-        error, covered, leaves, *_ = run(RUNS, alike_by_crossfit, number).T
-        rows.append((name, "crossfit", share(leaves > 1), mean(error), share(covered)))
-        if number < 5:
-            error, covered, found = run(RUNS, alike_by_paper, number).T
-            false = given_by(_TESTED_IN[name]) if name in _TESTED_IN else share(found)
-            rows.append((name, "paper", false, mean(error), share(covered)))
-    return pd.DataFrame(rows, columns=["Design", "Method", "False trees", "Bias", "Coverage"])
+    if method == "crossfit":
+        error, covered, leaves, *_ = run(RUNS, alike_by_crossfit, design).T
+        false = share(leaves > 1)
+    else:
+        error, covered, found = run(RUNS, alike_by_paper, design).T
+        false = given_by(_TESTED_IN[design]) if design in _TESTED_IN else share(found)
+    yield design, method, false, mean(error), share(covered)
 
 
 @cache
@@ -121,62 +116,44 @@ def after_search(modifier: float, seed: int) -> list[float]:
     return [
         [node.split.variable for node in tree.internal_nodes()] == ["X2"],
         len(leaves),
-        *(sum(_covers(fits.estimates[k].effect, truth[k]) for k in leaves) for fits in (naive, adjusted)),
+        *(sum(covers(fits.estimates[k].effect, truth[k]) for k in leaves) for fits in (naive, adjusted)),
         *widths,
-        _covers(naive.estimates[1].effect, data.true_ate),
+        covers(naive.estimates[1].effect, data.true_ate),
     ]
 
 
-def all_rows(run: Runner) -> pd.DataFrame:
+@tabulates(
+    *("Modifier", "Runs", "Any split", "Right tree"),
+    *("Coverage, all leaves", "Given a split", "The same, unadjusted", "Width, of the honest"),
+    cases=MODIFIERS,
+    rounding=SINGLE,
+)
+def all_rows(run: Run, name: str) -> Rows:
     """Right trees, and the coverage of the leaves, with estimation="all" on the paper's design."""
-    rows = []
-    for name, modifier in MODIFIERS.items():
-        if modifier:
-            right, leaves, naive, adjusted, width, honest, _ = run(RUNS, after_search, modifier).T
-            found = (share(right), f"{width[leaves > 1].mean() / honest[leaves > 1].mean():.0%}")
-        else:
-            leaves, naive, adjusted = np.vstack([run(RUNS, alike_by_crossfit, k) for k, _ in _designs()]).T[
-                2:
-            ]
-            found = ("", "")
-        split = leaves > 1
-        coverage = [
-            each.sum() / total.sum()
-            for each, total in (
-                (adjusted, leaves),
-                (adjusted[split], leaves[split]),
-                (naive[split], leaves[split]),
-            )
-        ]
-        rows.append(
-            (
-                name,
-                f"{len(leaves):,}",
-                share(split),
-                found[0],
-                *(f"{each:.1%}" for each in coverage),
-                found[1],
-            )
-        )
-    columns = ["Coverage, all leaves", "Given a split", "The same, unadjusted", "Width, of the honest"]
-    return pd.DataFrame(rows, columns=["Modifier", "Runs", "Any split", "Right tree", *columns])
+    if MODIFIERS[name]:
+        right, leaves, naive, adjusted, width, honest, _ = run(RUNS, after_search, MODIFIERS[name]).T
+        found, relative = share(right), f"{width[leaves > 1].mean() / honest[leaves > 1].mean():.0%}"
+    else:
+        _, _, leaves, naive, adjusted = np.vstack([run(RUNS, alike_by_crossfit, each) for each in ALIKE]).T
+        found = relative = ""
+    split = leaves > 1
+    pairs = ((adjusted, leaves), (adjusted[split], leaves[split]), (naive[split], leaves[split]))
+    coverage = (f"{covered.sum() / total.sum():.1%}" for covered, total in pairs)
+    yield name, f"{len(leaves):,}", share(split), found, *coverage, relative
 
 
 def right_with_rows_set_aside(seed: int) -> list[float]:
     """Tell whether the defaults find the modest modifier, and whether the paper's method covers everyone's effect."""
     data = sdld.datasets.simulate_paper(seed=seed, modifier=MODIFIERS["Modest"])
     _, tree = shortcuts.trees(data.study(), seed, method="crossfit")
-    covered = _covers(shortcuts.overall(data.study(), seed, "paper"), data.true_ate)
+    covered = covers(shortcuts.overall(data.study(), seed, "paper"), data.true_ate)
     return [[node.split.variable for node in tree.internal_nodes()] == ["X2"], covered]
 
 
-def modest_modifier(run: Runner) -> pd.DataFrame:
+@tabulates("Measure", "Share", rounding=SINGLE)
+def modest_modifier(run: Run) -> Rows:
     """The paper's design with a modifier of -0.25: right trees, and the coverage of everyone's effect."""
     right, by_paper = run(RUNS, right_with_rows_set_aside).T
-    by_crossfit = run(RUNS, after_search, MODIFIERS["Modest"])[:, -1]
-    rows = [
-        ("Right tree, crossfit", share(right)),
-        ("Overall coverage, crossfit", share(by_crossfit)),
-        ("Overall coverage, paper", share(by_paper)),
-    ]
-    return pd.DataFrame(rows, columns=["Measure", "Share"])
+    yield "Right tree, crossfit", share(right)
+    yield "Overall coverage, crossfit", share(run(RUNS, after_search, MODIFIERS["Modest"])[:, -1])
+    yield "Overall coverage, paper", share(by_paper)

@@ -10,7 +10,7 @@ import pandas as pd
 import sdld
 from validation import shortcuts
 from validation.designs import Design
-from validation.studies.runner import Runner, share
+from validation.studies.study import Rows, Run, share, tabulates
 
 # Treatment has no effect on the outcome here, or the same one for everyone.
 _NONE = {"effect": 0.0, "mediated": 0.0}
@@ -52,17 +52,15 @@ DESIGNS = {
 }
 
 
-def root_p_value(design: int, seed: int) -> float:
+def root_p_value(design: str, seed: int) -> float:
     """Return the p-value that decides whether any tree is grown, with the default options."""
-    frame, roles = list(DESIGNS.values())[design](seed)
+    frame, roles = DESIGNS[design](seed)
     test = shortcuts.root_test(sdld.Study(frame, **roles), seed, alpha=0.01)
     return np.nan if test is None else test.p_value
 
 
-def false_trees(run: Runner) -> pd.DataFrame:
+@tabulates("Design", "Runs with an allowed split", "alpha 0.05", "alpha 0.01", cases=DESIGNS)
+def false_trees(run: Run, design: str) -> Rows:
     """The false-tree rate of the test."""
-    rows = []
-    for number, design in enumerate(DESIGNS):
-        p = run(1000, root_p_value, number)
-        rows.append((design, f"{np.isfinite(p).sum():,} of {len(p):,}", share(p <= 0.05), share(p <= 0.01)))
-    return pd.DataFrame(rows, columns=["Design", "Runs with an allowed split", "alpha 0.05", "alpha 0.01"])
+    p = run(1000, root_p_value, design)
+    yield design, f"{np.isfinite(p).sum():,} of {len(p):,}", share(p <= 0.05), share(p <= 0.01)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 import pandas as pd
 
@@ -12,7 +10,8 @@ from sdld.results.forest_contents import missed_groups
 from sdld.runtime.arrays import Floats
 from validation.personal import Personal, constant, nothing, step
 from validation.studies import covariates
-from validation.studies.runner import Runner, mean, share
+from validation.studies.study import FOREST, Function, Rows, Run, mean, share, tabulates
+from validation.watching import watch
 
 VARYING = {
     "Smooth": Personal(),
@@ -39,18 +38,24 @@ def _size(errors: Floats) -> float:
     return float(np.sqrt(np.nanmean(errors**2)))
 
 
-def forest_errors(number: int, seed: int) -> list[float]:
+def _first(count: int, function: Function) -> Function:
+    """Return a stand-in that keeps only a run's first answers. The tests that follow them vary with the processor."""
+    return lambda *arguments: [each * (place < count) for place, each in enumerate(function(*arguments))]
+
+
+def forest_errors(name: str, seed: int) -> list[float]:
     """Return the errors of a constant, the tree and the forest; coverage; the intervals' width; and the slope.
 
     Someone without a prediction counts as not covered.
     """
-    design = list(VARYING.values())[number]
+    design = VARYING[name]
     study, frame, truth = design.draw(seed)
     options = {"contrast": design.contrast, "method": "crossfit", "seed": seed, "progress": False}
     forest = sdld.forest(study, **options)
     tree = _logged(sdld.discover(study, estimation="all", **options).predict(frame)["estimate"], design)
     estimate, low, high = _logged(forest.predict()[["estimate", "ci_low", "ci_high"]], design).T
     errors = (truth.std(), _size(tree - truth), _size(estimate - truth))
+    watch(forest.overall[["estimate", "std_error"]], errors[1])
     slope, p_value = forest.calibration[["estimate", "p_value"]]
     return [
         *errors,
@@ -61,39 +66,56 @@ def forest_errors(number: int, seed: int) -> list[float]:
     ]
 
 
-def forest(run: Runner) -> pd.DataFrame:
+@tabulates(
+    "Design",
+    "A constant",
+    "Tree",
+    "Forest",
+    "Coverage",
+    "Half-width",
+    "Median slope",
+    "Confirmed",
+    cases=VARYING,
+    rounding=FOREST,
+)
+def forest(run: Run, name: str) -> Rows:
     """Root mean squared errors and coverage out of bag, over 20 cohorts of 10,000 people."""
-    rows = []
-    for number, name in enumerate(VARYING):
-        flat, tree, ours, covered, reach, slope, confirmed = run(20, forest_errors, number).T
-        errors = (f"{flat.mean():.3f}", f"{tree.mean():.3f}", mean(ours))
-        intervals = (f"{covered.mean():.1%}", f"{reach.mean():.2f}")
-        rows.append((name, *errors, *intervals, f"{np.median(slope):.2f}", f"{confirmed.mean():.0%}"))
-    titles = ["A constant", "Tree", "Forest", "Coverage", "Half-width", "Median slope", "Confirmed"]
-    return pd.DataFrame(rows, columns=["Design", *titles])
+    flat, tree, ours, covered, reach, slope, confirmed = run(
+        20, forest_errors, name, stand_in=_first(5, forest_errors)
+    ).T
+    errors = (f"{flat.mean():.3f}", f"{tree.mean():.3f}", mean(ours))
+    intervals = (f"{covered.mean():.1%}", f"{reach.mean():.2f}")
+    yield name, *errors, *intervals, f"{np.median(slope):.2f}", f"{confirmed.mean():.0%}"
 
 
-def false_forest(number: int, seed: int) -> list[float]:
+def false_forest(name: str, seed: int) -> list[float]:
     """Return the predictions' distance from everyone's effect, that effect's error, and which tests reject."""
-    design = list(ALIKE.values())[number]
+    design = ALIKE[name]
     study = covariates.draw(covariates.RHC, 0, seed) if design is None else design.draw(seed).study
     contrast = design.contrast if design else "difference"
     forest = sdld.forest(study, contrast=contrast, seed=seed, progress=False)
     everyone = forest.overall.loc[["RR" if contrast == "ratio" else "ATE"]]
     distance = _size(_logged(forest.predict()["estimate"], design) - _logged(everyone["estimate"], design))
     p_values = np.array([forest.calibration["p_value"], *forest.rate["p_value"]])
+    watch(forest.overall[["estimate", "std_error"]])
     is_missed = any(missed_groups(forest.internal.contents))
     return [distance, everyone["std_error"].item(), *(p_values <= 0.05), is_missed]
 
 
-def forest_level(run: Runner) -> pd.DataFrame:
+@tabulates(
+    "Design",
+    "Distance",
+    "Standard error",
+    "Calibration",
+    "AUTOC",
+    "QINI",
+    "A group missed",
+    cases=ALIKE,
+    rounding=FOREST,
+)
+def forest_level(run: Run, name: str) -> Rows:
     """Where everyone has the same effect, over 300 runs (100 on RHC): the predictions and the tests."""
-    rows = []
-    for number, (name, design) in enumerate(ALIKE.items()):
-        if design or "SDLD_RHC" in os.environ:
-            distance, error, *rejects = run(300 if design else 100, false_forest, number).T
-            rows.append((name, f"{distance.mean():.3f}", f"{error.mean():.3f}", *map(share, rejects)))
-    return pd.DataFrame(
-        rows,
-        columns=["Design", "Distance", "Standard error", "Calibration", "AUTOC", "QINI", "A group missed"],
-    )
+    distance, error, *rejects = run(
+        300 if ALIKE[name] else 100, false_forest, name, stand_in=_first(2, false_forest)
+    ).T
+    yield name, f"{distance.mean():.3f}", f"{error.mean():.3f}", *map(share, rejects)

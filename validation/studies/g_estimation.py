@@ -15,7 +15,6 @@ from scipy.special import expit
 
 import sdld
 from sdld.analysis.options import TreeOptions, compare
-from sdld.analysis.stability import find_trees
 from sdld.data.cohort import Cohort
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Scores
@@ -24,7 +23,8 @@ from sdld.estimators.interface import Fit
 from sdld.runtime.arrays import Floats
 from sdld.tree.tree import Node
 from validation import shortcuts
-from validation.studies.runner import Runner, share
+from validation.studies.study import SINGLE, Rows, Run, share, tabulates
+from validation.watching import watch
 
 # What treatment adds to the outcome, from the two treatments and the covariate between them.
 EFFECTS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
@@ -36,14 +36,14 @@ EFFECTS: dict[str, Callable[[Floats, Floats, Floats], Floats]] = {
 }
 
 
-def _draw(design: int, seed: int) -> sdld.Study:
+def _draw(design: str, seed: int) -> sdld.Study:
     """Draw 6,000 people whose age drives treatment. Always against never treated is the same at every age."""
     random = np.random.default_rng(seed)
     age, other, noise = random.normal(size=(3, 6000))
     first = 1.0 * (random.random(6000) < expit(0.8 * age))
     between = first + random.normal(size=6000)
     second = 1.0 * (random.random(6000) < expit(0.4 * age + 0.4 * between - 0.2))
-    outcome = list(EFFECTS.values())[design](first, second, between) + 0.5 * (age + between) + noise
+    outcome = EFFECTS[design](first, second, between) + 0.5 * (age + between) + noise
     columns = {"age": age, "other": other, "A0": first, "L1": between, "A1": second, "Y": outcome}
     return sdld.Study(pd.DataFrame(columns), treatment=["A0", "A1"], outcome="Y")
 
@@ -69,13 +69,14 @@ def _blip_scores(cohort: Cohort) -> tuple[Floats, Floats]:
 def _by_blips(study: sdld.Study, seed: int) -> Node:
     comparison = copy(compare(study, 1, 0, None, seed, "crossfit"))
     scores, weights = _blip_scores(comparison.cohort)
+    watch(scores.std(), weights.mean())
     comparison.row_weights = weights
     fit = Fit(np.zeros(2), np.array([scores, -scores]) / 2, (0, 1))
     comparison.fitter = Scores(comparison.everyone, fit, weights)
-    return find_trees(comparison, TreeOptions(selection="test", estimation="all"))[1]
+    return shortcuts.watched_trees(comparison, TreeOptions(selection="test", estimation="all"))[1]
 
 
-def false_by_each_score(design: int, seed: int) -> list[bool]:
+def false_by_each_score(design: str, seed: int) -> list[bool]:
     """Tell whether there is a tree by TMLE's scores, and by those of g-estimation."""
     study = _draw(design, seed)
     _, tree = shortcuts.trees(study, seed, method="crossfit", estimation="all", max_depth=1)
@@ -88,11 +89,11 @@ def right_by_blips(seed: int) -> bool:
     return [node.split.variable for node in tree.internal_nodes()] == ["X2"]
 
 
-def g_estimation(run: Runner) -> pd.DataFrame:
+@tabulates("", "TMLE's scores", "G-estimation's scores", cases=[*EFFECTS, "Power"], rounding=SINGLE)
+def g_estimation(run: Run, design: str) -> Rows:
     """False trees by two kinds of score, on all rows, and the right trees that g-estimation would give."""
-    rows = [
-        (f"False trees: {name[0].lower()}{name[1:]}", *map(share, run(400, false_by_each_score, number).T))
-        for number, name in enumerate(EFFECTS)
-    ]
-    rows.append(("Right trees: the paper's design, modifier -0.25", "", share(run(400, right_by_blips))))
-    return pd.DataFrame(rows, columns=["", "TMLE's scores", "G-estimation's scores"])
+    if design in EFFECTS:
+        false = run(400, false_by_each_score, design)
+        yield f"False trees: {design[0].lower()}{design[1:]}", *map(share, false.T)
+    else:
+        yield "Right trees: the paper's design, modifier -0.25", "", share(run(400, right_by_blips))

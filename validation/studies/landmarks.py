@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import sdld
-from validation.studies.runner import Runner, share
+from validation.studies.study import SINGLE, Rows, Run, share, tabulates
+from validation.watching import watch, watch_p_values
 
 PEOPLE = 6000
 METHODS = {
@@ -104,6 +106,7 @@ def late_modifier(design: str, method: str, seed: int) -> list[list[float]]:
     """
     frame, roles = DESIGNS[design](PEOPLE, seed)
     found = sdld.landmarks(sdld.Study(frame, **roles), seed=seed, **METHODS[method])
+    watch_p_values(found.overall["p_heterogeneity"])
     population = _population(design)
     rows = []
     for number, result in found.results.items():
@@ -114,23 +117,25 @@ def late_modifier(design: str, method: str, seed: int) -> list[list[float]]:
         covers = (leaves["ci_low"] <= truth) & (truth <= leaves["ci_high"])
         first = result.tree.splits["variable"].tolist()[:1]
         low, high = found.overall.loc[number, ["ci_low", "ci_high"]]
+        watch(low, high, leaves[["ci_low", "ci_high"]], truth)
         is_right = first == [f"marker_{len(found.results) - 1}"]
         counts = [covers.sum(), len(covers)] if first else [0, 0]
         rows.append([bool(first), is_right, low <= effects.mean() <= high, *counts])
     return rows
 
 
-def landmarks(run: Runner) -> pd.DataFrame:
+@tabulates(
+    *("Outcome", "Method", "False trees at each earlier landmark", "Modifier found"),
+    *("Coverage, subgroups", "Coverage, everyone"),
+    cases=product(DESIGNS, METHODS),
+    rounding=SINGLE,
+)
+def landmarks(run: Run, design: str, method: str) -> Rows:
     """A modifier that appears at the last landmark, among 6,000 simulated people."""
-    rows = []
-    for design in DESIGNS:
-        for method in METHODS:
-            trees, right, overall, covering, leaves = run(400, late_modifier, design, method).T
-            false = ", ".join(share(each) for each in trees[:-1])
-            coverage = (f"{covering[-1].sum() / leaves[-1].sum():.1%}", f"{overall.mean():.1%}")
-            rows.append((design, method, false, share(right[-1]), *coverage))
-    columns = ["False trees at each earlier landmark", "Modifier found", "Coverage, subgroups"]
-    return pd.DataFrame(rows, columns=["Outcome", "Method", *columns, "Coverage, everyone"])
+    trees, right, overall, covering, leaves = run(400, late_modifier, design, method).T
+    false = ", ".join(share(each) for each in trees[:-1])
+    coverage = (f"{covering[-1].sum() / leaves[-1].sum():.1%}", f"{overall.mean():.1%}")
+    yield design, method, false, share(right[-1]), *coverage
 
 
 @cache
@@ -148,15 +153,21 @@ def nlswork_with_coin_flips(seed: int) -> sdld.Study:
 def coin_flips(method: str, seed: int) -> list[list[float]]:
     """For each landmark of nlswork with a coin flip as its outcome: whether it has a tree, and covers no effect."""
     table = sdld.landmarks(nlswork_with_coin_flips(seed), seed=seed, **METHODS[method]).overall
+    watch(table[["ci_low", "ci_high"]])
+    watch_p_values(table["p_heterogeneity"])
     covers = (table["ci_low"] <= 0) & (table["ci_high"] >= 0)
     return np.column_stack([table["n_subgroups"] > 1, table["p_heterogeneity"].notna(), covers]).tolist()
 
 
-def landmarks_on_real_histories(run: Runner) -> pd.DataFrame:
+@tabulates(
+    "Method",
+    "False trees at each landmark",
+    "A split was allowed",
+    "Coverage, everyone",
+    cases=METHODS,
+    rounding=SINGLE,
+)
+def landmarks_on_real_histories(run: Run, method: str) -> Rows:
     """The covariates, treatments and dropout of nlswork, with a coin flip as the outcome."""
-    rows = []
-    for method in METHODS:
-        trees, searched, covers = run(100, coin_flips, method).T
-        rows.append((method, ", ".join(map(share, trees)), f"{searched.mean():.0%}", f"{covers.mean():.1%}"))
-    columns = ["False trees at each landmark", "A split was allowed", "Coverage, everyone"]
-    return pd.DataFrame(rows, columns=["Method", *columns])
+    trees, searched, covers = run(100, coin_flips, method).T
+    yield method, ", ".join(map(share, trees)), f"{searched.mean():.0%}", f"{covers.mean():.1%}"

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import sdld
 from sdld.analysis.options import compare
@@ -20,7 +19,8 @@ from sdld.inference.support import supported_measures
 from sdld.runtime.arrays import Floats
 from validation import shortcuts
 from validation.clinical import Clinical, Plan, fixed, one_ratio, when_low, within_two
-from validation.studies.runner import Runner, share
+from validation.studies.study import SINGLE, Rows, Run, share, tabulates
+from validation.watching import covers, watch
 
 PEOPLE = 3000
 METHODS: tuple[Method, ...] = ("paper", "crossfit")
@@ -62,16 +62,15 @@ QUESTIONS = {
 }
 
 
-@cache
-def _true_means(number: int, women: bool) -> Floats:
+def _true_means(name: str, women: bool) -> Floats:
     """Return each regime's true mean at each time."""
-    question = list(QUESTIONS.values())[number]
+    question = QUESTIONS[name]
     return np.array([question.design.truth(plan, women)[question.target] for plan in question.plans])
 
 
-def covered(number: int, method: Method, seed: int) -> list[float]:
+def covered(name: str, method: Method, seed: int) -> list[float]:
     """Return the error in standard errors and whether the interval covers, for everyone and then for women."""
-    question = list(QUESTIONS.values())[number]
+    question = QUESTIONS[name]
     comparison = question.comparison(method, seed, 1)
     is_ratio = comparison.contrast.is_ratio
     found = []
@@ -82,29 +81,33 @@ def covered(number: int, method: Method, seed: int) -> list[float]:
             ROWS[question.target]["RR" if is_ratio else "ATE"]
         ]
         effect = effect.logged() if is_ratio else effect
-        truth = comparison.contrast.value(_true_means(number, women)[:, -1])
-        found += [(effect.estimate - truth) / effect.std_error, effect.ci_low <= truth <= effect.ci_high]
+        truth = comparison.contrast.value(_true_means(name, women)[:, -1])
+        found += [(effect.estimate - truth) / effect.std_error, covers(effect, truth)]
     return found
 
 
-def false_tree(number: int, method: Method, seed: int) -> bool:
+def false_tree(name: str, method: Method, seed: int) -> bool:
     """Tell whether the test finds heterogeneity where treatment does nothing."""
-    test = shortcuts.first_test(list(QUESTIONS.values())[number].comparison(method, seed, 0))
+    test = shortcuts.first_test(QUESTIONS[name].comparison(method, seed, 0))
     return test is not None and test.p_value <= 0.05
 
 
-def questions(run: Runner) -> pd.DataFrame:
+@tabulates(
+    "Question",
+    "Method",
+    "Bias, in errors",
+    "Coverage",
+    "In women",
+    "False trees",
+    cases=product(QUESTIONS, METHODS),
+    rounding=SINGLE,
+)
+def questions(run: Run, name: str, method: Method) -> Rows:
     """Coverage over 1,000 runs (500 for crossfit), and false trees by test over 400, for each question."""
-    rows = []
-    for number, (name, question) in enumerate(QUESTIONS.items()):
-        for method in METHODS:
-            z, everyone, _, women = run(1000 if method == "paper" else 500, covered, number, method).T
-            is_searched = question.target != "competing"
-            false = share(run(400, false_tree, number, method)) if is_searched else ""
-            rows.append((name, method, f"{z.mean():z.2f}", share(everyone), share(women), false))
-    return pd.DataFrame(
-        rows, columns=["Question", "Method", "Bias, in errors", "Coverage", "In women", "False trees"]
-    )
+    z, everyone, _, women = run(1000 if method == "paper" else 500, covered, name, method).T
+    is_searched = QUESTIONS[name].target != "competing"
+    false = share(run(400, false_tree, name, method)) if is_searched else ""
+    yield name, method, f"{z.mean():z.2f}", share(everyone), share(women), false
 
 
 def splits_on_risk(scale: Scale, method: Method, seed: int) -> bool:
@@ -113,13 +116,10 @@ def splits_on_risk(scale: Scale, method: Method, seed: int) -> bool:
     return bool(tree.children)
 
 
-def scales(run: Runner) -> pd.DataFrame:
+@tabulates("Method", "Trees on the difference", "Trees on the ratio", cases=METHODS, rounding=SINGLE)
+def scales(run: Run, method: Method) -> Rows:
     """Trees where everyone has a risk ratio of 0.5, and risks differ tenfold."""
-    scales: tuple[Scale, ...] = ("difference", "ratio")
-    rows = [
-        (method, *(share(run(400, splits_on_risk, scale, method)) for scale in scales)) for method in METHODS
-    ]
-    return pd.DataFrame(rows, columns=["Method", "Trees on the difference", "Trees on the ratio"])
+    yield method, *(share(run(400, splits_on_risk, scale, method)) for scale in ("difference", "ratio"))
 
 
 def curve_covered(method: Method, seed: int) -> list[bool]:
@@ -129,13 +129,14 @@ def curve_covered(method: Method, seed: int) -> list[bool]:
         design.study(PEOPLE, seed), method=method, simultaneous=True, seed=seed, progress=False
     )
     curve = table.xs("ATE", level="measure")
-    truth = np.subtract(*_true_means(list(QUESTIONS).index("One treatment column, three periods"), False))
+    watch(curve[["ci_low", "ci_high", "band_low", "band_high"]])
+    truth = np.subtract(*_true_means("One treatment column, three periods", False))
     return [
         ((curve[f"{kind}_low"] <= truth) & (truth <= curve[f"{kind}_high"])).all() for kind in ("ci", "band")
     ]
 
 
-def bands(run: Runner) -> pd.DataFrame:
+@tabulates("Method", "By the intervals", "By the band", cases=METHODS, rounding=SINGLE)
+def bands(run: Run, method: Method) -> Rows:
     """How often a whole curve of risk differences is covered."""
-    rows = [(method, *map(share, run(400, curve_covered, method).T)) for method in METHODS]
-    return pd.DataFrame(rows, columns=["Method", "By the intervals", "By the band"])
+    yield method, *map(share, run(400, curve_covered, method).T)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import sdld
 from sdld.results.sensitivity import choices_of
 from validation.studies import covariates, landmarks
-from validation.studies.runner import Runner, share
+from validation.studies.study import SINGLE, Rows, Run, share, tabulates
+from validation.watching import covers
 
 # How to draw each cohort, and a rule that divides it in two.
 COHORTS = {
@@ -38,19 +37,13 @@ def covers_no_effect(cohort: str, seed: int) -> list[list[float]]:
     crude = [contents.description.shown[node].crude for node in contents.groups]
     intervals["Crude difference"] = [(each["ATE"], 0) for each in crude]
     intervals["Crude ratio"] = [(each["RR"], 1) for each in crude]
-    covers = {
-        name: [each.ci_low <= no_effect <= each.ci_high for each, no_effect in own]
-        for name, own in intervals.items()
-    }
-    return [covers.get(name, [np.nan] * 3) for name in ANALYSES]
+    covered = {name: [covers(*each) for each in own] for name, own in intervals.items()}
+    return [covered.get(name, [np.nan] * 3) for name in ANALYSES]
 
 
-def other_choices(run: Runner) -> pd.DataFrame:
+@tabulates("Analysis", *ANALYSES, cases=COHORTS, transposed=True, rounding=SINGLE)
+def other_choices(run: Run, cohort: str) -> Rows:
     """The coverage of the default sensitivity analyses and of the crude results, over 400 runs."""
-    table = {"Analysis": ANALYSES}
-    for cohort in COHORTS:
-        if cohort != covariates.RHC or "SDLD_RHC" in os.environ:
-            covers = run(400, covers_no_effect, cohort)
-            for who, own in (("everyone", covers[..., 0]), ("subgroups", covers[..., 1:].mean(axis=-1))):
-                table[f"{cohort}, {who}"] = ["" if np.isnan(each).all() else share(each) for each in own.T]
-    return pd.DataFrame(table)
+    covered = run(400, covers_no_effect, cohort)
+    for who, own in (("everyone", covered[..., 0]), ("subgroups", covered[..., 1:].mean(axis=-1))):
+        yield f"{cohort}, {who}", *("" if np.isnan(each).all() else share(each) for each in own.T)

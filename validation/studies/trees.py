@@ -6,13 +6,12 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import sdld
 from sdld.results.prediction import place
 from sdld.tree.tree import Node
 from validation import shortcuts
-from validation.studies.runner import Runner, given_by, mean, share
+from validation.studies.study import Rows, Run, given_by, mean, share, tabulates
 
 # The authors' settings: 10,000 building and 2,000 validation rows, and their bounds and limits.
 AUTHORS_ESTIMATOR = sdld.TMLE(g_bounds=(0.025, 0.975))
@@ -59,22 +58,15 @@ def five_measures(seed: int) -> list[float]:
     return [variables == ["X2"], len(variables) + 1, noise, _variables(initial)[:1] == ["X2"], 1 - disagree]
 
 
-def paper(run: Runner) -> pd.DataFrame:
+@tabulates("Measure", "Published", "sdld, 1,000 runs")
+def paper(run: Run) -> Rows:
     """The paper's simulation."""
     right, leaves, noise, first, similarity = run(1000, five_measures).T
-    return pd.DataFrame(
-        {
-            "Measure": ["Correct tree", "Leaves", "Noise splits", "First split right", "Pairwise similarity"],
-            "Published": ["89.5%", "2.2", "0.16", "100%", "0.98"],
-            f"sdld, {len(right):,} runs": [
-                share(right),
-                mean(leaves, 2),
-                mean(noise, 2),
-                share(first),
-                mean(similarity),
-            ],
-        }
-    )
+    yield "Correct tree", "89.5%", share(right)
+    yield "Leaves", "2.2", mean(leaves, 2)
+    yield "Noise splits", "0.16", mean(noise, 2)
+    yield "First split right", "100%", share(first)
+    yield "Pairwise similarity", "0.98", mean(similarity)
 
 
 def is_right(design: str, alpha: float | None, seed: int) -> bool:
@@ -83,19 +75,16 @@ def is_right(design: str, alpha: float | None, seed: int) -> bool:
     return Counter(_variables(find(design, seed, **options)[1])) == Counter(DESIGNS[design][2])
 
 
-def selection(run: Runner) -> pd.DataFrame:
+@tabulates("Design", "Validation", "Test, alpha 0.05", "Test, alpha 0.01", cases=DESIGNS)
+def selection(run: Run, design: str) -> Rows:
     """The share of right trees under each rule of selection, with the number of runs."""
 
-    def cell(runs: int, design: str, alpha: float | None) -> str:
+    def cell(runs: int, alpha: float | None) -> str:
         right = run(runs, is_right, design, alpha)
         return f"{share(right)} ({len(right):,})"
 
-    rows = []
-    for design in DESIGNS:
-        by_validation = given_by("paper") if design == "paper" else cell(100, design, None)
-        at_one_percent = cell(100 if design == "two levels" else 1000, design, 0.01)
-        rows.append((design, by_validation, cell(100, design, 0.05), at_one_percent))
-    return pd.DataFrame(rows, columns=["Design", "Validation", "Test, alpha 0.05", "Test, alpha 0.01"])
+    by_validation = given_by("paper") if design == "paper" else cell(100, None)
+    yield design, by_validation, cell(100, 0.05), cell(100 if design == "two levels" else 1000, 0.01)
 
 
 def right_at_defaults(design: str, seed: int) -> list[bool]:
@@ -106,11 +95,11 @@ def right_at_defaults(design: str, seed: int) -> list[bool]:
     return [_variables(selected) == splits for _, selected in found]
 
 
-def defaults(run: Runner) -> pd.DataFrame:
+@tabulates("Design", "Runs", "Validation", "Test", cases=("paper", "weak"))
+def defaults(run: Run, design: str) -> Rows:
     """The share of right trees on the paper's design at the default options."""
-    found = {design: run(200, right_at_defaults, design) for design in ("paper", "weak")}
-    rows = [(design, len(right), *map(share, right.T)) for design, right in found.items()]
-    return pd.DataFrame(rows, columns=["Design", "Runs", "Validation", "Test"])
+    right = run(200, right_at_defaults, design)
+    yield design, len(right), *map(share, right.T)
 
 
 def squared_error(n: int, seed: int) -> float:
@@ -121,8 +110,8 @@ def squared_error(n: int, seed: int) -> float:
     return float(np.mean((predicted - new.true_effect(new.frame)) ** 2))
 
 
-def consistency(run: Runner) -> pd.DataFrame:
+@tabulates("People", "Runs", "Mean squared error", cases=(1500, 3000, 6000, 12_000, 24_000, 48_000))
+def consistency(run: Run, n: int) -> Rows:
     """Theorem 1: the L2 error as the sample grows."""
-    errors = {n: run(20, squared_error, n) for n in (1500, 3000, 6000, 12_000, 24_000, 48_000)}
-    rows = [(f"{n:,}", len(values), mean(values)) for n, values in errors.items()]
-    return pd.DataFrame(rows, columns=["People", "Runs", "Mean squared error"])
+    errors = run(20, squared_error, n)
+    yield f"{n:,}", len(errors), mean(errors)

@@ -1,0 +1,31 @@
+"""Every simulation study, by name."""
+
+from validation.studies import (
+    bias,
+    checks,
+    covariates,
+    coverage,
+    crossfit,
+    exact_times,
+    false_trees,
+    forest,
+    g_estimation,
+    landmarks,
+    questions,
+    reporting,
+    screen,
+    trees,
+)
+
+STUDIES = {
+    study.name: study
+    for study in (
+        *(trees.paper, trees.defaults, trees.consistency, trees.selection, false_trees.false_trees),
+        *(covariates.covariates, covariates.small_leaves, checks.curvature),
+        *(forest.forest, forest.forest_level),
+        *(coverage.coverage, bias.robustness, bias.learners, screen.screen),
+        *(crossfit.no_modifier, crossfit.all_rows, crossfit.modest_modifier, g_estimation.g_estimation),
+        *(questions.questions, questions.scales, questions.bands, exact_times.exact_times),
+        *(landmarks.landmarks, landmarks.landmarks_on_real_histories, reporting.other_choices),
+    )
+}
