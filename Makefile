@@ -1,7 +1,7 @@
-# Each target builds its own virtual environment under .venvs/.
+# Each target builds its own virtual environment under .venvs/. If UV names the program uv, it does so far sooner.
 PYTHON ?= python3
 
-.PHONY: demo test test-lowest test-slow lint test-r test-browser test-dask docs test-docs validate studies bench clean
+.PHONY: demo test test-lowest test-slow test-studies lint test-r test-browser test-dask docs test-docs validate figures studies bench clean
 .PRECIOUS: .venvs/%/.ready
 
 demo: .venvs/demo/.ready
@@ -12,14 +12,18 @@ PARALLEL = -q -n auto --dist worksteal
 test: .venvs/test/.ready
 	.venvs/test/bin/pytest $(PARALLEL) -m "not slow"
 
-# The quick and the slow tests on the floors in pyproject.toml. Needs Python 3.11: some floors have no wheels for later ones.
+# The quick tests on the floors in pyproject.toml. Needs Python 3.11: some floors have no wheels for later ones.
 test-lowest: .venvs/lowest/.ready
 	.venvs/lowest/bin/python .ci/floors.py test
-	.venvs/lowest/bin/pytest $(PARALLEL) --ignore tests/validation/test_studies.py
+	.venvs/lowest/bin/pytest $(PARALLEL) -m "not slow"
 
 # Tests that take several seconds: whole reports and commands, worker processes, and small seeded simulation studies.
 test-slow: .venvs/test/.ready
 	.venvs/test/bin/pytest $(PARALLEL) -m slow
+
+# The first seeds of every simulation study must give their stored answers.
+test-studies: .venvs/test/.ready
+	.venvs/test/bin/python -m validation.studies all --check
 
 lint:
 	$(PYTHON) .ci/lint.py
@@ -56,6 +60,9 @@ bench: .venvs/bench/.ready
 studies: .venvs/test/.ready
 	.venvs/test/bin/python -m validation.studies all
 
+figures: .venvs/test/.ready
+	.venvs/test/bin/python -m validation.figures
+
 clean:
 	rm -rf .venvs build docs/reference sdld-demo
 
@@ -67,12 +74,12 @@ EXTRAS_tiers = [test,dask,test-browser]
 
 .venvs/%/.ready: pyproject.toml
 	$(PYTHON) -m venv .venvs/$*
-	.venvs/$*/bin/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	$(if $(UV),$(UV) pip install --python .venvs/$*,.venvs/$*/bin/python -m pip install) --quiet --editable ".$(EXTRAS_$*)"
 	touch $@
 
 # Built afresh, since uv keeps an installed version that is above a lowered floor.
 .venvs/lowest/.ready: pyproject.toml
 	$(PYTHON) -m venv --clear .venvs/lowest
-	.venvs/lowest/bin/python -m pip install --quiet uv
-	.venvs/lowest/bin/uv pip install --quiet --python .venvs/lowest --resolution lowest-direct --editable ".[test]"
+	$(if $(UV),,.venvs/lowest/bin/python -m pip install --quiet uv)
+	$(or $(UV),.venvs/lowest/bin/uv) pip install --quiet --python .venvs/lowest --resolution lowest-direct --editable ".[test]"
 	touch $@

@@ -18,7 +18,7 @@ CHECKS = {
 
 
 def run(program: str, *arguments: str) -> int:
-    """Run a program of the environment, and return its exit status."""
+    """Run a program of the environment, or one at an absolute path, and return its exit status."""
     return subprocess.run([PROGRAMS / program, *arguments], cwd=ROOT, check=False).returncode
 
 
@@ -28,7 +28,11 @@ def install() -> None:
     if ready.exists() and ready.stat().st_mtime >= (ROOT / "pyproject.toml").stat().st_mtime:
         return
     venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    if run("python", "-m", "pip", "install", "--quiet", "--editable", ".[lint]"):
+    uv = os.environ.get("UV")
+    installer = (
+        (uv, "pip", "install", "--python", str(ENVIRONMENT)) if uv else ("python", "-m", "pip", "install")
+    )
+    if run(*installer, "--quiet", "--editable", ".[lint]"):
         sys.exit(f"Could not install the lint extra into {ENVIRONMENT}.")
     ready.touch()
 
