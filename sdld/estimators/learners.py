@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
+from sdld.estimators.learner_weights import fit_with_weights, takes_weights
 from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.errors import DataError, whole_number
 from sdld.runtime.messages import advice
@@ -96,16 +96,18 @@ def check_learner(learner: Any, argument: str, *, fractions: bool, weighted: boo
         for each in learner.learners:
             check_learner(each, argument, fractions=fractions, weighted=weighted)
         return
-    if isinstance(learner, type) or not (hasattr(learner, "fit") and hasattr(learner, "predict")):
+    # A stacking model shows its predict only once it is fitted, but its class always has one.
+    predicts = hasattr(learner, "predict") or hasattr(type(learner), "predict")
+    if isinstance(learner, type) or not (hasattr(learner, "fit") and predicts):
         raise DataError(
             f"{argument} must be an object with fit and predict, as in scikit-learn, not {learner!r}."
         )
     name = type(learner).__name__
-    classifies = hasattr(learner, "predict_proba")
+    classifies = _gives_probabilities(learner)
     tagged = hasattr(learner, "__sklearn_tags__") or hasattr(learner, "_get_tags")  # The second before 1.6.
     if not classifies and tagged and _sklearn("base").is_classifier(learner):
         raise DataError(f"{argument} {name} gives classes but no probabilities. Use one with predict_proba.")
-    if (weighted or (fractions and classifies)) and _weight_argument(learner) is None:
+    if (weighted or (fractions and classifies)) and not takes_weights(learner):
         why = (
             advice("needs weights", "weights and bootstrap draws need it")
             if weighted
@@ -149,7 +151,7 @@ def train(
     trained = _fresh(learner, seed)
     if isinstance(trained, Stack):
         return trained.fit(features, response, weights, groups)
-    if hasattr(trained, "predict_proba"):
+    if _gives_probabilities(trained):
         if not np.isin(response, (0, 1)).all():
             # A fraction y counts as a 1 with weight y and a 0 with weight 1 - y, which has the same log loss.
             weights = np.concatenate([response, 1 - response]) * (
@@ -161,7 +163,10 @@ def train(
         response = response.astype(int)
     if groups is not None:
         _tune_by_cluster(trained, groups, seed)
-    trained.fit(features, response, **({} if weights is None else {str(_weight_argument(trained)): weights}))
+    if weights is None:
+        trained.fit(features, response)
+    else:
+        fit_with_weights(trained, features, response, weights)
     return trained
 
 
@@ -200,19 +205,11 @@ def _tune_by_cluster(learner: Any, groups: Ints, seed: int) -> None:
         )
 
 
-def _weight_argument(learner: Any) -> str | None:
-    """Return the keyword by which a learner's fit takes weights."""
-    if hasattr(learner, "steps"):
-        step, last = learner.steps[-1]
-        inner = _weight_argument(last)
-        return inner and f"{step}__{inner}"
-    parameters = inspect.signature(learner.fit).parameters
-    if "sample_weight" in parameters:
-        return "sample_weight"
-    # A wrapper such as GridSearchCV hands its further keywords to the learner inside.
-    passes_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    inner = getattr(learner, "estimator", None)
-    return _weight_argument(inner) if passes_on and hasattr(inner, "fit") else None
+def _gives_probabilities(learner: Any) -> bool:
+    """A stacking classifier without a final estimator ends in a logistic regression, but says so only once fitted."""
+    last = learner.steps[-1][1] if hasattr(learner, "steps") else learner
+    is_stacked = getattr(last, "final_estimator", "") is None and hasattr(type(last), "predict_proba")
+    return is_stacked or hasattr(learner, "predict_proba")
 
 
 def _sklearn(module: str) -> Any:

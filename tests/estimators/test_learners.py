@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
+import sklearn
 from pandas.testing import assert_frame_equal
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import RandomForestRegressor, StackingClassifier, StackingRegressor, VotingRegressor
 from sklearn.linear_model import GammaRegressor, LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
@@ -11,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
 
 import sdld
+from sdld.estimators.learners import check_learner, predict, train
 from validation.designs import Design
 
 LOGIT = make_pipeline(StandardScaler(), LogisticRegression(C=1e4))
@@ -168,3 +172,61 @@ def test_a_learner_that_fails_is_named_as_the_cause(frame, study_of):
             study_of(frame.assign(Y1=frame["Y1"] + 9)), estimator=sdld.TMLE(outcome_learner=GammaRegressor())
         )
     assert "regimes" not in str(refusal.value)
+
+
+def confounded(weights=None):
+    random = np.random.default_rng(1)
+    x = random.normal(size=1500)
+    a = 1 * (random.logistic(size=1500) < x)
+    frame = pd.DataFrame({"x": x, "A": a, "Y": a + 4 * x + random.normal(size=1500)})
+    return sdld.Study(frame, treatment="A", outcome="Y", weights=weights)
+
+
+@pytest.mark.parametrize("scoring", ["neg_log_loss", {"loss": "neg_log_loss"}])
+def test_a_search_around_a_pipeline_scores_with_the_weights(scoring):
+    """Unweighted, every fractional outcome is half 0 and half 1, and the emptiest model wins."""
+    tuning = {"scoring": scoring, "refit": "loss" if isinstance(scoring, dict) else True, "cv": 3}
+    around = GridSearchCV(
+        make_pipeline(StandardScaler(), LogisticRegression()),
+        {"logisticregression__C": [1e-6, 100]},
+        **tuning,
+    )
+    inside = make_pipeline(StandardScaler(), GridSearchCV(LogisticRegression(), {"C": [1e-6, 100]}, **tuning))
+    best = make_pipeline(StandardScaler(), LogisticRegression(C=100))
+    found = [
+        sdld.estimate(confounded(), estimator=sdld.TMLE(outcome_learner=each, formulas={"A": "1"}, folds=2))
+        .to_frame()
+        .loc["ATE", "estimate"]
+        for each in (around, inside, best)
+    ]
+    assert found == pytest.approx([found[-1]] * 3, abs=1e-6)
+    assert found[0] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "learner",
+    [
+        StackingRegressor([("line", LinearRegression())]),
+        VotingRegressor([("line", LinearRegression())]),
+        TransformedTargetRegressor(LinearRegression()),
+    ],
+    ids=lambda each: type(each).__name__,
+)
+@pytest.mark.parametrize("is_routed", [False, True])
+def test_scikit_learns_ensembles_take_the_weights(learner, is_routed):
+    random = np.random.default_rng(0)
+    features, is_counted = random.uniform(size=(200, 1)), np.arange(200) % 2
+    response = np.where(is_counted, features[:, 0], 1 - features[:, 0])
+    with sklearn.config_context(enable_metadata_routing=is_routed):
+        check_learner(learner, "outcome_learner", fractions=True, weighted=True)
+        trained = train(learner, features, response, is_counted + 1e-9)
+    assert predict(trained, features) == pytest.approx(features[:, 0], abs=0.01)  # A stack ends in a ridge.
+
+
+def test_a_stacking_classifier_gives_probabilities_and_an_ensemble_needs_weights_in_every_part():
+    stack = StackingClassifier([("line", LogisticRegression())])
+    g = sdld.estimate(confounded(), estimator=sdld.TMLE(treatment_learner=stack, folds=2)).g["treated", "A"]
+    assert g.between(0.3, 0.7).mean() > 0.4
+    mixed = VotingRegressor([("line", LinearRegression()), ("near", KNeighborsRegressor())])
+    with pytest.raises(sdld.DataError, match="takes no sample_weight"):
+        sdld.estimate(confounded(np.arange(1, 1501)), estimator=sdld.TMLE(outcome_learner=mixed))
