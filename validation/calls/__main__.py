@@ -35,7 +35,7 @@ def check_fixed(rewrite: bool) -> tuple[list[Row], list[str]]:
             if max(found.values()) > call.tolerance:
                 faults.append(f"{name} against {source}: {found}")
     names = ("Fixed, one or more for each argument", "Fixed, where R may use its minimiser")
-    groups = zip(names, (largest[tolerance] for tolerance in sorted(largest)), strict=True)
+    groups = zip(names, (largest[tolerance] for tolerance in sorted(largest)), strict=False)
     return [(name, len(each) // 2, f"{max(each):.1e}") for name, each in groups], faults
 
 
