@@ -90,6 +90,7 @@ def assemble(
 ) -> Result:
     """Return the result, with the root's test for any heterogeneity, and warn of each reason to doubt it."""
     comparison = search.comparison
+    whole = comparison.study.whole
     with one_blas_thread():
         test = (
             None
@@ -111,6 +112,7 @@ def assemble(
         overall=effects.overall,
         differences=effects.differences,
         borderline=effects.borderline,
+        members=None if whole is None else "".join(np.where(whole.members, "1", "0")),
     )
     tree = contents.selected_tree
     with one_blas_thread():

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from sdld.analysis.assembling import assemble, estimate_effects, estimate_overall
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Population
 from sdld.data.contrasts import Scale
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
@@ -21,7 +23,7 @@ from sdld.inference.bootstrap import checked_draws
 from sdld.inference.selective import SelectionEvent
 from sdld.results.result import Result
 from sdld.runtime import defaults
-from sdld.runtime.checkpoint import ByEarlierRule, resumes_earlier_checkpoints
+from sdld.runtime.checkpoint import ByEarlierRule
 from sdld.runtime.errors import warn
 from sdld.runtime.messages import naming
 from sdld.runtime.progress import OnProgress, progress_bar
@@ -41,6 +43,7 @@ def discover(
     control: RegimeLike = defaults.CONTROL,
     *,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     split_on: str | Sequence[str] | None = None,
@@ -72,7 +75,7 @@ def discover(
 
     Parameters
     ----------
-    study, treated, control, contrast, method, estimator
+    study, treated, control, contrast, population, method, estimator
         As for `estimate`.
     split_on
         The baseline covariates that may define subgroups; by default all of them. The models still adjust for the
@@ -152,7 +155,7 @@ def discover(
         alpha=alpha,
     ).for_method(method)
     workers = Workers(n_jobs, client, checkpoint)
-    comparison = compare(study, treated, control, estimator, seed, method, contrast)
+    comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     draws = checked_draws(bootstrap, comparison, workers)
     warn_of_idle_options(options, method)
     with progress_bar(progress) as on_progress:

@@ -84,10 +84,10 @@ def _share(value: Any, argument: str) -> float:
 
 
 def _mask(study: EncodedStudy, values: Any, argument: str) -> Mask:
-    column = aligned_column(values, study.index, argument)
+    column = aligned_column(values, study.index if study.whole is None else study.whole.index, argument)
     if column.isna().any() or not column.isin([True, False]).all():
         raise DataError(f"A mask for {argument} must be True or False for every row.")
-    mask = column.to_numpy(dtype=bool)
+    mask = column.to_numpy(dtype=bool)[slice(None) if study.whole is None else study.whole.members]
     cluster = study.cohort.cluster
     if cluster is not None and (torn := np.isin(cluster, cluster[mask]) & ~mask).any():
         raise DataError(

@@ -7,6 +7,8 @@ from os import PathLike
 from typing import Any
 
 from sdld.analysis.options import compare
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Population
 from sdld.data.contrasts import Scale
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
@@ -22,12 +24,14 @@ from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
 
 
+@resumes_earlier_checkpoints
 def estimate(
     study: Study,
     treated: RegimeLike = defaults.TREATED,
     control: RegimeLike | None = defaults.CONTROL,
     *,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     bootstrap: int = defaults.BOOTSTRAP,
@@ -57,6 +61,10 @@ def estimate(
     contrast
         The scale of the effect: "difference" for a difference in means or risks, "ratio" for a risk ratio, or
         "rmst" for the difference in restricted mean survival time, which needs the study's `times`.
+    population
+        Whose effect is estimated: that of "everyone"; of the "treated", whose first treatment is that of the treated
+        regime; or of the "overlap", who had a real chance of both regimes given their baseline covariates. The last
+        two are remedies where positivity fails.
     method
         "paper" fits the GLMs of the published algorithm, and gives the same numbers as R's ltmle. "crossfit" fits
         flexible, penalised models once, by cross-fitting, and is the better choice for real records.
@@ -77,7 +85,7 @@ def estimate(
     >>> sdld.estimate(study, treated=when_high, control=0).to_frame().index.tolist()
     ['treatment', 'control', 'ATE']
     """
-    comparison = compare(study, treated, control, estimator, seed, method, contrast)
+    comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     workers = Workers(n_jobs, client, checkpoint)
     draws = checked_draws(bootstrap, comparison, workers)
     with one_blas_thread():

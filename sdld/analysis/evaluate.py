@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from sdld.analysis.assembling import assemble, estimate_effects, estimate_overall
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Population
 from sdld.data.contrasts import Scale
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study, checked_study
@@ -33,6 +35,7 @@ from sdld.tree.selection import validate
 from sdld.tree.tree import Tree
 
 
+@resumes_earlier_checkpoints
 def evaluate(
     study: Study,
     subgroups: Tree | str | Iterable[str],
@@ -40,6 +43,7 @@ def evaluate(
     control: RegimeLike = defaults.CONTROL,
     *,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     estimation: float | ArrayLike | Literal["all"] = defaults.ESTIMATION,
@@ -66,7 +70,7 @@ def evaluate(
 
     Parameters
     ----------
-    study, treated, control, contrast, method, estimator
+    study, treated, control, contrast, population, method, estimator
         As for `estimate`.
     subgroups
         Either a `Tree`, such as another result's or one from `sdld.r.from_rpart`, or a rule for each subgroup.
@@ -107,11 +111,13 @@ def evaluate(
                 "With `estimation='all'` nothing is validated, so the options for validation have no effect."
             )
         )
-    comparison = compare(study, treated, control, estimator, seed, method, contrast)
+    comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     workers = Workers(n_jobs, client, checkpoint)
     draws = checked_draws(bootstrap, comparison, workers)
 
-    partition = Partition("e" * len(study)) if options.estimates_on_all else divide(comparison, options)
+    partition = (
+        Partition("e" * len(comparison.cohort)) if options.estimates_on_all else divide(comparison, options)
+    )
     settings = replace(resolve(options, comparison, partition, draws), selection="none")
     with one_blas_thread(), progress_bar(progress) as on_progress:
         everyone = estimate_overall(comparison, partition)

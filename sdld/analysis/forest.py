@@ -15,13 +15,15 @@ from numpy.typing import ArrayLike
 from sdld._version import __version__
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, require_two_regimes, splitting_columns
-from sdld.data.cohort import Column
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Column, Population
 from sdld.data.contrasts import Scale
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
 from sdld.ensemble.coding import Coding, Terms, coding_of, terms_of
 from sdld.ensemble.growing import TREES_IN_DIVISION, Grower
 from sdld.ensemble.importance import importance
+from sdld.ensemble.jump import with_jump
 from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.tuning import Grown, tune
 from sdld.estimators.comparison import Comparison
@@ -45,14 +47,19 @@ from sdld.runtime.workers import Workers
 _FEWEST_TREES = 80
 _FEWEST_PEOPLE = 120
 _FEWEST_CLUSTERS = 12
+# A forest that explains this share of the scores' variance is held back by the size of its leaves, and not by noise.
+_PRECISE = 0.15
+_FURTHER_FORESTS = 2
 
 
+@resumes_earlier_checkpoints
 def forest(
     study: Study,
     treated: RegimeLike = defaults.TREATED,
     control: RegimeLike = defaults.CONTROL,
     *,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
     method: Literal["crossfit"] = defaults.FOREST_METHOD,
     estimator: Estimator | None = None,
     split_on: str | Sequence[str] | None = None,
@@ -72,7 +79,7 @@ def forest(
 
     Parameters
     ----------
-    study, treated, control, contrast, estimator
+    study, treated, control, contrast, population, estimator
         As for `estimate`.
     method
         "crossfit" is the only method available.
@@ -105,7 +112,7 @@ def forest(
     _check_choices(method, estimation)
     divisions = ceil(whole_number(n_trees, "n_trees", _FEWEST_TREES) / TREES_IN_DIVISION)
     workers = Workers(n_jobs, client, checkpoint)
-    comparison = compare(study, treated, control, estimator, seed, method, contrast)
+    comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     require_two_regimes(comparison, "A forest")
     names = splitting_columns(comparison, split_on)
     partition = divide(comparison, TreeOptions(estimation=estimation, selection="test"))
@@ -171,10 +178,22 @@ class _Planter:
         grower = Grower(self.terms(codings, rows), scores, self.comparison.seed, int(not is_whole))
         key = ["forest", self.comparison.signature(rows, fit), self.names]
         doing = "Growing the forest" if is_whole else "Growing a forest to test"
-        trees = [
-            tree for answer in workers.run(grower, divisions, key, doing, self.on_progress) for tree in answer
-        ]
-        return tune(grower, codings, trees, self.on_progress)
+        is_refined = self.comparison.has_interactions
+
+        def planted(grower: Grower, workers: Workers, divisions: int, rounds: int) -> Grown:
+            """Return a forest; where the scores are precise, with up to so many more on what it leaves."""
+            answers = workers.run(grower, divisions, key, doing, self.on_progress)
+            grown = tune(grower, codings, [tree for each in answers for tree in each], self.on_progress)
+            if is_refined and not grower.is_fine:
+                grown = with_jump(grown)
+            if not rounds or not (grown.is_clear if grower.is_fine else grown.explained > _PRECISE):
+                return grown
+            stage = replace(workers, stage=f"{workers.stage or 'forest'}, residuals of {divisions}")
+            fewer = max(ceil(divisions / 2), _FEWEST_TREES // TREES_IN_DIVISION)
+            later = planted(grown.residual_grower, stage, fewer, rounds - 1)
+            return grown.followed_by(later) if later.is_clear else grown
+
+        return planted(grower, workers, divisions, _FURTHER_FORESTS * is_refined)
 
     def score(self, comparison: Comparison, rows: Ints, where: str) -> tuple[Fit, PersonScores]:
         fit = comparison.fit_or_refuse(rows, f"The effect cannot be estimated in {where}")

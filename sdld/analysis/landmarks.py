@@ -6,14 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from sdld.analysis.discover import find_subgroups, warn_of_idle_options
 from sdld.analysis.dividing import divide
-from sdld.analysis.later_options import estimator_from, options_from, split_on_anywhere
+from sdld.analysis.later_options import options_from, split_on_anywhere
 from sdld.analysis.options import TreeOptions, compare, require_two_regimes
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Population
 from sdld.data.contrasts import Scale
 from sdld.data.course import Course
 from sdld.data.encoded import EncodedStudy
@@ -23,6 +25,7 @@ from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study, checked_study
 from sdld.data.timeline import Role
 from sdld.estimators.interface import Method
+from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
@@ -32,12 +35,13 @@ from sdld.results.landmarks import Landmarks
 from sdld.results.rare_labels import RareLabels
 from sdld.runtime import defaults
 from sdld.runtime.checkpoint import OtherWorkError
-from sdld.runtime.errors import DataError, warn, warnings_from, without_row_labels
-from sdld.runtime.messages import message_of, naming
+from sdld.runtime.errors import DataError, one_of, warn, warnings_from, without_row_labels
+from sdld.runtime.messages import mention, message_of, naming
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.workers import Workers
 
 
+@resumes_earlier_checkpoints
 def landmarks(
     study: Study,
     treated: RegimeLike = defaults.TREATED,
@@ -45,6 +49,7 @@ def landmarks(
     *,
     at: int | Sequence[int] | None = None,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     bootstrap: int = defaults.BOOTSTRAP,
@@ -73,7 +78,7 @@ def landmarks(
         The landmarks to analyse, as numbers of treatment columns counting from 0; by default all of them.
     estimator
         As for `discover`. Write its formulas and known probabilities for the whole study.
-    study, contrast, method, bootstrap, seed, n_jobs, client, checkpoint, progress, **options
+    study, contrast, population, method, bootstrap, seed, n_jobs, client, checkpoint, progress, **options
         As for `discover`, which describes all the `options`. A mask needs a value for everyone in the whole study.
         `split_on` may name columns after baseline, and each is used from the first landmark at which it is known.
 
@@ -92,17 +97,26 @@ def landmarks(
     # What is wrong with the arguments themselves is refused here, and not passed over at each landmark.
     whole = compare(study, treated, control, estimator, seed, method, contrast)
     require_two_regimes(whole)
+    one_of(population, mention("population"), get_args(Population))
     draws = checked_draws(bootstrap, whole, workers)
     warn_of_idle_options(tree, method)
     partition = divide(whole, tree)
     regimes = list(zip((treated, control), whole.regimes, strict=True))
 
     def analyse(number: int, on_progress: OnProgress) -> Landmark:
-        comparison = whole
-        if number:
+        if not number:
+            is_whole = population == "everyone"
+            comparison = (
+                whole
+                if is_whole
+                else compare(study, treated, control, estimator, seed, method, contrast, population)
+            )
+        else:
             first, second = (regime_from(encoded, number, given, regime) for given, regime in regimes)
             later = estimator_from(encoded, number, estimator or TMLE())
-            comparison = compare(study.landmark(number), first, second, later, seed, method, contrast)
+            comparison = compare(
+                study.landmark(number), first, second, later, seed, method, contrast, population
+            )
         result = find_subgroups(
             comparison,
             options_from(encoded, number, tree, partition),
@@ -128,7 +142,8 @@ def landmarks(
         raise DataError(f"No landmark could be analysed. At landmark {numbers[0]}: " + refusals[numbers[0]])
     for number, refusal in refusals.items():
         warn(f"Landmark {number} was not analysed. " + refusal)
-    return Landmarks(LandmarkContents(Estimand.of(whole), tuple(found), Course.of(encoded)))
+    estimand = replace(Estimand.of(whole), population=population)
+    return Landmarks(LandmarkContents(estimand, tuple(found), Course.of(encoded)))
 
 
 def _numbers(study: EncodedStudy, at: Any) -> list[int]:

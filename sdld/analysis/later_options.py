@@ -11,9 +11,6 @@ from sdld.analysis.options import KnownSoFar, TreeOptions, is_mask
 from sdld.data.encoded import EncodedStudy
 from sdld.data.frames import as_names
 from sdld.data.landmark import at_risk_at, known_at
-from sdld.data.timeline import Role
-from sdld.estimators.known_chances import known_probabilities
-from sdld.estimators.options import Estimator, WeightingEstimator
 from sdld.results.partition import Partition
 from sdld.runtime.errors import DataError, suggestion
 
@@ -45,21 +42,3 @@ def options_from(study: EncodedStudy, number: int, options: TreeOptions, whole: 
         return options
     parts = np.array(list(whole.parts))[at_risk_at(study, number)]
     return replace(options, estimation=parts == "e", validation=parts == "v")
-
-
-def estimator_from(study: EncodedStudy, number: int, estimator: Estimator) -> Estimator:
-    """Return an estimator without the formulas and probabilities of the columns before a landmark."""
-    cohort = study.cohort
-    later = {c.name: c for c in cohort.columns[cohort.with_role(Role.TREATMENT)[number].position :]}
-    formulas = {name: text for name, text in (estimator.formulas or {}).items() if name in later}
-    if not isinstance(estimator, WeightingEstimator):
-        return replace(estimator, formulas=formulas or None)
-    rows = at_risk_at(study, number)
-    probabilities = {}
-    for name, table in known_probabilities(study, estimator.probabilities).items():
-        if name in later:
-            keys = [f"{name}[{level}]" for level in later[name].levels or ()] or [name]
-            for code, key in enumerate(keys):
-                if code in table:
-                    probabilities[key] = table[code].to_numpy()[rows]
-    return replace(estimator, formulas=formulas or None, probabilities=probabilities or None)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from sdld.data.cohort import Cohort
+from sdld.analysis.population import Analysed, in_population
+from sdld.data.cohort import Cohort, Population
 from sdld.data.contrasts import SCALES, Scale, has_long_steps
 from sdld.data.frames import as_names
 from sdld.data.regimes import RegimeLike, read_regimes
@@ -17,13 +18,13 @@ from sdld.data.study import Study, checked_study
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.crossfit.estimator import cross_fitted
 from sdld.estimators.interface import Method
-from sdld.estimators.options import Estimator
+from sdld.estimators.options import Estimator, check_estimator
 from sdld.estimators.tmle import TMLE
 from sdld.results.contents import Settings
 from sdld.results.partition import Partition
 from sdld.runtime import defaults
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import DataError, one_of, suggestion, whole_number
+from sdld.runtime.arrays import Ints, Mask
+from sdld.runtime.errors import DataError, one_of, suggestion, warn, whole_number
 from sdld.runtime.messages import mention, naming
 from sdld.tree.limits import Auto, Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod
@@ -43,8 +44,10 @@ def compare(
     seed: int = defaults.SEED,
     method: Method = defaults.METHOD,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
+    members: Mask | None = None,
 ) -> Comparison:
-    """Check the arguments that every analysis takes."""
+    """Check the arguments that every analysis takes. `members` are those of the overlap, if they are known."""
     encoded = checked_study(study)
     regimes = read_regimes(encoded, treated, control)
     seed = whole_number(seed, "seed", 0)
@@ -52,9 +55,18 @@ def compare(
     _check_contrast(contrast, encoded.cohort, len(regimes))
     if estimator is None:
         estimator = TMLE()
-    if method == "crossfit" and isinstance(estimator, Estimator):
-        estimator = cross_fitted(estimator, encoded.cohort)
-    return Comparison(encoded, regimes, estimator, seed, contrast)
+    check_estimator(estimator)
+    one_of(population, mention("population"), get_args(Population))
+    parts = in_population(Analysed(encoded, regimes, estimator), population, seed, members)
+    if method == "crossfit":
+        parts = parts._replace(estimator=cross_fitted(parts.estimator, parts.study.cohort))
+    elif isinstance(estimator, TMLE) and (estimator.repeats or 1) > 1:
+        warn(
+            naming(
+                "Cross-fits are repeated only with `method='crossfit'`, so the number of repeats has no effect."
+            )
+        )
+    return Comparison(*parts, seed, contrast)
 
 
 def require_two_regimes(comparison: Comparison, analysis: str = "Finding subgroups") -> None:
@@ -230,9 +242,20 @@ def _as_setting(part: Any) -> float | Literal["mask"]:
 def splitting_columns(comparison: Comparison, split_on: str | Sequence[str] | None) -> tuple[str, ...]:
     """Check the option, and return its names in the study's order."""
     baseline = comparison.study.baseline
+    # Clusters that are grouped by their own effects always seem to differ, and nothing replicates that.
+    clusters = comparison.cohort.cluster_column if comparison.has_interactions else None
     if isinstance(split_on, KnownSoFar):
-        return tuple(name for name in baseline if name in split_on)
-    names = baseline if split_on is None else as_names(split_on, "split_on")
+        return tuple(name for name in baseline if name in split_on and name != clusters)
+    names = (
+        tuple(name for name in baseline if name != clusters)
+        if split_on is None
+        else as_names(split_on, "split_on")
+    )
+    if clusters in names:
+        warn(
+            f"The column {clusters!r} names the clusters, so a split on it rests on one cluster for each label, and is "
+            "often false. Split on what describes the clusters instead, such as their size or region."
+        )
     for name in names:
         if name not in baseline:
             raise DataError(

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sdld.analysis.options import compare
 from sdld.data.regimes import RegimeLike
@@ -55,11 +58,24 @@ def rebuild(
     seed = (
         0 if contents.overall is None else contents.settings.seed
     )  # Format 1 always had the folds of seed 0.
+    is_given = estimator is not None
+    estimator = estimator or _estimator(contents)
+    if isinstance(estimator, TMLE) and contents.is_cross_fitted and not estimand.options["interactions"]:
+        estimator = replace(estimator, interactions=False)  # As in every result of version 0.1.0.
+    members = None if contents.members is None else np.array(list(contents.members)) == "1"
     comparison = compare(
-        study, treated, control, estimator or _estimator(contents), seed, estimand.method, estimand.contrast
+        study,
+        treated,
+        control,
+        estimator,
+        seed,
+        estimand.method,
+        estimand.contrast,
+        estimand.population,
+        members,
     )
     used = (comparison.algorithm.name, saved_options(comparison.estimator))
-    if estimator is not None and used != (estimand.estimator, estimand.options):
+    if is_given and used != (estimand.estimator, estimand.options):
         raise DataError(
             f"This result was made by {estimand.estimator} with {estimand.options}. Give the same estimator."
         )

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from sdld.analysis.population import check_among_the_treated
 from sdld.analysis.rebuild import rebuild
 from sdld.data.cohort import Cohort
 from sdld.data.contrasts import rows_of
@@ -117,7 +118,7 @@ def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
         yield "Cross-fitted flexible models", ("crossfit", plain)
     else:
         yield "Main-effects regressions", ("paper", plain)
-    for name, other in _ESTIMATORS.items():
+    for name, other in _ESTIMATORS.items() if comparison.cohort.members is None else ():
         if other is not kind and method == "paper":
             yield name, ("paper", _like(used, other, formulas=_formulas_for(other, used, comparison.cohort)))
         elif other is not kind:
@@ -172,6 +173,8 @@ def _effects(
     try:
         # The result has said what there is to say of the data.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
+            if reported.cohort.members is not None:
+                check_among_the_treated(estimator)
             if method == "crossfit":
                 estimator = cross_fitted(estimator, reported.study.cohort)
             comparison = Comparison(

@@ -11,6 +11,8 @@ import pandas as pd
 
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, prepare_search, resolve
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Population
 from sdld.data.contrasts import Scale
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
@@ -22,7 +24,7 @@ from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
 from sdld.results.stability import Source, Stability
 from sdld.runtime import defaults
-from sdld.runtime.checkpoint import ByEarlierRule, resumes_earlier_checkpoints
+from sdld.runtime.checkpoint import ByEarlierRule
 from sdld.runtime.errors import DataError, warn, whole_number
 from sdld.runtime.progress import no_progress, progress_bar
 from sdld.runtime.threads import one_blas_thread
@@ -42,6 +44,7 @@ def stability(
     *,
     repeats: int = defaults.REPEATS,
     contrast: Scale = defaults.CONTRAST,
+    population: Population = defaults.POPULATION,
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     seed: int = defaults.SEED,
@@ -57,7 +60,9 @@ def stability(
     ----------
     repeats
         The number of random divisions.
-    study, treated, control, contrast, method, estimator, seed, n_jobs, client, checkpoint, progress, **options
+    study, treated, control, contrast, population, method, estimator, seed
+        As for `discover`.
+    n_jobs, client, checkpoint, progress, **options
         As for `discover`, which describes all the `options`. `bootstrap` does not apply.
 
     Examples
@@ -75,7 +80,7 @@ def stability(
         raise DataError(
             "stability divides the rows anew each time. Give estimation and validation as shares."
         )
-    comparison = compare(study, treated, control, estimator, seed, method, contrast)
+    comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     always_refit = isinstance(checkpoint, ByEarlierRule)
     settings = resolve(tree, comparison, divide(comparison, tree), always_refit=always_refit)
     with one_blas_thread(), progress_bar(progress) as on_progress:

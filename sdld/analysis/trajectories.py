@@ -12,6 +12,8 @@ import pandas as pd
 
 from sdld.analysis.options import NO_BOOTSTRAP_OF_SEARCH, compare
 from sdld.analysis.rebuild import rebuild
+from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.data.cohort import Population
 from sdld.data.contrasts import Scale
 from sdld.data.regimes import RegimeLike
 from sdld.data.study import Study
@@ -45,12 +47,14 @@ _SAID_FOR_EACH_TIME = ("unreliable", "few events")
 _NOT_RESAMPLED = "not from the bootstrap, as the other regime cannot be estimated"
 
 
+@resumes_earlier_checkpoints
 def trajectories(
     study: Study,
     treated: RegimeLike | None = None,
     control: RegimeLike | None = None,
     *,
     contrast: Scale | None = None,
+    population: Population | None = None,
     method: Method | None = None,
     estimator: Estimator | None = None,
     by: Result | None = None,
@@ -67,7 +71,7 @@ def trajectories(
 
     Parameters
     ----------
-    study, treated, control, contrast, method, estimator
+    study, treated, control, contrast, population, method, estimator
         As for `estimate`. By default, always treated is compared with never treated by the paper's TMLE. If you
         give `by`, the defaults are what that result used.
     by
@@ -104,19 +108,22 @@ def trajectories(
         treated = defaults.TREATED if treated is None else treated
         control = defaults.CONTROL if control is None else control
         comparison = compare(
-            study, treated, control, estimator, seed, method or defaults.METHOD, contrast or defaults.CONTRAST
+            study,
+            treated,
+            control,
+            estimator,
+            seed,
+            method or defaults.METHOD,
+            contrast or defaults.CONTRAST,
+            population or defaults.POPULATION,
         )
         nodes = {1: comparison.everyone}
     else:
         comparison = rebuild(by, study, treated, control, estimator)
-        if method not in (None, comparison.algorithm.method):
-            raise DataError(
-                f"That result was made by the method {comparison.algorithm.method!r}. Give the same, or none."
-            )
-        if contrast not in (None, comparison.scale):
-            raise DataError(
-                f"That result was made with the contrast {comparison.scale!r}. Give the same, or none."
-            )
+        for name, given in {"method": method, "contrast": contrast, "population": population}.items():
+            if given not in (None, used := getattr(by.internal.estimand, name)):
+                how = "by" if name == "method" else "with"
+                raise DataError(f"That result was made {how} the {name} {used!r}. Give the same, or none.")
         rows = by.internal.partition.estimation
         if not len(rows):
             raise DataError("That result has no estimation rows, so its subgroups' effects are withheld.")

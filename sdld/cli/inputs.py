@@ -50,7 +50,7 @@ def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd
 def analysis_arguments(
     path: Path, file: FileOptions, roles: StudyOptions, how: EstimatorOptions, result: Result | None = None
 ) -> dict[str, Any]:
-    """Return study, treated, control, contrast, method and estimator. Labels are coded as any `result` has them."""
+    """Return the arguments that every analysis takes. Labels are coded as any `result` has them."""
     levels = _pairs(roles.ordered, "--ordered", "stage=I,II,III")
     frame = read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
     carried = carried_labels(frame)
@@ -96,6 +96,7 @@ def analysis_arguments(
         "study": study,
         **regimes.arguments,
         "contrast": _word(how.contrast, "contrast", defaults.CONTRAST, tuple(SCALES)),
+        "population": how.population or defaults.POPULATION,
         "method": how.method or defaults.METHOD,
         "estimator": estimator,
     }
@@ -163,7 +164,10 @@ def _treatment_by_period(texts: list[str], periods: int) -> list[Any]:
 def left_to_result(how: EstimatorOptions, arguments: dict[str, Any]) -> dict[str, Any]:
     """Drop the arguments that were not given, so that a saved result supplies its own."""
     given = {name for name, value in vars(how).items() if value is not None}
-    given |= {"study", *(["estimator"] if given - {"treated", "control", "contrast", "method"} else [])}
+    given |= {
+        "study",
+        *(["estimator"] if given - {"treated", "control", "contrast", "population", "method"} else []),
+    }
     return {name: value for name, value in arguments.items() if name in given}
 
 
@@ -266,6 +270,8 @@ def _estimator(
         "probabilities": probabilities or None,
         "deterministic": how.deterministic,
         "variance": how.variance,
+        "interactions": how.interactions,
+        "repeats": how.crossfit_repeats,
     }
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if unused := [name for name in given if name not in {option.name for option in fields(kind)}]:

@@ -194,6 +194,14 @@ class EstimatorOptions:
             "NAME",
         ),
     ] = None
+    population: Annotated[
+        str | None,
+        _model(
+            f"Whose effect to estimate: {choice('everyone', defaults.POPULATION)}; treated, whose first treatment is "
+            "that of the treated regime; or overlap, who at baseline had a real chance of both regimes.",
+            "NAME",
+        ),
+    ] = None
     method: Annotated[
         str | None,
         _model(
@@ -220,6 +228,20 @@ class EstimatorOptions:
     stratify: Annotated[
         bool | None,
         _model("Fit the models only on people who followed the regime.", None, "--stratify/--no-stratify"),
+    ] = None
+    interactions: Annotated[
+        bool | None,
+        _model(
+            "With crossfit, let the models take in interactions between covariates, as they do by default.",
+            None,
+            "--interactions/--no-interactions",
+        ),
+    ] = None
+    crossfit_repeats: Annotated[
+        int | None,
+        _model(
+            "With crossfit, the number of cross-fits to average. Default: up to 10 in a small study.", "N"
+        ),
     ] = None
     formula: Annotated[list[str] | None, _model("A model's formula, as in 'A1 ~ age + A0'.", "TEXT")] = None
     history: Annotated[

@@ -42,7 +42,7 @@ def crosscheck(
             versions()  # Before a long run, say if ltmle is missing.
         found = sdld.discover(**arguments, **tree_arguments(tree), seed=seed, progress=progress)
     given = left_to_result(how, arguments)
-    for name in ("method", "contrast"):
+    for name in ("method", "contrast", "population"):
         if given.pop(name, None) not in (None, found.settings[name]):
             raise sdld.DataError(
                 f"That result was made with --{name} {found.settings[name]}. Give the same, or none."

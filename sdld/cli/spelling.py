@@ -18,7 +18,7 @@ _IN_R = {
     **{option.name: option.name for option in fields(TreeOptions)},
     **{name: name for name in ("bootstrap", "history", "method", "n_jobs", "seed")},
     **{name: name for name in ("competing", "contrast", "missing", "missing_outcome", "times")},
-    **{name: name for name in ("labels", "time_unit")},
+    **{name: name for name in ("labels", "time_unit", "population", "interactions")},
 }
 _ESTIMATORS_IN_R = {"gcomp": "gcomp = TRUE", "ipw": "iptw.only = TRUE"}
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from sdld.data.timeline import Role
 from sdld.runtime.arrays import Floats, Ints, Mask
@@ -16,6 +17,7 @@ from sdld.runtime.arrays import Floats, Ints, Mask
 OutcomeType = Literal["continuous", "binary", "survival"]
 # What a cohort's outcomes are: the study's own, the competing event, or the time until either.
 Target = Literal["outcome", "competing", "time"]
+Population = Literal["everyone", "treated", "overlap"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,8 @@ class Cohort:
     earlier_steps
         At a landmark, for each baseline column, the treatment and censoring columns that the whole study had up
         to it. Columns with the same count were measured together.
+    members : (people,)
+        If effects are for the treated alone, whose first treatment is that of the first regime.
     """
 
     columns: tuple[Column, ...]
@@ -123,6 +127,7 @@ class Cohort:
     stated_periods: Mapping[str, int] = field(default_factory=dict)
     earlier_steps: Mapping[str, int] = field(default_factory=dict)
     is_standardized: bool = False
+    members: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.last_seen)
@@ -131,6 +136,18 @@ class Cohort:
     def units(self) -> Ints:
         """Each person's cluster, or their own row number if there are no clusters."""
         return np.arange(len(self)) if self.cluster is None else self.cluster
+
+    @cached_property
+    def cluster_column(self) -> str | None:
+        """The name of a baseline factor whose labels each belong to one cluster, for nine people in ten."""
+        for column in self.baseline if self.cluster is not None else ():
+            if column.levels is not None:
+                counts: Any = sparse.csr_array(
+                    (np.ones(len(self)), (column.values.astype(np.intp), self.units))
+                )
+                if counts.max(axis=1).sum() >= 0.9 * len(self):
+                    return column.name
+        return None
 
     def with_role(self, role: Role) -> tuple[Column, ...]:
         """Return the columns that have a role."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sdld.data.cohort import Cohort, Column, Target
+from sdld.data.cohort import Cohort, Column, Population, Target
 from sdld.data.dropout import DropoutCoding
 from sdld.data.timeline import Role
 from sdld.data.treatments import Levels, as_shown
@@ -32,6 +32,15 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
+class Whole:
+    """The study that was given, if only its `members` are analysed."""
+
+    members: Mask
+    index: pd.Index
+    fingerprint: str
+
+
+@dataclass(frozen=True, eq=False)
 class EncodedStudy:
     """The arrays of a `Study`, and what ties them to the user's table.
 
@@ -42,7 +51,7 @@ class EncodedStudy:
     index
         The index of the user's table, which tables with a row a person keep.
     origin
-        None unless this is the study of a landmark after the first.
+        None unless this is the study of a landmark after the first, or of a part of the `whole`.
     recoded
         The treatment's labels that the command turned into 1 and 0, if it did.
     """
@@ -56,6 +65,8 @@ class EncodedStudy:
     origin: Origin | None = None
     recoded: tuple[str, ...] = ()
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    population: Population = "everyone"
+    whole: Whole | None = None
 
     def __len__(self) -> int:
         return len(self.cohort)
@@ -174,6 +185,8 @@ class EncodedStudy:
 
     def fingerprint(self) -> str:
         """Return a hash of all that an analysis can see, whatever types the table used for it."""
+        if self.whole is not None:
+            return self.whole.fingerprint
         cohort = self.cohort
         layout = [cohort.outcome_type, *((c.name, c.role, c.levels, c.ordered) for c in cohort.columns)]
         digest = hashlib.sha256(json.dumps(layout).encode())

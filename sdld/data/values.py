@@ -168,7 +168,7 @@ def _check_levels(column: pd.Series, levels: list[str]) -> None:
             f"Column {column.name!r} has {len(levels):,} different labels in {len(column):,} rows "
             f"({listing(levels, 3)}): too many for a covariate. If it identifies people or sites, "
             + advice("identifier or cluster", naming("name it in `person=` or `cluster=`"))
-            + f". Otherwise group its labels (at most {MAX_LEVELS}) or leave it out."
+            + f", which does not adjust for it. Otherwise group its labels (at most {MAX_LEVELS}) or leave it out."
         )
     folded = pd.Series([name.casefold().strip(" .") for name in levels])
     if (twins := folded.duplicated(keep=False).to_numpy()).any():

@@ -28,18 +28,21 @@ _INDEX_SPREAD = 8
 class Grower:
     """A task for `Workers`. It divides the people into quarters, and grows a bag of trees on each half.
 
-    `stream` sets the random numbers apart from those of another forest with the same seed.
+    `stream` sets the random numbers apart from those of another forest with the same seed. The trees have the smallest
+    leaves possible if `is_fine`.
     """
 
     terms: Terms
     scores: PersonScores
     seed: int
     stream: int
+    is_fine: bool = False
 
     @cached_property
     def min_leaf(self) -> int:
         """The fewest people in a leaf, among those who choose the splits."""
-        return max(round(0.75 * sqrt(np.count_nonzero(self.scores.weights) / 4)), 2 * FEWEST)
+        usual = round(0.75 * sqrt(np.count_nonzero(self.scores.weights) / 4))
+        return max(0 if self.is_fine else usual, 2 * FEWEST)
 
     def quarters(self, division: int) -> Ints:
         """Return each person's quarter. The first bag has quarters 0 and 1."""

@@ -38,4 +38,7 @@ def importance(grown: Grown, on_progress: OnProgress) -> Floats:
         lost = residuals[rows] * np.subtract(*predicted.reshape(2, -1))
         total += np.bincount(tried, lost, covariates) / np.maximum(trials, 1)
         on_progress("Measuring importance", number + 1, len(model.bags))
-    return model.tuning.stretch * total / len(model.bags)
+    total *= model.tuning.stretch / len(model.bags)
+    if model.jump is not None:
+        total[owner[model.jump.term]] += np.mean(residuals * model.jump.of(grower.terms)[0])
+    return total

@@ -43,7 +43,7 @@ class PersonScores:
     def of(cls, comparison: Comparison, rows: Ints, fit: Fit, columns: Sequence[Column]) -> PersonScores:
         """Take them from a cross-fitted fit of these rows. Only the `columns` may decide the precision."""
         assert fit.find_precision is not None
-        weights = comparison.weights(rows)
+        weights = fit.tilted(comparison.weights(rows))
         precision = fit.find_precision(columns)
         return cls(
             rows,

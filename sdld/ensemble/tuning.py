@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from sdld.ensemble.coding import Coding
 from sdld.ensemble.growing import SHRINKAGES, SPLITTERS, TREES_IN_BAG, Grower
-from sdld.ensemble.model import Model, Tuning
+from sdld.ensemble.model import Model, Tuning, added
 from sdld.ensemble.scores import departure
 from sdld.ensemble.trees import Bag, HonestTree
 from sdld.estimators.variance import standard_error
@@ -20,20 +20,54 @@ from sdld.runtime.progress import OnProgress
 
 _BEST_SHARES = (0.2, 0.5, 0.8)
 # Unless the best choice predicts by this many standard errors, it is one of chance, and a smooth one serves.
-_CLEAR = 2
+CLEAR = 2
 _IN_DOUBT = (SHRINKAGES.index(4), 0.5)
 # Above 0, so that people can be ranked, and the ranking tested, even if there seems to be nothing to predict.
-_STRETCHES = (0.05, 3.0)
+STRETCHES = (0.05, 3.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Grown:
-    """A model with what it was grown from, and its people's out-of-bag departures and standard errors."""
+    """A model with what it was grown from, and its people's out-of-bag departures and standard errors.
+
+    `pooled` is what the bags gave them, and `is_clear` says whether that predicts their scores.
+    """
 
     model: Model
     grower: Grower
     departures: Floats
     errors: Floats
+    pooled: tuple[Floats, Floats]
+    is_clear: bool
+
+    def under(self, model: Model) -> Grown:
+        """Return the same trees with another stretch, or a jump."""
+        departures, errors = model.departures(self.grower.terms, *self.pooled)
+        return replace(self, model=model, departures=departures, errors=errors)
+
+    def followed_by(self, later: Grown) -> Grown:
+        """Return the sum of this forest and one on its residuals."""
+        departures, errors = added((self.departures, self.errors), (later.departures, later.errors))
+        return replace(
+            self, model=replace(self.model, later=later.model), departures=departures, errors=errors
+        )
+
+    @property
+    def residual_grower(self) -> Grower:
+        """A grower of small leaves on what is left of the scores."""
+        grower, scores = self.grower, self.grower.scores
+        left = replace(scores, influence=scores.influence - self.departures * scores.slopes)
+        return replace(grower, scores=left, stream=grower.stream + 2, is_fine=True)
+
+    @property
+    def explained(self) -> float:
+        """The share of the scores' variance that the departures predict."""
+        influence, slopes, weights = self.grower.scores.weighted
+        before, after = (
+            np.sum((influence - each * slopes) ** 2 / np.where(weights > 0, weights, np.inf))
+            for each in (self.model.tuning.centre, self.departures)
+        )
+        return float(1 - after / before)
 
 
 def out_of_bag(grower: Grower, bags: int) -> Iterator[Ints]:
@@ -61,14 +95,15 @@ def tune(
                 total[rows] += each[pair[0]] + each[pair[1]]
         reached.append(leaves.astype(np.min_scalar_type(values.shape[1])))
         on_progress("Tuning the forest", number + 1, bags)
-    shrinkage, tuning = _best(grower, by_splitter / bags)
+    shrinkage, tuning, is_clear = _best(grower, by_splitter / bags)
     chosen = tuple(_tree(tree, shrinkage) for tree in trees)
     model = Model(grower.scores.effect, codings, chosen, grower.min_leaf, tuning)
     by_bag = (bag.values[leaves] for bag, leaves in zip(model.bags, reached, strict=True))
-    return Grown(model, grower, *model.pooled(zip(out_of_bag(grower, bags), by_bag, strict=True), people))
+    pooled = model.pooled(zip(out_of_bag(grower, bags), by_bag, strict=True), people)
+    return Grown(model, grower, *model.departures(grower.terms, *pooled), pooled, is_clear)
 
 
-def _best(grower: Grower, by_splitter: Floats) -> tuple[int, Tuning]:
+def _best(grower: Grower, by_splitter: Floats) -> tuple[int, Tuning, bool]:
     influence, slopes, weights = grower.scores.weighted
     centre = float(departure(influence.sum(), slopes.sum(), weights.sum()))
     residuals = influence - centre * slopes
@@ -78,17 +113,17 @@ def _best(grower: Grower, by_splitter: Floats) -> tuple[int, Tuning]:
         mean = float(departure(predicted @ slopes, slopes.sum(), weights.sum()))
         predicted -= mean
         agreement, size = predicted @ residuals, predicted**2 @ slopes
-        stretch = float(np.clip(departure(agreement, size, predicted**2 @ weights), *_STRETCHES))
+        stretch = float(np.clip(departure(agreement, size, predicted**2 @ weights), *STRETCHES))
         # The fall in squared error, against predicting the centre for everyone.
         gain = 2 * stretch * agreement - stretch**2 * size
-        is_clear = agreement > _CLEAR * len(residuals) * standard_error(
+        is_clear = agreement > CLEAR * len(residuals) * standard_error(
             predicted * residuals, grower.scores.cluster
         )
         tuning = Tuning(SHRINKAGES[number] * grower.min_leaf, share, mean, centre, stretch)
         found[number, share] = gain, is_clear, tuning
     best = max(found, key=lambda choice: found[choice][0])
     chosen = best if found[best][1] else _IN_DOUBT
-    return chosen[0], found[chosen][2]
+    return chosen[0], found[chosen][2], bool(found[best][1])
 
 
 def _tree(fields: dict[str, Any], shrinkage: int) -> HonestTree:

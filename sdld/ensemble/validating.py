@@ -43,25 +43,39 @@ def calibration_slope(scores: PersonScores, predicted: Floats, groups: Ints | No
     return Estimate(slope, standard_error(errors, scores.cluster))
 
 
-def toc_curves(scores: PersonScores, predicted: Floats, seed: int) -> Floats:
-    """Return the departure in each of the `SHARES` with the largest predictions: for all, then for half-samples.
+class Curves(NamedTuple):
+    """The targeting operator characteristic, for all rows and then for half-samples.
 
-    People with equal predictions enter together, in proportion.
+    `at_shares` has the departure in each of the `SHARES` with the largest predictions. `autoc` is its mean over every
+    rank, and `qini` the mean of its product with the share.
     """
+
+    at_shares: Floats
+    autoc: Floats
+    qini: Floats
+
+
+def toc_curves(scores: PersonScores, predicted: Floats, seed: int) -> Curves:
+    """Rank people by their predictions. Those with equal ones enter together, in proportion."""
     _, place = np.unique(-predicted, return_inverse=True)
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(7,)))
-    curves = []
+    found = []
     for draw in range(1 + _HALF_SAMPLES):
         counted = scores.deal(2, random) if draw else 1
         influence, slopes, weights = (
             np.append(0, np.bincount(place, each * counted).cumsum())
             for each in (scores.influence, scores.slopes, scores.weights)
         )
-        reach = SHARES * weights[-1]
+        people = np.count_nonzero(scores.weights * counted)
+        ranks = np.arange(1, people + 1) / people
+        reach = np.append(SHARES, ranks) * weights[-1]
         top_influence, top_slopes = (np.interp(reach, weights, each) for each in (influence, slopes))
         whole = departure(influence[-1], slopes[-1], weights[-1])
-        curves.append(departure(top_influence - whole * top_slopes, top_slopes, reach))
-    return np.array(curves)
+        at_shares, at_ranks = np.split(
+            departure(top_influence - whole * top_slopes, top_slopes, reach), [len(SHARES)]
+        )
+        found.append((at_shares, at_ranks.mean(), (at_ranks * ranks).mean()))
+    return Curves(*map(np.array, zip(*found, strict=True)))
 
 
 def with_error(draws: Floats) -> Estimate:

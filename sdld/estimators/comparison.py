@@ -48,11 +48,6 @@ class Comparison:
         scale: Scale = "difference",
         target: Target | None = None,
     ) -> None:
-        if not isinstance(estimator, Estimator):
-            raise DataError(
-                "estimator must be an estimator, such as sdld.TMLE(), sdld.IPW() or sdld.GComputation() "
-                f"with its brackets, not {estimator!r}."
-            )
         self.study = study
         self.scale = scale
         self.target, effect = SCALES[scale] if target in (None, SCALES[scale][0]) else (target, "ATE")
@@ -96,16 +91,26 @@ class Comparison:
         other.seed = seed
         return other
 
+    @property
+    def has_interactions(self) -> bool:
+        """Whether the models are cross-fitted ones with interactions, and not the additive ones of version 0.1.0."""
+        return self.algorithm.method == "crossfit" and bool(getattr(self.estimator, "interactions", False))
+
     def alone(self, regime: int) -> Comparison:
-        """Return the estimation of one regime's mean."""
+        """Return the estimation of one regime's mean. Among the treated, that needs the treated regime's g."""
+        if regime and self.cohort.members is not None:
+            raise NotEstimableError("the treated regime cannot be estimated")
         return self._with(regimes=[self.regimes[regime]])
 
     def under(self, regime: Regime) -> Comparison:
-        """Return the estimation of the outcome's mean under another regime, without a robust variance."""
+        """Return the estimation of everyone's mean outcome under another regime, without a robust variance."""
         estimator = self.estimator
         if isinstance(estimator, TMLE):
             estimator = replace(estimator, variance="ic")
-        return self._with(regimes=[regime], estimator=estimator, scale="difference", target="outcome")
+        study = replace(self.study, cohort=replace(self.study.cohort, members=None))
+        return self._with(
+            study=study, regimes=[regime], estimator=estimator, scale="difference", target="outcome"
+        )
 
     def with_formulas(self, formulas: Mapping[str, str]) -> Comparison:
         """Return this comparison with other formulas."""
@@ -183,7 +188,15 @@ class Comparison:
             digest.update(as_bytes(regime.treatments))
             digest.update(b"" if regime.natural is None else regime.natural.tobytes())
         options = {name: value for name, value in saved_options(self.estimator).items() if value}
-        means = [f"{mean:.7g}" for mean in fit.means]
+        # Cross-fitted means vary with the processor, so few digits are taken where the options say it all.
+        is_stated = not any(
+            name.endswith("learner") or value in ("given", "a function") for name, value in options.items()
+        )
+        means = [f"{mean:.{2 if options.get('interactions') and is_stated else 7}g}" for mean in fit.means]
+        if options.get("repeats") == 1:
+            del options["repeats"]
+        if self.study.population != "everyone":
+            options["population"] = self.study.population
         if self.algorithm.method == "crossfit":
             options |= {"method": "crossfit", "seed": self.seed}
         if (self.scale, self.target) != ("difference", "outcome"):
@@ -278,7 +291,7 @@ class Comparison:
 
     def effect_slopes(self, rows: Ints, fit: Fit) -> Floats:
         """Return what a subgroup's influence values are divided by, to give its effect less that of all."""
-        weights = self.weights(rows)
+        weights = fit.tilted(self.weights(rows))
         is_defined = self.contrast.is_defined(fit.means)
         return self.contrast.slopes(fit.means, fit.influence, weights) if is_defined else weights
 

@@ -67,6 +67,8 @@ class Fit:
         Computes weights, from some baseline columns, under which the influence values are about equally noisy.
     release
         Frees the copy of the design that those functions, and the models' own, make when they are called.
+    tilt : (rows,)
+        If the means are those of the treated: each person's chance to be one of them, over their share.
     """
 
     means: Floats
@@ -79,6 +81,7 @@ class Fit:
     find_leave_one_out: Callable[[], Floats] | None = None
     release: Callable[[], None] | None = None
     find_precision: Callable[[Sequence[Column]], Floats] | None = None
+    tilt: Floats | None = None
 
     @cached_property
     def covariance(self) -> Floats | None:
@@ -90,6 +93,17 @@ class Fit:
         """The unbounded chance to follow each regime and stay observed: (regimes, A and C columns, rows)."""
         return None if self.find_g is None else self.find_g()
 
+    def tilted(self, weights: Floats) -> Floats:
+        """Return the rows' weights in the population whose means these are."""
+        return weights if self.tilt is None else weights * self.tilt
+
+    def as_weighted(self, g: Floats, people: Ints) -> tuple[Floats, Floats]:
+        """Return what some people's weights are 1 over, given their `g`: before it is bounded, and after."""
+        if self.tilt is None or self.g is None:
+            return g, g.clip(*self.g_bounds)
+        chance = self.g[0, 0, people]
+        return among_the_treated(g, chance, (0, 1)), among_the_treated(g, chance, self.g_bounds)
+
     def compact(self, robust: bool = True) -> Fit:
         """Return this fit to be kept for long: without the functions that hold all its working arrays.
 
@@ -99,7 +113,14 @@ class Fit:
         covariance = self.covariance if robust else None
         find_covariance = None if covariance is None else covariance.copy
         return Fit(
-            self.means, self.influence, self.outcome_range, None, self.g_bounds, models, find_covariance
+            self.means,
+            self.influence,
+            self.outcome_range,
+            None,
+            self.g_bounds,
+            models,
+            find_covariance,
+            tilt=self.tilt,
         )
 
     def within(self, people: Ints | Mask, weights: Floats) -> Fit:
@@ -107,13 +128,19 @@ class Fit:
 
         `weights` are those of all the fitted rows, with a mean of 1.
         """
-        own = weights[people]
+        own = self.tilted(weights)[people]
         influence = self.influence[:, people]
         if not own.any():
             raise NotEstimableError("nobody has a positive weight")
         shift = influence.sum(axis=1) / own.sum()
         influence = (influence - shift[:, None] * own) / own.mean()
-        return Fit(self.means + shift, influence, self.outcome_range)
+        tilt = None if self.tilt is None else self.tilt[people] * (weights[people].mean() / own.mean())
+        return Fit(self.means + shift, influence, self.outcome_range, tilt=tilt)
+
+
+def among_the_treated(g: Floats, chance: Floats, bounds: tuple[float, float]) -> Floats:
+    """Return g over the `chance` to be one of the treated. The lower bound applies to that ratio."""
+    return (g.clip(max=bounds[1]) / chance.clip(1e-12)).clip(bounds[0])
 
 
 class Fitter(Protocol):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ import pandas as pd
 from sdld.data.cohort import Column
 from sdld.data.encoded import EncodedStudy
 from sdld.data.frames import aligned, aligned_column
+from sdld.data.landmark import at_risk_at
 from sdld.data.regimes import Regime, apply_rule
 from sdld.data.timeline import Role
 from sdld.data.treatments import chance_of, predicted_if_certain, predicted_if_maintained
 from sdld.data.values import read_numbers
-from sdld.estimators.options import Deterministic, WeightingEstimator
+from sdld.estimators.options import Deterministic, Estimator, WeightingEstimator
 from sdld.runtime.arrays import Floats, Mask
 from sdld.runtime.errors import DataError, listing, some_rows, suggestion
 from sdld.runtime.messages import naming
@@ -205,3 +206,31 @@ def check_chances(study: EncodedStudy, column: Column, chances: Floats, argument
             f"{argument} rules out what happened at {column.name!r} in "
             f"{some_rows(study.labels[impossible])}. Correct the data, or the chance of {meaning}."
         )
+
+
+def estimator_from(
+    study: EncodedStudy, number: int, estimator: Estimator, rows: Mask | None = None
+) -> Estimator:
+    """Return an estimator without the formulas and probabilities of the columns before a landmark.
+
+    Probabilities are kept for the `rows`, by default those of the landmark.
+    """
+    cohort = study.cohort
+    later = {
+        c.name: c
+        for c in cohort.columns[cohort.with_role(Role.TREATMENT)[number].position if number else 0 :]
+    }
+    formulas = {
+        name: text for name, text in (estimator.formulas or {}).items() if name in later or not number
+    }
+    if not isinstance(estimator, WeightingEstimator):
+        return replace(estimator, formulas=formulas or None)
+    rows = at_risk_at(study, number) if rows is None else rows
+    probabilities = {}
+    for name, table in known_probabilities(study, estimator.probabilities).items():
+        if name in later:
+            keys = [f"{name}[{level}]" for level in later[name].levels or ()] or [name]
+            for code, key in enumerate(keys):
+                if code in table:
+                    probabilities[key] = table[code].to_numpy()[rows]
+    return replace(estimator, formulas=formulas or None, probabilities=probabilities or None)

@@ -51,8 +51,10 @@ class Estimator(ABC):
             self._store("formulas", dict(self.formulas))
 
     def __repr__(self) -> str:
-        usual = {option.name: _saved(option.default) for option in fields(self) if option.compare}
-        changed = (f"{name}={value!r}" for name, value in saved_options(self).items() if value != usual[name])
+        given = {option.name: _saved(getattr(self, option.name)) for option in fields(self) if option.repr}
+        given |= saved_options(self)
+        usual = {option.name: _saved(option.default) for option in fields(self)}
+        changed = (f"{name}={value!r}" for name, value in given.items() if value != usual[name])
         return f"{type(self).__name__}({', '.join(changed)})"
 
     @property
@@ -86,6 +88,15 @@ class WeightingEstimator(Estimator):
             self._store("g_bounds", (low, high))
         if self.deterministic is not None and not callable(self.deterministic):
             one_of(self.deterministic, "deterministic", ("maintain_treatment", "maintain_control"))
+
+
+def check_estimator(estimator: object) -> None:
+    """Refuse what is no estimator."""
+    if not isinstance(estimator, Estimator):
+        raise DataError(
+            "estimator must be an estimator, such as sdld.TMLE(), sdld.IPW() or sdld.GComputation() "
+            f"with its brackets, not {estimator!r}."
+        )
 
 
 def bounds_on_g(estimator: WeightingEstimator, people: int) -> tuple[float, float]:

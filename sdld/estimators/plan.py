@@ -72,6 +72,16 @@ class Plan:
         """The number of folds for cross-fitting."""
         return int(getattr(self.options, "folds", 1))
 
+    @property
+    def has_interactions(self) -> bool:
+        """Whether cross-fitted models may take in interactions of covariates."""
+        return bool(getattr(self.options, "interactions", False))
+
+    @cached_property
+    def cluster_column(self) -> str | None:
+        """The covariate that names the clusters, if the cross-fitted models are to learn each one's own level."""
+        return self.cohort.cluster_column if self.has_interactions else None
+
     @cached_property
     def prescribed(self) -> Floats:
         """The codes of the treatments that any regime gives anyone."""
@@ -84,9 +94,11 @@ class Plan:
 
     @cached_property
     def folds(self) -> Ints:
-        """Each person's fold: decided by the seed, and the same for a whole cluster."""
-        unit = np.arange(len(self.cohort)) if self.cohort.cluster is None else self.cohort.cluster
-        return draw_folds(unit, self.n_folds, self.seed)
+        """Each person's fold, as the seed decides. A cluster stays whole, unless its level is to be learnt."""
+        if self.cluster_column is None:
+            return draw_folds(self.cohort.units, self.n_folds, self.seed)
+        order = np.lexsort([np.random.default_rng(self.seed).random(len(self.cohort)), self.cohort.units])
+        return np.argsort(order) % self.n_folds
 
 
 def make_plan(

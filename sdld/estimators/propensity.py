@@ -30,6 +30,14 @@ class Chances(Protocol):
         """Return it as (regimes, treatment and censoring columns, people)."""
 
 
+def chance_to_be_treated(sample: Sample, propensity: Chances) -> Floats | None:
+    """Return each person's chance of the first regime's first treatment, if the effect is for those who took it."""
+    if sample.cohort.members is None:
+        return None
+    is_offered = np.arange(len(sample)) < sample.at_risk(sample.cohort.intervened_on[0].position)
+    return propensity.of_everyone()[0, 0] * is_offered
+
+
 class Propensity:
     """The chance to follow each regime and stay observed: the paper's g_{A,C}.
 

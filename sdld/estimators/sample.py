@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sdld.data.cohort import Column
 from sdld.estimators.interface import Fit, FittedModel, ModelKey, NotEstimableError
 from sdld.estimators.outcome_range import range_seen
 from sdld.estimators.plan import Model, Plan
@@ -51,7 +50,7 @@ class Sample:
         self._counts = None if counts is None else counts[self._order]
         self.start = {} if start is None else start.models
         self.models: dict[ModelKey, FittedModel] = {}
-        self.curves: dict[Column, Any] = {}  # The spline terms that additive models share.
+        self.curves: dict[Any, Any] = {}  # The spline terms that additive models share.
 
         self.weights = np.ones(len(rows)) if cohort.weights is None else cohort.weights[rows]
         if self._counts is not None:

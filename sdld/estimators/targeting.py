@@ -10,7 +10,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from sdld.estimators.glm import expit, fit_intercept, fit_logit
-from sdld.estimators.propensity import Chances
+from sdld.estimators.interface import among_the_treated
+from sdld.estimators.propensity import Chances, chance_to_be_treated
 from sdld.estimators.sample import Rows, Sample
 from sdld.runtime.arrays import Floats, Ints
 
@@ -78,13 +79,19 @@ class Targeting:
     def __init__(self, sample: Sample, propensity: Chances) -> None:
         self.sample = sample
         self.propensity = propensity
+        self._to_be_treated = chance_to_be_treated(sample, propensity)
 
     def weigh(self, regime: int, position: int, rows: Ints, logits: Floats, response: Floats) -> Followers:
         """Return the equation of some of a regime's followers at a block."""
         weights = self._weights(regime)
         if weights is not None:
             rows = rows[weights[rows] > 0]
-        g = self.propensity.of_followers(regime, position)[rows].clip(*self.propensity.bounds)
+        g, bounds = self.propensity.of_followers(regime, position)[rows], self.propensity.bounds
+        g = (
+            g.clip(*bounds)
+            if self._to_be_treated is None
+            else among_the_treated(g, self._to_be_treated[rows], bounds)
+        )
         return Followers(logits[rows], response[rows], (1 if weights is None else weights[rows]) / g, rows, g)
 
     def updates(self, groups: Sequence[Followers]) -> list[Update]:

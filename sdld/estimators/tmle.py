@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -13,13 +13,13 @@ from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
-from sdld.estimators.interface import Algorithm, Fit, Fitter
+from sdld.estimators.interface import Algorithm, Fit, Fitter, NotEstimableError
 from sdld.estimators.known_chances import read_chances
 from sdld.estimators.learners import check_learner
 from sdld.estimators.msm.robust import covariance_of_means
 from sdld.estimators.options import Estimator, WeightingEstimator, bounds_on_g
 from sdld.estimators.plan import make_plan
-from sdld.estimators.propensity import Chances, Propensity
+from sdld.estimators.propensity import Chances, Propensity, chance_to_be_treated
 from sdld.estimators.regression import CrossFitter
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
@@ -68,6 +68,13 @@ class TMLE(WeightingEstimator):
         propensity score or censoring. A learner receives the model's terms as its features, and is cross-fitted.
     folds
         The number of folds for cross-fitting. They are drawn with the analysis's `seed`.
+    interactions
+        With the method "crossfit", whether the models take in interactions between covariates where the data show
+        some. False gives the additive models, and the numbers, of version 0.1.0.
+    repeats
+        With the method "crossfit", the number of cross-fits, on different folds, whose predictions are averaged so
+        that the answer depends less on the seed. By default it is 1,500 divided by the number of people, rounded up
+        and at most 10; or 1 with ``interactions=False``.
     variance
         "ic" computes standard errors from the influence function, which underestimates them when positivity nearly
         fails. "tmle" and "iptw" also estimate the variance as a mean under the regime (Tran et al. 2023), by TMLE
@@ -88,11 +95,19 @@ class TMLE(WeightingEstimator):
     treatment_learner: Any = None
     censoring_learner: Any = None
     folds: int = 5
+    # A result keeps these two only under the method "crossfit".
+    interactions: bool = field(default=True, compare=False)
+    repeats: int | None = field(default=None, compare=False)
     variance: Literal["ic", "tmle", "iptw"] = defaults.VARIANCE
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._store("folds", whole_number(self.folds, "folds", 2))
+        if not isinstance(self.interactions, bool | np.bool_):
+            raise DataError(mention("interactions") + f" must be True or False, not {self.interactions!r}.")
+        self._store("interactions", bool(self.interactions))
+        if self.repeats is not None:
+            self._store("repeats", whole_number(self.repeats, "repeats", 1))
         one_of(self.variance, "variance", ("ic", "tmle", "iptw"))
         check_learners(self, weighted=False)
 
@@ -153,17 +168,24 @@ def average_predictions(
     """Return each regime's mean targeted prediction, with the efficient influence function's values."""
     sample = models.sample
     predictions = np.array([each.prediction for each in passes])
-    means = predictions @ sample.weights / len(sample)
     residuals = np.array([each.residuals for each in passes])
-    influence = sample.weights * (residuals + predictions - means[:, None])
-    return sample.finish(
+    is_member = 1.0 if sample.cohort.members is None else sample.cohort.members[sample.rows]
+    share = 1.0 if sample.cohort.members is None else float(np.mean(sample.weights * is_member))
+    if not share:
+        raise NotEstimableError("nobody's first treatment is that of the treated regime")
+    weights = sample.weights / share
+    means = predictions @ (weights * is_member) / len(sample)
+    influence = weights * (residuals + is_member * predictions - is_member * means[:, None])
+    fit = sample.finish(
         means,
         influence,
         propensity.of_everyone,
         propensity.bounds,
         covariance,
-        partial(_leave_one_out, sample, passes, influence),
+        partial(_leave_one_out, weights, passes, influence),
     )
+    chance = chance_to_be_treated(sample, propensity)
+    return fit if chance is None else replace(fit, tilt=sample.in_given_order(chance) / share)
 
 
 def check_learners(estimator: Estimator, weighted: bool) -> None:
@@ -188,10 +210,10 @@ def why_not_robust(cohort: Cohort, stratify: bool) -> str | None:
     return None
 
 
-def _leave_one_out(sample: Sample, passes: list[Expectation], influence: Floats) -> Floats:
+def _leave_one_out(weights: Floats, passes: list[Expectation], influence: Floats) -> Floats:
     """Return the influence values with each residual divided by 1 - leverage, as in the HC3 sandwich."""
     influence = influence.copy()
     for values, each in zip(influence, passes, strict=True):
         for regression, rows, residuals in each.block_residuals:
-            values[rows] += sample.weights[rows] * residuals * (regression.leave_one_out_factors[rows] - 1)
+            values[rows] += weights[rows] * residuals * (regression.leave_one_out_factors[rows] - 1)
     return influence

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdld.data.contrasts import has_long_steps
 from sdld.data.formulas.syntax import quoted
+from sdld.data.rare import FEWEST
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, Method, NotEstimableError
@@ -19,9 +20,13 @@ from sdld.inference.overlap import Gap, Step, find_gap, has_excess_followers, st
 from sdld.results.diagnostics import Positivity, poor_positivity
 from sdld.results.estimates import UNEVEN, UNEVEN_REMEDY, Caution
 from sdld.runtime.errors import DataError, listing, warn
+from sdld.runtime.messages import naming
 
 # An error this much too small takes a 95% interval's coverage to 92.5%.
 _OVERFITTED = 1.1
+# A lower bound on g, and the share of the weight that it may remove. A high bound affects a broad group of people.
+_HEAVY_TRUNCATION = ((0.05, 0.03), (0.0, 0.25))
+_MOST_FROM_FEW = 0.5
 _MOST_NAMED = 4
 _MOST_FORMULAS = 12
 
@@ -48,6 +53,23 @@ def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
         yield Caution("regime", copied[0])
     if gaps:
         yield Caution("overlap", _no_overlap(comparison, gaps))
+    if (lost := _lost_to_truncation(comparison, fit)) is not None:
+        yield Caution(
+            "truncation",
+            f"Truncating g at {fit.g_bounds[0]:g} takes away {lost:.0%} of a regime's weight, so the weights no longer "
+            "make up for any fault in the outcome models. That can bias the estimates and create false subgroups. "
+            + naming("Use a lower bound in `g_bounds`."),
+        )
+    if (
+        comparison.algorithm.method == "crossfit"
+        and not comparison.has_interactions
+        and (name := comparison.cohort.cluster_column)
+    ):
+        yield Caution(
+            "cluster",
+            f"The column {name!r} names the clusters. Without interactions the cross-fitted models keep each "
+            "cluster out of its own fit, so they do not adjust for that column. Use the default models.",
+        )
     if (curvature := find_curvature(comparison, fit)) is not None:
         what = (
             "mean" if len(fit.means) == 1 else "log risk ratio" if comparison.contrast.is_ratio else "effect"
@@ -80,6 +102,27 @@ def causes_of_narrow_intervals(
         )
 
 
+def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
+    """Check that a continuous outcome is not so skewed that a few people decide every test."""
+    cohort = comparison.study.cohort
+    outcome = cohort.outcomes[-1]
+    is_counted = ~np.isnan(outcome) if cohort.weights is None else ~np.isnan(outcome) & (cohort.weights > 0)
+    if cohort.outcome_type != "continuous" or (few := np.count_nonzero(is_counted) // 100) < FEWEST:
+        return
+    squares = np.square(outcome[is_counted] - outcome[is_counted].mean())
+    # An outcome with two values is a rare event, which has its own checks.
+    if (
+        np.partition(squares, -few)[-few:].sum() > _MOST_FROM_FEW * squares.sum()
+        and len(np.unique(squares)) > 2
+    ):
+        yield Caution(
+            "tails",
+            "The outcome has very heavy tails: one person in a hundred accounts for most of its variance. Tests "
+            "and intervals can then be too confident, and a search can find false subgroups. Check any finding on "
+            "the outcome's logarithm, or with its extreme values capped.",
+        )
+
+
 def coarse_steps(comparison: Comparison) -> Iterator[Caution]:
     """Check that a restricted mean has steps short enough to stand for the times of the events."""
     times = comparison.cohort.times
@@ -90,6 +133,24 @@ def coarse_steps(comparison: Comparison) -> Iterator[Caution]:
             "event at the end of its period, and so ignore those of the last. If events can happen at any time, that "
             "overstates both means, and can shrink their difference a great deal. Use ten or more periods.",
         )
+
+
+def _lost_to_truncation(comparison: Comparison, fit: Fit) -> float | None:
+    """Return the largest share of a regime's final weights that the lower bound on g removes, if that is much."""
+    if fit.g is None:
+        return None
+    cohort, low = comparison.cohort, fit.g_bounds[0]
+    lost = 0.0
+    for regime, g in zip(comparison.regimes, fit.g, strict=True):
+        people = np.flatnonzero(
+            np.minimum(regime.deviates, cohort.last_seen) > cohort.intervened_on[-1].position
+        )
+        weights = np.ones(len(people)) if cohort.weights is None else cohort.weights[people]
+        if weights.any() and low:
+            whole = fit.as_weighted(g[-1, people], people)[0]
+            # No one weight counts for more than four times the cap, or it alone would decide.
+            lost = max(lost, 1 - weights @ (1 / whole.clip(low)) / (weights @ (1 / whole.clip(low / 4))))
+    return lost if any(low >= bound and lost >= share for bound, share in _HEAVY_TRUNCATION) else None
 
 
 def _steps_without_weights(comparison: Comparison) -> Iterator[Step]:
@@ -135,15 +196,17 @@ def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> str:
         who = "the people" if is_first else "those who came that far"
         what = "follow" if gap.column.role is Role.TREATMENT else "stay observed under"
         marked = f"; they are marked by {listing(gap.markers)}" if gap.markers else ""
+        marked += f". Most of them have {gap.rule}" if gap.rule else ""
         sentences.append(
             f"At {gap.column.name!r}, {gap.share:.0%} of {who} had little or no chance to {what} the "
             f"{gap.regime} regime{marked}."
         )
     if len(gaps) > _MOST_NAMED:
         sentences.append(f"There are {len(gaps) - _MOST_NAMED} smaller gaps.")
+    how = ", as the population 'overlap' does" * (comparison.study.population != "overlap")
     return (
         f"Positivity fails. {' '.join(sentences)} The data do not show their outcome under that regime, so the "
-        "estimate rests on the models' extrapolation. Leave those people out, or choose a regime that they can "
+        f"estimate rests on the models' extrapolation. Leave those people out{how}, or choose a regime that they can "
         "follow. If a covariate only repeats the treatment, leave that out."
     )
 
@@ -154,10 +217,14 @@ def _curved(found: Curvature, what: str, method: Method) -> str:
     likewise = f", and likewise for {listing(others, 30)}" if others else ""
     first, formula = next(iter(shown.items()))
     decimals = max(1 - int(np.floor(np.log10(found.std_error))), 0)
+    pairs = "; ".join(f"{first!r} and {second!r}" for first, second in found.pairs)
+    missed = [f"a curved relation with {listing(found.covariates, 12)}"] * bool(found.covariates)
+    missed += [f"an interaction between {pairs}"] * bool(pairs)
+    terms = "those terms" if pairs else "splines"
     moves = ""
     if not np.isnan(found.after):
         moves = (
-            f" With splines the {what} moves from {found.before:.{decimals}f} to {found.after:.{decimals}f}, "
+            f" With {terms} the {what} moves from {found.before:.{decimals}f} to {found.after:.{decimals}f}, "
             f"by {abs(found.after - found.before) / found.std_error:.1f} standard errors."
         )
     instead = (
@@ -166,8 +233,8 @@ def _curved(found: Curvature, what: str, method: Method) -> str:
         else "Use this method's own models"
     )
     return (
-        f"The models miss a curved relation with {listing(found.covariates, 12)}, which is likely to bias the "
-        f"{what} and can create false subgroups.{moves} {instead}, which fit curves themselves. "
+        f"The models miss {', and '.join(missed)}, which is likely to bias the "
+        f"{what} and can create false subgroups.{moves} {instead}, which fit curves and interactions themselves. "
         f"Or give the estimator formulas={shown}{likewise}; "
         f"on the command line, --formula '{quoted(first)} ~ {formula}' and so on."
     )

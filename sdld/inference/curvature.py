@@ -1,7 +1,7 @@
-"""Whether the models miss a curved relation, and whether that moves the estimate.
+"""Whether the models miss a curved relation or an interaction of two covariates, and whether that moves the estimate.
 
 Score tests on the residuals pick the suspects, at little cost. Only if there are any is the estimate
-made again with splines for them.
+made again with splines and products for them.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +20,7 @@ from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, FittedModel, NotEstimableError
 from sdld.estimators.variance import vanishes
+from sdld.inference.interactions import Pair, leading_columns, missed_pairs
 from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.errors import DataError
 
@@ -34,12 +34,13 @@ _AndSquares = tuple[NDArray[np.float32], NDArray[np.float32]]
 
 @dataclass(frozen=True)
 class Curvature:
-    """The covariates at fault, all formulas once they have splines, and what that does to the estimate.
+    """The covariates and pairs at fault, all formulas once they are mended, and what that does to the estimate.
 
     `after` is NaN if those models cannot be fitted.
     """
 
     covariates: tuple[str, ...]
+    pairs: tuple[tuple[str, str], ...]
     formulas: dict[str, str]
     before: float
     after: float
@@ -58,13 +59,29 @@ def find_curvature(comparison: Comparison, fit: Fit) -> Curvature | None:
         found = tests.failing(targets, suspects)
         suspects = [column for column in suspects if any(column in each for each in found.values())]
         failing |= found
+    pairs = tests.pairs(kinds)
     if fit.release is not None:
         fit.release()
-    if not suspects:
+    if not suspects and not pairs:
         return None
     # Once a later outcome model has the curve, it hands the curve back to the earlier ones.
     failing |= {target: comparison.outline.columns(target) for target in tests.outcome_models}
-    return _with_splines(comparison, fit, suspects, failing)
+    if suspects and pairs:  # A missing curve can pass for an interaction.
+        with suppress(DataError, NotEstimableError):
+            curved = comparison.with_formulas(_formulas(comparison, suspects, failing, ()))
+            remaining = _ScoreTests(curved, curved.fit(curved.everyone)).pairs(kinds)
+            pairs = [pair for pair in pairs if pair in remaining]
+    formulas = _formulas(comparison, suspects, failing, pairs)
+    before = comparison.effect(fit)
+    after = np.nan
+    if vanishes(error := comparison.effect_error(comparison.everyone, fit), fit.outcome_range):
+        return None
+    with suppress(DataError, NotEstimableError):  # The tests stand, even if the terms cannot be fitted.
+        after = comparison.effect(comparison.with_formulas(formulas).fit(comparison.everyone))
+    if abs(after - before) <= _MATTERS * error:
+        return None
+    names = tuple(dict.fromkeys((first.name, second.name) for first, second, _ in pairs))
+    return Curvature(tuple(column.name for column in suspects), names, formulas, before, after, error)
 
 
 def _may_curve(column: Column) -> bool:
@@ -81,19 +98,21 @@ class _ScoreTests:
         for (name, _), model in fit.models.items():
             if model.residuals is not None:
                 self._models.setdefault(self._cohort.by_model[name], []).append(model)
+        self._known: dict[Column, list[_AndSquares]] = {}
         self.weight_models = [target for target in self._models if target.is_intervened_on]
         self.outcome_models = [target for target in self._models if not target.is_intervened_on]
 
     def failing(self, targets: Sequence[Column], suspects: Sequence[Column]) -> dict[Column, list[Column]]:
         """Return, for each model, those of the suspects in which it misses a curve."""
         read = {target: set(self._outline.columns(target)) for target in targets}
-        residuals = cache(self._residuals)
         scores: dict[tuple[Column, Column], Floats] = {}
         for column in suspects:
             readers = [target for target in targets if column in read[target]]
             if readers and (curves := _curves(self._cohort, column)) is not None:
                 for target in readers:
-                    scores[target, column] = np.concatenate([self._z(curves, r) for r in residuals(target)])
+                    scores[target, column] = np.concatenate(
+                        [self._z(curves, r) for r in self._residuals(target)]
+                    )
         critical = -ndtri(_LEVEL / 2 / max(sum(map(len, scores.values())), 1))
         found: dict[Column, list[Column]] = {target: [] for target in targets}
         for (target, column), z in scores.items():
@@ -101,9 +120,25 @@ class _ScoreTests:
                 found[target].append(column)
         return found
 
+    def pairs(self, kinds: Sequence[Sequence[Column]]) -> list[Pair]:
+        """Return the pairs of covariates whose interaction every kind of model misses."""
+        columns = leading_columns(self._cohort)
+        found = None
+        for targets in kinds:
+            if len(columns) < 2:
+                return []
+            models = [(self._outline.columns(t), each[0]) for t in targets for each in self._residuals(t)]
+            found = [
+                pair for pair in missed_pairs(self._cohort, models, columns) if not found or pair in found
+            ]
+            columns = [column for column in columns if any(column in pair for pair in found)]
+        return found or []
+
     def _residuals(self, target: Column) -> list[_AndSquares]:
         """Return each of a column's models' residuals and their squares, which are 0 outside its rows."""
-        found = []
+        if target in self._known:
+            return self._known[target]
+        found = self._known[target] = []
         for model in self._models[target]:
             assert model.residuals is not None
             rows, values = model.residuals()
@@ -145,29 +180,25 @@ def _curves(cohort: Cohort, column: Column) -> _AndSquares | None:
     return (curves, squares) if squares.sum() > 1e-9 * count else None  # Two values lie on a line.
 
 
-def _with_splines(
-    comparison: Comparison, fit: Fit, suspects: Sequence[Column], failing: Mapping[Column, Iterable[Column]]
-) -> Curvature | None:
+def _formulas(
+    comparison: Comparison,
+    suspects: Sequence[Column],
+    failing: Mapping[Column, Iterable[Column]],
+    pairs: Sequence[Pair],
+) -> dict[str, str]:
     given = comparison.outline.formulas
     formulas = {}
     for target in comparison.outline.targets:
         terms = [
             _spline(comparison.cohort, column) for column in failing.get(target, ()) if column in suspects
         ]
+        read = comparison.outline.columns(target) if target in failing else ()
+        terms += [pair.term for pair in pairs if pair.first in read and pair.second in read]
         if terms:
             formulas[target.name] = " + ".join([given.get(target.position, ".").strip(), *terms])
-    formulas = {
+    return {
         comparison.cohort.columns[position].name: text.strip() for position, text in given.items()
     } | formulas
-    before = comparison.effect(fit)
-    after = np.nan
-    if vanishes(error := comparison.effect_error(comparison.everyone, fit), fit.outcome_range):
-        return None
-    with suppress(DataError, NotEstimableError):  # The tests stand, even if the splines cannot be fitted.
-        after = comparison.effect(comparison.with_formulas(formulas).fit(comparison.everyone))
-    if abs(after - before) <= _MATTERS * error:
-        return None
-    return Curvature(tuple(column.name for column in suspects), formulas, before, after, error)
 
 
 def _spline(cohort: Cohort, column: Column) -> str:

@@ -43,8 +43,8 @@ def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity
         if cohort.weights is not None:
             following = following * (cohort.weights[rows] > 0)
         for column, everyones in zip(cohort.intervened_on, by_column, strict=True):
-            g = everyones[people := np.flatnonzero(following > column.position)]
-            bounded = g.clip(*fit.g_bounds)
+            people = np.flatnonzero(following > column.position)
+            g, bounded = fit.as_weighted(everyones[people], people)
             weights = (1 if cohort.weights is None else cohort.weights[rows[people]]) / bounded
             low, median, high = _percentiles(g)
             effective = float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
@@ -98,12 +98,15 @@ def _balance(comparison: Comparison, rows: Ints, fit: Fit) -> Iterator[Balance]:
             if not kept.any():
                 continue
             before = sum(column.position < block[0].position for column in cohort.intervened_on)
-            target = weights[people] / (g[before - 1, people].clip(*fit.g_bounds) if before else 1)
+            if before:
+                target = weights[people] / fit.as_weighted(g[before - 1, people], people)[1]
+            else:
+                target = weights[people] * (1 if cohort.members is None else cohort.members[rows[people]])
             values = cohort.design[terms[0] : terms[-1] + 1].take(rows[people], axis=1)
             values -= (values @ target / target.sum())[:, None]
             spread = np.sqrt(values**2 @ target / target.sum())
             spread[np.ptp(values, axis=1) == 0] = np.inf
-            last = g[-1, people].clip(*fit.g_bounds)
+            last = fit.as_weighted(g[-1, people], people)[1]
             final = np.divide(kept, last, out=np.zeros(len(kept)), where=kept > 0)
             gaps = [(values @ each / each.sum() / spread).tolist() for each in (kept, final)]
             yield from (

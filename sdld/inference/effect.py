@@ -98,7 +98,10 @@ class Effect:
 
         The table has a column for each pair of a regime and a treatment or censoring column.
         """
-        return self.g_unbounded.clip(*self.internal.fit.g_bounds)
+        g, (low, high) = self.g_unbounded, self.internal.fit.g_bounds
+        return (
+            g.clip(low, high) if self.internal.fit.tilt is None else g.clip(low * g.iloc[:, 0], high, axis=0)
+        )
 
     @property
     def g_unbounded(self) -> pd.DataFrame:

@@ -111,8 +111,8 @@ def _each_alone(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
     found = {}
     names = list(ROWS[comparison.target].values())
     for number, name in enumerate(names[:2]):
-        alone = comparison.alone(number)
         with suppress(NotEstimableError):
+            alone = comparison.alone(number)
             found[name] = supported_measures(alone, rows, _noted_fit(alone, rows)[0])[names[0]]
     return found
 

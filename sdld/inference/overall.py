@@ -14,7 +14,7 @@ from sdld.inference.bootstrap import (
     failure_note,
     resampled_measures,
 )
-from sdld.inference.cautions import causes_of_bias, causes_of_narrow_intervals, coarse_steps
+from sdld.inference.cautions import causes_of_bias, causes_of_narrow_intervals, coarse_steps, heavy_tails
 from sdld.inference.crude import count_events, observed_course
 from sdld.inference.diagnostics import positivity
 from sdld.inference.over_time import doubts_beside, fit_beside, fit_times, reportable_fit
@@ -54,7 +54,7 @@ def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall
     """Tabulate and check the fit of all rows. `clipped` is as for `supported_measures`."""
     rows = comparison.everyone
     has_natural_course = any(regime.is_natural_course for regime in comparison.regimes)
-    cautions = [*causes_of_bias(comparison, fit), *coarse_steps(comparison)]
+    cautions = [*causes_of_bias(comparison, fit), *coarse_steps(comparison), *heavy_tails(comparison)]
     weights = positivity(comparison, rows, fit)
     cautions += causes_of_narrow_intervals(comparison, fit, weights)
     measures = supported_measures(comparison, rows, fit, ratios=True, clipped=clipped)

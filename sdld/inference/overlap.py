@@ -14,6 +14,7 @@ from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.variance import standard_error
+from sdld.inference.short_rule import short_rule
 from sdld.runtime.arrays import Floats, Ints, Mask
 
 # A chance of following, and the share of people below it that is worth a warning.
@@ -22,6 +23,10 @@ _LIMITS = ((1e-4, 0.01), (0.01, 0.05))
 _SURPRISE = 20
 # At the end of a covariate's range, the model must also expect this many followers among them.
 _EXPECTED = 8
+# Those with the least chance are a gap if they are this share of the people, and fewer than this share of them follow.
+_TAIL, _HARDLY_ANY = 0.03, 0.01
+# Among more labels than this, some small ones lack followers by chance.
+_MANY_LABELS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,7 @@ class Gap:
     column: Column
     share: float
     markers: tuple[str, ...]
+    rule: str | None
 
 
 def steps(comparison: Comparison, g: Floats) -> Iterator[Step]:
@@ -66,7 +72,8 @@ def steps(comparison: Comparison, g: Floats) -> Iterator[Step]:
         people = np.arange(len(cohort)) if cohort.weights is None else np.flatnonzero(cohort.weights)
         for column in cohort.intervened_on:
             people = people.compress(until[people] >= column.position)
-            if len(people):
+            # The treated have taken their first step, whatever their chance of it was.
+            if len(people) and (number or cohort.members is None or column is not cohort.intervened_on[0]):
                 yield Step(comparison, regime, column, people, until[people] > column.position, g[number])
 
 
@@ -99,16 +106,35 @@ def find_gap(step: Step) -> Gap | None:
                 unable[~step.follows] |= beyond
                 markers[column.name] = count
     names = sorted(markers, key=lambda name: -markers[name])
+    # Where hardly anyone follows, a small chance marks nobody out. The followers' weights show that case.
     for limit, share in _LIMITS:
-        # Where hardly anyone follows, a small chance marks nobody out. The followers' weights show that case.
         unlikely = chance < min(limit, rate / 10)
         if np.count_nonzero(unlikely) >= fewest and step.share(unlikely) >= share:
             if step.share(unlikely & ~unable) >= _LIMITS[0][1]:
                 names += _standing_out(step, columns, unlikely)
             unable |= unlikely
+    tail = chance < edge_of_gap(chance, step.follows, _HARDLY_ANY, design_effect)
+    if step.share(tail & ~unable) >= _TAIL:
+        names += _standing_out(step, columns, tail)
+        unable |= tail
     if not unable.any():
         return None
-    return Gap(step.regime.name, step.column, step.share(unable), tuple(dict.fromkeys(names)))
+    rule = short_rule([each for each in columns if not each.is_intervened_on], step.people, unable)
+    return Gap(step.regime.name, step.column, step.share(unable), tuple(dict.fromkeys(names)), rule)
+
+
+def edge_of_gap(chance: Floats, follows: Mask, share: float, design_effect: float = 1.0) -> float:
+    """Return the highest chance below which under a `share` follow, if the model expects far more; otherwise 0.
+
+    A penalised model smooths over a gap, but still ranks the people in it lowest.
+    """
+    ordered, of_followers = np.sort(chance), np.sort(chance[follows])
+    below = np.searchsorted(ordered, of_followers)
+    observed, expected = np.arange(len(below)), np.append(0, ordered.cumsum())[below]
+    is_empty = observed < min(share, follows.mean() / 10) * below
+    return float(
+        of_followers[is_empty & (expected >= design_effect * _EXPECTED + 2 * observed)].max(initial=0)
+    )
 
 
 def _design_effect(step: Step, rate: float) -> float:
@@ -126,6 +152,11 @@ def _beyond_followers(column: Column, followers: Ints, others: Ints) -> list[Mas
     if column.levels is None:
         return [values < seen.min(), values > seen.max()]
     absent = np.bincount(seen.astype(np.intp), minlength=len(column.levels)) == 0
+    if len(column.levels) > _MANY_LABELS:
+        surprise = np.bincount(values.astype(np.intp), minlength=len(absent)) * log1p(
+            len(followers) / len(others)
+        )
+        absent &= surprise > _SURPRISE / 2
     return [absent[values.astype(np.intp)]] if absent.any() else []
 
 

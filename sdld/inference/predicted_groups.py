@@ -69,9 +69,12 @@ def check_held_out(predicted: Predicted, fit: Fit) -> HeldOut:
     rows = scores.rows
     contrast = comparison.contrast
     units = effective_units(comparison, rows, fit, contrast)
-    unshifted = toc_curves(scores, departures, comparison.seed)
+    unshifted, autoc, qini = toc_curves(scores, departures, comparison.seed)
     curves = contrast.shift(unshifted)
-    areas = {"AUTOC": curves.mean(axis=1), "QINI": (curves * SHARES).mean(axis=1)}
+    # The first few people have no risk ratio, and the additive models keep the areas of earlier versions.
+    if contrast.is_ratio or not comparison.has_interactions:
+        autoc, qini = curves.mean(axis=1), (curves * SHARES).mean(axis=1)
+    areas = {"AUTOC": autoc, "QINI": qini}
     calibration = above_zero(*calibration_slope(scores, departures), units)
     rate = {name: above_zero(*with_error(draws), units) for name, draws in areas.items()}
     is_bound = np.isnan(contrast.shift_error(unshifted[0], SHARES))

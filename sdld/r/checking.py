@@ -121,6 +121,10 @@ def crosscheck(
     comparison = rebuild(result, study, treated, control, estimator)
     contents = result.internal
     settings = contents.settings
+    if contents.estimand.population == "treated":
+        raise DataError(
+            "R's ltmle does not estimate effects in the treated, so this result cannot be checked."
+        )
     if contents.is_cross_fitted:
         reached = contents.selected_tree.route(comparison.cohort.covariates, contents.partition.estimation)
         honest = {node.number: rows for node, rows in reached}

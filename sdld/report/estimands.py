@@ -181,7 +181,7 @@ def contrast(estimand: Estimand, of: str | None = None) -> str:
     """Say which way the regimes are compared, and in what: by default the `measure`."""
     opening = "Ratio of" if estimand.is_ratio else "Effect on"
     compared = _compared(estimand, regimes(estimand))
-    return f"{opening} {in_unit(estimand, of or measure(estimand))}: {compared}{since(estimand)}"
+    return f"{opening} {in_unit(estimand, of or measure(estimand))}: {compared}{since(estimand)}{among(estimand)}"
 
 
 def since(estimand: Estimand) -> str:
@@ -192,7 +192,17 @@ def since(estimand: Estimand) -> str:
 def population(estimand: Estimand) -> str:
     """Count the people, and at a later landmark say who they are."""
     who = f" still at risk before {estimand.treatment[0]} (landmark {estimand.landmark})"
-    return f"{estimand.people:,} people{who if estimand.landmark else ''}"
+    overlap = " who had a real chance of both regimes" * (estimand.population == "overlap")
+    return f"{estimand.people:,} people{who if estimand.landmark else ''}{overlap}"
+
+
+def among(estimand: Estimand) -> str:
+    """Say whose effect it is, if it is not everyone's."""
+    return {
+        "everyone": "",
+        "treated": ", in those who started on the treated regime",
+        "overlap": ", in the overlap population",
+    }[estimand.population]
 
 
 def in_words(estimand: Estimand) -> str:
@@ -212,7 +222,8 @@ def in_words(estimand: Estimand) -> str:
     scale = ", as a ratio" * estimand.is_ratio
     if estimand.landmark and estimand.times is not None:
         what += ", counted from the landmark"
-    return f"{compared}{since(estimand)}{scale}, on {what}{', had nobody dropped out' if estimand.censoring else ''}"
+    dropout = ", had nobody dropped out" * bool(estimand.censoring)
+    return f"{compared}{since(estimand)}{scale}, on {what}{dropout}{among(estimand)}"
 
 
 def which_risk(estimand: Estimand) -> str | None:

@@ -163,8 +163,12 @@ def estimation(estimand: Estimand) -> str:
     )
     kind = "logistic regressions with the main effect of every earlier variable"
     if estimand.method == "crossfit":
+        further = (
+            ", with products of covariates and boosted trees where the data called for them"
+            * options["interactions"]
+        )
         kind = (
-            f"penalised additive models on every earlier variable, cross-fitted in {options['folds']} folds"
+            f"penalised additive models on every earlier variable{further}, {wording.cross_fitting(estimand)}"
         )
     exceptions = list(_exceptions(options))
     but = f", except that {', and that '.join(exceptions)}" if exceptions else ""
@@ -245,6 +249,7 @@ def settings(contents: Contents) -> dict[str, str]:
     every = {
         **regimes,
         "contrast": estimand.contrast,
+        "population": estimand.population,
         "method": estimand.method,
         "estimator": estimand.estimator,
         **estimand.options,

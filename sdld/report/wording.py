@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from sdld.data.rare import FEWEST
 from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
 from sdld.report.estimands import population, short_names
-from sdld.report.labels import split_variables
-from sdld.report.layout import and_list, count
+from sdld.report.labels import decimals, split_variables
+from sdld.report.layout import and_list, count, interval, number
 from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
 from sdld.results.diagnostics import Positivity
@@ -29,17 +29,34 @@ def design(estimand: Estimand) -> str:
     options = [
         f"{name} {value}" if not isinstance(value, bool | dict) else name
         for name, value in estimand.options.items()
-        if value and name not in ("g_bounds", "folds") and (name, value) != ("variance", "ic")
+        if value
+        and name not in ("g_bounds", "folds", "interactions", "repeats")
+        and (name, value) != ("variance", "ic")
     ]
     if any(value for name, value in estimand.options.items() if name.endswith("learner")):
         options.append(f"{estimand.options['folds']} cross-fitted folds")
-        options += ["penalised additive models elsewhere"] * (estimand.method == "crossfit")
+        options += [f"{cross_fitted_models(estimand)} elsewhere"] * (estimand.method == "crossfit")
     elif estimand.method == "crossfit":
-        options.append(f"penalised additive models, cross-fitted in {estimand.options['folds']} folds")
+        options.append(f"{cross_fitted_models(estimand)}, {cross_fitting(estimand)}")
     return (
         f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; "
         f"treatment {', '.join(estimand.treatment)}; estimated by {estimand.estimator}"
         f"{' with ' + and_list(options) if options else ''}."
+    )
+
+
+def cross_fitted_models(estimand: Estimand) -> str:
+    """Name the default models of the method "crossfit"."""
+    return "penalised additive models" + " with interactions as needed" * bool(
+        estimand.options.get("interactions")
+    )
+
+
+def cross_fitting(estimand: Estimand) -> str:
+    """Say how they were cross-fitted."""
+    repeats = estimand.options.get("repeats", 1)
+    return f"cross-fitted in {estimand.options['folds']} folds" + f" and averaged over {repeats} repeats" * (
+        repeats > 1
     )
 
 
@@ -87,9 +104,10 @@ def evidence(contents: Contents) -> str | None:
     if (test := contents.heterogeneity) is not None:
         said.append(f"The test for any heterogeneity gives {_p(test.p_value)}, allowing for the search.")
     contrasts = leaf_contrasts(contents)["p_adjusted"].dropna()
+    if contents.allows_for_search and len(contrasts):
+        return " ".join([*said, unconfirmed(contents) or _what_the_test_shows(contents)])
     effects = "risk ratios" if contents.estimand.is_ratio else "effects"
     rows = "On all rows" if contents.settings.estimation == "all" else "On the estimation rows"
-    rows = "Given that the search chose them," if contents.allows_for_search else rows
     if len(contrasts) == 1:
         verdict = "differ" if why_unconfirmed(contents) is None else "appear to differ"
         if contrasts.item() >= LEVEL:
@@ -104,6 +122,26 @@ def evidence(contents: Contents) -> str | None:
     if (doubt := unconfirmed(contents)) and why_unconfirmed(contents) != "no difference":
         said.append(doubt)
     return " ".join(said) or None
+
+
+def _what_the_test_shows(contents: Contents) -> str:
+    """Claim what the root's test proves, and leave the size of the differences to their selective intervals."""
+    is_ratio = contents.estimand.is_ratio
+    shown = (
+        f"So the {'risk ratio' if is_ratio else 'effect'} is not the same for everyone. The test does not prove that "
+        "these are the covariates and cut points that matter."
+    )
+    pairs = leaf_contrasts(contents)
+    if len(pairs) > 1:
+        clear = int((pairs["p_adjusted"] < LEVEL).sum())
+        return f"{shown} Given that the search chose them, {clear} of {len(pairs)} pairs of subgroups clearly differ."
+    first, second = pairs.index[0]
+    size, _, low, high = pairs.iloc[0, :4]
+    places = 2 if is_ratio else decimals(contents)
+    return (
+        f"{shown} Subgroup {first} {'over' if is_ratio else 'minus'} subgroup {second} is {number(size, places)}, with "
+        f"a 95% interval of {interval(low, high, places)} given that the search chose them."
+    )
 
 
 def compared_on(contents: Contents) -> str | None:

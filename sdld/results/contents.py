@@ -64,6 +64,8 @@ class Contents:
         If it is set, every count in here is suppressed or rounded.
     uneven, trade_offs
         With `min_cell`, what `uneven_nodes` and `trade_offs` found in the exact result. What is left cannot show it.
+    members
+        In the overlap population, a 1 or a 0 for each row of the study. All else here is of the rows with a 1.
     """
 
     sdld_version: str
@@ -87,6 +89,7 @@ class Contents:
     min_cell: int | None = None
     uneven: tuple[int, ...] | None = None
     trade_offs: dict[int, int] | None = None
+    members: str | None = None
 
     def size_of(self, part: str) -> int:
         """Count the rows that have a letter in `parts`, as that may be shown."""

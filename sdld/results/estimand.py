@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from sdld.data.cohort import OutcomeType
+from sdld.data.cohort import OutcomeType, Population
 from sdld.data.contrasts import Scale
 from sdld.data.rare import RARE
 from sdld.data.timeline import Role
@@ -60,6 +60,11 @@ class Estimand:
     starts: tuple[str | None, ...] = (None, None)
     landmark: int = 0
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    population: Population = "everyone"
+
+    def __post_init__(self) -> None:
+        if self.method == "crossfit" and "interactions" not in self.options:  # It was saved by version 0.1.0.
+            object.__setattr__(self, "options", self.options | {"interactions": False, "repeats": 1})
 
     @cached_property
     def baseline_words(self) -> Vocabulary:
@@ -107,6 +112,7 @@ class Estimand:
             starts=tuple(repr(regime.start) if regime.start else None for regime in comparison.regimes),
             landmark=study.landmark,
             vocabulary=_without_rare_values(study.vocabulary, rare),
+            population=study.population,
         )
 
 

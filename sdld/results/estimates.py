@@ -28,14 +28,24 @@ class Caution(NamedTuple):
     """One reason for doubt."""
 
     kind: Literal[
-        "overlap", "regime", "curvature", "overfitting", "uneven", "unreliable", "few events", "coarse"
+        "overlap",
+        "regime",
+        "curvature",
+        "overfitting",
+        "uneven",
+        "unreliable",
+        "few events",
+        "coarse",
+        "truncation",
+        "cluster",
+        "tails",
     ]
     message: str
 
     @property
     def is_bias(self) -> bool:
         """Whether the estimates themselves may be wrong, in every subgroup too, and not just their intervals."""
-        return self.kind in ("overlap", "regime", "curvature")
+        return self.kind in ("overlap", "regime", "curvature", "truncation", "cluster")
 
 
 class Events(NamedTuple):

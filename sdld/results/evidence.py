@@ -44,6 +44,9 @@ def why_unconfirmed(contents: Contents) -> Doubt | None:
         return "bias"
     if p_values.empty:
         return "too few"
+    if contents.allows_for_search and heterogeneity_is_significant(contents):
+        # That test is valid by itself. The leaves' differences are conditioned on it, and so only size the finding.
+        clear = p_values.index
     if clear.empty:
         return "no difference"
     if all(contents.estimates[first].note or contents.estimates[second].note for first, second in clear):
@@ -60,7 +63,7 @@ def unconfirmed(contents: Contents) -> str | None:
     ):
         return None
     if doubt == "no difference" and contents.allows_for_search:
-        return "Subgroups are not confirmed: their effects do not clearly differ, given that the search chose them."
+        doubt = "test"
     return f"Subgroups are not confirmed: {REASONS[doubt]}."
 
 

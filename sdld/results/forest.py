@@ -172,6 +172,7 @@ class Forest:
         for number, (_, rows) in enumerate(reached):
             leaf[rows] = number
         weights = np.ones(len(cohort)) if cohort.weights is None else cohort.weights
+        weights = weights if cohort.members is None else weights * cohort.members
         within = Interval()
         if people.held_out is not None:
             scores, departures = people.held_out
@@ -189,6 +190,7 @@ class Forest:
         return {
             **dict(zip(("treated", "control"), estimand.regimes, strict=True)),
             "contrast": estimand.contrast,
+            "population": estimand.population,
             "method": estimand.method,
             "estimator_options": deepcopy(estimand.options),
             "split_on": tuple(contents.importance),

@@ -23,7 +23,7 @@ from sdld.results.intervals import Interval
 from sdld.runtime.arrays import Floats
 from sdld.runtime.documents import as_document
 
-FORMAT_VERSION = 2  # It only adds fields to version 1.
+FORMAT_VERSION = 3  # Versions 2 and 3 only add fields.
 _MISFIT_LEVEL = 0.01  # For all groups together.
 PERCENTILES = (5, 25, 50, 75, 95)
 

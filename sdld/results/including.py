@@ -14,7 +14,7 @@ from sdld.runtime.counts import released
 from sdld.runtime.errors import DataError
 from sdld.tree.splits import describe
 
-_ASKED = ("time_order", "baseline", "regimes", "contrast", "method", "estimator", "options")
+_ASKED = ("time_order", "baseline", "regimes", "contrast", "population", "method", "estimator", "options")
 
 
 def including(contents: Contents, analysis: object) -> Contents:

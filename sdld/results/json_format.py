@@ -15,8 +15,8 @@ from sdld.results.contents import Contents
 from sdld.results.suppression import suppressed
 from sdld.runtime.documents import as_document
 
-# Versions 2 to 7 only add fields. Their defaults describe how an earlier result was made.
-FORMAT_VERSION = 7
+# Versions 2 to 8 only add fields. Their defaults describe how an earlier result was made.
+FORMAT_VERSION = 8
 # Where a name in the file differs from the one in the code: of a field, and of a reason to stop.
 _SAVED_FIELDS = {"estimand": "question", "validation_statistics": "verdicts"}
 _SAVED_STOPS = {"not_estimable": "no_error"}

@@ -15,7 +15,7 @@ from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
 from sdld.runtime.documents import as_document
 
-FORMAT_VERSION = 3  # Versions 2 and 3 only add fields.
+FORMAT_VERSION = 4  # Versions 2 to 4 only add fields.
 
 
 @dataclass(frozen=True, eq=False)

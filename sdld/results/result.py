@@ -195,9 +195,17 @@ class Result:
         return Diagnostics(self.internal.estimates[node].checks)
 
     @property
-    def partition(self) -> pd.Categorical[str]:
-        """The part that each row played, in the study's row order: building, validation or estimation."""
-        return pd.Categorical(list(self.internal.parts), list(PARTS)).rename_categories(PARTS)
+    def partition(self) -> pd.Categorical[Any]:
+        """The part that each row played, in the study's row order: building, validation or estimation.
+
+        It is missing for those outside the overlap population. A suppressed result does not record who they are,
+        and has only the population's rows.
+        """
+        parts, members = iter(self.internal.parts), self.internal.members
+        letters = (
+            list(parts) if members is None else [next(parts) if each == "1" else None for each in members]
+        )
+        return pd.Categorical(letters, list(PARTS)).rename_categories(PARTS)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -207,6 +215,7 @@ class Result:
         asked = dict(zip(("treated", "control"), estimand.regimes, strict=True))
         estimator = {
             "contrast": estimand.contrast,
+            "population": estimand.population,
             "method": estimand.method,
             "estimator": estimand.estimator,
             "estimator_options": deepcopy(estimand.options),

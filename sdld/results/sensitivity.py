@@ -21,7 +21,9 @@ AS_REPORTED = "As reported"
 _BIASES = {
     "overlap": "positivity fails",
     "regime": "more people follow a regime than their history explains",
-    "curvature": "the models miss a curved relation",
+    "curvature": "the models miss a curved relation or an interaction",
+    "truncation": "the weights are heavily capped",
+    "cluster": "the models do not adjust for the clusters",
 }
 _NARROWING = {"uneven": "the weights are very uneven or often capped", "overfitting": "the models overfit"}
 

@@ -69,6 +69,7 @@ def suppressed(contents: Contents, min_cell: int) -> Contents:
         description=described and hide.description(described, withheld, 1 in shown_withheld),
         sensitivity=tuple(_alternative(each, shown_withheld) for each in contents.sensitivity),
         min_cell=hide.min_cell,
+        members=None,  # It would count those who were left out.
         uneven=tuple(uneven_nodes(contents)),
         trade_offs={node: each for node, each in trade_offs(contents).items() if node not in shown_withheld},
     )

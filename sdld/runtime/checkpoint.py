@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import wraps
 from os import PathLike
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 from sdld.runtime.documents import as_document, checksum, read_document
-from sdld.runtime.errors import DataError, warn
+from sdld.runtime.errors import DataError
 from sdld.runtime.paths import user_path
 from sdld.runtime.writing import refusing_failure, write_files
 
 FORMAT_VERSION = 2
-_Arguments = ParamSpec("_Arguments")
-_Answer = TypeVar("_Answer")
 
 
 class OtherWorkError(DataError):
@@ -25,26 +21,6 @@ class OtherWorkError(DataError):
 
 class ByEarlierRule(str):
     """The path of a checkpoint whose analysis refitted children of any size, as those of format 1 did."""
-
-
-def resumes_earlier_checkpoints(analysis: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
-    """If an analysis does not fit its `checkpoint`, run it again with that marked as `ByEarlierRule`."""
-
-    @wraps(analysis)
-    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Answer:
-        try:
-            return analysis(*arguments, **options)
-        except OtherWorkError as error:
-            options["checkpoint"] = ByEarlierRule(error.path)
-        answer = analysis(*arguments, **options)
-        warn(
-            "The checkpoint was begun by an sdld that refitted children of any size, which finds false subgroups "
-            "where there are many covariates. It was finished by that rule. For today's, give another file for the "
-            "checkpoint."
-        )
-        return answer
-
-    return run
 
 
 class Checkpoint:

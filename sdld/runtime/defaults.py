@@ -24,6 +24,7 @@ class _Pair(ByMethod, tuple[float, float]):
 TREATED: Final = Unstated(1)
 CONTROL: Final = Unstated(0)
 CONTRAST: Final = "difference"
+POPULATION: Final = "everyone"
 MISSING: Final = "refuse"
 METHOD: Final = "paper"
 ESTIMATOR: Final = "tmle"

@@ -17,3 +17,15 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 @cache
 def _thread_pools() -> Any:
     return ThreadpoolController()
+
+
+def one_openmp_thread() -> AbstractContextManager[Any]:
+    """Keep scikit-learn's boosted trees to one thread, as more slow such small trees down."""
+    return _pools_with_openmp().limit(limits=1, user_api="openmp")
+
+
+@cache
+def _pools_with_openmp() -> Any:
+    import sklearn.ensemble  # noqa: F401  (a controller sees only the libraries that are loaded)
+
+    return ThreadpoolController()

@@ -222,6 +222,7 @@ def test_options_without_effect_are_pointed_out(options):
         discover(DESIGN.study(600, 0), max_depth=0, **options)
 
 
+@pytest.mark.filterwarnings("ignore:.*heavy tails")
 def test_a_few_large_influence_values_take_degrees_of_freedom_from_their_own_mean_alone():
     random, treated = np.random.default_rng(0), np.arange(2000) % 2
     outcome = random.normal(size=2000) + 60 * treated * (np.arange(2000) < 8)

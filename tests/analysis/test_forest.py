@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from functools import partial
 
 import numpy as np
@@ -104,7 +105,9 @@ def test_the_held_out_rows_bear_it_out(forest):
     ranked = np.sort(cohort()[1])[::-1]
     best = np.mean(ranked.cumsum() / np.arange(1, 2001)) - ranked.mean()
     assert forest.rate["estimate"]["AUTOC"] == pytest.approx(best, abs=3 * forest.rate["std_error"]["AUTOC"])
-    assert forest.rate["estimate"]["AUTOC"] == pytest.approx(forest.toc["estimate"].mean())
+    scores, departures = forest.internal.people.held_out
+    by_rank = scores.influence[np.argsort(-departures)].cumsum() / np.arange(1, 801)
+    assert forest.rate["estimate"]["AUTOC"] == pytest.approx(by_rank.mean() - by_rank[-1], rel=1e-3)
 
 
 def test_the_tested_forest_owes_nothing_to_the_held_out_rows(study, forest):
@@ -143,10 +146,15 @@ def test_without_heterogeneity_it_stays_near_everyones_effect():
     assert np.sqrt(np.mean(np.square(distances))) < 2
 
 
-def test_rescaling_the_outcome_rescales_the_predictions(forest):
+def test_rescaling_the_outcome_rescales_the_predictions(study, forest):
     frame, _ = cohort()
-    small = grow(sdld.Study(frame.assign(Y=frame["Y"] * 2.0**-40), **ROLES), estimation=0)
-    np.testing.assert_allclose(small.predict() * 2.0**40, forest.predict(), atol=1e-3)
+    small = sdld.Study(frame.assign(Y=frame["Y"] * 2.0**-40), **ROLES)
+    one_forest = partial(grow, estimation=0, estimator=sdld.TMLE(interactions=False))
+    np.testing.assert_allclose(one_forest(small).predict() * 2.0**40, one_forest(study).predict(), atol=1e-3)
+    # Further forests grow on the rounded values of the first, so they differ as they would with another seed.
+    usual = forest.predict()
+    gaps = grow(small, estimation=0).predict()["estimate"] * 2.0**40 - usual["estimate"]
+    assert (gaps / usual["std_error"]).std() < 0.5
 
 
 def test_weights_choose_the_population_and_those_without_are_ignored():
@@ -218,10 +226,13 @@ def test_a_group_that_is_too_small_for_a_leaf_is_not_silently_missed():
     frame.insert(0, "carrier", 1 * (np.arange(3000) < 40))
     frame["Y"] -= 9 * frame["carrier"] * frame["A"]
     with pytest.warns(DataWarning, match="misses the effect in carrier: 1 .predicted"):
-        forest = grow(sdld.Study(frame, **ROLES), estimation=0)
+        forest = grow(sdld.Study(frame, **ROLES), estimation=0, estimator=sdld.TMLE(interactions=False))
     for table in (None, frame):
         with pytest.warns(DataWarning, match="No prediction for 40 rows"):
             assert forest.predict(table)["estimate"][:40].isna().all()
+    # The further forests have smaller leaves.
+    found = grow(sdld.Study(frame, **ROLES), estimation=0).predict()[:40]
+    assert (cohort(3000)[1][:40] - 9).between(found["ci_low"], found["ci_high"]).mean() > 0.9
 
 
 def test_ratios_are_pooled_by_risk_and_their_errors_are_of_the_logarithm():
@@ -295,3 +306,46 @@ def test_too_few_clusters_and_a_constant_outcome_are_refused():
         grow(sdld.Study(frame, **ROLES, cluster=np.arange(400) % 10))
     with pytest.raises(DataError, match="does not vary"):
         grow(sdld.Study(frame.assign(Y=0), **ROLES))
+
+
+class TestWhatTreesFlatten:
+    @staticmethod
+    def cohort(effect, pull, noise, people):
+        random = np.random.default_rng(3)
+        frame = pd.DataFrame(random.normal(size=(people, 3)), columns=list("xyz"))
+        frame["A"] = 1 * (random.random(people) < pull(frame))
+        frame["Y"] = frame["A"] * effect(frame) + noise * random.normal(size=people)
+        return sdld.Study(frame, treatment="A", outcome="Y"), effect(frame)
+
+    @staticmethod
+    def grown(study, **options):
+        with warnings.catch_warnings(action="ignore", category=sdld.DataWarning):
+            return [
+                sdld.forest(study, n_trees=80, estimation=0, estimator=estimator, **options)
+                for estimator in (None, sdld.TMLE(interactions=False))
+            ]
+
+    def test_a_step_among_people_who_are_seldom_treated(self, tmp_path):
+        study, truth = self.cohort(
+            lambda x: 1.0 * (x["x"] > 1), lambda x: np.where(x["x"] > 1, 0.05, 0.5), 1, 5000
+        )
+        ours, plain = self.grown(study)
+        errors = [abs(each.predict()["estimate"][truth > 0].mean() - 1) for each in (ours, plain)]
+        assert errors[0] < errors[1] / 1.5
+        assert ours.importance.index[0] == "x"
+        ours.save(tmp_path / "forest.json")
+        new = sdld.load(tmp_path / "forest.json").predict(study.internal.frame)["estimate"]
+        assert new[truth > 0].mean() == pytest.approx(ours.predict()["estimate"][truth > 0].mean(), abs=0.05)
+
+    def test_precise_scores_get_further_forests_which_are_saved_and_resumed(self, tmp_path):
+        study, truth = self.cohort(lambda x: np.sin(2 * x["x"]) + x["y"] * x["z"], lambda _: 0.5, 0.1, 1600)
+        ours, plain = self.grown(study)
+        ours.save(tmp_path / "forest.json")
+        new = sdld.load(tmp_path / "forest.json").predict(study.internal.frame)
+        assert_frame_equal(new, ours.predict(study.internal.frame))
+        errors = [(each["estimate"] - truth).std() for each in (ours.predict(), new, plain.predict())]
+        assert max(errors[:2]) < 0.9 * errors[2]
+        with warnings.catch_warnings(action="ignore", category=sdld.DataWarning):
+            sdld.forest(study, n_trees=96, estimation=0, checkpoint=tmp_path / "run.json")
+            resumed = sdld.forest(study, n_trees=80, estimation=0, checkpoint=tmp_path / "run.json")
+        assert_frame_equal(resumed.predict(), ours.predict())

@@ -11,7 +11,10 @@ from pandas.testing import assert_frame_equal
 import sdld
 from validation.designs import Design
 
-pytestmark = pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Subgroup:sdld.DataWarning",
+    "ignore:The models miss an interaction",  # Repeated rows pass for further evidence.
+)
 seeds = st.integers(0, 10_000)
 estimators = st.sampled_from([sdld.TMLE(), sdld.IPW(), sdld.IPW(variance="sandwich"), sdld.GComputation()])
 designs = st.builds(

@@ -58,7 +58,7 @@ def test_the_other_method_shows_a_bias_that_the_reported_one_has():
     result = sdld.discover(study, max_depth=0)
     table = sdld.sensitivity(study, result, choices={"Flexible": ("crossfit", sdld.TMLE())}).to_frame().loc[1]
     assert ((table["ci_low"] < 1) & (table["ci_high"] > 1)).tolist() == [False, True]  # The true effect is 1.
-    assert table["note"].tolist() == ["unreliable: the models miss a curved relation", ""]
+    assert table["note"].tolist() == ["unreliable: the models miss a curved relation or an interaction", ""]
 
 
 def test_after_a_search_on_all_rows_no_plain_interval_is_given(study):
@@ -71,22 +71,18 @@ def test_after_a_search_on_all_rows_no_plain_interval_is_given(study):
     assert table["estimate"].notna().all()
     assert table["ci_low"].notna().groupby("node").sum().tolist() == [7, 1, 1]
     capped = sdld.sensitivity(study, result, choices={"Capped": sdld.TMLE(g_bounds=(0.3, 1))}).to_frame()
-    assert capped["note"].xs("Capped", level="choice").str.contains("interval").tolist() == [
-        True,
-        False,
-        False,
-    ]
+    assert set(capped["note"].xs("Capped", level="choice")) == {"unreliable: the weights are heavily capped"}
 
 
 def test_an_interval_that_capped_weights_make_too_narrow_is_marked():
     study = Design(confounding=0.2).study(2000, 0)
     result = sdld.evaluate(study, "sex = male")
-    capped = sdld.TMLE(g_bounds=(0.3, 1))
+    capped = sdld.TMLE(g_bounds=(0.27, 1))
     with warnings.catch_warnings(action="error"):
         found = sdld.sensitivity(study, result, choices={"Capped": capped, "Same": sdld.TMLE()})
     notes = found.to_frame()["note"].unstack()
     assert (notes[["As reported", "Same"]] == "").all(axis=None)
-    assert notes["Capped"].str.endswith("very uneven or often capped").all()
+    assert notes["Capped"].str.endswith("very uneven or often capped").tolist() == [True, True, False]
     table = result.including(found).tables()["sensitivity"]
     assert table["Everyone"].str.endswith(") ?").tolist() == [False, True, False]
     assert "An effect marked ? is less certain" in table.attrs["note"]

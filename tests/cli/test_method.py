@@ -18,3 +18,22 @@ def test_a_config_gives_pythons_result_and_later_commands_take_it_up(run, tmp_pa
     refused = run("fit", "cohort.csv", *ROLES, "--estimation", "all")
     assert refused.code == 2
     assert "only --method crossfit with --selection test has" in refused.err
+
+
+def test_the_population_and_the_models_options_reach_python(run):
+    DESIGN.frame(800, 0).to_csv("cohort.csv", index=False)
+    options = [
+        "--method",
+        "crossfit",
+        "--population",
+        "treated",
+        "--no-interactions",
+        "--crossfit-repeats",
+        "2",
+    ]
+    assert run("fit", "cohort.csv", *ROLES, *options, "--max-depth", "0", "--out", "out").code == 0
+    study = sdld.Study(sdld.read_table("cohort.csv"), **DESIGN.roles)
+    estimator = sdld.TMLE(interactions=False, repeats=2)
+    python = sdld.estimate(study, method="crossfit", population="treated", estimator=estimator).to_frame()
+    assert sdld.load("out/result.json").overall["estimate"]["ATE"] == python["estimate"]["ATE"]
+    assert run("trajectories", "cohort.csv", *ROLES, "--result", "out").code == 0

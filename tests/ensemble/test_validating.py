@@ -38,7 +38,19 @@ def test_the_curve_compares_the_largest_predictions_with_everyone():
     predicted, values = random.normal(size=(2, 500))
     ranked = values[np.argsort(-predicted)]
     expected = [ranked[: round(500 * share)].mean() - values.mean() for share in SHARES]
-    assert toc_curves(scores_of(values), predicted, 0)[0] == pytest.approx(expected)
+    assert toc_curves(scores_of(values), predicted, 0).at_shares[0] == pytest.approx(expected)
+
+
+def test_the_areas_count_every_rank_so_that_a_small_top_group_has_its_due():
+    random = np.random.default_rng(0)
+    predicted = random.normal(size=3000)
+    values = 10 * (predicted > 2.6) + random.normal(size=3000)
+    ranked = values[np.argsort(-predicted)]
+    curve = np.array([ranked[:count].mean() - values.mean() for count in range(1, 3001)])
+    found = toc_curves(scores_of(values), predicted, 0)
+    assert found.autoc[0] == pytest.approx(curve.mean())
+    assert found.qini[0] == pytest.approx((curve * np.arange(1, 3001) / 3000).mean())
+    assert found.at_shares[0].mean() < 0.9 * curve.mean()
 
 
 def test_a_weight_acts_like_repeated_rows_and_ties_enter_together():
@@ -48,9 +60,11 @@ def test_a_weight_acts_like_repeated_rows_and_ties_enter_together():
         random.normal(size=200),
         random.integers(4, size=200),
     )
-    weighted = toc_curves(scores_of(values, counts * 1.0), predicted, 0)[0]
+    weighted = toc_curves(scores_of(values, counts * 1.0), predicted, 0).at_shares[0]
     order = random.permutation(counts.sum())
-    repeated = toc_curves(scores_of(values.repeat(counts)[order]), predicted.repeat(counts)[order], 0)[0]
+    repeated = toc_curves(
+        scores_of(values.repeat(counts)[order]), predicted.repeat(counts)[order], 0
+    ).at_shares[0]
     assert weighted == pytest.approx(repeated)
 
 
@@ -58,11 +72,11 @@ def test_the_half_samples_give_the_error_of_the_area_and_allow_for_clusters():
     random = np.random.default_rng(0)
     predicted, values = random.normal(size=(2, 1600))
     # The weights of the AUTOC are -log(rank) - 1, whose variance is 1.
-    assert with_error(toc_curves(scores_of(values), predicted, 0).mean(axis=1)).error == pytest.approx(
+    assert with_error(toc_curves(scores_of(values), predicted, 0).autoc).error == pytest.approx(
         1 / 40, rel=0.2
     )
     copies = scores_of(values.repeat(4), cluster=np.arange(1600).repeat(4))
-    assert with_error(toc_curves(copies, predicted.repeat(4), 0).mean(axis=1)).error == pytest.approx(
+    assert with_error(toc_curves(copies, predicted.repeat(4), 0).autoc).error == pytest.approx(
         1 / 40, rel=0.2
     )
 

@@ -29,7 +29,9 @@ def logged(frame):
 def test_recorded_case(name, estimator):
     case = CASES[name]
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(were truncated|unreliable|overfit)", sdld.DataWarning)
+        warnings.filterwarnings(
+            "ignore", ".*(were truncated|Truncating g|unreliable|overfit)", sdld.DataWarning
+        )
         effect = sdld.estimate(**native_arguments(table(case["data"]), case["args"], estimator))
     ours, theirs = logged(effect.to_frame()), logged(pd.DataFrame(case["expected"][estimator]).T)
     assert list(ours.index) == list(theirs.index)

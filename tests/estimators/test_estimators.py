@@ -22,6 +22,7 @@ from validation.designs import Design
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:Truncating g")
 def test_sandwich_influence_is_the_derivative_by_a_persons_weight(outcome, estimator):
     design, n = Design(outcome=outcome), 900
     random = np.random.default_rng(0)
@@ -96,6 +97,7 @@ def test_deterministic_treatment_by_name_and_by_function(frame, study_of, name, 
     assert g["A1"].equals(g["C0"])
 
 
+@pytest.mark.filterwarnings("ignore:Truncating g")
 def test_truncation_is_counted_among_followers(frame, study_of):
     effect = sdld.estimate(study_of(frame), estimator=sdld.TMLE(g_bounds=(0.2, 1)))
     followers = frame["Y2"].notna() & (frame["A0"] + frame["A1"] == 2)

@@ -24,6 +24,7 @@ def error_of(study, **options):
 @pytest.mark.parametrize(
     "name", [*(n for n in fixed_calls() if n.startswith("variance")), "maintain_control"]
 )
+@pytest.mark.filterwarnings("ignore:Truncating g")
 def test_recorded_call(name):
     call = fixed_calls()[name]
     given = {key.replace("_", "."): value for key, value in call.arguments.items()}

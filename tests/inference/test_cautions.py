@@ -11,6 +11,7 @@ from scipy.special import expit
 
 import sdld
 from sdld.report.page import conclusions, trust
+from validation.confounded import BARRED, DESIGNS, EFFECT
 from validation.curved import curved_study
 from validation.designs import Design
 
@@ -359,3 +360,46 @@ def test_a_restricted_mean_over_long_periods_is_pointed_out(periods, warns):
     roles = {"treatment": "A", "outcome": "died", "event_time": "days", "baseline": ["age"]}
     study = sdld.prepare(frame, **roles, window=730 / periods, periods=periods)
     assert ("rest on long periods" in sdld.estimate(study, contrast="rmst").summary()) == warns
+
+
+class TestInteractions:
+    @pytest.mark.parametrize(
+        ("name", "pair"),
+        [
+            ("Obesity matters in smokers", "'smoker'"),
+            ("Weight lost since last year", "'bmi_last_year' and 'bmi'"),
+        ],
+    )
+    def test_the_papers_models_are_checked_and_the_formulas_mend_them(self, name, pair):
+        study = DESIGNS[name].study(0, people=12_000)
+        effect, messages = heard(sdld.estimate, study)
+        (message,) = [each for each in messages if "interaction between" in each]
+        assert pair in message
+        assert "Use the method 'crossfit'" in message
+        formulas = remedy(message)
+        mended = heard(sdld.estimate, study, estimator=sdld.TMLE(formulas=formulas))[0]
+        before, after = (abs(each.to_frame().loc["ATE", "estimate"] - EFFECT) for each in (effect, mended))
+        assert after < before / 2
+
+    def test_one_in_the_outcome_alone_is_harmless(self, people):
+        assert heard(sdld.estimate, one_period(people.eval("Y = Y + 2 * W * ckd")))[1] == []
+
+
+def test_positivity_sees_a_combination_of_covariates_and_gives_its_rule():
+    messages = heard(sdld.estimate, BARRED.study(0), method="crossfit")[1]
+    (rule,) = re.findall(r"Most of them have age >= ([\d.]+) and bmi < ([\d.]+)\. ", messages[0])
+    assert np.array(rule, dtype=float) == pytest.approx([68, 28], abs=1)
+
+
+@pytest.mark.parametrize(("bound", "is_heavy"), [(0.01, False), (0.2, True)])
+def test_heavy_truncation_is_a_caution_of_bias(bound, is_heavy):
+    study = Design(confounding=1.0).study(2000, 0)
+    result, messages = heard(sdld.discover, study, estimator=sdld.TMLE(g_bounds=(bound, 1)), max_depth=0)
+    assert any(each.startswith("Truncating g at") for each in messages) == is_heavy
+    assert any(each.is_bias for each in result.internal.cautions) == is_heavy
+
+
+def test_an_outcome_like_costs_is_cautioned_about_and_its_logarithm_is_not(people):
+    costs = np.exp(1.5 * people["Y"] / people["Y"].std())
+    assert any("heavy tails" in each for each in heard(sdld.estimate, one_period(people.assign(Y=costs)))[1])
+    assert heard(sdld.estimate, one_period(people.assign(Y=np.log(costs))))[1] == []

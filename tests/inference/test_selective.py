@@ -163,3 +163,20 @@ def test_a_deep_subgroup_is_conditioned_on_every_split_above_it(monkeypatch):
     assert is_found_after(0.8 * used.low)
     assert not is_found_after(1.25 * used.low)
     assert used.alternatives == 4 * 2  # Either side of x or w, and then either side of w.
+
+
+@pytest.mark.filterwarnings("ignore:.*(borderline|uneven)")
+def test_the_roots_test_carries_the_claim_and_the_interval_only_sizes_it():
+    """The split passes its test so narrowly that the selective interval of the difference includes 0."""
+    found = (
+        sdld.discover(Design(periods=1, modifier=0.22).study(1500, seed), method="crossfit", estimation="all")
+        for seed in range(20)
+    )
+    result = next(
+        each for each in found if len(each.subgroups) == 2 and each.comparisons["p_value"].item() > 0.05
+    )
+    said = " ".join(result.summary().split())
+    assert result.heterogeneity["p_value"] <= 0.05
+    assert "So the effect is not the same for everyone. The test does not prove that these are the" in said
+    assert "given that the search chose them" in said
+    assert "not confirmed" not in said

@@ -212,6 +212,22 @@ def test_the_method_crossfit_on_all_rows(in_r):
     assert found["leaves"] == [2, 3]
 
 
+def test_the_overlap_population(in_r):
+    frame, roles = cohort(n=1500)
+    frame.insert(0, "barred", 1 * ((frame["A0"] == 0) & (frame.index % 3 == 0)))
+    estimator = sdld.TMLE(interactions=False, repeats=2)
+    options = {"method": "crossfit", "population": "overlap", "max_depth": 0}
+    python = sdld.discover(sdld.Study(frame, **roles), estimator=estimator, **options)
+    code = """
+    fit <- run(method = "crossfit", population = "overlap", max_depth = 0, interactions = FALSE, repeats = 2)
+    expect_python(fit)
+    answer(printed = capture.output(fit), left_out = as.integer(is.na(fit$partition)))
+    """
+    found = in_r(code, python, people=frame)
+    assert "in the overlap population" in found["printed"][0]
+    assert found["left_out"] == frame["barred"].tolist()
+
+
 def test_a_tree_without_splits_or_effects(in_r):
     frame, roles = cohort(n=600)
     frame["A1"] = frame["A1"].mask((frame["A0"] == 1) & frame["A1"].notna(), 1)

@@ -45,7 +45,7 @@ def test_format_1_opens_whole(found):
 
 
 def test_the_format_rises_with_that_of_the_results_in_it():
-    assert (landmark_contents.FORMAT_VERSION, json_format.FORMAT_VERSION) == (3, 7)
+    assert (landmark_contents.FORMAT_VERSION, json_format.FORMAT_VERSION) == (4, 8)
 
 
 def test_each_patient_is_placed_at_their_own_landmark(found):

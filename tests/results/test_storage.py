@@ -188,6 +188,26 @@ def test_a_suppressed_result_of_format_7_opens_whole():
     assert "Weights are very uneven in subgroup 2 (" in " ".join(result.summary().split())
 
 
+def test_a_result_of_format_8_keeps_its_population():
+    result = sdld.load(Path(__file__).with_name("result-v8.json"))
+    assert result.settings["population"] == "overlap"
+    assert result.settings["estimator_options"]["interactions"] is True
+    assert 0.1 < result.partition.isna().mean() < 0.25
+
+
+def test_a_forest_of_format_3_keeps_its_further_trees():
+    forest = sdld.load(Path(__file__).with_name("forest-v3.json"))
+    assert forest.internal.contents.model.later is not None
+    assert forest.predict(pd.DataFrame({"x": [-1, 1]}))["estimate"].tolist() == pytest.approx(
+        [-1, 1], abs=0.2
+    )
+
+
+def test_landmarks_of_format_4_keep_their_population():
+    summary = sdld.load(Path(__file__).with_name("landmarks-v4.json")).summary()
+    assert "who started on the treated regime" in " ".join(summary.split())
+
+
 @pytest.mark.parametrize("name", ["forest-v2.json", "landmarks-v2.json", "landmarks-v3.json"])
 def test_the_other_kinds_keep_their_labels(name):
     assert "stroke" in sdld.load(Path(__file__).with_name(name)).summary()

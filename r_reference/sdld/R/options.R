@@ -22,7 +22,8 @@ single_values <- function(options) {
   is_number <- function(value) is.numeric(value) && length(value) == 1 && is.finite(value)
   for (name in names(Filter(Negate(is.null), options))) {
     value <- options[[name]]
-    if (name %in% c("method", "search", "selection", "variance.method", "missing", "missing_outcome", "contrast")) {
+    if (name %in% c("method", "search", "selection", "variance.method", "missing", "missing_outcome", "contrast",
+                    "population")) {
       if (!is_text(value)) refuse(name, " must be one word. See ?sdld.")
     } else if (name %in% c("estimation", "validation", "penalty", "alpha")) {
       is_all <- name == "estimation" && identical(value, "all")

@@ -5,7 +5,8 @@ print.sdld <- function(x, ...) {
   how <- paste0(if (identical(x$settings$method, "crossfit")) "cross-fitted ", x$settings$estimator)
   lead <- if (contrast_of(x) == "rmst") paste0(": ", restricted_mean(x))
   measure <- if (contrast_of(x) == "ratio") "Risk ratio" else "Effect"
-  cat(measure, " of ", regimes_compared(x), lead, " (", how, ")\n\n", sep = "")
+  among <- switch(c(x$settings$population, "everyone")[1], treated = ", in the treated", overlap = ", in the overlap population")
+  cat(measure, " of ", regimes_compared(x), among, lead, " (", how, ")\n\n", sep = "")
   nodes <- shown_nodes(x)
   leaves <- x$subgroups[x$subgroups$leaf > 1, ]
   rows <- nodes[match(c(1, leaves$leaf), nodes$node), ]

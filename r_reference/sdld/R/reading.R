@@ -2,7 +2,7 @@
 
 read_fit <- function(folder, summary, baseline) {
   document <- jsonlite::parse_json(paste(read_utf8(file.path(folder, "result.json")), collapse = ""))
-  if (!identical(document$format_version, 7L)) {
+  if (!identical(document$format_version, 8L)) {
     refuse("The sdld command and this R package are of different versions. Install both from the same release.")
   }
   record <- document$result
@@ -23,7 +23,7 @@ read_fit <- function(folder, summary, baseline) {
     nodes = nodes,
     splits = split_table(inner),
     split_levels = level_table(inner),
-    partition = factor(strsplit(record$parts, "")[[1]], names(parts), parts),
+    partition = factor(part_letters(record), names(parts), parts),
     estimand = estimand_of(record$question),
     settings = settings_of(record),
     summary = summary,
@@ -145,8 +145,19 @@ settings_of <- function(record) {
   c(
     stats::setNames(question$regimes, c("treated", "control")),
     question[c("contrast", "method", "estimator")],
+    list(population = c(question$population, "everyone")[1]),
     list(estimator_options = as_vectors(question$options)),
     as_vectors(settings[names(settings) != "limits"]),
     settings$limits
   )
+}
+
+# Each row's part, which is NA for those outside the overlap population.
+part_letters <- function(record) {
+  letters <- strsplit(record$parts, "")[[1]]
+  if (is.null(record$members)) {
+    return(letters)
+  }
+  is_member <- strsplit(record$members, "")[[1]] == "1"
+  replace(rep(NA_character_, length(is_member)), is_member, letters)
 }

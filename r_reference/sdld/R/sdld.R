@@ -9,7 +9,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
                  bootstrap = NULL, seed = NULL, n_jobs = NULL, out = NULL,
                  command = getOption("sdld.command", "sdld"), method = NULL,
                  competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL, contrast = NULL,
-                 labels = NULL, time_unit = NULL) {
+                 labels = NULL, time_unit = NULL, population = NULL, interactions = NULL, repeats = NULL) {
   if (!identical(SL.library, "glm")) {
     refuse("SL.library must be \"glm\". For flexible models use method = \"crossfit\";",
            " Python's sdld.TMLE takes learners.")
@@ -28,6 +28,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     if (!base::missing(gbounds)) list(g_bounds = if (is.null(gbounds)) "adaptive" else interval(gbounds, "gbounds")),
     list(formula = I(c(character(), q_formulas(Qform, names(columns), nodes, are_moved), g_formulas(gform, nodes)))),
     if (!is.null(split_on)) list(split_on = I(split_names(split_on, names(columns)))),
+    list(interactions = flag(interactions, "interactions"), crossfit_repeats = single_values(list(repeats = repeats))$repeats),
     single_values(mget(single_options))
   ))
   request <- add_regimes(request, regimes(data, abar, rule, length(nodes$A)), nodes)
@@ -42,7 +43,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
 single_options <- c(
   "estimation", "validation", "min_split", "min_leaf", "min_followers", "min_validation_followers",
   "min_events", "max_depth", "search", "selection", "penalty", "alpha", "history", "bootstrap", "seed", "n_jobs",
-  "method", "missing", "missing_outcome", "contrast"
+  "method", "missing", "missing_outcome", "contrast", "population"
 )
 
 refuse <- function(...) stop(..., call. = FALSE)

@@ -20,7 +20,8 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
      seed = NULL, n_jobs = NULL, out = NULL,
      command = getOption("sdld.command", "sdld"), method = NULL,
      competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
-     contrast = NULL, labels = NULL, time_unit = NULL)
+     contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
+     interactions = NULL, repeats = NULL)
 }
 \arguments{
 \item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.}
@@ -43,6 +44,10 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
 \item{missing_outcome}{\code{"dropout"} censors people at the first outcome that they lack.}
 \item{contrast}{The scale on which subgroups are compared: \code{"difference"} (the default); \code{"ratio"}, of
   risks; or \code{"rmst"}, the difference in restricted mean survival time, which needs \code{times}.}
+\item{population}{Whose effect is estimated: \code{"everyone"} (the default); \code{"treated"}, whose first treatment
+  is that of the first regime; or \code{"overlap"}, who at baseline had a real chance of both regimes.}
+\item{interactions, repeats}{With \code{method = "crossfit"}: whether the models may take in interactions between
+  covariates, as they do by default; and the number of cross-fits to average, by default up to 10 in a small study.}
 \item{Qform}{Outcome regressions as text, named by node, as in \code{c(Y = "Q.kplus1 ~ age * A")}. A model
   without a formula has the main effect of every earlier column. Earlier outcomes are in their own units here,
   where \pkg{ltmle} rescales them to [0, 1].}

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
-from sdld.runtime.arrays import Floats, Mask, Singles
+from sdld.runtime.arrays import Floats, Ints, Mask, Singles
 
 # A covariate is binned at these normal scores, so that its terms are a small table.
 _EDGES = np.linspace(-3.5, 3.5, 255)
@@ -25,9 +26,18 @@ class Curves:
     bins: NDArray[np.uint8]
     tables: tuple[Singles, ...]
 
+    @cached_property
+    def coarse_bins(self) -> Ints:
+        """Each person's bin, of at most 16 that are about equally full."""
+        counts = np.bincount(self.bins)
+        return (16 * (counts.cumsum() - counts) // len(self.bins))[self.bins]
 
-def curves_of(values: Floats, counted: Mask) -> Curves:
-    """Return the normal scores of a covariate's ranks among the `counted`, and a natural spline in those."""
+
+def curves_of(values: Floats, counted: Mask, always_line: bool = False) -> Curves:
+    """Return the normal scores of a covariate's ranks among the `counted`, and a natural spline in those.
+
+    The spline's table comes first. The scores are left out if the values would do as well, unless `always_line`.
+    """
     ordered = np.sort(values[counted])
     if not len(ordered):
         return Curves(np.zeros(len(values), dtype=np.uint8), ())
@@ -44,7 +54,7 @@ def curves_of(values: Floats, counted: Mask) -> Curves:
     # Uncorrelated terms, each smaller the more it bends, so that one ridge penalty favours smooth curves.
     variances, rotation = np.linalg.eigh((bends * share) @ bends.T)
     tables = [(rotation.T @ bends)[variances > 1e-6 * variances[-1]] / np.sqrt(variances[-1])]
-    if np.corrcoef(line[bins[counted]], values[counted])[0, 1] ** 2 < _SAME_AS_LINEAR:
+    if always_line or np.corrcoef(line[bins[counted]], values[counted])[0, 1] ** 2 < _SAME_AS_LINEAR:
         tables.append(line[None])
     return Curves(bins, tuple(table.astype(np.float32) for table in tables))
 

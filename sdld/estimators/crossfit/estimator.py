@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,18 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
 from sdld.estimators.crossfit.additive import AdditiveModel, fit_additive
-from sdld.estimators.crossfit.predictions import PredictedG, PredictedOutcomes, Predictions, RecordedOutcomes
+from sdld.estimators.crossfit.baseline import baseline_model
+from sdld.estimators.crossfit.predictions import (
+    PredictedG,
+    PredictedOutcomes,
+    Predictions,
+    RecordedOutcomes,
+    averaged,
+)
 from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, NotEstimableError
 from sdld.estimators.known_chances import KnownChances, read_chances
 from sdld.estimators.options import Estimator, bounds_on_g
-from sdld.estimators.plan import Model, Plan, make_plan
+from sdld.estimators.plan import Plan, make_plan
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import OutcomeModels, regress_backwards
@@ -28,6 +36,10 @@ from sdld.runtime import defaults
 from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.errors import DataError
 from sdld.runtime.messages import mention, naming
+
+# With fewer people than this, one draw of the folds has too much say in the answer.
+_STEADY = 1500
+_MOST_REPEATS = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,8 +54,10 @@ class CrossFittedTMLE(TMLE):
         Predictions so far. Copies for other times and regimes share it, so nothing is fitted twice.
     """
 
-    training: Ints | None = field(default=None, compare=False)
-    kept: dict[Any, Any] = field(default_factory=dict, compare=False)
+    interactions: bool = True
+    repeats: int = 1
+    training: Ints | None = field(default=None, compare=False, repr=False)
+    kept: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def internal(self) -> Algorithm:
@@ -73,9 +87,11 @@ def cross_fitted(estimator: Estimator, cohort: Cohort) -> CrossFittedTMLE:
             + naming("Use `variance='ic'`, or a bootstrap.")
         )
     options = {option.name: getattr(estimator, option.name) for option in fields(TMLE)}
+    people = len(cohort) if cohort.weights is None else int(np.count_nonzero(cohort.weights))
+    if estimator.repeats is None:
+        options["repeats"] = min(ceil(_STEADY / people), _MOST_REPEATS) if estimator.interactions else 1
     if isinstance(estimator.g_bounds, defaults.ByMethod):
         # In a large study a fixed bound would cut most weights of a rare regime, and the intervals with them.
-        people = len(cohort) if cohort.weights is None else int(np.count_nonzero(cohort.weights))
         adaptive, high = bounds_on_g(TMLE(g_bounds="adaptive"), people)
         options["g_bounds"] = (min(float(f"{adaptive:.2g}"), defaults.G_BOUNDS[0]), high)
     return CrossFittedTMLE(**options)
@@ -104,7 +120,7 @@ class FittedOnce:
         key = (self._key, self.plan.cohort.columns[-1].name, self.plan.cohort.target)
         if key not in self.estimator.kept:
             try:
-                self.estimator.kept[key] = self._predict()
+                self.estimator.kept[key] = averaged([each._predict() for each in self._repeated()])  # noqa: SLF001
             except NotEstimableError as reason:
                 self.estimator.kept[key] = reason.with_traceback(None)
         if isinstance(found := self.estimator.kept[key], NotEstimableError):
@@ -114,6 +130,13 @@ class FittedOnce:
     @property
     def _key(self) -> tuple[int, tuple[str, ...]]:
         return self.plan.seed, tuple(regime.name for regime in self.plan.regimes)
+
+    def _repeated(self) -> Iterator[FittedOnce]:
+        """Yield this fitter, and then one with other folds for each further repeat."""
+        yield self
+        for number in range(1, self.estimator.repeats):
+            seed = np.random.SeedSequence(self.plan.seed, spawn_key=(8, number)).generate_state(1)[0]
+            yield replace(self, plan=replace(self.plan, seed=int(seed)))
 
     def _sample(self) -> Sample:
         training = self.estimator.training
@@ -148,11 +171,7 @@ class FittedOnce:
         """
         predictions = self.predictions
         cohort = self.plan.cohort
-        terms = [0, *(term for column in columns for term in column.terms)]
-        names = tuple(cohort.term_names[term] for term in terms)
-        none = np.empty(0, dtype=np.intp)
-        read = [column for column in columns if column.terms]
-        model = Model(cohort.intervened_on[0], np.array(terms), names, none, none, None, read)
+        model = baseline_model(cohort, columns)
         total = np.zeros(len(cohort))
         with self._sample() as sample:
             count = sample.at_risk(model.column.position)

@@ -56,7 +56,7 @@ class PenalisedFits:
         self._groups = groups
         self._inflation = inflation
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
-        self._is_logit = is_logit
+        self.is_logit = is_logit
         self._weights = weights.astype(np.float32)
         self._training = np.tile(self._weights, (len(self._folds), 1))
         for weight, fold in zip(self._training, self._folds, strict=True):
@@ -76,6 +76,16 @@ class PenalisedFits:
         self._penalties = np.where(
             groups == UNTUNED, self._least()[:, None], _FIRST_PENALTY * self._unit[:, None]
         )
+
+    @property
+    def next_group(self) -> int:
+        """A number that no group has."""
+        return int(self._groups.max()) + 1
+
+    @property
+    def linear(self) -> Singles:
+        """Each fold's linear predictor, for everyone."""
+        return self._linear
 
     def residuals_and_variances(self) -> tuple[Singles, Singles]:
         """Return the weighted residuals, and the weighted variances that the model expects, as (folds, people)."""
@@ -109,7 +119,7 @@ class PenalisedFits:
             self._step(change)
             if step >= least_steps and lengths.max() < _LAST_STEP:
                 return
-            if self._is_logit and lengths.max() > _STALE * self._unit.min() / self._dispersion.max():
+            if self.is_logit and lengths.max() > _STALE * self._unit.min() / self._dispersion.max():
                 self._gram = self._gram[:, :0, :0]  # The variances have moved.
 
     def _information(self) -> Floats:
@@ -155,7 +165,7 @@ class PenalisedFits:
     def _step(self, change: Floats) -> None:
         """Move, halving the step of any fold whose penalised deviance would rise."""
         moved = self._predict(change)
-        if self._is_logit:
+        if self.is_logit:
             penalties = np.where(np.isfinite(self._penalties), self._penalties, 0)
             # Dropped terms were still in the last fit, so it gets an allowance of one each.
             ceiling = self._deviance(self._linear) + (penalties * self.coefficients**2).sum(axis=1)
@@ -172,9 +182,9 @@ class PenalisedFits:
 
     def _move_to(self, linear: Singles) -> None:
         self._linear = linear
-        mean = 1 / (1 + np.exp(-linear.clip(-30, 30))) if self._is_logit else linear
+        mean = 1 / (1 + np.exp(-linear.clip(-30, 30))) if self.is_logit else linear
         self._residuals = self._training * (self._response - mean)
-        self._variances = self._training * (mean * (1 - mean)) if self._is_logit else self._training
+        self._variances = self._training * (mean * (1 - mean)) if self.is_logit else self._training
         self._unit = np.maximum(self._variances.sum(axis=1, dtype=float), 1e-6)
         if self._is_binary:
             self._dispersion = np.ones(len(linear))
@@ -185,7 +195,7 @@ class PenalisedFits:
         self._dispersion = np.maximum(squares / (self._variances @ self._weights + 1e-6) / left, 1e-14)
 
     def _least(self) -> Floats:
-        return np.maximum(_LEAST_PENALTY * self._unit, self._is_logit * self._dispersion / _WIDEST_PRIOR)
+        return np.maximum(_LEAST_PENALTY * self._unit, self.is_logit * self._dispersion / _WIDEST_PRIOR)
 
     def _predict(self, coefficients: Floats) -> Singles:
         ends = np.cumsum([len(design) for design in self._designs])

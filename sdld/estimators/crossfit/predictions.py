@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,15 @@ class Predictions:
     g_bounds: tuple[float, float]
     outcome_range: tuple[float, float]
     models: Mapping[ModelKey, FittedModel]
+
+
+def averaged(repeats: Sequence[Predictions]) -> Predictions:
+    """Return the mean of several cross-fits. It still owes nothing to a person's own data."""
+    first = repeats[0]
+    if len(repeats) == 1:
+        return first
+    logits = {block: np.mean([each.logits[block] for each in repeats], axis=0) for block in first.logits}
+    return replace(first, logits=logits, g=np.mean([each.g for each in repeats], axis=0))
 
 
 class PredictedG:

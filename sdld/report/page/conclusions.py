@@ -45,6 +45,8 @@ def headline(contents: Contents) -> str:
     if doubt is not None:
         return f"It is not clear that the {'risk ratio' if is_ratio else 'effect'} differs between the {subgroups}"
     effect = "The risk ratio" if is_ratio else "The effect of treatment"
+    if contents.allows_for_search:
+        return f"{effect} is not the same for everyone; the evidence points to {variables}"
     if len(splits) == 1:
         return f"{effect} differs by {variables}"
     return f"{effect} differs between some of {subgroups}"

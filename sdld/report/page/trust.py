@@ -23,6 +23,9 @@ _TITLES = {
     "overlap": "Some people could not have followed a regime.",
     "regime": "More people follow a regime than their history explains.",
     "curvature": "The models do not fit the data.",
+    "truncation": "The weights are heavily capped.",
+    "cluster": "The models do not adjust for the clusters.",
+    "tails": "A few extreme outcomes carry most of the variance.",
     "coarse": "The periods are too long for a restricted mean.",
     "overfitting": "The models have too many terms.",
 }

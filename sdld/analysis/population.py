@@ -1,0 +1,117 @@
+"""Whose effect is estimated, if not everyone's: the treated, or those who could have followed either regime."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sdld.data.cohort import Population
+from sdld.data.encoded import EncodedStudy
+from sdld.data.regimes import Regime
+from sdld.data.restriction import regime_of, restricted
+from sdld.data.timeline import Role
+from sdld.estimators.crossfit.baseline import chances_from_baseline
+from sdld.estimators.known_chances import estimator_from
+from sdld.estimators.options import Estimator
+from sdld.estimators.tmle import TMLE
+from sdld.inference.overlap import edge_of_gap
+from sdld.inference.short_rule import short_rule
+from sdld.runtime.arrays import Mask
+from sdld.runtime.errors import DataError
+from sdld.runtime.messages import mention, naming
+from sdld.runtime.threads import one_blas_thread
+
+# A real chance at a step is this, or a quarter of the share who take that step if that is less.
+_REAL_CHANCE = 0.05
+# Those with the least chances are also left out if under this share of them take the step, and far more should.
+_IN_A_GAP = 0.025
+
+
+class Analysed(NamedTuple):
+    """What a comparison is made of, once it has its population."""
+
+    study: EncodedStudy
+    regimes: Sequence[Regime]
+    estimator: Estimator
+
+
+def in_population(
+    whole: Analysed, population: Population, seed: int, members: Mask | None = None
+) -> Analysed:
+    """Return the parts of a comparison in a population. `members` are those of the overlap, if they are known."""
+    if population == "treated":
+        return _among_the_treated(whole)
+    if population == "everyone":
+        return whole
+    study, regimes, estimator = whole
+    is_member = _in_overlap(study, regimes, seed) if members is None else members
+    rows = np.flatnonzero(is_member)
+    if len(rows) < 2 or len(np.unique(study.cohort.units[rows])) < 2:
+        raise DataError(
+            mention("population", "overlap")
+            + " leaves too few: hardly anyone had a real chance of both regimes. "
+            "Choose other regimes. If a covariate only repeats the treatment, leave that out."
+        )
+    rule = short_rule(study.cohort.baseline, np.arange(len(study)), ~is_member)
+    who = f" Most of them have {rule}." if rule else ""
+    left_out = (
+        f"It leaves out {len(study) - len(rows):,} of the {len(study):,} people, to whom the effects do not apply.{who}"
+        if len(rows) < len(study)
+        else "That is everyone in the study."
+    )
+    note = f"The population is those who, given their baseline, had a real chance of both regimes. {left_out}"
+    return Analysed(
+        replace(
+            restricted(study, is_member, "A real chance of both regimes").with_notes([note]),
+            population=population,
+        ),
+        [regime_of(regime, rows) for regime in regimes],
+        estimator_from(study, 0, estimator, is_member),
+    )
+
+
+def _in_overlap(study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Mask:
+    is_member = np.ones(len(study), dtype=bool)
+    with one_blas_thread():
+        for chances, people, follows in chances_from_baseline(study, regimes, seed):
+            least = min(_REAL_CHANCE, follows.mean() / 4)
+            is_member &= chances >= max(least, edge_of_gap(chances[people], follows, _IN_A_GAP))
+    return is_member
+
+
+def check_among_the_treated(estimator: Estimator) -> None:
+    """Refuse an estimator whose standard errors would take the chance to be treated as known."""
+    if not isinstance(estimator, TMLE) or estimator.variance != "ic":
+        raise DataError(
+            naming(
+                "`population='treated'` needs sdld's own TMLE, with `variance='ic'`. "
+                "Use that, or `population='overlap'`."
+            )
+        )
+
+
+def _among_the_treated(whole: Analysed) -> Analysed:
+    study, regimes, estimator = whole
+    cohort = study.cohort
+    first = cohort.intervened_on[0]
+    check_among_the_treated(estimator)
+    problem = None
+    if first.role is not Role.TREATMENT:
+        problem = f"needs everyone's first treatment, but people can drop out before it, at {first.name!r}."
+    elif any(regime.natural is not None for regime in regimes):
+        problem = "needs regimes that set every treatment, and leave none as observed."
+    elif not (is_member := cohort.at_risk(first.position) & (regimes[0].deviates > first.position)).any():
+        problem = f"is empty: nobody's treatment at {first.name!r} is that of the treated regime."
+    if problem:
+        raise DataError(
+            mention("population", "treated") + " " + problem + naming(" Try `population='overlap'`.")
+        )
+    note = (
+        f"The population is the {is_member.sum():,} of the {len(study):,} people whose treatment at {first.name} was "
+        "that of the treated regime. The others serve for comparison, and are in the tables' counts of people."
+    )
+    marked = replace(study, cohort=replace(cohort, members=is_member), population="treated")
+    return whole._replace(study=marked.with_notes([note]))

@@ -1,0 +1,216 @@
+"""Interactions between covariates: their products and combinations, and curves of the change from one to the other.
+
+A fold takes in its first pair only on strong evidence, so data without interactions keep their additive models.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from sdld.data.cohort import Column
+from sdld.estimators.crossfit.curves import curves_of
+from sdld.estimators.crossfit.design_effect import DesignEffect
+from sdld.estimators.crossfit.layout import Layout, curves_in
+from sdld.estimators.crossfit.penalised import PenalisedFits
+from sdld.estimators.sample import Sample
+from sdld.runtime.arrays import Ints, Singles
+
+# The chances that a fold takes in any needless pair: while it has none, and once it has one.
+_FIRST_LEVEL = 0.001
+_LATER_LEVEL = 0.2
+_ROUNDS = 3
+_MOST_IN_ROUND = 8
+# One of a pair must be among so many terms with the largest main effects.
+_LEADERS = 16
+# The leading yes/no covariates are also tried in every combination, as when any two of four diagnoses matter.
+_MOST_IN_CELLS = 5
+_FEWEST_IN_CELL = 10
+# Two numeric covariates whose normal scores are this closely correlated may be one measure at two times.
+_RELATED = 0.4
+_NEARLY = 0.85
+# In standard deviations. A product of two outliers would decide a fit, or a prediction.
+_FURTHEST = 4
+
+
+class Pair(NamedTuple):
+    """Rows of the main effects, two as a "product", "difference" or "ratio", or several yes/no ones as "cells"."""
+
+    kind: str
+    rows: tuple[int, ...]
+
+
+class Pairs(NamedTuple):
+    """All `terms` that were added to some fits, and the `changes` among the pairs."""
+
+    terms: Singles
+    changes: list[Singles]
+
+
+def add_pairs(
+    sample: Sample, layout: Layout, fits: PenalisedFits, design_effect: DesignEffect
+) -> Pairs | None:
+    """Let each fold take in the pairs that its residuals ask for, and fit again. Return None if there are none."""
+    if len(layout.covariates) < 2:
+        return None
+    bases = _Bases(sample, layout)
+    taken: list[set[Pair]] = [set() for _ in fits.coefficients]
+    groups: dict[Pair, range] = {}
+    terms = []
+    for _ in range(_ROUNDS):
+        is_growing = False
+        for fold, own in enumerate(taken):
+            for pair in bases.wanted(fits, fold, own, design_effect):
+                if pair not in groups:
+                    parts = bases.parts(pair)
+                    groups[pair] = range(fits.next_group, fits.next_group + len(parts))
+                    terms.append(np.vstack(parts))
+                    numbers = np.repeat(groups[pair], list(map(len, parts)))
+                    fits.add(terms[-1], numbers, design_effect.of(terms[-1]))
+                for group in groups[pair]:
+                    fits.admit(group, np.arange(len(taken)) == fold)
+                own.add(pair)
+                is_growing = True
+        if not is_growing:
+            break
+        fits.converge(least_steps=2)
+    if not terms:
+        return None
+    changes = [bases.change(pair)[0] for pair in groups if pair.kind in ("difference", "ratio")]
+    return Pairs(np.vstack(terms), changes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Bases:
+    """The functions of single covariates that one model's pairs are made of, by rows of its main effects."""
+
+    sample: Sample
+    layout: Layout
+    _known_cells: dict[Pair, Singles] = field(default_factory=dict)
+
+    @cached_property
+    def _columns(self) -> dict[int, Column]:
+        own = self.layout.covariates.items()
+        return {row: column for column, rows in own for row in range(rows.start, rows.stop)}
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.array(list(self._columns))
+
+    @cached_property
+    def _numeric(self) -> list[int]:
+        return [
+            row for row, column in self._columns.items() if column.levels is None and not column.is_binary
+        ]
+
+    @cached_property
+    def _lines(self) -> Singles:
+        """The covariates' main effects; for a skewed one its normal scores, so that no outlier decides a test."""
+        lines = self.layout.main_effects[self._rows]
+        for place in np.searchsorted(self._rows, self._numeric):
+            curves = curves_in(self.sample, self._columns[self._rows[place]])
+            if len(curves.tables) > 1:
+                lines[place] = curves.tables[1][0].take(curves.bins[self.layout.order])
+        return lines
+
+    @cached_property
+    def _squares(self) -> Singles:
+        return np.square(self._lines)
+
+    @cached_property
+    def _changes(self) -> dict[Pair, Singles]:
+        """The terms of the change to each numeric covariate from the first and last of those most like it."""
+        lines = self._lines[np.searchsorted(self._rows, self._numeric)]
+        related = (
+            np.tril(lines @ (lines * self.layout.weights.astype(np.float32)).T, -1)
+            / self.layout.weights.sum()
+        )
+        found = {}
+        for later in np.flatnonzero(related.max(axis=1, initial=0) > _RELATED):
+            alike = np.flatnonzero(related[later] >= _NEARLY * related[later].max())
+            for kind, earlier in product(("difference", "ratio"), sorted({alike[0], alike[-1]})):
+                pair = Pair(kind, (self._numeric[earlier], self._numeric[later]))
+                if parts := self.change(pair):
+                    found[pair] = np.vstack(parts)
+        return found
+
+    def _cells(self, pair: Pair) -> Singles:
+        """Return an indicator of each combination of some yes/no terms that enough people have."""
+        if pair not in self._known_cells:
+            codes = 2 ** np.arange(len(pair.rows)) @ (self.layout.main_effects[list(pair.rows)] > 0)
+            filled = np.flatnonzero(np.bincount(codes, self.layout.weights > 0) >= _FEWEST_IN_CELL)
+            self._known_cells[pair] = (codes == filled[:, None]) * np.float32(np.sqrt(len(filled)))
+        return self._known_cells[pair]
+
+    def change(self, pair: Pair) -> list[Singles]:
+        """Return the normal scores of a change, and then the bends of its spline. A ratio needs positive values."""
+        sample = self.sample
+        first, second = (self._columns[row] for row in pair.rows)
+        if (key := (pair.kind, first, second)) not in sample.curves:
+            count = sample.at_risk(second.position)
+            before, after = first.values[sample.rows[:count]], second.values[sample.rows[:count]]
+            is_ratio = pair.kind == "ratio"
+            is_defined = not is_ratio or min(before.min(), after.min()) > 0
+            values = np.log(after / before) if is_ratio and is_defined else after - before
+            sample.curves[key] = curves_of(
+                values, (sample.weights[:count] > 0) & is_defined, always_line=True
+            )
+        curves = sample.curves[key]
+        return [table.take(curves.bins[self.layout.order], axis=1) for table in curves.tables[::-1]]
+
+    def parts(self, pair: Pair) -> list[Singles]:
+        """Return a pair's terms, in the groups that share a penalty."""
+        if pair.kind != "product":
+            return [self._cells(pair)] if pair.kind == "cells" else self.change(pair)
+        rows = list(pair.rows)
+        lines = self._lines[np.searchsorted(self._rows, rows)]
+        parts = [lines[:1] * lines[1]]
+        if not np.array_equal(plain := self.layout.main_effects[rows], lines):
+            plain = plain.clip(-_FURTHEST, _FURTHEST)
+            parts.append(plain[:1] * plain[1])
+        for row, other in zip(rows, lines[::-1], strict=True):
+            if row in self._numeric and (curves := curves_in(self.sample, self._columns[row])).tables:
+                parts.append(curves.tables[0].take(curves.bins[self.layout.order], axis=1) * other)
+        return parts
+
+    def wanted(
+        self, fits: PenalisedFits, fold: int, taken: set[Pair], design_effect: DesignEffect
+    ) -> list[Pair]:
+        """Return the further pairs whose score tests are significant in one fold, by Bonferroni's rule."""
+        residuals, variances = (each[fold] for each in fits.residuals_and_variances())
+        # A score's variance is taken to be the larger of the model's and the residuals' own.
+        spreads = np.array(
+            [np.maximum(variances, self.layout.least_noise * (variances > 0)), np.square(residuals)]
+        )
+        leaders = np.argsort(-np.abs(fits.coefficients[fold, self._rows]), kind="stable")[:_LEADERS]
+        scores = (self._lines[leaders] * residuals) @ self._lines.T
+        information = np.max([(self._squares[leaders] * each) @ self._squares.T for each in spreads], axis=0)
+        squared_z = np.square(scores) / (information + 1e-20)
+        count = len(leaders) * (len(self._rows) - (len(leaders) + 1) / 2) + len(self._changes)
+        level = (_LATER_LEVEL if taken else _FIRST_LEVEL) / (count + 1)
+        groups = dict(self._changes)
+        flags = [row for row in self._rows[leaders].tolist() if row not in self._numeric][:_MOST_IN_CELLS]
+        if len(flags) > 2 and not any(pair.kind == "cells" for pair in taken):
+            cells = Pair("cells", tuple(sorted(flags)))
+            groups[cells] = self._cells(cells)
+
+        def tested() -> Iterator[tuple[float, Pair]]:
+            for leader, other in zip(*np.nonzero(squared_z > chdtri(1, level)), strict=True):
+                first, second = sorted(self._rows[[leaders[leader], other]].tolist())
+                if self._columns[first] is not self._columns[second]:
+                    term = self._lines[leaders[leader]] * self._lines[other]
+                    statistic = squared_z[leader, other] / design_effect.of(term[None])[0]
+                    yield chdtrc(1, statistic), Pair("product", (first, second))
+            for pair, terms in groups.items():
+                variances = (np.square(terms) @ spreads.T).max(axis=1) + 1e-20
+                each = np.square(terms @ residuals) / variances / design_effect.of(terms)
+                yield chdtrc(len(terms), each.sum()), pair
+
+        passing = dict.fromkeys(pair for p, pair in sorted(tested()) if p < level and pair not in taken)
+        return list(passing)[:_MOST_IN_ROUND]
