@@ -64,9 +64,9 @@ def _watched(test: Heterogeneity | str) -> Heterogeneity | None:
     return test
 
 
-def overall(study: sdld.Study, seed: int, method: Method) -> Interval:
+def overall(study: sdld.Study, seed: int, method: Method, estimator: Estimator | None = None) -> Interval:
     """Return the effect in all rows, without the checks."""
-    comparison = compare(study, 1, 0, None, seed, method)
+    comparison = compare(study, 1, 0, estimator, seed, method)
     return supported_measures(comparison, comparison.everyone, comparison.fit(comparison.everyone))["ATE"]
 
 

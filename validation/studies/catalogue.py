@@ -1,8 +1,10 @@
 """Every simulation study, by name."""
 
 from validation.studies import (
+    acic,
     bias,
     checks,
+    confounding,
     covariates,
     coverage,
     crossfit,
@@ -25,6 +27,8 @@ STUDIES = {
         *(forest.forest, forest.forest_level),
         *(coverage.coverage, bias.robustness, bias.learners, screen.screen),
         *(crossfit.no_modifier, crossfit.all_rows, crossfit.modest_modifier, g_estimation.g_estimation),
+        *(confounding.confounding, confounding.populations, confounding.seeds),
+        *(acic.acic, acic.acic_subgroups, acic.acic_forest),
         *(questions.questions, questions.scales, questions.bands, exact_times.exact_times),
         *(landmarks.landmarks, landmarks.landmarks_on_real_histories, reporting.other_choices),
     )

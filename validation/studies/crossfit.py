@@ -15,8 +15,9 @@ from sdld.inference.honest import fit_nodes
 from sdld.runtime.progress import no_progress
 from sdld.tree.tree import Node
 from validation import hard_designs, shortcuts
+from validation.confounded import DESIGNS
 from validation.curved import curved_study
-from validation.studies import covariates, false_trees
+from validation.studies import confounding, covariates, false_trees
 from validation.studies.study import SINGLE, Rows, Run, given_by, mean, share, tabulates
 from validation.watching import covers
 
@@ -134,7 +135,8 @@ def all_rows(run: Run, name: str) -> Rows:
         right, leaves, naive, adjusted, width, honest, _ = run(RUNS, after_search, MODIFIERS[name]).T
         found, relative = share(right), f"{width[leaves > 1].mean() / honest[leaves > 1].mean():.0%}"
     else:
-        _, _, leaves, naive, adjusted = np.vstack([run(RUNS, alike_by_crossfit, each) for each in ALIKE]).T
+        pooled = [run(confounding.RUNS, confounding.confounded_run, each) for each in DESIGNS]
+        leaves, naive, adjusted = np.vstack(pooled).T[-3:]
         found = relative = ""
     split = leaves > 1
     pairs = ((adjusted, leaves), (adjusted[split], leaves[split]), (naive[split], leaves[split]))
