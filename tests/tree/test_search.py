@@ -37,6 +37,7 @@ def test_the_screen_reports_the_exact_statistic(name):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*models miss")
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_the_screen_comes_close_to_the_exhaustive_search(name):
     shares = [share_of_maximum("paper", name, True, seed, n=2000) for seed in range(4)]

@@ -144,8 +144,8 @@ settings_of <- function(record) {
   settings <- record$settings
   c(
     stats::setNames(question$regimes, c("treated", "control")),
-    question[c("contrast", "method", "estimator")],
-    list(population = c(question$population, "everyone")[1]),
+    list(contrast = question$contrast, population = c(question$population, "everyone")[1]),
+    question[c("method", "estimator")],
     list(estimator_options = as_vectors(question$options)),
     as_vectors(settings[names(settings) != "limits"]),
     settings$limits
