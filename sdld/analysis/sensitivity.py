@@ -31,7 +31,7 @@ from sdld.results.intervals import Interval
 from sdld.results.rare_labels import RareLabels
 from sdld.results.result import Result
 from sdld.results.robustness import Alternative, NotedEffect
-from sdld.results.sensitivity import AS_REPORTED, Sensitivity, note_on_bias, note_on_width
+from sdld.results.sensitivity import AS_REPORTED, HEAVILY_CAPPED, Sensitivity, note_on_bias, note_on_width
 from sdld.results.suppression import suppressed
 from sdld.runtime import defaults
 from sdld.runtime.arrays import Ints
@@ -103,7 +103,9 @@ def sensitivity(
     if contents.min_cell is not None:
         contents = suppressed(contents, contents.min_cell)
     for each in contents.sensitivity:
-        if (everyone := each.effects[1]).is_doubtful:
+        everyone = each.effects[1]
+        # A default choice caps the weights on purpose, so its mark in the table is enough.
+        if everyone.is_doubtful and (choices is not None or everyone.note != HEAVILY_CAPPED):
             warn(f"Under the choice {each.name!r}, the effect for everyone is {everyone.note}.")
     return Sensitivity(contents)
 

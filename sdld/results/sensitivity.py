@@ -25,6 +25,7 @@ _BIASES = {
     "truncation": "the weights are heavily capped",
     "cluster": "the models do not adjust for the clusters",
 }
+HEAVILY_CAPPED = Flag.UNRELIABLE.note(_BIASES["truncation"])
 _NARROWING = {"uneven": "the weights are very uneven or often capped", "overfitting": "the models overfit"}
 
 
