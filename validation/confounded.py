@@ -1,7 +1,8 @@
 """Simulated cohorts with the confounding of real records: interactions, changes, clinics and contraindications.
 
 Each has two treatment decisions, a blood pressure that treatment lowers, and dropout.
-The models were revised after a trial on two of four risk factors, and the overlap population after one on `BARRED`.
+The models were revised after trials on two of four risk factors and on thin older women, and the overlap population
+after one on `BARRED`.
 """
 
 from __future__ import annotations
@@ -46,6 +47,17 @@ def _two_of_four(people: pd.DataFrame) -> tuple[Floats, Floats]:
 def _three_ways(people: pd.DataFrame) -> tuple[Floats, Floats]:
     is_frail = (people["age"] > 62) * people["female"] * (people["bmi"] < 28)
     return -1.5 * is_frail, 1.2 * is_frail
+
+
+def _risk_score(people: pd.DataFrame) -> tuple[Floats, Floats]:
+    points = 1.0 * (people["age"] >= 65) + (people["age"] >= 75) + (people["bmi"] >= 30)
+    points += people["diabetes"] + 2 * people["stroke"]
+    return 1.8 * (points >= 2) - 0.7, 0.2 * points + 0.6 * (points >= 2)
+
+
+def _either_rule(people: pd.DataFrame) -> tuple[Floats, Floats]:
+    is_eligible = people.eval("(bmi > 30 and age < 70) or (bmi > 25 and diabetes == 1 and smoker == 0)")
+    return 1.6 * is_eligible - 0.5, 0.9 * is_eligible
 
 
 def _by_clinic(people: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -110,6 +122,8 @@ DESIGNS = {
     "Two of four risk factors": Confounded(_two_of_four),
     "Two of four, binary outcome": Confounded(_two_of_four, is_binary=True),
     "Thin older women": Confounded(_three_ways),
+    "A threshold on a risk score": Confounded(_risk_score),
+    "Either of two eligibility rules": Confounded(_either_rule),
     "12 clinics": Confounded(_by_clinic, clinics=12),
     "100 clinics": Confounded(_by_clinic, clinics=100),
 }

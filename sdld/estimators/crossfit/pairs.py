@@ -5,7 +5,7 @@ A fold takes in its first pair only on strong evidence, so data without interact
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -19,6 +19,7 @@ from sdld.estimators.crossfit.curves import curves_of
 from sdld.estimators.crossfit.design_effect import DesignEffect
 from sdld.estimators.crossfit.layout import Layout, curves_in
 from sdld.estimators.crossfit.penalised import PenalisedFits
+from sdld.estimators.crossfit.rules import best_rule
 from sdld.estimators.sample import Sample
 from sdld.runtime.arrays import Ints, Singles
 
@@ -32,6 +33,9 @@ _LEADERS = 16
 # The leading yes/no covariates are also tried in every combination, as when any two of four diagnoses matter.
 _MOST_IN_CELLS = 5
 _FEWEST_IN_CELL = 10
+# A fold that has products looks for a rule among so many covariates, and allows for so many cut points of each.
+_MOST_FOR_RULE = 8
+_CUT_POINTS = 16
 # Two numeric covariates whose normal scores are this closely correlated may be one measure at two times.
 _RELATED = 0.4
 _NEARLY = 0.85
@@ -40,10 +44,14 @@ _FURTHEST = 4
 
 
 class Pair(NamedTuple):
-    """Rows of the main effects, two as a "product", "difference" or "ratio", or several yes/no ones as "cells"."""
+    """Rows of the main effects: two as a "product", "difference" or "ratio", or several as "cells" or a "rule".
+
+    Those two have `cuts`, each row's last bin below its cut point.
+    """
 
     kind: str
     rows: tuple[int, ...]
+    cuts: tuple[int, ...] = ()
 
 
 class Pairs(NamedTuple):
@@ -60,7 +68,7 @@ def add_pairs(
     if len(layout.covariates) < 2:
         return None
     bases = _Bases(sample, layout)
-    taken: list[set[Pair]] = [set() for _ in fits.coefficients]
+    taken: list[list[Pair]] = [[] for _ in fits.coefficients]
     groups: dict[Pair, range] = {}
     terms = []
     for _ in range(_ROUNDS):
@@ -75,7 +83,7 @@ def add_pairs(
                     fits.add(terms[-1], numbers, design_effect.of(terms[-1]))
                 for group in groups[pair]:
                     fits.admit(group, np.arange(len(taken)) == fold)
-                own.add(pair)
+                own.append(pair)
                 is_growing = True
         if not is_growing:
             break
@@ -140,10 +148,22 @@ class _Bases:
                     found[pair] = np.vstack(parts)
         return found
 
+    def _bins(self, rows: Sequence[int]) -> Ints:
+        """Return everyone's bin in each of some main effects; 0 or 1 for a yes/no term."""
+        return np.array(
+            [
+                curves_in(self.sample, self._columns[row]).bins[self.layout.order]
+                if row in self._numeric
+                else self.layout.main_effects[row] > 0
+                for row in rows
+            ],
+            dtype=np.intp,
+        )
+
     def _cells(self, pair: Pair) -> Singles:
-        """Return an indicator of each combination of some yes/no terms that enough people have."""
+        """Return an indicator of each combination of some conditions that enough people have."""
         if pair not in self._known_cells:
-            codes = 2 ** np.arange(len(pair.rows)) @ (self.layout.main_effects[list(pair.rows)] > 0)
+            codes = 2 ** np.arange(len(pair.rows)) @ (self._bins(pair.rows) > np.array(pair.cuts)[:, None])
             filled = np.flatnonzero(np.bincount(codes, self.layout.weights > 0) >= _FEWEST_IN_CELL)
             self._known_cells[pair] = (codes == filled[:, None]) * np.float32(np.sqrt(len(filled)))
         return self._known_cells[pair]
@@ -167,7 +187,7 @@ class _Bases:
     def parts(self, pair: Pair) -> list[Singles]:
         """Return a pair's terms, in the groups that share a penalty."""
         if pair.kind != "product":
-            return [self._cells(pair)] if pair.kind == "cells" else self.change(pair)
+            return [self._cells(pair)] if pair.cuts else self.change(pair)
         rows = list(pair.rows)
         lines = self._lines[np.searchsorted(self._rows, rows)]
         parts = [lines[:1] * lines[1]]
@@ -180,7 +200,7 @@ class _Bases:
         return parts
 
     def wanted(
-        self, fits: PenalisedFits, fold: int, taken: set[Pair], design_effect: DesignEffect
+        self, fits: PenalisedFits, fold: int, taken: list[Pair], design_effect: DesignEffect
     ) -> list[Pair]:
         """Return the further pairs whose score tests are significant in one fold, by Bonferroni's rule."""
         residuals, variances = (each[fold] for each in fits.residuals_and_variances())
@@ -197,8 +217,14 @@ class _Bases:
         groups = dict(self._changes)
         flags = [row for row in self._rows[leaders].tolist() if row not in self._numeric][:_MOST_IN_CELLS]
         if len(flags) > 2 and not any(pair.kind == "cells" for pair in taken):
-            cells = Pair("cells", tuple(sorted(flags)))
+            cells = Pair("cells", tuple(sorted(flags)), (0,) * len(flags))
             groups[cells] = self._cells(cells)
+        multiplied = [row for pair in taken if pair.kind == "product" for row in pair.rows]
+        rows = list(dict.fromkeys([*multiplied, *self._rows[leaders].tolist()]))[:_MOST_FOR_RULE]
+        if multiplied and len(rows) > 2:
+            cuts = best_rule(self._bins(rows), residuals, spreads[0], (0, 1))
+            rule = Pair("rule", *zip(*sorted((rows[place], cut) for place, cut in cuts.items()), strict=True))
+            groups[rule] = self._cells(rule)
 
         def tested() -> Iterator[tuple[float, Pair]]:
             for leader, other in zip(*np.nonzero(squared_z > chdtri(1, level)), strict=True):
@@ -210,7 +236,8 @@ class _Bases:
             for pair, terms in groups.items():
                 variances = (np.square(terms) @ spreads.T).max(axis=1) + 1e-20
                 each = np.square(terms @ residuals) / variances / design_effect.of(terms)
-                yield chdtrc(len(terms), each.sum()), pair
+                tries = _CUT_POINTS ** len(pair.rows) if pair.kind == "rule" else 1
+                yield tries * chdtrc(len(terms), each.sum()), pair
 
         passing = dict.fromkeys(pair for p, pair in sorted(tested()) if p < level and pair not in taken)
         return list(passing)[:_MOST_IN_ROUND]

@@ -9,7 +9,8 @@ from pandas.testing import assert_frame_equal
 from scipy.special import expit
 
 import sdld
-from sdld.estimators.crossfit import additive
+from sdld.estimators.crossfit import additive, pairs
+from sdld.estimators.crossfit.rules import best_rule
 from validation.confounded import DESIGNS, EFFECT
 from validation.designs import Design
 from validation.shortcuts import overall
@@ -49,6 +50,24 @@ def test_trees_find_a_step_that_no_product_follows(monkeypatch):
     with_trees = errors(study)[0]
     monkeypatch.setattr(additive, "boost", lambda *_: None)
     assert with_trees < 3 < errors(study)[0]
+
+
+def test_a_sharp_rule_on_three_covariates_is_adjusted_for(monkeypatch):
+    frame = one_period(lambda x: 3.0 * ((x["u"] > -0.4) & (x["v"] < 0.3) & (x["z"] > 0)) - 0.6)
+    study = sdld.Study(frame, treatment="A", outcome="Y")
+    monkeypatch.setattr(additive, "boost", lambda *_: None)
+    with_rules = errors(study)[0]
+    monkeypatch.setattr(pairs, "_MOST_FOR_RULE", 0)
+    assert with_rules < 3 < errors(study)[0]
+
+
+def test_the_search_finds_a_rules_covariates_and_cut_points_from_a_wrong_start():
+    random = np.random.default_rng(0)
+    bins = random.integers(40, size=(6, 5000))
+    residuals = ((bins[1] > 9) & (bins[3] <= 24) & (bins[4] > 17)) + random.normal(0, 0.2, 5000)
+    variances = np.ones(5000)
+    variances[:500], residuals[:500] = 0, 100 * (bins[5, :500] > 20)  # These people are held out.
+    assert best_rule(bins, residuals, variances, (0, 2)) == {1: 9, 3: 24, 4: 17}
 
 
 def test_data_without_interactions_keep_their_additive_models():
