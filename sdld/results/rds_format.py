@@ -28,7 +28,17 @@ _NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)
 def write_rds(result: Result, path: str | PathLike[str]) -> None:
     """Write a result's tables and settings for R's ``readRDS``. `sdld.load` cannot read them back."""
     rdata = import_extra("rdata", "rdata>=1.1,<1.2", "formats")
-    parsed = rdata.conversion.convert_python_to_r_data(_for_r(_contents(result)))
+    usual = rdata.conversion.to_r.DEFAULT_CLASS_MAP
+
+    def factor(labels: pd.Categorical[Any], converter: Any) -> Any:
+        """Rdata would give a missing label the code 0, which R takes for a malformed factor."""
+        made = usual[pd.Categorical](labels, converter)
+        made.value = np.ma.masked_equal(made.value.astype(np.int32), 0)
+        return made
+
+    parsed = rdata.conversion.convert_python_to_r_data(
+        _for_r(_contents(result)), constructor_dict={**usual, pd.Categorical: factor}
+    )
     write_files({Path(path): gzip.compress(rdata.unparser.unparse_data(parsed), mtime=0)})
 
 

@@ -225,6 +225,7 @@ def test_the_overlap_population(in_r):
     """
     found = in_r(code, python, people=frame)
     assert "in the overlap population" in found["printed"][0]
+    assert found["printed"][3].split()[:2] == ["Everyone", str((frame["barred"] == 0).sum())]
     assert found["left_out"] == frame["barred"].tolist()
 
 
@@ -281,7 +282,7 @@ def test_the_commands_warnings_and_refusals_reach_r(in_r):
     assert (found["left"], found["caller"]) == (0, "unset")
     assert found["own"].startswith("Column 'g_bounds' is missing")
     assert found["bounds"].startswith("gbounds are probabilities")
-    assert "take it out of the data, or pass it as id. Otherwise" in found["sites"]
+    assert "take it out of the data, or pass it as id, which does not adjust" in found["sites"]
 
 
 CLINICAL = """

@@ -27,7 +27,7 @@ shown_nodes <- function(fit) {
     risks <- c(fit$events, risk_columns(measure, ""), risk_columns(measure, "competing_"))
     nodes[1, names(risks)] <- risks
   }
-  nodes$n[1] <- length(fit$partition)
+  nodes$n[1] <- sum(!is.na(fit$partition))
   nodes$note[1] <- if (is.na(nodes$estimate[1])) "not estimable" else ""
   nodes
 }

@@ -114,7 +114,7 @@ A list of class \code{"sdld"}, which holds no person's values.
 \item{splits}{A row a split, described on the building rows. Values below \code{cut} go left. If any split places
   missing values, \code{missing} has their side. A split with no cut and no levels is on missingness itself.}
 \item{split_levels}{For each split of a factor, the side of each level.}
-\item{partition}{The part that each row played.}
+\item{partition}{The part that each row played, or \code{NA} for a row outside the overlap population.}
 \item{estimand}{The outcome columns and their type, any competing events and times, the treatment's labels,
   and the call of each regime that starts treatment.}
 \item{settings}{The options, with \code{"auto"} resolved.}
