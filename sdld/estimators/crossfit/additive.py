@@ -102,7 +102,8 @@ def fit_additive(
         for candidate, folds in wanted.items():
             fits.admit(added[candidate], folds)
     fits.converge(least_steps=2)
-    pairs = add_pairs(sample, layout, fits, design_effect) if interactions else None
+    is_chance = is_logit and model.column.is_intervened_on
+    pairs = add_pairs(sample, layout, fits, design_effect, is_chance) if interactions else None
 
     coefficients = fits.coefficients.astype(np.float32)
     start = len(layout.main_effects)
@@ -118,5 +119,5 @@ def fit_additive(
     in_order = parts.take(np.argsort(layout.order), axis=2)
     boosted = None
     if interactions and layout.covariates:
-        boosted = boost(sample, layout, fits, responses, pairs, is_logit and model.column.is_intervened_on)
+        boosted = boost(sample, layout, fits, responses, pairs, is_chance)
     return Additive(sample, model, rows, response, in_order, layout.centres, by_shift, is_logit, boosted)

@@ -62,12 +62,15 @@ class Pairs(NamedTuple):
 
 
 def add_pairs(
-    sample: Sample, layout: Layout, fits: PenalisedFits, design_effect: DesignEffect
+    sample: Sample, layout: Layout, fits: PenalisedFits, design_effect: DesignEffect, is_chance: bool
 ) -> Pairs | None:
-    """Let each fold take in the pairs that its residuals ask for, and fit again. Return None if there are none."""
+    """Let each fold take in the pairs that its residuals ask for, and fit again. Return None if there are none.
+
+    The model of a chance gets no rules, whose nearly pure cells would give extreme weights.
+    """
     if len(layout.covariates) < 2:
         return None
-    bases = _Bases(sample, layout)
+    bases = _Bases(sample, layout, seeks_rules=not is_chance)
     taken: list[list[Pair]] = [[] for _ in fits.coefficients]
     groups: dict[Pair, range] = {}
     terms = []
@@ -100,6 +103,7 @@ class _Bases:
 
     sample: Sample
     layout: Layout
+    seeks_rules: bool
     _known_cells: dict[Pair, Singles] = field(default_factory=dict)
 
     @cached_property
@@ -221,7 +225,7 @@ class _Bases:
             groups[cells] = self._cells(cells)
         multiplied = [row for pair in taken if pair.kind == "product" for row in pair.rows]
         rows = list(dict.fromkeys([*multiplied, *self._rows[leaders].tolist()]))[:_MOST_FOR_RULE]
-        if multiplied and len(rows) > 2:
+        if self.seeks_rules and multiplied and len(rows) > 2:
             cuts = best_rule(self._bins(rows), residuals, spreads[0], (0, 1))
             rule = Pair("rule", *zip(*sorted((rows[place], cut) for place, cut in cuts.items()), strict=True))
             groups[rule] = self._cells(rule)
