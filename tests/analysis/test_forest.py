@@ -106,8 +106,9 @@ def test_the_held_out_rows_bear_it_out(forest):
     best = np.mean(ranked.cumsum() / np.arange(1, 2001)) - ranked.mean()
     assert forest.rate["estimate"]["AUTOC"] == pytest.approx(best, abs=3 * forest.rate["std_error"]["AUTOC"])
     scores, departures = forest.internal.people.held_out
-    by_rank = scores.influence[np.argsort(-departures)].cumsum() / np.arange(1, 801)
-    assert forest.rate["estimate"]["AUTOC"] == pytest.approx(by_rank.mean() - by_rank[-1], rel=1e-3)
+    ties_averaged = pd.Series(scores.influence).groupby(departures).transform("mean").to_numpy()
+    by_rank = ties_averaged[np.argsort(-departures)].cumsum() / np.arange(1, 801)
+    assert forest.rate["estimate"]["AUTOC"] == pytest.approx(by_rank.mean() - by_rank[-1], rel=1e-9)
 
 
 def test_the_tested_forest_owes_nothing_to_the_held_out_rows(study, forest):

@@ -82,7 +82,8 @@ def test_an_interval_that_capped_weights_make_too_narrow_is_marked():
         found = sdld.sensitivity(study, result, choices={"Capped": capped, "Same": sdld.TMLE()})
     notes = found.to_frame()["note"].unstack()
     assert (notes[["As reported", "Same"]] == "").all(axis=None)
-    assert notes["Capped"].str.endswith("very uneven or often capped").tolist() == [True, True, False]
+    often = [True, True, False]  # Few of the men's weights reach the cap.
+    assert notes["Capped"].str.endswith("very uneven or often capped").tolist() == often
     table = result.including(found).tables()["sensitivity"]
     assert table["Everyone"].str.endswith(") ?").tolist() == [False, True, False]
     assert "An effect marked ? is less certain" in table.attrs["note"]
@@ -91,8 +92,8 @@ def test_an_interval_that_capped_weights_make_too_narrow_is_marked():
     for bootstrap, is_marked in [(0, True), (40, False)]:
         result = sdld.evaluate(study, "sex = male", estimator=capped, bootstrap=bootstrap)
         notes = sdld.sensitivity(study, result, choices={"Same": capped}).to_frame()["note"].unstack()
-        assert (notes["As reported"] != "").tolist() == [is_marked] * 3
-        assert (notes["Same"] != "").all()
+        assert (notes["As reported"] != "").tolist() == [is_marked and each for each in often]
+        assert (notes["Same"] != "").tolist() == often
 
 
 def test_a_choice_that_cannot_serve_is_noted_and_the_others_go_on(study, result):

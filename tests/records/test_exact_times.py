@@ -97,5 +97,6 @@ def test_the_grid_also_serves_those_who_keep_to_a_treatment():
     study = sdld.prepare(frame, **ROLES | {"treatment": "a*"}, window=100, periods=2)
     kept = frame[frame["a1"] & stays].astype(float)
     curve = SurvfuncRight(kept["end"], kept["status"])
-    found = sdld.estimate(study, 1, None).to_frame()["estimate"].iloc[0]
+    with pytest.warns(sdld.DataWarning, match="Truncating g"):
+        found = sdld.estimate(study, 1, None).to_frame()["estimate"].iloc[0]
     assert found == pytest.approx(1 - curve.surv_prob[curve.surv_times <= 200][-1], abs=0.01)
