@@ -75,8 +75,9 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
 
     table = WideTable(records, follow_up, rules, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
-    people = pd.DataFrame(anchors).join(roster.to_frame()).assign(late_entry=entry.late)
-    return PreparedStudy(
+    people = pd.DataFrame(anchors).join(follow_up.exits()).assign(late_entry=entry.late)
+    people["time"] = follow_up.times
+    study = PreparedStudy(
         with_labels(table.frame, cohort_labels(records, rules, table)),
         table.roles,
         follow_up=people.set_axis(records.ids),
@@ -85,6 +86,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         notes=[*notes, *_dropped_covariates(tracks)],
         remarks=list(_imputed_covariates(tracks)),
     )
+    return study
 
 
 def _outcome_columns(outcome: Variable, records: Records, windows: Windows, rules: Rules) -> Columns:

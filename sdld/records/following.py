@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sdld.records.endings import GAP, Endings
 from sdld.records.grid import midpoints
 from sdld.records.options import Rules
 from sdld.records.roster import Roster
+from sdld.records.timed import DECIMALS
 from sdld.records.times import Clock
 from sdld.records.waves import Columns
 from sdld.runtime.arrays import Floats, Mask
@@ -71,6 +73,26 @@ class FollowUp:
                 f"{follow_up} {'ends' if rules.event_time is None else 'is'} before that window ends. "
                 + naming("Shorten `window=`.")
             )
+
+    @property
+    def times(self) -> Floats:
+        """The exact length of each person's follow-up, from the end of window 0. It is NaN outside the cohort."""
+        edges = self._rules.edges
+        end = np.minimum(np.minimum(self._endings.event, self._endings.first_loss), edges[-1])
+        return np.where(self.included, (end - edges[1]).round(DECIMALS), np.nan)
+
+    def exits(self) -> pd.DataFrame:
+        """Return how each person's follow-up ended, by the exact times, which the steps round."""
+        exits = self._roster.to_frame()
+        if self._rules.follows_exact_times:
+            edges = self._rules.edges
+            lost = self._endings.first_loss
+            is_lost = self.included & (self._endings.event == np.inf) & (lost < edges[-1])
+            is_rounded = is_lost & (exits["status"] == "complete").to_numpy()
+            for reason, times in reversed(self._endings.losses):
+                exits.loc[is_rounded & (times == lost), ["status", "reason"]] = "censored", reason
+            exits.loc[is_rounded, "window"] = self._rules.periods
+        return exits
 
     def gaps(self) -> Iterator[str]:
         """Count those who were censored at a gap in their records."""

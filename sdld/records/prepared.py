@@ -97,9 +97,10 @@ class PreparedStudy(Study):
     def follow_up(self) -> pd.DataFrame:
         """Each person's time zero and how their follow-up ended, for everyone in the records, indexed by identifier.
 
-        The columns are time_zero, reanchored, status, reason, window and late_entry. The status is "excluded",
+        The columns are time_zero, reanchored, status, reason, window, late_entry and time. The status is "excluded",
         "censored", "event", "competing" or "complete", and window is the window in which the reason arose. A late
-        entrant was first seen after the time zero that you gave, and so either got a later one or was excluded.
+        entrant was first seen after the time zero that you gave, and so either got a later one or was excluded. The
+        time is the length of follow-up from the end of window 0, before it is rounded to windows or steps.
         """
         return self._follow_up.copy()
 
