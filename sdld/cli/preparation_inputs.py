@@ -6,6 +6,7 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import read_labels
 from sdld.cli.sources import OF_THE_FILE, OF_THE_SOURCE, read_sources
 from sdld.cli.visit_options import VisitOptions
-from sdld.files import read_table
 from sdld.files.numbers import KeptBounds, KeptPoint
+from sdld.files.table import read_file
 from sdld.records import PreparedStudy, Source, prepare
+from sdld.records.source_tables import FILE
 from sdld.runtime.errors import DataError, DataWarning
 
 _LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
@@ -32,9 +34,13 @@ def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> Prepare
     arguments = _arguments(rules)
     reading = asdict(file)
     arguments["date_order"] = reading.get("date_order")
-    visits = _read(path, reading, rules, arguments)
+    sources = read_sources(rules.sources)
+    mixed = [rules.value, *arguments["recode"], *(options.get("value") for options in sources.values())]
+    text = [rules.person, rules.cluster, *arguments["categorical"]]
+    read = partial(_read, mixed=_in_either_case(mixed), text=_in_either_case(text))
+    visits = read(path, reading)
     if rules.people is not None:
-        arguments["people"] = _read(rules.people, reading | {"table": rules.people_table}, rules, arguments)
+        arguments["people"] = read(rules.people, reading | {"table": rules.people_table})
     elif rules.people_table is not None:
         raise DataError("--people-table picks a sheet of the file in --people. Give that too.")
     if rules.duration is not None and rules.duration not in visits:
@@ -42,13 +48,14 @@ def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> Prepare
             arguments["duration"] = float(rules.duration)
     tables: dict[str, pd.DataFrame] = {}
     arguments["sources"] = {}
-    for name, options in read_sources(rules.sources).items():
+    for name, options in sources.items():
         table = visits
         if "file" in options:
             own = reading | {"table": None} | {key: options[key] for key in OF_THE_FILE if key in options}
-            own["text"] = [*(own["text"] or []), *([options["person"]] if "person" in options else [])]
+            own["text"] = [*(own["text"] or []), *_in_either_case([options.get("person")])]
             if (key := repr((options["file"], own))) not in tables:
-                tables[key] = _read(options["file"], own, rules, arguments)
+                tables[key] = read(options["file"], own)
+                tables[key].attrs[FILE] = options["file"].name
             table = tables[key]
         arguments["sources"][name] = Source(
             table, **{key: options[key] for key in OF_THE_SOURCE if key in options}
@@ -56,22 +63,23 @@ def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> Prepare
     return prepare(visits, **arguments)
 
 
-def _read(
-    path: Path, reading: dict[str, Any], rules: VisitOptions, arguments: dict[str, Any]
-) -> pd.DataFrame:
-    """Read a table in which the value column and recoded ones may mix numbers with labels."""
-    mixed = [name for name in (rules.value, *arguments["recode"]) if name is not None]
-    text = [rules.person, rules.cluster, *arguments["categorical"], *split_list(reading.get("text"))]
-    options: dict[str, Any] = {**reading, "text": list(filter(None, text))}
+def _in_either_case(names: list[Any]) -> list[str]:
+    """A table in upper case answers to names in lower case."""
+    return [each for name in names if isinstance(name, str) for each in (name, name.upper())]
+
+
+def _read(path: Path, reading: dict[str, Any], mixed: list[str], text: list[str]) -> pd.DataFrame:
+    """Read a table. Columns of values and recoded ones are `mixed`: they may have both numbers and labels."""
+    options: dict[str, Any] = {**reading, "text": [*text, *_in_either_case(split_list(reading["text"]))]}
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            table = read_table(path, **options)
+            table = read_file(path, **options, keeps_zones=True)
     finally:  # Warnings that came before a refusal are still given.
         _pass_on(caught, mixed, reading["decimal"])
     if reading["decimal"] == ",":
-        for name in table.columns.intersection(mixed):
+        for name in table.columns.intersection(mixed).difference(split_list(reading["text"])):
             table[name] = _with_decimal_points(table[name])
     return table.set_axis(range(1, len(table) + 1))  # Messages count rows from 1.
 

@@ -43,7 +43,7 @@ class VisitOptions:
     sources: Annotated[
         list[str] | None,
         _column(
-            """A variable from another table, as in 'died = {file = "deaths.csv", time = "date"}'.""",
+            """A variable from another table, as in "died = {file = 'deaths.csv', time = 'date'}".""",
             "TOML",
         ),
     ] = None
@@ -103,6 +103,14 @@ class VisitOptions:
             "--reanchor/--no-reanchor",
         ),
     ] = None
+    baseline_at: Annotated[
+        str | None,
+        _time(
+            "With visits, take baseline values up to the first or the last record of treatment in window 0. "
+            "Default: last, with a warning if they then follow the start of treatment.",
+            "RULE",
+        ),
+    ] = None
     late_entry: Annotated[
         str | None,
         _time(
@@ -115,8 +123,9 @@ class VisitOptions:
     ties: Annotated[
         str | None,
         _time(
-            "Which row to use if a person has different values at the same time: "
-            f"{choices(defaults.TIES, 'refuse', 'first')} or {choice('last', defaults.TIES)}.",
+            "For a person's different values at the same time: "
+            f"{choices(defaults.TIES, 'refuse', 'combine', 'first')} or {choice('last', defaults.TIES)}. combine "
+            "averages numbers and joins labels; first and last go by the order of the rows.",
             "RULE",
         ),
     ] = None

@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 from contextlib import suppress
-from datetime import date, tzinfo
+from datetime import date, timedelta, timezone, tzinfo
 from typing import Final, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sdld.files.cells import Cells
 from sdld.runtime.errors import DataError, one_of, warn
@@ -55,8 +54,8 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
     """Return a column of text as datetimes, with its name and index.
 
     `order` says how to read dates such as 03/04/2020. Those that start with a four-digit year or name the
-    month are read as they stand. Blank values are missing, and times with a zone are converted to UTC,
-    unless all are midnight.
+    month are read as they stand. Blank values are missing. Times keep their offset from UTC if all have the same, and
+    are otherwise converted to UTC, unless all are midnight.
     """
     if order is not None:
         one_of(order, "date_order (--date-order)", ORDERS)
@@ -69,16 +68,22 @@ def zone_of(column: pd.Series) -> tzinfo | None:
     return pd.DatetimeIndex(column.head(1)).tz if column.dtype.kind == "M" else None
 
 
+def states_zone(value: object) -> bool:
+    """Tell whether a value is spelled like a time with a zone."""
+    _, *time = _CLOCK.split(str(value).strip(), maxsplit=1)
+    return bool(time) and not np.isnan(_seconds(time[0])[1])
+
+
 def is_date(value: str) -> bool:
     """Tell whether a value is spelled like a date, even one that the calendar lacks."""
     return bool(_spelling(_CLOCK.split(value, maxsplit=1)[0]).parts)
 
 
-def read_dates(name: Hashable, cells: Cells, order: str | None) -> NDArray[np.datetime64]:
+def read_dates(name: Hashable, cells: Cells, order: str | None) -> pd.DatetimeIndex:
     """Return each row's date."""
     if _ISO.fullmatch(cells.joined):
         with suppress(ValueError):
-            return np.array([*cells.values, "NaT"], dtype=DATETIME)[cells.codes]
+            return pd.DatetimeIndex(np.array([*cells.values, "NaT"], dtype=DATETIME)[cells.codes])
     pairs = [(*_CLOCK.split(value, maxsplit=1), "") for value in cells.values]
     day, days = pd.factorize(np.array([pair[0] for pair in pairs], dtype=object))
     time, times = pd.factorize(np.array([pair[1] for pair in pairs], dtype=object))
@@ -122,10 +127,17 @@ def read_dates(name: Hashable, cells: Cells, order: str | None) -> NDArray[np.da
         first, last = np.datetime_as_string(np.sort(readings[best])[[0, -1]], "Y")
         span = first if first == last else f"{first} to {last}"
         warn(f"{start} two-digit years, read as {span}. If that is wrong, write all four digits.")
-    if seconds.any():  # Midnights alone are dates, which UTC would move into the day before.
-        seconds = seconds - np.nan_to_num(offsets)
-    dates = readings[best] + np.round(seconds * 1e6).astype("timedelta64[us]")
-    return np.append(dates, np.datetime64("NaT", "us"))[cells.codes]
+    is_zoned = (
+        seconds.any() and not local.any()
+    )  # Midnights alone are dates, which UTC would move a day back.
+    dates = readings[best] + np.round((seconds - offsets if is_zoned else seconds) * 1e6).astype(
+        "timedelta64[us]"
+    )
+    moments = pd.DatetimeIndex(np.append(dates, np.datetime64("NaT", "us"))[cells.codes])
+    if not is_zoned:
+        return moments
+    shared = offsets[0] if (offsets == offsets[0]).all() and abs(offsets[0]) < 86_400 else 0
+    return moments.tz_localize("UTC").tz_convert(timezone(timedelta(seconds=shared)))
 
 
 def _spelling(text: str) -> _Spelling:

@@ -66,7 +66,8 @@ def _read(name: str, cells: Cells, options: Options, decimal: str) -> pd.Series:
     if 2 * sum(is_date(value) and not value.isdigit() for value in sample) < len(sample):
         return _merge_spellings(name, cells).text()
     try:
-        return pd.Series(read_dates(name, cells, options.date_order))
+        dates = read_dates(name, cells, options.date_order)
+        return pd.Series(dates if options.keeps_zones or dates.tz is None else dates.tz_convert(None))
     except DataError as error:  # The analysis may never use this column.
         warn(f"{error} Until then the column stays text.")
         return cells.text()

@@ -10,7 +10,7 @@ from sdld.runtime.errors import DataError, one_of
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `read_table`, checked."""
+    """The options of `read_table`, checked. With `keeps_zones`, times in several files can be compared."""
 
     table: str | None = None
     encoding: str | None = None
@@ -19,6 +19,7 @@ class Options:
     date_order: str | None = None
     bounded: str | None = None
     text: frozenset[str] = frozenset()
+    keeps_zones: bool = False
 
     def __post_init__(self) -> None:
         choices = {"decimal": (".", ","), "date_order": ORDERS, "bounded": ("limit", "missing")}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -99,15 +100,24 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the path of a file, not a {type(path).__name__}.")
-    options = Options(
+    return read_file(
+        path,
         table=table,
         encoding=encoding,
-        separator="\t" if separator in ("tab", r"\t") else separator,  # a real tab is hard to type in a shell
+        separator=separator,
         decimal=decimal,
         date_order=date_order,
         bounded=bounded,
-        text=_names(text),
+        text=text,
     )
+
+
+def read_file(
+    path: str | os.PathLike[str], *, separator: str | None, text: object, **given: Any
+) -> pd.DataFrame:
+    """Do the work of `read_table`, with any of the `Options`."""
+    tab = "\t" if separator in ("tab", r"\t") else separator  # A real tab is hard to type in a shell.
+    options = Options(separator=tab, text=_names(text), **given)
     try:
         data = read_bytes(Path(path))
         kind = detect_format(data, options)

@@ -29,24 +29,24 @@ def typed_frame(columns: Iterable[tuple[str, pd.Series | None]], options: Option
     if nested := [name for name, column in named if column is None]:
         warn(f"Left out {listing(nested)}: a column must hold one number, label or date in each row.")
     zones = {name: str(zone) for name, column in named if column is not None and (zone := zone_of(column))}
-    if len(set(zones.values())) > 1:
+    if len(set(zones.values())) > 1 and not options.keeps_zones:
         shown = listing(f"{name} in {zone}" for name, zone in zones.items())
         warn(
             f"Each column keeps the clock time of its own zone ({shown}). To compare them, save them in one."
         )
-    plain = {name: _plain(name, column) for name, column in named if column is not None}
+    plain = {name: _plain(name, column, options) for name, column in named if column is not None}
     if not any(map(len, plain.values())):
         raise DataError("The table has no rows of data. Export it again.")
     read = {name: _column(name, column, name in options.text) for name, column in plain.items()}
     return interpret(read, options, decimal_mark(read, options))
 
 
-def _plain(name: str, column: pd.Series) -> pd.Series:
+def _plain(name: str, column: pd.Series, options: Options) -> pd.Series:
     """Use one dtype for each kind of value, whichever the library chose."""
     column = column.reset_index(drop=True)
     kind = infer_dtype(column)
     if kind in ("date", "datetime", "datetime64"):
-        return clock_times(name, column)
+        return column if options.keeps_zones and zone_of(column) else clock_times(name, column)
     if kind == "boolean":
         return column.astype("boolean" if column.hasnans else "bool")
     if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):

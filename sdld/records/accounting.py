@@ -1,18 +1,39 @@
-"""The tables that say what was left out and what was filled in."""
+"""The tables that say what became of each person, and of each row."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from sdld.records.filling import Track
-from sdld.runtime.arrays import Floats
+from sdld.records.timed import DECIMALS
+from sdld.runtime.arrays import Floats, Ints, Mask
 
-_COLUMNS = ["variable", "window", "level", "n_before", "mean_before", "sd_before"]
-_COLUMNS += ["n_after", "mean_after", "sd_after"]
+_REASONS = NOT_SELECTED, MATCHES_NOBODY, NO_VALUE, _EXCLUDED, _LATE, _USED = (
+    "not selected",
+    "matches nobody",
+    "no value",
+    "person excluded",
+    "after follow-up",
+    "used",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """One table's rows: whose they are, and when. Those that were `left_out` on reading are only counted.
+
+    With `are_periods`, a row that starts when follow-up ends has no part in it.
+    """
+
+    name: str
+    owner: Ints
+    times: Floats | None = None
+    lacks_value: Mask | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    are_periods: bool = False
 
 
 def flow_table(flow: Mapping[str, int]) -> pd.DataFrame:
@@ -22,45 +43,23 @@ def flow_table(flow: Mapping[str, int]) -> pd.DataFrame:
     return pd.DataFrame({"step": list(flow), "excluded": excluded, "remaining": remaining})
 
 
-def missingness_table(tracks: list[Track]) -> pd.DataFrame:
-    """Return a row a variable and window, with where its values came from."""
-    return pd.concat(map(_missingness, tracks), ignore_index=True)
+def accounting_table(ledgers: Iterable[Ledger], zero: Floats, end: Floats, horizon: float) -> pd.DataFrame:
+    """Count each table's rows by the first reason that applies.
 
-
-def _missingness(track: Track) -> pd.DataFrame:
-    measured, known = ((~np.isnan(values)).sum(axis=0) for values in (track.measured, track.carried))
-    at_risk = track.at_risk.sum(axis=0)
-    windows = np.flatnonzero(at_risk)
-    counts = {"n": at_risk, "measured": measured, "carried": known - measured, "missing": at_risk - known}
-    table = pd.DataFrame({"variable": track.name, "window": np.arange(len(at_risk)), **counts}).iloc[windows]
-    return table.assign(share_missing=table["missing"] / table["n"], dropped=track.filled is None)
-
-
-def before_after_table(tracks: list[Track]) -> pd.DataFrame:
-    """Return each variable's distribution in each window, as measured and as analysed."""
-    return pd.DataFrame([row for track in tracks for row in _before_after(track)], columns=_COLUMNS)
-
-
-def _before_after(track: Track) -> Iterator[tuple[Any, ...]]:
-    if track.filled is None:
-        return
-    for window in np.flatnonzero(track.at_risk.any(axis=0)):
-        before, after = (x[~np.isnan(x)] for x in (track.measured[:, window], track.filled[:, window]))
-        if track.levels is not None:
-            for code in np.unique(after):
-                level = track.levels.names[int(code)]
-                yield track.name, window, level, *_share(before, code), *_share(after, code)
-        elif np.isin(after, (0, 1)).all():
-            yield track.name, window, "1", *_share(before, 1), *_share(after, 1)
-        else:
-            yield track.name, window, None, *_moments(before), *_moments(after)
-
-
-def _share(values: Floats, code: float) -> tuple[int, float, float]:
-    count = int((values == code).sum())
-    return count, count / len(values) if len(values) else np.nan, np.nan
-
-
-def _moments(values: Floats) -> tuple[int, float, float]:
-    column = pd.Series(values)
-    return len(column), column.mean(), column.std()
+    `end` is when each person's follow-up ends, after their time `zero`, or NaN outside the cohort. Nothing is read
+    from the `horizon` on.
+    """
+    lines = []
+    for ledger in ledgers:
+        until = end[ledger.owner]
+        is_late = np.zeros(len(until), dtype=bool)
+        if ledger.times is not None:
+            since = (ledger.times - zero[ledger.owner]).round(DECIMALS)
+            is_late = (since >= until if ledger.are_periods else since > until) | (since >= horizon)
+        lacks_value = np.zeros_like(is_late) if ledger.lacks_value is None else ledger.lacks_value
+        places = [_REASONS.index(reason) for reason in (NO_VALUE, _EXCLUDED, _LATE, _USED)]
+        fates = np.select([lacks_value, np.isnan(until), is_late], places[:-1], places[-1])
+        for reason, rows in zip(_REASONS, np.bincount(fates, minlength=len(_REASONS)).tolist(), strict=True):
+            if (rows := rows + ledger.left_out.get(reason, 0)) or reason == _USED:
+                lines.append((ledger.name, reason, rows))
+    return pd.DataFrame(lines, columns=["source", "reason", "rows"])

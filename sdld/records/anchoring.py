@@ -8,13 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdld.data.formulas.conditions import Condition
-from sdld.records.columns import recoded
 from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.timed import DECIMALS, Bounds, Moments, Timed, just_after
 from sdld.records.washout import washed_out
 from sdld.records.windows import Variable, Windows, place_windows
-from sdld.runtime.arrays import Floats, Mask
+from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.errors import DataError, suggestion
 from sdld.runtime.messages import naming
 
@@ -24,18 +23,20 @@ class Entry:
     """Each person's time zero before any reanchoring, or NaN for someone who has none.
 
     `late` marks the late entrants: those who start at their first record because it is after the stated
-    time zero, or if they are excluded, those whose first record is after window 0.
+    time zero, or if they are excluded, those whose first record is after window 0. `is_unknown` marks those who
+    lack a value to judge the condition for time zero.
     """
 
     zero: Floats
     late: Mask
+    is_unknown: Mask | bool = False
 
 
 def enter(records: Records, rules: Rules) -> Entry:
     """Return time zero as the options state it, and who was first seen too late for it."""
     nobody = np.zeros(len(records), dtype=bool)
     if rules.time_zero_when is not None:
-        return Entry(_first_meeting(rules.time_zero_when, records, rules), nobody)
+        return _first_meeting(rules.time_zero_when, records, rules)
     seen = (
         records.visits if records.visits is not None or records.observed is None else records.observed.starts
     )
@@ -80,34 +81,46 @@ def unstated_late_entry(late: Mask, included: Mask, rules: Rules) -> Iterator[st
         )
 
 
-def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Floats:
-    """Return the time of each person's first record that meets a condition, while observed and after the washout."""
-    values = {
-        name: condition.value_of(recoded(records.column(name, condition.argument), rules))
-        for name in condition.names(records.names)
-    }
-    variables = {name: records.variable(name, value.numbers) for name, value in values.items()}
-    timed = {each.moments for each in variables.values() if isinstance(each, Timed)}
-    timed |= {moments for name in variables if (moments := records.record_times(name)) is not None}
+def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entry:
+    """Start each person at their first record that meets a condition, while observed and after the washout."""
+    read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
+    timed = [
+        part
+        for name, (_, each) in read.items()
+        if isinstance(each, Timed)
+        for part in _records_of(name, each, records)
+    ]
     if not timed:
         raise DataError(
             f"The condition {condition.text!r} names nothing with times, so it gives no time zero."
         )
-    owners, times = (np.concatenate([getattr(each, part) for each in timed]) for part in ("owner", "time"))
+    owners, times = map(np.concatenate, zip(*timed, strict=True))
     moments, _ = Moments.of_rows(owners, times, len(records))
     now = Bounds(moments.owner, just_after(moments.time))
-    for name, each in variables.items():
-        numbers = each.at(now) if isinstance(each, Timed) else each[moments.owner, 0]
-        values[name] = replace(values[name], numbers=numbers)
-    meets = condition.truth_of(values, len(moments)) == 1
+    values = {
+        name: replace(value, numbers=each.at(now) if isinstance(each, Timed) else each[moments.owner, 0])
+        for name, (value, each) in read.items()
+    }
+    truth = condition.truth_of(values, len(moments))
+    stages = [truth == 1]
     if records.observed is not None:
-        meets &= ~np.isnan(records.observed.around(now)[0])
-    ever = moments.time_at(moments.next_marked(meets, moments.first[:-1]))
-    if rules.washout is None:
-        return ever
-    meets &= np.logical_and(*washed_out(moments.owner, moments.time, records, rules))
-    # Whoever never has the washout keeps their first time, so that the flow counts them for that reason.
-    return np.fmax(ever, moments.time_at(moments.next_marked(meets, moments.first[:-1])))
+        stages.append(stages[-1] & ~np.isnan(records.observed.around(now)[0]))
+    if rules.washout is not None:
+        stages.append(stages[-1] & np.logical_and(*washed_out(moments.owner, moments.time, records, rules)))
+    # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
+    zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
+    is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
+    return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
+
+
+def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the people and the times of a variable's records, also of those that change nothing."""
+    source = records.source(name) if records.is_source(name) else None
+    kept = ~np.isnan(variable.values) if source and source.is_measurement else slice(None)
+    yield variable.moments.owner[kept], variable.moments.time[kept]
+    if source and variable.holds:
+        moments = source.placed(records.clock)[0]
+        yield moments.owner, moments.time
 
 
 def _unstated(records: Records, rules: Rules) -> Floats:
@@ -139,9 +152,14 @@ def _stated(records: Records, rules: Rules) -> Floats:
 
 
 def _as_fine_as_visits(zero: Floats, records: Records) -> Floats:
-    """Drop the time of day if visits have none, or the visit on the day of time zero would come before it."""
-    are_days = records.clock.dates and records.visits is not None and not (records.visits.time % 1).any()
-    return np.floor(zero) if are_days else zero
+    """Drop the time of day if a person's visits have none, or that day's visit would precede time zero."""
+    if not records.clock.dates or records.visits is None:
+        return zero
+    return np.where(_has_fractions(records.visits), zero, np.floor(zero))
+
+
+def _has_fractions(visits: Moments) -> Mask:
+    return np.bincount(visits.owner, visits.time % 1 != 0, visits.people) > 0
 
 
 def reanchor(
@@ -156,7 +174,7 @@ def reanchor(
     def lacks(variable: Timed) -> Mask:
         return np.isnan(windows.measured(variable)[:, 0])
 
-    def move(who: Mask, target: Timed, lead: float = 0.0) -> Windows:
+    def move(who: Mask, target: Timed, lead: Floats | float = 0.0) -> Windows:
         zero = windows.next_time(target.moments, ~np.isnan(target.values)) - lead
         if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
@@ -166,9 +184,7 @@ def reanchor(
     windows = move(incomplete, Timed(visits, np.ones(len(visits))))
     if outcome is not None:
         windows = move(lacks(outcome), outcome)
-    return move(lacks(treatment), treatment, _last_moment(visits, rules.edges[1]))
-
-
-def _last_moment(visits: Moments, length: float) -> float:
-    """Return the last day of window 0; if times have fractions, a moment just before its end."""
-    return length * (1 - 1e-6) if length % 1 or (visits.time % 1).any() else length - 1
+    # The last day of window 0; if times have fractions, a moment just before its end.
+    length, fractions = rules.edges[1], _has_fractions(visits)
+    is_fine = (fractions if records.clock.dates else fractions.any()) | (length % 1 != 0)
+    return move(lacks(treatment), treatment, np.where(is_fine, length * (1 - 1e-6), length - 1))

@@ -10,8 +10,8 @@ import pandas as pd
 
 from sdld.data.notes import most_missing
 from sdld.data.vocabulary import with_labels
-from sdld.records import anchoring, outcome_checks
-from sdld.records.accounting import before_after_table, missingness_table
+from sdld.records import anchoring, outcome_checks, traps
+from sdld.records.accounting import accounting_table
 from sdld.records.columns import read_treatment
 from sdld.records.eligibility import conditions_on_the_future, enrol
 from sdld.records.endings import Endings, find_endings
@@ -19,11 +19,13 @@ from sdld.records.filling import Track, covariate, follow
 from sdld.records.following import FollowUp
 from sdld.records.intervals import changes_between_decisions
 from sdld.records.labelling import cohort_labels
+from sdld.records.missingness import before_after_table, missingness_table
 from sdld.records.options import Rules
 from sdld.records.prepared import PreparedStudy
+from sdld.records.roles import warn_of_idle_options
 from sdld.records.status import Status, read_outcome
 from sdld.records.tables import Records
-from sdld.records.timed import Timed
+from sdld.records.timed import DECIMALS, Timed
 from sdld.records.waves import Columns
 from sdld.records.widening import WideTable
 from sdld.records.window_bias import choose_steps
@@ -34,11 +36,12 @@ from sdld.runtime.messages import naming
 def assemble(records: Records, rules: Rules) -> PreparedStudy:
     """Read the treatment and the outcome, place the windows, enrol people, follow them, and widen."""
     values, levels = read_treatment(
-        records.column(rules.treatment, "treatment", timed=rules.by_visits), rules
+        records.values(rules.treatment, "treatment", timed=rules.by_visits), rules
     )
     treatment = records.variable(rules.treatment, values)
     outcome = read_outcome(records, rules)
     rules = replace(rules, survival=isinstance(outcome, Status))
+    warn_of_idle_options(rules)
 
     entry = anchoring.enter(records, rules)
     windows = place_windows(entry.zero, rules, treatment)
@@ -46,13 +49,17 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         windows = anchoring.reanchor(
             records, windows, rules, treatment, outcome if rules.tracks_outcome else None
         )
+    elif rules.baseline_at == "first":
+        assert records.visits is not None
+        assert isinstance(treatment, Timed)
+        windows = windows.with_baseline_at(windows.treatment_began(treatment, records.visits, entry.zero))
 
     outcomes = [] if isinstance(outcome, Status) else _outcome_columns(outcome, records, windows, rules)
     endings = find_endings(records, windows, rules, treatment, outcome, outcomes)
     baseline = {rules.treatment: treatment}
     if not isinstance(outcome, Status) and outcomes[0]:
         baseline[rules.outcome] = outcome
-    roster = enrol(records, windows, rules, entry.late, baseline, endings)
+    roster = enrol(records, windows, rules, entry, baseline, endings)
 
     grid, notes = rules.edges[1:], list[str]()
     if rules.survival:
@@ -70,19 +77,24 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
     tracks += [covariate(name, records, windows, rules, follow_up.active) for name in rules.covariates]
     notes += anchoring.unstated_late_entry(entry.late, follow_up.included, rules)
     notes += outcome_checks.outcomes_not_used(endings, follow_up, rules)
-    notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *records.mixed_precision()]
+    notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *records.notes()]
     notes += _on_the_treatment(treatment, windows, follow_up, endings, rules)
+    notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, rules)
+    notes += traps.hidden_prescriptions(tracks[0], records, windows, rules)
+    notes += traps.censoring_flag_as_event(rules)
 
     table = WideTable(records, follow_up, rules, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     people = pd.DataFrame(anchors).join(follow_up.exits()).assign(late_entry=entry.late)
-    people["time"] = follow_up.times
+    people["time"] = (follow_up.end - rules.edges[1]).round(DECIMALS)
+    horizon = rules.edges[-1] if rules.by_visits else np.inf
     study = PreparedStudy(
         with_labels(table.frame, cohort_labels(records, rules, table)),
         table.roles,
         follow_up=people.set_axis(records.ids),
         missingness=missingness_table(tracks),
         before_after=before_after_table(tracks),
+        accounting=accounting_table(records.ledgers(), windows.zero, follow_up.end, horizon),
         notes=[*notes, *_dropped_covariates(tracks)],
         remarks=list(_imputed_covariates(tracks)),
     )

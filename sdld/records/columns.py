@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -13,7 +14,8 @@ from pandas.api import types
 
 from sdld.data.precision import as_entered
 from sdld.data.values import is_missing, is_numeric, label, read_numbers, yes_no
-from sdld.records.options import Rules
+from sdld.data.vocabulary import carried_labels, split_key, with_labels
+from sdld.records.options import Rules, code_name
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, listing, some_rows, warn
 from sdld.runtime.messages import naming
@@ -31,29 +33,43 @@ class Levels:
     ordered: bool
 
 
+def as_named(table: pd.DataFrame, names: Collection[object]) -> pd.DataFrame:
+    """Return a table whose names are all in upper case, as databases export them, with some `names` in lower case."""
+    if any(column != column.upper() for column in table.columns):
+        return table
+    lower = {each: each.lower() for each in table.columns if each.lower() in names and each not in names}
+    labels = {}
+    for key, text in carried_labels(table).items():
+        column = (split_key(key, lower) or [""])[0]
+        labels[lower.get(column, "") + key[len(column) :]] = text
+    return with_labels(
+        table.set_axis([lower.get(each, each) for each in table.columns], axis="columns"), labels
+    )
+
+
 def recoded(column: pd.Series, rules: Rules) -> pd.Series:
     """Replace the values that `recode` lists for a column."""
     if not (changes := rules.recode.get(str(column.name))):
         return column
     codes, distinct = pd.factorize(column)
-    names = [label(value) for value in distinct]
+    values = [*distinct, None] if (codes < 0).any() else list(distinct)
+    names = [code_name(value) for value in values]
     if absent := [old for old in changes if old not in names]:
         warn(f"recode lists {listing(absent)} for {column.name!r}, whose values are {listing(names, 12)}.")
-    new = [changes.get(name, value) for name, value in zip(names, distinct, strict=True)]
-    return pd.Series(
-        np.array([*new, None], dtype=object)[codes], column.index, name=column.name, dtype=object
-    )
+    new = [changes.get(name, value) for name, value in zip(names, values, strict=True)]
+    return pd.Series(np.array(new, dtype=object)[codes], column.index, name=column.name, dtype=object)
 
 
 def read_treatment(column: pd.Series, rules: Rules) -> tuple[Floats, Levels | None]:
     """Read the treatment as 0/1, or as positions among its labels."""
-    column = recoded(column, rules)
     is_other = np.isnan(values := yes_no(column)) & ~is_missing(column)
     if not is_other.any():
         return values, None
     # Yes and no beside other words are a slip, or a recoding that was left unfinished.
     is_coded = is_numeric(column) or not pd.to_numeric(column[is_other], errors="coerce").isna().any()
-    is_mixed = not np.isnan(values).all() and (not is_coded or str(column.name) in rules.recode)
+    bits = {label(value) for value in column[~np.isnan(values)].unique()}
+    is_initial = len(bits) == 1 and min(bits).isalpha() and len(min(bits)) == 1  # T for treated, beside C.
+    is_mixed = bool(bits) and not is_initial and (not is_coded or str(column.name) in rules.recode)
     if is_mixed or column.nunique() < 2:
         return read_flag(column, " To keep several treatments, give each a label other than yes or no."), None
     return _labelled(column, None, ordered=False)
@@ -85,12 +101,8 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
     name = str(column.name)
     if name in rules.bands:
         return _banded(read_measurement(column), rules.bands[name])
-    if name in rules.ordered:
-        return _labelled(column, rules.ordered[name], ordered=True)
-    if getattr(original, "ordered", False):
-        changes = rules.recode.get(name, {})
-        order = (changes.get(label(level), level) for level in original.categories)
-        return _labelled(column, [label(level) for level in order if pd.notna(level)], ordered=True)
+    if (order := level_order(name, rules, original)) is not None:
+        return _labelled(column, order, ordered=True)
     if column.dtype.kind in "Mmc" or types.infer_dtype(column) in ("date", "datetime", "period", "time"):
         raise DataError(
             f"Covariate {name!r} holds dates or times, which no model can use. "
@@ -99,13 +111,13 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
     if name in rules.categorical:
         return _labelled(column, None, ordered=False)
     if isinstance(original, pd.CategoricalDtype):
-        if (count := column.nunique()) > MOST_CODES and _means_numbers(column):
+        if (count := column.nunique()) > MOST_CODES and means_numbers(column):
             warn(
                 f"Covariate {name!r} is a factor or categorical, so each of its {count:,} values is a level of "
                 "its own. "
                 + naming("If they are measurements, make them numbers. If not, name it in `categorical=`.")
             )
-    elif is_numeric(column) or _means_numbers(column):
+    elif is_numeric(column) or means_numbers(column):
         remedy = naming(
             "Use `recode=` to turn each such value into a number, or name the column in `categorical=`."
         )
@@ -113,7 +125,16 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
     return _labelled(column, None, ordered=False)
 
 
-def _means_numbers(column: pd.Series) -> bool:
+def level_order(name: str, rules: Rules, original: Any) -> list[str] | None:
+    """Return the levels of an ordered covariate after recoding, lowest first. `original` is its dtype as given."""
+    if name in rules.ordered or name in rules.bands or not getattr(original, "ordered", False):
+        return rules.ordered.get(name)
+    changes = rules.recode.get(name, {})
+    order = (changes.get(label(level), level) for level in original.categories)
+    return [label(level) for level in order if pd.notna(level)]
+
+
+def means_numbers(column: pd.Series) -> bool:
     """Tell yes/no, and a measurement that a value such as "<50" turned into text, from labels."""
     distinct = pd.Series(column.unique(), dtype=object)
     distinct = distinct[~is_missing(distinct)]

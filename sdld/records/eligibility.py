@@ -4,38 +4,48 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sdld.data.eligibility import chosen_on_the_future, eligibility_steps
 from sdld.data.formulas.conditions import Condition
 from sdld.data.formulas.syntax import Name
-from sdld.records.columns import recoded
+from sdld.records.anchoring import Entry
 from sdld.records.endings import Endings, first_yes
 from sdld.records.options import Rules
 from sdld.records.roster import Roster
 from sdld.records.tables import Records
-from sdld.records.timed import Bounds, just_after
+from sdld.records.timed import Bounds, just_after, just_before
 from sdld.records.washout import washed_out
 from sdld.records.windows import Variable, Windows
 from sdld.runtime.arrays import Floats, Mask
 
-# Who meets a criterion, its step in the flow, and the reason given for those who do not.
-Criterion = tuple[Mask, str, str]
+
+class Criterion(NamedTuple):
+    """Who meets a criterion, its step in the flow, and the reason given for those who do not.
+
+    It `is_stated` if it is part of the design, rather than a need for complete data.
+    """
+
+    met: Mask
+    step: str
+    reason: str
+    is_stated: bool = False
 
 
 def enrol(
     records: Records,
     windows: Windows,
     rules: Rules,
-    late: Mask,
+    entry: Entry,
     baseline: dict[str, Variable],
     endings: Endings,
 ) -> Roster:
     """Apply the criteria in turn. `baseline` has the treatment, and the outcome if window 0 needs it."""
     roster = Roster(len(records))
     for criteria in (
-        _with_records(records, windows, rules, late),
+        _with_records(records, windows, rules, entry),
         _as_asked(records, windows, rules, endings),
         _with_a_baseline(windows, rules, baseline, endings),
     ):
@@ -55,42 +65,51 @@ def conditions_on_the_future(records: Records, rules: Rules) -> Iterator[str]:
         yield from chosen_on_the_future(condition, later)
 
 
-def _with_records(records: Records, windows: Windows, rules: Rules, late: Mask) -> Iterator[Criterion]:
-    yield records.listed, "In the table of people", "not in the table of people"
-    yield records.has_rows, *(("With a visit", "no visit") if rules.by_visits else ("With a row", "no row"))
+def _with_records(records: Records, windows: Windows, rules: Rules, entry: Entry) -> Iterator[Criterion]:
+    yield Criterion(records.listed, "In the table of people", "not in the table of people")
+    row = "visit" if rules.by_visits else "row"
+    yield Criterion(records.has_rows, f"With a {row}", f"no {row}")
     for condition, truth in records.judged.items():
-        yield from eligibility_steps(condition, truth)
+        yield from _meeting(condition, truth)
+    has_zero = ~np.isnan(windows.zero)
     if (when := rules.time_zero_when) is not None:
-        yield ~np.isnan(windows.zero), f"With {when.text} at some time", f"never {when.text}"
-    yield ~np.isnan(windows.zero), "With a time zero", "no time zero"
+        yield next(_meeting(when, np.where(entry.is_unknown, np.nan, has_zero)))
+        yield Criterion(has_zero, f"With {when.text} at some time", f"never {when.text}", True)
+    yield Criterion(has_zero, "With a time zero", "no time zero")
     if rules.excludes_late:
-        yield (
-            ~late,
-            f"First seen by {'the end of window 0' if rules.by_visits else 'time zero'}",
-            "late entry",
-        )
+        by = "the end of window 0" if rules.by_visits else "time zero"
+        yield Criterion(~entry.late, f"First seen by {by}", "late entry", rules.late_entry is not None)
     if rules.by_visits and records.visits is not None:
         later = windows.spans(records.visits)[0][:, 0] < records.visits.first[1:]
-        yield later, "With a visit from time zero on", "no visit from time zero on"
+        yield Criterion(later, "With a visit from time zero on", "no visit from time zero on")
     if records.observed is not None:
-        since = records.observed.around(Bounds.by_person(just_after(windows.zero)))[0]
-        yield ~np.isnan(since), "Observed at time zero", "not observed at time zero"
+        before, after = (
+            ~np.isnan(records.observed.around(Bounds.by_person(side(windows.zero)))[0])
+            for side in (just_before, just_after)
+        )
+        is_stated = rules.observation is not None
+        yield Criterion(before | after, "Observed at time zero", "not observed at time zero", is_stated)
+        yield Criterion(after, "Observed beyond time zero", "observation ends at time zero")
 
 
 def _as_asked(records: Records, windows: Windows, rules: Rules, endings: Endings) -> Iterator[Criterion]:
     if rules.washout is not None:
         observed, untreated = washed_out(np.arange(len(records)), windows.zero, records, rules)
-        yield observed, f"Observed for a washout of {rules.washout:g}", "not observed for the washout"
-        yield untreated, f"Without {rules.treatment} in the washout", f"{rules.treatment} in the washout"
+        yield Criterion(
+            observed, f"Observed for a washout of {rules.washout:g}", "not observed for the washout", True
+        )
+        yield Criterion(
+            untreated, f"Without {rules.treatment} in the washout", f"{rules.treatment} in the washout", True
+        )
     for condition in rules.where:
         if condition not in records.judged:
-            yield from eligibility_steps(condition, _at_baseline(condition, records, windows, rules))
+            yield from _meeting(condition, _at_baseline(condition, records, windows))
     flags = [
         (name, first_yes(records.flag(name, "exclude", timed=False), windows, rules))
         for name in rules.exclude
     ]
     for name, times in [*flags, *(loss for loss in endings.losses if loss[0] in rules.censor_before)]:
-        yield times > rules.edges[1], f"Not marked {name} at baseline", f"{name} at baseline"
+        yield Criterion(times > rules.edges[1], f"Not marked {name} at baseline", f"{name} at baseline", True)
 
 
 def _with_a_baseline(
@@ -98,17 +117,22 @@ def _with_a_baseline(
 ) -> Iterator[Criterion]:
     for name, variable in baseline.items():
         recorded = ~np.isnan(windows.measured(variable)[:, 0])
-        yield recorded, f"With {name} recorded at baseline", f"{name} not recorded at baseline"
+        yield Criterion(recorded, f"With {name} recorded at baseline", f"{name} not recorded at baseline")
     start = "window 0" if rules.by_visits else "time zero"
-    yield endings.is_known, f"With {rules.outcome} known", f"{rules.outcome} unknown"
-    yield endings.event > rules.edges[1], "Free of the event at baseline", f"event by {start}"
+    yield Criterion(endings.is_known, f"With {rules.outcome} known", f"{rules.outcome} unknown")
+    is_free = endings.event > rules.edges[1]
+    yield Criterion(is_free, "Free of the event at baseline", f"event by {start}", bool(rules.survival))
     followed = f"Followed {'to the end of' if rules.by_visits else 'from'} {start}"
-    yield endings.first_loss > rules.edges[1], followed, f"follow-up ended by {start}"
+    yield Criterion(endings.first_loss > rules.edges[1], followed, f"follow-up ended by {start}")
 
 
-def _at_baseline(condition: Condition, records: Records, windows: Windows, rules: Rules) -> Floats:
-    values = {}
-    for name in condition.names(records.names):
-        value = condition.value_of(recoded(records.column(name, condition.argument), rules))
-        values[name] = replace(value, numbers=windows.at_baseline(records.variable(name, value.numbers)))
+def _meeting(condition: Condition, truth: Floats) -> Iterator[Criterion]:
+    judged, met = eligibility_steps(condition, truth)
+    yield Criterion(*judged)
+    yield Criterion(*met, True)
+
+
+def _at_baseline(condition: Condition, records: Records, windows: Windows) -> Floats:
+    read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
+    values = {name: replace(value, numbers=windows.at_baseline(each)) for name, (value, each) in read.items()}
     return condition.truth_of(values, len(records))

@@ -13,7 +13,7 @@ import numpy as np
 from sdld.records.options import Rules
 from sdld.records.status import Status
 from sdld.records.tables import Records
-from sdld.records.timed import Bounds, Timed, just_after, just_before
+from sdld.records.timed import DECIMALS, Bounds, Timed, just_after, just_before
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
 from sdld.runtime.arrays import Floats, Mask
@@ -85,8 +85,7 @@ def find_endings(
     ended = np.minimum(endings.first_loss, endings.event)
     for name in rules.censor_before:
         flagged = first_yes(records.flag(name, "censor_before", timed=True), windows, rules)
-        if rules.by_visits:  # There a flag at the very time of an event precedes it.
-            flagged = np.where(flagged == endings.event, just_before(flagged), flagged)
+        flagged = _not_before(flagged, endings.event, records, windows, rules)
         is_late = isinstance(outcome, Status) & (flagged > ended)
         endings.losses.append((name, np.where(is_late, np.inf, flagged)))
 
@@ -129,16 +128,22 @@ def _add_events(
     endings: Endings, status: Status, records: Records, windows: Windows, rules: Rules, measured: Mask
 ) -> None:
     event = _event_time(status.event, status, records, windows, rules)
-    other = (
-        np.inf if status.competing is None else _event_time(status.competing, status, records, windows, rules)
-    )
+    other = np.full(len(event), np.inf)
+    if status.competing is not None:
+        other = _event_time(status.competing, status, records, windows, rules)
+        other = _not_before(other, event, records, windows, rules)
     endings.event = np.minimum(event, other)
     endings.is_competing = other < event  # Whoever has both at one time did have the event.
+
+    def after_events(times: Floats) -> Floats:
+        return _not_before(times, endings.event, records, windows, rules)
+
+    endings.losses = [(reason, after_events(times)) for reason, times in endings.losses]
     endings.has_unobserved_event = (endings.first_loss < endings.event) & (endings.event <= rules.edges[-1])
     if status.time is not None:
         assert not isinstance(status.event, Timed)
         endings.is_known = ~np.isnan(status.event)
-        until = _given_time(status.time, windows, rules)
+        until = after_events(_given_time(status.time, windows, rules))
         is_followed = (status.event == 1) | (endings.event <= until)
         endings.losses.insert(0, (ENDED, np.where(is_followed, np.inf, until)))
     elif records.is_at_stops(rules.outcome) or not isinstance(status.event, Timed):
@@ -149,9 +154,15 @@ def _add_events(
         last = windows.elapsed(records.stops.time_at(records.stops.first[1:] - 1))
         endings.has_later_rows = (endings.event <= rules.edges[-1]) & (endings.event < last)
     if status.censoring is not None:
-        endings.losses.append(
-            (f"{rules.outcome} with a code for censoring", first_yes(status.censoring, windows, rules))
-        )
+        censored = after_events(first_yes(status.censoring, windows, rules))
+        endings.losses.append((f"{rules.outcome} with a code for censoring", censored))
+
+
+def _not_before(times: Floats, event: Floats, records: Records, windows: Windows, rules: Rules) -> Floats:
+    """Move times up to the event if they are the same moment; or the same day, and have no time of day."""
+    own, other = ((each + windows.zero).round(DECIMALS - 2) for each in (times, event))
+    is_same = (own == other) | (records.clock.dates & (own == np.floor(other)))
+    return np.where(is_same & (times > rules.edges[1]), np.maximum(times, event), times)
 
 
 def _event_time(event: Variable, status: Status, records: Records, windows: Windows, rules: Rules) -> Floats:

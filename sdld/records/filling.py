@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdld.records.columns import Levels, read_covariate, recoded
+from sdld.records.columns import Levels, read_covariate
 from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
@@ -21,6 +21,7 @@ class Track:
 
     `columns` has its name in the cohort in each window, or None. `measured` has each window's own values,
     `carried` also those from earlier windows, and `filled` also the imputed ones. A dropped covariate has none.
+    The `variable` is kept unless it is taken only at baseline.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Track:
     carried: Floats
     filled: Floats | None
     levels: Levels | None = None
+    variable: Variable | None = None
 
     @property
     def share_missing(self) -> Floats:
@@ -45,14 +47,16 @@ def follow(
     at_risk = followed & [bool(column) for column in columns[:count]]
     measured = np.where(at_risk, windows.measured(variable)[:, :count], np.nan)
     carried = np.where(at_risk, windows.carried(variable)[:, :count], np.nan) if carry else measured
-    return Track(name, columns[:count], at_risk, measured, carried, carried)
+    return Track(name, columns[:count], at_risk, measured, carried, carried, variable=variable)
 
 
 def covariate(name: str, records: Records, windows: Windows, rules: Rules, active: Mask) -> Track:
     """Read a covariate, place it in its windows, and fill its gaps or drop it."""
     varies = name in rules.time_varying
-    column = records.column(name, "time_varying" if varies else "baseline", timed=varies)
-    values, levels = read_covariate(recoded(column, rules), rules, column.dtype)
+    role = "time_varying" if varies else "baseline"
+    values, levels = read_covariate(
+        records.values(name, role, timed=varies), rules, records.column(name, role).dtype
+    )
     if varies:
         variable = records.variable(name, values)
         columns = records.columns_by_window(name)

@@ -75,11 +75,10 @@ class FollowUp:
             )
 
     @property
-    def times(self) -> Floats:
-        """The exact length of each person's follow-up, from the end of window 0. It is NaN outside the cohort."""
-        edges = self._rules.edges
-        end = np.minimum(np.minimum(self._endings.event, self._endings.first_loss), edges[-1])
-        return np.where(self.included, (end - edges[1]).round(DECIMALS), np.nan)
+    def end(self) -> Floats:
+        """The exact end of each person's follow-up, since their time zero. It is NaN outside the cohort."""
+        end = np.minimum(np.minimum(self._endings.event, self._endings.first_loss), self._rules.edges[-1])
+        return np.where(self.included, end.round(DECIMALS), np.nan)
 
     def exits(self) -> pd.DataFrame:
         """Return how each person's follow-up ended, by the exact times, which the steps round."""
@@ -97,9 +96,11 @@ class FollowUp:
     def gaps(self) -> Iterator[str]:
         """Count those who were censored at a gap in their records."""
         if self.has_gap.any():
+            source = self._rules.observation
+            place = naming("in `gap=`.") if source is None else f"as the gap of source {source!r}."
             yield (
                 f"{self.has_gap.sum():,} people were censored at a gap in their records, and what follows it was not "
-                "used. " + naming("To bridge short gaps, give the longest in `gap=`.")
+                "used. To bridge short gaps, give the longest " + place
             )
 
     def _step(self, end: float, needed: float) -> Step:

@@ -1,14 +1,19 @@
-"""Who each row is about."""
+"""Who each row is about. Identifiers are matched exactly, and come out as the first table spells them."""
 
 from __future__ import annotations
+
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from sdld.data.values import is_numeric
+from sdld.data.values import is_numeric, label
 from sdld.runtime.arrays import Ints
 from sdld.runtime.errors import DataError, listing, some_rows, warn
 from sdld.runtime.messages import naming
+
+# A spreadsheet writes numbers of twelve digits or more in this way.
+_ROUNDED = r"-?\d[.,]\d{1,10}[eE]\+(?:1[1-9]|[2-9]\d)"
 
 
 def number_people(visits: pd.Series, people: pd.Series | None) -> tuple[pd.Index, Ints, Ints]:
@@ -17,31 +22,32 @@ def number_people(visits: pd.Series, people: pd.Series | None) -> tuple[pd.Index
     The order is by value, and the same for 12 as for "12". Neither the order of rows nor the way a file
     was read may decide who lands in which part of the data later on.
     """
-    visit_codes, in_visits = _distinct(visits, "the records")
-    people_codes, in_people = _distinct(visits.head(0) if people is None else people, naming("`people=`"))
-    if people is not None and is_numeric(visits) != is_numeric(people):
-        in_visits = _as_text(in_visits)
-        in_people = _as_text(in_people)
-    ids = _in_order((in_visits if people is None else in_visits.append(in_people)).unique()).rename(
-        visits.name
-    )
-    visit_owner = ids.get_indexer(in_visits)[visit_codes]
-    people_owner = ids.get_indexer(in_people)[people_codes]
-    if people is None:
-        return ids, visit_owner, people_owner
-    if (repeated := pd.Index(people_owner).duplicated()).any():
-        raise DataError(
-            f"Identifier {people.name!r} is repeated in "
-            + naming("`people=`")
-            + f", in {some_rows(people[repeated])}. That table needs one row a person."
-        )
-    if not in_visits.isin(in_people).any():
-        raise DataError(
-            f"No {people.name!r} of the visits ({listing(in_visits, 3)}) is in "
-            + naming("`people=`")
-            + f" ({listing(in_people, 3)}). Spell the identifiers alike in both tables."
-        )
-    return ids, visit_owner, people_owner
+    visit_codes, given = _distinct(visits, "the records")
+    people_codes, listed = _distinct(visits.head(0) if people is None else people, naming("`people=`"))
+    in_visits, in_people = _comparable(given, given[:0] if people is None else listed)
+    keys = _in_order(in_visits.append(in_people).unique())
+    visit_places, people_places = keys.get_indexer(in_visits), keys.get_indexer(in_people)
+    ids = keys
+    if not (keys.dtype == given.dtype and in_visits.equals(given)):
+        spellings = np.empty(len(keys), dtype=object)
+        spellings[people_places] = listed.astype(object)
+        spellings[visit_places] = given.astype(object)
+        ids = pd.Index(spellings, dtype=object).infer_objects()
+    people_owner = people_places[people_codes]
+    if people is not None:
+        if (repeated := pd.Index(people_owner).duplicated()).any():
+            raise DataError(
+                f"Identifier {people.name!r} is repeated in "
+                + naming("`people=`")
+                + f", in {some_rows(people[repeated])}. That table needs one row a person."
+            )
+        if not in_visits.isin(in_people).any():
+            raise DataError(
+                f"No {people.name!r} of the visits ({listing(in_visits, 3)}) is in "
+                + naming("`people=`")
+                + f" ({listing(in_people, 3)}). Spell the identifiers alike in both tables."
+            )
+    return ids.rename(visits.name), visit_places[visit_codes], people_owner
 
 
 def number_rows(index: pd.Index) -> tuple[pd.Index, Ints, Ints]:
@@ -50,16 +56,17 @@ def number_rows(index: pd.Index) -> tuple[pd.Index, Ints, Ints]:
     return ids.rename("row"), np.arange(len(ids)), np.empty(0, dtype=np.intp)
 
 
-def find_people(column: pd.Series, ids: pd.Index, table: str) -> Ints:
-    """Return the place among `ids` of each row of a further table, or -1."""
-    codes, found = _distinct(column, table)
-    is_alike = found.dtype.kind in "iuf" and ids.dtype.kind in "iuf"
-    places = ids.get_indexer(found) if is_alike else _as_text(ids).get_indexer(_as_text(found))
-    if not is_alike and (places < 0).any():
-        known, others = (pd.to_numeric(pd.Series(each), errors="coerce") for each in (ids, found[places < 0]))
-        if (twins := (others.isin(known) & (others.abs() < 2**53)).to_numpy()).any():
+def find_people(column: pd.Series, ids: pd.Index, table: str) -> tuple[Ints, pd.Series]:
+    """Return the place among `ids` of each row of a further table, or -1; and the rows that each stranger has."""
+    codes, given = _distinct(column, table)
+    known, found = _comparable(ids, given)
+    places = known.get_indexer(found)
+    strangers = pd.Series(np.bincount(codes), found)[places < 0]
+    if len(strangers) and known.dtype.kind not in "iuf":
+        numbers, others = _numbers(known), _numbers(strangers.index)
+        if (twins := (others.isin(numbers) & others.notna()).to_numpy()).any():
             raise DataError(
-                f"In {table}, {column.name!r} has {listing(found[places < 0][twins])}, which the first table "
+                f"In {table}, {column.name!r} has {listing(strangers.index[twins])}, which the first table "
                 "spells in another way. Spell the identifiers alike in both."
             )
     if (places < 0).all():
@@ -67,36 +74,91 @@ def find_people(column: pd.Series, ids: pd.Index, table: str) -> Ints:
             f"No {column.name!r} of {table} ({listing(found, 3)}) is in the first table ({listing(ids, 3)}). "
             "Spell the identifiers alike in both."
         )
-    return places[codes]
+    return places[codes], strangers
+
+
+def misspelled(strangers: pd.Series, ids: pd.Index) -> pd.Series:
+    """Return the strangers whose identifier is someone's, but for letter case, spaces and punctuation."""
+    if strangers.empty or strangers.index.dtype.kind in "iuf":
+        return strangers[:0]
+    found, known = (
+        _as_text(each).str.casefold().str.replace(r"(?<=.)[\s_.,'/-]", "", regex=True)
+        for each in (strangers.index.astype(object), ids.astype(object))
+    )
+    return strangers[found.isin(known)]
+
+
+def outside(strangers: pd.Series, others: pd.Series) -> pd.Series:
+    """Return the strangers of one table who are not among those of another."""
+    own, theirs = _comparable(strangers.index, others.index)
+    return strangers[~own.isin(theirs)]
 
 
 def _distinct(column: pd.Series, table: str) -> tuple[Ints, pd.Index]:
     codes, found = pd.factorize(column)
     ids = pd.Index(np.asarray(found)).infer_objects()
-    if ids.dtype.kind == "f" and (ids % 1 == 0).all() and (np.abs(ids) < 2**53).all():
-        ids = ids.astype(np.int64)
+    is_blank, is_rounded = np.zeros((2, len(ids)), dtype=bool)
+    if ids.dtype.kind == "f":
+        numbers = ids.to_numpy()
+        is_rounded = np.spacing(np.abs(numbers)) > 1
+        if not (is_rounded.any() or (numbers % 1).any()):
+            ids = ids.astype(np.int64)
     elif not is_numeric(column):
-        ids = _as_text(ids)
-    if (missing := np.append(ids == "", True)[codes]).any():
+        texts = _as_text(ids)
+        is_blank, is_rounded = np.asarray(texts == ""), np.asarray(texts.str.fullmatch(_ROUNDED))
+    if (missing := np.append(is_blank, True)[codes]).any():
         raise DataError(
             f"Identifier {column.name!r} is missing in {some_rows(column.index[missing])} of "
             + table
             + ". Fill it in, or remove those rows."
         )
+    if is_rounded.any():
+        raise DataError(
+            f"Identifier {column.name!r} has {listing(ids[is_rounded], 3)} in "
+            + table
+            + ". Those have lost their last digits, and so cannot tell people apart. Export them again, as text "
+            "or as integers."
+        )
     return codes, ids
 
 
+def _comparable(first: pd.Index, second: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Return two tables' identifiers in one type that loses no digit."""
+    if first.dtype.kind in "iuf" and first.dtype == second.dtype:
+        return first, second
+    if first.dtype.kind == second.dtype.kind == "i":
+        return first.astype(np.int64), second.astype(np.int64)
+    return _as_text(first), _as_text(second)
+
+
 def _as_text(ids: pd.Index) -> pd.Index:
-    return ids.astype(str).str.strip()
+    if ids.inferred_type == "string":
+        return ids.str.strip()
+    return pd.Index([label(each) for each in ids.tolist()], dtype=str)
+
+
+def _numbers(ids: pd.Index) -> pd.Series:
+    """Return the numbers that some identifiers spell, exactly; NaN for the others."""
+    numbers = pd.Series(pd.to_numeric(pd.Series(ids), errors="coerce").to_numpy(dtype=float, na_value=np.nan))
+    if (long := np.flatnonzero(numbers.abs() >= 2**53)).size:
+        exact = numbers.to_numpy(dtype=object)
+        exact[long] = np.nan
+        for place, text in zip(long, ids[long], strict=True):
+            with suppress(ValueError):
+                exact[place] = int(text)
+        return pd.Series(exact, dtype=object)
+    return numbers
 
 
 def _in_order(ids: pd.Index) -> pd.Index:
     ids = ids.sort_values()
-    numbers = pd.to_numeric(pd.Series(ids), errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    exact = np.abs(numbers) < 2**53
-    if (twins := exact & pd.Index(numbers).duplicated(keep=False)).any():
+    if ids.dtype.kind in "iuf":
+        return ids
+    numbers = _numbers(ids).sort_values(kind="stable")
+    ids = ids[numbers.index.to_numpy()]
+    if (twins := (numbers.notna() & numbers.duplicated(keep=False)).to_numpy()).any():
         warn(
-            f"The identifiers {listing(ids[twins][np.argsort(numbers[twins], kind='stable')])} spell the same "
-            "numbers in different ways, and count as different people. If they are not, spell them alike."
+            f"The identifiers {listing(ids[twins])} spell the same numbers in different ways, and count as "
+            "different people. If they are not, spell them alike."
         )
-    return ids[np.argsort(numbers, kind="stable")]
+    return ids

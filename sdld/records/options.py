@@ -9,7 +9,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pandas.api.types import is_list_like
+from pandas import isna
+from pandas.api.types import is_list_like, is_scalar
 
 from sdld.data.eligibility import read_where
 from sdld.data.formulas.conditions import Condition
@@ -24,6 +25,7 @@ from sdld.runtime.errors import DataError, listing, one_of, whole_number
 from sdld.runtime.messages import mention, naming
 
 MAX_PERIODS = 200
+NO_VALUE = "NA"
 _OPTIONAL_NAMES = (
     "person",
     "time",
@@ -38,6 +40,7 @@ _OPTIONAL_NAMES = (
 )
 _SWITCHES = ("reanchor", "repeated_outcome", "carry_final_outcome", "impute", "standardize")
 _CHOICES = {
+    "baseline_at": ("first", "last"),
     "date_order": ("dmy", "mdy", "ymd"),
     "late_entry": ("first_visit", "exclude"),
     "missing": ("indicator",),
@@ -69,6 +72,7 @@ class Rules:
     time_zero_when: Condition | None
     washout: float | None
     reanchor: bool
+    baseline_at: str | None
     late_entry: str | None
     event_time: str | None
     survival: bool | None
@@ -112,9 +116,16 @@ class Rules:
         return self.time is not None and not self.has_intervals
 
     @property
+    def has_records_in_time(self) -> bool:
+        return self.time is not None or any(source.time for source in self.sources.values())
+
+    @property
     def reanchors(self) -> bool:
-        """Whether time zero may move on. One that a condition or a washout gave its meaning may not."""
-        return self.by_visits and self.reanchor and self.time_zero_when is None and self.washout is None
+        """Whether time zero may move on. One to which other options gave a meaning may not."""
+        has_meaning = (
+            self.time_zero_when is not None or self.washout is not None or self.baseline_at == "first"
+        )
+        return self.by_visits and self.reanchor and not has_meaning
 
     @property
     def excludes_late(self) -> bool:
@@ -138,6 +149,19 @@ class Rules:
         return self.baseline + self.time_varying
 
     @property
+    def variables(self) -> list[str]:
+        """The names of all that is read for its values, and so can be recoded."""
+        conditions = [*self.where, *filter(None, [self.time_zero_when])]
+        named = [self.treatment, self.outcome, *self.covariates, *self.exclude, *self.censor_before]
+        named += [name for condition in conditions for name in condition.names([])]
+        return [*named, *filter(None, [self.competing])]
+
+    @property
+    def per_person(self) -> list[object]:
+        """What the options name that is taken as it stands, once for each person."""
+        return [self.observation, self.event_time, self.time_zero, self.weights, self.cluster]
+
+    @property
     def tracks_outcome(self) -> bool:
         """Whether the outcome is measured in every window, from baseline on."""
         return self.repeated_outcome and not self.survival
@@ -158,11 +182,11 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> Rules:
         given[name] = as_names(given[name], name)
     for name in ("event_code", "competing_code", "censored_code"):
         codes = given[name] if isinstance(given[name], set) else _as_list(given[name])
-        given[name] = [] if given[name] is None else sorted(map(label, codes))
+        given[name] = [] if given[name] is None else sorted(map(code_name, codes))
     for name in (*_SWITCHES, *(name for name in ("survival", "exact_times") if given[name] is not None)):
         if not isinstance(given[name], bool | np.bool_):
             raise DataError(f"{name} must be True or False, not {given[name]!r}.")
-    one_of(given["ties"], "ties", ("refuse", "first", "last"))
+    one_of(given["ties"], "ties", ("refuse", "combine", "first", "last"))
     for name, choices in _CHOICES.items():
         if given[name] is not None:
             one_of(given[name], name, choices)
@@ -196,6 +220,11 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> Rules:
     if window is None and is_number(given["duration"]):
         window = given["duration"]
     return Rules(edges=_edges(window, periods, given), has_window=window is not None, **given)
+
+
+def code_name(value: Any) -> str:
+    """Return the name by which options refer to a value, which may be a missing one."""
+    return NO_VALUE if is_scalar(value) and (isna(value) or not label(value)) else label(value)
 
 
 def is_number(value: Any) -> bool:
@@ -316,4 +345,4 @@ def _levels(name: str, given: Any) -> list[str]:
 def _changes(name: str, given: Any) -> dict[str, object]:
     if not isinstance(given, Mapping) or any(map(is_list_like, given.values())):
         raise DataError(f"recode for {name!r} must map old values to new ones, as in {{'> 89': 90}}.")
-    return {label(old): new for old, new in given.items()}
+    return {code_name(old): new for old, new in given.items()}

@@ -43,6 +43,7 @@ def prepare(
     time_zero_when: str | None = None,
     washout: float | None = None,
     reanchor: bool = defaults.REANCHOR,
+    baseline_at: str | None = None,
     late_entry: str | None = None,
     event_time: str | None = None,
     event_code: object = None,
@@ -138,6 +139,10 @@ def prepare(
     reanchor
         With visits, if a person has no treatment or no outcome recorded in window 0, move their time zero later
         rather than exclude them. This is not done if you give `time_zero_when` or `washout`.
+    baseline_at : {"first", "last"}, optional
+        With visits, which record of treatment in window 0 the baseline values go up to. The paper's rule is "last",
+        which takes them after treatment has begun if it is recorded at several visits. By default that rule
+        applies, with a warning where it matters. With "first", time zero never moves.
     late_entry : {"first_visit", "exclude"}, optional
         What to do with people who are first seen after `time_zero`. "first_visit" makes their first record their
         time zero, and is the default for visits when `time_zero` is a date or a number. "exclude" excludes them,
@@ -148,7 +153,7 @@ def prepare(
         end of window k.
     event_code, competing_code, censored_code
         If the outcome is a coded status, the code or codes that mean the event, a competing event and censoring. If
-        a single code is left over, it means censoring.
+        a single code is left over, it means censoring. None in a list stands for a missing code.
     competing
         A yes/no column or a source that marks a competing event. Its time is read in the same way as the outcome's.
     survival
@@ -188,9 +193,10 @@ def prepare(
         ordered covariate, lowest first.
     recode
         For each column named, a mapping from old values to new ones, as in ``{"age": {"> 89": 90}}``. A new value
-        of None means missing.
-    ties : {"refuse", "first", "last"}
-        Which row to use if a person has different values at the same time. With "refuse", that is an error.
+        of None means missing, and so does an old one.
+    ties : {"refuse", "combine", "first", "last"}
+        What to do if a person has different values at the same time. "combine" averages numbers and joins labels, as
+        in "a + b". "first" and "last" choose by the order of the rows, with a warning.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of day, month and year, for dates that are written as text and could be read in two ways.
     weights, cluster, standardize
@@ -206,14 +212,16 @@ def prepare(
     Returns
     -------
     PreparedStudy
-        A `Study` that also has the wide table, the cohort's flow, and tables of the values that were filled in.
+        A `Study` that also has the wide table, the cohort's flow, and tables of the rows that were used and
+        of the values that were filled in.
 
     Warns
     -----
     DataWarning
         If a covariate is dropped, a final outcome is carried forward, hardly anybody's outcome changes,
         events seem to be read as dropout, the windows overstate a risk or miss changes of treatment, or the
-        records have gaps, late entrants or repeated events. The study's `notes` keep these.
+        records have gaps, late entrants, repeated events or rows that match nobody; and if the design has a known
+        trap, such as a baseline that follows the start of treatment. The study's `notes` keep these.
 
     Examples
     --------

@@ -38,6 +38,7 @@ class PreparedStudy(Study):
         before_after: pd.DataFrame,
         notes: Sequence[str],
         remarks: Sequence[str] = (),
+        accounting: pd.DataFrame | None = None,
     ) -> None:
         super().__init__(frame, **roles)
         self._wide = frame
@@ -45,6 +46,7 @@ class PreparedStudy(Study):
         self._follow_up = follow_up
         self._missingness = missingness
         self._before_after = before_after
+        self._accounting = pd.DataFrame(accounting, columns=["source", "reason", "rows"])
         self.internal = self.internal.with_notes([*notes, *remarks])
         for note in notes:
             warn(note)
@@ -66,6 +68,9 @@ class PreparedStudy(Study):
         n, carried, missing = (values[name].sum() for name in ("n", "carried", "missing"))
         gaps = f"{carried:,} carried forward and {missing:,} imputed or marked as missing"
         lines.append(f"  {'values:':<14}{n:,}, of which {gaps}")
+        if len(rows := self._accounting.groupby("reason", sort=False)["rows"].sum()):
+            others = "".join(f"; {reason} ({count:,})" for reason, count in rows.drop("used").items())
+            lines.append(f"  {'rows:':<14}{rows['used']:,} of {rows.sum():,} used{others}")
         if (late := people["late_entry"]).any():
             kept = (people["status"][late] != "excluded").sum()
             fate = f"{kept:,} are in the cohort, with a later time zero" if kept else "none is in the cohort"
@@ -87,11 +92,21 @@ class PreparedStudy(Study):
 
     @property
     def flow(self) -> pd.DataFrame:
-        """The cohort's flow, with one row for the start and one for each rule that excluded someone.
+        """The cohort's flow, with one row for the start and one for each eligibility criterion.
 
-        The columns are step, excluded and remaining.
+        The columns are step, excluded and remaining. A step for missing data is listed only if it excluded someone.
         """
         return flow_table(self._roles["flow"])
+
+    @property
+    def accounting(self) -> pd.DataFrame:
+        """How many rows of each table were used, and why the others were not.
+
+        The columns are source, reason and rows. The source is "main table", "table of people" or the name of a
+        source, and its rows add up to the length of that table. The reason is the first that applies of "not
+        selected", "matches nobody", "no value", "person excluded", "after follow-up" and "used".
+        """
+        return self._accounting.copy()
 
     @property
     def follow_up(self) -> pd.DataFrame:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import Counter
 
 from sdld.records.options import Rules
-from sdld.runtime.errors import DataError, listing, suggestion
+from sdld.runtime import defaults
+from sdld.runtime.errors import DataError, listing, suggestion, warn
 from sdld.runtime.messages import mention, naming
 
 
@@ -30,8 +31,13 @@ def _check_layout(rules: Rules) -> None:
             naming("`variable=` is for visits. Beside intervals, give a table of measurements in `sources=`.")
         )
     if rules.gap and not rules.has_intervals:
+        remedy = "A source takes a gap of its own."
+        if rules.observation is not None:
+            remedy = f"To join periods of observation, give the gap among the options of source {rules.observation!r}."
+        raise DataError(naming("`gap=` is for rows with a `stop=` or a `duration=`. ") + remedy)
+    if "baseline_at" in given and not rules.by_visits:
         raise DataError(
-            naming("`gap=` is for rows with a `stop=` or a `duration=`. A source takes a gap of its own.")
+            naming("`baseline_at=` is for visits. In other layouts the baseline is at time zero.")
         )
     if {"time_zero", "time_zero_when"} <= given:
         raise DataError(naming("Give either `time_zero=` or `time_zero_when=`."))
@@ -113,16 +119,7 @@ def _check_references(rules: Rules) -> None:
             + naming("in only one of `bands=`, `categorical=` and `ordered=`.")
         )
     measured = [rules.treatment, rules.outcome, *rules.time_varying]
-    conditions = [*rules.where, *filter(None, [rules.time_zero_when])]
-    read = [
-        *measured,
-        *rules.baseline,
-        *rules.exclude,
-        *rules.censor_before,
-        *filter(None, [rules.competing]),
-    ]
-    read += [name for condition in conditions for name in condition.names([])]
-    if unused := [name for name in rules.sources if name not in [*read, *_by_person(rules)]]:
+    if unused := [name for name in rules.sources if name not in [*rules.variables, *rules.per_person]]:
         raise DataError(f"No option names the source {listing(unused)}. Give it a role, or leave it out.")
     a_covariate = naming("in `baseline=` or `time_varying=`")
     for argument, allowed, what in (
@@ -130,7 +127,7 @@ def _check_references(rules: Rules) -> None:
         ("categorical", rules.covariates, a_covariate),
         ("ordered", rules.covariates, a_covariate),
         ("carry_forward", measured, naming("the treatment, the outcome or in `time_varying=`")),
-        ("recode", read, "the treatment, the outcome, a covariate or a yes/no flag"),
+        ("recode", rules.variables, "the treatment, the outcome, a covariate or a yes/no flag"),
     ):
         for name in getattr(rules, argument):
             if name not in allowed:
@@ -138,5 +135,31 @@ def _check_references(rules: Rules) -> None:
                 raise DataError(f"{argument} names {name!r}, which is not " + what + f". {hint}")
 
 
-def _by_person(rules: Rules) -> list[object]:
-    return [rules.observation, rules.event_time, rules.time_zero, rules.weights, rules.cluster]
+def warn_of_idle_options(rules: Rules) -> None:
+    """Point out options that change nothing, once it is known whether the outcome is an event."""
+    has_indicators = rules.missing == "indicator"
+    observed = rules.sources.get(rules.observation or "")
+    for argument, is_idle, reason in (
+        ("reanchor", not (rules.reanchor or rules.by_visits), "time zero moves only with visits"),
+        (
+            "carry_final_outcome",
+            not rules.carry_final_outcome and (rules.survival or not rules.by_visits),
+            "only a measured outcome of visits is ever carried into the final window",
+        ),
+        ("repeated_outcome", not rules.repeated_outcome and rules.survival, "the outcome is an event"),
+        ("exact_times", rules.exact_times is not None and not rules.survival, "the outcome is not an event"),
+        ("impute", has_indicators and not rules.impute, "missing values get indicators instead"),
+        (
+            "max_missing",
+            has_indicators and rules.max_missing != defaults.MAX_MISSING,
+            "missing values get indicators instead",
+        ),
+        ("ties", rules.ties != defaults.TIES and not rules.has_records_in_time, "no records have times"),
+    ):
+        if is_idle:
+            warn(mention(argument, ...) + f" has no effect here, because {reason}. Leave it out.")
+    if observed is not None and observed.value is not None and rules.observation not in rules.variables:
+        warn(
+            f"The value of source {rules.observation!r} has no effect: every record counts as observation. To "
+            "use only some, give that source a where."
+        )

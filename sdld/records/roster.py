@@ -18,9 +18,9 @@ class Roster:
         self._exits: list[tuple[str, str | None, int | None]] = [("complete", None, None)]
         self._exit = np.zeros(people, dtype=np.intp)
 
-    def require(self, met: Mask, step: str, reason: str) -> None:
-        """Exclude those who do not meet a criterion."""
-        if self.leave(~met, "excluded", reason, 0).any():
+    def require(self, met: Mask, step: str, reason: str, is_stated: bool) -> None:
+        """Exclude those who do not meet a criterion. One that the design states is a step even if all meet it."""
+        if self.leave(~met, "excluded", reason, 0).any() or (is_stated and step not in self.flow):
             self.flow[step] = int(self.present.sum())
         if self.present.sum() < 2:
             steps = "; ".join(f"{name}: {left:,}" for name, left in self.flow.items())

@@ -2,45 +2,38 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sdld.records.timed import Moments
 from sdld.records.times import Clock, read_lengths
 from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.errors import DataError, listing, some_rows
-from sdld.runtime.messages import naming
+
+_MOST_CENTRES = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows under the `labels` by which refusals name them. Each has the `place` of its person or its moment."""
+    """A table's rows, each with the `place` of its person or its moment."""
 
-    labels: pd.Index
+    table: pd.DataFrame
     place: Ints
 
-    def part(self, kept: Mask) -> Rows:
-        """Return some of the rows."""
-        return Rows(self.labels[kept], self.place[kept])
+    @property
+    def labels(self) -> pd.Index:
+        """The labels by which refusals name the rows."""
+        return self.table.index
 
-    def by_moment(self, name: str, values: Floats, moments: Moments, ties: str) -> Floats:
-        """Return the values with an entry a moment, NaN where there is none."""
-        result, clash = self._spread(values, len(moments), -1 if ties == "first" else 1, ties == "refuse")
-        if clash.any():
-            rows = self.labels[~np.isnan(values) & np.isin(self.place, self.place[clash])]
-            raise DataError(
-                f"{name!r} has different values for one person at one time, in {some_rows(rows)}. "
-                + naming(
-                    "Correct them, or pass `ties='first'` or `ties='last'` to choose by the order of the rows."
-                )
-            )
-        return result
+    def part(self, kept: Mask) -> Rows:
+        """Return some of the rows, without their columns."""
+        return Rows(self.table.iloc[:, :0][kept], self.place[kept])
 
     def by_person(self, name: str, values: Floats, ids: pd.Index) -> Floats:
         """Return values of which each person has one."""
-        result, clash = self._spread(values, len(ids), 1, True)
+        result, clash = self.spread(values, len(ids))
         if clash.any():
             raise DataError(
                 f"{name!r} must have one value a person, but has several for {ids.name} "
@@ -48,12 +41,32 @@ class Rows:
             )
         return result
 
-    def _spread(self, values: Floats, size: int, step: int, compare: bool) -> tuple[Floats, Mask]:
-        """Put each value in its place, and mark the rows whose value gave way to another."""
+    def spread(self, values: Floats, size: int, first: bool = False) -> tuple[Floats, Mask]:
+        """Put the last or the `first` value in each place, and mark the rows whose value gave way to another."""
         known = ~np.isnan(values)
         result = np.full(size, np.nan)
+        step = -1 if first else 1
         result[self.place[known][::step]] = values[known][::step]  # Of several assignments, the last stays.
-        return result, known & (result[self.place] != values) if compare else np.zeros(len(known), dtype=bool)
+        return result, known & (result[self.place] != values)
+
+    def reused_identifiers(self) -> str:
+        """Say so if many rows share a place, and one column with few values tells them all apart."""
+        shared = np.bincount(self.place)[self.place] > 1
+        if shared.mean() < 0.25:
+            return ""
+        found = []
+        for name, column in self.table[shared].items():
+            with suppress(TypeError):
+                codes, distinct = pd.factorize(column)
+                is_few = len(distinct) <= min(_MOST_CENTRES, shared.sum() / 10) and codes.min() >= 0
+                if is_few and pd.Index(self.place[shared] * len(distinct) + codes).is_unique:
+                    found.append((len(distinct), name))
+        if not found:
+            return ""
+        return (
+            f"Such rows always differ in {listing(name for _, name in sorted(found))}. If that marks centres or "
+            "studies which use the same identifiers for different people, join it to the identifier. "
+        )
 
 
 def read_starts(column: pd.Series, clock: Clock, times: Floats | None = None) -> Floats:
@@ -74,21 +87,21 @@ def read_stops(
     stop: str | None,
     duration: str | float | None,
     *,
+    until: float = np.nan,
     counts_last_day: bool = False,
+    remedy: str = "Fill it in, or remove those rows.",
 ) -> Floats:
-    """Return each row's end: its `stop`, or failing that its start plus its `duration`."""
+    """Return each row's end: its `stop`, or failing that its start plus its `duration`, or else `until`."""
+    lengths = read_lengths(table[duration]) if isinstance(duration, str) else duration or np.nan
     stops = np.full(len(starts), np.nan) if stop is None else clock.read(table[stop])
-    is_early = stops < starts
-    if counts_last_day and clock.dates and not (np.nan_to_num(stops) % 1).any():
-        stops = stops + 1
-    if duration is not None:
-        lengths = read_lengths(table[duration]) if isinstance(duration, str) else duration
-        stops = np.where(np.isnan(stops), starts + lengths, stops)
+    stops = np.where(np.isnan(stops) & np.isnan(lengths), until, stops)
+    is_date = counts_last_day & clock.dates & (stops % 1 == 0)
+    is_early = stops < np.where(is_date, np.floor(starts), starts)
+    stops = np.where(np.isnan(stops), starts + lengths, stops + is_date)
     name = " or ".join(repr(each) for each in (stop, duration) if isinstance(each, str))
     if (missing := np.isnan(stops)).any():
         raise DataError(
-            f"The end of a record ({name}) is missing in {some_rows(table.index[missing])}. Fill it in, or "
-            "remove those rows."
+            f"The end of a record ({name}) is missing in {some_rows(table.index[missing])}. {remedy}"
         )
     if (is_early := is_early | (stops < starts)).any():
         raise DataError(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,44 +15,58 @@ from sdld.data.eligibility import read_where
 from sdld.data.frames import as_frame, require_columns
 from sdld.data.values import is_missing, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.records.identifiers import find_people
+from sdld.records.accounting import MATCHES_NOBODY, NO_VALUE, NOT_SELECTED, Ledger
+from sdld.records.columns import as_named
+from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.options import is_number
 from sdld.records.rows import Rows, read_starts, read_stops
 from sdld.records.sources import Source
+from sdld.records.ties import Ties
 from sdld.records.timed import Intervals, Moments, Timed, just_after
-from sdld.records.times import Clock
+from sdld.records.times import Clock, with_years_as_dates
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, listing, some_rows
+from sdld.runtime.messages import message_of, naming
 
 NO_RECORD = "none"
+_PLAUSIBLY_UNMATCHED = 0.05
+FILE = "sdld file"  # The attribute in which the command names a table's file.
 
 
 class SourceTable:
-    """The rows of a source that are about known people and meet its conditions."""
+    """The rows of a source that are about known people and meet its conditions.
+
+    `strangers` has the number of rows of each identifier that matches nobody.
+    """
 
     def __init__(self, name: str, source: Source, ids: pd.Index) -> None:
         _check(name, source)
         self.name = name
         self.source = source
         self._ids = ids
-        table = as_frame(source.table)
-        self.carried = carried_labels(table)
-        table = with_labels(table, {})
         person = source.person or str(ids.name)
         named = [person, source.time, source.value, source.stop, source.duration]
         used = list(dict.fromkeys(each for each in named if isinstance(each, str)))
+        conditions = read_where(source.where)
+        table = as_named(as_frame(source.table), [*used, *(name for c in conditions for name in c.names([]))])
+        self._file = table.attrs.get(FILE)
+        self.carried = carried_labels(table)
+        table = with_labels(table, {})
         require_columns(table.columns, used, f"Source {name!r}")
         kept = np.ones(len(table), dtype=bool)
-        for condition in read_where(source.where):
+        for condition in conditions:
             kept &= replace(condition, argument=f"source {name!r}").truth_in(table) == 1
             if not kept.any():
                 raise DataError(
                     f"No row of source {name!r} meets {condition.text!r}. Check its codes, or leave it out."
                 )
         table = table.loc[kept, used]
-        owner = find_people(table[person], ids, f"source {name!r}")
-        self.table = table[owner >= 0]
-        self._owner = owner[owner >= 0]
+        owner, self.strangers = find_people(table[person], ids, f"source {name!r}")
+        self._left_out = {NOT_SELECTED: int((~kept).sum()), MATCHES_NOBODY: int(self.strangers.sum())}
+        self.table, self._owner = table[owner >= 0], owner[owner >= 0]
+        self._placed: tuple[Moments, Rows, Floats] | None = None
+        if source.years_since:
+            self._read_births(str(source.time))
 
     @property
     def is_personal(self) -> bool:
@@ -81,7 +97,10 @@ class SourceTable:
                 f"{some_rows(values.index[missing])}. Fill it in, or remove those rows."
             )
         idle = pd.Series([0 if is_numeric(values) else NO_RECORD], ["no record"], name=self.name)
-        return pd.concat([values if is_numeric(values) else values.astype(object), idle])
+        is_plain = (
+            is_numeric(values) and values.dtype.kind != "u"
+        )  # Beside a signed 0, long codes would be rounded.
+        return pd.concat([values if is_plain else values.astype(object), idle])
 
     def by_person(self, values: Floats) -> Floats:
         """Return the values read from `column`, if each person has one."""
@@ -89,16 +108,16 @@ class SourceTable:
             raise DataError(
                 f"Source {self.name!r} must have one value a person here. Give it a value, and no time."
             )
-        return Rows(self.table.index, self._owner).by_person(self.name, values, self._ids)
+        return Rows(self.table, self._owner).by_person(self.name, values, self._ids)
 
-    def timed(self, values: Floats, clock: Clock, ties: str) -> Timed:
+    def timed(self, values: Floats, clock: Clock, ties: Ties) -> Timed:
         """Return the values read from `column`, in time."""
         source = self.source
         if source.years_since and not clock.dates:
             raise DataError(f"Source {self.name!r} counts years, so its times must be dates.")
         if self.is_measurement or source.years_since:
             moments, rows, _ = self.placed(clock)
-            by_moment = rows.by_moment(self.name, values, moments, ties)
+            by_moment = ties.by_moment(self.name, values, rows, len(moments))
             return Timed(moments, by_moment, lifetime=source.within, counts_years=source.years_since)
         # The gap follows every record. To bridge only those that a refill closes would look into the future.
         intervals = self._intervals(values[:-1], clock, ties, source.gap or 0, as_supply=True)
@@ -110,32 +129,101 @@ class SourceTable:
             raise DataError(
                 f"Source {self.name!r} says when people are observed, so it needs a time and a stop."
             )
-        return self._intervals(np.ones(len(self.table)), clock, "last", 0, as_supply=False)
+        return self._intervals(np.ones(len(self.table)), clock, Ties("combine"), 0, as_supply=False)
 
     def placed(self, clock: Clock) -> tuple[Moments, Rows, Floats]:
         """Return the distinct times of the records, each row's place among them, and its time."""
-        starts = read_starts(self.table[self.source.time], clock)
-        moments, places = Moments.of_rows(self._owner, starts, len(self._ids))
-        return moments, Rows(self.table.index, places), starts
+        if self._placed is None:
+            with self.named_in_errors():
+                starts = read_starts(self.table[self.source.time], clock)
+            moments, places = Moments.of_rows(self._owner, starts, len(self._ids))
+            self._placed = moments, Rows(self.table, places), starts
+        return self._placed
+
+    def ledger(self, clock: Clock, values: pd.Series | None) -> Ledger:
+        """Return what the accounting needs. A measurement has `values`."""
+        times = None if self.is_personal else self.placed(clock)[2]
+        lacks_value = None if values is None else is_missing(values)
+        return Ledger(self.name, self._owner, times, lacks_value, self._left_out)
+
+    def unmatched_rows(self, enrolled: SourceTable | None) -> Iterator[str]:
+        """Point out rows that match nobody, unless the source of observation shows that their people exist."""
+        total = len(self.table) + self.strangers.sum()
+        unknown = self.strangers if enrolled is None else outside(self.strangers, enrolled.strangers)
+        if count := misspelled(self.strangers, self._ids).sum():
+            yield (
+                f"In source {self.name!r}, {count:,} of {total:,} rows match nobody and were not used, although their "
+                "identifiers differ from someone's only in letter case or punctuation. Spell them alike."
+            )
+        elif unknown.sum() > _PLAUSIBLY_UNMATCHED * total:
+            yield (
+                f"In source {self.name!r}, {unknown.sum():,} of {total:,} rows match nobody, and were not used. "
+                "Check that both tables spell identifiers alike. If you left those people out on purpose, remove "
+                "their rows too, or " + naming("keep them and choose people with `where=`.")
+            )
+
+    def ends_at_midnight(self, clock: Clock) -> int:
+        """Count the records whose end is taken for a date, if others end at a time of day."""
+        if self.source.stop is None or not clock.dates:
+            return 0
+        parts = clock.read(self.table[self.source.stop]) % 1
+        return int((parts == 0).sum()) if (parts > 0).any() else 0
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Say which source a refusal is about, as several may have columns of one name."""
+        try:
+            yield
+        except DataError as error:
+            file = f" ({self._file})" if self._file else ""
+            raise DataError(f"In source {self.name!r}{file}: " + message_of(error)) from None
+
+    def _read_births(self, column: str) -> None:
+        known = ~is_missing(self.table[column])
+        if not known.any():
+            raise DataError(
+                f"In source {self.name!r}, {column!r} is missing for everyone. Its time can also be a column of "
+                "years, such as year_of_birth."
+            )
+        self._left_out[NO_VALUE] = int((~known).sum())
+        self.table, self._owner = self.table[known], self._owner[known]
+        with self.named_in_errors():
+            self.table = self.table.assign(**{column: with_years_as_dates(self.table[column])})
+
+    def _stops(self, starts: Floats, clock: Clock, as_supply: bool) -> Floats:
+        source = self.source
+        if not self.has_intervals:
+            return _including(starts + (source.within or np.inf))
+        with self.named_in_errors():
+            return read_stops(
+                self.table,
+                starts,
+                clock,
+                source.stop,
+                source.duration,
+                until=np.nan if source.until is None else clock.moment(source.until, "until"),
+                counts_last_day=as_supply,
+                remedy="If they have not ended, give the last day of the data as the source's until.",
+            )
 
     def _intervals(
-        self, values: Floats, clock: Clock, ties: str, longer: float, as_supply: bool
+        self, values: Floats, clock: Clock, ties: Ties, longer: float, as_supply: bool
     ) -> Intervals:
         source = self.source
         moments, rows, starts = self.placed(clock)
-        if self.has_intervals:
-            stops = read_stops(
-                self.table, starts, clock, source.stop, source.duration, counts_last_day=as_supply
-            )
-        else:
-            stops = just_after(just_after(starts + (source.within or np.inf)))  # Its last moment counts.
-        by_moment = rows.by_moment(self.name, values, moments, ties)
-        reach = moments.time.copy()
+        stops = self._stops(starts, clock, as_supply)
+        by_moment = ties.by_moment(self.name, values, rows, len(moments))
+        reach = _including(moments.time) if as_supply else moments.time.copy()
         counted = values == by_moment[rows.place]
         np.maximum.at(reach, rows.place[counted], stops[counted] + longer)
         # One period of observation that ends on a day is continued by another that starts on the next.
         bridged = 0 if as_supply else max(source.gap or 0, clock.dates)
         return Intervals.joined(moments, reach, by_moment, bridged)
+
+
+def _including(times: Floats) -> Floats:
+    """Return the ends of records that are still in force at these times."""
+    return just_after(just_after(times))
 
 
 _OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
@@ -146,6 +234,10 @@ _OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
         "a column or a number above 0",
     ),
     **dict.fromkeys(("time", "value", "stop", "person"), (lambda name: isinstance(name, str), "a column")),
+    "until": (
+        lambda end: is_number(end) or isinstance(end, str | date | np.datetime64),
+        "a date or a number",
+    ),
     "years_since": (lambda given: isinstance(given, bool), "true or false"),
 }
 
@@ -165,6 +257,6 @@ def _check(name: str, source: Source) -> None:
         if source.years_since:
             kind, allowed = "the years since a record", {"time", "years_since"}
         elif given.keys() & {"stop", "duration"}:
-            kind, allowed = "records with ends", {"time", "value", "stop", "duration", "gap"}
+            kind, allowed = "records with ends", {"time", "value", "stop", "duration", "until", "gap"}
     if extra := given.keys() - allowed - {"person"}:
         raise DataError(f"Source {name!r} gives {kind}, to which {listing(sorted(extra))} does not apply.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import date
 from typing import Any
 
 
@@ -23,19 +24,23 @@ class Source:
     Parameters
     ----------
     table
-        A pandas or Polars table. Rows of people who are not in the main table are ignored.
+        A pandas or Polars table. Rows of people who are not in the main table are counted, but not used.
     time, value
         The columns with each record's time and its value.
     stop, duration
         `stop` is the column that holds each record's end, where a date counts as the record's last day. `duration`
         is its length, as a number or as a column such as days' supply. If you give both, the length is used where
         the end is missing.
+    until
+        The date or number at which records without an end stop, such as the last day of the data for people who
+        are still enrolled.
     gap
         How long a record stays in force after its end, so that a late refill does not count as an interruption.
     within
         How long a diagnosis or a measurement remains valid. By default it never expires.
     years_since
-        Make the variable the number of years since the last record. For a date of birth, this gives the age.
+        Make the variable the number of years since the last record. For a date or a year of birth, this gives the
+        age.
     where
         One or more conditions, such as "concept_id %in% c(1, 2)". Only the rows that meet them are read.
     person
@@ -56,6 +61,7 @@ class Source:
     value: str | None = None
     stop: str | None = None
     duration: str | float | None = None
+    until: str | float | date | None = None
     gap: float | None = None
     within: float | None = None
     years_since: bool = False

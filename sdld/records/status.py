@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.values import is_missing, level_numbers, yes_no
-from sdld.records.columns import MOST_CODES, read_flag, read_measurement, recoded
-from sdld.records.options import Rules
+from sdld.records.columns import MOST_CODES, read_flag, read_measurement
+from sdld.records.options import NO_VALUE, Rules
 from sdld.records.tables import Records
 from sdld.records.timed import Timed
 from sdld.records.windows import Variable
@@ -41,10 +41,12 @@ def read_outcome(records: Records, rules: Rules) -> Variable | Status:
     """Read the outcome as what the options say that it is, or else as what the layout shows."""
     argument = naming("outcome (without `event_time=`)") if rules.event_time is None else "outcome"
     needs_times = rules.event_time is None and rules.time is not None
-    column = recoded(records.column(rules.outcome, argument, timed=needs_times and rules.by_visits), rules)
+    column = records.recoded(rules.outcome, argument, timed=needs_times and rules.by_visits)
     if rules.survival or (rules.survival is None and _is_an_event(column, records, rules)):
         return _read_status(column, records, rules)
-    return records.variable(rules.outcome, read_measurement(column), rules.periods)
+    return records.variable(
+        rules.outcome, read_measurement(records.values(rules.outcome, argument)), rules.periods
+    )
 
 
 def _is_an_event(column: pd.Series, records: Records, rules: Rules) -> bool:
@@ -101,11 +103,22 @@ def _refuse_repeated_status(name: str, rows: Timed) -> None:
 
 
 def _read_status(column: pd.Series, records: Records, rules: Rules) -> Status:
+    if NO_VALUE in (*rules.event_code, *rules.competing_code, *rules.censored_code):
+        column = column.astype(object).mask(is_missing(column), NO_VALUE)
+    # Records with ends come with a last entry for the time without any, which is no status.
+    is_held = (
+        bool(rules.event_code)
+        and records.is_source(rules.outcome)
+        and records.source(rules.outcome).has_intervals
+    )
+    idle = [0.0] * is_held
+    column = column[:-1] if is_held else column
     event, competing = _by_codes(column, rules) if rules.event_code else (_as_flag(column), None)
+    event, competing = np.append(event, idle), None if competing is None else np.append(competing, idle)
     name = rules.outcome
     if rules.competing is not None:
         name = rules.competing
-        competing = read_flag(recoded(records.column(name, "competing"), rules))
+        competing = read_flag(records.recoded(name, "competing"))
 
     def placed(name: str, values: Floats) -> Variable:
         if rules.event_time is not None and (name == rules.outcome or name not in rules.sources):
@@ -114,7 +127,7 @@ def _read_status(column: pd.Series, records: Records, rules: Rules) -> Status:
             raise DataError(
                 f"{name!r} is an event with one value a person. " + naming("Give `event_time=` too.")
             )
-        variable = records.variable(name, values)
+        variable = records.variable(name, values, any_yes=records.is_source(name))
         if isinstance(variable, Timed) and records.is_at_stops(name) and not rules.states_survival:
             _refuse_repeated_status(name, variable)
         return variable
@@ -127,7 +140,8 @@ def _read_status(column: pd.Series, records: Records, rules: Rules) -> Status:
         placed(rules.outcome, event), None if competing is None else placed(name, competing), time
     )
     if rules.event_code and rules.outcome in rules.sources and time is None:
-        status = replace(status, censoring=records.variable(rules.outcome, _censoring_records(column, rules)))
+        marked = np.append(_censoring_records(column, rules), idle)
+        status = replace(status, censoring=records.variable(rules.outcome, marked, any_yes=True))
     _check(status, records, rules)
     return status
 
@@ -168,7 +182,7 @@ def _censoring_records(column: pd.Series, rules: Rules) -> Floats:
             f"Source {rules.outcome!r} has {listing(column[unnamed].unique())} in "
             f"{some_rows(column.index[unnamed])}, and it is not clear whether those end follow-up. "
             + _NAME_THE_CODES
-            + " Leave records that mean nothing out of the source."
+            + " A missing code is named NA."
         )
     return (places < len(rules.censored_code)).astype(float)
 

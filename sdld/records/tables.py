@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdld.data.formulas.conditions import Condition
+from sdld.data.formulas.expressions import Value
 from sdld.data.frames import as_frame, require_columns
-from sdld.data.values import is_missing, label
+from sdld.data.values import is_missing, label, yes_no
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
-from sdld.files.dates import zone_of
-from sdld.records.columns import read_flag, recoded
+from sdld.records.accounting import NOT_SELECTED, Ledger
+from sdld.records.columns import as_named, read_flag, recoded
 from sdld.records.identifiers import number_people, number_rows
 from sdld.records.intervals import rows_as_intervals
 from sdld.records.options import Rules
 from sdld.records.rows import Rows, read_starts, read_stops
-from sdld.records.source_tables import SourceTable
+from sdld.records.source_tables import NO_RECORD, SourceTable
+from sdld.records.ties import Ties, combined
 from sdld.records.timed import Intervals, Moments, Timed
 from sdld.records.times import Clock
 from sdld.records.waves import Columns
@@ -52,33 +55,35 @@ class Records:
 
     def __init__(self, table: pd.DataFrame, people: Any, rules: Rules) -> None:
         self._rules = rules
-        tables = [table] if people is None else [table, as_frame(people)]
+        tables = _as_named([table] if people is None else [table, as_frame(people)], rules)
         self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
-        self._table = with_labels(table, {})
+        self._table = with_labels(tables[0], {})
         self._people = None if people is None else with_labels(tables[1], {})
         self._check_columns()
         self.ids, owner, self._people_owner = (
             number_rows(table.index)
             if rules.person is None
-            else number_people(table[rules.person], None if people is None else self._people_ids())
+            else number_people(self._table[rules.person], None if people is None else self._people_ids())
         )
         self.has_rows = np.bincount(owner, minlength=len(self)) > 0
         self._sources = {name: SourceTable(name, source, self.ids) for name, source in rules.sources.items()}
+        self.ties = Ties(rules.ties)
         self.judged: dict[Condition, Floats] = {}
+        self._given_owner = owner
         if rules.time is None:
             owner = self._keep_eligible_rows(owner)
-        self._owners = Rows(self._table.index, owner)
+        self._owners = Rows(self._table, owner)
         self._row_variable, self._variables = self._number_variables()
+        self._recoded: dict[str, pd.Series] = {}
         self.visits: Moments | None = None
         self.stops: Moments | None = None
         self.observed: Intervals | None = None
-        self.clock, times = Clock.of(self._leading_times(), rules.date_order)
-        if self.clock.zone is None and not (rules.by_visits and not self._sources):
-            self.clock = replace(
-                self.clock, zone=next(filter(None, map(zone_of, self._time_columns())), None)
-            )
+        leading, source = self._leading_times()
+        with nullcontext() if source is None else source.named_in_errors():
+            others = () if rules.by_visits and not self._sources else self._time_columns()
+            self.clock, times = Clock.of(leading, rules.date_order, others)
         if rules.time is not None:
-            self._place_rows(read_starts(table[rules.time], self.clock, times))
+            self._place_rows(read_starts(leading, self.clock, times))
         if rules.observation is not None:
             self.observed = self._sources[rules.observation].observation(self.clock)
 
@@ -99,11 +104,15 @@ class Records:
     @property
     def counts_days(self) -> bool:
         """Whether the times show their unit, as dates and durations do."""
-        return self.clock.dates or self._leading_times().dtype.kind == "m"
+        return self.clock.dates or self._leading_times()[0].dtype.kind == "m"
 
     def source(self, name: str) -> SourceTable:
         """Return a source by its name."""
         return self._sources[name]
+
+    def is_source(self, name: str) -> bool:
+        """Tell whether a variable comes from a source."""
+        return name in self._sources
 
     def is_personal(self, name: str) -> bool:
         """Tell whether a variable has one value a person, by the table that it comes from."""
@@ -139,8 +148,44 @@ class Records:
             return self._long_column(name)
         return _single_valued(self._table[name])
 
-    def variable(self, name: str, values: Floats, window: int = 0) -> Variable:
-        """Return the values read from `column` as a variable. One value a person is taken to be that `window`'s."""
+    def recoded(self, name: str, argument: str, *, timed: bool = False) -> pd.Series:
+        """Return a `column` after `recode`. If that gives drugs labels, time without any gets one too."""
+        column = self.column(name, argument, timed=timed)
+        if name not in self._recoded:
+            column = recoded(column, self._rules)
+            is_relabelled = name == self._rules.treatment and name in self._rules.recode
+            if is_relabelled and self._is_held(name) and np.isnan(yes_no(column[:-1].dropna())).all():
+                column = _idle_as_label(column)
+            self._recoded[name] = column
+        return self._recoded[name]
+
+    def values(self, name: str, argument: str, *, timed: bool = False) -> pd.Series:
+        """Return a `recoded` column, with the values at one time combined if the options ask for that."""
+        column = self.recoded(name, argument, timed=timed)
+        if self.ties.rule != "combine" or self.is_personal(name) or name in self._rules.waves:
+            return column
+        rows = (
+            self._sources[name].placed(self.clock)[1]
+            if name in self._sources
+            else self._of(name, self._visit_rows)
+        )
+        places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
+        return combined(column, places, self._rules, self.column(name, argument).dtype)
+
+    def seen_by(self, condition: Condition, name: str) -> tuple[Value, Variable]:
+        """Return a variable as a condition reads it: its kind of value, and its numbers in time."""
+        column = self.values(name, condition.argument)
+        if self._is_held(name) and re.search(f"(['\"]){NO_RECORD}\\1", condition.text):
+            column = _idle_as_label(column)
+        value = condition.value_of(column)
+        return value, self.variable(name, value.numbers)
+
+    def variable(self, name: str, values: Floats, window: int = 0, *, any_yes: bool = False) -> Variable:
+        """Return the values read from a column as a variable. One value a person is taken to be that `window`'s.
+
+        With `any_yes`, a 1 outweighs a 0 at the same time.
+        """
+        ties = Ties("combine") if any_yes else self.ties
         if self.is_personal(name) or name in self._rules.waves:
             by_window = np.full((len(self), self._rules.periods + 1), np.nan, order="F")
             used = np.flatnonzero([bool(each) for each in self.columns_by_window(name, window)])
@@ -148,9 +193,9 @@ class Records:
                 by_window[:, place] = self.by_person(name, part)
             return by_window
         if name in self._sources:
-            return self._sources[name].timed(values, self.clock, self._rules.ties)
+            return self._sources[name].timed(values, self.clock, ties)
         assert self.visits is not None
-        by_visit = self._of(name, self._visit_rows).by_moment(name, values, self.visits, self._rules.ties)
+        by_visit = ties.by_moment(name, values, self._of(name, self._visit_rows), len(self.visits))
         if self.stops is not None and self.is_at_stops(name):
             return Timed(self.stops, by_visit)
         return Timed(self.visits, by_visit, holds=self.stops is not None)
@@ -167,7 +212,7 @@ class Records:
         if name in self._sources:
             return self._sources[name].by_person(values)
         if self._people is not None and self._in_people(name):
-            return Rows(self._people.index, self._people_owner).by_person(name, values, self.ids)
+            return Rows(self._people, self._people_owner).by_person(name, values, self.ids)
         return self._of(name, self._owners).by_person(name, values, self.ids)
 
     def labels(self, name: str, argument: str) -> pd.Series:
@@ -179,18 +224,44 @@ class Records:
 
     def flag(self, name: str, argument: str, *, timed: bool) -> Variable:
         """Return a yes/no variable. A visit has a yes if any of its rows has."""
-        values = read_flag(recoded(self.column(name, argument, timed=timed), self._rules))
-        return self.variable(name, values if name in self._sources else np.where(values == 1, 1.0, np.nan))
+        values = read_flag(self.recoded(name, argument, timed=timed))
+        values = values if name in self._sources else np.where(values == 1, 1.0, np.nan)
+        return self.variable(name, values, any_yes=True)
 
-    def record_times(self, name: str) -> Moments | None:
-        """Return the time of every record of a source, also of those that change nothing."""
-        source = self._sources.get(name)
-        return None if source is None or source.is_personal else source.placed(self.clock)[0]
+    def ledgers(self) -> Iterator[Ledger]:
+        """Yield each table's rows for the accounting."""
+        owner, has_kept = self._owners.place, np.bincount(self._owners.place, minlength=len(self)) > 0
+        of_excluded = self._given_owner[~has_kept[self._given_owner]]
+        yield Ledger(
+            "main table",
+            np.append(owner, of_excluded),
+            None if self.visits is None else self.visits.time[self._visit_rows.place],
+            left_out={NOT_SELECTED: len(self._given_owner) - len(owner) - len(of_excluded)},
+            are_periods=self.stops is not None,
+        )
+        if self._people is not None:
+            yield Ledger("table of people", self._people_owner)
+        for name, source in self._sources.items():
+            is_read = source.is_measurement and name in self._recoded
+            yield source.ledger(self.clock, self._recoded[name] if is_read else None)
 
-    def mixed_precision(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
+        """Point out what is doubtful in the tables themselves."""
+        enrolled = self._sources.get(self._rules.observation or "")
+        for source in self._sources.values():
+            yield from source.unmatched_rows(enrolled)
+            if source is not enrolled and (count := source.ends_at_midnight(self.clock)):
+                yield (
+                    f"In source {source.name!r}, some records end at a time of day, and {count:,} at midnight. "
+                    "Those were taken for dates, and cover the whole of that day. If one really ends at midnight, "
+                    "move its end a second earlier."
+                )
+        yield from self.ties.notes()
+        if not self._rules.by_visits and self.clock.dates:
+            yield from self._mixed_precision()
+
+    def _mixed_precision(self) -> Iterator[str]:
         """Point out dates beside times of day, where the order within a day is not known."""
-        if self._rules.by_visits or not self.clock.dates:
-            return
         timed: dict[object, None] = {}
         dated: dict[object, None] = {}
         for column in self._time_columns():
@@ -211,6 +282,9 @@ class Records:
         for each in self._sources.values():
             if each.source.time is not None and not each.source.years_since:
                 yield each.table[each.source.time]
+
+    def _is_held(self, name: str) -> bool:
+        return name in self._sources and self._sources[name].has_intervals
 
     def _in_people(self, name: str) -> bool:
         return self._people is not None and name in self._people.columns
@@ -284,22 +358,22 @@ class Records:
             )
         return owner
 
-    def _leading_times(self) -> pd.Series:
-        """Return the column that decides whether times are dates or numbers."""
+    def _leading_times(self) -> tuple[pd.Series, SourceTable | None]:
+        """Return the column that decides whether times are dates or numbers, and any source that it is in."""
         rules = self._rules
         if rules.time is not None:
-            return self._table[rules.time]
+            return self._table[rules.time], None
         for each in self._sources.values():
             if each.source.time is not None:
-                return each.table[each.source.time]
+                return each.table[each.source.time], each
         if rules.event_time is not None:
-            return self.column(rules.event_time, "event_time")
-        return pd.Series([0.0], name="time")
+            return self.column(rules.event_time, "event_time"), None
+        return pd.Series([0.0], name="time"), None
 
     def _place_rows(self, starts: Floats) -> None:
         rules = self._rules
         self.visits, places = Moments.of_rows(self._owners.place, starts, len(self))
-        self._visit_rows = Rows(self._table.index, places)
+        self._visit_rows = Rows(self._table, places)
         if not rules.by_visits:
             stops = read_stops(self._table, starts, self.clock, rules.stop, rules.duration)
             self.stops, self.observed = rows_as_intervals(self.visits, self._visit_rows, stops, rules.gap)
@@ -310,6 +384,30 @@ class Records:
         codes, distinct = pd.factorize(self._table[self._rules.variable])
         merged, names = pd.factorize(np.array([label(name) for name in distinct], dtype=object))
         return np.append(merged, -1)[codes], list(names)
+
+
+def _as_named(tables: list[pd.DataFrame], rules: Rules) -> list[pd.DataFrame]:
+    """Let tables in upper case answer to the names that are found nowhere as they are spelled."""
+    named = [
+        *rules.variables,
+        *rules.per_person,
+        rules.time,
+        rules.stop,
+        rules.duration,
+        rules.variable,
+        rules.value,
+    ]
+    found = {*rules.sources, *(column for table in tables for column in table.columns)}
+    wanted = {name for name in named if isinstance(name, str) and (name not in found or name.isupper())}
+    return [as_named(table, {rules.person, *wanted}) for table in tables]
+
+
+def _idle_as_label(column: pd.Series) -> pd.Series:
+    """Call the value without a record, which is the last, by its label if it is 0."""
+    if label(column.iloc[-1]) != "0":
+        return column
+    values = np.append(column.to_numpy(dtype=object)[:-1], np.array([NO_RECORD], dtype=object))
+    return pd.Series(values, column.index, name=column.name, dtype=object)
 
 
 def _own_labels(table: pd.DataFrame) -> dict[str, str]:

@@ -127,8 +127,18 @@ class Timed:
     lifetime: float | None = None
     counts_years: bool = False
 
-    def at(self, bounds: Bounds, *, start: Ints | None = None, skip_gaps: bool = False) -> Floats:
-        """Return the value in force before each bound, or the last one measured from the moment `start` on."""
+    def at(
+        self,
+        bounds: Bounds,
+        *,
+        start: Ints | None = None,
+        skip_gaps: bool = False,
+        later: Floats | float = 0.0,
+    ) -> Floats:
+        """Return the value in force before each bound, or the last one measured from the moment `start` on.
+
+        Years are counted up to so many days `later`.
+        """
         stop = bounds.ranks(self.moments)
         found = (
             stop - 1 if self._last_known is None or (self.holds and not skip_gaps) else self._last_known[stop]
@@ -138,7 +148,8 @@ class Timed:
         if self.lifetime is not None or self.counts_years:
             age = (bounds.time - 2 * _ROUNDING - self.moments.time[found]).round(DECIMALS - 2)
             has_one &= age <= (np.inf if self.lifetime is None else self.lifetime)
-            values = age / DAYS_A_YEAR if self.counts_years else values
+            if self.counts_years:
+                values = _by_birthdays(age / DAYS_A_YEAR + later / DAYS_A_YEAR, self.moments.time[found])
         return np.where(has_one, values, self.idle)
 
     @cached_property
@@ -191,6 +202,21 @@ class Intervals:
         time = np.column_stack([self.starts.time, self.stop]).ravel()[kept]
         values = np.column_stack([self.values, np.full(len(lapses), idle)]).ravel()[kept]
         return Timed(Moments(self.starts.owner.repeat(2)[kept], time, self.starts.people), values, True, idle)
+
+
+def _by_birthdays(years: Floats, born: Floats) -> Floats:
+    """Move years of average length to the right side of a birthday, where leap days put them on the wrong one."""
+    near = np.abs(years - years.round()) < 0.01
+    whole, days = (
+        years[near].round(),
+        np.floor(born[near]).astype("timedelta64[D]") + np.datetime64("1970-01-01"),
+    )
+    month = days.astype("datetime64[M]")
+    then = month + (12 * whole).astype("timedelta64[M]")
+    birthday = np.minimum(then + (days - month), (then + 1).astype("datetime64[D]") - 1).astype(float)
+    has_passed = (born[near] + years[near] * DAYS_A_YEAR).round(5) >= birthday
+    years[near] = np.where(has_passed, np.maximum(years[near], whole), np.minimum(years[near], whole - 1e-6))
+    return years
 
 
 def _following(moments: Moments) -> Floats:

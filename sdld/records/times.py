@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import chain
 from numbers import Real
 
 import numpy as np
@@ -12,7 +14,8 @@ import pandas as pd
 
 from sdld.data.precision import as_entered
 from sdld.data.values import is_missing, is_numeric, label, read_numbers
-from sdld.files.dates import parse_dates, zone_of
+from sdld.files.clocks import clock_times
+from sdld.files.dates import parse_dates, states_zone, zone_of
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, listing, some_rows
 from sdld.runtime.messages import naming
@@ -20,6 +23,7 @@ from sdld.runtime.messages import naming
 _DAY = np.timedelta64(1, "D")
 _EPOCH = np.datetime64("1970-01-01")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_YEAR = re.compile(r"(18|19|20|21)\d\d")
 
 
 @dataclass(frozen=True)
@@ -32,17 +36,18 @@ class Clock:
     zone: tzinfo | None
 
     @staticmethod
-    def of(column: pd.Series, order: str | None) -> tuple[Clock, Floats]:
-        """Return the scale of a column, and its times."""
+    def of(column: pd.Series, order: str | None, others: Iterable[pd.Series]) -> tuple[Clock, Floats]:
+        """Return the scale of a column, and its times. Its zone is that of the first column that has one."""
+        zone = next(filter(None, (zone_of(_zoned(each, order)) for each in chain([column], others))), None)
         times, dates = read_times(column, order)
-        return Clock(str(column.name), dates, order, zone_of(column)), times
+        return Clock(str(column.name), dates, order, zone), times
 
     def read(self, column: pd.Series) -> Floats:
         """Return another column of times on this scale."""
-        if self.zone is not None and zone_of(column) is not None:
-            moments = pd.DatetimeIndex(column)
-            if (moments != moments.normalize())[moments.notna()].any():  # Midnights alone are dates.
-                column = pd.Series(moments.tz_convert(self.zone), column.index, name=column.name)
+        column = _zoned(column, self.order)
+        # Midnights alone are dates.
+        if self.zone is not None and zone_of(column) is not None and np.nan_to_num(_days(column) % 1).any():
+            column = pd.Series(pd.DatetimeIndex(column).tz_convert(self.zone), column.index, name=column.name)
         times, dates = read_times(column, self.order)
         if dates != self.dates and not np.isnan(times).all():
             kinds = ("numbers", "dates")
@@ -85,6 +90,20 @@ def read_times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
     return _days(dates), True
 
 
+def with_years_as_dates(column: pd.Series) -> pd.Series:
+    """Return a column of years, such as 1960, as their first days. Any other stays as it is."""
+    if column.dtype.kind in "Mm" or not _YEAR.fullmatch(label(column.iloc[0])):
+        return column
+    years = read_numbers(column, "Give every birth as a year, or every one as a date.")
+    if (odd := (years % 1 != 0) | (years < 1800) | (years > 2199)).any():
+        raise DataError(
+            f"Column {column.name!r} looks like years, but has {listing(column[odd].unique())} in "
+            f"{some_rows(column.index[odd])}. Correct those, or leave them empty."
+        )
+    days = (years - 1970).astype("datetime64[Y]").astype("datetime64[s]")
+    return pd.Series(days, column.index, name=column.name)
+
+
 def read_lengths(column: pd.Series) -> Floats:
     """Return lengths of time, NaN where missing."""
     if column.dtype.kind == "m":
@@ -94,7 +113,15 @@ def read_lengths(column: pd.Series) -> Floats:
 
 def _days(dates: pd.Series) -> Floats:
     # By the wall clock: in elapsed time, the change to summer time would move midnight into the day before.
-    return (pd.DatetimeIndex(dates).tz_localize(None).to_numpy() - _EPOCH) / _DAY
+    shown = pd.DatetimeIndex(dates if zone_of(dates) is None else clock_times(str(dates.name), dates))
+    return (shown.to_numpy() - _EPOCH) / _DAY
+
+
+def _zoned(column: pd.Series, order: str | None) -> pd.Series:
+    """Return times that are spelled with a zone as datetimes, and any other column as it is."""
+    if column.dtype.kind in "OU" and any(map(states_zone, column.dropna().head(100))):
+        return parse_dates(column, order=order)
+    return column
 
 
 def _refuse_packed_months(numbers: Floats, column: pd.Series) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.values import is_missing, label, yes_no
-from sdld.records.columns import recoded
 from sdld.records.options import Rules
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
@@ -19,7 +18,7 @@ from sdld.runtime.messages import naming
 def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tuple[Mask, Mask]:
     """Tell who is observed throughout the washout before some times, and who is known to be untreated in it."""
     assert rules.washout is not None
-    treated = _on_any_treatment(records, rules)
+    treated = on_any_treatment(records, rules)
     if records.observed is not None:
         since = records.observed.around(Bounds(owner, just_after(zero)))[0]
     else:
@@ -32,7 +31,7 @@ def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tup
     return since < opens.time, is_free & (treated.at(closes, skip_gaps=True) == 0)
 
 
-def _on_any_treatment(records: Records, rules: Rules) -> Timed:
+def on_any_treatment(records: Records, rules: Rules) -> Timed:
     """Return 1, 0 or NaN. It is read before `recode`, which may make 0 of an active comparator."""
     column = records.column(rules.treatment, "treatment")
     codes, distinct = pd.factorize(column)
@@ -43,7 +42,7 @@ def _on_any_treatment(records: Records, rules: Rules) -> Timed:
     elif source is not None and (source.stop or source.duration):
         values = np.append(np.ones(len(column) - 1), 0)
     else:
-        column = recoded(column, rules)
+        column = records.recoded(rules.treatment, "treatment")
         values = yes_no(column)
         if (np.isnan(values) & ~is_missing(column)).any():
             raise DataError(

@@ -14,7 +14,6 @@ import numpy as np
 
 from sdld.records.options import Rules
 from sdld.records.timed import (
-    DAYS_A_YEAR,
     DECIMALS,
     Bounds,
     Moments,
@@ -74,11 +73,28 @@ class Windows:
         """Return a time for each person as the time since their time zero."""
         return (times - self.zero).round(DECIMALS)
 
+    def treatment_began(self, treatment: Timed, visits: Moments, zero: Floats) -> Floats:
+        """Return the bound just after the record from which window 0's treatment is unbroken, from `zero` on."""
+        moments = visits if treatment.holds else treatment.moments
+        recorded = np.ones(len(visits), dtype=bool) if treatment.holds else ~np.isnan(treatment.values)
+        first = moments.time_at(
+            moments.next_marked(recorded, Bounds.by_person(just_before(zero)).ranks(moments))
+        )
+        last = last_marked(treatment.switches)[self.cutoff.ranks(treatment.moments)[:, 0]]
+        switch = treatment.moments.time_at(np.where(last >= treatment.moments.first[:-1], last, -1))
+        return np.fmin(self.cutoff.time[:, 0], just_after(np.where(switch > first, switch, first)))
+
+    def with_baseline_at(self, bound: Floats) -> Windows:
+        """Return these windows with another cutoff for window 0."""
+        cutoff = self.cutoff.time.copy(order="K")
+        cutoff[:, 0] = bound
+        return Windows(self.zero, self.edges, Bounds.by_person(cutoff))
+
     def _at_cutoff(self, variable: Timed, start: Ints | None = None, skip_gaps: bool = False) -> Floats:
         if not variable.counts_years:
             return variable.at(self.cutoff, start=start, skip_gaps=skip_gaps)
         # An age that stopped at the cutoff would give away who switched treatment.
-        return variable.at(self.cutoff) + (self.edges.time[:, 1:] - self.cutoff.time).round(6) / DAYS_A_YEAR
+        return variable.at(self.cutoff, later=(self.edges.time[:, 1:] - self.cutoff.time).round(6))
 
 
 def place_windows(zero: Floats, rules: Rules, treatment: Variable) -> Windows:

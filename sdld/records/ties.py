@@ -1,0 +1,105 @@
+"""Different values of one variable, for one person at one time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sdld.data.values import is_missing, is_numeric, label, yes_no
+from sdld.records.columns import MISSING, level_order, means_numbers, read_measurement
+from sdld.records.options import Rules
+from sdld.records.rows import Rows
+from sdld.runtime.arrays import Floats, Ints
+from sdld.runtime.errors import DataError, some_rows
+from sdld.runtime.messages import naming
+
+_COMBINE = naming(
+    "Correct them, or pass `ties='combine'` to average numbers and join labels, as in 'a + b'. "
+    "`ties='first'` and `ties='last'` choose by the order of the rows."
+)
+
+
+@dataclass
+class Ties:
+    """A rule for ties. `by_order` counts, for each variable, the times at which the order of the rows chose."""
+
+    rule: str
+    by_order: dict[str, int] = field(default_factory=dict)
+
+    def by_moment(self, name: str, values: Floats, rows: Rows, moments: int) -> Floats:
+        """Return the values with an entry a moment, NaN where there is none.
+
+        Under "combine" the largest counts, which is right for flags. Other values have been `combined` before.
+        """
+        result, clash = rows.spread(values, moments, first=self.rule == "first")
+        if not clash.any():
+            return result
+        if self.rule == "refuse":
+            labels = rows.labels[~np.isnan(values) & np.isin(rows.place, rows.place[clash])]
+            raise DataError(
+                f"{name!r} has different values for one person at one time, in {some_rows(labels)}. "
+                + rows.reused_identifiers()
+                + _COMBINE
+            )
+        if self.rule == "combine":
+            np.fmax.at(result, rows.place[clash], values[clash])
+        else:
+            self.by_order[name] = len(np.unique(rows.place[clash]))
+        return result
+
+    def notes(self) -> Iterator[str]:
+        """Point out values that the order of the rows chose."""
+        if self.by_order:
+            counts = ", ".join(f"{count:,} of {name!r}" for name, count in self.by_order.items())
+            yield (
+                f"The order of the rows chose between values recorded at the same time ({counts}), so the same "
+                "records in another order would give another cohort. "
+                + naming("Unless that order is their order in time, pass `ties='combine'`.")
+            )
+
+
+def combined(column: pd.Series, places: Ints, rules: Rules, original: object) -> pd.Series:
+    """Give all rows in one place the same value. `original` is the column's dtype before it was recoded."""
+    name = str(column.name)
+    codes, distinct = pd.factorize(column.mask(is_missing(column) | column.isin([MISSING])))
+    known = np.flatnonzero(codes >= 0)
+    spans = pd.Series(codes[known]).groupby(places[known])
+    tied = known[(spans.transform("min") != spans.transform("max")).to_numpy()]
+    if not len(tied):
+        return column
+    values = pd.Series(distinct, name=name)
+    is_coded = (
+        name == rules.treatment or name in rules.categorical or isinstance(original, pd.CategoricalDtype)
+    )
+    if (order := level_order(name, rules, original)) is not None:
+        ranks = {level: rank for rank, level in enumerate(order)}
+        # A level that is not listed wins, and so is refused later.
+        chosen = _highest(
+            np.array([ranks.get(label(each), np.inf) for each in values]), codes[tied], places[tied]
+        )
+        new = values.to_numpy(dtype=object)[chosen]
+    elif (name == rules.treatment or not is_coded) and not np.isnan(bits := yes_no(values)).any():
+        new = values.to_numpy(dtype=object)[_highest(bits, codes[tied], places[tied])]
+    elif name in (rules.outcome, *rules.bands) or (
+        not is_coded and (is_numeric(values) or means_numbers(values))
+    ):
+        numbers = pd.Series(read_measurement(column.iloc[tied])).sort_values()  # Sums depend on order.
+        new = numbers.groupby(places[tied][numbers.index]).transform("mean").sort_index().to_numpy()
+    else:
+        labels = pd.Series(np.array([label(each) for each in values], dtype=object)[codes[tied]])
+        new = labels.groupby(places[tied]).transform(_joined).to_numpy()
+    result = column.to_numpy(dtype=object, copy=True)
+    result[tied] = new
+    return pd.Series(result, column.index, name=name, dtype=object)
+
+
+def _highest(ranks: Floats, codes: Ints, places: Ints) -> Ints:
+    """Return, for each row, the code with the highest rank in its place."""
+    return codes[pd.Series(ranks[codes]).groupby(places).transform("idxmax").to_numpy()]
+
+
+def _joined(labels: Iterable[str]) -> str:
+    return " + ".join(sorted(set(labels)))

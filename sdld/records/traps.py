@@ -1,0 +1,101 @@
+"""Faults of design that records can be read with, and that bias the effect without any error."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdld.data.values import label, level_numbers
+from sdld.records.columns import Levels
+from sdld.records.filling import Track
+from sdld.records.options import Rules
+from sdld.records.source_tables import NO_RECORD
+from sdld.records.tables import Records
+from sdld.records.timed import Timed
+from sdld.records.washout import on_any_treatment
+from sdld.records.windows import Windows
+from sdld.runtime.arrays import Floats, Mask
+from sdld.runtime.errors import listing
+from sdld.runtime.messages import naming
+
+_TOLERATED_SHARE = 0.05
+_CENSORING_FLAG = re.compile(
+    r"(?<![a-z])(?:is)?(?:cnsr|cens|censor|censored|censoring)(?![a-z])", re.IGNORECASE
+)
+
+
+def baseline_after_treatment(
+    treatment: Track, others: list[Track], records: Records, windows: Windows, zero: Floats, rules: Rules
+) -> Iterator[str]:
+    """Point out baseline values of visits that have changed since treatment began, from the stated time `zero` on."""
+    if not rules.by_visits or rules.baseline_at is not None:
+        return
+    assert records.visits is not None
+    assert isinstance(treatment.variable, Timed)
+    earlier = windows.with_baseline_at(windows.treatment_began(treatment.variable, records.visits, zero))
+    treated = treatment.at_risk[:, 0] & _is_active(treatment.measured[:, 0], treatment.levels)
+    changed = {
+        track.name: treated
+        & ~np.isnan(now := track.measured[:, 0])
+        & (earlier.at_baseline(track.variable) != now)
+        for track in others
+        if isinstance(track.variable, Timed) and not track.variable.counts_years and track.filled is not None
+    }
+    if (count := np.count_nonzero(np.any(list(changed.values()), axis=0))) > _TOLERATED_SHARE * treated.sum():
+        yield (
+            f"For {count:,} of the {treated.sum():,} people treated in window 0, the baseline value of "
+            f"{listing(name for name, who in changed.items() if who.any())} is from after that treatment began. "
+            "Adjusting for it removes any effect that the treatment had by then. "
+            + naming(
+                "To take the baseline at the first record of treatment, pass `baseline_at='first'`. To confirm the "
+                "paper's rule, pass `baseline_at='last'`."
+            )
+        )
+
+
+def _is_active(codes: Floats, levels: Levels | None) -> Mask:
+    if levels is None:
+        return codes == 1
+    return ~np.isin(
+        codes, [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
+    )
+
+
+def hidden_prescriptions(treatment: Track, records: Records, windows: Windows, rules: Rules) -> Iterator[str]:
+    """Point out records of treatment that count as time without any."""
+    source = records.source(rules.treatment) if rules.treatment in rules.sources else None
+    if source is None or not source.has_intervals or source.source.value is None:
+        return
+    given = source.column()[:-1]
+    values = records.recoded(rules.treatment, "treatment")
+    idle = label(values.iloc[-1])
+    is_named_so = level_numbers(given, [NO_RECORD, NO_RECORD.title(), NO_RECORD.upper()]) >= 0
+    if (merged := (level_numbers(values[:-1], [idle]) == 0) & ~is_named_so).any():
+        yield (
+            f"In source {source.name!r}, {merged.sum():,} records of {listing(given[merged].unique())} have the "
+            f"value {idle!r}, which is also the value while no record is in force. If they are a comparator, it is "
+            "merged with time off treatment. Give each drug a label of its own, and compare those labels. If they "
+            "mean no treatment, leave them out with the source's where."
+        )
+    elif given.nunique() > 1:
+        assert isinstance(treatment.variable, Timed)
+        supplied = windows.carried(on_any_treatment(records, rules))[:, :-1] == 1
+        if count := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1).sum():
+            yield (
+                f"{count:,} people count as without {source.name!r} at a decision, although an earlier record would "
+                "still cover it. A record of another drug ended that one, and it does not resume. If they went on "
+                "taking it, add a record from the end of the other drug."
+            )
+
+
+def censoring_flag_as_event(rules: Rules) -> Iterator[str]:
+    """Point out a status whose name says that 1 is censoring, as in CDISC's CNSR."""
+    is_stated = rules.event_code or rules.outcome in rules.recode
+    has_values = rules.outcome not in rules.sources or rules.sources[rules.outcome].value is not None
+    if rules.survival and has_values and not is_stated and _CENSORING_FLAG.search(rules.outcome):
+        yield (
+            f"1 in {rules.outcome!r} was read as the event, but by its name it may mean censored. "
+            + naming("If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`.")
+        )
