@@ -106,7 +106,7 @@ def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entr
     if records.observed is not None:
         stages.append(stages[-1] & ~np.isnan(records.observed.around(now)[0]))
     if rules.washout is not None:
-        stages.append(stages[-1] & np.logical_and(*washed_out(moments.owner, moments.time, records, rules)))
+        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, rules), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)

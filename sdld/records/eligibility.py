@@ -94,10 +94,12 @@ def _with_records(records: Records, windows: Windows, rules: Rules, entry: Entry
 
 def _as_asked(records: Records, windows: Windows, rules: Rules, endings: Endings) -> Iterator[Criterion]:
     if rules.washout is not None:
-        observed, untreated = washed_out(np.arange(len(records)), windows.zero, records, rules)
+        observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records, rules)
         yield Criterion(
             observed, f"Observed for a washout of {rules.washout:g}", "not observed for the washout", True
         )
+        before = "recorded before time zero"
+        yield Criterion(known, f"With {rules.treatment} {before}", f"{rules.treatment} not {before}")
         yield Criterion(
             untreated, f"Without {rules.treatment} in the washout", f"{rules.treatment} in the washout", True
         )

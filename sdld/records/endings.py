@@ -6,14 +6,14 @@ they were there for the decision, it is moved to the next floating-point number.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sdld.records.options import Rules
 from sdld.records.status import Status
 from sdld.records.tables import Records
-from sdld.records.timed import DECIMALS, Bounds, Timed, just_after, just_before
+from sdld.records.timed import DECIMALS, Bounds, Moments, Timed, just_after, just_before
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
 from sdld.runtime.arrays import Floats, Mask
@@ -72,7 +72,8 @@ def find_endings(
         # As with visits, to censor where the rows end would pick out those about to have the event.
         endings.rows_end = endings.first_loss
         endings.losses = []
-        measured &= rules.edges[1:] < endings.rows_end[:, None]
+        if rules.treatment not in rules.sources:
+            measured &= rules.edges[1:] < endings.rows_end[:, None]
     if isinstance(outcome, Status):
         _add_events(endings, outcome, records, windows, rules, measured)
     elif (
@@ -154,7 +155,7 @@ def _add_events(
         last = windows.elapsed(records.stops.time_at(records.stops.first[1:] - 1))
         endings.has_later_rows = (endings.event <= rules.edges[-1]) & (endings.event < last)
     if status.censoring is not None:
-        censored = after_events(first_yes(status.censoring, windows, rules))
+        censored = after_events(first_yes(_lasting(status.censoring), windows, rules))
         endings.losses.append((f"{rules.outcome} with a code for censoring", censored))
 
 
@@ -170,11 +171,22 @@ def _event_time(event: Variable, status: Status, records: Records, windows: Wind
         first = event.moments.next_marked(event.values == 1, event.moments.first[:-1])
         times = windows.elapsed(event.moments.time_at(first, np.inf))
     elif isinstance(event, Timed) or status.time is None:
-        times = first_yes(event, windows, rules)
+        times = first_yes(_lasting(event), windows, rules)
     else:
         times = np.where(event == 1, _given_time(status.time, windows, rules), np.inf)
     # Follow-up that ends on an edge has no part in the next window, even beside an event on that edge.
     return _moved_past(times, _past(rules.edges)) if rules.by_visits else times
+
+
+def _lasting(event: Variable) -> Variable:
+    """Return a source's records of an event, which a later record with another code does not undo."""
+    if not isinstance(event, Timed) or event.holds:
+        return event
+    kept = event.values == 1
+    if not kept.any():
+        return event
+    moments = Moments(event.moments.owner[kept], event.moments.time[kept], event.moments.people)
+    return replace(event, moments=moments, values=event.values[kept], holds=True)
 
 
 def _given_time(time: Floats, windows: Windows, rules: Rules) -> Floats:

@@ -58,6 +58,7 @@ class FollowUp:
         self.reached[:, 0] = self.active[:, 0] = self.included
         self.steps: list[Step] = []
         self.has_gap = np.zeros(len(self.included), dtype=bool)
+        self._left = np.full(len(self.included), np.inf)
         needed = midpoints(grid) if rules.follows_exact_times else grid[1:]
         for end, time in zip(grid[1:].tolist(), needed.tolist(), strict=True):
             self.steps.append(step := self._step(end, time))
@@ -77,20 +78,19 @@ class FollowUp:
     @property
     def end(self) -> Floats:
         """The exact end of each person's follow-up, since their time zero. It is NaN outside the cohort."""
-        end = np.minimum(np.minimum(self._endings.event, self._endings.first_loss), self._rules.edges[-1])
+        lost = self._endings.first_loss if self._rules.survival else self._left
+        end = np.minimum(np.minimum(self._endings.event, lost), self._rules.edges[-1])
         return np.where(self.included, end.round(DECIMALS), np.nan)
 
     def exits(self) -> pd.DataFrame:
-        """Return how each person's follow-up ended, by the exact times, which the steps round."""
+        """Return how each person's follow-up ended. Exact times decide that, and not the steps that round them."""
         exits = self._roster.to_frame()
         if self._rules.follows_exact_times:
-            edges = self._rules.edges
             lost = self._endings.first_loss
-            is_lost = self.included & (self._endings.event == np.inf) & (lost < edges[-1])
-            is_rounded = is_lost & (exits["status"] == "complete").to_numpy()
+            is_lost = self.included & (self._endings.event == np.inf) & (lost < self._rules.edges[-1])
             for reason, times in reversed(self._endings.losses):
-                exits.loc[is_rounded & (times == lost), ["status", "reason"]] = "censored", reason
-            exits.loc[is_rounded, "window"] = self._rules.periods
+                exits.loc[is_lost & (times == lost), ["status", "reason"]] = "censored", reason
+            exits.loc[is_lost, "window"] = np.searchsorted(self._rules.edges, lost[is_lost]) - 1
         return exits
 
     def gaps(self) -> Iterator[str]:
@@ -122,6 +122,7 @@ class FollowUp:
         goes_on = self._endings.event == np.inf  # An event that counts precedes every loss.
         for reason, times in self._endings.losses:
             lost = self._roster.leave(goes_on & (times < time), "censored", reason, window)
+            self._left[lost] = times[lost]
             if reason is GAP:
                 self.has_gap |= lost
 

@@ -15,8 +15,8 @@ from sdld.runtime.errors import DataError
 from sdld.runtime.messages import naming
 
 
-def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tuple[Mask, Mask]:
-    """Tell who is observed throughout the washout before some times, and who is known to be untreated in it."""
+def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tuple[Mask, Mask, Mask]:
+    """Tell who is observed throughout the washout before some times, whose treatment is known, and who has none."""
     assert rules.washout is not None
     treated = on_any_treatment(records, rules)
     if records.observed is not None:
@@ -28,7 +28,8 @@ def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tup
     closes = Bounds(owner, just_before(zero))
     latest = last_marked(treated.values == 1)[closes.ranks(treated.moments)]
     is_free = (treated.at(opens, skip_gaps=True) != 1) & (latest < opens.ranks(treated.moments))
-    return since < opens.time, is_free & (treated.at(closes, skip_gaps=True) == 0)
+    last = treated.at(closes, skip_gaps=True)
+    return since < opens.time, ~np.isnan(last), is_free & (last == 0)
 
 
 def on_any_treatment(records: Records, rules: Rules) -> Timed:

@@ -50,6 +50,9 @@ class WideTable:
         self._add_baseline(records)
         for window, steps in groupby(follow_up.steps, lambda step: step.window):
             self._add_period(window - 1, list(steps))
+        person = self.roles["person"]
+        if self._columns[person].dtype == object:  # Only people outside the cohort may have another type.
+            self._columns[person] = pd.Series(self._columns[person]).infer_objects()
         self.frame = pd.DataFrame(self._columns, copy=False)
         self.roles |= {"survival": self._is_survival, "standardize": rules.standardize, "flow": flow}
         if rules.missing == "indicator":

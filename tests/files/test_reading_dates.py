@@ -17,11 +17,17 @@ def parse(*values, order=None):
         *["2020-03-14", "2020/3/14", "2020.03.14", "20200314", "14/03/2020", "3/14/2020", "14. 3. 2020"],
         *["14MAR2020", "14-Mar-2020", "14 March 2020", "Mar. 14, 2020", "Saturday, March 14th, 2020"],
         *["2020-Mar-14", " 2020-03-14T00:00:00 ", "3/14/2020 12:00 AM", "14MAR2020:00:00:00"],
-        *["2020-03-14T00:00Z", "2020-03-13 20:30:00.000-03:30"],
+        *["2020-03-14T00:00Z", "2020-03-14 00:00:00.000-03:30"],
     ],
 )
 def test_spellings_of_one_day(text):
     assert parse(text) == [pd.Timestamp("2020-03-14")]
+
+
+def test_times_keep_an_offset_that_all_of_them_share():
+    (one,) = parse("2020-03-13 20:30:00.000-03:30")
+    assert (one, one.hour) == (pd.Timestamp("2020-03-14", tz="UTC"), 20)
+    assert [time.hour for time in parse("2020-03-13 20:00-05:00", "2020-07-13 20:00-04:00")] == [1, 0]
 
 
 def test_the_name_the_index_and_missing_values_are_kept():

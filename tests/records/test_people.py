@@ -76,7 +76,10 @@ def test_a_missing_plain_outcome_is_dropout_and_covariates_are_filled_as_for_vis
 def test_each_condition_is_counted_in_the_flow_and_a_missing_value_apart():
     study = sdld.prepare(trial(), **TIMED, event_code=[1, 2], where=["age >= 18", "age != 40"])
     steps = ["In the records", "With the values to judge age >= 18", "With age >= 18", "With age != 40"]
-    assert study.flow.set_index("step")["remaining"].to_dict() == dict(zip(steps, [6, 5, 4, 3], strict=True))
+    steps.append("Free of the event at baseline")
+    assert study.flow.set_index("step")["remaining"].to_dict() == dict(
+        zip(steps, [6, 5, 4, 3, 3], strict=True)
+    )
     assert study.frame["row"].tolist() == list("uxz")
 
 

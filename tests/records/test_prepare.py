@@ -122,7 +122,7 @@ def test_time_zero_from_the_calendar_or_a_column():
 )
 def test_reanchoring(rows, zero, baseline):
     frame = visits(f"1 -50 - - -; {rows}")
-    study = prepare(frame, time_zero=0)
+    study = prepare(frame, time_zero=0, baseline_at="last")
     assert tuple(study.follow_up.loc[1, ["time_zero", "reanchored"]]) == (zero, True)
     assert first(study, "a_0 y_0") == baseline
     assert ending(prepare(frame, time_zero=0, reanchor=False))[0] == "excluded"
@@ -216,9 +216,9 @@ def test_a_table_of_people():
     people = pd.DataFrame({"id": ["9", "8", "7", " 1"], "age": [19, 18, 17, 11], "ward": list("bbca")})
     study = prepare("1 0 0 50 1; 2 0 0 50 1", people=people, baseline="age", cluster="ward")
     assert study.frame[["id", "age", "ward"]].to_numpy().tolist() == [
-        ["1", 11, "a"],
-        ["8", 18, "b"],
-        ["9", 19, "b"],
+        [1, 11, "a"],
+        [8, 18, "b"],
+        [9, 19, "b"],
     ]
     assert study.flow["step"].tolist() == ["In the records", "In the table of people", "With a visit"]
     assert study.roles["cluster"] == "ward"
@@ -235,8 +235,10 @@ def test_ties_are_refused_unless_a_rule_is_given():
     rows = "1 0 0 50 1; 1 0 0 51 -"
     with pytest.raises(sdld.DataError, match=r"'y' has different values .* 2 rows \(0, 1\).*ties="):
         prepare(rows)
-    assert first(prepare(rows, ties="first"), "y_0 x_0") == [50, 1]
-    assert first(prepare(rows, ties="last"), "y_0 x_0") == [51, 1]
+    assert first(prepare(rows, ties="combine"), "y_0 x_0") == [50.5, 1]
+    for ties, chosen in (("first", 50), ("last", 51)):
+        with pytest.warns(sdld.DataWarning, match=r"order of the rows chose .*\(1 of 'y'\).*ties='combine'"):
+            assert first(prepare(rows, ties=ties), "y_0 x_0") == [chosen, 1]
 
 
 def survival(rows, status, time, **options):

@@ -60,7 +60,8 @@ def test_a_later_drug_replaces_an_earlier_one():
     drugs = Source(
         table("day end name", (1, 5, 99, "old"), (1, 15, 25, "new")), time="day", stop="end", value="name"
     )
-    assert history("drug", drugs) == ["none", "old", "new", "none"]
+    with pytest.warns(sdld.DataWarning, match="1 people count as without 'drug' at a decision"):
+        assert history("drug", drugs) == ["none", "old", "new", "none"]
 
 
 def test_a_date_is_the_last_day_covered_and_the_supply_stands_in_for_a_missing_one():
@@ -88,7 +89,7 @@ def test_observation_on_consecutive_days_is_unbroken():
 
 
 def test_a_diagnosis_counts_ever_after_or_within_a_time():
-    codes = table("day code", (1, -50, "I10"), (1, 10, "E11.9"), (4, 0, "E11"))
+    codes = table("day code", (1, -50, "I10"), (1, 10, "E11.9"), (3, 0, "E11"))
     diabetes = {"time": "day", "where": "startsWith(code, 'E11')"}
     assert history("diabetes", Source(codes, **diabetes)) == [0, 1, 1, 1]
     assert history("diabetes", Source(codes, **diabetes, within=10)) == [0, 1, 1, 0]
