@@ -222,18 +222,29 @@ def test_rare_values_get_no_number_out_of_bag_either_and_no_invented_group():
     assert forest.effect_along("smoker")["n"].to_dict() == {"0": 598}
 
 
-def test_a_group_that_is_too_small_for_a_leaf_is_not_silently_missed():
-    frame, _ = cohort(3000)
+def with_carriers(seed=0):
+    """The first 40 people's effect is 9 lower."""
+    frame, effect = cohort(3000, seed)
     frame.insert(0, "carrier", 1 * (np.arange(3000) < 40))
-    frame["Y"] -= 9 * frame["carrier"] * frame["A"]
+    return frame.assign(Y=frame["Y"] - 9 * frame["carrier"] * frame["A"]), effect[:40] - 9
+
+
+def test_a_group_that_is_too_small_for_a_leaf_is_not_silently_missed():
+    frame, _ = with_carriers()
     with pytest.warns(DataWarning, match="misses the effect in carrier: 1 .predicted"):
         forest = grow(sdld.Study(frame, **ROLES), estimation=0, estimator=sdld.TMLE(interactions=False))
     for table in (None, frame):
         with pytest.warns(DataWarning, match="No prediction for 40 rows"):
             assert forest.predict(table)["estimate"][:40].isna().all()
-    # The further forests have smaller leaves.
-    found = grow(sdld.Study(frame, **ROLES), estimation=0).predict()[:40]
-    assert (cohort(3000)[1][:40] - 9).between(found["ci_low"], found["ci_high"]).mean() > 0.9
+
+
+@pytest.mark.slow
+def test_the_smaller_leaves_of_the_further_forests_cover_such_a_group():
+    covered = []
+    for frame, effect in map(with_carriers, range(6)):
+        found = grow(sdld.Study(frame, **ROLES), estimation=0).predict()[:40]
+        covered.append(effect.between(found["ci_low"], found["ci_high"]).mean())
+    assert np.mean(covered) > 0.9
 
 
 def test_ratios_are_pooled_by_risk_and_their_errors_are_of_the_logarithm():

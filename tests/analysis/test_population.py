@@ -139,6 +139,14 @@ class TestOverlap:
         assert is_left_out[is_barred].mean() > 0.9
         assert is_left_out[~is_barred].mean() < 0.05
 
+    @pytest.mark.slow
+    def test_it_finds_them_in_every_cohort(self):
+        for seed in range(16):
+            study = BARRED.study(seed, people=2500)
+            kept = sdld.estimate(study, population="overlap").internal.comparison.study.frame
+            barred = [each.eval("age > 68 and bmi < 28").sum() for each in (kept, study.internal.frame)]
+            assert barred[0] < barred[1] / 10
+
     def test_the_summary_and_the_flow_say_who_is_left_out(self, in_overlap):
         summary = flat(in_overlap.summary())
         assert f"It leaves out {in_overlap.partition.isna().sum():,} of the 2,500 people" in summary

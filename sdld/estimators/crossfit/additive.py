@@ -73,7 +73,13 @@ class Additive(CrossFitted):
 
 
 def fit_additive(
-    sample: Sample, model: Model, rows: Rows, response: Floats, is_logit: bool, interactions: bool = False
+    sample: Sample,
+    model: Model,
+    rows: Rows,
+    response: Floats,
+    is_logit: bool,
+    interactions: bool = False,
+    is_thorough: bool = False,
 ) -> Additive:
     """Fit once for each fold, on the `rows` outside it."""
     layout = Layout(sample, model, rows)
@@ -119,5 +125,5 @@ def fit_additive(
     in_order = parts.take(np.argsort(layout.order), axis=2)
     boosted = None
     if interactions and layout.covariates:
-        boosted = boost(sample, layout, fits, responses, pairs, is_chance)
+        boosted = boost(sample, layout, fits, responses, pairs, is_chance, is_thorough)
     return Additive(sample, model, rows, response, in_order, layout.centres, by_shift, is_logit, boosted)

@@ -54,7 +54,9 @@ def chances_from_baseline(
                 response = is_lost == is_lost[0]
                 if (key := rows.tobytes() + response.tobytes()) not in fitted:
                     try:
-                        found = fit_additive(sample, model, rows, 1.0 * response, True, interactions=True)
+                        found = fit_additive(
+                            sample, model, rows, 1.0 * response, True, interactions=True, is_thorough=True
+                        )
                     except NotEstimableError:
                         continue
                     fitted[key] = expit(found.logits(None, count))

@@ -95,8 +95,12 @@ def boost(
     responses: Floats,
     pairs: Pairs | None,
     is_chance: bool,
+    is_thorough: bool,
 ) -> Boosted | None:
-    """Return the trees for fits whose (folds, people) `responses` these are; None if they would not help."""
+    """Return the trees for fits whose (folds, people) `responses` these are; None if they would not help.
+
+    To save time the first fold decides that, unless the fit `is_thorough`.
+    """
     folds = [slice(*layout.edges[fold : fold + 2]) for fold in range(len(responses))]
     response = np.concatenate([responses[fold, own] for fold, own in enumerate(folds)])
     linear = np.concatenate([fits.linear[fold, own] for fold, own in enumerate(folds)])
@@ -127,7 +131,8 @@ def boost(
         boosted = replace(boosted, trees=(*boosted.trees, (read, trees)))
         corrections[own] = boosted.correction(fold, features[own], linear[own])
         agreement = corrections[own] * residuals[own]
-        if not fold and not agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), None):
+        is_clear = agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), None)
+        if not (fold or is_thorough or is_clear):
             return None
 
     def loss(share: float) -> float:
