@@ -75,7 +75,10 @@ class Registry:
 
     def export(self, layout: str, people: int, seed: int) -> Export:
         """Return a table and the arguments of `prepare`: "intervals", "people", "tables" or "visits"."""
-        rows = self.rows(people, seed)
+        return self.laid_out(self.rows(people, seed), layout)
+
+    def laid_out(self, rows: pd.DataFrame, layout: str) -> Export:
+        """Return any such `rows` in a layout. People are numbered from 0."""
         shared = {"person": "id", "treatment": "drug", "outcome": "status", "window": self.window}
         shared |= {"periods": self.periods, "baseline": ["female"], "time_varying": ["marker"]}
         table, options = getattr(self, f"_as_{layout}")(rows, rows.drop_duplicates("id", keep="last"))

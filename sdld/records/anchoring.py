@@ -98,7 +98,9 @@ def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entr
     moments, _ = Moments.of_rows(owners, times, len(records))
     now = Bounds(moments.owner, just_after(moments.time))
     values = {
-        name: replace(value, numbers=each.at(now, skip_gaps=True) if isinstance(each, Timed) else each[moments.owner, 0])
+        name: replace(
+            value, numbers=each.at(now, skip_gaps=True) if isinstance(each, Timed) else each[moments.owner, 0]
+        )
         for name, (value, each) in read.items()
     }
     truth = condition.truth_of(values, len(moments))
