@@ -1,0 +1,1 @@
+"""A check of `sdld.prepare` against a naive reference that is written from the manual."""
