@@ -109,14 +109,14 @@ class Builder:
         plain = [row for row in plain if row["drug"] != self.arms[0]]
         if name != "a":
             plain = [plain[0] | {"day": 1}]
-        columns = {"day": (0, *DAY), "supply": (3, 0 if NEW else 1, 1, 2, 4, 9), "drug": ("new", "old")}
+        columns = {"day": (0, *DAY), "supply": (3, 0, 1, 2, 4, 9), "drug": ("new", "old")}
         self.source(name, 3, columns, plain, **({"value": "drug"} if labels else {}))
         source, ends = self.sources[name], self.pick(["duration"], ["stop"], ["stop", "duration"])
         if "duration" in ends:
             source["duration"] = "supply"
         if "stop" in ends:
             source["stop"] = "stop"
-            self.maybe(source, "until", 8, 12, one_in=3) if UNTIL and len(ends) == 1 else None
+            self.maybe(source, "until", 8, 12, one_in=3) if len(ends) == 1 else None
             for row in self.tables[name]:
                 open_ended = row["id"] not in PLAIN and (
                     len(ends) == 2 or row["day"] <= source.get("until", -99)
@@ -158,9 +158,9 @@ class Builder:
             self.maybe(options, "washout", 1, 2, 3, one_in=4)
         if self.visits:
             self.maybe(options, "reanchor", False, one_in=4)
-            self.maybe(options, "baseline_at", "first", "first", "last", one_in=3) if NEW else None
+            self.maybe(options, "baseline_at", "first", "first", "last", one_in=3)
         self.maybe(options, "carry_forward", False, ["a"], ["y"], one_in=3)
-        options["ties"] = self.pick("last", "first", *["combine"] * 3 * NEW, "refuse")
+        options["ties"] = self.pick("last", "first", *["combine"] * 3, "refuse")
 
     def choose_outcome(self) -> None:
         options, self.outcomes = self.options, (0, 1)
@@ -243,7 +243,7 @@ class Builder:
                     self.source(
                         name,
                         1,
-                        {"day": BIRTH if NEW else BIRTH[:-1]},
+                        {"day": BIRTH},
                         [{"id": i, "day": -100 * i} for i in PLAIN],
                         years_since=True,
                     )
@@ -343,7 +343,7 @@ class Builder:
             ]
         if self.layout == "intervals":
             options |= self.pick({"stop": "stop"}, {"duration": "length"})
-            self.maybe(options, "gap", 1, 2, one_in=3) if self.outcomes != NUMBER else None  # STEER
+            self.maybe(options, "gap", 1, 2, one_in=3)
         if self.layout == "measurements":
             options |= {"variable": "variable", "value": "value"}
             rows = [
@@ -409,8 +409,6 @@ class Builder:
         )
 
 
-NEW = "baseline_at" in sdld.prepare.__code__.co_varnames
-UNTIL = hasattr(sdld.Source, "until")
 
 
 @st.composite

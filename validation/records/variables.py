@@ -1,4 +1,4 @@
-"""What one person's records say about each variable on each day, by the rules in docs/visits.md."""
+"""What one person's records say about each variable at each moment, by the rules in docs/visits.md."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from statistics import fmean
 from typing import Any
 
 Row = dict[str, Any]
-NEW = False
 ORIGIN = date(2021, 2, 24)  # Day 0, which is close to the birthdays of people born on 29 February.
 INSTANT = 2**-30  # A record can lapse just after midnight, so each day has two moments.
 MOMENTS = [day + offset for day in range(-10, 32) for offset in (0, INSTANT)]
@@ -50,7 +49,7 @@ class Refusal(Exception):
 
 @dataclass
 class Variable:
-    """One person's values of a variable, by day."""
+    """One person's values of a variable by moment, and the days of its records."""
 
     kind: str  # It is "measured" at times, held by "rows", a "state" at every moment, an "age", or "fixed".
     values: dict[float, Any]
@@ -123,12 +122,8 @@ class Records:
     def measured(self, name: str, pairs: list[tuple[int, Any]], within: int | None = None) -> Variable:
         values = {d: self.untied(name, [self.recoded(name, v) for t, v in pairs if t == d]) for d, _ in pairs}
         values = {day: value for day, value in values.items() if value is not None}
-        return Variable(
-            "measured",
-            values,
-            [d for d, _ in pairs] if name not in self.sources or not NEW else list(values),
-            within,
-        )
+        recorded = list(values) if name in self.sources else [day for day, _ in pairs]
+        return Variable("measured", values, recorded, within)
 
     def fixed(self, name: str, values: list[Any]) -> Variable:
         value = self.untied(name, [self.recoded(name, value) for value in values])
@@ -144,19 +139,15 @@ class Records:
         """Return each record's start and end, whether that end is a last day covered, and its row."""
         source, spans = self.sources[name], []
         for row in self.selected(name):
-            stop, length = (
-                row.get(source.get("stop")),
-                row.get(source.get("duration"), source.get("duration")),
-            )
+            stop, length = row.get(source.get("stop")), source.get("duration")
             if stop is None and length is not None:
-                spans.append((row["day"], row["day"] + length, False, row))
-            elif stop is not None or "until" in source:
-                spans.append((row["day"], source["until"] if stop is None else stop, self.history.dates, row))
+                spans.append((row["day"], row["day"] + row.get(length, length), False, row))
             else:
-                raise Refusal("no end")
+                spans.append((row["day"], source["until"] if stop is None else stop, self.history.dates, row))
         return spans
 
     def prescriptions(self, name: str) -> Variable:
+        """Return what is in force at each moment. A record of another drug ends the previous one for good."""
         source, spans = self.sources[name], self.spans(name)
         drug, last_day, values = None, EVER - 1, {}
         for day in MOMENTS:

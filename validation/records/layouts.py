@@ -1,0 +1,197 @@
+"""The rules of each layout, which follow one person window by window."""
+
+from __future__ import annotations
+
+from itertools import accumulate
+from typing import Any
+
+from validation.records.person import End, Person, earliest, joined, require, window_lengths
+from validation.records.variables import EVER, after, before, moments
+
+
+class Visits(Person):
+    """The rules for visits, and for one row per measurement."""
+
+    def cutoff(self, window: int, first: float, last: float) -> float:
+        """Return the last moment whose values precede the window's treatment."""
+        treatment, switches = self.variable(self.treatment), self.switches(first, last)
+        treated = [t for t in moments(first, last) if t in treatment.values]
+        if switches or not treated:
+            return max(switches, default=last)
+        if window > 0 or self.option("baseline_at") != "first":
+            return treated[-1]
+        visits = [row["day"] for row in self.main if first <= row["day"] <= last]
+        return treated[0] if treatment.kind == "measured" else min(visits, default=first)
+
+    def find_zero(self, length: int) -> float:
+        visits, zero = sorted(row["day"] for row in self.main), self.given_zero()
+        common = isinstance(self.option("time_zero"), int)
+        late_entry = self.option("late_entry", "first_visit" if common else None)
+        if zero is None or (late_entry == "first_visit" and visits[0] > zero):
+            zero = visits[0]
+        require(late_entry != "exclude" or visits[0] < zero + length, "late entry")
+        needed = [self.treatment, self.outcome] if self.repeated and not self.survival else [self.treatment]
+
+        def lacks(name: str) -> bool:
+            last = before(zero + length)
+            last = last if name == self.treatment else self.cutoff(0, zero, last)
+            return name in needed and self.variable(name).latest(last, zero) is None
+
+        def first_record(name: str) -> float:
+            return min((t for t in self.variable(name).values if t >= zero), default=zero)
+
+        pinned = {"time_zero_when", "washout"} & set(self.options) or self.option("baseline_at") == "first"
+        if self.option("reanchor", True) and not pinned and any(map(lacks, needed)):
+            zero = min((day for day in visits if day >= zero), default=zero)
+            if lacks(self.outcome):
+                zero = first_record(self.outcome)
+            if lacks(self.treatment):
+                zero = max(zero, first_record(self.treatment) - length + 1)
+        require(not any(map(lacks, needed)), "nothing at baseline")
+        require(visits[-1] >= zero, "no visit from time zero on")
+        return zero
+
+    def follow(self) -> None:
+        lengths = window_lengths(self.options, self.periods + 1)
+        zero = self.course.time_zero = self.find_zero(lengths[0])
+        edges = list(accumulate(lengths, initial=zero))
+        end, status, rule = earliest(self.ends())
+        require(end >= edges[1], "ended in window 0")
+        for k in range(self.periods + 1):
+            first, last, final = edges[k], before(edges[k + 1]), k == self.periods
+            cutoff = last if final else self.cutoff(k, first, last)
+            if k > 0 and not self.survival:
+                seen = [row["day"] for row in self.main] + self.variable(self.outcome).recorded
+                if max(seen) < first:
+                    return self.finish(first - edges[1], "censored", "no later visit", k)
+            if end <= last:
+                return self.finish(end - edges[1], status, rule, k)
+            if not final and not self.take(self.treatment, k, first, last, zero):
+                lost = edges[k + 1] if self.survival else first
+                return self.finish(lost - edges[1], "censored", "no treatment", k)
+            if not self.survival and (self.repeated or final):
+                carry = self.repeated and (not final or self.option("carry_final_outcome", True))
+                if not self.take(self.outcome, k, first, cutoff, zero if carry else None):
+                    self.course.values.pop((self.treatment, k), None)
+                    return self.finish(first - edges[1], "censored", "no outcome", k)
+            if not final:
+                self.take_covariates(k, first, cutoff, edges[k + 1], zero)
+            if k == 0:
+                self.take_baseline(last, cutoff, edges[1])
+        return self.finish(edges[-1] - edges[1], "complete", "complete", None)
+
+
+class Periods(Person):
+    """The rules for start and stop times, and for one row per person with an event time or with sources."""
+
+    def observed(self) -> list[tuple[int, int]]:
+        if "time" not in self.options:
+            return super().observed()
+        return joined([row[:2] for row in self.intervals()], self.option("gap", 0))
+
+    def find_zero(self) -> float:
+        given = self.given_zero()
+        if "time" not in self.options:
+            return given or 0
+        first = self.intervals()[0][0]
+        require(given is None or first <= given or self.option("late_entry") == "first_visit", "late entry")
+        return first if given is None else max(first, given)
+
+    def ends(self) -> list[End]:
+        ends, zero = super().ends(), self.course.time_zero
+        if "time" in self.options and "event_time" in self.options:
+            return ends[1:]
+        if "time" in self.options and self.survival and self.outcome not in self.sources:
+            for start, end, row in self.intervals():
+                status = self.status_of(row[self.outcome], row.get(self.option("competing")))
+                if status != "censored":
+                    require(end > zero, "earlier event")
+                    ends.append((end, status, "row with an event"))
+                elif row[self.outcome] is None and end > zero:
+                    ends.append((max(start, zero), "censored", "no status in a row"))
+        return ends
+
+    def follow(self) -> None:
+        zero = self.course.time_zero = self.find_zero()
+        edges = list(accumulate(window_lengths(self.options, self.periods), initial=zero))
+        end, status, rule = earliest(self.ends())
+        require(end >= zero, "ended before time zero")
+        require(self.take(self.treatment, 0, EVER, zero, None), "nothing at baseline")
+        if not self.survival and self.repeated and self.outcome in self.sources:
+            require(self.take(self.outcome, 0, EVER, zero, None), "nothing at baseline")
+        self.take_baseline(zero, zero, zero)
+        self.take_covariates(0, EVER, zero, zero, EVER)
+        point = self.variable(self.treatment).kind == "fixed"
+        slack = self.option("gap", 0) if rule == "observation ended" and not self.survival else 0
+        for k in range(1, self.periods + 1):
+            start, first, last, final = edges[k - 1], after(edges[k - 1]), edges[k], k == self.periods
+            cutoff = last if final else max(self.switches(first, last), default=last)
+            if point and self.survival and not final and (status == "censored" or end > last):
+                self.take_covariates(k, first, cutoff, last, EVER)  # Exact times may round censoring up to here.
+            if end + slack < last or (end == last and status != "censored"):
+                return self.finish(end - zero, status, rule, k)
+            measured = not self.survival and (self.repeated or final)
+            if measured and not self.take(self.outcome, k, first, cutoff, None if final else EVER):
+                return self.finish(start - zero, "censored", "no outcome", k)
+            if not final and not point:
+                if end <= last and rule != "no status in a row":
+                    return self.finish(end - zero, status, rule, k)
+                if not self.take(self.treatment, k, first, last, EVER):
+                    return self.finish(last - zero, "censored", "no treatment", k)
+            if not final:
+                self.take_covariates(k, first, cutoff, last, EVER)
+        return self.finish(edges[-1] - zero, "complete", "complete", None)
+
+
+class Waves(Person):
+    """The rules for repeated measures in columns, and for one row per person with a measured outcome."""
+
+    def cell(self, name: str, wave: int) -> Any:
+        return self.recoded(name, self.main[0].get(name.replace("*", str(wave))))
+
+    def take_wave(self, name: str, window: int, wave: int, carry: bool = True) -> bool:
+        waves = range(wave, 0, -1) if carry and self.is_carried(name) else [wave]
+        value = next((self.cell(name, w) for w in waves if self.cell(name, w) is not None), None)
+        if self.cell(name, wave) is None:
+            self.course.carried.add((name, window))
+        if value is not None or name not in (self.treatment, self.outcome):
+            self.course.values[name, window] = value
+        return value is not None
+
+    def follow(self) -> None:
+        count = self.option("periods", sum(name.startswith(self.outcome.strip("*")) for name in self.main[0]))
+        edges = list(accumulate(window_lengths(self.options, count), initial=0))
+        point = "*" not in self.treatment
+
+        def last_wave(name: str) -> int:
+            return max((w for w in range(1, count + 1) if self.cell(name, w) is not None), default=0)
+
+        require(self.take_wave(self.treatment, 0, 1), "nothing at baseline")
+        self.take_baseline(0, 0, 0)
+        known, treated = last_wave(self.outcome), 0 if point else last_wave(self.treatment)
+        for k in range(count):
+            wave = k + 1
+            if k > 0 and not point:
+                if wave > (known if self.survival else max(known, treated)) and self.cell(self.treatment, wave) is None:
+                    return self.finish(edges[k], "censored", "no later wave", None)
+                if not self.take_wave(self.treatment, k, wave):
+                    return self.finish(edges[k], "censored", "no treatment", None)
+            for name in self.option("time_varying", []) if k > 0 or not point else []:
+                self.take_wave(name, k, k if point else wave)
+            if self.survival:
+                status = self.status_of(self.cell(self.outcome, wave), self.cell(self.option("competing", ""), wave))
+                if status != "censored":
+                    return self.finish(edges[wave], status, "wave with an event", wave)
+                lost = wave > known or (self.cell(self.outcome, wave) is None and not self.is_carried(self.outcome))
+            else:
+                lost = wave > max(known, treated - 1) or not self.take_wave(self.outcome, wave, wave, wave < count)
+            if lost:
+                return self.finish(edges[k], "censored", "no outcome", None)
+        return self.finish(edges[-1], "complete", "complete", None)
+
+
+def layout(options: dict[str, Any]) -> type[Person]:
+    """Return the rules that the options select."""
+    if "time" in options:
+        return Periods if "stop" in options or "duration" in options else Visits
+    return Periods if "event_time" in options or options["outcome"] in options.get("sources", {}) else Waves
