@@ -55,12 +55,13 @@ class Visits(Person):
         lengths = window_lengths(self.options, self.periods + 1)
         zero = self.course.time_zero = self.find_zero(lengths[0])
         edges = list(accumulate(lengths, initial=zero))
-        end, status, rule = earliest(self.ends())
-        require(end >= edges[1], "ended in window 0")
+        ends = self.ends()
+        require(earliest(ends)[0] >= edges[1], "ended in window 0")
         for k in range(self.periods + 1):
             first, last, final = edges[k], before(edges[k + 1]), k == self.periods
             cutoff = last if final else self.cutoff(k, first, last)
-            if k > 0 and not self.survival:
+            end, status, rule = self.reported(ends, last)
+            if k > 0 and not self.survival and (end > last or rule == "censor_before"):
                 seen = [row["day"] for row in self.main] + self.variable(self.outcome).recorded
                 if max(seen) < first:
                     return self.finish(first - edges[1], "censored", "no later visit", k)
@@ -114,21 +115,24 @@ class Periods(Person):
     def follow(self) -> None:
         zero = self.course.time_zero = self.find_zero()
         edges = list(accumulate(window_lengths(self.options, self.periods), initial=zero))
-        end, status, rule = earliest(self.ends())
-        require(end >= zero, "ended before time zero")
+        ends = self.ends()
+        require(earliest(ends)[0] >= zero, "ended before time zero")
         require(self.take(self.treatment, 0, EVER, zero, None), "nothing at baseline")
         if not self.survival and self.repeated and self.outcome in self.sources:
             require(self.take(self.outcome, 0, EVER, zero, None), "nothing at baseline")
         self.take_baseline(zero, zero, zero)
         self.take_covariates(0, EVER, zero, zero, EVER)
         point = self.variable(self.treatment).kind == "fixed"
-        slack = self.option("gap", 0) if rule == "observation ended" and not self.survival else 0
+        exact = self.survival and self.option("exact_times", True)
         for k in range(1, self.periods + 1):
             start, first, last, final = edges[k - 1], after(edges[k - 1]), edges[k], k == self.periods
             cutoff = last if final else max(self.switches(first, last), default=last)
+            if not self.survival and start < ends[0][0] < last <= ends[0][0] + self.option("gap", 0):
+                ends[0] = (last, *ends[0][1:])  # The last row completes the period.
+            end, status, rule = self.reported(ends, before(last))
             if point and self.survival and not final and (status == "censored" or end > last):
                 self.take_covariates(k, first, cutoff, last, EVER)  # Exact times may round censoring up to here.
-            if end + slack < last or (end == last and status != "censored"):
+            if end < last or (end == last and (status != "censored" or (point and exact and not final))):
                 return self.finish(end - zero, status, rule, k)
             measured = not self.survival and (self.repeated or final)
             if measured and not self.take(self.outcome, k, first, cutoff, None if final else EVER):

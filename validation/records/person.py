@@ -78,6 +78,10 @@ class Person(Records):
         course = self.course
         course.time, course.status, course.rule, course.window = time, status, rule, window
 
+    def reported(self, ends: list[End], last: float) -> End:
+        """Return the earliest end. With a measured outcome, the end of observation comes first in its window."""
+        return ends[0] if not self.survival and ends[0][0] <= last else earliest(ends)
+
     def is_carried(self, name: str) -> bool:
         carry = self.option("carry_forward", True)
         return carry if isinstance(carry, bool) else name in carry

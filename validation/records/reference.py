@@ -69,7 +69,7 @@ def covariate(name: str, cohort: Courses, options: dict[str, Any]) -> dict[tuple
 
 def fate(row: Row, source: Row, everyone: Courses, options: dict[str, Any]) -> str:
     """Return what becomes of a row of a source, or of the main table or the table of people if `source` is empty."""
-    course = everyone.get(row[source.get("person", "id")])
+    course = everyone.get(row["id"])
     if "where" in source and not meets(source["where"], row.get):
         return "not selected"
     if course is None:

@@ -90,12 +90,12 @@ class Records:
         self.sources: dict[str, Row] = self.options.get("sources", {})
         self.main = self.rows("main")
 
-    def rows(self, table: str, identifier: str = "id") -> list[Row]:
-        return [row for row in self.history.tables.get(table, []) if row[identifier] == self.person]
+    def rows(self, table: str) -> list[Row]:
+        return [row for row in self.history.tables.get(table, []) if row["id"] == self.person]
 
     def selected(self, name: str) -> list[Row]:
         source = self.sources[name]
-        rows = self.rows(source["table"], source.get("person", "id"))
+        rows = self.rows(source["table"])
         return [row for row in rows if "where" not in source or meets(source["where"], row.get)]
 
     def recoded(self, name: str, value: Any) -> Any:
