@@ -1,0 +1,97 @@
+"""A naive `prepare`, which follows one person at a time and one day at a time by the rules in docs/visits.md.
+
+This module, `layouts`, `person` and `variables` take nothing from sdld, since a fault that both sides share
+would pass unseen.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from statistics import fmean
+from typing import Any
+
+from validation.records.layouts import Periods, Visits, layout
+from validation.records.person import Course, Excluded, is_survival, require, window_lengths
+from validation.records.variables import History, Refusal, Row, meets
+
+Courses = dict[int, Course]
+
+
+def courses(history: History) -> Courses:
+    """Return what becomes of everyone in the main table or the table of people."""
+    options, tables, found = history.options, history.tables, {}
+    names = [options["treatment"], *options.get("baseline", []), *options.get("time_varying", [])]
+    names += [] if is_survival(options) else [options["outcome"]]
+    for identifier in sorted({row["id"] for row in tables["main"] + tables.get("people", [])}):
+        person = layout(options)(history, identifier)
+        for name in (name for name in names if "*" not in name):
+            person.variable(name)  # Ties are refused even among people who are excluded.
+        try:
+            require(person.main and (person.rows("people") or "people" not in options), "one table only")
+            person.follow()
+            found[identifier] = person.course
+        except Excluded as exclusion:
+            found[identifier] = Course("excluded", str(exclusion))
+    return found
+
+
+def band(value: float | None, cuts: list[float]) -> str:
+    if value is None:
+        return "missing"
+    below, above = [cut for cut in cuts if cut <= value], [cut for cut in cuts if cut > value]
+    if below and above:
+        return f"{below[-1]} to under {above[0]}"
+    return f"under {above[0]}" if above else f"{below[-1]} or more"
+
+
+def covariate(name: str, cohort: Courses, options: dict[str, Any]) -> dict[tuple[int, int], Any]:
+    """Return a covariate's banded or imputed values by person and window. One that is dropped has none."""
+    values = {(i, k): v for i, course in cohort.items() for (n, k), v in course.values.items() if n == name}
+    if name in options.get("bands", {}):
+        return {key: band(value, options["bands"][name]) for key, value in values.items()}
+    known = {value for value in values.values() if value is not None}
+    factor = name in options.get("categorical", []) or any(isinstance(value, str) for value in known)
+    for k in {k for _, k in values}:
+        window = {i: value for (i, each), value in values.items() if each == k}
+        missing = [i for i, value in window.items() if value is None]
+        if len(missing) == len(window):
+            return {}
+        if missing and "missing" not in options:
+            if len(missing) / len(window) > options.get("max_missing", 0.1):
+                return {}
+            if not options.get("impute", True):
+                raise Refusal("impute")
+            measured = [v for i, v in window.items() if v is not None and (name, k) not in cohort[i].carried]
+            filled = "missing" if factor else 0 if known <= {0, 1} else fmean(measured)
+            values |= {(i, k): filled for i in missing}
+    return values
+
+
+def fate(row: Row, source: Row, everyone: Courses, options: dict[str, Any]) -> str:
+    """Return what becomes of a row of a source, or of the main table or the table of people if `source` is empty."""
+    course = everyone.get(row["id"])
+    if "where" in source and not meets(source["where"], row.get):
+        return "not selected"
+    if course is None:
+        return "matches nobody"
+    measurement = "value" in source and "time" in source and not {"stop", "duration"} & set(source)
+    if (measurement and row[source["value"]] is None) or (source.get("years_since") and row["day"] is None):
+        return "no value"
+    if course.status == "excluded":
+        return "person excluded"
+    visits = layout(options) is Visits
+    end = course.time_zero + course.time + (window_lengths(options, 1)[0] if visits else 0)
+    too_late = course.status == "complete" if visits else layout(options) is Periods and not source
+    late = "day" in row and (row["day"] > end or (row["day"] == end and too_late))
+    return "after follow-up" if late else "used"
+
+
+def accounting(history: History, everyone: Courses) -> Counter[tuple[str, str]]:
+    """Count the rows of each table by what becomes of them."""
+    tables = [("main table", "main", {}), ("table of people", "people", {})]
+    tables += [(name, source["table"], source) for name, source in history.options.get("sources", {}).items()]
+    return Counter(
+        (name, fate(row, source, everyone, history.options))
+        for name, table, source in tables
+        for row in history.tables.get(table, [])
+    )
