@@ -20,7 +20,7 @@ from sdld.results.json_format import as_json_document
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
 from sdld.runtime.errors import DataError, warn
-from sdld.runtime.paths import user_path
+from sdld.runtime.paths import same_file, user_path
 from sdld.runtime.writing import nearest_existing, refusing_failure, write_files
 from sdld.tree.tree import Tree
 
@@ -39,7 +39,7 @@ def check_folder(out: Path, inputs: Iterable[str | Path | None] = (), names: Ite
         raise DataError(f"Cannot write to {out}: {existing} is not a writable folder. Give another --out.")
     targets = [out / name for name in names]
     for path in filter(None, inputs):
-        if user_path(path).resolve() in [target.resolve() for target in targets]:
+        if any(same_file(user_path(path), target) for target in targets):
             raise DataError(f"The output would replace {path}. Rename it, or give another --out.")
     for target in filter(_is_locked, targets):
         warn(
@@ -131,7 +131,9 @@ def print_csv(table: pd.DataFrame) -> None:
     """Print a table in UTF-8, whatever the terminal's encoding. Sent to a new file, it is marked like any other."""
     sys.stdout.flush()
     text = as_csv(table)
-    sys.stdout.buffer.write((marked(text) if _starts_a_file() else text).encode())
+    rest = (marked(text) if _starts_a_file() else text).encode()
+    while rest:  # An unbuffered stream takes what fits on the disk, and fails only at the next write.
+        rest = rest[sys.stdout.buffer.write(rest) :]
 
 
 def _starts_a_file() -> bool:

@@ -56,5 +56,5 @@ def load_one_of(path: Path, kinds: Collection[str]) -> Any:
     kind, body = read_one_of(path, {name: KINDS[name].version for name in kinds})
     try:
         return KINDS[kind].read(body)
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise damaged(path, "a part is missing or of the wrong kind") from error

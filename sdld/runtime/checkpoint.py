@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any
 
 from sdld.runtime.documents import as_document, checksum, read_document
-from sdld.runtime.errors import DataError
+from sdld.runtime.errors import DataError, warn
 from sdld.runtime.paths import user_path
 from sdld.runtime.writing import refusing_failure, write_files
 
@@ -32,9 +32,11 @@ class Checkpoint:
     def __init__(self, path: str | PathLike[str] | None, key: object, stage: str | None = None) -> None:
         self._path = None if path is None else user_path(path)
         self._body: dict[str, Any] = {"key": None if stage else checksum(key), "answers": []}
+        self._is_on_disk = self._has_warned = False
         if self._path is not None:
             with refusing_failure(self._path):
-                if self._path.exists():
+                self._is_on_disk = self._path.exists()
+                if self._is_on_disk:
                     self._body = read_document(self._path, "checkpoint", FORMAT_VERSION)
         work = self._body
         if stage is not None:
@@ -52,6 +54,18 @@ class Checkpoint:
         self.save()  # A path that cannot be written fails now, not after an hour.
 
     def save(self) -> None:
-        """Write the file atomically."""
-        if self._path is not None:
+        """Write the file atomically. Once it exists, a failure only warns, as the run is worth more than its record."""
+        if self._path is None:
+            return
+        try:
             write_files({self._path: as_document("checkpoint", FORMAT_VERSION, self._body)})
+            self._is_on_disk = True
+        except DataError as error:
+            if not self._is_on_disk:
+                raise
+            if not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"The checkpoint could not be saved. {error} The run goes on, and keeps trying. If it "
+                    "stops, it resumes from the last save that succeeded."
+                )

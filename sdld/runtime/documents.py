@@ -45,7 +45,11 @@ def read_one_of(path: Path, versions: Mapping[str, int]) -> tuple[str, Any]:
             f"{path} was saved by a newer sdld, in format version {found}; this one reads up to version "
             f"{version}. Upgrade sdld."
         )
-    if found not in range(1, version + 1) or document.get("checksum") != checksum(document.get(kind)):
+    try:
+        is_intact = document.get("checksum") == checksum(document.get(kind))
+    except RecursionError:
+        raise damaged(path, f"it is nested more deeply than any saved {kind}") from None
+    if found not in range(1, version + 1) or not is_intact:
         raise damaged(path, "its content does not match its version and checksum")
     return kind, document[kind]
 
