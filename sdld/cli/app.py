@@ -1,8 +1,11 @@
 """The entry point, and how refusals and warnings reach the terminal."""
 
+import os
 import sys
 import warnings
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Annotated, Any
 
 import typer
 
@@ -37,15 +40,59 @@ def _tell(kind: str, problem: Exception | str) -> None:
         print(paragraph(f"{kind}: {message}"), file=sys.stderr)
 
 
+class _Output:
+    """Standard output, on which a failure to write is a refusal, whichever command or library is writing."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._stream, name)
+        return _Output(found) if name == "buffer" else found
+
+    def write(self, text: str | bytes) -> Any:
+        if not text:  # Typer probes a stream with empty writes, and would swallow their failure.
+            return self._stream.write(text)
+        with self._refusing_failure():
+            return self._stream.write(text)
+
+    def flush(self) -> None:
+        with self._refusing_failure():
+            self._stream.flush()
+
+    @contextmanager
+    def _refusing_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # Python flushes once more as it exits, and would report the failure again.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            raise sdld.DataError(
+                f"Cannot write to standard output: {error.strerror or error}. What was printed is incomplete. "
+                "Send it to a file on a disk with room, or to a program that reads all of it."
+            ) from error
+
+
+def _run() -> None:
+    with redirect_stdout(_Output(sys.stdout)) as output:
+        try:
+            app(prog_name="sdld")
+        finally:
+            output.flush()
+
+
 def main() -> None:
     """Run the command. A refusal exits with 2, and shows no traceback."""
+    if sys.stdout is None:  # The caller closed it, and so wants none of it.
+        sys.stdout = open(os.devnull, "w", encoding="utf-8")  # noqa: PTH123, SIM115
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _tell("Warning", message)
         try:
-            app(prog_name="sdld")
+            _run()
         except KeyboardInterrupt:
             sys.exit(130)
         except MemoryError:
