@@ -1,25 +1,39 @@
-"""Conditions on the data, such as ``age >= 18 & sex == "F"``. They are read as R would, and never executed."""
+"""Conditions on the data, such as ``age >= 18 & sex == 'F'``. They are read as R would, and never executed."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdld.data.formulas.expressions import LOGICAL, Functions, Lookup, Value, evaluate, numbers_of
-from sdld.data.formulas.syntax import Call, Expression, Name, expression_of
+from sdld.data.formulas.expressions import (
+    INEXACT,
+    LOGICAL,
+    Functions,
+    Lookup,
+    Value,
+    comparable,
+    evaluate,
+    numbers_of,
+)
+from sdld.data.formulas.syntax import Call, Expression, Name, calls_in, expression_of, number_in, quoted
 from sdld.data.formulas.variables import CONSTANTS, lookup_in
 from sdld.data.frames import require_columns
 from sdld.data.precision import as_entered
-from sdld.data.values import is_numeric, label, read_numbers
+from sdld.data.values import is_missing, is_numeric, label, read_numbers
 from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing
+from sdld.runtime.errors import DataError, listing, some_rows
+from sdld.runtime.messages import mention
+
+_MATCHING = ("==", "!=", "%in%", "startsWith")
+_ON_NUMBERS = ("<", "<=", ">", ">=", "+", "-", "*", "/", "^")
+_DATE = r"\d{4}-\d\d-\d\d"
 
 
 @dataclass(frozen=True)
@@ -55,49 +69,115 @@ class Condition:
                     "it is a number, and not true or false. Compare it with something, as in cd4 < 350"
                 )
         except (ValueError, RecursionError) as error:
-            raise DataError(
-                f"The condition {self.text!r} in " + self.argument + f" cannot be used: {error}."
-            ) from error
+            raise self._refusal(f"{error}.") from error
         return np.broadcast_to(value.numbers, size).astype(float)
 
     def truth_of(self, values: dict[str, Value], size: int) -> Floats:
         """Return `truth`, given the value of each of its `names`."""
-        return self.truth(lambda name: values.get(name) or lookup_in([], np.asarray)(name), size)
+        try:
+            return self.truth(lambda name: values.get(name) or lookup_in([], np.asarray)(name), size)
+        except DataError:
+            self._check_quotes(values)
+            raise
 
     def truth_in(self, table: pd.DataFrame) -> Floats:
         """Return `truth` for each row of a table."""
         names = self.names(list(table.columns))
+        values = {name: self.value_of(table[name]) for name in names if name in table.columns}
+        if len(values) < len(names):
+            self._check_quotes(values)
         require_columns(table.columns, names, self.argument)
-        return self.truth_of({name: self.value_of(table[name]) for name in names}, len(table))
+        return self.truth_of(values, len(table))
 
     def value_of(self, column: pd.Series) -> Value:
         """Return a column as this condition sees it. Text that spells numbers or dates can serve as those."""
         if column.dtype.kind == "M" or types.infer_dtype(column) in ("date", "datetime"):
             return _days(column)
+        name = str(column.name)
+        as_text = any(isinstance(each, str) for each in self._beside(name, _MATCHING))
         if is_numeric(column) or types.infer_dtype(column) == "boolean":
-            return Value(as_entered(column.to_numpy(dtype=float, na_value=np.nan)))
-        codes, distinct = pd.factorize(column)
+            numbers = as_entered(column.to_numpy(dtype=float, na_value=np.nan))
+            if (codes := _long_codes(column, numbers)) is not None:
+                return replace(codes, kind="factor") if as_text else codes
+            if as_text and is_numeric(column):
+                raise self._read_as_numbers(name)
+            return Value(numbers)
+        places, distinct = pd.factorize(column)
+        if as_text and any(
+            isinstance(each, float | np.floating) and abs(float(each)) >= INEXACT for each in distinct
+        ):
+            raise self._read_as_numbers(name)
         merged, levels = pd.factorize(np.array([label(value) or None for value in distinct], dtype=object))
-        places = np.append(merged, -1)[codes]
-        if not _is_used_as_text(self.expression, str(column.name)):
+        places = np.append(merged, -1)[places]
+        if not as_text:
             with suppress(DataError):
-                return Value(np.append(read_numbers(pd.Series(levels), ""), np.nan)[places])
-            if all(re.fullmatch(r"\d{4}-\d\d-\d\d", level) for level in levels):
+                numbers = np.append(read_numbers(pd.Series(levels), ""), np.nan)[places]
+                return _long_codes(column, numbers) or Value(numbers)
+            if all(re.fullmatch(_DATE, level) for level in levels):
                 with suppress(ValueError):
                     return _days(np.array([*levels, "NaT"], dtype="datetime64[s]")[places])
+            self._check_cells(column)
         return Value(np.where(places < 0, np.nan, places), "factor", tuple(levels))
 
+    def _beside(self, name: str, functions: tuple[str, ...]) -> Iterator[Expression]:
+        """Yield the arguments of each call of some functions that takes a name. A list gives its items."""
+        for _, call in calls_in(self.expression):
+            if call.function in functions and Name(name) in call.arguments:
+                for each in call.arguments:
+                    yield from each.arguments if isinstance(each, Call) and each.function == "c" else [each]
 
-def _is_used_as_text(expression: Expression, name: str) -> bool:
-    """Tell whether a name is anywhere matched with text in quotes."""
-    if not isinstance(expression, Call):
-        return False
-    arguments = expression.arguments
-    if expression.function in ("==", "!=", "%in%", "startsWith") and Name(name) in arguments:
-        listed = [each.arguments for each in arguments if isinstance(each, Call) and each.function == "c"]
-        if any(isinstance(each, str) for part in (arguments, *listed) for each in part):
-            return True
-    return any(_is_used_as_text(argument, name) for argument in arguments)
+    def _check_cells(self, column: pd.Series) -> None:
+        """Name the cells that keep a column of text from serving as the numbers or dates that are asked of it."""
+        if not (beside := list(self._beside(str(column.name), _ON_NUMBERS))):
+            return
+        is_dated = any(isinstance(each, str) and re.fullmatch(_DATE, each) for each in beside)
+        texts = column[~is_missing(column)].astype(object).map(label)
+        read = (
+            pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce")
+            if is_dated
+            else pd.to_numeric(texts, errors="coerce")
+        )
+        if len(odd := texts[read.isna()]):
+            raise self._refusal(
+                f"it needs {'dates such as 2015-01-31' if is_dated else 'numbers'} in {column.name!r}, which has "
+                f"{listing(odd.unique())} in {some_rows(odd.index)}. Correct those cells; or, if they are "
+                "labels, match them in quotes with == or %in%."
+            )
+
+    def _check_quotes(self, values: dict[str, Value]) -> None:
+        """Explain a failure that comes from a label without quotes, as in sex == F."""
+        for name, value in values.items():
+            bare = (each.text for each in self._beside(name, _MATCHING) if isinstance(each, Name))
+            if word := next((word for word in bare if word in value.levels and word not in values), None):
+                raise self._refusal(
+                    f"{word} is a label of {name!r}, and needs quotes. In a shell, put single quotes inside double "
+                    f"ones, as in \"{quoted(name)} == '{word}'\", since Windows PowerShell drops inner double quotes."
+                )
+
+    def _read_as_numbers(self, name: str) -> DataError:
+        return self._refusal(
+            f"{name!r} was read as numbers, so it cannot be matched with text in quotes. If it holds codes, whose "
+            "zeros and last digits matter, keep it as text by reading its file with "
+            + mention("text", [name])
+            + f" (in a source of a config file, text = [{name!r}]). Otherwise compare it with numbers, without quotes."
+        )
+
+    def _refusal(self, reason: str) -> DataError:
+        return DataError(f"The condition {self.text!r} in " + self.argument + " cannot be used: " + reason)
+
+
+def _long_codes(column: pd.Series, numbers: Floats) -> Value | None:
+    """Return a column exactly, if some of its `numbers` have over 15 digits and it still has all of those digits."""
+    if column.dtype.kind == "f" or not (np.abs(numbers) >= 1e15).any():
+        return None
+    places, distinct = pd.factorize(column.astype(object).where(~np.isnan(numbers)))
+    codes = [
+        float(each) if isinstance(each, float | np.floating) else number_in(label(each)) for each in distinct
+    ]
+    if any(isinstance(code, float) and abs(code) >= INEXACT for code in codes):
+        return None
+    rank = {code: place for place, code in enumerate(sorted(set(codes)))}
+    return Value(np.array([*(rank[code] for code in codes), np.nan])[places], "code", tuple(map(label, rank)))
 
 
 def _days(dates: Any) -> Value:
@@ -126,17 +206,18 @@ def _combine(*values: Value) -> Value:
     """Return R's c() of constants. Its second axis tells it from a column."""
     if not values or any(np.ndim(value.numbers) for value in values):
         raise ValueError("c() takes numbers, or labels in quotes")
-    if any(value.has_labels for value in values):
-        texts = (value.levels[0] if value.has_labels else label(float(value.numbers)) for value in values)
-        return Value(np.zeros((len(values), 1)), "text", tuple(texts))
-    return Value(np.array([[value.numbers] for value in values]))
+    if not any(value.has_labels or value.kind == "code" for value in values):
+        return Value(np.array([[value.numbers] for value in values]))
+    texts = (v.levels[0] if v.has_labels or v.kind == "code" else label(float(v.numbers)) for v in values)
+    places = np.arange(len(values), dtype=float)[:, None]
+    return Value(places, "text" if any(value.has_labels for value in values) else "code", tuple(texts))
 
 
 def _among(left: Value, right: Value) -> Value:
     if np.ndim(right.numbers) == 1 or left.kind == "date":
         raise ValueError("%in% takes a column and a list, as in code %in% c(1, 2)")
     if not left.has_labels:
-        return _marked(np.isin(left.numbers, numbers_of(right)))
+        return _marked(np.isin(*comparable(left, right, matching=True)))
     wanted = set(right.levels or map(label, right.numbers.ravel()))
     if wanted.isdisjoint(left.levels):
         raise ValueError(f"nobody has any of the labels {listing(sorted(wanted))}")

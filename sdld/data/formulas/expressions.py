@@ -8,12 +8,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from functools import partial, reduce
 from typing import Any, Literal
 
 import numpy as np
 
-from sdld.data.formulas.syntax import Call, Expression, Name
+from sdld.data.formulas.syntax import COMPARISONS, Call, Expression, Name, number_in
 from sdld.data.values import MAX_LEVELS, label, natural_order
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import listing
@@ -21,14 +21,21 @@ from sdld.runtime.errors import listing
 LOGICAL = ("False", "True")
 BASES = {"ns": "splines", "bs": "splines", "poly": "stats"}
 _LABELS = "labels can only be compared with == or != to text in quotes"
+# From here on, a float stands for several whole numbers.
+INEXACT = 2.0**53
+# These take long codes as they are. Any other function gets the nearest floats.
+_EXACT = (*COMPARISONS, "%in%", "c", "(", "I", "+", "-", "factor", "as.factor")
 
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """One of R's vectors. With `levels`, the numbers are places among them. Dates count days from 1970. NaN is NA."""
+    """One of R's vectors. With `levels`, the numbers are places among them. Dates count days from 1970. NaN is NA.
+
+    The kind "code" is for numbers of which some have over 15 digits. Its levels spell them in full.
+    """
 
     numbers: Floats
-    kind: Literal["number", "logical", "text", "factor", "date"] = "number"
+    kind: Literal["number", "logical", "text", "factor", "date", "code"] = "number"
     levels: tuple[str, ...] = ()
 
     @property
@@ -48,10 +55,16 @@ def evaluate(expression: Expression, lookup: Lookup, further: Functions | None =
 
     `further` has functions beyond a formula's, each with its number of arguments, or None for any.
     """
+    return _rounded(_evaluate(expression, lookup, further))
+
+
+def _evaluate(expression: Expression, lookup: Lookup, further: Functions | None) -> Value:
     if isinstance(expression, Name):
         return lookup(expression.text)
     if isinstance(expression, str):
         return Value(np.array(0.0), "text", (expression,))
+    if isinstance(expression, int):
+        return Value(np.array(0.0), "code", (str(expression),))
     if not isinstance(expression, Call):
         return Value(np.array(expression))
     name = expression.function
@@ -65,8 +78,10 @@ def evaluate(expression: Expression, lookup: Lookup, further: Functions | None =
     count = count or len(expression.arguments)
     if len(expression.arguments) != count or any(expression.names):
         raise ValueError(f"{name}() takes {count} argument{'s' * (count > 1)} here, without names")
+    operands = (_evaluate(argument, lookup, further) for argument in expression.arguments)
+    values = operands if name in _EXACT else map(_rounded, operands)
     with np.errstate(all="ignore"):
-        return function(*(evaluate(argument, lookup, further) for argument in expression.arguments))
+        return reduce(function, values) if expression.is_operator and count > 1 else function(*values)
 
 
 def basis_name(expression: Expression) -> str | None:
@@ -83,7 +98,39 @@ def numbers_of(value: Value) -> Floats:
         raise ValueError(f"a factor is not a number, and its {_LABELS}")
     if value.has_labels:
         raise ValueError(_LABELS)
-    return value.numbers
+    return _rounded(value).numbers
+
+
+def comparable(left: Value, right: Value, matching: bool) -> tuple[Floats, Floats]:
+    """Return floats that are ordered as two values are. If `matching`, they must also be equal only where those are."""
+    if left.kind == right.kind == "code":
+        codes = [[number_in(level) for level in side.levels] for side in (left, right)]
+        rank = {code: place for place, code in enumerate(sorted({*codes[0], *codes[1]}))}
+        return _picked(left, [rank[code] for code in codes[0]]), _picked(
+            right, [rank[code] for code in codes[1]]
+        )
+    sides = numbers_of(left), numbers_of(right)
+    # A constant such as 1e20 is no code, and can be matched with a column of floats.
+    are_codes = "code" in (left.kind, right.kind) or all(np.ndim(side) == 1 for side in sides)
+    if (
+        matching
+        and are_codes
+        and all((np.isfinite(side) & (np.abs(side) >= INEXACT)).any() for side in sides)
+    ):
+        raise ValueError(
+            "codes of 16 digits or more cannot be matched once they are floating-point numbers, which lose the "
+            "last digits; read the column from its source as text, and write the codes in full and in quotes"
+        )
+    return sides
+
+
+def _rounded(value: Value) -> Value:
+    return Value(_picked(value, [float(level) for level in value.levels])) if value.kind == "code" else value
+
+
+def _picked(value: Value, by_level: list[float]) -> Floats:
+    """Return the number that stands for each element's level."""
+    return np.array([*by_level, np.nan])[np.nan_to_num(value.numbers, nan=-1).astype(int)]
 
 
 def _arithmetic(function: Callable[..., Any], *operands: Value) -> Value:
@@ -91,6 +138,10 @@ def _arithmetic(function: Callable[..., Any], *operands: Value) -> Value:
 
 
 def _signed(alone: Callable[..., Any], between: Callable[..., Any], *operands: Value) -> Value:
+    if len(operands) == 1 and (code := operands[0]).kind == "code":
+        return Value(
+            code.numbers, "code", tuple(label(alone(1).item() * number_in(each)) for each in code.levels)
+        )
     return _arithmetic(alone if len(operands) == 1 else between, *operands)
 
 
@@ -104,7 +155,7 @@ def _compare(function: Callable[..., Any], left: Value, right: Value) -> Value:
     if "date" in (left.kind, right.kind):
         left = _date(left)
         right = _date(right)
-    return _logical(function(numbers_of(left), numbers_of(right)), left.numbers, right.numbers)
+    return _logical(function(*comparable(left, right, function is np.equal)), left.numbers, right.numbers)
 
 
 def _date(value: Value) -> Value:
@@ -145,8 +196,7 @@ def _equal(left: Value, right: Value) -> Value:
 
 def _recoded(value: Value, levels: tuple[str, ...]) -> Floats:
     place = {level: position for position, level in enumerate(levels)}
-    places = np.array([*(place[level] for level in value.levels), np.nan])
-    return places[np.nan_to_num(value.numbers, nan=-1).astype(int)]
+    return _picked(value, [place[level] for level in value.levels])
 
 
 def _factor(value: Value) -> Value:
@@ -168,7 +218,7 @@ def _as_numeric(value: Value) -> Value:
     if value.has_labels:
         raise ValueError(
             "as.numeric() of a factor would be its level numbers, which depend on the levels that happen to "
-            'occur; put the scores in a column, or compare with a label, as in as.numeric(site == "lake")'
+            "occur; put the scores in a column, or compare with a label, as in as.numeric(site == 'lake')"
         )
     return Value(value.numbers)
 

@@ -134,8 +134,10 @@ def formula_in_r(cohort: Cohort, formula: str, names: Mapping[str, str], dot: st
         arguments = [source(argument) for argument in piece.arguments]
         if piece.function == "ifelse" and evaluate(piece, observed).has_labels:
             arguments[1:] = [f"as.character({branch})" for branch in arguments[1:]]
+        if piece.is_operator and len(arguments) == 1:
+            return f"{piece.function} {arguments[0]}"
         if piece.is_operator:
-            return " ".join([*arguments[:-1], piece.function, arguments[-1]])
+            return f" {piece.function} ".join(arguments)
         return f"{piece.function.strip('(')}({', '.join(arguments)})"
 
     return " ".join(source(piece) for _, piece in pieces_of(formula))

@@ -20,6 +20,15 @@ _INFIX = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 
 _PREFIX = {"!": 3, "+": 7, "-": 7}
 _REMEDIES = {"<-": "; for less than a negative number, write '< -'", "&&": "; write &", "||": "; write |"}
 _MALFORMED = "it is not an arithmetic expression"
+# A run of one of these is a single call, however long, and is worked out from the left.
+_IN_RUNS = ("|", "&", "+", "-", "*", "/")
+# Whatever walks an expression recurses, and must stay within Python's stack.
+_MOST_DEPTH = 200
+_TOO_DEEP = (
+    f"it is nested too deeply, over {_MOST_DEPTH} levels; for a list of codes, write code %in% c(1, 2, 3)"
+)
+# A float tells all whole numbers apart up to 15 digits, and R shows no more. Longer ones are kept as int.
+_LONG_CODE = re.compile(r"([-+]?0*[1-9][0-9]{15,300})(?:\.0*)?")
 
 
 @dataclass(frozen=True)
@@ -84,10 +93,27 @@ def pieces_of(formula: str) -> Iterator[tuple[str, Name | Call | Token]]:
             try:
                 call = parser.call(first)
             except RecursionError:
-                raise ValueError("its brackets are nested too deeply") from None
+                raise ValueError(_TOO_DEEP) from None
+            if any(depth > _MOST_DEPTH for depth, _ in calls_in(call)):
+                raise ValueError(_TOO_DEEP)
             yield formula[first.start : tokens[parser.place - 1].end], call
         else:
             yield first.text, Name(first.text) if first.is_name else first
+
+
+def calls_in(expression: Expression) -> Iterator[tuple[int, Call]]:
+    """Yield every call within an expression, with the number of calls around it."""
+    waiting = [(0, expression)]
+    while waiting:
+        depth, part = waiting.pop()
+        if isinstance(part, Call):
+            yield depth, part
+            waiting += [(depth + 1, argument) for argument in part.arguments]
+
+
+def number_in(text: str) -> float:
+    """Return the number that a text spells: an int if it is a long code, whose last digits a float would lose."""
+    return int(code[1]) if (code := _LONG_CODE.fullmatch(text)) else float(text)
 
 
 def expression_of(text: str) -> Expression:
@@ -122,7 +148,10 @@ class _Parser:
         left = self._operand()
         while self._next().kind == "symbol" and (level := _INFIX.get(self._next().text, 0)) > floor:
             operator = self._take().text
-            left = Call(operator, (left, self._expression(level - (operator == "^"))))
+            operands = [left, self._expression(level - (operator == "^"))]
+            while operator in _IN_RUNS and self._skip(operator):
+                operands.append(self._expression(level))
+            left = Call(operator, tuple(operands))
             if operator in COMPARISONS:
                 left = self._interval(left)
         return left
@@ -146,7 +175,7 @@ class _Parser:
         if token.is_name:
             return Name(token.text)
         if token.kind == "number":
-            return float(token.text)
+            return number_in(token.text)
         if token.kind == "text":
             return token.text[1:-1]
         if token.kind == "function":
