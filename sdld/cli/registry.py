@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperOption
 
-from sdld.cli.config import REPEATABLE
+from sdld.cli.config import REPEATABLE, point_out_unused_keys
 from sdld.cli.options import Config
 from sdld.runtime.paths import user_path
 
@@ -28,6 +28,10 @@ class _Sectioned(TyperCommand):
         for option in self.params:
             if isinstance(option, TyperOption) and option.name in REPEATABLE:
                 option.help = f"{option.help} Repeatable."
+
+    def invoke(self, ctx: Any) -> Any:
+        point_out_unused_keys(ctx)
+        return super().invoke(ctx)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import tomllib
 from dataclasses import fields
 from typing import Any
 
+from sdld.cli.config import check_path, read_toml
 from sdld.cli.file_options import FileOptions
 from sdld.records import Source
 from sdld.runtime.errors import DataError, suggestion
@@ -17,12 +17,11 @@ OF_THE_FILE = [option.name for option in fields(FileOptions)]
 
 def read_sources(texts: list[str] | None) -> dict[str, dict[str, Any]]:
     """Return each source's options. One without a file reads the first table."""
-    try:
-        sources = tomllib.loads("\n".join(texts or []))
-    except ValueError as error:
-        raise DataError(
-            f'--sources takes TOML, as in \'died = {{file = "deaths.csv", time = "date"}}\': {error}.'
-        ) from error
+    sources = read_toml(
+        "\n".join(texts or []),
+        "--sources takes TOML",
+        "Put single quotes inside double ones, as in --sources \"died = {file = 'deaths.csv', time = 'date'}\".",
+    )
     known = ["file", *OF_THE_SOURCE, *OF_THE_FILE]
     for name, options in sources.items():
         if not isinstance(options, dict):
@@ -35,5 +34,6 @@ def read_sources(texts: list[str] | None) -> dict[str, dict[str, Any]]:
             elif key in ("file", *OF_THE_FILE) and not isinstance(value, str):
                 raise DataError(f"In source {name!r}, {key} must be text in quotes, not {value!r}.")
         if "file" in options:
+            check_path(options["file"], f"In source {name!r}, file")
             options["file"] = user_path(options["file"])
     return sources
