@@ -110,7 +110,7 @@ def forest(
     [1.0, -3.0]
     """
     _check_choices(method, estimation)
-    divisions = ceil(whole_number(n_trees, "n_trees", _FEWEST_TREES) / TREES_IN_DIVISION)
+    divisions = ceil(whole_number(n_trees, "n_trees", _FEWEST_TREES, defaults.MOST_TREES) / TREES_IN_DIVISION)
     workers = Workers(n_jobs, client, checkpoint)
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     require_two_regimes(comparison, "A forest")

@@ -73,7 +73,7 @@ def stability(
     {'first': 3, 'other': 0, 'total': 3}
     """
     tree = TreeOptions.given_to("stability", options).for_method(method)
-    repeats = whole_number(repeats, "repeats", 1)
+    repeats = whole_number(repeats, "repeats", 1, defaults.MOST_DIVISIONS)
     seed = whole_number(seed, "seed", 0)
     workers = Workers(n_jobs, client, checkpoint)
     if tree.estimates_on_all or is_mask(tree.estimation) or is_mask(tree.validation):

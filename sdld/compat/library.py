@@ -12,6 +12,7 @@ import numpy as np
 
 from sdld.estimators.glm import expit, fit_logit
 from sdld.estimators.learners import Stack, check_learner
+from sdld.runtime import defaults
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, suggestion, warn, whole_number
 
@@ -148,4 +149,4 @@ def _folds(control: Any) -> int:
             f"SL_cvControl can only set the number of folds, as in {{'V': 5}}, not {control!r}. "
             "Folds are always shuffled and never stratified."
         )
-    return whole_number(control.get("V", _FOLDS), "V in SL_cvControl", 2)
+    return whole_number(control.get("V", _FOLDS), "V in SL_cvControl", 2, defaults.MOST_FOLDS)

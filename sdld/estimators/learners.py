@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from sdld.estimators.learner_weights import fit_with_weights, takes_weights
+from sdld.runtime import defaults
 from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.errors import DataError, whole_number
 from sdld.runtime.messages import advice
@@ -50,7 +51,7 @@ class Stack:
     _seed = 0
 
     def __post_init__(self) -> None:
-        whole_number(self.folds, "folds", 2)
+        whole_number(self.folds, "folds", 2, defaults.MOST_FOLDS)
         if not isinstance(self.learners, list | tuple) or not self.learners:
             raise DataError("Stack takes a list of at least one learner.")
 

@@ -102,12 +102,12 @@ class TMLE(WeightingEstimator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._store("folds", whole_number(self.folds, "folds", 2))
+        self._store("folds", whole_number(self.folds, "folds", 2, defaults.MOST_FOLDS))
         if not isinstance(self.interactions, bool | np.bool_):
             raise DataError(mention("interactions") + f" must be True or False, not {self.interactions!r}.")
         self._store("interactions", bool(self.interactions))
         if self.repeats is not None:
-            self._store("repeats", whole_number(self.repeats, "repeats", 1))
+            self._store("repeats", whole_number(self.repeats, "repeats", 1, defaults.MOST_CROSS_FITS))
         one_of(self.variance, "variance", ("ic", "tmle", "iptw"))
         check_learners(self, weighted=False)
 

@@ -12,6 +12,7 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval, symmetric
+from sdld.runtime import defaults
 from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.errors import DataError, warn, whole_number
 from sdld.runtime.progress import OnProgress
@@ -49,7 +50,7 @@ class _Draw:
 
 def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -> int:
     """Return the number of draws, or refuse before the rest of an analysis has been run."""
-    draws = whole_number(bootstrap, "bootstrap", 0)
+    draws = whole_number(bootstrap, "bootstrap", 0, defaults.MOST_DRAWS)
     if draws == 1:
         raise DataError("One bootstrap draw gives no interval. Use 1,000 or more.")
     if draws:

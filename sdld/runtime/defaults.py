@@ -53,6 +53,15 @@ N_JOBS: Final = 1
 # Of a check against R.
 TOLERANCE: Final = 1e-5
 
+# Limits on counts, far above real use, so that a slip of the keyboard is refused and does not run for ever.
+MOST_DRAWS: Final = 1_000_000
+MOST_TREES: Final = 100_000
+MOST_DIVISIONS: Final = 100_000
+MOST_CROSS_FITS: Final = 1_000
+MOST_FOLDS: Final = 1_000
+MOST_JOBS: Final = 1_024
+MOST_FORMULA_TERMS: Final = 10_000
+
 REANCHOR: Final = True
 REPEATED_OUTCOME: Final = True
 CARRY_FORWARD: Final = True

@@ -80,10 +80,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Did you mean {folded[close[0]]!r}?" if close else f"There are: {listing(folded.values(), 12)}."
 
 
-def whole_number(value: object, name: str, least: int) -> int:
+def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
     """Return an option that must be a whole number, or refuse it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(name + f" must be a whole number, {least} or more, not {value!r}.")
+    if most is not None and int(value) > most:
+        raise DataError(name + f" can be at most {most:,}, not {int(value):,}. Give a smaller number.")
     return int(value)
 
 

@@ -21,9 +21,10 @@ from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 
+from sdld.runtime import defaults
 from sdld.runtime.checkpoint import Checkpoint
 from sdld.runtime.cluster import ClusterError, on_cluster
-from sdld.runtime.errors import DataError
+from sdld.runtime.errors import DataError, whole_number
 from sdld.runtime.messages import mention, naming
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.threads import one_blas_thread
@@ -49,6 +50,8 @@ class Workers:
     def __post_init__(self) -> None:
         if isinstance(self.n_jobs, bool) or not isinstance(self.n_jobs, Integral) or not self.n_jobs:
             raise DataError(f"n_jobs must be a number of workers, or -1 for every core, not {self.n_jobs!r}.")
+        if int(self.n_jobs) > 0:
+            whole_number(self.n_jobs, "n_jobs", 1, defaults.MOST_JOBS)
         if not (self.checkpoint is None or isinstance(self.checkpoint, str | PathLike)):
             raise DataError(f"checkpoint must be the path of a file, not {self.checkpoint!r}.")
         if not (self.client is None or isinstance(self.client, str) or hasattr(self.client, "scatter")):

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdld.estimators.comparison import Comparison
 from sdld.runtime.arrays import Ints, Mask
-from sdld.runtime.errors import DataError, whole_number
+from sdld.runtime.errors import whole_number
 from sdld.tree.tree import Stop
 
 Auto = int | Literal["auto"]
@@ -59,10 +59,10 @@ class Limits:
 def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
     """Check the limits, and scale each "auto" to the building rows; docs/details.md has the reasons."""
 
-    def choose(name: str, auto: int | None = None, least: int = 1) -> int:
+    def choose(name: str, auto: int | None = None, least: int = 1, most: int | None = None) -> int:
         if auto is not None and isinstance(given[name], str) and given[name] == "auto":
             return auto
-        return whole_number(given[name], name, least)
+        return whole_number(given[name], name, least, most)
 
     terms = (
         len(comparison.cohort.term_names) if comparison.algorithm.method == "paper" else 0
@@ -78,12 +78,10 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
         min_followers=min_followers,
         min_validation_followers=choose("min_validation_followers", auto_validation),
         min_events=choose("min_events", least=0),
-        max_depth=choose("max_depth", least=0),
+        max_depth=choose("max_depth", least=0, most=30),
         min_refit=min_refit,
         min_validation_refit=min_validation_refit,
     )
-    if limits.max_depth > 30:
-        raise DataError(f"max_depth can be at most 30, not {limits.max_depth}.")
     is_stated = all(given[name] != "auto" for name in ("min_leaf", "min_validation_followers"))
     # Passing a result's own settings back must give that result again.
     is_stated &= (limits.min_leaf, limits.min_validation_followers) != (auto_leaf, auto_validation)
