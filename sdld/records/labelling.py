@@ -32,6 +32,7 @@ def cohort_labels(records: Records, rules: Rules, table: WideTable) -> dict[str,
     carried = _Carried(records, rules)
     has_role = {*table.roles["treatment"], *table.roles["outcome"]}
     labels: dict[str, str] = {}
+    named_events = set()  # Their own name is a label too, as in "the risk of stroke".
     for name, columns in table.columns_of.items():
         own = stated.get(name, _Words())
         found = carried.of(name)
@@ -41,7 +42,10 @@ def cohort_labels(records: Records, rules: Rules, table: WideTable) -> dict[str,
             labels |= _events(name, own.label, inherited, values, rules, table)
             continue
         if name == rules.outcome and values.is_dichotomized:
-            inherited = values.name_of(["1"])
+            if values.says_yes(["1"]):
+                named_events.update(columns)
+            else:
+                inherited = values.name_of(stem(name), ["1"])
         for column in columns:
             if column in has_role:
                 default = stem(name)
@@ -50,7 +54,7 @@ def cohort_labels(records: Records, rules: Rules, table: WideTable) -> dict[str,
             if text := own.label or inherited or default:
                 labels[column] = text
             labels |= {f"{column}[{value}]": text for value, text in values.labels.items()}
-    return {key: text for key, text in (labels | of_columns).items() if text != key}
+    return {key: text for key, text in (labels | of_columns).items() if text != key or key in named_events}
 
 
 def _events(
@@ -59,14 +63,15 @@ def _events(
     """Yield the label of each column of an event. A status is named after the event that it was cut down to."""
     is_outcome = name == rules.outcome
     codes = rules.event_code if is_outcome else []
-    if codes or values.is_dichotomized or _ABOUT_CODING.search(inherited or ""):
+    is_cut = (codes or values.is_dichotomized) and not values.says_yes(codes or ["1"])
+    if is_cut or _ABOUT_CODING.search(inherited or ""):
         inherited = None
-    event = stated or values.name_of(codes or ["1"]) or inherited or stem(name)
+    event = stated or values.name_of(stem(name), codes or ["1"]) or inherited or stem(name)
     for column in table.roles["outcome" if is_outcome else "competing"]:
         yield column, event
     if is_outcome and rules.competing_code:
         for column in table.roles["competing"]:
-            yield column, values.name_of(rules.competing_code) or COMPETING_EVENT
+            yield column, values.name_of(stem(name), rules.competing_code) or COMPETING_EVENT
 
 
 def _stated(records: Records, rules: Rules, table: WideTable) -> tuple[dict[str, _Words], dict[str, str]]:

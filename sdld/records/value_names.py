@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from sdld.data.rare import FEWEST
 from sdld.data.values import is_missing, label, yes_no
 from sdld.data.vocabulary import find_level, is_word
 from sdld.records.options import Rules
 from sdld.records.tables import Records
+from sdld.records.timed import Timed
 from sdld.runtime.errors import DataError, listing, warn
 from sdld.runtime.messages import naming
+
+# Values that only answer the question that their variable asks, with or without a number, as in "1_yes".
+_ANSWER = r"(?i)[\W\d_]*({})[\W\d_]*"
+_YES = re.compile(_ANSWER.format(r"y|yes|true|present|positive|pos|\+ve|event|case|occurred|ever"))
+_NO = re.compile(_ANSWER.format("n|no|false|absent|negative|neg|-ve|none|no[ _]event|never"))
+# Variables whose name does not say what happened, so that the value has to.
+_SAYS_NOTHING = re.compile(r"status|outcome|event|state|cause|result|endpoint|cens|^y?\d*$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -22,15 +32,30 @@ class ValueNames:
     """The `labels` of a variable's recoded values.
 
     It `is_reversed` if recoding swapped a yes and a no, and `is_dichotomized` if it made 0/1 of other values.
+    It `is_labelled` if the user or their file gave labels to its values.
     """
 
     labels: dict[str, str] = field(default_factory=dict)
     is_reversed: bool = False
     is_dichotomized: bool = False
+    is_labelled: bool = False
 
-    def name_of(self, codes: Iterable[str]) -> str | None:
-        """Return one name for some values, if there is a word for each."""
-        return _either(self.labels.get(find_level(code, list(self.labels)) or "", code) for code in codes)
+    def name_of(self, variable: str, codes: Sequence[str]) -> str | None:
+        """Return a name for a variable's having one of some values, if there is a word for each and it adds anything.
+
+        "dead" names a status, but "yes" names nothing, and "severe" needs its variable.
+        """
+        if (name := _either(self._words(codes))) is None or self.says_yes(codes):
+            return None
+        is_bare = self.is_dichotomized and not self.is_labelled and not _SAYS_NOTHING.search(variable)
+        return f"{variable} = {name}" if is_bare or _NO.fullmatch(name) else name
+
+    def says_yes(self, codes: Sequence[str]) -> bool:
+        """Tell whether some values only mean yes, so that the variable's own name or label is that of the event."""
+        return all(_YES.fullmatch(word) for text in self._words(codes) for word in text.split(" or "))
+
+    def _words(self, codes: Sequence[str]) -> list[str]:
+        return [self.labels.get(find_level(code, list(self.labels)) or "", code) for code in codes]
 
 
 def name_values(
@@ -60,7 +85,7 @@ def name_values(
         if olds == [new] or (len(olds) == 1 and olds[0] in of_old):
             text = known.get(olds[0])
         elif new in ("0", "1") or all(old in of_old for old in olds):
-            text = _either(known.get(old, old) for old in olds)
+            text = _joint_label([known.get(old, old) for old in olds], _are_rare(name, olds, records, rules))
         else:  # The new value is the user's word for them.
             text = None
         if text := of_new.get(new, text):
@@ -68,7 +93,32 @@ def name_values(
     _refuse_twins(name, [labels.get(level, level) for level in levels], stated)
     before, after = (yes_no(pd.Series(list(side), dtype=object)) for side in (becomes, becomes.values()))
     is_dichotomized = set(levels) <= {"0", "1"} and (before != after).any()
-    return ValueNames(labels, bool((before == 1 - after).any()), bool(is_dichotomized))
+    return ValueNames(labels, bool((before == 1 - after).any()), bool(is_dichotomized), bool(known or of_new))
+
+
+def _joint_label(texts: list[str], are_rare: Iterable[bool]) -> str | None:
+    """Return the label of values that became one. Results keep it, so it names none that few people have."""
+    if _either(texts) is None:
+        return None
+    named = [text for text, is_rare in zip(texts, are_rare, strict=True) if not is_rare]
+    return _either(named + ["rare labels"] * (len(named) < len(texts))) if named else None
+
+
+def _are_rare(name: str, values: list[str], records: Records, rules: Rules) -> Iterator[bool]:
+    """Tell of each of some values whether fewer than `FEWEST` people have it in the records."""
+    codes, distinct = pd.factorize(records.column(name, "labels"))
+    names = np.array([*map(label, distinct), ""], dtype=object)
+    for value in values:
+        has_it = (names == value)[codes]
+        if name in rules.sources:
+            source = records.source(name)
+            people = source.table[source.source.person or records.ids.name]
+            # A last entry stands for the time without a record, and points to nobody.
+            yield not has_it[len(people) :].any() and people[has_it[: len(people)]].nunique() < FEWEST
+        elif isinstance(found := records.variable(name, np.where(has_it, 1.0, np.nan)), Timed):
+            yield len(np.unique(found.moments.owner[found.values == 1])) < FEWEST
+        else:
+            yield int((found == 1).any(axis=1).sum()) < FEWEST
 
 
 def _new_values(column: pd.Series, changes: Mapping[str, object]) -> dict[str, str]:

@@ -146,6 +146,42 @@ def test_a_binary_outcome_is_named_after_what_became_1():
     assert (found.label("status"), found.values) == ("dead", {"status": {"1": "dead", "0": "alive"}})
 
 
+@pytest.mark.parametrize("roles", [EVENTS, {"treatment": "drug"}], ids=["survival", "binary"])
+@pytest.mark.parametrize(
+    ("no", "yes", "carried", "expected"),
+    [
+        ("0_no", "1_yes", {}, "pain"),
+        ("Absent", "Present", {}, "pain"),
+        ("2. No", "1. Yes", {"pain": "Chest pain"}, "Chest pain"),
+        (2, 1, {"pain": {1: "(1) Yes", 2: "(2) No"}}, "pain"),
+        ("1_yes", "0_no", {"pain": "Chest pain"}, "pain = 0_no"),
+        ("mild", "severe", {}, "pain = severe"),
+    ],
+)
+def test_an_outcome_is_not_named_after_a_value_that_says_nothing_alone(roles, no, yes, carried, expected):
+    table = people([no, yes], carried).rename(columns={"status": "pain"})
+    study = sdld.prepare(table, **roles | {"outcome": "pain"}, recode={"pain": {yes: 1, no: 0}})
+    assert study.internal.vocabulary.columns[study.outcome[-1]] == expected
+
+
+def test_nor_is_an_event_named_after_a_code_that_says_yes():
+    table = people(["0_no", "1_yes"]).rename(columns={"status": "stroke"})
+    study = sdld.prepare(table, **EVENTS | {"outcome": "stroke"}, event_code="1_yes")
+    assert "risk of stroke by" in " ".join(sdld.estimate(study).summary().split())
+
+
+@pytest.mark.parametrize("is_source", [False, True])
+def test_a_merged_label_does_not_name_what_few_people_have(is_source):
+    table = visits(arms=["a", "b"])
+    table.loc[table["id"] < 4, "drug"] = "secret"  # Twelve rows, of four people.
+    table.loc[table["id"].between(4, 8), "drug"] = "c"
+    options = {"recode": {"drug": {"a": 1, "secret": 1, "c": 1, "b": 0}}}
+    if is_source:
+        options["sources"] = {"drug": sdld.Source(table, time="t", value="drug")}
+        table = table.drop(columns="drug")
+    assert words(table, **options).values["drug_0"] == {"1": "a or c or rare labels", "0": "b"}
+
+
 def test_a_competing_column_has_its_own_label():
     table = people([0, 1], {"other": "Other death"})
     table["other"] = (table["status"] == 0) & (table["id"] % 4 == 0)
