@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.cohort import Column
+from sdld.data.conversion import Conversion, saved_conversions
 from sdld.data.dropout import DropoutCoding
 from sdld.data.encoded import EncodedStudy
 from sdld.data.landmark import ends_follow_up
+from sdld.data.rare import places_among, rare_labels
 from sdld.data.timeline import Role
-from sdld.data.values import is_missing, level_numbers, yes_no
+from sdld.data.values import is_missing, yes_no
 from sdld.runtime.arrays import Ints, Mask
 from sdld.runtime.errors import DataError, listing, some_rows, warn
 
@@ -55,16 +57,18 @@ class Entry:
 
 @dataclass(frozen=True)
 class Course:
-    """A study's columns in time order, without anyone's values. `recoded` is as in `EncodedStudy`."""
+    """A study's columns in time order, without anyone's values. The rest is as in `EncodedStudy`."""
 
     entries: tuple[Entry, ...]
     recoded: tuple[str, ...] = ()
+    conversions: tuple[Conversion, ...] | None = None
 
     @classmethod
     def of(cls, study: EncodedStudy) -> Course:
         """Describe a study."""
         own = [column for column in study.cohort.columns if column.made_for is None]
-        return cls(tuple(_entry(study, column) for column in own), study.recoded)
+        conversions = saved_conversions(study.conversions, own, rare_labels(study.cohort))
+        return cls(tuple(_entry(study, column) for column in own), study.recoded, conversions)
 
     @property
     def treatment(self) -> tuple[str, ...]:
@@ -75,7 +79,7 @@ class Course:
         """Return a table with its treatment's two labels as 1 and 0, if the study had them so."""
         coded = {}
         for name in (name for name in self.treatment if self.recoded and name in table):
-            places = level_numbers(table[name], self.recoded)
+            places = places_among(table[name], self.recoded)
             # Any other value stays, for the tree to refuse if it needs it.
             coded[name] = table[name].astype(object).where(np.isnan(places), 1 - places)
         return table.assign(**coded)

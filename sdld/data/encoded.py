@@ -13,7 +13,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sdld.data.cohort import Cohort, Column, Population, Target
+from sdld.data.conversion import Conversion
 from sdld.data.dropout import DropoutCoding
+from sdld.data.exact_times import ExactTimes
 from sdld.data.timeline import Role
 from sdld.data.treatments import Levels, as_shown
 from sdld.data.values import label
@@ -54,6 +56,8 @@ class EncodedStudy:
         None unless this is the study of a landmark after the first, or of a part of the `whole`.
     recoded
         The treatment's labels that the command turned into 1 and 0, if it did.
+    conversions, exact_times
+        What `prepare` knew beyond the table, or None. No estimate depends on them, and nor does the fingerprint.
     """
 
     cohort: Cohort
@@ -67,6 +71,8 @@ class EncodedStudy:
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     population: Population = "everyone"
     whole: Whole | None = None
+    conversions: tuple[Conversion, ...] | None = None
+    exact_times: ExactTimes | None = None
 
     def __len__(self) -> int:
         return len(self.cohort)

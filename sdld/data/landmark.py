@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.cohort import Cohort, Column
+from sdld.data.conversion import Conversion
 from sdld.data.design import standardized
 from sdld.data.encoded import EncodedStudy, Origin
 from sdld.data.encoding import Gaps, encode
@@ -111,8 +112,17 @@ def from_landmark(study: EncodedStudy, number: int) -> EncodedStudy:
         index=study.index[rows],
         flow=(*(study.flow or [("In the study", len(study))]), *_flow(whole, treatment)),
         origin=replace(origin, landmark=origin.landmark + number, rows=origin.rows[rows]),
+        conversions=study.conversions and tuple(_with_arms(study, each) for each in study.conversions),
+        exact_times=study.exact_times and study.exact_times.among(rows),
     )
     return replace(landmark, notes=_notes(study, landmark))
+
+
+def _with_arms(study: EncodedStudy, conversion: Conversion) -> Conversion:
+    """Earlier treatments become covariates, which are 1 and 0 if the command made them so."""
+    if study.recoded and conversion.column in study.names(Role.TREATMENT):
+        return replace(conversion, arms=study.recoded, gaps=None)
+    return conversion
 
 
 def _history(study: EncodedStudy, number: int, rows: Ints) -> pd.DataFrame:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.cohort import Cohort, Column
+from sdld.data.escaping import other_spelling
 from sdld.data.timeline import Role
 from sdld.data.values import label, level_numbers
 from sdld.runtime.arrays import Floats, Ints
@@ -48,7 +49,7 @@ def _people_by_level(cohort: Cohort, column: Column) -> Ints:
 
 def aliases_for(column: Column, labels: Iterable[str]) -> dict[str, str]:
     """Return an alias for each of some of a column's labels. The same column always gives the same ones."""
-    counts = np.bincount(column.values.astype(np.intp)).tolist()
+    counts = [] if column.levels is None else np.bincount(column.values.astype(np.intp)).tolist()
     salt = hashlib.sha256(json.dumps([column.name, column.levels, counts]).encode()).hexdigest()[:6]
     return {each: _alias(salt, each) for each in labels}
 
@@ -64,19 +65,29 @@ def is_alias(level: str) -> bool:
 
 
 def places_among(column: pd.Series, levels: Sequence[str]) -> Floats:
-    """Return `level_numbers`, where a value or a level may be an alias."""
+    """Return `level_numbers`, where a value or a level may be an alias, or have the apostrophe of a CSV file."""
     numbers = level_numbers(column, levels)
     if not (unplaced := np.isnan(numbers)).any():
         return numbers
     codes, distinct = pd.factorize(column[unplaced])
     names = [label(value) for value in distinct]
-    salts = {parts[1] for each in (*names, *levels) if (parts := _ALIAS.fullmatch(each))}
+    salts = salts_of([*names, *levels])
     places = {level: float(place) for place, level in enumerate(levels)}
     places |= {_alias(salt, level): place for level, place in places.items() for salt in salts}
-    spellings = ([name, *(_alias(salt, name) for salt in salts)] for name in names)
-    found = [next((places[each] for each in own if each in places), np.nan) for own in spellings]
+    forms = ([*spellings(name, salts), *spellings(other_spelling(name), salts)] for name in names)
+    found = [next((places[each] for each in own if each in places), np.nan) for own in forms]
     numbers[unplaced] = np.array([*found, np.nan])[codes]
     return numbers
+
+
+def salts_of(labels: Iterable[str]) -> set[str]:
+    """Return the salts of those labels that are aliases."""
+    return {parts[1] for each in labels if (parts := _ALIAS.fullmatch(each))}
+
+
+def spellings(name: str, salts: Iterable[str]) -> list[str]:
+    """Return a label, and its alias under each salt."""
+    return [name, *(_alias(salt, name) for salt in salts)]
 
 
 def _alias(salt: str, level: str) -> str:

@@ -26,6 +26,7 @@ def restricted(study: EncodedStudy, is_member: Mask, criterion: str) -> EncodedS
         flow=(*(study.flow or [("In the study", len(study))]), (criterion, len(rows))),
         origin=replace(origin, rows=origin.rows[rows]),
         whole=Whole(is_member, study.index, study.fingerprint()),
+        exact_times=study.exact_times and study.exact_times.among(rows),
     )
 
 

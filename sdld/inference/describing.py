@@ -8,6 +8,7 @@ from math import nan
 import numpy as np
 
 from sdld.data.cohort import Cohort, Column
+from sdld.data.encoded import EncodedStudy
 from sdld.data.rare import FEWEST
 from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
@@ -55,13 +56,14 @@ def _observed(comparison: Comparison, started: Sequence[Mask], rows: Ints) -> Ob
         residuals = np.concatenate([own - own.mean() for own in outcomes])
         deviation = float(np.sqrt(residuals @ residuals / (len(residuals) - len(outcomes))))
     regimes = tuple(
-        _follow_up(cohort, regime, rows[own[rows]])
+        _follow_up(comparison.study, regime, rows[own[rows]])
         for regime, own in zip(comparison.regimes, started, strict=True)
     )
     return Observed(regimes, crude_measures(comparison, rows), deviation)
 
 
-def _follow_up(cohort: Cohort, regime: Regime, people: Ints) -> FollowUp:
+def _follow_up(study: EncodedStudy, regime: Regime, people: Ints) -> FollowUp:
+    cohort = study.cohort
     deviates, last_seen = regime.deviates[people], cohort.last_seen[people]
 
     def reaching(column: Column) -> Ints:
@@ -74,7 +76,7 @@ def _follow_up(cohort: Cohort, regime: Regime, people: Ints) -> FollowUp:
     outcomes = _outcomes(cohort)
     competing = list(cohort.with_role(Role.COMPETING)[-len(outcomes) :])
     stays = deviates == len(cohort.columns)
-    return FollowUp(
+    counts = FollowUp(
         len(people),
         int(np.sum(~stays)),
         int(np.sum(stays & ~cohort.observed[people])),
@@ -84,4 +86,23 @@ def _follow_up(cohort: Cohort, regime: Regime, people: Ints) -> FollowUp:
         ),
         () if cohort.outcome_type == "continuous" else events(outcomes),
         events(competing),
+    )
+    if (exact := study.exact_times) is None:
+        return counts
+    ends = [exact.outcomes[column.name] for column in outcomes]
+
+    def exact_events(columns: list[Column]) -> tuple[int, ...]:
+        had = [rows[column.values[rows] == 1] for column in columns for rows in [reaching(column)]]
+        if not had:
+            return ()
+        return tuple(np.searchsorted(np.sort(exact.people[np.concatenate(had)]), ends, "right").tolist())
+
+    times = exact.people[people]
+    return counts._replace(
+        at_risk=tuple(
+            int(np.sum((times >= end) & (deviates > column.position)))
+            for column, end in zip(outcomes, ends, strict=True)
+        ),
+        exact_events=exact_events(outcomes),
+        exact_competing=exact_events(competing),
     )

@@ -21,6 +21,7 @@ from sdld.records.intervals import changes_between_decisions
 from sdld.records.labelling import cohort_labels
 from sdld.records.options import Rules
 from sdld.records.prepared import PreparedStudy
+from sdld.records.provenance import with_provenance
 from sdld.records.status import Status, read_outcome
 from sdld.records.tables import Records
 from sdld.records.timed import Timed
@@ -86,6 +87,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         notes=[*notes, *_dropped_covariates(tracks)],
         remarks=list(_imputed_covariates(tracks)),
     )
+    study.internal = with_provenance(study, rules, table.columns_of)
     return study
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from sdld.data.conversion import Conversion
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Caution, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
@@ -138,6 +139,11 @@ class Contents:
     def cautions(self) -> tuple[Caution, ...]:
         """The reasons to doubt the overall effect."""
         return () if self.overall is None else self.overall.cautions
+
+    @property
+    def conversions(self) -> tuple[Conversion, ...] | None:
+        """How `prepare` made the columns that a table of new people can have."""
+        return self.estimand.conversions
 
     @property
     def label_columns(self) -> list[str]:

@@ -62,9 +62,12 @@ class Baseline:
 class FollowUp(NamedTuple):
     """What became of those whose first treatment agreed with a regime.
 
-    The last three have an entry for each outcome column after baseline. People are still `at_risk` there if they
+    The tuples have an entry for each outcome column after baseline. People are still `at_risk` there if they
     have kept to the regime, are observed, and have had no event that ends follow-up.
     A survival outcome's events are cumulative.
+
+    With exact times, `at_risk` counts instead those whose time on the regime is at least the column's, and the last
+    two count the events up to and at that time. With visits, the estimates put an event on an edge in the next step.
     """
 
     started: int
@@ -74,6 +77,8 @@ class FollowUp(NamedTuple):
     at_risk: tuple[int, ...]
     events: tuple[int, ...]
     competing: tuple[int, ...]
+    exact_events: tuple[int, ...] = ()
+    exact_competing: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -111,6 +116,11 @@ class Description:
     untreated: int
     neither: int
     both: int
+
+    @property
+    def has_exact_times(self) -> bool:
+        """Whether the numbers at risk are by each person's exact time, and not by the study's columns."""
+        return bool(self.everyone.regimes[0].exact_events)
 
     @property
     def shown(self) -> dict[int, Observed]:

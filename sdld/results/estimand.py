@@ -8,6 +8,7 @@ from typing import Any
 
 from sdld.data.cohort import OutcomeType, Population
 from sdld.data.contrasts import Scale
+from sdld.data.conversion import Conversion, saved_conversions
 from sdld.data.rare import RARE
 from sdld.data.timeline import Role
 from sdld.data.treatments import Treatment
@@ -33,6 +34,8 @@ class Estimand:
         The treatment's labels, unless it is yes or no. One entry stands for all the rare ones.
     landmark
         The number of earlier treatment columns, if the study is a landmark's.
+    conversions
+        How `prepare` made the baseline columns; None if that is not known.
     """
 
     people: int
@@ -61,6 +64,7 @@ class Estimand:
     landmark: int = 0
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     population: Population = "everyone"
+    conversions: tuple[Conversion, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.method == "crossfit" and "interactions" not in self.options:  # It was saved by version 0.1.0.
@@ -113,6 +117,7 @@ class Estimand:
             landmark=study.landmark,
             vocabulary=_without_rare_values(study.vocabulary, rare),
             population=study.population,
+            conversions=saved_conversions(study.conversions, cohort.splittable, rare.by_column),
         )
 
 

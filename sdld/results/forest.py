@@ -24,6 +24,7 @@ from sdld.results.forest_contents import (
 )
 from sdld.results.forest_prediction import predict_people, prediction_table
 from sdld.results.intervals import Interval, above_zero
+from sdld.results.new_people import Conversions, NewPeople
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, suggestion
 from sdld.runtime.messages import naming
@@ -54,6 +55,11 @@ class ForestInside(NamedTuple):
     people: OwnPeople | None = None
 
     @property
+    def conversions(self) -> Conversions:
+        """How `prepare` made the columns that a table of new people can have."""
+        return self.contents.estimand.conversions
+
+    @property
     def label_columns(self) -> list[str]:
         """The columns that a file of new people must give as text."""
         return [coding.name for coding in self.contents.model.codings if coding.labels is not None]
@@ -78,7 +84,7 @@ class Forest:
 
     internal: ForestInside
 
-    def predict(self, frame: Any = None) -> pd.DataFrame:
+    def predict(self, frame: Any = None, *, raw: bool | None = None) -> pd.DataFrame:
         """Return each person's predicted effect, in the columns estimate, std_error, ci_low and ci_high.
 
         The 95% confidence intervals are pointwise. If you pass no table, you get out-of-bag predictions for the
@@ -87,15 +93,23 @@ class Forest:
 
         Columns are matched by name. A person gets no prediction if they have a label, or a missing value, that
         fewer than five people in the study had, or if they belong to a group whose effect the forest predicts
-        badly. You then get a warning, and a column `note` says why.
+        badly. You then get a warning, and a column `note` says why. `raw` is as for `Result.predict`.
         """
         contents = self.internal.contents
         if frame is not None:
-            return predict_people(contents, as_frame(frame))
+            return predict_people(contents, as_frame(frame), raw)
+        if raw:
+            raise DataError(naming("`raw=True` describes a table of new people. Give one, or leave it out."))
         people = self._people("Out-of-bag predictions", "Give a table of people to predict for")
         columns = people.study.cohort.by_model
         codes = [coding.codes_of(columns[coding.name]) for coding in contents.model.codings]
-        return prediction_table(contents, people.departures, people.errors, codes, people.study.index)
+        return prediction_table(
+            contents,
+            people.departures,
+            people.errors,
+            codes,
+            NewPeople(pd.DataFrame(index=people.study.index)),
+        )
 
     @property
     def overall(self) -> pd.DataFrame:

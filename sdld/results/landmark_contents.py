@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from sdld.data.conversion import Conversion
 from sdld.data.course import Course
 from sdld.results import json_format
 from sdld.results.contents import Contents
@@ -47,6 +48,11 @@ class LandmarkContents:
     def first(self) -> Contents:
         """The earliest result, for the settings that all have in common."""
         return next(iter(self.results.values()))
+
+    @property
+    def conversions(self) -> tuple[Conversion, ...] | None:
+        """As for a result."""
+        return self.course.conversions
 
     @property
     def label_columns(self) -> list[str]:

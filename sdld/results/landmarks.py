@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.frames import as_frame
 from sdld.results.intervals import Interval
 from sdld.results.landmark_contents import Landmark, LandmarkContents, as_json_document
+from sdld.results.new_people import as_prepared, with_study_names
 from sdld.results.result import Result
 from sdld.runtime.errors import DataError, some_rows, warn, warnings_from
+from sdld.runtime.messages import message_of
 from sdld.runtime.writing import write_files
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class Landmarks:
         tables = {number: result.subgroups for number, result in self.results.items()}
         return pd.concat(tables, names=["landmark"])
 
-    def predict(self, frame: Any) -> pd.DataFrame:
+    def predict(self, frame: Any, *, raw: bool | None = None) -> pd.DataFrame:
         """Assign each current patient to a subgroup, at the latest landmark that their history has reached.
 
         The table needs the study's column names. For anything that has not happened yet, leave the value missing or
@@ -66,9 +67,17 @@ class Landmarks:
         that landmark. A person who has had an event, has dropped out, or has a gap in their history gets no
         landmark and no estimate. You then get a warning, and `note` says why. Nobody is assigned to a subgroup from
         an earlier landmark than their own.
+
+        `raw` is as for `Result.predict`, and applies to the covariates, treatments and outcomes of every window. A
+        gap in a patient's history so far is filled from an earlier window if `prepare` did so.
         """
-        table = self.internal.course.as_in_study(as_frame(frame))
-        latest, reasons = self.internal.course.locate(table)
+        course = self.internal.course
+        table = with_study_names(frame, [entry.name for entry in course.entries], course.conversions, raw)
+        # Each tree converts its own covariates. Until then a blank means that a window is still to come.
+        decisive = [entry.name for entry in course.entries if entry.is_exit or entry.name in course.treatment]
+        latest, reasons = course.locate(as_prepared(table, decisive, course.conversions, raw).table)
+        if not raw:
+            table = course.as_in_study(table)
         notes = np.array(reasons, dtype=object)
         is_at_risk = notes == ""
         results = self.results
@@ -78,7 +87,7 @@ class Landmarks:
         for number, result in results.items():
             if len(rows := np.flatnonzero((notes == "") & (latest == number))):
                 with warnings_from(f"Landmark {number}"):
-                    placed[number] = _predicted(result, table.iloc[rows]).set_axis(rows)
+                    placed[number] = _predicted(result, table.iloc[rows], raw).set_axis(rows)
         found = pd.concat(placed.values()) if placed else _nobody(self.internal)
         found = found.reindex(range(len(table)))
         found["note"] = [why or note for why, note in zip(notes, found["note"], strict=True)]
@@ -136,12 +145,14 @@ def _overall_row(landmark: Landmark) -> dict[str, Any]:
     }
 
 
-def _predicted(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+def _predicted(result: Result, table: pd.DataFrame, raw: bool | None) -> pd.DataFrame:
     try:
-        return result.predict(table)
+        return result.predict(table, raw=raw)
     except DataError as error:
         landmark = result.internal.estimand.landmark
-        raise DataError(f"Landmark {landmark} is the latest for {some_rows(table.index)}. {error}") from None
+        raise DataError(
+            f"Landmark {landmark} is the latest for {some_rows(table.index)}. " + message_of(error)
+        ) from None
 
 
 def _nobody(contents: LandmarkContents) -> pd.DataFrame:

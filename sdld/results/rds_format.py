@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import gzip
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from sdld.data.conversion import Conversion, banded
 from sdld.runtime.counts import as_number
 from sdld.runtime.extras import import_extra
 from sdld.runtime.writing import write_files
@@ -70,7 +71,7 @@ def _contents(result: Result) -> dict[str, Any]:
     tables = {
         name: getattr(result, name) for name in ("pruning", "comparisons", "trajectories", "truncation")
     }
-    overall = result.internal.overall
+    overall, conversions = result.internal.overall, result.internal.conversions
     return {
         "overall": overall and overall.to_frame().reset_index(names="measure"),
         "events": overall and overall.events and _event_table(overall.events),
@@ -81,9 +82,31 @@ def _contents(result: Result) -> dict[str, Any]:
         "heterogeneity": pd.DataFrame([result.heterogeneity.to_dict()]),
         "partition": result.partition,
         "estimand": {name: getattr(result.internal.estimand, name) or None for name in _ESTIMAND},
+        "conversions": None if conversions is None else _conversion_tables(conversions),
         "settings": result.settings,
         "summary": str(result.summary()).splitlines(),
         "sdld_version": result.internal.sdld_version,
+    }
+
+
+def _conversion_tables(conversions: Sequence[Conversion]) -> dict[str, pd.DataFrame]:
+    def table(rows: list[tuple[Any, ...]], *names: str, **kinds: type) -> pd.DataFrame:
+        return pd.DataFrame(rows, columns=[*names, *kinds], dtype=object).astype(kinds)
+
+    columns, recode, bands = [], [], []
+    for each in conversions:
+        arms = each.arms or (None, None)
+        columns.append((each.column, each.variable, each.gaps, *arms, each.is_carried, each.is_lost))
+        recode += [(each.column, old, new) for old, new in each.recode.items()]
+        if each.cuts:
+            _, names = banded(np.empty(0), each.cuts)
+            bands += [(each.column, *band) for band in zip(names[1:], (-np.inf, *each.cuts), strict=True)]
+    return {
+        "columns": table(
+            columns, "column", "variable", "gaps", "treated", "control", is_carried=bool, is_lost=bool
+        ),
+        "recode": table(recode, "column", "old", "new"),
+        "bands": table(bands, "column", "band", cut=float),
     }
 
 

@@ -227,15 +227,25 @@ class Result:
         """Tell whether this result came from exactly these data, with the same roles and row order."""
         return checked_study(study).fingerprint() == self.internal.fingerprint
 
-    def predict(self, frame: Any) -> pd.DataFrame:
+    def predict(self, frame: Any, *, raw: bool | None = None) -> pd.DataFrame:
         """Return each person's leaf, its rule, and its honest estimate, std_error, ci_low and ci_high.
 
         Columns are matched by name, and only those that the tree splits on are needed. Someone who meets
         a split with a category that the study did not have, or with a missing value where it had none, gets no
         leaf and no number; `note` names the column, and there is a warning.
+
+        Parameters
+        ----------
+        frame
+            A table with one row for each person.
+        raw
+            If the study came from `prepare`, pass True for values as they were in the records. Its `recode` and
+            `bands` are then repeated, a missing label becomes the level "missing", and a time-varying covariate such
+            as `load` can stand for `load_0`. A missing number is not imputed. Pass False for values as they are in
+            ``study.frame``. By default they are taken to be those, with a warning if they could be either.
         """
         table = as_frame(frame)
-        numbers, stuck = place(self.internal.selected_tree, table)
+        numbers, stuck = place(self.internal.selected_tree, table, self.internal.conversions, raw)
         leaves = self.subgroups[["rule", "estimate", "std_error", "ci_low", "ci_high", "note"]]
         if len(leaves) == 1 and not leaves["note"].item() and self.internal.settings.estimation != "all":
             leaves = leaves.assign(note="from the estimation rows alone; report the overall effect")

@@ -104,6 +104,8 @@ class _Suppressor:
             clusters=None if estimand.clusters is None else self.one(estimand.clusters),
             flow=tuple((step, self.one(left)) for step, left in estimand.flow),
             notes=tuple(map(without_counts, estimand.notes)),
+            conversions=estimand.conversions
+            and tuple(each.without_aliases() for each in estimand.conversions),
         )
 
     def tree(self, root: Node, shown: set[int]) -> Node:

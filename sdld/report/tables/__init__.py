@@ -63,7 +63,7 @@ def _of_the_people(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhib
         yield "baseline_by_subgroup", Exhibit("Baseline characteristics by subgroup", table, note, widest=5)
     if table := cohort.at_risk(contents):
         title = "Numbers observed" if estimand.outcome_type == "continuous" else "Numbers at risk, and events"
-        note = f"{cohort.note_on_at_risk(estimand)} {_rows(contents)}".strip()
+        note = f"{cohort.note_on_at_risk(contents)} {_rows(contents)}".strip()
         yield "at_risk", Exhibit(title, table, note, widest=4 if estimand.competing else 6)
     among = "Among the people set aside for estimation." if contents.sets_rows_aside else "Among everyone."
     yield "dropout", Exhibit("Loss to follow-up", cohort.dropout(contents), among)

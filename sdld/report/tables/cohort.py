@@ -60,8 +60,9 @@ def at_risk(contents: Contents) -> Table | None:
             continue
         for regime, own in zip(estimands.short_names(estimand), observed.regimes, strict=True):
             cells = []
+            counted = (own.exact_events or own.events, own.exact_competing or own.competing)
             for step, people in enumerate(own.at_risk):
-                events = "; ".join(f"{each[step]:,}" for each in (own.events, own.competing) if each)
+                events = "; ".join(f"{each[step]:,}" for each in counted if each)
                 cells.append(f"{people:,}" + f" ({events})" * bool(events))
             rows.append([f"{name}: {regime}", f"{own.started:,}", *cells])
     times = (estimands.at_outcome(estimand, column) for column in described.outcomes)
@@ -73,19 +74,28 @@ def _by_column(contents: Contents) -> list[str]:
     return ["End"] if len(columns) == 1 else list(columns)
 
 
-def note_on_at_risk(estimand: Estimand) -> str:
+def note_on_at_risk(contents: Contents) -> str:
     """Say what that table counts."""
+    estimand = contents.estimand
     who = "People whose treatment had agreed with the regime so far, and who were still observed"
     if estimand.outcome_type == "continuous":
         return f"{who}."
     if estimand.outcome_type == "binary":
         return f"{who}. In brackets, how many of them had the outcome."
-    grid = (
-        " Dropout is dated to the study's grid of times, so the raw records may give other numbers."
-        * bool(estimand.censoring and estimand.times)
-    )
-    competing = ", and after the semicolon their competing events" * bool(estimand.competing)
-    return f"{who} and free of any event. In brackets, the events so far on that regime{competing}." + grid
+    competing = ", and after the semicolon their competing events" if estimand.competing else ""
+    events = f"In brackets, the events so far on that regime{competing}."
+    if contents.description and contents.description.has_exact_times:
+        return (
+            "People whose treatment had agreed with the regime before that time, and whose exact time to an event "
+            f"or to censoring is at least that long, as for a Kaplan-Meier curve. {events}"
+        )
+    note = f"{who} and free of any event once that step's events had been counted. {events}"
+    if estimand.censoring and estimand.times:
+        note += (
+            " The exact times were not available, so people count as observed until the step in which the study's "
+            "table marks their dropout. If dropout was rounded to the steps, that includes some who had already left."
+        )
+    return note
 
 
 def dropout(contents: Contents) -> Table:
