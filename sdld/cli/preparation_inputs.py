@@ -62,12 +62,16 @@ def _read(
     """Read a table in which the value column and recoded ones may mix numbers with labels."""
     mixed = [name for name in (rules.value, *arguments["recode"]) if name is not None]
     text = [rules.person, rules.cluster, *arguments["categorical"], *split_list(reading.get("text"))]
-    options: dict[str, Any] = {**reading, "text": list(filter(None, text))}
+    return read_mixed(path, {**reading, "text": list(filter(None, text))}, mixed)
+
+
+def read_mixed(path: Path, reading: dict[str, Any], mixed: list[str]) -> pd.DataFrame:
+    """Read a table with the options of `read_table`. Some columns may mix numbers with labels."""
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            table = read_table(path, **options)
+            table = read_table(path, **reading)
     finally:  # Warnings that came before a refusal are still given.
         _pass_on(caught, mixed, reading["decimal"])
     if reading["decimal"] == ",":
