@@ -17,7 +17,19 @@ from sdld.runtime.paths import user_path
 
 # Each use of these options is one entry, commas and all. Their help calls them repeatable.
 REPEATABLE = frozenset(
-    {"bands", "flow", "formula", "label", "note", "ordered", "probability", "recode", "sources", "where"}
+    {
+        "bands",
+        "conversion",
+        "flow",
+        "formula",
+        "label",
+        "note",
+        "ordered",
+        "probability",
+        "recode",
+        "sources",
+        "where",
+    }
 )
 # Config files that were written before `sdld estimate` had a bootstrap mean these for the other commands.
 _ONLY_AS_FLAGS = {"estimate": ("bootstrap", "checkpoint", "scheduler")}
