@@ -11,6 +11,7 @@ from sdld.cli.options import (
     Bootstrap,
     Data,
     EstimatorOptions,
+    FollowUp,
     ForestOptions,
     Progress,
     RunOptions,
@@ -86,6 +87,7 @@ def fit(
         ),
     ] = None,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
+    follow_up: FollowUp = None,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
@@ -102,7 +104,7 @@ def fit(
         raise sdld.DataError(
             "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
         )
-    analysis = analysis_arguments(data, file, roles, how)
+    analysis = analysis_arguments(data, file, roles, how, follow_up=follow_up)
     arguments = analysis | tree_arguments(tree) | run.arguments()
     found: list[sdld.Stability | sdld.Sensitivity] = []
     if report.stability is not None:  # First, as it refuses some options that the search takes.
@@ -241,6 +243,7 @@ def landmarks(
         typer.Option(help="Write landmarks.json, landmarks.html and two tables as CSV here.", metavar="DIR"),
     ] = None,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
+    follow_up: FollowUp = None,
 ) -> None:
     """Find the subgroups before each treatment, among those still at risk, from their history so far."""
     from sdld.cli.inputs import analysis_arguments, landmark_numbers, tree_arguments
@@ -248,7 +251,8 @@ def landmarks(
 
     if out is not None:
         check_folder(out, [data], LANDMARK_FILES)
-    arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
+    arguments = analysis_arguments(data, file, roles, how, follow_up=follow_up)
+    arguments |= tree_arguments(tree) | run.arguments()
     found = sdld.landmarks(**arguments, at=landmark_numbers(at), bootstrap=bootstrap)
     if out is not None:
         write_landmarks(found, out)
@@ -264,15 +268,22 @@ def predict(
     data: Data,
     file: FileOptions,
     person: Annotated[str | None, typer.Option(help="An identifier to put first.", metavar="COLUMN")] = None,
+    raw: Annotated[
+        bool | None,
+        typer.Option(
+            "--raw/--no-raw",
+            help="Whether the values are as in the records, so that the recoding and bands of sdld prepare are "
+            "repeated. Default: no, with a warning if they could be.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Print each person's subgroup and its effect, or a forest's prediction, as CSV."""
-    from sdld.cli.inputs import read_people, read_saved
+    from sdld.cli.inputs import read_people_for, read_saved
     from sdld.cli.outputs import print_csv
-    from sdld.data.frames import require_columns
 
     loaded = read_saved(result)
-    frame = read_people(data, file, [person, *loaded.internal.label_columns])
-    require_columns(frame.columns, [] if person is None else [person], "--person")
-    found = loaded.predict(frame)
+    frame = read_people_for(data, file, person, loaded, bool(raw))
+    found = loaded.predict(frame, raw=raw)
     found.insert(0, person or "row", frame.index if person is None else frame[person], allow_duplicates=True)
     print_csv(found)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,13 @@ from sdld.cli.config import split_list, split_with_gaps
 from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import column_labels
 from sdld.cli.options import EstimatorOptions, ForestOptions, StudyOptions, TreeOptions
+from sdld.cli.preparation_inputs import read_mixed
+from sdld.cli.provenance import read_conversions, with_exact_times
 from sdld.cli.recoding import Recoding
 from sdld.cli.regimes import read_regimes
 from sdld.data.contrasts import SCALES
 from sdld.data.eligibility import chosen_on_the_future, eligibility_steps, read_where
+from sdld.data.escaping import other_spelling, unescaped
 from sdld.data.formulas.conditions import Condition
 from sdld.data.formulas.models import split_formula
 from sdld.data.frames import require_columns
@@ -33,22 +36,67 @@ from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
 from sdld.runtime import defaults
+from sdld.runtime.arrays import Mask
 from sdld.runtime.errors import DataError, listing, one_of, some_rows, warn
 from sdld.runtime.messages import Message, mention
 
 _ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, "ltmle": Ltmle}
 # A label can hold an equals sign, as in dose[>=5]=0.25.
 _LABELLED = r"([^=]*\[.*?\])\s*(=)(.*)"
+# In a condition, a quoted label or name that is spelled with the apostrophe of a CSV file.
+_WITH_APOSTROPHE = re.compile(r"""(["`]\\?|'\\)'\s*[-=+@]""")
 
 
 def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
     """Read a table whose rows count from 1, as in R."""
-    frame = file.read(path, [name for name in text if name is not None])
+    frame = file.read(path, _in_both_spellings(text))
     return frame.set_axis(range(1, len(frame) + 1))
 
 
+def read_people_for(path: Path, file: FileOptions, person: str | None, saved: Any, raw: bool) -> pd.DataFrame:
+    """Read the people to predict for. Records that are `raw` are read as `sdld prepare` reads them."""
+    text = [person, *saved.internal.label_columns]
+    if raw:
+        named = {
+            name: each for each in saved.internal.conversions or () for name in (each.column, each.variable)
+        }
+        text = [name for name in text if name not in named]
+        text += [*(name for name, each in named.items() if each.is_categorical), *split_list(file.text)]
+        recoded = [name for name, each in named.items() if each.recode]
+        frame = read_mixed(path, asdict(file) | {"text": _in_both_spellings(text)}, recoded)
+    else:
+        frame = read_people(path, file, text)
+    if person is not None and person not in frame.columns:
+        frame = frame.rename(columns={other_spelling(person): person})
+        require_columns(frame.columns, [person], "--person")
+    return frame
+
+
+def _in_both_spellings(names: Iterable[str | None]) -> list[str]:
+    return [each for name in names if name is not None for each in (name, other_spelling(name))]
+
+
+def _respelled(frame: pd.DataFrame, respell: Callable[[str], str]) -> pd.DataFrame:
+    """Return a table in which the names and the texts that start with an apostrophe are spelled anew."""
+
+    def changes(values: Iterable[object]) -> dict[str, str]:
+        return {text: respell(text) for text in values if isinstance(text, str) and text.startswith("'")}
+
+    frame = frame.rename(columns=changes(frame.columns))
+    for name, column in frame.items():
+        if column.dtype.kind == "O" and (new := changes(column.dropna().unique())):
+            frame[name] = column.astype(object).map(new).fillna(column).astype(object)
+    return frame
+
+
 def analysis_arguments(
-    path: Path, file: FileOptions, roles: StudyOptions, how: EstimatorOptions, result: Result | None = None
+    path: Path,
+    file: FileOptions,
+    roles: StudyOptions,
+    how: EstimatorOptions,
+    result: Result | None = None,
+    *,
+    follow_up: Path | None = None,
 ) -> dict[str, Any]:
     """Return the arguments that every analysis takes. Labels are coded as any `result` has them."""
     levels = _pairs(roles.ordered, "--ordered", "stage=I,II,III")
@@ -56,7 +104,11 @@ def analysis_arguments(
     carried = carried_labels(frame)
     frame = with_labels(frame, {})
     conditions = read_where(roles.where)
-    frame, flow = _eligible(frame, conditions, _flow(roles.flow))
+    kept, flow = _eligible(frame, conditions, _flow(roles.flow))
+    if roles.escaped:
+        frame = _respelled(frame, unescaped)
+    if not kept.all():
+        frame = frame[kept].copy()
     _make_categories(frame, split_list(roles.categorical), levels)
     ignored = split_list(roles.ignore)
     require_columns(frame.columns, ignored, "--ignore")
@@ -89,7 +141,14 @@ def analysis_arguments(
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
-    study.internal = replace(study.internal.with_notes(doubts), recoded=recoded)
+    study.internal = replace(
+        study.internal.with_notes(doubts), recoded=recoded, conversions=read_conversions(roles.conversion)
+    )
+    if follow_up is not None:
+        beside = path.parent / follow_up
+        study.internal = with_exact_times(
+            study.internal, beside if beside.exists() else follow_up, roles.person
+        )
     for doubt in doubts:
         warn(doubt)
     return {
@@ -104,20 +163,26 @@ def analysis_arguments(
 
 def _eligible(
     frame: pd.DataFrame, conditions: list[Condition], flow: dict[str, Any]
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the rows that meet the conditions, and the flow with a step for each."""
+) -> tuple[Mask, dict[str, Any]]:
+    """Mark the rows that meet the conditions, and return the flow with a step for each.
+
+    A condition can spell a label as the user does or as a cohort's file does, whichever release wrote that.
+    """
     kept = np.ones(len(frame), dtype=bool)
     for condition in conditions:
         flow = flow or {"In the records": len(frame)}
-        for met, step, _ in eligibility_steps(condition, condition.truth_in(frame)):
-            if (kept & ~met).any():
-                kept &= met
-                flow[step] = int(kept.sum())
+        seen = frame if _WITH_APOSTROPHE.search(condition.text) else _respelled(frame, other_spelling)
+        unknown, last = eligibility_steps(condition, condition.truth_in(seen))
+        for met, step, _ in [unknown, last] if (kept & ~unknown[0]).any() else [last]:
+            # A step that prepare took too keeps its count, and is listed again only if it excludes more.
+            is_again = step in flow and (kept & ~met).any()
+            kept &= met
+            flow.setdefault(f"{step}, in the cohort" if is_again else step, int(kept.sum()))
         if kept.sum() < 2:
             raise DataError(
                 f"Only {kept.sum()} of the {len(frame):,} rows are left after {condition.text!r}."
             )
-    return frame if kept.all() else frame[kept].copy(), flow
+    return kept, flow
 
 
 def _study(

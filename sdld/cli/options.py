@@ -42,6 +42,15 @@ Config = Annotated[
 Bootstrap = Annotated[
     int, typer.Option(help="The number of bootstrap draws for the confidence intervals.", metavar="N")
 ]
+FollowUp = Annotated[
+    Path | None,
+    typer.Option(
+        help="The follow_up.csv of sdld prepare, whose exact times give the numbers at risk. "
+        "It is looked for in the folder of DATA first.",
+        metavar="FILE",
+        show_default=False,
+    ),
+]
 Progress = Annotated[
     bool | None,
     typer.Option(
@@ -161,6 +170,18 @@ class StudyOptions:
             "COLUMN=TEXT",
             callback=after_those_of_config,
         ),
+    ] = None
+    escaped: Annotated[
+        bool,
+        _column(
+            "Take off the apostrophe that sdld prepare puts before text such as +ve, for spreadsheets.",
+            None,
+            "--escaped/--no-escaped",
+        ),
+    ] = False
+    conversion: Annotated[
+        list[str] | None,
+        _column("How a variable was prepared, for predict --raw. sdld prepare writes these.", "JSON"),
     ] = None
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import re
 from collections.abc import Iterable, Iterator
@@ -15,6 +13,8 @@ import pandas as pd
 
 from sdld.cli.label_entries import as_entry
 from sdld.cli.outputs import write_folder
+from sdld.cli.provenance import conversion_entries
+from sdld.data.escaping import escaped
 from sdld.files.spreadsheets import as_csv
 from sdld.records import PreparedStudy
 from sdld.runtime.errors import DataError, listing
@@ -22,18 +22,20 @@ from sdld.runtime.errors import DataError, listing
 FILES = ("cohort.csv", "study.toml", "flow.csv", "follow_up.csv", "missingness.csv", "before_after.csv")
 _BY_PERIOD = ("treatment", "censoring", "competing", "outcome", "interim")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_APOSTROPHE = re.compile(r"'\s*[-=+@]")
 
 
 def write_cohort(study: PreparedStudy, out: Path) -> None:
     """Write the cohort, the options with which to analyse it, and its tables: all of them or none."""
     tables = (study.flow, study.follow_up.reset_index(), study.missingness, study.before_after)
-    texts = (_cohort_csv(study.frame), _study_toml(study), *map(as_csv, tables))
+    cohort = _cohort_csv(study.frame)
+    texts = (cohort, _study_toml(study, bool(_APOSTROPHE.search(cohort))), *map(as_csv, tables))
     write_folder(out, dict(zip(FILES, texts, strict=True)))
 
 
 def _cohort_csv(frame: pd.DataFrame) -> str:
     """Return the cohort as CSV, several times sooner than `as_csv`, by spelling each distinct value only once."""
-    header = _joined(_as_written(frame.columns))
+    header = _joined(map(escaped, frame.columns))
     rows = zip(*(_fields(frame[name]) for name in frame.columns), strict=True)
     return "\n".join([header, *map(",".join, rows), ""])
 
@@ -43,32 +45,35 @@ def _fields(column: pd.Series) -> list[str]:
     if pd.api.types.is_numeric_dtype(column):
         texts = [repr(number).removesuffix(".0") for number in distinct.tolist()]
     else:
-        texts = _quoted(_as_written(distinct))
+        texts = _quoted(map(escaped, pd.Series(distinct).astype(str)))
     return np.array([*texts, ""], dtype=object)[codes].tolist()
 
 
-def _study_toml(study: PreparedStudy) -> str:
+def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
     timing: dict[str, Any] = {
         "times": study.times and list(study.times),
         "time_unit": study.internal.vocabulary.time_unit,
     }
     roles = study.roles | {key: value for key, value in timing.items() if value}
     labelled = study.frame.drop(columns=roles["censoring"]).select_dtypes("category")
-    levels = {name: _as_written(labelled[name].cat.categories) for name in labelled.columns}
+    levels = {name: [str(level) for level in labelled[name].cat.categories] for name in labelled.columns}
     ordered = [name for name in levels if labelled[name].cat.ordered]
     for name, labels in levels.items():
         _check_levels(name, labels, name in ordered)
     options: dict[str, Any] = {
-        **{key: _as_written([roles[key]])[0] for key in ("person", "weights", "cluster") if key in roles},
-        **{key: _as_written(roles.get(key, [])) for key in _BY_PERIOD},
+        **({"escaped": True} if is_escaped else {}),
+        **{key: roles[key] for key in ("person", "weights", "cluster") if key in roles},
+        **{key: roles.get(key, []) for key in _BY_PERIOD},
         **{key: roles[key] for key in ("times", "time_unit", "missing") if key in roles},
+        **({"follow_up": "follow_up.csv"} if study.internal.exact_times else {}),
         "survival": roles["survival"],
         "standardize": roles["standardize"],
-        "categorical": _as_written(name for name in levels if name not in ordered),
-        "ordered": [f"{_as_written([name])[0]}={_joined(levels[name])}" for name in ordered],
+        "categorical": [name for name in levels if name not in ordered],
+        "ordered": [f"{name}={_joined(levels[name])}" for name in ordered],
         "label": list(_label_entries(study)),
         "note": list(study.notes),
         "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
+        "conversion": list(conversion_entries(study.internal.conversions or ())),
     }
     lines = ["# Written by sdld prepare. Use it with: sdld fit cohort.csv --config study.toml"]
     lines += [f"{key} = {_toml(value)}" for key, value in options.items() if value != []]
@@ -78,19 +83,11 @@ def _study_toml(study: PreparedStudy) -> str:
 def _label_entries(study: PreparedStudy) -> Iterator[str]:
     """Yield the labels as entries of a list. After a table, any option that a user appends would belong to it."""
     words = study.internal.vocabulary
-    names = [column.name for column in study.internal.cohort.columns]
-    for name, written in zip(names, _as_written(names), strict=True):
+    for name in (column.name for column in study.internal.cohort.columns):
         if name in words.columns:
-            yield as_entry(written, words.columns[name])
-        if values := words.values.get(name):
-            for value, text in zip(_as_written(values), values.values(), strict=True):
-                yield as_entry(f"{written}[{value}]", text)
-
-
-def _as_written(texts: Iterable[str]) -> list[str]:
-    """Return names or labels as cohort.csv has them: with an apostrophe if they look like formulas."""
-    rows = csv.reader(io.StringIO(as_csv(pd.DataFrame({"text": list(texts)}))))
-    return [text for (text,) in rows][1:]
+            yield as_entry(name, words.columns[name])
+        for value, text in words.values.get(name, {}).items():
+            yield as_entry(f"{name}[{value}]", text)
 
 
 def _check_levels(name: str, labels: list[str], ordered: bool) -> None:
@@ -107,11 +104,11 @@ def _check_levels(name: str, labels: list[str], ordered: bool) -> None:
         )
 
 
-def _quoted(texts: list[str]) -> list[str]:
+def _quoted(texts: Iterable[str]) -> list[str]:
     return ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
 
 
-def _joined(texts: list[str]) -> str:
+def _joined(texts: Iterable[str]) -> str:
     return ",".join(_quoted(texts))
 
 

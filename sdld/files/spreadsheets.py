@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
+from sdld.data.escaping import as_text
+
 
 def as_csv(table: pd.DataFrame) -> str:
     """Return a table as CSV in which no text can be taken for a formula by a spreadsheet."""
@@ -23,6 +25,4 @@ def marked(text: str) -> str:
 
 
 def _as_text(value: object) -> object:
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
+    return as_text(value) if isinstance(value, str) else value

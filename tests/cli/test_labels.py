@@ -136,9 +136,9 @@ def test_prepare_hands_its_words_on(run, studied):
     assert tomllib.loads(Path("study.toml").read_text("utf-8"))["times"] == [10, 20]
     estimate = ("estimate", "cohort.csv", "--config", "study.toml", "--treated", "dtg", "--control", "efv")
     found = studied(*estimate).vocabulary
-    assert (found.label("weight_2"), found.label("'-a=b"), found.time_unit) == (text, "Test", "days")
+    assert (found.label("weight_2"), found.label("-a=b"), found.time_unit) == (text, "Test", "days")
     arms = {"1": "dtg", "0": "efavirenz"}
-    assert found.values == {"'-a=b": {"'+ve": "positive"}, "drug_0": arms, "drug_1": arms}
+    assert found.values == {"-a=b": {"+ve": "positive"}, "drug_0": arms, "drug_1": arms}
     assert studied(*estimate, "--label", "drug_1[efv]=old").vocabulary.value("drug_0", 0) == "old"
 
 
