@@ -416,6 +416,45 @@ def test_predict_sends_missing_values_where_python_does(in_r, with_gaps):
     assert "cd4 < 300 (or missing)" in found["conditions"]
 
 
+def test_predict_repeats_what_prepare_did(in_r):
+    random, n = np.random.default_rng(0), 1200
+    table = pd.DataFrame(
+        {"id": range(n), "t": 0, "A": random.integers(2, size=n), "Y": random.normal(size=n)}
+    )
+    table["load"] = random.choice(np.float32([5.6, 5.7, np.nan]), n).astype(float)
+    table["sex"] = random.choice([1, 2], n)
+    table["site"] = random.choice(["north", "lake", "island", "?"], n)
+    table["age"] = random.choice([20.25, 70.5, 1e5], n)
+    recode = {"sex": {1: 0, 2: 1}, "site": {"island": "lake", "?": None}, "age": {100_000: 30}}
+    study = sdld.prepare(
+        pd.concat([table, table.assign(t=1, Y=random.normal(size=n))]),
+        **{"person": "id", "time": "t", "treatment": "A", "outcome": "Y", "window": 1, "periods": 1},
+        **{"baseline": ["sex", "site", "age"], "time_varying": "load", "max_missing": 0.5},
+        bands={"load": [5.7]},
+        recode=recode,
+    )
+    rules = [f"sex = 0 and load_0 {each}" for each in ("<= missing", "= under 5.7", ">= 5.7 or more")]
+    rules += [
+        f"sex = 1 and site = {each}"
+        for each in ("north", "missing", "lake and age < 50", "lake and age >= 50")
+    ]
+    result = sdld.evaluate(study, rules, estimation=0)
+    code = """
+    fit <- structure(readRDS("python.rds"), class = "sdld")
+    said <- function(...) tryCatch({ predict(...); "nothing" }, condition = conditionMessage)
+    prepared <- data.frame(sex = 1, site = "north", age = 20, load_0 = "missing")
+    answer(leaves = predict(fit, people, raw = TRUE)$leaf, either = said(fit, prepared),
+           stated = said(fit, prepared, raw = FALSE), raw = said(fit, transform(prepared, sex = 0, load_0 = 3)),
+           plain = said(replace(fit, "conversions", list(NULL)), prepared, raw = TRUE))
+    """
+    found = in_r(code, python=result, people=table)
+    assert found["leaves"] == result.predict(study.frame, raw=False)["leaf"].tolist()
+    assert found["stated"] == "nothing"
+    assert "means one thing in the records" in found["either"]
+    assert "pass raw = TRUE" in found["raw"]
+    assert "no record of that" in found["plain"]
+
+
 def test_a_fit_from_before_scales_and_sides_still_works(in_r):
     frame, roles = cohort("survival", 1000)
     python = sdld.evaluate(sdld.Study(frame, **roles), "age < 50")

@@ -1,8 +1,9 @@
-predict.sdld <- function(object, newdata, ...) {
+predict.sdld <- function(object, newdata, ..., raw = NULL) {
   chkDots(...)
   if (missing(newdata) || !is.data.frame(newdata)) {
     refuse("newdata must be a data frame. A fit keeps nobody's values, so pass the study's data to place its people.")
   }
+  newdata <- as_prepared(newdata, object$splits$variable, object[["conversions"]], raw)
   reached <- route(object, new_covariates(object, newdata), nrow(newdata))
   columns <- c("leaf", "rule", "estimate", "std_error", "ci_low", "ci_high", "note")
   found <- object$subgroups[match(reached, object$subgroups$leaf), columns]

@@ -12,7 +12,7 @@ in subgroups. \code{plot} draws the tree beside its nodes' effects. With \pkg{pa
 \code{partykit::as.party(fit)} converts the tree. None of them needs the command.
 }
 \usage{
-\method{predict}{sdld}(object, newdata, ...)
+\method{predict}{sdld}(object, newdata, ..., raw = NULL)
 \method{print}{sdld}(x, ...)
 \method{summary}{sdld}(object, ...)
 \method{plot}{sdld}(x, main = NULL, xlab = NULL, col = "#1F5C99", ...)
@@ -21,6 +21,10 @@ in subgroups. \code{plot} draws the tree beside its nodes' effects. With \pkg{pa
 \item{object, x}{What \code{\link{sdld}} returned.}
 \item{newdata}{A data frame with the columns that the tree splits on, matched by name. Factors are matched
   by label.}
+\item{raw}{For a result that Python saved from a prepared study: \code{TRUE} if the values are as in the records,
+  so that the study's recoding and bands are repeated, and \code{FALSE} if they are as in its table. By default they
+  are taken as in its table, with a warning if they could be either. A fit of \code{\link{sdld}} recodes nothing, and
+  refuses \code{TRUE}.}
 \item{main, xlab, col}{A title, the contrast's name below the axis, and the colour of the leaves' intervals.}
 \item{...}{For \code{plot}, arguments of \code{\link[graphics]{par}}. The others take none.}
 }
