@@ -61,9 +61,9 @@ def read_people_for(path: Path, file: FileOptions, person: str | None, saved: An
             name: each for each in saved.internal.conversions or () for name in (each.column, each.variable)
         }
         text = [name for name in text if name not in named]
-        text += [*(name for name, each in named.items() if each.is_categorical), *split_list(file.text)]
+        text += [name for name, each in named.items() if each.is_categorical]
         recoded = [name for name, each in named.items() if each.recode]
-        frame = read_mixed(path, asdict(file) | {"text": _in_both_spellings(text)}, recoded)
+        frame = read_mixed(path, asdict(file), recoded, _in_both_spellings(text))
     else:
         frame = read_people(path, file, text)
     if person is not None and person not in frame.columns:
