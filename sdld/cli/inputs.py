@@ -58,7 +58,9 @@ def read_people_for(path: Path, file: FileOptions, person: str | None, saved: An
     text = [person, *saved.internal.label_columns]
     if raw:
         named = {
-            name: each for each in saved.internal.conversions or () for name in (each.column, each.variable)
+            name: each
+            for each in saved.internal.conversions or ()
+            for name in (each.column, each.variable, each.variable.upper())
         }
         text = [name for name in text if name not in named]
         text += [name for name, each in named.items() if each.is_categorical]

@@ -14,20 +14,26 @@ from sdld.data.cohort import Column
 from sdld.data.precision import as_entered
 from sdld.data.rare import aliases_for, is_alias, places_among, salts_of, spellings
 from sdld.data.values import label, level_numbers, read_numbers, yes_no
-from sdld.runtime.arrays import Floats, Mask
+from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.runtime.errors import DataError, listing, warn
 from sdld.runtime.messages import naming
 
 MISSING = "missing"
+NO_VALUE = "NA"
+
+
+def coded(column: pd.Series) -> tuple[Ints, list[object], list[str]]:
+    """Return each row's place among the distinct values, those values, and the names by which options refer to them."""
+    codes, distinct = pd.factorize(column)
+    values = [*distinct, None] if (codes < 0).any() else list(distinct)
+    return codes, values, [NO_VALUE if value is None else label(value) or NO_VALUE for value in values]
 
 
 def replaced(column: pd.Series, changes: Mapping[str, object]) -> pd.Series:
-    """Replace the values whose labels `changes` lists, and leave the others as they are."""
-    codes, distinct = pd.factorize(column)
-    new = [changes.get(label(value), value) for value in distinct]
-    return pd.Series(
-        np.array([*new, None], dtype=object)[codes], column.index, name=column.name, dtype=object
-    )
+    """Replace the values whose names `changes` lists, and leave the others as they are."""
+    codes, values, names = coded(column)
+    new = [changes.get(name, value) for name, value in zip(names, values, strict=True)]
+    return pd.Series(np.array(new, dtype=object)[codes], column.index, name=column.name, dtype=object)
 
 
 def banded(numbers: Floats, cuts: Sequence[float] | Floats) -> tuple[Floats, tuple[str, ...]]:
@@ -98,22 +104,23 @@ class Conversion:
         if self.arms:
             places = level_numbers(values, self.arms)
             return values.astype(object).where(np.isnan(places), 1 - places)
-        return replaced(values, {MISSING: None, "": None}) if self.gaps else values
+        return replaced(values, {MISSING: None}) if self.gaps else values
 
     def doubts(self, given: pd.Series) -> tuple[Mask, Mask]:
         """Mark the values that can only be the records', and those that recoding gives another meaning."""
-        codes, distinct = pd.factorize(given)
+        codes, _, names = coded(given)
         changes = self._changes(given)
         results = {*filter(None, self.recode.values()), *([MISSING] if self.gaps == "level" else [])}
         kinds = []
-        for name in map(label, distinct):
-            is_changed = name in changes and not _is_among(name, [changes[name]])
+        for name in names:
+            meant = None if name == NO_VALUE else name
+            is_changed = changes.get(name, meant) != meant and not _is_among(name, [changes[name]])
             if self.cuts:
                 kinds.append((is_changed or _as_number(name) is not None, False))
             else:
                 is_result = is_changed and _is_among(name, results)
                 kinds.append((is_changed and not is_result, is_result))
-        is_raw, is_either = np.array([*kinds, (False, False)], dtype=bool)[codes].T
+        is_raw, is_either = np.array(kinds, dtype=bool).reshape(-1, 2)[codes].T
         return is_raw, is_either
 
     def to_be_saved(self, column: Column, rare: Sequence[str]) -> Conversion:
@@ -149,7 +156,7 @@ class Conversion:
         """Return the new label of each of some values that is listed, as it stands or as the same number."""
         salts = salts_of(self.recode)
         changes = {}
-        for name in map(label, pd.factorize(given)[1]):
+        for name in coded(given)[2]:
             forms = [*spellings(name, salts), *spellings(_as_number(name) or name, salts)]
             if listed := [form for form in forms if form in self.recode]:
                 changes[name] = self.recode[listed[0]]
@@ -211,6 +218,6 @@ def _are_initials(*names: str) -> bool:
 
 
 def _is_plain_code(name: str) -> bool:
-    """Tell whether a value says nothing by itself: yes or no, one character, or a code such as -1 or 999."""
+    """Tell whether a value says nothing by itself: a gap, yes or no, one character, or a code like -1 or 999."""
     digits = name.removeprefix("-")
-    return len(digits) <= 1 or set(digits) == {"9"} or _is_answer(name)
+    return name == NO_VALUE or len(digits) <= 1 or set(digits) == {"9"} or _is_answer(name)

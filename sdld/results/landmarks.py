@@ -75,7 +75,9 @@ class Landmarks:
         table = with_study_names(frame, [entry.name for entry in course.entries], course.conversions, raw)
         # Each tree converts its own covariates. Until then a blank means that a window is still to come.
         decisive = [entry.name for entry in course.entries if entry.is_exit or entry.name in course.treatment]
-        latest, reasons = course.locate(as_prepared(table, decisive, course.conversions, raw).table)
+        latest, reasons = course.locate(
+            as_prepared(table, decisive, course.conversions, raw, keeps_blanks=True).table
+        )
         if not raw:
             table = course.as_in_study(table)
         notes = np.array(reasons, dtype=object)

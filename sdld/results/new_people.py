@@ -78,6 +78,10 @@ def with_study_names(
     columns_of: dict[str, list[str]] = {}
     for each in conversions or () if raw else ():
         columns_of.setdefault(each.variable, []).append(each.column)
+    if all(name == name.upper() for name in table.columns):  # As prepare takes a database's export.
+        table = table.rename(
+            columns={name.upper(): name for name in columns_of if name.upper() not in columns_of}
+        )
     own = {*needed, *(name for names in columns_of.values() for name in names)}
     table = table.rename(columns={other_spelling(name): name for name in own if name not in table.columns})
     for variable, names in columns_of.items():
@@ -94,20 +98,29 @@ def with_study_names(
 
 
 def as_prepared(
-    table: pd.DataFrame, names: Collection[str], conversions: Conversions, raw: bool | None
+    table: pd.DataFrame,
+    names: Collection[str],
+    conversions: Conversions,
+    raw: bool | None,
+    keeps_blanks: bool = False,
 ) -> NewPeople:
-    """Convert some columns if they are `raw`. Otherwise leave them, and point out values that seem to be raw."""
+    """Convert some columns if they are `raw`. Otherwise leave them, and point out values that seem to be raw.
+
+    It `keeps_blanks` where they can stand for what has not happened yet.
+    """
     present = [each for each in conversions or () if each.column in table.columns]
     used = [each for each in present if each.column in names]
     if raw:
         table = table.copy(deep=False)
         for name, values in [(each.column, _converted(table, each, present)) for each in used]:
-            table[name] = values.array
+            table[name] = (values.mask(is_missing(table[name])) if keeps_blanks else values).array
         return NewPeople(table)
     unprepared = {}
     for each in (each for each in used if (each.recode or each.cuts) and not each.arms):
         column = table[each.column]
         is_raw, is_either = each.doubts(column)
+        if keeps_blanks:
+            is_raw = is_raw & ~is_missing(column)
         if is_raw.any():
             unprepared[each.column] = is_raw
             warn(

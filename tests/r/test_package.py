@@ -422,10 +422,10 @@ def test_predict_repeats_what_prepare_did(in_r):
         {"id": range(n), "t": 0, "A": random.integers(2, size=n), "Y": random.normal(size=n)}
     )
     table["load"] = random.choice(np.float32([5.6, 5.7, np.nan]), n).astype(float)
-    table["sex"] = random.choice([1, 2], n)
+    table["sex"] = random.choice([1, 2, np.nan], n)
     table["site"] = random.choice(["north", "lake", "island", "?"], n)
     table["age"] = random.choice([20.25, 70.5, 1e5], n)
-    recode = {"sex": {1: 0, 2: 1}, "site": {"island": "lake", "?": None}, "age": {100_000: 30}}
+    recode = {"sex": {1: 0, 2: 1, None: 1}, "site": {"island": "lake", "?": None}, "age": {100_000: 30}}
     study = sdld.prepare(
         pd.concat([table, table.assign(t=1, Y=random.normal(size=n))]),
         **{"person": "id", "time": "t", "treatment": "A", "outcome": "Y", "window": 1, "periods": 1},

@@ -23,7 +23,8 @@ def records(values):
 
 
 def fitted(table, rules, **options):
-    study = sdld.prepare(table, **ROLES, baseline="x", **{"max_missing": 0.5} | options)
+    keep = {} if "missing" in options else {"max_missing": 0.5}
+    study = sdld.prepare(table, **ROLES, baseline="x", **keep | options)
     return study, sdld.evaluate(study, rules, **TRIAL)
 
 
@@ -54,6 +55,7 @@ CASES = {
     ),
     "single": (np.float32([5.6, 5.7, np.nan]), BANDS, {"bands": {"x": [5.7]}}),
     "both": (["<1", "5.7", "999"], BANDS, {"bands": {"x": [5.7]}, "recode": {"x": {"<1": 0, 999: None}}}),
+    "blanks": (["yes", None, " "], each(0, 1), {"recode": {"x": {None: "no"}}}),
     "zeros": (["01", "1", "a"], each("1", "a"), {"categorical": "x", "recode": {"x": {"01": "a"}}}),
 }
 
@@ -84,6 +86,7 @@ def test_a_value_that_could_be_either_warns_unless_raw_is_stated(coded):
     assert rules_of(coded, [1], raw=False) == ["x = 1"]
     assert rules_of(coded, [0]) == ["x = 0"]
     assert rules_of(coded, [1, "2.0"], raw=True) == ["x = 0", "x = 1"]
+    assert coded.predict(pd.DataFrame({"X": [1]}), raw=True)["rule"].item() == "x = 0"
     with pytest.raises(sdld.DataError, match="raw must be True or False"):
         rules_of(coded, [1], raw="no")
 
@@ -200,10 +203,14 @@ def test_landmarks_recode_an_event_before_they_ask_who_is_at_risk():
     random = np.random.default_rng(2)
     wide = pd.DataFrame({f"drug{k}": random.integers(2, size=N) for k in (1, 2)})
     dead = np.maximum.accumulate(random.random((N, 2)) < 0.3, axis=1)
+    wide.loc[0, "drug2"] = np.nan
     wide = wide.assign(status1=1 + dead[:, 0], status2=1 + dead[:, 1], age=random.normal(size=N))
     roles = {"treatment": "drug*", "outcome": "status*", "survival": True, "baseline": "age"}
-    study = sdld.prepare(wide, **roles, recode={"status*": {1: 0, 2: 1}})
+    study = sdld.prepare(wide, **roles, recode={"status*": {1: 0, 2: 1}, "drug*": {None: 0}})
     found = sdld.landmarks(study, max_depth=0)
     patients = pd.DataFrame({"age": 0, "drug1": 1, study.outcome[0]: [1, 2]})
     with pytest.warns(sdld.DataWarning, match=r"No subgroup for 1 row \(1\): had the event"):
         assert found.predict(patients, raw=True)["landmark"][0] == 1
+    # A treatment that is still to come is no missing value to recode.
+    new = pd.DataFrame({"age": [0], "drug1": None, "drug2": None})
+    assert [found.predict(new, raw=raw)["landmark"].item() for raw in (True, None)] == [0, 0]
