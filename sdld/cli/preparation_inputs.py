@@ -37,7 +37,7 @@ def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> Prepare
     sources = read_sources(rules.sources)
     mixed = [rules.value, *arguments["recode"], *(options.get("value") for options in sources.values())]
     text = [rules.person, rules.cluster, *arguments["categorical"]]
-    read = partial(_read, mixed=_in_either_case(mixed), text=_in_either_case(text))
+    read = partial(read_mixed, mixed=_in_either_case(mixed), text=_in_either_case(text))
     visits = read(path, reading)
     if rules.people is not None:
         arguments["people"] = read(rules.people, reading | {"table": rules.people_table})
@@ -68,7 +68,7 @@ def _in_either_case(names: list[Any]) -> list[str]:
     return [each for name in names if isinstance(name, str) for each in (name, name.upper())]
 
 
-def _read(path: Path, reading: dict[str, Any], mixed: list[str], text: list[str]) -> pd.DataFrame:
+def read_mixed(path: Path, reading: dict[str, Any], mixed: list[str], text: list[str]) -> pd.DataFrame:
     """Read a table. Columns of values and recoded ones are `mixed`: they may have both numbers and labels."""
     options: dict[str, Any] = {**reading, "text": [*text, *_in_either_case(split_list(reading["text"]))]}
     caught: list[warnings.WarningMessage] = []
