@@ -93,11 +93,13 @@ def fit(
     from sdld.cli.inputs import analysis_arguments, tree_arguments
     from sdld.cli.outputs import check_folder, print_summary, result_files, write_result
     from sdld.results.suppression import checked_min_cell
+    from sdld.runtime.errors import whole_number
 
     if out is not None:
         check_folder(out, [data], result_files(report.export))
     elif report.export:
         raise sdld.DataError("--export writes files, and needs a folder for them. Give --out.")
+    whole_number(bootstrap, "bootstrap", 0, defaults.MOST_DRAWS)
     if report.min_cell is not None:
         checked_min_cell(report.min_cell)
     if report.sensitivity and tree_arguments(tree).get("estimation") == 0:

@@ -141,7 +141,7 @@ class StudyOptions:
         list[str] | None,
         _column(
             "Covariates after baseline. Default: the rest. To state the time order, give it once for each "
-            'later period, with "" for a period that has none. '
+            "later period, with --time-varying= for a period that has none. "
             "With a single period, --baseline is enough.",
             "COLUMNS",
         ),

@@ -19,7 +19,15 @@ from sdld.files.spreadsheets import as_csv
 from sdld.records import PreparedStudy
 from sdld.runtime.errors import DataError, listing
 
-FILES = ("cohort.csv", "study.toml", "flow.csv", "follow_up.csv", "missingness.csv", "before_after.csv")
+FILES = (
+    "cohort.csv",
+    "study.toml",
+    "flow.csv",
+    "accounting.csv",
+    "follow_up.csv",
+    "missingness.csv",
+    "before_after.csv",
+)
 _BY_PERIOD = ("treatment", "censoring", "competing", "outcome", "interim")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _APOSTROPHE = re.compile(r"'\s*[-=+@]")
@@ -27,7 +35,13 @@ _APOSTROPHE = re.compile(r"'\s*[-=+@]")
 
 def write_cohort(study: PreparedStudy, out: Path) -> None:
     """Write the cohort, the options with which to analyse it, and its tables: all of them or none."""
-    tables = (study.flow, study.follow_up.reset_index(), study.missingness, study.before_after)
+    tables = (
+        study.flow,
+        study.accounting,
+        study.follow_up.reset_index(),
+        study.missingness,
+        study.before_after,
+    )
     cohort = _cohort_csv(study.frame)
     texts = (cohort, _study_toml(study, bool(_APOSTROPHE.search(cohort))), *map(as_csv, tables))
     write_folder(out, dict(zip(FILES, texts, strict=True)))

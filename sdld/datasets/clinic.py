@@ -13,6 +13,7 @@ from sdld.data.vocabulary import with_labels
 from sdld.datasets import clinic_course as course
 from sdld.datasets.clinic_visits import START, WINDOW, record_visits
 from sdld.datasets.dataset import VisitSimulation
+from sdld.runtime import defaults
 from sdld.runtime.errors import DataError, whole_number
 
 _LABELS = {
@@ -70,7 +71,7 @@ def simulate_clinic(n: int = 12_000, *, seed: int = 0, treated_share: float = 0.
     >>> sorted(set(data.true_effect(study.frame)))
     [1.0, 3.5]
     """
-    n = whole_number(n, "n", 2)
+    n = whole_number(n, "n", 2, defaults.MOST_SIMULATED)
     random = np.random.default_rng(whole_number(seed, "seed", 0))
     if not (isinstance(treated_share, Real) and 0 < treated_share < 1):
         raise DataError(f"treated_share must be a number between 0 and 1, not {treated_share!r}.")

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from sdld.datasets.dataset import Simulation
+from sdld.runtime import defaults
 from sdld.runtime.arrays import Floats, Mask
 from sdld.runtime.errors import DataError, whole_number
 
@@ -43,7 +44,7 @@ def simulate_paper(
     >>> round(data.true_ate, 3), sorted(set(data.true_effect(data.frame)))
     (-0.234, [-3.0, 1.0])
     """
-    n = whole_number(n, "n", 2)
+    n = whole_number(n, "n", 2, defaults.MOST_SIMULATED)
     random = np.random.default_rng(whole_number(seed, "seed", 0))
     if not (0 <= covariate_sd < np.inf and np.isfinite(modifier)):
         raise DataError("modifier must be a finite number, and covariate_sd a finite number, 0 or more.")

@@ -11,7 +11,7 @@ import pandas as pd
 from sdld.records.timed import DECIMALS
 from sdld.runtime.arrays import Floats, Ints, Mask
 
-_REASONS = NOT_SELECTED, MATCHES_NOBODY, NO_VALUE, _EXCLUDED, _LATE, _USED = (
+_REASONS = NOT_SELECTED, MATCHES_NOBODY, WITHOUT_VALUE, _EXCLUDED, _LATE, _USED = (
     "not selected",
     "matches nobody",
     "no value",
@@ -57,7 +57,7 @@ def accounting_table(ledgers: Iterable[Ledger], zero: Floats, end: Floats, horiz
             since = (ledger.times - zero[ledger.owner]).round(DECIMALS)
             is_late = (since >= until if ledger.are_periods else since > until) | (since >= horizon)
         lacks_value = np.zeros_like(is_late) if ledger.lacks_value is None else ledger.lacks_value
-        places = [_REASONS.index(reason) for reason in (NO_VALUE, _EXCLUDED, _LATE, _USED)]
+        places = [_REASONS.index(reason) for reason in (WITHOUT_VALUE, _EXCLUDED, _LATE, _USED)]
         fates = np.select([lacks_value, np.isnan(until), is_late], places[:-1], places[-1])
         for reason, rows in zip(_REASONS, np.bincount(fates, minlength=len(_REASONS)).tolist(), strict=True):
             if (rows := rows + ledger.left_out.get(reason, 0)) or reason == _USED:

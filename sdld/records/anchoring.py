@@ -106,7 +106,7 @@ def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entr
     truth = condition.truth_of(values, len(moments))
     stages = [truth == 1]
     if records.observed is not None:
-        stages.append(stages[-1] & ~np.isnan(records.observed.around(now)[0]))
+        stages.append(stages[-1] & records.observed.cover(now))
     if rules.washout is not None:
         stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, rules), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.

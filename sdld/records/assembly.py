@@ -79,7 +79,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
     notes += anchoring.unstated_late_entry(entry.late, follow_up.included, rules)
     notes += outcome_checks.outcomes_not_used(endings, follow_up, rules)
     notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *records.notes()]
-    notes += _on_the_treatment(treatment, windows, follow_up, endings, rules)
+    notes += _on_the_treatment(treatment, records, windows, follow_up, endings, rules)
     notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, rules)
     notes += traps.hidden_prescriptions(tracks[0], records, windows, rules)
     notes += traps.censoring_flag_as_event(rules)
@@ -125,15 +125,23 @@ def _on_the_outcome(
 
 
 def _on_the_treatment(
-    treatment: Variable, windows: Windows, follow_up: FollowUp, endings: Endings, rules: Rules
+    treatment: Variable,
+    records: Records,
+    windows: Windows,
+    follow_up: FollowUp,
+    endings: Endings,
+    rules: Rules,
 ) -> Iterator[str]:
-    if endings.rows_end is not None:
-        carried = follow_up.active[:, :-1] & (endings.rows_end[:, None] <= rules.edges[1:-1])
+    carries_rows = any(not records.is_source(name) for name in rules.carry_forward if name != rules.outcome)
+    if records.stops is not None and rules.event_time is not None and carries_rows:
+        assert records.observed is not None
+        carried = (follow_up.active & ~records.observed.cover(windows.decisions))[:, :-1]
         if count := carried.any(axis=1).sum():
             yield (
                 f"{count:,} people are followed to a decision after their rows end or break off, and keep the "
                 + naming(
-                    "values of their latest row. To censor them there instead, pass `carry_forward=False`."
+                    "values of their latest row. To carry nothing forward, pass `carry_forward=False`, which censors "
+                    "people whose treatment is then unknown."
                 )
             )
     if isinstance(treatment, Timed) and not rules.by_visits:

@@ -5,22 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdld.data.precision import as_entered
+from sdld.data.conversion import MISSING, banded, coded, replaced
 from sdld.data.values import is_missing, is_numeric, label, read_numbers, yes_no
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
-from sdld.records.options import Rules, code_name
+from sdld.records.options import Rules
 from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, listing, some_rows, warn
 from sdld.runtime.messages import naming
 
-MISSING = "missing"
 MOST_CODES = 10  # More numbers than this look like measurements.
 _MEASUREMENT = re.compile(r"[<>≤≥]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 
@@ -51,13 +49,10 @@ def recoded(column: pd.Series, rules: Rules) -> pd.Series:
     """Replace the values that `recode` lists for a column."""
     if not (changes := rules.recode.get(str(column.name))):
         return column
-    codes, distinct = pd.factorize(column)
-    values = [*distinct, None] if (codes < 0).any() else list(distinct)
-    names = [code_name(value) for value in values]
+    names = coded(column)[2]
     if absent := [old for old in changes if old not in names]:
         warn(f"recode lists {listing(absent)} for {column.name!r}, whose values are {listing(names, 12)}.")
-    new = [changes.get(name, value) for name, value in zip(names, values, strict=True)]
-    return pd.Series(np.array(new, dtype=object)[codes], column.index, name=column.name, dtype=object)
+    return replaced(column, changes)
 
 
 def read_treatment(column: pd.Series, rules: Rules) -> tuple[Floats, Levels | None]:
@@ -100,7 +95,8 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
     """Read a covariate as numbers, or as positions among its levels. `original` is its dtype as given."""
     name = str(column.name)
     if name in rules.bands:
-        return _banded(read_measurement(column), rules.bands[name])
+        places, names = banded(read_measurement(column), rules.bands[name])
+        return places, Levels(names, ordered=True)
     if (order := level_order(name, rules, original)) is not None:
         return _labelled(column, order, ordered=True)
     if column.dtype.kind in "Mmc" or types.infer_dtype(column) in ("date", "datetime", "period", "time"):
@@ -142,15 +138,6 @@ def means_numbers(column: pd.Series) -> bool:
     letters = {label(value).lower() for value in distinct}
     has_initials = letters & {"y", "n"} and letters & {"t", "f"}  # Beside Y and N, F is former and not false.
     return 2 * numbers >= len(distinct) or not (has_initials or np.isnan(yes_no(distinct)).any())
-
-
-def _banded(numbers: Floats, cuts: Floats) -> tuple[Floats, Levels]:
-    # In words, because "<1000" in a file reads as a measurement below a detection limit.
-    ends = [label(cut) for cut in cuts]
-    between = [f"{low} to under {high}" for low, high in pairwise(ends)]
-    names = (MISSING, f"under {ends[0]}", *between, f"{ends[-1]} or more")
-    bands = 1.0 + np.searchsorted(cuts, as_entered(numbers), side="right")
-    return np.where(np.isnan(numbers), np.nan, bands), Levels(names, ordered=True)
 
 
 def _labelled(column: pd.Series, order: list[str] | None, ordered: bool) -> tuple[Floats, Levels]:

@@ -84,8 +84,7 @@ def _with_records(records: Records, windows: Windows, rules: Rules, entry: Entry
         yield Criterion(later, "With a visit from time zero on", "no visit from time zero on")
     if records.observed is not None:
         before, after = (
-            ~np.isnan(records.observed.around(Bounds.by_person(side(windows.zero)))[0])
-            for side in (just_before, just_after)
+            records.observed.cover(Bounds.by_person(side(windows.zero))) for side in (just_before, just_after)
         )
         is_stated = rules.observation is not None
         yield Criterion(before | after, "Observed at time zero", "not observed at time zero", is_stated)

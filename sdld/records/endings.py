@@ -13,7 +13,7 @@ import numpy as np
 from sdld.records.options import Rules
 from sdld.records.status import Status
 from sdld.records.tables import Records
-from sdld.records.timed import DECIMALS, Bounds, Moments, Timed, just_after, just_before
+from sdld.records.timed import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
 from sdld.runtime.arrays import Floats, Mask
@@ -37,8 +37,6 @@ class Endings:
     has_later_rows, has_unobserved_event, lacks_only_earlier
         Whose rows go on after an event; whose event is after their observation ends; and who is censored for
         want of an outcome before the final one, which they have.
-    rows_end
-        When a person's rows end, if `event_time` has them followed beyond that.
     """
 
     event: Floats
@@ -48,7 +46,6 @@ class Endings:
     has_later_rows: Mask | bool = False
     has_unobserved_event: Mask | bool = False
     lacks_only_earlier: Mask | bool = False
-    rows_end: Floats | None = None
 
     @property
     def first_loss(self) -> Floats:
@@ -66,14 +63,10 @@ def find_endings(
     """Gather the causes. `used` has a name for each window in which a measured outcome is needed."""
     people = len(records)
     endings = Endings(np.full(people, np.inf), np.zeros(people, dtype=bool), np.ones(people, dtype=bool))
-    measured = ~np.isnan(windows.measured(treatment))
-    endings.losses += _end_of_observation(records, windows, rules, isinstance(outcome, Status))
-    if records.stops is not None and rules.event_time is not None:
-        # As with visits, to censor where the rows end would pick out those about to have the event.
-        endings.rows_end = endings.first_loss
-        endings.losses = []
-        if rules.treatment not in rules.sources:
-            measured &= rules.edges[1:] < endings.rows_end[:, None]
+    measured = windows.has_decision(treatment)
+    # With an event's own time, to censor where the rows end would pick out those about to have it.
+    if records.stops is None or rules.event_time is None:
+        endings.losses += _end_of_observation(records, windows, rules, isinstance(outcome, Status))
     if isinstance(outcome, Status):
         _add_events(endings, outcome, records, windows, rules, measured)
     elif (
@@ -240,6 +233,9 @@ def _last_record(
         ends = np.select([is_decided, has_outcome], [_past(rules.edges[1:]), rules.edges[1:]], -np.inf)
         return "no later record", ends.max(axis=1)
     is_seen = has_outcome | (windows.spans(records.visits)[0] < records.visits.first[1:, None])
+    if isinstance(outcome, Timed) and not outcome.holds and outcome.moments is not records.visits:
+        last = last_marked(~np.isnan(outcome.values))[outcome.moments.first[1:]]
+        is_seen |= windows.spans(outcome.moments)[0] <= last[:, None]
     return "no later visit", np.where(is_seen, _past(rules.edges[1:]), -np.inf).max(axis=1)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pandas import isna
 from pandas.api.types import is_list_like, is_scalar
 
+from sdld.data.conversion import NO_VALUE
 from sdld.data.eligibility import read_where
 from sdld.data.formulas.conditions import Condition
 from sdld.data.frames import as_names
@@ -25,7 +26,6 @@ from sdld.runtime.errors import DataError, listing, one_of, whole_number
 from sdld.runtime.messages import mention, naming
 
 MAX_PERIODS = 200
-NO_VALUE = "NA"
 _OPTIONAL_NAMES = (
     "person",
     "time",

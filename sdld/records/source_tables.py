@@ -15,7 +15,7 @@ from sdld.data.eligibility import read_where
 from sdld.data.frames import as_frame, require_columns
 from sdld.data.values import is_missing, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.records.accounting import MATCHES_NOBODY, NO_VALUE, NOT_SELECTED, Ledger
+from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.options import is_number
@@ -185,7 +185,7 @@ class SourceTable:
                 f"In source {self.name!r}, {column!r} is missing for everyone. Its time can also be a column of "
                 "years, such as year_of_birth."
             )
-        self._left_out[NO_VALUE] = int((~known).sum())
+        self._left_out[WITHOUT_VALUE] = int((~known).sum())
         self.table, self._owner = self.table[known], self._owner[known]
         with self.named_in_errors():
             self.table = self.table.assign(**{column: with_years_as_dates(self.table[column])})

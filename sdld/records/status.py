@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sdld.data.conversion import NO_VALUE
 from sdld.data.values import is_missing, level_numbers, yes_no
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
-from sdld.records.options import NO_VALUE, Rules
+from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.timed import Timed
 from sdld.records.windows import Variable

@@ -198,7 +198,10 @@ class Records:
         by_visit = ties.by_moment(name, values, self._of(name, self._visit_rows), len(self.visits))
         if self.stops is not None and self.is_at_stops(name):
             return Timed(self.stops, by_visit)
-        return Timed(self.visits, by_visit, holds=self.stops is not None)
+        outlasts_rows = self.stops is not None and self._rules.event_time is not None
+        return Timed(
+            self.visits, by_visit, self.stops is not None, stretches=self.observed if outlasts_rows else None
+        )
 
     def columns_by_window(self, name: str, window: int = 0) -> Columns:
         """Return the name that a variable has in the cohort in each window, or None where it has no value."""

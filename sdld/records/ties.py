@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from sdld.data.conversion import MISSING
 from sdld.data.values import is_missing, is_numeric, label, yes_no
-from sdld.records.columns import MISSING, level_order, means_numbers, read_measurement
+from sdld.records.columns import level_order, means_numbers, read_measurement
 from sdld.records.options import Rules
 from sdld.records.rows import Rows
 from sdld.runtime.arrays import Floats, Ints

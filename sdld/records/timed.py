@@ -118,6 +118,8 @@ class Timed:
         How long a measurement can be used for.
     counts_years
         Whether the value is the number of years since the last moment.
+    stretches
+        Outside these, a value that holds is only carried forward.
     """
 
     moments: Moments
@@ -126,6 +128,7 @@ class Timed:
     idle: float = np.nan
     lifetime: float | None = None
     counts_years: bool = False
+    stretches: Intervals | None = None
 
     def at(
         self,
@@ -144,6 +147,8 @@ class Timed:
             stop - 1 if self._last_known is None or (self.holds and not skip_gaps) else self._last_known[stop]
         )
         has_one = found >= (self.moments.first[bounds.owner] if start is None or self.holds else start)
+        if self.stretches is not None and not skip_gaps:
+            has_one &= self.stretches.cover(bounds)
         values = self.values[found]
         if self.lifetime is not None or self.counts_years:
             age = (bounds.time - 2 * _ROUNDING - self.moments.time[found]).round(DECIMALS - 2)
@@ -194,6 +199,10 @@ class Intervals:
         found = bounds.ranks(self.starts) - 1
         inside = (found >= self.starts.first[bounds.owner]) & (bounds.time <= self.stop[found])
         return np.where(inside, self.starts.time[found], np.nan), np.where(inside, self.stop[found], np.nan)
+
+    def cover(self, bounds: Bounds) -> Mask:
+        """Tell whether each bound lies in an interval."""
+        return ~np.isnan(self.around(bounds)[0])
 
     def as_timed(self, idle: float) -> Timed:
         """Return a variable that is `idle` outside the intervals."""

@@ -47,6 +47,17 @@ class Windows:
             return variable
         return self._at_cutoff(variable, self.spans(variable.moments)[0])
 
+    @property
+    def decisions(self) -> Bounds:
+        """The end of each window."""
+        return Bounds.by_person(self.edges.time[:, 1:])
+
+    def has_decision(self, treatment: Variable) -> Mask:
+        """Tell whether each window has a treatment of its own. One that holds must still be known at its end."""
+        if isinstance(treatment, Timed) and treatment.holds:
+            return ~np.isnan(treatment.at(self.decisions))
+        return ~np.isnan(self.measured(treatment))
+
     def carried(self, variable: Variable) -> Floats:
         """Return the last value from window 0 up to each window's cutoff."""
         if isinstance(variable, Timed):

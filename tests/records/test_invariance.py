@@ -135,7 +135,9 @@ def test_other_peoples_rows_change_nothing(history, kept):
     assert part.follow_up.to_csv() == whole.follow_up.loc[part.follow_up.index].to_csv()
     ours, theirs = (each.frame.set_index("id") for each in (part, whole))
     shared = [
-        name for name in ours if name in theirs and name not in (*part.censoring, *part.roles.get("interim", ()))
+        name
+        for name in ours
+        if name in theirs and name not in (*part.censoring, *part.roles.get("interim", ()))
     ]
     rows = ours.index
     if part.times != whole.times:
@@ -157,9 +159,10 @@ IDENTIFIERS = {
 @given(histories(), st.sampled_from(list(IDENTIFIERS)), st.booleans())
 def test_identifiers_are_exact_and_come_out_as_they_went_in(history, kind, others_as_text):
     expected, rename = prepared(history), IDENTIFIERS[kind]
-    spell = lambda table, number: (
-        str(rename(number)) if others_as_text and table != "main" else rename(number)
-    )
+
+    def spell(table, number):
+        return str(rename(number)) if others_as_text and table != "main" else rename(number)
+
     found = run_prepare(with_cells(history, ["id"], spell))
     assert found.frame["id"].tolist() == [rename(number) for number in expected.frame["id"].tolist()]
     assert_frame_equal(*(each.frame.drop(columns="id") for each in (found, expected)))

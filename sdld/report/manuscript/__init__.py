@@ -55,10 +55,8 @@ def table_frames(contents: Contents) -> dict[str, pd.DataFrame]:
 def write_manuscript(result: Result, folder: Path, beside: Mapping[Path, str] | None = None) -> None:
     """Write a result's files and any `beside` them, all or none. Then remove those that only an earlier result had."""
     files = dict(_files(result))
-    write_files({**(beside or {}), **{folder / name: content for name, content in files.items()}})
-    for name in set(FILES) - set(files):
-        with refusing_failure(stale := user_path(folder) / name):
-            stale.unlink(missing_ok=True)
+    written = {**(beside or {}), **{folder / name: content for name, content in files.items()}}
+    write_files(written, [folder / name for name in set(FILES) - set(files)])
 
 
 def _files(result: Result) -> Iterator[tuple[str, str | bytes]]:
