@@ -100,6 +100,7 @@ def _roles() -> dict[str, Any]:
         "window": WINDOW,
         "periods": course.PERIODS,
         "time_zero": START,
+        "baseline_at": "last",  # As in the paper.
         "censor_before": ["pregnant"],
         "bands": {"viral_load": [1000, 10_000]},
     }

@@ -94,8 +94,8 @@ def load_nlswork_visits() -> VisitDataset:
     """Load the survey of `load_nlswork` as it is published, with one row for each interview from 1968 to 1988.
 
     Its `roles` compare holding a union job in two successive three-year windows with holding one in neither. The
-    outcome is the log wage in the third window. It needs the ``examples`` extra, and is an illustration rather than
-    a scientific finding.
+    outcome is the log wage in the third window, given a starting wage that may already include a union premium. It
+    needs the ``examples`` extra, and is an illustration rather than a scientific finding.
 
     Examples
     --------
@@ -115,6 +115,7 @@ def load_nlswork_visits() -> VisitDataset:
         "time_unit": "years",
         "periods": 2,
         "time_zero": 77,
+        "baseline_at": "last",
         "carry_final_outcome": False,
         "recode": {"race": dict(_RACES)},
     }

@@ -238,6 +238,7 @@ def prepare(
     ...     window=200,
     ...     periods=2,
     ...     time_zero="2016-07-01",
+    ...     baseline_at="first",
     ...     bands={"viral_load": [1000, 10_000]},
     ...     carry_final_outcome=False,
     ... )

@@ -24,7 +24,7 @@ assert not {"numpy", "pandas"} & set(sys.modules)
         "screen refits a shortlist of splits; exhaustive (the default) refits",
         "Default: 0.05,0.95.",
         "do not refuse them. Default: no.",
-        "refuse, first or last (the default).",
+        "refuse, combine, first or last (the default).",
     ):
         assert stated in printed
 
