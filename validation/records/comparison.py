@@ -79,7 +79,9 @@ def expected_rows(options: dict[str, Any], everyone: Courses, study: sdld.Prepar
         if is_survival(options):
             rows[i] = event_cells(course, study, options)
             reached = sum(name in rows[i] for name in periods)
-            cohort[i] = replace(course, values={key: v for key, v in course.values.items() if key[1] <= reached})
+            cohort[i] = replace(
+                course, values={key: v for key, v in course.values.items() if key[1] <= reached}
+            )
         for (name, k), value in cohort[i].values.items():
             if name in (options["treatment"], options["outcome"]):
                 rows[i][column(name, k)] = value
@@ -106,7 +108,10 @@ def in_row(found: Row, expected: Row, censoring: set[str], events: set[str]) -> 
 
 def differences(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
     yield from in_follow_up(history, everyone, study)
-    found, expected = study.frame.set_index("id").to_dict("index"), expected_rows(history.options, everyone, study)
+    found, expected = (
+        study.frame.set_index("id").to_dict("index"),
+        expected_rows(history.options, everyone, study),
+    )
     if list(found) != list(expected):
         yield None, f"the cohort is {list(found)}, not {list(expected)}"
         return

@@ -114,7 +114,9 @@ class Builder(Tables):
         if self.one_in(3):
             self.add("baseline", "b")
             if self.one_in(3):
-                self.source("b", 1, {"value": NUMBER}, [{"id": i, "value": i / 9} for i in PLAIN], value="value")
+                self.source(
+                    "b", 1, {"value": NUMBER}, [{"id": i, "value": i / 9} for i in PLAIN], value="value"
+                )
             else:
                 self.singles["b"] = NUMBER
 
@@ -164,7 +166,11 @@ class Builder(Tables):
         options, count = self.options, self.pick(2, 3, 3, 1)
         self.measured = count == 1 or not self.one_in(2)
         self.singles["b"], options["baseline"] = NUMBER, ["b"]
-        patterns = {"a": (*self.arms * 2, None), "y": NUMBER if self.measured else (0, 0, 0, 1, None), "x": NUMBER}
+        patterns = {
+            "a": (*self.arms * 2, None),
+            "y": NUMBER if self.measured else (0, 0, 0, 1, None),
+            "x": NUMBER,
+        }
         if count == 1:
             self.singles, patterns = self.singles | patterns, {}
             self.add("baseline", "x")
@@ -180,7 +186,9 @@ class Builder(Tables):
                 options["competing"], patterns["died"] = "died*", (0, 0, 0, 1, None)
         if self.one_in(4):
             options["exclude"], self.singles["out"] = ["out"], RARE
-        rows = self.tables["main"] = [{"id": i} | self.cells(self.singles, i, 0) for i in [*self.drawn, *PLAIN]]
+        rows = self.tables["main"] = [
+            {"id": i} | self.cells(self.singles, i, 0) for i in [*self.drawn, *PLAIN]
+        ]
         for row in rows:
             for wave in range(1, count + 1):
                 row |= {f"{name}{wave}": v for name, v in self.cells(patterns, row["id"], wave).items()}
@@ -229,7 +237,9 @@ class Builder(Tables):
             self.draw_main_table()
         self.choose_conditions()
         self.choose_coding()
-        return History(self.tables, self.options | ({"sources": self.sources} if self.sources else {}), self.dates)
+        return History(
+            self.tables, self.options | ({"sources": self.sources} if self.sources else {}), self.dates
+        )
 
 
 @st.composite

@@ -21,7 +21,7 @@ class Visits(Person):
         if window > 0 or self.option("baseline_at") != "first":
             return treated[-1]
         visits = [row["day"] for row in self.main if first <= row["day"] <= last]
-        return treated[0] if treatment.kind == "measured" else min(visits, default=first)
+        return treated[0] if treatment.kind == "measured" else min(visits, default=last)
 
     def find_zero(self, length: int) -> float:
         visits, zero = sorted(row["day"] for row in self.main), self.given_zero()
@@ -131,7 +131,9 @@ class Periods(Person):
                 ends[0] = (last, *ends[0][1:])  # The last row completes the period.
             end, status, rule = self.reported(ends, before(last))
             if point and self.survival and not final and (status == "censored" or end > last):
-                self.take_covariates(k, first, cutoff, last, EVER)  # Exact times may round censoring up to here.
+                self.take_covariates(
+                    k, first, cutoff, last, EVER
+                )  # Exact times may round censoring up to here.
             if end < last or (end == last and (status != "censored" or (point and exact and not final))):
                 return self.finish(end - zero, status, rule, k)
             measured = not self.survival and (self.repeated or final)
@@ -173,22 +175,28 @@ class Waves(Person):
         require(self.take_wave(self.treatment, 0, 1), "nothing at baseline")
         self.take_baseline(0, 0, 0)
         known, treated = last_wave(self.outcome), 0 if point else last_wave(self.treatment)
-        for k in range(count):
-            wave = k + 1
+        if self.survival and not self.is_carried(self.outcome):
+            known = next((w for w in range(count) if self.cell(self.outcome, w + 1) is None), count)
+        last = known if self.survival else max(known, treated)
+        for k, wave in enumerate(range(1, count + 1)):
             if k > 0 and not point:
-                if wave > (known if self.survival else max(known, treated)) and self.cell(self.treatment, wave) is None:
+                if wave > last and self.cell(self.treatment, wave) is None:
                     return self.finish(edges[k], "censored", "no later wave", None)
                 if not self.take_wave(self.treatment, k, wave):
                     return self.finish(edges[k], "censored", "no treatment", None)
             for name in self.option("time_varying", []) if k > 0 or not point else []:
                 self.take_wave(name, k, k if point else wave)
             if self.survival:
-                status = self.status_of(self.cell(self.outcome, wave), self.cell(self.option("competing", ""), wave))
+                status = self.status_of(
+                    self.cell(self.outcome, wave), self.cell(self.option("competing", ""), wave)
+                )
                 if status != "censored":
                     return self.finish(edges[wave], status, "wave with an event", wave)
-                lost = wave > known or (self.cell(self.outcome, wave) is None and not self.is_carried(self.outcome))
+                lost = wave > known
             else:
-                lost = wave > max(known, treated - 1) or not self.take_wave(self.outcome, wave, wave, wave < count)
+                lost = wave > max(known, treated - 1) or not self.take_wave(
+                    self.outcome, wave, wave, wave < count
+                )
             if lost:
                 return self.finish(edges[k], "censored", "no outcome", None)
         return self.finish(edges[-1], "complete", "complete", None)

@@ -145,7 +145,11 @@ class Person(Records):
             for t in MOMENTS[1:]:
                 lapses = any(v.kind == "state" and v.values[t] != v.values[before(t)] for v in named)
                 looks = lapses or any(t in v.recorded for v in named)
-                if looks and meets(condition, lambda n, t=t: self.variable(n).latest(t)) and self.can_enter(t):
+                if (
+                    looks
+                    and meets(condition, lambda n, t=t: self.variable(n).latest(t))
+                    and self.can_enter(t)
+                ):
                     return t
             raise Excluded("never eligible")
         zero = self.option("time_zero")
@@ -167,7 +171,9 @@ class Person(Records):
         """Return everything that could end follow-up, starting with the end of observation."""
         zero = self.course.time_zero
         require(self.can_enter(zero), "not observed or not washed out")
-        ends = [(end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end]
+        ends = [
+            (end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end
+        ]
         ends += [(moment, "censored", "censor_before") for moment in self.yeses("censor_before")[:1]]
         if "event_time" in self.options:
             require(self.single(self.outcome) is not None, "no status")

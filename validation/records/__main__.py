@@ -1,0 +1,28 @@
+"""Search with fresh seeds for records on which `prepare` and the reference differ, and print the smallest."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from validation.records.histories import LAYOUTS
+from validation.records.search import search
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation.records", description=__doc__)
+    parser.add_argument("--examples", type=int, default=1000, help="the number of cohorts to draw")
+    parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=LAYOUTS, help="the layouts to draw")
+    arguments = parser.parse_args()
+    try:
+        tally = search(arguments.layouts, arguments.examples)
+    except AssertionError as difference:
+        print(difference)
+        return 1
+    for name, count in sorted(tally.items()):
+        print(f"{count:8} {name}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
