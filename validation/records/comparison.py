@@ -145,5 +145,9 @@ def compare(history: History, tally: Counter[str]) -> list[Difference]:
         return [] if str(refusal) in message else [(None, f"not refused for {refusal}: {message}")]
     tally.update(compared=1, people=len(everyone))
     tally.update(f"{layout(history.options).__name__}: {c.status}, {c.rule}" for c in everyone.values())
+    sources = history.options.get("sources", {}).values()
+    tally.update(
+        {f"option: {name}" for name in history.options} | {f"source: {name}" for s in sources for name in s}
+    )
     tally.update({f"rows: {reason}" for _, reason in accounting(history, everyone)})
     return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from datetime import timedelta
+from random import Random
 from typing import Any
 
 import pandas as pd
@@ -23,8 +24,8 @@ CRITERIA = ("x >= 3", "b >= 3", "lab >= 3", "dx == 0", "rx == 0", "age >= 21")
 class Builder(Tables):
     """Draws the options, and the tables that they name."""
 
-    def __init__(self, draw: st.DrawFn, layout: str) -> None:
-        super().__init__(draw)
+    def __init__(self, random: Random, layout: str) -> None:
+        super().__init__(random)
         self.layout, self.visits = layout, layout in ("visits", "measurements")
         self.dates = layout != "waves" and self.one_in(2)
         self.conditional = False  # A condition sets time zero.
@@ -75,7 +76,7 @@ class Builder(Tables):
             self.columns |= {"died": RARE} if "competing" in options else {}
         elif kind == "event time":
             options["event_time"] = "ended"
-            self.singles |= {"ended": (LAST, LAST, *DAY), "y": (*statuses * 3, None)}
+            self.singles |= {"ended": (LAST, LAST, *DAY, *range(3, 10)), "y": (*statuses * 3, None)}
             self.singles |= {"died": (0, 1, None)} if "competing" in options else {}
         elif "event_code" in options:
             plain = [{"id": i, "day": LAST, "value": i % 4} for i in PLAIN]
@@ -242,10 +243,15 @@ class Builder(Tables):
         )
 
 
-@st.composite
-def histories(draw: st.DrawFn, layouts: Sequence[str] = LAYOUTS) -> History:
-    """Draw a cohort's records in one of these layouts, with the options that prepare them."""
-    return Builder(draw, draw(st.sampled_from(layouts))).history()
+def histories(layouts: Sequence[str] = LAYOUTS) -> st.SearchStrategy[History]:
+    """Draw a cohort's records in one of these layouts, with the options that prepare them.
+
+    Hypothesis draws only a seed. If it draws every cell, it spends most examples on slight changes to a few sets of
+    options, and each takes as long as `prepare`. To shrink an example, use `search.smallest`.
+    """
+    return st.randoms(use_true_random=True).map(
+        lambda random: Builder(random, random.choice(layouts)).history()
+    )
 
 
 def run_prepare(history: History) -> sdld.PreparedStudy:

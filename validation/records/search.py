@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -15,11 +15,8 @@ from validation.records.tables import PLAIN
 from validation.records.variables import History, Row
 
 
-def smallest(history: History) -> History:
-    """Remove people, and then single rows, for as long as `prepare` and the reference still differ.
-
-    This takes seconds, where Hypothesis takes minutes. The plain people stay, so that the cohort is not refused.
-    """
+def smallest(history: History, fails: Callable[[History], object]) -> History:
+    """Remove people, and then single rows, as long as the history `fails`. The plain people always stay."""
 
     def without(removed: list[Row]) -> History:
         gone = {id(row) for row in removed}
@@ -30,10 +27,10 @@ def smallest(history: History) -> History:
         return [row for rows in history.tables.values() for row in rows if row["id"] not in PLAIN]
 
     for person in sorted({row["id"] for row in drawn()}):
-        if compare(smaller := without([row for row in drawn() if row["id"] == person]), Counter()):
+        if fails(smaller := without([row for row in drawn() if row["id"] == person])):
             history = smaller
     for row in drawn():
-        if compare(smaller := without([row]), Counter()):
+        if fails(smaller := without([row])):
             history = smaller
     return history
 
@@ -68,7 +65,7 @@ def search(layouts: Sequence[str], examples: int) -> Counter[str]:
     @given(histories(layouts))
     def agree(history: History) -> None:
         if compare(history, tally):
-            raise AssertionError(describe(smallest(history)))
+            raise AssertionError(describe(smallest(history, lambda smaller: compare(smaller, Counter()))))
 
     agree()
     return tally

@@ -6,9 +6,8 @@ who are eligible and followed to the end, so that it is not refused as a whole.
 
 from __future__ import annotations
 
+from random import Random
 from typing import Any
-
-from hypothesis import strategies as st
 
 from validation.records.variables import Row
 
@@ -17,19 +16,18 @@ Choices = dict[str, tuple[Any, ...]]  # The values that each column can take.
 PLAIN = (101, 102, 103, 104)
 STRANGER = 99  # This person has records in the sources, but is in no other table.
 LAST = 18  # Plain people are followed to this day, which is after every window.
-START = (0, 0, 0, 1, 2, 3, -1, -2, -4)
+START = (0, 0, 0, 0, 1, 2, 3, -1, -2, -4)
 DAY = (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, -1, -2, -3)
-NUMBER = (3.0, 2.0, 4.0, 7.5, 5.0, None, None)
+NUMBER = (3.0, 2.0, 4.0, 7.5, 5.0, 6.0, None, None)
 RARE = (0,) * 10 + (None, 1)
 BIRTH = (-14610, -7666, -7665, -7668, -7671, -7674, -7675, -7301, None)  # Most turn 21 near day 0.
-INDEX = [st.integers(0, most) for most in range(32)]
 
 
 class Tables:
     """The tables and the options of one cohort, while they are being drawn."""
 
-    def __init__(self, draw: st.DrawFn) -> None:
-        self.draw = draw
+    def __init__(self, random: Random) -> None:
+        self.random = random
         self.options: dict[str, Any] = {"person": "id", "treatment": "a", "outcome": "y"}
         self.tables: dict[str, list[Row]] = {}
         self.sources: dict[str, Row] = {}
@@ -38,14 +36,13 @@ class Tables:
         self.arms = self.pick((0, 1), (0, 1), ("none", "new", "old"))
         self.measured = True  # The outcome is a measurement, not an event.
         self.first = 0  # The plain people's first day.
-        self.drawn = [person for person in range(1, 15) if not self.pick(True, *[False] * 5)]
+        self.drawn = range(1, 19)
 
     def pick(self, *values: Any) -> Any:
-        """Draw one of the values. The first is the simplest, to which an example shrinks."""
-        return values[self.draw(INDEX[len(values) - 1])]
+        return self.random.choice(values)
 
     def one_in(self, n: int) -> bool:
-        return self.pick(*[False] * (n - 1), True)
+        return self.random.randrange(n) == 0
 
     def maybe(self, target: dict[str, Any], name: str, *values: Any, one_in: int = 2) -> None:
         if self.one_in(one_in):
@@ -103,7 +100,7 @@ class Tables:
     def measurements(self, name: str, values: tuple[Any, ...], most: int) -> None:
         days = range(self.first, LAST)
         plain = [{"id": i, "day": day, "value": self.plain(name, i, day)} for i in PLAIN for day in days]
-        self.source(name, most, {"day": (0, -1, *DAY), "value": values}, plain, value="value")
+        self.source(name, most, {"day": (0, 0, 0, -1, -1, *DAY), "value": values}, plain, value="value")
 
     def diagnoses(self, name: str) -> None:
         self.source(name, self.pick(1, 2), {"day": DAY}, [{"id": PLAIN[0], "day": LAST}])
@@ -138,9 +135,9 @@ class Tables:
         self.maybe(source, "until", 6, 9, one_in=4)
         rows = self.tables["seen"] = [{"id": i, "day": -6, "stop": LAST} for i in PLAIN]
         for person in self.drawn:
-            day = self.pick(-6, -6, -4, -2, 0, 1)
-            for _ in range(self.pick(1, 1, 2, 2, 3, 0)):
-                stop = min(day + self.pick(24, 0, 4, 6, 8, 9, 10, 12), LAST)
+            day = self.pick(-6, -6, -6, -4, -4, -2, 0, 1)
+            for _ in range(self.pick(1, 1, 1, 2, 2, 2, 3, 3, 0)):
+                stop = min(day + self.pick(0, 4, 6, 8, 9, 10, 11, 12, 14, 24), LAST)
                 open_ended = day <= source.get("until", -LAST) and self.one_in(3)
                 rows.append({"id": person, "day": day, "stop": None if open_ended else stop})
                 day = min(stop + self.pick(0, 1, 1, 2, 3, -1), LAST)
