@@ -215,7 +215,7 @@ class Builder(Tables):
             self.maybe(options, "impute", False, one_in=15)
         self.maybe(options, "bands", {x: [3, 5]}, one_in=5)
         recodes = [{x: {7.5: 3.0, 2.0: None}}]
-        if len(self.arms) == 3 and self.layout != "waves":
+        if len(self.arms) == 3 and self.layout != "waves" and not self.conditional:
             recodes.append({"a": {"old": "new"}})
         self.maybe(options, "recode", *recodes, one_in=4)
         if "g" in self.columns | self.singles:

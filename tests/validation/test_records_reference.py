@@ -1,0 +1,125 @@
+"""`prepare` gives the cohort that a naive reading of the manual gives."""
+
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from validation.records import comparison
+from validation.records.comparison import compare
+from validation.records.search import search, smallest
+from validation.records.variables import History
+
+SHARED = [
+    "complete, complete",
+    "censored, censor_before",
+    "censored, event time",
+    "censored, no outcome",
+    "censored, observation ended",
+    "competing, event time",
+    "event, event time",
+    "event, record in a source",
+    "excluded, censor_before",
+    "excluded, earlier event",
+    "excluded, exclude",
+    "excluded, never eligible",
+    "excluded, no status",
+    "excluded, no time zero",
+    "excluded, not observed or not washed out",
+    "excluded, nothing at baseline",
+    "excluded, one table only",
+    "excluded, where",
+]
+FATES = ["not selected", "matches nobody", "no value", "person excluded", "after follow-up", "used"]
+RULES = {
+    "Visits": [*SHARED, "censored, no later visit", "censored, no treatment", "excluded, ended in window 0"],
+    "Periods": [
+        *SHARED,
+        "event, row with an event",
+        "excluded, ended before time zero",
+        "excluded, late entry",
+    ],
+    "Waves": [
+        "complete, complete",
+        "censored, no later wave",
+        "censored, no outcome",
+        "competing, wave with an event",
+        "event, wave with an event",
+        "excluded, nothing at baseline",
+    ],
+}
+RARE_RULES = {
+    "Visits": [
+        "competing, record in a source",
+        "excluded, late entry",
+        "excluded, no visit from time zero on",
+    ],
+    "Periods": ["censored, no status in a row", "censored, no treatment", "competing, row with an event"],
+    "Waves": ["censored, no treatment", "excluded, exclude", "excluded, where"],
+}
+LAYOUTS = {
+    "Visits": ["visits", "measurements"],
+    "Periods": ["intervals", "intervals", "people"],
+    "Waves": ["waves"],
+}
+
+
+def check(rules, examples, expected):
+    tally = search(LAYOUTS[rules], examples)
+    assert tally["compared"] >= 0.75 * examples
+    assert [rule for rule in expected if not tally[f"{rules}: {rule}"]] == []
+    return tally
+
+
+@pytest.mark.parametrize("rules", ["Visits", "Periods"])
+def test_records_with_times_agree_with_the_reference(rules):
+    tally = check(rules, 80, RULES[rules])
+    assert [fate for fate in FATES if not tally[f"rows: {fate}"]] == []
+
+
+def test_waves_agree_with_the_reference():
+    check("Waves", 25, RULES["Waves"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rules", "examples"), [("Visits", 160), ("Periods", 160), ("Waves", 50)])
+def test_a_longer_search_reaches_the_rare_rules_too(rules, examples):
+    check(rules, examples, RULES[rules] + RARE_RULES[rules])
+
+
+def test_the_reference_does_not_import_sdld():
+    code = "import sys, validation.records.reference; sys.exit('sdld' in sys.modules)"
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=False).returncode
+        == 0
+    )
+
+
+@pytest.fixture
+def trial():
+    rows = [{"id": i, "a": i % 2, "x": 2.0 + i, "ended": 2 * i, "y": int(i < 3)} for i in range(1, 6)]
+    options = {"person": "id", "treatment": "a", "outcome": "y", "event_time": "ended", "baseline": ["x"]}
+    return History({"main": rows}, options | {"window": 3, "periods": 2})
+
+
+@pytest.mark.parametrize("change", [{"a": 0}, {"x": 9.0}, {"ended": 1}, {"y": 0}, {"a": None}])
+def test_a_difference_in_one_cell_is_found(trial, change, monkeypatch):
+    assert compare(trial, Counter()) == []
+    first, *others = trial.tables["main"]
+    study = comparison.run_prepare(replace(trial, tables={"main": [first | change, *others]}))
+    monkeypatch.setattr(comparison, "run_prepare", lambda _: study)
+    assert compare(trial, Counter())[0][0] == 1
+
+
+def test_a_refusal_that_the_reference_does_not_predict_is_a_difference(trial):
+    trial.tables["main"][0]["x"] = float("inf")
+    [(_, text)] = compare(trial, Counter())
+    assert text.startswith("refused")
+
+
+def test_an_example_shrinks_to_the_rows_that_matter(trial):
+    kept = smallest(trial, lambda history: any(row["x"] == 5 for row in history.tables["main"]))
+    assert [row["id"] for row in kept.tables["main"]] == [3]
