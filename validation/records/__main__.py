@@ -10,6 +10,7 @@ from validation.records.search import search
 
 
 def main() -> int:
+    """Run the search, and return 1 if it finds a difference."""
     parser = argparse.ArgumentParser(prog="python -m validation.records", description=__doc__)
     parser.add_argument("--examples", type=int, default=1000, help="the number of cohorts to draw")
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=LAYOUTS, help="the layouts to draw")

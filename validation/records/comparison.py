@@ -21,6 +21,7 @@ Difference = tuple[int | None, str]  # The person, if it concerns one, and what 
 
 
 def same(found: Any, expected: Any) -> bool:
+    """Say whether a cell of the study is the reference's value, where None stands for a missing one."""
     if pd.isna(found) or expected is None:
         return pd.isna(found) and expected is None
     if isinstance(found, str) or isinstance(expected, str):
@@ -29,6 +30,7 @@ def same(found: Any, expected: Any) -> bool:
 
 
 def in_follow_up(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
+    """Compare each person's status, and the time zero and end of follow-up of those in the cohort."""
     follow_up = study.follow_up.to_dict("index")
     if list(follow_up) != list(everyone):
         yield None, f"follow_up lists {list(follow_up)}"
@@ -107,6 +109,7 @@ def in_row(found: Row, expected: Row, censoring: set[str], events: set[str]) -> 
 
 
 def differences(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
+    """Compare the follow-up, the cohort's table and the count of rows."""
     yield from in_follow_up(history, everyone, study)
     found, expected = (
         study.frame.set_index("id").to_dict("index"),

@@ -52,7 +52,7 @@ class Builder(Tables):
         if self.visits:
             self.maybe(options, "reanchor", False, one_in=4)
             self.maybe(options, "baseline_at", "first", "first", "last", one_in=3)
-        options["ties"] = self.pick("last", "first", "combine", "combine", "combine", "refuse")
+        options["ties"] = self.pick("refuse", *["first", "last", "combine", "combine"] * 2)
 
     def choose_measurement(self) -> None:
         self.maybe(self.options, "repeated_outcome", False, one_in=4)
@@ -69,7 +69,7 @@ class Builder(Tables):
         coded = {"event_code": 1, "competing_code": 2, "censored_code": [0, 3]}
         options |= self.pick({}, {"competing": "died"}, coded)
         statuses = (0, 0, 1, 2, 3) if "event_code" in options else (0, 0, 1)
-        kind = self.pick("event time", "source", "rows" if self.layout == "intervals" else "event time")
+        kind = self.pick("event time", "source", *["rows"] * 2 * (self.layout == "intervals"))
         if kind == "rows":
             options["survival"] = True
             self.columns["y"] = (*[0] * 6, *statuses, None)
@@ -106,7 +106,7 @@ class Builder(Tables):
                 own[name] = values
                 self.add("baseline" if own is self.singles or self.one_in(3) else "time_varying", name)
         for option, name in (("exclude", "out"), ("censor_before", "preg")):
-            if self.one_in(3):
+            if self.one_in(3 if option == "exclude" else 2):
                 self.add(option, name)
                 if self.one_in(2) or (own is self.singles and option == "censor_before"):
                     self.diagnoses(name)
@@ -231,7 +231,7 @@ class Builder(Tables):
             self.draw_waves()
         else:
             self.choose_design()
-            self.pick(self.choose_measurement, self.choose_event)()
+            self.pick(self.choose_measurement, self.choose_event, self.choose_event)()
             self.choose_treatment()
             self.choose_columns()
             self.choose_sources()

@@ -29,6 +29,7 @@ class Excluded(Exception):
 
 
 def require(condition: object, rule: str) -> None:
+    """Exclude the person by this rule unless the condition holds."""
     if not condition:
         raise Excluded(rule)
 
@@ -51,11 +52,13 @@ def joined(spans: list[tuple[int, int]], gap: int) -> list[tuple[int, int]]:
 
 
 def window_lengths(options: dict[str, Any], count: int) -> list[int]:
+    """Return the lengths that the options list, or else `count` equal ones."""
     window = options.get("window", options.get("duration", 1))
     return window if isinstance(window, list) else [window] * count
 
 
 def is_survival(options: dict[str, Any]) -> bool:
+    """Say whether the outcome is an event."""
     source = options.get("sources", {}).get(options["outcome"])
     events = source is not None and "value" not in source
     return options.get("survival", events or "event_time" in options or "event_code" in options)

@@ -36,6 +36,7 @@ def courses(history: History) -> Courses:
 
 
 def band(value: float | None, cuts: list[float]) -> str:
+    """Return the label of the band that holds a value."""
     if value is None:
         return "missing"
     below, above = [cut for cut in cuts if cut <= value], [cut for cut in cuts if cut > value]

@@ -19,14 +19,17 @@ COMPARISONS = {">=": operator.ge, "<": operator.lt, "==": operator.eq, "!=": ope
 
 
 def moments(first: float, last: float) -> list[float]:
+    """Return the moments from `first` to `last`, both included."""
     return MOMENTS[bisect_left(MOMENTS, first) : bisect_right(MOMENTS, last)]
 
 
 def before(moment: float) -> float:
+    """Return the previous moment."""
     return MOMENTS[bisect_left(MOMENTS, moment) - 1]
 
 
 def after(moment: float) -> float:
+    """Return the next moment."""
     return MOMENTS[bisect_right(MOMENTS, moment)]
 
 
