@@ -13,16 +13,21 @@ from validation.records.comparison import compare
 from validation.records.search import search, smallest
 from validation.records.variables import History
 
+LAYOUTS = {
+    "Visits": ["visits", "measurements"],
+    "Periods": ["intervals", "intervals", "people"],
+    "Waves": ["waves"],
+}
+FATES = ["not selected", "matches nobody", "no value", "person excluded", "after follow-up", "used"]
+
+# About one cohort in ten or more reaches each of these, so a quick run does not rely on its seed.
 SHARED = [
     "complete, complete",
     "censored, censor_before",
     "censored, event time",
     "censored, no outcome",
     "censored, observation ended",
-    "competing, event time",
-    "event, event time",
     "event, record in a source",
-    "excluded, censor_before",
     "excluded, earlier event",
     "excluded, exclude",
     "excluded, never eligible",
@@ -33,61 +38,70 @@ SHARED = [
     "excluded, one table only",
     "excluded, where",
 ]
-FATES = ["not selected", "matches nobody", "no value", "person excluded", "after follow-up", "used"]
-RULES = {
-    "Visits": [*SHARED, "censored, no later visit", "censored, no treatment", "excluded, ended in window 0"],
+COMMON = {
+    "Visits": [
+        *SHARED,
+        "censored, no later visit",
+        "excluded, ended in window 0",
+        "excluded, no visit from time zero on",
+    ],
     "Periods": [
         *SHARED,
+        "censored, no status in a row",
         "event, row with an event",
+        "excluded, censor_before",
         "excluded, ended before time zero",
         "excluded, late entry",
     ],
     "Waves": [
         "complete, complete",
-        "censored, no later wave",
         "censored, no outcome",
-        "competing, wave with an event",
         "event, wave with an event",
         "excluded, nothing at baseline",
+        "excluded, where",
     ],
 }
-RARE_RULES = {
-    "Visits": [
-        "competing, record in a source",
-        "excluded, late entry",
-        "excluded, no visit from time zero on",
+SHARED_RARE = [
+    "censored, no treatment",
+    "censored, record in a source",
+    "competing, event time",
+    "competing, record in a source",
+    "event, event time",
+]
+RARE = {
+    "Visits": [*SHARED_RARE, "excluded, late entry"],
+    "Periods": [*SHARED_RARE, "competing, row with an event"],
+    "Waves": [
+        "censored, no later wave",
+        "censored, no treatment",
+        "competing, wave with an event",
+        "excluded, exclude",
     ],
-    "Periods": ["censored, no status in a row", "censored, no treatment", "competing, row with an event"],
-    "Waves": ["censored, no treatment", "excluded, exclude", "excluded, where"],
-}
-LAYOUTS = {
-    "Visits": ["visits", "measurements"],
-    "Periods": ["intervals", "intervals", "people"],
-    "Waves": ["waves"],
 }
 
 
 def check(rules, examples, expected):
     tally = search(LAYOUTS[rules], examples)
-    assert tally["compared"] >= 0.75 * examples
+    assert tally["compared"] >= 0.8 * examples
     assert [rule for rule in expected if not tally[f"{rules}: {rule}"]] == []
     return tally
 
 
 @pytest.mark.parametrize("rules", ["Visits", "Periods"])
 def test_records_with_times_agree_with_the_reference(rules):
-    tally = check(rules, 80, RULES[rules])
+    tally = check(rules, 100, COMMON[rules])
+    assert any(name.startswith(f"{rules}: competing") for name in tally)
     assert [fate for fate in FATES if not tally[f"rows: {fate}"]] == []
 
 
 def test_waves_agree_with_the_reference():
-    check("Waves", 25, RULES["Waves"])
+    check("Waves", 40, COMMON["Waves"])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("rules", "examples"), [("Visits", 160), ("Periods", 160), ("Waves", 50)])
+@pytest.mark.parametrize(("rules", "examples"), [("Visits", 230), ("Periods", 230), ("Waves", 100)])
 def test_a_longer_search_reaches_the_rare_rules_too(rules, examples):
-    check(rules, examples, RULES[rules] + RARE_RULES[rules])
+    check(rules, examples, COMMON[rules] + RARE[rules])
 
 
 def test_the_reference_does_not_import_sdld():

@@ -67,7 +67,7 @@ class Builder(Tables):
         options, self.measured = self.options, False
         self.maybe(options, "exact_times", True, True, False)
         coded = {"event_code": 1, "competing_code": 2, "censored_code": [0, 3]}
-        options |= self.pick({}, {"competing": "died"}, coded)
+        options |= self.pick({}, {"competing": "died"}, coded, coded)
         statuses = (0, 0, 1, 2, 3) if "event_code" in options else (0, 0, 1)
         kind = self.pick("event time", "source", *["rows"] * 2 * (self.layout == "intervals"))
         if kind == "rows":
@@ -80,7 +80,7 @@ class Builder(Tables):
             self.singles |= {"died": (0, 1, None)} if "competing" in options else {}
         elif "event_code" in options:
             plain = [{"id": i, "day": LAST, "value": i % 4} for i in PLAIN]
-            self.source("y", 2, {"day": DAY, "value": (1, 2, 3)}, plain, value="value")
+            self.source("y", 2, {"day": (*DAY, *range(1, 9)), "value": (1, 2, 3)}, plain, value="value")
         else:
             self.diagnoses("y")
             self.maybe(self.sources["y"], "within", 1, 2, one_in=3)
@@ -224,7 +224,7 @@ class Builder(Tables):
             options["categorical"] = ["site"]
         if self.layout != "waves" or varying:
             some = [options["treatment"], *([options["outcome"]] if self.measured else [])]
-            self.maybe(options, "carry_forward", False, *([name, *varying[:1]] for name in some), one_in=3)
+            self.maybe(options, "carry_forward", False, False, *([name, *varying[:1]] for name in some))
 
     def history(self) -> History:
         if self.layout == "waves":
