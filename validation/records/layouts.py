@@ -164,41 +164,37 @@ class Waves(Person):
             self.course.values[name, window] = value
         return value is not None
 
+    def last_outcome(self, waves: range) -> int:
+        """Return the last wave up to which the outcome is known. A competing event makes it known too."""
+        competing = self.option("competing", "")
+        known = [w for w in waves if self.cell(self.outcome, w) is not None or self.cell(competing, w) == 1]
+        if self.survival and not self.is_carried(self.outcome):
+            return min((w - 1 for w in waves if w not in known), default=waves[-1])
+        return max(known, default=0)
+
     def follow(self) -> None:
         count = self.option("periods", sum(name.startswith(self.outcome.strip("*")) for name in self.main[0]))
+        waves, point = range(1, count + 1), "*" not in self.treatment
         edges = list(accumulate(window_lengths(self.options, count), initial=0))
-        point = "*" not in self.treatment
-
-        def last_wave(name: str) -> int:
-            return max((w for w in range(1, count + 1) if self.cell(name, w) is not None), default=0)
-
         require(self.take_wave(self.treatment, 0, 1), "nothing at baseline")
         self.take_baseline(0, 0, 0)
-        known, treated = last_wave(self.outcome), 0 if point else last_wave(self.treatment)
-        if self.survival and not self.is_carried(self.outcome):
-            known = next((w for w in range(count) if self.cell(self.outcome, w + 1) is None), count)
-        last = known if self.survival else max(known, treated)
-        for k, wave in enumerate(range(1, count + 1)):
+        treated = [1] if point else [w for w in waves if self.cell(self.treatment, w) is not None]
+        last = max(self.last_outcome(waves), 0 if self.survival else treated[-1] - 1)
+        for k, wave in enumerate(waves):
             if k > 0 and not point:
-                if wave > last and self.cell(self.treatment, wave) is None:
+                if wave > last and wave not in treated:
                     return self.finish(edges[k], "censored", "no later wave", None)
                 if not self.take_wave(self.treatment, k, wave):
                     return self.finish(edges[k], "censored", "no treatment", None)
             for name in self.option("time_varying", []) if k > 0 or not point else []:
                 self.take_wave(name, k, k if point else wave)
-            if self.survival:
-                status = self.status_of(
-                    self.cell(self.outcome, wave), self.cell(self.option("competing", ""), wave)
-                )
-                if status != "censored":
-                    return self.finish(edges[wave], status, "wave with an event", wave)
-                lost = wave > known
-            else:
-                lost = wave > max(known, treated - 1) or not self.take_wave(
-                    self.outcome, wave, wave, wave < count
-                )
-            if lost:
+            if wave > last or not (self.survival or self.take_wave(self.outcome, wave, wave, wave < count)):
                 return self.finish(edges[k], "censored", "no outcome", None)
+            outcome, competing = self.cell(self.outcome, wave), self.cell(self.option("competing", ""), wave)
+            if self.survival and 1 in (outcome, competing):
+                return self.finish(
+                    edges[wave], self.status_of(outcome, competing), "wave with an event", wave
+                )
         return self.finish(edges[-1], "complete", "complete", None)
 
 

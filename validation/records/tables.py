@@ -110,8 +110,8 @@ class Tables:
         self.source(name, 1, {"day": BIRTH}, plain, years_since=True)
 
     def prescriptions(self, name: str) -> None:
-        first = 0 if name == "a" else 1
-        plain = [{"id": i, "day": first, "supply": LAST, "drug": self.plain("a", i, 0)} for i in PLAIN]
+        days = range(0, LAST, 3) if name == "a" else [LAST]
+        plain = [{"id": i, "day": d, "supply": 3, "drug": self.plain("a", i, 0)} for i in PLAIN for d in days]
         columns = {"day": (0, *DAY), "supply": (3, 0, 1, 2, 4, 9), "drug": ("new", "old")}
         self.source(name, 3, columns, [row for row in plain if row["drug"] != self.arms[0]])
         source = self.sources[name]
