@@ -192,7 +192,8 @@ class Records:
         if "time" not in self.options:
             return self.fixed(name, [row[name] for row in self.main])
         if "variable" in self.options:
-            return self.measured(name, [(r["day"], r["value"]) for r in self.main if r["variable"] == name])
+            pairs = [(row["day"], row["value"] if row["variable"] == name else None) for row in self.main]
+            return self.measured(name, pairs)
         if "stop" not in self.options and "duration" not in self.options:
             return self.measured(name, [(row["day"], row[name]) for row in self.main])
         if name == self.options["outcome"]:
