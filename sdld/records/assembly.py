@@ -22,6 +22,7 @@ from sdld.records.labelling import cohort_labels
 from sdld.records.missingness import before_after_table, missingness_table
 from sdld.records.options import Rules
 from sdld.records.prepared import PreparedStudy
+from sdld.records.provenance import with_provenance
 from sdld.records.roles import warn_of_idle_options
 from sdld.records.status import Status, read_outcome
 from sdld.records.tables import Records
@@ -98,6 +99,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         notes=[*notes, *_dropped_covariates(tracks)],
         remarks=list(_imputed_covariates(tracks)),
     )
+    study.internal = with_provenance(study, rules, table.columns_of)
     return study
 
 
