@@ -52,19 +52,18 @@ def covariate(name: str, cohort: Courses, options: dict[str, Any]) -> dict[tuple
         return {key: band(value, options["bands"][name]) for key, value in values.items()}
     known = {value for value in values.values() if value is not None}
     factor = name in options.get("categorical", []) or any(isinstance(value, str) for value in known)
-    for k in {k for _, k in values}:
-        window = {i: value for (i, each), value in values.items() if each == k}
-        missing = [i for i, value in window.items() if value is None]
-        if len(missing) == len(window):
-            return {}
-        if missing and "missing" not in options:
-            if len(missing) / len(window) > options.get("max_missing", 0.1):
-                return {}
-            if not options.get("impute", True):
-                raise Refusal("impute")
-            measured = [v for i, v in window.items() if v is not None and (name, k) not in cohort[i].carried]
-            filled = "missing" if factor else 0 if known <= {0, 1} else fmean(measured)
-            values |= {(i, k): filled for i in missing}
+    windows = {k: {i: v for (i, each), v in values.items() if each == k} for k in {k for _, k in values}}
+    worst = max((fmean(v is None for v in window.values()) for window in windows.values()), default=0)
+    if worst == 1 or ("missing" not in options and worst > options.get("max_missing", 0.1)):
+        return {}
+    if worst == 0 or "missing" in options:
+        return values
+    if not options.get("impute", True):
+        raise Refusal("impute")
+    for k, window in windows.items():
+        measured = [v for i, v in window.items() if v is not None and (name, k) not in cohort[i].carried]
+        for i in (i for i, value in window.items() if value is None):
+            values[i, k] = "missing" if factor else 0 if known <= {0, 1} else fmean(measured)
     return values
 
 
