@@ -211,7 +211,7 @@ class Builder(Tables):
         options, varying = self.options, self.options.get("time_varying", [])
         keep, x = {"max_missing": 1}, "x*" if "x*" in varying else "x"
         options |= self.pick(keep, keep, keep, {"missing": "indicator"}, {"max_missing": 0.25}, {})
-        if "missing" not in options:
+        if "missing" not in options and options.get("ties") != "refuse":  # Two refusals would have no order.
             self.maybe(options, "impute", False, one_in=15)
         self.maybe(options, "bands", {x: [3, 5]}, one_in=5)
         recodes = [{x: {7.5: 3.0, 2.0: None}}]

@@ -41,7 +41,7 @@ class History:
     of `Source` that names its table too. Times are day numbers, which stand for dates if `dates` is true.
     """
 
-    tables: dict[str, list[Row]]
+    tables: dict[str, list[Row]] = field(repr=False)  # Hypothesis warns of a long repr.
     options: dict[str, Any]
     dates: bool = False
 
