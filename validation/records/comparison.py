@@ -21,6 +21,7 @@ Difference = tuple[int | None, str]  # The person, if it concerns one, and what 
 
 
 def same(found: Any, expected: Any) -> bool:
+    """Say whether a cell of the study is the reference's value, where None stands for a missing one."""
     if pd.isna(found) or expected is None:
         return pd.isna(found) and expected is None
     if isinstance(found, str) or isinstance(expected, str):
@@ -29,6 +30,7 @@ def same(found: Any, expected: Any) -> bool:
 
 
 def in_follow_up(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
+    """Compare each person's status, and the time zero and end of follow-up of those in the cohort."""
     follow_up = study.follow_up.to_dict("index")
     if list(follow_up) != list(everyone):
         yield None, f"follow_up lists {list(follow_up)}"
@@ -79,7 +81,9 @@ def expected_rows(options: dict[str, Any], everyone: Courses, study: sdld.Prepar
         if is_survival(options):
             rows[i] = event_cells(course, study, options)
             reached = sum(name in rows[i] for name in periods)
-            cohort[i] = replace(course, values={key: v for key, v in course.values.items() if key[1] <= reached})
+            cohort[i] = replace(
+                course, values={key: v for key, v in course.values.items() if key[1] <= reached}
+            )
         for (name, k), value in cohort[i].values.items():
             if name in (options["treatment"], options["outcome"]):
                 rows[i][column(name, k)] = value
@@ -105,8 +109,12 @@ def in_row(found: Row, expected: Row, censoring: set[str], events: set[str]) -> 
 
 
 def differences(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
+    """Compare the follow-up, the cohort's table and the count of rows."""
     yield from in_follow_up(history, everyone, study)
-    found, expected = study.frame.set_index("id").to_dict("index"), expected_rows(history.options, everyone, study)
+    found, expected = (
+        study.frame.set_index("id").to_dict("index"),
+        expected_rows(history.options, everyone, study),
+    )
     if list(found) != list(expected):
         yield None, f"the cohort is {list(found)}, not {list(expected)}"
         return
@@ -140,5 +148,9 @@ def compare(history: History, tally: Counter[str]) -> list[Difference]:
         return [] if str(refusal) in message else [(None, f"not refused for {refusal}: {message}")]
     tally.update(compared=1, people=len(everyone))
     tally.update(f"{layout(history.options).__name__}: {c.status}, {c.rule}" for c in everyone.values())
+    sources = history.options.get("sources", {}).values()
+    tally.update(
+        {f"option: {name}" for name in history.options} | {f"source: {name}" for s in sources for name in s}
+    )
     tally.update({f"rows: {reason}" for _, reason in accounting(history, everyone)})
     return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from datetime import timedelta
+from random import Random
 from typing import Any
 
 import pandas as pd
@@ -23,8 +24,8 @@ CRITERIA = ("x >= 3", "b >= 3", "lab >= 3", "dx == 0", "rx == 0", "age >= 21")
 class Builder(Tables):
     """Draws the options, and the tables that they name."""
 
-    def __init__(self, draw: st.DrawFn, layout: str) -> None:
-        super().__init__(draw)
+    def __init__(self, random: Random, layout: str) -> None:
+        super().__init__(random)
         self.layout, self.visits = layout, layout in ("visits", "measurements")
         self.dates = layout != "waves" and self.one_in(2)
         self.conditional = False  # A condition sets time zero.
@@ -51,7 +52,7 @@ class Builder(Tables):
         if self.visits:
             self.maybe(options, "reanchor", False, one_in=4)
             self.maybe(options, "baseline_at", "first", "first", "last", one_in=3)
-        options["ties"] = self.pick("last", "first", "combine", "combine", "combine", "refuse")
+        options["ties"] = self.pick("refuse", *["first", "last", "combine", "combine"] * 2)
 
     def choose_measurement(self) -> None:
         self.maybe(self.options, "repeated_outcome", False, one_in=4)
@@ -66,20 +67,20 @@ class Builder(Tables):
         options, self.measured = self.options, False
         self.maybe(options, "exact_times", True, True, False)
         coded = {"event_code": 1, "competing_code": 2, "censored_code": [0, 3]}
-        options |= self.pick({}, {"competing": "died"}, coded)
+        options |= self.pick({}, {"competing": "died"}, coded, coded)
         statuses = (0, 0, 1, 2, 3) if "event_code" in options else (0, 0, 1)
-        kind = self.pick("event time", "source", "rows" if self.layout == "intervals" else "event time")
+        kind = self.pick("event time", "source", *["rows"] * 2 * (self.layout == "intervals"))
         if kind == "rows":
             options["survival"] = True
             self.columns["y"] = (*[0] * 6, *statuses, None)
             self.columns |= {"died": RARE} if "competing" in options else {}
         elif kind == "event time":
             options["event_time"] = "ended"
-            self.singles |= {"ended": (LAST, LAST, *DAY), "y": (*statuses * 3, None)}
+            self.singles |= {"ended": (LAST, LAST, *DAY, *range(3, 10)), "y": (*statuses * 3, None)}
             self.singles |= {"died": (0, 1, None)} if "competing" in options else {}
         elif "event_code" in options:
             plain = [{"id": i, "day": LAST, "value": i % 4} for i in PLAIN]
-            self.source("y", 2, {"day": DAY, "value": (1, 2, 3)}, plain, value="value")
+            self.source("y", 2, {"day": (*DAY, *range(1, 9)), "value": (1, 2, 3)}, plain, value="value")
         else:
             self.diagnoses("y")
             self.maybe(self.sources["y"], "within", 1, 2, one_in=3)
@@ -105,7 +106,7 @@ class Builder(Tables):
                 own[name] = values
                 self.add("baseline" if own is self.singles or self.one_in(3) else "time_varying", name)
         for option, name in (("exclude", "out"), ("censor_before", "preg")):
-            if self.one_in(3):
+            if self.one_in(3 if option == "exclude" else 2):
                 self.add(option, name)
                 if self.one_in(2) or (own is self.singles and option == "censor_before"):
                     self.diagnoses(name)
@@ -114,7 +115,9 @@ class Builder(Tables):
         if self.one_in(3):
             self.add("baseline", "b")
             if self.one_in(3):
-                self.source("b", 1, {"value": NUMBER}, [{"id": i, "value": i / 9} for i in PLAIN], value="value")
+                self.source(
+                    "b", 1, {"value": NUMBER}, [{"id": i, "value": i / 9} for i in PLAIN], value="value"
+                )
             else:
                 self.singles["b"] = NUMBER
 
@@ -164,7 +167,11 @@ class Builder(Tables):
         options, count = self.options, self.pick(2, 3, 3, 1)
         self.measured = count == 1 or not self.one_in(2)
         self.singles["b"], options["baseline"] = NUMBER, ["b"]
-        patterns = {"a": (*self.arms * 2, None), "y": NUMBER if self.measured else (0, 0, 0, 1, None), "x": NUMBER}
+        patterns = {
+            "a": (*self.arms * 2, None),
+            "y": NUMBER if self.measured else (0, 0, 0, 1, None),
+            "x": NUMBER,
+        }
         if count == 1:
             self.singles, patterns = self.singles | patterns, {}
             self.add("baseline", "x")
@@ -180,7 +187,9 @@ class Builder(Tables):
                 options["competing"], patterns["died"] = "died*", (0, 0, 0, 1, None)
         if self.one_in(4):
             options["exclude"], self.singles["out"] = ["out"], RARE
-        rows = self.tables["main"] = [{"id": i} | self.cells(self.singles, i, 0) for i in [*self.drawn, *PLAIN]]
+        rows = self.tables["main"] = [
+            {"id": i} | self.cells(self.singles, i, 0) for i in [*self.drawn, *PLAIN]
+        ]
         for row in rows:
             for wave in range(1, count + 1):
                 row |= {f"{name}{wave}": v for name, v in self.cells(patterns, row["id"], wave).items()}
@@ -202,11 +211,11 @@ class Builder(Tables):
         options, varying = self.options, self.options.get("time_varying", [])
         keep, x = {"max_missing": 1}, "x*" if "x*" in varying else "x"
         options |= self.pick(keep, keep, keep, {"missing": "indicator"}, {"max_missing": 0.25}, {})
-        if "missing" not in options:
+        if "missing" not in options and options.get("ties") != "refuse":  # Two refusals would have no order.
             self.maybe(options, "impute", False, one_in=15)
         self.maybe(options, "bands", {x: [3, 5]}, one_in=5)
         recodes = [{x: {7.5: 3.0, 2.0: None}}]
-        if len(self.arms) == 3 and self.layout != "waves":
+        if len(self.arms) == 3 and self.layout != "waves" and not self.conditional:
             recodes.append({"a": {"old": "new"}})
         self.maybe(options, "recode", *recodes, one_in=4)
         if "g" in self.columns | self.singles:
@@ -215,27 +224,34 @@ class Builder(Tables):
             options["categorical"] = ["site"]
         if self.layout != "waves" or varying:
             some = [options["treatment"], *([options["outcome"]] if self.measured else [])]
-            self.maybe(options, "carry_forward", False, *([name, *varying[:1]] for name in some), one_in=3)
+            self.maybe(options, "carry_forward", False, False, *([name, *varying[:1]] for name in some))
 
     def history(self) -> History:
         if self.layout == "waves":
             self.draw_waves()
         else:
             self.choose_design()
-            self.pick(self.choose_measurement, self.choose_event)()
+            self.pick(self.choose_measurement, self.choose_event, self.choose_event)()
             self.choose_treatment()
             self.choose_columns()
             self.choose_sources()
             self.draw_main_table()
         self.choose_conditions()
         self.choose_coding()
-        return History(self.tables, self.options | ({"sources": self.sources} if self.sources else {}), self.dates)
+        return History(
+            self.tables, self.options | ({"sources": self.sources} if self.sources else {}), self.dates
+        )
 
 
-@st.composite
-def histories(draw: st.DrawFn, layouts: Sequence[str] = LAYOUTS) -> History:
-    """Draw a cohort's records in one of these layouts, with the options that prepare them."""
-    return Builder(draw, draw(st.sampled_from(layouts))).history()
+def histories(layouts: Sequence[str] = LAYOUTS) -> st.SearchStrategy[History]:
+    """Draw a cohort's records in one of these layouts, with the options that prepare them.
+
+    Hypothesis draws only a seed. If it draws every cell, it spends most examples on slight changes to a few sets of
+    options, and each takes as long as `prepare`. To shrink an example, use `search.smallest`.
+    """
+    return st.randoms(use_true_random=True).map(
+        lambda random: Builder(random, random.choice(layouts)).history()
+    )
 
 
 def run_prepare(history: History) -> sdld.PreparedStudy:

@@ -29,6 +29,7 @@ class Excluded(Exception):
 
 
 def require(condition: object, rule: str) -> None:
+    """Exclude the person by this rule unless the condition holds."""
     if not condition:
         raise Excluded(rule)
 
@@ -51,11 +52,13 @@ def joined(spans: list[tuple[int, int]], gap: int) -> list[tuple[int, int]]:
 
 
 def window_lengths(options: dict[str, Any], count: int) -> list[int]:
+    """Return the lengths that the options list, or else `count` equal ones."""
     window = options.get("window", options.get("duration", 1))
     return window if isinstance(window, list) else [window] * count
 
 
 def is_survival(options: dict[str, Any]) -> bool:
+    """Say whether the outcome is an event."""
     source = options.get("sources", {}).get(options["outcome"])
     events = source is not None and "value" not in source
     return options.get("survival", events or "event_time" in options or "event_code" in options)
@@ -145,7 +148,11 @@ class Person(Records):
             for t in MOMENTS[1:]:
                 lapses = any(v.kind == "state" and v.values[t] != v.values[before(t)] for v in named)
                 looks = lapses or any(t in v.recorded for v in named)
-                if looks and meets(condition, lambda n, t=t: self.variable(n).latest(t)) and self.can_enter(t):
+                if (
+                    looks
+                    and meets(condition, lambda n, t=t: self.variable(n).latest(t))
+                    and self.can_enter(t)
+                ):
                     return t
             raise Excluded("never eligible")
         zero = self.option("time_zero")
@@ -167,7 +174,9 @@ class Person(Records):
         """Return everything that could end follow-up, starting with the end of observation."""
         zero = self.course.time_zero
         require(self.can_enter(zero), "not observed or not washed out")
-        ends = [(end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end]
+        ends = [
+            (end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end
+        ]
         ends += [(moment, "censored", "censor_before") for moment in self.yeses("censor_before")[:1]]
         if "event_time" in self.options:
             require(self.single(self.outcome) is not None, "no status")

@@ -19,14 +19,17 @@ COMPARISONS = {">=": operator.ge, "<": operator.lt, "==": operator.eq, "!=": ope
 
 
 def moments(first: float, last: float) -> list[float]:
+    """Return the moments from `first` to `last`, both included."""
     return MOMENTS[bisect_left(MOMENTS, first) : bisect_right(MOMENTS, last)]
 
 
 def before(moment: float) -> float:
+    """Return the previous moment."""
     return MOMENTS[bisect_left(MOMENTS, moment) - 1]
 
 
 def after(moment: float) -> float:
+    """Return the next moment."""
     return MOMENTS[bisect_right(MOMENTS, moment)]
 
 
@@ -38,7 +41,7 @@ class History:
     of `Source` that names its table too. Times are day numbers, which stand for dates if `dates` is true.
     """
 
-    tables: dict[str, list[Row]]
+    tables: dict[str, list[Row]] = field(repr=False)  # Hypothesis warns of a long repr.
     options: dict[str, Any]
     dates: bool = False
 
@@ -189,7 +192,8 @@ class Records:
         if "time" not in self.options:
             return self.fixed(name, [row[name] for row in self.main])
         if "variable" in self.options:
-            return self.measured(name, [(r["day"], r["value"]) for r in self.main if r["variable"] == name])
+            pairs = [(row["day"], row["value"] if row["variable"] == name else None) for row in self.main]
+            return self.measured(name, pairs)
         if "stop" not in self.options and "duration" not in self.options:
             return self.measured(name, [(row["day"], row[name]) for row in self.main])
         if name == self.options["outcome"]:
