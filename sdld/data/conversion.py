@@ -116,7 +116,7 @@ class Conversion:
             meant = None if name == NO_VALUE else name
             is_changed = changes.get(name, meant) != meant and not _is_among(name, [changes[name]])
             if self.cuts:
-                kinds.append((is_changed or _as_number(name) is not None, False))
+                kinds.append((is_changed or as_number(name) is not None, False))
             else:
                 is_result = is_changed and _is_among(name, results)
                 kinds.append((is_changed and not is_result, is_result))
@@ -157,7 +157,7 @@ class Conversion:
         salts = salts_of(self.recode)
         changes = {}
         for name in coded(given)[2]:
-            forms = [*spellings(name, salts), *spellings(_as_number(name) or name, salts)]
+            forms = [*spellings(name, salts), *spellings(as_number(name) or name, salts)]
             if listed := [form for form in forms if form in self.recode]:
                 changes[name] = self.recode[listed[0]]
         return changes
@@ -190,12 +190,12 @@ def saved_conversions(
 
 def with_number_spellings(recode: Mapping[str, str | None], levels: Iterable[str]) -> dict[str, str | None]:
     """Return a recoding that lists 2 if it lists "2.0", and that keeps the level 2 if only "02" is recoded."""
-    numbers = {number: new for old, new in recode.items() if (number := _as_number(old))}
-    kept = {level: level for level in levels if _as_number(level) in numbers and level not in recode.values()}
+    numbers = {number: new for old, new in recode.items() if (number := as_number(old))}
+    kept = {level: level for level in levels if as_number(level) in numbers and level not in recode.values()}
     return {**numbers, **kept, **recode}
 
 
-def _as_number(name: str) -> str | None:
+def as_number(name: str) -> str | None:
     """Return a number's usual label. A long code has none, as it would share it with its neighbours."""
     try:
         number = float(name)

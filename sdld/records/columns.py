@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdld.data.conversion import MISSING, banded, coded, replaced
+from sdld.data.conversion import MISSING, as_number, banded, coded, replaced
 from sdld.data.values import is_missing, is_numeric, label, read_numbers, yes_no
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
 from sdld.records.options import Rules
@@ -45,9 +45,17 @@ def as_named(table: pd.DataFrame, names: Collection[object]) -> pd.DataFrame:
     )
 
 
+def changes_to(column: pd.Series, rules: Rules) -> dict[str, object]:
+    """Return what `recode` lists for a column. In one of numbers, a config file's 2.0 is 2."""
+    changes = rules.recode.get(str(column.name), {})
+    if not changes or not is_numeric(column):
+        return changes
+    return {as_number(old) or old: new for old, new in changes.items()}
+
+
 def recoded(column: pd.Series, rules: Rules) -> pd.Series:
     """Replace the values that `recode` lists for a column."""
-    if not (changes := rules.recode.get(str(column.name))):
+    if not (changes := changes_to(column, rules)):
         return column
     names = coded(column)[2]
     if absent := [old for old in changes if old not in names]:

@@ -141,7 +141,7 @@ def _add_events(
         is_followed = (status.event == 1) | (endings.event <= until)
         endings.losses.insert(0, (ENDED, np.where(is_followed, np.inf, until)))
     elif records.is_at_stops(rules.outcome) or not isinstance(status.event, Timed):
-        start, stop = _first_unknown(status.event, records, windows, rules, measured)
+        start, stop = _first_unknown(status.event, endings.event, records, windows, rules, measured)
         endings.losses.append((f"no {rules.outcome}", np.where(endings.event <= stop, np.inf, start)))
     if records.is_at_stops(rules.outcome) and status.time is None:
         assert records.stops is not None
@@ -188,18 +188,22 @@ def _given_time(time: Floats, windows: Windows, rules: Rules) -> Floats:
 
 
 def _first_unknown(
-    event: Variable, records: Records, windows: Windows, rules: Rules, measured: Mask
+    event: Variable, ended: Floats, records: Records, windows: Windows, rules: Rules, measured: Mask
 ) -> tuple[Floats, Floats]:
-    """Return the start and the stop of each person's first row or wave without a status."""
+    """Return the start and the stop of each person's first row or wave without a status.
+
+    A wave in which either event has `ended` follow-up has one.
+    """
     if isinstance(event, Timed):
         assert records.visits is not None
         row = event.moments.next_marked(np.isnan(event.values), windows.spans(event.moments)[0][:, 1])
         start, stop = (windows.elapsed(each.time_at(row, np.inf)) for each in (records.visits, event.moments))
         return _moved_past(np.maximum(start, 0), rules.edges), stop
-    unknown = np.isnan(event[:, 1:])
-    if (
-        rules.outcome in rules.carry_forward
-    ):  # A later status closes a gap, and an event counts when it is seen.
+    unknown = np.isnan(event[:, 1:]) & ~(
+        (rules.edges[1:-1] < ended[:, None]) & (ended[:, None] <= rules.edges[2:])
+    )
+    # A later status closes a gap, and an event counts when it is seen.
+    if rules.outcome in rules.carry_forward:
         unknown = np.logical_and.accumulate(unknown[:, ::-1], axis=1)[:, ::-1]
     starts = np.where(measured[:, :-1], _past(rules.edges[1:-1]), rules.edges[1:-1])
     return np.where(unknown, starts, np.inf).min(axis=1), _first_of(unknown, rules.edges[2:])

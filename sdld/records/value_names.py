@@ -13,6 +13,7 @@ import pandas as pd
 from sdld.data.rare import FEWEST
 from sdld.data.values import is_missing, label, yes_no
 from sdld.data.vocabulary import find_level, is_word
+from sdld.records.columns import changes_to
 from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.timed import Timed
@@ -73,7 +74,8 @@ def name_values(
         becomes = {str(band): str(band) for band in in_cohort.cat.categories}
         carried = {}
     else:
-        becomes = _new_values(records.column(name, "labels"), rules.recode.get(name, {}))
+        given = records.column(name, "labels")
+        becomes = _new_values(given, changes_to(given, rules))
     levels = list(dict.fromkeys(becomes.values()))
     of_old, of_new = _sorted_out(name, stated, becomes, levels)
     known = {find_level(value, list(becomes)): text for value, text in carried.items()} | of_old

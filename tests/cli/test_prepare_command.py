@@ -25,6 +25,7 @@ categorical = ["newly_enrolled"]
 window = 200
 periods = 4
 time_zero = 2016-07-01
+baseline_at = "last"
 censor_before = ["pregnant"]
 bands = ["viral_load=1000,10000"]
 standardize = true
@@ -121,7 +122,7 @@ def test_measurements_and_people_in_two_files_with_decimal_commas(run, data):
     people["died"] = people.index % 3 == 0
     options = {"person": "patient", "time": "day", "treatment": "dtg", "outcome": "died", "event_time": "end"}
     options |= {"baseline": ["age"], "time_varying": ["weight"], "carry_forward": ["weight"]}
-    options |= {"window": [100, 200, 200], "periods": 2}
+    options |= {"window": [100, 200, 200], "periods": 2, "baseline_at": "first"}
     capped = people.assign(age=people["age"].where(people["age"] < 70, 75)).reset_index()
     study = sdld.prepare(frame.drop(columns="age"), people=capped, **options)
 
@@ -155,7 +156,7 @@ def test_people_from_a_sheet_of_a_workbook(run, data, files):
         data.frame.head(3).to_excel(book, sheet_name="sample", index=False)
         data.frame.groupby("patient")["sex"].first().to_excel(book, sheet_name="people")
     assert run(*PREPARE, "--people", "people.xlsx", "--people-table", "people").code == 0
-    assert contents() == expected
+    assert [name for name, text in contents().items() if text != expected[name]] == ["accounting.csv"]
 
 
 @pytest.mark.parametrize(

@@ -206,7 +206,7 @@ def test_the_command_gives_the_cohort_that_python_does(tmp_path_factory, history
         with pytest.raises(SystemExit) as stopped:
             main()
         assert not stopped.value.code
-        found = pd.read_csv("cohort.csv", float_precision="round_trip")
+        found = pd.read_csv("cohort.csv")
         assert_frame_equal(pd.read_csv("accounting.csv"), expected.accounting)
     as_text = expected.frame.to_csv(index=False)
     assert_frame_equal(found, pd.read_csv(io.StringIO(as_text)), check_dtype=False)
