@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -26,8 +26,8 @@ from validation.records.variables import ORIGIN
 from validation.registry import Registry
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
-EXAMPLES = int(__import__("os").environ.get("N", 30))
-many = settings(phases=["generate"], max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
+EXAMPLES = 30
+many = settings(phases=[Phase.generate], max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
 IN_TIME = [layout for layout in LAYOUTS if layout != "waves"]
 
 

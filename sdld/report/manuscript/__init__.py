@@ -24,8 +24,7 @@ from sdld.report.tables import NAMES, Exhibit, exhibits
 from sdld.results.contents import Contents
 from sdld.results.result import Result
 from sdld.runtime.errors import DataError
-from sdld.runtime.paths import user_path
-from sdld.runtime.writing import refusing_failure, write_files
+from sdld.runtime.writing import write_files
 
 _WORD, _METHODS = "tables.docx", "methods.txt"
 FILES = (
