@@ -110,6 +110,7 @@ def _arguments(rules: VisitOptions) -> dict[str, Any]:
     given.pop("label", None)
     given |= {name: split_list(getattr(rules, name)) for name in _LISTS}
     given |= {name: split_list(given[name]) for name in _CODES if name in given}
+    given |= {name: list(map(_code, given[name])) for name in _CODES[:-1] if name in given}
     given |= {
         name: _one_column(given[name], name)
         for name in ("treatment", "outcome", "competing")
@@ -127,6 +128,10 @@ def _arguments(rules: VisitOptions) -> dict[str, Any]:
         names = split_list(rules.carry_forward)
         given["carry_forward"] = {"true": True, "false": False}.get(",".join(names).lower(), names)
     return given
+
+
+def _code(text: str) -> str | None:
+    return None if text in ("", "NA") else text
 
 
 def _one_column(texts: list[str], argument: str) -> str:
@@ -152,15 +157,15 @@ def _by_column(texts: list[str] | None, option: str, example: str) -> dict[str, 
     return entries
 
 
-def _recodings(texts: list[str] | None) -> dict[str, dict[str, str | None]]:
-    recode: dict[str, dict[str, str | None]] = {}
+def _recodings(texts: list[str] | None) -> dict[str, dict[str | None, str | None]]:
+    recode: dict[str, dict[str | None, str | None]] = {}
     for text in texts or []:
         if not (rule := _RECODE.fullmatch(text)):
             raise DataError(f"--recode takes 'COLUMN: OLD, OLD -> NEW', not {text!r}.")
         changes = recode.setdefault(rule["quoted"] or rule["name"], {})
         new = rule["new"].strip().strip('"')
         for old in split_list([rule["old"].strip()]):
-            if old in changes:
+            if _code(old) in changes:
                 raise DataError(f"--recode lists {old!r} twice for one column. Give it one new value.")
-            changes[old] = None if new in ("", "NA") else new
+            changes[_code(old)] = _code(new)
     return recode

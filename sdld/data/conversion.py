@@ -19,7 +19,7 @@ from sdld.runtime.errors import DataError, listing, warn
 from sdld.runtime.messages import naming
 
 MISSING = "missing"
-NO_VALUE = "NA"
+NO_VALUE = "<NA>"
 
 
 def coded(column: pd.Series) -> tuple[Ints, list[object], list[str]]:

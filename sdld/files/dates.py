@@ -65,7 +65,7 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
 
 def zone_of(column: pd.Series) -> tzinfo | None:
     """Return the time zone that a column's type states, if any."""
-    return pd.DatetimeIndex(column.head(1)).tz if column.dtype.kind == "M" else None
+    return pd.DatetimeIndex(column.dropna().head(1)).tz if column.dtype.kind == "M" else None
 
 
 def states_zone(value: object) -> bool:

@@ -81,12 +81,13 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
     notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *records.notes()]
     notes += _on_the_treatment(treatment, records, windows, follow_up, endings, rules)
     notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, rules)
+    notes += traps.treated_without_a_baseline(tracks[0], windows, exits := follow_up.exits(), rules)
     notes += traps.hidden_prescriptions(tracks[0], records, windows, rules)
     notes += traps.censoring_flag_as_event(rules)
 
     table = WideTable(records, follow_up, rules, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
-    people = pd.DataFrame(anchors).join(follow_up.exits()).assign(late_entry=entry.late)
+    people = pd.DataFrame(anchors).join(exits).assign(late_entry=entry.late)
     people["time"] = (follow_up.end - rules.edges[1]).round(DECIMALS)
     horizon = rules.edges[-1] if rules.by_visits else np.inf
     study = PreparedStudy(

@@ -19,6 +19,7 @@ from sdld.runtime.arrays import Floats
 from sdld.runtime.errors import DataError, listing, some_rows, warn
 from sdld.runtime.messages import naming
 
+JOINT = " + "  # Between the labels of values at one time.
 MOST_CODES = 10  # More numbers than this look like measurements.
 _MEASUREMENT = re.compile(r"[<>≤≥]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 
@@ -69,7 +70,8 @@ def read_treatment(column: pd.Series, rules: Rules) -> tuple[Floats, Levels | No
     if not is_other.any():
         return values, None
     # Yes and no beside other words are a slip, or a recoding that was left unfinished.
-    is_coded = is_numeric(column) or not pd.to_numeric(column[is_other], errors="coerce").isna().any()
+    others = pd.Series([part for each in column[is_other].unique() for part in label(each).split(JOINT)])
+    is_coded = not pd.to_numeric(others, errors="coerce").isna().any()
     bits = {label(value) for value in column[~np.isnan(values)].unique()}
     is_initial = len(bits) == 1 and min(bits).isalpha() and len(min(bits)) == 1  # T for treated, beside C.
     is_mixed = bool(bits) and not is_initial and (not is_coded or str(column.name) in rules.recode)

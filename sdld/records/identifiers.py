@@ -82,10 +82,11 @@ def misspelled(strangers: pd.Series, ids: pd.Index) -> pd.Series:
     if strangers.empty or strangers.index.dtype.kind in "iuf":
         return strangers[:0]
     found, known = (
-        _as_text(each).str.casefold().str.replace(r"(?<=.)[\s_.,'/-]", "", regex=True)
+        _as_text(each).str.casefold().str.replace(r"(?<=.)[\s_.,'/-]", "-", regex=True)
         for each in (strangers.index.astype(object), ids.astype(object))
     )
-    return strangers[found.isin(known)]
+    bare, known_bare = (each.str.replace(r"(?<=.)-", "", regex=True) for each in (found, known))
+    return strangers[found.isin(known) | bare.isin(known) | found.isin(known_bare)]  # 1-11 is not 11-1.
 
 
 def outside(strangers: pd.Series, others: pd.Series) -> pd.Series:

@@ -91,13 +91,18 @@ def read_stops(
     counts_last_day: bool = False,
     remedy: str = "Fill it in, or remove those rows.",
 ) -> Floats:
-    """Return each row's end: its `stop`, or failing that its start plus its `duration`, or else `until`."""
+    """Return each row's end: its `stop`, or failing that its start plus its `duration`, or else `until`.
+
+    Nor does a later `stop`, such as the code 9999-12-31, take a row beyond `until`.
+    """
     lengths = read_lengths(table[duration]) if isinstance(duration, str) else duration or np.nan
     stops = np.full(len(starts), np.nan) if stop is None else clock.read(table[stop])
     stops = np.where(np.isnan(stops) & np.isnan(lengths), until, stops)
     is_date = counts_last_day & clock.dates & (stops % 1 == 0)
     is_early = stops < np.where(is_date, np.floor(starts), starts)
-    stops = np.where(np.isnan(stops), starts + lengths, stops + is_date)
+    last = until + (counts_last_day and clock.dates and until % 1 == 0)
+    stops = np.where(starts < last, np.minimum(stops + is_date, last), stops + is_date)
+    stops = np.where(np.isnan(stops), starts + lengths, stops)
     name = " or ".join(repr(each) for each in (stop, duration) if isinstance(each, str))
     if (missing := np.isnan(stops)).any():
         raise DataError(

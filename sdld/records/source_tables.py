@@ -53,6 +53,8 @@ class SourceTable:
         self.carried = carried_labels(table)
         table = with_labels(table, {})
         require_columns(table.columns, used, f"Source {name!r}")
+        if table.empty:
+            raise DataError(f"Source {name!r} has no rows. Export it again, or leave it out.")
         kept = np.ones(len(table), dtype=bool)
         for condition in conditions:
             kept &= replace(condition, argument=f"source {name!r}").truth_in(table) == 1
@@ -249,6 +251,10 @@ def _check(name: str, source: Source) -> None:
         is_sound, what = _OPTIONS[option]
         if not is_sound(value):
             raise DataError(f"In source {name!r}, {option} must be {what}, not {value!r}.")
+    if "until" in given and not any(isinstance(each, str) for each in (source.stop, source.duration)):
+        raise DataError(
+            f"In source {name!r}, until needs a column of ends in stop. Give that, or leave it out."
+        )
     if "time" not in given and "value" not in given:
         raise DataError(f"Source {name!r} needs a time, a value or both.")
     kind, allowed = "one value a person", {"value"}

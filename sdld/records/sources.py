@@ -32,8 +32,8 @@ class Source:
         is its length, as a number or as a column such as days' supply. If you give both, the length is used where
         the end is missing.
     until
-        The date or number at which records without an end stop, such as the last day of the data for people who
-        are still enrolled.
+        The last day of the data, as a date or a number. It is the end of records that have none, as for people who
+        are still enrolled, and of those with a later `stop`, such as 9999-12-31.
     gap
         How long a record stays in force after its end, so that a late refill does not count as an interruption.
     within

@@ -183,7 +183,7 @@ def _censoring_records(column: pd.Series, rules: Rules) -> Floats:
             f"Source {rules.outcome!r} has {listing(column[unnamed].unique())} in "
             f"{some_rows(column.index[unnamed])}, and it is not clear whether those end follow-up. "
             + _NAME_THE_CODES
-            + " A missing code is named NA."
+            + " A missing code is named None, or NA on the command line."
         )
     return (places < len(rules.censored_code)).astype(float)
 

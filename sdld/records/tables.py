@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import nullcontext
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -80,8 +81,8 @@ class Records:
         self.observed: Intervals | None = None
         leading, source = self._leading_times()
         with nullcontext() if source is None else source.named_in_errors():
-            others = () if rules.by_visits and not self._sources else self._time_columns()
-            self.clock, times = Clock.of(leading, rules.date_order, others)
+            zoned = [leading] if rules.by_visits and not self._sources else self._time_columns()
+            self.clock, times = Clock.of(leading, rules.date_order, zoned)
         if rules.time is not None:
             self._place_rows(read_starts(leading, self.clock, times))
         if rules.observation is not None:
@@ -175,6 +176,13 @@ class Records:
     def seen_by(self, condition: Condition, name: str) -> tuple[Value, Variable]:
         """Return a variable as a condition reads it: its kind of value, and its numbers in time."""
         column = self.values(name, condition.argument)
+        is_combined = column is not self._recoded[name] and name != self._rules.treatment
+        if is_combined and condition.matches(name) and np.isnan(yes_no(column.dropna())).any():
+            raise DataError(
+                f"The condition {condition.text!r} matches codes of {name!r}, but some people have several at one "
+                "time, and combined they would match none. Make a source of the rows with those codes, by its where, "
+                "and name that source in the condition."
+            )
         if self._is_held(name) and re.search(f"(['\"]){NO_RECORD}\\1", condition.text):
             column = _idle_as_label(column)
         value = condition.value_of(column)
@@ -260,16 +268,26 @@ class Records:
                     "move its end a second earlier."
                 )
         yield from self.ties.notes()
-        if not self._rules.by_visits and self.clock.dates:
-            yield from self._mixed_precision()
+        is_in_utc = self.clock.zone is not None and self.clock.zone.utcoffset(None) == timedelta(0)
+        if self.clock.dates and (is_in_utc or not self._rules.by_visits):
+            yield from self._mixed_precision(is_in_utc)
 
-    def _mixed_precision(self) -> Iterator[str]:
+    def _mixed_precision(self, is_in_utc: bool) -> Iterator[str]:
         """Point out dates beside times of day, where the order within a day is not known."""
         timed: dict[object, None] = {}
         dated: dict[object, None] = {}
-        for column in self._time_columns():
+        ends = [
+            each.table[each.source.stop] for each in self._sources.values() if each.source.stop and is_in_utc
+        ]
+        for column in (*self._time_columns(), *ends):
             (timed if (np.nan_to_num(self.clock.read(column)) % 1).any() else dated)[column.name] = None
-        if timed and dated:
+        if timed and dated and is_in_utc:
+            yield (
+                f"The times in {listing(timed)} are taken in UTC, but {listing(dated)} has dates, which are usually "
+                "local. A time can therefore fall on the wrong day. Give the main table's times in its local zone, or "
+                "use dates alone."
+            )
+        elif timed and dated:
             yield (
                 f"The times in {listing(timed)} have a time of day, but those in {listing(dated)} do not, and count "
                 "as midnight. On the day of a decision, records can therefore be in the wrong order. Use dates "
@@ -282,7 +300,8 @@ class Records:
         for name in (rules.time, rules.time_zero, rules.event_time):
             if isinstance(name, str) and name in self.names:
                 yield self.column(name, "time")
-        for each in self._sources.values():
+        own = set(self._table.columns)
+        for each in sorted(self._sources.values(), key=lambda each: not own.issuperset(each.table.columns)):
             if each.source.time is not None and not each.source.years_since:
                 yield each.table[each.source.time]
 

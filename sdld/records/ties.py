@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from sdld.data.conversion import MISSING
+from sdld.data.conversion import MISSING, replaced
 from sdld.data.values import is_missing, is_numeric, label, yes_no
-from sdld.records.columns import level_order, means_numbers, read_measurement
+from sdld.records.columns import JOINT, level_order, means_numbers, read_measurement
 from sdld.records.options import Rules
 from sdld.records.rows import Rows
 from sdld.runtime.arrays import Floats, Ints
@@ -65,7 +66,8 @@ class Ties:
 def combined(column: pd.Series, places: Ints, rules: Rules, original: object) -> pd.Series:
     """Give all rows in one place the same value. `original` is the column's dtype before it was recoded."""
     name = str(column.name)
-    codes, distinct = pd.factorize(column.mask(is_missing(column) | column.isin([MISSING])))
+    is_gap = is_missing(column) if is_numeric(column) else is_missing(replaced(column, {MISSING: None}))
+    codes, distinct = pd.factorize(column.mask(is_gap))
     known = np.flatnonzero(codes >= 0)
     spans = pd.Series(codes[known]).groupby(places[known])
     tied = known[(spans.transform("min") != spans.transform("max")).to_numpy()]
@@ -90,8 +92,7 @@ def combined(column: pd.Series, places: Ints, rules: Rules, original: object) ->
         numbers = pd.Series(read_measurement(column.iloc[tied])).sort_values()  # Sums depend on order.
         new = numbers.groupby(places[tied][numbers.index]).transform("mean").sort_index().to_numpy()
     else:
-        labels = pd.Series(np.array([label(each) for each in values], dtype=object)[codes[tied]])
-        new = labels.groupby(places[tied]).transform(_joined).to_numpy()
+        new = _joined(np.array([label(each) for each in values], dtype=object), codes[tied], places[tied])
     result = column.to_numpy(dtype=object, copy=True)
     result[tied] = new
     return pd.Series(result, column.index, name=name, dtype=object)
@@ -102,5 +103,10 @@ def _highest(ranks: Floats, codes: Ints, places: Ints) -> Ints:
     return codes[pd.Series(ranks[codes]).groupby(places).transform("idxmax").to_numpy()]
 
 
-def _joined(labels: Iterable[str]) -> str:
-    return " + ".join(sorted(set(labels)))
+def _joined(labels: NDArray[np.object_], codes: Ints, places: Ints) -> NDArray[np.object_]:
+    """Return, for each row, the labels in its place in sorted order."""
+    names, ranks = np.unique(labels, return_inverse=True)
+    place, rank = np.divmod(np.unique(places * len(names) + ranks[codes]), len(names))
+    opens = np.append(True, np.diff(place) != 0)
+    joined = np.add.reduceat(np.where(opens, names[rank], JOINT + names[rank]), np.flatnonzero(opens))
+    return joined[np.searchsorted(place[opens], places)]

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import chain
 from numbers import Real
 
 import numpy as np
@@ -36,9 +35,9 @@ class Clock:
     zone: tzinfo | None
 
     @staticmethod
-    def of(column: pd.Series, order: str | None, others: Iterable[pd.Series]) -> tuple[Clock, Floats]:
-        """Return the scale of a column, and its times. Its zone is that of the first column that has one."""
-        zone = next(filter(None, (zone_of(_zoned(each, order)) for each in chain([column], others))), None)
+    def of(column: pd.Series, order: str | None, zoned: Iterable[pd.Series]) -> tuple[Clock, Floats]:
+        """Return the scale of a column, and its times. Its zone is that of the first of `zoned` that has one."""
+        zone = next(filter(None, (zone_of(_zoned(each, order)) for each in zoned)), None)
         times, dates = read_times(column, order)
         return Clock(str(column.name), dates, order, zone), times
 
@@ -92,7 +91,7 @@ def read_times(column: pd.Series, order: str | None) -> tuple[Floats, bool]:
 
 def with_years_as_dates(column: pd.Series) -> pd.Series:
     """Return a column of years, such as 1960, as their first days. Any other stays as it is."""
-    if column.dtype.kind in "Mm" or not _YEAR.fullmatch(label(column.iloc[0])):
+    if column.dtype.kind in "Mm" or not any(_YEAR.fullmatch(label(each)) for each in column.head(100)):
         return column
     years = read_numbers(column, "Give every birth as a year, or every one as a date.")
     if (odd := (years % 1 != 0) | (years < 1800) | (years > 2199)).any():

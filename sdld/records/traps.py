@@ -6,14 +6,16 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from sdld.data.rare import FEWEST
 from sdld.data.values import label, level_numbers
 from sdld.records.columns import Levels
 from sdld.records.filling import Track
 from sdld.records.options import Rules
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.timed import Timed
+from sdld.records.timed import Bounds, Timed, just_after, just_before
 from sdld.records.washout import on_any_treatment
 from sdld.records.windows import Windows
 from sdld.runtime.arrays import Floats, Mask
@@ -21,9 +23,7 @@ from sdld.runtime.errors import listing
 from sdld.runtime.messages import naming
 
 _TOLERATED_SHARE = 0.05
-_CENSORING_FLAG = re.compile(
-    r"(?<![a-z])(?:is)?(?:cnsr|cens|censor|censored|censoring)(?![a-z])", re.IGNORECASE
-)
+_CENSORING_FLAG = re.compile(r"cnsr|(?<!un)cens(?:or|ored|oring)?(?![a-z])", re.IGNORECASE)
 
 
 def baseline_after_treatment(
@@ -34,7 +34,13 @@ def baseline_after_treatment(
         return
     assert records.visits is not None
     assert isinstance(treatment.variable, Timed)
-    earlier = windows.with_baseline_at(windows.treatment_began(treatment.variable, records.visits, zero))
+    moments = treatment.variable.moments
+    is_active = _is_active(treatment.variable.values, treatment.levels)
+    first = moments.time_at(
+        moments.next_marked(is_active, Bounds.by_person(just_before(zero)).ranks(moments))
+    )
+    began = np.fmin(windows.treatment_began(treatment.variable, records.visits, zero), just_after(first))
+    earlier = windows.with_baseline_at(began)
     treated = treatment.at_risk[:, 0] & _is_active(treatment.measured[:, 0], treatment.levels)
     changed = {
         track.name: treated
@@ -49,16 +55,35 @@ def baseline_after_treatment(
             f"{listing(name for name, who in changed.items() if who.any())} is from after that treatment began. "
             "Adjusting for it removes any effect that the treatment had by then. "
             + naming(
-                "To take the baseline at the first record of treatment, pass `baseline_at='first'`. To confirm the "
-                "paper's rule, pass `baseline_at='last'`."
+                "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop "
+                "and restart within window 0, shorten that window too. To confirm the paper's rule, pass "
+                "`baseline_at='last'`."
             )
+        )
+
+
+def treated_without_a_baseline(
+    treatment: Track, windows: Windows, exits: pd.DataFrame, rules: Rules
+) -> Iterator[str]:
+    """Point out that an early baseline excludes the treated above all, as when a drug starts before the first visit."""
+    if rules.baseline_at != "first" or treatment.variable is None:
+        return
+    lacks = (exits["reason"] == f"{rules.outcome} not recorded at baseline").to_numpy(dtype=bool)
+    eligible = lacks | treatment.at_risk[:, 0]
+    is_treated = _is_active(windows.measured(treatment.variable)[:, 0], treatment.levels)
+    treated, others = lacks[eligible & is_treated], lacks[eligible & ~is_treated]
+    if treated.sum() >= FEWEST and treated.mean() - others.sum() / max(len(others), 1) > 2 * _TOLERATED_SHARE:
+        yield (
+            f"{treated.sum():,} of the {len(treated):,} people treated in window 0 were excluded, as they have no "
+            f"{rules.outcome!r} between time zero and the start of treatment; so were {others.sum():,} of the other "
+            f"{len(others):,}. " + naming("If it was measured before, give an earlier `time_zero=`.")
         )
 
 
 def _is_active(codes: Floats, levels: Levels | None) -> Mask:
     if levels is None:
         return codes == 1
-    return ~np.isin(
+    return ~np.isnan(codes) & ~np.isin(
         codes, [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
     )
 
@@ -74,7 +99,7 @@ def hidden_prescriptions(treatment: Track, records: Records, windows: Windows, r
     is_named_so = level_numbers(given, [NO_RECORD, NO_RECORD.title(), NO_RECORD.upper()]) >= 0
     if (merged := (level_numbers(values[:-1], [idle]) == 0) & ~is_named_so).any():
         yield (
-            f"In source {source.name!r}, {merged.sum():,} records of {listing(given[merged].unique())} have the "
+            f"In source {source.name!r}, {merged.sum():,} records have the "
             f"value {idle!r}, which is also the value while no record is in force. If they are a comparator, it is "
             "merged with time off treatment. Give each drug a label of its own, and compare those labels. If they "
             "mean no treatment, leave them out with the source's where."

@@ -74,6 +74,11 @@ def test_one_identifier_in_another_spelling_is_pointed_out(ids, spelled):
         prepare(everyone, [*everyone[:50], spelled.format(77)])
 
 
+def test_another_site_and_number_is_no_misspelling():
+    everyone = [f"1-{each}" for each in range(1, 101)]
+    assert prepare(everyone, [*everyone[:50], "11-1"]).notes == ()
+
+
 def test_many_rows_of_unknown_people_are_pointed_out_unless_they_were_enrolled():
     assert prepare(range(100), [*range(40), 200]).notes == ()
     with pytest.warns(DataWarning, match="In source 'died', 10 of 50 rows match nobody"):

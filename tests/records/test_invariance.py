@@ -25,7 +25,7 @@ from validation.records.tables import PLAIN
 from validation.records.variables import ORIGIN
 from validation.registry import Registry
 
-pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning", "ignore:Generating overly large repr")
 EXAMPLES = 30
 many = settings(phases=[Phase.generate], max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
 IN_TIME = [layout for layout in LAYOUTS if layout != "waves"]

@@ -91,11 +91,53 @@ class TestABaselineAfterTreatment:
         assert self.trial(effect=0).notes == self.trial(window=[1, 180]).notes == ()
 
 
+def test_a_prescription_that_starts_before_the_first_visit():
+    """Time zero moves on for the treated alone, to a visit at which the drug has worked."""
+    visits = pd.DataFrame({"id": np.arange(160) // 4, "day": [-10, 30, 150, 250] * 40})
+    visits["y"] = visits["id"] + visits["day"] / 100 - 10 * (visits["id"] < 20) * (visits["day"] > 0)
+    sources = {"a": Source(table("day", *((who, 0) for who in range(20))), time="day", duration=999)}
+    roles = {"person": "id", "time": "day", "treatment": "a", "outcome": "y", "window": 100, "periods": 2}
+    with pytest.warns(DataWarning, match="For 20 of the 20 people treated"):
+        sdld.prepare(visits, **roles, sources=sources, time_zero=0)
+    with pytest.warns(
+        DataWarning, match="20 of the 20 people treated in window 0 were excluded.*earlier time_zero"
+    ):
+        sdld.prepare(visits, **roles, sources=sources, time_zero=0, baseline_at="first")
+    study = sdld.prepare(visits, **roles, sources=sources, time_zero=-10, baseline_at="first")
+    assert study.frame["y_0"].tolist() == pytest.approx(np.arange(40) - 0.1)
+
+
+def test_the_label_na_is_not_a_missing_value():
+    people = PEOPLE.assign(region=["NA", "EU", None, "NA"])
+    study = prepare(people, baseline="region", max_missing=1, recode={"region": {"NA": "America"}})
+    assert study.frame["region"].tolist() == ["America", "EU", "missing", "America"]
+
+
+class TestZones:
+    START = pd.Timestamp("2020-01-10 21:00", tz="America/New_York")
+
+    def treated(self, start):
+        people = PEOPLE.assign(zero=start, died=[1, 0, 0, 0], end=self.START + pd.Timedelta("30D"))
+        doses = table("end", (1, pd.Timestamp("2020-01-10"))).assign(start=pd.Timestamp("2020-01-01 10:00Z"))
+        sources = {"drug": Source(doses, time="start", stop="end")}
+        options = ROLES | {"treatment": "drug", "event_time": "end", "observation": None}
+        return sdld.prepare(people, **options, sources=sources).frame["drug_0"].tolist()
+
+    def test_the_main_tables_zone_decides_the_day(self):
+        assert self.treated(self.START) == [1, 0, 0, 0]
+        with pytest.warns(DataWarning, match="taken in UTC, but 'end' has dates"):
+            assert self.treated(self.START.tz_convert("UTC")) == [0, 0, 0, 0]
+
+    def test_arrow_times_may_start_with_a_missing_one(self):
+        starts = pd.Series([None, *[self.START] * 3], dtype="timestamp[us, tz=America/New_York][pyarrow]")
+        assert self.treated(starts) == [0, 0, 0]
+
+
 class TestDrugs:
     CODES = ((1, 0, 30, 111), (2, 0, 5, 222), (3, 0, 30, 222), (4, 0, 5, 111))
 
     def test_a_comparator_that_is_recoded_to_no_treatment_is_pointed_out(self):
-        with pytest.warns(DataWarning, match="2 records of 222 have the value '0'.*comparator"):
+        with pytest.warns(DataWarning, match="2 records have the value '0'.*comparator"):
             prepare(sources=fills(*self.CODES), recode={"drug": {111: 1, 222: 0}})
         assert prepare(sources=fills(*self.CODES), recode={"drug": {111: 1, 222: 1}}).notes[1:] == ()
 
@@ -135,7 +177,7 @@ class TestDrugs:
 
 
 class TestEvents:
-    @pytest.mark.parametrize("name", ["CNSR", "censored", "os_cens", "is_censored"])
+    @pytest.mark.parametrize("name", ["CNSR", "censored", "PFSCENS", "osCensor"])
     def test_a_flag_for_censoring_is_pointed_out(self, name):
         frame = PEOPLE.assign(**{name: [1, 1, 0, 1]}, day=[5, 20, 7, 20])
         roles = {"treatment": "arm", "outcome": name, "event_time": "day", "window": 10, "periods": 1}
@@ -189,7 +231,6 @@ class TestEvents:
         "remedy",
         [
             {"competing_code": ["other", None]},
-            {"competing_code": ["other", "NA"]},
             {"recode": {"died": {np.nan: "other"}}},
         ],
     )
@@ -197,7 +238,7 @@ class TestEvents:
         deaths = table("day cause", (1, 4, "heart"), (2, 4, None), (3, 4, "other"))
         options = {"event_code": "heart", "competing_code": "other"}
         sources = {"died": Source(deaths, time="day", value="cause")}
-        with pytest.raises(DataError, match="A missing code is named NA"):
+        with pytest.raises(DataError, match="A missing code is named None"):
             prepare(sources=sources, **options)
         assert statuses(prepare(sources=sources, **options | remedy))[:3] == [
             "event",
@@ -243,8 +284,10 @@ class TestObservation:
         people = PEOPLE.assign(left=[None, 5, 100, 100])
         with pytest.raises(DataError, match="In source 'seen': .*the source's until"):
             prepare(people)
-        study = prepare(people, {"seen": Source(people, time="joined", stop="left", until=12)})
-        assert study.follow_up["time"].tolist() == [12, 5, 20, 20]
+        seen = Source(people.assign(left=[None, 5, 9999, 100]), time="joined", stop="left", until=12)
+        assert prepare(people, {"seen": seen}, window=6).follow_up["time"].tolist() == [12, 5, 12, 12]
+        with pytest.raises(DataError, match="Nobody is followed through window 2"):
+            prepare(people, {"seen": seen}, window=13)
 
     def test_the_advice_on_a_gap_works(self):
         periods = pd.concat([PEOPLE.assign(left=5), PEOPLE[1:].assign(joined=5), PEOPLE[:1].assign(joined=8)])
@@ -276,6 +319,28 @@ class TestTies:
         for rows in (labs, labs[::-1]):
             sources = {"x": Source(rows, time="day", value="value")}
             assert prepare(sources=sources, baseline="x", ties="combine", **options).frame["x"][0] == expected
+
+    def test_arrow_columns_and_numeric_arms_are_combined(self):
+        rows = [(who, day, who, 1.0 * who + day) for who in (1, 2, 3) for day in (0, 10)] + [(1, 0, 2, 4.0)]
+        visits = table("day arm y", *rows).convert_dtypes(dtype_backend="pyarrow")
+        roles = {
+            "person": "id",
+            "time": "day",
+            "treatment": "arm",
+            "outcome": "y",
+            "window": 10,
+            "periods": 1,
+        }
+        study = sdld.prepare(visits, **roles, ties="combine")
+        assert study.frame[["arm_0", "y_0"]].to_numpy().tolist() == [["1 + 2", 2.5], ["2", 2], ["3", 3]]
+
+    @pytest.mark.parametrize(
+        ("codes", "where"), [(["flu", "cancer"], "dx != 'cancer'"), ([11, 33], "dx == 11")]
+    )
+    def test_a_condition_cannot_match_combined_codes(self, codes, where):
+        dx = table("day code", (1, 0, codes[1]), *((who, 0, codes[0]) for who in (1, 2, 3, 4)))
+        with pytest.raises(DataError, match="combined they would match none"):
+            prepare(sources={"dx": Source(dx, time="day", value="code")}, where=where, ties="combine")
 
     def test_identifiers_that_two_centres_share_are_named_as_the_cause(self):
         visits = pd.DataFrame({"id": np.arange(80) // 4, "day": [0, 10] * 40, "centre": [1, 1, 2, 2] * 20})

@@ -132,7 +132,7 @@ class Tables:
     def observation(self) -> None:
         source = self.sources["seen"] = {"table": "seen", "time": "day", "stop": "stop"}
         self.maybe(source, "gap", 1, 2, one_in=3)
-        self.maybe(source, "until", 6, 9, one_in=4)
+        self.maybe(source, "until", LAST - 1, one_in=4)
         rows = self.tables["seen"] = [{"id": i, "day": -6, "stop": LAST} for i in PLAIN]
         for person in self.drawn:
             day = self.pick(-6, -6, -6, -4, -4, -2, 0, 1)

@@ -146,7 +146,12 @@ class Records:
             if stop is None and length is not None:
                 spans.append((row["day"], row["day"] + row.get(length, length), False, row))
             else:
-                spans.append((row["day"], source["until"] if stop is None else stop, self.history.dates, row))
+                until = source.get("until", MOMENTS[-1])
+                has_begun = row["day"] < until + (
+                    self.history.dates and name != self.options.get("observation")
+                )
+                end = until if stop is None or (has_begun and stop > until) else stop
+                spans.append((row["day"], end, self.history.dates, row))
         return spans
 
     def prescriptions(self, name: str) -> Variable:

@@ -50,7 +50,7 @@ converted <- function(x, name, conversions) {
   x <- stated_values(x, name)
   recode <- conversions$recode[conversions$recode$column == name, ]
   labels <- python_labels(x)
-  places <- listed_at(replace(labels, is.na(labels), "NA"), recode$old)
+  places <- listed_at(replace(labels, is.na(labels), "<NA>"), recode$old)
   labels[!is.na(places)] <- recode$new[places[!is.na(places)]]
   bands <- conversions$bands[conversions$bands$column == name, ]
   if (!is.na(how$treated)) return(replace(replace(labels, labels == how$treated, "1"), labels == how$control, "0"))

@@ -59,6 +59,10 @@ class Condition:
         found = dict.fromkeys(_names(self.expression))
         return [name for name in found if name in known or name not in CONSTANTS]
 
+    def matches(self, name: str) -> bool:
+        """Tell whether it matches a name with codes or labels, as in dx == 'E11'."""
+        return any(True for _ in self._beside(name, _MATCHING))
+
     def truth(self, lookup: Lookup, size: int) -> Floats:
         """Return 1 where it holds, 0 where it does not, and NaN where a missing value leaves that open."""
         try:
