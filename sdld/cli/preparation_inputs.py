@@ -24,7 +24,7 @@ from sdld.records.source_tables import FILE
 from sdld.runtime.errors import DataError, DataWarning
 
 _LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
-_CODES = ("event_code", "competing_code", "censored_code", "waves")
+_CODES = ("event_code", "competing_code", "censored_code")
 _RECODE = re.compile(r'\s*(?:"(?P<quoted>[^"]+)"|(?P<name>[^:]+?))\s*:(?P<old>.+)->(?P<new>.*)')
 _DECIMAL_COMMA = r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d+)(?:,\d+)?"
 
@@ -109,8 +109,8 @@ def _arguments(rules: VisitOptions) -> dict[str, Any]:
     given.pop("people_table", None)
     given.pop("label", None)
     given |= {name: split_list(getattr(rules, name)) for name in _LISTS}
-    given |= {name: split_list(given[name]) for name in _CODES if name in given}
-    given |= {name: list(map(_code, given[name])) for name in _CODES[:-1] if name in given}
+    given |= {name: split_list(given[name]) for name in (*_CODES, "waves") if name in given}
+    given |= {name: list(map(_code, given[name])) for name in _CODES if name in given}
     given |= {
         name: _one_column(given[name], name)
         for name in ("treatment", "outcome", "competing")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,18 @@ MISSING = "missing"
 NO_VALUE = "<NA>"
 
 
+def code_name(value: Any) -> str:
+    """Return the name by which options refer to a value, which may be a missing one."""
+    return (
+        NO_VALUE if pd.api.types.is_scalar(value) and (pd.isna(value) or not label(value)) else label(value)
+    )
+
+
 def coded(column: pd.Series) -> tuple[Ints, list[object], list[str]]:
     """Return each row's place among the distinct values, those values, and the names by which options refer to them."""
     codes, distinct = pd.factorize(column)
     values = [*distinct, None] if (codes < 0).any() else list(distinct)
-    return codes, values, [NO_VALUE if value is None else label(value) or NO_VALUE for value in values]
+    return codes, values, list(map(code_name, values))
 
 
 def replaced(column: pd.Series, changes: Mapping[str, object]) -> pd.Series:

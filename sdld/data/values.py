@@ -51,10 +51,8 @@ def level_numbers(column: pd.Series, levels: Sequence[str]) -> Floats:
 
 def _meaning(name: str) -> float | str:
     number = _YES_NO.get(name.casefold(), _number(name))
-    if abs(number) >= 2**53 and re.fullmatch(
-        r"[-+]?[0-9]+", name
-    ):  # As a float it would equal its neighbours.
-        return int(name)
+    if abs(number) >= 2**53 and re.fullmatch(r"[-+]?[0-9]+", name):
+        return int(name)  # As a float it would equal its neighbours.
     return unicodedata.normalize("NFC", name) if np.isnan(number) else number
 
 

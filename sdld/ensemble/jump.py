@@ -68,7 +68,8 @@ def _regress(grower: Grower, residuals: Floats, *predictors: Floats) -> tuple[fl
     slopes = scores.weighted[1]
     design = np.vstack([np.ones(len(scores)), *predictors])
     sizes = np.abs(design).max(axis=1, keepdims=True) + 1e-300  # Or the outcome's unit would decide the rank.
-    projection = np.linalg.pinv((design / sizes * slopes) @ (design / sizes).T) @ (design / sizes) / sizes
+    scaled = design / sizes
+    projection = np.linalg.pinv((scaled * slopes) @ scaled.T) @ scaled / sizes
     coefficients = projection @ residuals
     influence = len(scores) * projection * (residuals - coefficients @ design * slopes)
     errors = [standard_error(each, scores.cluster) or np.inf for each in influence[1:]]

@@ -65,7 +65,9 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
 
 def zone_of(column: pd.Series) -> tzinfo | None:
     """Return the time zone that a column's type states, if any."""
-    return pd.DatetimeIndex(column.dropna().head(1)).tz if column.dtype.kind == "M" else None
+    if column.dtype.kind != "M" or isinstance(column.dtype, np.dtype):
+        return None
+    return pd.DatetimeIndex(column.dropna().head(1)).tz
 
 
 def states_zone(value: object) -> bool:
@@ -127,9 +129,8 @@ def read_dates(name: Hashable, cells: Cells, order: str | None) -> pd.DatetimeIn
         first, last = np.datetime_as_string(np.sort(readings[best])[[0, -1]], "Y")
         span = first if first == last else f"{first} to {last}"
         warn(f"{start} two-digit years, read as {span}. If that is wrong, write all four digits.")
-    is_zoned = (
-        seconds.any() and not local.any()
-    )  # Midnights alone are dates, which UTC would move a day back.
+    # Midnights alone are dates, which UTC would move a day back.
+    is_zoned = seconds.any() and not local.any()
     dates = readings[best] + np.round((seconds - offsets if is_zoned else seconds) * 1e6).astype(
         "timedelta64[us]"
     )

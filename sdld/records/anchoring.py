@@ -88,7 +88,7 @@ def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entr
         part
         for name, (_, each) in read.items()
         if isinstance(each, Timed)
-        for part in _records_of(name, each, records)
+        for part in _records_of(name, each, records, rules)
     ]
     if not timed:
         raise DataError(
@@ -115,9 +115,9 @@ def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entr
     return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
 
 
-def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[Ints, Floats]]:
+def _records_of(name: str, variable: Timed, records: Records, rules: Rules) -> Iterator[tuple[Ints, Floats]]:
     """Yield the people and the times of a variable's records, also of those that change nothing."""
-    source = records.source(name) if records.is_source(name) else None
+    source = records.source(name) if name in rules.sources else None
     kept = ~np.isnan(variable.values) if source and source.is_measurement else slice(None)
     yield variable.moments.owner[kept], variable.moments.time[kept]
     if source and variable.holds:

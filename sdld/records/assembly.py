@@ -25,6 +25,7 @@ from sdld.records.prepared import PreparedStudy
 from sdld.records.provenance import with_provenance
 from sdld.records.roles import warn_of_idle_options
 from sdld.records.status import Status, read_outcome
+from sdld.records.table_checks import table_notes
 from sdld.records.tables import Records
 from sdld.records.timed import DECIMALS, Timed
 from sdld.records.waves import Columns
@@ -67,6 +68,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         grid, notes = choose_steps(endings, roster.present, windows.carried(treatment), levels, rules)
     treatments = records.columns_by_window(rules.treatment)
     follow_up = FollowUp(roster, endings, grid, treatments, rules, records.clock)
+    exits, end = follow_up.exits(), follow_up.end
 
     carry = rules.treatment in rules.carry_forward
     track = follow(rules.treatment, treatment, treatments, windows, follow_up.active[:, :-1], carry)
@@ -78,17 +80,17 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
     tracks += [covariate(name, records, windows, rules, follow_up.active) for name in rules.covariates]
     notes += anchoring.unstated_late_entry(entry.late, follow_up.included, rules)
     notes += outcome_checks.outcomes_not_used(endings, follow_up, rules)
-    notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *records.notes()]
+    notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *table_notes(records, rules)]
     notes += _on_the_treatment(treatment, records, windows, follow_up, endings, rules)
     notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, rules)
-    notes += traps.treated_without_a_baseline(tracks[0], windows, exits := follow_up.exits(), rules)
+    notes += traps.treated_without_a_baseline(tracks[0], windows, exits, rules)
     notes += traps.hidden_prescriptions(tracks[0], records, windows, rules)
     notes += traps.censoring_flag_as_event(rules)
 
     table = WideTable(records, follow_up, rules, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     people = pd.DataFrame(anchors).join(exits).assign(late_entry=entry.late)
-    people["time"] = (follow_up.end - rules.edges[1]).round(DECIMALS)
+    people["time"] = (end - rules.edges[1]).round(DECIMALS)
     horizon = rules.edges[-1] if rules.by_visits else np.inf
     study = PreparedStudy(
         with_labels(table.frame, cohort_labels(records, rules, table)),
@@ -96,7 +98,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
         follow_up=people.set_axis(records.ids),
         missingness=missingness_table(tracks),
         before_after=before_after_table(tracks),
-        accounting=accounting_table(records.ledgers(), windows.zero, follow_up.end, horizon),
+        accounting=accounting_table(records.ledgers(), windows.zero, end, horizon),
         notes=[*notes, *_dropped_covariates(tracks)],
         remarks=list(_imputed_covariates(tracks)),
     )
@@ -133,7 +135,7 @@ def _on_the_treatment(
     endings: Endings,
     rules: Rules,
 ) -> Iterator[str]:
-    carries_rows = any(not records.is_source(name) for name in rules.carry_forward if name != rules.outcome)
+    carries_rows = any(name not in rules.sources for name in rules.carry_forward if name != rules.outcome)
     if records.stops is not None and rules.event_time is not None and carries_rows:
         assert records.observed is not None
         carried = (follow_up.active & ~records.observed.cover(windows.decisions))[:, :-1]

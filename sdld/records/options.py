@@ -9,10 +9,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pandas import isna
-from pandas.api.types import is_list_like, is_scalar
+from pandas.api.types import is_list_like
 
-from sdld.data.conversion import NO_VALUE
+from sdld.data.conversion import code_name
 from sdld.data.eligibility import read_where
 from sdld.data.formulas.conditions import Condition
 from sdld.data.frames import as_names
@@ -220,11 +219,6 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> Rules:
     if window is None and is_number(given["duration"]):
         window = given["duration"]
     return Rules(edges=_edges(window, periods, given), has_window=window is not None, **given)
-
-
-def code_name(value: Any) -> str:
-    """Return the name by which options refer to a value, which may be a missing one."""
-    return NO_VALUE if is_scalar(value) and (isna(value) or not label(value)) else label(value)
 
 
 def is_number(value: Any) -> bool:

@@ -99,9 +99,8 @@ class SourceTable:
                 f"{some_rows(values.index[missing])}. Fill it in, or remove those rows."
             )
         idle = pd.Series([0 if is_numeric(values) else NO_RECORD], ["no record"], name=self.name)
-        is_plain = (
-            is_numeric(values) and values.dtype.kind != "u"
-        )  # Beside a signed 0, long codes would be rounded.
+        # Beside a signed 0, long unsigned codes would be rounded.
+        is_plain = is_numeric(values) and values.dtype.kind != "u"
         return pd.concat([values if is_plain else values.astype(object), idle])
 
     def by_person(self, values: Floats) -> Floats:

@@ -107,11 +107,7 @@ def _read_status(column: pd.Series, records: Records, rules: Rules) -> Status:
     if NO_VALUE in (*rules.event_code, *rules.competing_code, *rules.censored_code):
         column = column.astype(object).mask(is_missing(column), NO_VALUE)
     # Records with ends come with a last entry for the time without any, which is no status.
-    is_held = (
-        bool(rules.event_code)
-        and records.is_source(rules.outcome)
-        and records.source(rules.outcome).has_intervals
-    )
+    is_held = bool(rules.event_code) and records.is_held(rules.outcome)
     idle = [0.0] * is_held
     column = column[:-1] if is_held else column
     event, competing = _by_codes(column, rules) if rules.event_code else (_as_flag(column), None)
@@ -128,7 +124,7 @@ def _read_status(column: pd.Series, records: Records, rules: Rules) -> Status:
             raise DataError(
                 f"{name!r} is an event with one value a person. " + naming("Give `event_time=` too.")
             )
-        variable = records.variable(name, values, any_yes=records.is_source(name))
+        variable = records.variable(name, values, any_yes=name in rules.sources)
         if isinstance(variable, Timed) and records.is_at_stops(name) and not rules.states_survival:
             _refuse_repeated_status(name, variable)
         return variable

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import nullcontext
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -69,6 +68,7 @@ class Records:
         self.has_rows = np.bincount(owner, minlength=len(self)) > 0
         self._sources = {name: SourceTable(name, source, self.ids) for name, source in rules.sources.items()}
         self.ties = Ties(rules.ties)
+        self._columns: dict[str, pd.Series] = {}
         self.judged: dict[Condition, Floats] = {}
         self._given_owner = owner
         if rules.time is None:
@@ -81,7 +81,7 @@ class Records:
         self.observed: Intervals | None = None
         leading, source = self._leading_times()
         with nullcontext() if source is None else source.named_in_errors():
-            zoned = [leading] if rules.by_visits and not self._sources else self._time_columns()
+            zoned = [leading] if rules.by_visits and not self._sources else self.time_columns()
             self.clock, times = Clock.of(leading, rules.date_order, zoned)
         if rules.time is not None:
             self._place_rows(read_starts(leading, self.clock, times))
@@ -111,9 +111,9 @@ class Records:
         """Return a source by its name."""
         return self._sources[name]
 
-    def is_source(self, name: str) -> bool:
-        """Tell whether a variable comes from a source."""
-        return name in self._sources
+    def is_held(self, name: str) -> bool:
+        """Tell whether a variable comes from a source whose records have ends."""
+        return name in self._sources and self._sources[name].has_intervals
 
     def is_personal(self, name: str) -> bool:
         """Tell whether a variable has one value a person, by the table that it comes from."""
@@ -137,6 +137,11 @@ class Records:
             )
         if timed and self.is_personal(name):
             raise self._untimed(name, argument)
+        if name not in self._columns:
+            self._columns[name] = self._gathered(name)
+        return self._columns[name]
+
+    def _gathered(self, name: str) -> pd.Series:
         if name in self._sources:
             return _single_valued(self._sources[name].column())
         if self._people is not None and self._in_people(name):
@@ -155,7 +160,7 @@ class Records:
         if name not in self._recoded:
             column = recoded(column, self._rules)
             is_relabelled = name == self._rules.treatment and name in self._rules.recode
-            if is_relabelled and self._is_held(name) and np.isnan(yes_no(column[:-1].dropna())).all():
+            if is_relabelled and self.is_held(name) and np.isnan(yes_no(column[:-1].dropna())).all():
                 column = _idle_as_label(column)
             self._recoded[name] = column
         return self._recoded[name]
@@ -183,7 +188,7 @@ class Records:
                 "time, and combined they would match none. Make a source of the rows with those codes, by its where, "
                 "and name that source in the condition."
             )
-        if self._is_held(name) and re.search(f"(['\"]){NO_RECORD}\\1", condition.text):
+        if self.is_held(name) and re.search(f"(['\"]){NO_RECORD}\\1", condition.text):
             column = _idle_as_label(column)
         value = condition.value_of(column)
         return value, self.variable(name, value.numbers)
@@ -256,45 +261,7 @@ class Records:
             is_read = source.is_measurement and name in self._recoded
             yield source.ledger(self.clock, self._recoded[name] if is_read else None)
 
-    def notes(self) -> Iterator[str]:
-        """Point out what is doubtful in the tables themselves."""
-        enrolled = self._sources.get(self._rules.observation or "")
-        for source in self._sources.values():
-            yield from source.unmatched_rows(enrolled)
-            if source is not enrolled and (count := source.ends_at_midnight(self.clock)):
-                yield (
-                    f"In source {source.name!r}, some records end at a time of day, and {count:,} at midnight. "
-                    "Those were taken for dates, and cover the whole of that day. If one really ends at midnight, "
-                    "move its end a second earlier."
-                )
-        yield from self.ties.notes()
-        is_in_utc = self.clock.zone is not None and self.clock.zone.utcoffset(None) == timedelta(0)
-        if self.clock.dates and (is_in_utc or not self._rules.by_visits):
-            yield from self._mixed_precision(is_in_utc)
-
-    def _mixed_precision(self, is_in_utc: bool) -> Iterator[str]:
-        """Point out dates beside times of day, where the order within a day is not known."""
-        timed: dict[object, None] = {}
-        dated: dict[object, None] = {}
-        ends = [
-            each.table[each.source.stop] for each in self._sources.values() if each.source.stop and is_in_utc
-        ]
-        for column in (*self._time_columns(), *ends):
-            (timed if (np.nan_to_num(self.clock.read(column)) % 1).any() else dated)[column.name] = None
-        if timed and dated and is_in_utc:
-            yield (
-                f"The times in {listing(timed)} are taken in UTC, but {listing(dated)} has dates, which are usually "
-                "local. A time can therefore fall on the wrong day. Give the main table's times in its local zone, or "
-                "use dates alone."
-            )
-        elif timed and dated:
-            yield (
-                f"The times in {listing(timed)} have a time of day, but those in {listing(dated)} do not, and count "
-                "as midnight. On the day of a decision, records can therefore be in the wrong order. Use dates "
-                "alone, if you have them."
-            )
-
-    def _time_columns(self) -> Iterator[pd.Series]:
+    def time_columns(self) -> Iterator[pd.Series]:
         """Yield each column that places something in time, those of the first table first."""
         rules = self._rules
         for name in (rules.time, rules.time_zero, rules.event_time):
@@ -304,9 +271,6 @@ class Records:
         for each in sorted(self._sources.values(), key=lambda each: not own.issuperset(each.table.columns)):
             if each.source.time is not None and not each.source.years_since:
                 yield each.table[each.source.time]
-
-    def _is_held(self, name: str) -> bool:
-        return name in self._sources and self._sources[name].has_intervals
 
     def _in_people(self, name: str) -> bool:
         return self._people is not None and name in self._people.columns

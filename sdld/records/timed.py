@@ -64,6 +64,10 @@ class Moments:
         found = places[np.searchsorted(places, start)]
         return np.where(found < self.first[1:], found, -1)
 
+    def first_from(self, marked: Mask, times: Floats) -> Floats:
+        """Return the time of each person's first marked moment at or after their own time, or NaN."""
+        return self.time_at(self.next_marked(marked, Bounds.by_person(just_before(times)).ranks(self)))
+
     def time_at(self, places: Ints, otherwise: float = np.nan) -> Floats:
         """Return the times of some moments, where -1 stands for none."""
         return np.append(self.time, otherwise)[places]

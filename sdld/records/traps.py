@@ -15,7 +15,7 @@ from sdld.records.filling import Track
 from sdld.records.options import Rules
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.timed import Bounds, Timed, just_after, just_before
+from sdld.records.timed import Timed, just_after
 from sdld.records.washout import on_any_treatment
 from sdld.records.windows import Windows
 from sdld.runtime.arrays import Floats, Mask
@@ -34,10 +34,8 @@ def baseline_after_treatment(
         return
     assert records.visits is not None
     assert isinstance(treatment.variable, Timed)
-    moments = treatment.variable.moments
-    is_active = _is_active(treatment.variable.values, treatment.levels)
-    first = moments.time_at(
-        moments.next_marked(is_active, Bounds.by_person(just_before(zero)).ranks(moments))
+    first = treatment.variable.moments.first_from(
+        _is_active(treatment.variable.values, treatment.levels), zero
     )
     began = np.fmin(windows.treatment_began(treatment.variable, records.visits, zero), just_after(first))
     earlier = windows.with_baseline_at(began)
@@ -90,9 +88,9 @@ def _is_active(codes: Floats, levels: Levels | None) -> Mask:
 
 def hidden_prescriptions(treatment: Track, records: Records, windows: Windows, rules: Rules) -> Iterator[str]:
     """Point out records of treatment that count as time without any."""
-    source = records.source(rules.treatment) if rules.treatment in rules.sources else None
-    if source is None or not source.has_intervals or source.source.value is None:
+    if not records.is_held(rules.treatment) or rules.sources[rules.treatment].value is None:
         return
+    source = records.source(rules.treatment)
     given = source.column()[:-1]
     values = records.recoded(rules.treatment, "treatment")
     idle = label(values.iloc[-1])

@@ -88,9 +88,7 @@ class Windows:
         """Return the bound just after the record from which window 0's treatment is unbroken, from `zero` on."""
         moments = visits if treatment.holds else treatment.moments
         recorded = np.ones(len(visits), dtype=bool) if treatment.holds else ~np.isnan(treatment.values)
-        first = moments.time_at(
-            moments.next_marked(recorded, Bounds.by_person(just_before(zero)).ranks(moments))
-        )
+        first = moments.first_from(recorded, zero)
         last = last_marked(treatment.switches)[self.cutoff.ranks(treatment.moments)[:, 0]]
         switch = treatment.moments.time_at(np.where(last >= treatment.moments.first[:-1], last, -1))
         return np.fmin(self.cutoff.time[:, 0], just_after(np.where(switch > first, switch, first)))

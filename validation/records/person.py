@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -64,7 +65,7 @@ def is_survival(options: dict[str, Any]) -> bool:
     return options.get("survival", events or "event_time" in options or "event_code" in options)
 
 
-class Person(Records):
+class Person(Records, ABC):
     """One person, whom `follow` takes from time zero to the end of follow-up."""
 
     def __init__(self, history: History, person: int) -> None:
@@ -74,8 +75,9 @@ class Person(Records):
         self.periods, self.survival = self.option("periods", 1), is_survival(self.options)
         self.repeated = self.option("repeated_outcome", True)
 
+    @abstractmethod
     def follow(self) -> None:
-        raise NotImplementedError
+        """Fill in `course` by the rules of one layout."""
 
     def finish(self, time: float, status: str, rule: str, window: int | None) -> None:
         course = self.course

@@ -130,10 +130,10 @@ def boost(
         )
         boosted = replace(boosted, trees=(*boosted.trees, (read, trees)))
         corrections[own] = boosted.correction(fold, features[own], linear[own])
-        agreement = corrections[own] * residuals[own]
-        is_clear = agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), None)
-        if not (fold or is_thorough or is_clear):
-            return None
+        if not fold and not is_thorough:
+            agreement = corrections[own] * residuals[own]
+            if not agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), None):
+                return None
 
     def loss(share: float) -> float:
         mixed = predicted + share * corrections
