@@ -26,8 +26,8 @@ if _TYPE_CHECKING:
     from sdld.analysis.stability import stability
     from sdld.analysis.trajectories import trajectories
     from sdld.compat import ltmle, ltmle_msm
-    from sdld.data.starting import start_when, start_within
-    from sdld.data.study import Study
+    from sdld.errors import DataError, DataWarning
+    from sdld.estimands.starting import start_when, start_within
     from sdld.estimators.gcomputation import GComputation
     from sdld.estimators.ipw import IPW
     from sdld.estimators.learners import Stack
@@ -42,7 +42,7 @@ if _TYPE_CHECKING:
     from sdld.results.result import Result
     from sdld.results.sensitivity import Sensitivity
     from sdld.results.stability import Stability
-    from sdld.runtime.errors import DataError, DataWarning
+    from sdld.study.study import Study
     from sdld.tree.tree import Tree
 
 __all__ = [
@@ -86,8 +86,8 @@ __all__ = [
 
 # Imported on first use, so that `sdld --help` does not wait for pandas.
 _HOMES = {
-    "DataError": "runtime.errors",
-    "DataWarning": "runtime.errors",
+    "DataError": "errors",
+    "DataWarning": "errors",
     "Diagnostics": "results.diagnostics",
     "Effect": "inference.effect",
     "Forest": "results.forest",
@@ -100,7 +100,7 @@ _HOMES = {
     "Source": "records",
     "Stability": "results.stability",
     "Stack": "estimators.learners",
-    "Study": "data.study",
+    "Study": "study.study",
     "TMLE": "estimators.tmle",
     "Tree": "tree.tree",
     "compat": "compat",
@@ -118,8 +118,8 @@ _HOMES = {
     "read_table": "files",
     "sensitivity": "analysis.sensitivity",
     "stability": "analysis.stability",
-    "start_when": "data.starting",
-    "start_within": "data.starting",
+    "start_when": "estimands.starting",
+    "start_within": "estimands.starting",
     "trajectories": "analysis.trajectories",
 }
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import settings
 
 import sdld
-from sdld.runtime.messages import Message
+from sdld.messages import Message
 from validation.designs import Design
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)

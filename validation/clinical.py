@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 import sdld
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 
 TIMES = (90.0, 180.0, 365.0)
 DRUGS = ("none", "old", "new")

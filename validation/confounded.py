@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import expit
 
 import sdld
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 
 # Each treatment adds 0.3 to the outcome, and the first takes away 0.1 through the blood pressure.
 EFFECT = 0.5

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import expit
 
 import sdld
-from sdld.data.contrasts import Scale
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
+from sdld.estimands.contrasts import Scale
 
 _WARDS = 100
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 import sdld
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 
 Export = tuple[pd.DataFrame, dict[str, Any]]
 REFILL_GAP = 10

@@ -8,7 +8,7 @@ import sdld
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
 from sdld.analysis.stability import find_trees
-from sdld.data.contrasts import Scale
+from sdld.estimands.contrasts import Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator

@@ -16,8 +16,8 @@ from typing import Any
 import pandas as pd
 
 import sdld
-from sdld.runtime.documents import checksum
-from sdld.runtime.writing import write_files
+from sdld.storage.json_files import checksum
+from sdld.storage.writing import write_files
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "validation" / "results"

@@ -9,9 +9,11 @@ import numpy as np
 import scipy
 
 from sdld._version import __version__
+from sdld.arrays import Ints
+from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.inference.describing import describe_people
+from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.honest import fit_nodes
 from sdld.inference.overall import fit_overall, resample_overall, with_trajectories
 from sdld.inference.selective import SelectionEvent
@@ -22,8 +24,6 @@ from sdld.results.evidence import warnings_of
 from sdld.results.partition import Partition
 from sdld.results.rare_labels import RareLabels
 from sdld.results.result import Result
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import warn
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers

@@ -8,27 +8,27 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from sdld import defaults
 from sdld.analysis.assembling import assemble, estimate_effects, estimate_overall
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
-from sdld.data.contrasts import Scale
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
+from sdld.errors import warn
+from sdld.estimands.contrasts import Scale
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.inference.selective import SelectionEvent
+from sdld.messages import naming
 from sdld.results.result import Result
-from sdld.runtime import defaults
 from sdld.runtime.checkpoint import ByEarlierRule
-from sdld.runtime.errors import warn
-from sdld.runtime.messages import naming
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.study.study import Study
 from sdld.tree.growing import grow
 from sdld.tree.limits import Auto
 from sdld.tree.pruning import prune

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from sdld.analysis.options import TreeOptions, is_mask
+from sdld.arrays import Ints, Mask
+from sdld.columns.frames import aligned_column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.frames import aligned_column
+from sdld.errors import DataError, some_rows
 from sdld.estimators.comparison import Comparison
+from sdld.messages import naming
 from sdld.results.partition import PARTS, Partition
-from sdld.runtime.arrays import Ints, Mask
-from sdld.runtime.errors import DataError, some_rows
-from sdld.runtime.messages import naming
 
 
 def divide(comparison: Comparison, options: TreeOptions) -> Partition:

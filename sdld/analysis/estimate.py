@@ -6,22 +6,22 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+from sdld import defaults
 from sdld.analysis.options import compare
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
-from sdld.data.contrasts import Scale
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
+from sdld.estimands.contrasts import Scale
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
-from sdld.inference.cautions import warn_of
+from sdld.inference.checks.cautions import warn_of
 from sdld.inference.effect import Effect, WholeStudyFit
 from sdld.inference.overall import describe_overall, resample_overall
-from sdld.runtime import defaults
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.study.study import Study
 
 
 @resumes_earlier_checkpoints

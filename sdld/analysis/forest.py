@@ -12,37 +12,37 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdld import defaults
 from sdld._version import __version__
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, require_two_regimes, splitting_columns
 from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column, Population
-from sdld.data.contrasts import Scale
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
 from sdld.ensemble.coding import Coding, Terms, coding_of, terms_of
 from sdld.ensemble.growing import TREES_IN_DIVISION, Grower
 from sdld.ensemble.importance import importance
 from sdld.ensemble.jump import with_jump
 from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.tuning import Grown, tune
+from sdld.errors import DataError, warn, whole_number
+from sdld.estimands.contrasts import Scale
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.estimators.options import Estimator
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
+from sdld.messages import naming
 from sdld.results.estimand import Estimand
 from sdld.results.forest import Forest, ForestInside, OwnPeople
 from sdld.results.forest_contents import PERCENTILES, ForestContents, forest_doubts, shown_effects
 from sdld.results.partition import Partition
 from sdld.results.rare_labels import RareLabels
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError, warn, whole_number
-from sdld.runtime.messages import naming
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.study.study import Study
 
 _FEWEST_TREES = 80
 _FEWEST_PEOPLE = 120

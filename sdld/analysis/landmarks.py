@@ -10,35 +10,35 @@ from typing import Any, get_args
 
 import numpy as np
 
+from sdld import defaults
 from sdld.analysis.discover import find_subgroups, warn_of_idle_options
 from sdld.analysis.dividing import divide
 from sdld.analysis.later_options import options_from, split_on_anywhere
 from sdld.analysis.options import TreeOptions, compare, require_two_regimes
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
-from sdld.data.contrasts import Scale
-from sdld.data.course import Course
 from sdld.data.encoded import EncodedStudy
-from sdld.data.landmark import at_risk_at, checked_landmark, time_of
-from sdld.data.later_regimes import regime_from
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study, checked_study
 from sdld.data.timeline import Role
+from sdld.errors import DataError, one_of, warn, warnings_from, without_row_labels
+from sdld.estimands.contrasts import Scale
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
 from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
+from sdld.messages import mention, message_of, naming
 from sdld.results.estimand import Estimand
 from sdld.results.landmark_contents import Landmark, LandmarkContents
 from sdld.results.landmarks import Landmarks
 from sdld.results.rare_labels import RareLabels
-from sdld.runtime import defaults
 from sdld.runtime.checkpoint import OtherWorkError
-from sdld.runtime.errors import DataError, one_of, warn, warnings_from, without_row_labels
-from sdld.runtime.messages import mention, message_of, naming
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.workers import Workers
+from sdld.study.course import Course
+from sdld.study.landmark import at_risk_at, checked_landmark, time_of
+from sdld.study.later_regimes import regime_from
+from sdld.study.study import Study, checked_study
 
 
 @resumes_earlier_checkpoints

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from sdld.analysis.options import KnownSoFar, TreeOptions, is_mask
+from sdld.columns.frames import as_names
 from sdld.data.encoded import EncodedStudy
-from sdld.data.frames import as_names
-from sdld.data.landmark import at_risk_at, known_at
+from sdld.errors import DataError, suggestion
 from sdld.results.partition import Partition
-from sdld.runtime.errors import DataError, suggestion
+from sdld.study.landmark import at_risk_at, known_at
 
 
 def split_on_anywhere(study: EncodedStudy, last: int, split_on: str | Sequence[str] | None) -> KnownSoFar:

@@ -9,23 +9,23 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from sdld import defaults
 from sdld.analysis.population import Analysed, in_population
+from sdld.arrays import Ints, Mask
+from sdld.columns.frames import as_names
 from sdld.data.cohort import Cohort, Population
-from sdld.data.contrasts import SCALES, Scale, has_long_steps
-from sdld.data.frames import as_names
-from sdld.data.regimes import RegimeLike, read_regimes
-from sdld.data.study import Study, checked_study
+from sdld.errors import DataError, one_of, suggestion, warn, whole_number
+from sdld.estimands.contrasts import SCALES, Scale, has_long_steps
+from sdld.estimands.regimes import RegimeLike, read_regimes
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.crossfit.estimator import cross_fitted
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator, check_estimator
 from sdld.estimators.tmle import TMLE
+from sdld.messages import mention, naming
 from sdld.results.contents import Settings
 from sdld.results.partition import Partition
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Ints, Mask
-from sdld.runtime.errors import DataError, one_of, suggestion, warn, whole_number
-from sdld.runtime.messages import mention, naming
+from sdld.study.study import Study, checked_study
 from sdld.tree.limits import Auto, Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod
 

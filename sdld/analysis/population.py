@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdld.arrays import Mask
 from sdld.data.cohort import Population
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
-from sdld.data.restriction import regime_of, restricted
 from sdld.data.timeline import Role
+from sdld.errors import DataError
+from sdld.estimands.regimes import Regime
+from sdld.estimands.restriction import regime_of, restricted
 from sdld.estimators.crossfit.baseline import chances_from_baseline
 from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
-from sdld.inference.overlap import edge_of_gap
-from sdld.inference.short_rule import short_rule
-from sdld.runtime.arrays import Mask
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import mention, naming
+from sdld.inference.checks.overlap import edge_of_gap
+from sdld.inference.checks.short_rule import short_rule
+from sdld.messages import mention, naming
 from sdld.runtime.threads import one_blas_thread
 
 # A real chance at a step is this, or a quarter of the share who take that step if that is less.

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from sdld.analysis.options import compare
-from sdld.data.regimes import RegimeLike
-from sdld.data.starting import read_start
-from sdld.data.study import Study
+from sdld.errors import DataError
+from sdld.estimands.regimes import RegimeLike
+from sdld.estimands.starting import read_start
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options
 from sdld.estimators.tmle import TMLE
+from sdld.privacy.counts import released
 from sdld.results.contents import Contents
 from sdld.results.result import Result
-from sdld.runtime.counts import released
-from sdld.runtime.errors import DataError
+from sdld.study.study import Study
 
 # R's ltmle is taken up by the native estimator that gives its numbers.
 _KINDS: dict[str, Any] = {kind().internal.name: kind for kind in (TMLE, IPW, GComputation)} | {

@@ -8,9 +8,9 @@ from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar
 
+from sdld.errors import warn
 from sdld.estimators.tmle import TMLE
 from sdld.runtime.checkpoint import ByEarlierRule, OtherWorkError
-from sdld.runtime.errors import warn
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")

@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from sdld import defaults
 from sdld.analysis.population import check_among_the_treated
 from sdld.analysis.rebuild import rebuild
+from sdld.arrays import Ints
 from sdld.data.cohort import Cohort
-from sdld.data.contrasts import rows_of
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
+from sdld.errors import DataError, DataWarning, one_of, warn, without_row_labels
+from sdld.estimands.contrasts import rows_of
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.crossfit.estimator import cross_fitted
 from sdld.estimators.gcomputation import GComputation
@@ -20,8 +22,8 @@ from sdld.estimators.interface import Method, NotEstimableError
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, WeightingEstimator
 from sdld.estimators.tmle import TMLE
-from sdld.inference.cautions import causes_of_bias, causes_of_narrow_intervals
-from sdld.inference.diagnostics import positivity
+from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_intervals
+from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.over_time import corrected, reportable_fit
 from sdld.inference.support import supported_measures, why_unreliable
 from sdld.results.contents import Contents
@@ -33,11 +35,9 @@ from sdld.results.result import Result
 from sdld.results.robustness import Alternative, NotedEffect
 from sdld.results.sensitivity import AS_REPORTED, HEAVILY_CAPPED, Sensitivity, note_on_bias, note_on_width
 from sdld.results.suppression import suppressed
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import DataError, DataWarning, one_of, warn, without_row_labels
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
+from sdld.study.study import Study
 
 Choice = tuple[Method, Estimator]
 _ESTIMATORS: dict[str, type[Estimator]] = {

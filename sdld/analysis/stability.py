@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, prepare_search, resolve
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
-from sdld.data.contrasts import Scale
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
+from sdld.errors import DataError, warn, whole_number
+from sdld.estimands.contrasts import Scale
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
-from sdld.inference.cautions import causes_of_bias, warn_of
+from sdld.inference.checks.cautions import causes_of_bias, warn_of
 from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
 from sdld.results.stability import Source, Stability
-from sdld.runtime import defaults
 from sdld.runtime.checkpoint import ByEarlierRule
-from sdld.runtime.errors import DataError, warn, whole_number
 from sdld.runtime.progress import no_progress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.study.study import Study
 from sdld.tree.growing import grow
 from sdld.tree.pruning import prune
 from sdld.tree.selection import select, validate

@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.analysis.options import NO_BOOTSTRAP_OF_SEARCH, compare
 from sdld.analysis.rebuild import rebuild
 from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.arrays import Floats
 from sdld.data.cohort import Population
-from sdld.data.contrasts import Scale
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
+from sdld.errors import DataError, warn, whole_number
+from sdld.estimands.contrasts import Scale
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, Method
 from sdld.estimators.options import Estimator
+from sdld.inference.bands import band_widths, never_falling, with_bands
 from sdld.inference.bootstrap import (
     Refit,
     checked_draws,
@@ -28,20 +31,17 @@ from sdld.inference.bootstrap import (
     failure_note,
     resampled_measures,
 )
-from sdld.inference.cautions import warn_of
-from sdld.inference.curves import band_widths, never_falling, with_bands
+from sdld.inference.checks.cautions import warn_of
 from sdld.inference.over_time import doubts_over_time, fit_times
 from sdld.inference.overall import fit_overall
+from sdld.messages import naming
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Caution, TrajectoryPoint, trajectory_table
 from sdld.results.result import Result
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, warn, whole_number
-from sdld.runtime.messages import naming
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.study.study import Study
 
 _SAID_FOR_EACH_TIME = ("unreliable", "few events")
 _NOT_RESAMPLED = "not from the bootstrap, as the other regime cannot be estimated"

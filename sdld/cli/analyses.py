@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import sdld
+from sdld import defaults
 from sdld.cli.file_options import FileOptions
 from sdld.cli.options import (
     Bootstrap,
@@ -20,7 +21,6 @@ from sdld.cli.options import (
 )
 from sdld.cli.publishing import ReportOptions
 from sdld.cli.registry import command
-from sdld.runtime import defaults
 
 
 @command
@@ -92,8 +92,8 @@ def fit(
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
     from sdld.cli.outputs import check_folder, print_summary, result_files, write_result
+    from sdld.errors import whole_number
     from sdld.results.suppression import checked_min_cell
-    from sdld.runtime.errors import whole_number
 
     if out is not None:
         check_folder(out, [data], result_files(report.export))

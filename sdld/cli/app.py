@@ -13,7 +13,7 @@ import sdld
 from sdld.cli import analyses, preparation, r_commands  # noqa: F401  (they register their commands)
 from sdld.cli.registry import app
 from sdld.cli.spelling import callers_spelling
-from sdld.runtime.messages import message_of
+from sdld.messages import message_of
 
 
 def _show_version(wanted: bool) -> None:
@@ -99,7 +99,7 @@ def main() -> None:
             _tell("Error", "The run ran out of memory. Give it more, or use fewer rows or covariates.")
             sys.exit(2)
         except (ValueError, RuntimeError, ImportError) as error:
-            from sdld.runtime.extras import MissingExtraError
+            from sdld.extras import MissingExtraError
 
             if not isinstance(error, sdld.DataError | sdld.r.RError | MissingExtraError):
                 raise

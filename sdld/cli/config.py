@@ -14,7 +14,7 @@ from typing import Any
 import typer
 
 from sdld.cli.label_entries import config_entries
-from sdld.runtime.paths import user_path
+from sdld.storage.paths import user_path
 
 # Each use of these options is one entry, commas and all. Their help calls them repeatable.
 REPEATABLE = frozenset(
@@ -60,7 +60,7 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
     """Make a file's options the command's defaults. One file can serve several commands."""
     if path is None:
         return None
-    from sdld.runtime.errors import DataError, suggestion
+    from sdld.errors import DataError, suggestion
 
     try:
         data = user_path(path).read_bytes()
@@ -101,7 +101,7 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
 
 def read_toml(text: str, problem: str, remedy: str) -> dict[str, Any]:
     """Parse TOML, or refuse it with a `problem`, the parser's reason and a `remedy`."""
-    from sdld.runtime.errors import DataError
+    from sdld.errors import DataError
 
     try:
         return tomllib.loads(text)
@@ -114,7 +114,7 @@ def read_toml(text: str, problem: str, remedy: str) -> dict[str, Any]:
 
 def check_path(path: str, where: str) -> None:
     """Refuse a Windows path in which TOML has read a backslash and a letter as a tab or the like."""
-    from sdld.runtime.errors import DataError
+    from sdld.errors import DataError
 
     if re.search("[\b\t\n\f\r]", path):
         raise DataError(f"{where} has a control character in its path. {_BACKSLASHES}")
@@ -122,7 +122,7 @@ def check_path(path: str, where: str) -> None:
 
 def point_out_unused_keys(context: Any) -> None:
     """Warn of the keys in a config file that this command ignores, unless they merely serve another analysis."""
-    from sdld.runtime.errors import listing, warn
+    from sdld.errors import listing, warn
 
     path, given = context.meta.get(__name__, (None, {}))
     name = context.command.name
@@ -154,7 +154,7 @@ def point_out_unused_keys(context: Any) -> None:
 
 
 def _label_entries(given: Any, path: Path, options: Collection[str]) -> list[str]:
-    from sdld.runtime.errors import DataError
+    from sdld.errors import DataError
 
     if isinstance(given, dict):
         for key, value in given.items():

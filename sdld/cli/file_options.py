@@ -32,8 +32,8 @@ class FileOptions:
 
     def read(self, path: Path, text: Iterable[str | None] = ()) -> "pd.DataFrame":
         """Read a table, keeping as written the columns in --text and in `text`, which may hold None."""
+        from sdld.errors import suggestion, warn
         from sdld.files import read_table
-        from sdld.runtime.errors import suggestion, warn
 
         listed = split_list(self.text)
         frame = read_table(path, **asdict(replace(self, text=[*listed, *filter(None, text)])))

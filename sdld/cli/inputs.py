@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
+from sdld.arrays import Mask
 from sdld.cli.config import split_list, split_with_gaps
 from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import column_labels
@@ -19,26 +21,24 @@ from sdld.cli.preparation_inputs import read_mixed
 from sdld.cli.provenance import read_conversions, with_exact_times
 from sdld.cli.recoding import Recoding
 from sdld.cli.regimes import read_regimes
-from sdld.data.contrasts import SCALES
-from sdld.data.eligibility import chosen_on_the_future, eligibility_steps, read_where
-from sdld.data.escaping import other_spelling, unescaped
-from sdld.data.formulas.conditions import Condition
-from sdld.data.formulas.models import split_formula
-from sdld.data.frames import require_columns
-from sdld.data.study import Study
-from sdld.data.values import is_missing, level_numbers, natural_order
+from sdld.columns.escaping import other_spelling, unescaped
+from sdld.columns.frames import require_columns
+from sdld.columns.values import is_missing, level_numbers, natural_order
 from sdld.data.vocabulary import carried_labels, with_labels
+from sdld.errors import DataError, listing, one_of, some_rows, warn
+from sdld.estimands.contrasts import SCALES
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
+from sdld.formulas.conditions import Condition
+from sdld.formulas.models import split_formula
+from sdld.messages import Message, mention
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Mask
-from sdld.runtime.errors import DataError, listing, one_of, some_rows, warn
-from sdld.runtime.messages import Message, mention
+from sdld.study.eligibility import chosen_on_the_future, eligibility_steps, read_where
+from sdld.study.study import Study
 
 _ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, "ltmle": Ltmle}
 # A label can hold an equals sign, as in dose[>=5]=0.25.

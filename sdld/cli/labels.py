@@ -12,7 +12,7 @@ from sdld.cli.options import StudyOptions
 from sdld.cli.recoding import Recoding
 from sdld.cli.regimes import decoded
 from sdld.data.vocabulary import find_level, flat_labels, split_key
-from sdld.runtime.errors import DataError, suggestion, warn
+from sdld.errors import DataError, suggestion, warn
 
 
 def read_labels(entries: Iterable[str] | None) -> dict[str, str]:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from sdld import defaults
 from sdld.cli.config import read_config
 from sdld.cli.help_text import choice, choices, default
 from sdld.cli.overriding import after_those_of_config, of_the_outcomes_in_use, unless_times_are_replaced
-from sdld.runtime import defaults
 
 
 def panel(title: str) -> Any:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sdld.errors import DataError, warn
 from sdld.files.spreadsheets import as_csv, marked
 from sdld.report.layout import fitted_to
 from sdld.results import forest_contents, landmark_contents
@@ -19,9 +20,8 @@ from sdld.results.forest import Forest
 from sdld.results.json_format import as_json_document
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError, warn
-from sdld.runtime.paths import same_file, user_path
-from sdld.runtime.writing import nearest_existing, refusing_failure, write_files
+from sdld.storage.paths import same_file, user_path
+from sdld.storage.writing import nearest_existing, refusing_failure, write_files
 from sdld.tree.tree import Tree
 
 _FILES = _RESULT, _OVERALL, _SUBGROUPS, _REPORT = "result.json", "overall.csv", "subgroups.csv", "report.html"

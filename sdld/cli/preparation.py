@@ -9,7 +9,7 @@ from sdld.cli.file_options import FileOptions
 from sdld.cli.registry import command
 from sdld.cli.spelling import COMMAND
 from sdld.cli.visit_options import VisitOptions
-from sdld.runtime.messages import spelled_by
+from sdld.messages import spelled_by
 
 
 @command

@@ -17,11 +17,11 @@ from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import read_labels
 from sdld.cli.sources import OF_THE_FILE, OF_THE_SOURCE, read_sources
 from sdld.cli.visit_options import VisitOptions
+from sdld.errors import DataError, DataWarning
 from sdld.files.numbers import KeptBounds, KeptPoint
 from sdld.files.table import read_file
 from sdld.records import PreparedStudy, Source, prepare
 from sdld.records.source_tables import FILE
-from sdld.runtime.errors import DataError, DataWarning
 
 _LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
 _CODES = ("event_code", "competing_code", "censored_code")

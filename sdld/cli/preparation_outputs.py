@@ -14,10 +14,10 @@ import pandas as pd
 from sdld.cli.label_entries import as_entry
 from sdld.cli.outputs import write_folder
 from sdld.cli.provenance import conversion_entries
-from sdld.data.escaping import escaped
+from sdld.columns.escaping import escaped
+from sdld.errors import DataError, listing
 from sdld.files.spreadsheets import as_csv
 from sdld.records import PreparedStudy
-from sdld.runtime.errors import DataError, listing
 
 FILES = (
     "cohort.csv",

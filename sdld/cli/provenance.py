@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from sdld.columns.escaping import as_text
 from sdld.data.conversion import Conversion
 from sdld.data.encoded import EncodedStudy
-from sdld.data.escaping import as_text
 from sdld.data.exact_times import ExactTimes
-from sdld.runtime.errors import DataError, some_rows, warn
+from sdld.errors import DataError, some_rows, warn
 
 
 def conversion_entries(conversions: Sequence[Conversion]) -> Iterator[str]:

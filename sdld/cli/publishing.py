@@ -59,7 +59,7 @@ def report(
     """Write a saved result's report, and its tables and figures for a manuscript. It needs no data."""
     from sdld.cli.inputs import read_result
     from sdld.cli.outputs import check_folder, result_files, write_result
-    from sdld.runtime.paths import same_file
+    from sdld.storage.paths import same_file
 
     source = result / "result.json" if result.is_dir() else result
     saves = min_cell is not None or not same_file(out / "result.json", source)

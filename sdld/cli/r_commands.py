@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 import sdld
+from sdld import defaults
 from sdld.cli.file_options import FileOptions
 from sdld.cli.options import Data, EstimatorOptions, Progress, StudyOptions, TreeOptions
 from sdld.cli.registry import app, command
-from sdld.runtime import defaults
 
 
 @command

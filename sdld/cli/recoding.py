@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.values import level_numbers, read_numbers
+from sdld.columns.values import level_numbers, read_numbers
 from sdld.data.vocabulary import find_level, split_key
-from sdld.runtime.errors import DataError, listing
+from sdld.errors import DataError, listing
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.cli.config import split_list
 from sdld.cli.recoding import Recoding, recode
-from sdld.data.starting import Start, read_start
+from sdld.columns.values import label, level_numbers, natural_order, yes_no
 from sdld.data.treatments import NATURAL, Treatment, choices
-from sdld.data.values import label, level_numbers, natural_order, yes_no
+from sdld.errors import DataError, listing, suggestion, warn
+from sdld.estimands.starting import Start, read_start
+from sdld.messages import mention
 from sdld.results.estimand import Estimand
-from sdld.runtime import defaults
-from sdld.runtime.errors import DataError, listing, suggestion, warn
-from sdld.runtime.messages import mention
 
 # Means the treatment as observed even where a column is named natural.
 _SURELY_NATURAL = "natural()"

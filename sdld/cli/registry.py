@@ -12,7 +12,7 @@ from typer.core import TyperCommand, TyperOption
 
 from sdld.cli.config import REPEATABLE, point_out_unused_keys
 from sdld.cli.options import Config
-from sdld.runtime.paths import user_path
+from sdld.storage.paths import user_path
 
 # Plain help, since Rich's tables cut long flags short on a terminal of 80 columns.
 app = typer.Typer(

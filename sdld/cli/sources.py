@@ -7,9 +7,9 @@ from typing import Any
 
 from sdld.cli.config import check_path, read_toml
 from sdld.cli.file_options import FileOptions
+from sdld.errors import DataError, suggestion
 from sdld.records import Source
-from sdld.runtime.errors import DataError, suggestion
-from sdld.runtime.paths import user_path
+from sdld.storage.paths import user_path
 
 OF_THE_SOURCE = [option.name for option in fields(Source) if option.name != "table"]
 OF_THE_FILE = [option.name for option in fields(FileOptions)]

@@ -4,7 +4,7 @@ import os
 from dataclasses import fields
 
 from sdld.cli.options import TreeOptions
-from sdld.runtime.messages import Argument, Spelling
+from sdld.messages import Argument, Spelling
 
 _IN_R = {
     "cluster": "id",

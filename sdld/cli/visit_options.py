@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
+from sdld import defaults
 from sdld.cli.help_text import choice, choices, default
 from sdld.cli.options import panel
 from sdld.cli.overriding import after_those_of_config
-from sdld.runtime import defaults
 
 _column, _time, _follow, _value = map(panel, ("Columns", "Time", "Follow-up", "Values"))
 

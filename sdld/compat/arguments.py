@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdld.runtime.errors import DataError, one_of, warn
+from sdld.errors import DataError, one_of, warn
 
 
 class _Default(str):

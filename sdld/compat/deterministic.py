@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
 from sdld.compat.functions import G_FUNCTION, Q_FUNCTION, ask
 from sdld.compat.helpers import MaintainControl, MaintainTreatment
 from sdld.compat.inputs import Table
-from sdld.data.regimes import Regime
 from sdld.data.treatments import chance_of
+from sdld.errors import DataError, some_rows, warn
+from sdld.estimands.regimes import Regime
 from sdld.estimators.known_chances import check_chances
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, some_rows, warn
 
 _READY_MADE = {"MaintainTreatment": MaintainTreatment, "MaintainControl": MaintainControl}
 _UNUSED = "{} marked nobody at any node, so it changes nothing. Note that it is given names, not numbers."

@@ -14,11 +14,12 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
+from sdld.columns.frames import aligned_column
 from sdld.compat.inputs import PLACEHOLDER
 from sdld.compat.running import GCOMP_ERRORS, CheckedCall
 from sdld.data.cohort import Column
-from sdld.data.frames import aligned_column
-from sdld.data.study import Study
+from sdld.errors import DataError, listing
 from sdld.estimators.glm import expit
 from sdld.estimators.histories import g_of_everyone
 from sdld.estimators.interface import Fit, FittedModel
@@ -27,8 +28,7 @@ from sdld.estimators.msm.tables import CoefficientTable, targeted_rows, working_
 from sdld.estimators.plan import Model
 from sdld.estimators.sample import Sample
 from sdld.estimators.variance import reported_error, standard_error
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing
+from sdld.study.study import Study
 
 
 class Text(str):

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
+from sdld.columns.frames import aligned
+from sdld.columns.matching import in_order
 from sdld.compat.inputs import Table
 from sdld.compat.regimes import shape_of
-from sdld.data.formulas.models import split_formula
-from sdld.data.frames import aligned
-from sdld.data.matching import in_order
-from sdld.data.regimes import Regime
+from sdld.errors import DataError, listing, some_rows, warn
+from sdld.estimands.regimes import Regime
 from sdld.estimators.known_chances import check_chances
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, some_rows, warn
+from sdld.formulas.models import split_formula
 
 
 def is_numeric_gform(gform: Any) -> bool:

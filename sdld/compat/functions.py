@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.frames import aligned_column
+from sdld.columns.values import is_missing, is_numeric, read_numbers, yes_no
 from sdld.compat.arguments import Arguments
 from sdld.compat.helpers import BinaryToCensoring
 from sdld.compat.nodes import Nodes
-from sdld.data.frames import aligned_column
-from sdld.data.values import is_missing, is_numeric, read_numbers, yes_no
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError, some_rows
+from sdld.errors import DataError, some_rows
 
 G_FUNCTION = "deterministic_g_function"
 Q_FUNCTION = "deterministic_Q_function"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sdld.data.values import is_missing
-from sdld.runtime.errors import DataError, listing
+from sdld.columns.values import is_missing
+from sdld.errors import DataError, listing
 
 
 def MaintainTreatment(

@@ -8,19 +8,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Ints
+from sdld.columns.frames import as_frame
 from sdld.compat.arguments import Arguments
 from sdld.compat.functions import cleaned
 from sdld.compat.nodes import Nodes, read_nodes
 from sdld.compat.spelling import LTMLE
 from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy
-from sdld.data.frames import as_frame
-from sdld.data.study import Study
+from sdld.errors import DataError, listing, some_rows, warn
 from sdld.estimators.options import checked_interval
 from sdld.estimators.outcome_range import check_range
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import DataError, listing, some_rows, warn
-from sdld.runtime.messages import spelled_by
+from sdld.messages import spelled_by
+from sdld.study.study import Study
 
 # The engine needs a treatment. Without Anodes it gets one that everybody has, which changes no number.
 PLACEHOLDER = "(no treatment)"

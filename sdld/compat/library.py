@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from sdld import defaults
+from sdld.arrays import Floats
+from sdld.errors import DataError, suggestion, warn, whole_number
 from sdld.estimators.glm import expit, fit_logit
 from sdld.estimators.learners import Stack, check_learner
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, suggestion, warn, whole_number
 
 _DEFAULT = ["SL.glm", "SL.bayesglm", "SL.step"]
 _FOLDS = 10

@@ -16,10 +16,10 @@ from sdld.compat.inputs import Table, read_table
 from sdld.compat.regimes import contrast
 from sdld.compat.running import run
 from sdld.compat.spelling import in_r_terms
-from sdld.data.regimes import Regime
+from sdld.errors import DataError, warn
+from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Fit
 from sdld.inference.intervals import measures
-from sdld.runtime.errors import DataError, warn
 
 _FEW_FOLLOWERS = 10
 _EDGE = np.finfo(float).eps

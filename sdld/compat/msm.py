@@ -17,10 +17,10 @@ from sdld.compat.regimes import several
 from sdld.compat.running import CheckedCall, run
 from sdld.compat.spelling import in_r_terms
 from sdld.compat.working import working_models
+from sdld.errors import DataError, listing, warn
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.msm.marginal import AliasedTermsError
 from sdld.inference.intervals import NO_ROBUST_VARIANCE, wald
-from sdld.runtime.errors import DataError, listing, warn
 
 
 def ltmle_msm(

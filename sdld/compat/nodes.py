@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.columns.frames import require_columns
+from sdld.columns.values import is_numeric
 from sdld.compat.arguments import Arguments
-from sdld.data.frames import require_columns
-from sdld.data.values import is_numeric
-from sdld.runtime.errors import DataError, listing
+from sdld.errors import DataError, listing
 
 _LABELS = ("censored", "uncensored")
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.columns.matching import in_order, refuse_repeats
 from sdld.compat.inputs import Table
-from sdld.data.matching import in_order, refuse_repeats
-from sdld.data.regimes import Regime, read_regime
-from sdld.runtime.errors import DataError
+from sdld.errors import DataError
+from sdld.estimands.regimes import Regime, read_regime
 
 
 def shape_of(given: Any) -> tuple[int, ...] | None:

@@ -8,20 +8,20 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
+from sdld import defaults
+from sdld.arrays import Floats
 from sdld.compat.arguments import DEFAULT_VARIANCE
 from sdld.compat.deterministic import known_chances, known_outcomes
 from sdld.compat.forms import is_numeric_gform, numeric_chances, outcome_formulas, treatment_formulas
 from sdld.compat.inputs import PLACEHOLDER, Table
 from sdld.compat.library import learners
-from sdld.data.regimes import Regime
+from sdld.errors import DataError, warn
+from sdld.estimands.regimes import Regime
 from sdld.estimators.joint import JointEstimator, JointFit
 from sdld.estimators.known_chances import KnownChances
 from sdld.estimators.msm.working import WorkingModel
 from sdld.estimators.options import bounds_on_g, checked_interval
 from sdld.estimators.tmle import TMLE, why_not_robust
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, warn
 
 GCOMP_ERRORS = (
     "With gcomp=True the standard errors are TMLE's, as in R, and are not valid for g-computation. "

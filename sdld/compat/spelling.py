@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sdld.errors import DataError
 from sdld.estimators.interface import LearnerError, NotEstimableError
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import Argument, Spelling, message_of, naming
+from sdld.messages import Argument, Spelling, message_of, naming
 from sdld.runtime.threads import one_blas_thread
 
 _NAMES = {"cluster": "id", "survival": "survivalOutcome", "weights": "observation_weights"}

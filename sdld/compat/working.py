@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
+from sdld.columns.matching import in_order, refuse_repeats
 from sdld.compat.fits import r_name
 from sdld.compat.inputs import Table
 from sdld.compat.regimes import shape_of
 from sdld.data.cohort import Column
-from sdld.data.formulas.models import columns_named, split_formula, terms_of
-from sdld.data.formulas.syntax import pieces_of
-from sdld.data.matching import in_order, refuse_repeats
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.errors import DataError, listing, warn
+from sdld.estimands.regimes import Regime
 from sdld.estimators.msm.working import WorkingModel
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, warn
+from sdld.formulas.models import columns_named, split_formula, terms_of
+from sdld.formulas.syntax import pieces_of
 
 
 def working_models(

@@ -1,1 +1,1 @@
-"""From a table to checked arrays: roles, time order, who is at risk, regimes. Internal."""
+"""The encoded study, which is all that the estimators see of the data. Internal."""

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.timeline import Role
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 OutcomeType = Literal["continuous", "binary", "survival"]
 # What a cohort's outcomes are: the study's own, the competing event, or the time until either.

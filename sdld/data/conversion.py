@@ -10,13 +10,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.precision import as_entered
+from sdld.columns.values import label, level_numbers, read_numbers, yes_no
 from sdld.data.cohort import Column
-from sdld.data.precision import as_entered
 from sdld.data.rare import aliases_for, is_alias, places_among, salts_of, spellings
-from sdld.data.values import label, level_numbers, read_numbers, yes_no
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError, listing, warn
-from sdld.runtime.messages import naming
+from sdld.errors import DataError, listing, warn
+from sdld.messages import naming
 
 MISSING = "missing"
 NO_VALUE = "<NA>"

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError
+from sdld.errors import DataError
 
 _MAX_TERMS = 5000
 

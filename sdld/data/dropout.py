@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
+from sdld.columns.values import is_missing, label, yes_no
 from sdld.data.timeline import Role
-from sdld.data.values import is_missing, label, yes_no
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing, some_rows
-from sdld.runtime.messages import naming
+from sdld.errors import DataError, listing, some_rows
+from sdld.messages import naming
 
 _LABELS = {"censored": 1.0, "uncensored": 0.0}
 _STATE_IT = naming(

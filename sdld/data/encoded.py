@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import label
 from sdld.data.cohort import Cohort, Column, Population, Target
 from sdld.data.conversion import Conversion
 from sdld.data.dropout import DropoutCoding
 from sdld.data.exact_times import ExactTimes
 from sdld.data.timeline import Role
 from sdld.data.treatments import Levels, as_shown
-from sdld.data.values import label
 from sdld.data.vocabulary import Vocabulary
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.messages import as_note
+from sdld.messages import as_note
 
 
 @dataclass(frozen=True, eq=False)

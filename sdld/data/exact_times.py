@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Cohort
 from sdld.data.timeline import Role
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

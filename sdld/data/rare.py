@@ -14,11 +14,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints
+from sdld.columns.escaping import other_spelling
+from sdld.columns.values import label, level_numbers
 from sdld.data.cohort import Cohort, Column
-from sdld.data.escaping import other_spelling
 from sdld.data.timeline import Role
-from sdld.data.values import label, level_numbers
-from sdld.runtime.arrays import Floats, Ints
 
 # Nothing that is saved names a label, or gives a mean, that fewer people stand behind.
 FEWEST = 5

@@ -8,9 +8,9 @@ from enum import StrEnum
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from sdld.data.frames import as_names, require_columns
-from sdld.runtime.errors import DataError, listing
-from sdld.runtime.messages import naming
+from sdld.columns.frames import as_names, require_columns
+from sdld.errors import DataError, listing
+from sdld.messages import naming
 
 _MAX_PERIODS = 250
 _NAME_THE_ORDER = naming(

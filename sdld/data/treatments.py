@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sdld.data.values import MAX_LEVELS, label, level_numbers, natural_order, yes_no
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing
+from sdld.arrays import Floats, Mask
+from sdld.columns.values import MAX_LEVELS, label, level_numbers, natural_order, yes_no
+from sdld.errors import DataError, listing
 
 NATURAL = "natural"
 # What a regime gives in one period: 0, 1, a label or "natural".

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.columns.values import label, level_numbers, yes_no
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
-from sdld.data.values import label, level_numbers, yes_no
-from sdld.runtime.errors import DataError, listing, suggestion, warn
-from sdld.runtime.messages import naming
+from sdld.errors import DataError, listing, suggestion, warn
+from sdld.messages import naming
 
 # The key in `DataFrame.attrs` under which a table carries its labels, in the form that `flat_labels` returns.
 ATTRIBUTE = "labels"

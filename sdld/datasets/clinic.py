@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
+from sdld import defaults
 from sdld.data.vocabulary import with_labels
 from sdld.datasets import clinic_course as course
 from sdld.datasets.clinic_visits import START, WINDOW, record_visits
 from sdld.datasets.dataset import VisitSimulation
-from sdld.runtime import defaults
-from sdld.runtime.errors import DataError, whole_number
+from sdld.errors import DataError, whole_number
 
 _LABELS = {
     "dtg": "drug",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from sdld.runtime.arrays import Floats, Mask
+from sdld.arrays import Floats, Mask
 
 PERIODS = 4
 EFFECT = {"female": 3.5, "male": 1.0}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints
 from sdld.datasets.clinic_course import Course
-from sdld.runtime.arrays import Floats, Ints
 
 START = "2016-07-01"
 WINDOW = 200

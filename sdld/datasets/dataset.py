@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from sdld.data.study import Study
 from sdld.records import PreparedStudy, prepare
+from sdld.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdld.data.vocabulary import with_labels, with_times
 from sdld.datasets.dataset import Dataset, VisitDataset
-from sdld.runtime.extras import import_extra
+from sdld.extras import import_extra
 
 _WAVES = (82, 83, 85)
 _OUTCOME_YEAR = 87

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from sdld import defaults
+from sdld.arrays import Floats, Mask
 from sdld.datasets.dataset import Simulation
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, whole_number
+from sdld.errors import DataError, whole_number
 
 # Treating in both periods adds 0.1 + 0.1 directly, 2 * 0.2 through L1a and 2 * (0.1 + 0.5 * 0.2) through L1b.
 _EFFECT_AT_LOW_X2 = 1.0

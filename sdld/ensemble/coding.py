@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.data.rare import FEWEST, RARE
-from sdld.runtime.arrays import Floats, Ints
 
 _BINS = 32
 _GROUPS = 8

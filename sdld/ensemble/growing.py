@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.rare import FEWEST
 from sdld.ensemble.coding import Terms
 from sdld.ensemble.scores import PersonScores, departure
 from sdld.ensemble.trees import INDEX, INDEX_UNIT, index_values
-from sdld.runtime.arrays import Floats, Ints
 
 # The best cut of each term finds steps, and a random one follows smooth curves more closely.
 SPLITTERS = ("best", "random")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.ensemble.coding import owners
 from sdld.ensemble.tuning import Grown, out_of_bag
-from sdld.runtime.arrays import Floats
 from sdld.runtime.progress import OnProgress
 
 _TRIALS_IN_BAG = 1500

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from sdld.arrays import Floats
 from sdld.ensemble.growing import Grower
 from sdld.ensemble.model import Jump
 from sdld.ensemble.tuning import CLEAR, STRETCHES, Grown
 from sdld.estimators.variance import standard_error
-from sdld.runtime.arrays import Floats
 
 _LEVEL = 0.01  # For all cuts together.
 

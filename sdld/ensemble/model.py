@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.ensemble.coding import Coding, Terms, owners
 from sdld.ensemble.growing import TREES_IN_BAG
 from sdld.ensemble.trees import Bag, HonestTree
-from sdld.runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

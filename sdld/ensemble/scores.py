@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Floats, Ints
 
 # For a ratio, a small group's slopes can sum to 0 or less. They count as at least this share of its weights.
 _LEAST_SLOPE = 0.1

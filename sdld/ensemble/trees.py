@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.ensemble.coding import Terms
-from sdld.runtime.arrays import Floats, Ints
 
 # What a tree may split on beside the terms: its weighted sum of them, whose weights are in 1024ths.
 INDEX = -1

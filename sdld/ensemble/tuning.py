@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.ensemble.coding import Coding
 from sdld.ensemble.growing import SHRINKAGES, SPLITTERS, TREES_IN_BAG, Grower
 from sdld.ensemble.model import Model, Tuning, added
 from sdld.ensemble.scores import departure
 from sdld.ensemble.trees import Bag, HonestTree
 from sdld.estimators.variance import standard_error
-from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.progress import OnProgress
 
 _BEST_SHARES = (0.2, 0.5, 0.8)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.ensemble.scores import PersonScores, departure, guarded
 from sdld.estimators.variance import standard_error
-from sdld.runtime.arrays import Floats, Ints
 
 # The shares of people at which the targeting operator characteristic is taken.
 SHARES = np.arange(1, 101) / 100

@@ -12,11 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column, Target
-from sdld.data.contrasts import MEASURES, SCALES, Contrast, Mean, Scale
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.treatments import as_bytes
+from sdld.errors import DataError, DataWarning
+from sdld.estimands.contrasts import MEASURES, SCALES, Contrast, Mean, Scale
+from sdld.estimands.regimes import Regime
 from sdld.estimators.crossfit.estimator import CrossFittedTMLE
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Fit, NotEstimableError
@@ -26,8 +28,6 @@ from sdld.estimators.options import Estimator, cut_short, saved_options
 from sdld.estimators.outline import Outline
 from sdld.estimators.tmle import TMLE, check_learners
 from sdld.estimators.variance import reported_error, standard_error, vanishes
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError, DataWarning
 
 _NATIVE: dict[str, type[Estimator]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
@@ -64,7 +64,7 @@ class Comparison:
         self.fitter = bind_regimes(estimator.internal, self.aimed, regimes, seed)
 
     @cached_property
-    def beside(self) -> tuple[Comparison, ...]:
+    def other_targets(self) -> tuple[Comparison, ...]:
         """The comparisons of the other targets that are reported with this one: the risks of both events."""
         targets: list[Target] = ["outcome"] if self.cohort.competing is None else ["outcome", "competing"]
         return tuple(self.aimed_at(target) for target in targets if target != self.target)
@@ -96,13 +96,13 @@ class Comparison:
         """Whether the models are cross-fitted ones with interactions, and not the additive ones of version 0.1.0."""
         return self.algorithm.method == "crossfit" and bool(getattr(self.estimator, "interactions", False))
 
-    def alone(self, regime: int) -> Comparison:
+    def for_regime(self, regime: int) -> Comparison:
         """Return the estimation of one regime's mean. Among the treated, that needs the treated regime's g."""
         if regime and self.cohort.members is not None:
             raise NotEstimableError("the treated regime cannot be estimated")
         return self._with(regimes=[self.regimes[regime]])
 
-    def under(self, regime: Regime) -> Comparison:
+    def mean_under(self, regime: Regime) -> Comparison:
         """Return the estimation of everyone's mean outcome under another regime, without a robust variance."""
         estimator = self.estimator
         if isinstance(estimator, TMLE):
@@ -126,15 +126,15 @@ class Comparison:
 
     def as_tmle(self) -> Comparison:
         """Return this comparison by TMLE, with the same options as far as they go."""
-        return self if isinstance(self.estimator, TMLE) else self.by(TMLE)
+        return self if isinstance(self.estimator, TMLE) else self.with_estimator(TMLE)
 
     def native(self) -> Comparison:
         """Return this comparison; or for R's ltmle, which hands over no residuals, the one with its models."""
         if isinstance(self.estimator, tuple(_NATIVE.values())):
             return self
-        return self.by(_NATIVE[saved_options(self.estimator)["method"]])
+        return self.with_estimator(_NATIVE[saved_options(self.estimator)["method"]])
 
-    def by(self, kind: type[Estimator], **changes: Any) -> Comparison:
+    def with_estimator(self, kind: type[Estimator], **changes: Any) -> Comparison:
         """Return this comparison by another estimator, with the same options as far as they go."""
         shared = {option.name for option in fields(kind)} - {"variance"}
         options = {name: value for name, value in vars(self.estimator).items() if name in shared}

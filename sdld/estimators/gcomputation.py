@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
+from sdld.errors import DataError
+from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Algorithm, Fit, Fitter
 from sdld.estimators.options import Estimator
 from sdld.estimators.outcome_range import share_of_range
 from sdld.estimators.plan import make_plan
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import naming
+from sdld.messages import naming
 
 # Below this share of the range, the models' iterations stop before they have converged.
 _LEAST_SPREAD = 1e-5

@@ -13,8 +13,8 @@ from math import exp, log
 import numpy as np
 from scipy.optimize import brentq
 
+from sdld.arrays import Floats, Ints
 from sdld.estimators.linear import Information
-from sdld.runtime.arrays import Floats, Ints
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 100

@@ -10,18 +10,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
-from sdld.data.formulas.models import columns_named, observed_in, terms_of, under_regimes
 from sdld.data.timeline import Role
 from sdld.data.treatments import chance_of, main_effects
+from sdld.errors import DataError
 from sdld.estimators.glm import expit
 from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.plan import Model
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.regression import Regression
 from sdld.estimators.sample import Sample
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError
+from sdld.formulas.models import columns_named, observed_in, terms_of, under_regimes
 
 
 def g_of_everyone(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, Protocol
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
-from sdld.runtime.arrays import Floats, Ints, Mask
+from sdld.estimands.regimes import Regime
 
 Method = Literal["paper", "crossfit"]
 

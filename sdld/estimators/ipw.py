@@ -8,17 +8,17 @@ from typing import Literal
 
 import numpy as np
 
+from sdld import defaults
+from sdld.arrays import Ints
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
+from sdld.errors import one_of
+from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Algorithm, Fit, Fitter
 from sdld.estimators.known_chances import read_chances
 from sdld.estimators.options import WeightingEstimator, bounds_on_g
 from sdld.estimators.plan import make_plan
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import one_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,9 +8,10 @@ from typing import Literal
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Fit, FittedModel, Fitter, ModelKey, NotEstimableError
 from sdld.estimators.ipw import weigh_followers
 from sdld.estimators.known_chances import KnownChances
@@ -26,7 +27,6 @@ from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
 from sdld.estimators.targeting import Followers, Targeting, Update
 from sdld.estimators.tmle import TMLE, average_predictions
-from sdld.runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

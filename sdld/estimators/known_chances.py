@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
+from sdld.columns.frames import aligned, aligned_column
+from sdld.columns.values import read_numbers
 from sdld.data.cohort import Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.frames import aligned, aligned_column
-from sdld.data.landmark import at_risk_at
-from sdld.data.regimes import Regime, apply_rule
 from sdld.data.timeline import Role
 from sdld.data.treatments import chance_of, predicted_if_certain, predicted_if_maintained
-from sdld.data.values import read_numbers
+from sdld.errors import DataError, listing, some_rows, suggestion
+from sdld.estimands.regimes import Regime, apply_rule
 from sdld.estimators.options import Deterministic, Estimator, WeightingEstimator
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing, some_rows, suggestion
-from sdld.runtime.messages import naming
+from sdld.messages import naming
+from sdld.study.landmark import at_risk_at
 
 
 @dataclass(frozen=True, eq=False)

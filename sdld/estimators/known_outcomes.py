@@ -8,11 +8,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import logit
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.estimators.regression import Regression, Stated
 from sdld.estimators.sample import Rows
 from sdld.estimators.sequential import Expectation, OutcomeModels
 from sdld.estimators.targeting import WIDEST_OFFSET, Followers, Targeting
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

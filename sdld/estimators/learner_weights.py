@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Iterator
 from typing import Any
 
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 
 
 def takes_weights(learner: Any) -> bool:

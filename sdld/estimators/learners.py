@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
+from sdld import defaults
+from sdld.arrays import Floats, Ints, Mask
+from sdld.errors import DataError, whole_number
 from sdld.estimators.learner_weights import fit_with_weights, takes_weights
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError, whole_number
-from sdld.runtime.messages import advice
+from sdld.messages import advice
 
 # What a learner is trained on: features, response, and any weights and cluster numbers.
 _People = tuple[Floats, Floats, Floats | None, Ints | None]

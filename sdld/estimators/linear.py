@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from sdld.runtime.arrays import Floats, Ints
+from sdld.arrays import Floats, Ints
 
 # R's glm drops a term when the earlier ones leave less than this share of its length.
 _ALIASED = 1e-11

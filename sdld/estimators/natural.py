@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, ModelKey
-from sdld.runtime.arrays import Floats, Ints
 
 
 def bind_regimes(algorithm: Algorithm, study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Fitter:

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sdld import defaults
 from sdld.data.cohort import Cohort, Column
-from sdld.data.formulas.models import split_formula
+from sdld.errors import DataError, one_of, whole_number
 from sdld.estimators.interface import Algorithm
-from sdld.runtime import defaults
-from sdld.runtime.errors import DataError, one_of, whole_number
-from sdld.runtime.messages import mention
+from sdld.formulas.models import split_formula
+from sdld.messages import mention
 
 Deterministic = (
     Literal["maintain_treatment", "maintain_control"] | Callable[[pd.DataFrame, str], ArrayLike | None]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.data.cohort import Cohort
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, warn
-from sdld.runtime.messages import mention
+from sdld.errors import DataError, warn
+from sdld.messages import mention
 
 
 def range_seen(outcomes: Floats) -> tuple[float, float]:

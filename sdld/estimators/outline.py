@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from sdld.data.cohort import Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.formulas.models import columns_named, formula_terms
-from sdld.data.regimes import Regime
+from sdld.estimands.regimes import Regime
 from sdld.estimators.known_chances import known_probabilities
 from sdld.estimators.options import Estimator, WeightingEstimator
 from sdld.estimators.plan import default_columns, formulas_by_position
+from sdld.formulas.models import columns_named, formula_terms
 
 
 class Outline:

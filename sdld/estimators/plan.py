@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.formulas.models import columns_named, formula_terms, split_formula
-from sdld.data.formulas.syntax import quoted
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.errors import DataError, suggestion
+from sdld.estimands.regimes import Regime
 from sdld.estimators.learners import draw_folds
 from sdld.estimators.options import Estimator
 from sdld.estimators.outcome_range import truncated
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError, suggestion
+from sdld.formulas.models import columns_named, formula_terms, split_formula
+from sdld.formulas.syntax import quoted
 
 
 @dataclass(frozen=True, eq=False)

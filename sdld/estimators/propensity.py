@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.data.treatments import chance_of, chance_of_labels
@@ -15,7 +16,6 @@ from sdld.estimators.glm import expit
 from sdld.estimators.known_chances import KnownChances
 from sdld.estimators.regression import Regression
 from sdld.estimators.sample import Sample
-from sdld.runtime.arrays import Floats
 
 
 class Chances(Protocol):

@@ -10,13 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import logit
 
+from sdld.arrays import Floats, Ints
 from sdld.estimators.glm import LogitFit, expit, fit_logit, refit_logit
 from sdld.estimators.interface import FittedModel, LearnerError, NotEstimableError
 from sdld.estimators.learners import predict, take, train
 from sdld.estimators.linear import Information
 from sdld.estimators.plan import Model
 from sdld.estimators.sample import Rows, Sample
-from sdld.runtime.arrays import Floats, Ints
 
 # ltmle does not model a response whose range is smaller than this.
 _CONSTANT = 1e-4

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.estimators.interface import Fit, FittedModel, ModelKey, NotEstimableError
 from sdld.estimators.outcome_range import range_seen
 from sdld.estimators.plan import Model, Plan
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 Rows = slice | Ints
 

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.estimators.regression import Regression
 from sdld.estimators.sample import Rows, Sample
 from sdld.estimators.targeting import Followers, Targeting, Update
-from sdld.runtime.arrays import Floats, Ints
 
 
 @dataclass(eq=False)

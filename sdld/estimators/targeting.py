@@ -9,11 +9,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.estimators.glm import expit, fit_intercept, fit_logit
 from sdld.estimators.interface import among_the_treated
 from sdld.estimators.propensity import Chances, chance_to_be_treated
 from sdld.estimators.sample import Rows, Sample
-from sdld.runtime.arrays import Floats, Ints
 
 # A score further from 0 than this shows that the iterations failed.
 SOLVED = 1e-3

@@ -9,10 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sdld import defaults
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.errors import DataError, one_of, whole_number
+from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Algorithm, Fit, Fitter, NotEstimableError
 from sdld.estimators.known_chances import read_chances
 from sdld.estimators.learners import check_learner
@@ -24,10 +27,7 @@ from sdld.estimators.regression import CrossFitter
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
 from sdld.estimators.targeting import Targeting
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError, one_of, whole_number
-from sdld.runtime.messages import mention, naming
+from sdld.messages import mention, naming
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

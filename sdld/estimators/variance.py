@@ -6,8 +6,8 @@ from math import sqrt
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Floats, Ints
 
 
 def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:

@@ -10,11 +10,11 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
+from sdld.errors import DataError, listing, warn
 from sdld.files.cells import Cells, Column
 from sdld.files.header import Header
 from sdld.files.limits import check_size
 from sdld.files.rows import Row
-from sdld.runtime.errors import DataError, listing, warn
 
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|summe|gesamt):?", re.IGNORECASE)
 

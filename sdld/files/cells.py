@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sdld.runtime.errors import listing, some_rows
+from sdld.errors import listing, some_rows
 
 MISSING = frozenset({"", ".", "NA", "<NA>", "N/A", "n/a", "#N/A", "#NULL!", "NaN", "nan", "NULL", "null"})
 

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from sdld.errors import listing, warn
 from sdld.files.dates import DATETIME, zone_of
-from sdld.runtime.errors import listing, warn
 
 _FIRST = np.datetime64("0001-01-01T00:00:00")
 _LAST = np.datetime64("9999-12-31T23:59:59")

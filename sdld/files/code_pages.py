@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from sdld.runtime.errors import warn
+from sdld.errors import warn
 
 WESTERN = "cp1252"
 NAME_IT = (

@@ -11,8 +11,8 @@ from typing import Final, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdld.errors import DataError, one_of, warn
 from sdld.files.cells import Cells
-from sdld.runtime.errors import DataError, one_of, warn
 
 ORDERS = ("dmy", "mdy", "ymd")
 DATETIME: Final = "datetime64[us]"  # nanoseconds cannot hold 9999-12-31, the usual code for "not ended"

@@ -12,11 +12,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+from sdld.errors import DataError
 from sdld.files.code_pages import NAME_IT, WESTERN, is_western, note_western
 from sdld.files.formats import refusing_damage
 from sdld.files.limits import check_size
-from sdld.runtime.errors import DataError
-from sdld.runtime.paths import user_path
+from sdld.storage.paths import user_path
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so the order matters.
 _MARKS = {

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sdld.errors import DataError
 from sdld.files.body import name_columns, transpose
 from sdld.files.cells import MISSING, Cells, Column
 from sdld.files.decoding import as_utf8
@@ -28,7 +29,6 @@ from sdld.files.options import Options
 from sdld.files.rows import SAMPLE, split_rows
 from sdld.files.scanning import scan
 from sdld.files.spaces import evenly_spaced, is_spaced
-from sdld.runtime.errors import DataError
 
 # From pandas 3.1 the default parser is exact, and asking for it is deprecated.
 _EXACT: dict[str, Any] = (

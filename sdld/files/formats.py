@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from sdld.errors import DataError, listing, suggestion
 from sdld.files.options import Options
-from sdld.runtime.errors import DataError, listing, suggestion
 
 _SIGNATURES = {
     "Excel": rb"PK\x03\x04",

@@ -6,11 +6,11 @@ import unicodedata
 from itertools import pairwise
 from typing import NamedTuple
 
+from sdld.errors import DataError, listing
 from sdld.files.cells import MISSING
 from sdld.files.limits import check_size
 from sdld.files.numbers import is_number
 from sdld.files.rows import SAMPLE, Row, usual_width
-from sdld.runtime.errors import DataError, listing
 
 
 class Header(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sdld.runtime.errors import DataError
+from sdld.errors import DataError
 
 LIMITS = {"rows": 20_000_000, "columns": 20_000, "cells": 250_000_000, "uncompressed bytes": 2**30}
 

@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sdld.errors import DataError, listing, warn
 from sdld.files import numbers
 from sdld.files.cells import Cells, Column
 from sdld.files.dates import is_date, parse_dates, read_dates
 from sdld.files.options import Options
 from sdld.files.rows import SAMPLE
-from sdld.runtime.errors import DataError, listing, warn
 
 # #DIV/0! and its kind in any language; #N/A in German, French, Dutch, Italian or Spanish; a column too narrow.
 _ERROR_CELL = re.compile(r"#[\u00a1\u00bf]?[^\W\d][\w/]+[!?]|#N/?[VDB]|#{3,}")

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sdld.errors import DataError, warn
 from sdld.files.cells import Cells
-from sdld.runtime.errors import DataError, warn
 
 _OTHER = {".": ",", ",": "."}
 _MINUS = "\u2212"

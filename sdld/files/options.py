@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from sdld.errors import DataError, one_of
 from sdld.files.dates import ORDERS
-from sdld.runtime.errors import DataError, one_of
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from sdld.errors import listing, warn
+from sdld.extras import import_extra
 from sdld.files.body import refuse_duplicates
 from sdld.files.formats import refusing_damage
 from sdld.files.limits import check_size
 from sdld.files.options import Options
 from sdld.files.typed import typed_frame
-from sdld.runtime.errors import listing, warn
-from sdld.runtime.extras import import_extra
 
 _ANY_LENGTH = r"(large_|fixed_size_)?(string|binary|list)|struct|map|extension"
 

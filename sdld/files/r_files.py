@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.errors import DataError, listing, warn
 from sdld.files.formats import choose_table, refusing_damage
 from sdld.files.limits import check_size
 from sdld.files.options import Options
@@ -15,7 +16,6 @@ from sdld.files.r_parsing import parse
 from sdld.files.r_vectors import Vectors, attributes, tagged
 from sdld.files.typed import typed_frame
 from sdld.files.variable_labels import keep_labels
-from sdld.runtime.errors import DataError, listing, warn
 
 
 def read_r(data: bytes, options: Options) -> pd.DataFrame:

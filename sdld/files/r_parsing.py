@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from sdld.extras import import_extra
 from sdld.files.limits import check_size
-from sdld.runtime.extras import import_extra
 
 # rdata's public functions give up on a workspace that holds a fitted model, and offer no hook. So its private
 # parser class is extended, and only the versions that this was tested with are allowed, as in pyproject.toml.

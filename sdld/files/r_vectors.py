@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.errors import DataError
 from sdld.files.clocks import from_epoch, in_r_zone
 from sdld.files.code_pages import NAME_IT, WESTERN, is_western, note_western
 from sdld.files.options import Options
 from sdld.files.value_labels import apply_labels
 from sdld.files.variable_labels import Labelled
-from sdld.runtime.errors import DataError
 
 _LATIN_1 = 1 << 2  # a string's flags
 _UTF_8 = 1 << 3

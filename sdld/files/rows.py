@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from sdld.runtime.errors import DataError, listing
+from sdld.errors import DataError, listing
 
 SAMPLE = 100  # rows that decide the separator and the header
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from sdld.errors import DataError
 from sdld.files.body import name_columns, transpose
 from sdld.files.cells import Cells
 from sdld.files.header import find_header
@@ -14,7 +15,6 @@ from sdld.files.limits import check_size
 from sdld.files.meaning import decimal_mark, interpret
 from sdld.files.options import Options
 from sdld.files.rows import SAMPLE, Row
-from sdld.runtime.errors import DataError
 
 # The point of a cell that holds a true number. It is never in doubt, as that of a text cell can be, and
 # XML cannot hold this character.

@@ -8,10 +8,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 
+from sdld.errors import DataError
 from sdld.files.dates import is_date
 from sdld.files.numbers import is_number
 from sdld.files.rows import SAMPLE
-from sdld.runtime.errors import DataError
 
 # R writes a quote inside a value as \", but leaves a backslash as it is, even before the closing quote.
 _QUOTED = r'(?<![^ \n])"(?:[^"\\]++|""|\\"|\\)*"(?![^ \n])'

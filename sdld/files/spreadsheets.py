@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from sdld.data.escaping import as_text
+from sdld.columns.escaping import as_text
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -12,6 +12,8 @@ from typing import Any
 
 import pandas as pd
 
+from sdld.errors import DataError
+from sdld.extras import import_extra
 from sdld.files.clocks import from_epoch
 from sdld.files.code_pages import NAME_IT, WESTERN, is_western, note_western
 from sdld.files.formats import refusing_damage
@@ -20,8 +22,6 @@ from sdld.files.options import Options
 from sdld.files.typed import typed_frame
 from sdld.files.value_labels import apply_labels
 from sdld.files.variable_labels import Labelled, keep_labels
-from sdld.runtime.errors import DataError
-from sdld.runtime.extras import import_extra
 
 _READERS = {"Stata": "read_dta", "SAS": "read_sas7bdat", "SAS transport": "read_xport", "SPSS": "read_sav"}
 # Display formats that mark a date, with its epoch and its unit in seconds. pyreadstat converts only those

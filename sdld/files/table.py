@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from sdld.errors import DataError
 from sdld.files.decoding import read_bytes
 from sdld.files.delimited import read_delimited
 from sdld.files.formats import detect_format
@@ -18,7 +19,6 @@ from sdld.files.r_files import read_r
 from sdld.files.statistical import read_statistical
 from sdld.files.xls import read_xls
 from sdld.files.xlsx import read_xlsx
-from sdld.runtime.errors import DataError
 
 _READERS = {
     "text": read_delimited,

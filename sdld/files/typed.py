@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from sdld.data.values import label
+from sdld.columns.values import label
+from sdld.errors import DataError, listing, warn
 from sdld.files.body import refuse_duplicates
 from sdld.files.cells import MISSING, Cells, Column
 from sdld.files.clocks import clock_times
@@ -17,7 +18,6 @@ from sdld.files.header import clean_name
 from sdld.files.meaning import decimal_mark, interpret
 from sdld.files.numbers import fitting_marks
 from sdld.files.options import Options
-from sdld.runtime.errors import DataError, listing, warn
 
 
 def typed_frame(columns: Iterable[tuple[str, pd.Series | None]], options: Options) -> pd.DataFrame:

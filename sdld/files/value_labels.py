@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from sdld.data.values import label, yes_no
-from sdld.runtime.errors import listing, warn
+from sdld.columns.values import label, yes_no
+from sdld.errors import listing, warn
 
 
 def apply_labels(

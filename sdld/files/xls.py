@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
+from sdld.errors import DataError
+from sdld.extras import import_extra
 from sdld.files.formats import choose_table, refusing_damage
 from sdld.files.options import Options
 from sdld.files.rows import Row
 from sdld.files.sheets import cell_text, filled_rows, read_sheet
-from sdld.runtime.errors import DataError
-from sdld.runtime.extras import import_extra
 
 _DURATION = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)
 

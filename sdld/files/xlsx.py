@@ -14,13 +14,13 @@ from zipfile import ZipFile
 
 import pandas as pd
 
+from sdld.errors import DataError
+from sdld.extras import import_extra
 from sdld.files.formats import choose_table, refusing_damage
 from sdld.files.limits import check_size
 from sdld.files.options import Options
 from sdld.files.rows import Row
 from sdld.files.sheets import cell_text, filled_rows, read_sheet
-from sdld.runtime.errors import DataError
-from sdld.runtime.extras import import_extra
 
 _OTHER_ARCHIVES = {
     "xl/workbook.bin": "a binary workbook (.xlsb)",

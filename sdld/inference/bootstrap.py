@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdld.data.contrasts import MEASURES, ROWS, Contrast
+from sdld import defaults
+from sdld.arrays import Floats, Ints
+from sdld.errors import DataError, warn, whole_number
+from sdld.estimands.contrasts import MEASURES, ROWS, Contrast
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval, symmetric
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError, warn, whole_number
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
 

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.inference.diagnostics import run_checks
+from sdld.inference.checks.diagnostics import run_checks
 from sdld.inference.natural_course import natural_course
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
 from sdld.results.estimates import Overall
-from sdld.runtime.arrays import Floats
 from sdld.runtime.threads import one_blas_thread
 
 

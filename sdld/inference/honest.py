@@ -8,7 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from sdld.data.contrasts import ROWS, rows_of
+from sdld.arrays import Floats, Ints
+from sdld.estimands.contrasts import ROWS, rows_of
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.variance import unit_errors
@@ -19,8 +20,8 @@ from sdld.inference.bootstrap import (
     failure_note,
     resampled_measures,
 )
-from sdld.inference.crude import count_events
-from sdld.inference.diagnostics import run_checks
+from sdld.inference.checks.diagnostics import run_checks
+from sdld.inference.descriptive.crude import count_events
 from sdld.inference.over_time import corrected, doubts_beside, fit_beside, fit_times, reportable_fit
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.support import effective_units, in_row_order, supported_measures, why_unreliable
@@ -28,7 +29,6 @@ from sdld.results.comparisons import difference_of
 from sdld.results.estimates import LeafDifference, NodeEstimate, TrajectoryPoint
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
-from sdld.runtime.arrays import Floats, Ints
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
 from sdld.tree.tree import Node

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sdld.data.contrasts import Contrast, measures_for
+from sdld.arrays import Floats, Ints
+from sdld.errors import warn
+from sdld.estimands.contrasts import Contrast, measures_for
 from sdld.estimators.interface import Fit
 from sdld.estimators.variance import reported_error, standard_error, vanishes
 from sdld.results.intervals import Interval, symmetric
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import warn
 
 # Counts the independent units behind a contrast.
 _Units = Callable[[Contrast], int] | None

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from sdld.data.regimes import read_regime
 from sdld.data.timeline import Role
 from sdld.data.treatments import NATURAL
+from sdld.estimands.regimes import read_regime
 from sdld.estimators.comparison import Comparison
-from sdld.inference.crude import observed_course
+from sdld.inference.descriptive.crude import observed_course
 from sdld.inference.support import supported_measures
 from sdld.results.intervals import Interval
 
@@ -16,7 +16,7 @@ from sdld.results.intervals import Interval
 def natural_course(comparison: Comparison) -> pd.DataFrame:
     """Estimate the outcome at every time by a comparison's estimator, with every treatment left as observed."""
     study = comparison.study
-    natural = comparison.under(read_regime(study, NATURAL, "natural course"))
+    natural = comparison.mean_under(read_regime(study, NATURAL, "natural course"))
     rows = {}
     for column, observed in zip(
         study.cohort.with_role(Role.OUTCOME), observed_course(study.cohort), strict=True

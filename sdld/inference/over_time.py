@@ -7,19 +7,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from sdld.data.contrasts import ROWS
+from sdld.arrays import Ints
 from sdld.data.timeline import Role
+from sdld.estimands.contrasts import ROWS
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.inference.bootstrap import Refit
-from sdld.inference.diagnostics import positivity
-from sdld.inference.overfitting import leave_one_out
+from sdld.inference.checks.diagnostics import positivity
+from sdld.inference.checks.overfitting import leave_one_out
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.support import supported_measures, why_unreliable
 from sdld.results.estimates import TrajectoryPoint
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
-from sdld.runtime.arrays import Ints
 
 _EFFECTS = {
     "ATE": "The effect",
@@ -39,7 +39,9 @@ def fit_times(
     `finals` are whole fits already at hand, with their notes. With `selection`, the intervals allow for the search.
     """
     first = comparison.cohort.with_role(Role.OUTCOME)[0]
-    by_target = sorted([comparison, *comparison.beside], key=lambda each: list(ROWS).index(each.target))
+    by_target = sorted(
+        [comparison, *comparison.other_targets], key=lambda each: list(ROWS).index(each.target)
+    )
     shortened = [
         each if column is comparison.cohort.columns[-1] else each.until(column)
         for column in comparison.cohort.with_role(Role.OUTCOME)
@@ -75,7 +77,7 @@ def _at_one_time(
     points = []
     for place, (name, count) in enumerate(zip(ROWS[until.target].values(), counts, strict=False)):
         own_note = (
-            why_unreliable(until.alone(place), rows, ()) if refit is None and name in intervals else note
+            why_unreliable(until.for_regime(place), rows, ()) if refit is None and name in intervals else note
         )
         interval = intervals.get(name, Interval())
         points.append(TrajectoryPoint(node, outcome, period, name, observed, count, interval, own_note))
@@ -85,7 +87,7 @@ def _at_one_time(
 def fit_beside(comparison: Comparison, rows: Ints) -> list[Refit]:
     """Return the compact fits of the other targets that can be estimated in some rows."""
     found = []
-    for other in comparison.beside:
+    for other in comparison.other_targets:
         with suppress(NotEstimableError):
             found.append((other, rows, corrected(other, rows, other.fit(rows))[0].compact()))
     return found
@@ -112,7 +114,7 @@ def _each_alone(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
     names = list(ROWS[comparison.target].values())
     for number, name in enumerate(names[:2]):
         with suppress(NotEstimableError):
-            alone = comparison.alone(number)
+            alone = comparison.for_regime(number)
             found[name] = supported_measures(alone, rows, _noted_fit(alone, rows)[0])[names[0]]
     return found
 

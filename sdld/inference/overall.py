@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from math import isnan
 
-from sdld.data.contrasts import ROWS, measures_for
+from sdld.estimands.contrasts import ROWS, measures_for
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.inference.bootstrap import (
@@ -14,9 +14,14 @@ from sdld.inference.bootstrap import (
     failure_note,
     resampled_measures,
 )
-from sdld.inference.cautions import causes_of_bias, causes_of_narrow_intervals, coarse_steps, heavy_tails
-from sdld.inference.crude import count_events, observed_course
-from sdld.inference.diagnostics import positivity
+from sdld.inference.checks.cautions import (
+    causes_of_bias,
+    causes_of_narrow_intervals,
+    coarse_steps,
+    heavy_tails,
+)
+from sdld.inference.checks.diagnostics import positivity
+from sdld.inference.descriptive.crude import count_events, observed_course
 from sdld.inference.over_time import doubts_beside, fit_beside, fit_times, reportable_fit
 from sdld.inference.support import in_row_order, supported_measures, why_unreliable
 from sdld.results.diagnostics import Positivity
@@ -34,7 +39,7 @@ def fit_overall(comparison: Comparison) -> tuple[Overall, Fit | None]:
         fit = reportable_fit(comparison, rows)
     except NotEstimableError as reason:
         names = measures_for(2, comparison.study.cohort.outcome_type != "continuous")
-        targets = [each.target for each in (comparison, *comparison.beside)]
+        targets = [each.target for each in (comparison, *comparison.other_targets)]
         every = [row for target in targets for name, row in ROWS[target].items() if name in names]
         measures = in_row_order(dict.fromkeys(every, Interval()))
         note = Flag.NOT_ESTIMABLE.note(reason)

@@ -8,19 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from sdld.data.contrasts import rows_of
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.rare import FEWEST
 from sdld.ensemble.coding import Coding
 from sdld.ensemble.scores import PersonScores, departure
 from sdld.ensemble.validating import SHARES, calibration_slope, toc_curves, with_error
+from sdld.estimands.contrasts import rows_of
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.inference.diagnostics import positivity
+from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.support import effective_units, supported_measures, why_unreliable
 from sdld.results.flags import Flag
 from sdld.results.forest_contents import GroupEffect, HeldOut
 from sdld.results.intervals import Interval, above_zero, symmetric
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 _QUANTILES = 5
 

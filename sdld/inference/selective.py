@@ -16,11 +16,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from sdld.data.contrasts import MEASURES
+from sdld.arrays import Floats, Ints
+from sdld.estimands.contrasts import MEASURES
 from sdld.estimators.variance import unit_errors
 from sdld.inference.bootstrap import Refit
 from sdld.results.intervals import Interval
-from sdld.runtime.arrays import Floats, Ints
 from sdld.tree.candidates import NodeCandidates
 from sdld.tree.scan import Scan, scans_of
 from sdld.tree.search import Search

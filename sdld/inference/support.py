@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from sdld.data.contrasts import MEANS, MEASURES, ROWS, Contrast
+from sdld.arrays import Ints
+from sdld.estimands.contrasts import MEANS, MEASURES, ROWS, Contrast
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.estimators.variance import unit_errors
@@ -15,7 +16,6 @@ from sdld.inference.intervals import measures
 from sdld.results.diagnostics import Positivity
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval, symmetric
-from sdld.runtime.arrays import Ints
 from sdld.tree.limits import MIN_CLUSTERS
 
 _FEW_FOLLOWERS = 10

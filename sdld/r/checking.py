@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.analysis.rebuild import rebuild
-from sdld.data.contrasts import MEASURES, rows_of
-from sdld.data.regimes import RegimeLike
-from sdld.data.study import Study
+from sdld.arrays import Ints
+from sdld.errors import DataError
+from sdld.estimands.contrasts import MEASURES, rows_of
+from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.options import Estimator
 from sdld.r.calling import call, reference_tree, versions
@@ -25,9 +27,7 @@ from sdld.r.targeting import targeting_in_r
 from sdld.results.contents import Contents
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import DataError
+from sdld.study.study import Study
 from sdld.tree.splits import Cut, Grouping, Missingness
 from sdld.tree.tree import Node
 
@@ -200,7 +200,7 @@ def _estimate_rows(
         nodes = {"everyone": (comparison.everyone, contents.everyone)} | nodes
     nodes = {where: node for where, node in nodes.items() if not np.isnan(node[1].means[0])}
     in_r: list[Measures] = [{} for _ in nodes]
-    for target in (comparison, *comparison.beside) if nodes else ():
+    for target in (comparison, *comparison.other_targets) if nodes else ():
         found = measures_in_r(target, estimator_in_r(target), [rows for rows, _ in nodes.values()])
         in_r = [known | more for known, more in zip(in_r, found, strict=True)]
     effect = rows_of(comparison.scale)[-1]

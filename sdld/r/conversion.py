@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdld.data.frames import as_frame
-from sdld.data.values import is_numeric, label
+from sdld.columns.frames import as_frame
+from sdld.columns.values import is_numeric, label
+from sdld.errors import DataError
 from sdld.r.session import session
-from sdld.runtime.errors import DataError
 
 _NA_INTEGER = np.iinfo(np.int32).min
 _NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)

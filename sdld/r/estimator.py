@@ -10,10 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.errors import one_of
+from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, ModelKey, NotEstimableError
 from sdld.estimators.natural import as_seen_by
@@ -23,8 +25,6 @@ from sdld.r.conversion import as_python, as_r
 from sdld.r.nodes import intervened_on, node_names, term_name
 from sdld.r.request import ltmle_request
 from sdld.r.session import RError, RWarning, session
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import one_of
 
 
 def bridge(function: str, *arguments: Any) -> Any:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sdld.data.contrasts import ROWS
+from sdld.arrays import Ints
+from sdld.estimands.contrasts import ROWS
 from sdld.estimators.comparison import Comparison
 from sdld.r.calling import call, script
 from sdld.r.conversion import as_python
 from sdld.r.session import session
-from sdld.runtime.arrays import Ints
 
 # An estimate and its standard error, by the rows of `Effect.to_frame`.
 Measures = dict[str, tuple[float, float]]

@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
+from sdld.columns.values import label, yes_no
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
-from sdld.data.values import label, yes_no
-from sdld.runtime.arrays import Floats
 
 _LOOKUP = re.compile(r"(?<=_)\[\d+(\s+-\s+\d+\s+\*\s+v\d+_is\d+)+\]")
 

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
+from sdld.columns.values import read_numbers
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.formulas.models import formula_in_r
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
-from sdld.data.values import read_numbers
+from sdld.errors import DataError
+from sdld.estimands.regimes import Regime
 from sdld.estimators.known_chances import known_probabilities, read_chances
 from sdld.estimators.options import WeightingEstimator
 from sdld.estimators.plan import default_columns, formulas_by_position, make_plan
+from sdld.formulas.models import formula_in_r
+from sdld.messages import naming
 from sdld.r.nodes import (
     alias,
     as_factor,
@@ -28,9 +31,6 @@ from sdld.r.nodes import (
     node_names,
     node_values,
 )
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import naming
 
 _MAINTAIN = {"maintain_treatment": "MaintainTreatment", "maintain_control": "MaintainControl"}
 

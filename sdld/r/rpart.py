@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sdld.data.values import label
+from sdld.arrays import Floats
+from sdld.columns.values import label
+from sdld.errors import DataError, listing, warn
 from sdld.files.decoding import read_bytes
 from sdld.files.formats import refusing_damage
 from sdld.files.options import Options
@@ -18,8 +20,6 @@ from sdld.files.r_parsing import parse
 from sdld.files.r_vectors import Vectors, attributes
 from sdld.r.calling import call
 from sdld.r.conversion import as_python
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, warn
 from sdld.tree.prespecified.adapting import numbered
 from sdld.tree.splits import Cut, Grouping
 from sdld.tree.tree import Node

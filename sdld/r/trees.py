@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from sdld.errors import DataError
 from sdld.r.calling import call, script
 from sdld.r.rpart import parts_in_file, parts_in_r, tree_of_parts
 from sdld.r.session import RError, session
 from sdld.results.rds_format import tree_tables
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError
 from sdld.tree.tree import Tree
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sdld.records.timed import DECIMALS
-from sdld.runtime.arrays import Floats, Ints, Mask
+from sdld.arrays import Floats, Ints, Mask
+from sdld.records.series import DECIMALS
 
 _REASONS = NOT_SELECTED, MATCHES_NOBODY, WITHOUT_VALUE, _EXCLUDED, _LATE, _USED = (
     "not selected",

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdld.data.formulas.conditions import Condition
+from sdld.arrays import Floats, Ints, Mask
+from sdld.errors import DataError, suggestion
+from sdld.formulas.conditions import Condition
+from sdld.messages import naming
 from sdld.records.options import Rules
+from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after
 from sdld.records.tables import Records
-from sdld.records.timed import DECIMALS, Bounds, Moments, Timed, just_after
 from sdld.records.washout import washed_out
 from sdld.records.windows import Variable, Windows, place_windows
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError, suggestion
-from sdld.runtime.messages import naming
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sdld.data.notes import most_missing
 from sdld.data.vocabulary import with_labels
+from sdld.messages import naming
 from sdld.records import anchoring, outcome_checks, traps
 from sdld.records.accounting import accounting_table
 from sdld.records.columns import read_treatment
@@ -24,15 +24,15 @@ from sdld.records.options import Rules
 from sdld.records.prepared import PreparedStudy
 from sdld.records.provenance import with_provenance
 from sdld.records.roles import warn_of_idle_options
+from sdld.records.series import DECIMALS, Timed
 from sdld.records.status import Status, read_outcome
 from sdld.records.table_checks import table_notes
 from sdld.records.tables import Records
-from sdld.records.timed import DECIMALS, Timed
 from sdld.records.waves import Columns
 from sdld.records.widening import WideTable
 from sdld.records.window_bias import choose_steps
 from sdld.records.windows import Variable, Windows, place_windows
-from sdld.runtime.messages import naming
+from sdld.study.notes import most_missing
 
 
 def assemble(records: Records, rules: Rules) -> PreparedStudy:

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from sdld.arrays import Floats
+from sdld.columns.values import is_missing, is_numeric, label, read_numbers, yes_no
 from sdld.data.conversion import MISSING, as_number, banded, coded, replaced
-from sdld.data.values import is_missing, is_numeric, label, read_numbers, yes_no
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
+from sdld.errors import DataError, listing, some_rows, warn
+from sdld.messages import naming
 from sdld.records.options import Rules
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, some_rows, warn
-from sdld.runtime.messages import naming
 
 JOINT = " + "  # Between the labels of values at one time.
 MOST_CODES = 10  # More numbers than this look like measurements.

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdld.data.eligibility import chosen_on_the_future, eligibility_steps
-from sdld.data.formulas.conditions import Condition
-from sdld.data.formulas.syntax import Name
+from sdld.arrays import Floats, Mask
+from sdld.formulas.conditions import Condition
+from sdld.formulas.syntax import Name
 from sdld.records.anchoring import Entry
 from sdld.records.endings import Endings, first_yes
 from sdld.records.options import Rules
 from sdld.records.roster import Roster
+from sdld.records.series import Bounds, just_after, just_before
 from sdld.records.tables import Records
-from sdld.records.timed import Bounds, just_after, just_before
 from sdld.records.washout import washed_out
 from sdld.records.windows import Variable, Windows
-from sdld.runtime.arrays import Floats, Mask
+from sdld.study.eligibility import chosen_on_the_future, eligibility_steps
 
 
 class Criterion(NamedTuple):

@@ -10,13 +10,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sdld.arrays import Floats, Mask
 from sdld.records.options import Rules
+from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 from sdld.records.status import Status
 from sdld.records.tables import Records
-from sdld.records.timed import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
-from sdld.runtime.arrays import Floats, Mask
 
 ENDED = "follow-up ended"
 GAP = "gap in the records"

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdld.arrays import Floats, Mask
+from sdld.errors import DataError, listing
 from sdld.records.columns import Levels, read_covariate
 from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
+from sdld.errors import DataError, listing
+from sdld.messages import naming
 from sdld.records.endings import GAP, Endings
 from sdld.records.grid import midpoints
 from sdld.records.options import Rules
 from sdld.records.roster import Roster
-from sdld.records.timed import DECIMALS
-from sdld.records.times import Clock
+from sdld.records.series import DECIMALS
+from sdld.records.time_scale import Clock
 from sdld.records.waves import Columns
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing
-from sdld.runtime.messages import naming
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from math import floor, log10
 
 import numpy as np
 
-from sdld.records.timed import DECIMALS, just_after, just_before
-from sdld.runtime.arrays import Floats, Ints, Mask
+from sdld.arrays import Floats, Ints, Mask
+from sdld.records.series import DECIMALS, just_after, just_before
 
 MOST_ADDED_STEPS = 60
 PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.

@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from sdld.data.values import is_numeric, label
-from sdld.runtime.arrays import Ints
-from sdld.runtime.errors import DataError, listing, some_rows, warn
-from sdld.runtime.messages import naming
+from sdld.arrays import Ints
+from sdld.columns.values import is_numeric, label
+from sdld.errors import DataError, listing, some_rows, warn
+from sdld.messages import naming
 
 # A spreadsheet writes numbers of twelve digits or more in this way.
 _ROUNDED = r"-?\d[.,]\d{1,10}[eE]\+(?:1[1-9]|[2-9]\d)"

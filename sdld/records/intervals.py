@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sdld.arrays import Floats, Mask
+from sdld.errors import DataError, some_rows
+from sdld.messages import naming
 from sdld.records.options import Rules
 from sdld.records.rows import Rows
-from sdld.records.timed import Bounds, Intervals, Moments, Timed, just_after, just_before
+from sdld.records.series import Bounds, Intervals, Moments, Timed, just_after, just_before
 from sdld.records.windows import Windows
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, some_rows
-from sdld.runtime.messages import naming
 
 _TOLERATED_SHARE = 0.05
 

@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from sdld.data.vocabulary import COMPETING_EVENT, split_key
+from sdld.errors import DataError, suggestion
+from sdld.messages import naming
 from sdld.records.options import Rules
 from sdld.records.tables import Records
 from sdld.records.value_names import ValueNames, name_values
 from sdld.records.widening import WideTable, stem
-from sdld.runtime.errors import DataError, suggestion
-from sdld.runtime.messages import naming
 
 # Such a label describes how a column is coded, and does not name its event.
 _ABOUT_CODING = re.compile(r"censor|status|indicator|\b[01] ?[=:]", re.IGNORECASE)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
 from sdld.records.filling import Track
-from sdld.runtime.arrays import Floats
 
 _COLUMNS = ["variable", "window", "level", "n_before", "mean_before", "sd_before"]
 _COLUMNS += ["n_after", "mean_after", "sd_after"]

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_list_like
 
+from sdld.arrays import Floats
+from sdld.columns.frames import as_names
+from sdld.columns.values import label
 from sdld.data.conversion import code_name
-from sdld.data.eligibility import read_where
-from sdld.data.formulas.conditions import Condition
-from sdld.data.frames import as_names
-from sdld.data.values import label
 from sdld.data.vocabulary import checked_time_unit, flat_labels
+from sdld.errors import DataError, listing, one_of, whole_number
+from sdld.formulas.conditions import Condition
+from sdld.messages import mention, naming
+from sdld.records.series import DECIMALS
 from sdld.records.sources import Source
-from sdld.records.timed import DECIMALS
 from sdld.records.waves import Columns, find_waves
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, one_of, whole_number
-from sdld.runtime.messages import mention, naming
+from sdld.study.eligibility import read_where
 
 MAX_PERIODS = 200
 _OPTIONAL_NAMES = (

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdld.data.values import label
+from sdld.arrays import Floats, Mask
+from sdld.columns.values import label
+from sdld.errors import DataError, listing
+from sdld.messages import naming
 from sdld.records.columns import MOST_CODES
 from sdld.records.endings import Endings
 from sdld.records.filling import Track
 from sdld.records.following import FollowUp
 from sdld.records.options import Rules
+from sdld.records.series import Timed
 from sdld.records.tables import Records
-from sdld.records.timed import Timed
 from sdld.records.windows import Windows
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import DataError, listing
-from sdld.runtime.messages import naming
 
 _FEWEST_PEOPLE = 20
 _GIVE_EVENT_TIMES = naming(

@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from sdld.data.frames import as_frame
-from sdld.data.study import Names
+from sdld import defaults
+from sdld.columns.frames import as_frame
+from sdld.errors import DataError
+from sdld.messages import naming
 from sdld.records.assembly import assemble
 from sdld.records.options import read_rules
 from sdld.records.prepared import PreparedStudy
 from sdld.records.roles import check_rules
 from sdld.records.sources import Source
 from sdld.records.tables import Records
-from sdld.runtime import defaults
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import naming
+from sdld.study.study import Names
 
 
 def prepare(

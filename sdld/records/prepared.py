@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from sdld.data.study import Study
+from sdld.errors import warn
 from sdld.records.accounting import flow_table
-from sdld.runtime.errors import warn
+from sdld.study.study import Study
 
 
 class PreparedStudy(Study):

@@ -8,11 +8,11 @@ from typing import Literal
 
 import pandas as pd
 
+from sdld.columns.values import label
 from sdld.data.cohort import Column
 from sdld.data.conversion import Conversion, with_number_spellings
 from sdld.data.encoded import EncodedStudy
 from sdld.data.exact_times import ExactTimes
-from sdld.data.values import label
 from sdld.records.options import Rules
 from sdld.records.prepared import PreparedStudy
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 
+from sdld import defaults
+from sdld.errors import DataError, listing, suggestion, warn
+from sdld.messages import mention, naming
 from sdld.records.options import Rules
-from sdld.runtime import defaults
-from sdld.runtime.errors import DataError, listing, suggestion, warn
-from sdld.runtime.messages import mention, naming
 
 
 def check_rules(rules: Rules) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sdld.runtime.arrays import Mask
-from sdld.runtime.errors import DataError
+from sdld.arrays import Mask
+from sdld.errors import DataError
 
 
 class Roster:

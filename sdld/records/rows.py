@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sdld.records.times import Clock, read_lengths
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError, listing, some_rows
+from sdld.arrays import Floats, Ints, Mask
+from sdld.errors import DataError, listing, some_rows
+from sdld.records.time_scale import Clock, read_lengths
 
 _MOST_CENTRES = 1000
 

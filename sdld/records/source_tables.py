@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.eligibility import read_where
-from sdld.data.frames import as_frame, require_columns
-from sdld.data.values import is_missing, is_numeric
+from sdld.arrays import Floats
+from sdld.columns.frames import as_frame, require_columns
+from sdld.columns.values import is_missing, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
+from sdld.errors import DataError, listing, some_rows
+from sdld.messages import message_of, naming
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.options import is_number
 from sdld.records.rows import Rows, read_starts, read_stops
+from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
 from sdld.records.ties import Ties
-from sdld.records.timed import Intervals, Moments, Timed, just_after
-from sdld.records.times import Clock, with_years_as_dates
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, some_rows
-from sdld.runtime.messages import message_of, naming
+from sdld.records.time_scale import Clock, with_years_as_dates
+from sdld.study.eligibility import read_where
 
 NO_RECORD = "none"
 _PLAUSIBLY_UNMATCHED = 0.05

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
+from sdld.columns.values import is_missing, level_numbers, yes_no
 from sdld.data.conversion import NO_VALUE
-from sdld.data.values import is_missing, level_numbers, yes_no
+from sdld.errors import DataError, listing, some_rows
+from sdld.messages import naming
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
 from sdld.records.options import Rules
+from sdld.records.series import Timed
 from sdld.records.tables import Records
-from sdld.records.timed import Timed
 from sdld.records.windows import Variable
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, listing, some_rows
-from sdld.runtime.messages import naming
 
 _FEWEST_TO_TELL = 5
 _NAME_THE_CODES = naming(

@@ -7,10 +7,10 @@ from datetime import timedelta
 
 import numpy as np
 
+from sdld.errors import listing
 from sdld.records.options import Rules
 from sdld.records.source_tables import SourceTable
 from sdld.records.tables import Records
-from sdld.runtime.errors import listing
 
 
 def table_notes(records: Records, rules: Rules) -> Iterator[str]:

@@ -10,26 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.data.formulas.conditions import Condition
-from sdld.data.formulas.expressions import Value
-from sdld.data.frames import as_frame, require_columns
-from sdld.data.values import is_missing, label, yes_no
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.frames import as_frame, require_columns
+from sdld.columns.values import is_missing, label, yes_no
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
+from sdld.errors import DataError, listing, some_rows, suggestion, warn
+from sdld.formulas.conditions import Condition
+from sdld.formulas.expressions import Value
+from sdld.messages import naming
 from sdld.records.accounting import NOT_SELECTED, Ledger
 from sdld.records.columns import as_named, read_flag, recoded
 from sdld.records.identifiers import number_people, number_rows
 from sdld.records.intervals import rows_as_intervals
 from sdld.records.options import Rules
 from sdld.records.rows import Rows, read_starts, read_stops
+from sdld.records.series import Intervals, Moments, Timed
 from sdld.records.source_tables import NO_RECORD, SourceTable
 from sdld.records.ties import Ties, combined
-from sdld.records.timed import Intervals, Moments, Timed
-from sdld.records.times import Clock
+from sdld.records.time_scale import Clock
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError, listing, some_rows, suggestion, warn
-from sdld.runtime.messages import naming
 
 
 class Records:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sdld.arrays import Floats, Ints
+from sdld.columns.values import is_missing, is_numeric, label, yes_no
 from sdld.data.conversion import MISSING, replaced
-from sdld.data.values import is_missing, is_numeric, label, yes_no
+from sdld.errors import DataError, some_rows
+from sdld.messages import naming
 from sdld.records.columns import JOINT, level_order, means_numbers, read_measurement
 from sdld.records.options import Rules
 from sdld.records.rows import Rows
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError, some_rows
-from sdld.runtime.messages import naming
 
 _COMBINE = naming(
     "Correct them, or pass `ties='combine'` to average numbers and join labels, as in 'a + b'. "

@@ -8,19 +8,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
+from sdld.columns.values import label, level_numbers
 from sdld.data.rare import FEWEST
-from sdld.data.values import label, level_numbers
+from sdld.errors import listing
+from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.filling import Track
 from sdld.records.options import Rules
+from sdld.records.series import Timed, just_after
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.timed import Timed, just_after
 from sdld.records.washout import on_any_treatment
 from sdld.records.windows import Windows
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.errors import listing
-from sdld.runtime.messages import naming
 
 _TOLERATED_SHARE = 0.05
 _CENSORING_FLAG = re.compile(r"cnsr|(?<!un)cens(?:or|ored|oring)?(?![a-z])", re.IGNORECASE)

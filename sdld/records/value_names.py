@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from sdld.columns.values import is_missing, label, yes_no
 from sdld.data.rare import FEWEST
-from sdld.data.values import is_missing, label, yes_no
 from sdld.data.vocabulary import find_level, is_word
+from sdld.errors import DataError, listing, warn
+from sdld.messages import naming
 from sdld.records.columns import changes_to
 from sdld.records.options import Rules
+from sdld.records.series import Timed
 from sdld.records.tables import Records
-from sdld.records.timed import Timed
-from sdld.runtime.errors import DataError, listing, warn
-from sdld.runtime.messages import naming
 
 # Values that only answer the question that their variable asks, with or without a number, as in "1_yes".
 _ANSWER = r"(?i)[\W\d_]*({})[\W\d_]*"

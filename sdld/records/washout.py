@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sdld.data.values import is_missing, label, yes_no
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import is_missing, label, yes_no
+from sdld.errors import DataError
+from sdld.messages import naming
 from sdld.records.options import Rules
+from sdld.records.series import Bounds, Timed, just_after, just_before, last_marked
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.timed import Bounds, Timed, just_after, just_before, last_marked
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import naming
 
 
 def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tuple[Mask, Mask, Mask]:

@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sdld.data.frames import as_names
-from sdld.data.values import label, natural_order
-from sdld.runtime.errors import DataError, listing, whole_number
-from sdld.runtime.messages import mention, naming
+from sdld.columns.frames import as_names
+from sdld.columns.values import label, natural_order
+from sdld.errors import DataError, listing, whole_number
+from sdld.messages import mention, naming
 
 # A variable's column in each window, or None where it has none.
 Columns = list[str | None]

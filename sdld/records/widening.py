@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.vocabulary import with_times
+from sdld.errors import DataError
+from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.filling import Track
 from sdld.records.following import FollowUp, Step
 from sdld.records.options import Rules
+from sdld.records.series import DECIMALS
 from sdld.records.tables import Records
-from sdld.records.timed import DECIMALS
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import naming
 
 _CENSORING = ("censored", "uncensored")
 _NOT_DAYS = re.compile(

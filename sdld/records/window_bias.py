@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sdld.arrays import Floats, Mask
 from sdld.data.rare import FEWEST
+from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.endings import Endings
 from sdld.records.grid import PROMISED, Group, finer_grid, midpoints
 from sdld.records.options import Rules
-from sdld.runtime.arrays import Floats, Mask
-from sdld.runtime.messages import naming
 
 _FEWEST_PEOPLE = 10
 

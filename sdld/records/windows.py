@@ -12,8 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.records.options import Rules
-from sdld.records.timed import (
+from sdld.records.series import (
     DECIMALS,
     Bounds,
     Moments,
@@ -22,7 +23,6 @@ from sdld.records.timed import (
     just_before,
     last_marked,
 )
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 # A variable in time; or, from the columns of a table with a row a person, an array of people by windows.
 Variable = Timed | Floats

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import isfinite
 
-from sdld.data.contrasts import MEASURES, rows_of
+from sdld.estimands.contrasts import MEASURES, rows_of
+from sdld.privacy.counts import Suppressed
 from sdld.report import estimands
 from sdld.report.layout import ABSENT, Digits, and_list, number, p_value
 from sdld.results.contents import Contents
@@ -13,7 +14,6 @@ from sdld.results.estimates import NodeEstimate
 from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.suppression import SMALL
-from sdld.runtime.counts import Suppressed
 from sdld.tree.splits import Step, describe
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from math import isfinite
 from typing import NamedTuple
 
-from sdld.data.contrasts import ROWS
+from sdld.estimands.contrasts import ROWS
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, capital, count, decimals_for, number
 from sdld.results.contents import Contents

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from sdld.data.cohort import Target
-from sdld.data.contrasts import MEANS, MEASURES, ROWS
 from sdld.data.vocabulary import Vocabulary
+from sdld.estimands.contrasts import MEANS, MEASURES, ROWS
 from sdld.inference.effect import Effect
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.layout import Digits, Text, capital, count, number, p_value, paragraph, table

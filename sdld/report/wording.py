@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from sdld.data.rare import FEWEST
 from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
+from sdld.privacy.counts import BASE, limit_for, may_be_some
 from sdld.report.estimands import population, short_names
 from sdld.report.labels import decimals, split_variables
 from sdld.report.layout import and_list, count, interval, number
@@ -15,7 +16,6 @@ from sdld.results.diagnostics import Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import LEVEL, unconfirmed, uneven_subgroups, why_unconfirmed
 from sdld.results.partition import PARTS
-from sdld.runtime.counts import BASE, limit_for, may_be_some
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
 

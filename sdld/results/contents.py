@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sdld.data.conversion import Conversion
+from sdld.privacy.counts import released
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Caution, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.partition import Partition
 from sdld.results.robustness import Alternative, StabilityCounts
-from sdld.runtime.counts import released
 from sdld.tree.limits import Limits
 from sdld.tree.search import SearchMethod
 from sdld.tree.selection import ValidationStatistic

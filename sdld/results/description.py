@@ -7,8 +7,8 @@ from itertools import combinations
 from math import isnan, nan, sqrt
 from typing import Literal, NamedTuple
 
+from sdld.privacy.counts import as_number
 from sdld.results.intervals import Interval
-from sdld.runtime.counts import as_number
 
 # The arm of people whose first treatment is none of those that have a column.
 OTHER_ARMS = "(other)"

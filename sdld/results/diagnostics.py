@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from sdld.runtime.counts import as_number
-from sdld.runtime.errors import DataError, suggestion
+from sdld.errors import DataError, suggestion
+from sdld.privacy.counts import as_number
 
 TRUNCATION = ["period", "followers", "truncated", "share"]
 

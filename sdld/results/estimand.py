@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from sdld.columns.values import natural_order
 from sdld.data.cohort import OutcomeType, Population
-from sdld.data.contrasts import Scale
 from sdld.data.conversion import Conversion, saved_conversions
 from sdld.data.rare import RARE
 from sdld.data.timeline import Role
 from sdld.data.treatments import Treatment
-from sdld.data.values import natural_order
 from sdld.data.vocabulary import Vocabulary
+from sdld.estimands.contrasts import Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import saved_options

@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdld.data.contrasts import MEANS, Scale, rows_of
+from sdld.estimands.contrasts import MEANS, Scale, rows_of
+from sdld.privacy.counts import as_number
 from sdld.results.diagnostics import DiagnosticTables, Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.intervals import Interval
-from sdld.runtime.counts import as_number
 
 UNEVEN = "Weights are very uneven"
 # By method. A bootstrap of cross-fitted models does not refit them, so it is no remedy there.

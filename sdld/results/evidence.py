@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
-from sdld.data.contrasts import ROWS
+from sdld.errors import listing
+from sdld.estimands.contrasts import ROWS
 from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import UNEVEN, UNEVEN_REMEDY
 from sdld.results.intervals import Interval
-from sdld.runtime.errors import listing
 
 LEVEL = 0.05
 Doubt = Literal["bias", "too few", "no difference", "unreliable", "test"]

@@ -12,10 +12,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats
+from sdld.columns.frames import as_frame
 from sdld.data.encoded import EncodedStudy
-from sdld.data.frames import as_frame
 from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.validating import SHARES, calibration_slope, explained_share
+from sdld.errors import DataError, suggestion
+from sdld.messages import naming
 from sdld.results.forest_contents import (
     ForestContents,
     GroupEffect,
@@ -25,10 +28,7 @@ from sdld.results.forest_contents import (
 from sdld.results.forest_prediction import predict_people, prediction_table
 from sdld.results.intervals import Interval, above_zero
 from sdld.results.new_people import Conversions, NewPeople
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError, suggestion
-from sdld.runtime.messages import naming
-from sdld.runtime.writing import write_files
+from sdld.storage.writing import write_files
 from sdld.tree.prespecified.reading import given_tree
 from sdld.tree.tree import Tree
 

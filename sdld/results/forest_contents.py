@@ -14,14 +14,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sdld.data.contrasts import MEASURES, SCALES, Contrast
+from sdld.arrays import Floats
 from sdld.ensemble.model import Model
+from sdld.estimands.contrasts import MEASURES, SCALES, Contrast
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Overall
 from sdld.results.evidence import LEVEL
 from sdld.results.intervals import Interval
-from sdld.runtime.arrays import Floats
-from sdld.runtime.documents import as_document
+from sdld.storage.json_files import as_document
 
 FORMAT_VERSION = 3  # Versions 2 and 3 only add fields.
 _MISFIT_LEVEL = 0.01  # For all groups together.

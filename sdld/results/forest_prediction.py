@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import is_missing, read_numbers
 from sdld.data.rare import places_among
-from sdld.data.values import is_missing, read_numbers
 from sdld.ensemble.coding import Coding, terms_of
+from sdld.errors import some_rows, warn
 from sdld.results.forest_contents import (
     ForestContents,
     contrast_of,
@@ -20,8 +22,6 @@ from sdld.results.forest_contents import (
 )
 from sdld.results.intervals import critical_value
 from sdld.results.new_people import NewPeople, read_new_people
-from sdld.runtime.arrays import Floats, Ints, Mask
-from sdld.runtime.errors import some_rows, warn
 from sdld.runtime.threads import one_blas_thread
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sdld.data.vocabulary import Vocabulary
+from sdld.errors import DataError
+from sdld.privacy.counts import released
 from sdld.results.contents import Contents, Settings
 from sdld.results.estimand import Estimand
 from sdld.results.sensitivity import Sensitivity
 from sdld.results.stability import Source, Stability, counts_of
 from sdld.results.suppression import suppressed
-from sdld.runtime.counts import released
-from sdld.runtime.errors import DataError
 from sdld.tree.splits import describe
 
 _ASKED = ("time_order", "baseline", "regimes", "contrast", "population", "method", "estimator", "options")

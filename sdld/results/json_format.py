@@ -13,7 +13,7 @@ from typing import Any
 
 from sdld.results.contents import Contents
 from sdld.results.suppression import suppressed
-from sdld.runtime.documents import as_document
+from sdld.storage.json_files import as_document
 
 # Versions 2 to 8 only add fields. Their defaults describe how an earlier result was made.
 FORMAT_VERSION = 8

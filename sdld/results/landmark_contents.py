@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sdld.data.conversion import Conversion
-from sdld.data.course import Course
 from sdld.results import json_format
 from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
-from sdld.runtime.documents import as_document
+from sdld.storage.json_files import as_document
+from sdld.study.course import Course
 
 FORMAT_VERSION = 4  # Versions 2 to 4 only add fields.
 

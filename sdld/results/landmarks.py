@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sdld.errors import DataError, some_rows, warn, warnings_from
+from sdld.messages import message_of
 from sdld.results.intervals import Interval
 from sdld.results.landmark_contents import Landmark, LandmarkContents, as_json_document
 from sdld.results.new_people import as_prepared, with_study_names
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError, some_rows, warn, warnings_from
-from sdld.runtime.messages import message_of
-from sdld.runtime.writing import write_files
+from sdld.storage.writing import write_files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

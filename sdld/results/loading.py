@@ -11,7 +11,7 @@ from sdld.results import forest_contents, json_format, landmark_contents
 from sdld.results.forest import Forest, ForestInside
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
-from sdld.runtime.documents import damaged, read_one_of
+from sdld.storage.json_files import damaged, read_one_of
 
 
 class Kind(NamedTuple):

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sdld.arrays import Mask
+from sdld.columns.escaping import other_spelling
+from sdld.columns.frames import as_frame
+from sdld.columns.values import is_missing
 from sdld.data.conversion import MISSING, Conversion
-from sdld.data.escaping import other_spelling
-from sdld.data.frames import as_frame
-from sdld.data.values import is_missing
-from sdld.runtime.arrays import Mask
-from sdld.runtime.errors import DataError, listing, some_rows, suggestion, warn
-from sdld.runtime.messages import as_note, naming
+from sdld.errors import DataError, listing, some_rows, suggestion, warn
+from sdld.messages import as_note, naming
 
 Conversions = Sequence[Conversion] | None
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdld.runtime.arrays import Ints
+from sdld.arrays import Ints
 
 PARTS = {"b": "building", "v": "validation", "e": "estimation"}
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Ints
+from sdld.columns.values import is_missing, read_numbers
 from sdld.data.rare import places_among
-from sdld.data.values import is_missing, read_numbers
+from sdld.errors import some_rows, warn
 from sdld.results.new_people import Conversions, NewPeople, read_new_people
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import some_rows, warn
 from sdld.tree.splits import UNKNOWN, Cut, Missingness, Split
 from sdld.tree.tree import Node
 

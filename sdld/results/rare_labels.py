@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from sdld.data.cohort import Cohort
 from sdld.data.rare import RARE, aliases_for, rare_labels
+from sdld.errors import listing
 from sdld.results.diagnostics import DiagnosticTables
-from sdld.runtime.errors import listing
 from sdld.tree.tree import Node
 
 _Value = TypeVar("_Value")

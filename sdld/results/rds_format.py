@@ -13,9 +13,9 @@ import pandas as pd
 from pandas.api import types
 
 from sdld.data.conversion import Conversion, banded
-from sdld.runtime.counts import as_number
-from sdld.runtime.extras import import_extra
-from sdld.runtime.writing import write_files
+from sdld.extras import import_extra
+from sdld.privacy.counts import as_number
+from sdld.storage.writing import write_files
 from sdld.tree.splits import Cut, Grouping
 
 if TYPE_CHECKING:

@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sdld.data.contrasts import measures_for
-from sdld.data.frames import as_frame
-from sdld.data.study import Study, checked_study
+from sdld import defaults
+from sdld.columns.frames import as_frame
+from sdld.errors import DataError, listing, warn
+from sdld.estimands.contrasts import measures_for
+from sdld.privacy.counts import as_number
 from sdld.results.comparisons import leaf_contrasts
 from sdld.results.contents import Contents
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
@@ -28,10 +30,8 @@ from sdld.results.prediction import place
 from sdld.results.sensitivity import Sensitivity
 from sdld.results.stability import Stability
 from sdld.results.suppression import suppressed
-from sdld.runtime import defaults
-from sdld.runtime.counts import as_number
-from sdld.runtime.errors import DataError, listing, warn
-from sdld.runtime.writing import write_files
+from sdld.storage.writing import write_files
+from sdld.study.study import Study, checked_study
 from sdld.tree.pruning import critical_penalties, prune
 from sdld.tree.selection import split_complexity
 from sdld.tree.significance import Heterogeneity

@@ -14,6 +14,9 @@ from math import nan
 from typing import Any
 
 from sdld.data.rare import blank_alias, is_alias
+from sdld.errors import DataError, whole_number
+from sdld.messages import mention
+from sdld.privacy.counts import Suppressed, released
 from sdld.results.comparisons import difference_of
 from sdld.results.contents import Contents
 from sdld.results.description import Baseline, Characteristic, Description, FollowUp, Observed
@@ -24,9 +27,6 @@ from sdld.results.evidence import trade_offs, uneven_nodes
 from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval
 from sdld.results.robustness import Alternative, NotedEffect
-from sdld.runtime.counts import Suppressed, released
-from sdld.runtime.errors import DataError, whole_number
-from sdld.runtime.messages import mention
 from sdld.tree.tree import Node
 
 SMALL = Flag.WITHHELD.note("a regime has too few followers, events or non-events to be shown")

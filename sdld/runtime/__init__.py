@@ -1,1 +1,1 @@
-"""What every layer stands on: errors, defaults, workers, checkpoints and progress. Internal."""
+"""Long runs: workers and Dask, threads, checkpoints and progress. Internal."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 from os import PathLike
 from typing import Any
 
-from sdld.runtime.documents import as_document, checksum, read_document
-from sdld.runtime.errors import DataError, warn
-from sdld.runtime.paths import user_path
-from sdld.runtime.writing import refusing_failure, write_files
+from sdld.errors import DataError, warn
+from sdld.storage.json_files import as_document, checksum, read_document
+from sdld.storage.paths import user_path
+from sdld.storage.writing import refusing_failure, write_files
 
 FORMAT_VERSION = 2
 

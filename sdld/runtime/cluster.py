@@ -13,8 +13,8 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from sdld.runtime.errors import DataError
-from sdld.runtime.extras import import_extra
+from sdld.errors import DataError
+from sdld.extras import import_extra
 
 _SECONDS_BETWEEN_LOOKS = 2
 

@@ -21,11 +21,11 @@ from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 
-from sdld.runtime import defaults
+from sdld import defaults
+from sdld.errors import DataError, whole_number
+from sdld.messages import mention, naming
 from sdld.runtime.checkpoint import Checkpoint
 from sdld.runtime.cluster import ClusterError, on_cluster
-from sdld.runtime.errors import DataError, whole_number
-from sdld.runtime.messages import mention, naming
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.threads import one_blas_thread
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Floats, Ints, Mask
 from sdld.tree.limits import Limits, Requirement, requirements
 from sdld.tree.splits import Cut, Grouping, Missingness, Side, Split
 from sdld.tree.tree import Stop

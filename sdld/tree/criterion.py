@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdld.arrays import Ints, Mask
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.variance import unit_errors, vanishes
-from sdld.runtime.arrays import Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

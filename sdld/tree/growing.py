@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+from sdld.arrays import Ints
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Ints
 from sdld.runtime.progress import OnProgress
 from sdld.tree.criterion import try_fit
 from sdld.tree.search import Search

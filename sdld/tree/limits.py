@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+from sdld.arrays import Ints, Mask
+from sdld.errors import whole_number
 from sdld.estimators.comparison import Comparison
-from sdld.runtime.arrays import Ints, Mask
-from sdld.runtime.errors import whole_number
 from sdld.tree.tree import Stop
 
 Auto = int | Literal["auto"]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 from sdld.tree.candidates import NodeCandidates
 
 # Neighbouring cuts give nearly the same score, so a covariate with more is tested at this many.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 from sdld.tree.candidates import Candidates
 
 # A candidate in a node: the number of its covariate, and its number among that covariate's candidates.

@@ -10,10 +10,10 @@ from typing import Literal
 import numpy as np
 from joblib import Parallel, delayed
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Floats, Ints
 from sdld.tree.candidates import NodeCandidates
 from sdld.tree.criterion import EvaluatedSplit, evaluate_split
 from sdld.tree.limits import Limits

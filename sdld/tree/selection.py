@@ -7,9 +7,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from sdld.arrays import Ints
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Ints
 from sdld.runtime.progress import OnProgress
 from sdld.tree.criterion import evaluate_split, try_fit
 from sdld.tree.limits import requirements

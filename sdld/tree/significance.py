@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.runtime.arrays import Floats, Ints
 from sdld.tree.candidates import NodeCandidates
 from sdld.tree.limits import Limits
 from sdld.tree.scan import Scan, scans_of

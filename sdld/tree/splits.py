@@ -8,10 +8,10 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from sdld.arrays import Floats, Mask
 from sdld.data.cohort import Column
 from sdld.data.rare import is_alias
 from sdld.data.vocabulary import Vocabulary
-from sdld.runtime.arrays import Floats, Mask
 
 # Where a split sends missing values; None if it cannot say.
 Side = Literal["left", "right"] | None

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.counts import as_number
+from sdld.arrays import Floats, Ints
+from sdld.privacy.counts import as_number
 from sdld.tree.splits import Cut, Grouping, Missingness, Split, Step, can_place, describe, takes_missing
 
 # Why growth ended at a leaf.

@@ -4,13 +4,13 @@ import subprocess
 import sys
 
 import sdld
-from sdld.runtime import defaults
+from sdld import defaults
 
 
 def test_help_follows_the_defaults():
     code = """
 import sys
-from sdld.runtime import defaults
+from sdld import defaults
 vars(defaults).update(MAX_DEPTH=3, SEARCH="exhaustive", G_BOUNDS=(0.05, 0.95), IMPUTE=False, TIES="last")
 from sdld.cli.app import app
 for command in ("fit", "prepare"):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import sdld
-from sdld.data.escaping import escaped, unescaped
+from sdld.columns.escaping import escaped, unescaped
 
 N = 1800
 COHORT = "c/cohort.csv --config c/study.toml"

@@ -7,7 +7,7 @@ from typer.main import get_command
 
 import sdld
 from sdld.cli.registry import app
-from sdld.runtime.messages import naming
+from sdld.messages import naming
 
 FIT = ["fit", "data.csv", "--treatment", "A0,A1", "--censoring", "C0,C1", "--outcome", "Y1,Y2"]
 COMMANDS = get_command(app).commands

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sdld
-from sdld.data.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition
 
 NAN = np.nan
 TABLE = pd.DataFrame(

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import sdld
-from sdld.data.values import level_numbers
+from sdld.columns.values import level_numbers
 from sdld.data.vocabulary import Vocabulary, flat_labels, split_key, with_labels
 
 

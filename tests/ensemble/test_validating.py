@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from sdld.data.contrasts import RiskRatio
 from sdld.ensemble.scores import PersonScores, departure
 from sdld.ensemble.validating import SHARES, calibration_slope, explained_share, toc_curves, with_error
+from sdld.estimands.contrasts import RiskRatio
 
 
 def scores_of(values, weights=None, precision=None, cluster=None):

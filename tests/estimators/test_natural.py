@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import sdld
 from sdld import DataError, DataWarning
-from sdld.data.starting import read_start
+from sdld.estimands.starting import read_start
 from validation.clinical import Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(uneven|overfit)")

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
 from sdld.files.delimited import read_by_row, read_rectangle
 from sdld.files.limits import LIMITS
 from sdld.files.options import Options
-from sdld.runtime.errors import DataError, DataWarning
 
 CLEAN = "age,site,score\n61,lake,-0.5\n47,São Paulo,\n35,None,1234.25\n"
 TABLE = pd.DataFrame(

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_series_equal
 
+from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
 from sdld.files.dates import parse_dates
-from sdld.runtime.errors import DataError, DataWarning
 
 
 def parse(*values, order=None):

@@ -16,9 +16,9 @@ import xlwt
 from pandas.testing import assert_frame_equal
 
 from sdld.cli.file_options import FileOptions
+from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
 from sdld.files.limits import LIMITS
-from sdld.runtime.errors import DataError, DataWarning
 
 FILES = Path(__file__).parent / "samples"
 DAY = np.array(["2020-03-04", "NaT", "1955-12-31"], "datetime64[us]")

@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
+from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
-from sdld.runtime.errors import DataError, DataWarning
 
 TABLE = {"id": [1, 2], "x": [1.5, None], "g": ["a", "b"]}
 SEEN = [pd.Timestamp("2020-03-04 10:30"), pd.Timestamp("2020-03-05 08:00")]

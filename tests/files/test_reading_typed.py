@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
+from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
 from sdld.files.limits import LIMITS
-from sdld.runtime.errors import DataError, DataWarning
 
 ENDS = [datetime(2020, 7, 1, 12), datetime(9999, 12, 31), datetime(1, 1, 2), datetime(1600, 5, 6)]
 

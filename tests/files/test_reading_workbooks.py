@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import xlwt
 
+from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
-from sdld.runtime.errors import DataError, DataWarning
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdld.records.timed import Bounds, Moments
+from sdld.records.series import Bounds, Moments
 
 
 @pytest.mark.parametrize("most", [3, 12, 13, 200])

@@ -11,12 +11,12 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sdld
+from sdld.privacy.counts import Suppressed, limit_for, released
 from sdld.report.page import report_page
 from sdld.report.page.conclusions import statements
 from sdld.report.wording import bounding
 from sdld.results.diagnostics import Positivity
 from sdld.results.suppression import without_counts
-from sdld.runtime.counts import Suppressed, limit_for, released
 from validation.clinical import Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")

@@ -5,7 +5,7 @@ import pytest
 
 import sdld
 from sdld.compat.library import _folds
-from sdld.data.formulas.terms import Variable, expand
+from sdld.formulas.terms import Variable, expand
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,8 @@ def test_the_limit_counts_the_columns_that_a_formula_gives(monkeypatch, formula)
         Variable("spline", np.ones((12, 4))),
     ]
     names, _ = expand(formula, variables, 12)
-    monkeypatch.setattr("sdld.data.formulas.terms.MOST_FORMULA_TERMS", len(names))
+    monkeypatch.setattr("sdld.formulas.terms.MOST_FORMULA_TERMS", len(names))
     assert expand(formula, variables, 12)[0] == names
-    monkeypatch.setattr("sdld.data.formulas.terms.MOST_FORMULA_TERMS", len(names) - 1)
+    monkeypatch.setattr("sdld.formulas.terms.MOST_FORMULA_TERMS", len(names) - 1)
     with pytest.raises(ValueError, match="it expands to more than"):
         expand(formula, variables, 12)

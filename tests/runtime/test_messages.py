@@ -14,7 +14,7 @@ import sdld
 from sdld.cli.registry import app
 from sdld.cli.spelling import COMMAND, callers_spelling
 from sdld.compat.spelling import LTMLE
-from sdld.runtime.messages import Argument, advice, mention, message_of, naming, spelled_by
+from sdld.messages import Argument, advice, mention, message_of, naming, spelled_by
 
 PACKAGE = Path(sdld.__file__).parent
 TAKE_ARGUMENTS = (

@@ -13,14 +13,14 @@ import sdld
 from sdld.cli.outputs import check_folder
 from sdld.runtime.checkpoint import Checkpoint
 from sdld.runtime.workers import Workers
-from sdld.runtime.writing import write_files
+from sdld.storage.writing import write_files
 
 posix = pytest.mark.skipif(os.name == "nt", reason="Windows ends a process without a signal")
 
 
 @pytest.fixture(autouse=True)
 def _no_waiting(monkeypatch):
-    monkeypatch.setattr("sdld.runtime.writing._SECONDS_BEFORE_RETRIES", (0, 0, 0, 0))
+    monkeypatch.setattr("sdld.storage.writing._SECONDS_BEFORE_RETRIES", (0, 0, 0, 0))
 
 
 def contents(folder):
@@ -118,7 +118,7 @@ def test_a_missing_drive_is_refused(tmp_path, monkeypatch, write, cause):
 
 STOPPED = """
 import os, pathlib, signal, sys
-from sdld.runtime.writing import write_files
+from sdld.storage.writing import write_files
 
 Path, number, step = pathlib.Path, getattr(signal, sys.argv[1]), sys.argv[2]
 if number != signal.SIGKILL:

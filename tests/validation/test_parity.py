@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sdld.data import contrasts
 from sdld.data.cohort import Cohort
+from sdld.estimands import contrasts
 from sdld.estimators import propensity, sequential, targeting, variance
 from sdld.tree import candidates
 from validation.parity.answers import live_answers, native_answers

@@ -17,7 +17,7 @@ import pandas as pd
 
 import sdld
 from sdld.runtime.checkpoint import FORMAT_VERSION
-from sdld.runtime.documents import read_document
+from sdld.storage.json_files import read_document
 from validation.designs import Design
 
 COHORT = 84_445

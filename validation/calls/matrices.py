@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import sdld
-from sdld.data.formulas.models import formula_terms
+from sdld.formulas.models import formula_terms
 
 RECORDED = Path(__file__).with_name("matrices.json")
 FORMULAS = (

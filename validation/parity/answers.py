@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import sdld
+from sdld import defaults
 from sdld.estimators.interface import Fit
 from sdld.inference.intervals import measures
 from sdld.r.calling import call, reference_tree, script
@@ -20,7 +21,6 @@ from sdld.r.conversion import as_python
 from sdld.r.estimator import bridge, requests_in_r
 from sdld.r.measures import measures_in_r
 from sdld.r.request import split_covariates
-from sdld.runtime import defaults
 from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.pruning import prune
 from sdld.tree.search import NodeSearch, Search

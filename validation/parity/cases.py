@@ -14,7 +14,7 @@ import pandas as pd
 import sdld
 from sdld.analysis.options import compare
 from sdld.data.cohort import Target
-from sdld.data.contrasts import Scale
+from sdld.estimands.contrasts import Scale
 from sdld.estimators.comparison import Comparison
 from validation.published import ltmle_cases, native_arguments, table
 

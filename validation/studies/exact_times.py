@@ -10,8 +10,8 @@ import numpy as np
 
 import sdld
 from sdld.analysis.options import compare
+from sdld.arrays import Floats
 from sdld.estimators.interface import Method
-from sdld.runtime.arrays import Floats
 from validation import shortcuts
 from validation.registry import Registry
 from validation.studies.study import SINGLE, Rows, Run, mean, share, tabulates

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import sdld
+from sdld.arrays import Floats
 from sdld.results.forest_contents import missed_groups
-from sdld.runtime.arrays import Floats
 from validation.personal import Personal, constant, nothing, step
 from validation.studies import covariates
 from validation.studies.study import FOREST, Function, Rows, Run, mean, share, tabulates

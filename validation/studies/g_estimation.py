@@ -15,12 +15,12 @@ from scipy.special import expit
 
 import sdld
 from sdld.analysis.options import TreeOptions, compare
+from sdld.arrays import Floats
 from sdld.data.cohort import Cohort
 from sdld.data.timeline import Role
 from sdld.estimators.comparison import Scores
 from sdld.estimators.glm import fit_logit
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Floats
 from sdld.tree.tree import Node
 from validation import shortcuts
 from validation.studies.study import SINGLE, Rows, Run, share, tabulates

@@ -10,13 +10,13 @@ import numpy as np
 
 import sdld
 from sdld.analysis.options import compare
+from sdld.arrays import Floats
 from sdld.data.cohort import Target
-from sdld.data.contrasts import ROWS, Scale
+from sdld.estimands.contrasts import ROWS, Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.inference.over_time import corrected
 from sdld.inference.support import supported_measures
-from sdld.runtime.arrays import Floats
 from validation import shortcuts
 from validation.clinical import Clinical, Plan, fixed, one_ratio, when_low, within_two
 from validation.studies.study import SINGLE, Rows, Run, share, tabulates

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 import sdld
-from sdld.runtime.documents import checksum
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.workers import Workers
+from sdld.storage.json_files import checksum
 from validation.studies.study import Function
 
 

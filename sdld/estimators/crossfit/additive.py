@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdld.arrays import Floats, Singles
 from sdld.estimators.crossfit.boosting import Boosted, boost
 from sdld.estimators.crossfit.design_effect import DesignEffect
 from sdld.estimators.crossfit.layout import Candidate, Layout, treatment_factors
@@ -18,7 +19,6 @@ from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.plan import Model
 from sdld.estimators.regression import CrossFitted, CrossFitter, Regression, bounded_logit
 from sdld.estimators.sample import Rows, Sample
-from sdld.runtime.arrays import Floats, Singles
 
 _ROUNDS = 2
 

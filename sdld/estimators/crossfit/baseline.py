@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
+from sdld.estimands.regimes import Regime
 from sdld.estimators.crossfit.additive import fit_additive
 from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.plan import Model, make_plan
 from sdld.estimators.sample import Sample
 from sdld.estimators.tmle import TMLE
-from sdld.runtime.arrays import Floats, Ints, Mask
 
 
 def baseline_model(cohort: Cohort, columns: Sequence[Column]) -> Model:

@@ -16,12 +16,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, expit, logit
 
+from sdld.arrays import Floats, Ints, Singles
 from sdld.estimators.crossfit.layout import Layout, curves_in
 from sdld.estimators.crossfit.pairs import Pairs
 from sdld.estimators.crossfit.penalised import PenalisedFits
 from sdld.estimators.sample import Sample
 from sdld.estimators.variance import standard_error
-from sdld.runtime.arrays import Floats, Ints, Singles
 from sdld.runtime.threads import one_openmp_thread
 
 _SETTINGS = {

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
-from sdld.runtime.arrays import Floats, Ints, Mask, Singles
+from sdld.arrays import Floats, Ints, Mask, Singles
 
 # A covariate is binned at these normal scores, so that its terms are a small table.
 _EDGES = np.linspace(-3.5, 3.5, 255)

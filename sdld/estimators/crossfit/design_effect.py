@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from sdld.runtime.arrays import Floats, Ints, Singles
+from sdld.arrays import Floats, Ints, Singles
 
 
 class DesignEffect:

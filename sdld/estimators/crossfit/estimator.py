@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sdld import defaults
+from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy
-from sdld.data.regimes import Regime
 from sdld.data.timeline import Role
+from sdld.errors import DataError
+from sdld.estimands.regimes import Regime
 from sdld.estimators.crossfit.additive import AdditiveModel, fit_additive
 from sdld.estimators.crossfit.baseline import baseline_model
 from sdld.estimators.crossfit.predictions import (
@@ -32,10 +35,7 @@ from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import OutcomeModels, regress_backwards
 from sdld.estimators.targeting import Targeting
 from sdld.estimators.tmle import TMLE, average_predictions, check_learners
-from sdld.runtime import defaults
-from sdld.runtime.arrays import Floats, Ints
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import mention, naming
+from sdld.messages import mention, naming
 
 # With fewer people than this, one draw of the folds has too much say in the answer.
 _STEADY = 1500

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri
 
+from sdld.arrays import Floats, Ints, Mask, Singles
 from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.data.treatments import contrasted_effects
@@ -18,7 +19,6 @@ from sdld.estimators.crossfit.design_effect import DesignEffect
 from sdld.estimators.crossfit.penalised import UNTUNED
 from sdld.estimators.plan import Model
 from sdld.estimators.sample import Rows, Sample
-from sdld.runtime.arrays import Floats, Ints, Mask, Singles
 
 _ADMISSION_LEVEL = 0.05
 _OF_THE_OUTCOMES_VARIANCE = 0.25

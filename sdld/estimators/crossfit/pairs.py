@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from sdld.arrays import Ints, Singles
 from sdld.data.cohort import Column
 from sdld.estimators.crossfit.curves import curves_of
 from sdld.estimators.crossfit.design_effect import DesignEffect
@@ -21,7 +22,6 @@ from sdld.estimators.crossfit.layout import Layout, curves_in
 from sdld.estimators.crossfit.penalised import PenalisedFits
 from sdld.estimators.crossfit.rules import best_rule
 from sdld.estimators.sample import Sample
-from sdld.runtime.arrays import Ints, Singles
 
 # The chances that a fold takes in any needless pair: while it has none, and once it has one.
 _FIRST_LEVEL = 0.001

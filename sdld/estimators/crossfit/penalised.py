@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import logit
 
+from sdld.arrays import Floats, Ints, Mask, Singles
 from sdld.estimators.interface import NotEstimableError
-from sdld.runtime.arrays import Floats, Ints, Mask, Singles
 
 # Penalties are relative to the information in one standardised term.
 _FIRST_PENALTY = 0.1

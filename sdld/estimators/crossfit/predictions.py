@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdld.arrays import Floats, Singles
 from sdld.estimators.interface import FittedModel, ModelKey, NotEstimableError
 from sdld.estimators.regression import Regression
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels
-from sdld.runtime.arrays import Floats, Singles
 
 
 @dataclass(frozen=True, eq=False)

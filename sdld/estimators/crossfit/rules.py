@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdld.runtime.arrays import Ints, Singles
+from sdld.arrays import Ints, Singles
 
 _CONDITIONS = 3
 _BINS = 256

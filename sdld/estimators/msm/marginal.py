@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.estimators.glm import expit, fit_logit
 from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.msm.robust import RobustVariance
@@ -15,7 +16,6 @@ from sdld.estimators.msm.working import WorkingModel
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels
-from sdld.runtime.arrays import Floats
 
 
 class Coefficients(NamedTuple):

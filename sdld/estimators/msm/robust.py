@@ -13,6 +13,7 @@ from itertools import combinations, combinations_with_replacement
 import numpy as np
 from scipy.special import logit
 
+from sdld.arrays import Floats, Mask
 from sdld.data.timeline import Role
 from sdld.estimators.glm import expit, fit_logit
 from sdld.estimators.histories import g_of_everyone, logits_of_everyone, terms_of_everyone
@@ -25,7 +26,6 @@ from sdld.estimators.regression import Regression, Stated
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
 from sdld.estimators.targeting import Targeting
-from sdld.runtime.arrays import Floats, Mask
 
 # ltmle does not model products of residuals whose range is no more than this.
 _CONSTANT = 1e-4

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdld.arrays import Floats, Ints
 from sdld.estimators.glm import expit
 from sdld.estimators.known_outcomes import PartlyKnownOutcomes
 from sdld.estimators.linear import Information
@@ -14,7 +15,6 @@ from sdld.estimators.msm.working import WorkingModel
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation
-from sdld.runtime.arrays import Floats, Ints
 
 
 class CoefficientTable(NamedTuple):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.estimators.glm import expit
 from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.msm.working import WorkingModel
@@ -22,7 +23,6 @@ from sdld.estimators.targeting import (
     Update,
     fit_like_r,
 )
-from sdld.runtime.arrays import Floats
 
 
 class PooledTargeting(Targeting):

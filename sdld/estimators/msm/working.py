@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdld.runtime.arrays import Floats, Ints
+from sdld.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

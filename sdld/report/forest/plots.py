@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from sdld.errors import DataError, one_of
 from sdld.report import estimands
 from sdld.report.forest import wording
 from sdld.report.plots.forest import effect_axis
@@ -16,7 +17,6 @@ from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import BLUE, GREY, SERIES, Drawing, Paper, Sheet, draw_on, plain_numbers
 from sdld.results.forest import Forest
 from sdld.results.forest_contents import ForestContents, GroupEffect
-from sdld.runtime.errors import DataError, one_of
 
 _MOST_GROUPS = 25
 _SMALLEST_SHARE = 0.05  # Fewer people give intervals that would flatten the rest of the curve.

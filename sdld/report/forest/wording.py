@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import isnan
 
-from sdld.data.contrasts import rows_of
+from sdld.estimands.contrasts import rows_of
 from sdld.report import estimands
 from sdld.report.layout import Digits, Table, count, number, p_value
 from sdld.results.evidence import LEVEL

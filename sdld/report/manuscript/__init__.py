@@ -13,6 +13,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sdld.errors import DataError
 from sdld.files.spreadsheets import as_csv, marked
 from sdld.report import methods, wording
 from sdld.report.layout import ABSENT, Table, printable
@@ -23,8 +24,7 @@ from sdld.report.plots.sheet import fill
 from sdld.report.tables import NAMES, Exhibit, exhibits
 from sdld.results.contents import Contents
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError
-from sdld.runtime.writing import write_files
+from sdld.storage.writing import write_files
 
 _WORD, _METHODS = "tables.docx", "methods.txt"
 FILES = (

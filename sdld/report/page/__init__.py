@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from sdld.errors import DataError
 from sdld.report import estimands, labels, landmarks, methods, robustness, wording
 from sdld.report.forest import wording as forest_wording
 from sdld.report.forest.plots import drawing
@@ -30,7 +31,6 @@ from sdld.results.forest import Forest, Subgroups
 from sdld.results.forest_contents import forest_doubts
 from sdld.results.landmark_contents import LandmarkContents
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError
 
 _MOST_ALONG = 3
 _DESCRIPTIONS = {

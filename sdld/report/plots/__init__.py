@@ -7,6 +7,7 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 
 from sdld.data.vocabulary import Vocabulary
+from sdld.errors import DataError, listing
 from sdld.report.plots.by_subgroup import draw_curves
 from sdld.report.plots.flow import draw_flow
 from sdld.report.plots.forest import draw_forest
@@ -22,7 +23,6 @@ from sdld.results.contents import Contents
 from sdld.results.landmark_contents import LandmarkContents
 from sdld.results.result import Result
 from sdld.results.stability import Stability, counts_of
-from sdld.runtime.errors import DataError, listing
 
 
 def _draw_included_stability(result: Result, paper: Paper) -> Sheet:

@@ -8,6 +8,7 @@ from math import ceil
 
 import numpy as np
 
+from sdld.errors import DataError
 from sdld.report import labels
 from sdld.report.layout import capital, time
 from sdld.report.plots.curves import Chart, draw_series
@@ -16,7 +17,6 @@ from sdld.report.plots.sheet import PHONE, REGIMES, Paper, Sheet, plain_numbers
 from sdld.report.plots.trajectories import chart_by_regime
 from sdld.results.contents import Contents
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError
 
 _COLUMNS = 2
 _AREA = 120

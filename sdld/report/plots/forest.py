@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdld.arrays import Floats
+from sdld.errors import DataError
 from sdld.report import estimands, labels
 from sdld.report.plots.ratios import limits_for, mark_ratios
 from sdld.report.plots.rows import ruled, stacked
@@ -16,8 +18,6 @@ from sdld.results.estimand import Estimand
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError
 
 
 class Row(NamedTuple):

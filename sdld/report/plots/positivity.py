@@ -8,6 +8,7 @@ from math import ceil, floor, log10
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from sdld.errors import DataError
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT
 from sdld.report.plots.lettering import LINE, wrap
@@ -17,7 +18,6 @@ from sdld.results.contents import Contents
 from sdld.results.diagnostics import Positivity
 from sdld.results.flags import Flag
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError
 
 _XLABEL = "Followers' chance to follow and stay observed (g): median, and 5th to 95th percentile"
 

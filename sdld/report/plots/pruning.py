@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from sdld.errors import DataError
+from sdld.messages import naming
 from sdld.report.layout import count
 from sdld.report.plots.sheet import GREY, SERIES, Paper, Sheet, plain_numbers
 from sdld.results.result import Result
-from sdld.runtime.errors import DataError
-from sdld.runtime.messages import naming
 
 
 def draw_pruning(result: Result, paper: Paper) -> Sheet:

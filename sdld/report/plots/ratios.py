@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from sdld.runtime.arrays import Floats
+from sdld.arrays import Floats
 
 # An interval that reaches further is drawn to the edge, so that it does not flatten all the others.
 _FURTHEST = 1e4

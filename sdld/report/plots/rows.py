@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
 from sdld.report.plots.sheet import PHONE, Paper, Sheet
-from sdld.runtime.arrays import Floats
 
 AREA = 210
 _NAMES = (200, 300)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sdld.errors import DataError
 from sdld.report import estimands, labels
 from sdld.report.plots.forest import Row, draw_rows
 from sdld.report.plots.sheet import Paper, Sheet
@@ -9,7 +10,6 @@ from sdld.report.robustness import in_figures, key_to_marks
 from sdld.results.contents import Contents
 from sdld.results.intervals import Interval
 from sdld.results.sensitivity import AS_REPORTED, choices_of
-from sdld.runtime.errors import DataError
 
 
 def draw_sensitivity(contents: Contents, paper: Paper, narrow: bool = False) -> Sheet:

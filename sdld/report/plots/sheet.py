@@ -18,8 +18,8 @@ from matplotlib.patches import FancyBboxPatch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, ScaledTranslation
 
+from sdld.errors import DataError, warn
 from sdld.report.plots.lettering import SIZE
-from sdld.runtime.errors import DataError, warn
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE = "#0072b2"

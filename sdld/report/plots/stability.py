@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from sdld.data.vocabulary import Vocabulary
+from sdld.errors import DataError
 from sdld.report.labels import percent
 from sdld.report.layout import count
 from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import BLUE, SKY, Paper, Sheet
 from sdld.results.robustness import StabilityCounts
-from sdld.runtime.errors import DataError
 
 _MOST = 20
 

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdld.arrays import Floats
 from sdld.data.cohort import Target
-from sdld.data.contrasts import MEANS, ROWS, SCALES, rows_of
+from sdld.errors import DataError
+from sdld.estimands.contrasts import MEANS, ROWS, SCALES, rows_of
 from sdld.report import estimands, labels
 from sdld.report.layout import heading
 from sdld.report.plots.curves import Chart, Series, panels, together
@@ -17,8 +19,6 @@ from sdld.report.plots.sheet import EVERYONE, REGIMES, SERIES, Paper, Sheet
 from sdld.results.contents import Contents
 from sdld.results.estimates import TrajectoryPoint
 from sdld.results.result import Result
-from sdld.runtime.arrays import Floats
-from sdld.runtime.errors import DataError
 
 _COMPETING_MARKERS = ("^", "v")
 

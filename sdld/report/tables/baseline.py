@@ -7,14 +7,14 @@ from math import floor, isfinite, log10
 
 import pandas as pd
 
+from sdld.columns.values import yes_no
 from sdld.data.rare import FEWEST, RARE
-from sdld.data.values import yes_no
+from sdld.privacy.counts import Suppressed
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, Table, heading, number
 from sdld.results.contents import Contents
 from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
-from sdld.runtime.counts import Suppressed
 
 DIFFERENCE = "SMD"
 

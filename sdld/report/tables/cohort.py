@@ -5,11 +5,11 @@ from __future__ import annotations
 from math import isfinite
 
 from sdld.data.vocabulary import split_key
+from sdld.privacy.counts import BASE, Suppressed, limit_for
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, Table, heading, number
 from sdld.results.contents import Contents
 from sdld.results.estimand import Estimand
-from sdld.runtime.counts import BASE, Suppressed, limit_for
 
 _MOST_TERMS = 6
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sdld.data.contrasts import ROWS, SCALES, rows_of
+from sdld.estimands.contrasts import ROWS, SCALES, rows_of
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.layout import Table, p_value
 from sdld.results.comparisons import leaf_contrasts

@@ -14,10 +14,10 @@ from math import isfinite
 
 import pandas as pd
 
+from sdld.columns.values import yes_no
 from sdld.data.cohort import Column
 from sdld.data.rare import places_among
-from sdld.data.values import yes_no
-from sdld.runtime.errors import DataError, listing, suggestion
+from sdld.errors import DataError, listing, suggestion
 
 _OPERATOR = re.compile(r"\s*(<=|>=|==|!=|<|>|=)\s*|\s+(in(?=\s*\{)|is(?=\s))\s*")
 _OR_MISSING = re.compile(r"\s*\(or missing\)\s*\Z")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from sdld.data.encoded import EncodedStudy
-from sdld.runtime.errors import DataError
+from sdld.errors import DataError
 from sdld.tree.prespecified.adapting import adapted
 from sdld.tree.prespecified.rules import tree_of_rules
 from sdld.tree.tree import Node, Tree

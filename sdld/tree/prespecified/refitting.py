@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from math import nan
 
+from sdld.arrays import Ints
 from sdld.estimators.interface import Fit
-from sdld.runtime.arrays import Ints
 from sdld.tree.criterion import evaluate_split, try_fit
 from sdld.tree.search import Search
 from sdld.tree.tree import Node

@@ -9,9 +9,9 @@ from math import nan
 import numpy as np
 import pandas as pd
 
+from sdld.arrays import Mask
 from sdld.data.cohort import Column
-from sdld.runtime.arrays import Mask
-from sdld.runtime.errors import DataError, listing, some_rows
+from sdld.errors import DataError, listing, some_rows
 from sdld.tree.prespecified.adapting import numbered
 from sdld.tree.prespecified.cells import Cells, Scale
 from sdld.tree.prespecified.conditions import Condition, read_rule

@@ -1,0 +1,1 @@
+"""The user's tables, and the values of one column. Internal."""

@@ -1,0 +1,1 @@
+"""What is compared: the regimes, and the contrasts of their means. Internal."""

@@ -1,0 +1,250 @@
+"""Conditions on the data, such as ``age >= 18 & sex == 'F'``. They are read as R would, and never executed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from sdld.arrays import Floats, Mask
+from sdld.columns.frames import require_columns
+from sdld.columns.precision import as_entered
+from sdld.columns.values import is_missing, is_numeric, label, read_numbers
+from sdld.errors import DataError, listing, some_rows
+from sdld.formulas.expressions import (
+    INEXACT,
+    LOGICAL,
+    Functions,
+    Lookup,
+    Value,
+    comparable,
+    evaluate,
+    numbers_of,
+)
+from sdld.formulas.syntax import Call, Expression, Name, calls_in, expression_of, number_in, quoted
+from sdld.formulas.variables import CONSTANTS, lookup_in
+from sdld.messages import mention
+
+_MATCHING = ("==", "!=", "%in%", "startsWith")
+_ON_NUMBERS = ("<", "<=", ">", ">=", "+", "-", "*", "/", "^")
+_DATE = r"\d{4}-\d\d-\d\d"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A condition as it was written and as it was read. `argument` is where it was given."""
+
+    text: str
+    expression: Expression
+    argument: str
+
+    @staticmethod
+    def read(text: object, argument: str) -> Condition:
+        """Check the form of a condition."""
+        if not isinstance(text, str):
+            raise DataError(argument + f" takes a condition as text, such as 'age >= 18', not {text!r}.")
+        try:
+            return Condition(text.strip(), expression_of(text), argument)
+        except ValueError as error:
+            raise DataError(f"The condition {text!r} cannot be read: {error}.") from error
+
+    def names(self, known: list[str]) -> list[str]:
+        """Return the names that it reads. TRUE and its like count only if they are among the `known` names."""
+        found = dict.fromkeys(_names(self.expression))
+        return [name for name in found if name in known or name not in CONSTANTS]
+
+    def matches(self, name: str) -> bool:
+        """Tell whether it matches a name with codes or labels, as in dx == 'E11'."""
+        return any(True for _ in self._beside(name, _MATCHING))
+
+    def truth(self, lookup: Lookup, size: int) -> Floats:
+        """Return 1 where it holds, 0 where it does not, and NaN where a missing value leaves that open."""
+        try:
+            _check_lists(self.expression)
+            value = evaluate(self.expression, lookup, _FUNCTIONS)
+            if value.kind != "logical" and not np.isin(np.nan_to_num(numbers_of(value)), (0, 1)).all():
+                raise ValueError(
+                    "it is a number, and not true or false. Compare it with something, as in cd4 < 350"
+                )
+        except (ValueError, RecursionError) as error:
+            raise self._refusal(f"{error}.") from error
+        return np.broadcast_to(value.numbers, size).astype(float)
+
+    def truth_of(self, values: dict[str, Value], size: int) -> Floats:
+        """Return `truth`, given the value of each of its `names`."""
+        try:
+            return self.truth(lambda name: values.get(name) or lookup_in([], np.asarray)(name), size)
+        except DataError:
+            self._check_quotes(values)
+            raise
+
+    def truth_in(self, table: pd.DataFrame) -> Floats:
+        """Return `truth` for each row of a table."""
+        names = self.names(list(table.columns))
+        values = {name: self.value_of(table[name]) for name in names if name in table.columns}
+        if len(values) < len(names):
+            self._check_quotes(values)
+        require_columns(table.columns, names, self.argument)
+        return self.truth_of(values, len(table))
+
+    def value_of(self, column: pd.Series) -> Value:
+        """Return a column as this condition sees it. Text that spells numbers or dates can serve as those."""
+        if column.dtype.kind == "M" or types.infer_dtype(column) in ("date", "datetime"):
+            return _days(column)
+        name = str(column.name)
+        as_text = any(isinstance(each, str) for each in self._beside(name, _MATCHING))
+        if is_numeric(column) or types.infer_dtype(column) == "boolean":
+            numbers = as_entered(column.to_numpy(dtype=float, na_value=np.nan))
+            if (codes := _long_codes(column, numbers)) is not None:
+                return replace(codes, kind="factor") if as_text else codes
+            if as_text and is_numeric(column):
+                raise self._read_as_numbers(name)
+            return Value(numbers)
+        places, distinct = pd.factorize(column)
+        if as_text and any(
+            isinstance(each, float | np.floating) and abs(float(each)) >= INEXACT for each in distinct
+        ):
+            raise self._read_as_numbers(name)
+        merged, levels = pd.factorize(np.array([label(value) or None for value in distinct], dtype=object))
+        places = np.append(merged, -1)[places]
+        if not as_text:
+            with suppress(DataError):
+                numbers = np.append(read_numbers(pd.Series(levels), ""), np.nan)[places]
+                return _long_codes(column, numbers) or Value(numbers)
+            if all(re.fullmatch(_DATE, level) for level in levels):
+                with suppress(ValueError):
+                    return _days(np.array([*levels, "NaT"], dtype="datetime64[s]")[places])
+            self._check_cells(column)
+        return Value(np.where(places < 0, np.nan, places), "factor", tuple(levels))
+
+    def _beside(self, name: str, functions: tuple[str, ...]) -> Iterator[Expression]:
+        """Yield the arguments of each call of some functions that takes a name. A list gives its items."""
+        for _, call in calls_in(self.expression):
+            if call.function in functions and Name(name) in call.arguments:
+                for each in call.arguments:
+                    yield from each.arguments if isinstance(each, Call) and each.function == "c" else [each]
+
+    def _check_cells(self, column: pd.Series) -> None:
+        """Name the cells that keep a column of text from serving as the numbers or dates that are asked of it."""
+        if not (beside := list(self._beside(str(column.name), _ON_NUMBERS))):
+            return
+        is_dated = any(isinstance(each, str) and re.fullmatch(_DATE, each) for each in beside)
+        texts = column[~is_missing(column)].astype(object).map(label)
+        read = (
+            pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce")
+            if is_dated
+            else pd.to_numeric(texts, errors="coerce")
+        )
+        if len(odd := texts[read.isna()]):
+            raise self._refusal(
+                f"it needs {'dates such as 2015-01-31' if is_dated else 'numbers'} in {column.name!r}, which has "
+                f"{listing(odd.unique())} in {some_rows(odd.index)}. Correct those cells; or, if they are "
+                "labels, match them in quotes with == or %in%."
+            )
+
+    def _check_quotes(self, values: dict[str, Value]) -> None:
+        """Explain a failure that comes from a label without quotes, as in sex == F."""
+        for name, value in values.items():
+            bare = (each.text for each in self._beside(name, _MATCHING) if isinstance(each, Name))
+            if word := next((word for word in bare if word in value.levels and word not in values), None):
+                raise self._refusal(
+                    f"{word} is a label of {name!r}, and needs quotes. In a shell, put single quotes inside double "
+                    f"ones, as in \"{quoted(name)} == '{word}'\", since Windows PowerShell drops inner double quotes."
+                )
+
+    def _read_as_numbers(self, name: str) -> DataError:
+        return self._refusal(
+            f"{name!r} was read as numbers, so it cannot be matched with text in quotes. If it holds codes, whose "
+            "zeros and last digits matter, keep it as text by reading its file with "
+            + mention("text", [name])
+            + f" (in a source of a config file, text = [{name!r}]). Otherwise compare it with numbers, without quotes."
+        )
+
+    def _refusal(self, reason: str) -> DataError:
+        return DataError(f"The condition {self.text!r} in " + self.argument + " cannot be used: " + reason)
+
+
+def _long_codes(column: pd.Series, numbers: Floats) -> Value | None:
+    """Return a column exactly, if some of its `numbers` have over 15 digits and it still has all of those digits."""
+    if column.dtype.kind == "f" or not (np.abs(numbers) >= 1e15).any():
+        return None
+    places, distinct = pd.factorize(column.astype(object).where(~np.isnan(numbers)))
+    codes = [
+        float(each) if isinstance(each, float | np.floating) else number_in(label(each)) for each in distinct
+    ]
+    if any(isinstance(code, float) and abs(code) >= INEXACT for code in codes):
+        return None
+    rank = {code: place for place, code in enumerate(sorted(set(codes)))}
+    return Value(np.array([*(rank[code] for code in codes), np.nan])[places], "code", tuple(map(label, rank)))
+
+
+def _days(dates: Any) -> Value:
+    moments = pd.DatetimeIndex(dates).tz_localize(None).to_numpy()
+    return Value(np.floor((moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")), "date")
+
+
+def _names(expression: Expression) -> Iterator[str]:
+    if isinstance(expression, Name):
+        yield expression.text
+    elif isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from _names(argument)
+
+
+def _check_lists(expression: Expression, may_be_list: bool = False) -> None:
+    """Refuse arm == c(1, 2), which R would compare with 1 and 2 in turn."""
+    if isinstance(expression, Call):
+        if expression.function == "c" and not may_be_list:
+            raise ValueError("c() goes after %in%, as in code %in% c(1, 2)")
+        for place, argument in enumerate(expression.arguments):
+            _check_lists(argument, expression.function == "%in%" and place == 1)
+
+
+def _combine(*values: Value) -> Value:
+    """Return R's c() of constants. Its second axis tells it from a column."""
+    if not values or any(np.ndim(value.numbers) for value in values):
+        raise ValueError("c() takes numbers, or labels in quotes")
+    if not any(value.has_labels or value.kind == "code" for value in values):
+        return Value(np.array([[value.numbers] for value in values]))
+    texts = (v.levels[0] if v.has_labels or v.kind == "code" else label(float(v.numbers)) for v in values)
+    places = np.arange(len(values), dtype=float)[:, None]
+    return Value(places, "text" if any(value.has_labels for value in values) else "code", tuple(texts))
+
+
+def _among(left: Value, right: Value) -> Value:
+    if np.ndim(right.numbers) == 1 or left.kind == "date":
+        raise ValueError("%in% takes a column and a list, as in code %in% c(1, 2)")
+    if not left.has_labels:
+        return _marked(np.isin(*comparable(left, right, matching=True)))
+    wanted = set(right.levels or map(label, right.numbers.ravel()))
+    if wanted.isdisjoint(left.levels):
+        raise ValueError(f"nobody has any of the labels {listing(sorted(wanted))}")
+    folded = {level.casefold() for level in left.levels}
+    if slips := [name for name in sorted(wanted - set(left.levels)) if name.casefold() in folded]:
+        raise ValueError(f"the data spell {listing(slips)} in another letter case")
+    return _marked(np.isin(left.numbers, [k for k, level in enumerate(left.levels) if level in wanted]))
+
+
+def _starts_with(codes: Value, start: Value) -> Value:
+    if not (codes.has_labels and start.has_labels) or np.ndim(start.numbers):
+        raise ValueError("startsWith() takes a column of text and a beginning, as in startsWith(code, 'E11')")
+    places = [place for place, level in enumerate(codes.levels) if level.startswith(start.levels[0])]
+    return _marked(np.where(np.isnan(codes.numbers), np.nan, np.isin(codes.numbers, places)))
+
+
+def _marked(truth: Floats | Mask) -> Value:
+    return Value(np.asarray(truth, dtype=float), "logical", LOGICAL)
+
+
+_FUNCTIONS: Functions = {
+    "c": (_combine, None),
+    "%in%": (_among, 2),
+    "is.na": (lambda value: _marked(np.isnan(value.numbers)), 1),
+    "startsWith": (_starts_with, 2),
+}

@@ -1,0 +1,1 @@
+"""The checks of a fit, from which its cautions and diagnostics come. Internal."""

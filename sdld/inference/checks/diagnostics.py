@@ -1,0 +1,118 @@
+"""Whether an estimate can be trusted: positivity, dropout, balance and the fitted models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdld.arrays import Floats, Ints
+from sdld.data.timeline import Role
+from sdld.estimators.comparison import Comparison
+from sdld.estimators.interface import Fit
+from sdld.results.diagnostics import Balance, DiagnosticTables, Dropout, ModelTable, Positivity
+
+
+def run_checks(comparison: Comparison, rows: Ints, fit: Fit) -> DiagnosticTables:
+    """Examine a fit. Without a g of its own, as in g-computation, it has no positivity or balance."""
+    cohort = comparison.cohort
+    weighted = fit.g is not None
+    dropout = [
+        Dropout(
+            c.name,
+            cohort.period_of[c.name],
+            int(np.sum(cohort.last_seen[rows] >= c.position)),
+            int(np.sum(cohort.last_seen[rows] == c.position)),
+        )
+        for c in cohort.with_role(Role.CENSORING)
+    ]
+    return DiagnosticTables(
+        positivity(comparison, rows, fit),
+        tuple(dropout),
+        tuple(_balance(comparison, rows, fit)) if weighted else (),
+        model_tables(comparison, fit),
+    )
+
+
+def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity, ...]:
+    """Describe the followers' g. Nobody else's enters an estimate."""
+    cohort = comparison.cohort
+    found = []
+    for regime, by_column in zip(comparison.regimes, () if fit.g is None else fit.g, strict=False):
+        following = np.minimum(regime.deviates[rows], cohort.last_seen[rows])
+        if cohort.weights is not None:
+            following = following * (cohort.weights[rows] > 0)
+        for column, everyones in zip(cohort.intervened_on, by_column, strict=True):
+            people = np.flatnonzero(following > column.position)
+            g, bounded = fit.as_weighted(everyones[people], people)
+            weights = (1 if cohort.weights is None else cohort.weights[rows[people]]) / bounded
+            low, median, high = _percentiles(g)
+            effective = float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+            truncated = int(np.count_nonzero(g != bounded))
+            found.append(
+                Positivity(
+                    regime.name,
+                    column.name,
+                    cohort.period_of[column.name],
+                    len(g),
+                    effective,
+                    low,
+                    median,
+                    high,
+                    truncated,
+                )
+            )
+    return tuple(found)
+
+
+def _percentiles(values: Floats) -> list[float]:
+    """Return the 5th, 50th and 95th. One sort is several times faster than `np.quantile`."""
+    if not (count := len(values)):
+        return [np.nan] * 3
+    return np.interp(np.array([0.05, 0.5, 0.95]) * (count - 1), np.arange(count), np.sort(values)).tolist()
+
+
+def model_tables(comparison: Comparison, fit: Fit) -> tuple[ModelTable, ...]:
+    """Return the fitted models in time order."""
+    columns = comparison.cohort.by_model
+    tables = []
+    for (name, regime), model in sorted(fit.models.items(), key=lambda item: columns[item[0][0]].position):
+        errors, separates = model.examine() if model.examine else (np.full(len(model.terms), np.nan), False)
+        served = "both" if regime is None else comparison.regimes[regime].name
+        numbers = (tuple(model.coefficients.tolist()), tuple(errors.tolist()))
+        tables.append(ModelTable(name, served, separates, model.terms, *numbers))
+    return tuple(tables)
+
+
+def _balance(comparison: Comparison, rows: Ints, fit: Fit) -> Iterator[Balance]:
+    cohort = comparison.cohort
+    weights = _weights(comparison, rows)
+    for regime, g in zip(comparison.regimes, np.asarray(fit.g), strict=True):
+        following = np.minimum(regime.deviates[rows], cohort.last_seen[rows])
+        for block in (cohort.baseline, *cohort.blocks[:-1]):
+            terms = [term for column in block for term in column.terms]
+            if not terms:
+                continue
+            people = np.flatnonzero((following > block[-1].position) & (weights > 0))
+            kept = regime.followers[rows[people]] * weights[people]
+            if not kept.any():
+                continue
+            before = sum(column.position < block[0].position for column in cohort.intervened_on)
+            if before:
+                target = weights[people] / fit.as_weighted(g[before - 1, people], people)[1]
+            else:
+                target = weights[people] * (1 if cohort.members is None else cohort.members[rows[people]])
+            values = cohort.design[terms[0] : terms[-1] + 1].take(rows[people], axis=1)
+            values -= (values @ target / target.sum())[:, None]
+            spread = np.sqrt(values**2 @ target / target.sum())
+            spread[np.ptp(values, axis=1) == 0] = np.inf
+            last = fit.as_weighted(g[-1, people], people)[1]
+            final = np.divide(kept, last, out=np.zeros(len(kept)), where=kept > 0)
+            gaps = [(values @ each / each.sum() / spread).tolist() for each in (kept, final)]
+            yield from (
+                Balance(regime.name, cohort.term_names[t], *gap) for t, *gap in zip(terms, *gaps, strict=True)
+            )
+
+
+def _weights(comparison: Comparison, rows: Ints) -> Floats:
+    return np.ones(len(rows)) if comparison.cohort.weights is None else comparison.cohort.weights[rows]

@@ -1,0 +1,1 @@
+"""Files that sdld writes: their paths, atomic writing, and versioned JSON. Internal."""

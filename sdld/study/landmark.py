@@ -1,0 +1,214 @@
+"""A study from a later treatment on: those still at risk, with their history until then as the baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import natural_order
+from sdld.data.cohort import Cohort, Column
+from sdld.data.conversion import Conversion
+from sdld.data.design import standardized
+from sdld.data.encoded import EncodedStudy, Origin
+from sdld.data.timeline import Role
+from sdld.errors import DataError, listing, whole_number
+from sdld.messages import as_note
+from sdld.study.encoding import Gaps, encode
+from sdld.study.notes import notes_on, remarks_on_gaps
+
+_OF_THE_WHOLE_STUDY = "The remaining notes on the data were made for the whole study, before the landmark."
+
+
+def checked_landmark(study: EncodedStudy, number: object) -> int:
+    """Return a landmark's number, or refuse one that the study does not have."""
+    checked = whole_number(number, "A landmark", 0)
+    if checked >= study.decisions:
+        raise DataError(
+            f"There is no landmark {checked}. Landmarks count the treatment columns from 0 "
+            f"({listing(study.names(Role.TREATMENT), 12)}), so the last is {study.decisions - 1}."
+        )
+    return checked
+
+
+def at_risk_at(study: EncodedStudy, number: int) -> Mask:
+    """Mark the people of a landmark. The first has everyone, even if a censoring column precedes its treatment."""
+    position = study.cohort.with_role(Role.TREATMENT)[number].position
+    return study.cohort.at_risk(position if number else 0)
+
+
+def known_at(study: EncodedStudy, number: int) -> tuple[str, ...]:
+    """Return the names of the columns that a landmark has as its baseline."""
+    cohort = study.cohort
+    if not number:
+        return study.baseline
+    earlier = cohort.columns[: cohort.with_role(Role.TREATMENT)[number].position]
+    return tuple(c.name for c in earlier if c.made_for is None and not ends_follow_up(cohort, c))
+
+
+def ends_follow_up(cohort: Cohort, column: Column) -> bool:
+    """Tell whether people leave the risk set at a column, which is then the same for all who stay."""
+    is_event = column.role is Role.OUTCOME and cohort.outcome_type == "survival"
+    return is_event or column.role in (Role.CENSORING, Role.COMPETING)
+
+
+def time_of(study: EncodedStudy, number: int) -> float | None:
+    """Return a landmark's time: that of the outcome which ends the period before it. None if there is none."""
+    cohort = study.cohort
+    if cohort.times is None:
+        return None
+    if not number:
+        return 0.0
+    treatment = cohort.with_role(Role.TREATMENT)[number]
+    ending = [
+        time
+        for column, time in zip(cohort.with_role(Role.OUTCOME), cohort.times, strict=True)
+        if column.position < treatment.position
+        and cohort.period_of[column.name] == cohort.period_of[treatment.name]
+    ]
+    return ending[-1] if ending else None
+
+
+def from_landmark(study: EncodedStudy, number: int) -> EncodedStudy:
+    """Return the study from a treatment on. It is encoded anew, as its own people decide its levels and fillings."""
+    if not number:
+        return study
+    whole = study.cohort
+    treatment = whole.with_role(Role.TREATMENT)[number]
+    rows = np.flatnonzero(at_risk_at(study, number))
+    if len(rows) < 2:
+        raise DataError(
+            f"Fewer than two people are still at risk before {treatment.name!r}. Choose an earlier landmark."
+        )
+    history = _history(study, number, rows)
+    later = {c.name: c.role for c in whole.columns[treatment.position :] if c.made_for is None}
+    frame = study.frame[list(later)].iloc[rows]
+    frame = pd.concat([history, frame.reset_index(drop=True)], axis="columns").set_axis(frame.index)
+    gaps = Gaps(
+        fill_covariates=any(column.missing is not None for column in whole.columns),
+        outcome_is_dropout=any(column.made_for is not None for column in whole.with_role(Role.CENSORING)),
+    )
+    roles = dict.fromkeys(history.columns, Role.COVARIATE) | later
+    cohort = encode(frame, roles, study.coding, whole.outcome_type == "survival", gaps)
+    first_period = whole.period_of[treatment.name]
+    cohort = replace(
+        cohort,
+        weights=_weights(whole, rows, treatment),
+        cluster=_clusters(whole, rows, treatment),
+        times=_times_since(study, number, len(cohort.outcomes)),
+        stated_periods={
+            name: period - first_period for name, period in whole.stated_periods.items() if name in later
+        },
+        earlier_steps=_steps(whole, treatment),
+    )
+    origin = study.origin or Origin(0, np.arange(len(study)), whole.units)
+    landmark = replace(
+        study,
+        cohort=standardized(cohort) if whole.is_standardized else cohort,
+        frame=frame,
+        index=study.index[rows],
+        flow=(*(study.flow or [("In the study", len(study))]), *_flow(whole, treatment)),
+        origin=replace(origin, landmark=origin.landmark + number, rows=origin.rows[rows]),
+        conversions=study.conversions and tuple(_with_arms(study, each) for each in study.conversions),
+        exact_times=study.exact_times and study.exact_times.among(rows),
+    )
+    return replace(landmark, notes=_notes(study, landmark))
+
+
+def _with_arms(study: EncodedStudy, conversion: Conversion) -> Conversion:
+    """Earlier treatments become covariates, which are 1 and 0 if the command made them so."""
+    if study.recoded and conversion.column in study.names(Role.TREATMENT):
+        return replace(conversion, arms=study.recoded, gaps=None)
+    return conversion
+
+
+def _history(study: EncodedStudy, number: int, rows: Ints) -> pd.DataFrame:
+    """Return the new baseline. Treatments and outcomes keep their meaning: yes/no is 1/0, and codes are labels."""
+    history = {}
+    for name in known_at(study, number):
+        column = study.cohort.by_model[name]
+        given = study.frame[name].iloc[rows].reset_index(drop=True)
+        if column.missing is not None and column.missing[rows].all():
+            continue
+        if column.role is not Role.COVARIATE and column.levels is None:
+            given = pd.Series(column.values[rows])
+        elif column.role is Role.TREATMENT and not isinstance(given.dtype, pd.CategoricalDtype):
+            given = pd.Series(pd.Categorical(given, sorted(given.unique(), key=natural_order)))
+        history[name] = given
+    return pd.DataFrame(history)
+
+
+def _weights(whole: Cohort, rows: Ints, treatment: Column) -> Floats | None:
+    if whole.weights is None:
+        return None
+    if not whole.weights[rows].any():
+        raise DataError(
+            f"Everyone still at risk before {treatment.name!r} has the weight 0. Choose an earlier landmark."
+        )
+    return whole.weights[rows]
+
+
+def _clusters(whole: Cohort, rows: Ints, treatment: Column) -> Ints | None:
+    if whole.cluster is None:
+        return None
+    codes, distinct = pd.factorize(whole.cluster[rows])
+    if len(distinct) < 2:
+        raise DataError(
+            f"Everyone still at risk before {treatment.name!r} is in one cluster, and a standard error needs "
+            "several. Choose an earlier landmark."
+        )
+    return codes.astype(np.intp)
+
+
+def _times_since(study: EncodedStudy, number: int, outcomes: int) -> tuple[float, ...] | None:
+    start = time_of(study, number)
+    if start is None or study.cohort.times is None:
+        return None
+    # Rounding keeps 0.3 - 0.1 from becoming 0.19999999999999998.
+    return tuple(float(f"{time - start:.12g}") for time in study.cohort.times[-outcomes:])
+
+
+def _steps(whole: Cohort, treatment: Column) -> dict[str, int]:
+    steps = {}
+    step = 0
+    for column in whole.columns[: treatment.position]:
+        step = whole.earlier_steps.get(column.name, step + column.is_intervened_on)
+        steps[column.name] = step
+    return steps
+
+
+def _flow(whole: Cohort, treatment: Column) -> Iterator[tuple[str, int]]:
+    """Yield a step for each way in which people left before a treatment, or one that says that nobody did."""
+    ways = {Role.CENSORING: "dropout", Role.COMPETING: "competing event", Role.OUTCOME: "event"}
+    leaving = np.bincount(whole.last_seen, minlength=len(whole.columns))
+    left = len(whole)
+    for role, way in ways.items():
+        if count := sum(leaving[c.position] for c in whole.columns[: treatment.position] if c.role is role):
+            left -= int(count)
+            yield f"No {way} before {treatment.name}", left
+    if left == len(whole):
+        yield f"Still at risk before {treatment.name}", left
+
+
+def _notes(study: EncodedStudy, landmark: EncodedStudy) -> tuple[str, ...]:
+    """Return the landmark's own notes, and then those of the study that cannot be worked out again."""
+    outdated = {*_own_notes(study), _OF_THE_WHOLE_STUDY}
+    kept = [note for note in study.notes if note not in outdated]
+    return (*_own_notes(landmark), *[_OF_THE_WHOLE_STUDY] * bool(kept), *kept)
+
+
+def _own_notes(study: EncodedStudy) -> Iterator[str]:
+    if study.origin is not None:
+        treatment = study.names(Role.TREATMENT)[0]
+        yield (
+            f"This is landmark {study.landmark}: the {len(study):,} of the study's {len(study.origin.units):,} people "
+            f"who were still at risk before {treatment}. Effects hold for them, and not for everyone who began. The "
+            f"regimes start at {treatment}, and earlier treatments stay as they were taken."
+            + " Times count from the landmark."
+            * (study.cohort.times is not None)
+        )
+    yield from remarks_on_gaps(study.cohort)
+    yield from map(as_note, notes_on(study, is_inferred=False))

@@ -1,0 +1,160 @@
+"""Reading the arguments of `Study`: its columns, identifiers, weights, clusters and flow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sdld.arrays import Floats, Ints
+from sdld.columns.frames import aligned_column, require_columns
+from sdld.columns.values import is_missing, read_numbers, yes_no
+from sdld.data.cohort import Cohort
+from sdld.data.dropout import DropoutCoding, infer_coding
+from sdld.data.encoded import EncodedStudy
+from sdld.data.timeline import Role, Timeline
+from sdld.errors import DataError, listing, some_rows, whole_number
+from sdld.messages import as_note, mention, naming
+from sdld.study.encoding import Gaps, encode, survival_unstated
+
+
+def read_columns(
+    table: pd.DataFrame,
+    labels: pd.Index,
+    timeline: Timeline,
+    *,
+    censored: object,
+    survival: bool | None,
+    weights: str | ArrayLike | None,
+    cluster: str | ArrayLike | None,
+    gaps: Gaps,
+) -> EncodedStudy:
+    """Check and encode the columns that have a role."""
+    roles = timeline.roles
+    frame = table[list(roles)].set_axis(labels)
+    if survival is None and _several_binary_outcomes(frame, roles):
+        raise survival_unstated(roles)
+    if censored is None:
+        coding = infer_coding(frame, roles, bool(survival))
+    elif Role.CENSORING in roles.values():
+        coding = DropoutCoding.stated(censored)
+    else:
+        raise DataError(
+            naming("`censored=` was given without `censoring=`. Name the columns that mark dropout.")
+        )
+    per_person = partial(_per_person, table, labels)
+    weighting = None if weights is None else _read_weights(per_person(weights, "weights"))
+    clusters = None if cluster is None else _read_clusters(per_person(cluster, "cluster"))
+    cohort = replace(
+        encode(frame, roles, coding, survival, gaps),
+        weights=weighting,
+        cluster=clusters,
+        stated_periods=timeline.periods,
+    )
+    return EncodedStudy(cohort, frame, table.index, coding)
+
+
+def read_times(times: Any, outcomes: int) -> tuple[float, ...]:
+    """Return the time of each outcome column."""
+    given = list(times) if np.ndim(times) == 1 else [times]
+    if len(given) != outcomes or not all(isinstance(t, Real) and not isinstance(t, bool) for t in given):
+        raise DataError(f"times needs a number for each of the {outcomes} outcome columns, not {times!r}.")
+    numbers = np.array(given, dtype=float)
+    if not (np.isfinite(numbers).all() and numbers[0] >= 0 and (np.diff(numbers) > 0).all()):
+        raise DataError(
+            f"times count from the start of follow-up, so they must rise from 0 or more; not {times!r}."
+        )
+    return tuple(numbers.tolist())
+
+
+def with_interim_outcomes(cohort: Cohort, interim: list[str]) -> Cohort:
+    """Return the cohort with a period ending at each of its other outcomes."""
+    if odd := set(interim) - {column.name for column in cohort.with_role(Role.OUTCOME)[:-1]}:
+        raise DataError(f"interim takes outcome columns other than the last, not {listing(sorted(odd))}.")
+    periods = {}
+    period = 0
+    has_begun = False
+    for column in cohort.columns[len(cohort.baseline) :]:
+        if column.role is Role.TREATMENT and has_begun:
+            raise DataError(
+                f"Treatment {column.name!r} starts a period, so an outcome column that is not in interim must "
+                "end the one before it."
+            )
+        has_begun |= column.role in (Role.TREATMENT, Role.COMPETING, Role.OUTCOME)
+        # Covariates between two periods go with the earlier one.
+        periods[column.name] = period - (period > 0 and not has_begun and column.role is Role.COVARIATE)
+        if column.role is Role.OUTCOME and column.name not in interim:
+            period += 1
+            has_begun = False
+    return replace(cohort, stated_periods=periods)
+
+
+def _per_person(table: pd.DataFrame, labels: pd.Index, given: Any, argument: str) -> pd.Series:
+    name = as_note(mention(argument))  # Values that are no column of the table go by their argument's name.
+    column = table[given] if isinstance(given, str) else aligned_column(given, table.index, name)
+    column = column.set_axis(labels)
+    if (missing := is_missing(column)).any():
+        raise DataError(
+            f"Column {column.name!r} is missing in {some_rows(column.index[missing])}. "
+            "Everyone needs a value in " + mention(argument, ...) + ", also those who drop out."
+        )
+    return column
+
+
+def row_labels(table: pd.DataFrame, person: str | None) -> pd.Index:
+    """Return the labels by which refusals name rows: the identifiers, or else the index."""
+    if person is None:
+        return table.index
+    if not isinstance(person, str):
+        raise DataError("person takes the name of the column that identifies people.")
+    require_columns(table.columns, [person], "person")
+    ids = table[person]
+    if (missing := is_missing(ids)).any():
+        raise DataError(f"Identifier {person!r} is missing in {some_rows(table.index[missing])}. Fill it in.")
+    if (repeated := ids.duplicated()).any():
+        raise DataError(
+            f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. The table needs one row a "
+            + naming("person. If rows belong together, as in a household, use `cluster=` instead.")
+        )
+    return pd.Index(ids.to_numpy())
+
+
+def _several_binary_outcomes(frame: pd.DataFrame, roles: dict[str, Role]) -> bool:
+    outcomes = [frame[name] for name, role in roles.items() if role is Role.OUTCOME]
+    return len(outcomes) > 1 and all((is_missing(y) | ~np.isnan(yes_no(y))).all() for y in outcomes)
+
+
+def read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ...]:
+    """Return each step with the number of people left after it."""
+    if not isinstance(flow, Mapping):
+        raise DataError("flow maps each step to the number of people left, as in {'Adults': 950}.")
+    steps = tuple((str(step), whole_number(left, f"flow for {step!r}", 0)) for step, left in flow.items())
+    if steps and steps[-1][1] != people:
+        raise DataError(
+            f"flow ends with {steps[-1][1]:,} people, but the data have {people:,}. Add the missing step."
+        )
+    return steps
+
+
+def _read_weights(column: pd.Series) -> Floats:
+    weights = read_numbers(column, "Weights are numbers, 0 or more.").copy()
+    if (negative := weights < 0).any():
+        raise DataError(
+            f"Weight {column.name!r} is negative in {some_rows(column.index[negative])}. Use 0 or more."
+        )
+    if not weights.any():
+        raise DataError(f"Weight {column.name!r} is 0 for everyone. Give people positive weights.")
+    return weights
+
+
+def _read_clusters(column: pd.Series) -> Ints:
+    codes, distinct = pd.factorize(column)
+    if len(distinct) < 2:
+        raise DataError(f"Cluster {column.name!r} has one value. A standard error needs several clusters.")
+    return codes.astype(np.intp)
