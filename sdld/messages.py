@@ -8,16 +8,27 @@ and join it to other text with ``+``. An f-string or `str.join` would keep only 
 Column 'seed=1' has ties. Pass ties='last'.
 >>> print(Spelling(lambda argument: f"--{argument.name} {argument.value}").spell(message))
 Column 'seed=1' has ties. Pass --ties last.
+
+A message that a result keeps gives its counts and labels to `naming` too, so that they can be suppressed.
+
+>>> from sdld.sentences import People
+>>> as_sentence(naming("It leaves out {n}.", n=People(3, "person")))
+(Words(words='It leaves out '), People(count=3, noun='person'), Words(words='.'))
+>>> print(naming("It leaves out {n}.", n=People(3, "person")))
+It leaves out 3 people.
 """
 
 from __future__ import annotations
 
 from ast import literal_eval
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Literal, LiteralString
+from string import Formatter
+from typing import Literal, LiteralString, NamedTuple
+
+from sdld.sentences import OtherText, Part, Sentence, Words
 
 Topic = Literal["identifier", "identifier or cluster", "dropout value", "needs weights"]
 _BARE = object()
@@ -54,9 +65,9 @@ class Advice:
 class Message(str):
     """Text in Python's spelling that remembers its parts."""
 
-    parts: tuple[str | Argument | Advice, ...]
+    parts: tuple[str | Argument | Advice | Part, ...]
 
-    def __new__(cls, *parts: str | Argument | Advice) -> Message:
+    def __new__(cls, *parts: str | Argument | Advice | Part) -> Message:
         """Join parts, taking other messages apart."""
         message = super().__new__(cls, "".join(map(str, parts)))
         message.parts = tuple(
@@ -74,12 +85,24 @@ class Message(str):
         return Message, self.parts
 
 
-def naming(text: LiteralString) -> Message:
+def naming(text: LiteralString, /, **values: str | Part) -> Message:
     """Return our own words, in which backticks mark arguments: `window=`, `ties='last'` or `g_bounds`.
 
-    The text must be a literal, so that nothing of the user's is ever read as a mark.
+    Braces stand for the `values`, if there are any. The text must be a literal, so that nothing of the user's is
+    ever read as a mark, and no count passes for a word.
     """
-    return Message(*(_marked(piece) if place % 2 else piece for place, piece in enumerate(text.split("`"))))
+    parts: list[str | Argument | Part] = []
+    for words, name, _, _ in Formatter().parse(text) if values else [(text, None, None, None)]:
+        pieces = enumerate(words.split("`"))
+        parts += [_marked(piece) if place % 2 else Words(piece) for place, piece in pieces if piece]
+        if name is not None:
+            parts.append(values[name])
+    return Message(*parts)
+
+
+def joined(parts: Iterable[str | Part], separator: str = " ") -> Message:
+    """Like `str.join`, but it keeps the parts, and leaves out empty ones."""
+    return Message(*[each for part in parts if part != "" for each in (Words(separator), part)][1:])
 
 
 def _marked(written: str) -> Argument:
@@ -117,10 +140,10 @@ class Spelling:
         """Return a message as plain text. Only its marked parts can change."""
         return "".join(map(self._part, message.parts)) if isinstance(message, Message) else message
 
-    def _part(self, part: str | Argument | Advice) -> str:
+    def _part(self, part: str | Argument | Advice | Part) -> str:
         if isinstance(part, Advice):
             return self.spell(self.advice.get(part.topic, part.words))
-        return self.argument(part) if isinstance(part, Argument) else part
+        return self.argument(part) if isinstance(part, Argument) else str(part)
 
 
 _IN_FORCE: ContextVar[Spelling | None] = ContextVar("spelling", default=None)
@@ -142,6 +165,47 @@ def spelled(message: str) -> str:
     return message if spelling is None else spelling.spell(message)
 
 
+def as_sentence(message: str) -> Sentence:
+    """Return a message as a result keeps it, with its arguments in the spelling that is in force."""
+    parts: list[Part] = []
+    for part in Message(message).parts:
+        if isinstance(part, Argument | Advice):
+            parts.append(Words(str(spelled(Message(part)))))
+        elif part != "":
+            parts.append(OtherText(part) if isinstance(part, str) else part)
+    return tuple(parts)
+
+
+class Note(NamedTuple):
+    """What a study says of its data. A caution casts doubt on the results, and its `remedy` is for the analyst."""
+
+    finding: Sentence
+    remedy: Sentence = ()
+    is_caution: bool = False
+
+    @property
+    def message(self) -> Message:
+        """All of it, as a warning says it."""
+        return joined([Message(*self.finding), Message(*self.remedy)])
+
+
+def note(finding: str) -> Note:
+    """Return a remark that casts no doubt."""
+    return Note(as_sentence(finding))
+
+
+def own_note(given: object) -> Note:
+    """Return what the user gave as a note. That is their own text, unless they pass on one of ours."""
+    if isinstance(given, Note):
+        return given
+    return note(given) if isinstance(given, Message) else Note((Words(str(given)),))
+
+
+def caution(finding: str, remedy: str = "") -> Note:
+    """Return a reason to doubt a study's data. The `finding` is for any reader, so it names no argument."""
+    return Note(as_sentence(finding), as_sentence(remedy), is_caution=True)
+
+
 def as_note(message: str) -> str:
-    """Return a message as the plain text that a study or a result keeps."""
+    """Return a message as plain text, in the spelling that is in force."""
     return str(spelled(message))

@@ -17,7 +17,7 @@ from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.honest import fit_nodes
 from sdld.inference.overall import fit_overall, resample_overall, with_trajectories
 from sdld.inference.selective import SelectionEvent
-from sdld.results.contents import Contents, Settings
+from sdld.results.contents import Settings, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.evidence import warnings_of
@@ -97,7 +97,7 @@ def assemble(
             if (settings.estimation, settings.selection) == ("all", "none")
             else search.test(1, partition.discovery)
         )
-    contents = Contents(
+    contents = TreeFindings(
         sdld_version=__version__,
         libraries={"NumPy": np.__version__, "SciPy": scipy.__version__},
         estimand=Estimand.of(comparison),
@@ -126,7 +126,7 @@ def assemble(
     return Result(contents)
 
 
-def _without_rare_labels(contents: Contents, rare: RareLabels) -> Contents:
+def _without_rare_labels(contents: TreeFindings, rare: RareLabels) -> TreeFindings:
     estimates = {
         number: replace(each, checks=rare.without_their_terms(each.checks))
         for number, each in contents.estimates.items()

@@ -36,7 +36,7 @@ from sdld.inference.predicted_groups import Predicted, check_held_out
 from sdld.messages import naming
 from sdld.results.estimand import Estimand
 from sdld.results.forest import Forest, ForestInside, OwnPeople
-from sdld.results.forest_contents import PERCENTILES, ForestContents, forest_doubts, shown_effects
+from sdld.results.forest_contents import PERCENTILES, ForestFindings, forest_doubts, shown_effects
 from sdld.results.partition import Partition
 from sdld.results.rare_labels import RareLabels
 from sdld.runtime.progress import OnProgress, progress_bar
@@ -136,7 +136,7 @@ def forest(
         for coding, column in zip(grown.model.codings, planter.columns, strict=True):
             along[column.name] = tuple(own.along(coding, coding.codes_of(column)))
             on_progress("Estimating effects along covariates", len(along), len(names))
-        contents = ForestContents(
+        contents = ForestFindings(
             sdld_version=__version__,
             libraries={name: version(name) for name in ("NumPy", "SciPy", "scikit-learn")},
             estimand=estimand,

@@ -29,7 +29,7 @@ from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
 from sdld.messages import mention, message_of, naming
 from sdld.results.estimand import Estimand
-from sdld.results.landmark_contents import Landmark, LandmarkContents
+from sdld.results.landmark_contents import Landmark, LandmarkFindings
 from sdld.results.landmarks import Landmarks
 from sdld.results.rare_labels import RareLabels
 from sdld.runtime.checkpoint import OtherWorkError
@@ -143,7 +143,7 @@ def landmarks(
     for number, refusal in refusals.items():
         warn(f"Landmark {number} was not analysed. " + refusal)
     estimand = replace(Estimand.of(whole), population=population)
-    return Landmarks(LandmarkContents(estimand, tuple(found), Course.of(encoded)))
+    return Landmarks(LandmarkFindings(estimand, tuple(found), Course.of(encoded)))
 
 
 def _numbers(study: EncodedStudy, at: Any) -> list[int]:

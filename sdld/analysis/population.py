@@ -21,7 +21,7 @@ from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.checks.overlap import edge_of_gap
 from sdld.inference.checks.short_rule import short_rule
-from sdld.messages import mention, naming
+from sdld.messages import mention, naming, note
 from sdld.runtime.threads import one_blas_thread
 
 # A real chance at a step is this, or a quarter of the share who take that step if that is less.
@@ -62,10 +62,10 @@ def in_population(
         if len(rows) < len(study)
         else "That is everyone in the study."
     )
-    note = f"The population is those who, given their baseline, had a real chance of both regimes. {left_out}"
+    said = f"The population is those who, given their baseline, had a real chance of both regimes. {left_out}"
     return Analysed(
         replace(
-            restricted(study, is_member, "A real chance of both regimes").with_notes([note]),
+            restricted(study, is_member, "A real chance of both regimes").with_notes([note(said)]),
             population=population,
         ),
         [regime_of(regime, rows) for regime in regimes],
@@ -109,9 +109,9 @@ def _among_the_treated(whole: Analysed) -> Analysed:
         raise DataError(
             mention("population", "treated") + " " + problem + naming(" Try `population='overlap'`.")
         )
-    note = (
+    said = (
         f"The population is the {is_member.sum():,} of the {len(study):,} people whose treatment at {first.name} was "
         "that of the treated regime. The others serve for comparison, and are in the tables' counts of people."
     )
     marked = replace(study, cohort=replace(cohort, members=is_member), population="treated")
-    return whole._replace(study=marked.with_notes([note]))
+    return whole._replace(study=marked.with_notes([note(said)]))

@@ -17,7 +17,7 @@ from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options
 from sdld.estimators.tmle import TMLE
 from sdld.privacy.counts import released
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.result import Result
 from sdld.study.study import Study
 
@@ -86,7 +86,7 @@ def rebuild(
     return comparison
 
 
-def _estimator(contents: Contents) -> Estimator:
+def _estimator(contents: TreeFindings) -> Estimator:
     options = dict(contents.estimand.options)
     kind = _KINDS.get(options.pop("method", contents.estimand.estimator))
     unkept = [

@@ -26,7 +26,7 @@ from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_inte
 from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.over_time import corrected, reportable_fit
 from sdld.inference.support import supported_measures, why_unreliable
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
@@ -169,7 +169,7 @@ def _checked(choices: Any) -> dict[str, Choice]:
 
 
 def _effects(
-    reported: Comparison, choice: Choice, contents: Contents, rows: Mapping[int, Ints]
+    reported: Comparison, choice: Choice, contents: TreeFindings, rows: Mapping[int, Ints]
 ) -> dict[int, NotedEffect]:
     method, estimator = choice
     try:

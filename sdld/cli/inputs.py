@@ -33,7 +33,7 @@ from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.formulas.conditions import Condition
 from sdld.formulas.models import split_formula
-from sdld.messages import Message, mention
+from sdld.messages import Message, caution, mention
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
@@ -144,7 +144,9 @@ def analysis_arguments(
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
     study.internal = replace(
-        study.internal.with_notes(doubts), recoded=recoded, conversions=read_conversions(roles.conversion)
+        study.internal.with_notes([*map(caution, doubts)]),
+        recoded=recoded,
+        conversions=read_conversions(roles.conversion),
     )
     if follow_up is not None:
         beside = path.parent / follow_up

@@ -247,7 +247,7 @@ class Fitted(ABC):
             pairs = zip(np.eye(len(fit.means)), fit.influence, strict=True)
             if any(reported_error(fit, one, None) > 10 * standard_error(each, None) for one, each in pairs):
                 yield "A robust standard error is over ten times the influence values'. Trust neither."
-        yield from call.table.scaled.notes
+        yield from (str(each.message) for each in call.table.scaled.notes)
 
     def _sparse(self) -> Iterator[str]:
         call = self._call

@@ -111,6 +111,8 @@ class Cohort:
         to it. Columns with the same count were measured together.
     members : (people,)
         If effects are for the treated alone, whose first treatment is that of the first regime.
+    person : (people,)
+        If some people have several rows, each row's person, as a number from 0.
     """
 
     columns: tuple[Column, ...]
@@ -128,6 +130,7 @@ class Cohort:
     earlier_steps: Mapping[str, int] = field(default_factory=dict)
     is_standardized: bool = False
     members: Mask | None = None
+    person: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.last_seen)
@@ -136,6 +139,10 @@ class Cohort:
     def units(self) -> Ints:
         """Each person's cluster, or their own row number if there are no clusters."""
         return np.arange(len(self)) if self.cluster is None else self.cluster
+
+    def count_people(self, rows: Ints | Mask) -> int:
+        """Count the people behind some rows, as every rule of privacy must."""
+        return len(np.arange(len(self))[rows] if self.person is None else np.unique(self.person[rows]))
 
     @cached_property
     def cluster_column(self) -> str | None:

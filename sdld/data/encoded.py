@@ -21,7 +21,7 @@ from sdld.data.exact_times import ExactTimes
 from sdld.data.timeline import Role
 from sdld.data.treatments import Levels, as_shown
 from sdld.data.vocabulary import Vocabulary
-from sdld.messages import as_note
+from sdld.messages import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class EncodedStudy:
     index: pd.Index
     coding: DropoutCoding
     flow: tuple[tuple[str, int], ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     origin: Origin | None = None
     recoded: tuple[str, ...] = ()
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
@@ -185,9 +185,9 @@ class EncodedStudy:
         last_seen = np.minimum(self.cohort.last_seen, positions)
         return replace(self, cohort=replace(self.cohort, last_seen=last_seen))
 
-    def with_notes(self, first: Sequence[str]) -> EncodedStudy:
+    def with_notes(self, first: Sequence[Note]) -> EncodedStudy:
         """Return the study with further notes before its own."""
-        return replace(self, notes=(*map(as_note, first), *self.notes))
+        return replace(self, notes=(*first, *self.notes))
 
     def fingerprint(self) -> str:
         """Return a hash of all that an analysis can see, whatever types the table used for it."""

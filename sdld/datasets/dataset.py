@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from sdld.messages import own_note
 from sdld.records import PreparedStudy, prepare
 from sdld.study.study import Study
 
@@ -60,7 +61,7 @@ class VisitDataset(Dataset):
     def study(self) -> PreparedStudy:
         """Prepare the visits, and return a study with one row for each person."""
         study = prepare(self.frame, **self.roles)
-        study.internal = study.internal.with_notes([self.description])
+        study.internal = study.internal.with_notes([own_note(self.description)])
         return study
 
 

@@ -24,7 +24,7 @@ from sdld.r.estimator import Ltmle, bridge, requests_in_r
 from sdld.r.measures import Measures, measures_in_r
 from sdld.r.request import split_covariates
 from sdld.r.targeting import targeting_in_r
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
 from sdld.study.study import Study
@@ -188,7 +188,7 @@ def _ltmle_in_r(ltmle: Ltmle, comparison: Comparison) -> Any:
 
 
 def _estimate_rows(
-    contents: Contents,
+    contents: TreeFindings,
     comparison: Comparison,
     honest: Mapping[int, Ints],
     estimator_in_r: Callable[[Comparison], Any],
@@ -250,7 +250,7 @@ def tree_table(root: Node) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _counterpart(contents: Contents, estimator: Estimator) -> tuple[Ltmle, bool]:
+def _counterpart(contents: TreeFindings, estimator: Estimator) -> tuple[Ltmle, bool]:
     """Return ltmle with an estimator's options, and whether their standard errors are meant to agree."""
     if contents.settings.search == "influence":
         raise DataError("ltmle cannot run Python's learners, so this result cannot be recomputed in R.")

@@ -11,7 +11,7 @@ from sdld.arrays import Floats, Ints, Mask
 from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
 from sdld.messages import naming
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after
 from sdld.records.tables import Records
 from sdld.records.washout import washed_out
@@ -32,7 +32,7 @@ class Entry:
     is_unknown: Mask | bool = False
 
 
-def enter(records: Records, rules: Rules) -> Entry:
+def enter(records: Records, rules: PrepareOptions) -> Entry:
     """Return time zero as the options state it, and who was first seen too late for it."""
     nobody = np.zeros(len(records), dtype=bool)
     if rules.time_zero_when is not None:
@@ -57,7 +57,7 @@ def enter(records: Records, rules: Rules) -> Entry:
     return Entry(np.maximum(seen.earliest, stated), delay > 0)
 
 
-def unstated_late_entry(late: Mask, included: Mask, rules: Rules) -> Iterator[str]:
+def unstated_late_entry(late: Mask, included: Mask, rules: PrepareOptions) -> Iterator[str]:
     """Point out late entrants, where the options do not say what was to become of them."""
     if rules.late_entry is not None:
         return
@@ -81,7 +81,7 @@ def unstated_late_entry(late: Mask, included: Mask, rules: Rules) -> Iterator[st
         )
 
 
-def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entry:
+def _first_meeting(condition: Condition, records: Records, rules: PrepareOptions) -> Entry:
     """Start each person at their first record that meets a condition, while observed and after the washout."""
     read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
     timed = [
@@ -115,7 +115,9 @@ def _first_meeting(condition: Condition, records: Records, rules: Rules) -> Entr
     return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
 
 
-def _records_of(name: str, variable: Timed, records: Records, rules: Rules) -> Iterator[tuple[Ints, Floats]]:
+def _records_of(
+    name: str, variable: Timed, records: Records, rules: PrepareOptions
+) -> Iterator[tuple[Ints, Floats]]:
     """Yield the people and the times of a variable's records, also of those that change nothing."""
     source = records.source(name) if name in rules.sources else None
     kept = ~np.isnan(variable.values) if source and source.is_measurement else slice(None)
@@ -125,7 +127,7 @@ def _records_of(name: str, variable: Timed, records: Records, rules: Rules) -> I
         yield moments.owner, moments.time
 
 
-def _unstated(records: Records, rules: Rules) -> Floats:
+def _unstated(records: Records, rules: PrepareOptions) -> Floats:
     if records.visits is not None:
         return records.visits.earliest
     if records.clock.dates:
@@ -140,7 +142,7 @@ def _is_column(given: object, records: Records) -> bool:
     return isinstance(given, str) and given in records.names
 
 
-def _stated(records: Records, rules: Rules) -> Floats:
+def _stated(records: Records, rules: PrepareOptions) -> Floats:
     given = rules.time_zero
     if _is_column(given, records):
         return records.by_person(str(given), records.clock.read(records.column(str(given), "time_zero")))
@@ -165,7 +167,7 @@ def _has_fractions(visits: Moments) -> Mask:
 
 
 def reanchor(
-    records: Records, windows: Windows, rules: Rules, treatment: Variable, outcome: object
+    records: Records, windows: Windows, rules: PrepareOptions, treatment: Variable, outcome: object
 ) -> Windows:
     """Move time zero on where window 0 lacks the treatment or the outcome, by Appendix D's three steps."""
     visits = records.visits

@@ -20,7 +20,7 @@ from sdld.records.following import FollowUp
 from sdld.records.intervals import changes_between_decisions
 from sdld.records.labelling import cohort_labels
 from sdld.records.missingness import before_after_table, missingness_table
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.prepared import PreparedStudy
 from sdld.records.provenance import with_provenance
 from sdld.records.roles import warn_of_idle_options
@@ -35,7 +35,7 @@ from sdld.records.windows import Variable, Windows, place_windows
 from sdld.study.notes import most_missing
 
 
-def assemble(records: Records, rules: Rules) -> PreparedStudy:
+def assemble(records: Records, rules: PrepareOptions) -> PreparedStudy:
     """Read the treatment and the outcome, place the windows, enrol people, follow them, and widen."""
     values, levels = read_treatment(
         records.values(rules.treatment, "treatment", timed=rules.by_visits), rules
@@ -106,7 +106,7 @@ def assemble(records: Records, rules: Rules) -> PreparedStudy:
     return study
 
 
-def _outcome_columns(outcome: Variable, records: Records, windows: Windows, rules: Rules) -> Columns:
+def _outcome_columns(outcome: Variable, records: Records, windows: Windows, rules: PrepareOptions) -> Columns:
     """Return a measured outcome's name in each window in which it is used."""
     used = np.full(rules.periods + 1, rules.repeated_outcome)
     if isinstance(outcome, Timed) and records.is_at_stops(rules.outcome):
@@ -119,7 +119,12 @@ def _outcome_columns(outcome: Variable, records: Records, windows: Windows, rule
 
 
 def _on_the_outcome(
-    outcome: Variable, track: Track, records: Records, windows: Windows, follow_up: FollowUp, rules: Rules
+    outcome: Variable,
+    track: Track,
+    records: Records,
+    windows: Windows,
+    follow_up: FollowUp,
+    rules: PrepareOptions,
 ) -> Iterator[str]:
     yield from outcome_checks.carried_final_outcomes(track)
     yield from outcome_checks.unchanging_outcome(track)
@@ -133,7 +138,7 @@ def _on_the_treatment(
     windows: Windows,
     follow_up: FollowUp,
     endings: Endings,
-    rules: Rules,
+    rules: PrepareOptions,
 ) -> Iterator[str]:
     carries_rows = any(name not in rules.sources for name in rules.carry_forward if name != rules.outcome)
     if records.stops is not None and rules.event_time is not None and carries_rows:

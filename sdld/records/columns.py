@@ -17,7 +17,7 @@ from sdld.data.conversion import MISSING, as_number, banded, coded, replaced
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
 from sdld.errors import DataError, listing, some_rows, warn
 from sdld.messages import naming
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 
 JOINT = " + "  # Between the labels of values at one time.
 MOST_CODES = 10  # More numbers than this look like measurements.
@@ -46,7 +46,7 @@ def as_named(table: pd.DataFrame, names: Collection[object]) -> pd.DataFrame:
     )
 
 
-def changes_to(column: pd.Series, rules: Rules) -> dict[str, object]:
+def changes_to(column: pd.Series, rules: PrepareOptions) -> dict[str, object]:
     """Return what `recode` lists for a column. In one of numbers, a config file's 2.0 is 2."""
     changes = rules.recode.get(str(column.name), {})
     if not changes or not is_numeric(column):
@@ -54,7 +54,7 @@ def changes_to(column: pd.Series, rules: Rules) -> dict[str, object]:
     return {as_number(old) or old: new for old, new in changes.items()}
 
 
-def recoded(column: pd.Series, rules: Rules) -> pd.Series:
+def recoded(column: pd.Series, rules: PrepareOptions) -> pd.Series:
     """Replace the values that `recode` lists for a column."""
     if not (changes := changes_to(column, rules)):
         return column
@@ -64,7 +64,7 @@ def recoded(column: pd.Series, rules: Rules) -> pd.Series:
     return replaced(column, changes)
 
 
-def read_treatment(column: pd.Series, rules: Rules) -> tuple[Floats, Levels | None]:
+def read_treatment(column: pd.Series, rules: PrepareOptions) -> tuple[Floats, Levels | None]:
     """Read the treatment as 0/1, or as positions among its labels."""
     is_other = np.isnan(values := yes_no(column)) & ~is_missing(column)
     if not is_other.any():
@@ -101,7 +101,7 @@ def read_measurement(column: pd.Series) -> Floats:
     )
 
 
-def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floats, Levels | None]:
+def read_covariate(column: pd.Series, rules: PrepareOptions, original: Any) -> tuple[Floats, Levels | None]:
     """Read a covariate as numbers, or as positions among its levels. `original` is its dtype as given."""
     name = str(column.name)
     if name in rules.bands:
@@ -131,7 +131,7 @@ def read_covariate(column: pd.Series, rules: Rules, original: Any) -> tuple[Floa
     return _labelled(column, None, ordered=False)
 
 
-def level_order(name: str, rules: Rules, original: Any) -> list[str] | None:
+def level_order(name: str, rules: PrepareOptions, original: Any) -> list[str] | None:
     """Return the levels of an ordered covariate after recoding, lowest first. `original` is its dtype as given."""
     if name in rules.ordered or name in rules.bands or not getattr(original, "ordered", False):
         return rules.ordered.get(name)

@@ -13,7 +13,7 @@ from sdld.formulas.conditions import Condition
 from sdld.formulas.syntax import Name
 from sdld.records.anchoring import Entry
 from sdld.records.endings import Endings, first_yes
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.roster import Roster
 from sdld.records.series import Bounds, just_after, just_before
 from sdld.records.tables import Records
@@ -37,7 +37,7 @@ class Criterion(NamedTuple):
 def enrol(
     records: Records,
     windows: Windows,
-    rules: Rules,
+    rules: PrepareOptions,
     entry: Entry,
     baseline: dict[str, Variable],
     endings: Endings,
@@ -54,7 +54,7 @@ def enrol(
     return roster
 
 
-def conditions_on_the_future(records: Records, rules: Rules) -> Iterator[str]:
+def conditions_on_the_future(records: Records, rules: PrepareOptions) -> Iterator[str]:
     """Point out conditions on columns whose value at baseline is one from later."""
     outcomes = [name for name in (rules.outcome, rules.competing, rules.event_time) if name is not None]
     later = [name for name in outcomes if rules.event_time is not None or records.is_personal(name)]
@@ -65,7 +65,9 @@ def conditions_on_the_future(records: Records, rules: Rules) -> Iterator[str]:
         yield from chosen_on_the_future(condition, later)
 
 
-def _with_records(records: Records, windows: Windows, rules: Rules, entry: Entry) -> Iterator[Criterion]:
+def _with_records(
+    records: Records, windows: Windows, rules: PrepareOptions, entry: Entry
+) -> Iterator[Criterion]:
     yield Criterion(records.listed, "In the table of people", "not in the table of people")
     row = "visit" if rules.by_visits else "row"
     yield Criterion(records.has_rows, f"With a {row}", f"no {row}")
@@ -91,7 +93,9 @@ def _with_records(records: Records, windows: Windows, rules: Rules, entry: Entry
         yield Criterion(after, "Observed beyond time zero", "observation ends at time zero")
 
 
-def _as_asked(records: Records, windows: Windows, rules: Rules, endings: Endings) -> Iterator[Criterion]:
+def _as_asked(
+    records: Records, windows: Windows, rules: PrepareOptions, endings: Endings
+) -> Iterator[Criterion]:
     if rules.washout is not None:
         observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records, rules)
         yield Criterion(
@@ -114,7 +118,7 @@ def _as_asked(records: Records, windows: Windows, rules: Rules, endings: Endings
 
 
 def _with_a_baseline(
-    windows: Windows, rules: Rules, baseline: dict[str, Variable], endings: Endings
+    windows: Windows, rules: PrepareOptions, baseline: dict[str, Variable], endings: Endings
 ) -> Iterator[Criterion]:
     for name, variable in baseline.items():
         recorded = ~np.isnan(windows.measured(variable)[:, 0])

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sdld.arrays import Floats, Mask
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 from sdld.records.status import Status
 from sdld.records.tables import Records
@@ -55,7 +55,7 @@ class Endings:
 def find_endings(
     records: Records,
     windows: Windows,
-    rules: Rules,
+    rules: PrepareOptions,
     treatment: Variable,
     outcome: Variable | Status,
     used: Columns,
@@ -95,7 +95,7 @@ def find_endings(
     return endings
 
 
-def first_yes(flag: Variable, windows: Windows, rules: Rules) -> Floats:
+def first_yes(flag: Variable, windows: Windows, rules: PrepareOptions) -> Floats:
     """Return the time of each person's first yes. It is at most the first decision's if that is too early."""
     if not isinstance(flag, Timed):
         return _first_of(flag == 1, rules.edges[1:])
@@ -108,7 +108,7 @@ def first_yes(flag: Variable, windows: Windows, rules: Rules) -> Floats:
 
 
 def _add_missing_outcomes(
-    endings: Endings, outcome: Variable, used: Columns, windows: Windows, rules: Rules
+    endings: Endings, outcome: Variable, used: Columns, windows: Windows, rules: PrepareOptions
 ) -> None:
     measured = windows.measured(outcome)
     carries = [rules.carries_outcome(window) for window in range(len(used))]
@@ -119,7 +119,12 @@ def _add_missing_outcomes(
 
 
 def _add_events(
-    endings: Endings, status: Status, records: Records, windows: Windows, rules: Rules, measured: Mask
+    endings: Endings,
+    status: Status,
+    records: Records,
+    windows: Windows,
+    rules: PrepareOptions,
+    measured: Mask,
 ) -> None:
     event = _event_time(status.event, status, records, windows, rules)
     other = np.full(len(event), np.inf)
@@ -152,14 +157,18 @@ def _add_events(
         endings.losses.append((f"{rules.outcome} with a code for censoring", censored))
 
 
-def _not_before(times: Floats, event: Floats, records: Records, windows: Windows, rules: Rules) -> Floats:
+def _not_before(
+    times: Floats, event: Floats, records: Records, windows: Windows, rules: PrepareOptions
+) -> Floats:
     """Move times up to the event if they are the same moment; or the same day, and have no time of day."""
     own, other = ((each + windows.zero).round(DECIMALS - 2) for each in (times, event))
     is_same = (own == other) | (records.clock.dates & (own == np.floor(other)))
     return np.where(is_same & (times > rules.edges[1]), np.maximum(times, event), times)
 
 
-def _event_time(event: Variable, status: Status, records: Records, windows: Windows, rules: Rules) -> Floats:
+def _event_time(
+    event: Variable, status: Status, records: Records, windows: Windows, rules: PrepareOptions
+) -> Floats:
     if isinstance(event, Timed) and event.moments is records.stops:
         first = event.moments.next_marked(event.values == 1, event.moments.first[:-1])
         times = windows.elapsed(event.moments.time_at(first, np.inf))
@@ -182,13 +191,13 @@ def _lasting(event: Variable) -> Variable:
     return replace(event, moments=moments, values=event.values[kept], holds=True)
 
 
-def _given_time(time: Floats, windows: Windows, rules: Rules) -> Floats:
+def _given_time(time: Floats, windows: Windows, rules: PrepareOptions) -> Floats:
     """Return the times in `event_time`. One of 0 is in the first period, as it is for Kaplan-Meier."""
     return _moved_past(windows.elapsed(time), rules.edges if rules.by_visits else np.zeros(1))
 
 
 def _first_unknown(
-    event: Variable, ended: Floats, records: Records, windows: Windows, rules: Rules, measured: Mask
+    event: Variable, ended: Floats, records: Records, windows: Windows, rules: PrepareOptions, measured: Mask
 ) -> tuple[Floats, Floats]:
     """Return the start and the stop of each person's first row or wave without a status.
 
@@ -210,7 +219,7 @@ def _first_unknown(
 
 
 def _end_of_observation(
-    records: Records, windows: Windows, rules: Rules, is_survival: bool
+    records: Records, windows: Windows, rules: PrepareOptions, is_survival: bool
 ) -> list[tuple[str, Floats]]:
     if (observed := records.observed) is None:
         return []
@@ -226,7 +235,7 @@ def _end_of_observation(
 
 
 def _last_record(
-    records: Records, windows: Windows, rules: Rules, outcome: Variable, treatment: Variable
+    records: Records, windows: Windows, rules: PrepareOptions, outcome: Variable, treatment: Variable
 ) -> tuple[str, Floats]:
     """Return the end of each person's last window with a visit, or else with a treatment or an outcome."""
     has_outcome = ~np.isnan(windows.measured(outcome))
@@ -248,7 +257,7 @@ def _first_of(marked: Mask, times: Floats) -> Floats:
     return np.where(marked, times, np.inf).min(axis=1)
 
 
-def _in_own_window(times: Floats, rules: Rules) -> Floats:
+def _in_own_window(times: Floats, rules: PrepareOptions) -> Floats:
     """With visits, a time on an edge belongs to the window that starts there."""
     return _moved_past(times, rules.edges) if rules.by_visits else times
 

@@ -9,7 +9,7 @@ import numpy as np
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError, listing
 from sdld.records.columns import Levels, read_covariate
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
@@ -50,7 +50,7 @@ def follow(
     return Track(name, columns[:count], at_risk, measured, carried, carried, variable=variable)
 
 
-def covariate(name: str, records: Records, windows: Windows, rules: Rules, active: Mask) -> Track:
+def covariate(name: str, records: Records, windows: Windows, rules: PrepareOptions, active: Mask) -> Track:
     """Read a covariate, place it in its windows, and fill its gaps or drop it."""
     varies = name in rules.time_varying
     role = "time_varying" if varies else "baseline"
@@ -72,7 +72,7 @@ def covariate(name: str, records: Records, windows: Windows, rules: Rules, activ
     return replace(track, filled=_filled(track, records, rules))
 
 
-def _filled(track: Track, records: Records, rules: Rules) -> Floats | None:
+def _filled(track: Track, records: Records, rules: PrepareOptions) -> Floats | None:
     gaps = track.at_risk & np.isnan(track.carried)
     if track.name in rules.bands:
         return np.where(gaps, 0.0, track.carried)

@@ -13,7 +13,7 @@ from sdld.errors import DataError, listing
 from sdld.messages import naming
 from sdld.records.endings import GAP, Endings
 from sdld.records.grid import midpoints
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.roster import Roster
 from sdld.records.series import DECIMALS
 from sdld.records.time_scale import Clock
@@ -45,7 +45,13 @@ class FollowUp:
     """
 
     def __init__(
-        self, roster: Roster, endings: Endings, grid: Floats, treatments: Columns, rules: Rules, clock: Clock
+        self,
+        roster: Roster,
+        endings: Endings,
+        grid: Floats,
+        treatments: Columns,
+        rules: PrepareOptions,
+        clock: Clock,
     ) -> None:
         self._roster = roster
         self._endings = endings

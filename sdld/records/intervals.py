@@ -9,7 +9,7 @@ import numpy as np
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError, some_rows
 from sdld.messages import naming
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.rows import Rows
 from sdld.records.series import Bounds, Intervals, Moments, Timed, just_after, just_before
 from sdld.records.windows import Windows
@@ -38,7 +38,7 @@ def rows_as_intervals(starts: Moments, rows: Rows, stops: Floats, gap: float) ->
 
 
 def changes_between_decisions(
-    treatment: Timed, windows: Windows, active: Mask, duration: Floats, had_event: Mask, rules: Rules
+    treatment: Timed, windows: Windows, active: Mask, duration: Floats, had_event: Mask, rules: PrepareOptions
 ) -> Iterator[str]:
     """Point out periods that end under another treatment than the one that they count for."""
     ends = windows.zero[:, None] + np.minimum(rules.edges[2:], duration[:, None])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from sdld.data.vocabulary import COMPETING_EVENT, split_key
 from sdld.errors import DataError, suggestion
 from sdld.messages import naming
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.tables import Records
 from sdld.records.value_names import ValueNames, name_values
 from sdld.records.widening import WideTable, stem
@@ -26,7 +26,7 @@ class _Words:
     values: dict[str, str] = field(default_factory=dict)
 
 
-def cohort_labels(records: Records, rules: Rules, table: WideTable) -> dict[str, str]:
+def cohort_labels(records: Records, rules: PrepareOptions, table: WideTable) -> dict[str, str]:
     """Return the labels of the cohort's columns and their values, in the form of `flat_labels`."""
     stated, of_columns = _stated(records, rules, table)
     carried = _Carried(records, rules)
@@ -58,7 +58,12 @@ def cohort_labels(records: Records, rules: Rules, table: WideTable) -> dict[str,
 
 
 def _events(
-    name: str, stated: str | None, inherited: str | None, values: ValueNames, rules: Rules, table: WideTable
+    name: str,
+    stated: str | None,
+    inherited: str | None,
+    values: ValueNames,
+    rules: PrepareOptions,
+    table: WideTable,
 ) -> Iterator[tuple[str, str]]:
     """Yield the label of each column of an event. A status is named after the event that it was cut down to."""
     is_outcome = name == rules.outcome
@@ -74,7 +79,9 @@ def _events(
             yield column, values.name_of(stem(name), rules.competing_code) or COMPETING_EVENT
 
 
-def _stated(records: Records, rules: Rules, table: WideTable) -> tuple[dict[str, _Words], dict[str, str]]:
+def _stated(
+    records: Records, rules: PrepareOptions, table: WideTable
+) -> tuple[dict[str, _Words], dict[str, str]]:
     """Return the user's labels by variable, and those that are for single columns of the cohort."""
     variable_of = {column: name for name, columns in table.columns_of.items() for column in columns}
     known = dict.fromkeys([*records.names, *table.frame.columns])
@@ -105,7 +112,7 @@ def _stated(records: Records, rules: Rules, table: WideTable) -> tuple[dict[str,
 class _Carried:
     """The labels that the tables of the records carry."""
 
-    def __init__(self, records: Records, rules: Rules) -> None:
+    def __init__(self, records: Records, rules: PrepareOptions) -> None:
         self._rules = rules
         self._records = records
         self._columns = _by_column(records.carried, set(records.names))

@@ -47,7 +47,7 @@ _CHOICES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class PrepareOptions:
     """The options of `prepare`, by name. Window k is from `edges[k]` to `edges[k + 1]` after time zero."""
 
     person: str | None
@@ -171,7 +171,7 @@ class Rules:
         return allowed and self.tracks_outcome and self.outcome in self.carry_forward
 
 
-def read_rules(columns: list[str], *, window: Any, **given: Any) -> Rules:
+def read_rules(columns: list[str], *, window: Any, **given: Any) -> PrepareOptions:
     """Check the options of `prepare`, and give each one form. `columns` are those of the first table."""
     for name in ("treatment", "outcome"):
         given[name] = _one_name(given[name], name)
@@ -218,7 +218,7 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> Rules:
     }
     if window is None and is_number(given["duration"]):
         window = given["duration"]
-    return Rules(edges=_edges(window, periods, given), has_window=window is not None, **given)
+    return PrepareOptions(edges=_edges(window, periods, given), has_window=window is not None, **given)
 
 
 def is_number(value: Any) -> bool:

@@ -14,7 +14,7 @@ from sdld.records.columns import MOST_CODES
 from sdld.records.endings import Endings
 from sdld.records.filling import Track
 from sdld.records.following import FollowUp
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import Timed
 from sdld.records.tables import Records
 from sdld.records.windows import Windows
@@ -63,7 +63,7 @@ def unchanging_outcome(track: Track) -> Iterator[str]:
         )
 
 
-def outcomes_not_used(endings: Endings, follow_up: FollowUp, rules: Rules) -> Iterator[str]:
+def outcomes_not_used(endings: Endings, follow_up: FollowUp, rules: PrepareOptions) -> Iterator[str]:
     """Count the people in the cohort who have an outcome in the records that does not count."""
     included = follow_up.included
     events = " or ".join(map(repr, filter(None, [rules.outcome, rules.competing])))
@@ -89,7 +89,7 @@ def outcomes_not_used(endings: Endings, follow_up: FollowUp, rules: Rules) -> It
 
 
 def events_read_as_dropout(
-    outcome: Timed, records: Records, windows: Windows, follow_up: FollowUp, rules: Rules
+    outcome: Timed, records: Records, windows: Windows, follow_up: FollowUp, rules: PrepareOptions
 ) -> Iterator[str]:
     """Point out a value of the outcome after which people are censored, or refuse it if it leaves no doubt."""
     completes = follow_up.reached[follow_up.included, -1]

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sdld.errors import warn
+from sdld.messages import caution, note
 from sdld.records.accounting import flow_table
 from sdld.study.study import Study
 
@@ -47,9 +48,9 @@ class PreparedStudy(Study):
         self._missingness = missingness
         self._before_after = before_after
         self._accounting = pd.DataFrame(accounting, columns=["source", "reason", "rows"])
-        self.internal = self.internal.with_notes([*notes, *remarks])
-        for note in notes:
-            warn(note)
+        self.internal = self.internal.with_notes([*map(caution, notes), *map(note, remarks)])
+        for each in notes:
+            warn(each)
 
     def __repr__(self) -> str:
         people = self._follow_up

@@ -13,12 +13,12 @@ from sdld.data.cohort import Column
 from sdld.data.conversion import Conversion, with_number_spellings
 from sdld.data.encoded import EncodedStudy
 from sdld.data.exact_times import ExactTimes
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.prepared import PreparedStudy
 
 
 def with_provenance(
-    study: PreparedStudy, rules: Rules, columns_of: Mapping[str, Sequence[str]]
+    study: PreparedStudy, rules: PrepareOptions, columns_of: Mapping[str, Sequence[str]]
 ) -> EncodedStudy:
     """Return a study's inside, with how its values were converted and when each person's follow-up ended."""
     cohort = study.internal.cohort
@@ -33,7 +33,7 @@ def with_provenance(
     return replace(study.internal, conversions=tuple(conversions), exact_times=ExactTimes.of(cohort, times))
 
 
-def _conversions(variable: str, columns: Sequence[Column], rules: Rules) -> Iterator[Conversion]:
+def _conversions(variable: str, columns: Sequence[Column], rules: PrepareOptions) -> Iterator[Conversion]:
     if variable == rules.outcome and (rules.event_code or rules.competing_code):
         return  # The events that were cut from a coded status are no variable of the records.
     levels = dict.fromkeys(level for column in columns for level in column.levels or ())

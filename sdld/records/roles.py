@@ -7,10 +7,10 @@ from collections import Counter
 from sdld import defaults
 from sdld.errors import DataError, listing, suggestion, warn
 from sdld.messages import mention, naming
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 
 
-def check_rules(rules: Rules) -> None:
+def check_rules(rules: PrepareOptions) -> None:
     """Refuse options that contradict each other, or that would have no effect."""
     _check_layout(rules)
     _check_outcome(rules)
@@ -18,7 +18,7 @@ def check_rules(rules: Rules) -> None:
     _check_references(rules)
 
 
-def _check_layout(rules: Rules) -> None:
+def _check_layout(rules: PrepareOptions) -> None:
     given = {name for name, value in vars(rules).items() if value is not None}
     needs = {"time": "person", "stop": "time", "duration": "time", "variable": "time"}
     for argument, needed in needs.items():
@@ -62,7 +62,7 @@ def _check_layout(rules: Rules) -> None:
             )
 
 
-def _check_outcome(rules: Rules) -> None:
+def _check_outcome(rules: PrepareOptions) -> None:
     codes = [*rules.event_code, *rules.competing_code, *rules.censored_code]
     if codes and not rules.event_code:
         raise DataError(naming("Name the event's code in `event_code=` too."))
@@ -79,7 +79,7 @@ def _check_outcome(rules: Rules) -> None:
         )
 
 
-def _check_roles(rules: Rules) -> None:
+def _check_roles(rules: PrepareOptions) -> None:
     if (rules.variable is None) != (rules.value is None):
         raise DataError(naming("A table with a row a measurement needs both `variable=` and `value=`."))
     singles = (
@@ -110,7 +110,7 @@ def _check_roles(rules: Rules) -> None:
             )
 
 
-def _check_references(rules: Rules) -> None:
+def _check_references(rules: PrepareOptions) -> None:
     """Refuse an option about a column to which it would not be applied."""
     kinds = [*rules.bands, *rules.categorical, *rules.ordered]
     if twice := [name for name, count in Counter(kinds).items() if count > 1]:
@@ -135,7 +135,7 @@ def _check_references(rules: Rules) -> None:
                 raise DataError(f"{argument} names {name!r}, which is not " + what + f". {hint}")
 
 
-def warn_of_idle_options(rules: Rules) -> None:
+def warn_of_idle_options(rules: PrepareOptions) -> None:
     """Point out options that change nothing, once it is known whether the outcome is an event."""
     has_indicators = rules.missing == "indicator"
     observed = rules.sources.get(rules.observation or "")

@@ -13,7 +13,7 @@ from sdld.data.conversion import NO_VALUE
 from sdld.errors import DataError, listing, some_rows
 from sdld.messages import naming
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import Timed
 from sdld.records.tables import Records
 from sdld.records.windows import Variable
@@ -38,7 +38,7 @@ class Status:
     censoring: Variable | None = None
 
 
-def read_outcome(records: Records, rules: Rules) -> Variable | Status:
+def read_outcome(records: Records, rules: PrepareOptions) -> Variable | Status:
     """Read the outcome as what the options say that it is, or else as what the layout shows."""
     argument = naming("outcome (without `event_time=`)") if rules.event_time is None else "outcome"
     needs_times = rules.event_time is None and rules.time is not None
@@ -50,7 +50,7 @@ def read_outcome(records: Records, rules: Rules) -> Variable | Status:
     )
 
 
-def _is_an_event(column: pd.Series, records: Records, rules: Rules) -> bool:
+def _is_an_event(column: pd.Series, records: Records, rules: PrepareOptions) -> bool:
     if rules.outcome in rules.sources:
         return rules.sources[rules.outcome].value is None
     is_at_stops = records.is_at_stops(rules.outcome)
@@ -103,7 +103,7 @@ def _refuse_repeated_status(name: str, rows: Timed) -> None:
         )
 
 
-def _read_status(column: pd.Series, records: Records, rules: Rules) -> Status:
+def _read_status(column: pd.Series, records: Records, rules: PrepareOptions) -> Status:
     if NO_VALUE in (*rules.event_code, *rules.competing_code, *rules.censored_code):
         column = column.astype(object).mask(is_missing(column), NO_VALUE)
     # Records with ends come with a last entry for the time without any, which is no status.
@@ -149,7 +149,7 @@ def _as_flag(column: pd.Series) -> Floats:
     )
 
 
-def _by_codes(column: pd.Series, rules: Rules) -> tuple[Floats, Floats | None]:
+def _by_codes(column: pd.Series, rules: PrepareOptions) -> tuple[Floats, Floats | None]:
     """Return the event and the competing event. One value that is not listed means censoring."""
     listed = [*rules.event_code, *rules.competing_code, *rules.censored_code]
     places = level_numbers(column, listed)
@@ -171,7 +171,7 @@ def _by_codes(column: pd.Series, rules: Rules) -> tuple[Floats, Floats | None]:
     return event, competing if rules.competing_code else None
 
 
-def _censoring_records(column: pd.Series, rules: Rules) -> Floats:
+def _censoring_records(column: pd.Series, rules: PrepareOptions) -> Floats:
     """Mark the records with a code for censoring, as a death from another cause may be. All codes must be named."""
     places = level_numbers(column, [*rules.censored_code, *rules.event_code, *rules.competing_code])
     if (unnamed := np.isnan(places)).any():
@@ -184,7 +184,7 @@ def _censoring_records(column: pd.Series, rules: Rules) -> Floats:
     return (places < len(rules.censored_code)).astype(float)
 
 
-def _check(status: Status, records: Records, rules: Rules) -> None:
+def _check(status: Status, records: Records, rules: PrepareOptions) -> None:
     values = status.event.values if isinstance(status.event, Timed) else status.event
     if status.time is None:
         if isinstance(status.event, Timed) and records.observed is None:

@@ -8,12 +8,12 @@ from datetime import timedelta
 import numpy as np
 
 from sdld.errors import listing
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.source_tables import SourceTable
 from sdld.records.tables import Records
 
 
-def table_notes(records: Records, rules: Rules) -> Iterator[str]:
+def table_notes(records: Records, rules: PrepareOptions) -> Iterator[str]:
     """Point out what is doubtful in the tables themselves."""
     sources = list(map(records.source, rules.sources))
     enrolled = None if rules.observation is None else records.source(rules.observation)

@@ -22,7 +22,7 @@ from sdld.records.accounting import NOT_SELECTED, Ledger
 from sdld.records.columns import as_named, read_flag, recoded
 from sdld.records.identifiers import number_people, number_rows
 from sdld.records.intervals import rows_as_intervals
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.rows import Rows, read_starts, read_stops
 from sdld.records.series import Intervals, Moments, Timed
 from sdld.records.source_tables import NO_RECORD, SourceTable
@@ -53,7 +53,7 @@ class Records:
         The labels that the first table and the table of people carry for their own columns.
     """
 
-    def __init__(self, table: pd.DataFrame, people: Any, rules: Rules) -> None:
+    def __init__(self, table: pd.DataFrame, people: Any, rules: PrepareOptions) -> None:
         self._rules = rules
         tables = _as_named([table] if people is None else [table, as_frame(people)], rules)
         self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
@@ -372,7 +372,7 @@ class Records:
         return np.append(merged, -1)[codes], list(names)
 
 
-def _as_named(tables: list[pd.DataFrame], rules: Rules) -> list[pd.DataFrame]:
+def _as_named(tables: list[pd.DataFrame], rules: PrepareOptions) -> list[pd.DataFrame]:
     """Let tables in upper case answer to the names that are found nowhere as they are spelled."""
     named = [
         *rules.variables,

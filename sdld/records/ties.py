@@ -15,7 +15,7 @@ from sdld.data.conversion import MISSING, replaced
 from sdld.errors import DataError, some_rows
 from sdld.messages import naming
 from sdld.records.columns import JOINT, level_order, means_numbers, read_measurement
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.rows import Rows
 
 _COMBINE = naming(
@@ -63,7 +63,7 @@ class Ties:
             )
 
 
-def combined(column: pd.Series, places: Ints, rules: Rules, original: object) -> pd.Series:
+def combined(column: pd.Series, places: Ints, rules: PrepareOptions, original: object) -> pd.Series:
     """Give all rows in one place the same value. `original` is the column's dtype before it was recoded."""
     name = str(column.name)
     is_gap = is_missing(column) if is_numeric(column) else is_missing(replaced(column, {MISSING: None}))

@@ -15,7 +15,7 @@ from sdld.errors import listing
 from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.filling import Track
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import Timed, just_after
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
@@ -27,7 +27,12 @@ _CENSORING_FLAG = re.compile(r"cnsr|(?<!un)cens(?:or|ored|oring)?(?![a-z])", re.
 
 
 def baseline_after_treatment(
-    treatment: Track, others: list[Track], records: Records, windows: Windows, zero: Floats, rules: Rules
+    treatment: Track,
+    others: list[Track],
+    records: Records,
+    windows: Windows,
+    zero: Floats,
+    rules: PrepareOptions,
 ) -> Iterator[str]:
     """Point out baseline values of visits that have changed since treatment began, from the stated time `zero` on."""
     if not rules.by_visits or rules.baseline_at is not None:
@@ -61,7 +66,7 @@ def baseline_after_treatment(
 
 
 def treated_without_a_baseline(
-    treatment: Track, windows: Windows, exits: pd.DataFrame, rules: Rules
+    treatment: Track, windows: Windows, exits: pd.DataFrame, rules: PrepareOptions
 ) -> Iterator[str]:
     """Point out that an early baseline excludes the treated above all, as when a drug starts before the first visit."""
     if rules.baseline_at != "first" or treatment.variable is None:
@@ -86,7 +91,9 @@ def _is_active(codes: Floats, levels: Levels | None) -> Mask:
     )
 
 
-def hidden_prescriptions(treatment: Track, records: Records, windows: Windows, rules: Rules) -> Iterator[str]:
+def hidden_prescriptions(
+    treatment: Track, records: Records, windows: Windows, rules: PrepareOptions
+) -> Iterator[str]:
     """Point out records of treatment that count as time without any."""
     if not records.is_held(rules.treatment) or rules.sources[rules.treatment].value is None:
         return
@@ -113,7 +120,7 @@ def hidden_prescriptions(treatment: Track, records: Records, windows: Windows, r
             )
 
 
-def censoring_flag_as_event(rules: Rules) -> Iterator[str]:
+def censoring_flag_as_event(rules: PrepareOptions) -> Iterator[str]:
     """Point out a status whose name says that 1 is censoring, as in CDISC's CNSR."""
     is_stated = rules.event_code or rules.outcome in rules.recode
     has_values = rules.outcome not in rules.sources or rules.sources[rules.outcome].value is not None

@@ -16,7 +16,7 @@ from sdld.data.vocabulary import find_level, is_word
 from sdld.errors import DataError, listing, warn
 from sdld.messages import naming
 from sdld.records.columns import changes_to
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import Timed
 from sdld.records.tables import Records
 
@@ -62,7 +62,7 @@ class ValueNames:
 def name_values(
     name: str,
     records: Records,
-    rules: Rules,
+    rules: PrepareOptions,
     in_cohort: pd.Series,
     carried: Mapping[str, str],
     stated: Mapping[str, str],
@@ -106,7 +106,7 @@ def _joint_label(texts: list[str], are_rare: Iterable[bool]) -> str | None:
     return _either(named + ["rare labels"] * (len(named) < len(texts))) if named else None
 
 
-def _are_rare(name: str, values: list[str], records: Records, rules: Rules) -> Iterator[bool]:
+def _are_rare(name: str, values: list[str], records: Records, rules: PrepareOptions) -> Iterator[bool]:
     """Tell of each of some values whether fewer than `FEWEST` people have it in the records."""
     codes, distinct = pd.factorize(records.column(name, "labels"))
     names = np.array([*map(label, distinct), ""], dtype=object)

@@ -9,13 +9,13 @@ from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.values import is_missing, label, yes_no
 from sdld.errors import DataError
 from sdld.messages import naming
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import Bounds, Timed, just_after, just_before, last_marked
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
 
 
-def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tuple[Mask, Mask, Mask]:
+def washed_out(owner: Ints, zero: Floats, records: Records, rules: PrepareOptions) -> tuple[Mask, Mask, Mask]:
     """Tell who is observed throughout the washout before some times, whose treatment is known, and who has none."""
     assert rules.washout is not None
     treated = on_any_treatment(records, rules)
@@ -32,7 +32,7 @@ def washed_out(owner: Ints, zero: Floats, records: Records, rules: Rules) -> tup
     return since < opens.time, ~np.isnan(last), is_free & (last == 0)
 
 
-def on_any_treatment(records: Records, rules: Rules) -> Timed:
+def on_any_treatment(records: Records, rules: PrepareOptions) -> Timed:
     """Return 1, 0 or NaN. It is read before `recode`, which may make 0 of an active comparator."""
     column = records.column(rules.treatment, "treatment")
     codes, distinct = pd.factorize(column)

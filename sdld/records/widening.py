@@ -16,7 +16,7 @@ from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.filling import Track
 from sdld.records.following import FollowUp, Step
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS
 from sdld.records.tables import Records
 
@@ -33,7 +33,12 @@ class WideTable:
     """
 
     def __init__(
-        self, records: Records, follow_up: FollowUp, rules: Rules, tracks: list[Track], flow: dict[str, int]
+        self,
+        records: Records,
+        follow_up: FollowUp,
+        rules: PrepareOptions,
+        tracks: list[Track],
+        flow: dict[str, int],
     ) -> None:
         self._follow_up = follow_up
         self._rules = rules
@@ -156,7 +161,7 @@ class WideTable:
             self.roles.setdefault(role, []).append(name)
 
 
-def _time_unit(records: Records, rules: Rules) -> str | None:
+def _time_unit(records: Records, rules: PrepareOptions) -> str | None:
     if rules.time_unit is None:
         return "days" if rules.states_times and records.counts_days else None
     if not rules.has_window:

@@ -12,13 +12,13 @@ from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.endings import Endings
 from sdld.records.grid import PROMISED, Group, finer_grid, midpoints
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 
 _FEWEST_PEOPLE = 10
 
 
 def choose_steps(
-    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, rules: Rules
+    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, rules: PrepareOptions
 ) -> tuple[Floats, list[str]]:
     """Return the grid of a survival outcome, and any warning about it. `treatments` is people by windows."""
     grid = rules.edges[1:]
@@ -36,7 +36,7 @@ def choose_steps(
 
 
 def _groups(
-    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, rules: Rules
+    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, rules: PrepareOptions
 ) -> Iterator[tuple[str, Group]]:
     """Yield everyone, those who start on each treatment, and those people for as long as they keep to it."""
     until = np.minimum(endings.first_loss, rules.edges[-1])
@@ -67,7 +67,7 @@ def _groups(
                 yield f"Among those who stay {what}", group(who, ended_by(np.minimum(until, changes)))
 
 
-def _overstated_risk(groups: dict[str, Group], grid: Floats, rules: Rules) -> Iterator[str]:
+def _overstated_risk(groups: dict[str, Group], grid: Floats, rules: PrepareOptions) -> Iterator[str]:
     for name, group in groups.items():
         errors = group.errors(grid, grid[1:])[0]
         # One point, or a tenth of a small risk. Under half a standard error, coverage stays above 92%.

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.records.options import Rules
+from sdld.records.options import PrepareOptions
 from sdld.records.series import (
     DECIMALS,
     Bounds,
@@ -106,7 +106,7 @@ class Windows:
         return variable.at(self.cutoff, later=(self.edges.time[:, 1:] - self.cutoff.time).round(6))
 
 
-def place_windows(zero: Floats, rules: Rules, treatment: Variable) -> Windows:
+def place_windows(zero: Floats, rules: PrepareOptions, treatment: Variable) -> Windows:
     """Lay the windows out from each person's time zero."""
     # Arrays of people by windows are stored by window, which is how they are read.
     edges = Bounds.by_person(

@@ -9,9 +9,9 @@ from sdld.report import estimands, labels, risks, wording
 from sdld.report.layout import ABSENT, Text, count, p_value, paragraph, table
 from sdld.report.text import assemble, node_names
 from sdld.results import evidence
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.flags import Flag
-from sdld.results.landmark_contents import Landmark, LandmarkContents
+from sdld.results.landmark_contents import Landmark, LandmarkFindings
 
 LIMITS = (
     "Each landmark has its own population: those still at risk there, with the treatments that they had taken. "
@@ -22,7 +22,7 @@ LIMITS = (
 MARK = "An exclamation mark points to a caution in that landmark's section."
 
 
-def landmarks_summary(contents: LandmarkContents) -> Text:
+def landmarks_summary(contents: LandmarkFindings) -> Text:
     """Summarise the result of `landmarks`."""
     estimand = contents.estimand
     return assemble(
@@ -45,18 +45,18 @@ def landmarks_summary(contents: LandmarkContents) -> Text:
     )
 
 
-def question(contents: LandmarkContents) -> str:
+def question(contents: LandmarkFindings) -> str:
     """Say what every landmark estimates. Their horizon is one column, at a different time from each."""
     return f"{estimands.contrast(replace(contents.estimand, times=None))}, from each landmark on"
 
 
-def title(contents: LandmarkContents, landmark: Landmark) -> str:
+def title(contents: LandmarkFindings, landmark: Landmark) -> str:
     """Name a landmark by its number, its treatment and its time."""
     when = "" if landmark.time is None else f", {estimands.moment(contents.estimand, landmark.time)}"
     return f"Landmark {landmark.number} (before {landmark.treatment}{when})"
 
 
-def overview(contents: LandmarkContents) -> tuple[list[str], list[list[str]]]:
+def overview(contents: LandmarkFindings) -> tuple[list[str], list[list[str]]]:
     """Return the header and a row for each landmark."""
     effect = estimands.effect_name(contents.estimand)
     header = ["Landmark", "At risk", "Subgroups by", "Heterogeneity p", f"{effect} for everyone (95% CI)"]
@@ -75,7 +75,7 @@ def overview(contents: LandmarkContents) -> tuple[list[str], list[list[str]]]:
     return header, rows
 
 
-def _variables(result: Contents) -> str:
+def _variables(result: TreeFindings) -> str:
     if not (names := labels.split_variables(result)):
         return {None: "none confirmed", "alpha": "none found"}.get(
             result.initial_tree.stop, "no split allowed"
@@ -83,7 +83,7 @@ def _variables(result: Contents) -> str:
     return names + " (not confirmed)" * bool(evidence.unconfirmed(result))
 
 
-def error_rate(contents: LandmarkContents) -> str | None:
+def error_rate(contents: LandmarkFindings) -> str | None:
     """Say that no allowance is made for the number of landmarks."""
     number = len(contents.results)
     settings = contents.first.settings
@@ -100,7 +100,7 @@ def error_rate(contents: LandmarkContents) -> str | None:
     )
 
 
-def parts(contents: LandmarkContents) -> str:
+def parts(contents: LandmarkFindings) -> str:
     """Say which rows the effects come from."""
     first = contents.first
     if first.allows_for_search:
@@ -119,14 +119,14 @@ def parts(contents: LandmarkContents) -> str:
     )
 
 
-def afresh(contents: LandmarkContents) -> str | None:
+def afresh(contents: LandmarkFindings) -> str | None:
     """Say what a regime that starts treatment means at a later landmark."""
     if not any(contents.estimand.starts):
         return None
     return "A regime that starts treatment begins afresh at each landmark, also for people who were treated before."
 
 
-def _section(contents: LandmarkContents, landmark: Landmark) -> str:
+def _section(contents: LandmarkFindings, landmark: Landmark) -> str:
     result = landmark.result
     if result is None:
         return paragraph(f"{title(contents, landmark)} was not analysed. {landmark.refusal}")
@@ -141,7 +141,7 @@ def _section(contents: LandmarkContents, landmark: Landmark) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _doubts(result: Contents) -> Iterator[str]:
+def _doubts(result: TreeFindings) -> Iterator[str]:
     """Yield the result's warnings, but for the one that its finding already has."""
     said = evidence.unconfirmed(result)
     yield from (doubt for doubt in evidence.warnings_of(result) if doubt != said)

@@ -14,10 +14,10 @@ from sdld._version import __version__
 from sdld.report import estimands, labels, wording
 from sdld.report.layout import and_list, count
 from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
-from sdld.results.forest_contents import ForestContents
+from sdld.results.forest_contents import ForestFindings
 
 _CROSS_FITTED = (
     "The models were not fitted again in each subgroup: each estimate targets their cross-fitted predictions "
@@ -74,7 +74,7 @@ def assumptions(estimand: Estimand) -> dict[str, str]:
     }
 
 
-def paragraph(contents: Contents) -> str:
+def paragraph(contents: TreeFindings) -> str:
     """Describe the analysis as a paper's methods would."""
     estimand = contents.estimand
     wald = labels.has_effects(contents) and not contents.settings.bootstrap
@@ -103,7 +103,7 @@ def paragraph(contents: Contents) -> str:
     return " ".join(filter(None, sentences))
 
 
-def software(contents: Contents | ForestContents) -> str:
+def software(contents: TreeFindings | ForestFindings) -> str:
     """Name the version that made a result, and cite the paper behind sdld."""
     return (
         f"We used sdld {contents.sdld_version}, an implementation of Subgroup Discovery for Longitudinal Data "
@@ -111,8 +111,8 @@ def software(contents: Contents | ForestContents) -> str:
     )
 
 
-def _seed(contents: Contents | ForestContents) -> int:
-    return contents.settings.seed if isinstance(contents, Contents) else contents.seed
+def _seed(contents: TreeFindings | ForestFindings) -> int:
+    return contents.settings.seed if isinstance(contents, TreeFindings) else contents.seed
 
 
 def competing(estimand: Estimand) -> str | None:
@@ -143,7 +143,7 @@ def _estimator(estimand: Estimand) -> str:
     return _BY_R.get(estimand.options.get("method", ""), estimand.estimator)
 
 
-def _source(contents: Contents) -> str:
+def _source(contents: TreeFindings) -> str:
     is_divided = contents.sets_rows_aside and contents.settings.selection != "none"
     if not is_divided or contents.overall is None or len(contents.estimates) == 1:
         return wording.source(contents)
@@ -195,7 +195,7 @@ def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
         yield "known probabilities of treatment or follow-up took their place where they were given"
 
 
-def search(contents: Contents) -> str:
+def search(contents: TreeFindings) -> str:
     """Say where the subgroups come from."""
     settings = contents.settings
     if settings.selection == "none":
@@ -216,7 +216,7 @@ def search(contents: Contents) -> str:
     )
 
 
-def _further(contents: Contents) -> Iterator[str]:
+def _further(contents: TreeFindings) -> Iterator[str]:
     pairs = leaf_contrasts(contents)
     if (pairs["p_adjusted"] > pairs["p_value"]).any():
         yield "Comparisons of subgroups have Holm's adjustment for their number."
@@ -240,7 +240,7 @@ def references(*texts: str) -> list[str]:
     return [work for words, work in _REFERENCES.items() if any(words in text for text in texts)]
 
 
-def settings(contents: Contents) -> dict[str, str]:
+def settings(contents: TreeFindings) -> dict[str, str]:
     """Return the options of `discover` and of the estimator, as they were resolved."""
     estimand = contents.estimand
     options = asdict(contents.settings)
@@ -267,7 +267,7 @@ def as_text(options: Mapping[str, Any]) -> dict[str, str]:
     return {name: _shown(value) for name, value in options.items() if value is not None}
 
 
-def versions(contents: Contents | ForestContents) -> str:
+def versions(contents: TreeFindings | ForestFindings) -> str:
     """Name the software. The result may be older than the page."""
     libraries = ", ".join(f"{name} {version}" for name, version in contents.libraries.items())
     return (

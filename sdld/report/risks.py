@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sdld.estimands.contrasts import ROWS
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, capital, count, decimals_for, number
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Overall
 from sdld.results.evidence import trade_offs
@@ -46,7 +46,7 @@ def header(estimand: Estimand) -> list[str]:
     return ["Subgroup", "Events", *estimands.headings(estimand), "Difference (95% CI)", "Ratio (95% CI)"]
 
 
-def tables(contents: Contents, names: Mapping[int, str]) -> dict[str, list[list[str]]]:
+def tables(contents: TreeFindings, names: Mapping[int, str]) -> dict[str, list[list[str]]]:
     """Return by their captions the rows under `header` for the event, and for a competing one.
 
     There are none for a continuous outcome or in an old result, and a withheld subgroup has no row.
@@ -64,7 +64,7 @@ def tables(contents: Contents, names: Mapping[int, str]) -> dict[str, list[list[
     }
 
 
-def in_brief(contents: Contents, node: int) -> Iterator[str]:
+def in_brief(contents: TreeFindings, node: int) -> Iterator[str]:
     """Yield the short phrases that follow a node's effect in the tree."""
     estimand = contents.estimand
     estimate = contents.shown[node]
@@ -102,7 +102,7 @@ def trade_off(estimand: Estimand, regimes: Mapping[int, int | None]) -> str | No
     return " ".join([*said, reason]) if said else None
 
 
-def trade_off_in(contents: Contents) -> str | None:
+def trade_off_in(contents: TreeFindings) -> str | None:
     """Return `trade_off` for everyone and for each subgroup of a result."""
     return trade_off(contents.estimand, trade_offs(contents))
 
@@ -128,7 +128,7 @@ def as_observed(estimand: Estimand, overall: Overall | None) -> str | None:
     )
 
 
-def _cells(contents: Contents, node: int, competing: bool) -> list[str]:
+def _cells(contents: TreeFindings, node: int, competing: bool) -> list[str]:
     estimate = contents.shown[node]
     assert estimate.events is not None
     total, (treated, control), others = estimate.events

@@ -8,7 +8,7 @@ from math import isfinite
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, Table, Text, and_list, count, heading, number, paragraph, table
 from sdld.report.text import assemble
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.e_values import e_values
 from sdld.results.flags import Flag, opening
 from sdld.results.robustness import NotedEffect
@@ -19,7 +19,7 @@ _MOST_COVARIATES = 10
 _MARKS: dict[str, str] = {Flag.UNRELIABLE: "!", Flag.TOO_NARROW: "?"}
 
 
-def e_value_table(contents: Contents) -> Table | None:
+def e_value_table(contents: TreeFindings) -> Table | None:
     """A row for each group that has an E-value."""
     rows = []
     for node, name in labels.groups(contents).items():
@@ -30,7 +30,7 @@ def e_value_table(contents: Contents) -> Table | None:
     return Table(["Subgroup", ratio, "E-value", "For the interval"], rows) if rows else None
 
 
-def note_on_e_values(contents: Contents) -> str:
+def note_on_e_values(contents: TreeFindings) -> str:
     """Say what an E-value means, and what it does not."""
     estimand = contents.estimand
     said = [
@@ -56,20 +56,20 @@ def note_on_e_values(contents: Contents) -> str:
     return " ".join(said)
 
 
-def in_figures(contents: Contents, found: NotedEffect) -> str:
+def in_figures(contents: TreeFindings, found: NotedEffect) -> str:
     """Return an effect with its interval, or why there is none."""
     if not isfinite(found.effect.estimate):
         return opening(found.note) or ABSENT
     return f"{labels.digits(contents).with_interval(found.effect)} {_MARKS.get(opening(found.note), '')}".rstrip()
 
 
-def key_to_marks(contents: Contents) -> list[str]:
+def key_to_marks(contents: TreeFindings) -> list[str]:
     """Explain the marks that any choice's effects have, for a figure that stands without the table's notes."""
     used = {opening(found.note) for choice in choices_of(contents) for found in choice.effects.values()}
     return [f"{mark} {flag}" for flag, mark in _MARKS.items() if flag in used]
 
 
-def sensitivity_table(contents: Contents) -> Table | None:
+def sensitivity_table(contents: TreeFindings) -> Table | None:
     """A row for each choice, and a column for each group."""
     if not contents.sensitivity:
         return None
@@ -80,7 +80,7 @@ def sensitivity_table(contents: Contents) -> Table | None:
     return Table(["Choice", "Everyone", *(f"Subgroup {node}" for node in contents.groups[1:])], rows)
 
 
-def notes_on_sensitivity(contents: Contents) -> Iterator[str]:
+def notes_on_sensitivity(contents: TreeFindings) -> Iterator[str]:
     """Yield how to read that table, and each reason to doubt a cell."""
     yield f"{estimands.contrast(contents.estimand)}, with its 95% interval."
     yield from (f"Subgroup {leaf}: {rule}." for leaf, rule in labels.leaf_rules(contents).items())
@@ -108,7 +108,7 @@ def notes_on_sensitivity(contents: Contents) -> Iterator[str]:
         yield f"For {labels.naming(nodes)}, the effect under {and_list(f'“{name}”' for name in own)}{mark} is {note}."
 
 
-def sensitivity_summary(contents: Contents) -> Text:
+def sensitivity_summary(contents: TreeFindings) -> Text:
     """Summarise the result of `sensitivity`."""
     choices, values = sensitivity_table(contents), e_value_table(contents)
     assert choices is not None
@@ -120,7 +120,7 @@ def sensitivity_summary(contents: Contents) -> Text:
     )
 
 
-def stability_table(contents: Contents) -> Table | None:
+def stability_table(contents: TreeFindings) -> Table | None:
     """A row for each of the most used covariates."""
     if (found := contents.stability) is None:
         return None
@@ -138,7 +138,7 @@ def stability_table(contents: Contents) -> Table | None:
     return Table(["Covariate", "First split", "Any split", "Median cut (quartiles)"], rows)
 
 
-def note_on_stability(contents: Contents) -> str:
+def note_on_stability(contents: TreeFindings) -> str:
     """Say how large the trees were."""
     found = contents.stability
     assert found is not None

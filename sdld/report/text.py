@@ -11,7 +11,7 @@ from sdld.inference.effect import Effect
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.layout import Digits, Text, capital, count, number, p_value, paragraph, table
 from sdld.results import evidence
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Caution, Events, Overall
 from sdld.results.flags import Flag
@@ -155,7 +155,7 @@ def result_summary(result: Result) -> Text:
     )
 
 
-def node_names(contents: Contents) -> dict[int, str]:
+def node_names(contents: TreeFindings) -> dict[int, str]:
     """Name each node by its last condition, indented by its depth, and mark those that have a note."""
     names = {}
     for node, path in contents.selected_tree.walk():

@@ -11,7 +11,7 @@ from sdld.report.estimands import population, short_names
 from sdld.report.labels import decimals, split_variables
 from sdld.report.layout import and_list, count, interval, number
 from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.diagnostics import Positivity
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import LEVEL, unconfirmed, uneven_subgroups, why_unconfirmed
@@ -70,7 +70,7 @@ def adjustment(estimand: Estimand) -> str:
     return f"Each column's model draws on those before it: {', '.join(estimand.time_order)}."
 
 
-def conclusion(contents: Contents) -> str:
+def conclusion(contents: TreeFindings) -> str:
     """Say what was found, and if nothing, whether it could have been."""
     root = contents.initial_tree
     settings = contents.settings
@@ -98,7 +98,7 @@ def conclusion(contents: Contents) -> str:
     )
 
 
-def evidence(contents: Contents) -> str | None:
+def evidence(contents: TreeFindings) -> str | None:
     """Say how strongly the data show that the effect varies."""
     said = []
     if (test := contents.heterogeneity) is not None:
@@ -124,7 +124,7 @@ def evidence(contents: Contents) -> str | None:
     return " ".join(said) or None
 
 
-def _what_the_test_shows(contents: Contents) -> str:
+def _what_the_test_shows(contents: TreeFindings) -> str:
     """Claim what the root's test proves, and leave the size of the differences to their selective intervals."""
     is_ratio = contents.estimand.is_ratio
     shown = (
@@ -144,7 +144,7 @@ def _what_the_test_shows(contents: Contents) -> str:
     )
 
 
-def compared_on(contents: Contents) -> str | None:
+def compared_on(contents: TreeFindings) -> str | None:
     """Say on which scale subgroups are compared, where the tables show several."""
     if not contents.everyone.events:
         return None
@@ -156,7 +156,7 @@ def compared_on(contents: Contents) -> str | None:
     return f"Subgroups are compared by the {scale}. An effect can vary on one scale and not on another."
 
 
-def how_chosen(contents: Contents) -> str:
+def how_chosen(contents: TreeFindings) -> str:
     """Say how the tree came about."""
     settings = contents.settings
     limits = settings.limits
@@ -198,7 +198,7 @@ def how_chosen(contents: Contents) -> str:
     )
 
 
-def source(contents: Contents) -> str:
+def source(contents: TreeFindings) -> str:
     """Say which rows the effects come from."""
     if contents.settings.estimation == "all":
         is_adjusted = contents.allows_for_search and len(contents.estimates) > 1
@@ -219,7 +219,7 @@ def source(contents: Contents) -> str:
     return f"{everyone} The subgroups' counts and effects come from the {aside:,} estimation rows{unseen}."
 
 
-def intervals(contents: Contents) -> str | None:
+def intervals(contents: TreeFindings) -> str | None:
     """Say where the intervals come from, or that better ones are to be had."""
     if draws := contents.settings.bootstrap:
         failed = max(estimate.failed_draws for estimate in contents.shown.values())
@@ -237,7 +237,7 @@ def resampling(estimand: Estimand, draws: int, failed: int) -> str:
     return f"Intervals are percentiles of {draws:,} bootstrap draws{kept}; {outcome}.{advice}"
 
 
-def leave_one_out(contents: Contents) -> str | None:
+def leave_one_out(contents: TreeFindings) -> str | None:
     """Say where the standard errors allow for overfitting."""
     raised = {str(number): each.inflation for number, each in contents.shown.items() if each.inflation > 1}
     if not raised or contents.settings.bootstrap:
@@ -263,7 +263,7 @@ def bounding(estimand: Estimand, positivity: Sequence[Positivity]) -> str | None
     )
 
 
-def suppression(contents: Contents) -> str | None:
+def suppression(contents: TreeFindings) -> str | None:
     """Say how counts were protected, if they were."""
     if contents.min_cell is None:
         return None
@@ -275,7 +275,7 @@ def suppression(contents: Contents) -> str | None:
     )
 
 
-def privacy(contents: Contents | None = None) -> str:
+def privacy(contents: TreeFindings | None = None) -> str:
     """Say what a page gives away."""
     counts = contents and suppression(contents)
     return (

@@ -8,13 +8,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimates import NodeEstimate
 from sdld.results.flags import Flag, opening
 from sdld.results.intervals import Interval, symmetric
 
 
-def leaf_contrasts(contents: Contents) -> pd.DataFrame:
+def leaf_contrasts(contents: TreeFindings) -> pd.DataFrame:
     """Return a row for each pair of leaves, with Holm's adjustment over the pairs that can be tested.
 
     A withheld pair counts as tested and not significant, so that suppression never strengthens a finding.

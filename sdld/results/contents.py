@@ -37,7 +37,7 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class TreeFindings:
     """One run of `discover` or `evaluate`.
 
     Attributes

@@ -124,5 +124,5 @@ class Description:
 
     @property
     def shown(self) -> dict[int, Observed]:
-        """Like `Contents.shown`."""
+        """Like `TreeFindings.shown`."""
         return self.nodes | {1: self.everyone}

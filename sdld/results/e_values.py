@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import exp, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.intervals import Interval
 
 # A difference of d standard deviations is about as strong as a risk ratio of exp(0.91 d).
@@ -21,7 +21,7 @@ class EValues(NamedTuple):
     e_value_limit: float = nan
 
 
-def e_values(contents: Contents, node: int) -> EValues:
+def e_values(contents: TreeFindings, node: int) -> EValues:
     """Return those of a leaf, or for 1 those of everyone."""
     ratio = _risk_ratio(contents, node)
     is_compatible_with_none = ratio.ci_low <= 1 <= ratio.ci_high
@@ -37,7 +37,7 @@ def e_value(ratio: float) -> float:
     return strength + sqrt(strength * (strength - 1))
 
 
-def _risk_ratio(contents: Contents, node: int) -> Interval:
+def _risk_ratio(contents: TreeFindings, node: int) -> Interval:
     estimate = contents.shown[node]
     if contents.estimand.outcome_type != "continuous":
         return estimate.measures.get("RR", Interval())

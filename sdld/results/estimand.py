@@ -89,7 +89,10 @@ class Estimand:
         rare = RareLabels(cohort)
         hidden = _rare_treatments(comparison, rare)
         levels = sorted(set(study.treatment_levels or ()) - hidden, key=natural_order) + [RARE] * bool(hidden)
-        notes = (*study.notes, *(note for start, name in starts for note in start.readings(cohort, name)))
+        notes = (
+            *("".join(map(str, each.message.parts)) for each in study.notes),
+            *(note for start, name in starts for note in start.readings(cohort, name)),
+        )
         return cls(
             people=len(study),
             clusters=None if cohort.cluster is None else int(cohort.cluster.max()) + 1,

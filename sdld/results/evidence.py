@@ -8,7 +8,7 @@ from typing import Literal
 from sdld.errors import listing
 from sdld.estimands.contrasts import ROWS
 from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import UNEVEN, UNEVEN_REMEDY
 from sdld.results.intervals import Interval
@@ -24,19 +24,19 @@ REASONS: dict[Doubt, str] = {
 }
 
 
-def may_be_biased(contents: Contents) -> bool:
+def may_be_biased(contents: TreeFindings) -> bool:
     """Tell whether a check casts doubt on every estimate."""
     return any(caution.is_bias for caution in contents.cautions)
 
 
-def heterogeneity_is_significant(contents: Contents) -> bool | None:
+def heterogeneity_is_significant(contents: TreeFindings) -> bool | None:
     """Tell whether the root's test is significant; None if there was none."""
     if contents.heterogeneity is None:
         return None
     return contents.heterogeneity.p_value <= LEVEL
 
 
-def why_unconfirmed(contents: Contents) -> Doubt | None:
+def why_unconfirmed(contents: TreeFindings) -> Doubt | None:
     """Return the first reason not to say that the effect differs between the leaves; None if there is none."""
     p_values = leaf_contrasts(contents)["p_adjusted"].dropna()
     clear = p_values.index[p_values < LEVEL]
@@ -54,7 +54,7 @@ def why_unconfirmed(contents: Contents) -> Doubt | None:
     return "test" if heterogeneity_is_significant(contents) is False else None
 
 
-def unconfirmed(contents: Contents) -> str | None:
+def unconfirmed(contents: TreeFindings) -> str | None:
     """Say so if a result has subgroups and their effects, but does not show that these differ."""
     if (
         "e" not in contents.parts
@@ -67,7 +67,7 @@ def unconfirmed(contents: Contents) -> str | None:
     return f"Subgroups are not confirmed: {REASONS[doubt]}."
 
 
-def uneven_nodes(contents: Contents) -> list[int]:
+def uneven_nodes(contents: TreeFindings) -> list[int]:
     """Return the nodes shown whose weights are very uneven."""
     if contents.uneven is not None:
         return list(contents.uneven)
@@ -84,7 +84,7 @@ def trades_events(measures: Mapping[str, Interval]) -> int | None:
     return 1 if event.ci_low > 0 > competing.ci_high else None
 
 
-def trade_offs(contents: Contents) -> dict[int, int]:
+def trade_offs(contents: TreeFindings) -> dict[int, int]:
     """Return that regime for everyone and for each subgroup, where there is one."""
     if contents.trade_offs is not None:
         return contents.trade_offs
@@ -93,12 +93,12 @@ def trade_offs(contents: Contents) -> dict[int, int]:
     return {node: regime for node, regime in found.items() if regime is not None}
 
 
-def is_refitted_in_draws(contents: Contents) -> bool:
+def is_refitted_in_draws(contents: TreeFindings) -> bool:
     """Tell whether the intervals come from a bootstrap that refits the models."""
     return bool(contents.settings.bootstrap) and not contents.is_cross_fitted
 
 
-def uneven_subgroups(contents: Contents) -> str | None:
+def uneven_subgroups(contents: TreeFindings) -> str | None:
     """Say in which subgroups uneven weights make the intervals too narrow, unless it is said of everyone."""
     numbers = [str(number) for number in uneven_nodes(contents) if number > 1 or contents.overall is None]
     is_said = any(each.kind == "uneven" for each in contents.cautions)
@@ -110,7 +110,7 @@ def uneven_subgroups(contents: Contents) -> str | None:
     )
 
 
-def node_doubts(contents: Contents, with_root: bool = False) -> list[str]:
+def node_doubts(contents: TreeFindings, with_root: bool = False) -> list[str]:
     """Say why each subgroup's numbers are absent or not to be trusted."""
     if "e" not in contents.parts:
         return []
@@ -121,14 +121,14 @@ def node_doubts(contents: Contents, with_root: bool = False) -> list[str]:
     ]
 
 
-def risk_doubts(contents: Contents, with_everyone: bool = False) -> list[str]:
+def risk_doubts(contents: TreeFindings, with_everyone: bool = False) -> list[str]:
     """Say which risks beside the subgroups' effects are not to be trusted. Everyone's are among the cautions."""
     everyone = [each.message for each in contents.cautions if each.kind == "few events" and with_everyone]
     noted = {number: each.risk_note for number, each in contents.estimates.items() if number > 1}
     return [*everyone, *(f"Subgroup {number}: {note}" for number, note in noted.items() if note)]
 
 
-def thin_validation(contents: Contents) -> str | None:
+def thin_validation(contents: TreeFindings) -> str | None:
     """Say which splits were confirmed by a statistic that cannot be trusted."""
     if not contents.thinly_validated:
         return None
@@ -140,7 +140,7 @@ def thin_validation(contents: Contents) -> str | None:
     )
 
 
-def borderline_splits(contents: Contents) -> str | None:
+def borderline_splits(contents: TreeFindings) -> str | None:
     """Say which splits only just passed their tests, where the same rows estimate their effects."""
     if not contents.borderline:
         return None
@@ -152,7 +152,7 @@ def borderline_splits(contents: Contents) -> str | None:
     )
 
 
-def warnings_of(contents: Contents) -> Iterator[str]:
+def warnings_of(contents: TreeFindings) -> Iterator[str]:
     """Yield all that the summary cautions about, for those who read only the tables."""
     yield from (caution.message for caution in contents.cautions)
     doubts = " ".join(node_doubts(contents, with_root=len(contents.estimates) == 1))

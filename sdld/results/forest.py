@@ -20,7 +20,7 @@ from sdld.ensemble.validating import SHARES, calibration_slope, explained_share
 from sdld.errors import DataError, suggestion
 from sdld.messages import naming
 from sdld.results.forest_contents import (
-    ForestContents,
+    ForestFindings,
     GroupEffect,
     HeldOut,
     as_json_document,
@@ -51,7 +51,7 @@ class OwnPeople:
 class ForestInside(NamedTuple):
     """The inside of a `Forest`. One that was loaded has no `people`."""
 
-    contents: ForestContents
+    contents: ForestFindings
     people: OwnPeople | None = None
 
     @property

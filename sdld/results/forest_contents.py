@@ -1,6 +1,6 @@
 """Everything that a saved forest knows.
 
-A change to any class reached from `ForestContents` changes the format: raise `FORMAT_VERSION`, migrate older
+A change to any class reached from `ForestFindings` changes the format: raise `FORMAT_VERSION`, migrate older
 documents in `from_saved`, and add a sample of the new version to the tests.
 """
 
@@ -60,7 +60,7 @@ class HeldOut:
 
 
 @dataclass(frozen=True, eq=False)
-class ForestContents:
+class ForestFindings:
     """One run of `forest`.
 
     Attributes
@@ -93,16 +93,16 @@ class ForestContents:
         return self.held_out is not None and self.held_out.calibration.p_value <= LEVEL
 
 
-def as_json_document(contents: ForestContents) -> str:
+def as_json_document(contents: ForestFindings) -> str:
     """Return the text of a forest's file."""
     return as_document("forest", FORMAT_VERSION, asdict(contents))
 
 
-def from_saved(saved: Any) -> ForestContents:
+def from_saved(saved: Any) -> ForestFindings:
     """Return what a file's body holds. A part that does not fit raises a built-in error."""
     from pydantic import TypeAdapter
 
-    return TypeAdapter(ForestContents).validate_python(saved)
+    return TypeAdapter(ForestFindings).validate_python(saved)
 
 
 def contrast_of(estimand: Estimand) -> Contrast:
@@ -122,7 +122,7 @@ def within_limits(estimand: Estimand, values: Floats) -> Floats:
     return values.clip(-1, 1) if is_risk else values
 
 
-def missed_groups(contents: ForestContents) -> Iterator[tuple[str, GroupEffect]]:
+def missed_groups(contents: ForestFindings) -> Iterator[tuple[str, GroupEffect]]:
     """Yield the groups, with their covariates, whose own effect is far from what the forest predicts for them."""
     groups = [(name, each) for name, along in contents.along.items() for each in along if not each.note]
     hurdle = -ndtri(_MISFIT_LEVEL / 2 / max(len(groups), 1))
@@ -133,7 +133,7 @@ def missed_groups(contents: ForestContents) -> Iterator[tuple[str, GroupEffect]]
             yield name, group
 
 
-def forest_doubts(contents: ForestContents) -> Iterator[str]:
+def forest_doubts(contents: ForestFindings) -> Iterator[str]:
     """Yield each reason to doubt the differences between predictions, other than the overall effect's cautions."""
     if missed := list(missed_groups(contents)):
         said = [

@@ -14,7 +14,7 @@ from sdld.data.rare import places_among
 from sdld.ensemble.coding import Coding, terms_of
 from sdld.errors import some_rows, warn
 from sdld.results.forest_contents import (
-    ForestContents,
+    ForestFindings,
     contrast_of,
     missed_groups,
     shown_effects,
@@ -25,7 +25,7 @@ from sdld.results.new_people import NewPeople, read_new_people
 from sdld.runtime.threads import one_blas_thread
 
 
-def predict_people(contents: ForestContents, frame: pd.DataFrame, raw: bool | None) -> pd.DataFrame:
+def predict_people(contents: ForestFindings, frame: pd.DataFrame, raw: bool | None) -> pd.DataFrame:
     """Predict for new people."""
     codings = contents.model.codings
     names = [coding.name for coding in codings]
@@ -37,7 +37,7 @@ def predict_people(contents: ForestContents, frame: pd.DataFrame, raw: bool | No
 
 
 def prediction_table(
-    contents: ForestContents, departures: Floats, errors: Floats, codes: Sequence[Ints], people: NewPeople
+    contents: ForestFindings, departures: Floats, errors: Floats, codes: Sequence[Ints], people: NewPeople
 ) -> pd.DataFrame:
     """Return a row a person. Whoever has a note gets no number. A ratio's error is that of its logarithm."""
     estimand, index = contents.estimand, people.table.index
@@ -60,7 +60,7 @@ def prediction_table(
 
 
 def _reasons(
-    contents: ForestContents, codes: Sequence[Ints], people: NewPeople
+    contents: ForestFindings, codes: Sequence[Ints], people: NewPeople
 ) -> Iterator[tuple[Mask, ArrayLike]]:
     by_name = {}
     for coding, each in zip(contents.model.codings, codes, strict=True):

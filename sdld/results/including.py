@@ -7,7 +7,7 @@ from dataclasses import replace
 from sdld.data.vocabulary import Vocabulary
 from sdld.errors import DataError
 from sdld.privacy.counts import released
-from sdld.results.contents import Contents, Settings
+from sdld.results.contents import Settings, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.sensitivity import Sensitivity
 from sdld.results.stability import Source, Stability, counts_of
@@ -17,7 +17,7 @@ from sdld.tree.splits import describe
 _ASKED = ("time_order", "baseline", "regimes", "contrast", "population", "method", "estimator", "options")
 
 
-def including(contents: Contents, analysis: object) -> Contents:
+def including(contents: TreeFindings, analysis: object) -> TreeFindings:
     """Return a result with another analysis in it, or refuse one that is about something else."""
     if isinstance(analysis, Sensitivity):
         theirs = analysis.internal
@@ -39,7 +39,7 @@ def including(contents: Contents, analysis: object) -> Contents:
     return replace(contents, stability=counts_of(analysis))
 
 
-def _is_of(source: Source, contents: Contents) -> bool:
+def _is_of(source: Source, contents: TreeFindings) -> bool:
     followers = tuple(released(count, contents.min_cell) for count in source.followers)
     return (
         source.fingerprint == contents.fingerprint
@@ -58,7 +58,7 @@ def _searches_alike(repeated: Settings, own: Settings) -> bool:
     return is_as_deep and all(getattr(repeated, name) == getattr(own, name) for name in names)
 
 
-def _identity(contents: Contents) -> tuple[object, ...]:
+def _identity(contents: TreeFindings) -> tuple[object, ...]:
     rules = [describe(path, Vocabulary()) for _, path in contents.selected_tree.walk()]
     # Regimes that are functions all have one description, and the effect tells them apart.
     return contents.fingerprint, contents.parts, contents.settings, rules, repr(contents.initial_tree.effect)

@@ -1,6 +1,6 @@
 """A result's saved form.
 
-A change to any class reached from `Contents` changes the format: raise `FORMAT_VERSION`, migrate older
+A change to any class reached from `TreeFindings` changes the format: raise `FORMAT_VERSION`, migrate older
 documents in `from_saved`, and add a sample of the new version to the tests. Saved landmarks hold results, so their
 version rises too.
 """
@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.suppression import suppressed
 from sdld.storage.json_files import as_document
 
@@ -22,22 +22,22 @@ _SAVED_FIELDS = {"estimand": "question", "validation_statistics": "verdicts"}
 _SAVED_STOPS = {"not_estimable": "no_error"}
 
 
-def as_json_document(contents: Contents) -> str:
+def as_json_document(contents: TreeFindings) -> str:
     """Return the text of a result's file."""
     return as_document("result", FORMAT_VERSION, as_saved(contents))
 
 
-def as_saved(contents: Contents) -> dict[str, Any]:
+def as_saved(contents: TreeFindings) -> dict[str, Any]:
     """Return the body of a result's file."""
     return _renamed(_with_stops(asdict(contents), _SAVED_STOPS), _SAVED_FIELDS)
 
 
-def from_saved(saved: Any) -> Contents:
+def from_saved(saved: Any) -> TreeFindings:
     """Return what a file's body holds. A part that does not fit raises a built-in error."""
     from pydantic import TypeAdapter
 
     body = _with_stops(_renamed(saved, _inverse(_SAVED_FIELDS)), _inverse(_SAVED_STOPS))
-    contents = TypeAdapter(Contents).validate_python(body)
+    contents = TypeAdapter(TreeFindings).validate_python(body)
     return contents if contents.min_cell is None else suppressed(contents, contents.min_cell)
 
 

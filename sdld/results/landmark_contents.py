@@ -11,7 +11,7 @@ from typing import Any
 
 from sdld.data.conversion import Conversion
 from sdld.results import json_format
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.storage.json_files import as_document
 from sdld.study.course import Course
@@ -27,12 +27,12 @@ class Landmark:
     treatment: str
     time: float | None
     people: int
-    result: Contents | None = None
+    result: TreeFindings | None = None
     refusal: str = ""
 
 
 @dataclass(frozen=True, eq=False)
-class LandmarkContents:
+class LandmarkFindings:
     """One run of `landmarks`, of which at least one has a result. The `estimand` is that of the whole study."""
 
     estimand: Estimand
@@ -40,12 +40,12 @@ class LandmarkContents:
     course: Course
 
     @property
-    def results(self) -> dict[int, Contents]:
+    def results(self) -> dict[int, TreeFindings]:
         """The results, by the numbers of their landmarks."""
         return {each.number: each.result for each in self.landmarks if each.result is not None}
 
     @property
-    def first(self) -> Contents:
+    def first(self) -> TreeFindings:
         """The earliest result, for the settings that all have in common."""
         return next(iter(self.results.values()))
 
@@ -61,7 +61,7 @@ class LandmarkContents:
         return [*split, *(self.course.treatment if self.course.recoded else ())]
 
 
-def as_json_document(contents: LandmarkContents) -> str:
+def as_json_document(contents: LandmarkFindings) -> str:
     """Return the text of the file."""
     landmarks = [
         asdict(replace(each, result=None)) | {"result": each.result and json_format.as_saved(each.result)}
@@ -71,7 +71,7 @@ def as_json_document(contents: LandmarkContents) -> str:
     return as_document("landmarks", FORMAT_VERSION, body)
 
 
-def from_saved(saved: Any) -> LandmarkContents:
+def from_saved(saved: Any) -> LandmarkFindings:
     """Return what a file's body holds. A part that does not fit raises a built-in error."""
     from pydantic import TypeAdapter
 
@@ -79,4 +79,4 @@ def from_saved(saved: Any) -> LandmarkContents:
         each | {"result": each["result"] and json_format.from_saved(each["result"])}
         for each in saved["landmarks"]
     ]
-    return TypeAdapter(LandmarkContents).validate_python(saved | {"landmarks": landmarks})
+    return TypeAdapter(LandmarkFindings).validate_python(saved | {"landmarks": landmarks})

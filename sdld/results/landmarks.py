@@ -14,7 +14,7 @@ import pandas as pd
 from sdld.errors import DataError, some_rows, warn, warnings_from
 from sdld.messages import message_of
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import Landmark, LandmarkContents, as_json_document
+from sdld.results.landmark_contents import Landmark, LandmarkFindings, as_json_document
 from sdld.results.new_people import as_prepared, with_study_names
 from sdld.results.result import Result
 from sdld.storage.writing import write_files
@@ -33,7 +33,7 @@ class Landmarks:
     summaries, and no row of the data.
     """
 
-    internal: LandmarkContents
+    internal: LandmarkFindings
 
     @property
     def results(self) -> dict[int, Result]:
@@ -157,6 +157,6 @@ def _predicted(result: Result, table: pd.DataFrame, raw: bool | None) -> pd.Data
         ) from None
 
 
-def _nobody(contents: LandmarkContents) -> pd.DataFrame:
+def _nobody(contents: LandmarkFindings) -> pd.DataFrame:
     """Return the columns of a prediction, without any rows."""
     return Result(contents.first).predict(pd.DataFrame(columns=list(contents.first.estimand.baseline)))

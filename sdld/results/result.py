@@ -18,7 +18,7 @@ from sdld.errors import DataError, listing, warn
 from sdld.estimands.contrasts import measures_for
 from sdld.privacy.counts import as_number
 from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
 from sdld.results.e_values import e_values
 from sdld.results.estimates import risk_columns, trajectory_table
@@ -56,7 +56,7 @@ class Result:
     [2, 3]
     """
 
-    internal: Contents
+    internal: TreeFindings
 
     @property
     def overall(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimates import Caution
 from sdld.results.evidence import is_refitted_in_draws, uneven_nodes
 from sdld.results.flags import Flag
@@ -36,7 +36,7 @@ class Sensitivity:
     `Result.including` adds it to the result, and so to its report, tables and saved file.
     """
 
-    internal: Contents
+    internal: TreeFindings
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each node and choice: estimate, std_error, ci_low, ci_high, p_value and note.
@@ -79,7 +79,7 @@ def note_on_width(kinds: Collection[str]) -> str:
     return Flag.TOO_NARROW.note(" and ".join(reasons)) if reasons else ""
 
 
-def choices_of(contents: Contents) -> list[Alternative]:
+def choices_of(contents: TreeFindings) -> list[Alternative]:
     """Return the result's own effects, and then those of its sensitivity analysis."""
     shown = contents.shown
     bias = note_on_bias(contents.cautions)

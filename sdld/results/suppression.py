@@ -18,7 +18,7 @@ from sdld.errors import DataError, whole_number
 from sdld.messages import mention
 from sdld.privacy.counts import Suppressed, released
 from sdld.results.comparisons import difference_of
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.description import Baseline, Characteristic, Description, FollowUp, Observed
 from sdld.results.diagnostics import DiagnosticTables, Positivity
 from sdld.results.estimand import Estimand
@@ -39,7 +39,7 @@ def checked_min_cell(min_cell: object) -> int:
     return whole_number(min_cell, mention("min_cell"), 1)
 
 
-def suppressed(contents: Contents, min_cell: int) -> Contents:
+def suppressed(contents: TreeFindings, min_cell: int) -> TreeFindings:
     """Return a result in which every count is suppressed or rounded, without the estimates of small groups."""
     min_cell = checked_min_cell(min_cell)
     if contents.min_cell is not None and min_cell > contents.min_cell:
@@ -279,7 +279,7 @@ def without_counts(message: str) -> str:
     return _NUMBER.sub("[n]", message)
 
 
-def _differences(contents: Contents) -> Iterable[LeafDifference]:
+def _differences(contents: TreeFindings) -> Iterable[LeafDifference]:
     """Return the leaves' differences, worked out while their degrees of freedom are still exact."""
     if contents.differences or contents.min_cell is not None:
         return contents.differences

@@ -16,11 +16,13 @@ from sdld.data.design import standardized
 from sdld.data.encoded import EncodedStudy, Origin
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, whole_number
-from sdld.messages import as_note
+from sdld.messages import Note, caution, naming, note
 from sdld.study.encoding import Gaps, encode
 from sdld.study.notes import notes_on, remarks_on_gaps
 
-_OF_THE_WHOLE_STUDY = "The remaining notes on the data were made for the whole study, before the landmark."
+_OF_THE_WHOLE_STUDY = note(
+    naming("The remaining notes on the data were made for the whole study, before the landmark.")
+)
 
 
 def checked_landmark(study: EncodedStudy, number: object) -> int:
@@ -193,22 +195,22 @@ def _flow(whole: Cohort, treatment: Column) -> Iterator[tuple[str, int]]:
         yield f"Still at risk before {treatment.name}", left
 
 
-def _notes(study: EncodedStudy, landmark: EncodedStudy) -> tuple[str, ...]:
+def _notes(study: EncodedStudy, landmark: EncodedStudy) -> tuple[Note, ...]:
     """Return the landmark's own notes, and then those of the study that cannot be worked out again."""
     outdated = {*_own_notes(study), _OF_THE_WHOLE_STUDY}
-    kept = [note for note in study.notes if note not in outdated]
+    kept = [each for each in study.notes if each not in outdated]
     return (*_own_notes(landmark), *[_OF_THE_WHOLE_STUDY] * bool(kept), *kept)
 
 
-def _own_notes(study: EncodedStudy) -> Iterator[str]:
+def _own_notes(study: EncodedStudy) -> Iterator[Note]:
     if study.origin is not None:
         treatment = study.names(Role.TREATMENT)[0]
-        yield (
+        yield note(
             f"This is landmark {study.landmark}: the {len(study):,} of the study's {len(study.origin.units):,} people "
             f"who were still at risk before {treatment}. Effects hold for them, and not for everyone who began. The "
             f"regimes start at {treatment}, and earlier treatments stay as they were taken."
             + " Times count from the landmark."
             * (study.cohort.times is not None)
         )
-    yield from remarks_on_gaps(study.cohort)
-    yield from map(as_note, notes_on(study, is_inferred=False))
+    yield from map(note, remarks_on_gaps(study.cohort))
+    yield from map(caution, notes_on(study, is_inferred=False))

@@ -18,7 +18,7 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role, order_columns
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.errors import DataError, one_of, warn
-from sdld.messages import as_note, naming
+from sdld.messages import caution, naming, note, own_note
 from sdld.study.arranging import read_in_time_order
 from sdld.study.encoding import Gaps
 from sdld.study.landmark import checked_landmark, from_landmark
@@ -194,12 +194,13 @@ class Study:
         study = replace(study, vocabulary=read_vocabulary(study.cohort, table, labels, time_unit))
         steps = read_flow(flow or {}, len(table))
         noticed = (*doubts, *notes_on(study, censored is None))
-        remarks = [*([notes] if isinstance(notes, str) else map(str, notes)), *remarks_on_gaps(study.cohort)]
+        stated = [notes] if isinstance(notes, str) else notes
+        remarks = [*map(own_note, stated), *map(note, remarks_on_gaps(study.cohort))]
         self.internal = replace(
-            study, flow=steps, notes=tuple(dict.fromkeys([*remarks, *map(as_note, noticed)]))
+            study, flow=steps, notes=tuple(dict.fromkeys([*remarks, *map(caution, noticed)]))
         )
-        for note in noticed:
-            warn(note)
+        for each in noticed:
+            warn(each)
 
     def __len__(self) -> int:
         return len(self.internal.cohort)
@@ -281,7 +282,7 @@ class Study:
     @property
     def notes(self) -> tuple[str, ...]:
         """Your remarks on the data, and sdld's notes on what it inferred or found doubtful. Summaries repeat them."""
-        return self.internal.notes
+        return tuple(each.message for each in self.internal.notes)
 
 
 def checked_study(study: object) -> EncodedStudy:

@@ -130,7 +130,7 @@ def test_plain_text_is_never_respelled():
     assert COMMAND.spell(message_of(sdld.DataError("Pass ties='last'."))) == "Pass ties='last'."
 
 
-def test_notes_are_plain_text_in_the_spelling_in_force():
+def test_notes_are_in_the_spelling_in_force():
     frame = sdld.datasets.simulate_paper(200).frame.assign(X1=np.arange(200))
 
     def notes():
@@ -138,7 +138,6 @@ def test_notes_are_plain_text_in_the_spelling_in_force():
             study = sdld.Study(
                 frame, treatment=["A0", "A1"], censoring=["C0", "C1"], outcome=["Y1", "Y2"], notes="person=7"
             )
-        assert {type(note) for note in study.notes} == {str}
         assert study.notes == ("person=7", str(caught[0].message))
         return study.notes
 

@@ -16,7 +16,7 @@ from sdld.report.plots.ratios import limits_for, mark_ratios
 from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import BLUE, GREY, SERIES, Drawing, Paper, Sheet, draw_on, plain_numbers
 from sdld.results.forest import Forest
-from sdld.results.forest_contents import ForestContents, GroupEffect
+from sdld.results.forest_contents import ForestFindings, GroupEffect
 
 _MOST_GROUPS = 25
 _SMALLEST_SHARE = 0.05  # Fewer people give intervals that would flatten the rest of the curve.
@@ -59,7 +59,7 @@ def _draw_importance(forest: Forest, paper: Paper) -> Sheet:
     return sheet
 
 
-def _draw_groups(contents: ForestContents, groups: Sequence[GroupEffect], title: str, paper: Paper) -> Sheet:
+def _draw_groups(contents: ForestFindings, groups: Sequence[GroupEffect], title: str, paper: Paper) -> Sheet:
     """Draw each group's effect with its interval, and its mean prediction. An unreliable effect is hollow."""
     estimand = contents.estimand
     header, rows = wording.groups_table(contents, groups, title)

@@ -11,7 +11,7 @@ from sdld.report.layout import Digits, Table, count, number, p_value
 from sdld.results.evidence import LEVEL
 from sdld.results.flags import Flag, opening
 from sdld.results.forest import Forest, Subgroups
-from sdld.results.forest_contents import ForestContents, GroupEffect, HeldOut
+from sdld.results.forest_contents import ForestFindings, GroupEffect, HeldOut
 from sdld.results.intervals import Interval
 
 _MOST_DOUBTS = 5
@@ -33,17 +33,17 @@ METHODS = (
 )
 
 
-def overall(contents: ForestContents) -> Interval:
+def overall(contents: ForestFindings) -> Interval:
     """Return the effect for everyone."""
     return contents.overall.measures[rows_of(contents.estimand.contrast)[-1]]
 
 
-def digits(contents: ForestContents) -> Digits:
+def digits(contents: ForestFindings) -> Digits:
     """Return how the effects are written."""
     return Digits.to_show([2 * overall(contents).std_error], contents.estimand.is_ratio)
 
 
-def headline(contents: ForestContents) -> str:
+def headline(contents: ForestFindings) -> str:
     """Say in one line whether to believe the forest."""
     if any(caution.is_bias for caution in contents.overall.cautions):
         return "A check shows that these predictions may be biased"
@@ -56,7 +56,7 @@ def headline(contents: ForestContents) -> str:
     return "There is no clear evidence that the baseline predicts who responds differently"
 
 
-def spread(contents: ForestContents) -> str:
+def spread(contents: ForestFindings) -> str:
     """Give everyone's effect, and the range of the predictions."""
     shown = digits(contents)
     low, _, median, _, high = map(shown.number, contents.percentiles)
@@ -67,7 +67,7 @@ def spread(contents: ForestContents) -> str:
     )
 
 
-def source(contents: ForestContents) -> str:
+def source(contents: ForestFindings) -> str:
     """Say which rows did what."""
     grown = f"The forest has {count(len(contents.model.trees), 'honest tree')}, grown on all rows."
     if contents.held_out is None:
@@ -78,7 +78,7 @@ def source(contents: ForestContents) -> str:
     )
 
 
-def on_tests(contents: ForestContents) -> str:
+def on_tests(contents: ForestFindings) -> str:
     """Say how to read the tests."""
     return (
         "The calibration slope is 1 if effects differ as much as predicted, and 0 if the predictions are worthless. "
@@ -88,7 +88,7 @@ def on_tests(contents: ForestContents) -> str:
     )
 
 
-def tests_table(contents: ForestContents, held_out: HeldOut) -> Table:
+def tests_table(contents: ForestFindings, held_out: HeldOut) -> Table:
     """A row a test."""
     rows = []
     for name, each in {"Calibration slope": held_out.calibration, **held_out.rate}.items():
@@ -102,7 +102,7 @@ def group_name(group: GroupEffect) -> str:
     return group.name + " (unreliable)" * (opening(group.note) == Flag.UNRELIABLE)
 
 
-def along(contents: ForestContents, covariate: str) -> tuple[list[GroupEffect], str]:
+def along(contents: ForestFindings, covariate: str) -> tuple[list[GroupEffect], str]:
     """Return a covariate's groups and its name, in the user's words."""
     words = contents.estimand.baseline_words
     groups = [each._replace(name=words.value(covariate, each.name)) for each in contents.along[covariate]]
@@ -119,7 +119,7 @@ def group_doubts(groups: Sequence[GroupEffect], title: str) -> list[str]:
     ]
 
 
-def groups_table(contents: ForestContents, groups: Sequence[GroupEffect], title: str) -> Table:
+def groups_table(contents: ForestFindings, groups: Sequence[GroupEffect], title: str) -> Table:
     """A row a group, with what was predicted and what was found."""
     shown = digits(contents)
     rows = [

@@ -22,7 +22,7 @@ from sdld.report.manuscript.word import as_word
 from sdld.report.plots import KINDS
 from sdld.report.plots.sheet import fill
 from sdld.report.tables import NAMES, Exhibit, exhibits
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.result import Result
 from sdld.storage.writing import write_files
 
@@ -42,7 +42,7 @@ _SAVING: dict[Any, Any] = {
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def table_frames(contents: Contents) -> dict[str, pd.DataFrame]:
+def table_frames(contents: TreeFindings) -> dict[str, pd.DataFrame]:
     """Return every table, with its title and note among the frame's attributes."""
     frames = {}
     for name, each in _whole(contents).items():
@@ -71,7 +71,7 @@ def _files(result: Result) -> Iterator[tuple[str, str | bytes]]:
     yield from _figures(result)
 
 
-def _whole(contents: Contents) -> dict[str, Exhibit]:
+def _whole(contents: TreeFindings) -> dict[str, Exhibit]:
     """Return the tables as they can stand alone."""
     rounding = wording.suppression(contents)
     return {

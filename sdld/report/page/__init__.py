@@ -29,7 +29,7 @@ from sdld.report.plots.tree import draw_tree
 from sdld.report.tables import cohort, effects, exhibits
 from sdld.results.forest import Forest, Subgroups
 from sdld.results.forest_contents import forest_doubts
-from sdld.results.landmark_contents import LandmarkContents
+from sdld.results.landmark_contents import LandmarkFindings
 from sdld.results.result import Result
 
 _MOST_ALONG = 3
@@ -79,7 +79,7 @@ def notebook_view(result: Result) -> str:
     return _render("notebook.html", result)
 
 
-def landmarks_page(contents: LandmarkContents) -> str:
+def landmarks_page(contents: LandmarkFindings) -> str:
     """Return one self-contained page, with the landmarks side by side and then a section for each."""
     results = {number: Result(each) for number, each in contents.results.items()}
     description = "The effects at each landmark. The tables in the sections below have the same numbers."

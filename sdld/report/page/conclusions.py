@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sdld.data.treatments import is_constant
 from sdld.report import estimands, labels, risks
 from sdld.report.layout import capital, interval, number
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import NodeEstimate
 from sdld.results.evidence import heterogeneity_is_significant, may_be_biased, trade_offs, why_unconfirmed
@@ -28,7 +28,7 @@ class Statement(NamedTuple):
     doubtful: bool
 
 
-def headline(contents: Contents) -> str:
+def headline(contents: TreeFindings) -> str:
     """Say in one line whether the effect differs, claiming no more than the estimation rows bear out."""
     splits = [node.split for node in contents.selected_tree.internal_nodes() if node.split is not None]
     if not splits:
@@ -52,7 +52,7 @@ def headline(contents: Contents) -> str:
     return f"{effect} differs between some of {subgroups}"
 
 
-def statements(contents: Contents) -> list[Statement]:
+def statements(contents: TreeFindings) -> list[Statement]:
     """Put each subgroup's effect into words, and then everyone's."""
     if not labels.has_effects(contents):
         return []
@@ -69,7 +69,7 @@ def statements(contents: Contents) -> list[Statement]:
     ]
 
 
-def _which(contents: Contents, node: int) -> str:
+def _which(contents: TreeFindings, node: int) -> str:
     if node == 1:
         return ""
     people = contents.estimates[node].n
@@ -78,7 +78,7 @@ def _which(contents: Contents, node: int) -> str:
     )
 
 
-def _without_subgroups(contents: Contents) -> str:
+def _without_subgroups(contents: TreeFindings) -> str:
     root = contents.initial_tree
     if contents.settings.selection == "none":
         return "The given tree has no subgroups"
@@ -93,7 +93,7 @@ def _without_subgroups(contents: Contents) -> str:
     )
 
 
-def _effect_in_words(contents: Contents, node: int) -> str:
+def _effect_in_words(contents: TreeFindings, node: int) -> str:
     estimate = contents.shown[node]
     is_ratio = contents.estimand.is_ratio
     value, _, low, high, _ = estimate.effect
@@ -113,7 +113,7 @@ def _effect_in_words(contents: Contents, node: int) -> str:
     return " ".join(said)
 
 
-def _difference_in_words(contents: Contents, estimate: NodeEstimate) -> str:
+def _difference_in_words(contents: TreeFindings, estimate: NodeEstimate) -> str:
     estimand = contents.estimand
     places = labels.decimals(contents)
     value, _, low, high, _ = estimate.effect
@@ -138,7 +138,7 @@ def _difference_in_words(contents: Contents, estimate: NodeEstimate) -> str:
     )
 
 
-def _ratio_in_words(contents: Contents, estimate: NodeEstimate) -> str:
+def _ratio_in_words(contents: TreeFindings, estimate: NodeEstimate) -> str:
     estimand = contents.estimand
     digits = labels.digits(contents)
     effect = estimate.effect
@@ -151,7 +151,7 @@ def _ratio_in_words(contents: Contents, estimate: NodeEstimate) -> str:
     )
 
 
-def _risks_in_words(contents: Contents, node: int) -> Iterator[str]:
+def _risks_in_words(contents: TreeFindings, node: int) -> Iterator[str]:
     """Yield the sentences that give the risks of the event and of a competing one, as percentages."""
     estimate = contents.shown[node]
 

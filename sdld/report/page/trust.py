@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from sdld.report import labels, risks, wording
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.evidence import (
     borderline_splits,
     is_refitted_in_draws,
@@ -39,7 +39,7 @@ class Assessment(NamedTuple):
     detail: str
 
 
-def assessments(contents: Contents) -> list[Assessment]:
+def assessments(contents: TreeFindings) -> list[Assessment]:
     """Return the cautions first, then what reassures, then what the data cannot settle."""
     found = [
         Assessment("caution", _TITLES[kind], text) for kind, text in contents.cautions if kind in _TITLES
@@ -65,7 +65,7 @@ def assessments(contents: Contents) -> list[Assessment]:
     return sorted(found, key=lambda each: ("caution", "good", "note").index(each.tone))
 
 
-def _heterogeneity(contents: Contents) -> Iterator[Assessment]:
+def _heterogeneity(contents: TreeFindings) -> Iterator[Assessment]:
     evidence = re.sub(r"\bp ([<=]) ", "p\u00a0\\1\u00a0", wording.evidence(contents) or "")
     if not labels.leaf_rules(contents):
         detail = f"{wording.conclusion(contents)} {evidence}".strip()
@@ -78,12 +78,12 @@ def _heterogeneity(contents: Contents) -> Iterator[Assessment]:
         yield Assessment("note", "The evidence comes from the search alone.", evidence)
 
 
-def _honesty(contents: Contents) -> Iterator[Assessment]:
+def _honesty(contents: TreeFindings) -> Iterator[Assessment]:
     if labels.leaf_rules(contents) or contents.overall is None:
         yield _of_subgroups(contents)
 
 
-def _of_subgroups(contents: Contents) -> Assessment:
+def _of_subgroups(contents: TreeFindings) -> Assessment:
     aside = f"{contents.size_of('e'):,} of the {contents.estimand.people:,} people"
     if not labels.is_honest(contents):
         return Assessment(
@@ -112,7 +112,7 @@ def _of_subgroups(contents: Contents) -> Assessment:
     )
 
 
-def _support(contents: Contents) -> Iterator[Assessment]:
+def _support(contents: TreeFindings) -> Iterator[Assessment]:
     flags = {node: labels.flag(estimate) for node, estimate in contents.shown.items()}
     for flag in (Flag.NOT_ESTIMABLE, Flag.UNRELIABLE):
         if nodes := [node for node in flags if flags[node] == flag]:
@@ -132,7 +132,7 @@ def _support(contents: Contents) -> Iterator[Assessment]:
         )
 
 
-def _positivity(contents: Contents) -> Iterator[Assessment]:
+def _positivity(contents: TreeFindings) -> Iterator[Assessment]:
     if uneven := uneven_nodes(contents):
         remedy = "" if is_refitted_in_draws(contents) else ", and the intervals tend to be too narrow"
         yield Assessment(
@@ -157,7 +157,7 @@ def _positivity(contents: Contents) -> Iterator[Assessment]:
         )
 
 
-def _confounding(contents: Contents) -> Assessment:
+def _confounding(contents: TreeFindings) -> Assessment:
     choice = "who was treated or who dropped out" if contents.estimand.censoring else "who was treated"
     return Assessment(
         "note",

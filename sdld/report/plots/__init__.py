@@ -19,8 +19,8 @@ from sdld.report.plots.sheet import Paper, Sheet, draw_on
 from sdld.report.plots.stability import draw_stability
 from sdld.report.plots.trajectories import draw_effects, draw_means, draw_risks
 from sdld.report.plots.tree import draw_tree
-from sdld.results.contents import Contents
-from sdld.results.landmark_contents import LandmarkContents
+from sdld.results.contents import TreeFindings
+from sdld.results.landmark_contents import LandmarkFindings
 from sdld.results.result import Result
 from sdld.results.stability import Stability, counts_of
 
@@ -54,7 +54,7 @@ def plot_result(result: Result, kind: str, ax: Axes | None) -> Axes:
     return draw_on(ax, lambda paper: KINDS[kind](result, paper))
 
 
-def plot_landmarks(contents: LandmarkContents, ax: Axes | None) -> Axes:
+def plot_landmarks(contents: LandmarkFindings, ax: Axes | None) -> Axes:
     """Draw the effects at every landmark."""
     return draw_on(ax, lambda paper: draw_landmarks(contents, paper))
 
@@ -65,6 +65,6 @@ def plot_stability(stability: Stability, ax: Axes | None) -> Axes:
     return draw_on(ax, lambda paper: draw_stability(counts_of(stability), words, paper))
 
 
-def plot_sensitivity(contents: Contents, ax: Axes | None) -> Axes:
+def plot_sensitivity(contents: TreeFindings, ax: Axes | None) -> Axes:
     """Draw the effects under every choice."""
     return draw_on(ax, lambda paper: draw_sensitivity(contents, paper))

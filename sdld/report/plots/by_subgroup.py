@@ -15,7 +15,7 @@ from sdld.report.plots.curves import Chart, draw_series
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
 from sdld.report.plots.sheet import PHONE, REGIMES, Paper, Sheet, plain_numbers
 from sdld.report.plots.trajectories import chart_by_regime
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.result import Result
 
 _COLUMNS = 2
@@ -67,12 +67,12 @@ def draw_curves(result: Result, paper: Paper, nodes: Sequence[int] = ()) -> Shee
     return sheet
 
 
-def _title(contents: Contents, node: int, name: str) -> str:
+def _title(contents: TreeFindings, node: int, name: str) -> str:
     doubt = labels.flag(contents.shown[node])
     return name + f" ({doubt} at the end)" * bool(doubt)
 
 
-def _from_the_start(contents: Contents, chart: Chart) -> Chart:
+def _from_the_start(contents: TreeFindings, chart: Chart) -> Chart:
     """Start a survival outcome's curves at time 0, when nobody has had an event."""
     if contents.estimand.outcome_type != "survival":
         return chart
@@ -81,7 +81,7 @@ def _from_the_start(contents: Contents, chart: Chart) -> Chart:
 
 
 def _draw_panel(
-    panel: Sheet, chart: Chart, extent: tuple[float, float], contents: Contents
+    panel: Sheet, chart: Chart, extent: tuple[float, float], contents: TreeFindings
 ) -> dict[int, float]:
     """Draw the curves. Return where the labelled times stand in the panel's column, by their places among all."""
     times = chart.times
@@ -105,7 +105,7 @@ def _draw_panel(
 
 
 def _write_at_risk(
-    sheet: Sheet, contents: Contents, node: int, ticks: dict[int, float], corner: tuple[float, float]
+    sheet: Sheet, contents: TreeFindings, node: int, ticks: dict[int, float], corner: tuple[float, float]
 ) -> None:
     if contents.description is None:
         return

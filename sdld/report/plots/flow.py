@@ -10,7 +10,7 @@ from sdld.report.layout import heading
 from sdld.report.plots.lettering import LINE, SLACK, height, wrap
 from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, Paper, Sheet
 from sdld.report.tables.cohort import excluded
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
 from sdld.results.result import Result
@@ -84,7 +84,7 @@ def draw_flow(result: Result, paper: Paper, across: float = 440) -> Sheet:
     return sheet
 
 
-def _to_the_cohort(diagram: _Diagram, contents: Contents) -> _Box:
+def _to_the_cohort(diagram: _Diagram, contents: TreeFindings) -> _Box:
     estimand = contents.estimand
     steps = list(estimand.flow or [("In the data", estimand.people)])
     width = 0.7 * diagram.across
@@ -97,7 +97,7 @@ def _to_the_cohort(diagram: _Diagram, contents: Contents) -> _Box:
     return box
 
 
-def _by_regime(diagram: _Diagram, cohort: _Box, contents: Contents, described: Description) -> None:
+def _by_regime(diagram: _Diagram, cohort: _Box, contents: TreeFindings, described: Description) -> None:
     estimand = contents.estimand
     others = {
         "Weight of zero": (described.weightless, estimand.weighted),
@@ -131,7 +131,7 @@ def _can_leave_first(estimand: Estimand) -> bool:
     return bool(set(earlier) & {*estimand.censoring, *estimand.outcome})
 
 
-def _key(contents: Contents, described: Description) -> str:
+def _key(contents: TreeFindings, described: Description) -> str:
     both = (
         f" The first treatment of {described.both:,} people agrees with both regimes, so they start on both."
     )

@@ -13,7 +13,7 @@ from sdld.report import estimands, labels
 from sdld.report.plots.ratios import limits_for, mark_ratios
 from sdld.report.plots.rows import ruled, stacked
 from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet, plain_numbers
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
@@ -32,7 +32,7 @@ class Row(NamedTuple):
     is_heading: bool = False
 
     @classmethod
-    def of(cls, contents: Contents, node: int, name: str) -> Row:
+    def of(cls, contents: TreeFindings, node: int, name: str) -> Row:
         """Describe a node."""
         estimate = contents.shown[node]
         figures = _in_figures(contents, node)
@@ -105,7 +105,7 @@ def effect_axis(
     return values
 
 
-def require_effects(contents: Contents) -> None:
+def require_effects(contents: TreeFindings) -> None:
     """Refuse a result whose effects are withheld."""
     if not labels.is_honest(contents):
         raise DataError(
@@ -113,7 +113,7 @@ def require_effects(contents: Contents) -> None:
         )
 
 
-def _in_figures(contents: Contents, node: int) -> str:
+def _in_figures(contents: TreeFindings, node: int) -> str:
     return labels.effect(contents, node) + "\nunreliable" * (
         labels.flag(contents.shown[node]) == Flag.UNRELIABLE
     )

@@ -7,10 +7,10 @@ from sdld.report.landmarks import question, title
 from sdld.report.plots.forest import Row, draw_rows
 from sdld.report.plots.sheet import Paper, Sheet
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import LandmarkContents
+from sdld.results.landmark_contents import LandmarkFindings
 
 
-def draw_landmarks(contents: LandmarkContents, paper: Paper, narrow: bool = False) -> Sheet:
+def draw_landmarks(contents: LandmarkFindings, paper: Paper, narrow: bool = False) -> Sheet:
     """Draw a row for everyone at each landmark, in bold, and under it one for each of its subgroups."""
     rows = []
     for landmark in contents.landmarks:

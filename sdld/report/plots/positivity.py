@@ -14,7 +14,7 @@ from sdld.report.layout import ABSENT
 from sdld.report.plots.lettering import LINE, wrap
 from sdld.report.plots.rows import AREA, ruled
 from sdld.report.plots.sheet import GREY, REGIMES, Paper, Sheet
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.diagnostics import Positivity
 from sdld.results.flags import Flag
 from sdld.results.result import Result
@@ -55,7 +55,7 @@ def draw_positivity(result: Result, paper: Paper) -> Sheet:
     return sheet
 
 
-def _rows(contents: Contents) -> dict[str, list[Positivity]]:
+def _rows(contents: TreeFindings) -> dict[str, list[Positivity]]:
     """Return each row's positivity under the treated regime and under control."""
     by_period: dict[int, dict[str, Positivity]] = {}
     for each in contents.everyone.checks.positivity:
@@ -67,7 +67,7 @@ def _rows(contents: Contents) -> dict[str, list[Positivity]]:
     return {name: list(last.values()) for name, last in rows.items()}
 
 
-def _why_none(contents: Contents) -> str:
+def _why_none(contents: TreeFindings) -> str:
     if labels.flag(contents.everyone) == Flag.NOT_ESTIMABLE:
         return f"the effect is {contents.everyone.note}"
     return f"{contents.estimand.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"

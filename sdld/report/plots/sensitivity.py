@@ -7,12 +7,12 @@ from sdld.report import estimands, labels
 from sdld.report.plots.forest import Row, draw_rows
 from sdld.report.plots.sheet import Paper, Sheet
 from sdld.report.robustness import in_figures, key_to_marks
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.sensitivity import AS_REPORTED, choices_of
 
 
-def draw_sensitivity(contents: Contents, paper: Paper, narrow: bool = False) -> Sheet:
+def draw_sensitivity(contents: TreeFindings, paper: Paper, narrow: bool = False) -> Sheet:
     """Draw a heading for everyone and for each subgroup, and under it a row for each choice."""
     if not contents.sensitivity:
         raise DataError(

@@ -16,7 +16,7 @@ from sdld.report.layout import heading
 from sdld.report.plots.curves import Chart, Series, panels, together
 from sdld.report.plots.forest import require_effects
 from sdld.report.plots.sheet import EVERYONE, REGIMES, SERIES, Paper, Sheet
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimates import TrajectoryPoint
 from sdld.results.result import Result
 
@@ -43,7 +43,7 @@ def draw_effects(result: Result, paper: Paper) -> Sheet:
     return panels(paper, chart, labels.decimals(contents)) if crowded else together(paper, chart)
 
 
-def in_panels(contents: Contents) -> bool:
+def in_panels(contents: TreeFindings) -> bool:
     """Tell whether there are too many subgroups to tell apart in one plot."""
     return len(labels.leaf_rules(contents)) > len(SERIES)
 
@@ -61,13 +61,13 @@ def draw_risks(result: Result, paper: Paper) -> Sheet:
     return together(paper, _by_regime(result.internal, "outcome"))
 
 
-def _by_regime(contents: Contents, target: Target) -> Chart:
+def _by_regime(contents: TreeFindings, target: Target) -> Chart:
     chart = chart_by_regime(contents, target, 1)
     doubt = labels.flag(contents.everyone)
     return replace(chart, title=f"Everyone{f' ({doubt})' if doubt else ''}: {chart.title}")
 
 
-def chart_by_regime(contents: Contents, target: Target, node: int) -> Chart:
+def chart_by_regime(contents: TreeFindings, target: Target, node: int) -> Chart:
     """Chart a node's target under each regime. The risk of a competing event goes beside that of the event."""
     estimand = contents.estimand
     _require_points(contents, ROWS[target]["ATE"])
@@ -98,24 +98,24 @@ def chart_by_regime(contents: Contents, target: Target, node: int) -> Chart:
     return replace(chart, apart=0) if target == "time" else chart
 
 
-def _points(contents: Contents, node: int, row: str) -> Sequence[TrajectoryPoint]:
+def _points(contents: TreeFindings, node: int, row: str) -> Sequence[TrajectoryPoint]:
     points = contents.overall.trajectories if node == 1 and contents.overall else contents.trajectories
     return [point for point in points if (point.node, point.measure) == (node, row)]
 
 
-def _require_points(contents: Contents, row: str) -> None:
+def _require_points(contents: TreeFindings, row: str) -> None:
     require_effects(contents)
     points = (*contents.trajectories, *(contents.overall.trajectories if contents.overall else ()))
     if not any(np.isfinite(point.interval.estimate) for point in points if point.measure == row):
         raise DataError("There are no trajectories to draw, as nothing could be estimated at any time.")
 
 
-def _values(contents: Contents, node: int, row: str) -> Floats:
+def _values(contents: TreeFindings, node: int, row: str) -> Floats:
     found = [point.interval for point in _points(contents, node, row)]
     return np.array([(each.estimate, each.ci_low, each.ci_high) for each in found]).T
 
 
-def _measure(contents: Contents, target: Target, which: str | None = None) -> str:
+def _measure(contents: TreeFindings, target: Target, which: str | None = None) -> str:
     estimand = contents.estimand
     outcomes = [point.outcome for point in _points(contents, 1, ROWS[target]["ATE"])]
     if len(outcomes) == 1:
@@ -134,7 +134,7 @@ def _measure(contents: Contents, target: Target, which: str | None = None) -> st
     return f"the {kind} at each time" + f" ({outcomes[0]} to {outcomes[-1]})" * (noun is None)
 
 
-def _chart(contents: Contents, row: str, title: str, series: list[Series]) -> Chart:
+def _chart(contents: TreeFindings, row: str, title: str, series: list[Series]) -> Chart:
     """Place a row's points in time. A restricted mean has none at the first outcome column."""
     estimand = contents.estimand
     points = _points(contents, 1, row)

@@ -10,7 +10,7 @@ from math import inf
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
 from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, VERMILION, Paper, Sheet
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.flags import Flag
 from sdld.results.result import Result
 from sdld.tree.splits import Step
@@ -81,7 +81,7 @@ def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
     return sheet
 
 
-def _key(contents: Contents) -> str:
+def _key(contents: TreeFindings) -> str:
     if not labels.has_effects(contents):
         return wording.source(contents)
     pair = " vs ".join(estimands.short_names(contents.estimand))
@@ -91,7 +91,7 @@ def _key(contents: Contents) -> str:
     )
 
 
-def _box(contents: Contents, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
+def _box(contents: TreeFindings, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
     estimate = contents.shown[node.number]
     has_effect = not estimate.note or labels.has_remark(contents, node.number)
     facts = [f"n = {labels.people(contents, node.number)}"]
@@ -122,7 +122,7 @@ def _packed(phrases: Iterable[str], room: float) -> str:
     return "\n".join(lines)
 
 
-def _top_down(contents: Contents) -> _Layout:
+def _top_down(contents: TreeFindings) -> _Layout:
     """Give each leaf a column, and centre each parent over its children."""
     nodes = list(contents.selected_tree.walk())
     boxes = {node.number: _box(contents, node, path, 135, compact=False) for node, path in nodes}
@@ -148,7 +148,7 @@ def _top_down(contents: Contents) -> _Layout:
     return _Layout(places, lines, "center")
 
 
-def _outline(contents: Contents, widest: float) -> _Layout:
+def _outline(contents: TreeFindings, widest: float) -> _Layout:
     """Give each node a row, indented under its parent, so that any tree fits the width of a page."""
     nodes = list(contents.selected_tree.walk())
     deepest = max(len(path) for _, path in nodes)

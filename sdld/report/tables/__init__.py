@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from sdld.report import estimands, labels, risks, robustness, wording
 from sdld.report.layout import Table
 from sdld.report.tables import baseline, cohort, effects, protocol
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 
 # By name, in the order of a manuscript.
 NAMES = (
@@ -37,7 +37,7 @@ class Exhibit(NamedTuple):
     widest: int = 7
 
 
-def exhibits(contents: Contents, whole: bool = False) -> dict[str, Exhibit]:
+def exhibits(contents: TreeFindings, whole: bool = False) -> dict[str, Exhibit]:
     """Return the tables that a result has. Unless they are to be `whole`, long lists keep only their first rows."""
     found = dict(
         [*_of_the_people(contents, whole), *_of_the_effects(contents, whole), *_of_robustness(contents)]
@@ -45,7 +45,7 @@ def exhibits(contents: Contents, whole: bool = False) -> dict[str, Exhibit]:
     return {name: found[name] for name in NAMES if name in found and found[name].table.rows}
 
 
-def _of_the_people(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhibit]]:
+def _of_the_people(contents: TreeFindings, whole: bool) -> Iterator[tuple[str, Exhibit]]:
     estimand = contents.estimand
     yield (
         "protocol",
@@ -77,13 +77,13 @@ def _of_the_people(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhib
     yield "balance", Exhibit("Balance before and after weighting", table, note)
 
 
-def _rows(contents: Contents) -> str:
+def _rows(contents: TreeFindings) -> str:
     if contents.sets_rows_aside and labels.leaf_rules(contents):
         return "Everyone is the whole cohort, and the subgroups are the people set aside for estimation."
     return ""
 
 
-def _of_the_effects(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhibit]]:
+def _of_the_effects(contents: TreeFindings, whole: bool) -> Iterator[tuple[str, Exhibit]]:
     estimand = contents.estimand
     note = " ".join([*effects.doubts(contents) * whole, effects.note_on_subgroups(contents)])
     yield "subgroups", Exhibit(estimands.contrast(estimand), effects.subgroups(contents), note)
@@ -114,7 +114,7 @@ def _of_the_effects(contents: Contents, whole: bool) -> Iterator[tuple[str, Exhi
         yield "crude", Exhibit("Crude and adjusted results", crude, " ".join(note.split()))
 
 
-def _of_robustness(contents: Contents) -> Iterator[tuple[str, Exhibit]]:
+def _of_robustness(contents: TreeFindings) -> Iterator[tuple[str, Exhibit]]:
     if table := robustness.e_value_table(contents):
         yield (
             "e_values",

@@ -12,14 +12,14 @@ from sdld.data.rare import FEWEST, RARE
 from sdld.privacy.counts import Suppressed
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, Table, heading, number
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
 
 DIFFERENCE = "SMD"
 
 
-def by_arm(contents: Contents) -> Table | None:
+def by_arm(contents: TreeFindings) -> Table | None:
     """A column for each first treatment."""
     if contents.description is None or not (found := contents.description.by_arm).groups:
         return None
@@ -29,7 +29,7 @@ def by_arm(contents: Contents) -> Table | None:
     return _table(estimand, found, [heading(names.get(arm, arm)) for arm in found.groups])
 
 
-def by_subgroup(contents: Contents) -> Table | None:
+def by_subgroup(contents: TreeFindings) -> Table | None:
     """A column for each leaf."""
     found = contents.description and contents.description.by_subgroup
     if not found or not found.groups:
@@ -37,7 +37,7 @@ def by_subgroup(contents: Contents) -> Table | None:
     return _table(contents.estimand, found, [f"Subgroup {leaf}" for leaf in found.groups])
 
 
-def note_on_arms(contents: Contents) -> str:
+def note_on_arms(contents: TreeFindings) -> str:
     """Say how to read the table by arm."""
     assert contents.description is not None
     estimand = contents.estimand
@@ -51,7 +51,7 @@ def note_on_arms(contents: Contents) -> str:
     )
 
 
-def note_on_subgroups(contents: Contents) -> str:
+def note_on_subgroups(contents: TreeFindings) -> str:
     """Say how to read the table by subgroup."""
     found = contents.description and contents.description.by_subgroup
     assert found

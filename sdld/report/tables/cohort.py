@@ -8,7 +8,7 @@ from sdld.data.vocabulary import split_key
 from sdld.privacy.counts import BASE, Suppressed, limit_for
 from sdld.report import estimands, labels
 from sdld.report.layout import ABSENT, Table, heading, number
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 
 _MOST_TERMS = 6
@@ -33,7 +33,7 @@ def flow(estimand: Estimand, min_cell: int | None = None) -> Table:
     return Table(["Step", "Excluded", "People left"], rows)
 
 
-def division(contents: Contents) -> Table:
+def division(contents: TreeFindings) -> Table:
     """A row for each part that the cohort was divided into."""
     given = contents.settings.selection == "none"
     uses = {
@@ -49,7 +49,7 @@ def division(contents: Contents) -> Table:
     return Table(["Divided into", "People"], rows)
 
 
-def at_risk(contents: Contents) -> Table | None:
+def at_risk(contents: TreeFindings) -> Table | None:
     """A row for each group and regime, and a column for each time."""
     if (described := contents.description) is None:
         return None
@@ -69,12 +69,12 @@ def at_risk(contents: Contents) -> Table | None:
     return Table(["Subgroup", "Start", *(times if estimand.times else _by_column(contents))], rows)
 
 
-def _by_column(contents: Contents) -> list[str]:
+def _by_column(contents: TreeFindings) -> list[str]:
     columns = contents.description.outcomes if contents.description else ()
     return ["End"] if len(columns) == 1 else list(columns)
 
 
-def note_on_at_risk(contents: Contents) -> str:
+def note_on_at_risk(contents: TreeFindings) -> str:
     """Say what that table counts."""
     estimand = contents.estimand
     who = "People whose treatment had agreed with the regime so far, and who were still observed"
@@ -98,7 +98,7 @@ def note_on_at_risk(contents: Contents) -> str:
     return note
 
 
-def dropout(contents: Contents) -> Table:
+def dropout(contents: TreeFindings) -> Table:
     """A row a censoring column, named by the next outcome's time if that tells them apart."""
     estimand = contents.estimand
     found = contents.estimates[1].checks.dropout
@@ -122,7 +122,7 @@ def _next_outcome(estimand: Estimand, column: str) -> str:
     return next(name for name in later if name in estimand.outcome)
 
 
-def balance(contents: Contents, most: int | None = _MOST_TERMS) -> Table:
+def balance(contents: TreeFindings, most: int | None = _MOST_TERMS) -> Table:
     """The covariates that weighting leaves furthest from balance."""
     estimand = contents.estimand
     words = estimand.vocabulary.among(estimand.time_order)

@@ -6,7 +6,7 @@ from sdld.estimands.contrasts import ROWS, SCALES, rows_of
 from sdld.report import estimands, labels, risks, wording
 from sdld.report.layout import Table, p_value
 from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
 from sdld.tree.splits import describe
@@ -15,12 +15,12 @@ _MOST_PAIRS = 10
 PROPORTIONS = "Risks are proportions: 0.01 is one percentage point."
 
 
-def subgroups(contents: Contents) -> Table:
+def subgroups(contents: TreeFindings) -> Table:
     """A row for everyone, and one for each subgroup."""
     return Table(*labels.effects_table(contents, _names(contents)))
 
 
-def note_on_subgroups(contents: Contents) -> str:
+def note_on_subgroups(contents: TreeFindings) -> str:
     """Say how to read that table."""
     estimand = contents.estimand
     said = [wording.followers(estimand)]
@@ -38,20 +38,20 @@ def note_on_subgroups(contents: Contents) -> str:
     return " ".join(filter(None, [*said, wording.source(contents)]))
 
 
-def risks_of_events(contents: Contents) -> dict[str, Table]:
+def risks_of_events(contents: TreeFindings) -> dict[str, Table]:
     """By their captions, the same rows with the risks of the event, and of a competing one."""
     found = risks.tables(contents, _names(contents))
     return {caption: Table(risks.header(contents.estimand), rows) for caption, rows in found.items()}
 
 
-def _names(contents: Contents) -> dict[int, str]:
+def _names(contents: TreeFindings) -> dict[int, str]:
     return {
         node: name + " (unreliable)" * (labels.flag(contents.shown[node]) == Flag.UNRELIABLE)
         for node, name in labels.groups(contents).items()
     }
 
 
-def doubts(contents: Contents) -> list[str]:
+def doubts(contents: TreeFindings) -> list[str]:
     """Say why each node's numbers are absent or not to be trusted."""
     names = {
         node.number: f"Subgroup {node.number}"
@@ -65,7 +65,7 @@ def doubts(contents: Contents) -> list[str]:
     ]
 
 
-def comparisons(contents: Contents, most: int | None = _MOST_PAIRS) -> Table:
+def comparisons(contents: TreeFindings, most: int | None = _MOST_PAIRS) -> Table:
     """The pairs of subgroups that can be compared; if there are many, the reliable ones that differ most."""
     digits = labels.digits(contents)
     sign, column = ("over", "ratio") if contents.estimand.is_ratio else ("minus", "difference")
@@ -85,7 +85,7 @@ def comparisons(contents: Contents, most: int | None = _MOST_PAIRS) -> Table:
     return Table([which, column.capitalize(), "95% CI", "Adjusted p"], rows)
 
 
-def crude(contents: Contents) -> Table | None:
+def crude(contents: TreeFindings) -> Table | None:
     """Two rows a group: the comparison of the followers with no adjustment, and the reported one."""
     if contents.description is None or not any(each.crude for each in contents.description.shown.values()):
         return None

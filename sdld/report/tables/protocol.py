@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sdld.report import estimands, methods
 from sdld.report.layout import Table, and_list, capital, count, heading
-from sdld.results.contents import Contents
+from sdld.results.contents import TreeFindings
 from sdld.results.estimand import Estimand
 
 NOTE = (
@@ -15,7 +15,7 @@ NOTE = (
 _MOST_NAMED = 12
 
 
-def protocol(contents: Contents) -> Table:
+def protocol(contents: TreeFindings) -> Table:
     """A row a component, with the trial that the analysis stands in for, and how the data stand in for it."""
     estimand = contents.estimand
     treated, control = estimands.regimes(estimand)
