@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import isnan
 
@@ -36,7 +37,7 @@ class People:
     No other word of the sentence may depend on the count, or it would give a count of 1 away.
     """
 
-    count: Count[int]
+    count: Count[int | float]
     noun: Public[str] = ""
 
     def __str__(self) -> str:
@@ -56,7 +57,7 @@ class Percent:
 
     def __str__(self) -> str:
         if isinstance(self.part, Suppressed) or not self.whole:
-            return "a few"
+            return "few or none"
         return f"{self.part / self.whole:.{self.decimals}%}"
 
 
@@ -103,3 +104,9 @@ class RegimeName:
 
 Part = Words | OtherText | People | Percent | Figure | RareLabel | ColumnName | RegimeName
 Sentence = tuple[Part, ...]
+
+
+def and_list(names: Iterable[str]) -> str:
+    """Return "a, b and c"."""
+    *most, last = names
+    return f"{', '.join(most)} and {last}" if most else last

@@ -1,9 +1,10 @@
-"""From a tree to a result: the part that `discover` and `evaluate` share."""
+"""From fits to findings: the part that the analyses share."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from importlib.metadata import version
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy
@@ -12,17 +13,16 @@ from sdld._version import __version__
 from sdld.arrays import Ints
 from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit
 from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.honest import fit_nodes
-from sdld.inference.overall import fit_overall, resample_overall, with_trajectories
+from sdld.inference.overall import WholeFit, fit_overall, resample_overall, with_trajectories
 from sdld.inference.selective import SelectionEvent
-from sdld.results.contents import Settings, TreeFindings
+from sdld.results.contents import Findings, RowUse, Settings, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
-from sdld.results.evidence import warnings_of
+from sdld.results.evidence import cautions_of, warn_of
 from sdld.results.partition import Partition
-from sdld.results.rare_labels import RareLabels
+from sdld.results.rare_labels import without_rare_labels
 from sdld.results.result import Result
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.threads import one_blas_thread
@@ -32,28 +32,49 @@ from sdld.tree.search import Search
 from sdld.tree.selection import ValidationStatistic
 from sdld.tree.tree import Node
 
+_Findings = TypeVar("_Findings", bound=Findings)
+
 
 class Effects(NamedTuple):
     """The numbers that a result reports."""
 
-    overall: Overall
+    everyone: WholeFit
     nodes: dict[int, NodeEstimate]
     trajectories: tuple[TrajectoryPoint, ...]
     differences: tuple[LeafDifference, ...]
     borderline: tuple[int, ...]
 
 
-def estimate_overall(comparison: Comparison, partition: Partition) -> tuple[Overall, Fit | None]:
+def common_findings(comparison: Comparison, overall: Overall, *libraries: str) -> dict[str, Any]:
+    """Return what all findings have. `libraries` are any beside NumPy and SciPy that their numbers come from."""
+    return {
+        "sdld_version": __version__,
+        "libraries": {"NumPy": np.__version__, "SciPy": scipy.__version__}
+        | {name: version(name) for name in libraries},
+        "estimand": Estimand.of(comparison),
+        "fingerprint": comparison.study.fingerprint(),
+        "overall": overall,
+    }
+
+
+def finished(findings: _Findings, comparison: Comparison) -> _Findings:
+    """Take out the rare labels, and warn of each reason for doubt."""
+    findings = without_rare_labels(findings, comparison.study.cohort)
+    warn_of(cautions_of(findings))
+    return findings
+
+
+def estimate_overall(comparison: Comparison, partition: Partition) -> WholeFit:
     """Estimate and check the effect in all rows, and over time unless effects are withheld."""
-    overall, fit = fit_overall(comparison)
-    return with_trajectories(overall, comparison, fit) if len(partition.estimation) else overall, fit
+    whole = fit_overall(comparison)
+    return with_trajectories(whole, comparison) if len(partition.estimation) else whole
 
 
 def estimate_effects(
     comparison: Comparison,
     tree: Node,
     estimation: Ints,
-    everyone: tuple[Overall, Fit | None],
+    everyone: WholeFit,
     draws: int,
     workers: Workers,
     on_progress: OnProgress,
@@ -63,7 +84,7 @@ def estimate_effects(
 
     `selection` is needed if the same rows found the tree.
     """
-    overall, whole = everyone
+    overall, whole, _ = everyone
     honest = fit_nodes(comparison, tree, estimation, on_progress)
     if selection is not None:
         honest = honest.allowing_for(selection)
@@ -72,7 +93,7 @@ def estimate_effects(
         stage = replace(workers, stage="overall" if workers.stage is None else f"{workers.stage}, overall")
         overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
     return Effects(
-        overall,
+        everyone._replace(overall=overall),
         nodes,
         honest.trajectories() if len(estimation) else (),
         honest.differences([node.number for node, _ in tree.walk() if not node.children]),
@@ -92,47 +113,35 @@ def assemble(
     comparison = search.comparison
     whole = comparison.study.whole
     with one_blas_thread():
-        test = (
-            None
-            if (settings.estimation, settings.selection) == ("all", "none")
-            else search.test(1, partition.discovery)
-        )
-    contents = TreeFindings(
-        sdld_version=__version__,
-        libraries={"NumPy": np.__version__, "SciPy": scipy.__version__},
-        estimand=Estimand.of(comparison),
+        is_searched = settings.estimation != "all" or settings.selection != "none"
+        test = search.test(1, partition.discovery) if is_searched else None
+    findings = TreeFindings(
+        **common_findings(comparison, effects.everyone.overall),
         settings=settings,
-        fingerprint=comparison.study.fingerprint(),
         heterogeneity=None if isinstance(test, str) else test,
         initial_tree=initial,
         validation_statistics=statistics,
         estimates=effects.nodes,
         trajectories=effects.trajectories,
         parts=partition.parts,
-        overall=effects.overall,
         differences=effects.differences,
         borderline=effects.borderline,
         members=None if whole is None else "".join(np.where(whole.members, "1", "0")),
     )
-    tree = contents.selected_tree
+    tree = findings.selected_tree
     with one_blas_thread():
-        description = describe_people(comparison, tree, partition.estimation)
-    contents = replace(
-        contents, thinly_validated=_thinly_validated(search, tree, partition), description=description
+        description = describe_people(comparison, effects.everyone.weights, tree, partition.estimation)
+    findings = replace(
+        findings, thinly_validated=_thinly_validated(search, tree, partition), description=description
     )
-    contents = _without_rare_labels(contents, RareLabels(comparison.study.cohort))
-    for message in warnings_of(contents):
-        warn(message)
-    return Result(contents)
-
-
-def _without_rare_labels(contents: TreeFindings, rare: RareLabels) -> TreeFindings:
-    estimates = {
-        number: replace(each, checks=rare.without_their_terms(each.checks))
-        for number, each in contents.estimates.items()
-    }
-    tree = rare.aliased(contents.initial_tree)
-    return rare.unnamed_in_terms(replace(contents, initial_tree=tree, estimates=estimates))
+    findings = finished(findings, comparison)
+    # No summary shows this estimate, but it is the one row of `Result.subgroups`.
+    if not tree.children and findings.row_use is RowUse.HELD_OUT and (flag := findings.estimates[1].flag):
+        warn(
+            f"Subgroup 1 is {flag}. That is everyone among the estimation rows alone; report the overall effect "
+            "instead."
+        )
+    return Result(findings)
 
 
 def _thinly_validated(search: Search, tree: Node, partition: Partition) -> tuple[int, ...]:

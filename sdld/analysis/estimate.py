@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from sdld import defaults
+from sdld.analysis.assembling import common_findings, finished
 from sdld.analysis.options import compare
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
@@ -15,9 +16,9 @@ from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
-from sdld.inference.checks.cautions import warn_of
-from sdld.inference.effect import Effect, WholeStudyFit
+from sdld.inference.effect import Effect
 from sdld.inference.overall import describe_overall, resample_overall
+from sdld.results.contents import Findings, RunSettings
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
@@ -94,6 +95,8 @@ def estimate(
     if draws:
         with progress_bar(progress) as on_progress:
             overall = resample_overall(overall, comparison, fit.compact(), draws, workers, on_progress)
-    warn_of(overall.cautions)
+    findings = Findings(
+        **common_findings(comparison, overall), settings=RunSettings(seed=comparison.seed, bootstrap=draws)
+    )
     kept = replace(fit, find_leave_one_out=None)  # That frees its arrays.
-    return Effect(WholeStudyFit(comparison, kept, overall, draws))
+    return Effect(finished(findings, comparison), (comparison, kept))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from math import ceil
 from os import PathLike
 from typing import Any, Literal
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdld import defaults
-from sdld._version import __version__
+from sdld.analysis.assembling import common_findings, finished
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, require_two_regimes, splitting_columns
 from sdld.analysis.resuming import resumes_earlier_checkpoints
@@ -25,20 +24,20 @@ from sdld.ensemble.importance import importance
 from sdld.ensemble.jump import with_jump
 from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.tuning import Grown, tune
-from sdld.errors import DataError, warn, whole_number
+from sdld.errors import DataError, whole_number
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.estimators.options import Estimator
+from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
 from sdld.messages import naming
-from sdld.results.estimand import Estimand
-from sdld.results.forest import Forest, ForestInside, OwnPeople
-from sdld.results.forest_contents import PERCENTILES, ForestFindings, forest_doubts, shown_effects
+from sdld.results.contents import RunSettings
+from sdld.results.forest import Forest, OwnPeople
+from sdld.results.forest_contents import PERCENTILES, ForestFindings, shown_effects
 from sdld.results.partition import Partition
-from sdld.results.rare_labels import RareLabels
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
@@ -117,7 +116,6 @@ def forest(
     names = splitting_columns(comparison, split_on)
     partition = divide(comparison, TreeOptions(estimation=estimation, selection="test"))
     _check_size(comparison, partition)
-    estimand = Estimand.of(comparison)
 
     with one_blas_thread(), progress_bar(progress) as on_progress:
         planter = _Planter(comparison, names, on_progress)
@@ -136,24 +134,23 @@ def forest(
         for coding, column in zip(grown.model.codings, planter.columns, strict=True):
             along[column.name] = tuple(own.along(coding, coding.codes_of(column)))
             on_progress("Estimating effects along covariates", len(along), len(names))
-        contents = ForestFindings(
-            sdld_version=__version__,
-            libraries={name: version(name) for name in ("NumPy", "SciPy", "scikit-learn")},
-            estimand=estimand,
-            fingerprint=comparison.study.fingerprint(),
+        whole = fit_overall(comparison)
+        common = common_findings(comparison, whole.overall, "scikit-learn")
+        findings = ForestFindings(
+            **common,
+            settings=RunSettings(seed=comparison.seed),
+            description=describe_people(comparison, whole.weights),
             estimation="mask" if is_mask(estimation) else float(np.asarray(estimation)),
-            seed=comparison.seed,
             units=comparison.units(comparison.everyone),
-            overall=RareLabels(comparison.study.cohort).unnamed_in_terms(fit_overall(comparison)[0]),
             model=grown.model,
-            percentiles=_percentiles(shown_effects(estimand, own.effect, own.departures), own.scores.weights),
+            percentiles=_percentiles(
+                shown_effects(common["estimand"], own.effect, own.departures), own.scores.weights
+            ),
             importance=dict(zip(names, importance(grown, on_progress).tolist(), strict=True)),
             along=along,
             held_out=held_out,
         )
-    for message in [*(caution.message for caution in contents.overall.cautions), *forest_doubts(contents)]:
-        warn(message)
-    return Forest(ForestInside(contents, people))
+    return Forest(finished(findings, comparison), people)
 
 
 @dataclass(frozen=True, eq=False)

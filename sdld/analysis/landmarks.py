@@ -19,7 +19,7 @@ from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
-from sdld.errors import DataError, one_of, warn, warnings_from, without_row_labels
+from sdld.errors import DataError, one_of, warn, warnings_from
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
@@ -27,11 +27,11 @@ from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
-from sdld.messages import mention, message_of, naming
+from sdld.messages import as_sentence, mention, message_of, naming
 from sdld.results.estimand import Estimand
 from sdld.results.landmark_contents import Landmark, LandmarkFindings
 from sdld.results.landmarks import Landmarks
-from sdld.results.rare_labels import RareLabels
+from sdld.results.rare_labels import without_rare_labels
 from sdld.runtime.checkpoint import OtherWorkError
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.workers import Workers
@@ -137,13 +137,17 @@ def landmarks(
                 raise
             except DataError as error:
                 refusals[number] = message_of(error)
-                found.append(replace(_described(encoded, number), refusal=_to_be_saved(str(error), encoded)))
+                found.append(replace(_described(encoded, number), refusal=as_sentence(message_of(error))))
     if len(refusals) == len(numbers):
         raise DataError(f"No landmark could be analysed. At landmark {numbers[0]}: " + refusals[numbers[0]])
     for number, refusal in refusals.items():
         warn(f"Landmark {number} was not analysed. " + refusal)
     estimand = replace(Estimand.of(whole), population=population)
-    return Landmarks(LandmarkFindings(estimand, tuple(found), Course.of(encoded)))
+    # Each result has lost the labels that are rare among its own people.
+    bare = LandmarkFindings(estimand, tuple(replace(each, result=None) for each in found), Course.of(encoded))
+    bare = without_rare_labels(bare, encoded.cohort)
+    whole_again = (replace(each, result=own.result) for each, own in zip(bare.landmarks, found, strict=True))
+    return Landmarks(replace(bare, landmarks=tuple(whole_again)))
 
 
 def _numbers(study: EncodedStudy, at: Any) -> list[int]:
@@ -160,13 +164,6 @@ def _numbers(study: EncodedStudy, at: Any) -> list[int]:
     if not numbers:
         raise DataError(naming("Name at least one landmark in `at=`, or leave it out for all."))
     return numbers
-
-
-def _to_be_saved(refusal: str, study: EncodedStudy) -> str:
-    """Return a refusal without what could identify a person."""
-    rare = RareLabels(study.cohort)
-    labels = (label for own in rare.by_column.values() for label in own)
-    return rare.unquoted(rare.unnamed_in_terms(without_row_labels(refusal)), labels)
 
 
 def _described(study: EncodedStudy, number: int) -> Landmark:

@@ -16,8 +16,7 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options
 from sdld.estimators.tmle import TMLE
-from sdld.privacy.counts import released
-from sdld.results.contents import TreeFindings
+from sdld.results.contents import RowUse, TreeFindings
 from sdld.results.result import Result
 from sdld.study.study import Study
 
@@ -56,11 +55,11 @@ def rebuild(
             "A result does not keep a regime that differs between people. Pass treated and control."
         )
     seed = (
-        0 if contents.overall is None else contents.settings.seed
-    )  # Format 1 always had the folds of seed 0.
+        0 if contents.overall.is_partial else contents.settings.seed
+    )  # Such a result had the folds of seed 0.
     is_given = estimator is not None
     estimator = estimator or _estimator(contents)
-    if isinstance(estimator, TMLE) and contents.is_cross_fitted and not estimand.options["interactions"]:
+    if isinstance(estimator, TMLE) and estimand.is_cross_fitted and not estimand.options["interactions"]:
         estimator = replace(estimator, interactions=False)  # As in every result of version 0.1.0.
     members = None if contents.members is None else np.array(list(contents.members)) == "1"
     comparison = compare(
@@ -79,8 +78,10 @@ def rebuild(
         raise DataError(
             f"This result was made by {estimand.estimator} with {estimand.options}. Give the same estimator."
         )
-    counted = contents.partition.estimation if "e" in contents.parts else comparison.everyone
-    followers = tuple(released(count, contents.min_cell) for count in comparison.followers(counted))
+    counted = (
+        contents.partition.estimation if contents.row_use is not RowUse.WITHHELD else comparison.everyone
+    )
+    followers = tuple(map(contents.released, comparison.followers(counted)))
     if followers != contents.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison

@@ -12,7 +12,7 @@ from sdld.analysis.population import check_among_the_treated
 from sdld.analysis.rebuild import rebuild
 from sdld.arrays import Ints
 from sdld.data.cohort import Cohort
-from sdld.errors import DataError, DataWarning, one_of, warn, without_row_labels
+from sdld.errors import DataError, DataWarning, one_of, warn
 from sdld.estimands.contrasts import rows_of
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
@@ -26,14 +26,14 @@ from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_inte
 from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.over_time import corrected, reportable_fit
 from sdld.inference.support import supported_measures, why_unreliable
-from sdld.results.contents import TreeFindings
+from sdld.results.cautions import SOUND, Status
+from sdld.results.contents import RowUse, TreeFindings
 from sdld.results.diagnostics import poor_positivity
-from sdld.results.flags import Flag
+from sdld.results.estimates import Alternative, FlaggedEffect
 from sdld.results.intervals import Interval
-from sdld.results.rare_labels import RareLabels
+from sdld.results.rare_labels import without_rare_labels
 from sdld.results.result import Result
-from sdld.results.robustness import Alternative, NotedEffect
-from sdld.results.sensitivity import AS_REPORTED, HEAVILY_CAPPED, Sensitivity, note_on_bias, note_on_width
+from sdld.results.sensitivity import AS_REPORTED, Sensitivity, flag_for
 from sdld.results.suppression import suppressed
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
@@ -98,15 +98,13 @@ def sensitivity(
         for name, choice in named.items():
             found.append(Alternative(name, _effects(comparison, choice, contents, rows)))
             on_progress("Estimating under other choices", len(found), len(named))
-    alternatives = RareLabels(comparison.study.cohort).unnamed_in_terms(tuple(found))
-    contents = replace(contents, sensitivity=alternatives)
-    if contents.min_cell is not None:
-        contents = suppressed(contents, contents.min_cell)
+    alternatives = tuple(without_rare_labels(each, comparison.study.cohort) for each in found)
+    contents = suppressed(replace(contents, sensitivity=alternatives), contents.min_cell)
     for each in contents.sensitivity:
         everyone = each.effects[1]
         # A default choice caps the weights on purpose, so its mark in the table is enough.
-        if everyone.is_doubtful and (choices is not None or everyone.note != HEAVILY_CAPPED):
-            warn(f"Under the choice {each.name!r}, the effect for everyone is {everyone.note}.")
+        if everyone.is_doubtful and (choices is not None or everyone.flag != flag_for(["truncation"])):
+            warn(f"Under the choice {each.name!r}, the effect for everyone is {everyone.flag}.")
     return Sensitivity(contents)
 
 
@@ -170,7 +168,7 @@ def _checked(choices: Any) -> dict[str, Choice]:
 
 def _effects(
     reported: Comparison, choice: Choice, contents: TreeFindings, rows: Mapping[int, Ints]
-) -> dict[int, NotedEffect]:
+) -> dict[int, FlaggedEffect]:
     method, estimator = choice
     try:
         # The result has said what there is to say of the data.
@@ -184,31 +182,33 @@ def _effects(
             )
         effects = dict(_by_node(comparison, {node: rows[node] for node in contents.groups}))
     except DataError as error:
-        reason = without_row_labels(str(error)).rstrip(".")
-        return dict.fromkeys(contents.groups, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason)))
-    if contents.allows_for_search:  # Only the reported estimator's intervals can allow for its own search.
+        reason = str(error).rstrip(".")
+        return dict.fromkeys(contents.groups, FlaggedEffect(Interval(), Status.NOT_ESTIMABLE.because(reason)))
+    if (
+        contents.row_use is RowUse.SHARED
+    ):  # Only the reported estimator's intervals can allow for its own search.
         effects |= {node: _without_interval(effects[node]) for node in contents.groups[1:]}
     return effects
 
 
-def _without_interval(found: NotedEffect) -> NotedEffect:
-    return NotedEffect(Interval(found.effect.estimate), found.note if found.is_doubtful else "")
+def _without_interval(found: FlaggedEffect) -> FlaggedEffect:
+    return FlaggedEffect(Interval(found.effect.estimate), found.flag if found.is_doubtful else SOUND)
 
 
-def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, NotedEffect]]:
+def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, FlaggedEffect]]:
     """Yield everyone's effect first. A bias that its checks find casts doubt on every subgroup too."""
-    bias = ""
+    biases = []
     for node, rows in nodes.items():
         try:
             fit = reportable_fit(comparison, rows)
         except NotEstimableError as reason:
-            yield node, NotedEffect(Interval(), Flag.NOT_ESTIMABLE.note(reason))
+            yield node, FlaggedEffect(Interval(), Status.NOT_ESTIMABLE.because(reason))
             continue
         weights = positivity(comparison, rows, fit)
         narrowing = ["uneven"] if poor_positivity(weights) else []
         if node == 1:
-            bias = note_on_bias(causes_of_bias(comparison, fit))
+            biases = [each.kind for each in causes_of_bias(comparison, fit)]
             narrowing = [each.kind for each in causes_of_narrow_intervals(comparison, fit, weights)]
-        note = why_unreliable(comparison, rows, weights) or bias or note_on_width(narrowing)
+        flag = why_unreliable(comparison, rows, weights) or flag_for([*biases, *narrowing])
         measures = supported_measures(comparison, rows, corrected(comparison, rows, fit)[0], ratios=True)
-        yield node, NotedEffect(measures[rows_of(comparison.scale)[-1]], note)
+        yield node, FlaggedEffect(measures[rows_of(comparison.scale)[-1]], flag)

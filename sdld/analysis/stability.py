@@ -20,9 +20,11 @@ from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
-from sdld.inference.checks.cautions import causes_of_bias, warn_of
+from sdld.inference.checks.cautions import causes_of_bias
 from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
+from sdld.results.evidence import warn_of
+from sdld.results.rare_labels import without_rare_labels
 from sdld.results.stability import Source, Stability
 from sdld.runtime.checkpoint import ByEarlierRule
 from sdld.runtime.progress import no_progress, progress_bar
@@ -85,7 +87,8 @@ def stability(
     settings = resolve(tree, comparison, divide(comparison, tree), always_refit=always_refit)
     with one_blas_thread(), progress_bar(progress) as on_progress:
         fit = comparison.fit_or_refuse(comparison.everyone, "No tree can be grown")
-        warn_of(causes_of_bias(comparison, fit))
+        cautions = tuple(causes_of_bias(comparison, fit))
+        warn_of(cautions)
         key = [*_key(settings, tree), comparison.signature(comparison.everyone, fit)]
         del fit  # It holds working arrays for everyone.
         if method == "crossfit":  # No effect is reported, so the divisions can share one fit's scores.
@@ -104,10 +107,11 @@ def stability(
         settings.split_on,
         failed,
         Source(
-            Estimand.of(comparison),
+            without_rare_labels(Estimand.of(comparison), comparison.study.cohort),
             comparison.study.fingerprint(),
             tuple(comparison.followers(comparison.everyone)),
             settings,
+            cautions,
         ),
     )
 

@@ -28,15 +28,17 @@ from sdld.inference.bootstrap import (
     checked_draws,
     count_failed,
     draw_means,
-    failure_note,
+    failure_flag,
     resampled_measures,
 )
-from sdld.inference.checks.cautions import warn_of
 from sdld.inference.over_time import doubts_over_time, fit_times
 from sdld.inference.overall import fit_overall
 from sdld.messages import naming
+from sdld.results.cautions import SOUND, Caution, Flag, Status
+from sdld.results.contents import RowUse
 from sdld.results.estimand import Estimand
-from sdld.results.estimates import Caution, TrajectoryPoint, trajectory_table
+from sdld.results.estimates import TrajectoryPoint, trajectory_table
+from sdld.results.evidence import warn_of
 from sdld.results.result import Result
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
@@ -44,7 +46,7 @@ from sdld.runtime.workers import Workers
 from sdld.study.study import Study
 
 _SAID_FOR_EACH_TIME = ("unreliable", "few events")
-_NOT_RESAMPLED = "not from the bootstrap, as the other regime cannot be estimated"
+_NOT_RESAMPLED = Status.NOT_RESAMPLED.because(naming("the other regime cannot be estimated"))
 
 
 @resumes_earlier_checkpoints
@@ -137,7 +139,7 @@ def trajectories(
             )
         )
     finish = partial(_finished, Estimand.of(comparison), monotone)
-    if by is not None and by.internal.allows_for_search:
+    if by is not None and by.internal.row_use is RowUse.SHARED:
         if draws:
             raise DataError(NO_BOOTSTRAP_OF_SEARCH)
         if simultaneous:
@@ -145,12 +147,12 @@ def trajectories(
                 "A simultaneous band does not allow for the search, so it cannot serve subgroups that were found and "
                 "estimated on the same rows. Leave it out, or set rows aside for estimation."
             )
-        warn_of(each for each in by.internal.cautions if each.kind not in _SAID_FOR_EACH_TIME)
+        warn_of(each for each in by.internal.overall.cautions if each.kind not in _SAID_FOR_EACH_TIME)
         return finish(list(by.internal.trajectories), None)
 
-    is_refitted = draws > 0 and comparison.algorithm.method == "paper"
+    is_refitted = draws > 0 and not comparison.is_cross_fitted
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        cautions, finals = _check_everyone(comparison) if by is None else (by.internal.cautions, {})
+        cautions, finals = _check_everyone(comparison) if by is None else (by.internal.overall.cautions, {})
         times = list(fit_times(comparison, nodes, finals))
         warn_of(
             each
@@ -179,15 +181,15 @@ def _resampled(
     failed = []
     for points, refit in times:
         if refit is None:  # If one regime has a mean, it keeps the interval from its influence values.
-            resampled += [point._replace(note=point.note or _NOT_RESAMPLED) for point in points]
+            resampled += [point._replace(flag=point.flag or _NOT_RESAMPLED) for point in points]
             failed += [draws] * len(points)
             continue
         means = next(each_fit)
         intervals = resampled_measures({point.measure: point.interval for point in points}, refit, means)
         for point in points:
             failed.append(count_failed(means))
-            note = "" if np.isnan(point.interval.std_error) else failure_note(failed[-1], draws)
-            resampled.append(point._replace(interval=intervals[point.measure], note=point.note or note))
+            flag = SOUND if np.isnan(point.interval.std_error) else failure_flag(failed[-1], draws)
+            resampled.append(point._replace(interval=intervals[point.measure], flag=point.flag or flag))
     return resampled, failed
 
 
@@ -202,7 +204,7 @@ def _finished(
     return never_falling(table) if monotone else table
 
 
-def _check_everyone(comparison: Comparison) -> tuple[tuple[Caution, ...], dict[int, tuple[Fit, str]]]:
+def _check_everyone(comparison: Comparison) -> tuple[tuple[Caution, ...], dict[int, tuple[Fit, Flag]]]:
     """Return the cautions of the whole study at its end, and that fit, for `fit_times`."""
-    overall, whole = fit_overall(comparison)
-    return overall.cautions, {1: (whole, overall.note)} if whole else {}
+    overall, whole, _ = fit_overall(comparison)
+    return overall.cautions, {1: (whole, overall.flag)} if whole else {}

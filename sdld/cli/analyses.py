@@ -19,7 +19,7 @@ from sdld.cli.options import (
     StudyOptions,
     TreeOptions,
 )
-from sdld.cli.publishing import ReportOptions
+from sdld.cli.publishing import Details, MinCell, ReportOptions
 from sdld.cli.registry import command
 
 
@@ -56,18 +56,25 @@ def estimate(
     file: FileOptions,
     json: Annotated[bool, typer.Option("--json", help="Print the table as JSON, at full precision.")] = False,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
+    out: Annotated[Path | None, typer.Option(help="Write effect.html here.", metavar="DIR")] = None,
+    min_cell: MinCell = None,
+    details: Details = False,
 ) -> None:
     """Estimate the effect of one regime against another in the whole cohort."""
     from sdld.cli.inputs import analysis_arguments
-    from sdld.cli.outputs import as_json, print_summary
+    from sdld.cli.outputs import EFFECT_FILE, as_json, check_output, print_summary, write_effect
 
+    check_output(out, data, [EFFECT_FILE], min_cell)
     effect = sdld.estimate(
         **analysis_arguments(data, file, roles, how), bootstrap=bootstrap, **run.arguments()
     )
+    effect = effect if min_cell is None else effect.suppressed(min_cell)
+    if out is not None:
+        write_effect(effect, out)
     if json:
         print(as_json(effect.to_frame()))
     else:
-        print_summary(effect.summary)
+        print_summary(lambda: effect.summary(details=details))
 
 
 @command
@@ -91,17 +98,13 @@ def fit(
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
-    from sdld.cli.outputs import check_folder, print_summary, result_files, write_result
+    from sdld.cli.outputs import check_output, print_summary, result_files, write_result
     from sdld.errors import whole_number
-    from sdld.results.suppression import checked_min_cell
 
-    if out is not None:
-        check_folder(out, [data], result_files(report.export))
-    elif report.export:
+    check_output(out, data, result_files(report.export), report.min_cell)
+    if out is None and report.export:
         raise sdld.DataError("--export writes files, and needs a folder for them. Give --out.")
     whole_number(bootstrap, "bootstrap", 0, defaults.MOST_DRAWS)
-    if report.min_cell is not None:
-        checked_min_cell(report.min_cell)
     if report.sensitivity and tree_arguments(tree).get("estimation") == 0:
         raise sdld.DataError(
             "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
@@ -127,7 +130,9 @@ def fit(
     result = result.including(*found)
     if out is not None:
         write_result(result, out, export=report.export)
-    print_summary(lambda: "\n\n".join(each.summary() for each in (result, *found)))
+    print_summary(
+        lambda: "\n\n".join([result.summary(details=report.details), *(each.summary() for each in found)])
+    )
 
 
 @command
@@ -202,27 +207,29 @@ def forest(
     out: Annotated[
         Path | None,
         typer.Option(
-            help="Write forest.json, forest.html, the importance, and each person's prediction here.",
+            help="Write forest.json, forest.html, the importance and, without --min-cell, the predictions here.",
             metavar="DIR",
         ),
     ] = None,
+    min_cell: MinCell = None,
+    details: Details = False,
 ) -> None:
     """Predict each person's effect from their baseline, by the method crossfit, and test the predictions."""
     from sdld.cli.inputs import analysis_arguments, read_result, tree_arguments
-    from sdld.cli.outputs import FOREST_FILES, check_folder, print_summary, write_forest
+    from sdld.cli.outputs import FOREST_FILES, check_output, print_summary, write_forest
     from sdld.tree.prespecified.reading import given_tree
 
-    if out is not None:
-        check_folder(out, [data], FOREST_FILES)
+    check_output(out, data, FOREST_FILES, min_cell)
     tree = None if result is None else read_result(result).tree
     arguments = analysis_arguments(data, file, roles, how) | tree_arguments(trees) | run.arguments()
     if tree is not None:  # One that does not fit the study is refused before the long run.
         given_tree(arguments["study"].internal, tree)
     arguments["method"] = how.method or defaults.FOREST_METHOD
     found = sdld.forest(**arguments)
+    found = found if min_cell is None else found.suppressed(min_cell)
     if out is not None:
         write_forest(found, tree, arguments["study"].internal.labels.rename(roles.person or "row"), out)
-    print_summary(lambda: found.summary(tree))
+    print_summary(lambda: found.summary(tree, details=details))
 
 
 @command
@@ -246,19 +253,21 @@ def landmarks(
     ] = None,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     follow_up: FollowUp = None,
+    min_cell: MinCell = None,
+    details: Details = False,
 ) -> None:
     """Find the subgroups before each treatment, among those still at risk, from their history so far."""
     from sdld.cli.inputs import analysis_arguments, landmark_numbers, tree_arguments
-    from sdld.cli.outputs import LANDMARK_FILES, check_folder, print_summary, write_landmarks
+    from sdld.cli.outputs import LANDMARK_FILES, check_output, print_summary, write_result
 
-    if out is not None:
-        check_folder(out, [data], LANDMARK_FILES)
+    check_output(out, data, LANDMARK_FILES, min_cell)
     arguments = analysis_arguments(data, file, roles, how, follow_up=follow_up)
     arguments |= tree_arguments(tree) | run.arguments()
     found = sdld.landmarks(**arguments, at=landmark_numbers(at), bootstrap=bootstrap)
+    found = found if min_cell is None else found.suppressed(min_cell)
     if out is not None:
-        write_landmarks(found, out)
-    print_summary(found.summary)
+        write_result(found, out)
+    print_summary(lambda: found.summary(details=details))
 
 
 @command

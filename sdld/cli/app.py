@@ -33,7 +33,7 @@ def _root(
 
 def _tell(kind: str, problem: Exception | str) -> None:
     """Print a message of the library's, with its arguments spelled as options."""
-    from sdld.report.layout import fitted_to, paragraph
+    from sdld.report.render.text import fitted_to, paragraph
 
     message = callers_spelling().spell(message_of(problem))
     with fitted_to(sys.stderr):

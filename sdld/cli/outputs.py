@@ -6,29 +6,44 @@ import json
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isfinite
 from pathlib import Path
 
 import pandas as pd
 
+from sdld.cli.spelling import callers_spelling
 from sdld.errors import DataError, warn
 from sdld.files.spreadsheets import as_csv, marked
-from sdld.report.layout import fitted_to
-from sdld.results import forest_contents, landmark_contents
+from sdld.inference.effect import Effect
+from sdld.messages import spelled_by
+from sdld.report.document import Page
+from sdld.report.documents import document_of
+from sdld.report.documents.forest import forest_document
+from sdld.report.render.text import fitted_to
+from sdld.results import saved
 from sdld.results.forest import Forest
-from sdld.results.json_format import as_json_document
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
+from sdld.results.suppression import checked_min_cell
 from sdld.storage.paths import same_file, user_path
 from sdld.storage.writing import nearest_existing, refusing_failure, write_files
 from sdld.tree.tree import Tree
 
-_FILES = _RESULT, _OVERALL, _SUBGROUPS, _REPORT = "result.json", "overall.csv", "subgroups.csv", "report.html"
+_FILES = ("report.html", "result.json", "overall.csv", "subgroups.csv")
 _MANUSCRIPT = "manuscript"
 # None is a name that `sdld fit` writes, since one config file can send every command to one folder.
+EFFECT_FILE = "effect.html"
 LANDMARK_FILES = ("landmarks.html", "landmarks.json", "landmarks_overall.csv", "landmarks_subgroups.csv")
 FOREST_FILES = ("forest.html", "forest.json", "forest_importance.csv", "forest_predictions.csv")
+
+
+def check_output(out: Path | None, data: Path, names: Iterable[str], min_cell: int | None) -> None:
+    """Refuse, before a long run, the options for what an analysis writes."""
+    if out is not None:
+        check_folder(out, [data], names)
+    if min_cell is not None:
+        checked_min_cell(min_cell)
 
 
 def check_folder(out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = _FILES) -> None:
@@ -57,58 +72,70 @@ def _is_locked(path: Path) -> bool:
     return False
 
 
-def result_files(export: bool, saved: bool = True) -> list[str]:
+def result_files(export: bool, saves: bool = True, names: Sequence[str] = _FILES) -> list[str]:
     """Name all that `write_result` may write or remove."""
-    from sdld.report.manuscript import FILES
+    from sdld.report.render.manuscript import FILES
 
-    return [*_FILES[not saved :], *(f"{_MANUSCRIPT}/{name}" for name in FILES if export)]
+    own = [name for name in names if saves or not name.endswith(".json")]
+    return [*own, *(f"{_MANUSCRIPT}/{name}" for name in FILES if export)]
+
+
+def files_of(found: Result | Forest | Landmarks) -> Sequence[str]:
+    """Name a kind of result's page, its saved form and its two tables."""
+    return (
+        _FILES if isinstance(found, Result) else FOREST_FILES if isinstance(found, Forest) else LANDMARK_FILES
+    )
 
 
 def write_result(
-    result: Result,
+    found: Result | Forest | Landmarks,
     out: Path,
     *,
+    page: Page | None = None,
     export: bool = False,
     tables: Mapping[str, pd.DataFrame] | None = None,
-    saved: bool = True,
+    saves: bool = True,
 ) -> None:
     """Write a result's files and any further tables; with `export` its parts for a manuscript too."""
-    from sdld.report.manuscript import write_manuscript
-    from sdld.report.page import report_page
+    from sdld.report.render.html import as_page
+    from sdld.report.render.manuscript import write_manuscript
 
-    texts = {_REPORT: report_page(result)} | ({_RESULT: as_json_document(result.internal)} if saved else {})
-    overall = result.overall.reset_index(names="measure")
-    tables = {_OVERALL: overall, _SUBGROUPS: result.subgroups.reset_index(), **(tables or {})}
-    texts |= {name: as_csv(table) for name, table in tables.items()}
+    page = page or document_of(found.internal).page()
+    html, json_file, *csv_files = files_of(found)
+    texts = {html: as_page(page)} | ({json_file: saved.as_json(found.internal)} if saves else {})
+    if isinstance(found, Forest):
+        own = [found.importance.reset_index(allow_duplicates=True)]
+    else:
+        overall = found.overall.reset_index(names="measure" if isinstance(found, Result) else None)
+        own = [overall, found.subgroups.reset_index()]
+    texts |= {
+        name: as_csv(table)
+        for name, table in (dict(zip(csv_files, own, strict=False)) | dict(tables or {})).items()
+    }
     if export:
-        write_manuscript(result, out / _MANUSCRIPT, _placed(out, texts))
+        write_manuscript(page, out / _MANUSCRIPT, _placed(out, texts))
         print(f"Wrote {', '.join(texts)} and the folder {_MANUSCRIPT} to {out}", file=sys.stderr)
         return
     write_folder(out, texts)
-    if (out / _MANUSCRIPT).is_dir():
+    if isinstance(found, Result) and (out / _MANUSCRIPT).is_dir():
         warn(f"{out / _MANUSCRIPT} is from an earlier run, and was left as it is. To renew it, add --export.")
 
 
-def write_landmarks(found: Landmarks, out: Path) -> None:
-    """Write the page, the saved form and the two tables."""
-    from sdld.report.page import landmarks_page
-
-    tables = (as_csv(table.reset_index()) for table in (found.overall, found.subgroups))
-    texts = (landmarks_page(found.internal), landmark_contents.as_json_document(found.internal), *tables)
-    write_folder(out, dict(zip(LANDMARK_FILES, texts, strict=True)))
-
-
 def write_forest(forest: Forest, tree: Tree | None, people: pd.Index, out: Path) -> None:
-    """Write the page, the saved form, the importance, and the out-of-bag predictions under the people's labels."""
-    from sdld.report.page import forest_page
+    """Write those of a forest. Unless it is suppressed, add the out-of-bag predictions under the people's labels."""
+    page = forest_document(forest.internal, None if tree is None else forest.captured_by(tree)).page()
+    tables = {}
+    if forest.internal.min_cell is None:
+        tables[FOREST_FILES[-1]] = forest.predict().set_axis(people).reset_index(allow_duplicates=True)
+    elif (earlier := out / FOREST_FILES[-1]).exists():
+        warn(f"{earlier} is from an earlier run, and has a row for each person. Do not release it.")
+    write_result(forest, out, page=page, tables=tables)
 
-    tables = (forest.importance, forest.predict().set_axis(people))
-    texts = (
-        forest_page(forest, tree),
-        forest_contents.as_json_document(forest.internal.contents),
-        *(as_csv(table.reset_index(allow_duplicates=True)) for table in tables),
-    )
-    write_folder(out, dict(zip(FOREST_FILES, texts, strict=True)))
+
+def write_effect(effect: Effect, out: Path) -> None:
+    """Write an effect's page."""
+    effect.report(out / EFFECT_FILE)
+    print(f"Wrote {EFFECT_FILE} to {out}", file=sys.stderr)
 
 
 def write_folder(out: Path, texts: Mapping[str, str]) -> None:
@@ -122,8 +149,8 @@ def _placed(out: Path, texts: Mapping[str, str]) -> dict[Path, str]:
 
 
 def print_summary(summary: Callable[[], str]) -> None:
-    """Print a summary at the terminal's width."""
-    with fitted_to(sys.stdout):
+    """Print a summary at the terminal's width, and in the command's own terms."""
+    with fitted_to(sys.stdout), spelled_by(callers_spelling()):
         print(summary())
 
 

@@ -18,6 +18,16 @@ MinCell = Annotated[
 ]
 
 
+Details = Annotated[
+    bool,
+    _output(
+        "Also print the remedies for any cautions, the notes and further tables.",
+        None,
+        "--details/--no-details",
+    ),
+]
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReportOptions:
     """What `sdld fit` adds to its report, and leaves out of it."""
@@ -35,6 +45,7 @@ class ReportOptions:
         int | None, _output("Also find the tree in N other divisions of the rows, and count its splits.", "N")
     ] = None
     min_cell: MinCell = None
+    details: Details = False
     export: Annotated[
         bool,
         _output(
@@ -47,7 +58,10 @@ class ReportOptions:
 
 @command
 def report(
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result.json, or its folder.")],
+    result: Annotated[
+        Path,
+        typer.Argument(metavar="RESULT", help="A result.json, forest.json or landmarks.json, or its folder."),
+    ],
     out: Annotated[
         Path,
         typer.Option(
@@ -57,13 +71,13 @@ def report(
     min_cell: MinCell = None,
 ) -> None:
     """Write a saved result's report, and its tables and figures for a manuscript. It needs no data."""
-    from sdld.cli.inputs import read_result
-    from sdld.cli.outputs import check_folder, result_files, write_result
+    from sdld.cli.inputs import read_saved
+    from sdld.cli.outputs import check_folder, files_of, result_files, write_result
     from sdld.storage.paths import same_file
 
-    source = result / "result.json" if result.is_dir() else result
-    saves = min_cell is not None or not same_file(out / "result.json", source)
-    check_folder(out, [source], result_files(export=True, saved=saves))
-    loaded = read_result(result)
-    shown = loaded if min_cell is None else loaded.suppressed(min_cell)
-    write_result(shown, out, export=True, saved=saves)
+    loaded = read_saved(result)
+    names = files_of(loaded)
+    source = result / names[1] if result.is_dir() else result
+    saves = min_cell is not None or not same_file(out / names[1], source)
+    check_folder(out, [source], result_files(export=True, saves=saves, names=names))
+    write_result(loaded if min_cell is None else loaded.suppressed(min_cell), out, export=True, saves=saves)

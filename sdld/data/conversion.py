@@ -17,6 +17,7 @@ from sdld.data.cohort import Column
 from sdld.data.rare import aliases_for, is_alias, places_among, salts_of, spellings
 from sdld.errors import DataError, listing, warn
 from sdld.messages import naming
+from sdld.privacy.kinds import Label, Own
 
 MISSING = "missing"
 NO_VALUE = "<NA>"
@@ -75,14 +76,14 @@ class Conversion:
         Whether an alias stands for an old number which, without its entry, would pass for a value of the cohort.
     """
 
-    column: str
-    variable: str
-    recode: dict[str, str | None] = field(default_factory=dict)
-    cuts: tuple[float, ...] = ()
+    column: Own[str]
+    variable: Own[str]
+    recode: Label[dict[str, str | None]] = field(default_factory=dict)
+    cuts: Own[tuple[float, ...]] = ()
     gaps: Literal["level", "blank"] | None = None
     is_carried: bool = False
     is_categorical: bool = False
-    arms: tuple[str, ...] = ()
+    arms: Own[tuple[str, ...]] = ()
     needs_aliases: bool = False
 
     @property

@@ -16,6 +16,7 @@ from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, suggestion, warn
 from sdld.messages import naming
+from sdld.privacy.kinds import Label, Own
 
 # The key in `DataFrame.attrs` under which a table carries its labels, in the form that `flat_labels` returns.
 ATTRIBUTE = "labels"
@@ -24,6 +25,10 @@ _TIMES = "sdld_times"
 # What a competing event is called until it has a label.
 COMPETING_EVENT = "the competing event"
 _BITS = ("0", "1")
+# Of "sex" or "smoking status", nobody can tell what 1 means. A label such as "sex (1 = male)" says it itself.
+_CATEGORY = re.compile(
+    r"(?i)sex|gender|race|ethnicity|.*\b(group|type|status|site|arm|side|class|stage)|.*\b[01] ?[=:].*"
+)
 _UNIT = (
     r"(?:[kmµμunpdc]?(?:g|l|m|mol|eq|pa|i?u|s)|m[2²]|mm[3³]|mm ?hg|cm ?h2o|lbs?|oz|pounds|inches|°?[cf]|%|[$€£]|usd"
     r"|eur|gbp|dollars|euros|h|min|minutes|hours|days?|weeks?|months?|years?|points|bpm|beats|cells|copies|kcal|units)"
@@ -39,9 +44,9 @@ _ENDS_IN_UNIT = re.compile(
 class Vocabulary:
     """Labels by column, and by column and value. They are for display, and nothing is computed from them."""
 
-    columns: dict[str, str] = field(default_factory=dict)
-    values: dict[str, dict[str, str]] = field(default_factory=dict)
-    time_unit: str | None = None
+    columns: Own[dict[str, str]] = field(default_factory=dict)
+    values: Label[dict[str, dict[str, str]]] = field(default_factory=dict)
+    time_unit: Own[str | None] = None
 
     def label(self, column: str) -> str:
         """Return a column's label with its unit in round brackets, or else its name."""
@@ -62,6 +67,13 @@ class Vocabulary:
     def value(self, column: str, level: object) -> str:
         """Return the label of a column's value, or else the value."""
         return self.values.get(column, {}).get(str(level), str(level))
+
+    def answer(self, column: str, bit: object) -> str:
+        """Return the same for a column of 0 and 1. If its label names a condition, they are "no" and "yes"."""
+        is_condition = column in self.columns and not _CATEGORY.fullmatch(self.columns[column])
+        if is_condition and column not in self.values:
+            return {"0": "no", "1": "yes"}.get(str(bit), str(bit))
+        return self.value(column, bit)
 
     def among(self, columns: Collection[str]) -> Vocabulary:
         """Return the labels of some columns. Those that would read alike get their names added."""

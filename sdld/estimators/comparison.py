@@ -92,6 +92,11 @@ class Comparison:
         return other
 
     @property
+    def is_cross_fitted(self) -> bool:
+        """Whether the method is "crossfit"."""
+        return self.algorithm.method == "crossfit"
+
+    @property
     def has_interactions(self) -> bool:
         """Whether the models are cross-fitted ones with interactions, and not the additive ones of version 0.1.0."""
         return self.algorithm.method == "crossfit" and bool(getattr(self.estimator, "interactions", False))

@@ -13,10 +13,12 @@ from sdld.errors import DataError, warn, whole_number
 from sdld.estimands.contrasts import MEASURES, ROWS, Contrast
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.results.flags import Flag
+from sdld.messages import Message
+from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.intervals import Interval, symmetric
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
+from sdld.sentences import Words
 
 # What to refit in each draw: a comparison, some of the resampled rows, and the compact fit on them.
 Refit = tuple[Comparison, Ints, Fit]
@@ -72,10 +74,10 @@ def too_few_draws(draws: int) -> str:
     return f"Too few bootstrap draws: {draws} cannot give 95% percentiles, {instead}. Use 1,000 or more."
 
 
-def failure_note(failed: int, draws: int) -> str:
-    """Return the note for an estimate whose draws failed too often; otherwise nothing."""
-    note = Flag.UNRELIABLE.note(f"{failed:,} of {draws:,} bootstrap draws failed")
-    return note if failed > draws / 20 else ""
+def failure_flag(failed: int, draws: int) -> Flag:
+    """Flag an estimate whose draws failed too often."""
+    reason = Message(Words(f"{failed:,} of {draws:,} bootstrap draws failed"))
+    return Status.UNRELIABLE.because(reason) if failed > draws / 20 else SOUND
 
 
 def draw_means(

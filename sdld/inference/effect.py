@@ -3,34 +3,36 @@
 from __future__ import annotations
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.arrays import Floats
+from sdld.data.timeline import Role
+from sdld.data.treatments import NATURAL
+from sdld.errors import DataError
+from sdld.estimands.regimes import read_regime
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.inference.checks.diagnostics import run_checks
-from sdld.inference.natural_course import natural_course
+from sdld.inference.checks.diagnostics import follower_weights, run_checks
+from sdld.inference.descriptive.crude import observed_course
+from sdld.inference.descriptive.follow_up import describe_people
+from sdld.inference.support import supported_measures
+from sdld.privacy.counts import as_number
+from sdld.results.contents import Findings
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
-from sdld.results.estimates import Overall
+from sdld.results.intervals import Interval
+from sdld.results.reportable import Reportable
+from sdld.results.suppression import suppressed
 from sdld.runtime.threads import one_blas_thread
 
 
-class WholeStudyFit(NamedTuple):
-    """The inside of an `Effect`. `draws` is 0 without a bootstrap."""
-
-    comparison: Comparison
-    fit: Fit
-    overall: Overall
-    draws: int
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Effect:
+class Effect(Reportable):
     """The estimated effect in a whole study, as `estimate` returns it.
 
     Tables with one row for each person keep the index of the study's data frame.
@@ -45,7 +47,8 @@ class Effect:
     True
     """
 
-    internal: WholeStudyFit
+    internal: Findings
+    _fitted: tuple[Comparison, Fit] | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return the estimates with their standard errors, 95% confidence intervals and p-values.
@@ -60,26 +63,17 @@ class Effect:
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # A fit holds local functions, which pickle alone refuses.
 
-        return _unpickled, (cloudpickle.dumps(self.internal),)
+        return _unpickled, (cloudpickle.dumps((self.internal, self._fitted)),)
 
-    def summary(self) -> str:
-        """Return the result in words and a table."""
-        from sdld.report.text import effect_summary
-
-        return effect_summary(self)
-
-    def __repr__(self) -> str:
-        return self.summary()
+    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Effect:
+        """Return the estimates as `Result.suppressed` would, without the fit and the tables of people."""
+        return Effect(suppressed(self._described, min_cell))
 
     @property
     def followers(self) -> dict[str, int]:
         """How many people followed each regime until their final outcome was known."""
         return dict(
-            zip(
-                self._regimes,
-                self.internal.comparison.followers(self.internal.comparison.everyone),
-                strict=True,
-            )
+            zip(("treated", "control"), map(as_number, self.internal.overall.followers), strict=False)
         )
 
     @property
@@ -88,9 +82,7 @@ class Effect:
 
         The values are in the units of the outcome, or in units of time for a restricted mean.
         """
-        return pd.DataFrame(
-            self.internal.fit.influence.T, self.internal.comparison.study.index, self._regimes, copy=True
-        )
+        return pd.DataFrame(self._fit.influence.T, self._comparison.study.index, self._regimes, copy=True)
 
     @property
     def g(self) -> pd.DataFrame:
@@ -98,10 +90,8 @@ class Effect:
 
         The table has a column for each pair of a regime and a treatment or censoring column.
         """
-        g, (low, high) = self.g_unbounded, self.internal.fit.g_bounds
-        return (
-            g.clip(low, high) if self.internal.fit.tilt is None else g.clip(low * g.iloc[:, 0], high, axis=0)
-        )
+        g, (low, high) = self.g_unbounded, self._fit.g_bounds
+        return g.clip(low, high) if self._fit.tilt is None else g.clip(low * g.iloc[:, 0], high, axis=0)
 
     @property
     def g_unbounded(self) -> pd.DataFrame:
@@ -109,15 +99,15 @@ class Effect:
 
         Both tables are NaN after a person's dropout. With g-computation they have no columns.
         """
-        cohort = self.internal.comparison.cohort
+        cohort = self._comparison.cohort
         g: dict[tuple[str, str], Floats] = {}
-        if self.internal.fit.g is not None:
+        if self._fit.g is not None:
             columns = cohort.intervened_on
-            for regime, by_column in zip(self._regimes, self.internal.fit.g, strict=True):
+            for regime, by_column in zip(self._regimes, self._fit.g, strict=True):
                 for column, values in zip(columns, by_column, strict=True):
                     defined = cohort.at_risk(column.position) | cohort.observed
                     g[regime, column.name] = np.where(defined, values, np.nan)
-        table = pd.DataFrame(g, index=self.internal.comparison.study.index)
+        table = pd.DataFrame(g, index=self._comparison.study.index)
         return table.rename_axis(columns=["regime", "column"]) if g else table
 
     @property
@@ -131,9 +121,7 @@ class Effect:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The tables for checking positivity, dropout, covariate balance and the fitted models."""
-        return Diagnostics(
-            run_checks(self.internal.comparison, self.internal.comparison.everyone, self.internal.fit)
-        )
+        return Diagnostics(run_checks(self._comparison, self._comparison.everyone, self._fit))
 
     @cached_property
     def natural_course(self) -> pd.DataFrame:
@@ -144,13 +132,13 @@ class Effect:
         the size of that adjustment, and is 0 if nobody dropped out. If it is large, check the censoring models.
         """
         with one_blas_thread():
-            return natural_course(self.internal.comparison)
+            return _natural_course(self._comparison)
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
         """The terms of each model, in time order. An outcome model is named after the first column of its block."""
-        terms = {name: model.terms for (name, _), model in self.internal.fit.models.items()}
-        return {name: terms[name] for name in self.internal.comparison.cohort.by_model if name in terms}
+        terms = {name: model.terms for (name, _), model in self._fit.models.items()}
+        return {name: terms[name] for name in self._comparison.cohort.by_model if name in terms}
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -161,10 +149,50 @@ class Effect:
         """
         return self.diagnostics.models[["model", "regime", "term", "coefficient"]]
 
+    @cached_property
+    def _described(self) -> Findings:
+        """Describe the people only when that is asked for, as most effects are never put in a report."""
+        if self._fitted is None:
+            return self.internal
+        description = describe_people(self._comparison, follower_weights(*self._fitted))
+        return replace(self.internal, description=description)
+
+    @property
+    def _comparison(self) -> Comparison:
+        return self._require_fit()[0]
+
+    @property
+    def _fit(self) -> Fit:
+        return self._require_fit()[1]
+
+    def _require_fit(self) -> tuple[Comparison, Fit]:
+        if self._fitted is None:
+            raise DataError("A suppressed effect keeps neither its models nor its people. Use the exact one.")
+        return self._fitted
+
     @property
     def _regimes(self) -> list[str]:
-        return [regime.name for regime in self.internal.comparison.regimes]
+        return [regime.name for regime in self._comparison.regimes]
 
 
 def _unpickled(parts: bytes) -> Effect:
-    return Effect(pickle.loads(parts))
+    return Effect(*pickle.loads(parts))
+
+
+def _natural_course(comparison: Comparison) -> pd.DataFrame:
+    """Estimate the outcome at every time by a comparison's estimator, with every treatment left as observed."""
+    study = comparison.study
+    natural = comparison.mean_under(read_regime(study, NATURAL, "natural course"))
+    rows = {}
+    for column, observed in zip(
+        study.cohort.with_role(Role.OUTCOME), observed_course(study.cohort), strict=True
+    ):
+        if column.period:
+            until = natural.until(column)
+            fit = until.fit_or_refuse(
+                until.everyone, f"The natural course cannot be estimated at {column.name!r}"
+            )
+            found = supported_measures(until, until.everyone, fit)["treatment"]
+            rows[column.name] = (observed, *found[:-1], found.estimate - observed)
+    columns = ["observed", *Interval._fields[:-1], "difference"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("outcome")

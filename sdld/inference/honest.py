@@ -17,7 +17,7 @@ from sdld.inference.bootstrap import (
     Refit,
     count_failed,
     draw_means,
-    failure_note,
+    failure_flag,
     resampled_measures,
 )
 from sdld.inference.checks.diagnostics import run_checks
@@ -25,15 +25,15 @@ from sdld.inference.descriptive.crude import count_events
 from sdld.inference.over_time import corrected, doubts_beside, fit_beside, fit_times, reportable_fit
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.support import effective_units, in_row_order, supported_measures, why_unreliable
-from sdld.results.comparisons import difference_of
-from sdld.results.estimates import LeafDifference, NodeEstimate, TrajectoryPoint
-from sdld.results.flags import Flag
+from sdld.messages import as_sentence, naming
+from sdld.results.cautions import Status
+from sdld.results.estimates import LeafDifference, NodeEstimate, TrajectoryPoint, difference_of
 from sdld.results.intervals import Interval
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
 from sdld.tree.tree import Node
 
-_WITHHELD = Flag.WITHHELD.note("no rows were set aside for estimation")
+_WITHHELD = Status.WITHHELD.because(naming("no rows were set aside for estimation"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class HonestFits:
 
     def trajectories(self) -> tuple[TrajectoryPoint, ...]:
         """Return every node's effects over time."""
-        finals = {number: (fit, self.estimates[number].note) for number, fit in self.fits.items()}
+        finals = {number: (fit, self.estimates[number].flag) for number, fit in self.fits.items()}
         times = fit_times(self.comparison, self.rows, finals, self.selection)
         return tuple(point for points, _ in times for point in points)
 
@@ -94,7 +94,7 @@ class HonestFits:
                 self._with_measures(number, measures),
                 bootstrap=measures[self._effect_row],
                 failed_draws=failed,
-                note=estimates[number].note or failure_note(failed, draws),
+                flag=estimates[number].flag or failure_flag(failed, draws),
             )
         return estimates
 
@@ -143,21 +143,21 @@ def _estimate(comparison: Comparison, rows: Ints, is_withheld: bool) -> tuple[No
     try:
         fit = reportable_fit(comparison, rows)
     except NotEstimableError as reason:
-        return replace(counts, note=_WITHHELD if is_withheld else Flag.NOT_ESTIMABLE.note(reason)), []
+        return replace(counts, flag=_WITHHELD if is_withheld else Status.NOT_ESTIMABLE.because(reason)), []
     checks = run_checks(comparison, rows, fit)
     if is_withheld:  # The outcome models' coefficients would give the effects away.
-        return replace(counts, note=_WITHHELD, checks=replace(checks, models=())), []
+        return replace(counts, flag=_WITHHELD, checks=replace(checks, models=())), []
     fit, inflation = corrected(comparison, rows, fit)
     beside = fit_beside(comparison, rows)
     measures: dict[str, Interval] = {}
     for refit in [(comparison, rows, fit), *beside]:
         measures |= supported_measures(*refit, ratios=True)
     measures.pop("OR", None)
-    note = why_unreliable(comparison, rows, checks.positivity)
+    flag = why_unreliable(comparison, rows, checks.positivity)
     estimate = replace(
         counts,
-        note=note,
-        risk_note=doubts_beside(beside, note),
+        flag=flag,
+        risk_note=as_sentence(doubts_beside(beside, flag)),
         wald=measures[rows_of(comparison.scale)[-1]],
         units=effective_units(comparison, rows, fit, comparison.contrast),
         means=(float(fit.means[0]), float(fit.means[1])),

@@ -17,9 +17,11 @@ from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.checks.overfitting import leave_one_out
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.support import supported_measures, why_unreliable
+from sdld.messages import Message, joined, naming
+from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.estimates import TrajectoryPoint
-from sdld.results.flags import Flag
 from sdld.results.intervals import Interval
+from sdld.sentences import Words
 
 _EFFECTS = {
     "ATE": "The effect",
@@ -31,12 +33,12 @@ _EFFECTS = {
 def fit_times(
     comparison: Comparison,
     nodes: Mapping[int, Ints],
-    finals: Mapping[int, tuple[Fit, str]],
+    finals: Mapping[int, tuple[Fit, Flag]],
     selection: SelectionEvent | None = None,
 ) -> Iterator[tuple[list[TrajectoryPoint], Refit | None]]:
     """Analyse the study as if it ended at each outcome column, for each target.
 
-    `finals` are whole fits already at hand, with their notes. With `selection`, the intervals allow for the search.
+    `finals` are whole fits already at hand, with their flags. With `selection`, the intervals allow for the search.
     """
     first = comparison.cohort.with_role(Role.OUTCOME)[0]
     by_target = sorted(
@@ -57,30 +59,30 @@ def fit_times(
 
 
 def _at_one_time(
-    until: Comparison, node: int, rows: Ints, found: tuple[Fit, str] | None, selection: SelectionEvent | None
+    until: Comparison, node: int, rows: Ints, found: tuple[Fit, Flag] | None, selection: SelectionEvent | None
 ) -> tuple[list[TrajectoryPoint], Refit | None]:
     refit = None
     try:
-        fit, note = found or _noted_fit(until, rows)
+        fit, flag = found or _flagged_fit(until, rows)
         refit = (until, rows, fit)
         intervals = supported_measures(until, rows, fit, ratios=until.scale == "ratio")
         if selection is not None:
             intervals = selection.adjust_measures(intervals, node, refit)
     except NotEstimableError as reason:
         intervals = _each_alone(until, rows) if selection is None else {}
-        note = Flag.NOT_ESTIMABLE.note(reason)
+        flag = Status.NOT_ESTIMABLE.because(reason)
     outcome = until.cohort.columns[-1].name
     period = until.cohort.period_of[outcome]
     observed = int(until.cohort.observed[rows].sum())
     either = int(np.any([regime.followers[rows] for regime in until.regimes], axis=0).sum())
-    counts = [*until.followers(rows), either, *[either] * (until.scale == "ratio")]
+    counts = [*until.followers(rows), either, *([either] if until.scale == "ratio" else [])]
     points = []
     for place, (name, count) in enumerate(zip(ROWS[until.target].values(), counts, strict=False)):
-        own_note = (
-            why_unreliable(until.for_regime(place), rows, ()) if refit is None and name in intervals else note
+        own_flag = (
+            why_unreliable(until.for_regime(place), rows, ()) if refit is None and name in intervals else flag
         )
         interval = intervals.get(name, Interval())
-        points.append(TrajectoryPoint(node, outcome, period, name, observed, count, interval, own_note))
+        points.append(TrajectoryPoint(node, outcome, period, name, observed, count, interval, own_flag))
     return points, refit
 
 
@@ -93,19 +95,21 @@ def fit_beside(comparison: Comparison, rows: Ints) -> list[Refit]:
     return found
 
 
-def doubts_beside(refits: Iterable[Refit], note: str) -> str:
-    """Say which risks beside an effect cannot be trusted, for a reason other than that effect's `note`."""
-    reasons = {each.target: why_unreliable(each, rows, ()) for each, rows, _ in refits}
-    whose = {"outcome": "event's", "competing": "competing event's"}
-    return " ".join(
-        f"The {whose[target]} risks are {why}." for target, why in reasons.items() if why not in ("", note)
+def doubts_beside(refits: Iterable[Refit], flag: Flag) -> Message:
+    """Say which risks beside an effect cannot be trusted, for a reason other than that effect's `flag`."""
+    flags = {each.target: why_unreliable(each, rows, ()) for each, rows, _ in refits}
+    whose = {"outcome": Words("event's"), "competing": Words("competing event's")}
+    return joined(
+        naming("The {whose} risks are {flag}.", whose=whose[target], flag=own.message)
+        for target, own in flags.items()
+        if own not in (SOUND, flag)
     )
 
 
-def _noted_fit(comparison: Comparison, rows: Ints) -> tuple[Fit, str]:
+def _flagged_fit(comparison: Comparison, rows: Ints) -> tuple[Fit, Flag]:
     fit = reportable_fit(comparison, rows)
-    note = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
-    return corrected(comparison, rows, fit)[0].compact(), note
+    flag = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
+    return corrected(comparison, rows, fit)[0].compact(), flag
 
 
 def _each_alone(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
@@ -115,7 +119,7 @@ def _each_alone(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
     for number, name in enumerate(names[:2]):
         with suppress(NotEstimableError):
             alone = comparison.for_regime(number)
-            found[name] = supported_measures(alone, rows, _noted_fit(alone, rows)[0])[names[0]]
+            found[name] = supported_measures(alone, rows, _flagged_fit(alone, rows)[0])[names[0]]
     return found
 
 
@@ -137,9 +141,9 @@ def corrected(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Fit, float]
 
 def doubts_over_time(points: Iterable[TrajectoryPoint]) -> str:
     """Say which effects are absent or not to be trusted; nothing if none is."""
-    noted = [point for point in points if point.note and point.measure in _EFFECTS]
+    noted = [point for point in points if point.flag and point.measure in _EFFECTS]
     said = [
-        f"{_EFFECTS[each.measure]} at {each.outcome!r} in node {each.node} is {each.note}."
+        f"{_EFFECTS[each.measure]} at {each.outcome!r} in node {each.node} is {each.flag}."
         for each in noted[:5]
     ]
-    return " ".join([*said, *["The column note has the rest."] * (len(noted) > 5)])
+    return " ".join([*said, "The column note has the rest."] if noted[5:] else said)

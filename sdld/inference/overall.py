@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import isnan
+from typing import NamedTuple
 
+from sdld.arrays import Floats
 from sdld.estimands.contrasts import ROWS, measures_for
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.inference.bootstrap import (
     count_failed,
     draw_means,
-    failure_note,
+    failure_flag,
     resampled_measures,
 )
 from sdld.inference.checks.cautions import (
@@ -20,20 +22,29 @@ from sdld.inference.checks.cautions import (
     coarse_steps,
     heavy_tails,
 )
-from sdld.inference.checks.diagnostics import positivity
+from sdld.inference.checks.diagnostics import follower_weights, positivity
 from sdld.inference.descriptive.crude import count_events, observed_course
 from sdld.inference.over_time import doubts_beside, fit_beside, fit_times, reportable_fit
 from sdld.inference.support import in_row_order, supported_measures, why_unreliable
+from sdld.results.cautions import Caution, Status
 from sdld.results.diagnostics import Positivity
-from sdld.results.estimates import Caution, Overall
-from sdld.results.flags import Flag
+from sdld.results.estimates import Overall
 from sdld.results.intervals import Interval
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
+from sdld.sentences import Words
 
 
-def fit_overall(comparison: Comparison) -> tuple[Overall, Fit | None]:
-    """Fit and check all rows, for a result or trajectories. The fit is compact, or None if there is no estimate."""
+class WholeFit(NamedTuple):
+    """The effect in all rows; and if there is one, its compact fit and its `follower_weights`."""
+
+    overall: Overall
+    fit: Fit | None = None
+    weights: Floats | None = None
+
+
+def fit_overall(comparison: Comparison) -> WholeFit:
+    """Fit and check all rows, for a result or trajectories."""
     rows = comparison.everyone
     try:
         fit = reportable_fit(comparison, rows)
@@ -42,17 +53,21 @@ def fit_overall(comparison: Comparison) -> tuple[Overall, Fit | None]:
         targets = [each.target for each in (comparison, *comparison.other_targets)]
         every = [row for target in targets for name, row in ROWS[target].items() if name in names]
         measures = in_row_order(dict.fromkeys(every, Interval()))
-        note = Flag.NOT_ESTIMABLE.note(reason)
-        return Overall(
-            measures, tuple(comparison.followers(rows)), note, events=count_events(comparison, rows)
-        ), None
-    return describe_overall(comparison, fit, clipped=False), fit.compact()
+        flag = Status.NOT_ESTIMABLE.because(reason)
+        followers = tuple(comparison.followers(rows))
+        return WholeFit(Overall(len(rows), measures, followers, flag, events=count_events(comparison, rows)))
+    return WholeFit(
+        describe_overall(comparison, fit, clipped=False), fit.compact(), follower_weights(comparison, fit)
+    )
 
 
-def with_trajectories(overall: Overall, comparison: Comparison, fit: Fit | None) -> Overall:
-    """Add everyone's effects over time to what `fit_overall` gave."""
-    times = fit_times(comparison, {1: comparison.everyone}, {1: (fit, overall.note)} if fit else {})
-    return replace(overall, trajectories=tuple(point for points, _ in times for point in points))
+def with_trajectories(whole: WholeFit, comparison: Comparison) -> WholeFit:
+    """Add everyone's effects over time."""
+    finals = {1: (whole.fit, whole.overall.flag)} if whole.fit else {}
+    points = tuple(
+        point for own, _ in fit_times(comparison, {1: comparison.everyone}, finals) for point in own
+    )
+    return whole._replace(overall=replace(whole.overall, trajectories=points))
 
 
 def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall:
@@ -68,21 +83,19 @@ def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall
     beside = fit_beside(comparison, rows)
     for refit in beside:
         measures = in_row_order(measures | supported_measures(*refit, ratios=True, clipped=clipped))
-    if note := why_unreliable(comparison, rows, weights):
-        has_no_ratio = "RR" in measures and isnan(measures["RR"].p_value)
-        lacking = (
-            "the difference and the ratios"
-            if has_no_ratio and isnan(measures["ATE"].p_value)
-            else "the ratios"
-        )
-        why = f" A risk of 0 or 1 has no standard error, so {lacking} have no interval and no p-value."
-        cautions.append(Caution("unreliable", f"The intervals are {note}.{why * has_no_ratio}"))
-    if doubts := doubts_beside(beside, note):
-        cautions.append(Caution("few events", doubts))
+    if flag := why_unreliable(comparison, rows, weights):
+        why = ""
+        if "RR" in measures and isnan(measures["RR"].p_value):
+            lacking = "the difference and the ratios" if isnan(measures["ATE"].p_value) else "the ratios"
+            why = f" A risk of 0 or 1 has no standard error, so {lacking} have no interval and no p-value."
+        cautions.append(Caution.of("unreliable", flag=flag.message, why=Words(why)))
+    if doubts := doubts_beside(beside, flag):
+        cautions.append(Caution.of("few events", risks=doubts))
     return Overall(
+        len(rows),
         measures,
         tuple(comparison.followers(rows)),
-        note,
+        flag,
         tuple(cautions),
         tuple(map(_rounded, weights)),
         events=count_events(comparison, rows),
@@ -107,10 +120,11 @@ def resample_overall(
     measures = dict(overall.measures)
     for refit, means in zip(refits, drawn, strict=True):
         measures |= resampled_measures(overall.measures, refit, means)
-    mended = ("overfitting", "uneven") if comparison.algorithm.method == "paper" else ()
-    cautions = [each for each in overall.cautions if each.kind not in mended]
-    if note := failure_note(failed, draws):
-        cautions.append(Caution("unreliable", f"The intervals are {note}."))
+    cautions = [
+        each for each in overall.cautions if comparison.is_cross_fitted or each.wording.harm != "width"
+    ]
+    if flag := failure_flag(failed, draws):
+        cautions.append(Caution.of("unreliable", flag=flag.message, why=""))
     return replace(
-        overall, measures=measures, note=overall.note or note, cautions=tuple(cautions), failed_draws=failed
+        overall, measures=measures, flag=overall.flag or flag, cautions=tuple(cautions), failed_draws=failed
     )

@@ -17,10 +17,15 @@ from sdld.estimands.contrasts import rows_of
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.inference.checks.diagnostics import positivity
+from sdld.inference.descriptive.crude import count_events, fewest_followers
+from sdld.inference.over_time import fit_beside
 from sdld.inference.support import effective_units, supported_measures, why_unreliable
-from sdld.results.flags import Flag
+from sdld.messages import Message
+from sdld.results.cautions import Status
+from sdld.results.evidence import trades_events
 from sdld.results.forest_contents import GroupEffect, HeldOut
 from sdld.results.intervals import Interval, above_zero, symmetric
+from sdld.sentences import Words
 
 _QUANTILES = 5
 
@@ -44,22 +49,38 @@ class Predicted:
         error = comparison.contrast.shift_error(mean, self.errors[who].mean())
         implied = self.effect + comparison.contrast.shift(mean) if weights.any() else np.nan
         is_ratio = comparison.contrast.is_ratio
+        followers = tuple(comparison.followers(rows))
+        predicted = float(np.exp(implied) if is_ratio else implied)
         group = partial(
-            GroupEffect, name, len(rows), float(np.exp(implied) if is_ratio else implied), float(error)
+            GroupEffect,
+            name,
+            len(rows),
+            predicted,
+            float(error),
+            followers=followers,
+            events=count_events(comparison, rows),
         )
+        if fewest_followers(comparison, rows) < FEWEST:
+            reason = Message(Words(f"fewer than {FEWEST} people followed one of the regimes"))
+            return group(Interval(), Status.NOT_ESTIMABLE.because(reason))
         try:
-            if min(comparison.followers(rows)) < FEWEST:
-                raise NotEstimableError(f"fewer than {FEWEST} people followed one of the regimes")
             fit = comparison.fit(rows)
-        except NotEstimableError as reason:
-            return group(Interval(), Flag.NOT_ESTIMABLE.note(reason))
+        except NotEstimableError as why:
+            return group(Interval(), Status.NOT_ESTIMABLE.because(why))
         effect = supported_measures(comparison, rows, fit, is_ratio)[rows_of(comparison.scale)[-1]]
-        return group(effect, why_unreliable(comparison, rows, positivity(comparison, rows, fit)))
+        found = group(effect, why_unreliable(comparison, rows, positivity(comparison, rows, fit)))
+        if comparison.cohort.competing is None:
+            return found
+        risks: dict[str, Interval] = {}
+        for refit in [(comparison, rows, fit), *fit_beside(comparison, rows)]:
+            risks |= supported_measures(*refit)
+        return found._replace(measures=risks, trade_off=trades_events(risks))
 
     def along(self, coding: Coding, codes: Ints) -> Iterator[GroupEffect]:
         """Yield the groups of a covariate's values. One that is too small to show is left out."""
         for members, name in coding.groups.items():
-            if (who := (codes >= members.start) & (codes < members.stop)).sum() >= FEWEST:
+            who = (codes >= members.start) & (codes < members.stop)
+            if self.comparison.cohort.count_people(self.scores.rows[who]) >= FEWEST:
                 yield self.in_group(name, who)._replace(codes=(members.start, members.stop))
 
 
@@ -89,8 +110,8 @@ def check_held_out(predicted: Predicted, fit: Fit) -> HeldOut:
         toc = [each.exponentiated() for each in toc]
     quantile = _quantile_numbers(departures, scores.weights)
     quantiles = tuple(predicted.in_group(str(each + 1), quantile == each) for each in np.unique(quantile))
-    note = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
-    return HeldOut(len(rows), units, calibration, quantiles, rate, tuple(toc), note)
+    flag = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
+    return HeldOut(len(rows), units, calibration, quantiles, rate, tuple(toc), flag)
 
 
 def _quantile_numbers(values: Floats, weights: Floats) -> Ints:

@@ -9,13 +9,16 @@ import numpy as np
 
 from sdld.arrays import Ints
 from sdld.estimands.contrasts import MEANS, MEASURES, ROWS, Contrast
+from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.estimators.variance import unit_errors
 from sdld.inference.intervals import measures
+from sdld.messages import Message, joined, naming
+from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.diagnostics import Positivity
-from sdld.results.flags import Flag
 from sdld.results.intervals import Interval, symmetric
+from sdld.sentences import People, RegimeName, Words
 from sdld.tree.limits import MIN_CLUSTERS
 
 _FEW_FOLLOWERS = 10
@@ -64,58 +67,64 @@ def effective_units(comparison: Comparison, rows: Ints, fit: Fit, contrast: Cont
     variance. The method "paper" keeps that of ltmle.
     """
     units = comparison.units(rows)
-    if comparison.algorithm.method == "paper":
+    if not comparison.is_cross_fitted:
         return units
     squares = unit_errors(contrast.influence(fit.means, fit.influence), comparison.cluster(rows)) ** 2
     spread = squares @ squares - squares.sum() ** 2 / max(units, 1)
     return min(units, 1 + int(2 * squares.sum() ** 2 / spread)) if spread > 0 else units
 
 
-def why_unreliable(comparison: Comparison, rows: Ints, positivity: Sequence[Positivity]) -> str:
-    """Say why an interval from these rows cannot be trusted; empty if there is no such reason."""
-    cohort = comparison.cohort
-    reasons = []
+def why_unreliable(comparison: Comparison, rows: Ints, positivity: Sequence[Positivity]) -> Flag:
+    """Flag an interval from these rows, if it cannot be trusted."""
     final = {row.regime: row for row in positivity}
-    for regime in comparison.regimes:
-        followers = rows[regime.followers[rows]]
-        outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
-        clusters = comparison.cluster(followers)
-        those = f"followers of the {regime.name} regime"
-        if len(followers) < _FEW_FOLLOWERS:
-            reasons.append(f"the {those} number only {len(followers)}")
-        elif clusters is not None and (count := len(np.unique(clusters))) < MIN_CLUSTERS:
-            reasons.append(f"the {those} come from only {count} of the clusters")
-        elif np.ptp(outcome) == 0:
-            has_no_event = (cohort.outcome_type != "continuous" or cohort.has_events_in_time) and not outcome[
-                0
-            ]
-            reasons.append(
-                f"all {len(followers):,} {those} have the same outcome{' (no event)' * has_no_event}"
-            )
-        elif cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
-            reasons.append(f"{outcome.sum():.0f} of the {len(followers):,} {those} had the event")
-        elif (last := final.get(regime.name)) and last.effective_n < _FEW_FOLLOWERS:
-            reasons.append(_few_at_the_end(last, those, cohort.has_events_in_time))
-    if not reasons and (reason := _too_many_terms(comparison, rows)):
-        reasons.append(reason)
-    return Flag.UNRELIABLE.note("; ".join(reasons)) if reasons else ""
+    reasons = joined(
+        (_too_few(comparison, rows, each, final.get(each.name)) for each in comparison.regimes), "; "
+    )
+    reasons = reasons or _too_many_terms(comparison, rows)
+    return Status.UNRELIABLE.because(reasons) if reasons else SOUND
 
 
-def _few_at_the_end(last: Positivity, those: str, has_events_in_time: bool) -> str:
-    """Say why the last weights are worth so few people. Followers who had an event before then have none."""
-    if has_events_in_time and last.followers < _FEW_FOLLOWERS:
-        return f"the {those} who are still at risk near the end number only {last.followers}"
-    at_risk = " who are still at risk near the end" * has_events_in_time
-    return f"uneven weights make the {those}{at_risk} count as only {last.effective_n:.1f} people"
+def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivity | None) -> Message:
+    cohort = comparison.cohort
+    followers = rows[regime.followers[rows]]
+    outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
+    clusters = comparison.cluster(followers)
+    say = partial(
+        naming,
+        those=naming("followers of {regime}", regime=RegimeName(regime.name)),
+        n=People(len(followers)),
+    )
+    if len(followers) < _FEW_FOLLOWERS:
+        return say("the {those} number only {n}")
+    if clusters is not None and (count := len(np.unique(clusters))) < MIN_CLUSTERS:
+        return say("the {those} come from only {count} of the clusters", count=People(count))
+    if np.ptp(outcome) == 0:
+        if (cohort.outcome_type != "continuous" or cohort.has_events_in_time) and not outcome[0]:
+            return say("all {n} {those} have the same outcome (no event)")
+        return say("all {n} {those} have the same outcome")
+    if cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
+        return say("{events} of the {n} {those} had the event", events=People(int(outcome.sum())))
+    if last is None or last.effective_n >= _FEW_FOLLOWERS:
+        return Message()
+    # Followers who had an event before the end have no last weight.
+    at_risk = Words(" who are still at risk near the end" if cohort.has_events_in_time else "")
+    if cohort.has_events_in_time and last.followers < _FEW_FOLLOWERS:
+        return say("the {those}{at_risk} number only {n}", at_risk=at_risk, n=People(last.followers))
+    worth = People(round(last.effective_n, 1))
+    return say("uneven weights make the {those}{at_risk} count as only {n} people", at_risk=at_risk, n=worth)
 
 
-def _too_many_terms(comparison: Comparison, rows: Ints) -> str | None:
+def _too_many_terms(comparison: Comparison, rows: Ints) -> Message:
     if comparison.algorithm.learners:
-        return None
+        return Message()
     models_outcome = comparison.algorithm.models_outcome
     size = comparison.limiting_size(rows) if models_outcome else len(rows)
     if size >= _FEW_PER_TERM * comparison.terms:
-        return None
+        return Message()
     has_events = comparison.cohort.events is not None and models_outcome
-    few = f"{size // 2:,} people with the rarer outcome" if has_events else f"{size:,} people"
-    return f"the models have up to {comparison.terms:,} terms for only {few}, for which the method 'crossfit' is better"
+    return naming(
+        "the models have up to {terms} terms for only {n} people{which}, for which the method 'crossfit' is better",
+        terms=Words(f"{comparison.terms:,}"),
+        n=People(size // 2 if has_events else size),
+        which=Words(" with the rarer outcome" if has_events else ""),
+    )

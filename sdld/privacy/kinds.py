@@ -30,7 +30,7 @@ class Kind(Enum):
 Count = Annotated[_T, Kind.COUNT]
 # Counts that add up over time, so that each step is a count too.
 RunningTotal = Annotated[_T, Kind.RUNNING_TOTAL]
-# A ratio of counts, or anything else from which an exact count follows.
+# A ratio of counts, or anything else from which an exact count follows. Suppression makes it None.
 Share = Annotated[_T, Kind.SHARE]
 # A number that is worked out from some people. The nearest record around it that has `rests_on` counts them.
 Estimate = Annotated[_T, Kind.ESTIMATE]

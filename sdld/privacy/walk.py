@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
-from enum import Enum
+from enum import EnumType
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -29,7 +29,8 @@ def rewritten(record: _Record, rules: Mapping[Kind, Rule], finish: Rule | None =
 
     `finish` is given each record once it has been rewritten, at a place whose innermost record is the original.
     """
-    _require_declarations(type(record), set())
+    root: Any = type(record)
+    _require_declarations(root)
 
     def walk(value: Any, hint: Any, place: Place) -> Any:
         origin, inner = get_origin(hint), get_args(hint)
@@ -54,7 +55,7 @@ def rewritten(record: _Record, rules: Mapping[Kind, Rule], finish: Rule | None =
             return tuple(walk(each, own, place) for each, own in zip(value, hints, strict=True))
         return value
 
-    found: _Record = walk(record, type(record), Place())
+    found: _Record = walk(record, root, Place())
     return found
 
 
@@ -69,8 +70,10 @@ def _hints(record: Any) -> dict[str, Any]:
     return {name: hints[name] for name in names}
 
 
-def _require_declarations(record: type, seen: set[type]) -> None:
+@cache
+def _require_declarations(root: Any) -> None:
     """Go by the classes, so that a field is refused even while it is empty."""
+    records = [root]
 
     def is_declared(hint: Any) -> bool:
         origin, inner = get_origin(hint), get_args(hint)
@@ -80,20 +83,13 @@ def _require_declarations(record: type, seen: set[type]) -> None:
             return get_args(inner[0])[1:] == (Kind.PUBLIC,) and is_declared(inner[1])
         if origin in (Union, UnionType, tuple):
             return all(is_declared(each) for each in inner if each is not ...)
-        if _is_record(hint):
-            _require_declarations(hint, seen)
-            return True
-        return (
-            origin is Literal
-            or hint in (bool, NoneType)
-            or (isinstance(hint, type) and issubclass(hint, Enum))
-        )
+        if _is_record(hint) and hint not in records:
+            records.append(hint)
+        return hint in (*records, bool, NoneType) or origin is Literal or isinstance(hint, EnumType)
 
-    if record in seen:
-        return
-    seen.add(record)
-    for name, hint in _hints(record).items():
-        if not is_declared(hint):
-            raise TypeError(
-                f"{record.__name__}.{name} is saved, so it must declare its kind; see sdld.privacy.kinds."
-            )
+    for record in records:
+        for name, hint in _hints(record).items():
+            if not is_declared(hint):
+                raise TypeError(
+                    f"{record.__name__}.{name} is saved, so it must declare its kind; see sdld.privacy.kinds."
+                )

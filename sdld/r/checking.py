@@ -125,7 +125,7 @@ def crosscheck(
         raise DataError(
             "R's ltmle does not estimate effects in the treated, so this result cannot be checked."
         )
-    if contents.is_cross_fitted:
+    if contents.estimand.is_cross_fitted:
         reached = contents.selected_tree.route(comparison.cohort.covariates, contents.partition.estimation)
         honest = {node.number: rows for node, rows in reached}
         table = _compared(_estimate_rows(contents, comparison, honest, targeting_in_r, True), tolerance)
@@ -196,7 +196,7 @@ def _estimate_rows(
 ) -> Iterator[_Row]:
     """Compare everyone's estimates, and each node's in its `honest` rows."""
     nodes = {f"node {number}": (rows, contents.estimates[number]) for number, rows in honest.items()}
-    if contents.overall is not None:
+    if not contents.overall.is_partial:
         nodes = {"everyone": (comparison.everyone, contents.everyone)} | nodes
     nodes = {where: node for where, node in nodes.items() if not np.isnan(node[1].means[0])}
     in_r: list[Measures] = [{} for _ in nodes]
@@ -211,7 +211,7 @@ def _estimate_rows(
         wald = ours.wald._replace(std_error=ours.wald.std_error / ours.inflation)
         with_error = is_plain if is_everyone else same_errors
         yield from _measure_rows(effect, where, wald, theirs, ("estimate", "std_error")[: 1 + with_error])
-        with_error = is_plain and (is_everyone or contents.is_cross_fitted)
+        with_error = is_plain and (is_everyone or contents.estimand.is_cross_fitted)
         for row, interval in ours.measures.items():
             if row != effect and row in theirs:
                 yield from _measure_rows(

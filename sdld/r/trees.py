@@ -10,8 +10,8 @@ from sdld.errors import DataError
 from sdld.r.calling import call, script
 from sdld.r.rpart import parts_in_file, parts_in_r, tree_of_parts
 from sdld.r.session import RError, session
-from sdld.results.rds_format import tree_tables
 from sdld.results.result import Result
+from sdld.results.saved.rds import tree_tables
 from sdld.tree.tree import Tree
 
 

@@ -1,27 +1,51 @@
-"""Everything that a result knows. These classes are also the layout of its saved form."""
+"""All that an analysis found, as values. These classes are also the layout of the saved files."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from copy import deepcopy
+from dataclasses import asdict, dataclass
+from enum import Enum, auto
+from functools import cached_property
+from math import nan
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
 
 from sdld.data.conversion import Conversion
 from sdld.privacy.counts import released
+from sdld.privacy.kinds import Public, Share
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
-from sdld.results.estimates import Caution, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
+from sdld.results.estimates import Alternative, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.partition import Partition
-from sdld.results.robustness import Alternative, StabilityCounts
 from sdld.tree.limits import Limits
+from sdld.tree.pruning import critical_penalties, prune
 from sdld.tree.search import SearchMethod
-from sdld.tree.selection import ValidationStatistic
+from sdld.tree.selection import ValidationStatistic, split_complexity
 from sdld.tree.significance import Heterogeneity
 from sdld.tree.splits import Grouping
 from sdld.tree.tree import Node
 
 
-@dataclass(frozen=True)
-class Settings:
+class RowUse(Enum):
+    """Which rows the subgroups' effects come from."""
+
+    HELD_OUT = auto()  # Some were set aside for them.
+    WITHHELD = auto()  # None were, so there are no such effects.
+    SHARED = auto()  # All rows, which also found the subgroups. The intervals allow for the search.
+    ALL = auto()  # All rows, as nothing was searched for.
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """The options that every analysis has."""
+
+    seed: int
+    bootstrap: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(RunSettings):
     """The options of `discover` that bear on its result, with "auto" resolved."""
 
     split_on: tuple[str, ...]
@@ -32,12 +56,91 @@ class Settings:
     selection: Literal["validation", "test", "none"]
     penalty: float
     alpha: float
-    bootstrap: int
-    seed: int
 
 
-@dataclass(frozen=True, eq=False)
-class TreeFindings:
+class CovariateUse(NamedTuple):
+    """How many trees split on a covariate first, and anywhere; and the quartiles of its cuts, if it has any."""
+
+    name: str
+    first: int
+    anywhere: int
+    cuts: tuple[float, float, float] | None
+
+
+@dataclass(frozen=True)
+class StabilityCounts:
+    """The trees of many divisions of the rows: how many had each number of subgroups, and what they split on."""
+
+    sizes: dict[int, int]
+    covariates: tuple[CovariateUse, ...]
+    failed: int
+
+    @property
+    def trees(self) -> int:
+        """The number of divisions that gave a tree."""
+        return sum(self.sizes.values())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """What `estimate` found, which every other analysis has too.
+
+    Attributes
+    ----------
+    min_cell
+        If it is set, every count in here is suppressed or rounded.
+    uneven, trade_offs
+        With `min_cell`, what `uneven_nodes` and `trade_offs` found in the exact result. What is left cannot show it.
+    """
+
+    sdld_version: Public[str]
+    libraries: Public[dict[str, str]]
+    estimand: Estimand
+    settings: Public[RunSettings]
+    fingerprint: Public[str]
+    overall: Overall
+    description: Description | None = None
+    min_cell: Public[int | None] = None
+    uneven: Public[tuple[int, ...] | None] = None
+    trade_offs: Public[dict[int, int] | None] = None
+
+    @cached_property
+    def everyone(self) -> NodeEstimate:
+        """The overall effect."""
+        return self.overall.as_node(self.estimand.contrast)
+
+    @property
+    def shown(self) -> dict[int, NodeEstimate]:
+        """What summaries, plots and the page give for each node. The root is `everyone`."""
+        return {1: self.everyone}
+
+    @property
+    def groups(self) -> list[int]:
+        """The nodes that are reported: everyone, and then any leaves from left to right."""
+        return [1]
+
+    @property
+    def row_use(self) -> RowUse:
+        """Which rows the effects come from."""
+        return RowUse.ALL
+
+    @property
+    def fewest_rows(self) -> int | None:
+        """The rows that are sure to be those of `min_cell` people."""
+        return self.estimand.rows_of_people(self.min_cell)
+
+    def released(self, count: int) -> int:
+        """Return a count as it may be shown."""
+        return released(count, self.fewest_rows)
+
+    @property
+    def conversions(self) -> tuple[Conversion, ...] | None:
+        """How `prepare` made the columns that a table of new people can have."""
+        return self.estimand.conversions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TreeFindings(Findings):
     """One run of `discover` or `evaluate`.
 
     Attributes
@@ -50,66 +153,56 @@ class TreeFindings:
         For each node of the selected tree, which is thus the initial tree cut back to these nodes.
     parts
         A letter a row: building, validation or estimation.
-    overall
-        The estimates from all rows; None in a result that was saved in format 1.
     thinly_validated
         The selected splits whose validation children were refitted although they are small.
     differences, borderline
         If the same rows found the tree and estimate its effects: the differences between its leaves, and the
         splits whose tests only just passed.
-    description
-        None in a result that was saved before format 6.
     sensitivity, stability
         What `Result.including` added.
-    min_cell
-        If it is set, every count in here is suppressed or rounded.
-    uneven, trade_offs
-        With `min_cell`, what `uneven_nodes` and `trade_offs` found in the exact result. What is left cannot show it.
     members
         In the overlap population, a 1 or a 0 for each row of the study. All else here is of the rows with a 1.
     """
 
-    sdld_version: str
-    libraries: dict[str, str]
-    estimand: Estimand
-    settings: Settings
-    fingerprint: str
-    heterogeneity: Heterogeneity | None
+    settings: Public[Settings]
+    heterogeneity: Public[Heterogeneity | None]
     initial_tree: Node
-    validation_statistics: dict[int, ValidationStatistic]
-    estimates: dict[int, NodeEstimate]
+    validation_statistics: Public[dict[int, ValidationStatistic]]
+    estimates: dict[Public[int], NodeEstimate]
     trajectories: tuple[TrajectoryPoint, ...]
-    parts: str
-    overall: Overall | None = None
-    thinly_validated: tuple[int, ...] = ()
+    parts: Public[str]
+    thinly_validated: Public[tuple[int, ...]] = ()
     differences: tuple[LeafDifference, ...] = ()
-    borderline: tuple[int, ...] = ()
-    description: Description | None = None
+    borderline: Public[tuple[int, ...]] = ()
     sensitivity: tuple[Alternative, ...] = ()
-    stability: StabilityCounts | None = None
-    min_cell: int | None = None
-    uneven: tuple[int, ...] | None = None
-    trade_offs: dict[int, int] | None = None
-    members: str | None = None
+    stability: Public[StabilityCounts | None] = None
+    members: Share[str | None] = None
+
+    @property
+    def shown(self) -> dict[int, NodeEstimate]:
+        """As for any findings."""
+        return self.estimates | {1: self.everyone}
+
+    @property
+    def groups(self) -> list[int]:
+        """As for any findings."""
+        return [1, *(node.number for node, path in self.selected_tree.walk() if path and not node.children)]
+
+    @cached_property
+    def row_use(self) -> RowUse:
+        """As for any findings."""
+        if self.settings.estimation == "all":
+            return RowUse.ALL if self.is_given else RowUse.SHARED
+        return RowUse.HELD_OUT if "e" in self.parts else RowUse.WITHHELD
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the tree was given, and not searched for."""
+        return self.settings.selection == "none"
 
     def size_of(self, part: str) -> int:
         """Count the rows that have a letter in `parts`, as that may be shown."""
-        return released(self.parts.count(part), self.min_cell)
-
-    @property
-    def allows_for_search(self) -> bool:
-        """Whether every row both found the subgroups and estimates their effects."""
-        return self.settings.estimation == "all" and self.settings.selection != "none"
-
-    @property
-    def sets_rows_aside(self) -> bool:
-        """Whether the subgroups' effects come from only a part of the rows."""
-        return "b" in self.parts and "e" in self.parts
-
-    @property
-    def is_cross_fitted(self) -> bool:
-        """Whether the method was "crossfit"."""
-        return self.estimand.method == "crossfit"
+        return self.released(self.parts.count(part))
 
     @property
     def partition(self) -> Partition:
@@ -117,41 +210,12 @@ class TreeFindings:
         return Partition(self.parts)
 
     @property
-    def everyone(self) -> NodeEstimate:
-        """The overall effect. Format 1 has it only from the estimation rows."""
-        return (
-            self.estimates[1]
-            if self.overall is None
-            else self.overall.as_node(self.estimand.people, self.estimand.contrast)
-        )
-
-    @property
-    def shown(self) -> dict[int, NodeEstimate]:
-        """What summaries, plots and the page give for each node: `estimates`, with `everyone` for the root."""
-        return self.estimates | {1: self.everyone}
-
-    @property
-    def groups(self) -> list[int]:
-        """The nodes that are reported: everyone, and then the leaves from left to right."""
-        return [1, *(node.number for node, path in self.selected_tree.walk() if path and not node.children)]
-
-    @property
-    def cautions(self) -> tuple[Caution, ...]:
-        """The reasons to doubt the overall effect."""
-        return () if self.overall is None else self.overall.cautions
-
-    @property
-    def conversions(self) -> tuple[Conversion, ...] | None:
-        """How `prepare` made the columns that a table of new people can have."""
-        return self.estimand.conversions
-
-    @property
     def label_columns(self) -> list[str]:
         """The columns that the tree splits by their labels, which a reader of new data must keep as written."""
         splits = (node.split for node in self.selected_tree.internal_nodes())
         return [split.variable for split in splits if isinstance(split, Grouping)]
 
-    @property
+    @cached_property
     def selected_tree(self) -> Node:
         """The initial tree without the branches that selection dropped."""
         root = self.initial_tree
@@ -159,3 +223,31 @@ class TreeFindings:
             if node.number in self.estimates and 2 * node.number not in self.estimates:
                 root = root.without_branch(node.number)
         return root
+
+
+def settings_of(findings: Findings) -> dict[str, Any]:
+    """Return the regimes, the estimator's name and options, and the other options with "auto" resolved."""
+    estimand = findings.estimand
+    settings = asdict(findings.settings)
+    limits = settings.pop("limits", {})
+    return {
+        **dict(zip(("treated", "control"), estimand.regimes, strict=False)),
+        **{name: getattr(estimand, name) for name in ("contrast", "population", "method", "estimator")},
+        "estimator_options": deepcopy(estimand.options),
+        **settings,
+        **limits,
+    }
+
+
+def pruning_path(findings: TreeFindings) -> pd.DataFrame:
+    """Return `Result.pruning`."""
+    trees = prune(findings.initial_tree)
+    statistics, penalty = findings.validation_statistics, findings.settings.penalty
+    columns = {
+        "n_splits": [len(root.internal_nodes()) for root in trees],
+        "critical_penalty": critical_penalties(trees),
+        "validation_complexity": [
+            split_complexity(root, statistics, penalty) if "v" in findings.parts else nan for root in trees
+        ],
+    }
+    return pd.DataFrame(columns)

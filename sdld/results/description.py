@@ -8,6 +8,7 @@ from math import isnan, nan, sqrt
 from typing import Literal, NamedTuple
 
 from sdld.privacy.counts import as_number
+from sdld.privacy.kinds import Count, Estimate, Label, Own, Percentile, Public, RunningTotal
 from sdld.results.intervals import Interval
 
 # The arm of people whose first treatment is none of those that have a column.
@@ -18,26 +19,31 @@ class Characteristic(NamedTuple):
     """One row of a baseline table, with an entry for each group.
 
     Of a number, `counts` has the people whose value is known. Otherwise it has those with the `level`, or with none.
-    `fewest` has the smallest count that a number's mean and deviation could give away.
+    `fewest` has the smallest count that a number's mean and deviation could give away. In a weighted table,
+    a level has its weighted share among the `means`.
     """
 
-    column: str
+    column: Own[str]
     kind: Literal["number", "level", "missing"]
-    level: str
-    counts: tuple[int, ...]
-    means: tuple[float, ...] = ()
-    deviations: tuple[float, ...] = ()
-    fewest: tuple[int, ...] = ()
+    level: Label[str]
+    counts: Count[tuple[int, ...]]
+    means: Estimate[tuple[float, ...]] = ()
+    deviations: Estimate[tuple[float, ...]] = ()
+    fewest: Count[tuple[int, ...]] = ()
+
+    def rests_on(self, group: int) -> tuple[int, ...]:
+        """Count the people behind a group's mean."""
+        return (self.fewest[group],)
 
 
 @dataclass(frozen=True)
 class Baseline:
     """The baseline covariates in some groups of people. `compared` has the two groups that the regimes start with."""
 
-    groups: tuple[str, ...]
-    sizes: tuple[int, ...]
+    groups: Public[tuple[str, ...]]
+    sizes: Count[tuple[int, ...]]
     rows: tuple[Characteristic, ...]
-    compared: tuple[int, int] | None = None
+    compared: Public[tuple[int, int] | None] = None
 
     def standardised_difference(self, row: Characteristic) -> float:
         """Return that of the compared groups, the first minus the second; or the largest of any pair, unsigned."""
@@ -55,7 +61,7 @@ class Baseline:
     def _moments(self, row: Characteristic, group: int) -> tuple[float, float]:
         if row.kind == "number":
             return row.means[group], row.deviations[group] ** 2
-        share = as_number(row.counts[group]) / (self.sizes[group] or nan)
+        share = row.means[group] if row.means else as_number(row.counts[group]) / (self.sizes[group] or nan)
         return share, share * (1 - share)
 
 
@@ -64,21 +70,34 @@ class FollowUp(NamedTuple):
 
     The tuples have an entry for each outcome column after baseline. People are still `at_risk` there if they
     have kept to the regime, are observed, and have had no event that ends follow-up.
-    A survival outcome's events are cumulative.
+    A survival outcome's events are cumulative. An entry that suppression withholds is None.
 
     With exact times, `at_risk` counts instead those whose time on the regime is at least the column's, and the last
     two count the events up to and at that time. With visits, the estimates put an event on an edge in the next step.
     """
 
-    started: int
-    deviated: int
-    dropped: int
-    completed: int
-    at_risk: tuple[int, ...]
-    events: tuple[int, ...]
-    competing: tuple[int, ...]
-    exact_events: tuple[int, ...] = ()
-    exact_competing: tuple[int, ...] = ()
+    started: Count[int]
+    deviated: Count[int]
+    dropped: Count[int]
+    completed: Count[int]
+    at_risk: RunningTotal[tuple[int | None, ...]]
+    events: RunningTotal[tuple[int | None, ...]]
+    competing: RunningTotal[tuple[int | None, ...]]
+    exact_events: RunningTotal[tuple[int | None, ...]] = ()
+    exact_competing: RunningTotal[tuple[int | None, ...]] = ()
+
+
+class PersonTime(NamedTuple):
+    """How long some people were followed, in all and at the median, and the events in that time."""
+
+    people: Count[int]
+    events: Count[int]
+    total: Estimate[float]
+    median: Percentile[float]
+
+    def rests_on(self, _: object) -> tuple[int, ...]:
+        """Count the people behind the times."""
+        return (self.people,)
 
 
 @dataclass(frozen=True)
@@ -86,11 +105,17 @@ class Observed:
     """Some people's follow-up under each regime, and their crude results by the rows of `Effect.to_frame`.
 
     `deviation` is the pooled standard deviation of a continuous outcome among the regimes' followers.
+    With a survival outcome, `time` is that of all these people, and then that on each regime.
     """
 
     regimes: tuple[FollowUp, ...]
-    crude: dict[str, Interval]
-    deviation: float
+    crude: Estimate[dict[str, Interval]]
+    deviation: Estimate[float]
+    time: tuple[PersonTime, ...] = ()
+
+    def rests_on(self, _: object) -> tuple[int, ...]:
+        """Count the people behind the crude results. A crude risk would undo the rounding of its counts."""
+        return tuple(0 if each.events else each.completed for each in self.regimes)
 
 
 @dataclass(frozen=True)
@@ -105,17 +130,20 @@ class Description:
         The people with a weight of 0, and the others who left before the first treatment.
     neither, both
         Of the rest, those who started on neither regime, and on both.
+    weighted
+        The baseline of each regime's followers, with their weights.
     """
 
     by_arm: Baseline
     by_subgroup: Baseline | None
-    outcomes: tuple[str, ...]
+    outcomes: Own[tuple[str, ...]]
     everyone: Observed
-    nodes: dict[int, Observed]
-    weightless: int
-    untreated: int
-    neither: int
-    both: int
+    nodes: dict[Public[int], Observed]
+    weightless: Count[int]
+    untreated: Count[int]
+    neither: Count[int]
+    both: Count[int]
+    weighted: Baseline | None = None
 
     @property
     def has_exact_times(self) -> bool:

@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from sdld.errors import DataError, suggestion
 from sdld.privacy.counts import as_number
+from sdld.privacy.kinds import Count, Own, Percentile, Public, Terms
 
 TRUNCATION = ["period", "followers", "truncated", "share"]
 
@@ -19,24 +20,28 @@ TRUNCATION = ["period", "followers", "truncated", "share"]
 class Positivity(NamedTuple):
     """Those who followed a regime through one treatment or censoring column."""
 
-    regime: str
-    column: str
-    period: int
-    followers: int
-    effective_n: float
-    g_5th: float
-    g_median: float
-    g_95th: float
-    truncated: int
+    regime: Public[str]
+    column: Own[str]
+    period: Public[int]
+    followers: Count[int]
+    effective_n: Count[float]
+    g_5th: Percentile[float]
+    g_median: Percentile[float]
+    g_95th: Percentile[float]
+    truncated: Count[int]
+
+    def rests_on(self, _: object) -> tuple[int, ...]:
+        """Count the people behind its percentiles."""
+        return (self.followers,)
 
 
 class Dropout(NamedTuple):
     """One censoring column."""
 
-    column: str
-    period: int
-    at_risk: int
-    dropped: int
+    column: Own[str]
+    period: Public[int]
+    at_risk: Count[int]
+    dropped: Count[int]
 
 
 class Balance(NamedTuple):
@@ -65,8 +70,8 @@ class DiagnosticTables:
 
     positivity: tuple[Positivity, ...] = ()
     dropout: tuple[Dropout, ...] = ()
-    balance: tuple[Balance, ...] = ()
-    models: tuple[ModelTable, ...] = ()
+    balance: Terms[tuple[Balance, ...]] = ()
+    models: Terms[tuple[ModelTable, ...]] = ()
 
     @property
     def final(self) -> dict[str, Positivity]:
@@ -169,5 +174,5 @@ def _summary(table: ModelTable) -> str:
         summary.add_extra_txt(["No GLM was fitted: a learner took its place, or the response was constant."])
     else:
         summary.add_extra_txt(["Logit link, with quasi-binomial errors. An aliased term is nan."])
-    title = f"{table.model} ({table.regime} regime{'s' * (table.regime == 'both')})"
-    return f"{title}{': separates' * table.separates}\n{summary.as_text()}"
+    title = f"{table.model} ({'both regimes' if table.regime == 'both' else f'{table.regime} regime'})"
+    return f"{title}{': separates' if table.separates else ''}\n{summary.as_text()}"

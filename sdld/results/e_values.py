@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import exp, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
-from sdld.results.contents import TreeFindings
+from sdld.results.contents import Findings
 from sdld.results.intervals import Interval
 
 # A difference of d standard deviations is about as strong as a risk ratio of exp(0.91 d).
@@ -21,9 +21,9 @@ class EValues(NamedTuple):
     e_value_limit: float = nan
 
 
-def e_values(contents: TreeFindings, node: int) -> EValues:
+def e_values(findings: Findings, node: int) -> EValues:
     """Return those of a leaf, or for 1 those of everyone."""
-    ratio = _risk_ratio(contents, node)
+    ratio = _risk_ratio(findings, node)
     is_compatible_with_none = ratio.ci_low <= 1 <= ratio.ci_high
     nearer = 1 if is_compatible_with_none else ratio.ci_low if ratio.ci_low > 1 else ratio.ci_high
     return EValues(ratio.estimate, e_value(ratio.estimate), e_value(nearer))
@@ -37,11 +37,11 @@ def e_value(ratio: float) -> float:
     return strength + sqrt(strength * (strength - 1))
 
 
-def _risk_ratio(contents: TreeFindings, node: int) -> Interval:
-    estimate = contents.shown[node]
-    if contents.estimand.outcome_type != "continuous":
+def _risk_ratio(findings: Findings, node: int) -> Interval:
+    estimate = findings.shown[node]
+    if findings.estimand.outcome_type != "continuous":
         return estimate.measures.get("RR", Interval())
-    observed = contents.description and contents.description.shown.get(node)
+    observed = findings.description and findings.description.shown.get(node)
     if not observed or not observed.deviation > 0:
         return Interval()
     effect = estimate.effect

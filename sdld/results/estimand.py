@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from sdld.columns.values import natural_order
 from sdld.data.cohort import OutcomeType, Population
 from sdld.data.conversion import Conversion, saved_conversions
-from sdld.data.rare import RARE
+from sdld.data.rare import rare_labels
 from sdld.data.timeline import Role
 from sdld.data.treatments import Treatment
-from sdld.data.vocabulary import Vocabulary
+from sdld.data.vocabulary import COMPETING_EVENT, Vocabulary
 from sdld.estimands.contrasts import Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import saved_options
-from sdld.results.rare_labels import RareLabels
+from sdld.messages import Note, own_note
+from sdld.privacy.kinds import Count, Label, Own, Public
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,14 @@ class Estimand:
 
     Attributes
     ----------
+    excluded
+        Those whom each step of the `flow` after the first leaves out; None if that is not known.
+    persons, most_rows
+        If people can have several rows, which `people` counts: their number, and the most rows that one has.
     starts
         The text of each regime that `start_within` or `start_when` made.
     periods
-        Their number, with those that have no treatment column; None in a result saved before they counted.
+        Their number, with those that have no treatment column; None if that is not known.
     levels
         The treatment's labels, unless it is yes or no. One entry stands for all the rare ones.
     landmark
@@ -38,37 +46,36 @@ class Estimand:
         How `prepare` made the baseline columns; None if that is not known.
     """
 
-    people: int
-    clusters: int | None
+    people: Count[int]
+    clusters: Count[int | None]
     weighted: bool
-    time_order: tuple[str, ...]
-    baseline: tuple[str, ...]
-    treatment: tuple[str, ...]
-    censoring: tuple[str, ...]
-    time_varying: tuple[str, ...]
-    outcome: tuple[str, ...]
+    time_order: Own[tuple[str, ...]]
+    baseline: Own[tuple[str, ...]]
+    treatment: Own[tuple[str, ...]]
+    censoring: Own[tuple[str, ...]]
+    time_varying: Own[tuple[str, ...]]
+    outcome: Own[tuple[str, ...]]
     outcome_type: OutcomeType
-    regimes: tuple[str, ...]
-    static_regimes: tuple[tuple[Treatment, ...] | None, ...]
-    estimator: str
-    options: dict[str, Any]
-    notes: tuple[str, ...]
-    flow: tuple[tuple[str, int], ...]
+    regimes: Own[tuple[str, ...]]
+    static_regimes: Own[tuple[tuple[Treatment, ...] | None, ...]]
+    estimator: Public[str]
+    options: Own[dict[str, Any]]
+    notes: tuple[Note, ...]
+    flow: tuple[tuple[Own[str], Count[int]], ...]
+    excluded: Count[tuple[int | None, ...]]
     method: Method = "paper"
     contrast: Scale = "difference"
-    competing: tuple[str, ...] = ()
-    times: tuple[float, ...] | None = None
-    periods: int | None = None
-    levels: tuple[str, ...] | None = None
-    starts: tuple[str | None, ...] = (None, None)
-    landmark: int = 0
+    competing: Own[tuple[str, ...]] = ()
+    times: Own[tuple[float, ...] | None] = None
+    periods: Public[int | None] = None
+    levels: Label[tuple[str, ...] | None] = None
+    starts: Own[tuple[str | None, ...]] = (None, None)
+    landmark: Public[int] = 0
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     population: Population = "everyone"
     conversions: tuple[Conversion, ...] | None = None
-
-    def __post_init__(self) -> None:
-        if self.method == "crossfit" and "interactions" not in self.options:  # It was saved by version 0.1.0.
-            object.__setattr__(self, "options", self.options | {"interactions": False, "repeats": 1})
+    persons: Count[int | None] = None
+    most_rows: Public[int] = 1
 
     @cached_property
     def baseline_words(self) -> Vocabulary:
@@ -80,19 +87,42 @@ class Estimand:
         """Whether effects are ratios, so that 1 means none."""
         return self.contrast == "ratio"
 
+    @property
+    def is_cross_fitted(self) -> bool:
+        """Whether the method was "crossfit"."""
+        return self.method == "crossfit"
+
+    @property
+    def event(self) -> str:
+        """The name of the event."""
+        return self.noun(self.outcome) or "the event"
+
+    @property
+    def competing_event(self) -> str:
+        """The name of the competing event."""
+        return self.noun(self.competing) or COMPETING_EVENT
+
+    def noun(self, columns: tuple[str, ...]) -> str | None:
+        """Return the label of the last of some columns, without its unit, if it has one."""
+        return (
+            self.vocabulary.noun(columns[-1]) if columns and columns[-1] in self.vocabulary.columns else None
+        )
+
+    def rows_of_people(self, people: int | None) -> int | None:
+        """Return the fewest rows that are sure to be those of so many people."""
+        return None if people is None else (people - 1) * self.most_rows + 1
+
+    def rests_on(self, _: object) -> tuple[int, ...]:
+        """Count nobody, as the people behind a figure in the notes are not known."""
+        return (0,)
+
     @classmethod
     def of(cls, comparison: Comparison) -> Estimand:
-        """Describe a comparison."""
+        """Describe a comparison. Its rare labels are still to be taken out."""
         study = comparison.study
         cohort = study.cohort
         starts = [(regime.start, regime.name) for regime in comparison.regimes if regime.start]
-        rare = RareLabels(cohort)
-        hidden = _rare_treatments(comparison, rare)
-        levels = sorted(set(study.treatment_levels or ()) - hidden, key=natural_order) + [RARE] * bool(hidden)
-        notes = (
-            *("".join(map(str, each.message.parts)) for each in study.notes),
-            *(note for start, name in starts for note in start.readings(cohort, name)),
-        )
+        rows = None if cohort.person is None else np.bincount(cohort.person)
         return cls(
             people=len(study),
             clusters=None if cohort.cluster is None else int(cohort.cluster.max()) + 1,
@@ -108,32 +138,23 @@ class Estimand:
             static_regimes=tuple(regime.static for regime in comparison.regimes),
             estimator=comparison.algorithm.name,
             options=saved_options(comparison.estimator),
-            notes=tuple(rare.unquoted(note, hidden) for note in notes),
+            notes=(
+                *study.notes,
+                *(own_note(each) for start, name in starts for each in start.readings(cohort, name)),
+            ),
             flow=study.flow,
+            excluded=tuple(before - after for (_, before), (_, after) in pairwise(study.flow)),
             method=comparison.algorithm.method,
             contrast=comparison.scale,
             competing=study.names(Role.COMPETING),
             times=cohort.times,
             periods=study.periods,
-            levels=tuple(levels) or None,
+            levels=tuple(sorted(study.treatment_levels or (), key=natural_order)) or None,
             starts=tuple(repr(regime.start) if regime.start else None for regime in comparison.regimes),
             landmark=study.landmark,
-            vocabulary=_without_rare_values(study.vocabulary, rare),
+            vocabulary=study.vocabulary,
             population=study.population,
-            conversions=saved_conversions(study.conversions, cohort.splittable, rare.by_column),
+            conversions=saved_conversions(study.conversions, cohort.splittable, rare_labels(cohort)),
+            persons=None if rows is None else int(np.count_nonzero(rows)),
+            most_rows=1 if rows is None else int(rows.max()),
         )
-
-
-def _rare_treatments(comparison: Comparison, rare: RareLabels) -> set[str]:
-    """Return the treatment's rare labels, but for any that the user named in a regime."""
-    named = " ".join(regime.description for regime in comparison.regimes)
-    labels = rare.by_column.get(comparison.study.names(Role.TREATMENT)[0], ())
-    return {label for label in labels if repr(label) not in named}
-
-
-def _without_rare_values(vocabulary: Vocabulary, rare: RareLabels) -> Vocabulary:
-    values = {
-        column: {level: text for level, text in own.items() if level not in rare.by_column.get(column, ())}
-        for column, own in vocabulary.values.items()
-    }
-    return replace(vocabulary, values=values)

@@ -2,63 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from math import nan
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sdld.estimands.contrasts import MEANS, Scale, rows_of
+from sdld.estimands.contrasts import ROWS, Scale, rows_of
 from sdld.privacy.counts import as_number
+from sdld.privacy.kinds import Count, Estimate, Own, Public, Share
+from sdld.results.cautions import SOUND, Caution, Flag, Status
 from sdld.results.diagnostics import DiagnosticTables, Positivity
 from sdld.results.estimand import Estimand
-from sdld.results.intervals import Interval
-
-UNEVEN = "Weights are very uneven"
-# By method. A bootstrap of cross-fitted models does not refit them, so it is no remedy there.
-UNEVEN_REMEDY = {
-    "paper": "Use a bootstrap of 1,000 draws.",
-    "crossfit": "Regimes that more people follow avoid that.",
-}
-
-
-class Caution(NamedTuple):
-    """One reason for doubt."""
-
-    kind: Literal[
-        "overlap",
-        "regime",
-        "curvature",
-        "overfitting",
-        "uneven",
-        "unreliable",
-        "few events",
-        "coarse",
-        "truncation",
-        "cluster",
-        "tails",
-    ]
-    message: str
-
-    @property
-    def is_bias(self) -> bool:
-        """Whether the estimates themselves may be wrong, in every subgroup too, and not just their intervals."""
-        return self.kind in ("overlap", "regime", "curvature", "truncation", "cluster")
+from sdld.results.intervals import Interval, symmetric
+from sdld.sentences import Sentence
 
 
 class Events(NamedTuple):
     """The events by the end of the study: of all, among each regime's followers, and the competing ones."""
 
-    total: int
-    by_regime: tuple[int, ...]
-    competing: int | None
+    total: Count[int]
+    by_regime: Count[tuple[int, ...]]
+    competing: Count[int | None]
+    competing_by_regime: Count[tuple[int, ...]] = ()
+
+
+def counts_behind(followers: Sequence[int], events: Events | None, measure: object) -> tuple[int, ...]:
+    """Return the counts that an effect rests on: each regime's followers, and their events and non-events."""
+    had = events.by_regime if events else ()
+    counts = (*followers, *had, *(n - own for n, own in zip(followers, had, strict=False)))
+    if events and measure in ROWS["competing"].values():
+        return (*counts, *(events.competing_by_regime or [0]))
+    return counts
 
 
 @dataclass(frozen=True)
 class NodeEstimate:
-    """One node's counts and effect. `note` says why numbers are absent or not to be trusted.
+    """One node's counts and effect. `flag` says why numbers are absent or not to be trusted.
 
     `units` counts its people or their clusters. `correlations` are with later nodes' effects, where
     clusters make them other than 0. `inflation` is the factor by which leave-one-out residuals raised
@@ -67,20 +48,24 @@ class NodeEstimate:
     the rows of `Effect.to_frame`, and `risk_note` says which of those have a doubt that the effect has not.
     """
 
-    n: int
-    followers: tuple[int, int]
-    note: str = ""
-    wald: Interval = field(default_factory=Interval)
-    bootstrap: Interval | None = None
-    failed_draws: int = 0
-    units: int = 0
-    means: tuple[float, float] = (np.nan, np.nan)
-    correlations: dict[int, float] = field(default_factory=dict)
+    n: Count[int]
+    followers: Count[tuple[int, ...]]
+    flag: Flag = SOUND
+    wald: Estimate[Interval] = field(default_factory=Interval)
+    bootstrap: Estimate[Interval | None] = None
+    failed_draws: Public[int] = 0
+    units: Count[int] = 0
+    means: Estimate[tuple[float, ...]] = (np.nan, np.nan)
+    correlations: Estimate[dict[int, float]] = field(default_factory=dict)
     checks: DiagnosticTables = field(default_factory=DiagnosticTables)
-    inflation: float = 1.0
+    inflation: Estimate[float] = 1.0
     events: Events | None = None
-    measures: dict[str, Interval] = field(default_factory=dict)
-    risk_note: str = ""
+    measures: Estimate[dict[str, Interval]] = field(default_factory=dict)
+    risk_note: Sentence = ()
+
+    def rests_on(self, measure: object) -> tuple[int, ...]:
+        """Count the people behind a measure."""
+        return counts_behind(self.followers, self.events, measure)
 
     @property
     def effect(self) -> Interval:
@@ -91,61 +76,97 @@ class NodeEstimate:
 class LeafDifference(NamedTuple):
     """One leaf's effect minus another's, with an interval that allows for the search."""
 
-    leaf: int
-    other: int
-    interval: Interval
+    leaf: Public[int]
+    other: Public[int]
+    interval: Estimate[Interval]
 
 
 class TrajectoryPoint(NamedTuple):
-    """One measure at one time in one node. `note` is like a node's."""
+    """One measure at one time in one node."""
 
-    node: int
-    outcome: str
-    period: int
-    measure: str
-    observed: int
-    followers: int
-    interval: Interval
-    note: str = ""
+    node: Public[int]
+    outcome: Own[str]
+    period: Public[int]
+    measure: Public[str]
+    observed: Count[int]
+    followers: Count[int]
+    interval: Estimate[Interval]
+    flag: Flag = SOUND
 
 
 @dataclass(frozen=True)
 class Overall:
-    """The estimates from all rows, by the rows of `Effect.to_frame`. `note` is like a node's.
+    """The estimates from all rows, by the rows of `Effect.to_frame`.
 
     If a regime is the natural course, `as_observed` is the crude mean or risk to compare its estimate with.
     """
 
-    measures: dict[str, Interval]
-    followers: tuple[int, ...]
-    note: str = ""
+    people: Count[int]
+    measures: Estimate[dict[str, Interval]]
+    followers: Count[tuple[int, ...]]
+    flag: Flag = SOUND
     cautions: tuple[Caution, ...] = ()
     positivity: tuple[Positivity, ...] = ()
-    failed_draws: int | None = None
+    failed_draws: Public[int | None] = None
     trajectories: tuple[TrajectoryPoint, ...] = ()
     events: Events | None = None
-    as_observed: float | None = None
+    as_observed: Share[float | None] = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row a measure."""
         table = pd.DataFrame(list(self.measures.values()), index=list(self.measures))
         return table if self.failed_draws is None else table.assign(failed_draws=self.failed_draws)
 
-    def as_node(self, people: int, scale: Scale) -> NodeEstimate:
-        """Return the effect in the form that tables and plots show for a subgroup."""
-        treated, control = self.followers
-        first, second, effect = (self.measures[row] for row in rows_of(scale))
+    def rests_on(self, measure: object) -> tuple[int, ...]:
+        """Count the people behind a measure."""
+        return counts_behind(self.followers, self.events, measure)
+
+    def as_node(self, scale: Scale) -> NodeEstimate:
+        """Return the effect in the form that tables and plots show for a subgroup. With one regime, it is the mean."""
+        found = [self.measures[row] for row in rows_of(scale) if row in self.measures]
         return NodeEstimate(
-            people,
-            (treated, control),
-            self.note,
-            effect,
+            self.people,
+            self.followers,
+            self.flag,
+            found[-1],
             failed_draws=self.failed_draws or 0,
-            means=(first.estimate, second.estimate),
+            means=tuple(each.estimate for each in found[:2]),
             checks=DiagnosticTables(self.positivity),
             events=self.events,
             measures=self.measures if self.events else {},
         )
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether it is of the estimation rows alone."""
+        return any(each.kind == "estimation rows" for each in self.cautions)
+
+
+class Alternative(NamedTuple):
+    """One other way to do the analysis, with the effect for everyone (1) and in each leaf."""
+
+    name: Own[str]
+    effects: dict[Public[int], FlaggedEffect]
+
+
+class FlaggedEffect(NamedTuple):
+    """An effect under one choice of a sensitivity analysis."""
+
+    effect: Estimate[Interval]
+    flag: Flag = SOUND
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the flag is about the estimate itself, and not only about the width of its interval."""
+        return self.flag.status not in (Status.SOUND, Status.TOO_NARROW)
+
+
+def difference_of(estimates: Mapping[int, NodeEstimate], first: int, second: int, is_ratio: bool) -> Interval:
+    """Return one node's effect minus a later node's; for ratios, on the scale of their logarithms."""
+    a, b = (estimates[k].effect.logged() if is_ratio else estimates[k].effect for k in (first, second))
+    shared = estimates[first].correlations.get(second, 0) * a.std_error * b.std_error
+    error = np.sqrt(max(a.std_error**2 + b.std_error**2 - 2 * shared, 0))
+    return symmetric(a.estimate - b.estimate, error, min(estimates[first].units, estimates[second].units))
 
 
 def trajectory_table(points: Sequence[TrajectoryPoint], estimand: Estimand) -> pd.DataFrame:
@@ -157,27 +178,6 @@ def trajectory_table(points: Sequence[TrajectoryPoint], estimand: Estimand) -> p
     if estimand.times is not None:
         times = dict(zip(estimand.outcome, estimand.times, strict=True))
         table.insert(3, "time", table["outcome"].map(times).astype(float))
-    if any(point.note for point in points):
-        table["note"] = [point.note for point in points]
+    if any(point.flag for point in points):
+        table["note"] = [str(point.flag) for point in points]
     return table.set_index(["node", "outcome", "measure"])
-
-
-def risk_columns(estimate: NodeEstimate, has_competing: bool) -> dict[str, float | str]:
-    """Return a node's events and risks, as columns of a table."""
-    total, (treated, control), competing = estimate.events or (nan, (nan, nan), None)
-    columns: dict[str, float | str] = {"events": total, "events_treated": treated, "events_control": control}
-    for prefix in ["", *["competing_"] * has_competing]:
-        if prefix:
-            columns["competing_events"] = nan if competing is None else competing
-        for row, name in {
-            "treatment": "treated",
-            "control": "control",
-            "ATE": "difference",
-            "RR": "ratio",
-        }.items():
-            found = estimate.measures.get(prefix + row, Interval())
-            columns[f"{prefix}risk_{name}"] = found.estimate
-            if row not in MEANS:
-                columns[f"{prefix}risk_{name}_low"] = found.ci_low
-                columns[f"{prefix}risk_{name}_high"] = found.ci_high
-    return columns | {"risk_note": estimate.risk_note}

@@ -1,78 +1,144 @@
-"""What a result's evidence bears out. Warnings, the summary and the page all take their verdict from here."""
+"""What the evidence bears out, and every caution that applies. Warnings, summaries and pages all ask here."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations
+from math import isnan
 from typing import Literal
 
-from sdld.errors import listing
-from sdld.estimands.contrasts import ROWS
-from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import TreeFindings
-from sdld.results.diagnostics import poor_positivity
-from sdld.results.estimates import UNEVEN, UNEVEN_REMEDY
-from sdld.results.intervals import Interval
+import numpy as np
+import pandas as pd
 
-LEVEL = 0.05
-Doubt = Literal["bias", "too few", "no difference", "unreliable", "test"]
-REASONS: dict[Doubt, str] = {
+from sdld.errors import warn
+from sdld.estimands.contrasts import ROWS
+from sdld.messages import Message, joined, naming
+from sdld.results.cautions import Caution, Status, uneven_remedy
+from sdld.results.contents import Findings, RowUse, TreeFindings
+from sdld.results.diagnostics import poor_positivity
+from sdld.results.estimates import LeafDifference, difference_of
+from sdld.results.forest_contents import ForestFindings, missed_groups
+from sdld.results.intervals import LEVEL, Interval
+from sdld.sentences import Figure, RegimeName, Words, and_list
+
+Unconfirmed = Literal["bias", "too few", "no difference", "unreliable", "test"]
+_REASONS: dict[Unconfirmed, str] = {
     "bias": "a check shows that the estimates may be biased",
     "too few": "there are too few data to compare them",
     "no difference": "their effects do not clearly differ on the estimation rows",
     "unreliable": "the only clear differences rest on unreliable estimates",
     "test": "the test for any heterogeneity does not find any",
 }
+_MOST_NAMED = 3
 
 
-def may_be_biased(contents: TreeFindings) -> bool:
+def cautions_of(findings: Findings) -> list[Caution]:
+    """Return every reason to doubt some findings, the gravest first."""
+    overall = findings.overall
+    found = [*_trade_off(findings), *overall.cautions]
+    if overall.flag.status in (Status.NOT_ESTIMABLE, Status.WITHHELD):
+        found.append(Caution.of("absent", flag=overall.flag.message))
+    if isinstance(findings, TreeFindings):
+        found += _of_subgroups(findings)
+    if isinstance(findings, ForestFindings):
+        found += _of_predictions(findings)
+    found += [
+        Caution("data", {"finding": each.finding, "remedy": each.remedy})
+        for each in findings.estimand.notes
+        if each.is_caution
+    ]
+    return sorted(found, key=lambda each: not each.is_bias)
+
+
+def warn_of(cautions: Iterable[Caution]) -> None:
+    """Give a warning for each, but for those that the study gave when it was made."""
+    for caution in cautions:
+        if caution.kind != "data":
+            warn(caution.message)
+
+
+def leaf_differences(findings: TreeFindings) -> tuple[LeafDifference, ...]:
+    """Return the difference of each pair of leaves: as it was saved, or else from their estimates."""
+    saved = {(each.leaf, each.other): each.interval for each in findings.differences}
+    is_ratio = findings.estimand.is_ratio
+    return tuple(
+        LeafDifference(*pair, saved.get(pair) or difference_of(findings.estimates, *pair, is_ratio))
+        for pair in combinations(findings.groups[1:], 2)
+    )
+
+
+def leaf_contrasts(findings: TreeFindings) -> pd.DataFrame:
+    """Return a row for each pair of leaves, with Holm's adjustment over the pairs that can be tested.
+
+    A withheld pair counts as tested and not significant, so that suppression never strengthens a finding.
+    Ratios are compared by their ratio, with the standard error of its logarithm.
+    """
+    is_ratio = findings.estimand.is_ratio
+    rows = [
+        (leaf, other, *(found.exponentiated() if is_ratio else found))
+        for leaf, other, found in leaf_differences(findings)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["leaf", "other", "ratio" if is_ratio else "difference", *Interval._fields[1:]]
+    )
+    table = table.set_index(["leaf", "other"]).astype(float)
+    ranked = table["p_value"].dropna().sort_values()
+    withheld = {
+        leaf for leaf in findings.groups[1:] if findings.estimates[leaf].flag.status is Status.WITHHELD
+    }
+    tests = len(ranked) + sum(not withheld.isdisjoint(pair) for pair in table.index)
+    return table.assign(p_adjusted=(ranked * (tests - np.arange(len(ranked)))).cummax().clip(upper=1))
+
+
+def may_be_biased(findings: Findings) -> bool:
     """Tell whether a check casts doubt on every estimate."""
-    return any(caution.is_bias for caution in contents.cautions)
+    return any(caution.is_bias for caution in findings.overall.cautions)
 
 
-def heterogeneity_is_significant(contents: TreeFindings) -> bool | None:
+def heterogeneity_is_significant(findings: TreeFindings) -> bool | None:
     """Tell whether the root's test is significant; None if there was none."""
-    if contents.heterogeneity is None:
+    if findings.heterogeneity is None:
         return None
-    return contents.heterogeneity.p_value <= LEVEL
+    return findings.heterogeneity.p_value <= LEVEL
 
 
-def why_unconfirmed(contents: TreeFindings) -> Doubt | None:
+def why_unconfirmed(findings: TreeFindings) -> Unconfirmed | None:
     """Return the first reason not to say that the effect differs between the leaves; None if there is none."""
-    p_values = leaf_contrasts(contents)["p_adjusted"].dropna()
+    p_values = leaf_contrasts(findings)["p_adjusted"].dropna()
     clear = p_values.index[p_values < LEVEL]
-    if may_be_biased(contents):
+    if may_be_biased(findings):
         return "bias"
     if p_values.empty:
         return "too few"
-    if contents.allows_for_search and heterogeneity_is_significant(contents):
+    if findings.row_use is RowUse.SHARED and heterogeneity_is_significant(findings):
         # That test is valid by itself. The leaves' differences are conditioned on it, and so only size the finding.
         clear = p_values.index
     if clear.empty:
         return "no difference"
-    if all(contents.estimates[first].note or contents.estimates[second].note for first, second in clear):
+    if all(findings.estimates[first].flag or findings.estimates[second].flag for first, second in clear):
         return "unreliable"
-    return "test" if heterogeneity_is_significant(contents) is False else None
+    return "test" if heterogeneity_is_significant(findings) is False else None
 
 
-def unconfirmed(contents: TreeFindings) -> str | None:
+def unconfirmed(findings: TreeFindings) -> Caution | None:
     """Say so if a result has subgroups and their effects, but does not show that these differ."""
     if (
-        "e" not in contents.parts
-        or len(contents.estimates) == 1
-        or (doubt := why_unconfirmed(contents)) is None
+        findings.row_use is RowUse.WITHHELD
+        or len(findings.groups) == 1
+        or not (why := why_unconfirmed(findings))
     ):
         return None
-    if doubt == "no difference" and contents.allows_for_search:
-        doubt = "test"
-    return f"Subgroups are not confirmed: {REASONS[doubt]}."
+    if why == "no difference" and findings.row_use is RowUse.SHARED:
+        why = "test"
+    return Caution.of("unconfirmed", reason=Words(_REASONS[why]))
 
 
-def uneven_nodes(contents: TreeFindings) -> list[int]:
+def uneven_nodes(findings: Findings) -> list[int]:
     """Return the nodes shown whose weights are very uneven."""
-    if contents.uneven is not None:
-        return list(contents.uneven)
+    if findings.uneven is not None:
+        return list(findings.uneven)
     return [
-        number for number, estimate in contents.shown.items() if poor_positivity(estimate.checks.positivity)
+        number for number, estimate in findings.shown.items() if poor_positivity(estimate.checks.positivity)
     ]
 
 
@@ -84,83 +150,134 @@ def trades_events(measures: Mapping[str, Interval]) -> int | None:
     return 1 if event.ci_low > 0 > competing.ci_high else None
 
 
-def trade_offs(contents: TreeFindings) -> dict[int, int]:
+def trade_offs(findings: Findings) -> dict[int, int]:
     """Return that regime for everyone and for each subgroup, where there is one."""
-    if contents.trade_offs is not None:
-        return contents.trade_offs
-    shown = contents.shown
-    found = {node: trades_events(shown[node].measures) for node in contents.groups}
+    if findings.trade_offs is not None:
+        return findings.trade_offs
+    shown = findings.shown
+    found = {node: trades_events(shown[node].measures) for node in findings.groups}
     return {node: regime for node, regime in found.items() if regime is not None}
 
 
-def is_refitted_in_draws(contents: TreeFindings) -> bool:
+def is_refitted_in_draws(findings: Findings) -> bool:
     """Tell whether the intervals come from a bootstrap that refits the models."""
-    return bool(contents.settings.bootstrap) and not contents.is_cross_fitted
+    return bool(findings.settings.bootstrap) and not findings.estimand.is_cross_fitted
 
 
-def uneven_subgroups(contents: TreeFindings) -> str | None:
-    """Say in which subgroups uneven weights make the intervals too narrow, unless it is said of everyone."""
-    numbers = [str(number) for number in uneven_nodes(contents) if number > 1 or contents.overall is None]
-    is_said = any(each.kind == "uneven" for each in contents.cautions)
-    if not numbers or is_said or is_refitted_in_draws(contents) or "e" not in contents.parts:
-        return None
-    return (
-        f"{UNEVEN} in subgroup{'s' * (len(numbers) > 1)} {', '.join(numbers)} (poor positivity), "
-        f"where the intervals tend to be too narrow. {UNEVEN_REMEDY[contents.estimand.method]}"
+def name_nodes(nodes: Sequence[int]) -> str:
+    """Name some nodes after the word "for"."""
+    numbers = [str(node) for node in sorted(nodes) if node > 1]
+    names = ["the whole group"] if 1 in nodes else []
+    if numbers:
+        names.append(f"{'subgroups' if numbers[1:] else 'subgroup'} {and_list(numbers)}")
+    return ", and for ".join(names)
+
+
+def _trade_off(findings: Findings) -> Iterator[Caution]:
+    estimand, by_node = findings.estimand, trade_offs(findings)
+    said = []
+    for regime, name in enumerate(("treated", "control")):
+        groups = (
+            [name_nodes(nodes)] if (nodes := [node for node in by_node if by_node[node] == regime]) else []
+        )
+        if isinstance(findings, ForestFindings):
+            groups += [
+                f"people with {findings.rule_of(covariate, each)}"
+                for covariate in findings.leading[:1]
+                for each in findings.along[covariate]
+                if each.trade_off == regime
+            ]
+            fifths = [each.name for each in findings.fifths if each.trade_off == regime]
+            groups += [f"fifth {and_list(fifths)} of the predictions"] if fifths else []
+        if groups:
+            said.append(
+                naming(
+                    "For {groups}, {regime} has the lower risk of {event}, but a clearly higher risk of {competing}.",
+                    groups=Words(", and for ".join(groups)),
+                    regime=RegimeName(name),
+                    event=Words(estimand.event),
+                    competing=Words(estimand.competing_event),
+                )
+            )
+    if said:
+        yield Caution.of("trade-off", where=joined(said))
+
+
+def _of_subgroups(findings: TreeFindings) -> Iterator[Caution]:
+    if findings.row_use is not RowUse.WITHHELD:
+        yield from _of_their_effects(findings)
+    if findings.thinly_validated:
+        yield Caution.of(
+            "thin validation", splits=Words(f"the split {_splits(findings, findings.thinly_validated)}")
+        )
+    if findings.borderline:
+        words = ("s", "are", "them") if findings.borderline[1:] else ("", "is", "it")
+        splits = Words(_splits(findings, findings.borderline))
+        yield Caution.of(
+            "borderline", splits=splits, **dict(zip(("s", "are", "them"), map(Words, words), strict=True))
+        )
+    if not findings.is_given and (found := unconfirmed(findings)):  # A given tree claims no difference.
+        yield found
+
+
+def _of_their_effects(findings: TreeFindings) -> Iterator[Caution]:
+    flags: dict[str, list[Message]] = {}
+    risks = []
+    for number, each in findings.estimates.items():
+        name = Words(f"Subgroup {number}")
+        is_withheld = each.flag.status is Status.WITHHELD
+        if number > 1 and each.flag:
+            said = naming("{name} is {flag}.", name=name, flag=each.flag.message)
+            flags.setdefault("withheld" if is_withheld else "groups", []).append(said)
+        if number > 1 and each.risk_note and not is_withheld:
+            risks.append(naming("{name}: {note}", name=name, note=Message(*each.risk_note)))
+    yield from (Caution.of(kind, flags=joined(said)) for kind, said in flags.items())
+    if risks:
+        yield Caution.of("few events in subgroups", risks=joined(risks))
+    uneven = [number for number in uneven_nodes(findings) if number > 1]
+    is_said = any(each.kind == "uneven" for each in findings.overall.cautions)
+    if uneven and not is_said and not is_refitted_in_draws(findings):
+        remedy = uneven_remedy(findings.estimand.is_cross_fitted)
+        yield Caution.of("uneven subgroups", subgroups=Words(name_nodes(uneven)), remedy=remedy)
+
+
+def _splits(findings: TreeFindings, numbers: Sequence[int]) -> str:
+    """Name some splits by their covariates, and by the subgroups that they divide."""
+    words = findings.estimand.baseline_words
+    return and_list(
+        f"on {words.noun(node.split.variable)}" + (f" in subgroup {node.number}" if path else "")
+        for node, path in findings.initial_tree.walk()
+        if node.number in numbers and node.split
     )
 
 
-def node_doubts(contents: TreeFindings, with_root: bool = False) -> list[str]:
-    """Say why each subgroup's numbers are absent or not to be trusted."""
-    if "e" not in contents.parts:
-        return []
-    noted = {number: each.note for number, each in contents.estimates.items() if number > 1 or with_root}
-    return [
-        *(f"Subgroup {number} is {note}." for number, note in noted.items() if note),
-        *risk_doubts(contents),
-    ]
-
-
-def risk_doubts(contents: TreeFindings, with_everyone: bool = False) -> list[str]:
-    """Say which risks beside the subgroups' effects are not to be trusted. Everyone's are among the cautions."""
-    everyone = [each.message for each in contents.cautions if each.kind == "few events" and with_everyone]
-    noted = {number: each.risk_note for number, each in contents.estimates.items() if number > 1}
-    return [*everyone, *(f"Subgroup {number}: {note}" for number, note in noted.items() if note)]
-
-
-def thin_validation(contents: TreeFindings) -> str | None:
-    """Say which splits were confirmed by a statistic that cannot be trusted."""
-    if not contents.thinly_validated:
-        return None
-    nodes = listing(contents.thinly_validated, 12)
-    return (
-        f"Validation refitted the models on too few people for their terms at nodes {nodes}, "
-        "which confirms false splits. Leave out min_leaf or min_validation_followers, so that small children are "
-        "not refitted."
-    )
-
-
-def borderline_splits(contents: TreeFindings) -> str | None:
-    """Say which splits only just passed their tests, where the same rows estimate their effects."""
-    if not contents.borderline:
-        return None
-    several = len(contents.borderline) > 1
-    return (
-        f"The split{'s' * several} of node{'s' * several} {listing(contents.borderline, 12)} "
-        f"{'are' if several else 'is'} borderline. The estimates on either side are likely to lie too far apart, "
-        "since the same rows chose them. The intervals allow for that, so rely on those."
-    )
-
-
-def warnings_of(contents: TreeFindings) -> Iterator[str]:
-    """Yield all that the summary cautions about, for those who read only the tables."""
-    yield from (caution.message for caution in contents.cautions)
-    doubts = " ".join(node_doubts(contents, with_root=len(contents.estimates) == 1))
-    if doubts and len(contents.estimates) == 1 and contents.settings.estimation != "all":
-        doubts += " That is everyone among the estimation rows alone; report the overall effect instead."
-    # A given tree claims no difference.
-    found = unconfirmed(contents) if contents.settings.selection != "none" else None
-    yield from filter(
-        None,
-        [doubts, uneven_subgroups(contents), thin_validation(contents), borderline_splits(contents), found],
-    )
+def _of_predictions(findings: ForestFindings) -> Iterator[Caution]:
+    if missed := list(missed_groups(findings)):
+        groups = [
+            naming(
+                "{group} (predicted {predicted}, estimated {estimated})",
+                group=Words(findings.rule_of(name, each)),
+                predicted=Figure(each.predicted, ".3g"),
+                estimated=Figure(each.effect.estimate, ".3g"),
+            )
+            for name, each in missed[:_MOST_NAMED]
+        ]
+        listed = joined([*groups, naming("and more") if missed[_MOST_NAMED:] else ""], "; ")
+        yield Caution.of("missed", groups=listed, size=Words(f"{4 * findings.model.min_leaf:,}"))
+    if (held_out := findings.held_out) is None:
+        why = naming(
+            "No rows were held out, so nothing shows whether the differences between predictions are real."
+        )
+        yield Caution.of("untested", why=why)
+        return
+    if held_out.flag:
+        yield Caution.of(
+            "untested", why=naming("The tests on held-out rows are {flag}.", flag=held_out.flag.message)
+        )
+    if isnan(held_out.calibration.p_value):
+        why = naming(
+            "The forest cannot be tested on the held-out rows, so do not rely on differences between predictions."
+        )
+        yield Caution.of("untested", why=why)
+    elif not findings.holds_up:
+        yield Caution("not borne out")

@@ -3,37 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame
 from sdld.data.encoded import EncodedStudy
 from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.validating import SHARES, calibration_slope, explained_share
-from sdld.errors import DataError, suggestion
+from sdld.errors import DataError
 from sdld.messages import naming
+from sdld.privacy.counts import as_number
+from sdld.results.contents import settings_of
 from sdld.results.forest_contents import (
     ForestFindings,
     GroupEffect,
-    HeldOut,
-    as_json_document,
 )
 from sdld.results.forest_prediction import predict_people, prediction_table
 from sdld.results.intervals import Interval, above_zero
-from sdld.results.new_people import Conversions, NewPeople
+from sdld.results.new_people import NewPeople
+from sdld.results.reportable import Reportable
+from sdld.results.saved import as_json
+from sdld.results.suppression import suppressed
 from sdld.storage.writing import write_files
 from sdld.tree.prespecified.reading import given_tree
 from sdld.tree.tree import Tree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from sdld.report.document import Document
 
 Subgroups = Tree | str | Iterable[str]
 
@@ -48,25 +53,8 @@ class OwnPeople:
     held_out: tuple[PersonScores, Floats] | None = None
 
 
-class ForestInside(NamedTuple):
-    """The inside of a `Forest`. One that was loaded has no `people`."""
-
-    contents: ForestFindings
-    people: OwnPeople | None = None
-
-    @property
-    def conversions(self) -> Conversions:
-        """How `prepare` made the columns that a table of new people can have."""
-        return self.contents.estimand.conversions
-
-    @property
-    def label_columns(self) -> list[str]:
-        """The columns that a file of new people must give as text."""
-        return [coding.name for coding in self.contents.model.codings if coding.labels is not None]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Forest:
+class Forest(Reportable):
     """A forest that predicts each person's treatment effect, together with the checks of those predictions.
 
     With ``contrast="ratio"``, the effects and their intervals are risk ratios, and std_error is the standard error
@@ -82,7 +70,8 @@ class Forest:
     True
     """
 
-    internal: ForestInside
+    internal: ForestFindings
+    _own: OwnPeople | None = None
 
     def predict(self, frame: Any = None, *, raw: bool | None = None) -> pd.DataFrame:
         """Return each person's predicted effect, in the columns estimate, std_error, ci_low and ci_high.
@@ -95,7 +84,7 @@ class Forest:
         fewer than five people in the study had, or if they belong to a group whose effect the forest predicts
         badly. You then get a warning, and a column `note` says why. `raw` is as for `Result.predict`.
         """
-        contents = self.internal.contents
+        contents = self.internal
         if frame is not None:
             return predict_people(contents, as_frame(frame), raw)
         if raw:
@@ -114,7 +103,7 @@ class Forest:
     @property
     def overall(self) -> pd.DataFrame:
         """The average treatment effect in the whole study, in the form of `Effect.to_frame`."""
-        return self.internal.contents.overall.to_frame()
+        return self.internal.overall.to_frame()
 
     @property
     def importance(self) -> pd.Series:
@@ -124,7 +113,7 @@ class Forest:
         covariate that does not matter it is near 0, and can be negative. With a ratio, it approximates the variance
         of the log ratio, but understates it when the ratios differ many times over.
         """
-        found = pd.Series(self.internal.contents.importance, name="importance").rename_axis("covariate")
+        found = pd.Series(self.internal.importance, name="importance").rename_axis("covariate")
         return found.sort_values(ascending=False, kind="stable")
 
     def effect_along(self, covariate: str) -> pd.DataFrame:
@@ -133,10 +122,7 @@ class Forest:
         Each row gives a group's size n, its mean out-of-bag prediction, and its effect as estimated by TMLE. Other
         covariates are not held fixed.
         """
-        along = self.internal.contents.along
-        if not isinstance(covariate, str) or covariate not in along:
-            raise DataError(f"The forest has no covariate {covariate!r}. {suggestion(str(covariate), along)}")
-        return _group_table(along[covariate], covariate)
+        return _group_table(self.internal.groups_along(covariate), covariate)
 
     @property
     def calibration(self) -> pd.Series:
@@ -145,12 +131,12 @@ class Forest:
         A slope of 1 is ideal, and a slope of 0 means that the predictions are uninformative. The p-value is
         one-sided, and tests whether the forest predicts any heterogeneity.
         """
-        return pd.Series(self._held_out.calibration._asdict(), name="calibration")
+        return pd.Series(self.internal.require_held_out().calibration._asdict(), name="calibration")
 
     @property
     def quantiles(self) -> pd.DataFrame:
         """A table like that of `effect_along`, for each quintile of the held-out people's predictions, lowest first."""
-        table = _group_table(self._held_out.quantiles, "quantile")
+        table = _group_table(self.internal.require_held_out().quantiles, "quantile")
         return table.set_axis(table.index.astype(int))
 
     @property
@@ -159,7 +145,7 @@ class Forest:
 
         Their p-values are one-sided.
         """
-        rate = self._held_out.rate
+        rate = self.internal.require_held_out().rate
         return pd.DataFrame(list(rate.values()), index=list(rate))
 
     @property
@@ -169,7 +155,7 @@ class Forest:
         For each share, it compares the effect in that share of people with the largest predictions with the effect
         in all the held-out people.
         """
-        table = pd.DataFrame(list(self._held_out.toc), index=pd.Index(SHARES, name="share"))
+        table = pd.DataFrame(list(self.internal.require_held_out().toc), index=pd.Index(SHARES, name="share"))
         return table.drop(columns="p_value")
 
     def captured_by(self, subgroups: Subgroups) -> pd.Series:
@@ -191,7 +177,8 @@ class Forest:
         if people.held_out is not None:
             scores, departures = people.held_out
             within = above_zero(
-                *calibration_slope(scores, departures, leaf[scores.rows]), self._held_out.units
+                *calibration_slope(scores, departures, leaf[scores.rows]),
+                self.internal.require_held_out().units,
             )
         share = explained_share(people.departures, leaf, weights)
         return pd.Series({"share": share, **within._asdict()}, name="captured").rename({"estimate": "slope"})
@@ -199,44 +186,40 @@ class Forest:
     @property
     def settings(self) -> dict[str, Any]:
         """The regimes, the options, and the tuning parameters that the forest chose."""
-        contents = self.internal.contents
-        estimand, model = contents.estimand, contents.model
-        return {
-            **dict(zip(("treated", "control"), estimand.regimes, strict=True)),
-            "contrast": estimand.contrast,
-            "population": estimand.population,
-            "method": estimand.method,
-            "estimator_options": deepcopy(estimand.options),
-            "split_on": tuple(contents.importance),
-            "estimation": contents.estimation,
-            "n_trees": len(model.trees),
-            "seed": contents.seed,
-            "min_leaf": model.min_leaf,
-            "shrinkage": model.tuning.shrinkage,
-            "best_share": model.tuning.best_share,
-            "stretch": model.tuning.stretch,
+        findings = self.internal
+        common = {
+            name: value
+            for name, value in settings_of(findings).items()
+            if name not in ("estimator", "bootstrap")
         }
+        return common | findings.tuned
 
-    def summary(self, subgroups: Subgroups | None = None) -> str:
-        """Return the findings in words and tables. If you give `subgroups`, they include the check of `captured_by`."""
-        from sdld.report.forest.text import forest_summary
+    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Forest:
+        """Return it with its counts and its groups' effects as in `Result.suppressed`. It predicts as before."""
+        return Forest(suppressed(self.internal, min_cell), self._own)
 
-        return forest_summary(self, subgroups)
+    def summary(self, subgroups: Subgroups | None = None, *, details: bool = False) -> str:
+        """Return the finding, its table and any cautions, as for a result. `subgroups` add the check `captured_by`."""
+        from sdld.report.render.text import as_text
+
+        return as_text(self._compared(None, subgroups), details)
 
     def plot(self, kind: str = "importance", covariate: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Plot the "importance", the "quantiles", the "toc" curve, or the effect "along" a covariate.
 
         For "along", the default covariate is the most important one.
         """
-        from sdld.report.forest.plots import plot_forest
+        from sdld.report.plots import plot_forest
 
-        return plot_forest(self, kind, covariate, ax)
+        return plot_forest(self.internal, kind, covariate, ax)
 
-    def report(self, path: str | PathLike[str], subgroups: Subgroups | None = None) -> None:
-        """Write a self-contained HTML report. If you give `subgroups`, it includes the check of `captured_by`."""
-        from sdld.report.page import forest_page
+    def report(
+        self, path: str | PathLike[str], subgroups: Subgroups | None = None, *, min_cell: int | None = None
+    ) -> None:
+        """Write a self-contained HTML report. `subgroups` are as for `summary`, and `min_cell` as for `suppressed`."""
+        from sdld.report.render.html import as_page
 
-        write_files({Path(path): forest_page(self, subgroups)})
+        write_files({Path(path): as_page(self._compared(min_cell, subgroups).page())})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the forest to a JSON file, which `load` reads.
@@ -247,24 +230,21 @@ class Forest:
             raise DataError(
                 "A forest is saved as JSON, which R cannot predict from. Give a name that ends in .json."
             )
-        write_files({Path(path): as_json_document(self.internal.contents)})
+        write_files({Path(path): as_json(self.internal)})
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _compared(self, min_cell: int | None, subgroups: Subgroups | None) -> Document:
+        from sdld.report.documents.forest import forest_document
 
-    @property
-    def _held_out(self) -> HeldOut:
-        if (held_out := self.internal.contents.held_out) is None:
-            raise DataError(naming("No rows were held out to test this forest. Give `estimation` a share."))
-        return held_out
+        captured = None if subgroups is None else self.captured_by(subgroups)
+        return forest_document(suppressed(self.internal, min_cell), captured)
 
     def _people(self, what: str, remedy: str) -> OwnPeople:
-        if self.internal.people is None:
+        if self._own is None:
             raise DataError(f"{what} need the study's people, whom a saved forest does not hold. {remedy}.")
-        return self.internal.people
+        return self._own
 
 
 def _group_table(groups: Sequence[GroupEffect], name: str) -> pd.DataFrame:
-    rows = [(each.n, each.predicted, *each.effect, each.note) for each in groups]
+    rows = [(as_number(each.n), each.predicted, *each.effect, str(each.flag)) for each in groups]
     index = pd.Index([each.name for each in groups], name=name)
     return pd.DataFrame(rows, index, ["n", "predicted", *Interval._fields, "note"])

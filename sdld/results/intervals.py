@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+LEVEL = 0.05
 # Under this many independent units ltmle uses Student's t.
 _FEW_UNITS = 100
 

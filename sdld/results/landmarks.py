@@ -11,12 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sdld import defaults
 from sdld.errors import DataError, some_rows, warn, warnings_from
-from sdld.messages import message_of
+from sdld.messages import Message, message_of
+from sdld.privacy.counts import as_number
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import Landmark, LandmarkFindings, as_json_document
+from sdld.results.landmark_contents import Landmark, LandmarkFindings
 from sdld.results.new_people import as_prepared, with_study_names
+from sdld.results.reportable import Reportable
 from sdld.results.result import Result
+from sdld.results.saved import as_json
+from sdld.results.suppression import suppressed
 from sdld.storage.writing import write_files
 
 if TYPE_CHECKING:
@@ -26,7 +31,7 @@ _MOST_REASONS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Landmarks:
+class Landmarks(Reportable):
     """The subgroups found at each landmark. See `landmarks` for an example.
 
     Each landmark has its own population, and the trees together are not an optimal dynamic regime. The object holds
@@ -51,7 +56,7 @@ class Landmarks:
         rows = {each.number: _overall_row(each) for each in self.internal.landmarks}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("landmark")
         counts = dict.fromkeys(["n_subgroups", "followers_treated", "followers_control"], "Int64")
-        return table.astype(counts).drop(columns=["time"] * bool(table["time"].isna().all()))
+        return table.astype(counts).drop(columns=["time"] if table["time"].isna().all() else [])
 
     @property
     def subgroups(self) -> pd.DataFrame:
@@ -96,17 +101,15 @@ class Landmarks:
         found.insert(0, "landmark", pd.Series(latest, dtype="Int64").where(is_at_risk))
         if (left_out := notes != "").any():
             said = list(dict.fromkeys(notes[left_out]))
-            more = "; ..." * (len(said) > _MOST_REASONS)
+            more = "; ..." if said[_MOST_REASONS:] else ""
             warn(
                 f"No subgroup for {some_rows(table.index[left_out])}: {'; '.join(said[:_MOST_REASONS])}{more}."
             )
         return found.set_axis(table.index)
 
-    def summary(self) -> str:
-        """Return the landmarks side by side, with each one's finding and cautions."""
-        from sdld.report.landmarks import landmarks_summary
-
-        return landmarks_summary(self.internal)
+    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Landmarks:
+        """Return these landmarks with every count and every result as in `Result.suppressed`."""
+        return Landmarks(suppressed(self.internal, min_cell))
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the effects at every landmark on one scale: for everyone at risk, and in each subgroup."""
@@ -114,36 +117,29 @@ class Landmarks:
 
         return plot_landmarks(self.internal, ax)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page, with an overview and a section for each landmark."""
-        from sdld.report.page import landmarks_page
-
-        write_files({Path(path): landmarks_page(self.internal)})
-
     def save(self, path: str | PathLike[str]) -> None:
         """Write the results as JSON, which `load` reads. An existing file is replaced only by a complete one."""
         if Path(path).suffix.lower() == ".rds":
             raise DataError("Landmarks are saved as JSON. For R, save each of their results as an .rds file.")
-        write_files({Path(path): as_json_document(self.internal)})
-
-    def __repr__(self) -> str:
-        return self.summary()
+        write_files({Path(path): as_json(self.internal)})
 
 
 def _overall_row(landmark: Landmark) -> dict[str, Any]:
     result = landmark.result
     test = None if result is None else result.heterogeneity
-    treated, control = (nan, nan) if result is None else result.everyone.followers
+    treated, control = (nan, nan) if result is None else map(as_number, result.everyone.followers)
     return {
         "treatment": landmark.treatment,
         "time": nan if landmark.time is None else landmark.time,
-        "n": landmark.people,
+        "n": as_number(landmark.people),
         "n_subgroups": nan if result is None else len(result.selected_tree.internal_nodes()) + 1,
         "p_heterogeneity": nan if test is None else test.p_value,
         "followers_treated": treated,
         "followers_control": control,
         **(Interval() if result is None else result.everyone.effect)._asdict(),
-        "note": f"not analysed: {landmark.refusal}" if result is None else result.everyone.note,
+        "note": "not analysed: " + str(Message(*landmark.refusal))
+        if result is None
+        else str(result.everyone.flag),
     }
 
 

@@ -2,38 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from sdld.results import forest_contents, json_format, landmark_contents
-from sdld.results.forest import Forest, ForestInside
+from sdld.results.contents import TreeFindings
+from sdld.results.forest import Forest
+from sdld.results.forest_contents import ForestFindings
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
-from sdld.storage.json_files import damaged, read_one_of
+from sdld.results.saved import FORMATS, read_findings
 
-
-class Kind(NamedTuple):
-    """A kind of saved file: its latest format version, and how its body becomes the public object.
-
-    For `sdld predict`, that object has `predict` and `internal.label_columns`.
-    """
-
-    version: int
-    read: Callable[[Any], Any]
-
-
-# By the name in the file. A command saves each kind as that name with .json.
-KINDS = {
-    "result": Kind(json_format.FORMAT_VERSION, lambda body: Result(json_format.from_saved(body))),
-    "landmarks": Kind(
-        landmark_contents.FORMAT_VERSION, lambda body: Landmarks(landmark_contents.from_saved(body))
-    ),
-    "forest": Kind(
-        forest_contents.FORMAT_VERSION, lambda body: Forest(ForestInside(forest_contents.from_saved(body)))
-    ),
-}
+KINDS = tuple(FORMATS)
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -53,8 +34,7 @@ def load(path: str | PathLike[str]) -> Any:
 
 def load_one_of(path: Path, kinds: Collection[str]) -> Any:
     """Read a file of one of some kinds, or say why not."""
-    kind, body = read_one_of(path, {name: KINDS[name].version for name in kinds})
-    try:
-        return KINDS[kind].read(body)
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise damaged(path, "a part is missing or of the wrong kind") from error
+    found = read_findings(path, kinds)
+    if isinstance(found, ForestFindings):
+        return Forest(found)
+    return Result(found) if isinstance(found, TreeFindings) else Landmarks(found)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import reduce
 from math import nan
 from os import PathLike
@@ -14,26 +13,25 @@ import pandas as pd
 
 from sdld import defaults
 from sdld.columns.frames import as_frame
-from sdld.errors import DataError, listing, warn
+from sdld.data.vocabulary import Vocabulary
+from sdld.errors import DataError, listing
 from sdld.estimands.contrasts import measures_for
-from sdld.privacy.counts import as_number
-from sdld.results.comparisons import leaf_contrasts
-from sdld.results.contents import TreeFindings
+from sdld.results.contents import RowUse, Settings, TreeFindings, pruning_path, settings_of
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
 from sdld.results.e_values import e_values
-from sdld.results.estimates import risk_columns, trajectory_table
-from sdld.results.including import including
+from sdld.results.estimand import Estimand
+from sdld.results.estimates import trajectory_table
+from sdld.results.evidence import leaf_contrasts, warn_of
 from sdld.results.intervals import Interval
-from sdld.results.json_format import as_json_document
 from sdld.results.partition import PARTS
 from sdld.results.prediction import place
+from sdld.results.reportable import Reportable
+from sdld.results.saved import as_json
 from sdld.results.sensitivity import Sensitivity
-from sdld.results.stability import Stability
+from sdld.results.stability import Source, Stability, counts_of
 from sdld.results.suppression import suppressed
 from sdld.storage.writing import write_files
 from sdld.study.study import Study, checked_study
-from sdld.tree.pruning import critical_penalties, prune
-from sdld.tree.selection import split_complexity
 from sdld.tree.significance import Heterogeneity
 from sdld.tree.splits import describe
 from sdld.tree.tree import Tree
@@ -42,8 +40,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_ASKED = ("time_order", "baseline", "regimes", "contrast", "population", "method", "estimator", "options")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Reportable):
     """Subgroups with honest effects, and how they were found. It holds summaries, and no row of the data.
 
     Examples
@@ -61,15 +62,12 @@ class Result:
     @property
     def overall(self) -> pd.DataFrame:
         """The effect for everyone, from all rows, in the form of `Effect.to_frame`."""
-        contents = self.internal
-        if contents.overall is None:
-            warn("This result was saved before results held the overall effect. Get it from sdld.estimate.")
-            return pd.DataFrame(
-                nan,
-                list(measures_for(2, contents.estimand.outcome_type != "continuous")),
-                list(Interval._fields),
-            )
-        return contents.overall.to_frame()
+        overall = self.internal.overall
+        if not overall.is_partial:
+            return overall.to_frame()
+        warn_of(overall.cautions)
+        rows = measures_for(2, self.internal.estimand.outcome_type != "continuous")
+        return pd.DataFrame(nan, list(rows), list(Interval._fields))
 
     @property
     def subgroups(self) -> pd.DataFrame:
@@ -94,29 +92,9 @@ class Result:
     @property
     def nodes(self) -> pd.DataFrame:
         """Like `subgroups` for every node, the root first, with mean_treated and mean_control too."""
-        estimates = self.internal.estimates
-        has_risks = any(estimate.events for estimate in estimates.values())
-        words = self.internal.estimand.baseline_words
-        has_labels = bool(words.columns or set(words.values) & set(self.internal.estimand.baseline))
-        rows = {}
-        for node, path in self.internal.selected_tree.walk():
-            estimate = estimates[node.number]
-            row = {
-                "rule": describe(path),
-                "n": estimate.n,
-                "share": as_number(estimate.n) / estimates[1].n,
-                "followers_treated": estimate.followers[0],
-                "followers_control": estimate.followers[1],
-                "mean_treated": estimate.means[0],
-                "mean_control": estimate.means[1],
-                **estimate.effect._asdict(),
-                **({"failed_draws": estimate.failed_draws} if self.internal.settings.bootstrap else {}),
-                "note": estimate.note,
-                **(risk_columns(estimate, bool(self.internal.estimand.competing)) if has_risks else {}),
-                **({"description": describe(path, words)} if has_labels else {}),
-            }
-            rows[node.number] = {name: as_number(value) for name, value in row.items()}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")
+        from sdld.report.tables.subgroups import node_frame
+
+        return node_frame(self.internal)
 
     @property
     def tree(self) -> Tree:
@@ -131,19 +109,7 @@ class Result:
     @property
     def pruning(self) -> pd.DataFrame:
         """One row for each pruned tree, largest first: n_splits, critical_penalty and validation_complexity."""
-        contents = self.internal
-        trees = prune(contents.initial_tree)
-        statistics = contents.validation_statistics
-        penalty = contents.settings.penalty
-        columns = {
-            "n_splits": [len(root.internal_nodes()) for root in trees],
-            "critical_penalty": critical_penalties(trees),
-            "validation_complexity": [
-                split_complexity(root, statistics, penalty) if "v" in contents.parts else nan
-                for root in trees
-            ],
-        }
-        return pd.DataFrame(columns)
+        return pruning_path(self.internal)
 
     @property
     def heterogeneity(self) -> pd.Series:
@@ -210,18 +176,7 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         """The regimes, the estimator's name and options, and the other options with "auto" resolved."""
-        estimand = self.internal.estimand
-        settings = asdict(self.internal.settings)
-        asked = dict(zip(("treated", "control"), estimand.regimes, strict=True))
-        estimator = {
-            "contrast": estimand.contrast,
-            "population": estimand.population,
-            "method": estimand.method,
-            "estimator": estimand.estimator,
-            "estimator_options": deepcopy(estimand.options),
-        }
-        limits = settings.pop("limits")
-        return {**asked, **estimator, **settings, **limits}
+        return settings_of(self.internal)
 
     def matches(self, study: Study) -> bool:
         """Tell whether this result came from exactly these data, with the same roles and row order."""
@@ -247,21 +202,15 @@ class Result:
         table = as_frame(frame)
         numbers, stuck = place(self.internal.selected_tree, table, self.internal.conversions, raw)
         leaves = self.subgroups[["rule", "estimate", "std_error", "ci_low", "ci_high", "note"]]
-        if len(leaves) == 1 and not leaves["note"].item() and self.internal.settings.estimation != "all":
+        if len(leaves) == 1 and not leaves["note"].item() and self.internal.row_use is RowUse.HELD_OUT:
             leaves = leaves.assign(note="from the estimation rows alone; report the overall effect")
         found = leaves.reset_index().astype({"leaf": "Int64"}).set_axis(leaves.index).reindex(numbers)
         found["note"] = [why or note for why, note in zip(stuck, found["note"], strict=True)]
         return found.set_axis(table.index)
 
-    def summary(self) -> str:
-        """Return the finding in words, with the subgroups and how they were chosen."""
-        from sdld.report.text import result_summary
-
-        return result_summary(self)
-
     def including(self, *analyses: Sensitivity | Stability) -> Result:
         """Return this result with what `sensitivity` or `stability` found, for its report, tables and saved file."""
-        return Result(reduce(including, analyses, self.internal))
+        return Result(reduce(_including, analyses, self.internal))
 
     def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Result:
         """Return this result with no count below `min_cell`, and none from which such a count follows by subtraction.
@@ -285,35 +234,9 @@ class Result:
         ax
             The axes to draw in. By default a new figure is sized to its content.
         """
-        from sdld.report.plots import plot_result
+        from sdld.report.plots import plot_tree
 
-        return plot_result(self, kind, ax)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Return the report's tables by name, with their cells as text, as a journal would print them."""
-        from sdld.report.manuscript import table_frames
-
-        return table_frames(self.internal)
-
-    def report(self, path: str | PathLike[str], *, min_cell: int | None = None) -> None:
-        """Write one self-contained HTML page for readers who do not use Python. `min_cell` is as for `suppressed`."""
-        from sdld.report.page import report_page
-
-        write_files({Path(path): report_page(self if min_cell is None else self.suppressed(min_cell))})
-
-    def export(self, folder: str | PathLike[str], *, min_cell: int | None = None) -> None:
-        """Write the report's parts for a manuscript: tables as CSV, Word and LaTeX, and figures as PDF and SVG.
-
-        Files of an earlier export to the folder are replaced or removed. `min_cell` is as for `suppressed`.
-        """
-        from sdld.report.manuscript import write_manuscript
-
-        write_manuscript(self if min_cell is None else self.suppressed(min_cell), Path(folder))
-
-    def _repr_html_(self) -> str:
-        from sdld.report.page import notebook_view
-
-        return notebook_view(self)
+        return plot_tree(self.internal, kind, ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as JSON, which `load` reads; or, to a path ending in .rds, as a list for R.
@@ -321,11 +244,58 @@ class Result:
         An existing file is replaced only once the new one is complete.
         """
         if Path(path).suffix.lower() == ".rds":
-            from sdld.results.rds_format import write_rds
+            from sdld.results.saved.rds import write_rds
 
             write_rds(self, Path(path))
         else:
-            write_files({Path(path): as_json_document(self.internal)})
+            write_files({Path(path): as_json(self.internal)})
 
-    def __repr__(self) -> str:
-        return self.summary()
+
+def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
+    """Return a result with another analysis in it, or refuse one that is about something else."""
+    if isinstance(analysis, Sensitivity):
+        theirs = analysis.internal
+        if _identity(theirs) != _identity(findings) or not _asks_the_same(theirs.estimand, findings.estimand):
+            raise DataError(
+                "That sensitivity analysis is of another result. Run sdld.sensitivity on this one."
+            )
+        return suppressed(replace(findings, sensitivity=theirs.sensitivity), findings.min_cell)
+    if not isinstance(analysis, Stability):
+        raise DataError(
+            f"Expected what sdld.sensitivity or sdld.stability returned, not {type(analysis).__name__}."
+        )
+    if analysis.internal is None or not _is_of(analysis.internal, findings):
+        raise DataError(
+            "That stability run is of another study, or has other regimes, another estimator or other options. "
+            "Run sdld.stability with the arguments that made this result."
+        )
+    return replace(findings, stability=counts_of(analysis))
+
+
+def _is_of(source: Source, findings: TreeFindings) -> bool:
+    followers = tuple(map(findings.released, source.followers))
+    return (
+        source.fingerprint == findings.fingerprint
+        and _asks_the_same(source.estimand, findings.estimand)
+        and (findings.overall.is_partial or followers == findings.overall.followers)
+        and (findings.is_given or _searches_alike(source.settings, findings.settings))
+    )
+
+
+def _searches_alike(repeated: Settings, own: Settings) -> bool:
+    """Automatic limits depend on the division of the rows, so they compare only if that is the same."""
+    names = ["split_on", "search", "selection", "penalty", "alpha"]
+    if not {own.estimation, own.validation} & {"all", "mask"}:
+        names += ["estimation", "validation", *(["limits"] if repeated.seed == own.seed else [])]
+    is_as_deep = repeated.limits.max_depth == own.limits.max_depth
+    return is_as_deep and all(getattr(repeated, name) == getattr(own, name) for name in names)
+
+
+def _identity(findings: TreeFindings) -> tuple[object, ...]:
+    rules = [describe(path, Vocabulary()) for _, path in findings.selected_tree.walk()]
+    # Regimes that are functions all have one description, and the effect tells them apart.
+    return findings.fingerprint, findings.parts, findings.settings, rules, repr(findings.initial_tree.effect)
+
+
+def _asks_the_same(first: Estimand, second: Estimand) -> bool:
+    return all(getattr(first, name) == getattr(second, name) for name in _ASKED)

@@ -2,31 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sdld.messages import naming
+from sdld.results.cautions import SOUND, WORDINGS, Flag, Status
 from sdld.results.contents import TreeFindings
-from sdld.results.estimates import Caution
+from sdld.results.estimates import Alternative, FlaggedEffect
 from sdld.results.evidence import is_refitted_in_draws, uneven_nodes
-from sdld.results.flags import Flag
-from sdld.results.robustness import Alternative, NotedEffect
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AS_REPORTED = "As reported"
-_BIASES = {
-    "overlap": "positivity fails",
-    "regime": "more people follow a regime than their history explains",
-    "curvature": "the models miss a curved relation or an interaction",
-    "truncation": "the weights are heavily capped",
-    "cluster": "the models do not adjust for the clusters",
-}
-HEAVILY_CAPPED = Flag.UNRELIABLE.note(_BIASES["truncation"])
-_NARROWING = {"uneven": "the weights are very uneven or often capped", "overfitting": "the models overfit"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +36,10 @@ class Sensitivity:
         """
         every = choices_of(self.internal)
         rows = {
-            (node, choice.name): {**choice.effects[node].effect._asdict(), "note": choice.effects[node].note}
+            (node, choice.name): {
+                **choice.effects[node].effect._asdict(),
+                "note": str(choice.effects[node].flag),
+            }
             for node in every[0].effects
             for choice in every
         }
@@ -53,42 +47,38 @@ class Sensitivity:
 
     def summary(self) -> str:
         """Return the effects under every choice, with their E-values."""
-        from sdld.report.robustness import sensitivity_summary
+        from sdld.report.documents.robustness import sensitivity_document
+        from sdld.report.render.text import as_text
 
-        return sensitivity_summary(self.internal)
+        return as_text(sensitivity_document(self.internal), details=True)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the effects under every choice on one scale."""
-        from sdld.report.plots import plot_sensitivity
+        from sdld.report.plots import plot_tree
 
-        return plot_sensitivity(self.internal, ax)
+        return plot_tree(self.internal, "sensitivity", ax)
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-def note_on_bias(cautions: Iterable[Caution]) -> str:
-    """Return the note that marks an effect for any of some cautions that point to bias."""
-    reasons = [_BIASES[each.kind] for each in cautions if each.is_bias]
-    return Flag.UNRELIABLE.note(" and ".join(reasons)) if reasons else ""
+def flag_for(kinds: Sequence[str]) -> Flag:
+    """Return the flag that stands for some kinds of caution: for any of bias, or else for any of width."""
+    for harm, status in {"bias": Status.UNRELIABLE, "width": Status.TOO_NARROW}.items():
+        if reasons := [WORDINGS[kind].in_brief for kind in kinds if WORDINGS[kind].harm == harm]:
+            return status.because(naming(" and ".join(reasons)))
+    return SOUND
 
 
-def note_on_width(kinds: Collection[str]) -> str:
-    """Return the note that marks an interval for any of some kinds of caution that make it too narrow."""
-    reasons = [reason for kind, reason in _NARROWING.items() if kind in kinds]
-    return Flag.TOO_NARROW.note(" and ".join(reasons)) if reasons else ""
-
-
-def choices_of(contents: TreeFindings) -> list[Alternative]:
+def choices_of(findings: TreeFindings) -> list[Alternative]:
     """Return the result's own effects, and then those of its sensitivity analysis."""
-    shown = contents.shown
-    bias = note_on_bias(contents.cautions)
-    uneven = [] if is_refitted_in_draws(contents) else uneven_nodes(contents)
-    narrowing = {node: ["uneven"] for node in uneven} | {1: [each.kind for each in contents.cautions]}
+    cautions = findings.overall.cautions
+    biases = [each.kind for each in cautions if each.is_bias]
+    uneven = [] if is_refitted_in_draws(findings) else uneven_nodes(findings)
+    kinds = {node: [*biases, "uneven"] for node in uneven} | {1: [each.kind for each in cautions]}
+    shown = findings.shown
     reported = {
-        node: NotedEffect(
-            shown[node].effect, shown[node].note or bias or note_on_width(narrowing.get(node, ()))
-        )
-        for node in contents.groups
+        node: FlaggedEffect(shown[node].effect, shown[node].flag or flag_for(kinds.get(node, biases)))
+        for node in findings.groups
     }
-    return [Alternative(AS_REPORTED, reported), *contents.sensitivity]
+    return [Alternative(AS_REPORTED, reported), *findings.sensitivity]

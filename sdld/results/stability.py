@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from sdld.results.contents import Settings
+from sdld.privacy.kinds import Count, Public
+from sdld.results.cautions import Caution
+from sdld.results.contents import CovariateUse, Settings, StabilityCounts
 from sdld.results.estimand import Estimand
-from sdld.results.robustness import CovariateUse, StabilityCounts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,9 +20,10 @@ class Source(NamedTuple):
     """What a stability run asked of which data, so that only its own result can include it."""
 
     estimand: Estimand
-    fingerprint: str
-    followers: tuple[int, ...]
-    settings: Settings
+    fingerprint: Public[str]
+    followers: Count[tuple[int, ...]]
+    settings: Public[Settings]
+    cautions: tuple[Caution, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,9 +72,10 @@ class Stability:
 
     def summary(self) -> str:
         """Return the tables `sizes`, `variables` and `cuts` as text."""
-        from sdld.report.text import stability_summary
+        from sdld.report.documents.robustness import stability_document
+        from sdld.report.render.text import as_text
 
-        return stability_summary(self)
+        return as_text(stability_document(self), details=True)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw how often each covariate is split on."""

@@ -7,31 +7,34 @@ cells. Doing it twice changes nothing, which is how a saved result gets its `Sup
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from math import nan
-from typing import Any
+from typing import Any, TypeVar
 
+from sdld.data.conversion import Conversion
 from sdld.data.rare import blank_alias, is_alias
 from sdld.errors import DataError, whole_number
-from sdld.messages import mention
-from sdld.privacy.counts import Suppressed, released
-from sdld.results.comparisons import difference_of
-from sdld.results.contents import TreeFindings
-from sdld.results.description import Baseline, Characteristic, Description, FollowUp, Observed
-from sdld.results.diagnostics import DiagnosticTables, Positivity
-from sdld.results.estimand import Estimand
-from sdld.results.estimates import Events, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
-from sdld.results.evidence import trade_offs, uneven_nodes
-from sdld.results.flags import Flag, opening
+from sdld.estimands.contrasts import MEANS, ROWS
+from sdld.messages import mention, naming
+from sdld.privacy.counts import limit_for, released
+from sdld.privacy.kinds import Kind
+from sdld.privacy.walk import Place, rewritten
+from sdld.results.cautions import Status
+from sdld.results.contents import Findings, TreeFindings
+from sdld.results.description import Observed
+from sdld.results.estimates import FlaggedEffect, LeafDifference, Overall, TrajectoryPoint
+from sdld.results.evidence import leaf_differences, trade_offs, uneven_nodes
+from sdld.results.forest_contents import ForestFindings, missed_groups
 from sdld.results.intervals import Interval
-from sdld.results.robustness import Alternative, NotedEffect
+from sdld.results.landmark_contents import LandmarkFindings
+from sdld.tree.splits import Grouping
 from sdld.tree.tree import Node
 
-SMALL = Flag.WITHHELD.note("a regime has too few followers, events or non-events to be shown")
+_Found = TypeVar("_Found", bound=Findings | LandmarkFindings)
+
+_SMALL = Status.WITHHELD.because(naming("a regime has too few followers, events or non-events to be shown"))
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?!\w|[.,]\d)")
-_CAUTIONS_WITH_COUNTS = ("overlap", "regime", "overfitting", "unreliable", "few events")
 
 
 def checked_min_cell(min_cell: object) -> int:
@@ -39,262 +42,191 @@ def checked_min_cell(min_cell: object) -> int:
     return whole_number(min_cell, mention("min_cell"), 1)
 
 
-def suppressed(contents: TreeFindings, min_cell: int) -> TreeFindings:
-    """Return a result in which every count is suppressed or rounded, without the estimates of small groups."""
+def suppressed(findings: _Found, min_cell: int | None) -> _Found:
+    """Return findings in which every count is suppressed or rounded, without the estimates of small groups."""
+    if min_cell is None:
+        return findings
     min_cell = checked_min_cell(min_cell)
-    if contents.min_cell is not None and min_cell > contents.min_cell:
+    if findings.min_cell is not None and min_cell > findings.min_cell:
         raise DataError(
-            f"This result's counts are already rounded, for a limit of {contents.min_cell}, so a higher one cannot be "
+            f"This result's counts are already rounded, for a limit of {findings.min_cell}, so a higher one cannot be "
             "applied to them. Use the result that has the exact counts."
         )
-    hide = _Suppressor(
-        contents.min_cell or min_cell, contents.min_cell is None, contents.estimand.outcome_type == "survival"
-    )
-    if hide.is_small(contents.estimates[1].n):
+    hide = _Suppressor(findings, findings.min_cell or min_cell)
+    if hide.is_too_small:
         raise DataError("The result has too few people to show anything. Lower " + mention("min_cell") + ".")
-    described = contents.description
-    nodes = described.nodes if described else {}
-    estimates = {number: hide.node(each, nodes.get(number)) for number, each in contents.estimates.items()}
-    overall = contents.overall and hide.overall(contents.overall, described)
-    withheld = {number for number, each in estimates.items() if each.note == SMALL}
-    shown_withheld = withheld - {1} | ({1} if overall and overall.note == SMALL else set())
-    return replace(
-        contents,
-        estimand=hide.estimand(contents.estimand),
-        initial_tree=hide.tree(contents.initial_tree, set(estimates) - withheld),
-        estimates=estimates,
-        trajectories=hide.trajectories(contents.trajectories, nodes),
-        overall=overall,
-        differences=tuple(each for each in _differences(contents) if not {each.leaf, each.other} & withheld),
-        description=described and hide.description(described, withheld, 1 in shown_withheld),
-        sensitivity=tuple(_alternative(each, shown_withheld) for each in contents.sensitivity),
-        min_cell=hide.min_cell,
-        members=None,  # It would count those who were left out.
-        uneven=tuple(uneven_nodes(contents)),
-        trade_offs={node: each for node, each in trade_offs(contents).items() if node not in shown_withheld},
-    )
+    rules = {
+        Kind.COUNT: hide.count,
+        Kind.RUNNING_TOTAL: hide.running_total,
+        Kind.ESTIMATE: hide.estimate,
+        Kind.PERCENTILE: hide.percentile,
+        Kind.LABEL: hide.label,
+        Kind.SHARE: lambda *_: None,
+        Kind.TERMS: lambda *_: (),  # They have a row for every label, in enough digits to count its people.
+        Kind.UNVETTED: lambda text, _: _NUMBER.sub("[n]", text),
+    }
+    return rewritten(_with_verdicts(findings, hide.min_cell), rules, hide.flagged)
 
 
-@dataclass(frozen=True)
-class _Suppressor:
-    """The limit, whether the counts are still exact, and whether the events add up over time."""
-
-    min_cell: int
-    is_exact: bool
-    is_cumulative: bool
-
-    def one(self, people: float) -> int:
-        return released(people, self.min_cell)
-
-    def each(self, counts: Iterable[int]) -> tuple[int, ...]:
-        return tuple(map(self.one, counts))
-
-    def is_small(self, *counts: int) -> bool:
-        return any(isinstance(self.one(each), Suppressed) for each in counts)
-
-    def rests_on_few(self, followers: Sequence[int], events: Sequence[int]) -> bool:
-        """Tell whether an estimate would be near a small count over another. Only exact counts can show that."""
-        others = (n - had for n, had in zip(followers, events, strict=False))
-        return self.is_exact and self.is_small(*followers, *events, *others)
-
-    def estimand(self, estimand: Estimand) -> Estimand:
-        return replace(
-            estimand,
-            people=self.one(estimand.people),
-            clusters=None if estimand.clusters is None else self.one(estimand.clusters),
-            flow=tuple((step, self.one(left)) for step, left in estimand.flow),
-            notes=tuple(map(without_counts, estimand.notes)),
-            conversions=estimand.conversions
-            and tuple(each.without_aliases() for each in estimand.conversions),
+def _with_verdicts(found: Any, min_cell: int) -> Any:
+    """Note the limit, and work out now what only exact numbers can show."""
+    if found.min_cell is not None:
+        return found
+    if isinstance(found, LandmarkFindings):
+        landmarks = (
+            replace(each, result=each.result and _with_verdicts(each.result, min_cell))
+            for each in found.landmarks
         )
-
-    def tree(self, root: Node, shown: set[int]) -> Node:
-        blanks: dict[str, str] = {}
-        root = root.relabelled(
-            lambda _, level: blanks.setdefault(level, blank_alias(len(blanks))) if is_alias(level) else level
-        )
-        return root.mapped(
-            lambda node: replace(
-                node, n=self.one(node.n), effect=node.effect if node.number in shown else nan
-            )
-        )
-
-    def node(self, estimate: NodeEstimate, observed: Observed | None) -> NodeEstimate:
-        first, second = self.each(estimate.followers)
-        dropout = tuple(
-            row._replace(at_risk=self.one(row.at_risk), dropped=self.one(row.dropped))
-            for row in estimate.checks.dropout
-        )
-        # Coefficients and balance have a row for every label, in enough digits to count its people.
-        checks = DiagnosticTables(tuple(map(self.positivity, estimate.checks.positivity)), dropout)
-        counts = NodeEstimate(
-            self.one(estimate.n), (first, second), events=self.events(estimate.events), checks=checks
-        )
-        if opening(estimate.note) == Flag.WITHHELD:
-            return replace(counts, note=estimate.note)
-        if self.rests_on_few(estimate.followers, estimate.events.by_regime if estimate.events else ()):
-            return replace(counts, note=SMALL)
-        return replace(
-            estimate,
-            **{name: getattr(counts, name) for name in ("n", "followers", "events", "checks")},
-            units=self.one(estimate.units),
-            measures=self.measures(estimate.measures, observed),
-            note=without_counts(estimate.note),
-            risk_note=without_counts(estimate.risk_note),
-        )
-
-    def overall(self, overall: Overall, described: Description | None) -> Overall:
-        everyone = {1: described.everyone} if described else {}
-        is_withheld = overall.note == SMALL or self.rests_on_few(
-            overall.followers, overall.events.by_regime if overall.events else ()
-        )
-        cautions = (
-            each._replace(message=without_counts(each.message))
-            if each.kind in _CAUTIONS_WITH_COUNTS
-            else each
-            for each in overall.cautions
-        )
-        return replace(
-            overall,
-            measures=dict.fromkeys(overall.measures, Interval())
-            if is_withheld
-            else self.measures(overall.measures, everyone.get(1)),
-            followers=self.each(overall.followers),
-            note=SMALL if is_withheld else without_counts(overall.note),
-            cautions=tuple(cautions),
-            positivity=tuple(map(self.positivity, overall.positivity)),
-            trajectories=self.trajectories(overall.trajectories, everyone),
-            events=self.events(overall.events),
-            as_observed=None,  # It is a count over a count.
-        )
-
-    def measures(self, measures: dict[str, Interval], observed: Observed | None) -> dict[str, Interval]:
-        """Withhold the risks of a competing event that few of a regime's followers had."""
-        if observed and not self.is_small(*(n for each in observed.regimes for n in each.competing[-1:])):
-            return measures
-        return {row: Interval() if row.startswith("competing") else each for row, each in measures.items()}
-
-    def events(self, events: Events | None) -> Events | None:
-        if events is None:
-            return None
-        competing = None if events.competing is None else self.one(events.competing)
-        return Events(self.one(events.total), self.each(events.by_regime), competing)
-
-    def positivity(self, row: Positivity) -> Positivity:
-        if self.is_small(row.followers):
-            row = row._replace(g_5th=nan, g_median=nan, g_95th=nan)
-        low, median, high = (float(f"{g:.2g}") for g in (row.g_5th, row.g_median, row.g_95th))
-        followers, effective, truncated = (
-            self.one(n) for n in (row.followers, row.effective_n, row.truncated)
-        )
-        return Positivity(
-            row.regime, row.column, row.period, followers, effective, low, median, high, truncated
-        )
-
-    def trajectories(
-        self, points: Sequence[TrajectoryPoint], nodes: Mapping[int, Observed]
-    ) -> tuple[TrajectoryPoint, ...]:
-        """Withhold each time that rests on few. Old results cannot tell, and lose all."""
-        followers: dict[int, dict[str, list[int]]] = {}
-        for point in points:
-            if point.measure in ("treatment", "control"):
-                followers.setdefault(point.node, {}).setdefault(point.outcome, []).append(point.followers)
-        shown = {
-            (node, outcome, is_competing)
-            for node in followers.keys() & nodes.keys()
-            for is_competing in (False, True)
-            for outcome in self._times_to_show(followers[node], nodes[node], is_competing)
+        return replace(found, landmarks=tuple(landmarks), min_cell=min_cell)
+    if isinstance(found, TreeFindings):
+        found = replace(found, differences=leaf_differences(found))
+    if isinstance(found, ForestFindings):
+        missed = [group for _, group in missed_groups(found)]
+        along = {
+            name: tuple(each._replace(is_missed=each in missed) for each in own)
+            for name, own in found.along.items()
         }
-        kept = []
-        for point in points:
-            key = point.node, point.outcome, point.measure.startswith("competing")
-            is_shown = key in shown and point.note != SMALL
-            kept.append(
-                point._replace(
-                    observed=self.one(point.observed),
-                    followers=self.one(point.followers),
-                    interval=point.interval if is_shown else Interval(),
-                    note=without_counts(point.note) if is_shown else SMALL,
-                )
+        found = replace(found, along=along)
+    return replace(found, min_cell=min_cell, uneven=tuple(uneven_nodes(found)), trade_offs=trade_offs(found))
+
+
+class _Suppressor:
+    """The rule for each kind of field."""
+
+    def __init__(self, findings: Findings | LandmarkFindings, min_cell: int) -> None:
+        self.min_cell = min_cell
+        self._findings = findings
+        self._fewest = findings.estimand.rows_of_people(min_cell) or min_cell
+        self._limit = limit_for(self._fewest)
+        self._is_exact = findings.min_cell is None
+        self._is_cumulative = findings.estimand.outcome_type == "survival"
+        self._blanks: dict[str, str] = {}
+        self._times: dict[tuple[int, int, bool], set[str]] = {}
+
+    @property
+    def is_too_small(self) -> bool:
+        """Whether nothing could be shown. A forest's predictions would give its overall effect away."""
+        found = self._findings
+        if isinstance(found, ForestFindings) and self._is_exact:
+            return self._any_small(found.overall.rests_on(None))
+        return self._any_small(
+            [found.estimates[1].n if isinstance(found, TreeFindings) else found.estimand.people]
+        )
+
+    def count(self, value: Any, _: Place) -> Any:
+        return _each(value, lambda count, _: released(count, self._fewest))
+
+    def running_total(self, totals: tuple[Any, ...], place: Place) -> Any:
+        """Keep the last, and each earlier one from which the step to the next that is kept is not small."""
+        kept: list[int | None] = []
+        later = None
+        for total in reversed(totals):
+            if (
+                self._is_exact
+                and self._is_cumulative
+                and later is not None
+                and abs(later - total) < self._limit <= total
+            ):
+                kept.append(None)
+            else:
+                kept.append(later := total)
+        return self.count(tuple(reversed(kept)), place)
+
+    def estimate(self, value: Any, place: Place) -> Any:
+        return _each(value, lambda number, key: nan if self._is_withheld(place, key) else number)
+
+    def percentile(self, value: Any, place: Place) -> Any:
+        return _each(self.estimate(value, place), lambda number, _: float(f"{number:.2g}"))
+
+    def label(self, value: Any, place: Place) -> Any:
+        """Leave no alias against which a guess at a rare label could be checked."""
+        if isinstance(record := place.records[0], Conversion):
+            return record.without_aliases().recode
+        if isinstance(record, Grouping):
+            blanks = self._blanks
+            return tuple(
+                blanks.setdefault(each, blank_alias(len(blanks))) if is_alias(each) else each
+                for each in value
             )
-        return tuple(kept)
+        return value
+
+    def flagged(self, record: Any, place: Place) -> Any:
+        """Say so in a record whose estimates are withheld."""
+        if (
+            not hasattr(record, "flag")
+            or record.flag.status is Status.WITHHELD
+            or not self._is_withheld(place, None)
+        ):
+            return record
+        return record._replace(flag=_SMALL) if hasattr(record, "_replace") else replace(record, flag=_SMALL)
+
+    def _any_small(self, counts: Iterable[int]) -> bool:
+        return any(count < self._limit for count in counts)
+
+    def _is_withheld(self, place: Place, key: object) -> bool:
+        """Ask the nearest record that knows what an estimate rests on. Only exact counts can show a small one."""
+        whole: Any = next((each for each in place.records if isinstance(each, Findings)), None)
+        for record in place.records:
+            if isinstance(record, FlaggedEffect):  # A sensitivity analysis can be added after suppression.
+                if not self._is_exact:
+                    return whole.shown[place.key].flag.status is Status.WITHHELD
+                return self._any_small(whole.shown[place.key].rests_on(None))
+            if not self._is_exact:
+                return False
+            match record:
+                case Node(number):
+                    return number not in whole.estimates or self._any_small(
+                        whole.estimates[number].rests_on(None)
+                    )
+                case LeafDifference(leaf, other):
+                    return any(
+                        self._any_small(whole.estimates[each].rests_on(None)) for each in (leaf, other)
+                    )
+                case TrajectoryPoint():
+                    return record.outcome not in self._times_to_show(record, place.records[1], whole)
+                case _ if hasattr(record, "rests_on"):
+                    return self._any_small(record.rests_on(key))
+        return True
 
     def _times_to_show(
-        self, followers: Mapping[str, Sequence[int]], observed: Observed, is_competing: bool
-    ) -> Iterator[str]:
-        """Yield them from the last, which is the estimate itself. A risk's step to the next is a count too."""
-        events = [
+        self, point: TrajectoryPoint, owner: Overall | TreeFindings, whole: Findings
+    ) -> set[str]:
+        """Return those of a point's curve. Without a description, nothing tells what they rest on."""
+        is_competing = point.measure in ROWS["competing"].values()
+        if (key := (id(owner), point.node, is_competing)) not in self._times:
+            self._times[key] = set()
+            if described := whole.description:
+                observed = described.everyone if isinstance(owner, Overall) else described.nodes[point.node]
+                curve = [
+                    each for each in owner.trajectories if each.node == point.node and each.measure in MEANS
+                ]
+                self._times[key] = set(self._spaced(curve, observed, is_competing))
+        return self._times[key]
+
+    def _spaced(
+        self, curve: Sequence[TrajectoryPoint], observed: Observed, is_competing: bool
+    ) -> Iterable[str]:
+        """Yield the times from the last, which is the estimate itself. A risk's step to the next is a count too."""
+        events: list[Any] = [
             own for each in observed.regimes if (own := each.competing if is_competing else each.events)
         ]
         later: list[int] = []
-        for step, outcome in reversed(list(enumerate(followers))):
+        for step, outcome in reversed(list(enumerate(dict.fromkeys(each.outcome for each in curve)))):
+            followers = [each.followers for each in curve if each.outcome == outcome]
             had = [own[step] for own in events]
-            steps = [after - before for before, after in zip(had, later, strict=False) if self.is_cumulative]
-            if not self.rests_on_few([*followers[outcome], *steps], had):
+            others = [n - own for n, own in zip(followers, had, strict=False)]
+            steps = [after - before for before, after in zip(had, later, strict=False) if self._is_cumulative]
+            if not self._any_small([*followers, *had, *others, *steps]):
                 later = had
                 yield outcome
 
-    def description(
-        self, described: Description, withheld: set[int], everyone_is_withheld: bool
-    ) -> Description:
-        """Keep the crude results only of means. A crude risk is a ratio of counts, and would undo their rounding."""
 
-        def observed(each: Observed, is_withheld: bool) -> Observed:
-            regimes = tuple(map(self.follow_up, each.regimes))
-            is_kept = not (is_withheld or each.regimes[0].events)
-            return replace(each, regimes=regimes) if is_kept else Observed(regimes, {}, nan)
-
-        counts: dict[str, Any] = {
-            name: self.one(getattr(described, name))
-            for name in ("weightless", "untreated", "neither", "both")
-        }
-        return replace(
-            described,
-            by_arm=self.baseline(described.by_arm),
-            by_subgroup=described.by_subgroup and self.baseline(described.by_subgroup),
-            everyone=observed(described.everyone, everyone_is_withheld),
-            nodes={number: observed(each, number in withheld) for number, each in described.nodes.items()},
-            **counts,
-        )
-
-    def follow_up(self, row: FollowUp) -> FollowUp:
-        started, deviated, dropped, completed = self.each(row[:4])
-        return FollowUp(started, deviated, dropped, completed, *map(self.each, row[4:]))
-
-    def baseline(self, table: Baseline) -> Baseline:
-        return replace(table, sizes=self.each(table.sizes), rows=tuple(map(self._characteristic, table.rows)))
-
-    def _characteristic(self, row: Characteristic) -> Characteristic:
-        means, deviations = (
-            tuple(nan if self.is_small(n) else value for n, value in zip(row.fewest, values, strict=True))
-            for values in (row.means, row.deviations)
-        )
-        return row._replace(
-            counts=self.each(row.counts), means=means, deviations=deviations, fewest=self.each(row.fewest)
-        )
-
-
-def without_counts(message: str) -> str:
-    """Blank out every number in a message. A share, a crude risk or an effective size gives a count away too."""
-    return _NUMBER.sub("[n]", message)
-
-
-def _differences(contents: TreeFindings) -> Iterable[LeafDifference]:
-    """Return the leaves' differences, worked out while their degrees of freedom are still exact."""
-    if contents.differences or contents.min_cell is not None:
-        return contents.differences
-    leaves = [node.number for node, _ in contents.selected_tree.walk() if not node.children]
-    return [
-        LeafDifference(*pair, difference_of(contents.estimates, *pair, contents.estimand.is_ratio))
-        for pair in combinations(leaves, 2)
-    ]
-
-
-def _alternative(alternative: Alternative, withheld: set[int]) -> Alternative:
-    effects = {
-        node: NotedEffect(Interval(), SMALL)
-        if node in withheld
-        else each._replace(note=without_counts(each.note))
-        for node, each in alternative.effects.items()
-    }
-    return replace(alternative, effects=effects)
+def _each(value: Any, change: Callable[[Any, Any], Any], key: Any = None) -> Any:
+    """Change each number in a value, given its key or its place there. An interval's numbers share one."""
+    if isinstance(value, dict):
+        return {name: _each(each, change, name) for name, each in value.items()}
+    if isinstance(value, Interval):
+        return Interval(*(change(each, key) for each in value))
+    if isinstance(value, tuple):
+        return tuple(_each(each, change, place) for place, each in enumerate(value))
+    return None if value is None else change(value, key)

@@ -18,6 +18,7 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.rare import places_among, rare_labels
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, some_rows, warn
+from sdld.privacy.kinds import Own, Public
 from sdld.study.landmark import ends_follow_up
 
 # What a blank in a column means for someone with later values: nothing, or that they cannot be placed.
@@ -46,13 +47,13 @@ class Entry:
         For a censoring column, its two values.
     """
 
-    name: str
+    name: Own[str]
     role: Role
-    landmark: int
+    landmark: Public[int]
     is_exit: bool
     has_gaps: bool
     need: Need
-    coding: DropoutCoding | None = None
+    coding: Public[DropoutCoding | None] = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Course:
     """A study's columns in time order, without anyone's values. The rest is as in `EncodedStudy`."""
 
     entries: tuple[Entry, ...]
-    recoded: tuple[str, ...] = ()
+    recoded: Own[tuple[str, ...]] = ()
     conversions: tuple[Conversion, ...] | None = None
 
     @classmethod

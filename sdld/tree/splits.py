@@ -12,6 +12,7 @@ from sdld.arrays import Floats, Mask
 from sdld.data.cohort import Column
 from sdld.data.rare import is_alias
 from sdld.data.vocabulary import Vocabulary
+from sdld.privacy.kinds import Label, Own, Public
 
 # Where a split sends missing values; None if it cannot say.
 Side = Literal["left", "right"] | None
@@ -23,9 +24,9 @@ UNKNOWN = np.inf
 class Cut:
     """Values below `cut` go left. `shown` is the cut as rules print it; None for a 0/1 covariate."""
 
-    variable: str
-    cut: float
-    shown: str | None
+    variable: Own[str]
+    cut: Public[float]
+    shown: Public[str | None]
     missing: Side = None
 
     @classmethod
@@ -65,9 +66,9 @@ class Cut:
 class Grouping:
     """The `levels` that are in `left` go left."""
 
-    variable: str
-    levels: tuple[str, ...]
-    left: tuple[str, ...]
+    variable: Own[str]
+    levels: Label[tuple[str, ...]]
+    left: Label[tuple[str, ...]]
     missing: Side = None
 
     def goes_left(self, values: Floats) -> Mask:
@@ -80,7 +81,7 @@ class Grouping:
 class Missingness:
     """Missing values go right, and all others left."""
 
-    variable: str
+    variable: Own[str]
     missing: Literal["right"]
     # Otherwise an older pydantic loads a saved `Grouping` as this class, and drops its levels.
     __pydantic_config__: ClassVar = {"extra": "forbid"}
@@ -138,7 +139,7 @@ def _on_values(steps: Sequence[Step], words: Vocabulary | None) -> Iterator[str]
         if words is None:
             yield split.side(left)
         elif split.shown is None:
-            yield f"= {words.value(split.variable, 0 if left else 1)}"
+            yield f"= {words.answer(split.variable, 0 if left else 1)}"
         else:
             yield with_unit(split.side(left), words.unit(split.variable))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from sdld.arrays import Floats, Ints
 from sdld.privacy.counts import as_number
+from sdld.privacy.kinds import Count, Estimate, Public
 from sdld.tree.splits import Cut, Grouping, Missingness, Split, Step, can_place, describe, takes_missing
 
 # Why growth ended at a leaf.
@@ -31,14 +32,14 @@ Stop = Literal[
 class Node:
     """A subgroup of the building rows. The root is number 1, and node k's children are 2k and 2k + 1."""
 
-    number: int
-    n: int
-    effect: float
+    number: Public[int]
+    n: Count[int]
+    effect: Estimate[float]
     split: Split | None = None
-    statistic: float = 0.0
+    statistic: Public[float] = 0.0
     children: tuple[Node, ...] = ()
     stop: Stop | None = None
-    p_value: float | None = None
+    p_value: Public[float | None] = None
 
     def walk(self, path: tuple[Step, ...] = ()) -> Iterator[tuple[Node, tuple[Step, ...]]]:
         """Yield this node and all below it, left side first, each with the steps that lead to it."""
@@ -56,21 +57,6 @@ class Node:
         if self.number == number:
             return Node(self.number, self.n, self.effect)
         return replace(self, children=tuple(child.without_branch(number) for child in self.children))
-
-    def mapped(self, change: Callable[[Node], Node]) -> Node:
-        """Return a copy with a change made to every node."""
-        return replace(change(self), children=tuple(child.mapped(change) for child in self.children))
-
-    def relabelled(self, rename: Callable[[Grouping, str], str]) -> Node:
-        """Return a copy in which each label of a split has another name. The same people go left."""
-
-        def change(node: Node) -> Node:
-            if not isinstance(split := node.split, Grouping):
-                return node
-            levels, left = (tuple(rename(split, each) for each in own) for own in (split.levels, split.left))
-            return replace(node, split=replace(split, levels=levels, left=left))
-
-        return self.mapped(change)
 
     def route(self, covariates: Mapping[str, Floats], rows: Ints) -> Iterator[tuple[Node, Ints]]:
         """Yield each node with the rows that reach it. A row stops at a split that cannot place it."""

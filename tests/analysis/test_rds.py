@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sdld.results.rds_format import write_rds
 
 import sdld
-from sdld.results.rds_format import write_rds
 from validation.designs import Design
 
 RULES = ["site in {côte, NA} and âge < 50", "site in {côte, NA} and âge >= 50", "site in {lake, north}"]

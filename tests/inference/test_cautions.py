@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sdld.report.page import conclusions, trust
 
 import sdld
-from sdld.report.page import conclusions, trust
 from validation.confounded import BARRED, DESIGNS, EFFECT
 from validation.curved import curved_study
 from validation.designs import Design

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from sdld.report.page import conclusions, report_page, trust
 
 import sdld
-from sdld.report.page import conclusions, report_page, trust
 from sdld.tree.significance import Heterogeneity
 from validation.designs import Design
 

@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import docx
 import pytest
-
 from sdld.report.manuscript.latex import as_latex
+
 from sdld.report.tables import NAMES, exhibits
 
 pytestmark = pytest.mark.slow

@@ -7,10 +7,10 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
+from sdld.report.page import conclusions, notebook_view, report_page, trust
 
 import sdld
 from sdld.report import methods
-from sdld.report.page import conclusions, notebook_view, report_page, trust
 from sdld.report.tables import cohort, effects
 
 

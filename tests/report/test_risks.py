@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 import pytest
-
-import sdld
 from sdld.report.layout import Digits, fitted_to
 from sdld.report.page import conclusions, report_page
+
+import sdld
 from sdld.results.evidence import trades_events
 from sdld.results.intervals import Interval
 from validation.clinical import Clinical, one_ratio

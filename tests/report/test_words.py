@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from sdld.report.page import conclusions, report_page
 
 import sdld
 from sdld.report import estimands, methods
-from sdld.report.page import conclusions, report_page
 from validation.designs import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-
-import sdld
-from sdld.privacy.counts import Suppressed, limit_for, released
 from sdld.report.page import report_page
 from sdld.report.page.conclusions import statements
 from sdld.report.wording import bounding
+
+import sdld
+from sdld.privacy.counts import Suppressed, limit_for, released
 from sdld.results.diagnostics import Positivity
 from sdld.results.suppression import without_counts
 from validation.clinical import Clinical

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from sdld.report.page import report_page
 
 import sdld
-from sdld.report.page import report_page
 from validation.designs import Design
 
 WIDE = Design(noise=26)

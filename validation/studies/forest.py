@@ -98,7 +98,7 @@ def false_forest(name: str, seed: int) -> list[float]:
     distance = _size(_logged(forest.predict()["estimate"], design) - _logged(everyone["estimate"], design))
     p_values = np.array([forest.calibration["p_value"], *forest.rate["p_value"]])
     watch(forest.overall[["estimate", "std_error"]])
-    is_missed = any(missed_groups(forest.internal.contents))
+    is_missed = any(missed_groups(forest.internal))
     return [distance, everyone["std_error"].item(), *(p_values <= 0.05), is_missed]
 
 

@@ -1,26 +1,27 @@
-"""The reasons to doubt a whole study's estimate, in the words of both its warnings and its summary."""
+"""The reasons to doubt a whole study's estimate that its fit shows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from sdld.data.rare import FEWEST
 from sdld.data.timeline import Role
-from sdld.errors import DataError, listing, warn
+from sdld.errors import DataError, listing
 from sdld.estimands.contrasts import has_long_steps
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit, Method, NotEstimableError
+from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.ipw import IPW
 from sdld.formulas.syntax import quoted
 from sdld.inference.checks.curvature import Curvature, find_curvature
 from sdld.inference.checks.overfitting import leave_one_out
 from sdld.inference.checks.overlap import Gap, Step, find_gap, has_excess_followers, steps
-from sdld.messages import naming
+from sdld.messages import Message, joined, naming
+from sdld.results.cautions import Caution, uneven_remedy
 from sdld.results.diagnostics import Positivity, poor_positivity
-from sdld.results.estimates import UNEVEN, UNEVEN_REMEDY, Caution
+from sdld.sentences import ColumnName, Figure, People, RegimeName, Words
 
 # An error this much too small takes a 95% interval's coverage to 92.5%.
 _OVERFITTED = 1.1
@@ -29,12 +30,6 @@ _HEAVY_TRUNCATION = ((0.05, 0.03), (0.0, 0.25))
 _MOST_FROM_FEW = 0.5
 _MOST_NAMED = 4
 _MOST_FORMULAS = 12
-
-
-def warn_of(cautions: Iterable[Caution]) -> None:
-    """Give a warning for each."""
-    for caution in cautions:
-        warn(caution.message)
 
 
 def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
@@ -50,31 +45,22 @@ def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
         if (gap := find_gap(step)) is not None:
             gaps.append(gap)
     if copied:
-        yield Caution("regime", copied[0])
+        yield copied[0]
     if gaps:
-        yield Caution("overlap", _no_overlap(comparison, gaps))
+        yield _no_overlap(comparison, gaps)
     if (lost := _lost_to_truncation(comparison, fit)) is not None:
-        yield Caution(
-            "truncation",
-            f"Truncating g at {fit.g_bounds[0]:g} takes away {lost:.0%} of a regime's weight, so the weights no longer "
-            "make up for any fault in the outcome models. That can bias the estimates and create false subgroups. "
-            + naming("Use a lower bound in `g_bounds`."),
-        )
+        yield Caution.of("truncation", bound=Words(f"{fit.g_bounds[0]:g}"), lost=Words(f"{lost:.0%}"))
     if (
-        comparison.algorithm.method == "crossfit"
+        comparison.is_cross_fitted
         and not comparison.has_interactions
         and (name := comparison.cohort.cluster_column)
     ):
-        yield Caution(
-            "cluster",
-            f"The column {name!r} names the clusters. Without interactions the cross-fitted models keep each "
-            "cluster out of its own fit, so they do not adjust for that column. Use the default models.",
-        )
+        yield Caution.of("cluster", column=ColumnName(name))
     if (curvature := find_curvature(comparison, fit)) is not None:
         what = (
             "mean" if len(fit.means) == 1 else "log risk ratio" if comparison.contrast.is_ratio else "effect"
         )
-        yield Caution("curvature", _curved(curvature, what, comparison.algorithm.method))
+        yield _curved(curvature, what, comparison.is_cross_fitted)
 
 
 def causes_of_narrow_intervals(
@@ -85,21 +71,17 @@ def causes_of_narrow_intervals(
     _, inflation = leave_one_out(comparison, np.arange(len(cohort)), fit)
     if inflation > _OVERFITTED:
         separated = [name for (name, _), model in fit.models.items() if model.examine and model.examine()[1]]
-        separates = f" The models for {listing(dict.fromkeys(separated))} separate." if separated else ""
-        people = np.count_nonzero(cohort.at_risk(cohort.block_starts[-1].position))
-        remedy = "history= or formulas" if comparison.study.decisions > 1 else "formulas"
-        yield Caution(
+        separates = naming(" The models for {names} separate.", names=listing(dict.fromkeys(separated)))
+        yield Caution.of(
             "overfitting",
-            f"The models overfit: they have up to {comparison.terms:,} terms, and the last is fitted on {people:,} "
-            f"people.{separates} The intervals are too narrow, as leave-one-out residuals raise the standard error "
-            f"by {inflation - 1:.0%}. Use fewer terms, with {remedy}; or the method 'crossfit', which penalises them.",
+            terms=Words(f"{comparison.terms:,}"),
+            people=People(int(cohort.at_risk(cohort.block_starts[-1].position).sum()), "person"),
+            separated=separates if separated else "",
+            rise=Words(f"{inflation - 1:.0%}"),
+            options=naming("`history=` or formulas" if comparison.study.decisions > 1 else "formulas"),
         )
     if poor_positivity(positivity):
-        yield Caution(
-            "uneven",
-            f"{UNEVEN} (poor positivity), so the intervals tend to be too narrow. "
-            + UNEVEN_REMEDY[comparison.algorithm.method],
-        )
+        yield Caution.of("uneven", remedy=uneven_remedy(comparison.is_cross_fitted))
 
 
 def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
@@ -115,24 +97,17 @@ def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
         np.partition(squares, -few)[-few:].sum() > _MOST_FROM_FEW * squares.sum()
         and len(np.unique(squares)) > 2
     ):
-        yield Caution(
-            "tails",
-            "The outcome has very heavy tails: one person in a hundred accounts for most of its variance. Tests "
-            "and intervals can then be too confident, and a search can find false subgroups. Check any finding on "
-            "the outcome's logarithm, or with its extreme values capped.",
-        )
+        yield Caution("tails")
 
 
 def coarse_steps(comparison: Comparison) -> Iterator[Caution]:
     """Check that a restricted mean has steps short enough to stand for the times of the events."""
     times = comparison.cohort.times
     if comparison.target == "time" and times is not None and has_long_steps(times):
-        yield Caution(
-            "coarse",
-            f"The restricted means rest on long periods, of up to {np.diff(times, prepend=0).max():g}. They count each "
-            "event at the end of its period, and so ignore those of the last. If events can happen at any time, that "
-            "overstates both means, and can shrink their difference a great deal. Use ten or more periods.",
-        )
+        longest = np.diff(times, prepend=0).max()
+        unit = comparison.study.vocabulary.time_unit or "time units"
+        unit = unit.removesuffix("s") if longest == 1 else unit
+        yield Caution.of("coarse", length=Words(f"{longest:g} {unit}"))
 
 
 def _lost_to_truncation(comparison: Comparison, fit: Fit) -> float | None:
@@ -171,7 +146,7 @@ def _steps_without_weights(comparison: Comparison) -> Iterator[Step]:
         yield from steps(weighting, np.asarray(weighting.fit(np.arange(len(cohort))).g))
 
 
-def _copied_treatment(step: Step) -> str:
+def _copied_treatment(step: Step) -> Caution:
     name = step.column.name
     regime = step.regime
     if regime.stated is not None and (regime.deviates == len(step.comparison.cohort.columns)).all():
@@ -181,60 +156,66 @@ def _copied_treatment(step: Step) -> str:
             "protocol that everyone kept to, give the treatment's model a formula that foretells it. For the "
             "natural course, give 'natural'."
         )
-    return (
-        f"At {name!r}, {step.share(step.follows):.0%} follow the {regime.name} regime, where the treatment model "
-        f"expects {step.share(step.chance):.0%}. If the regime was made from the treatment that people took, the "
-        "estimate is wrong: a regime can depend only on what came before. Otherwise the weights are wrong, so add "
-        "the regime's rule to that model's formula."
+    return Caution.of(
+        "regime",
+        column=ColumnName(name),
+        observed=step.percent(step.follows),
+        regime=RegimeName(regime.name),
+        expected=step.percent(step.chance),
     )
 
 
-def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> str:
+def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> Caution:
     sentences = []
-    for gap in sorted(gaps, key=lambda gap: -gap.share)[:_MOST_NAMED]:
+    for gap in sorted(gaps, key=lambda gap: -gap.share.part / gap.share.whole)[:_MOST_NAMED]:
         is_first = gap.column is comparison.cohort.intervened_on[0]
-        who = "the people" if is_first else "those who came that far"
-        what = "follow" if gap.column.role is Role.TREATMENT else "stay observed under"
-        marked = f"; they are marked by {listing(gap.markers)}" if gap.markers else ""
-        marked += f". Most of them have {gap.rule}" if gap.rule else ""
         sentences.append(
-            f"At {gap.column.name!r}, {gap.share:.0%} of {who} had little or no chance to {what} the "
-            f"{gap.regime} regime{marked}."
+            naming(
+                "At {column}, {share} of {who} had little or no chance to {what} {regime}{marked}.{rule}",
+                column=ColumnName(gap.column.name),
+                share=gap.share,
+                who=Words("the people" if is_first else "those who came that far"),
+                what=Words("follow" if gap.column.role is Role.TREATMENT else "stay observed under"),
+                regime=RegimeName(gap.regime),
+                marked=naming("; they are marked by ") + _columns(gap.markers, 5) if gap.markers else "",
+                rule=Words(f" Most of them have {gap.rule}." if gap.rule else ""),
+            )
         )
     if len(gaps) > _MOST_NAMED:
-        sentences.append(f"There are {len(gaps) - _MOST_NAMED} smaller gaps.")
-    how = ", as the population 'overlap' does" * (comparison.study.population != "overlap")
-    return (
-        f"Positivity fails. {' '.join(sentences)} The data do not show their outcome under that regime, so the "
-        f"estimate rests on the models' extrapolation. Leave those people out{how}, or choose a regime that they can "
-        "follow. If a covariate only repeats the treatment, leave that out."
+        sentences.append(Message(Words(f"There are {len(gaps) - _MOST_NAMED} smaller gaps.")))
+    how = "" if comparison.study.population == "overlap" else ", as the population 'overlap' does"
+    return Caution.of("overlap", gaps=joined(sentences), how=Words(how))
+
+
+def _curved(found: Curvature, what: str, is_cross_fitted: bool) -> Caution:
+    missed = [naming("a curved relation with ") + _columns(found.covariates, 12)] if found.covariates else []
+    if found.pairs:
+        pairs = (joined(map(ColumnName, pair), " and ") for pair in found.pairs)
+        missed.append(naming("an interaction between ") + joined(pairs, "; "))
+    form = f".{max(1 - int(np.floor(np.log10(found.std_error))), 0)}f"
+    moves = naming(
+        " With {terms} the {what} moves from {before} to {after}, by {shift} standard errors.",
+        terms=Words("those terms" if found.pairs else "splines"),
+        what=Words(what),
+        before=Figure(found.before, form),
+        after=Figure(found.after, form),
+        shift=Figure(abs(found.after - found.before) / found.std_error, ".1f"),
     )
-
-
-def _curved(found: Curvature, what: str, method: Method) -> str:
-    shown = dict(list(found.formulas.items())[:_MOST_FORMULAS])
-    others = list(found.formulas)[_MOST_FORMULAS:]
+    formulas = list(found.formulas.items())
+    others = [name for name, _ in formulas[_MOST_FORMULAS:]]
     likewise = f", and likewise for {listing(others, 30)}" if others else ""
-    first, formula = next(iter(shown.items()))
-    decimals = max(1 - int(np.floor(np.log10(found.std_error))), 0)
-    pairs = "; ".join(f"{first!r} and {second!r}" for first, second in found.pairs)
-    missed = [f"a curved relation with {listing(found.covariates, 12)}"] * bool(found.covariates)
-    missed += [f"an interaction between {pairs}"] * bool(pairs)
-    terms = "those terms" if pairs else "splines"
-    moves = ""
-    if not np.isnan(found.after):
-        moves = (
-            f" With {terms} the {what} moves from {found.before:.{decimals}f} to {found.after:.{decimals}f}, "
-            f"by {abs(found.after - found.before) / found.std_error:.1f} standard errors."
-        )
-    instead = (
-        "Use the method 'crossfit' and its own models"
-        if method == "paper"
-        else "Use this method's own models"
+    return Caution.of(
+        "curvature",
+        missed=joined(missed, ", and "),
+        what=Words(what),
+        moves="" if np.isnan(found.after) else moves,
+        models=Words(
+            "this method's own models" if is_cross_fitted else "the method 'crossfit' and its own models"
+        ),
+        formulas=Words(f"{dict(formulas[:_MOST_FORMULAS])}{likewise}"),
+        first=Words(f"{quoted(formulas[0][0])} ~ {formulas[0][1]}"),
     )
-    return (
-        f"The models miss {', and '.join(missed)}, which is likely to bias the "
-        f"{what} and can create false subgroups.{moves} {instead}, which fit curves and interactions themselves. "
-        f"Or give the estimator formulas={shown}{likewise}; "
-        f"on the command line, --formula '{quoted(first)} ~ {formula}' and so on."
-    )
+
+
+def _columns(names: Sequence[str], most: int) -> Message:
+    return joined([*map(ColumnName, names[:most]), Words("...") if names[most:] else ""], ", ")

@@ -65,6 +65,17 @@ def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity
     return tuple(found)
 
 
+def follower_weights(comparison: Comparison, fit: Fit) -> Floats | None:
+    """Return each person's last weight under each regime, which is 0 unless they followed it; None without a g."""
+    if fit.g is None:
+        return None
+    weights = np.zeros((len(comparison.regimes), len(comparison.cohort)))
+    for own, regime, g in zip(weights, comparison.regimes, fit.g, strict=True):
+        people = np.flatnonzero(regime.followers)
+        own[people] = _weights(comparison, people) / fit.as_weighted(g[-1, people], people)[1]
+    return weights
+
+
 def _percentiles(values: Floats) -> list[float]:
     """Return the 5th, 50th and 95th. One sort is several times faster than `np.quantile`."""
     if not (count := len(values)):

@@ -16,6 +16,7 @@ from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.variance import standard_error
 from sdld.inference.checks.short_rule import short_rule
+from sdld.sentences import Percent
 
 # A chance of following, and the share of people below it that is worth a warning.
 _LIMITS = ((1e-4, 0.01), (0.01, 0.05))
@@ -52,6 +53,10 @@ class Step:
         weights = self.comparison.cohort.weights
         return float(np.average(marked, weights=None if weights is None else weights[self.people]))
 
+    def percent(self, marked: Mask | Floats) -> Percent:
+        """Return that share as a caution gives it."""
+        return Percent(self.share(marked) * len(self.people), len(self.people))
+
 
 @dataclass(frozen=True)
 class Gap:
@@ -59,7 +64,7 @@ class Gap:
 
     regime: str
     column: Column
-    share: float
+    share: Percent
     markers: tuple[str, ...]
     rule: str | None
 
@@ -120,7 +125,7 @@ def find_gap(step: Step) -> Gap | None:
     if not unable.any():
         return None
     rule = short_rule([each for each in columns if not each.is_intervened_on], step.people, unable)
-    return Gap(step.regime.name, step.column, step.share(unable), tuple(dict.fromkeys(names)), rule)
+    return Gap(step.regime.name, step.column, step.percent(unable), tuple(dict.fromkeys(names)), rule)
 
 
 def edge_of_gap(chance: Floats, follows: Mask, share: float, design_effect: float = 1.0) -> float:

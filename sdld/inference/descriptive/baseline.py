@@ -1,14 +1,15 @@
-"""The baseline table: the covariates by arm and by subgroup, unweighted."""
+"""The baseline table: the covariates by arm and by subgroup, and after weighting."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import floor, log10, nan
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sdld.arrays import Floats, Ints
+from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Cohort, Column
 from sdld.data.rare import FEWEST, RARE, rare_labels
 from sdld.data.timeline import Role
@@ -31,49 +32,93 @@ def by_arm(comparison: Comparison) -> Baseline:
     own = [float(each[0]) for each in prescribed if len(each) == 1]
     own = own if first.levels or len(set(own)) == 2 else []
     commonest = codes[np.argsort(-counts, kind="stable")].tolist() if first.levels else [1.0, 0.0]
-    arms = [code for code in dict.fromkeys([*own, *commonest]) if np.sum(taken == code) >= FEWEST][
-        :_MOST_ARMS
-    ]
+    arms = [
+        code for code in dict.fromkeys([*own, *commonest]) if cohort.count_people(taken == code) >= FEWEST
+    ][:_MOST_ARMS]
     names = as_shown(np.array(arms), first.levels)
     groups = {str(name): np.flatnonzero(taken == code) for name, code in zip(names, arms, strict=True)}
     table = tabulate(cohort, groups | {OTHER_ARMS: np.flatnonzero(~np.isin(taken, arms))})
     return replace(table, compared=(0, 1)) if len(own) == 2 and own == arms[:2] else table
 
 
-def tabulate(cohort: Cohort, groups: Mapping[str, Ints]) -> Baseline:
+def after_weighting(comparison: Comparison, weights: Floats) -> Baseline:
+    """Describe each regime's followers, with their (regimes, people) weights."""
+    names = [regime.name for regime in comparison.regimes]
+    groups = {name: np.flatnonzero(own) for name, own in zip(names, weights, strict=True)}
+    return tabulate(comparison.study.cohort, groups, dict(zip(names, weights, strict=True)))
+
+
+def tabulate(
+    cohort: Cohort, groups: Mapping[str, Ints], weights: Mapping[str, Floats] | None = None
+) -> Baseline:
     """Describe some groups of people. One that is so small that its column would describe a person is left out."""
-    kept = {name: rows for name, rows in groups.items() if len(rows) >= FEWEST}
+    kept = {name: rows for name, rows in groups.items() if cohort.count_people(rows) >= FEWEST}
+    each = [
+        _Group(cohort, rows, None if weights is None else weights[name][rows]) for name, rows in kept.items()
+    ]
     rare = rare_labels(cohort)
     rows = (
         row
         for column in cohort.splittable
-        for row in _characteristics(column, list(kept.values()), rare.get(column.name, ()))
+        for row in _characteristics(column, each, rare.get(column.name, ()))
     )
     sizes = tuple(map(len, kept.values()))
     return Baseline(tuple(kept), sizes, tuple(rows), (0, 1) if len(kept) == 2 else None)
 
 
-def _characteristics(column: Column, groups: Sequence[Ints], rare: Sequence[str]) -> Iterator[Characteristic]:
+class _Group(NamedTuple):
+    cohort: Cohort
+    rows: Ints
+    weights: Floats | None
+
+    def of_number(self, values: Floats) -> tuple[int, float, float, int]:
+        """Return its entries in a row. Exact means of two tables could give away one value, so they are rounded."""
+        is_known = ~np.isnan(values[self.rows])
+        known = values[self.rows[is_known]]
+        if self.cohort.count_people(self.rows[is_known]) < FEWEST:
+            return len(known), nan, nan, _fewest(known)
+        weights = None if self.weights is None else self.weights[is_known]
+        mean = float(np.average(known, weights=weights))
+        if not np.ptp(known):
+            return len(known), float(f"{mean:.4g}"), 0.0, 0
+        deviation = float(np.sqrt(np.cov(known, aweights=weights)))
+        decimals = 3 - floor(log10(deviation))
+        return len(known), round(mean, decimals), round(deviation, decimals), _fewest(known)
+
+    def of_level(self, has_it: Mask) -> tuple[int, float, float, int]:
+        count = int(np.count_nonzero(own := has_it[self.rows]))
+        share = nan if self.weights is None else round(float(np.average(own, weights=self.weights)), 4)
+        return count, share, nan, min(count, len(own) - count)
+
+
+def _characteristics(
+    column: Column, groups: Sequence[_Group], rare: Sequence[str]
+) -> Iterator[Characteristic]:
+    def of_level(kind: Literal["level", "missing"], level: str, has_it: Mask) -> Characteristic:
+        counts, shares, _, fewest = _by_entry([group.of_level(has_it) for group in groups])
+        if all(group.weights is None for group in groups):
+            return Characteristic(column.name, kind, level, counts)
+        return Characteristic(column.name, kind, level, counts, shares, fewest=fewest)
+
     values = column.unfilled
-    known = [own[~np.isnan(own)] for own in map(values.take, groups)]
     if column.is_binary:
-        yield Characteristic(column.name, "level", "1", tuple(int(own.sum()) for own in known))
+        yield of_level("level", "1", values == 1)
     elif column.levels is None:
-        moments = [_mean_and_deviation(own) for own in known]
-        means, deviations = (tuple(each[part] for each in moments) for part in (0, 1))
         yield Characteristic(
-            column.name, "number", "", tuple(map(len, known)), means, deviations, tuple(map(_fewest, known))
+            column.name, "number", "", *_by_entry([group.of_number(values) for group in groups])
         )
     else:
-        counts = [np.bincount(own.astype(np.intp), minlength=len(column.levels)) for own in known]
-        places = {level: [place] for place, level in enumerate(column.levels) if level not in rare}
+        for place, level in enumerate(column.levels):
+            if level not in rare:
+                yield of_level("level", level, values == place)
         if rare:
-            places[RARE] = [column.levels.index(level) for level in rare]
-        for level, own in places.items():
-            yield Characteristic(column.name, "level", level, tuple(int(each[own].sum()) for each in counts))
+            yield of_level("level", RARE, np.isin(values, [column.levels.index(level) for level in rare]))
     if column.missing is not None:
-        lacking = tuple(len(rows) - len(own) for rows, own in zip(groups, known, strict=True))
-        yield Characteristic(column.name, "missing", "", lacking)
+        yield of_level("missing", "", np.isnan(values))
+
+
+def _by_entry(groups: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [tuple(each[place] for each in groups) for place in range(4)]
 
 
 def _fewest(values: Floats) -> int:
@@ -82,14 +127,3 @@ def _fewest(values: Floats) -> int:
     if len(counts) < 2:
         return 0
     return int(counts.min() if len(counts) <= _FEW_VALUES else len(values) - counts.max())
-
-
-def _mean_and_deviation(values: Floats) -> tuple[float, float]:
-    """Return both to four digits of the deviation, as exact means of two tables could give away one person's value."""
-    if len(values) < FEWEST:
-        return nan, nan
-    mean, deviation = float(values.mean()), float(values.std(ddof=1))
-    if not np.ptp(values):
-        return float(f"{mean:.4g}"), 0.0
-    decimals = 3 - floor(log10(deviation))
-    return round(mean, decimals), round(deviation, decimals)

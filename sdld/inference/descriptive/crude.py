@@ -24,10 +24,21 @@ def count_events(comparison: Comparison, rows: Ints) -> Events | None:
     cohort = comparison.study.cohort
     if cohort.outcome_type == "continuous":
         return None
-    had_event = cohort.outcomes[-1, rows] == 1
-    by_regime = tuple(int((had_event & regime.followers[rows]).sum()) for regime in comparison.regimes)
-    competing = None if cohort.competing is None else int((cohort.competing[-1, rows] == 1).sum())
-    return Events(int(had_event.sum()), by_regime, competing)
+
+    def counts(outcomes: Floats) -> tuple[int, tuple[int, ...]]:
+        had = outcomes[-1, rows] == 1
+        return int(had.sum()), tuple(
+            int((had & regime.followers[rows]).sum()) for regime in comparison.regimes
+        )
+
+    return Events(
+        *counts(cohort.outcomes), *((None, ()) if cohort.competing is None else counts(cohort.competing))
+    )
+
+
+def fewest_followers(comparison: Comparison, rows: Ints) -> int:
+    """Count the people who followed the regime that fewer did."""
+    return min(comparison.cohort.count_people(rows[regime.followers[rows]]) for regime in comparison.regimes)
 
 
 def observed_course(cohort: Cohort) -> list[float]:
@@ -43,7 +54,9 @@ def crude_measures(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
     """
     cohort = comparison.study.cohort
     courses = [list(_course(cohort, rows, regime.deviates[rows])) for regime in comparison.regimes]
-    if min(comparison.followers(rows)) < FEWEST or not all(step.is_seen for own in courses for step in own):
+    if fewest_followers(comparison, rows) < FEWEST or not all(
+        step.is_seen for own in courses for step in own
+    ):
         return {}
     targets: dict[Target, list[_Estimate]] = {"outcome": [own[-1].mean for own in courses]}
     if comparison.scale == "rmst" and cohort.times is not None:

@@ -9,14 +9,13 @@ from math import ceil
 import numpy as np
 
 from sdld.errors import DataError
-from sdld.report import labels
-from sdld.report.layout import capital, time
+from sdld.report.formatting import capital, counted, time
 from sdld.report.plots.curves import Chart, draw_series
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
 from sdld.report.plots.sheet import PHONE, REGIMES, Paper, Sheet, plain_numbers
 from sdld.report.plots.trajectories import chart_by_regime
+from sdld.report.words import groups
 from sdld.results.contents import TreeFindings
-from sdld.results.result import Result
 
 _COLUMNS = 2
 _AREA = 120
@@ -24,24 +23,23 @@ _LEFT = 56
 _RIGHT = 22
 
 
-def draw_curves(result: Result, paper: Paper, nodes: Sequence[int] = ()) -> Sheet:
+def draw_curves(findings: TreeFindings, paper: Paper, nodes: Sequence[int] = ()) -> Sheet:
     """Give everyone and each subgroup a panel, or only some `nodes`. All panels of a result share one scale."""
-    contents = result.internal
     charts = {
-        node: _from_the_start(contents, chart_by_regime(contents, "outcome", node))
-        for node in contents.groups
+        node: _from_the_start(findings, chart_by_regime(findings, "outcome", node))
+        for node in findings.groups
     }
-    if len(charts[1].series[0].values[0]) < 2 + (contents.estimand.outcome_type == "survival"):
+    if len(charts[1].series[0].values[0]) < 2 + (findings.estimand.outcome_type == "survival"):
         raise DataError("There are no curves to draw, as the outcome is measured at only one time.")
     shown = list(nodes or charts)
     across = PHONE * min(len(shown), _COLUMNS)
-    names = labels.groups(contents)
-    titles = [wrap(_title(contents, node, names[node]), (PHONE - 10) / SLACK, bold=True) for node in shown]
+    names = groups.names(findings)
+    titles = [wrap(_title(findings, node, names[node]), (PHONE - 10) / SLACK, bold=True) for node in shown]
     xlabel = wrap(charts[1].xlabel, (PHONE - _LEFT - _RIGHT) / SLACK)
     heading = wrap(capital(charts[1].title), across / SLACK)
     keys = [wrap(each.name, (across - 30) / SLACK) for each in charts[1].series]
     above = max(map(height, titles)) + 8
-    tall = above + _AREA + 22 + height(xlabel) + (3 * LINE + 6) * (contents.description is not None) + 10
+    tall = above + _AREA + 22 + height(xlabel) + (3 * LINE + 6) * (findings.description is not None) + 10
     start = height(heading) + 6
     end = start + tall * ceil(len(shown) / _COLUMNS)
     size = across, end + sum(height(key) + 2 for key in keys) + 2
@@ -53,11 +51,11 @@ def draw_curves(result: Result, paper: Paper, nodes: Sequence[int] = ()) -> Shee
         left, top = place % _COLUMNS * PHONE, start + place // _COLUMNS * tall
         sheet.write(left, top + above - 8, title, bold=True, va="bottom")
         panel = sheet.inset(left + _LEFT, top + above, left + PHONE - _RIGHT, top + above + _AREA)
-        ticks = _draw_panel(panel, charts[node], (np.nanmin(values), np.nanmax(values)), contents)
+        ticks = _draw_panel(panel, charts[node], (np.nanmin(values), np.nanmax(values)), findings)
         below = top + above + _AREA + 20
         sheet.write(left + (PHONE + _LEFT - _RIGHT) / 2, below, xlabel, ha="center", va="top")
         _write_at_risk(
-            sheet, contents, node, {k: left + x for k, x in ticks.items()}, (left, below + height(xlabel) + 4)
+            sheet, findings, node, {k: left + x for k, x in ticks.items()}, (left, below + height(xlabel) + 4)
         )
     for series, key in zip(charts[1].series, keys, strict=True):
         style = (0, (2.5, 1.5)) if series.dashed else "-"
@@ -67,21 +65,21 @@ def draw_curves(result: Result, paper: Paper, nodes: Sequence[int] = ()) -> Shee
     return sheet
 
 
-def _title(contents: TreeFindings, node: int, name: str) -> str:
-    doubt = labels.flag(contents.shown[node])
-    return name + f" ({doubt} at the end)" * bool(doubt)
+def _title(findings: TreeFindings, node: int, name: str) -> str:
+    doubt = findings.shown[node].flag.status
+    return f"{name} ({doubt} at the end)" if doubt else name
 
 
-def _from_the_start(contents: TreeFindings, chart: Chart) -> Chart:
+def _from_the_start(findings: TreeFindings, chart: Chart) -> Chart:
     """Start a survival outcome's curves at time 0, when nobody has had an event."""
-    if contents.estimand.outcome_type != "survival":
+    if findings.estimand.outcome_type != "survival":
         return chart
     series = [replace(each, values=np.c_[np.zeros(3), each.values]) for each in chart.series]
     return replace(chart, series=series, times=np.r_[0, chart.times])
 
 
 def _draw_panel(
-    panel: Sheet, chart: Chart, extent: tuple[float, float], contents: TreeFindings
+    panel: Sheet, chart: Chart, extent: tuple[float, float], findings: TreeFindings
 ) -> dict[int, float]:
     """Draw the curves. Return where the labelled times stand in the panel's column, by their places among all."""
     times = chart.times
@@ -94,7 +92,7 @@ def _draw_panel(
     panel.ax.margins(y=0.06)
     plain_numbers(panel.ax.yaxis, 4)
     places = np.interp(times, limits, (_LEFT, PHONE - _RIGHT))
-    room = SLACK * max(width(f"{contents.estimand.people:,}"), *(width(time(each)) for each in times)) + 4
+    room = SLACK * max(width(f"{findings.estimand.people:,}"), *(width(time(each)) for each in times)) + 4
     chosen = [len(times) - 1]
     for k in reversed(range(len(times) - 1)):
         if places[chosen[-1]] - places[k] >= room and (k == 0 or places[k] - places[0] >= room):
@@ -105,15 +103,15 @@ def _draw_panel(
 
 
 def _write_at_risk(
-    sheet: Sheet, contents: TreeFindings, node: int, ticks: dict[int, float], corner: tuple[float, float]
+    sheet: Sheet, findings: TreeFindings, node: int, ticks: dict[int, float], corner: tuple[float, float]
 ) -> None:
-    if contents.description is None:
+    if findings.description is None:
         return
     left, top = corner
-    is_survival = contents.estimand.outcome_type == "survival"
+    is_survival = findings.estimand.outcome_type == "survival"
     sheet.write(left, top, "At risk on the regime" if is_survival else "Observed on the regime", va="top")
-    for row, (own, look) in enumerate(zip(contents.description.shown[node].regimes, REGIMES, strict=True), 1):
-        counts = [*[own.started] * is_survival, *own.at_risk]
+    for row, (own, look) in enumerate(zip(findings.description.shown[node].regimes, REGIMES, strict=True), 1):
+        counts = [own.started, *own.at_risk] if is_survival else list(own.at_risk)
         sheet.ax.plot(left + 11, top + row * LINE + 4.5, **sheet.marks(look))
         for k, x in ticks.items():
-            sheet.write(x, top + row * LINE, f"{counts[k]:,}", ha="center", va="top")
+            sheet.write(x, top + row * LINE, counted(counts[k]), ha="center", va="top")

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from sdld.arrays import Floats
-from sdld.report.layout import number, time
+from sdld.report.formatting import number, time
 from sdld.report.plots.lettering import SLACK, height, width, wrap
 from sdld.report.plots.ratios import limits_for, mark_ratios
 from sdld.report.plots.sheet import GREY, Paper, Sheet, plain_numbers

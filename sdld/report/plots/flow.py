@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
-from sdld.report import estimands
-from sdld.report.layout import heading
+from sdld.report.formatting import counted, heading
 from sdld.report.plots.lettering import LINE, SLACK, height, wrap
-from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, Paper, Sheet
+from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, PHONE, Paper, Sheet
 from sdld.report.tables.cohort import excluded
-from sdld.results.contents import TreeFindings
+from sdld.report.words import estimands
+from sdld.results.contents import Findings
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
-from sdld.results.result import Result
 
 _PAD = 6
 _GAP = 14
@@ -64,15 +62,15 @@ class _Diagram:
         self.lines.append(([above.middle] * 2 + [below.middle] * 2, [above.bottom, turn, turn, below.top]))
 
 
-def draw_flow(result: Result, paper: Paper, across: float = 440) -> Sheet:
+def draw_flow(findings: Findings, paper: Paper, narrow: bool = False) -> Sheet:
     """Draw each step of exclusion, and then what became of those who started on each regime."""
-    contents = result.internal
+    across = PHONE if narrow else 440
     diagram = _Diagram(across)
-    cohort = _to_the_cohort(diagram, contents)
+    cohort = _to_the_cohort(diagram, findings)
     key = ""
-    if (described := contents.description) is not None:
-        _by_regime(diagram, cohort, contents, described)
-        key = wrap(_key(contents, described), across / SLACK)
+    if (described := findings.description) is not None:
+        _by_regime(diagram, cohort, findings, described)
+        key = wrap(_key(findings, described), across / SLACK)
     size = across + 2, diagram.bottom + _GAP + height(key) + 2
     sheet = paper(*size)
     sheet.board(*size)
@@ -84,39 +82,41 @@ def draw_flow(result: Result, paper: Paper, across: float = 440) -> Sheet:
     return sheet
 
 
-def _to_the_cohort(diagram: _Diagram, contents: TreeFindings) -> _Box:
-    estimand = contents.estimand
+def _to_the_cohort(diagram: _Diagram, findings: Findings) -> _Box:
+    estimand = findings.estimand
     steps = list(estimand.flow or [("In the data", estimand.people)])
     width = 0.7 * diagram.across
     left = (diagram.across - width) / 2
     box = diagram.box([steps[0][0], f"n = {steps[0][1]:,}"], left, 1, width)
-    for (_, before), (step, after) in pairwise(steps):
-        diagram.leave(box, [f"Excluded: {excluded(before, after, contents.min_cell):,}"])
+    for (step, after), lost in zip(steps[1:], estimand.excluded, strict=True):
+        diagram.leave(box, [f"Excluded: {excluded(lost)}"])
         above, box = box, diagram.box([step, f"n = {after:,}"], left, diagram.bottom + _DROP / 2, width)
         diagram.lines.append(([box.middle] * 2, [above.bottom, box.top]))
     return box
 
 
-def _by_regime(diagram: _Diagram, cohort: _Box, contents: TreeFindings, described: Description) -> None:
-    estimand = contents.estimand
+def _by_regime(diagram: _Diagram, cohort: _Box, findings: Findings, described: Description) -> None:
+    estimand = findings.estimand
     others = {
         "Weight of zero": (described.weightless, estimand.weighted),
         "Event or dropout before any treatment": (described.untreated, _can_leave_first(estimand)),
-        "Started on neither": (described.neither, True),
+        "Started on neither" if estimand.regimes[1:] else "Did not start on it": (described.neither, True),
     }
-    is_suppressed = contents.min_cell is not None  # Then 0 cannot be told from a few.
+    is_suppressed = findings.min_cell is not None  # Then 0 cannot be told from a few.
     if lines := [f"{way}: {n:,}" for way, (n, applies) in others.items() if n or (applies and is_suppressed)]:
         diagram.leave(cohort, lines)
     width = (diagram.across - _GAP) / 2 - 1
+    can_depart = len(estimand.treatment) > 1 and not estimands.is_intention_to_treat(estimand)
     texts = []
     for name, own in zip(estimands.regimes(estimand), described.everyone.regimes, strict=True):
-        exits = [f"Departed from it: {own.deviated:,}"] * (len(estimand.treatment) > 1)
-        exits += [f"Dropped out: {own.dropped:,}"] * bool(estimand.censoring)
+        exits = [f"Departed from it: {own.deviated:,}"] if can_depart else []
+        if estimand.censoring:
+            exits.append(f"Dropped out: {own.dropped:,}")
         ends = [f"Followed it to the end: {own.completed:,}"]
-        ends += [f"{heading(estimands.event(estimand))}: {count:,}" for count in own.events[-1:]]
-        ends += [f"{heading(estimands.competing_event(estimand))}: {count:,}" for count in own.competing[-1:]]
+        ends += [f"{heading(estimand.event)}: {counted(count)}" for count in own.events[-1:]]
+        ends += [f"{heading(estimand.competing_event)}: {counted(count)}" for count in own.competing[-1:]]
         texts.append([[heading(name), f"Started: {own.started:,}"], exits, ends])
-    above = [cohort, cohort]
+    above = [cohort] * len(texts)
     for level, pair in enumerate(zip(*texts, strict=True)):
         top = diagram.bottom + _DROP
         for k, lines in enumerate(pair):
@@ -131,17 +131,17 @@ def _can_leave_first(estimand: Estimand) -> bool:
     return bool(set(earlier) & {*estimand.censoring, *estimand.outcome})
 
 
-def _key(contents: TreeFindings, described: Description) -> str:
+def _key(findings: Findings, described: Description) -> str:
     both = (
         f" The first treatment of {described.both:,} people agrees with both regimes, so they start on both."
     )
     who = (
         "Each regime's models learn from people for as long as they followed it and were observed."
-        if contents.estimand.options.get("stratify")
+        if findings.estimand.options.get("stratify")
         else "The models learn from everyone in the cohort for as long as they were observed, and not from the "
         "followers alone."
     )
-    return who + both * bool(described.both)
+    return who + both if described.both else who
 
 
 def _draw_box(sheet: Sheet, box: _Box) -> None:

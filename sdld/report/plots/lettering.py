@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.ft2font import FT2Font
 from rich.cells import cell_len
 
-from sdld.report.layout import printable
+from sdld.report.formatting import printable
 
 SIZE = 9.5
 LINE = 1.3 * SIZE

@@ -9,36 +9,34 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sdld.errors import DataError
-from sdld.report import estimands, labels
-from sdld.report.layout import ABSENT
+from sdld.report.formatting import ABSENT
 from sdld.report.plots.lettering import LINE, wrap
 from sdld.report.plots.rows import AREA, ruled
 from sdld.report.plots.sheet import GREY, REGIMES, Paper, Sheet
-from sdld.results.contents import TreeFindings
+from sdld.report.words import estimands, groups
+from sdld.results.cautions import Status
+from sdld.results.contents import Findings
 from sdld.results.diagnostics import Positivity
-from sdld.results.flags import Flag
-from sdld.results.result import Result
 
 _XLABEL = "Followers' chance to follow and stay observed (g): median, and 5th to 95th percentile"
 
 
-def draw_positivity(result: Result, paper: Paper) -> Sheet:
+def draw_positivity(findings: Findings, paper: Paper) -> Sheet:
     """Draw g for everyone in each period, and for each subgroup in the last."""
-    contents = result.internal
-    rows = _rows(contents)
+    rows = _rows(findings)
     if not any(rows.values()):
-        raise DataError(f"There is no positivity to draw, as {_why_none(contents)}.")
+        raise DataError(f"There is no positivity to draw, as {_why_none(findings)}.")
     # The table of subgroups also counts followers who had the event earlier; they have no later g.
-    who = "Followers\nat risk" if contents.estimand.outcome_type == "survival" else "Followers"
+    who = "Followers\nat risk" if findings.estimand.outcome_type == "survival" else "Followers"
     columns = {
         who: ["\n".join(f"{each.followers:,}" for each in row) or ABSENT for row in rows.values()],
         "Effective": [
             "\n".join(f"{each.effective_n:,.0f}" for each in row) or ABSENT for row in rows.values()
         ],
     }
-    keys = [wrap(name, AREA) for name in estimands.regimes(contents.estimand)]
+    keys = [wrap(name, AREA) for name in estimands.regimes(findings.estimand)]
     handles = [Line2D([], []) for _ in keys]
-    bounds = contents.estimand.options.get("g_bounds")
+    bounds = findings.estimand.options.get("g_bounds")
     bound = bounds[0] if isinstance(bounds, list | tuple) else 0
     lines = sum(key.count("\n") + 1 for key in keys) + bool(bound)
     sheet, middles, drop = ruled(paper, list(rows), columns, _XLABEL, lines)
@@ -55,22 +53,22 @@ def draw_positivity(result: Result, paper: Paper) -> Sheet:
     return sheet
 
 
-def _rows(contents: TreeFindings) -> dict[str, list[Positivity]]:
+def _rows(findings: Findings) -> dict[str, list[Positivity]]:
     """Return each row's positivity under the treated regime and under control."""
     by_period: dict[int, dict[str, Positivity]] = {}
-    for each in contents.everyone.checks.positivity:
+    for each in findings.everyone.checks.positivity:
         by_period.setdefault(each.period, {})[each.regime] = each
     rows = {f"Everyone, period {period + 1}": last for period, last in by_period.items()}
-    for number, name in labels.groups(contents).items():
+    for number, name in groups.names(findings).items():
         if number > 1:
-            rows[name] = contents.estimates[number].checks.final
+            rows[name] = findings.shown[number].checks.final
     return {name: list(last.values()) for name, last in rows.items()}
 
 
-def _why_none(contents: TreeFindings) -> str:
-    if labels.flag(contents.everyone) == Flag.NOT_ESTIMABLE:
-        return f"the effect is {contents.everyone.note}"
-    return f"{contents.estimand.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"
+def _why_none(findings: Findings) -> str:
+    if findings.everyone.flag.status is Status.NOT_ESTIMABLE:
+        return f"the effect is {findings.everyone.flag}"
+    return f"{findings.estimand.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"
 
 
 def _log_scale(ax: Axes, lows: Sequence[float]) -> None:

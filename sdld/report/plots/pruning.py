@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from sdld.errors import DataError
 from sdld.messages import naming
-from sdld.report.layout import count
+from sdld.report.formatting import count
 from sdld.report.plots.sheet import GREY, SERIES, Paper, Sheet, plain_numbers
-from sdld.results.result import Result
+from sdld.results.contents import RowUse, TreeFindings, pruning_path
 
 
-def draw_pruning(result: Result, paper: Paper) -> Sheet:
+def draw_pruning(findings: TreeFindings, paper: Paper) -> Sheet:
     """Draw split complexity against the number of splits, and mark the tree that was kept."""
-    contents = result.internal
-    settings = contents.settings
+    settings = findings.settings
     if settings.selection == "test":
         raise DataError(
             naming('There is no pruning path: with `selection="test"`, tests stop the tree from growing.')
         )
-    if settings.estimation == "all":
+    if findings.row_use is RowUse.ALL:
         raise DataError(naming("There is no pruning path: with `estimation='all'`, nothing is validated."))
-    if not contents.initial_tree.children:
+    if not findings.initial_tree.children:
         raise DataError("There is no pruning path, as the initial tree has no splits.")
-    complexity = result.pruning.set_index("n_splits")["validation_complexity"]
-    kept = len(contents.selected_tree.internal_nodes())
+    complexity = pruning_path(findings).set_index("n_splits")["validation_complexity"]
+    kept = len(findings.selected_tree.internal_nodes())
     sheet = paper(310, 240)
     sheet.frame(
         f"Split complexity on the validation rows\n(penalty {settings.penalty:.3g} a split)", "Splits"
@@ -34,6 +33,6 @@ def draw_pruning(result: Result, paper: Paper) -> Sheet:
     sheet.ax.margins(0.07)
     plain_numbers(sheet.ax.xaxis, 8, whole=True)
     plain_numbers(sheet.ax.yaxis, 5)
-    how = "given" if settings.selection == "none" else "selected"
+    how = "given" if findings.is_given else "selected"
     sheet.legend([path, chosen], ["pruned trees", f"the {how} tree, with {count(kept, 'split')}"], 38)
     return sheet

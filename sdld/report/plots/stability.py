@@ -6,11 +6,10 @@ import numpy as np
 
 from sdld.data.vocabulary import Vocabulary
 from sdld.errors import DataError
-from sdld.report.labels import percent
-from sdld.report.layout import count
+from sdld.report.formatting import count, percent
 from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import BLUE, SKY, Paper, Sheet
-from sdld.results.robustness import StabilityCounts
+from sdld.results.contents import StabilityCounts
 
 _MOST = 20
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
-from math import inf
+from math import inf, isfinite
 
-from sdld.report import estimands, labels, risks, wording
+from sdld.report.formatting import count, number, sentences
 from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
-from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, VERMILION, Paper, Sheet
+from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, PAPER, PHONE, VERMILION, Paper, Sheet
+from sdld.report.words import estimands, groups, search
+from sdld.results.cautions import Status
 from sdld.results.contents import TreeFindings
-from sdld.results.flags import Flag
-from sdld.results.result import Result
 from sdld.tree.splits import Step
 from sdld.tree.tree import Node
 
@@ -39,7 +39,10 @@ class _Box:
     @property
     def height(self) -> float:
         return (
-            height(self.rule) + height(self.numbers) + height(self.details) * bool(self.details) + 1.5 * _PAD
+            height(self.rule)
+            + height(self.numbers)
+            + (height(self.details) if self.details else 0)
+            + 1.5 * _PAD
         )
 
 
@@ -59,15 +62,15 @@ class _Layout:
         )
 
 
-def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
-    """Draw the tree from the top down, or as an indented outline if that would be wider than `widest`."""
-    contents = result.internal
-    layout = _top_down(contents)
+def draw_tree(findings: TreeFindings, paper: Paper, narrow: bool = False) -> Sheet:
+    """Draw the tree from the top down, or as an indented outline if that would be too wide for a page, or a phone."""
+    widest = PHONE if narrow else PAPER
+    layout = _top_down(findings)
     if layout.size[0] > widest:
-        layout = _outline(contents, min(widest, 560))
+        layout = _outline(findings, min(widest, 560))
     across, down = layout.size
     total = max(across, min(widest, 360))
-    key = wrap(_key(contents), total / SLACK)
+    key = wrap(_key(findings), total / SLACK)
     size = total + 2, down + _GAP + height(key) + 4
     sheet = paper(*size)
     sheet.board(*size)
@@ -81,34 +84,51 @@ def draw_tree(result: Result, paper: Paper, widest: float = 680) -> Sheet:
     return sheet
 
 
-def _key(contents: TreeFindings) -> str:
-    if not labels.has_effects(contents):
-        return wording.source(contents)
-    pair = " vs ".join(estimands.short_names(contents.estimand))
-    order = f" Pairs are {pair}." * any(each.measures for each in contents.shown.values())
-    return (
-        f"{estimands.contrast(contents.estimand)}, with its 95% interval.{order} {wording.source(contents)}"
+def _key(findings: TreeFindings) -> str:
+    pair = " vs ".join(estimands.short_names(findings.estimand))
+    return sentences(
+        f"{estimands.contrast(findings.estimand)}, with its 95% interval.",
+        f"Pairs are {pair}." if any(each.measures for each in findings.shown.values()) else None,
+        search.source(findings),
     )
 
 
-def _box(contents: TreeFindings, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
-    estimate = contents.shown[node.number]
-    has_effect = not estimate.note or labels.has_remark(contents, node.number)
-    facts = [f"n = {labels.people(contents, node.number)}"]
+def _box(findings: TreeFindings, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
+    estimate = findings.shown[node.number]
+    has_effect = groups.own_flag(findings, node.number) == estimate.flag
+    facts = [f"n = {groups.people(findings, node.number)}"]
     if has_effect:
-        facts.append("ratio " * contents.estimand.is_ratio + labels.effect(contents, node.number))
-    if labels.flag(estimate) == Flag.UNRELIABLE:
+        facts.append(("ratio " if findings.estimand.is_ratio else "") + groups.effect(findings, node.number))
+    if estimate.flag.status is Status.UNRELIABLE:
         facts.append("unreliable")
     in_line = _BETWEEN.join(facts)
     return _Box(
         wrap(
-            f"{node.number}) {labels.last_condition(contents, path)}" if path else "Everyone", room, bold=True
+            f"{node.number}) {groups.last_condition(findings, path)}" if path else "Everyone", room, bold=True
         ),
         in_line if compact and width(in_line) <= room else "\n".join(facts),
-        _packed(risks.in_brief(contents, node.number), room if compact else 0),
+        _packed(_in_brief(findings, node.number), room if compact else 0),
         leaf=not node.children,
-        doubtful=has_effect and bool(estimate.note),
+        doubtful=has_effect and bool(estimate.flag),
     )
+
+
+def _in_brief(findings: TreeFindings, node: int) -> Iterator[str]:
+    """Yield the short phrases that follow a node's effect."""
+    estimand, estimate = findings.estimand, findings.shown[node]
+    if estimate.events is None:
+        return
+    if estimand.contrast == "rmst" and isfinite(estimate.effect.estimate):
+        yield "RMST {} vs {}".format(*(number(mean, groups.decimals(findings)) for mean in estimate.means))
+    yield count(estimate.events.total, "event")
+    if risks := groups.risks(findings, node, "outcome"):
+        yield f"risks {risks}"
+        if estimand.contrast != "difference":
+            yield f"risk difference {groups.digits(findings, 'ATE').number(estimate.measures['ATE'].estimate)}"
+        if not estimand.is_ratio and isfinite(ratio := estimate.measures["RR"].estimate):
+            yield f"risk ratio {groups.digits(findings, 'RR').number(ratio)}"
+    if risks := groups.risks(findings, node, "competing"):
+        yield f"competing {risks}"
 
 
 def _packed(phrases: Iterable[str], room: float) -> str:
@@ -122,18 +142,18 @@ def _packed(phrases: Iterable[str], room: float) -> str:
     return "\n".join(lines)
 
 
-def _top_down(contents: TreeFindings) -> _Layout:
+def _top_down(findings: TreeFindings) -> _Layout:
     """Give each leaf a column, and centre each parent over its children."""
-    nodes = list(contents.selected_tree.walk())
-    boxes = {node.number: _box(contents, node, path, 135, compact=False) for node, path in nodes}
+    nodes = list(findings.selected_tree.walk())
+    boxes = {node.number: _box(findings, node, path, 135, compact=False) for node, path in nodes}
     across = max(box.width for box in boxes.values())
     levels = range(max(boxes).bit_length())
     tallest = (max(box.height for n, box in boxes.items() if n.bit_length() - 1 == level) for level in levels)
     tops = [0, *accumulate(each + _DROP for each in tallest)]
-    leaves = [number for number, box in boxes.items() if box.leaf]
-    middle = {number: column * (across + _GAP) + across / 2 for column, number in enumerate(leaves)}
-    for number in sorted(boxes.keys() - leaves, reverse=True):
-        middle[number] = (middle[2 * number] + middle[2 * number + 1]) / 2
+    leaves = [each for each, box in boxes.items() if box.leaf]
+    middle = {each: column * (across + _GAP) + across / 2 for column, each in enumerate(leaves)}
+    for each in sorted(boxes.keys() - leaves, reverse=True):
+        middle[each] = (middle[2 * each] + middle[2 * each + 1]) / 2
     places = []
     lines = []
     for node, path in nodes:
@@ -148,13 +168,13 @@ def _top_down(contents: TreeFindings) -> _Layout:
     return _Layout(places, lines, "center")
 
 
-def _outline(contents: TreeFindings, widest: float) -> _Layout:
+def _outline(findings: TreeFindings, widest: float) -> _Layout:
     """Give each node a row, indented under its parent, so that any tree fits the width of a page."""
-    nodes = list(contents.selected_tree.walk())
+    nodes = list(findings.selected_tree.walk())
     deepest = max(len(path) for _, path in nodes)
     step = min(_INDENT, widest / 3 / max(deepest, 1))
     unwrapped = (
-        step * len(path) + _box(contents, node, path, inf, compact=True).width for node, path in nodes
+        step * len(path) + _box(findings, node, path, inf, compact=True).width for node, path in nodes
     )
     across = min(widest, max(unwrapped) + 1)
     places = []
@@ -163,7 +183,7 @@ def _outline(contents: TreeFindings, widest: float) -> _Layout:
     bottoms: dict[int, float] = {}
     for node, path in nodes:
         left = step * len(path)
-        box = _box(contents, node, path, (across - left - 2 * _PAD) / SLACK, compact=True)
+        box = _box(findings, node, path, (across - left - 2 * _PAD) / SLACK, compact=True)
         places.append((box, left, top, max(across - left, box.width)))
         if path:
             stem = left - step / 2

@@ -1,8 +1,8 @@
-"""The baseline table, by arm and by subgroup."""
+"""The baseline table: by arm, after weighting, and by subgroup."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import floor, isfinite, log10
 
 import pandas as pd
@@ -10,77 +10,84 @@ import pandas as pd
 from sdld.columns.values import yes_no
 from sdld.data.rare import FEWEST, RARE
 from sdld.privacy.counts import Suppressed
-from sdld.report import estimands, labels
-from sdld.report.layout import ABSENT, Table, heading, number
-from sdld.results.contents import TreeFindings
+from sdld.report.document import Table
+from sdld.report.formatting import ABSENT, heading, number, sentences
+from sdld.report.words import estimands, groups
+from sdld.results.contents import Findings, RowUse
 from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
 
-DIFFERENCE = "SMD"
 
-
-def by_arm(contents: TreeFindings) -> Table | None:
-    """A column for each first treatment."""
-    if contents.description is None or not (found := contents.description.by_arm).groups:
-        return None
-    estimand = contents.estimand
-    plain = {"1": "treated", "0": "untreated"} if estimand.levels is None else {}
-    names = plain | estimands.arm_labels(estimand) | {OTHER_ARMS: "other or none"}
-    return _table(estimand, found, [heading(names.get(arm, arm)) for arm in found.groups])
-
-
-def by_subgroup(contents: TreeFindings) -> Table | None:
-    """A column for each leaf."""
-    found = contents.description and contents.description.by_subgroup
-    if not found or not found.groups:
-        return None
-    return _table(contents.estimand, found, [f"Subgroup {leaf}" for leaf in found.groups])
-
-
-def note_on_arms(contents: TreeFindings) -> str:
-    """Say how to read the table by arm."""
-    assert contents.description is not None
-    estimand = contents.estimand
-    found = contents.description.by_arm
-    first = "People are grouped by their first treatment, which some later changed. " * (
-        len(estimand.treatment) > 1
-    )
-    is_partial = contents.min_cell is None and sum(found.sizes) < estimand.people
-    return (
-        first + _note(estimand, found) + f" It leaves out a group of fewer than {FEWEST} people." * is_partial
-    )
-
-
-def note_on_subgroups(contents: TreeFindings) -> str:
-    """Say how to read the table by subgroup."""
-    found = contents.description and contents.description.by_subgroup
-    assert found
-    rules = [
-        f"Subgroup {leaf}: {rule}." + " It has too few people to describe." * (str(leaf) not in found.groups)
-        for leaf, rule in labels.leaf_rules(contents).items()
-    ]
-    who = ["These are the people set aside for estimation."] * contents.sets_rows_aside
-    return " ".join([*rules, *who, _note(contents.estimand, found)])
+def baselines(findings: Findings) -> Iterator[Table]:
+    """Yield those that the findings have."""
+    if (described := findings.description) is None:
+        return
+    estimand = findings.estimand
+    if (found := described.by_arm).groups:
+        plain = {"1": "treated", "0": "untreated"} if estimand.levels is None else {}
+        names = plain | estimands.arm_labels(estimand) | {OTHER_ARMS: "other or none"}
+        is_partial = findings.min_cell is None and sum(found.sizes) < estimand.people
+        note = sentences(
+            "People are grouped by their first treatment, which some later changed."
+            if estimand.treatment[1:]
+            else None,
+            _note(estimand, found),
+            f"It leaves out a group of fewer than {FEWEST} people." if is_partial else None,
+        )
+        yield _table(estimand, found, [names.get(arm, arm) for arm in found.groups], "by_arm", "by arm", note)
+    if described.weighted and len(described.weighted.groups) == 2:
+        note = (
+            "Each column is a regime's followers, weighted by the inverse of their chance to follow it and stay "
+            "observed. People is their number before weighting. Cells are the weighted mean (standard deviation), or "
+            "the weighted percentage. SMD is the standardised mean difference: the first column minus the second."
+        )
+        yield _table(
+            estimand, described.weighted, estimands.short_names(estimand), "weighted", "after weighting", note
+        )
+    if (leaves := described.by_subgroup) and leaves.groups:
+        rules = [
+            f"Subgroup {leaf}: {rule}."
+            + ("" if str(leaf) in leaves.groups else " It has too few people to describe.")
+            for leaf, rule in groups.leaf_rules(findings).items()
+        ]
+        who = (
+            "These are the people set aside for estimation." if findings.row_use is RowUse.HELD_OUT else None
+        )
+        note = sentences(*rules, who, _note(estimand, leaves))
+        yield _table(
+            estimand,
+            leaves,
+            [f"Subgroup {leaf}" for leaf in leaves.groups],
+            "by_subgroup",
+            "by subgroup",
+            note,
+        )
 
 
 def _note(estimand: Estimand, found: Baseline) -> str:
     which = "the first column minus the second" if found.compared else "the largest between any two columns"
     has_gaps = any(row.kind == "missing" for row in found.rows)
-    gaps = "Means are of the known values, and percentages of all the people in a column. " * has_gaps
+    gaps = (
+        "Means are of the known values, and percentages of all the people in a column. " if has_gaps else ""
+    )
+    unweighted = ", unweighted" if estimand.weighted else ""
     return (
-        f"Cells are the mean (standard deviation), or the number (percentage){', unweighted' * estimand.weighted}. "
-        f"{gaps}{DIFFERENCE} is the standardised mean difference before any adjustment: {which}."
+        f"Cells are the mean (standard deviation), or the number (percentage){unweighted}. "
+        f"{gaps}SMD is the standardised mean difference before any adjustment: {which}."
     )
 
 
-def _table(estimand: Estimand, found: Baseline, names: Sequence[str]) -> Table:
+def _table(
+    estimand: Estimand, found: Baseline, names: Sequence[str], key: str, title: str, note: str
+) -> Table:
     rows = [["People", *(f"{size:,}" for size in found.sizes), ""]]
     for row in found.rows:
         if _says_no(row, found):
             continue
         difference = number(found.standardised_difference(row), 2)
         rows.append([_name(estimand, row, found), *_cells(row, found.sizes), difference])
-    return Table(["Characteristic", *names, DIFFERENCE], rows)
+    header = ["Characteristic", *map(heading, names), "SMD"]
+    return Table(f"baseline_{key}", f"Baseline characteristics {title}", header, rows, note, "wide", widest=5)
 
 
 def _levels_beside(row: Characteristic, found: Baseline) -> list[str]:
@@ -97,13 +104,16 @@ def _name(estimand: Estimand, row: Characteristic, found: Baseline) -> str:
     words = estimand.baseline_words
     name = heading(words.noun(row.column) if row.kind == "missing" else words.label(row.column))
     if row.kind != "level":
-        return name + ": missing" * (row.kind == "missing")
-    level = "rare labels" if row.level == RARE else words.value(row.column, row.level)
-    is_indicator = level == "1" and len(_levels_beside(row, found)) == 1
-    return f"{name} = 1" if is_indicator else f"{name}: {level}"
+        return f"{name}: missing" if row.kind == "missing" else name
+    if row.level == "1" and len(_levels_beside(row, found)) == 1:
+        answer = words.answer(row.column, 1)
+        return f"{name} = 1" if answer == "1" else f"{name}: {answer}"
+    return f"{name}: {'rare labels' if row.level == RARE else words.value(row.column, row.level)}"
 
 
 def _cells(row: Characteristic, sizes: Sequence[int]) -> list[str]:
+    if row.kind != "number" and row.means:
+        return [f"{share:.1%}" if isfinite(share) else ABSENT for share in row.means]
     if row.kind != "number":
         return [
             f"{count:,}" + ("" if isinstance(count, Suppressed) else f" ({count / size:.1%})")

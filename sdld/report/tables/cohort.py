@@ -2,81 +2,134 @@
 
 from __future__ import annotations
 
-from math import isfinite
+from collections.abc import Iterator
+from math import isfinite, nan
 
 from sdld.data.vocabulary import split_key
-from sdld.privacy.counts import BASE, Suppressed, limit_for
-from sdld.report import estimands, labels
-from sdld.report.layout import ABSENT, Table, heading, number
-from sdld.results.contents import TreeFindings
+from sdld.privacy.counts import Suppressed
+from sdld.report.document import Table
+from sdld.report.formatting import ABSENT, capital, counted, heading, number, sentences, with_share
+from sdld.report.words import estimands, groups, notes
+from sdld.results.contents import Findings, RowUse, TreeFindings
+from sdld.results.description import Observed
 from sdld.results.estimand import Estimand
 
 _MOST_TERMS = 6
+_YEARS = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.0}
 
 
-def excluded(before: int, after: int, min_cell: int | None) -> int:
-    """Count those whom a step excludes. A difference of two rounded counts can be 4 too low."""
-    if min_cell is None or before - after >= limit_for(min_cell):
-        return before - after
-    return Suppressed(limit_for(min_cell) // BASE * BASE + BASE)
-
-
-def flow(estimand: Estimand, min_cell: int | None = None) -> Table:
+def flow(estimand: Estimand) -> Table:
     """A row for each step from the records to the cohort."""
-    rows = []
-    before = None
-    for step, left in estimand.flow:
-        rows.append(
-            [step, ABSENT if before is None else f"{excluded(before, left, min_cell):,}", f"{left:,}"]
-        )
-        before = left
-    return Table(["Step", "Excluded", "People left"], rows)
+    steps = zip(estimand.flow, [ABSENT, *map(excluded, estimand.excluded)], strict=False)
+    rows = [[step, lost, f"{left:,}"] for (step, left), lost in steps]
+    return Table("flow", "From the records to the cohort", ["Step", "Excluded", "People left"], rows)
 
 
-def division(contents: TreeFindings) -> Table:
+def excluded(people: int | None) -> str:
+    """Format the number whom a step excludes."""
+    return "few or none" if people is None else f"{people:,}"
+
+
+def division(findings: TreeFindings) -> Table:
     """A row for each part that the cohort was divided into."""
-    given = contents.settings.selection == "none"
-    uses = {
-        "b": "Building rows" + ", to grow the tree" * (not given),
-        "v": "Validation rows" + ", to choose its size" * (not given),
-        "e": "Estimation rows, for the effects" + " and for the search" * contents.allows_for_search,
-    }
+    uses = {"b": "Building rows", "v": "Validation rows", "e": "Estimation rows, for the effects"}
+    if not findings.is_given:
+        uses |= {"b": "Building rows, to grow the tree", "v": "Validation rows, to choose its size"}
+    if findings.row_use is RowUse.SHARED:
+        uses["e"] += " and for the search"
     rows = [
-        [use, labels.with_share(contents.size_of(letter), contents.estimand.people)]
+        [use, with_share(findings.size_of(letter), findings.estimand.people)]
         for letter, use in uses.items()
-        if letter in contents.parts
+        if letter in findings.parts
     ]
-    return Table(["Divided into", "People"], rows)
+    return Table("division", "How the cohort was divided", ["Divided into", "People"], rows)
 
 
-def at_risk(contents: TreeFindings) -> Table | None:
-    """A row for each group and regime, and a column for each time."""
-    if (described := contents.description) is None:
+def _observed(findings: Findings) -> Iterator[tuple[str, Observed]]:
+    shown = findings.description.shown if findings.description else {}
+    return ((name, shown[node]) for node, name in groups.names(findings).items() if node in shown)
+
+
+def person_time(findings: Findings) -> Table | None:
+    """A row for each group whatever its treatment, and one for its time on each regime."""
+    estimand = findings.estimand
+    if findings.description is None:
         return None
-    estimand = contents.estimand
+    unit = "periods" if estimand.times is None else estimand.vocabulary.time_unit or "time units"
+    years = _YEARS.get(unit.lower().removesuffix("s") + "s")
+    total = "person-years" if years else f"person-{unit.replace(' ', '-')}"
     rows = []
-    for node, name in labels.groups(contents).items():
-        if (observed := described.shown.get(node)) is None:
-            continue
+    for name, observed in _observed(findings):
+        for regime, own in zip(("all", *estimands.short_names(estimand)), observed.time, strict=False):
+            length = own.total * (years or 1)
+            rate = 100 * own.events / length if length > 0 and not isinstance(own.events, Suppressed) else nan
+            cells = (
+                number(length, 0 if length >= 100 else 1),
+                f"{own.events:,}",
+                _figures(rate),
+                _figures(own.median),
+            )
+            rows.append([f"{name}: {regime}", f"{own.people:,}", *cells])
+    competing = f", {estimand.competing_event}" if estimand.competing else ""
+    note = sentences(
+        f"Follow-up ends at {estimand.event}{competing}, dropout or "
+        "the end of the study. On a regime it also ends at the start of the first period in which a person departs "
+        "from it. The rates are crude, and the median is that of the observed times.",
+        None
+        if findings.description.has_exact_times
+        else "Events count at the end of their step, and dropouts at its start.",
+        notes.whose_rows(findings),
+    )
+    header = [
+        "Subgroup",
+        "People",
+        capital(total),
+        "Events",
+        f"Per 100 {total}",
+        f"Median follow-up ({unit})",
+    ]
+    return Table("follow_up", "Follow-up and event rates", header, rows, note, "cards")
+
+
+def _figures(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}" if isfinite(value) else ABSENT
+
+
+def at_risk(findings: Findings) -> Table | None:
+    """A row for each group and regime, and a column for each time."""
+    if (described := findings.description) is None:
+        return None
+    estimand = findings.estimand
+    rows = []
+    for name, observed in _observed(findings):
         for regime, own in zip(estimands.short_names(estimand), observed.regimes, strict=True):
-            cells = []
-            counted = (own.exact_events or own.events, own.exact_competing or own.competing)
-            for step, people in enumerate(own.at_risk):
-                events = "; ".join(f"{each[step]:,}" for each in counted if each)
-                cells.append(f"{people:,}" + f" ({events})" * bool(events))
+            totals = [
+                each
+                for each in (own.exact_events or own.events, own.exact_competing or own.competing)
+                if each
+            ]
+            cells = [
+                counted(people)
+                + (f" ({'; '.join(counted(each[step]) for each in totals)})" if totals else "")
+                for step, people in enumerate(own.at_risk)
+            ]
             rows.append([f"{name}: {regime}", f"{own.started:,}", *cells])
-    times = (estimands.at_outcome(estimand, column) for column in described.outcomes)
-    return Table(["Subgroup", "Start", *(times if estimand.times else _by_column(contents))], rows)
+    times = [estimands.at_outcome(estimand, column) for column in described.outcomes]
+    header = ["Subgroup", "Start", *(times if estimand.times or times[1:] else ["End"])]
+    title = "Numbers observed" if estimand.outcome_type == "continuous" else "Numbers at risk, and events"
+    is_spaced = findings.min_cell is not None and estimand.outcome_type == "survival"
+    note = sentences(
+        _note_on_at_risk(findings),
+        notes.whose_rows(findings),
+        "A count is withheld where it differs from the next that is shown by only a few."
+        if is_spaced
+        else None,
+    )
+    return Table("at_risk", title, header, rows, note, "wide", widest=4 if estimand.competing else 6)
 
 
-def _by_column(contents: TreeFindings) -> list[str]:
-    columns = contents.description.outcomes if contents.description else ()
-    return ["End"] if len(columns) == 1 else list(columns)
-
-
-def note_on_at_risk(contents: TreeFindings) -> str:
-    """Say what that table counts."""
-    estimand = contents.estimand
+def _note_on_at_risk(findings: Findings) -> str:
+    estimand = findings.estimand
     who = "People whose treatment had agreed with the regime so far, and who were still observed"
     if estimand.outcome_type == "continuous":
         return f"{who}."
@@ -84,7 +137,7 @@ def note_on_at_risk(contents: TreeFindings) -> str:
         return f"{who}. In brackets, how many of them had the outcome."
     competing = ", and after the semicolon their competing events" if estimand.competing else ""
     events = f"In brackets, the events so far on that regime{competing}."
-    if contents.description and contents.description.has_exact_times:
+    if findings.description and findings.description.has_exact_times:
         return (
             "People whose treatment had agreed with the regime before that time, and whose exact time to an event "
             f"or to censoring is at least that long, as for a Kaplan-Meier curve. {events}"
@@ -98,10 +151,10 @@ def note_on_at_risk(contents: TreeFindings) -> str:
     return note
 
 
-def dropout(contents: TreeFindings) -> Table:
+def dropout(findings: TreeFindings) -> Table:
     """A row a censoring column, named by the next outcome's time if that tells them apart."""
-    estimand = contents.estimand
-    found = contents.estimates[1].checks.dropout
+    estimand = findings.estimand
+    found = findings.estimates[1].checks.dropout
     names = [
         f"Ending at {estimands.at_outcome(estimand, _next_outcome(estimand, each.column))}" for each in found
     ]
@@ -111,10 +164,28 @@ def dropout(contents: TreeFindings) -> Table:
             map(estimand.vocabulary.among(estimand.censoring).label, (each.column for each in found))
         )
     rows = [
-        [name, f"{each.at_risk:,}", labels.with_share(each.dropped, each.at_risk)]
+        [name, f"{each.at_risk:,}", with_share(each.dropped, each.at_risk)]
         for name, each in zip(names, found, strict=True)
     ]
-    return Table(["Period" if is_timed else "Column", "At risk", "Dropped out"], rows)
+    header = ["Period" if is_timed else "Column", "At risk", "Dropped out"]
+    return Table(
+        "dropout", "Loss to follow-up", header, rows, sentences(_among(findings), rounded_to_steps(findings))
+    )
+
+
+def rounded_to_steps(findings: Findings) -> str | None:
+    """Say why counts by the study's steps need not agree with the exact numbers at risk."""
+    if findings.description is None or not findings.description.has_exact_times:
+        return None
+    return "Dropout is rounded to the study's steps here, so the counts can differ from the exact numbers at risk."
+
+
+def _among(findings: Findings) -> str:
+    return (
+        "Among the people set aside for estimation."
+        if findings.row_use is RowUse.HELD_OUT
+        else "Among everyone."
+    )
 
 
 def _next_outcome(estimand: Estimand, column: str) -> str:
@@ -122,21 +193,26 @@ def _next_outcome(estimand: Estimand, column: str) -> str:
     return next(name for name in later if name in estimand.outcome)
 
 
-def balance(contents: TreeFindings, most: int | None = _MOST_TERMS) -> Table:
-    """The covariates that weighting leaves furthest from balance."""
-    estimand = contents.estimand
+def balance(findings: TreeFindings) -> Table:
+    """A row a covariate and regime, with those first that weighting leaves furthest from balance."""
+    estimand = findings.estimand
     words = estimand.vocabulary.among(estimand.time_order)
     regimes = dict(zip(("treated", "control"), estimands.headings(estimand), strict=True))
-    terms = [each for each in contents.estimates[1].checks.balance if isfinite(each.weighted)]
+    terms = [each for each in findings.estimates[1].checks.balance if isfinite(each.weighted)]
     rows = []
-    for each in sorted(terms, key=lambda each: -abs(each.weighted))[:most]:
+    for each in sorted(terms, key=lambda each: -abs(each.weighted)):
         column, level = split_key(each.term, estimand.time_order) or (each.term, None)
         name = heading(words.noun(column))
         name += "" if level is None else f": {words.value(column, level)}"
         rows.append([name, regimes[each.regime], number(each.unweighted, 2), number(each.weighted, 2)])
-    return Table(["Covariate", "Regime", "Before", "After"], rows)
-
-
-def has_indicators(balance: Table) -> bool:
-    """Tell whether a balance table has a row for a covariate's being missing."""
-    return any(row[0].startswith("missing(") for row in balance.rows)
+    has_indicators = any(row[0].startswith("missing(") for row in rows)
+    note = sentences(
+        "Standardised differences between a regime's followers and the people whom they stand for, before and after "
+        "weighting. Within 0.1 of zero is usually called balanced; with few followers, chance alone gives more.",
+        _among(findings),
+        "A covariate written as missing(x) is 1 where x was not recorded, and 0 elsewhere."
+        if has_indicators
+        else None,
+    )
+    header = ["Covariate", "Regime", "Before", "After"]
+    return Table("balance", "Balance before and after weighting", header, rows, note, on_page=_MOST_TERMS)

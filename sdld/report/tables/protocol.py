@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from sdld.report import estimands, methods
-from sdld.report.layout import Table, and_list, capital, count, heading
-from sdld.results.contents import TreeFindings
+from sdld.report.document import Table
+from sdld.report.formatting import capital, count, heading, sentences
+from sdld.report.words import estimands, methods
+from sdld.results.contents import Findings
 from sdld.results.estimand import Estimand
+from sdld.sentences import and_list
 
-NOTE = (
+_NOTE = (
     "The headings are those of the TARGET statement (Cashin et al. 2025). The table has only what the analysis itself "
     "defines. The source of the data, the event that marks time zero, any earlier eligibility criteria, how each "
     "variable was measured and how missing values were handled are for the authors to add."
@@ -15,33 +17,49 @@ NOTE = (
 _MOST_NAMED = 12
 
 
-def protocol(contents: TreeFindings) -> Table:
+def protocol(findings: Findings) -> Table:
     """A row a component, with the trial that the analysis stands in for, and how the data stand in for it."""
-    estimand = contents.estimand
-    treated, control = estimands.regimes(estimand)
+    estimand = findings.estimand
+    strategies = (f"({k}) {heading(name)}." for k, name in enumerate(estimands.regimes(estimand), 1))
+    is_assigned = estimands.is_intention_to_treat(estimand) or len(estimand.treatment) == 1
+    kind = (
+        "intention-to-treat"
+        if estimands.is_intention_to_treat(estimand)
+        else "point-treatment"
+        if is_assigned
+        else "per-protocol"
+    )
+    counted = (
+        "by their first treatment"
+        if is_assigned
+        else "for as long as their recorded treatment agrees with it"
+    )
+    departures = "Loss to follow-up depends" if is_assigned else "Adherence and loss to follow-up depend"
     rows = [
         ["Eligibility criteria", *_eligibility(estimand)],
         [
             "Treatment strategies",
-            " ".join([f"(1) {heading(treated)}. (2) {heading(control)}.", *estimands.on_regimes(estimand)]),
+            sentences(*strategies, *estimands.on_regimes(estimand)),
             f"The same. Treatment is decided {_decisions(estimand)}, and is recorded in {_span(estimand.treatment)}.",
         ],
         [
             "Assignment procedures",
             "People are assigned to a strategy at random at time zero.",
-            "People count towards each strategy for as long as their recorded treatment agrees with it. Where "
+            f"People count towards each strategy {counted}. Where "
             f"treatment was not randomised, adjustment for {_covariates(estimand)} stands in for that.",
         ],
         ["Follow-up", *_follow_up(estimand)],
         ["Outcomes", *_outcomes(estimand)],
         [
             "Causal contrasts",
-            f"The per-protocol effect: {estimands.in_words(estimand)}.",
-            "Its observational analogue, in everyone and in subgroups defined at time zero.",
+            f"The {kind} effect: {estimands.in_words(estimand)}.",
+            "Its observational analogue, in everyone and by what is known at time zero."
+            if methods.heterogeneity(findings)
+            else "Its observational analogue.",
         ],
         [
             "Identifying assumptions",
-            "Adherence and loss to follow-up depend only on what is recorded.",
+            f"{departures} only on what is recorded.",
             capital(and_list(name.lower() for name in methods.assumptions(estimand) if name != "Models"))
             + ". "
             + methods.assumptions(estimand)["Models"],
@@ -49,10 +67,17 @@ def protocol(contents: TreeFindings) -> Table:
         [
             "Data analysis plan",
             "As in the emulation.",
-            f"{methods.estimation(estimand)} {methods.search(contents)}",
+            sentences(methods.estimation(estimand), methods.heterogeneity(findings)),
         ],
     ]
-    return Table(["Component", "Target trial", "Emulation"], rows)
+    return Table(
+        "protocol",
+        "The target trial and its emulation",
+        ["Component", "Target trial", "Emulation"],
+        rows,
+        _NOTE,
+        "prose",
+    )
 
 
 def _eligibility(estimand: Estimand) -> tuple[str, str]:
@@ -73,22 +98,23 @@ def _span(columns: tuple[str, ...]) -> str:
 
 def _covariates(estimand: Estimand) -> str:
     names = [estimand.baseline_words.noun(name) for name in estimand.baseline]
-    baseline = count(len(names), "baseline covariate") + f" ({', '.join(names)})" * (
-        0 < len(names) <= _MOST_NAMED
-    )
+    said = count(len(names), "baseline covariate")
+    if 0 < len(names) <= _MOST_NAMED:
+        said += f" ({', '.join(names)})"
     last = max(map(estimand.time_order.index, (*estimand.treatment, *estimand.censoring)))
     used = set(estimand.time_varying) & set(estimand.time_order[:last])
-    later = f" and {count(len(used), 'later measurement')}" * bool(used)
+    if used:
+        said += f" and {count(len(used), 'later measurement')}"
     is_limited = estimand.options.get("formulas") or estimand.options.get("history")
-    return baseline + later + ", as far as the models include them," * bool(is_limited)
+    return f"{said}, as far as the models include them," if is_limited else said
 
 
 def _follow_up(estimand: Estimand) -> tuple[str, str]:
     periods = count(estimand.periods or len(estimand.treatment), "period")
     length = periods if estimand.times is None else estimands.moment(estimand, estimand.times[-1])
-    ends = [estimands.event(estimand)] * (estimand.outcome_type == "survival")
-    ends += [estimands.competing_event(estimand)] * bool(estimand.competing)
-    until = f", or until {' or '.join(ends)}" * bool(ends)
+    until = f", or until {estimand.event}" if estimand.outcome_type == "survival" else ""
+    if estimand.competing:
+        until += f"{' or' if until else ', or until'} {estimand.competing_event}"
     lost = (
         "The same, or until loss to follow-up, which is adjusted for."
         if estimand.censoring
@@ -103,6 +129,6 @@ def _outcomes(estimand: Estimand) -> tuple[str, str]:
         competing = f" The competing event is in {_span(estimand.competing)}."
     measure = capital(estimands.in_unit(estimand, estimands.measure(estimand)))
     return (
-        " ".join(filter(None, [f"{measure}.", methods.competing(estimand)])),
+        sentences(f"{measure}.", methods.competing(estimand)),
         f"The same, as recorded in {_span(estimand.outcome)}.{competing}",
     )

@@ -1,0 +1,74 @@
+"""The document of `estimate`."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import isnan
+
+from sdld.report.document import Document, Page, Section
+from sdld.report.documents import conclusions, sections, trust
+from sdld.report.formatting import capital
+from sdld.report.tables import overall
+from sdld.report.words import estimands, notes
+from sdld.results.contents import Findings
+from sdld.results.evidence import may_be_biased, trade_offs
+
+
+def effect_document(findings: Findings) -> Document:
+    """Write it."""
+    estimand = findings.estimand
+    opening = (
+        capital(estimands.effect_of(estimand))
+        if estimand.regimes[1:]
+        else f"One regime: {estimands.in_words(estimand)}"
+    )
+    return Document(
+        question=[f"{opening}.", notes.design(estimand)],
+        cautions=trust.cautions(findings),
+        tables=list(overall.measures(findings)),
+        key=notes.rounding(findings) or "",
+        notes=[
+            *estimands.explained(estimand),
+            *overall.notes_on(findings),
+            *sections.general_notes(findings),
+        ],
+        write_page=partial(_page, findings),
+    )
+
+
+def _page(findings: Findings) -> Page:
+    advice = "Report the estimate with its interval, and the assumptions that it rests on."
+    return sections.page(
+        findings,
+        "Effect",
+        _headline(findings),
+        [*conclusions.comparison(findings.estimand), *conclusions.cards(findings)],
+        trust.checks(findings),
+        conclusions.NOT_CAUSAL if may_be_biased(findings) else advice,
+        [
+            Section.of("effect", "The estimates", overall.measures(findings)),
+            sections.observed(findings),
+            sections.artefact(findings),
+            sections.people(findings),
+            sections.diagnostics(findings),
+        ],
+    )
+
+
+def _headline(findings: Findings) -> str:
+    estimand, effect = findings.estimand, findings.everyone.effect
+    names, what = estimands.regimes(estimand), estimands.measure(estimand)
+    none = 1 if estimand.is_ratio else 0
+    if len(names) == 1:
+        return f"{capital(what)}: {names[0]}"
+    if may_be_biased(findings):
+        return "A check shows that the estimated effect may be biased"
+    if findings.everyone.flag or isnan(effect.ci_low):
+        return "There are too few data to tell the effect"
+    if effect.ci_low <= none <= effect.ci_high:
+        return f"It is not clear that treatment changes {what}"
+    direction = "higher" if effect.estimate > none else "lower"
+    said = f"{capital(what)} is {direction} {' than '.join(conclusions.conditions(estimand))}"
+    return (
+        f"{said}, but that of {estimand.competing_event} goes the other way" if trade_offs(findings) else said
+    )

@@ -1,0 +1,245 @@
+"""The document of `landmarks`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from sdld.messages import Message
+from sdld.report.document import Block, Check, Document, Figure, Page, Paragraph, Section, Table
+from sdld.report.documents import conclusions, sections, trust
+from sdld.report.documents.tree import effects, tree_document
+from sdld.report.formatting import ABSENT, count, p_value, sentences
+from sdld.report.tables import cohort, robustness
+from sdld.report.words import estimands, groups, notes, search
+from sdld.results.contents import RowUse, TreeFindings
+from sdld.results.evidence import cautions_of, may_be_biased, unconfirmed
+from sdld.results.landmark_contents import Landmark, LandmarkFindings
+from sdld.sentences import and_list
+
+_LIMITS = (
+    "Each landmark has its own population: those still at risk there, with the treatments that they had taken. "
+    "So a change between landmarks is no trend in the same people.",
+    "The trees together are not an optimal dynamic regime. Each compares two fixed regimes from its landmark to "
+    "the end, and none allows for following a later tree.",
+)
+_MARK = "An exclamation mark points to a caution at that landmark."
+
+
+def landmarks_document(findings: LandmarkFindings) -> Document:
+    """Write it."""
+    estimand, overview = findings.estimand, _overview(findings)
+    return Document(
+        question=[
+            f"Subgroups at {count(len(findings.landmarks), 'landmark')}. {groups.landmark_question(findings)}."
+        ],
+        finding=f"{_headline(findings)}.",
+        cautions=_cautions(findings),
+        tables=[overview],
+        key=sentences(overview.note, notes.rounding(findings.first)),
+        details=[block for each in findings.landmarks for block in _in_text(findings, each)],
+        notes=[
+            *_LIMITS,
+            _error_rate(findings),
+            _parts(findings),
+            *estimands.explained(estimand if estimand.is_ratio else replace(estimand, times=None)),
+            _afresh(findings),
+            "Each p beside an effect tests for no effect in its row, not for a difference between rows.",
+            "Followers (treated / control) kept to a regime from the landmark until their final outcome was known.",
+            *notes.on_the_data(estimand),
+            notes.suppression(findings.first),
+        ],
+        write_page=partial(_page, findings),
+    )
+
+
+def _page(findings: LandmarkFindings) -> Page:
+    first, question = findings.first, groups.landmark_question(findings)
+    found: list[Block] = [
+        Paragraph(
+            f"{question}. A landmark is a treatment decision. It takes the people who are still at risk there, and "
+            "all that is known of them by then."
+        ),
+        Paragraph(
+            sentences(*estimands.explained(replace(findings.estimand, times=None)), _afresh(findings)),
+            "small",
+        ),
+        _overview(findings),
+    ]
+    checks = [
+        *_cautions(findings),
+        Check("note", "The landmarks do not add up to one strategy.", sentences(*_LIMITS)),
+        Check(
+            "note",
+            "Each landmark is a search of its own.",
+            sentences(_error_rate(findings), _parts(findings)),
+        ),
+        *trust.limits(first),
+    ]
+    figure = Figure("landmarks", findings, question, "landmarks", on_phone={"narrow": True})
+    own = [
+        Section.of("landmarks", "The landmarks side by side", [figure]),
+        *map(partial(_section, findings), findings.landmarks),
+    ]
+    page = sections.page(
+        first, "Landmark", _headline(findings), found, checks, _what_to_report(findings), own
+    )
+    return page._replace(kicker=f"Landmark report · {estimands.population(findings.estimand)}")
+
+
+def _confirmed(findings: LandmarkFindings) -> list[str]:
+    return [
+        str(number)
+        for number, each in findings.results.items()
+        if each.groups[1:] and each.row_use is not RowUse.WITHHELD and not unconfirmed(each)
+    ]
+
+
+def _at(numbers: Sequence[str]) -> str:
+    return f"{'landmarks' if numbers[1:] else 'landmark'} {and_list(numbers)}"
+
+
+def _headline(findings: LandmarkFindings) -> str:
+    if confirmed := _confirmed(findings):
+        return f"The effect differs between subgroups at {_at(confirmed)}"
+    if biased := [str(number) for number, each in findings.results.items() if may_be_biased(each)]:
+        return f"No subgroups were confirmed, and the estimates may be biased at {_at(biased)}"
+    return "No subgroups with different effects were confirmed at any landmark"
+
+
+def _what_to_report(findings: LandmarkFindings) -> str:
+    if all(map(may_be_biased, findings.results.values())):
+        return conclusions.NOT_CAUSAL
+    confirmed = _confirmed(findings)
+    return sentences(
+        "Report the effect for everyone at every landmark, with the number at risk there.",
+        f"Report the subgroups at {_at(confirmed)}, and say that they were found by a search."
+        if confirmed
+        else None,
+        f"Say that {count(len(findings.results), 'landmark')} had a search, and do not read the trees as one strategy.",
+    )
+
+
+def _cautions(findings: LandmarkFindings) -> list[Check]:
+    """Give each caution once, with the landmarks that have it."""
+    places: dict[Check, list[str]] = {}
+    for number, each in findings.results.items():
+        for check in trust.cautions(each):
+            places.setdefault(check, []).append(str(number))
+    return [check._replace(detail=f"At {_at(numbers)}: {check.detail}") for check, numbers in places.items()]
+
+
+def _overview(findings: LandmarkFindings) -> Table:
+    effect = estimands.effect_name(findings.estimand)
+    header = ["Landmark", "At risk", "Subgroups by", "Heterogeneity p", f"{effect} for everyone (95% CI)"]
+    rows, note = [], ""
+    for landmark in findings.landmarks:
+        cells = ["not analysed", ABSENT, ABSENT]
+        if (result := landmark.result) is not None:
+            test = result.heterogeneity
+            cells = [
+                _variables(result),
+                ABSENT if test is None else p_value(test.p_value),
+                groups.effect(result, 1),
+            ]
+            if cautions_of(result):
+                cells[-1], note = f"{cells[-1]} !", _MARK
+        rows.append([f"{landmark.number}: {landmark.treatment}", f"{landmark.people:,}", *cells])
+    return Table("landmarks", "The landmarks", header, rows, note, "cards")
+
+
+def _variables(result: TreeFindings) -> str:
+    if not (names := groups.split_variables(result)):
+        return {None: "none confirmed", "alpha": "none found"}.get(
+            result.initial_tree.stop, "no split allowed"
+        )
+    return f"{names} (not confirmed)" if unconfirmed(result) else names
+
+
+def _error_rate(findings: LandmarkFindings) -> str | None:
+    """Say that no allowance is made for the number of landmarks."""
+    number = len(findings.results)
+    settings = findings.first.settings
+    if number == 1:
+        return None
+    said = (
+        f"Each landmark is searched on its own, and no p-value or interval allows for there being {number}."
+    )
+    if settings.selection != "test":
+        return f"{said} The chance of false subgroups somewhere is up to the sum of the chances at each."
+    return (
+        f"{said} The accepted chance of false subgroups is {settings.alpha:g} at each, and so up to "
+        f"{min(number * settings.alpha, 1):g} for any."
+    )
+
+
+def _parts(findings: LandmarkFindings) -> str:
+    """Say which rows the effects come from."""
+    first = findings.first
+    if first.row_use is RowUse.SHARED:
+        return (
+            "No one was held out. The subgroups' intervals allow for the search at their own landmark; their "
+            "estimates do not."
+        )
+    source = "counts and effects come from people whom no landmark's search saw"
+    return (
+        f"Each person stays in the same sample, discovery or estimation, at every landmark. "
+        f"The subgroups' {'effects are withheld' if first.row_use is RowUse.WITHHELD else source}. The effect for "
+        "everyone comes from all who are at risk."
+    )
+
+
+def _afresh(findings: LandmarkFindings) -> str | None:
+    """Say what a regime that starts treatment means at a later landmark."""
+    if not any(findings.estimand.starts):
+        return None
+    return "A regime that starts treatment begins afresh at each landmark, also for people who were treated before."
+
+
+def _in_text(findings: LandmarkFindings, landmark: Landmark) -> Iterator[Table | Paragraph]:
+    title = groups.landmark_title(findings, landmark)
+    if (result := landmark.result) is None:
+        yield Paragraph(f"{title} was not analysed. " + str(Message(*landmark.refusal)))
+        return
+    own = tree_document(result)
+    yield Paragraph(
+        sentences(f"{title}: the {estimands.effect_of(result.estimand)}.", own.question[-1], own.finding)
+    )
+    yield from own.tables
+
+
+def _section(findings: LandmarkFindings, landmark: Landmark) -> Section:
+    key, title = f"landmark-{landmark.number}", groups.landmark_title(findings, landmark)
+    if (result := landmark.result) is None:
+        return Section(
+            key,
+            title,
+            [Paragraph("This landmark was not analysed. " + str(Message(*landmark.refusal)), "doubt")],
+        )
+    estimand = result.estimand
+    blocks = [
+        Paragraph(conclusions.headline(result), "headline"),
+        Paragraph(f"This is the {estimands.effect_of(estimand)}, among {estimands.population(estimand)}."),
+        *(
+            each
+            for each in trust.checks(result, *trust.of_search(result))
+            if each not in trust.limits(result)
+        ),
+        *(each for each in effects(result) if not isinstance(each, Figure) or each.kind != "forest"),
+        robustness.e_value_table(result),
+        cohort.person_time(result),
+        cohort.flow(estimand),
+        cohort.division(result),
+        Paragraph(sentences(*notes.on_the_data(estimand)), "small"),
+        Paragraph(
+            sentences(notes.bounding(result), search.how_chosen(result), notes.adjustment(estimand)), "small"
+        ),
+    ]
+    named = (
+        replace(each, name=f"landmark_{landmark.number}_{each.name}")
+        if isinstance(each, Table | Figure)
+        else each
+        for each in blocks
+    )
+    return Section.of(key, title, named)

@@ -1,0 +1,128 @@
+"""The document of `discover` and `evaluate`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from sdld.report.document import Block, Document, Figure, Page, Paragraph, Section
+from sdld.report.documents import conclusions, sections, trust
+from sdld.report.formatting import capital, sentences
+from sdld.report.tables import robustness, subgroups
+from sdld.report.words import estimands, groups, notes, search
+from sdld.results.contents import RowUse, TreeFindings
+
+_FEW_POINTS = (
+    "are withheld where they would rest on a small count, or on a small step from one time to the next."
+)
+
+
+def tree_document(findings: TreeFindings) -> Document:
+    """Write it."""
+    estimand, names = findings.estimand, groups.outline(findings)
+    risks = {each.name: each for each in subgroups.risks(findings, names)}
+    effects = replace(subgroups.effects(findings, names), title=capital(estimands.measure(estimand)))
+    return Document(
+        question=[f"Subgroups in the {estimands.effect_of(estimand)}.", notes.design(estimand)],
+        finding=sentences(search.conclusion(findings), search.evidence(findings)),
+        cautions=trust.cautions(findings),
+        tables=[effects, *(each for name, each in risks.items() if name == "competing_risks")],
+        key=sentences(search.source(findings), notes.rounding(findings)),
+        details=[each for name, each in risks.items() if name == "risks"],
+        notes=[
+            *estimands.explained(estimand),
+            search.compared_on(findings),
+            "The effect for everyone comes from all rows."
+            if findings.row_use is RowUse.HELD_OUT and not findings.overall.is_partial
+            else None,
+            "Each p tests for no effect in its row, not for a difference between rows.",
+            notes.followers(estimand),
+            subgroups.note_on_events(estimand) if risks else None,
+            search.how_chosen(findings),
+            *sections.general_notes(findings),
+        ],
+        write_page=partial(_page, findings),
+    )
+
+
+def _page(findings: TreeFindings) -> Page:
+    found: list[Block] = [*conclusions.comparison(findings.estimand), *(cards := conclusions.cards(findings))]
+    if len(cards) < len(findings.groups) and findings.row_use is not RowUse.WITHHELD:
+        found.append(Paragraph("The table of subgroups gives the effect in each."))
+    pruning = Figure(
+        "pruning", findings, "Would a larger or smaller tree have done as well? Higher is better", "pruning"
+    )
+    return sections.page(
+        findings,
+        "Subgroup",
+        conclusions.headline(findings),
+        found,
+        trust.checks(findings, *trust.of_search(findings)),
+        conclusions.what_to_report(findings),
+        [
+            Section.of(
+                "subgroups", "Subgroups" if findings.groups[1:] else "The estimates", effects(findings)
+            ),
+            Section.of("trajectories", "Over time", _over_time(findings)),
+            sections.observed(findings),
+            sections.artefact(findings, *_robustness(findings)),
+            sections.people(findings),
+            sections.diagnostics(findings, *sections.balance_and_dropout(findings), pruning),
+        ],
+    )
+
+
+def effects(findings: TreeFindings) -> Iterator[Block]:
+    """Yield the tree, its tables and its forest plot. Without splits, the page has only what adds a number."""
+    estimand, names = findings.estimand, groups.marked_names(findings)
+    has_splits = len(names) > 1
+    measure, narrow = estimands.measure(estimand), {"narrow": True}
+    if has_splits:
+        start = "the landmark" if estimand.landmark else "baseline"
+        how = f"To place a person, start at the top and follow the conditions that they met at {start}."
+        yield Paragraph(sentences(search.conclusion(findings), how))
+    title = f"The tree, with each group's effect on {measure}"
+    yield Figure("tree", findings, title, "tree", on_phone=narrow, on_page=has_splits)
+    yield subgroups.effects(findings, names)
+    yield Figure(
+        "forest", findings, f"Each group's effect on {measure}", "forest", on_phone=narrow, on_page=has_splits
+    )
+    for each in subgroups.risks(findings, names):
+        adds_a_number = has_splits or each.name == "competing_risks" or estimand.contrast == "rmst"
+        yield each if adds_a_number else replace(each, on_page=0)
+    yield subgroups.comparisons(findings)
+
+
+def _over_time(findings: TreeFindings) -> Iterator[Block]:
+    estimand = findings.estimand
+    if len({point.outcome for point in findings.trajectories}) < 2:
+        return
+    is_rmst, is_rounded = estimand.contrast == "rmst", findings.min_cell is not None
+    yield Paragraph(
+        sentences(
+            "Each point is adjusted, and is estimated as if the study had ended then.",
+            "The bars are not from the bootstrap, so the last ones differ from the table's intervals."
+            if findings.settings.bootstrap
+            else None,
+            f"Points, and whole curves, {_FEW_POINTS}" if is_rounded else None,
+        )
+    )
+    # Each of these figures has its title inside it.
+    yield Figure("curves", findings, "", "curves", on_page=False)
+    yield from (Figure("curves", findings, "", options={"nodes": [node]}) for node in findings.groups)
+    yield Figure("means", findings, "", "means", on_page=is_rmst)
+    if is_rmst:
+        yield Figure("risks", findings, "", "risks", on_page=False)
+    yield Figure("trajectories", findings, "", "trajectories", is_broad=groups.are_many(findings))
+
+
+def _robustness(findings: TreeFindings) -> Iterator[Block]:
+    if choices := robustness.sensitivity_table(findings):
+        title = f"The effects on {estimands.measure(findings.estimand)}, under other choices"
+        yield Figure("sensitivity", findings, title, "sensitivity", on_phone={"narrow": True})
+        yield replace(choices, on_page=0)
+        yield Paragraph(choices.note, "small")
+    if stability := robustness.stability_table(findings):
+        yield stability if stability.rows else Paragraph(stability.note)
+        yield Figure("stability", findings, stability.title, "stability", on_page=False)

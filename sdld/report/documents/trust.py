@@ -1,0 +1,148 @@
+"""How far to trust the finding: each check, and how it came out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from sdld.messages import spelled
+from sdld.report.document import Check
+from sdld.report.formatting import sentences
+from sdld.report.words import estimands, notes, search
+from sdld.results.cautions import Caution, Status
+from sdld.results.contents import Findings, RowUse, TreeFindings
+from sdld.results.estimand import Estimand
+from sdld.results.evidence import cautions_of, is_refitted_in_draws, name_nodes, unconfirmed, uneven_nodes
+
+_SPOILING = (
+    "overfitting",
+    "tails",
+    "coarse",
+    "thin validation",
+    "borderline",
+    "unconfirmed",
+    "not borne out",
+)
+
+
+def cautions(findings: Findings) -> list[Check]:
+    """Return every caution, in the reader's words."""
+    return in_words(findings.estimand, cautions_of(findings))
+
+
+def in_words(estimand: Estimand, found: Iterable[Caution]) -> list[Check]:
+    """Return some cautions with the user's names for columns and regimes."""
+    return [
+        Check(
+            "caution",
+            each.wording.title,
+            estimands.for_a_reader(estimand, each.finding),
+            str(spelled(each.remedy)),
+        )
+        for each in found
+    ]
+
+
+def checks(findings: Findings, *own: Check) -> list[Check]:
+    """Return the cautions first, then what reassures, then what the data cannot settle. `own` are further checks."""
+    found = [*cautions(findings), *own, *_support(findings), *_positivity(findings)]
+    if any(each.is_bias or each.kind in _SPOILING for each in cautions_of(findings)):
+        found = [
+            each for each in found if each.tone != "good"
+        ]  # A check that passed is no comfort beside those.
+    if observed := notes.as_observed(findings):
+        found.append(Check("note", "The natural course can be set beside what was observed.", observed))
+    return sorted([*found, *limits(findings)], key=lambda each: ("caution", "good", "note").index(each.tone))
+
+
+def limits(findings: Findings) -> Iterator[Check]:
+    """Yield what holds of any analysis of these data."""
+    if rounding := notes.suppression(findings):
+        yield Check("note", "The counts are rounded.", rounding)
+    choice = "who was treated or who dropped out" if findings.estimand.censoring else "who was treated"
+    yield Check(
+        "note",
+        "Unrecorded causes can bias the effects.",
+        f"They are causal only if nothing outside these data influenced both the outcome and {choice}. "
+        "The data cannot show that.",
+    )
+
+
+def of_search(findings: TreeFindings) -> list[Check]:
+    """Return those of a tree: where its effects come from, and whether they differ."""
+    evidence = search.evidence(findings)
+    if len(findings.groups) == 1:
+        detail = sentences(search.conclusion(findings), evidence)
+        return [Check("note", "Differences between people are not ruled out.", detail)]
+    if findings.row_use is RowUse.WITHHELD:
+        found = Check("note", "The evidence comes from the search alone.", evidence)
+    elif unconfirmed(findings):
+        found = Check("note", "The evidence for a difference is not enough.", evidence)
+    else:
+        found = Check("good", "A difference between subgroups held up.", evidence)
+    return [_honesty(findings), *([found] if evidence else [])]
+
+
+def _honesty(findings: TreeFindings) -> Check:
+    aside = f"{findings.size_of('e'):,} of the {findings.estimand.people:,} people"
+    if findings.row_use is RowUse.WITHHELD:
+        return Check(
+            "note",
+            "Effects are withheld for the subgroups.",
+            "Nobody was set aside for estimation, and the people who suggest a subgroup exaggerate its effect.",
+        )
+    if findings.row_use is RowUse.SHARED:
+        return Check(
+            "note",
+            "The same people found the subgroups and estimate their effects.",
+            "That tends to push the estimates apart. The intervals and p-values allow for it.",
+        )
+    if findings.row_use is RowUse.ALL:
+        return Check("note", "The subgroups were given, not found here.", search.how_chosen(findings))
+    if findings.is_given:
+        return Check(
+            "note",
+            "The tree was given, not found here.",
+            f"The subgroups' effects come from {aside}, and are honest only if the tree was made without them.",
+        )
+    return Check(
+        "good",
+        "The search did not inflate the subgroups' effects.",
+        f"They come from {aside}, who were set aside (the estimation rows) and played no part in the search.",
+    )
+
+
+def _support(findings: Findings) -> Iterator[Check]:
+    if len(findings.estimand.regimes) == 2 and not any(each.flag for each in findings.shown.values()):
+        fewest = min(min(estimate.followers) for estimate in findings.shown.values())
+        has_groups = len(findings.groups) > 1
+        yield Check(
+            "good",
+            f"Both regimes were seen{' in every group' if has_groups else ''}.",
+            f"{'In each, at' if has_groups else 'At'} least {'about ' if findings.min_cell else ''}{fewest:,} people "
+            "kept to each regime until their outcome was known.",
+        )
+
+
+def _positivity(findings: Findings) -> Iterator[Check]:
+    if uneven := uneven_nodes(findings):
+        if (
+            is_refitted_in_draws(findings) or findings.row_use is RowUse.WITHHELD
+        ):  # Otherwise there is a caution.
+            yield Check(
+                "note",
+                f"The weights are very uneven for {name_nodes(uneven)}.",
+                "Some kinds of people rarely kept to a regime (poor positivity), so the estimates lean on the models.",
+            )
+    elif findings.overall.positivity:
+        if findings.min_cell is None:  # A suppressed count may hide weights that were bounded.
+            yield Check(
+                "good",
+                "The estimates do not hang on a few people.",
+                "The weights that correct for who was treated and who stayed are fairly even.",
+            )
+    elif findings.overall.flag.status is not Status.NOT_ESTIMABLE:
+        yield Check(
+            "note",
+            "Overlap between the regimes was not checked in full.",
+            f"Estimation by {findings.estimand.estimator} gave no weights to examine.",
+        )

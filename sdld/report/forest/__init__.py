@@ -1,1 +1,0 @@
-"""A forest in words, pictures and a page."""

@@ -1,0 +1,95 @@
+"""The tables of a forest."""
+
+from __future__ import annotations
+
+from math import isfinite
+
+from sdld.estimands.contrasts import ROWS
+from sdld.report.document import Table
+from sdld.report.formatting import ABSENT, Digits, count, number, p_value, sentences
+from sdld.report.words import estimands, groups
+from sdld.results.forest_contents import ForestFindings, GroupEffect, HeldOut
+from sdld.results.intervals import Interval
+
+_MOST_DOUBTS = 5
+MOST_COVARIATES = 10
+IMPORTANCE = (
+    "Importance is about how much variance of the effect is no longer predicted when a covariate is shuffled. It is "
+    "near 0 for one that does not matter. Correlated covariates share it. It does not show what causes a difference."
+)
+
+
+def digits(findings: ForestFindings) -> Digits:
+    """Return how the effects are written."""
+    return Digits.to_show([2 * findings.everyone.effect.std_error], findings.estimand.is_ratio)
+
+
+def tests(findings: ForestFindings, held_out: HeldOut) -> Table:
+    """A row a test."""
+    rows = []
+    for name, each in {"Calibration slope": held_out.calibration, **held_out.rate}.items():
+        shown = Digits.to_show([each.std_error], findings.estimand.is_ratio and name in held_out.rate)
+        rows.append([name, shown.number(each.estimate), shown.interval(each), p_value(each.p_value)])
+    note = (
+        "The calibration slope is 1 if effects differ as much as predicted, and 0 if the predictions are worthless. "
+        "It is imprecise where they hardly vary. AUTOC and QINI are rank-weighted average effects: they compare "
+        f"people with the largest predictions with everyone, and {int(findings.estimand.is_ratio)} means no "
+        "difference. Each p is one-sided."
+    )
+    return Table(
+        "calibration", "Tests of the predictions", ["On held-out rows", "Estimate", "95% CI", "p"], rows, note
+    )
+
+
+def by_group(findings: ForestFindings, covariate: str | None) -> Table:
+    """A row for each group of a covariate, or for each held-out fifth, with what was predicted and what was found."""
+    estimand, shown = findings.estimand, digits(findings)
+    rows, flags = [], []
+    for each in findings.fifths if covariate is None else findings.along[covariate]:
+        name = each.name if covariate is None else findings.group_name(covariate, each)
+        rows.append(
+            [
+                groups.marked(name, each.flag),
+                f"{each.n:,}",
+                shown.number(each.predicted),
+                shown.with_interval(each.effect),
+            ]
+        )
+        if estimand.competing:
+            rows[-1].append(competing_risks(each) or ABSENT)
+        if each.flag:
+            which = "fifth" if covariate is None else "the group"
+            flags.append(
+                f"The effect in {which} {name} is {estimands.for_a_reader(estimand, each.flag.message)}."
+            )
+    if more := flags[_MOST_DOUBTS:]:
+        flags[_MOST_DOUBTS:] = [f"There are such doubts about {count(len(more), 'more group')}."]
+    first = "Fifth" if covariate is None else estimand.baseline_words.label(covariate)
+    header = [first, "People", "Predicted", f"{estimands.effect_name(estimand)} (95% CI)"]
+    if estimand.competing:
+        header.append(f"Risk of {estimand.competing_event} ({' vs '.join(estimands.short_names(estimand))})")
+    who = (
+        "held-out people, from the lowest predictions to the highest" if covariate is None else f"by {first}"
+    )
+    title = f"The effect on {estimands.measure(estimand)}{' in ' if covariate is None else ', '}{who}"
+    return Table("fifths" if covariate is None else "", title, header, rows, sentences(*flags), "cards")
+
+
+def competing_risks(group: GroupEffect) -> str | None:
+    """Return a group's risks of the competing event under the two regimes, if it has them."""
+    *risks, difference = (
+        (group.measures or {}).get(row, Interval()) for row in list(ROWS["competing"].values())[:3]
+    )
+    shown = Digits.to_show([2 * difference.std_error])
+    return (
+        " vs ".join(shown.number(each.estimate) for each in risks) if isfinite(difference.estimate) else None
+    )
+
+
+def importance(findings: ForestFindings) -> Table:
+    """A row a covariate, with the most important first."""
+    decimals = Digits.to_show([max(map(abs, findings.importance.values())) / 10]).decimals
+    words = findings.estimand.baseline_words
+    rows = [[words.label(name), number(findings.importance[name], decimals)] for name in findings.leading]
+    title = "What the predictions depend on"
+    return Table("importance", title, ["Covariate", "Importance"], rows, IMPORTANCE, on_page=MOST_COVARIATES)

@@ -1,0 +1,1 @@
+"""The sentences that summaries, pages and plots share."""

@@ -1,0 +1,250 @@
+"""What a reader needs to judge the analysis, and to repeat it."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from math import isfinite
+from typing import Any
+
+from sdld._version import __version__
+from sdld.report.formatting import count, sentences
+from sdld.report.words import estimands, notes, search
+from sdld.results.contents import Findings, RowUse, TreeFindings, settings_of
+from sdld.results.e_values import e_values
+from sdld.results.estimand import Estimand
+from sdld.results.evidence import leaf_contrasts
+from sdld.results.forest_contents import ForestFindings
+from sdld.sentences import and_list
+
+_CROSS_FITTED = (
+    "The models were not fitted again in each subgroup: each estimate targets their cross-fitted predictions "
+    "among its own people."
+)
+_AFTER_SEARCH = (
+    "The interval for everyone is a 95% Wald interval. Those for subgroups and their comparisons are hybrid "
+    "conditional intervals (Andrews, Kitagawa and McCloskey 2024), which allow for the search."
+)
+_FOREST = (
+    "Each person's doubly robust score came from cross-fitted longitudinal TMLE. The scores were regressed on the "
+    "baseline by an honest random forest, in which one quarter of the people chose a tree's splits and another gave "
+    "its values. The forest was tuned on its out-of-bag predictions."
+)
+_E_VALUES = "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
+_PAPER = "Yang et al. 2024"
+# By the words with which the text cites each.
+_REFERENCES = {
+    "Andrews, Kitagawa and McCloskey 2024": "Andrews I, Kitagawa T, McCloskey A. Inference on winners. "
+    "Q J Econ 2024;139(1):305-358. doi:10.1093/qje/qjad043",
+    "Cashin et al. 2025": "Cashin AG, Hansford HJ, Hernán MA, et al. Transparent reporting of observational studies "
+    "emulating a target trial: the TARGET statement. JAMA 2025;334(12):1084-1093. doi:10.1001/jama.2025.13350",
+    "van der Laan and Gruber 2012": "van der Laan MJ, Gruber S. Targeted minimum loss based estimation of causal "
+    "effects of multiple time point interventions. Int J Biostat 2012;8(1):Article 9. doi:10.1515/1557-4679.1370",
+    "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
+    "the E-value. Ann Intern Med 2017;167(4):268-274. doi:10.7326/M16-2607",
+    _PAPER: "Yang J, Mwangi AW, Kantor R, et al. Tree-based subgroup discovery using electronic health record data: "
+    "heterogeneity of treatment effects for DTG-containing therapies. Biostatistics 2024;25(2):323-335. "
+    "doi:10.1093/biostatistics/kxad014",
+}
+_ESTIMATORS = {
+    "TMLE": "targeted minimum loss-based estimation (TMLE; van der Laan and Gruber 2012), which is doubly robust",
+    "IPW": "inverse probability weighting (IPW), with normalised weights",
+    "g-computation": "g-computation, by sequential regression",
+}
+_BY_R = {"tmle": "TMLE", "iptw": "IPW", "gcomp": "g-computation"}
+
+
+def assumptions(estimand: Estimand) -> dict[str, str]:
+    """Return what must hold for the effects to be causal."""
+    choices = "treatment and dropout" if estimand.censoring else "treatment"
+    models = {
+        "TMLE": f"Either the models for the outcome or those for {choices} are right.",
+        "IPW": f"The models for {choices} are right.",
+        "g-computation": "The models for the outcome are right.",
+    }
+    outcome = "either event" if estimand.competing else "the outcome"
+    units = "People" if estimand.clusters is None else "Clusters"
+    return {
+        "No unmeasured confounding": (
+            f"In every period, whatever influences {outcome} as well as {choices.replace(' and ', ' or ')} "
+            "has been recorded by then."
+        ),
+        "Positivity": "People of every kind had some chance to follow each regime and stay observed.",
+        "Consistency": "A person who followed a regime had the outcome that they would have had if assigned to it.",
+        "Models": models.get(
+            estimand.estimator, f"The models that {estimand.estimator} relies on are right."
+        ),
+        "Independence": f"{units} are independent, and one person's treatment does not change another's outcome.",
+    }
+
+
+def paragraph(findings: Findings) -> str:
+    """Describe the analysis as a paper's methods would."""
+    estimand = findings.estimand
+    clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
+    weights = ", with sampling weights" if estimand.weighted else ""
+    intervals = (notes.resampling(findings) or _wald_intervals(estimand)).removesuffix(notes.MORE_DRAWS)
+    return sentences(
+        f"Among {estimands.population(estimand)}{clusters}{weights}, we estimated the {estimands.effect_of(estimand)}.",
+        estimands.scale(estimand),
+        competing(estimand) or estimands.which_risk(estimand),
+        estimation(estimand),
+        notes.bounding(findings),
+        heterogeneity(findings),
+        *(_on_the_subgroups(findings) if isinstance(findings, TreeFindings) else ()),
+        _AFTER_SEARCH if findings.row_use is RowUse.SHARED and findings.groups[1:] else intervals,
+        notes.leave_one_out(findings),
+        _E_VALUES if isfinite(e_values(findings, 1).e_value) else None,
+        *(_further(findings) if isinstance(findings, TreeFindings) else ()),
+        notes.suppression(findings),
+        f"We used sdld {findings.sdld_version}, an implementation of Subgroup Discovery for Longitudinal Data "
+        f"({_PAPER}), with the seed {findings.settings.seed}.",
+    )
+
+
+def competing(estimand: Estimand) -> str | None:
+    """Say what was done about a competing event, if one was declared."""
+    if not estimand.competing:
+        return None
+    return (
+        f"We did not censor people at {estimand.competing_event}, which rules out "
+        f"{estimand.event}, and we report the cumulative incidence of both."
+    )
+
+
+def _wald_intervals(estimand: Estimand) -> str:
+    """Say where the standard errors come from."""
+    variance = estimand.options.get("variance", "ic")
+    source = "from the influence function"
+    if variance == "sandwich" or estimand.estimator == "g-computation":
+        source = "from a sandwich variance that allows for fitting the models"
+    elif variance != "ic":
+        how = "TMLE" if variance == "tmle" else "weighting"
+        source += f", or from a robust variance estimated by {how} where that is larger"
+    elif _estimator(estimand) == "IPW":
+        source += ", with the weights taken as known"
+    return f"Intervals are 95% Wald intervals {source}."
+
+
+def _estimator(estimand: Estimand) -> str:
+    return _BY_R.get(estimand.options.get("method", ""), estimand.estimator)
+
+
+def _on_the_subgroups(findings: TreeFindings) -> Iterator[str]:
+    if findings.groups[1:] and findings.estimand.is_cross_fitted:
+        yield _CROSS_FITTED
+    yield search.source(findings)
+
+
+def estimation(estimand: Estimand) -> str:
+    """Name the estimator and its models."""
+    options = estimand.options
+    name = _estimator(estimand)
+    choices = "treatment and loss to follow-up" if estimand.censoring else "treatment"
+    modelled = {"IPW": choices, "g-computation": "the outcome"}.get(
+        name, f"the outcome{', ' if estimand.censoring else ' and '}{choices}"
+    )
+    kind = "logistic regressions with the main effect of every earlier variable"
+    if estimand.is_cross_fitted:
+        further = ", with products of covariates and boosted trees where the data called for them"
+        kind = (
+            f"penalised additive models on every earlier variable{further if options['interactions'] else ''}"
+        )
+        kind += f", {notes.cross_fitting(estimand)}"
+    exceptions = list(_exceptions(options))
+    but = f", except that {', and that '.join(exceptions)}" if exceptions else ""
+    apart = " They were fitted among each regime's followers alone." if options.get("stratify") else ""
+    in_r = ", in R's ltmle" if "method" in options else ""
+    is_scaled = estimand.outcome_type == "continuous" and not estimand.is_cross_fitted and name != "IPW"
+    scaled = " For those models the outcome was scaled to lie between 0 and 1." if is_scaled else ""
+    return f"We used {_ESTIMATORS.get(name, name)}{in_r}. The models for {modelled} were {kind}{but}.{apart}{scaled}"
+
+
+def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
+    learners = [
+        f"{value} for {key.split('_')[0]}"
+        for key, value in options.items()
+        if key.endswith("learner") and value
+    ]
+    if learners:
+        yield f"cross-fitted learners were used ({and_list(learners)})"
+    if options.get("formulas"):
+        yield f"formulas were stated for {and_list(options['formulas'])}"
+    if options.get("history"):
+        yield f"they saw only the baseline and the last {count(options['history'], 'period').removeprefix('1 ')}"
+    if options.get("probabilities") or options.get("deterministic"):
+        yield "known probabilities of treatment or follow-up took their place where they were given"
+
+
+def heterogeneity(findings: Findings) -> str | None:
+    """Say where the subgroups or the predictions come from."""
+    if not isinstance(findings, TreeFindings):
+        return _FOREST if isinstance(findings, ForestFindings) else None
+    settings = findings.settings
+    if findings.is_given:
+        return "The subgroups were given, and not found in this analysis."
+    if findings.initial_tree.stop not in (None, "alpha"):
+        meant = f"We meant to search for subgroups with an interaction tree ({_PAPER})."
+        return f"{meant} {search.conclusion(findings)}"
+    chosen = (
+        f"A node was split only if a test for effect modification, which allows for the search, was significant at "
+        f"{settings.alpha:g}."
+        if settings.selection == "test"
+        else f"It was grown on {findings.size_of('b'):,} people and pruned, and its size was chosen on "
+        f"{findings.size_of('v'):,} others, with a penalty of {settings.penalty:.3g} for each split."
+    )
+    return (
+        f"We searched {count(len(settings.split_on), 'baseline covariate')} for subgroups with an interaction tree "
+        f"({_PAPER}). {chosen}"
+    )
+
+
+def _further(findings: TreeFindings) -> Iterator[str]:
+    pairs = leaf_contrasts(findings)
+    if (pairs["p_adjusted"] > pairs["p_value"]).any():
+        yield "Comparisons of subgroups have Holm's adjustment for their number."
+    if findings.settings.bootstrap and pairs["p_value"].count() and findings.row_use is not RowUse.SHARED:
+        yield "The differences between subgroups have Wald intervals, from the bootstrap's standard errors."
+    if findings.sensitivity:
+        names = "; ".join(f"“{each.name}”" for each in findings.sensitivity)
+        yield f"In sensitivity analyses we estimated the same effects under other choices ({names})."
+    if findings.stability is not None:
+        repeats = findings.stability.trees + findings.stability.failed
+        done = "also searched for subgroups" if findings.is_given else "repeated the search"
+        yield f"To judge stability, we {done} in {count(repeats, 'random division')} of the people."
+
+
+def references(*texts: str) -> list[str]:
+    """Return the works that some texts cite."""
+    return [work for words, work in _REFERENCES.items() if any(words in text for text in texts)]
+
+
+def settings(findings: Findings) -> list[tuple[str, str]]:
+    """Return the options of the analysis and of its estimator, as they were resolved."""
+    estimand = findings.estimand
+    every = settings_of(findings)
+    every |= zip(estimands.UNNAMED, estimands.regimes(estimand), strict=False)
+    every |= every.pop("estimator_options") | (findings.tuned if isinstance(findings, ForestFindings) else {})
+    has_learner = any(value for name, value in estimand.options.items() if name.endswith("learner"))
+    if not (has_learner or estimand.is_cross_fitted):
+        every.pop("folds", None)  # It would suggest that the GLMs were cross-fitted.
+    return [(name, _shown(value)) for name, value in every.items() if value is not None]
+
+
+def versions(findings: Findings) -> str:
+    """Name the software. The result may be older than the page."""
+    libraries = ", ".join(f"{name} {each}" for name, each in findings.libraries.items())
+    return (
+        f"Analysed with sdld {findings.sdld_version} ({libraries}), seed {findings.settings.seed}. "
+        f"Page written by sdld {__version__} on Python {platform.python_version()} "
+        f"with matplotlib {version('matplotlib')}."
+    )
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_shown(each)}" for name, each in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_shown, value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,169 @@
+"""The notes that every kind of result has: who was analysed and how, and what was bounded or hidden."""
+
+from __future__ import annotations
+
+from sdld.data.rare import FEWEST
+from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
+from sdld.privacy.counts import BASE, limit_for, may_be_some
+from sdld.report.formatting import decimals_for, number
+from sdld.report.words import estimands
+from sdld.report.words.estimands import UNNAMED, population, short_names
+from sdld.results.contents import Findings, RowUse
+from sdld.results.estimand import Estimand
+from sdld.results.evidence import name_nodes
+from sdld.sentences import and_list
+
+MORE_DRAWS = " Use 1,000 or more for publication."
+
+
+def design(estimand: Estimand) -> str:
+    """Say who was analysed, and how."""
+    clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
+    options = [
+        f"{name} {value}" if not isinstance(value, bool | dict) else name
+        for name, value in estimand.options.items()
+        if value
+        and name not in ("g_bounds", "folds", "interactions", "repeats")
+        and (name, value) != ("variance", "ic")
+    ]
+    if any(value for name, value in estimand.options.items() if name.endswith("learner")):
+        options.append(f"{estimand.options['folds']} cross-fitted folds")
+        if estimand.is_cross_fitted:
+            options.append(f"{cross_fitted_models(estimand)} elsewhere")
+    elif estimand.is_cross_fitted:
+        options.append(f"{cross_fitted_models(estimand)}, {cross_fitting(estimand)}")
+    return (
+        f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; "
+        f"treatment {', '.join(estimand.treatment)}; estimated by {estimand.estimator}"
+        f"{' with ' + and_list(options) if options else ''}."
+    )
+
+
+def cross_fitted_models(estimand: Estimand) -> str:
+    """Name the default models of the method "crossfit"."""
+    return "penalised additive models" + (
+        " with interactions as needed" if estimand.options["interactions"] else ""
+    )
+
+
+def cross_fitting(estimand: Estimand) -> str:
+    """Say how they were cross-fitted."""
+    folds, repeats = f"cross-fitted in {estimand.options['folds']} folds", estimand.options.get("repeats", 1)
+    return f"{folds} and averaged over {repeats} repeats" if repeats > 1 else folds
+
+
+def followers(estimand: Estimand) -> str:
+    """Say whom a table's pairs of followers count."""
+    return f"Followers ({' / '.join(short_names(estimand))}) kept to a regime until their final outcome was known."
+
+
+def adjustment(estimand: Estimand) -> str:
+    """Show the time order, which decides what each model adjusts for."""
+    return f"Each column's model draws on those before it: {', '.join(estimand.time_order)}."
+
+
+def resampling(findings: Findings) -> str | None:
+    """Describe the bootstrap, if there was one."""
+    if (draws := findings.settings.bootstrap) < PERCENTILE_DRAWS:
+        return too_few_draws(draws) if draws else None
+    failed = max(estimate.failed_draws for estimate in findings.shown.values())
+    outcome = f"up to {failed:,} failed for an estimate" if failed else "none failed"
+    kept = ", which target the same predictions again" if findings.estimand.is_cross_fitted else ""
+    advice = MORE_DRAWS if draws < 1000 else ""
+    return f"Intervals are percentiles of {draws:,} bootstrap draws{kept}; {outcome}.{advice}"
+
+
+def leave_one_out(findings: Findings) -> str | None:
+    """Say where the standard errors allow for overfitting."""
+    raised = {node: each.inflation for node, each in findings.shown.items() if each.inflation > 1}
+    if not raised or findings.settings.bootstrap:
+        return None
+    return (
+        f"The models have many terms for the people in {name_nodes(list(raised))}, so "
+        f"standard errors there use leave-one-out residuals. That raised them by up to {max(raised.values()) - 1:.0%}."
+    )
+
+
+def bounding(findings: Findings) -> str | None:
+    """Say how many followers had their g bounded by the last column."""
+    estimand = findings.estimand
+    final = {each.regime: each for each in findings.overall.positivity if may_be_some(each.followers)}
+    if not any(may_be_some(each.truncated) for each in final.values()):
+        return None
+    maybe = "" if any(each.truncated for each in final.values()) else ", if for any"
+    bounds = estimand.options["g_bounds"]
+    names = dict(zip(UNNAMED, short_names(estimand), strict=False))
+    shares = (
+        f"{each.truncated:,} of {each.followers:,} ({names.get(name, name)})" for name, each in final.items()
+    )
+    # The tables' followers also count those who had an event before then.
+    who = "were still at risk in" if estimand.outcome_type == "survival" else "reached"
+    return (
+        f"Among the followers who {who} the last period, the chance to follow a regime and stay observed (g) was "
+        f"bounded {'adaptively' if bounds == 'adaptive' else 'to [{:g}, {:g}]'.format(*bounds)} for "
+        f"{and_list(shares)}{maybe}."
+    )
+
+
+def as_observed(findings: Findings) -> str | None:
+    """Set the estimate for the natural course beside the crude mean or risk."""
+    estimand, overall = findings.estimand, findings.overall
+    if overall.as_observed is None or (regime := estimands.natural_course(estimand)) is None:
+        return None
+    estimated = overall.measures[("treatment", "control")[regime]]
+    places = decimals_for([estimated.std_error])
+    how = " among those who stayed" if estimand.censoring else ""
+    if estimand.outcome_type == "survival":
+        how = " (Aalen-Johansen)" if estimand.competing else " (Kaplan-Meier)"
+    gap = (
+        "Their gap is what the adjustment for dropout does."
+        if estimand.censoring
+        else "Nobody dropped out, so the two should agree."
+    )
+    return (
+        f"Under the natural course, {estimands.outcome(estimand)} is estimated to be "
+        f"{number(estimated.estimate, places)}. As observed{how}, it is {number(overall.as_observed, places)}. {gap}"
+    )
+
+
+def whose_rows(findings: Findings) -> str | None:
+    """Say why a table's subgroups do not add up to everyone."""
+    if findings.row_use is RowUse.HELD_OUT and findings.groups[1:]:
+        return "Everyone is the whole cohort, and the subgroups are the people set aside for estimation."
+    return None
+
+
+def on_the_data(estimand: Estimand) -> list[str]:
+    """Return the study's notes, without its cautions."""
+    return [estimands.for_a_reader(estimand, each.message) for each in estimand.notes if not each.is_caution]
+
+
+def suppression(findings: Findings) -> str | None:
+    """Say how counts were protected, if they were."""
+    if findings.fewest_rows is None:
+        return None
+    limit = limit_for(findings.fewest_rows)
+    rows = " Counts are of rows, and one person can have several." if findings.estimand.persons else ""
+    return (
+        f"To protect counts below {findings.min_cell}, those below {limit} are shown as <{limit}, and all others are "
+        f"rounded to the nearest {BASE}.{rows} Shares come from the rounded counts, and totals may not add up. "
+        "Estimates are withheld where they rest on such a count, and are otherwise exact, so they can still hint at "
+        "one. A dash marks a number that is withheld."
+    )
+
+
+def rounding(findings: Findings) -> str | None:
+    """Say the same in brief."""
+    return (
+        None
+        if findings.min_cell is None
+        else f"Counts are rounded to the nearest {BASE}, and small ones are suppressed."
+    )
+
+
+def privacy(findings: Findings) -> str:
+    """Say what a page gives away."""
+    counts = (
+        "Its counts are rounded." if findings.min_cell else "Its counts are exact, and some may be small."
+    )
+    return f"The page holds no row of the data, and none of its labels that fewer than {FEWEST} people have. {counts}"

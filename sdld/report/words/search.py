@@ -1,0 +1,186 @@
+"""What the search for subgroups found, and how, in words."""
+
+from __future__ import annotations
+
+from sdld.report.formatting import count, interval, number, p_equals, sentences
+from sdld.report.words import groups
+from sdld.results.contents import RowUse, TreeFindings
+from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
+from sdld.results.intervals import LEVEL
+from sdld.results.partition import PARTS
+from sdld.sentences import and_list
+from sdld.tree.limits import MIN_CLUSTERS, Limits
+from sdld.tree.tree import Stop
+
+_NO_PROOF = "That does not show that everyone responds alike."
+
+
+def conclusion(findings: TreeFindings) -> str:
+    """Say what was found, and if nothing, whether it could have been."""
+    root = findings.initial_tree
+    settings = findings.settings
+    if splits := findings.selected_tree.internal_nodes():
+        tree = "The given tree" if findings.is_given else "The selected tree"
+        return f"{tree} has {len(splits) + 1} subgroups, defined by {groups.split_variables(findings)}."
+    if findings.is_given:
+        return "The given tree has no splits."
+    if root.stop == "alpha":
+        return f"No split was significant at alpha {settings.alpha:g}. {_NO_PROOF}"
+    if root.stop is not None:
+        return (
+            f"No split was allowed, so no subgroups were formed: among the "
+            f"{root.n:,} building rows, {_why_not_grown(root.stop, settings.limits)}."
+        )
+    grown = count(len(findings.validation_statistics), "split")
+    if isinstance(statistic := findings.validation_statistics[root.number], str):
+        return (
+            f"No subgroups are reported: the building rows gave {grown}, but the first could not be checked, "
+            f"since among the validation rows {_why_not_checked(statistic, settings.limits)}."
+        )
+    return (
+        f"No subgroups were confirmed: the building rows gave {grown}, and the validation rows rejected "
+        f"{'it' if len(findings.validation_statistics) == 1 else 'them'}. {_NO_PROOF}"
+    )
+
+
+def evidence(findings: TreeFindings) -> str:
+    """Say how strongly the data show that the effect varies."""
+    said = []
+    doubt = unconfirmed(findings)
+    if (test := findings.heterogeneity) is not None:
+        said.append(
+            f"The test for any heterogeneity gives {p_equals(test.p_value)}, allowing for the search."
+        )
+    contrasts = leaf_contrasts(findings)["p_adjusted"].dropna()
+    if findings.row_use is RowUse.SHARED and len(contrasts):
+        return sentences(*said, None if doubt else _what_the_test_shows(findings))
+    effects = "risk ratios" if findings.estimand.is_ratio else "effects"
+    rows = "On all rows" if findings.row_use is RowUse.ALL else "On the estimation rows"
+    if len(contrasts) == 1:
+        verdict = "differ" if why_unconfirmed(findings) is None else "appear to differ"
+        if contrasts.item() >= LEVEL:
+            verdict = "do not clearly differ, so the split may be chance"
+        said.append(f"{rows} the two {effects} {verdict} ({p_equals(contrasts.item())}).")
+    elif len(contrasts):
+        said.append(
+            f"{rows} {int((contrasts < LEVEL).sum())} of {len(contrasts)} pairs of subgroups "
+            "differ at the 5% level, after Holm's adjustment."
+        )
+    # A given tree gets no caution, and the sentence above has already said it if two effects do not differ.
+    if doubt and findings.is_given and why_unconfirmed(findings) != "no difference":
+        said.append(str(doubt.finding))
+    return sentences(*said)
+
+
+def _what_the_test_shows(findings: TreeFindings) -> str:
+    """Claim what the root's test proves, and leave the size of the differences to their selective intervals."""
+    is_ratio = findings.estimand.is_ratio
+    shown = (
+        f"So the {'risk ratio' if is_ratio else 'effect'} is not the same for everyone. The test does not prove that "
+        "these are the covariates and cut points that matter."
+    )
+    pairs = leaf_contrasts(findings)
+    if len(pairs) > 1:
+        clear = int((pairs["p_adjusted"] < LEVEL).sum())
+        return f"{shown} Given that the search chose them, {clear} of {len(pairs)} pairs of subgroups clearly differ."
+    first, second = pairs.index[0]
+    size, _, low, high = pairs.iloc[0, :4]
+    places = 2 if is_ratio else groups.decimals(findings)
+    return (
+        f"{shown} Subgroup {first} {'over' if is_ratio else 'minus'} subgroup {second} is {number(size, places)}, with "
+        f"a 95% interval of {interval(low, high, places)} given that the search chose them."
+    )
+
+
+def compared_on(findings: TreeFindings) -> str | None:
+    """Say on which scale subgroups are compared, where the tables show several."""
+    if not findings.everyone.events:
+        return None
+    scale = {
+        "difference": "risk difference",
+        "ratio": "risk ratio",
+        "rmst": "difference in restricted mean survival time",
+    }[findings.estimand.contrast]
+    return f"Subgroups are compared by the {scale}. An effect can vary on one scale and not on another."
+
+
+def how_chosen(findings: TreeFindings) -> str:
+    """Say how the tree came about."""
+    settings = findings.settings
+    limits = settings.limits
+    if findings.row_use is RowUse.ALL:
+        return "No rows were set aside. The intervals hold only if the subgroups were fixed before the data were seen."
+    counts = (
+        f"{findings.size_of(letter):,} for {part}"
+        for letter, part in PARTS.items()
+        if letter in findings.parts
+    )
+    rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
+    if findings.row_use is RowUse.SHARED:
+        rows = f"Every row served both the search and estimation (seed {settings.seed})."
+    if findings.is_given:
+        return f"{rows} The estimates are honest only if the tree was made without the estimation rows."
+    if not (grown := len(findings.initial_tree.internal_nodes())):
+        return rows
+    how: str = (
+        "from cross-fitted influence values, without refits"
+        if settings.search == "influence"
+        else settings.search
+    )
+    if findings.estimand.is_cross_fitted:
+        how = "on doubly robust scores, weighted by their precision"
+    searched = (
+        f"{rows} Searching {count(len(settings.split_on), 'covariate')} ({how}) gave {count(grown, 'split')}, "
+        f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} followers of each regime."
+    )
+    if limits.min_refit > limits.min_leaf:
+        searched += f" A child of under {limits.min_refit:,} people kept a larger node's models."
+    if settings.selection == "test":
+        return f"{searched} Each passed its test at alpha {settings.alpha:g}."
+    unchecked = sum(isinstance(statistic, str) for statistic in findings.validation_statistics.values())
+    searched += (
+        f" Validation kept {len(findings.selected_tree.internal_nodes())} at a penalty of "
+        f"{settings.penalty:.3g}{f', and had too little data to check {unchecked}' if unchecked else ''}."
+    )
+    if limits.min_validation_refit:
+        searched += f" There, models were refitted only in children of {limits.min_validation_refit:,} people or more."
+    return searched
+
+
+def source(findings: TreeFindings) -> str:
+    """Say which rows the subgroups' effects come from, if there are subgroups."""
+    if len(findings.groups) == 1:
+        return ""
+    unseen = "" if findings.is_given else ", who played no part in finding them"
+    return {
+        RowUse.ALL: "No one was held out: each subgroup's effect comes from all of its people.",
+        RowUse.SHARED: "No one was held out: the same people were used to find the subgroups and to estimate their "
+        "effects. The intervals and p-values allow for the search; the estimates do not.",
+        RowUse.WITHHELD: "The subgroups' effects are withheld, as no rows were set aside for estimation.",
+        RowUse.HELD_OUT: f"The subgroups' counts and effects come from the {findings.size_of('e'):,} people who were "
+        f"set aside for estimation{unseen}.",
+    }[findings.row_use]
+
+
+def _why_not_grown(stop: Stop, limits: Limits) -> str:
+    return {
+        "max_depth": "max_depth=0 forbids splitting",
+        "min_split": f"there are not the {limits.min_split:,} people that a split needs (min_split)",
+        "constant": "no covariate in split_on varies",
+        "not_estimable": "no cut gives both sides an estimate with a usable standard error",
+    }.get(stop) or f"no cut leaves both sides {_need(stop, limits, 'min_followers')}"
+
+
+def _why_not_checked(stop: Stop, limits: Limits) -> str:
+    if stop == "not_estimable":
+        return "one side has no estimate with a usable standard error"
+    return f"one side lacks {_need(stop, limits.for_validation(), 'min_validation_followers')}"
+
+
+def _need(stop: Stop, limits: Limits, followers_option: str) -> str:
+    return {
+        "min_leaf": f"{limits.min_leaf:,} people (min_leaf)",
+        "min_followers": f"{limits.min_followers:,} followers of each regime ({followers_option})",
+        "min_events": f"{limits.min_events} events and non-events among each regime's followers (min_events)",
+        "clusters": f"followers of each regime from {MIN_CLUSTERS} clusters",
+    }[stop]

@@ -1,0 +1,72 @@
+"""The outputs that every kind of result gets from its document."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from sdld import defaults
+from sdld.storage.writing import write_files
+
+if TYPE_CHECKING:
+    from sdld.report.document import Page
+
+
+class Reportable(ABC):
+    """A result with a summary, a report, tables and figures. Its findings are in `internal`."""
+
+    internal: Any
+
+    @abstractmethod
+    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Self:
+        """Return it with no count below `min_cell`."""
+
+    def summary(self, *, details: bool = False) -> str:
+        """Return the finding, its table and any cautions. `details` adds remedies, notes and further tables."""
+        from sdld.report.documents import document_of
+        from sdld.report.render.text import as_text
+
+        return as_text(document_of(self.internal), details)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the report's tables by name, with their cells as text, as a journal would print them."""
+        from sdld.report.render.frames import as_frames
+
+        return as_frames(self._page())
+
+    def report(self, path: str | PathLike[str], *, min_cell: int | None = None) -> None:
+        """Write one self-contained HTML page for readers who do not use Python. `min_cell` is as for `suppressed`."""
+        from sdld.report.render.html import as_page
+
+        write_files({Path(path): as_page(self._page(min_cell))})
+
+    def export(self, folder: str | PathLike[str], *, min_cell: int | None = None) -> None:
+        """Write the report's parts for a manuscript: tables as CSV, Word and LaTeX, and figures as PDF and SVG.
+
+        Files of an earlier export to the folder are replaced or removed. `min_cell` is as for `suppressed`.
+        """
+        from sdld.report.render.manuscript import write_manuscript
+
+        write_manuscript(self._page(min_cell), Path(folder))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from sdld.report.render.html import as_notebook_view
+
+        return as_notebook_view(self._page())
+
+    @property
+    def _described(self) -> Any:
+        """The findings, with all that a report shows."""
+        return self.internal
+
+    def _page(self, min_cell: int | None = None) -> Page:
+        from sdld.report.documents import document_of
+
+        return document_of(self._described if min_cell is None else self.suppressed(min_cell).internal).page()
