@@ -84,9 +84,9 @@ def test_the_outputs_are_as_they_were(name, tmp_path):
     parts = {
         "warnings": "\n".join(str(each.message) for each in caught if each.category is sdld.DataWarning),
         "summary": found.summary(),
+        "details": found.summary(details=True),
+        "page": page_text(found, tmp_path),
     }
-    if hasattr(found, "report"):
-        parts["page"] = page_text(found, tmp_path)
     text = "".join(f"===== {part}\n{content}\n" for part, content in parts.items())
     text = re.sub(r"sdld \d+\.\d+\.\d+", "sdld", text)
     path = HERE / "snapshots" / f"{name}.txt"
