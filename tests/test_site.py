@@ -82,7 +82,7 @@ def test_every_flag_of_every_command_is_rendered():
 def test_the_index_links_to_the_references(rendered):
     index = (SITE / "docs" / "api.html").read_text("utf-8")
     assert [name for name, _ in public_names() if f'{rendered[name].name}#{name}"' not in index] == []
-    guide = (SITE / "docs" / "command.html").read_text("utf-8")
+    guide = (SITE / "docs" / "command-line.html").read_text("utf-8")
     assert 'href="reference/sdld-fit.html"><code' in guide
 
 

@@ -20,15 +20,31 @@ exclude_patterns = [".*", "**/.*", "build", "docs/site"]
 
 # A page of docs/ that is missing here fails the build. The two under reference/ are generated.
 navigation = {
-    "Start here": ["tutorial", "survival", "notebook", "choosing"],
+    "Start here": ["tutorial", "survival-tutorial", "notebook", "choosing-a-method"],
     "How to": [
-        *("data", "preparing", "sources", "questions", "results", "report", "sensitivity", "privacy"),
-        *("forest", "landmarks", "command", "from-r", "troubleshooting"),
+        *("study", "preparing", "several-tables", "regimes", "results", "report", "sensitivity", "privacy"),
+        *("forest", "landmarks", "command-line", "r-package", "troubleshooting"),
     ],
-    "Method": ["estimators", "method", "crossfit", "inference"],
+    "Method": ["estimators", "interaction-tree", "crossfit", "checks"],
     "Reference": [
-        *("api", "reference/python", "reference/commands", "glossary", "files", "visits", "migration"),
-        *("formats", "upgrading", "details", "validation", "studies", "performance", "architecture"),
+        *(
+            "api",
+            "reference/python",
+            "reference/commands",
+            "glossary",
+            "reading-files",
+            "preparing-rules",
+            "from-ltmle",
+        ),
+        *(
+            "output-files",
+            "upgrading",
+            "details",
+            "agreement-with-r",
+            "simulations",
+            "performance",
+            "architecture",
+        ),
         *("/CONTRIBUTING", "The R reference code </r_reference/README>", "README </README>"),
     ],
 }

@@ -80,7 +80,7 @@ def command_pages() -> dict[str, str]:
     pages = {f"sdld-{name}": heading(f"sdld {name}") + help_block(name) for name in COMMANDS}
     contents = heading("Command-line reference")
     contents += (
-        "These pages show what each command prints for ``--help``. :doc:`../command` is the guide.\n\n"
+        "These pages show what each command prints for ``--help``. :doc:`../command-line` is the guide.\n\n"
     )
     return pages | {"commands": contents + toctree(list(pages), ":maxdepth: 1") + help_block()}
 

@@ -472,7 +472,7 @@ def test_a_fit_from_before_scales_and_sides_still_works(in_r):
 
 
 def test_the_manuals_examples_run(in_r):
-    page = (SOURCE.parents[1] / "docs" / "from-r.md").read_text(encoding="utf-8")
+    page = (SOURCE.parents[1] / "docs" / "r-package.md").read_text(encoding="utf-8")
     code = "".join(re.findall(r"^```r\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
     found = in_r(f"set.seed(1)\n{code}answer(fit$splits$variable[1])", people=cohort(n=10)[0])
     assert found == ["sex"]

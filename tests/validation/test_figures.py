@@ -37,7 +37,7 @@ def right_trees():
     return Stored.load(RESULTS / "paper.json").parts["all"].rows[0][-1].split()[0]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/studies.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/simulations.md"])
 def test_an_edited_figure_fails_the_check_and_is_written_back(copy, page, capsys):
     edit(copy / page, right_trees(), "12.3%")
     assert run(copy, "--check") == 1
@@ -48,7 +48,7 @@ def test_an_edited_figure_fails_the_check_and_is_written_back(copy, page, capsys
 
 
 def test_a_figure_that_is_edited_everywhere_fails_too(copy, capsys):
-    for name in ("README.md", "docs/studies.md", "results/paper.json"):
+    for name in ("README.md", "docs/simulations.md", "results/paper.json"):
         edit(copy / name, right_trees(), "12.3%")
     assert run(copy, "--check") == 1
     assert "paper.json was edited" in capsys.readouterr().err
@@ -58,7 +58,7 @@ def test_a_figure_that_is_edited_everywhere_fails_too(copy, capsys):
     ("new", "said"), [("", "must show bands once"), ("figures: bends", "asks for bends")]
 )
 def test_a_table_cannot_be_taken_out_of_the_check(copy, new, said, capsys):
-    edit(copy / "docs/studies.md", "figures: bands", new)
+    edit(copy / "docs/simulations.md", "figures: bands", new)
     assert run(copy, "--check") == 1
     assert said in capsys.readouterr().err
 
@@ -68,7 +68,7 @@ def test_a_renewed_result_reaches_its_table_and_the_headline(copy, monkeypatch):
     table = pd.DataFrame({"Class": ["regular, agree"], "Largest": ["7.7e-09"]})
     stored.store_table("parity_random", table, "a command", "a method", {"R": "9.9"})
     assert run(copy) == 0
-    assert "| regular, agree | 7.7e-09 |" in (copy / "docs/validation.md").read_text("utf-8")
+    assert "| regular, agree | 7.7e-09 |" in (copy / "docs/agreement-with-r.md").read_text("utf-8")
     assert "within 7.7e-09 standard errors" in (copy / "README.md").read_text("utf-8")
     versions = Stored.load(copy / "results/parity_random.json").parts["all"].versions
     assert (versions["R"], versions["pandas"]) == ("9.9", pd.__version__)

@@ -1,4 +1,4 @@
-"""A naive `prepare`, which follows one person at a time and one day at a time by the rules in docs/visits.md.
+"""A naive `prepare`, which follows one person at a time and one day at a time by the rules in docs/preparing-rules.md.
 
 This module, `layouts`, `person` and `variables` take nothing from sdld, since a fault that both sides share
 would pass unseen.

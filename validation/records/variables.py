@@ -1,4 +1,4 @@
-"""What one person's records say about each variable at each moment, by the rules in docs/visits.md."""
+"""What one person's records say about each variable at each moment, by the rules in docs/preparing-rules.md."""
 
 from __future__ import annotations
 
