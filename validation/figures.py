@@ -60,7 +60,7 @@ def _span(values: Sequence[float], unit: str = "", decimals: int = 1) -> str:
 def pages(root: Path, results: Path) -> dict[Path, str]:
     """Return each page as it should be."""
     texts = blocks({path.stem: Stored.load(path) for path in sorted(results.glob("*.json"))})
-    now = {page: page.read_text("utf-8") for page in (root / "README.md", *sorted(root.glob("docs/*.md")))}
+    now = {page: page.read_text("utf-8") for page in (root / "README.md", *sorted(root.glob("docs/**/*.md")))}
     shown = Counter(found[2] for text in now.values() for found in _BLOCK.finditer(text))
     if unknown := sorted(set(shown) - set(texts)):
         raise MisplacedFiguresError(

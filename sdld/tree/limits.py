@@ -57,7 +57,7 @@ class Limits:
 
 
 def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
-    """Check the limits, and scale each "auto" to the building rows; docs/details.md has the reasons."""
+    """Check the limits, and scale each "auto" to the building rows; docs/interaction-tree.md has the reasons."""
 
     def choose(name: str, auto: int | None = None, least: int = 1, most: int | None = None) -> int:
         if auto is not None and isinstance(given[name], str) and given[name] == "auto":

@@ -91,7 +91,7 @@ def test_where_picks_the_rows_of_an_analysis_and_is_counted_in_the_report(run):
 
 def prepare_omop(run, recipe, case, **tables):
     """Run a recipe of the manual. Person 4 has two observation periods, and nobody has a date of birth."""
-    manual = (Path(__file__).parents[2] / "docs" / "several-tables.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "preparing-recipes.md").read_text("utf-8")
     Path("omop.toml").write_text(manual.split("```toml")[recipe].split("```")[0], "utf-8")
     tables |= {
         "PERSON": "year_of_birth,birth_datetime,gender_concept_id"
