@@ -1,7 +1,8 @@
-"""The Python examples in the manual run, and the README shows what they print."""
+"""The manual's examples print what it shows, its links lead somewhere, and its map has every page."""
 
 import json
 import re
+import runpy
 from inspect import getdoc, ismodule, signature
 from pathlib import Path
 
@@ -10,7 +11,11 @@ import pytest
 import sdld
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    *(ROOT / name for name in ("README.md", "CONTRIBUTING.md", "r_reference/README.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
+MAP = runpy.run_path(str(ROOT / "docs" / "site" / "addresses.py"))["read_map"]()
 QUICK = ("README.md", "tutorial.md")
 
 
@@ -33,10 +38,34 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     assert [shown for shown in blocks(page, "text") if shown not in printed] == [], printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def anchor(heading):
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
+def anchors(page):
+    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+    return [anchor(heading) for heading in re.findall(r"^#+ (.*)", prose, re.MULTILINE)]
+
+
+def from_root(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "docs" / "notebook.ipynb"], ids=from_root)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for path, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        if not target.exists() or (section and section not in anchors(target)):
+            broken.append((path, section))
+    assert broken == []
+
+
+def test_the_code_names_only_pages_that_exist():
+    files = [file for folder in ("sdld", "validation") for file in (ROOT / folder).rglob("*.py")]
+    named = {name for file in files for name in re.findall(r"docs/[\w/-]+\.md", file.read_text("utf-8"))}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_the_reference_names_everything_public():
@@ -57,8 +86,19 @@ def test_the_notebook_is_stored_without_outputs():
     assert [cell["id"] for cell in cells if cell.get("outputs") or cell.get("execution_count")] == []
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
+def test_the_map_lists_every_page_once():
+    listed = ["docs/index.md", *(path for pages in MAP.values() for _, path in pages)]
+    assert sorted(listed) == sorted(map(from_root, [*PAGES, *ROOT.glob("docs/*.ipynb")]))
+
+
+def test_the_readmes_table_agrees_with_the_map():
+    section = (ROOT / "README.md").read_text("utf-8").partition("\n## Documentation\n")[2]
+    rows = [
+        re.findall(r"\[(.+?)\]\((.+?)\)", line) for line in section.splitlines() if line.startswith("| [")
+    ]
+    assert [row[0] for row in rows] == [(part, f"docs/index.md#{anchor(part)}") for part in MAP]
+    for (part, _), *pages in rows:
+        assert [page for page in pages if page not in MAP[part]] == []
 
 
 def test_the_version_is_the_same_everywhere_and_belongs_to_no_earlier_release():

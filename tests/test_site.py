@@ -1,9 +1,10 @@
-"""The site that `make docs` builds: its references, its notebook, its search, and what fails the build."""
+"""The site that `make docs` builds: its references, notebook, search and addresses, and what fails the build."""
 
 import dataclasses
 import inspect
 import json
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.site
 ROOT = Path(__file__).parents[1]
 SITE = ROOT / "build" / "site"
 REFERENCE = SITE / "docs" / "reference"
+ADDRESSES = runpy.run_path(str(ROOT / "docs" / "site" / "addresses.py"))
 
 
 def text_of(page):
@@ -102,6 +104,26 @@ def test_the_notebook_displays_the_result_and_a_figure():
     assert "image/png" in shown['axes = result.plot("trajectories")']
 
 
+def test_the_navigation_is_the_map():
+    front = (SITE / "docs" / "index.html").read_text("utf-8")
+    shown = re.findall(r'"caption-text">([^<]+)|"toctree-l1[^>]*><a [^>]*>([^<]+)', front)
+    added = ("Overview and map", "Python reference", "Command-line reference")
+    assert [unescape(part or title) for part, title in shown if title not in added] == [
+        name for part, pages in ADDRESSES["read_map"]().items() for name in (part, *dict(pages))
+    ]
+
+
+def test_every_old_address_is_vacant_and_leads_to_one_that_exists():
+    def exists(page, anchor):
+        html = (SITE / f"{page}.html").read_text("utf-8")
+        return "<article" in html and (not anchor or f'id="{anchor}"' in html)
+
+    for page, moves in ADDRESSES["read_moves"]().items():
+        for anchor, target in moves.items():
+            assert not exists(page, anchor), (page, anchor)
+            assert exists(*target.partition("#")[::2]), target
+
+
 def test_no_page_loads_anything_from_the_network():
     remote = re.compile(r"""(<link[^>]+href=|\bsrc=|url\(|@import )["']?(https?:)?//""")
     files = [*SITE.rglob("*.html"), *SITE.rglob("*.css")]
@@ -132,6 +154,25 @@ def test_search_works_from_a_local_file(tab, words):
 def test_pages_fit_a_phone(tab, page):
     tab.goto((SITE / "docs" / f"{page}.html").as_uri())
     assert tab.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("index.html", "docs/index.html"),
+        ("docs/visits.html", "docs/preparing-rules.html"),
+        ("docs/visits.html#ties", "docs/preparing-rules.html#ties"),
+        ("docs/details.html#the-forest", "docs/forest.html#the-algorithm"),
+        ("docs/estimators.html#formulas", "docs/nuisance-models.html#formulas"),
+        ("docs/estimators.html#longitudinal-tmle", "docs/estimators.html#longitudinal-tmle"),
+    ],
+)
+def test_old_addresses_forward(tab, old, new):
+    tab.goto("about:blank")
+    tab.goto(f"{SITE.as_uri()}/{old}", wait_until="commit")
+    tab.wait_for_selector("article")
+    assert tab.url == f"{SITE.as_uri()}/{new}"
 
 
 def test_faults_fail_the_build(tmp_path):

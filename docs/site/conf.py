@@ -14,40 +14,9 @@ project = "sdld"
 release = sdld.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx_copybutton", "manual"]
 
-root_doc = "docs/index"
+root_doc = "docs/index"  # The map. A page that is missing from it fails the build.
 include_patterns = ["docs/**", "README.md", "CONTRIBUTING.md", "r_reference/README.md"]
 exclude_patterns = [".*", "**/.*", "build", "docs/site"]
-
-# A page of docs/ that is missing here fails the build. The two under reference/ are generated.
-navigation = {
-    "Start here": ["tutorial", "survival-tutorial", "notebook", "choosing-a-method"],
-    "How to": [
-        *("study", "preparing", "several-tables", "regimes", "results", "report", "sensitivity", "privacy"),
-        *("forest", "landmarks", "command-line", "r-package", "troubleshooting"),
-    ],
-    "Method": ["estimators", "interaction-tree", "crossfit", "checks"],
-    "Reference": [
-        *(
-            "api",
-            "reference/python",
-            "reference/commands",
-            "glossary",
-            "reading-files",
-            "preparing-rules",
-            "from-ltmle",
-        ),
-        *(
-            "output-files",
-            "upgrading",
-            "details",
-            "agreement-with-r",
-            "simulations",
-            "performance",
-            "architecture",
-        ),
-        *("/CONTRIBUTING", "The R reference code </r_reference/README>", "README </README>"),
-    ],
-}
 
 myst_heading_anchors = 4
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.
@@ -66,7 +35,6 @@ html_title = f"sdld {release}"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 templates_path = ["templates"]
-html_additional_pages = {"index": "forward.html"}
 html_copy_source = False
 html_show_copyright = False
 copybutton_exclude = ".gp, .go"

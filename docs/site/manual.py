@@ -1,13 +1,17 @@
-"""A Sphinx extension that adds the navigation and the references, so that the pages can stay plain Markdown."""
+"""A Sphinx extension that adds the navigation, the references and forwarding, so pages can stay plain Markdown."""
 
 import dataclasses
 import inspect
+import json
+import posixpath
 import re
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import typer.main
+from addresses import read_map, read_moves
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
@@ -21,6 +25,7 @@ from sdld.cli.app import app as command_line
 
 MODULES = (sdld, sdld.datasets, sdld.r, sdld.compat)
 COMMANDS = list(typer.main.get_command(command_line).commands)
+MOVES = {"index": {"": "docs/index"}} | read_moves()
 
 
 def write_references(app: Sphinx) -> None:
@@ -102,11 +107,44 @@ def toctree(pages: list[str], *options: str) -> str:
 
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
-    """Append the navigation to the front page."""
-    if page == app.config.root_doc:
-        for number, (part, pages) in enumerate(app.config.navigation.items()):
-            entries = ["Overview <self>", *pages] if number == 0 else pages
-            source[0] += f"\n```{{eval-rst}}\n{toctree(entries, ':hidden:', f':caption: {part}')}```\n"
+    """Append the navigation to the front page, which is the map."""
+    if page != app.config.root_doc:
+        return
+    for number, (part, pages) in enumerate(read_map().items()):
+        entries = ["Overview and map <self>"] if number == 0 else []
+        for title, path in pages:
+            entries.append(f"{title} </{posixpath.splitext(path)[0]}>")
+            if path == "docs/api.md":  # The map cannot link to generated pages, which a clone lacks.
+                entries += ["reference/python", "reference/commands"]
+        source[0] += f"\n```{{eval-rst}}\n{toctree(entries, ':hidden:', f':caption: {part}')}```\n"
+
+
+def forward_old_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
+    """Leave a page that forwards its readers wherever one used to be."""
+    for page, moves in MOVES.items():
+        if page not in app.env.found_docs:
+            context = {"forward_to": moves[""], "forwarding_script": forwarding_script(app, page)}
+            yield page, context, "forward.html"
+
+
+def forward_old_sections(app: Sphinx, page: str, template: str, context: dict[str, Any], *_: Any) -> None:
+    """Forward links to the sections that have left a page which still exists."""
+    if page in MOVES and page in app.env.found_docs:
+        context["metatags"] += forwarding_script(app, page)
+
+
+def forwarding_script(app: Sphinx, page: str) -> str:
+    """Return a script that follows a page's moves. Only the browser knows which anchor was asked for."""
+    addresses = {}
+    for anchor, target in MOVES[page].items():
+        new_page, mark, new_anchor = target.partition("#")
+        address = app.builder.get_relative_uri(page, new_page) + mark + new_anchor
+        addresses[f"#{anchor}" if anchor else ""] = address
+    return f"""<script>{{
+  const moved = {json.dumps(addresses)};
+  if (location.hash in moved) location.replace(moved[location.hash]);
+  else if ("" in moved) location.replace(moved[""] + location.hash);
+}}</script>"""
 
 
 def hide_constructor(app: Sphinx, what: str, name: str, value: Any, *_: Any) -> tuple[str, None] | None:
@@ -156,9 +194,10 @@ def link_names(app: Sphinx, document: nodes.document) -> None:
 
 def setup(app: Sphinx) -> None:
     """Register the extension."""
-    app.add_config_value("navigation", {}, "env")
     app.connect("builder-inited", write_references)
     app.connect("source-read", add_navigation)
+    app.connect("html-collect-pages", forward_old_pages)
+    app.connect("html-page-context", forward_old_sections)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", check_parameters)
     app.connect("autodoc-process-docstring", convert_docstring)
