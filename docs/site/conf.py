@@ -14,24 +14,9 @@ project = "sdld"
 release = sdld.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx_copybutton", "manual"]
 
-root_doc = "docs/index"
+root_doc = "docs/index"  # The map. A page that is missing from it fails the build.
 include_patterns = ["docs/**", "README.md", "CONTRIBUTING.md", "r_reference/README.md"]
 exclude_patterns = [".*", "**/.*", "build", "docs/site"]
-
-# A page of docs/ that is missing here fails the build. The two under reference/ are generated.
-navigation = {
-    "Start here": ["tutorial", "survival", "notebook", "choosing"],
-    "How to": [
-        *("data", "preparing", "sources", "questions", "results", "report", "sensitivity", "privacy"),
-        *("forest", "landmarks", "command", "from-r", "troubleshooting"),
-    ],
-    "Method": ["estimators", "method", "crossfit", "inference"],
-    "Reference": [
-        *("api", "reference/python", "reference/commands", "glossary", "files", "visits", "migration"),
-        *("formats", "upgrading", "details", "validation", "studies", "performance", "architecture"),
-        *("/CONTRIBUTING", "The R reference code </r_reference/README>", "README </README>"),
-    ],
-}
 
 myst_heading_anchors = 4
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.
@@ -50,7 +35,6 @@ html_title = f"sdld {release}"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 templates_path = ["templates"]
-html_additional_pages = {"index": "forward.html"}
 html_copy_source = False
 html_show_copyright = False
 copybutton_exclude = ".gp, .go"
