@@ -32,36 +32,36 @@ class Entry:
     is_unknown: Mask | bool = False
 
 
-def enter(records: Records, rules: PrepareOptions) -> Entry:
+def enter(records: Records, options: PrepareOptions) -> Entry:
     """Return time zero as the options state it, and who was first seen too late for it."""
     nobody = np.zeros(len(records), dtype=bool)
-    if rules.time_zero_when is not None:
-        return _first_meeting(rules.time_zero_when, records, rules)
+    if options.time_zero_when is not None:
+        return _first_meeting(options.time_zero_when, records, options)
     seen = (
         records.visits if records.visits is not None or records.observed is None else records.observed.starts
     )
-    if rules.time_zero is None:
-        return Entry(_unstated(records, rules), nobody)
-    stated = _as_fine_as_visits(_stated(records, rules), records)
+    if options.time_zero is None:
+        return Entry(_unstated(records, options), nobody)
+    stated = _as_fine_as_visits(_stated(records, options), records)
     if seen is None:
-        if rules.late_entry is not None:
+        if options.late_entry is not None:
             raise DataError(
                 naming("`late_entry=` needs rows with times, or an `observation=` that shows who came late.")
             )
         return Entry(stated, nobody)
     delay = (seen.earliest - stated).round(DECIMALS)
-    if rules.excludes_late:
-        return Entry(stated, delay >= rules.edges[1] if rules.by_visits else delay > 0)
-    if rules.late_entry is None and _is_column(rules.time_zero, records):
+    if options.excludes_late:
+        return Entry(stated, delay >= options.edges[1] if options.by_visits else delay > 0)
+    if options.late_entry is None and _is_column(options.time_zero, records):
         return Entry(stated, nobody)
     return Entry(np.maximum(seen.earliest, stated), delay > 0)
 
 
-def unstated_late_entry(late: Mask, included: Mask, rules: PrepareOptions) -> Iterator[str]:
+def unstated_late_entry(late: Mask, included: Mask, options: PrepareOptions) -> Iterator[str]:
     """Point out late entrants, where the options do not say what was to become of them."""
-    if rules.late_entry is not None:
+    if options.late_entry is not None:
         return
-    if not rules.by_visits and late.any():
+    if not options.by_visits and late.any():
         yield (
             f"{late.sum():,} people were excluded because their records start after time zero. "
             + naming(
@@ -69,7 +69,7 @@ def unstated_late_entry(late: Mask, included: Mask, rules: PrepareOptions) -> It
                 "`late_entry='exclude'`."
             )
         )
-    elif late[included].any() and not rules.reanchor:
+    elif late[included].any() and not options.reanchor:
         yield (
             f"For {late[included].sum():,} of the {included.sum():,} people in the cohort, time zero is their "
             "first visit, which is after the time zero given. "
@@ -81,14 +81,14 @@ def unstated_late_entry(late: Mask, included: Mask, rules: PrepareOptions) -> It
         )
 
 
-def _first_meeting(condition: Condition, records: Records, rules: PrepareOptions) -> Entry:
+def _first_meeting(condition: Condition, records: Records, options: PrepareOptions) -> Entry:
     """Start each person at their first record that meets a condition, while observed and after the washout."""
     read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
     timed = [
         part
         for name, (_, each) in read.items()
         if isinstance(each, Timed)
-        for part in _records_of(name, each, records, rules)
+        for part in _records_of(name, each, records, options)
     ]
     if not timed:
         raise DataError(
@@ -107,8 +107,8 @@ def _first_meeting(condition: Condition, records: Records, rules: PrepareOptions
     stages = [truth == 1]
     if records.observed is not None:
         stages.append(stages[-1] & records.observed.cover(now))
-    if rules.washout is not None:
-        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, rules), axis=0))
+    if options.washout is not None:
+        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, options), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
@@ -116,10 +116,10 @@ def _first_meeting(condition: Condition, records: Records, rules: PrepareOptions
 
 
 def _records_of(
-    name: str, variable: Timed, records: Records, rules: PrepareOptions
+    name: str, variable: Timed, records: Records, options: PrepareOptions
 ) -> Iterator[tuple[Ints, Floats]]:
     """Yield the people and the times of a variable's records, also of those that change nothing."""
-    source = records.source(name) if name in rules.sources else None
+    source = records.source(name) if name in options.sources else None
     kept = ~np.isnan(variable.values) if source and source.is_measurement else slice(None)
     yield variable.moments.owner[kept], variable.moments.time[kept]
     if source and variable.holds:
@@ -127,7 +127,7 @@ def _records_of(
         yield moments.owner, moments.time
 
 
-def _unstated(records: Records, rules: PrepareOptions) -> Floats:
+def _unstated(records: Records, options: PrepareOptions) -> Floats:
     if records.visits is not None:
         return records.visits.earliest
     if records.clock.dates:
@@ -142,8 +142,8 @@ def _is_column(given: object, records: Records) -> bool:
     return isinstance(given, str) and given in records.names
 
 
-def _stated(records: Records, rules: PrepareOptions) -> Floats:
-    given = rules.time_zero
+def _stated(records: Records, options: PrepareOptions) -> Floats:
+    given = options.time_zero
     if _is_column(given, records):
         return records.by_person(str(given), records.clock.read(records.column(str(given), "time_zero")))
     try:
@@ -167,7 +167,7 @@ def _has_fractions(visits: Moments) -> Mask:
 
 
 def reanchor(
-    records: Records, windows: Windows, rules: PrepareOptions, treatment: Variable, outcome: object
+    records: Records, windows: Windows, options: PrepareOptions, treatment: Variable, outcome: object
 ) -> Windows:
     """Move time zero on where window 0 lacks the treatment or the outcome, by Appendix D's three steps."""
     visits = records.visits
@@ -182,13 +182,13 @@ def reanchor(
         zero = windows.next_time(target.moments, ~np.isnan(target.values)) - lead
         if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
-        return place_windows(np.where(who, zero, windows.zero), rules, treatment)
+        return place_windows(np.where(who, zero, windows.zero), options, treatment)
 
     incomplete = lacks(treatment) if outcome is None else lacks(treatment) | lacks(outcome)
     windows = move(incomplete, Timed(visits, np.ones(len(visits))))
     if outcome is not None:
         windows = move(lacks(outcome), outcome)
     # The last day of window 0; if times have fractions, a moment just before its end.
-    length, fractions = rules.edges[1], _has_fractions(visits)
+    length, fractions = options.edges[1], _has_fractions(visits)
     is_fine = (fractions if records.clock.dates else fractions.any()) | (length % 1 != 0)
     return move(lacks(treatment), treatment, np.where(is_fine, length * (1 - 1e-6), length - 1))

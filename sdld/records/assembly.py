@@ -35,65 +35,65 @@ from sdld.records.windows import Variable, Windows, place_windows
 from sdld.study.notes import most_missing
 
 
-def assemble(records: Records, rules: PrepareOptions) -> PreparedStudy:
+def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
     """Read the treatment and the outcome, place the windows, enrol people, follow them, and widen."""
     values, levels = read_treatment(
-        records.values(rules.treatment, "treatment", timed=rules.by_visits), rules
+        records.values(options.treatment, "treatment", timed=options.by_visits), options
     )
-    treatment = records.variable(rules.treatment, values)
-    outcome = read_outcome(records, rules)
-    rules = replace(rules, survival=isinstance(outcome, Status))
-    warn_of_idle_options(rules)
+    treatment = records.variable(options.treatment, values)
+    outcome = read_outcome(records, options)
+    options = replace(options, survival=isinstance(outcome, Status))
+    warn_of_idle_options(options)
 
-    entry = anchoring.enter(records, rules)
-    windows = place_windows(entry.zero, rules, treatment)
-    if rules.reanchors:
+    entry = anchoring.enter(records, options)
+    windows = place_windows(entry.zero, options, treatment)
+    if options.reanchors:
         windows = anchoring.reanchor(
-            records, windows, rules, treatment, outcome if rules.tracks_outcome else None
+            records, windows, options, treatment, outcome if options.tracks_outcome else None
         )
-    elif rules.baseline_at == "first":
+    elif options.baseline_at == "first":
         assert records.visits is not None
         assert isinstance(treatment, Timed)
         windows = windows.with_baseline_at(windows.treatment_began(treatment, records.visits, entry.zero))
 
-    outcomes = [] if isinstance(outcome, Status) else _outcome_columns(outcome, records, windows, rules)
-    endings = find_endings(records, windows, rules, treatment, outcome, outcomes)
-    baseline = {rules.treatment: treatment}
+    outcomes = [] if isinstance(outcome, Status) else _outcome_columns(outcome, records, windows, options)
+    endings = find_endings(records, windows, options, treatment, outcome, outcomes)
+    baseline = {options.treatment: treatment}
     if not isinstance(outcome, Status) and outcomes[0]:
-        baseline[rules.outcome] = outcome
-    roster = enrol(records, windows, rules, entry, baseline, endings)
+        baseline[options.outcome] = outcome
+    roster = enrol(records, windows, options, entry, baseline, endings)
 
-    grid, notes = rules.edges[1:], list[str]()
-    if rules.survival:
-        grid, notes = choose_steps(endings, roster.present, windows.carried(treatment), levels, rules)
-    treatments = records.columns_by_window(rules.treatment)
-    follow_up = FollowUp(roster, endings, grid, treatments, rules, records.clock)
+    grid, notes = options.edges[1:], list[str]()
+    if options.survival:
+        grid, notes = choose_steps(endings, roster.present, windows.carried(treatment), levels, options)
+    treatments = records.columns_by_window(options.treatment)
+    follow_up = FollowUp(roster, endings, grid, treatments, options, records.clock)
     exits, end = follow_up.exits(), follow_up.end
 
-    carry = rules.treatment in rules.carry_forward
-    track = follow(rules.treatment, treatment, treatments, windows, follow_up.active[:, :-1], carry)
+    carry = options.treatment in options.carry_forward
+    track = follow(options.treatment, treatment, treatments, windows, follow_up.active[:, :-1], carry)
     tracks = [replace(track, levels=levels)]
     if not isinstance(outcome, Status):
         # Whoever lacks an outcome that may not be carried forward has been censored already.
-        tracks.append(follow(rules.outcome, outcome, outcomes, windows, follow_up.reached, carry=True))
-        notes += _on_the_outcome(outcome, tracks[-1], records, windows, follow_up, rules)
-    tracks += [covariate(name, records, windows, rules, follow_up.active) for name in rules.covariates]
-    notes += anchoring.unstated_late_entry(entry.late, follow_up.included, rules)
-    notes += outcome_checks.outcomes_not_used(endings, follow_up, rules)
-    notes += [*follow_up.gaps(), *conditions_on_the_future(records, rules), *table_notes(records, rules)]
-    notes += _on_the_treatment(treatment, records, windows, follow_up, endings, rules)
-    notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, rules)
-    notes += traps.treated_without_a_baseline(tracks[0], windows, exits, rules)
-    notes += traps.hidden_prescriptions(tracks[0], records, windows, rules)
-    notes += traps.censoring_flag_as_event(rules)
+        tracks.append(follow(options.outcome, outcome, outcomes, windows, follow_up.reached, carry=True))
+        notes += _on_the_outcome(outcome, tracks[-1], records, windows, follow_up, options)
+    tracks += [covariate(name, records, windows, options, follow_up.active) for name in options.covariates]
+    notes += anchoring.unstated_late_entry(entry.late, follow_up.included, options)
+    notes += outcome_checks.outcomes_not_used(endings, follow_up, options)
+    notes += [*follow_up.gaps(), *conditions_on_the_future(records, options), *table_notes(records, options)]
+    notes += _on_the_treatment(treatment, records, windows, follow_up, endings, options)
+    notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, options)
+    notes += traps.treated_without_a_baseline(tracks[0], windows, exits, options)
+    notes += traps.hidden_prescriptions(tracks[0], records, windows, options)
+    notes += traps.censoring_flag_as_event(options)
 
-    table = WideTable(records, follow_up, rules, tracks, roster.flow)
+    table = WideTable(records, follow_up, options, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     people = pd.DataFrame(anchors).join(exits).assign(late_entry=entry.late)
-    people["time"] = (end - rules.edges[1]).round(DECIMALS)
-    horizon = rules.edges[-1] if rules.by_visits else np.inf
+    people["time"] = (end - options.edges[1]).round(DECIMALS)
+    horizon = options.edges[-1] if options.by_visits else np.inf
     study = PreparedStudy(
-        with_labels(table.frame, cohort_labels(records, rules, table)),
+        with_labels(table.frame, cohort_labels(records, options, table)),
         table.roles,
         follow_up=people.set_axis(records.ids),
         missingness=missingness_table(tracks),
@@ -102,19 +102,21 @@ def assemble(records: Records, rules: PrepareOptions) -> PreparedStudy:
         notes=[*notes, *_dropped_covariates(tracks)],
         remarks=list(_imputed_covariates(tracks)),
     )
-    study.internal = with_provenance(study, rules, table.columns_of)
+    study.internal = with_provenance(study, options, table.columns_of)
     return study
 
 
-def _outcome_columns(outcome: Variable, records: Records, windows: Windows, rules: PrepareOptions) -> Columns:
+def _outcome_columns(
+    outcome: Variable, records: Records, windows: Windows, options: PrepareOptions
+) -> Columns:
     """Return a measured outcome's name in each window in which it is used."""
-    used = np.full(rules.periods + 1, rules.repeated_outcome)
-    if isinstance(outcome, Timed) and records.is_at_stops(rules.outcome):
+    used = np.full(options.periods + 1, options.repeated_outcome)
+    if isinstance(outcome, Timed) and records.is_at_stops(options.outcome):
         used &= not outcome.is_only_last
         used &= ~np.isnan(windows.measured(outcome)).all(axis=0)
         used[0] = False
     used[-1] = True
-    names = records.columns_by_window(rules.outcome, rules.periods)
+    names = records.columns_by_window(options.outcome, options.periods)
     return [name if is_used else None for name, is_used in zip(names, used, strict=True)]
 
 
@@ -124,12 +126,12 @@ def _on_the_outcome(
     records: Records,
     windows: Windows,
     follow_up: FollowUp,
-    rules: PrepareOptions,
+    options: PrepareOptions,
 ) -> Iterator[str]:
     yield from outcome_checks.carried_final_outcomes(track)
     yield from outcome_checks.unchanging_outcome(track)
-    if isinstance(outcome, Timed) and (rules.by_visits or records.is_at_stops(rules.outcome)):
-        yield from outcome_checks.events_read_as_dropout(outcome, records, windows, follow_up, rules)
+    if isinstance(outcome, Timed) and (options.by_visits or records.is_at_stops(options.outcome)):
+        yield from outcome_checks.events_read_as_dropout(outcome, records, windows, follow_up, options)
 
 
 def _on_the_treatment(
@@ -138,10 +140,12 @@ def _on_the_treatment(
     windows: Windows,
     follow_up: FollowUp,
     endings: Endings,
-    rules: PrepareOptions,
+    options: PrepareOptions,
 ) -> Iterator[str]:
-    carries_rows = any(name not in rules.sources for name in rules.carry_forward if name != rules.outcome)
-    if records.stops is not None and rules.event_time is not None and carries_rows:
+    carries_rows = any(
+        name not in options.sources for name in options.carry_forward if name != options.outcome
+    )
+    if records.stops is not None and options.event_time is not None and carries_rows:
         assert records.observed is not None
         carried = (follow_up.active & ~records.observed.cover(windows.decisions))[:, :-1]
         if count := carried.any(axis=1).sum():
@@ -152,10 +156,12 @@ def _on_the_treatment(
                     "people whose treatment is then unknown."
                 )
             )
-    if isinstance(treatment, Timed) and not rules.by_visits:
+    if isinstance(treatment, Timed) and not options.by_visits:
         duration = np.minimum(endings.first_loss, endings.event)
         had_event = follow_up.steps[-1].event
-        yield from changes_between_decisions(treatment, windows, follow_up.active, duration, had_event, rules)
+        yield from changes_between_decisions(
+            treatment, windows, follow_up.active, duration, had_event, options
+        )
 
 
 def _dropped_covariates(tracks: list[Track]) -> Iterator[str]:

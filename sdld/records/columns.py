@@ -46,17 +46,17 @@ def as_named(table: pd.DataFrame, names: Collection[object]) -> pd.DataFrame:
     )
 
 
-def changes_to(column: pd.Series, rules: PrepareOptions) -> dict[str, object]:
+def changes_to(column: pd.Series, options: PrepareOptions) -> dict[str, object]:
     """Return what `recode` lists for a column. In one of numbers, a config file's 2.0 is 2."""
-    changes = rules.recode.get(str(column.name), {})
+    changes = options.recode.get(str(column.name), {})
     if not changes or not is_numeric(column):
         return changes
     return {as_number(old) or old: new for old, new in changes.items()}
 
 
-def recoded(column: pd.Series, rules: PrepareOptions) -> pd.Series:
+def recoded(column: pd.Series, options: PrepareOptions) -> pd.Series:
     """Replace the values that `recode` lists for a column."""
-    if not (changes := changes_to(column, rules)):
+    if not (changes := changes_to(column, options)):
         return column
     names = coded(column)[2]
     if absent := [old for old in changes if old not in names]:
@@ -64,7 +64,7 @@ def recoded(column: pd.Series, rules: PrepareOptions) -> pd.Series:
     return replaced(column, changes)
 
 
-def read_treatment(column: pd.Series, rules: PrepareOptions) -> tuple[Floats, Levels | None]:
+def read_treatment(column: pd.Series, options: PrepareOptions) -> tuple[Floats, Levels | None]:
     """Read the treatment as 0/1, or as positions among its labels."""
     is_other = np.isnan(values := yes_no(column)) & ~is_missing(column)
     if not is_other.any():
@@ -74,7 +74,7 @@ def read_treatment(column: pd.Series, rules: PrepareOptions) -> tuple[Floats, Le
     is_coded = not pd.to_numeric(others, errors="coerce").isna().any()
     bits = {label(value) for value in column[~np.isnan(values)].unique()}
     is_initial = len(bits) == 1 and min(bits).isalpha() and len(min(bits)) == 1  # T for treated, beside C.
-    is_mixed = bool(bits) and not is_initial and (not is_coded or str(column.name) in rules.recode)
+    is_mixed = bool(bits) and not is_initial and (not is_coded or str(column.name) in options.recode)
     if is_mixed or column.nunique() < 2:
         return read_flag(column, " To keep several treatments, give each a label other than yes or no."), None
     return _labelled(column, None, ordered=False)
@@ -101,20 +101,20 @@ def read_measurement(column: pd.Series) -> Floats:
     )
 
 
-def read_covariate(column: pd.Series, rules: PrepareOptions, original: Any) -> tuple[Floats, Levels | None]:
+def read_covariate(column: pd.Series, options: PrepareOptions, original: Any) -> tuple[Floats, Levels | None]:
     """Read a covariate as numbers, or as positions among its levels. `original` is its dtype as given."""
     name = str(column.name)
-    if name in rules.bands:
-        places, names = banded(read_measurement(column), rules.bands[name])
+    if name in options.bands:
+        places, names = banded(read_measurement(column), options.bands[name])
         return places, Levels(names, ordered=True)
-    if (order := level_order(name, rules, original)) is not None:
+    if (order := level_order(name, options, original)) is not None:
         return _labelled(column, order, ordered=True)
     if column.dtype.kind in "Mmc" or types.infer_dtype(column) in ("date", "datetime", "period", "time"):
         raise DataError(
             f"Covariate {name!r} holds dates or times, which no model can use. "
             "Turn it into a number, such as an age in years, or leave it out."
         )
-    if name in rules.categorical:
+    if name in options.categorical:
         return _labelled(column, None, ordered=False)
     if isinstance(original, pd.CategoricalDtype):
         if (count := column.nunique()) > MOST_CODES and means_numbers(column):
@@ -131,11 +131,11 @@ def read_covariate(column: pd.Series, rules: PrepareOptions, original: Any) -> t
     return _labelled(column, None, ordered=False)
 
 
-def level_order(name: str, rules: PrepareOptions, original: Any) -> list[str] | None:
+def level_order(name: str, options: PrepareOptions, original: Any) -> list[str] | None:
     """Return the levels of an ordered covariate after recoding, lowest first. `original` is its dtype as given."""
-    if name in rules.ordered or name in rules.bands or not getattr(original, "ordered", False):
-        return rules.ordered.get(name)
-    changes = rules.recode.get(name, {})
+    if name in options.ordered or name in options.bands or not getattr(original, "ordered", False):
+        return options.ordered.get(name)
+    changes = options.recode.get(name, {})
     order = (changes.get(label(level), level) for level in original.categories)
     return [label(level) for level in order if pd.notna(level)]
 

@@ -37,7 +37,7 @@ class Criterion(NamedTuple):
 def enrol(
     records: Records,
     windows: Windows,
-    rules: PrepareOptions,
+    options: PrepareOptions,
     entry: Entry,
     baseline: dict[str, Variable],
     endings: Endings,
@@ -45,90 +45,95 @@ def enrol(
     """Apply the criteria in turn. `baseline` has the treatment, and the outcome if window 0 needs it."""
     roster = Roster(len(records))
     for criteria in (
-        _with_records(records, windows, rules, entry),
-        _as_asked(records, windows, rules, endings),
-        _with_a_baseline(windows, rules, baseline, endings),
+        _with_records(records, windows, options, entry),
+        _as_asked(records, windows, options, endings),
+        _with_a_baseline(windows, options, baseline, endings),
     ):
         for criterion in criteria:
             roster.require(*criterion)
     return roster
 
 
-def conditions_on_the_future(records: Records, rules: PrepareOptions) -> Iterator[str]:
+def conditions_on_the_future(records: Records, options: PrepareOptions) -> Iterator[str]:
     """Point out conditions on columns whose value at baseline is one from later."""
-    outcomes = [name for name in (rules.outcome, rules.competing, rules.event_time) if name is not None]
-    later = [name for name in outcomes if rules.event_time is not None or records.is_personal(name)]
-    later = [name for name in later if name not in rules.sources or records.is_personal(name)]
-    later += [name for columns in rules.waves.values() for name in columns[1:] if name]
-    flags = [Condition(name, Name(name), "exclude") for name in rules.exclude]
-    for condition in (*rules.where, *flags):
+    outcomes = [name for name in (options.outcome, options.competing, options.event_time) if name is not None]
+    later = [name for name in outcomes if options.event_time is not None or records.is_personal(name)]
+    later = [name for name in later if name not in options.sources or records.is_personal(name)]
+    later += [name for columns in options.waves.values() for name in columns[1:] if name]
+    flags = [Condition(name, Name(name), "exclude") for name in options.exclude]
+    for condition in (*options.where, *flags):
         yield from chosen_on_the_future(condition, later)
 
 
 def _with_records(
-    records: Records, windows: Windows, rules: PrepareOptions, entry: Entry
+    records: Records, windows: Windows, options: PrepareOptions, entry: Entry
 ) -> Iterator[Criterion]:
     yield Criterion(records.listed, "In the table of people", "not in the table of people")
-    row = "visit" if rules.by_visits else "row"
+    row = "visit" if options.by_visits else "row"
     yield Criterion(records.has_rows, f"With a {row}", f"no {row}")
     for condition, truth in records.judged.items():
         yield from _meeting(condition, truth)
     has_zero = ~np.isnan(windows.zero)
-    if (when := rules.time_zero_when) is not None:
+    if (when := options.time_zero_when) is not None:
         yield next(_meeting(when, np.where(entry.is_unknown, np.nan, has_zero)))
         yield Criterion(has_zero, f"With {when.text} at some time", f"never {when.text}", True)
     yield Criterion(has_zero, "With a time zero", "no time zero")
-    if rules.excludes_late:
-        by = "the end of window 0" if rules.by_visits else "time zero"
-        yield Criterion(~entry.late, f"First seen by {by}", "late entry", rules.late_entry is not None)
-    if rules.by_visits and records.visits is not None:
+    if options.excludes_late:
+        by = "the end of window 0" if options.by_visits else "time zero"
+        yield Criterion(~entry.late, f"First seen by {by}", "late entry", options.late_entry is not None)
+    if options.by_visits and records.visits is not None:
         later = windows.spans(records.visits)[0][:, 0] < records.visits.first[1:]
         yield Criterion(later, "With a visit from time zero on", "no visit from time zero on")
     if records.observed is not None:
         before, after = (
             records.observed.cover(Bounds.by_person(side(windows.zero))) for side in (just_before, just_after)
         )
-        is_stated = rules.observation is not None
+        is_stated = options.observation is not None
         yield Criterion(before | after, "Observed at time zero", "not observed at time zero", is_stated)
         yield Criterion(after, "Observed beyond time zero", "observation ends at time zero")
 
 
 def _as_asked(
-    records: Records, windows: Windows, rules: PrepareOptions, endings: Endings
+    records: Records, windows: Windows, options: PrepareOptions, endings: Endings
 ) -> Iterator[Criterion]:
-    if rules.washout is not None:
-        observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records, rules)
+    if options.washout is not None:
+        observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records, options)
         yield Criterion(
-            observed, f"Observed for a washout of {rules.washout:g}", "not observed for the washout", True
+            observed, f"Observed for a washout of {options.washout:g}", "not observed for the washout", True
         )
         before = "recorded before time zero"
-        yield Criterion(known, f"With {rules.treatment} {before}", f"{rules.treatment} not {before}")
+        yield Criterion(known, f"With {options.treatment} {before}", f"{options.treatment} not {before}")
         yield Criterion(
-            untreated, f"Without {rules.treatment} in the washout", f"{rules.treatment} in the washout", True
+            untreated,
+            f"Without {options.treatment} in the washout",
+            f"{options.treatment} in the washout",
+            True,
         )
-    for condition in rules.where:
+    for condition in options.where:
         if condition not in records.judged:
             yield from _meeting(condition, _at_baseline(condition, records, windows))
     flags = [
-        (name, first_yes(records.flag(name, "exclude", timed=False), windows, rules))
-        for name in rules.exclude
+        (name, first_yes(records.flag(name, "exclude", timed=False), windows, options))
+        for name in options.exclude
     ]
-    for name, times in [*flags, *(loss for loss in endings.losses if loss[0] in rules.censor_before)]:
-        yield Criterion(times > rules.edges[1], f"Not marked {name} at baseline", f"{name} at baseline", True)
+    for name, times in [*flags, *(loss for loss in endings.losses if loss[0] in options.censor_before)]:
+        yield Criterion(
+            times > options.edges[1], f"Not marked {name} at baseline", f"{name} at baseline", True
+        )
 
 
 def _with_a_baseline(
-    windows: Windows, rules: PrepareOptions, baseline: dict[str, Variable], endings: Endings
+    windows: Windows, options: PrepareOptions, baseline: dict[str, Variable], endings: Endings
 ) -> Iterator[Criterion]:
     for name, variable in baseline.items():
         recorded = ~np.isnan(windows.measured(variable)[:, 0])
         yield Criterion(recorded, f"With {name} recorded at baseline", f"{name} not recorded at baseline")
-    start = "window 0" if rules.by_visits else "time zero"
-    yield Criterion(endings.is_known, f"With {rules.outcome} known", f"{rules.outcome} unknown")
-    is_free = endings.event > rules.edges[1]
-    yield Criterion(is_free, "Free of the event at baseline", f"event by {start}", bool(rules.survival))
-    followed = f"Followed {'to the end of' if rules.by_visits else 'from'} {start}"
-    yield Criterion(endings.first_loss > rules.edges[1], followed, f"follow-up ended by {start}")
+    start = "window 0" if options.by_visits else "time zero"
+    yield Criterion(endings.is_known, f"With {options.outcome} known", f"{options.outcome} unknown")
+    is_free = endings.event > options.edges[1]
+    yield Criterion(is_free, "Free of the event at baseline", f"event by {start}", bool(options.survival))
+    followed = f"Followed {'to the end of' if options.by_visits else 'from'} {start}"
+    yield Criterion(endings.first_loss > options.edges[1], followed, f"follow-up ended by {start}")
 
 
 def _meeting(condition: Condition, truth: Floats) -> Iterator[Criterion]:

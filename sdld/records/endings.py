@@ -55,7 +55,7 @@ class Endings:
 def find_endings(
     records: Records,
     windows: Windows,
-    rules: PrepareOptions,
+    options: PrepareOptions,
     treatment: Variable,
     outcome: Variable | Status,
     used: Columns,
@@ -65,57 +65,57 @@ def find_endings(
     endings = Endings(np.full(people, np.inf), np.zeros(people, dtype=bool), np.ones(people, dtype=bool))
     measured = windows.has_decision(treatment)
     # With an event's own time, to censor where the rows end would pick out those about to have it.
-    if records.stops is None or rules.event_time is None:
-        endings.losses += _end_of_observation(records, windows, rules, isinstance(outcome, Status))
+    if records.stops is None or options.event_time is None:
+        endings.losses += _end_of_observation(records, windows, options, isinstance(outcome, Status))
     if isinstance(outcome, Status):
-        _add_events(endings, outcome, records, windows, rules, measured)
+        _add_events(endings, outcome, records, windows, options, measured)
     elif (
-        rules.by_visits
-        or rules.outcome in rules.waves
+        options.by_visits
+        or options.outcome in options.waves
         or (records.observed is None and isinstance(outcome, Timed))
     ):
-        endings.losses.append(_last_record(records, windows, rules, outcome, treatment))
+        endings.losses.append(_last_record(records, windows, options, outcome, treatment))
 
     ended = np.minimum(endings.first_loss, endings.event)
-    for name in rules.censor_before:
-        flagged = first_yes(records.flag(name, "censor_before", timed=True), windows, rules)
-        flagged = _not_before(flagged, endings.event, records, windows, rules)
+    for name in options.censor_before:
+        flagged = first_yes(records.flag(name, "censor_before", timed=True), windows, options)
+        flagged = _not_before(flagged, endings.event, records, windows, options)
         is_late = isinstance(outcome, Status) & (flagged > ended)
         endings.losses.append((name, np.where(is_late, np.inf, flagged)))
 
-    if rules.treatment not in rules.carry_forward:
-        decided = [bool(name) for name in records.columns_by_window(rules.treatment)[:-1]]
+    if options.treatment not in options.carry_forward:
+        decided = [bool(name) for name in records.columns_by_window(options.treatment)[:-1]]
         # With visits, that window's outcome is lost too. An event is not, or only survivors would be removed.
-        is_lost = rules.by_visits and not isinstance(outcome, Status)
-        times = _past(rules.edges[:-1]) if is_lost else rules.edges[1:]
-        endings.losses.append((f"no {rules.treatment}", _first_of(~measured & [*decided, False], times)))
+        is_lost = options.by_visits and not isinstance(outcome, Status)
+        times = _past(options.edges[:-1]) if is_lost else options.edges[1:]
+        endings.losses.append((f"no {options.treatment}", _first_of(~measured & [*decided, False], times)))
     if not isinstance(outcome, Status):
-        _add_missing_outcomes(endings, outcome, used, windows, rules)
+        _add_missing_outcomes(endings, outcome, used, windows, options)
     endings.event[endings.first_loss < endings.event] = np.inf
     return endings
 
 
-def first_yes(flag: Variable, windows: Windows, rules: PrepareOptions) -> Floats:
+def first_yes(flag: Variable, windows: Windows, options: PrepareOptions) -> Floats:
     """Return the time of each person's first yes. It is at most the first decision's if that is too early."""
     if not isinstance(flag, Timed):
-        return _first_of(flag == 1, rules.edges[1:])
+        return _first_of(flag == 1, options.edges[1:])
     marked = flag.values == 1
-    start = windows.spans(flag.moments)[0][:, 0 if rules.by_visits else 1]
+    start = windows.spans(flag.moments)[0][:, 0 if options.by_visits else 1]
     times = windows.elapsed(flag.moments.time_at(flag.moments.next_marked(marked, start), np.inf))
-    if flag.holds or not rules.by_visits:
+    if flag.holds or not options.by_visits:
         times[flag.at(Bounds.by_person(just_after(windows.zero))) == 1] = 0
-    return _in_own_window(times, rules)
+    return _in_own_window(times, options)
 
 
 def _add_missing_outcomes(
-    endings: Endings, outcome: Variable, used: Columns, windows: Windows, rules: PrepareOptions
+    endings: Endings, outcome: Variable, used: Columns, windows: Windows, options: PrepareOptions
 ) -> None:
     measured = windows.measured(outcome)
-    carries = [rules.carries_outcome(window) for window in range(len(used))]
+    carries = [options.carries_outcome(window) for window in range(len(used))]
     lacks = np.isnan(np.where(carries, windows.carried(outcome), measured)) & [False, *map(bool, used[1:])]
-    has_final = ~np.isnan(measured[:, -1]) & (endings.first_loss >= rules.edges[-1])
+    has_final = ~np.isnan(measured[:, -1]) & (endings.first_loss >= options.edges[-1])
     endings.lacks_only_earlier = has_final & lacks.any(axis=1)
-    endings.losses.append((f"no {rules.outcome}", _first_of(lacks, _past(rules.edges[:-1]))))
+    endings.losses.append((f"no {options.outcome}", _first_of(lacks, _past(options.edges[:-1]))))
 
 
 def _add_events(
@@ -123,61 +123,61 @@ def _add_events(
     status: Status,
     records: Records,
     windows: Windows,
-    rules: PrepareOptions,
+    options: PrepareOptions,
     measured: Mask,
 ) -> None:
-    event = _event_time(status.event, status, records, windows, rules)
+    event = _event_time(status.event, status, records, windows, options)
     other = np.full(len(event), np.inf)
     if status.competing is not None:
-        other = _event_time(status.competing, status, records, windows, rules)
-        other = _not_before(other, event, records, windows, rules)
+        other = _event_time(status.competing, status, records, windows, options)
+        other = _not_before(other, event, records, windows, options)
     endings.event = np.minimum(event, other)
     endings.is_competing = other < event  # Whoever has both at one time did have the event.
 
     def after_events(times: Floats) -> Floats:
-        return _not_before(times, endings.event, records, windows, rules)
+        return _not_before(times, endings.event, records, windows, options)
 
     endings.losses = [(reason, after_events(times)) for reason, times in endings.losses]
-    endings.has_unobserved_event = (endings.first_loss < endings.event) & (endings.event <= rules.edges[-1])
+    endings.has_unobserved_event = (endings.first_loss < endings.event) & (endings.event <= options.edges[-1])
     if status.time is not None:
         assert not isinstance(status.event, Timed)
         endings.is_known = ~np.isnan(status.event)
-        until = after_events(_given_time(status.time, windows, rules))
+        until = after_events(_given_time(status.time, windows, options))
         is_followed = (status.event == 1) | (endings.event <= until)
         endings.losses.insert(0, (ENDED, np.where(is_followed, np.inf, until)))
-    elif records.is_at_stops(rules.outcome) or not isinstance(status.event, Timed):
-        start, stop = _first_unknown(status.event, endings.event, records, windows, rules, measured)
-        endings.losses.append((f"no {rules.outcome}", np.where(endings.event <= stop, np.inf, start)))
-    if records.is_at_stops(rules.outcome) and status.time is None:
+    elif records.is_at_stops(options.outcome) or not isinstance(status.event, Timed):
+        start, stop = _first_unknown(status.event, endings.event, records, windows, options, measured)
+        endings.losses.append((f"no {options.outcome}", np.where(endings.event <= stop, np.inf, start)))
+    if records.is_at_stops(options.outcome) and status.time is None:
         assert records.stops is not None
         last = windows.elapsed(records.stops.time_at(records.stops.first[1:] - 1))
-        endings.has_later_rows = (endings.event <= rules.edges[-1]) & (endings.event < last)
+        endings.has_later_rows = (endings.event <= options.edges[-1]) & (endings.event < last)
     if status.censoring is not None:
-        censored = after_events(first_yes(_lasting(status.censoring), windows, rules))
-        endings.losses.append((f"{rules.outcome} with a code for censoring", censored))
+        censored = after_events(first_yes(_lasting(status.censoring), windows, options))
+        endings.losses.append((f"{options.outcome} with a code for censoring", censored))
 
 
 def _not_before(
-    times: Floats, event: Floats, records: Records, windows: Windows, rules: PrepareOptions
+    times: Floats, event: Floats, records: Records, windows: Windows, options: PrepareOptions
 ) -> Floats:
     """Move times up to the event if they are the same moment; or the same day, and have no time of day."""
     own, other = ((each + windows.zero).round(DECIMALS - 2) for each in (times, event))
     is_same = (own == other) | (records.clock.dates & (own == np.floor(other)))
-    return np.where(is_same & (times > rules.edges[1]), np.maximum(times, event), times)
+    return np.where(is_same & (times > options.edges[1]), np.maximum(times, event), times)
 
 
 def _event_time(
-    event: Variable, status: Status, records: Records, windows: Windows, rules: PrepareOptions
+    event: Variable, status: Status, records: Records, windows: Windows, options: PrepareOptions
 ) -> Floats:
     if isinstance(event, Timed) and event.moments is records.stops:
         first = event.moments.next_marked(event.values == 1, event.moments.first[:-1])
         times = windows.elapsed(event.moments.time_at(first, np.inf))
     elif isinstance(event, Timed) or status.time is None:
-        times = first_yes(_lasting(event), windows, rules)
+        times = first_yes(_lasting(event), windows, options)
     else:
-        times = np.where(event == 1, _given_time(status.time, windows, rules), np.inf)
+        times = np.where(event == 1, _given_time(status.time, windows, options), np.inf)
     # Follow-up that ends on an edge has no part in the next window, even beside an event on that edge.
-    return _moved_past(times, _past(rules.edges)) if rules.by_visits else times
+    return _moved_past(times, _past(options.edges)) if options.by_visits else times
 
 
 def _lasting(event: Variable) -> Variable:
@@ -191,13 +191,18 @@ def _lasting(event: Variable) -> Variable:
     return replace(event, moments=moments, values=event.values[kept], holds=True)
 
 
-def _given_time(time: Floats, windows: Windows, rules: PrepareOptions) -> Floats:
+def _given_time(time: Floats, windows: Windows, options: PrepareOptions) -> Floats:
     """Return the times in `event_time`. One of 0 is in the first period, as it is for Kaplan-Meier."""
-    return _moved_past(windows.elapsed(time), rules.edges if rules.by_visits else np.zeros(1))
+    return _moved_past(windows.elapsed(time), options.edges if options.by_visits else np.zeros(1))
 
 
 def _first_unknown(
-    event: Variable, ended: Floats, records: Records, windows: Windows, rules: PrepareOptions, measured: Mask
+    event: Variable,
+    ended: Floats,
+    records: Records,
+    windows: Windows,
+    options: PrepareOptions,
+    measured: Mask,
 ) -> tuple[Floats, Floats]:
     """Return the start and the stop of each person's first row or wave without a status.
 
@@ -207,19 +212,19 @@ def _first_unknown(
         assert records.visits is not None
         row = event.moments.next_marked(np.isnan(event.values), windows.spans(event.moments)[0][:, 1])
         start, stop = (windows.elapsed(each.time_at(row, np.inf)) for each in (records.visits, event.moments))
-        return _moved_past(np.maximum(start, 0), rules.edges), stop
+        return _moved_past(np.maximum(start, 0), options.edges), stop
     unknown = np.isnan(event[:, 1:]) & ~(
-        (rules.edges[1:-1] < ended[:, None]) & (ended[:, None] <= rules.edges[2:])
+        (options.edges[1:-1] < ended[:, None]) & (ended[:, None] <= options.edges[2:])
     )
     # A later status closes a gap, and an event counts when it is seen.
-    if rules.outcome in rules.carry_forward:
+    if options.outcome in options.carry_forward:
         unknown = np.logical_and.accumulate(unknown[:, ::-1], axis=1)[:, ::-1]
-    starts = np.where(measured[:, :-1], _past(rules.edges[1:-1]), rules.edges[1:-1])
-    return np.where(unknown, starts, np.inf).min(axis=1), _first_of(unknown, rules.edges[2:])
+    starts = np.where(measured[:, :-1], _past(options.edges[1:-1]), options.edges[1:-1])
+    return np.where(unknown, starts, np.inf).min(axis=1), _first_of(unknown, options.edges[2:])
 
 
 def _end_of_observation(
-    records: Records, windows: Windows, rules: PrepareOptions, is_survival: bool
+    records: Records, windows: Windows, options: PrepareOptions, is_survival: bool
 ) -> list[tuple[str, Floats]]:
     if (observed := records.observed) is None:
         return []
@@ -228,14 +233,14 @@ def _end_of_observation(
     until = windows.elapsed(stop)
     if records.stops is not None and not is_survival:
         # A last row that stops within `gap` of its period's end completes that period.
-        end = np.append(rules.edges, np.inf)[np.searchsorted(rules.edges, until)]
-        until = np.where(just_before(end) <= until + rules.gap, end, until)
-    until = _in_own_window(until, rules)
+        end = np.append(options.edges, np.inf)[np.searchsorted(options.edges, until)]
+        until = np.where(just_before(end) <= until + options.gap, end, until)
+    until = _in_own_window(until, options)
     return [(ENDED, np.where(resumes, np.inf, until)), (GAP, np.where(resumes, until, np.inf))]
 
 
 def _last_record(
-    records: Records, windows: Windows, rules: PrepareOptions, outcome: Variable, treatment: Variable
+    records: Records, windows: Windows, options: PrepareOptions, outcome: Variable, treatment: Variable
 ) -> tuple[str, Floats]:
     """Return the end of each person's last window with a visit, or else with a treatment or an outcome."""
     has_outcome = ~np.isnan(windows.measured(outcome))
@@ -243,13 +248,13 @@ def _last_record(
         is_decided = ~np.isnan(windows.measured(treatment))
         if isinstance(treatment, Timed) and treatment.holds:  # Its being in force is no sign of taking part.
             is_decided[:, 1:] &= has_outcome[:, 1:]
-        ends = np.select([is_decided, has_outcome], [_past(rules.edges[1:]), rules.edges[1:]], -np.inf)
+        ends = np.select([is_decided, has_outcome], [_past(options.edges[1:]), options.edges[1:]], -np.inf)
         return "no later record", ends.max(axis=1)
     is_seen = has_outcome | (windows.spans(records.visits)[0] < records.visits.first[1:, None])
     if isinstance(outcome, Timed) and not outcome.holds and outcome.moments is not records.visits:
         last = last_marked(~np.isnan(outcome.values))[outcome.moments.first[1:]]
         is_seen |= windows.spans(outcome.moments)[0] <= last[:, None]
-    return "no later visit", np.where(is_seen, _past(rules.edges[1:]), -np.inf).max(axis=1)
+    return "no later visit", np.where(is_seen, _past(options.edges[1:]), -np.inf).max(axis=1)
 
 
 def _first_of(marked: Mask, times: Floats) -> Floats:
@@ -257,9 +262,9 @@ def _first_of(marked: Mask, times: Floats) -> Floats:
     return np.where(marked, times, np.inf).min(axis=1)
 
 
-def _in_own_window(times: Floats, rules: PrepareOptions) -> Floats:
+def _in_own_window(times: Floats, options: PrepareOptions) -> Floats:
     """With visits, a time on an edge belongs to the window that starts there."""
-    return _moved_past(times, rules.edges) if rules.by_visits else times
+    return _moved_past(times, options.edges) if options.by_visits else times
 
 
 def _moved_past(times: Floats, edges: Floats) -> Floats:

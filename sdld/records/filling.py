@@ -50,17 +50,17 @@ def follow(
     return Track(name, columns[:count], at_risk, measured, carried, carried, variable=variable)
 
 
-def covariate(name: str, records: Records, windows: Windows, rules: PrepareOptions, active: Mask) -> Track:
+def covariate(name: str, records: Records, windows: Windows, options: PrepareOptions, active: Mask) -> Track:
     """Read a covariate, place it in its windows, and fill its gaps or drop it."""
-    varies = name in rules.time_varying
+    varies = name in options.time_varying
     role = "time_varying" if varies else "baseline"
     values, levels = read_covariate(
-        records.values(name, role, timed=varies), rules, records.column(name, role).dtype
+        records.values(name, role, timed=varies), options, records.column(name, role).dtype
     )
     if varies:
         variable = records.variable(name, values)
         columns = records.columns_by_window(name)
-        track = follow(name, variable, columns, windows, active[:, :-1], name in rules.carry_forward)
+        track = follow(name, variable, columns, windows, active[:, :-1], name in options.carry_forward)
     else:
         if records.is_personal(name):
             values = records.by_person(name, values)
@@ -69,19 +69,19 @@ def covariate(name: str, records: Records, windows: Windows, rules: PrepareOptio
         values = np.where(active[:, :1], values[:, None], np.nan)
         track = Track(name, [name], active[:, :1], values, values, None)
     track = replace(track, levels=levels)
-    return replace(track, filled=_filled(track, records, rules))
+    return replace(track, filled=_filled(track, records, options))
 
 
-def _filled(track: Track, records: Records, rules: PrepareOptions) -> Floats | None:
+def _filled(track: Track, records: Records, options: PrepareOptions) -> Floats | None:
     gaps = track.at_risk & np.isnan(track.carried)
-    if track.name in rules.bands:
+    if track.name in options.bands:
         return np.where(gaps, 0.0, track.carried)
     worst = track.share_missing.max()
-    if worst == 0 or (rules.missing == "indicator" and worst < 1):
+    if worst == 0 or (options.missing == "indicator" and worst < 1):
         return track.carried
-    if worst > rules.max_missing or worst == 1:
+    if worst > options.max_missing or worst == 1:
         return None
-    if gaps.any() and not rules.impute:
+    if gaps.any() and not options.impute:
         window = int(gaps.any(axis=0).argmax())
         raise DataError(
             f"Covariate {track.name!r} is missing in window {window} for {records.ids.name} "

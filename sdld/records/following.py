@@ -50,59 +50,59 @@ class FollowUp:
         endings: Endings,
         grid: Floats,
         treatments: Columns,
-        rules: PrepareOptions,
+        options: PrepareOptions,
         clock: Clock,
     ) -> None:
         self._roster = roster
         self._endings = endings
-        self._rules = rules
+        self._options = options
         self._clock = clock
         self.included = roster.present
         self.reached, self.active = np.zeros(
-            (2, rules.periods + 1, len(self.included)), dtype=bool
+            (2, options.periods + 1, len(self.included)), dtype=bool
         ).transpose(0, 2, 1)
         self.reached[:, 0] = self.active[:, 0] = self.included
         self.steps: list[Step] = []
         self.has_gap = np.zeros(len(self.included), dtype=bool)
         self._left = np.full(len(self.included), np.inf)
-        needed = midpoints(grid) if rules.follows_exact_times else grid[1:]
+        needed = midpoints(grid) if options.follows_exact_times else grid[1:]
         for end, time in zip(grid[1:].tolist(), needed.tolist(), strict=True):
             self.steps.append(step := self._step(end, time))
             if step.is_last:
-                if step.window < rules.periods and treatments[step.window]:
+                if step.window < options.periods and treatments[step.window]:
                     self._censor_before(np.nextafter(end, np.inf), step.window)
                 self.reached[:, step.window] = step.reached
                 self.active[:, step.window] = roster.present
         if not roster.present.any():
-            follow_up = "their follow-up" if rules.event_time is None else repr(rules.event_time)
+            follow_up = "their follow-up" if options.event_time is None else repr(options.event_time)
             raise DataError(
-                f"Everyone followed into the last window has {rules.outcome!r}: all the others are censored, as "
-                f"{follow_up} {'ends' if rules.event_time is None else 'is'} before that window ends. "
+                f"Everyone followed into the last window has {options.outcome!r}: all the others are censored, as "
+                f"{follow_up} {'ends' if options.event_time is None else 'is'} before that window ends. "
                 + naming("Shorten `window=`.")
             )
 
     @property
     def end(self) -> Floats:
         """The exact end of each person's follow-up, since their time zero. It is NaN outside the cohort."""
-        lost = self._endings.first_loss if self._rules.survival else self._left
-        end = np.minimum(np.minimum(self._endings.event, lost), self._rules.edges[-1])
+        lost = self._endings.first_loss if self._options.survival else self._left
+        end = np.minimum(np.minimum(self._endings.event, lost), self._options.edges[-1])
         return np.where(self.included, end.round(DECIMALS), np.nan)
 
     def exits(self) -> pd.DataFrame:
         """Return how each person's follow-up ended. Exact times decide that, and not the steps that round them."""
         exits = self._roster.to_frame()
-        if self._rules.follows_exact_times:
+        if self._options.follows_exact_times:
             lost = self._endings.first_loss
-            is_lost = self.included & (self._endings.event == np.inf) & (lost < self._rules.edges[-1])
+            is_lost = self.included & (self._endings.event == np.inf) & (lost < self._options.edges[-1])
             for reason, times in reversed(self._endings.losses):
                 exits.loc[is_lost & (times == lost), ["status", "reason"]] = "censored", reason
-            exits.loc[is_lost, "window"] = np.searchsorted(self._rules.edges, lost[is_lost]) - 1
+            exits.loc[is_lost, "window"] = np.searchsorted(self._options.edges, lost[is_lost]) - 1
         return exits
 
     def gaps(self) -> Iterator[str]:
         """Count those who were censored at a gap in their records."""
         if self.has_gap.any():
-            source = self._rules.observation
+            source = self._options.observation
             place = naming("in `gap=`.") if source is None else f"as the gap of source {source!r}."
             yield (
                 f"{self.has_gap.sum():,} people were censored at a gap in their records, and what follows it was not "
@@ -110,19 +110,19 @@ class FollowUp:
             )
 
     def _step(self, end: float, needed: float) -> Step:
-        rules = self._rules
+        options = self._options
         roster = self._roster
-        window = int(np.searchsorted(rules.edges, end)) - 1
+        window = int(np.searchsorted(options.edges, end)) - 1
         entering = roster.present
         self._censor_before(needed, window)
         reached = self._someone_left(window)
         happens = self._endings.event <= end
-        event = roster.leave(happens & ~self._endings.is_competing, "event", rules.outcome, window)
-        competing = roster.leave(happens, "competing", rules.competing or rules.outcome, window)
+        event = roster.leave(happens & ~self._endings.is_competing, "event", options.outcome, window)
+        competing = roster.leave(happens, "competing", options.competing or options.outcome, window)
         if self.steps:
             event |= self.steps[-1].event
             competing |= self.steps[-1].competing
-        return Step(window, end, end == rules.edges[window + 1], entering, reached, event, competing)
+        return Step(window, end, end == options.edges[window + 1], entering, reached, event, competing)
 
     def _censor_before(self, time: float, window: int) -> None:
         goes_on = self._endings.event == np.inf  # An event that counts precedes every loss.
@@ -134,7 +134,7 @@ class FollowUp:
 
     def _someone_left(self, window: int) -> Mask:
         if not self._roster.present.any():
-            start, end = self._rules.edges[window : window + 2]
+            start, end = self._options.edges[window : window + 2]
             unit = "days" if self._clock.dates else f"units of {self._clock.name!r}"
             raise DataError(
                 f"Nobody is followed through window {window}, from {start:g} to {end:g} {unit} after time "

@@ -38,14 +38,19 @@ def rows_as_intervals(starts: Moments, rows: Rows, stops: Floats, gap: float) ->
 
 
 def changes_between_decisions(
-    treatment: Timed, windows: Windows, active: Mask, duration: Floats, had_event: Mask, rules: PrepareOptions
+    treatment: Timed,
+    windows: Windows,
+    active: Mask,
+    duration: Floats,
+    had_event: Mask,
+    options: PrepareOptions,
 ) -> Iterator[str]:
     """Point out periods that end under another treatment than the one that they count for."""
-    ends = windows.zero[:, None] + np.minimum(rules.edges[2:], duration[:, None])
+    ends = windows.zero[:, None] + np.minimum(options.edges[2:], duration[:, None])
     at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
-    lasts = active[:, :-1] & (duration[:, None] > just_after(rules.edges[1:-1]))
+    lasts = active[:, :-1] & (duration[:, None] > just_after(options.edges[1:-1]))
     differs = lasts & (at_end != windows.carried(treatment)[:, :-1])
-    events = (differs & (duration[:, None] <= rules.edges[2:])).any(axis=1) & had_event
+    events = (differs & (duration[:, None] <= options.edges[2:])).any(axis=1) & had_event
     if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
         among = f", as do {events.sum():,} of the {had_event.sum():,} events" * bool(events.any())
         yield (

@@ -26,22 +26,22 @@ class _Words:
     values: dict[str, str] = field(default_factory=dict)
 
 
-def cohort_labels(records: Records, rules: PrepareOptions, table: WideTable) -> dict[str, str]:
+def cohort_labels(records: Records, options: PrepareOptions, table: WideTable) -> dict[str, str]:
     """Return the labels of the cohort's columns and their values, in the form of `flat_labels`."""
-    stated, of_columns = _stated(records, rules, table)
-    carried = _Carried(records, rules)
+    stated, of_columns = _stated(records, options, table)
+    carried = _Carried(records, options)
     has_role = {*table.roles["treatment"], *table.roles["outcome"]}
     labels: dict[str, str] = {}
     named_events = set()  # Their own name is a label too, as in "the risk of stroke".
     for name, columns in table.columns_of.items():
         own = stated.get(name, _Words())
         found = carried.of(name)
-        values = name_values(name, records, rules, table.frame[columns[0]], found.values, own.values)
+        values = name_values(name, records, options, table.frame[columns[0]], found.values, own.values)
         inherited = None if values.is_reversed else found.label
-        if rules.survival and name in (rules.outcome, rules.competing):
-            labels |= _events(name, own.label, inherited, values, rules, table)
+        if options.survival and name in (options.outcome, options.competing):
+            labels |= _events(name, own.label, inherited, values, options, table)
             continue
-        if name == rules.outcome and values.is_dichotomized:
+        if name == options.outcome and values.is_dichotomized:
             if values.says_yes(["1"]):
                 named_events.update(columns)
             else:
@@ -50,7 +50,7 @@ def cohort_labels(records: Records, rules: PrepareOptions, table: WideTable) -> 
             if column in has_role:
                 default = stem(name)
             else:  # Waves whose labels differ are covariates all the same, and each keeps its own.
-                default = carried.of_wave(column) if name in rules.waves and not values.is_reversed else ""
+                default = carried.of_wave(column) if name in options.waves and not values.is_reversed else ""
             if text := own.label or inherited or default:
                 labels[column] = text
             labels |= {f"{column}[{value}]": text for value, text in values.labels.items()}
@@ -62,37 +62,37 @@ def _events(
     stated: str | None,
     inherited: str | None,
     values: ValueNames,
-    rules: PrepareOptions,
+    options: PrepareOptions,
     table: WideTable,
 ) -> Iterator[tuple[str, str]]:
     """Yield the label of each column of an event. A status is named after the event that it was cut down to."""
-    is_outcome = name == rules.outcome
-    codes = rules.event_code if is_outcome else []
+    is_outcome = name == options.outcome
+    codes = options.event_code if is_outcome else []
     is_cut = (codes or values.is_dichotomized) and not values.says_yes(codes or ["1"])
     if is_cut or _ABOUT_CODING.search(inherited or ""):
         inherited = None
     event = stated or values.name_of(stem(name), codes or ["1"]) or inherited or stem(name)
     for column in table.roles["outcome" if is_outcome else "competing"]:
         yield column, event
-    if is_outcome and rules.competing_code:
+    if is_outcome and options.competing_code:
         for column in table.roles["competing"]:
-            yield column, values.name_of(stem(name), rules.competing_code) or COMPETING_EVENT
+            yield column, values.name_of(stem(name), options.competing_code) or COMPETING_EVENT
 
 
 def _stated(
-    records: Records, rules: PrepareOptions, table: WideTable
+    records: Records, options: PrepareOptions, table: WideTable
 ) -> tuple[dict[str, _Words], dict[str, str]]:
     """Return the user's labels by variable, and those that are for single columns of the cohort."""
     variable_of = {column: name for name, columns in table.columns_of.items() for column in columns}
     known = dict.fromkeys([*records.names, *table.frame.columns])
     by_variable: dict[str, _Words] = {}
     of_columns = {}
-    for key, text in rules.labels.items():
+    for key, text in options.labels.items():
         if (parts := split_key(key, known)) is None:
             raise DataError(
                 naming("`labels=`")
                 + f" names {key!r}, which is not in the records. {suggestion(key, known)} "
-                f"To label a value or an arm, name its variable too, as in '{rules.treatment}[1]'."
+                f"To label a value or an arm, name its variable too, as in '{options.treatment}[1]'."
             )
         name, value = parts
         if value is not None:
@@ -112,16 +112,16 @@ def _stated(
 class _Carried:
     """The labels that the tables of the records carry."""
 
-    def __init__(self, records: Records, rules: PrepareOptions) -> None:
-        self._rules = rules
+    def __init__(self, records: Records, options: PrepareOptions) -> None:
+        self._options = options
         self._records = records
         self._columns = _by_column(records.carried, set(records.names))
 
     def of(self, name: str) -> _Words:
         """Return those of a variable. The waves of a pattern must agree."""
-        if name in self._rules.sources:
+        if name in self._options.sources:
             return self._of_source(name)
-        columns = filter(None, self._rules.waves.get(name, [name]))
+        columns = filter(None, self._options.waves.get(name, [name]))
         first, *others = (self._columns.get(column, _Words()) for column in columns)
         return _Words(
             first.label if all(other.label == first.label for other in others) else None,

@@ -63,10 +63,10 @@ def unchanging_outcome(track: Track) -> Iterator[str]:
         )
 
 
-def outcomes_not_used(endings: Endings, follow_up: FollowUp, rules: PrepareOptions) -> Iterator[str]:
+def outcomes_not_used(endings: Endings, follow_up: FollowUp, options: PrepareOptions) -> Iterator[str]:
     """Count the people in the cohort who have an outcome in the records that does not count."""
     included = follow_up.included
-    events = " or ".join(map(repr, filter(None, [rules.outcome, rules.competing])))
+    events = " or ".join(map(repr, filter(None, [options.outcome, options.competing])))
     if count := (included & endings.has_later_rows).sum():
         yield (
             f"{count:,} people have rows after their first {events}. Follow-up ends at the first, and "
@@ -75,21 +75,21 @@ def outcomes_not_used(endings: Endings, follow_up: FollowUp, rules: PrepareOptio
             )
         )
     if count := (included & endings.has_unobserved_event & ~follow_up.has_gap).sum():
-        observed = f"{rules.observation!r} ends" if rules.observation else "their rows end"
+        observed = f"{options.observation!r} ends" if options.observation else "their rows end"
         yield (
             f"For {count:,} people an event is recorded after {observed}, and they are censored at that end. If the "
             "event is what ended their records, the risk is too low: extend them to the day of the event."
         )
     count = (included & endings.lacks_only_earlier).sum()
-    if not rules.by_visits and count > 0.1 * (with_final := count + follow_up.reached[:, -1].sum()):
+    if not options.by_visits and count > 0.1 * (with_final := count + follow_up.reached[:, -1].sum()):
         yield (
-            f"Of the {with_final:,} people with a final {rules.outcome!r}, {count:,} lack an earlier one and are "
+            f"Of the {with_final:,} people with a final {options.outcome!r}, {count:,} lack an earlier one and are "
             + naming("censored there. To use only the final one, pass `repeated_outcome=False`.")
         )
 
 
 def events_read_as_dropout(
-    outcome: Timed, records: Records, windows: Windows, follow_up: FollowUp, rules: PrepareOptions
+    outcome: Timed, records: Records, windows: Windows, follow_up: FollowUp, options: PrepareOptions
 ) -> Iterator[str]:
     """Point out a value of the outcome after which people are censored, or refuse it if it leaves no doubt."""
     completes = follow_up.reached[follow_up.included, -1]
@@ -112,7 +112,7 @@ def events_read_as_dropout(
             continue
         lost = records.ids[follow_up.included][marked & ~completes]
         observed = (
-            f"Of the {marked.sum():,} people whose {rules.outcome!r} is {label(value)} before the final window, "
+            f"Of the {marked.sum():,} people whose {options.outcome!r} is {label(value)} before the final window, "
             f"{len(lost):,} are censored, against {(~marked & ~completes).sum():,} of the other {(~marked).sum():,}."
         )
         remedy = (
@@ -120,7 +120,7 @@ def events_read_as_dropout(
             "and the estimates are wrong. To count them as events, " + _GIVE_EVENT_TIMES
         )
         if len(values) == 2 and len(lost) == marked.sum() and chance < 1e-6:
-            raise DataError(f"{observed} See {rules.person} {listing(lost)}. " + remedy)
+            raise DataError(f"{observed} See {options.person} {listing(lost)}. " + remedy)
         if len(values) > 2:
             remedy += " To keep it as a score instead, repeat that row in each later window."
         yield f"{observed} " + remedy

@@ -18,7 +18,7 @@ from sdld.records.prepared import PreparedStudy
 
 
 def with_provenance(
-    study: PreparedStudy, rules: PrepareOptions, columns_of: Mapping[str, Sequence[str]]
+    study: PreparedStudy, options: PrepareOptions, columns_of: Mapping[str, Sequence[str]]
 ) -> EncodedStudy:
     """Return a study's inside, with how its values were converted and when each person's follow-up ended."""
     cohort = study.internal.cohort
@@ -28,29 +28,31 @@ def with_provenance(
     conversions = (
         each
         for variable, names in columns_of.items()
-        for each in _conversions(variable, [columns[name] for name in names], rules)
+        for each in _conversions(variable, [columns[name] for name in names], options)
     )
     return replace(study.internal, conversions=tuple(conversions), exact_times=ExactTimes.of(cohort, times))
 
 
-def _conversions(variable: str, columns: Sequence[Column], rules: PrepareOptions) -> Iterator[Conversion]:
-    if variable == rules.outcome and (rules.event_code or rules.competing_code):
+def _conversions(variable: str, columns: Sequence[Column], options: PrepareOptions) -> Iterator[Conversion]:
+    if variable == options.outcome and (options.event_code or options.competing_code):
         return  # The events that were cut from a coded status are no variable of the records.
     levels = dict.fromkeys(level for column in columns for level in column.levels or ())
-    listed = rules.recode.get(variable, {})
+    listed = options.recode.get(variable, {})
     recode = {old: None if pd.isna([new])[0] else label(new) or None for old, new in listed.items()}
     gaps: Literal["level", "blank"] | None = None
     if levels:
-        is_filled = variable in rules.covariates and (variable in rules.bands or rules.missing != "indicator")
+        is_filled = variable in options.covariates and (
+            variable in options.bands or options.missing != "indicator"
+        )
         gaps = "level" if is_filled else "blank"
-    is_measured = variable in rules.time_varying or (variable == rules.outcome and not rules.survival)
+    is_measured = variable in options.time_varying or (variable == options.outcome and not options.survival)
     first = Conversion(
         columns[0].name,
         variable,
         recode=with_number_spellings(recode, levels),
-        cuts=tuple(map(float, rules.bands.get(variable, ()))),
+        cuts=tuple(map(float, options.bands.get(variable, ()))),
         gaps=gaps,
-        is_carried=is_measured and variable in rules.carry_forward,
-        is_categorical=variable in rules.categorical,
+        is_carried=is_measured and variable in options.carry_forward,
+        is_categorical=variable in options.categorical,
     )
     yield from (replace(first, column=column.name) for column in columns)

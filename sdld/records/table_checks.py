@@ -13,10 +13,10 @@ from sdld.records.source_tables import SourceTable
 from sdld.records.tables import Records
 
 
-def table_notes(records: Records, rules: PrepareOptions) -> Iterator[str]:
+def table_notes(records: Records, options: PrepareOptions) -> Iterator[str]:
     """Point out what is doubtful in the tables themselves."""
-    sources = list(map(records.source, rules.sources))
-    enrolled = None if rules.observation is None else records.source(rules.observation)
+    sources = list(map(records.source, options.sources))
+    enrolled = None if options.observation is None else records.source(options.observation)
     for source in sources:
         yield from source.unmatched_rows(enrolled)
         if source is not enrolled and (count := source.ends_at_midnight(records.clock)):
@@ -27,7 +27,7 @@ def table_notes(records: Records, rules: PrepareOptions) -> Iterator[str]:
             )
     yield from records.ties.notes()
     is_in_utc = records.clock.zone is not None and records.clock.zone.utcoffset(None) == timedelta(0)
-    if records.clock.dates and (is_in_utc or not rules.by_visits):
+    if records.clock.dates and (is_in_utc or not options.by_visits):
         yield from _mixed_precision(records, sources, is_in_utc)
 
 

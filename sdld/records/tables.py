@@ -53,25 +53,27 @@ class Records:
         The labels that the first table and the table of people carry for their own columns.
     """
 
-    def __init__(self, table: pd.DataFrame, people: Any, rules: PrepareOptions) -> None:
-        self._rules = rules
-        tables = _as_named([table] if people is None else [table, as_frame(people)], rules)
+    def __init__(self, table: pd.DataFrame, people: Any, options: PrepareOptions) -> None:
+        self._options = options
+        tables = _as_named([table] if people is None else [table, as_frame(people)], options)
         self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
         self._table = with_labels(tables[0], {})
         self._people = None if people is None else with_labels(tables[1], {})
         self._check_columns()
         self.ids, owner, self._people_owner = (
             number_rows(table.index)
-            if rules.person is None
-            else number_people(self._table[rules.person], None if people is None else self._people_ids())
+            if options.person is None
+            else number_people(self._table[options.person], None if people is None else self._people_ids())
         )
         self.has_rows = np.bincount(owner, minlength=len(self)) > 0
-        self._sources = {name: SourceTable(name, source, self.ids) for name, source in rules.sources.items()}
-        self.ties = Ties(rules.ties)
+        self._sources = {
+            name: SourceTable(name, source, self.ids) for name, source in options.sources.items()
+        }
+        self.ties = Ties(options.ties)
         self._columns: dict[str, pd.Series] = {}
         self.judged: dict[Condition, Floats] = {}
         self._given_owner = owner
-        if rules.time is None:
+        if options.time is None:
             owner = self._keep_eligible_rows(owner)
         self._owners = Rows(self._table, owner)
         self._row_variable, self._variables = self._number_variables()
@@ -81,12 +83,12 @@ class Records:
         self.observed: Intervals | None = None
         leading, source = self._leading_times()
         with nullcontext() if source is None else source.named_in_errors():
-            zoned = [leading] if rules.by_visits and not self._sources else self.time_columns()
-            self.clock, times = Clock.of(leading, rules.date_order, zoned)
-        if rules.time is not None:
+            zoned = [leading] if options.by_visits and not self._sources else self.time_columns()
+            self.clock, times = Clock.of(leading, options.date_order, zoned)
+        if options.time is not None:
             self._place_rows(read_starts(leading, self.clock, times))
-        if rules.observation is not None:
-            self.observed = self._sources[rules.observation].observation(self.clock)
+        if options.observation is not None:
+            self.observed = self._sources[options.observation].observation(self.clock)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -95,7 +97,7 @@ class Records:
     def names(self) -> list[str]:
         """Every column, variable and pattern that an option can name."""
         in_people = () if self._people is None else self._people.columns
-        return [*self._table.columns, *self._variables, *in_people, *self._sources, *self._rules.waves]
+        return [*self._table.columns, *self._variables, *in_people, *self._sources, *self._options.waves]
 
     @property
     def listed(self) -> Mask:
@@ -119,11 +121,11 @@ class Records:
         """Tell whether a variable has one value a person, by the table that it comes from."""
         if name in self._sources:
             return self._sources[name].is_personal
-        return self._in_people(name) or (self._rules.time is None and name not in self._rules.waves)
+        return self._in_people(name) or (self._options.time is None and name not in self._options.waves)
 
     def is_at_stops(self, name: str) -> bool:
         """Tell whether a variable is an outcome that happens at the end of each row."""
-        is_outcome = name in (self._rules.outcome, self._rules.competing)
+        is_outcome = name in (self._options.outcome, self._options.competing)
         return is_outcome and self.stops is not None and name in self._table.columns
 
     def column(self, name: str, argument: str, *, timed: bool = False) -> pd.Series:
@@ -146,8 +148,8 @@ class Records:
             return _single_valued(self._sources[name].column())
         if self._people is not None and self._in_people(name):
             return _single_valued(self._people[name])
-        if name in self._rules.waves:
-            return pd.concat([_single_valued(self._table[c]) for c in self._rules.waves[name] if c]).rename(
+        if name in self._options.waves:
+            return pd.concat([_single_valued(self._table[c]) for c in self._options.waves[name] if c]).rename(
                 name
             )
         if name in self._variables:
@@ -158,8 +160,8 @@ class Records:
         """Return a `column` after `recode`. If that gives drugs labels, time without any gets one too."""
         column = self.column(name, argument, timed=timed)
         if name not in self._recoded:
-            column = recoded(column, self._rules)
-            is_relabelled = name == self._rules.treatment and name in self._rules.recode
+            column = recoded(column, self._options)
+            is_relabelled = name == self._options.treatment and name in self._options.recode
             if is_relabelled and self.is_held(name) and np.isnan(yes_no(column[:-1].dropna())).all():
                 column = _idle_as_label(column)
             self._recoded[name] = column
@@ -168,7 +170,7 @@ class Records:
     def values(self, name: str, argument: str, *, timed: bool = False) -> pd.Series:
         """Return a `recoded` column, with the values at one time combined if the options ask for that."""
         column = self.recoded(name, argument, timed=timed)
-        if self.ties.rule != "combine" or self.is_personal(name) or name in self._rules.waves:
+        if self.ties.rule != "combine" or self.is_personal(name) or name in self._options.waves:
             return column
         rows = (
             self._sources[name].placed(self.clock)[1]
@@ -176,12 +178,12 @@ class Records:
             else self._of(name, self._visit_rows)
         )
         places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
-        return combined(column, places, self._rules, self.column(name, argument).dtype)
+        return combined(column, places, self._options, self.column(name, argument).dtype)
 
     def seen_by(self, condition: Condition, name: str) -> tuple[Value, Variable]:
         """Return a variable as a condition reads it: its kind of value, and its numbers in time."""
         column = self.values(name, condition.argument)
-        is_combined = column is not self._recoded[name] and name != self._rules.treatment
+        is_combined = column is not self._recoded[name] and name != self._options.treatment
         if is_combined and condition.matches(name) and np.isnan(yes_no(column.dropna())).any():
             raise DataError(
                 f"The condition {condition.text!r} matches codes of {name!r}, but some people have several at one "
@@ -199,8 +201,8 @@ class Records:
         With `any_yes`, a 1 outweighs a 0 at the same time.
         """
         ties = Ties("combine") if any_yes else self.ties
-        if self.is_personal(name) or name in self._rules.waves:
-            by_window = np.full((len(self), self._rules.periods + 1), np.nan, order="F")
+        if self.is_personal(name) or name in self._options.waves:
+            by_window = np.full((len(self), self._options.periods + 1), np.nan, order="F")
             used = np.flatnonzero([bool(each) for each in self.columns_by_window(name, window)])
             for place, part in zip(used, values.reshape(len(used), -1), strict=True):
                 by_window[:, place] = self.by_person(name, part)
@@ -211,17 +213,17 @@ class Records:
         by_visit = ties.by_moment(name, values, self._of(name, self._visit_rows), len(self.visits))
         if self.stops is not None and self.is_at_stops(name):
             return Timed(self.stops, by_visit)
-        outlasts_rows = self.stops is not None and self._rules.event_time is not None
+        outlasts_rows = self.stops is not None and self._options.event_time is not None
         return Timed(
             self.visits, by_visit, self.stops is not None, stretches=self.observed if outlasts_rows else None
         )
 
     def columns_by_window(self, name: str, window: int = 0) -> Columns:
         """Return the name that a variable has in the cohort in each window, or None where it has no value."""
-        windows = range(self._rules.periods + 1)
+        windows = range(self._options.periods + 1)
         if self.is_personal(name):
             return [name if each == window else None for each in windows]
-        return self._rules.waves.get(name) or [f"{name}_{each}" for each in windows]
+        return self._options.waves.get(name) or [f"{name}_{each}" for each in windows]
 
     def by_person(self, name: str, values: Floats) -> Floats:
         """Return the values read from a column that has one value a person."""
@@ -263,8 +265,8 @@ class Records:
 
     def time_columns(self) -> Iterator[pd.Series]:
         """Yield each column that places something in time, those of the first table first."""
-        rules = self._rules
-        for name in (rules.time, rules.time_zero, rules.event_time):
+        options = self._options
+        for name in (options.time, options.time_zero, options.event_time):
             if isinstance(name, str) and name in self.names:
                 yield self.column(name, "time")
         own = set(self._table.columns)
@@ -282,7 +284,7 @@ class Records:
         return rows.part(self._row_variable == self._variables.index(name))
 
     def _untimed(self, name: str, argument: str) -> DataError:
-        if self._rules.by_visits and self._in_people(name):
+        if self._options.by_visits and self._in_people(name):
             return DataError(
                 argument + f" needs a value at each visit, but {name!r} " + naming("is in `people=`.")
             )
@@ -295,38 +297,38 @@ class Records:
     def _long_column(self, name: str) -> pd.Series:
         if twins := [each for each in self._variables if each != name and _bare(each) == _bare(name)]:
             warn(
-                f"Column {self._rules.variable!r} has {listing(twins)} as well as {name!r}, and only the "
+                f"Column {self._options.variable!r} has {listing(twins)} as well as {name!r}, and only the "
                 f"rows of {name!r} were used for it. If they are one variable, spell them alike."
             )
         rows = self._row_variable == self._variables.index(name)
-        values = self._table[str(self._rules.value)][rows].rename(name)
+        values = self._table[str(self._options.value)][rows].rename(name)
         # The categories of a column that mixes variables say nothing about any one of them.
         return values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values
 
     def _check_columns(self) -> None:
         for argument in ("person", "time", "stop", "duration", "variable", "value"):
-            if isinstance(name := getattr(self._rules, argument), str):
+            if isinstance(name := getattr(self._options, argument), str):
                 require_columns(self._table.columns, [name], argument)
                 _single_valued(self._table[name])
         if self._table.empty:
-            raise DataError(f"The table {'of visits ' * self._rules.by_visits}has no rows.")
+            raise DataError(f"The table {'of visits ' * self._options.by_visits}has no rows.")
 
     def _people_ids(self) -> pd.Series:
         assert self._people is not None
-        assert self._rules.person is not None
-        if self._rules.person not in self._people.columns:
-            hint = suggestion(self._rules.person, self._people.columns)
+        assert self._options.person is not None
+        if self._options.person not in self._people.columns:
+            hint = suggestion(self._options.person, self._people.columns)
             raise DataError(
-                naming("The table in `people=` ") + f"needs the column {self._rules.person!r} too. {hint}"
+                naming("The table in `people=` ") + f"needs the column {self._options.person!r} too. {hint}"
             )
-        return self._people[self._rules.person]
+        return self._people[self._options.person]
 
     def _keep_eligible_rows(self, owner: Ints) -> Ints:
         """Apply the conditions that read only the first table, after which it must have a row a person."""
         columns = list(self._table.columns)
-        for condition in self._rules.where:
+        for condition in self._options.where:
             if (names := condition.names(columns)) and set(names) <= set(columns):
-                read = pd.DataFrame({name: recoded(self._table[name], self._rules) for name in names})
+                read = pd.DataFrame({name: recoded(self._table[name], self._options) for name in names})
                 truth = condition.truth_in(read)
                 self.judged[condition] = np.full(len(self), np.nan)
                 np.fmax.at(self.judged[condition], owner, truth)
@@ -346,46 +348,46 @@ class Records:
 
     def _leading_times(self) -> tuple[pd.Series, SourceTable | None]:
         """Return the column that decides whether times are dates or numbers, and any source that it is in."""
-        rules = self._rules
-        if rules.time is not None:
-            return self._table[rules.time], None
+        options = self._options
+        if options.time is not None:
+            return self._table[options.time], None
         for each in self._sources.values():
             if each.source.time is not None:
                 return each.table[each.source.time], each
-        if rules.event_time is not None:
-            return self.column(rules.event_time, "event_time"), None
+        if options.event_time is not None:
+            return self.column(options.event_time, "event_time"), None
         return pd.Series([0.0], name="time"), None
 
     def _place_rows(self, starts: Floats) -> None:
-        rules = self._rules
+        options = self._options
         self.visits, places = Moments.of_rows(self._owners.place, starts, len(self))
         self._visit_rows = Rows(self._table, places)
-        if not rules.by_visits:
-            stops = read_stops(self._table, starts, self.clock, rules.stop, rules.duration)
-            self.stops, self.observed = rows_as_intervals(self.visits, self._visit_rows, stops, rules.gap)
+        if not options.by_visits:
+            stops = read_stops(self._table, starts, self.clock, options.stop, options.duration)
+            self.stops, self.observed = rows_as_intervals(self.visits, self._visit_rows, stops, options.gap)
 
     def _number_variables(self) -> tuple[Ints, list[str]]:
-        if self._rules.variable is None:
+        if self._options.variable is None:
             return np.empty(0, dtype=np.intp), []
-        codes, distinct = pd.factorize(self._table[self._rules.variable])
+        codes, distinct = pd.factorize(self._table[self._options.variable])
         merged, names = pd.factorize(np.array([label(name) for name in distinct], dtype=object))
         return np.append(merged, -1)[codes], list(names)
 
 
-def _as_named(tables: list[pd.DataFrame], rules: PrepareOptions) -> list[pd.DataFrame]:
+def _as_named(tables: list[pd.DataFrame], options: PrepareOptions) -> list[pd.DataFrame]:
     """Let tables in upper case answer to the names that are found nowhere as they are spelled."""
     named = [
-        *rules.variables,
-        *rules.per_person,
-        rules.time,
-        rules.stop,
-        rules.duration,
-        rules.variable,
-        rules.value,
+        *options.variables,
+        *options.per_person,
+        options.time,
+        options.stop,
+        options.duration,
+        options.variable,
+        options.value,
     ]
-    found = {*rules.sources, *(column for table in tables for column in table.columns)}
+    found = {*options.sources, *(column for table in tables for column in table.columns)}
     wanted = {name for name in named if isinstance(name, str) and (name not in found or name.isupper())}
-    return [as_named(table, {rules.person, *wanted}) for table in tables]
+    return [as_named(table, {options.person, *wanted}) for table in tables]
 
 
 def _idle_as_label(column: pd.Series) -> pd.Series:

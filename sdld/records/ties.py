@@ -63,7 +63,7 @@ class Ties:
             )
 
 
-def combined(column: pd.Series, places: Ints, rules: PrepareOptions, original: object) -> pd.Series:
+def combined(column: pd.Series, places: Ints, options: PrepareOptions, original: object) -> pd.Series:
     """Give all rows in one place the same value. `original` is the column's dtype before it was recoded."""
     name = str(column.name)
     is_gap = is_missing(column) if is_numeric(column) else is_missing(replaced(column, {MISSING: None}))
@@ -75,18 +75,18 @@ def combined(column: pd.Series, places: Ints, rules: PrepareOptions, original: o
         return column
     values = pd.Series(distinct, name=name)
     is_coded = (
-        name == rules.treatment or name in rules.categorical or isinstance(original, pd.CategoricalDtype)
+        name == options.treatment or name in options.categorical or isinstance(original, pd.CategoricalDtype)
     )
-    if (order := level_order(name, rules, original)) is not None:
+    if (order := level_order(name, options, original)) is not None:
         ranks = {level: rank for rank, level in enumerate(order)}
         # A level that is not listed wins, and so is refused later.
         chosen = _highest(
             np.array([ranks.get(label(each), np.inf) for each in values]), codes[tied], places[tied]
         )
         new = values.to_numpy(dtype=object)[chosen]
-    elif (name == rules.treatment or not is_coded) and not np.isnan(bits := yes_no(values)).any():
+    elif (name == options.treatment or not is_coded) and not np.isnan(bits := yes_no(values)).any():
         new = values.to_numpy(dtype=object)[_highest(bits, codes[tied], places[tied])]
-    elif name in (rules.outcome, *rules.bands) or (
+    elif name in (options.outcome, *options.bands) or (
         not is_coded and (is_numeric(values) or means_numbers(values))
     ):
         numbers = pd.Series(read_measurement(column.iloc[tied])).sort_values()  # Sums depend on order.

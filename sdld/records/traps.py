@@ -32,10 +32,10 @@ def baseline_after_treatment(
     records: Records,
     windows: Windows,
     zero: Floats,
-    rules: PrepareOptions,
+    options: PrepareOptions,
 ) -> Iterator[str]:
     """Point out baseline values of visits that have changed since treatment began, from the stated time `zero` on."""
-    if not rules.by_visits or rules.baseline_at is not None:
+    if not options.by_visits or options.baseline_at is not None:
         return
     assert records.visits is not None
     assert isinstance(treatment.variable, Timed)
@@ -66,19 +66,19 @@ def baseline_after_treatment(
 
 
 def treated_without_a_baseline(
-    treatment: Track, windows: Windows, exits: pd.DataFrame, rules: PrepareOptions
+    treatment: Track, windows: Windows, exits: pd.DataFrame, options: PrepareOptions
 ) -> Iterator[str]:
     """Point out that an early baseline excludes the treated above all, as when a drug starts before the first visit."""
-    if rules.baseline_at != "first" or treatment.variable is None:
+    if options.baseline_at != "first" or treatment.variable is None:
         return
-    lacks = (exits["reason"] == f"{rules.outcome} not recorded at baseline").to_numpy(dtype=bool)
+    lacks = (exits["reason"] == f"{options.outcome} not recorded at baseline").to_numpy(dtype=bool)
     eligible = lacks | treatment.at_risk[:, 0]
     is_treated = _is_active(windows.measured(treatment.variable)[:, 0], treatment.levels)
     treated, others = lacks[eligible & is_treated], lacks[eligible & ~is_treated]
     if treated.sum() >= FEWEST and treated.mean() - others.sum() / max(len(others), 1) > 2 * _TOLERATED_SHARE:
         yield (
             f"{treated.sum():,} of the {len(treated):,} people treated in window 0 were excluded, as they have no "
-            f"{rules.outcome!r} between time zero and the start of treatment; so were {others.sum():,} of the other "
+            f"{options.outcome!r} between time zero and the start of treatment; so were {others.sum():,} of the other "
             f"{len(others):,}. " + naming("If it was measured before, give an earlier `time_zero=`.")
         )
 
@@ -92,14 +92,14 @@ def _is_active(codes: Floats, levels: Levels | None) -> Mask:
 
 
 def hidden_prescriptions(
-    treatment: Track, records: Records, windows: Windows, rules: PrepareOptions
+    treatment: Track, records: Records, windows: Windows, options: PrepareOptions
 ) -> Iterator[str]:
     """Point out records of treatment that count as time without any."""
-    if not records.is_held(rules.treatment) or rules.sources[rules.treatment].value is None:
+    if not records.is_held(options.treatment) or options.sources[options.treatment].value is None:
         return
-    source = records.source(rules.treatment)
+    source = records.source(options.treatment)
     given = source.column()[:-1]
-    values = records.recoded(rules.treatment, "treatment")
+    values = records.recoded(options.treatment, "treatment")
     idle = label(values.iloc[-1])
     is_named_so = level_numbers(given, [NO_RECORD, NO_RECORD.title(), NO_RECORD.upper()]) >= 0
     if (merged := (level_numbers(values[:-1], [idle]) == 0) & ~is_named_so).any():
@@ -111,7 +111,7 @@ def hidden_prescriptions(
         )
     elif given.nunique() > 1:
         assert isinstance(treatment.variable, Timed)
-        supplied = windows.carried(on_any_treatment(records, rules))[:, :-1] == 1
+        supplied = windows.carried(on_any_treatment(records, options))[:, :-1] == 1
         if count := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1).sum():
             yield (
                 f"{count:,} people count as without {source.name!r} at a decision, although an earlier record would "
@@ -120,12 +120,12 @@ def hidden_prescriptions(
             )
 
 
-def censoring_flag_as_event(rules: PrepareOptions) -> Iterator[str]:
+def censoring_flag_as_event(options: PrepareOptions) -> Iterator[str]:
     """Point out a status whose name says that 1 is censoring, as in CDISC's CNSR."""
-    is_stated = rules.event_code or rules.outcome in rules.recode
-    has_values = rules.outcome not in rules.sources or rules.sources[rules.outcome].value is not None
-    if rules.survival and has_values and not is_stated and _CENSORING_FLAG.search(rules.outcome):
+    is_stated = options.event_code or options.outcome in options.recode
+    has_values = options.outcome not in options.sources or options.sources[options.outcome].value is not None
+    if options.survival and has_values and not is_stated and _CENSORING_FLAG.search(options.outcome):
         yield (
-            f"1 in {rules.outcome!r} was read as the event, but by its name it may mean censored. "
+            f"1 in {options.outcome!r} was read as the event, but by its name it may mean censored. "
             + naming("If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`.")
         )

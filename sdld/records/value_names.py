@@ -62,20 +62,20 @@ class ValueNames:
 def name_values(
     name: str,
     records: Records,
-    rules: PrepareOptions,
+    options: PrepareOptions,
     in_cohort: pd.Series,
     carried: Mapping[str, str],
     stated: Mapping[str, str],
 ) -> ValueNames:
     """Return the labels of a variable's values. `in_cohort` is one of its columns, which shows any bands."""
-    if not (carried or stated or name in rules.recode):
+    if not (carried or stated or name in options.recode):
         return ValueNames()
-    if name in rules.bands:
+    if name in options.bands:
         becomes = {str(band): str(band) for band in in_cohort.cat.categories}
         carried = {}
     else:
         given = records.column(name, "labels")
-        becomes = _new_values(given, changes_to(given, rules))
+        becomes = _new_values(given, changes_to(given, options))
     levels = list(dict.fromkeys(becomes.values()))
     of_old, of_new = _sorted_out(name, stated, becomes, levels)
     known = {find_level(value, list(becomes)): text for value, text in carried.items()} | of_old
@@ -87,7 +87,9 @@ def name_values(
         if olds == [new] or (len(olds) == 1 and olds[0] in of_old):
             text = known.get(olds[0])
         elif new in ("0", "1") or all(old in of_old for old in olds):
-            text = _joint_label([known.get(old, old) for old in olds], _are_rare(name, olds, records, rules))
+            text = _joint_label(
+                [known.get(old, old) for old in olds], _are_rare(name, olds, records, options)
+            )
         else:  # The new value is the user's word for them.
             text = None
         if text := of_new.get(new, text):
@@ -106,13 +108,13 @@ def _joint_label(texts: list[str], are_rare: Iterable[bool]) -> str | None:
     return _either(named + ["rare labels"] * (len(named) < len(texts))) if named else None
 
 
-def _are_rare(name: str, values: list[str], records: Records, rules: PrepareOptions) -> Iterator[bool]:
+def _are_rare(name: str, values: list[str], records: Records, options: PrepareOptions) -> Iterator[bool]:
     """Tell of each of some values whether fewer than `FEWEST` people have it in the records."""
     codes, distinct = pd.factorize(records.column(name, "labels"))
     names = np.array([*map(label, distinct), ""], dtype=object)
     for value in values:
         has_it = (names == value)[codes]
-        if name in rules.sources:
+        if name in options.sources:
             source = records.source(name)
             people = source.table[source.source.person or records.ids.name]
             # A last entry stands for the time without a record, and points to nobody.

@@ -36,14 +36,14 @@ class WideTable:
         self,
         records: Records,
         follow_up: FollowUp,
-        rules: PrepareOptions,
+        options: PrepareOptions,
         tracks: list[Track],
         flow: dict[str, int],
     ) -> None:
         self._follow_up = follow_up
-        self._rules = rules
+        self._options = options
         self._tracks = {track.name: track for track in tracks}
-        self._is_survival = rules.outcome not in self._tracks
+        self._is_survival = options.outcome not in self._tracks
         self._columns: dict[str, Any] = {}
         self.columns_of: dict[str, list[str]] = {}
         self.roles: dict[str, Any] = {
@@ -59,32 +59,32 @@ class WideTable:
         if self._columns[person].dtype == object:  # Only people outside the cohort may have another type.
             self._columns[person] = pd.Series(self._columns[person]).infer_objects()
         self.frame = pd.DataFrame(self._columns, copy=False)
-        self.roles |= {"survival": self._is_survival, "standardize": rules.standardize, "flow": flow}
-        if rules.missing == "indicator":
-            self.roles["missing"] = rules.missing
-        if rules.states_times:
+        self.roles |= {"survival": self._is_survival, "standardize": options.standardize, "flow": flow}
+        if options.missing == "indicator":
+            self.roles["missing"] = options.missing
+        if options.states_times:
             ends = [step.end for step in follow_up.steps if self._is_survival or self._outcome(step.window)]
-            self.roles["times"] = (np.array(ends) - rules.edges[1]).round(DECIMALS).tolist()
-        if unit := _time_unit(records, rules):
+            self.roles["times"] = (np.array(ends) - options.edges[1]).round(DECIMALS).tolist()
+        if unit := _time_unit(records, options):
             self.roles["time_unit"] = unit
-        if rules.by_visits and not self._is_survival and "times" in self.roles:
+        if options.by_visits and not self._is_survival and "times" in self.roles:
             times = dict(zip(self.roles["outcome"], self.roles.pop("times"), strict=True))
             self.frame = with_times(self.frame, times, self.roles.pop("time_unit", None))
 
     def _add_baseline(self, records: Records) -> None:
-        rules = self._rules
+        options = self._options
         self._add(str(records.ids.name), records.ids.to_numpy())
         for argument in ("weights", "cluster"):
-            if (name := getattr(rules, argument)) is not None:
+            if (name := getattr(options, argument)) is not None:
                 self._add(name, records.labels(name, argument).to_numpy())
                 self.roles[argument] = name
-        for name in [*rules.baseline, rules.outcome, *rules.time_varying]:
+        for name in [*options.baseline, options.outcome, *options.time_varying]:
             self._add_track(name, 0)
 
     def _add_period(self, period: int, steps: list[Step]) -> None:
-        rules = self._rules
+        options = self._options
         window = period + 1
-        self._add_track(rules.treatment, period, "treatment")
+        self._add_track(options.treatment, period, "treatment")
         for number, step in enumerate(steps):
             if (step.entering & ~step.reached).any() or self._needs_censoring_column(step):
                 self._add_censoring(
@@ -92,39 +92,39 @@ class WideTable:
                 )
             if self._is_survival:
                 self._add_events(step, str(window) if step.is_last else f"{period}.{number + 1}")
-        self._add_track(rules.outcome, window, "outcome")
-        if window == rules.periods:
+        self._add_track(options.outcome, window, "outcome")
+        if window == options.periods:
             return
         event_free = step.reached & ~step.event & ~step.competing
         if (event_free & ~self._follow_up.active[:, window]).any():
             self._add_censoring(f"missed_{window}", event_free, self._follow_up.active[:, window])
-        for name in rules.time_varying:
+        for name in options.time_varying:
             self._add_track(name, window)
 
     def _needs_censoring_column(self, step: Step) -> bool:
         """Tell whether a step without dropout has a column for it all the same, so that `Study` sees the order."""
-        if self._rules.by_visits and not self._rules.follows_exact_times:
+        if self._options.by_visits and not self._options.follows_exact_times:
             return True
         if [*self._columns][-1] in self.roles["treatment"]:
             return False
         return not self._is_survival or (step is self._follow_up.steps[-1] and bool(self.roles["censoring"]))
 
     def _add_events(self, step: Step, suffix: str) -> None:
-        rules = self._rules
+        options = self._options
         is_known = step.reached | step.event | step.competing
-        if rules.competing is not None or rules.competing_code:
-            name = f"{stem(rules.competing or 'competing')}_{suffix}"
+        if options.competing is not None or options.competing_code:
+            name = f"{stem(options.competing or 'competing')}_{suffix}"
             self._add(name, np.where(is_known, step.competing, np.nan), "competing")
-            self.columns_of.setdefault(rules.competing or rules.outcome, []).append(name)
+            self.columns_of.setdefault(options.competing or options.outcome, []).append(name)
         self._add(
-            name := f"{stem(rules.outcome)}_{suffix}", np.where(is_known, step.event, np.nan), "outcome"
+            name := f"{stem(options.outcome)}_{suffix}", np.where(is_known, step.event, np.nan), "outcome"
         )
-        self.columns_of.setdefault(rules.outcome, []).append(name)
+        self.columns_of.setdefault(options.outcome, []).append(name)
         if not step.is_last:
             self.roles.setdefault("interim", []).append(name)
 
     def _outcome(self, window: int) -> str | None:
-        return self._tracks[self._rules.outcome].columns[window]
+        return self._tracks[self._options.outcome].columns[window]
 
     def _add_track(self, name: str, window: int, role: str | None = None) -> None:
         track = self._tracks.get(name)
@@ -141,7 +141,7 @@ class WideTable:
 
     def _add_censoring(self, name: str, at_risk: Mask, stays: Mask) -> None:
         codes = stays.astype(np.int8) - ~at_risk
-        if self._rules.by_visits and not self._rules.follows_exact_times:
+        if self._options.by_visits and not self._options.follows_exact_times:
             self._add_labels(name, _CENSORING, codes.astype(int), "censoring")
         else:  # Steps make many such columns, and `Study` reads categories several times sooner than text.
             self._add(name, pd.Categorical.from_codes(codes, pd.Index(_CENSORING)), "censoring")
@@ -161,23 +161,23 @@ class WideTable:
             self.roles.setdefault(role, []).append(name)
 
 
-def _time_unit(records: Records, rules: PrepareOptions) -> str | None:
-    if rules.time_unit is None:
-        return "days" if rules.states_times and records.counts_days else None
-    if not rules.has_window:
+def _time_unit(records: Records, options: PrepareOptions) -> str | None:
+    if options.time_unit is None:
+        return "days" if options.states_times and records.counts_days else None
+    if not options.has_window:
         raise DataError(naming("`time_unit=` is the unit of `window=`. Give the length of a period too."))
-    if not rules.states_times:
+    if not options.states_times:
         raise DataError(
             naming(
                 "Events beside visits have times only with `exact_times=True`. Pass that, or no `time_unit=`."
             )
         )
-    if records.counts_days and _NOT_DAYS.fullmatch(rules.time_unit):
+    if records.counts_days and _NOT_DAYS.fullmatch(options.time_unit):
         raise DataError(
-            f"The times in {records.clock.name!r} are counted in days, and not in {rules.time_unit!r}. "
+            f"The times in {records.clock.name!r} are counted in days, and not in {options.time_unit!r}. "
             + naming("`time_unit=` names the unit and converts nothing, so leave it out.")
         )
-    return rules.time_unit
+    return options.time_unit
 
 
 def stem(name: str) -> str:

@@ -106,18 +106,18 @@ class Windows:
         return variable.at(self.cutoff, later=(self.edges.time[:, 1:] - self.cutoff.time).round(6))
 
 
-def place_windows(zero: Floats, rules: PrepareOptions, treatment: Variable) -> Windows:
+def place_windows(zero: Floats, options: PrepareOptions, treatment: Variable) -> Windows:
     """Lay the windows out from each person's time zero."""
     # Arrays of people by windows are stored by window, which is how they are read.
     edges = Bounds.by_person(
-        (just_before if rules.by_visits else just_after)((rules.edges[:, None] + zero).T)
+        (just_before if options.by_visits else just_after)((options.edges[:, None] + zero).T)
     )
     cutoff = edges.time[:, 1:].copy(order="K")
     if isinstance(treatment, Timed):
         ranks = edges.ranks(treatment.moments)
         # The final window's treatment takes no part. At an exact time zero, the decision is made then.
-        decided = slice(0 if rules.by_visits else 1, -1)
-        recorded = [~np.isnan(treatment.values)] * (rules.by_visits and not treatment.holds)
+        decided = slice(0 if options.by_visits else 1, -1)
+        recorded = [~np.isnan(treatment.values)] * (options.by_visits and not treatment.holds)
         for marked in (*recorded, treatment.switches):
             last = last_marked(marked)[ranks[:, 1:]]
             after = just_after(treatment.moments.time[last])
