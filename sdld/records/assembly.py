@@ -10,27 +10,25 @@ import pandas as pd
 
 from sdld.data.vocabulary import with_labels
 from sdld.messages import naming
-from sdld.records import anchoring, outcome_checks, traps
+from sdld.records import cautions, time_zero
 from sdld.records.accounting import accounting_table
+from sdld.records.cautions import table_notes
 from sdld.records.columns import read_treatment
 from sdld.records.eligibility import conditions_on_the_future, enrol
 from sdld.records.endings import Endings, find_endings
-from sdld.records.filling import Track, covariate, follow
-from sdld.records.following import FollowUp
-from sdld.records.intervals import changes_between_decisions
-from sdld.records.labelling import cohort_labels
-from sdld.records.missingness import before_after_table, missingness_table
+from sdld.records.follow_up import FollowUp
+from sdld.records.labels import cohort_labels
+from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_table
 from sdld.records.options import PrepareOptions
-from sdld.records.prepared import PreparedStudy
-from sdld.records.provenance import with_provenance
+from sdld.records.outcome import Status, read_outcome
+from sdld.records.prepared import PreparedStudy, with_provenance
 from sdld.records.roles import warn_of_idle_options
+from sdld.records.rows import changes_between_decisions
 from sdld.records.series import DECIMALS, Timed
-from sdld.records.status import Status, read_outcome
-from sdld.records.table_checks import table_notes
+from sdld.records.steps import choose_steps
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
-from sdld.records.widening import WideTable
-from sdld.records.window_bias import choose_steps
+from sdld.records.wide_table import WideTable
 from sdld.records.windows import Variable, Windows, place_windows
 from sdld.study.notes import most_missing
 
@@ -45,10 +43,10 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
     options = replace(options, survival=isinstance(outcome, Status))
     warn_of_idle_options(options)
 
-    entry = anchoring.enter(records, options)
+    entry = time_zero.enter(records, options)
     windows = place_windows(entry.zero, options, treatment)
     if options.reanchors:
-        windows = anchoring.reanchor(
+        windows = time_zero.reanchor(
             records, windows, options, treatment, outcome if options.tracks_outcome else None
         )
     elif options.baseline_at == "first":
@@ -78,14 +76,14 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
         tracks.append(follow(options.outcome, outcome, outcomes, windows, follow_up.reached, carry=True))
         notes += _on_the_outcome(outcome, tracks[-1], records, windows, follow_up, options)
     tracks += [covariate(name, records, windows, options, follow_up.active) for name in options.covariates]
-    notes += anchoring.unstated_late_entry(entry.late, follow_up.included, options)
-    notes += outcome_checks.outcomes_not_used(endings, follow_up, options)
+    notes += time_zero.unstated_late_entry(entry.late, follow_up.included, options)
+    notes += cautions.outcomes_not_used(endings, follow_up, options)
     notes += [*follow_up.gaps(), *conditions_on_the_future(records, options), *table_notes(records, options)]
     notes += _on_the_treatment(treatment, records, windows, follow_up, endings, options)
-    notes += traps.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, options)
-    notes += traps.treated_without_a_baseline(tracks[0], windows, exits, options)
-    notes += traps.hidden_prescriptions(tracks[0], records, windows, options)
-    notes += traps.censoring_flag_as_event(options)
+    notes += cautions.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, options)
+    notes += cautions.treated_without_a_baseline(tracks[0], windows, exits, options)
+    notes += cautions.hidden_prescriptions(tracks[0], records, windows, options)
+    notes += cautions.censoring_flag_as_event(options)
 
     table = WideTable(records, follow_up, options, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
@@ -128,10 +126,10 @@ def _on_the_outcome(
     follow_up: FollowUp,
     options: PrepareOptions,
 ) -> Iterator[str]:
-    yield from outcome_checks.carried_final_outcomes(track)
-    yield from outcome_checks.unchanging_outcome(track)
+    yield from cautions.carried_final_outcomes(track)
+    yield from cautions.unchanging_outcome(track)
     if isinstance(outcome, Timed) and (options.by_visits or records.is_at_stops(options.outcome)):
-        yield from outcome_checks.events_read_as_dropout(outcome, records, windows, follow_up, options)
+        yield from cautions.events_read_as_dropout(outcome, records, windows, follow_up, options)
 
 
 def _on_the_treatment(

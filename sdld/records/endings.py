@@ -12,8 +12,8 @@ import numpy as np
 
 from sdld.arrays import Floats, Mask
 from sdld.records.options import PrepareOptions
+from sdld.records.outcome import Status
 from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
-from sdld.records.status import Status
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows

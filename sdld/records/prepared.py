@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import pandas as pd
 
+from sdld.columns.values import label
+from sdld.data.cohort import Column
+from sdld.data.conversion import Conversion, with_number_spellings
+from sdld.data.encoded import EncodedStudy
+from sdld.data.exact_times import ExactTimes
 from sdld.errors import warn
 from sdld.messages import caution, note
 from sdld.records.accounting import flow_table
+from sdld.records.options import PrepareOptions
 from sdld.study.study import Study
 
 
@@ -144,3 +151,44 @@ def _span(times: pd.Series) -> str:
     form = "%Y-%m-%d" if times.dtype.kind == "M" else "g"
     first, last = (format(time, form) for time in (times.min(), times.max()))
     return f"at {first}" if first == last else f"from {first} to {last}"
+
+
+def with_provenance(
+    study: PreparedStudy, options: PrepareOptions, columns_of: Mapping[str, Sequence[str]]
+) -> EncodedStudy:
+    """Return a study's inside, with how its values were converted and when each person's follow-up ended."""
+    cohort = study.internal.cohort
+    columns = {column.name: column for column in cohort.columns}
+    people = study.follow_up
+    times = people["time"].to_numpy(dtype=float)[(people["status"] != "excluded").to_numpy()]
+    conversions = (
+        each
+        for variable, names in columns_of.items()
+        for each in _conversions(variable, [columns[name] for name in names], options)
+    )
+    return replace(study.internal, conversions=tuple(conversions), exact_times=ExactTimes.of(cohort, times))
+
+
+def _conversions(variable: str, columns: Sequence[Column], options: PrepareOptions) -> Iterator[Conversion]:
+    if variable == options.outcome and (options.event_code or options.competing_code):
+        return  # The events that were cut from a coded status are no variable of the records.
+    levels = dict.fromkeys(level for column in columns for level in column.levels or ())
+    listed = options.recode.get(variable, {})
+    recode = {old: None if pd.isna([new])[0] else label(new) or None for old, new in listed.items()}
+    gaps: Literal["level", "blank"] | None = None
+    if levels:
+        is_filled = variable in options.covariates and (
+            variable in options.bands or options.missing != "indicator"
+        )
+        gaps = "level" if is_filled else "blank"
+    is_measured = variable in options.time_varying or (variable == options.outcome and not options.survival)
+    first = Conversion(
+        columns[0].name,
+        variable,
+        recode=with_number_spellings(recode, levels),
+        cuts=tuple(map(float, options.bands.get(variable, ()))),
+        gaps=gaps,
+        is_carried=is_measured and variable in options.carry_forward,
+        is_categorical=variable in options.categorical,
+    )
+    yield from (replace(first, column=column.name) for column in columns)

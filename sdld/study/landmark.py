@@ -12,12 +12,11 @@ from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.values import natural_order
 from sdld.data.cohort import Cohort, Column
 from sdld.data.conversion import Conversion
-from sdld.data.design import standardized
 from sdld.data.encoded import EncodedStudy, Origin
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, whole_number
 from sdld.messages import Note, caution, naming, note
-from sdld.study.encoding import Gaps, encode
+from sdld.study.encoding import Gaps, encode, standardized
 from sdld.study.notes import notes_on, remarks_on_gaps
 
 _OF_THE_WHOLE_STUDY = note(

@@ -13,17 +13,22 @@ from numpy.typing import ArrayLike
 from sdld import defaults
 from sdld.columns.frames import as_frame, as_names
 from sdld.data.cohort import OutcomeType
-from sdld.data.design import standardized
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role, order_columns
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.errors import DataError, one_of, warn
 from sdld.messages import caution, naming, note, own_note
-from sdld.study.arranging import read_in_time_order
-from sdld.study.encoding import Gaps
+from sdld.study.encoding import Gaps, standardized
 from sdld.study.landmark import checked_landmark, from_landmark
 from sdld.study.notes import notes_on, remarks_on_gaps
-from sdld.study.reading import read_columns, read_flow, read_times, row_labels, with_interim_outcomes
+from sdld.study.reading import (
+    read_columns,
+    read_flow,
+    read_in_time_order,
+    read_times,
+    row_labels,
+    with_interim_outcomes,
+)
 
 Names = str | Sequence[str]
 

@@ -11,11 +11,11 @@ import pandas as pd
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError, listing
 from sdld.messages import naming
+from sdld.records.eligibility import Roster
 from sdld.records.endings import GAP, Endings
-from sdld.records.grid import midpoints
 from sdld.records.options import PrepareOptions
-from sdld.records.roster import Roster
 from sdld.records.series import DECIMALS
+from sdld.records.steps import midpoints
 from sdld.records.time_scale import Clock
 from sdld.records.waves import Columns
 

@@ -1,4 +1,4 @@
-"""Each person's time zero."""
+"""Each person's time zero, and the washout before it."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import is_missing, label, yes_no
 from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
 from sdld.messages import naming
 from sdld.records.options import PrepareOptions
-from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after
+from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
+from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.washout import washed_out
 from sdld.records.windows import Variable, Windows, place_windows
 
 
@@ -192,3 +194,45 @@ def reanchor(
     length, fractions = options.edges[1], _has_fractions(visits)
     is_fine = (fractions if records.clock.dates else fractions.any()) | (length % 1 != 0)
     return move(lacks(treatment), treatment, np.where(is_fine, length * (1 - 1e-6), length - 1))
+
+
+def washed_out(
+    owner: Ints, zero: Floats, records: Records, options: PrepareOptions
+) -> tuple[Mask, Mask, Mask]:
+    """Tell who is observed throughout the washout before some times, whose treatment is known, and who has none."""
+    assert options.washout is not None
+    treated = on_any_treatment(records, options)
+    if records.observed is not None:
+        since = records.observed.around(Bounds(owner, just_after(zero)))[0]
+    else:
+        assert records.visits is not None
+        since = records.visits.earliest[owner]
+    opens = Bounds(owner, just_after(zero - options.washout))
+    closes = Bounds(owner, just_before(zero))
+    latest = last_marked(treated.values == 1)[closes.ranks(treated.moments)]
+    is_free = (treated.at(opens, skip_gaps=True) != 1) & (latest < opens.ranks(treated.moments))
+    last = treated.at(closes, skip_gaps=True)
+    return since < opens.time, ~np.isnan(last), is_free & (last == 0)
+
+
+def on_any_treatment(records: Records, options: PrepareOptions) -> Timed:
+    """Return 1, 0 or NaN. It is read before `recode`, which may make 0 of an active comparator."""
+    column = records.column(options.treatment, "treatment")
+    codes, distinct = pd.factorize(column)
+    is_none = [label(value).casefold() == NO_RECORD for value in distinct]
+    source = options.sources.get(options.treatment)
+    if any(is_none):
+        values = np.where(is_missing(column), np.nan, ~np.array(is_none)[codes])
+    elif source is not None and (source.stop or source.duration):
+        values = np.append(np.ones(len(column) - 1), 0)
+    else:
+        column = records.recoded(options.treatment, "treatment")
+        values = yes_no(column)
+        if (np.isnan(values) & ~is_missing(column)).any():
+            raise DataError(
+                naming("`washout=` must know which label means untreated. ")
+                + f"Call it {NO_RECORD!r} in {options.treatment!r}, or recode the treatment as 0 and 1."
+            )
+    if not isinstance(treated := records.variable(options.treatment, values), Timed):
+        raise DataError(naming("`washout=` needs a treatment with times, to see who took it before."))
+    return treated

@@ -14,8 +14,8 @@ from sdld.data.vocabulary import with_times
 from sdld.errors import DataError
 from sdld.messages import naming
 from sdld.records.columns import Levels
-from sdld.records.filling import Track
-from sdld.records.following import FollowUp, Step
+from sdld.records.follow_up import FollowUp, Step
+from sdld.records.missingness import Track
 from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS
 from sdld.records.tables import Records
