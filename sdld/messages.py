@@ -28,7 +28,7 @@ from dataclasses import dataclass, field
 from string import Formatter
 from typing import Literal, LiteralString, NamedTuple
 
-from sdld.sentences import OtherText, Part, Sentence, Words
+from sdld.sentences import ColumnName, OtherText, Part, Sentence, Words
 
 Topic = Literal["identifier", "identifier or cluster", "dropout value", "needs weights"]
 _BARE = object()
@@ -103,6 +103,17 @@ def naming(text: LiteralString, /, **values: str | Part) -> Message:
 def joined(parts: Iterable[str | Part], separator: str = " ") -> Message:
     """Like `str.join`, but it keeps the parts, and leaves out empty ones."""
     return Message(*[each for part in parts if part != "" for each in (Words(separator), part)][1:])
+
+
+def listed(parts: Iterable[Part], most: int = 5) -> Message:
+    """Like `errors.listing`, but it keeps the parts."""
+    items = list(parts)
+    return joined([*items[:most], Words("...")] if items[most:] else items, ", ")
+
+
+def column_names(names: Iterable[str]) -> Message:
+    """List the first few of some columns."""
+    return listed(map(ColumnName, names))
 
 
 def _marked(written: str) -> Argument:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import isnan
 
+from sdld.arrays import Mask
 from sdld.privacy.counts import Suppressed
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, Unvetted
 
@@ -38,6 +39,11 @@ class People:
 
     count: Count[int]
     noun: Public[str] = ""
+
+    @classmethod
+    def among(cls, marked: Mask, noun: str = "") -> People:
+        """Count those who are marked."""
+        return cls(int(marked.sum()), noun)
 
     def __str__(self) -> str:
         plural = "people" if self.noun == "person" else f"{self.noun}s"
@@ -86,9 +92,10 @@ class ColumnName:
     """A column, which a page calls by its label."""
 
     column: Own[str]
+    is_quoted: bool = True
 
     def __str__(self) -> str:
-        return repr(self.column)
+        return repr(self.column) if self.is_quoted else self.column
 
 
 @dataclass(frozen=True)

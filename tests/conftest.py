@@ -1,8 +1,12 @@
+import re
+
 import pytest
 from hypothesis import settings
 
 import sdld
+from sdld.data.encoded import EncodedStudy
 from sdld.messages import Message
+from sdld.sentences import OtherText, People
 from validation.designs import Design
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
@@ -52,3 +56,20 @@ def messages_keep_their_parts(monkeypatch):
         pytest.fail(f"Join this message with +, not in an f-string: {message!r}")
 
     monkeypatch.setattr(Message, "__format__", refuse)
+
+
+@pytest.fixture(autouse=True)
+def notes_are_vetted(monkeypatch):
+    """Fail wherever a study gets a note that suppression could not read, or whose finding is for a programmer."""
+    create = EncodedStudy.__init__
+
+    def checked(study, *arguments, **keywords):
+        create(study, *arguments, **keywords)
+        for note in study.notes:
+            for part in (*note.finding, *note.remedy):
+                if isinstance(part, OtherText) or (isinstance(part, People) and type(part.count) is not int):
+                    pytest.fail(f"Give {part!r} its kind, with naming: {note}")
+            if note.is_caution and re.search(r"\w=(?!=)", "".join(map(str, note.finding))):
+                pytest.fail(f"Name the argument in the remedy: {note}")
+
+    monkeypatch.setattr(EncodedStudy, "__init__", checked)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdld.arrays import Mask
-from sdld.data.cohort import Population
+from sdld.data.cohort import Cohort, Population
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
 from sdld.errors import DataError
@@ -21,8 +21,9 @@ from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.checks.overlap import edge_of_gap
 from sdld.inference.checks.short_rule import short_rule
-from sdld.messages import mention, naming, note
+from sdld.messages import Message, mention, naming, note
 from sdld.runtime.threads import one_blas_thread
+from sdld.sentences import ColumnName, People, RegimeName, Words
 
 # A real chance at a step is this, or a quarter of the share who take that step if that is less.
 _REAL_CHANCE = 0.05
@@ -55,14 +56,8 @@ def in_population(
             + " leaves too few: hardly anyone had a real chance of both regimes. "
             "Choose other regimes. If a covariate only repeats the treatment, leave that out."
         )
-    rule = short_rule(study.cohort.baseline, np.arange(len(study)), ~is_member)
-    who = f" Most of them have {rule}." if rule else ""
-    left_out = (
-        f"It leaves out {len(study) - len(rows):,} of the {len(study):,} people, to whom the effects do not apply.{who}"
-        if len(rows) < len(study)
-        else "That is everyone in the study."
-    )
-    said = f"The population is those who, given their baseline, had a real chance of both regimes. {left_out}"
+    said = naming("The population is those who, given their baseline, had a real chance of both regimes. ")
+    said += _who_is_left_out(study.cohort, ~is_member)
     return Analysed(
         replace(
             restricted(study, is_member, "A real chance of both regimes").with_notes([note(said)]),
@@ -71,6 +66,19 @@ def in_population(
         [regime_of(regime, rows) for regime in regimes],
         estimator_from(study, 0, estimator, is_member),
     )
+
+
+def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:
+    if not is_left_out.any():
+        return naming("That is everyone in the study.")
+    said = naming(
+        "It leaves out {n} of the {total}, to whom the effects do not apply.",
+        n=People.among(is_left_out),
+        total=People(len(cohort), "person"),
+    )
+    if rule := short_rule(cohort.baseline, np.arange(len(cohort)), is_left_out):
+        said += naming(" Most of them have {rule}.", rule=Words(rule))  # It has no count, and no rare label.
+    return said
 
 
 def _in_overlap(study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Mask:
@@ -109,9 +117,13 @@ def _among_the_treated(whole: Analysed) -> Analysed:
         raise DataError(
             mention("population", "treated") + " " + problem + naming(" Try `population='overlap'`.")
         )
-    said = (
-        f"The population is the {is_member.sum():,} of the {len(study):,} people whose treatment at {first.name} was "
-        "that of the treated regime. The others serve for comparison, and are in the tables' counts of people."
+    said = naming(
+        "The population is the {n} of the {total} whose treatment at {column} was that of {regime}. The others serve "
+        "for comparison, and are in the tables' counts of people.",
+        n=People.among(is_member),
+        total=People(len(study), "person"),
+        column=ColumnName(first.name, is_quoted=False),
+        regime=RegimeName("treated"),
     )
     marked = replace(study, cohort=replace(cohort, members=is_member), population="treated")
     return whole._replace(study=marked.with_notes([note(said)]))

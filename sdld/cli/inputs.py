@@ -33,7 +33,7 @@ from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.formulas.conditions import Condition
 from sdld.formulas.models import split_formula
-from sdld.messages import Message, caution, mention
+from sdld.messages import Message, mention
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
@@ -144,7 +144,7 @@ def analysis_arguments(
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
     study.internal = replace(
-        study.internal.with_notes([*map(caution, doubts)]),
+        study.internal.with_notes(doubts),
         recoded=recoded,
         conversions=read_conversions(roles.conversion),
     )
@@ -154,7 +154,7 @@ def analysis_arguments(
             study.internal, beside if beside.exists() else follow_up, roles.person
         )
     for doubt in doubts:
-        warn(doubt)
+        warn(doubt.message)
     return {
         "study": study,
         **regimes.arguments,

@@ -31,20 +31,21 @@ def rare_labels(cohort: Cohort) -> dict[str, tuple[str, ...]]:
     found = {}
     for column in cohort.columns:
         if column.levels is not None:
-            counts = _people_by_level(cohort, column)
+            alike = cohort.with_role(Role.TREATMENT) if column.role is Role.TREATMENT else [column]
+            counts = people_by_level(cohort, alike)
             if rare := tuple(level for level, n in zip(column.levels, counts, strict=True) if n < FEWEST):
                 found[column.name] = rare
     return found
 
 
-def _people_by_level(cohort: Cohort, column: Column) -> Ints:
-    columns = cohort.with_role(Role.TREATMENT) if column.role is Role.TREATMENT else (column,)
+def people_by_level(cohort: Cohort, columns: Sequence[Column]) -> Ints:
+    """Count the people who have each label, in any of some columns that share their labels."""
     pairs = []
     for each in columns:
         rows = np.flatnonzero(cohort.at_risk(each.position) & ~np.isnan(each.unfilled))
         pairs.append(each.values[rows].astype(np.intp) * len(cohort) + rows)
     distinct = pairs[0] if len(pairs) == 1 else np.unique(np.concatenate(pairs))
-    return np.bincount(distinct // len(cohort), minlength=len(column.levels or ()))
+    return np.bincount(distinct // len(cohort), minlength=len(columns[0].levels or ()))
 
 
 def aliases_for(column: Column, labels: Iterable[str]) -> dict[str, str]:

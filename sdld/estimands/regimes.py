@@ -30,7 +30,7 @@ from sdld.data.treatments import (
     main_effects,
 )
 from sdld.errors import DataError, listing, some_rows, warn
-from sdld.messages import naming
+from sdld.messages import Note, naming
 
 
 class NamedRule(ABC):
@@ -45,7 +45,7 @@ class NamedRule(ABC):
         """Return everyone's treatment in one column, given the codes of the regime's earlier `treatments`."""
 
     @abstractmethod
-    def readings(self, cohort: Cohort, argument: str) -> Iterator[str]:
+    def readings(self, cohort: Cohort, argument: str) -> Iterator[Note]:
         """Say how the rule was read in a cohort, where that is not evident."""
 
 

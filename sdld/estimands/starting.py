@@ -21,6 +21,8 @@ from sdld.estimands.regimes import NamedRule
 from sdld.formulas.conditions import Condition
 from sdld.formulas.expressions import Value
 from sdld.formulas.variables import CONSTANTS, lookup_in
+from sdld.messages import Note, joined, naming, note
+from sdld.sentences import ColumnName, Part, RegimeName, Words
 
 _NUMBERED = r"[._ -]\d+"
 
@@ -64,17 +66,19 @@ class Start(NamedRule):
             is_due = np.full(len(cohort), column.position >= self._deadline(cohort, argument).position)
         return pd.Series(np.array([before, treatment], dtype=object)[(has_started | is_due).astype(int)])
 
-    def readings(self, cohort: Cohort, argument: str) -> Iterator[str]:
+    def readings(self, cohort: Cohort, argument: str) -> Iterator[Note]:
         """Say which columns a name in the condition stood for, and what was done where they are missing."""
         if self.within is not None:
             return
         read = [self._holds(cohort, column, argument)[1] for column in cohort.with_role(Role.TREATMENT)]
         for name in dict.fromkeys(name for each in read for name in each):
             columns = [each[name] for each in read if name in each]
-            if (names := [column.name for column in columns]) != [name] * len(names):
-                yield f"In the {argument} regime, {name} stands for {', '.join(names)} in turn."
+            parts: dict[str, Part] = {"regime": RegimeName(argument), "name": Words(name)}
+            if any(column.name != name for column in columns):
+                names = joined((ColumnName(column.name, is_quoted=False) for column in columns), ", ")
+                yield note(naming("In {regime}, {name} stands for {names} in turn.", names=names, **parts))
             if any(column.missing is not None for column in columns):
-                yield f"In the {argument} regime, a missing {name} does not start treatment."
+                yield note(naming("In {regime}, a missing {name} does not start treatment.", **parts))
 
     def _label(self, option: str, usual: int, column: Column, argument: str) -> Treatment:
         given: str | None = getattr(self, option)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.vocabulary import with_labels
-from sdld.messages import naming
-from sdld.records import cautions, time_zero
+from sdld.messages import Note, naming, note
+from sdld.records import time_zero
 from sdld.records.accounting import accounting_table
-from sdld.records.cautions import table_notes
+from sdld.records.cautions import Draft, cautions_on
 from sdld.records.columns import read_treatment
-from sdld.records.eligibility import conditions_on_the_future, enrol
-from sdld.records.endings import Endings, find_endings
+from sdld.records.eligibility import enrol
+from sdld.records.endings import find_endings
 from sdld.records.follow_up import FollowUp
 from sdld.records.labels import cohort_labels
 from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_table
@@ -23,7 +23,6 @@ from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status, read_outcome
 from sdld.records.prepared import PreparedStudy, with_provenance
 from sdld.records.roles import warn_of_idle_options
-from sdld.records.rows import changes_between_decisions
 from sdld.records.series import DECIMALS, Timed
 from sdld.records.steps import choose_steps
 from sdld.records.tables import Records
@@ -61,30 +60,26 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
         baseline[options.outcome] = outcome
     roster = enrol(records, windows, options, entry, baseline, endings)
 
-    grid, notes = options.edges[1:], list[str]()
+    grid, cautions = options.edges[1:], list[Note]()
     if options.survival:
-        grid, notes = choose_steps(endings, roster.present, windows.carried(treatment), levels, options)
+        grid, cautions = choose_steps(endings, roster.present, windows.carried(treatment), levels, options)
     treatments = records.columns_by_window(options.treatment)
     follow_up = FollowUp(roster, endings, grid, treatments, options, records.clock)
     exits, end = follow_up.exits(), follow_up.end
 
     carry = options.treatment in options.carry_forward
     track = follow(options.treatment, treatment, treatments, windows, follow_up.active[:, :-1], carry)
-    tracks = [replace(track, levels=levels)]
+    track = replace(track, levels=levels)
+    measured = None
     if not isinstance(outcome, Status):
         # Whoever lacks an outcome that may not be carried forward has been censored already.
-        tracks.append(follow(options.outcome, outcome, outcomes, windows, follow_up.reached, carry=True))
-        notes += _on_the_outcome(outcome, tracks[-1], records, windows, follow_up, options)
-    tracks += [covariate(name, records, windows, options, follow_up.active) for name in options.covariates]
-    notes += time_zero.unstated_late_entry(entry.late, follow_up.included, options)
-    notes += cautions.outcomes_not_used(endings, follow_up, options)
-    notes += [*follow_up.gaps(), *conditions_on_the_future(records, options), *table_notes(records, options)]
-    notes += _on_the_treatment(treatment, records, windows, follow_up, endings, options)
-    notes += cautions.baseline_after_treatment(tracks[0], tracks[1:], records, windows, entry.zero, options)
-    notes += cautions.treated_without_a_baseline(tracks[0], windows, exits, options)
-    notes += cautions.hidden_prescriptions(tracks[0], records, windows, options)
-    notes += cautions.censoring_flag_as_event(options)
+        measured = follow(options.outcome, outcome, outcomes, windows, follow_up.reached, carry=True)
+    covariates = [covariate(name, records, windows, options, follow_up.active) for name in options.covariates]
+    cautions += cautions_on(
+        Draft(records, options, entry, windows, endings, roster, follow_up, track, measured, covariates)
+    )
 
+    tracks = [each for each in (track, measured, *covariates) if each is not None]
     table = WideTable(records, follow_up, options, tracks, roster.flow)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     people = pd.DataFrame(anchors).join(exits).assign(late_entry=entry.late)
@@ -97,7 +92,7 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
         missingness=missingness_table(tracks),
         before_after=before_after_table(tracks),
         accounting=accounting_table(records.ledgers(), windows.zero, end, horizon),
-        notes=[*notes, *_dropped_covariates(tracks)],
+        notes=cautions,
         remarks=list(_imputed_covariates(tracks)),
     )
     study.internal = with_provenance(study, options, table.columns_of)
@@ -118,62 +113,7 @@ def _outcome_columns(
     return [name if is_used else None for name, is_used in zip(names, used, strict=True)]
 
 
-def _on_the_outcome(
-    outcome: Variable,
-    track: Track,
-    records: Records,
-    windows: Windows,
-    follow_up: FollowUp,
-    options: PrepareOptions,
-) -> Iterator[str]:
-    yield from cautions.carried_final_outcomes(track)
-    yield from cautions.unchanging_outcome(track)
-    if isinstance(outcome, Timed) and (options.by_visits or records.is_at_stops(options.outcome)):
-        yield from cautions.events_read_as_dropout(outcome, records, windows, follow_up, options)
-
-
-def _on_the_treatment(
-    treatment: Variable,
-    records: Records,
-    windows: Windows,
-    follow_up: FollowUp,
-    endings: Endings,
-    options: PrepareOptions,
-) -> Iterator[str]:
-    carries_rows = any(
-        name not in options.sources for name in options.carry_forward if name != options.outcome
-    )
-    if records.stops is not None and options.event_time is not None and carries_rows:
-        assert records.observed is not None
-        carried = (follow_up.active & ~records.observed.cover(windows.decisions))[:, :-1]
-        if count := carried.any(axis=1).sum():
-            yield (
-                f"{count:,} people are followed to a decision after their rows end or break off, and keep the "
-                + naming(
-                    "values of their latest row. To carry nothing forward, pass `carry_forward=False`, which censors "
-                    "people whose treatment is then unknown."
-                )
-            )
-    if isinstance(treatment, Timed) and not options.by_visits:
-        duration = np.minimum(endings.first_loss, endings.event)
-        had_event = follow_up.steps[-1].event
-        yield from changes_between_decisions(
-            treatment, windows, follow_up.active, duration, had_event, options
-        )
-
-
-def _dropped_covariates(tracks: list[Track]) -> Iterator[str]:
-    for track in tracks:
-        if track.filled is None:
-            window = int(track.share_missing.argmax())
-            yield (
-                f"Covariate {track.name!r} was dropped, and no model adjusts for it: it is missing for "
-                f"{track.share_missing[window]:.1%} of people in window {window}. "
-                + naming("To keep it, pass `missing='indicator'`, raise `max_missing=` or give it `bands=`.")
-            )
-
-
-def _imputed_covariates(tracks: list[Track]) -> Iterator[str]:
+def _imputed_covariates(tracks: list[Track]) -> Iterator[Note]:
     """Say what the cohort's table no longer shows. A factor's gaps do show, as a level."""
     imputed = {
         track.name: int(np.sum(np.isnan(track.carried) & ~np.isnan(track.filled)))
@@ -181,7 +121,10 @@ def _imputed_covariates(tracks: list[Track]) -> Iterator[str]:
         if track.filled is not None and track.levels is None
     }
     if any(imputed.values()):
-        yield (
-            f"Missing values of {most_missing(imputed)} were replaced by the mean, or by 0 in a yes/no variable. "
-            "The models and the baseline table take them as observed."
+        yield note(
+            naming(
+                "Missing values of {columns} were replaced by the mean, or by 0 in a yes/no variable. The models and "
+                "the baseline table take them as observed.",
+                columns=most_missing(imputed),
+            )
         )

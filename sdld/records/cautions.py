@@ -4,197 +4,95 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
 from sdld.arrays import Floats, Mask
 from sdld.columns.values import label, level_numbers
 from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
-from sdld.messages import naming
+from sdld.formulas.conditions import Condition
+from sdld.formulas.syntax import Name
+from sdld.messages import Note, caution, column_names, joined, naming
 from sdld.records.columns import MOST_CODES, Levels
+from sdld.records.eligibility import Roster
 from sdld.records.endings import Endings
 from sdld.records.follow_up import FollowUp
 from sdld.records.missingness import Track
 from sdld.records.options import PrepareOptions
-from sdld.records.series import Timed, just_after
-from sdld.records.source_tables import NO_RECORD, SourceTable
+from sdld.records.series import Bounds, Timed, just_after, just_before
+from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.time_zero import on_any_treatment
+from sdld.records.time_zero import Entry, on_any_treatment
 from sdld.records.windows import Windows
+from sdld.sentences import ColumnName, People, Percent, RareLabel, Words
+from sdld.study.eligibility import chosen_on_the_future
 
 _TOLERATED_SHARE = 0.05
-_CENSORING_FLAG = re.compile(r"cnsr|(?<!un)cens(?:or|ored|oring)?(?![a-z])", re.IGNORECASE)
 _FEWEST_PEOPLE = 20
-_GIVE_EVENT_TIMES = naming(
-    "give each row's length in `duration=`, if a row's outcome follows that row's treatment. Otherwise give two "
-    "columns with one value a person: in `outcome=`, 1 for those who had the event and 0 for the others; and in "
-    "`event_time=`, the time of the event or else of the end of follow-up."
-)
+_CENSORING_FLAG = re.compile(r"cnsr|(?<!un)cens(?:or|ored|oring)?(?![a-z])", re.IGNORECASE)
 
 
-def baseline_after_treatment(
-    treatment: Track,
-    others: list[Track],
-    records: Records,
-    windows: Windows,
-    zero: Floats,
-    options: PrepareOptions,
-) -> Iterator[str]:
-    """Point out baseline values of visits that have changed since treatment began, from the stated time `zero` on."""
-    if not options.by_visits or options.baseline_at is not None:
-        return
-    assert records.visits is not None
-    assert isinstance(treatment.variable, Timed)
-    first = treatment.variable.moments.first_from(
-        _is_active(treatment.variable.values, treatment.levels), zero
-    )
-    began = np.fmin(windows.treatment_began(treatment.variable, records.visits, zero), just_after(first))
-    earlier = windows.with_baseline_at(began)
-    treated = treatment.at_risk[:, 0] & _is_active(treatment.measured[:, 0], treatment.levels)
-    changed = {
-        track.name: treated
-        & ~np.isnan(now := track.measured[:, 0])
-        & (earlier.at_baseline(track.variable) != now)
-        for track in others
-        if isinstance(track.variable, Timed) and not track.variable.counts_years and track.filled is not None
-    }
-    if (count := np.count_nonzero(np.any(list(changed.values()), axis=0))) > _TOLERATED_SHARE * treated.sum():
-        yield (
-            f"For {count:,} of the {treated.sum():,} people treated in window 0, the baseline value of "
-            f"{listing(name for name, who in changed.items() if who.any())} is from after that treatment began. "
-            "Adjusting for it removes any effect that the treatment had by then. "
-            + naming(
-                "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop "
-                "and restart within window 0, shorten that window too. To confirm the paper's rule, pass "
-                "`baseline_at='last'`."
-            )
+@dataclass(frozen=True)
+class Draft:
+    """What `prepare` has made of the records, just before it builds the table. An event has no `outcome` track."""
+
+    records: Records
+    options: PrepareOptions
+    entry: Entry
+    windows: Windows
+    endings: Endings
+    roster: Roster
+    follow_up: FollowUp
+    treatment: Track
+    outcome: Track | None
+    covariates: list[Track]
+
+
+def cautions_on(draft: Draft) -> Iterator[Note]:
+    """Yield each reason to doubt a cohort, or refuse one that is plainly misread."""
+    if draft.outcome is not None:
+        yield from _carried_final_outcomes(draft.outcome)
+        yield from _unchanging_outcome(draft.outcome)
+        yield from _events_read_as_dropout(draft, draft.outcome)
+    yield from _unstated_late_entry(draft)
+    yield from _outcomes_not_used(draft)
+    yield from _gaps(draft)
+    yield from _conditions_on_the_future(draft.records, draft.options)
+    yield from _misread_sources(draft.records, draft.options)
+    yield from _ties_settled_by_order(draft.records.ties.by_order)
+    yield from _dates_beside_times_of_day(draft.records, draft.options)
+    yield from _carried_past_the_rows(draft)
+    yield from _changes_between_decisions(draft)
+    yield from _baseline_after_treatment(draft)
+    yield from _treated_without_a_baseline(draft)
+    yield from _hidden_prescriptions(draft)
+    yield from _censoring_flag_as_event(draft.options)
+    yield from _dropped_covariates(draft.covariates)
+
+
+def _carried_final_outcomes(outcome: Track) -> Iterator[Note]:
+    final = outcome.measured[outcome.at_risk[:, -1], -1]
+    if (is_carried := np.isnan(final)).any():
+        yield caution(
+            naming(
+                "For {n} of {total} the final {outcome} is a value carried forward from an earlier window, which "
+                "hides any change since.",
+                n=People.among(is_carried),
+                total=People(len(final), "person"),
+                outcome=ColumnName(outcome.name),
+            ),
+            naming("To censor them instead, pass `carry_final_outcome=False`."),
         )
 
 
-def treated_without_a_baseline(
-    treatment: Track, windows: Windows, exits: pd.DataFrame, options: PrepareOptions
-) -> Iterator[str]:
-    """Point out that an early baseline excludes the treated above all, as when a drug starts before the first visit."""
-    if options.baseline_at != "first" or treatment.variable is None:
-        return
-    lacks = (exits["reason"] == f"{options.outcome} not recorded at baseline").to_numpy(dtype=bool)
-    eligible = lacks | treatment.at_risk[:, 0]
-    is_treated = _is_active(windows.measured(treatment.variable)[:, 0], treatment.levels)
-    treated, others = lacks[eligible & is_treated], lacks[eligible & ~is_treated]
-    if treated.sum() >= FEWEST and treated.mean() - others.sum() / max(len(others), 1) > 2 * _TOLERATED_SHARE:
-        yield (
-            f"{treated.sum():,} of the {len(treated):,} people treated in window 0 were excluded, as they have no "
-            f"{options.outcome!r} between time zero and the start of treatment; so were {others.sum():,} of the other "
-            f"{len(others):,}. " + naming("If it was measured before, give an earlier `time_zero=`.")
-        )
-
-
-def _is_active(codes: Floats, levels: Levels | None) -> Mask:
-    if levels is None:
-        return codes == 1
-    return ~np.isnan(codes) & ~np.isin(
-        codes, [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
-    )
-
-
-def hidden_prescriptions(
-    treatment: Track, records: Records, windows: Windows, options: PrepareOptions
-) -> Iterator[str]:
-    """Point out records of treatment that count as time without any."""
-    if not records.is_held(options.treatment) or options.sources[options.treatment].value is None:
-        return
-    source = records.source(options.treatment)
-    given = source.column()[:-1]
-    values = records.recoded(options.treatment, "treatment")
-    idle = label(values.iloc[-1])
-    is_named_so = level_numbers(given, [NO_RECORD, NO_RECORD.title(), NO_RECORD.upper()]) >= 0
-    if (merged := (level_numbers(values[:-1], [idle]) == 0) & ~is_named_so).any():
-        yield (
-            f"In source {source.name!r}, {merged.sum():,} records have the "
-            f"value {idle!r}, which is also the value while no record is in force. If they are a comparator, it is "
-            "merged with time off treatment. Give each drug a label of its own, and compare those labels. If they "
-            "mean no treatment, leave them out with the source's where."
-        )
-    elif given.nunique() > 1:
-        assert isinstance(treatment.variable, Timed)
-        supplied = windows.carried(on_any_treatment(records, options))[:, :-1] == 1
-        if count := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1).sum():
-            yield (
-                f"{count:,} people count as without {source.name!r} at a decision, although an earlier record would "
-                "still cover it. A record of another drug ended that one, and it does not resume. If they went on "
-                "taking it, add a record from the end of the other drug."
-            )
-
-
-def censoring_flag_as_event(options: PrepareOptions) -> Iterator[str]:
-    """Point out a status whose name says that 1 is censoring, as in CDISC's CNSR."""
-    is_stated = options.event_code or options.outcome in options.recode
-    has_values = options.outcome not in options.sources or options.sources[options.outcome].value is not None
-    if options.survival and has_values and not is_stated and _CENSORING_FLAG.search(options.outcome):
-        yield (
-            f"1 in {options.outcome!r} was read as the event, but by its name it may mean censored. "
-            + naming("If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`.")
-        )
-
-
-def table_notes(records: Records, options: PrepareOptions) -> Iterator[str]:
-    """Point out what is doubtful in the tables themselves."""
-    sources = list(map(records.source, options.sources))
-    enrolled = None if options.observation is None else records.source(options.observation)
-    for source in sources:
-        yield from source.unmatched_rows(enrolled)
-        if source is not enrolled and (count := source.ends_at_midnight(records.clock)):
-            yield (
-                f"In source {source.name!r}, some records end at a time of day, and {count:,} at midnight. "
-                "Those were taken for dates, and cover the whole of that day. If one really ends at midnight, "
-                "move its end a second earlier."
-            )
-    yield from records.ties.notes()
-    is_in_utc = records.clock.zone is not None and records.clock.zone.utcoffset(None) == timedelta(0)
-    if records.clock.dates and (is_in_utc or not options.by_visits):
-        yield from _mixed_precision(records, sources, is_in_utc)
-
-
-def _mixed_precision(records: Records, sources: list[SourceTable], is_in_utc: bool) -> Iterator[str]:
-    """Point out dates beside times of day, where the order within a day is not known."""
-    timed: dict[object, None] = {}
-    dated: dict[object, None] = {}
-    ends = [each.table[each.source.stop] for each in sources if each.source.stop and is_in_utc]
-    for column in (*records.time_columns(), *ends):
-        (timed if (np.nan_to_num(records.clock.read(column)) % 1).any() else dated)[column.name] = None
-    if timed and dated and is_in_utc:
-        yield (
-            f"The times in {listing(timed)} are taken in UTC, but {listing(dated)} has dates, which are usually "
-            "local. A time can therefore fall on the wrong day. Give the main table's times in its local zone, or "
-            "use dates alone."
-        )
-    elif timed and dated:
-        yield (
-            f"The times in {listing(timed)} have a time of day, but those in {listing(dated)} do not, and count "
-            "as midnight. On the day of a decision, records can therefore be in the wrong order. Use dates "
-            "alone, if you have them."
-        )
-
-
-def carried_final_outcomes(track: Track) -> Iterator[str]:
-    """Count the final outcomes that come from an earlier window."""
-    final = track.measured[track.at_risk[:, -1], -1]
-    if carried := np.isnan(final).sum():
-        yield (
-            f"For {carried:,} of {len(final):,} people the final {track.name!r} is a value carried "
-            "forward from an earlier window, which hides any change since. To censor them instead, pass "
-            + naming("`carry_final_outcome=False`.")
-        )
-
-
-def unchanging_outcome(track: Track) -> Iterator[str]:
+def _unchanging_outcome(outcome: Track) -> Iterator[Note]:
     """Point out a final outcome that was copied to the earlier visits, and so is its own covariate."""
-    if len(used := np.flatnonzero(track.at_risk.any(axis=0))) < 2:
+    if len(used := np.flatnonzero(outcome.at_risk.any(axis=0))) < 2:
         return
-    ends = track.measured[:, used[[0, -1]]]
+    ends = outcome.measured[:, used[[0, -1]]]
     first, final = ends[~np.isnan(ends).any(axis=1)].T
     if len(final) < _FEWEST_PEOPLE:
         return
@@ -203,79 +101,75 @@ def unchanging_outcome(track: Track) -> Iterator[str]:
     alike = np.searchsorted(ranked, final, side="right") - np.searchsorted(ranked, final)
     between_strangers = len(final) - alike.mean()
     share = 0.05 if len(np.unique(final)) <= MOST_CODES else 0.2  # A real state can be slow to change.
-    if (changed := (first != final).sum()) <= share * between_strangers:
-        yield (
-            f"For {len(final) - changed:,} of {len(final):,} people the final {track.name!r} equals their "
-            f"{'first' if used[0] else 'baseline'} value. The models adjust for that value, so little or no "
-            "effect can show. "
-            + naming(
+    if (first != final).sum() <= share * between_strangers:
+        yield caution(
+            naming(
+                "For {n} of {total} the final {outcome} equals their {which} value. The models adjust for that "
+                "value, so little or no effect can show.",
+                n=People.among(first == final),
+                total=People(len(final), "person"),
+                outcome=ColumnName(outcome.name),
+                which=Words("first" if used[0] else "baseline"),
+            ),
+            naming(
                 "If the column repeats the final outcome on every row, pass `repeated_outcome=False`. If it "
                 "says whether an event ever happened, give its time in `event_time=`."
-            )
+            ),
         )
 
 
-def outcomes_not_used(endings: Endings, follow_up: FollowUp, options: PrepareOptions) -> Iterator[str]:
-    """Count the people in the cohort who have an outcome in the records that does not count."""
-    included = follow_up.included
-    events = " or ".join(map(repr, filter(None, [options.outcome, options.competing])))
-    if count := (included & endings.has_later_rows).sum():
-        yield (
-            f"{count:,} people have rows after their first {events}. Follow-up ends at the first, and "
-            + naming(
-                "later ones do not count. If yes is a state that can come and go, pass `survival=False`."
-            )
-        )
-    if count := (included & endings.has_unobserved_event & ~follow_up.has_gap).sum():
-        observed = f"{options.observation!r} ends" if options.observation else "their rows end"
-        yield (
-            f"For {count:,} people an event is recorded after {observed}, and they are censored at that end. If the "
-            "event is what ended their records, the risk is too low: extend them to the day of the event."
-        )
-    count = (included & endings.lacks_only_earlier).sum()
-    if not options.by_visits and count > 0.1 * (with_final := count + follow_up.reached[:, -1].sum()):
-        yield (
-            f"Of the {with_final:,} people with a final {options.outcome!r}, {count:,} lack an earlier one and are "
-            + naming("censored there. To use only the final one, pass `repeated_outcome=False`.")
-        )
-
-
-def events_read_as_dropout(
-    outcome: Timed, records: Records, windows: Windows, follow_up: FollowUp, options: PrepareOptions
-) -> Iterator[str]:
+def _events_read_as_dropout(draft: Draft, track: Track) -> Iterator[Note]:
     """Point out a value of the outcome after which people are censored, or refuse it if it leaves no doubt."""
-    completes = follow_up.reached[follow_up.included, -1]
+    outcome, included, reached = track.variable, draft.follow_up.included, draft.follow_up.reached
+    if not isinstance(outcome, Timed) or not (
+        draft.options.by_visits or draft.records.is_at_stops(track.name)
+    ):
+        return
+    completes = reached[included, -1]
     values = np.unique(outcome.values[~np.isnan(outcome.values)])
     if len(values) < 2 or completes.all():
         return
     # An outcome such as "ever died" is also on the rows of those whose event comes late enough to be seen.
     share = 0.95 if len(values) == 2 and _one_value_a_person(outcome) else 0.2
-    entered = np.column_stack([follow_up.included, follow_up.reached[:, :-2]])
+    entered = np.column_stack([included, reached[:, :-2]])
     for value in values if len(values) <= MOST_CODES else values[[0, -1]]:
-        marked = (windows.any(outcome.moments, outcome.values == value)[:, :-1] & entered)[
-            follow_up.included
-        ].sum(axis=1) > 0
+        has_value = draft.windows.any(outcome.moments, outcome.values == value)[:, :-1]
+        marked = (has_value & entered)[included].any(axis=1)
         if marked.all() or not marked.any() or completes[marked].mean() > share * completes[~marked].mean():
             continue
         # Where most people are censored in the end, it says more that the records stop at once.
-        visits, has_next = _early_visits(outcome, windows, follow_up.included)
+        visits, has_next = _early_visits(outcome, draft.windows, included)
         chance = min(_chance_of_so_few(completes, marked), _chance_of_so_few(has_next, visits == value))
         if chance >= 1e-3:
             continue
-        lost = records.ids[follow_up.included][marked & ~completes]
-        observed = (
-            f"Of the {marked.sum():,} people whose {options.outcome!r} is {label(value)} before the final window, "
-            f"{len(lost):,} are censored, against {(~marked & ~completes).sum():,} of the other {(~marked).sum():,}."
+        is_common = len(np.unique(outcome.moments.owner[outcome.values == value])) >= FEWEST
+        shown = Words(label(value)) if is_common or value in (0, 1) else RareLabel(label(value))
+        observed = naming(
+            "Of the {marked} whose {outcome} is {value} before the final window, {lost} are censored, against "
+            "{others_lost} of the other {others}.",
+            marked=People.among(marked, "person"),
+            outcome=ColumnName(track.name),
+            value=shown,
+            lost=People.among(marked & ~completes),
+            others_lost=People.among(~marked & ~completes),
+            others=People.among(~marked),
         )
-        remedy = (
-            f"If {label(value)} marks an event that ends a person's records, those events count as dropout, "
-            "and the estimates are wrong. To count them as events, " + _GIVE_EVENT_TIMES
+        harm = naming(
+            "If {value} marks an event that ends a person's records, those events count as dropout, and the "
+            "estimates are wrong.",
+            value=shown,
         )
-        if len(values) == 2 and len(lost) == marked.sum() and chance < 1e-6:
-            raise DataError(f"{observed} See {options.person} {listing(lost)}. " + remedy)
+        remedy = naming(
+            "To count them as events, give each row's length in `duration=`, if a row's outcome follows that row's "
+            "treatment. Otherwise give two columns with one value a person: in `outcome=`, 1 for those who had the "
+            "event and 0 for the others; and in `event_time=`, the time of the event or else of the end of follow-up."
+        )
+        if len(values) == 2 and not completes[marked].any() and chance < 1e-6:
+            see = f"See {draft.options.person} {listing(draft.records.ids[included][marked])}."
+            raise DataError(joined([observed, see, harm, remedy]))
         if len(values) > 2:
-            remedy += " To keep it as a score instead, repeat that row in each later window."
-        yield f"{observed} " + remedy
+            remedy += naming(" To keep it as a score instead, repeat that row in each later window.")
+        yield caution(joined([observed, harm]), remedy)
 
 
 def _one_value_a_person(outcome: Timed) -> bool:
@@ -297,3 +191,333 @@ def _chance_of_so_few(go_on: Mask, marked: Mask) -> float:
     from scipy.stats import hypergeom  # It is slow to import, and sound records seldom get this far.
 
     return float(hypergeom.cdf(go_on[marked].sum(), len(marked), go_on.sum(), marked.sum()))
+
+
+def _unstated_late_entry(draft: Draft) -> Iterator[Note]:
+    """Point out late entrants, where the options do not say what was to become of them."""
+    options, late, included = draft.options, draft.entry.late, draft.follow_up.included
+    if options.late_entry is not None:
+        return
+    if not options.by_visits and late.any():
+        yield caution(
+            naming(
+                "{n} people were excluded because their records start after time zero.", n=People.among(late)
+            ),
+            naming(
+                "To start them then instead, pass `late_entry='first_visit'`. To confirm the exclusion, pass "
+                "`late_entry='exclude'`."
+            ),
+        )
+    elif late[included].any() and not options.reanchor:
+        yield caution(
+            naming(
+                "For {n} of the {total} in the cohort, time zero is their first visit, which is after the time zero "
+                "given.",
+                n=People.among(late & included),
+                total=People.among(included, "person"),
+            ),
+            naming(
+                "To keep the given one for everyone, and exclude those first seen after window 0, pass "
+                "`late_entry='exclude'`. To confirm that late entrants start at their first visit, pass "
+                "`late_entry='first_visit'`."
+            ),
+        )
+
+
+def _outcomes_not_used(draft: Draft) -> Iterator[Note]:
+    """Count the people in the cohort who have an outcome in the records that does not count."""
+    options, endings, follow_up = draft.options, draft.endings, draft.follow_up
+    if (goes_on := follow_up.included & endings.has_later_rows).any():
+        yield caution(
+            naming(
+                "{n} people have rows after their first {event}. Follow-up ends at the first, and later ones do not "
+                "count.",
+                n=People.among(goes_on),
+                event=joined(map(ColumnName, filter(None, [options.outcome, options.competing])), " or "),
+            ),
+            naming("If yes is a state that can come and go, pass `survival=False`."),
+        )
+    if (unobserved := follow_up.included & endings.has_unobserved_event & ~follow_up.has_gap).any():
+        yield caution(
+            naming(
+                "For {n} an event is recorded after {end}, and they are censored at that end. If the event is what "
+                "ended their records, the risk is too low.",
+                n=People.among(unobserved, "person"),
+                end=Words(f"{options.observation!r} ends" if options.observation else "their rows end"),
+            ),
+            naming("In that case, extend them to the day of the event."),
+        )
+    count = int((follow_up.included & endings.lacks_only_earlier).sum())
+    if not options.by_visits and count > 0.1 * (with_final := count + int(follow_up.reached[:, -1].sum())):
+        yield caution(
+            naming(
+                "Of the {total} with a final {outcome}, {n} lack an earlier one and are censored there.",
+                total=People(with_final, "person"),
+                outcome=ColumnName(options.outcome),
+                n=People(count),
+            ),
+            naming("To use only the final one, pass `repeated_outcome=False`."),
+        )
+
+
+def _gaps(draft: Draft) -> Iterator[Note]:
+    if draft.follow_up.has_gap.any():
+        source = draft.options.observation
+        place = naming("in `gap=`") if source is None else Words(f"as the gap of source {source!r}")
+        yield caution(
+            naming(
+                "{n} people were censored at a gap in their records, and what follows it was not used.",
+                n=People.among(draft.follow_up.has_gap),
+            ),
+            naming("To bridge short gaps, give the longest {place}.", place=place),
+        )
+
+
+def _conditions_on_the_future(records: Records, options: PrepareOptions) -> Iterator[Note]:
+    """Point out conditions on columns whose value at baseline is one from later."""
+    outcomes = [name for name in (options.outcome, options.competing, options.event_time) if name is not None]
+    later = [name for name in outcomes if options.event_time is not None or records.is_personal(name)]
+    later = [name for name in later if name not in options.sources or records.is_personal(name)]
+    later += [name for columns in options.waves.values() for name in columns[1:] if name]
+    flags = [Condition(name, Name(name), "exclude") for name in options.exclude]
+    for condition in (*options.where, *flags):
+        yield from chosen_on_the_future(condition, later)
+
+
+def _misread_sources(records: Records, options: PrepareOptions) -> Iterator[Note]:
+    enrolled = None if options.observation is None else records.sources[options.observation]
+    for source in records.sources.values():
+        yield from source.unmatched_rows(enrolled)
+        if source is not enrolled and (count := source.ends_at_midnight(records.clock)):
+            yield caution(
+                naming(
+                    "In source {source}, some records end at a time of day, and {n} at midnight. Those were taken "
+                    "for dates, and cover the whole of that day.",
+                    source=Words(repr(source.name)),
+                    n=People(count),
+                ),
+                naming("If one really ends at midnight, move its end a second earlier."),
+            )
+
+
+def _ties_settled_by_order(counts: dict[str, int]) -> Iterator[Note]:
+    if counts:
+        each = (naming("{n} of {name}", n=People(n), name=ColumnName(name)) for name, n in counts.items())
+        yield caution(
+            naming(
+                "The order of the rows chose between values recorded at the same time ({counts}), so the same "
+                "records in another order would give another cohort.",
+                counts=joined(each, ", "),
+            ),
+            naming("Unless that order is their order in time, pass `ties='combine'`."),
+        )
+
+
+def _dates_beside_times_of_day(records: Records, options: PrepareOptions) -> Iterator[Note]:
+    """Point out records whose order within a day is not known."""
+    clock = records.clock
+    is_in_utc = clock.zone is not None and clock.zone.utcoffset(None) == timedelta(0)
+    if not clock.dates or (options.by_visits and not is_in_utc):
+        return
+    timed: dict[str, None] = {}
+    dated: dict[str, None] = {}
+    ends = [
+        each.table[each.source.stop] for each in records.sources.values() if each.source.stop and is_in_utc
+    ]
+    for column in (*records.time_columns(), *ends):
+        (timed if (np.nan_to_num(clock.read(column)) % 1).any() else dated)[str(column.name)] = None
+    if not (timed and dated):
+        return
+    if is_in_utc:
+        finding = (
+            "The times in {timed} are taken in UTC, but {dated} has dates, which are usually local. A time can "
+            "therefore fall on the wrong day."
+        )
+        remedy = "Give the main table's times in its local zone, or use dates alone."
+    else:
+        finding = (
+            "The times in {timed} have a time of day, but those in {dated} do not, and count as midnight. On the day "
+            "of a decision, records can therefore be in the wrong order."
+        )
+        remedy = "Use dates alone, if you have them."
+    yield caution(naming(finding, timed=column_names(timed), dated=column_names(dated)), naming(remedy))
+
+
+def _carried_past_the_rows(draft: Draft) -> Iterator[Note]:
+    records, options = draft.records, draft.options
+    carries_rows = any(
+        name not in options.sources for name in options.carry_forward if name != options.outcome
+    )
+    if records.stops is None or options.event_time is None or not carries_rows:
+        return
+    assert records.observed is not None
+    is_past = draft.follow_up.active & ~records.observed.cover(draft.windows.decisions)
+    if (is_carried := is_past[:, :-1].any(axis=1)).any():
+        yield caution(
+            naming(
+                "{n} people are followed to a decision after their rows end or break off, and keep the values of "
+                "their latest row.",
+                n=People.among(is_carried),
+            ),
+            naming(
+                "To carry nothing forward, pass `carry_forward=False`, which censors people whose treatment is then "
+                "unknown."
+            ),
+        )
+
+
+def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
+    """Point out periods that end under another treatment than the one that they count for."""
+    treatment, edges = draft.treatment.variable, draft.options.edges
+    if not isinstance(treatment, Timed) or draft.options.by_visits:
+        return
+    duration = np.minimum(draft.endings.first_loss, draft.endings.event)[:, None]
+    had_event = draft.follow_up.steps[-1].event
+    ends = draft.windows.zero[:, None] + np.minimum(edges[2:], duration)
+    at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
+    lasts = draft.follow_up.active[:, :-1] & (duration > just_after(edges[1:-1]))
+    differs = lasts & (at_end != draft.windows.carried(treatment)[:, :-1])
+    events = had_event & np.any(differs & (duration <= edges[2:]), axis=1)
+    if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
+        among = naming(
+            ", as do {n} of the {total}", n=People.among(events), total=People.among(had_event, "event")
+        )
+        yield caution(
+            naming(
+                "A period counts for the treatment in force at its start, but {n} of the {total} end under "
+                "another{among}. The regimes therefore set treatment only at those starts.",
+                n=People.among(differs),
+                total=People.among(lasts, "period"),
+                among=among if draft.options.survival else "",
+            ),
+            naming("To follow it more closely, use a shorter `window=` and more `periods=`."),
+        )
+
+
+def _baseline_after_treatment(draft: Draft) -> Iterator[Note]:
+    """Point out baseline values of visits that have changed since treatment began, from the stated time zero on."""
+    if not draft.options.by_visits or draft.options.baseline_at is not None:
+        return
+    treatment, variable, zero = draft.treatment, draft.treatment.variable, draft.entry.zero
+    assert draft.records.visits is not None
+    assert isinstance(variable, Timed)
+    first = variable.moments.first_from(_is_active(variable.values, treatment.levels), zero)
+    began = np.fmin(draft.windows.treatment_began(variable, draft.records.visits, zero), just_after(first))
+    earlier = draft.windows.with_baseline_at(began)
+    treated = treatment.at_risk[:, 0] & _is_active(treatment.measured[:, 0], treatment.levels)
+    changed = {}
+    for track in filter(None, [draft.outcome, *draft.covariates]):
+        if isinstance(track.variable, Timed) and not track.variable.counts_years and track.filled is not None:
+            now = track.measured[:, 0]
+            changed[track.name] = treated & ~np.isnan(now) & (earlier.at_baseline(track.variable) != now)
+    if (count := int(np.any(list(changed.values()), axis=0).sum())) > _TOLERATED_SHARE * treated.sum():
+        yield caution(
+            naming(
+                "For {n} of the {treated} treated in window 0, the baseline value of {names} is from after that "
+                "treatment began. Adjusting for it removes any effect that the treatment had by then.",
+                n=People(count),
+                treated=People.among(treated, "person"),
+                names=column_names(name for name, who in changed.items() if who.any()),
+            ),
+            naming(
+                "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop "
+                "and restart within window 0, shorten that window too. To confirm the paper's rule, pass "
+                "`baseline_at='last'`."
+            ),
+        )
+
+
+def _treated_without_a_baseline(draft: Draft) -> Iterator[Note]:
+    """Point out that an early baseline excludes the treated above all, as when a drug starts before the first visit."""
+    treatment, lacks = draft.treatment, draft.roster.excluded_for_lack_of.get(draft.options.outcome)
+    if draft.options.baseline_at != "first" or treatment.variable is None or lacks is None:
+        return
+    eligible = lacks | treatment.at_risk[:, 0]
+    is_treated = _is_active(draft.windows.measured(treatment.variable)[:, 0], treatment.levels)
+    treated, others = lacks[eligible & is_treated], lacks[eligible & ~is_treated]
+    if treated.sum() >= FEWEST and treated.mean() - others.sum() / max(len(others), 1) > 2 * _TOLERATED_SHARE:
+        yield caution(
+            naming(
+                "{n} of the {treated} treated in window 0 were excluded, as they have no {outcome} between time zero "
+                "and the start of treatment; so were {n_others} of the other {others}.",
+                n=People.among(treated),
+                treated=People(len(treated), "person"),
+                outcome=ColumnName(draft.options.outcome),
+                n_others=People.among(others),
+                others=People(len(others)),
+            ),
+            naming("If it was measured before, give an earlier `time_zero=`."),
+        )
+
+
+def _is_active(codes: Floats, levels: Levels | None) -> Mask:
+    if levels is None:
+        return codes == 1
+    idle = [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
+    return ~np.isnan(codes) & ~np.isin(codes, idle)
+
+
+def _hidden_prescriptions(draft: Draft) -> Iterator[Note]:
+    """Point out records of treatment that count as time without any."""
+    records, treatment, name = draft.records, draft.treatment, draft.options.treatment
+    if not records.is_held(name) or draft.options.sources[name].value is None:
+        return
+    given = records.sources[name].column()[:-1]
+    values = records.recoded(name, "treatment")
+    idle = label(values.iloc[-1])
+    is_named_so = level_numbers(given, [NO_RECORD, NO_RECORD.title(), NO_RECORD.upper()]) >= 0
+    if (merged := (level_numbers(values[:-1], [idle]) == 0) & ~is_named_so).any():
+        yield caution(
+            naming(
+                "In source {source}, {n} records have the value {idle}, which is also the value while no record is "
+                "in force. If they are a comparator, it is merged with time off treatment.",
+                source=Words(repr(name)),
+                n=People.among(merged),
+                idle=Words(repr(idle)),  # It is 0 or "none", or what the user recoded that to.
+            ),
+            naming(
+                "Give each drug a label of its own, and compare those labels. If they mean no treatment, leave them "
+                "out with the source's where."
+            ),
+        )
+    elif given.nunique() > 1:
+        assert isinstance(treatment.variable, Timed)
+        supplied = draft.windows.carried(on_any_treatment(records, draft.options))[:, :-1] == 1
+        if (is_hidden := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1)).any():
+            yield caution(
+                naming(
+                    "{n} people count as without {treatment} at a decision, although an earlier record would still "
+                    "cover it. A record of another drug ended that one, and it does not resume.",
+                    n=People.among(is_hidden),
+                    treatment=ColumnName(name),
+                ),
+                naming("If they went on taking it, add a record from the end of the other drug."),
+            )
+
+
+def _censoring_flag_as_event(options: PrepareOptions) -> Iterator[Note]:
+    """Point out a status whose name says that 1 is censoring, as in CDISC's CNSR."""
+    is_stated = options.event_code or options.outcome in options.recode
+    has_values = options.outcome not in options.sources or options.sources[options.outcome].value is not None
+    if options.survival and has_values and not is_stated and _CENSORING_FLAG.search(options.outcome):
+        name = Words(repr(options.outcome))  # Its label would not show what is doubtful.
+        yield caution(
+            naming("1 in {name} was read as the event, but by its name it may mean censored.", name=name),
+            naming("If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`."),
+        )
+
+
+def _dropped_covariates(covariates: list[Track]) -> Iterator[Note]:
+    for track in (track for track in covariates if track.filled is None):
+        window = int(track.share_missing.argmax())
+        values = track.carried[track.at_risk[:, window], window]
+        yield caution(
+            naming(
+                "Covariate {name} was dropped, and no model adjusts for it: it is missing for {share} of people in "
+                "window {window}.",
+                name=ColumnName(track.name),
+                share=Percent(int(np.isnan(values).sum()), len(values), decimals=1),
+                window=Words(str(window)),
+            ),
+            naming("To keep it, pass `missing='indicator'`, raise `max_missing=` or give it `bands=`."),
+        )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,29 +13,35 @@ import pandas as pd
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError
 from sdld.formulas.conditions import Condition
-from sdld.formulas.syntax import Name
 from sdld.records.endings import Endings, first_yes
 from sdld.records.options import PrepareOptions
 from sdld.records.series import Bounds, just_after, just_before
 from sdld.records.tables import Records
 from sdld.records.time_zero import Entry, washed_out
 from sdld.records.windows import Variable, Windows
-from sdld.study.eligibility import chosen_on_the_future, eligibility_steps
+from sdld.study.eligibility import eligibility_steps
 
 
 class Roster:
-    """People leave for the first reason that applies. `flow` has the number left after each exclusion."""
+    """People leave for the first reason that applies. `flow` has the number left after each exclusion.
+
+    `excluded_for_lack_of` marks, for each variable that is needed at baseline, who left because they had no value.
+    """
 
     def __init__(self, people: int) -> None:
         self.present = np.ones(people, dtype=bool)
         self.flow = {"In the records": people}
+        self.excluded_for_lack_of: dict[str, Mask] = {}
         self._exits: list[tuple[str, str | None, int | None]] = [("complete", None, None)]
         self._exit = np.zeros(people, dtype=np.intp)
 
-    def require(self, met: Mask, step: str, reason: str, is_stated: bool) -> None:
+    def require(self, criterion: Criterion) -> None:
         """Exclude those who do not meet a criterion. One that the design states is a step even if all meet it."""
-        if self.leave(~met, "excluded", reason, 0).any() or (is_stated and step not in self.flow):
-            self.flow[step] = int(self.present.sum())
+        excluded = self.leave(~criterion.met, "excluded", criterion.reason, 0)
+        if criterion.needs is not None:
+            self.excluded_for_lack_of[criterion.needs] = excluded
+        if excluded.any() or (criterion.is_stated and criterion.step not in self.flow):
+            self.flow[criterion.step] = int(self.present.sum())
         if self.present.sum() < 2:
             steps = "; ".join(f"{name}: {left:,}" for name, left in self.flow.items())
             raise DataError(f"Too few people are left for a cohort ({steps}). Check the last of these steps.")
@@ -62,13 +69,15 @@ class Roster:
 class Criterion(NamedTuple):
     """Who meets a criterion, its step in the flow, and the reason given for those who do not.
 
-    It `is_stated` if it is part of the design, rather than a need for complete data.
+    It `is_stated` if it is part of the design, rather than a need for complete data. It `needs` a variable if
+    it asks for that variable's value at baseline.
     """
 
     met: Mask
     step: str
     reason: str
     is_stated: bool = False
+    needs: str | None = None
 
 
 def enrol(
@@ -81,25 +90,13 @@ def enrol(
 ) -> Roster:
     """Apply the criteria in turn. `baseline` has the treatment, and the outcome if window 0 needs it."""
     roster = Roster(len(records))
-    for criteria in (
+    for criterion in chain(
         _with_records(records, windows, options, entry),
         _as_asked(records, windows, options, endings),
         _with_a_baseline(windows, options, baseline, endings),
     ):
-        for criterion in criteria:
-            roster.require(*criterion)
+        roster.require(criterion)
     return roster
-
-
-def conditions_on_the_future(records: Records, options: PrepareOptions) -> Iterator[str]:
-    """Point out conditions on columns whose value at baseline is one from later."""
-    outcomes = [name for name in (options.outcome, options.competing, options.event_time) if name is not None]
-    later = [name for name in outcomes if options.event_time is not None or records.is_personal(name)]
-    later = [name for name in later if name not in options.sources or records.is_personal(name)]
-    later += [name for columns in options.waves.values() for name in columns[1:] if name]
-    flags = [Condition(name, Name(name), "exclude") for name in options.exclude]
-    for condition in (*options.where, *flags):
-        yield from chosen_on_the_future(condition, later)
 
 
 def _with_records(
@@ -153,7 +150,8 @@ def _as_asked(
         (name, first_yes(records.flag(name, "exclude", timed=False), windows, options))
         for name in options.exclude
     ]
-    for name, times in [*flags, *(loss for loss in endings.losses if loss[0] in options.censor_before)]:
+    flags += [(loss.reason, loss.times) for loss in endings.losses if loss.cause == "flag"]
+    for name, times in flags:
         yield Criterion(
             times > options.edges[1], f"Not marked {name} at baseline", f"{name} at baseline", True
         )
@@ -164,7 +162,8 @@ def _with_a_baseline(
 ) -> Iterator[Criterion]:
     for name, variable in baseline.items():
         recorded = ~np.isnan(windows.measured(variable)[:, 0])
-        yield Criterion(recorded, f"With {name} recorded at baseline", f"{name} not recorded at baseline")
+        when = "recorded at baseline"
+        yield Criterion(recorded, f"With {name} {when}", f"{name} not {when}", needs=name)
     start = "window 0" if options.by_visits else "time zero"
     yield Criterion(endings.is_known, f"With {options.outcome} known", f"{options.outcome} unknown")
     is_free = endings.event > options.edges[1]

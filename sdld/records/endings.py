@@ -7,6 +7,7 @@ they were there for the decision, it is moved to the next floating-point number.
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,18 @@ from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
 
-ENDED = "follow-up ended"
-GAP = "gap in the records"
+_ENDED = "follow-up ended"
+
+
+class Loss(NamedTuple):
+    """A reason for censoring, in the words of `follow_up`, and each person's time of it.
+
+    Its `cause` is given if other code must know it: a gap in the records, or a flag in `censor_before`.
+    """
+
+    reason: str
+    times: Floats
+    cause: Literal["gap", "flag"] | None = None
 
 
 @dataclass
@@ -29,7 +40,7 @@ class Endings:
     Attributes
     ----------
     losses
-        Each reason for censoring, with its times. If several fall in one step, the first listed is reported.
+        If several fall in one step, the first listed is reported.
     event
         The time of the event or of the competing event, if that comes before every loss.
     is_known
@@ -42,14 +53,14 @@ class Endings:
     event: Floats
     is_competing: Mask
     is_known: Mask
-    losses: list[tuple[str, Floats]] = field(default_factory=list)
+    losses: list[Loss] = field(default_factory=list)
     has_later_rows: Mask | bool = False
     has_unobserved_event: Mask | bool = False
     lacks_only_earlier: Mask | bool = False
 
     @property
     def first_loss(self) -> Floats:
-        return np.minimum.reduce([np.full(len(self.event), np.inf), *(times for _, times in self.losses)])
+        return np.minimum.reduce([np.full(len(self.event), np.inf), *(loss.times for loss in self.losses)])
 
 
 def find_endings(
@@ -81,14 +92,16 @@ def find_endings(
         flagged = first_yes(records.flag(name, "censor_before", timed=True), windows, options)
         flagged = _not_before(flagged, endings.event, records, windows, options)
         is_late = isinstance(outcome, Status) & (flagged > ended)
-        endings.losses.append((name, np.where(is_late, np.inf, flagged)))
+        endings.losses.append(Loss(name, np.where(is_late, np.inf, flagged), "flag"))
 
     if options.treatment not in options.carry_forward:
         decided = [bool(name) for name in records.columns_by_window(options.treatment)[:-1]]
         # With visits, that window's outcome is lost too. An event is not, or only survivors would be removed.
         is_lost = options.by_visits and not isinstance(outcome, Status)
         times = _past(options.edges[:-1]) if is_lost else options.edges[1:]
-        endings.losses.append((f"no {options.treatment}", _first_of(~measured & [*decided, False], times)))
+        endings.losses.append(
+            Loss(f"no {options.treatment}", _first_of(~measured & [*decided, False], times))
+        )
     if not isinstance(outcome, Status):
         _add_missing_outcomes(endings, outcome, used, windows, options)
     endings.event[endings.first_loss < endings.event] = np.inf
@@ -115,7 +128,7 @@ def _add_missing_outcomes(
     lacks = np.isnan(np.where(carries, windows.carried(outcome), measured)) & [False, *map(bool, used[1:])]
     has_final = ~np.isnan(measured[:, -1]) & (endings.first_loss >= options.edges[-1])
     endings.lacks_only_earlier = has_final & lacks.any(axis=1)
-    endings.losses.append((f"no {options.outcome}", _first_of(lacks, _past(options.edges[:-1]))))
+    endings.losses.append(Loss(f"no {options.outcome}", _first_of(lacks, _past(options.edges[:-1]))))
 
 
 def _add_events(
@@ -137,24 +150,24 @@ def _add_events(
     def after_events(times: Floats) -> Floats:
         return _not_before(times, endings.event, records, windows, options)
 
-    endings.losses = [(reason, after_events(times)) for reason, times in endings.losses]
+    endings.losses = [loss._replace(times=after_events(loss.times)) for loss in endings.losses]
     endings.has_unobserved_event = (endings.first_loss < endings.event) & (endings.event <= options.edges[-1])
     if status.time is not None:
         assert not isinstance(status.event, Timed)
         endings.is_known = ~np.isnan(status.event)
         until = after_events(_given_time(status.time, windows, options))
         is_followed = (status.event == 1) | (endings.event <= until)
-        endings.losses.insert(0, (ENDED, np.where(is_followed, np.inf, until)))
+        endings.losses.insert(0, Loss(_ENDED, np.where(is_followed, np.inf, until)))
     elif records.is_at_stops(options.outcome) or not isinstance(status.event, Timed):
         start, stop = _first_unknown(status.event, endings.event, records, windows, options, measured)
-        endings.losses.append((f"no {options.outcome}", np.where(endings.event <= stop, np.inf, start)))
+        endings.losses.append(Loss(f"no {options.outcome}", np.where(endings.event <= stop, np.inf, start)))
     if records.is_at_stops(options.outcome) and status.time is None:
         assert records.stops is not None
         last = windows.elapsed(records.stops.time_at(records.stops.first[1:] - 1))
         endings.has_later_rows = (endings.event <= options.edges[-1]) & (endings.event < last)
     if status.censoring is not None:
         censored = after_events(first_yes(_lasting(status.censoring), windows, options))
-        endings.losses.append((f"{options.outcome} with a code for censoring", censored))
+        endings.losses.append(Loss(f"{options.outcome} with a code for censoring", censored))
 
 
 def _not_before(
@@ -225,7 +238,7 @@ def _first_unknown(
 
 def _end_of_observation(
     records: Records, windows: Windows, options: PrepareOptions, is_survival: bool
-) -> list[tuple[str, Floats]]:
+) -> list[Loss]:
     if (observed := records.observed) is None:
         return []
     stop = observed.around(Bounds.by_person(just_after(windows.zero)))[1]
@@ -236,12 +249,13 @@ def _end_of_observation(
         end = np.append(options.edges, np.inf)[np.searchsorted(options.edges, until)]
         until = np.where(just_before(end) <= until + options.gap, end, until)
     until = _in_own_window(until, options)
-    return [(ENDED, np.where(resumes, np.inf, until)), (GAP, np.where(resumes, until, np.inf))]
+    gap = Loss("gap in the records", np.where(resumes, until, np.inf), "gap")
+    return [Loss(_ENDED, np.where(resumes, np.inf, until)), gap]
 
 
 def _last_record(
     records: Records, windows: Windows, options: PrepareOptions, outcome: Variable, treatment: Variable
-) -> tuple[str, Floats]:
+) -> Loss:
     """Return the end of each person's last window with a visit, or else with a treatment or an outcome."""
     has_outcome = ~np.isnan(windows.measured(outcome))
     if records.visits is None:
@@ -249,12 +263,12 @@ def _last_record(
         if isinstance(treatment, Timed) and treatment.holds:  # Its being in force is no sign of taking part.
             is_decided[:, 1:] &= has_outcome[:, 1:]
         ends = np.select([is_decided, has_outcome], [_past(options.edges[1:]), options.edges[1:]], -np.inf)
-        return "no later record", ends.max(axis=1)
+        return Loss("no later record", ends.max(axis=1))
     is_seen = has_outcome | (windows.spans(records.visits)[0] < records.visits.first[1:, None])
     if isinstance(outcome, Timed) and not outcome.holds and outcome.moments is not records.visits:
         last = last_marked(~np.isnan(outcome.values))[outcome.moments.first[1:]]
         is_seen |= windows.spans(outcome.moments)[0] <= last[:, None]
-    return "no later visit", np.where(is_seen, _past(options.edges[1:]), -np.inf).max(axis=1)
+    return Loss("no later visit", np.where(is_seen, _past(options.edges[1:]), -np.inf).max(axis=1))
 
 
 def _first_of(marked: Mask, times: Floats) -> Floats:

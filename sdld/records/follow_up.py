@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ from sdld.arrays import Floats, Mask
 from sdld.errors import DataError, listing
 from sdld.messages import naming
 from sdld.records.eligibility import Roster
-from sdld.records.endings import GAP, Endings
+from sdld.records.endings import Endings
 from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS
 from sdld.records.steps import midpoints
@@ -94,20 +93,10 @@ class FollowUp:
         if self._options.follows_exact_times:
             lost = self._endings.first_loss
             is_lost = self.included & (self._endings.event == np.inf) & (lost < self._options.edges[-1])
-            for reason, times in reversed(self._endings.losses):
+            for reason, times, _ in reversed(self._endings.losses):
                 exits.loc[is_lost & (times == lost), ["status", "reason"]] = "censored", reason
             exits.loc[is_lost, "window"] = np.searchsorted(self._options.edges, lost[is_lost]) - 1
         return exits
-
-    def gaps(self) -> Iterator[str]:
-        """Count those who were censored at a gap in their records."""
-        if self.has_gap.any():
-            source = self._options.observation
-            place = naming("in `gap=`.") if source is None else f"as the gap of source {source!r}."
-            yield (
-                f"{self.has_gap.sum():,} people were censored at a gap in their records, and what follows it was not "
-                "used. To bridge short gaps, give the longest " + place
-            )
 
     def _step(self, end: float, needed: float) -> Step:
         options = self._options
@@ -126,10 +115,10 @@ class FollowUp:
 
     def _censor_before(self, time: float, window: int) -> None:
         goes_on = self._endings.event == np.inf  # An event that counts precedes every loss.
-        for reason, times in self._endings.losses:
+        for reason, times, cause in self._endings.losses:
             lost = self._roster.leave(goes_on & (times < time), "censored", reason, window)
             self._left[lost] = times[lost]
-            if reason is GAP:
+            if cause == "gap":
                 self.has_gap |= lost
 
     def _someone_left(self, window: int) -> Mask:

@@ -146,7 +146,7 @@ class _Carried:
         return self._columns.get(column, _Words()).label or ""
 
     def _of_source(self, name: str) -> _Words:
-        table = self._records.source(name)
+        table = self._records.sources[name]
         if (column := table.source.value) is None:
             return _Words()
         words = _by_column(table.carried, [column]).get(column, _Words())
@@ -254,7 +254,7 @@ def _are_rare(name: str, values: list[str], records: Records, options: PrepareOp
     for value in values:
         has_it = (names == value)[codes]
         if name in options.sources:
-            source = records.source(name)
+            source = records.sources[name]
             people = source.table[source.source.person or records.ids.name]
             # A last entry stands for the time without a record, and points to nobody.
             yield not has_it[len(people) :].any() and people[has_it[: len(people)]].nunique() < FEWEST

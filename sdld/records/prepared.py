@@ -15,7 +15,7 @@ from sdld.data.conversion import Conversion, with_number_spellings
 from sdld.data.encoded import EncodedStudy
 from sdld.data.exact_times import ExactTimes
 from sdld.errors import warn
-from sdld.messages import caution, note
+from sdld.messages import Note, own_note
 from sdld.records.accounting import flow_table
 from sdld.records.options import PrepareOptions
 from sdld.study.study import Study
@@ -44,8 +44,8 @@ class PreparedStudy(Study):
         follow_up: pd.DataFrame,
         missingness: pd.DataFrame,
         before_after: pd.DataFrame,
-        notes: Sequence[str],
-        remarks: Sequence[str] = (),
+        notes: Sequence[str | Note],
+        remarks: Sequence[str | Note] = (),
         accounting: pd.DataFrame | None = None,
     ) -> None:
         super().__init__(frame, **roles)
@@ -55,9 +55,10 @@ class PreparedStudy(Study):
         self._missingness = missingness
         self._before_after = before_after
         self._accounting = pd.DataFrame(accounting, columns=["source", "reason", "rows"])
-        self.internal = self.internal.with_notes([*map(caution, notes), *map(note, remarks)])
-        for each in notes:
-            warn(each)
+        cautions = [own_note(each)._replace(is_caution=True) for each in notes]
+        self.internal = self.internal.with_notes([*cautions, *map(own_note, remarks)])
+        for each in cautions:
+            warn(each.message)
 
     def __repr__(self) -> str:
         people = self._follow_up

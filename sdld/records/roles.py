@@ -33,8 +33,8 @@ def _check_layout(options: PrepareOptions) -> None:
     if options.gap and not options.has_intervals:
         remedy = "A source takes a gap of its own."
         if options.observation is not None:
-            source = repr(options.observation)
-            remedy = f"To join periods of observation, give the gap among the options of source {source}."
+            name = options.observation
+            remedy = f"To join periods of observation, give the gap among the options of source {name!r}."
         raise DataError(naming("`gap=` is for rows with a `stop=` or a `duration=`. ") + remedy)
     if "baseline_at" in given and not options.by_visits:
         raise DataError(

@@ -16,7 +16,7 @@ from sdld.columns.frames import as_frame, require_columns
 from sdld.columns.values import is_missing, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing, some_rows
-from sdld.messages import message_of, naming
+from sdld.messages import Note, caution, message_of, naming
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
@@ -26,6 +26,7 @@ from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
 from sdld.records.ties import Ties
 from sdld.records.time_scale import Clock, with_years_as_dates
+from sdld.sentences import People, Words
 from sdld.study.eligibility import read_where
 
 NO_RECORD = "none"
@@ -147,21 +148,26 @@ class SourceTable:
         lacks_value = None if values is None else is_missing(values)
         return Ledger(self.name, self._owner, times, lacks_value, self._left_out)
 
-    def unmatched_rows(self, enrolled: SourceTable | None) -> Iterator[str]:
+    def unmatched_rows(self, enrolled: SourceTable | None) -> Iterator[Note]:
         """Point out rows that match nobody, unless the source of observation shows that their people exist."""
-        total = len(self.table) + self.strangers.sum()
+        total = len(self.table) + int(self.strangers.sum())
         unknown = self.strangers if enrolled is None else outside(self.strangers, enrolled.strangers)
-        if count := misspelled(self.strangers, self._ids).sum():
-            yield (
-                f"In source {self.name!r}, {count:,} of {total:,} rows match nobody and were not used, although their "
-                "identifiers differ from someone's only in letter case or punctuation. Spell them alike."
+        if count := int(misspelled(self.strangers, self._ids).sum()):
+            finding = (
+                "In source {source}, {n} of {total} match nobody and were not used, although their identifiers "
+                "differ from someone's only in letter case or punctuation."
             )
-        elif unknown.sum() > _PLAUSIBLY_UNMATCHED * total:
-            yield (
-                f"In source {self.name!r}, {unknown.sum():,} of {total:,} rows match nobody, and were not used. "
+            remedy = "Spell them alike."
+        elif (count := int(unknown.sum())) > _PLAUSIBLY_UNMATCHED * total:
+            finding = "In source {source}, {n} of {total} match nobody, and were not used."
+            remedy = (
                 "Check that both tables spell identifiers alike. If you left those people out on purpose, remove "
-                "their rows too, or " + naming("keep them and choose people with `where=`.")
+                "their rows too, or keep them and choose people with `where=`."
             )
+        else:
+            return
+        said = naming(finding, source=Words(repr(self.name)), n=People(count), total=People(total, "row"))
+        yield caution(said, naming(remedy))
 
     def ends_at_midnight(self, clock: Clock) -> int:
         """Count the records whose end is taken for a date, if others end at a time of day."""

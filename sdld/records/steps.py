@@ -9,11 +9,12 @@ import numpy as np
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.data.rare import FEWEST
-from sdld.messages import naming
+from sdld.messages import Note, caution, naming
 from sdld.records.columns import Levels
 from sdld.records.endings import Endings
 from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, just_after, just_before
+from sdld.sentences import ColumnName, Figure, People, Words
 
 _FEWEST_PEOPLE = 10
 MOST_ADDED_STEPS = 60
@@ -22,8 +23,8 @@ PROMISED = 0.01  # The largest difference from the exact risk that passes withou
 
 def choose_steps(
     endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
-) -> tuple[Floats, list[str]]:
-    """Return the grid of a survival outcome, and any warning about it. `treatments` is people by windows."""
+) -> tuple[Floats, list[Note]]:
+    """Return the grid of a survival outcome, and any caution about it. `treatments` is people by windows."""
     grid = options.edges[1:]
     groups = dict(_groups(endings, included, treatments[:, :-1], levels, options))
     if not options.follows_exact_times:
@@ -32,10 +33,14 @@ def choose_steps(
     errors = {name: np.abs(group.errors(grid, midpoints(grid))).max() for name, group in groups.items()}
     if errors[worst := max(errors, key=errors.__getitem__)] <= PROMISED:
         return grid, []
-    return grid, [
-        f"{worst}, the unadjusted risk of {options.outcome!r} by {len(grid) - 1} steps is up to {errors[worst]:.3f} "
-        "from that by the exact times. End the study while more people are still followed."
-    ]
+    finding = naming(
+        "{group}, the unadjusted risk of {outcome} by {steps} steps is up to {error} from that by the exact times.",
+        group=Words(worst),
+        outcome=ColumnName(options.outcome),
+        steps=Words(str(len(grid) - 1)),
+        error=Figure(float(errors[worst]), ".3f"),
+    )
+    return grid, [caution(finding, naming("End the study while more people are still followed."))]
 
 
 def _groups(
@@ -70,19 +75,28 @@ def _groups(
                 yield f"Among those who stay {what}", group(who, ended_by(np.minimum(until, changes)))
 
 
-def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOptions) -> Iterator[str]:
+def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOptions) -> Iterator[Note]:
     for name, group in groups.items():
         errors = group.errors(grid, grid[1:])[0]
         # One point, or a tenth of a small risk. Under half a standard error, coverage stays above 92%.
         if errors[-1] > max(min(PROMISED, 0.1 * group.risk), 0.5 * group.std_error, 1e-9):
             step = np.diff(errors, prepend=0).argmax()
             at_risk, _, lost = group.counts(grid, grid[1:])
-            yield (
-                f"The windows overstate the risk of {options.outcome!r}. {name}, the unadjusted risk is "
-                f"{group.risk + errors[-1]:#.3g} by windows and {group.risk:#.3g} by Kaplan-Meier on the exact "
-                f"times. People who leave within a window are censored before it, while all its events count; in "
-                f"window {step + 1}, that is {lost[step]:,} of the {at_risk[step]:,} at risk. "
-                + naming("To follow events and dropout on a finer grid, pass `exact_times=True`.")
+            yield caution(
+                naming(
+                    "The windows overstate the risk of {outcome}. {group}, the unadjusted risk is {by_windows} by "
+                    "windows and {exact} by Kaplan-Meier on the exact times. People who leave within a window are "
+                    "censored before it, while all its events count; in window {window}, that is {n} of the {total} "
+                    "at risk.",
+                    outcome=ColumnName(options.outcome),
+                    group=Words(name),
+                    by_windows=Figure(group.risk + float(errors[-1]), "#.3g"),
+                    exact=Figure(group.risk, "#.3g"),
+                    window=Words(str(step + 1)),
+                    n=People(int(lost[step])),
+                    total=People(int(at_risk[step])),
+                ),
+                naming("To follow events and dropout on a finer grid, pass `exact_times=True`."),
             )
 
 

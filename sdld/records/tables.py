@@ -40,6 +40,8 @@ class Records:
         Everyone's identifier.
     has_rows
         Who is in the first table.
+    sources
+        Each source, by its name.
     visits
         The times of the first table, if it has any. All rows of one person at one time make one visit.
     stops
@@ -65,9 +67,7 @@ class Records:
             else number_people(self._table[options.person], None if people is None else self._people_ids())
         )
         self.has_rows = np.bincount(owner, minlength=len(self)) > 0
-        self._sources = {
-            name: SourceTable(name, source, self.ids) for name, source in options.sources.items()
-        }
+        self.sources = {name: SourceTable(name, source, self.ids) for name, source in options.sources.items()}
         self.ties = Ties(options.ties)
         self._columns: dict[str, pd.Series] = {}
         self.judged: dict[Condition, Floats] = {}
@@ -82,12 +82,12 @@ class Records:
         self.observed: Intervals | None = None
         leading, source = self._leading_times()
         with nullcontext() if source is None else source.named_in_errors():
-            zoned = [leading] if options.by_visits and not self._sources else self.time_columns()
+            zoned = [leading] if options.by_visits and not self.sources else self.time_columns()
             self.clock, times = Clock.of(leading, options.date_order, zoned)
         if options.time is not None:
             self._place_rows(read_starts(leading, self.clock, times))
         if options.observation is not None:
-            self.observed = self._sources[options.observation].observation(self.clock)
+            self.observed = self.sources[options.observation].observation(self.clock)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -96,7 +96,7 @@ class Records:
     def names(self) -> list[str]:
         """Every column, variable and pattern that an option can name."""
         in_people = () if self._people is None else self._people.columns
-        return [*self._table.columns, *self._variables, *in_people, *self._sources, *self._options.waves]
+        return [*self._table.columns, *self._variables, *in_people, *self.sources, *self._options.waves]
 
     @property
     def listed(self) -> Mask:
@@ -108,18 +108,14 @@ class Records:
         """Whether the times show their unit, as dates and durations do."""
         return self.clock.dates or self._leading_times()[0].dtype.kind == "m"
 
-    def source(self, name: str) -> SourceTable:
-        """Return a source by its name."""
-        return self._sources[name]
-
     def is_held(self, name: str) -> bool:
         """Tell whether a variable comes from a source whose records have ends."""
-        return name in self._sources and self._sources[name].has_intervals
+        return name in self.sources and self.sources[name].has_intervals
 
     def is_personal(self, name: str) -> bool:
         """Tell whether a variable has one value a person, by the table that it comes from."""
-        if name in self._sources:
-            return self._sources[name].is_personal
+        if name in self.sources:
+            return self.sources[name].is_personal
         return self._in_people(name) or (self._options.time is None and name not in self._options.waves)
 
     def is_at_stops(self, name: str) -> bool:
@@ -143,8 +139,8 @@ class Records:
         return self._columns[name]
 
     def _gathered(self, name: str) -> pd.Series:
-        if name in self._sources:
-            return _single_valued(self._sources[name].column())
+        if name in self.sources:
+            return _single_valued(self.sources[name].column())
         if self._people is not None and self._in_people(name):
             return _single_valued(self._people[name])
         if name in self._options.waves:
@@ -172,8 +168,8 @@ class Records:
         if self.ties.rule != "combine" or self.is_personal(name) or name in self._options.waves:
             return column
         rows = (
-            self._sources[name].placed(self.clock)[1]
-            if name in self._sources
+            self.sources[name].placed(self.clock)[1]
+            if name in self.sources
             else self._of(name, self._visit_rows)
         )
         places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
@@ -206,8 +202,8 @@ class Records:
             for place, part in zip(used, values.reshape(len(used), -1), strict=True):
                 by_window[:, place] = self.by_person(name, part)
             return by_window
-        if name in self._sources:
-            return self._sources[name].timed(values, self.clock, ties)
+        if name in self.sources:
+            return self.sources[name].timed(values, self.clock, ties)
         assert self.visits is not None
         by_visit = ties.by_moment(name, values, self._of(name, self._visit_rows), len(self.visits))
         if self.stops is not None and self.is_at_stops(name):
@@ -226,8 +222,8 @@ class Records:
 
     def by_person(self, name: str, values: Floats) -> Floats:
         """Return the values read from a column that has one value a person."""
-        if name in self._sources:
-            return self._sources[name].by_person(values)
+        if name in self.sources:
+            return self.sources[name].by_person(values)
         if self._people is not None and self._in_people(name):
             return Rows(self._people, self._people_owner).by_person(name, values, self.ids)
         return self._of(name, self._owners).by_person(name, values, self.ids)
@@ -242,7 +238,7 @@ class Records:
     def flag(self, name: str, argument: str, *, timed: bool) -> Variable:
         """Return a yes/no variable. A visit has a yes if any of its rows has."""
         values = read_flag(self.recoded(name, argument, timed=timed))
-        values = values if name in self._sources else np.where(values == 1, 1.0, np.nan)
+        values = values if name in self.sources else np.where(values == 1, 1.0, np.nan)
         return self.variable(name, values, any_yes=True)
 
     def ledgers(self) -> Iterator[Ledger]:
@@ -258,7 +254,7 @@ class Records:
         )
         if self._people is not None:
             yield Ledger("table of people", self._people_owner)
-        for name, source in self._sources.items():
+        for name, source in self.sources.items():
             is_read = source.is_measurement and name in self._recoded
             yield source.ledger(self.clock, self._recoded[name] if is_read else None)
 
@@ -269,7 +265,7 @@ class Records:
             if isinstance(name, str) and name in self.names:
                 yield self.column(name, "time")
         own = set(self._table.columns)
-        for each in sorted(self._sources.values(), key=lambda each: not own.issuperset(each.table.columns)):
+        for each in sorted(self.sources.values(), key=lambda each: not own.issuperset(each.table.columns)):
             if each.source.time is not None and not each.source.years_since:
                 yield each.table[each.source.time]
 
@@ -350,7 +346,7 @@ class Records:
         options = self._options
         if options.time is not None:
             return self._table[options.time], None
-        for each in self._sources.values():
+        for each in self.sources.values():
             if each.source.time is not None:
                 return each.table[each.source.time], each
         if options.event_time is not None:

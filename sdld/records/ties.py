@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,16 +50,6 @@ class Ties:
         else:
             self.by_order[name] = len(np.unique(rows.place[clash]))
         return result
-
-    def notes(self) -> Iterator[str]:
-        """Point out values that the order of the rows chose."""
-        if self.by_order:
-            counts = ", ".join(f"{count:,} of {name!r}" for name, count in self.by_order.items())
-            yield (
-                f"The order of the rows chose between values recorded at the same time ({counts}), so the same "
-                "records in another order would give another cohort. "
-                + naming("Unless that order is their order in time, pass `ties='combine'`.")
-            )
 
 
 def combined(column: pd.Series, places: Ints, options: PrepareOptions, original: object) -> pd.Series:

@@ -59,30 +59,6 @@ def enter(records: Records, options: PrepareOptions) -> Entry:
     return Entry(np.maximum(seen.earliest, stated), delay > 0)
 
 
-def unstated_late_entry(late: Mask, included: Mask, options: PrepareOptions) -> Iterator[str]:
-    """Point out late entrants, where the options do not say what was to become of them."""
-    if options.late_entry is not None:
-        return
-    if not options.by_visits and late.any():
-        yield (
-            f"{late.sum():,} people were excluded because their records start after time zero. "
-            + naming(
-                "To start them then instead, pass `late_entry='first_visit'`. To confirm the exclusion, pass "
-                "`late_entry='exclude'`."
-            )
-        )
-    elif late[included].any() and not options.reanchor:
-        yield (
-            f"For {late[included].sum():,} of the {included.sum():,} people in the cohort, time zero is their "
-            "first visit, which is after the time zero given. "
-            + naming(
-                "To keep the given one for everyone, and exclude those first seen after window 0, pass "
-                "`late_entry='exclude'`. To confirm that late entrants start at their first visit, pass "
-                "`late_entry='first_visit'`."
-            )
-        )
-
-
 def _first_meeting(condition: Condition, records: Records, options: PrepareOptions) -> Entry:
     """Start each person at their first record that meets a condition, while observed and after the washout."""
     read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
@@ -90,7 +66,7 @@ def _first_meeting(condition: Condition, records: Records, options: PrepareOptio
         part
         for name, (_, each) in read.items()
         if isinstance(each, Timed)
-        for part in _records_of(name, each, records, options)
+        for part in _records_of(name, each, records)
     ]
     if not timed:
         raise DataError(
@@ -117,11 +93,9 @@ def _first_meeting(condition: Condition, records: Records, options: PrepareOptio
     return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
 
 
-def _records_of(
-    name: str, variable: Timed, records: Records, options: PrepareOptions
-) -> Iterator[tuple[Ints, Floats]]:
+def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[Ints, Floats]]:
     """Yield the people and the times of a variable's records, also of those that change nothing."""
-    source = records.source(name) if name in options.sources else None
+    source = records.sources.get(name)
     kept = ~np.isnan(variable.values) if source and source.is_measurement else slice(None)
     yield variable.moments.owner[kept], variable.moments.time[kept]
     if source and variable.holds:

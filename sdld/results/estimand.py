@@ -91,7 +91,7 @@ class Estimand:
         levels = sorted(set(study.treatment_levels or ()) - hidden, key=natural_order) + [RARE] * bool(hidden)
         notes = (
             *("".join(map(str, each.message.parts)) for each in study.notes),
-            *(note for start, name in starts for note in start.readings(cohort, name)),
+            *(str(note.message) for start, name in starts for note in start.readings(cohort, name)),
         )
         return cls(
             people=len(study),

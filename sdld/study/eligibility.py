@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sdld.arrays import Floats, Mask
-from sdld.errors import listing
 from sdld.formulas.conditions import Condition
-from sdld.messages import naming
+from sdld.messages import Note, caution, column_names, naming
+from sdld.sentences import Words
 
 
 def read_where(where: Any) -> list[Condition]:
@@ -25,10 +25,15 @@ def eligibility_steps(condition: Condition, truth: Floats) -> Iterator[tuple[Mas
     yield truth == 1, f"With {condition.text}", f"not {condition.text}"
 
 
-def chosen_on_the_future(condition: Condition, later: Collection[str]) -> Iterator[str]:
+def chosen_on_the_future(condition: Condition, later: Collection[str]) -> Iterator[Note]:
     """Point out a condition on columns that are known only after treatment starts."""
     if names := [name for name in condition.names(list(later)) if name in later]:
-        yield (
-            f"The condition {condition.text!r} chooses people by {listing(names)}, from after treatment starts. "
-            "Treatment can affect who is chosen, which biases the effect. Choose by what is known at baseline."
+        yield caution(
+            naming(
+                "The condition {condition} chooses people by {names}, from after treatment starts. Treatment can "
+                "affect who is chosen, which biases the effect.",
+                condition=Words(repr(condition.text)),
+                names=column_names(names),
+            ),
+            naming("Choose by what is known at baseline."),
         )

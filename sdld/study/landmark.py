@@ -15,9 +15,10 @@ from sdld.data.conversion import Conversion
 from sdld.data.encoded import EncodedStudy, Origin
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, whole_number
-from sdld.messages import Note, caution, naming, note
+from sdld.messages import Note, naming, note
+from sdld.sentences import ColumnName, People, Words
 from sdld.study.encoding import Gaps, encode, standardized
-from sdld.study.notes import notes_on, remarks_on_gaps
+from sdld.study.notes import cautions_on, notes_on_gaps
 
 _OF_THE_WHOLE_STUDY = note(
     naming("The remaining notes on the data were made for the whole study, before the landmark.")
@@ -198,18 +199,21 @@ def _notes(study: EncodedStudy, landmark: EncodedStudy) -> tuple[Note, ...]:
     """Return the landmark's own notes, and then those of the study that cannot be worked out again."""
     outdated = {*_own_notes(study), _OF_THE_WHOLE_STUDY}
     kept = [each for each in study.notes if each not in outdated]
-    return (*_own_notes(landmark), *[_OF_THE_WHOLE_STUDY] * bool(kept), *kept)
+    own = tuple(_own_notes(landmark))
+    return (*own, _OF_THE_WHOLE_STUDY, *kept) if kept else own
 
 
 def _own_notes(study: EncodedStudy) -> Iterator[Note]:
     if study.origin is not None:
-        treatment = study.names(Role.TREATMENT)[0]
-        yield note(
-            f"This is landmark {study.landmark}: the {len(study):,} of the study's {len(study.origin.units):,} people "
-            f"who were still at risk before {treatment}. Effects hold for them, and not for everyone who began. The "
-            f"regimes start at {treatment}, and earlier treatments stay as they were taken."
-            + " Times count from the landmark."
-            * (study.cohort.times is not None)
+        said = naming(
+            "This is landmark {number}: the {n} of the study's {total} who were still at risk before {treatment}. "
+            "Effects hold for them, and not for everyone who began. The regimes start at {treatment}, and earlier "
+            "treatments stay as they were taken.",
+            number=Words(str(study.landmark)),
+            n=People(len(study)),
+            total=People(len(study.origin.units), "person"),
+            treatment=ColumnName(study.names(Role.TREATMENT)[0], is_quoted=False),
         )
-    yield from map(note, remarks_on_gaps(study.cohort))
-    yield from map(caution, notes_on(study, is_inferred=False))
+        yield note(said if study.cohort.times is None else said + naming(" Times count from the landmark."))
+    yield from notes_on_gaps(study.cohort)
+    yield from cautions_on(study, is_inferred=False)

@@ -22,7 +22,7 @@ from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role, Timeline
 from sdld.errors import DataError, listing, some_rows, whole_number
-from sdld.messages import as_note, mention, naming
+from sdld.messages import Note, as_note, caution, column_names, mention, naming
 from sdld.study.encoding import Gaps, encode, survival_unstated
 
 
@@ -34,7 +34,7 @@ def read_in_time_order(
     regroup: bool,
     columns: list[str],
     set_aside: dict[str, str],
-) -> tuple[EncodedStudy, list[str]]:
+) -> tuple[EncodedStudy, list[Note]]:
     """Return the study, and the doubts about its order. `order` is `order_columns`, but for its last options."""
     try:
         # The table as it stands comes first, since a column between treatment and dropout is a covariate.
@@ -48,17 +48,22 @@ def read_in_time_order(
             raise
     study, doubts = _read(order, read, [], regroup)
     if left_out := _passed_over(columns, named_only.roles, set_aside):
-        doubts.append(
-            f"No model adjusts for {listing(left_out)}, between the treatment and censoring columns: only the "
-            "named columns were used, as the table cannot be used as it stands. To adjust for such columns, "
-            "put the table in time order, fill their gaps, and leave out the columns that take no part."
+        finding = naming(
+            "No model adjusts for {names}, between the treatment and censoring columns: only the named columns were "
+            "used, as the table cannot be used as it stands.",
+            names=column_names(left_out),
         )
+        remedy = naming(
+            "To adjust for such columns, put the table in time order, fill their gaps, and leave out the columns that "
+            "take no part."
+        )
+        doubts.append(caution(finding, remedy))
     return study, doubts
 
 
 def _read(
     order: Callable[..., Timeline], read: Callable[[Timeline], EncodedStudy], time_varying: Any, regroup: bool
-) -> tuple[EncodedStudy, list[str]]:
+) -> tuple[EncodedStudy, list[Note]]:
     """Deal grouped censoring columns out to the periods, if the data bear that out."""
     timeline = order(time_varying=time_varying, regroup=regroup)
     if not timeline.is_regrouped:
@@ -74,10 +79,15 @@ def _read(
         return read(timeline), []
     if by_period is None and _dropouts_have_an_outcome(as_grouped):
         return read(timeline), []  # Its refusal names the real fault.
-    doubt = (
-        f"The censoring columns ({listing(as_grouped.names(Role.CENSORING))}) all stand before the first outcome, "
-        "and were read as reasons for dropout before it. If there is one for each period, the estimates are wrong: "
-        + naming("put the columns in time order, or state the order with `time_varying=[[], ...]`.")
+    doubt = caution(
+        naming(
+            "The censoring columns ({names}) all stand before the first outcome, and were read as reasons for dropout "
+            "before it. If there is one for each period, the estimates are wrong.",
+            names=column_names(as_grouped.names(Role.CENSORING)),
+        ),
+        naming(
+            "In that case, put the columns in time order, or state the order with `time_varying=[[], ...]`."
+        ),
     )
     return as_grouped, [] if by_period is None else [doubt]
 

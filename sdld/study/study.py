@@ -17,10 +17,10 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role, order_columns
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.errors import DataError, one_of, warn
-from sdld.messages import caution, naming, note, own_note
+from sdld.messages import naming, own_note
 from sdld.study.encoding import Gaps, standardized
 from sdld.study.landmark import checked_landmark, from_landmark
-from sdld.study.notes import notes_on, remarks_on_gaps
+from sdld.study.notes import cautions_on, notes_on_gaps
 from sdld.study.reading import (
     read_columns,
     read_flow,
@@ -177,7 +177,7 @@ class Study:
             cluster=cluster,
             gaps=Gaps(missing == "indicator", missing_outcome == "dropout"),
         )
-        study, doubts = read_in_time_order(
+        study, cautions = read_in_time_order(
             order,
             read,
             time_varying,
@@ -198,14 +198,12 @@ class Study:
             study = replace(study, cohort=with_interim_outcomes(study.cohort, within))
         study = replace(study, vocabulary=read_vocabulary(study.cohort, table, labels, time_unit))
         steps = read_flow(flow or {}, len(table))
-        noticed = (*doubts, *notes_on(study, censored is None))
-        stated = [notes] if isinstance(notes, str) else notes
-        remarks = [*map(own_note, stated), *map(note, remarks_on_gaps(study.cohort))]
-        self.internal = replace(
-            study, flow=steps, notes=tuple(dict.fromkeys([*remarks, *map(caution, noticed)]))
-        )
-        for each in noticed:
-            warn(each)
+        cautions += cautions_on(study, censored is None)
+        stated = map(own_note, [notes] if isinstance(notes, str) else notes)
+        said = dict.fromkeys([*stated, *notes_on_gaps(study.cohort), *cautions])
+        self.internal = replace(study, flow=steps, notes=tuple(said))
+        for each in cautions:
+            warn(each.message)
 
     def __len__(self) -> int:
         return len(self.internal.cohort)

@@ -101,7 +101,7 @@ def test_with_an_event_time_the_end_of_the_rows_censors_only_if_nothing_is_carri
 
 def test_a_death_just_after_the_last_row_is_pointed_out():
     deaths = {"died": sdld.Source(pd.DataFrame({"id": [1], "day": [8]}), time="day")}
-    with pytest.warns(sdld.DataWarning, match="For 1 people an event is recorded after their rows end"):
+    with pytest.warns(sdld.DataWarning, match="For 1 person an event is recorded after their rows end"):
         assert ending("1 0 7 1 0 0", outcome="died", sources=deaths)[0] == "censored"
 
 

@@ -81,7 +81,7 @@ class TestEventsAsDropout:
     def test_a_few_events_leave_a_warning(self):
         frame = until_the_event()
         early = frame.query("y == 1 and t < 3")["id"]
-        warned(frame[~frame["id"].isin(early[1:])].query("id < 2500"), "Of the 1 people")
+        warned(frame[~frame["id"].isin(early[1:])].query("id < 2500"), "Of the 1 person")
 
     def test_a_few_events_show_among_many_dropouts(self):
         frame = until_the_event(dropout=0.4)

@@ -135,7 +135,7 @@ def test_eligibility_reads_sources_at_time_zero():
 def test_events_end_with_observation_and_an_earlier_one_excludes():
     people = pd.DataFrame({"id": range(1, 6), "enrolled": [-9, -9, -9, 1, -9], "left": [20, 20, 99, 99, 99]})
     deaths = Source(table("day", (1, 20), (2, 21), (3, 0)), time="day")
-    with pytest.warns(sdld.DataWarning, match="For 1 people an event is recorded after 'seen' ends"):
+    with pytest.warns(sdld.DataWarning, match="For 1 person an event is recorded after 'seen' ends"):
         reasons = prepare(people, {"died": deaths}).follow_up["reason"].dropna().tolist()
     assert reasons == ["died", "follow-up ended", "event by time zero", "not observed at time zero"]
 

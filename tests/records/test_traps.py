@@ -209,7 +209,7 @@ class TestEvents:
             "died": Source(deaths, time="at"),
             "moved": Source(dated(table("on", (2, 7)), "on"), time="on"),
         }
-        with pytest.warns(DataWarning, match="For 1 people an event is recorded after"):
+        with pytest.warns(DataWarning, match="For 1 person an event is recorded after"):
             study = prepare(people, sources, censor_before="moved")
         assert statuses(study) == ["event", "event", "censored", "complete"]
 
