@@ -174,7 +174,8 @@ class _Planter:
         fit, scores = self.score(
             self.comparison.trained_on(rows), rows, "the study" if is_whole else "the discovery rows"
         )
-        codings = tuple(coding_of(column, rows[scores.weights > 0]) for column in self.columns)
+        count_people = self.comparison.cohort.count_people
+        codings = tuple(coding_of(column, rows[scores.weights > 0], count_people) for column in self.columns)
         grower = Grower(self.terms(codings, rows), scores, self.comparison.seed, int(not is_whole))
         key = ["forest", self.comparison.signature(rows, fit), self.names]
         doing = "Growing the forest" if is_whole else "Growing a forest to test"

@@ -76,7 +76,7 @@ def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:
         n=People.among(is_left_out),
         total=People(len(cohort), "person"),
     )
-    if rule := short_rule(cohort.baseline, np.arange(len(cohort)), is_left_out):
+    if rule := short_rule(cohort, cohort.baseline, np.arange(len(cohort)), is_left_out):
         said += naming(" Most of them have {rule}.", rule=Words(rule))  # It has no count, and no rare label.
     return said
 

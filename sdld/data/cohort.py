@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -18,6 +19,12 @@ OutcomeType = Literal["continuous", "binary", "survival"]
 # What a cohort's outcomes are: the study's own, the competing event, or the time until either.
 Target = Literal["outcome", "competing", "time"]
 Population = Literal["everyone", "treated", "overlap"]
+
+
+def repeated_people(identifiers: Ints | pd.Index) -> Ints | None:
+    """Return each row's person as a number from 0, or None if nobody has several rows."""
+    codes, distinct = pd.factorize(identifiers)
+    return None if len(distinct) == len(codes) else codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +150,15 @@ class Cohort:
     def count_people(self, rows: Ints | Mask) -> int:
         """Count the people behind some rows, as every rule of privacy must."""
         return len(np.arange(len(self))[rows] if self.person is None else np.unique(self.person[rows]))
+
+    def with_units_of(self, whole: Cohort, rows: Ints) -> Cohort:
+        """Return the cohort with the weights, clusters and people of some rows of another, numbered anew."""
+        return replace(
+            self,
+            weights=None if whole.weights is None else whole.weights[rows],
+            cluster=None if whole.cluster is None else pd.factorize(whole.cluster[rows])[0],
+            person=None if whole.person is None else repeated_people(whole.person[rows]),
+        )
 
     @cached_property
     def cluster_column(self) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -185,6 +185,29 @@ class EncodedStudy:
         last_seen = np.minimum(self.cohort.last_seen, positions)
         return replace(self, cohort=replace(self.cohort, last_seen=last_seen))
 
+    def narrowed(
+        self,
+        rows: Ints,
+        cohort: Cohort,
+        frame: pd.DataFrame,
+        steps: Iterable[tuple[str, int]],
+        later: int = 0,
+    ) -> EncodedStudy:
+        """Return the study of some rows, given their cohort and the `steps` that chose them.
+
+        It starts so many landmarks `later`.
+        """
+        origin = self.origin or Origin(0, np.arange(len(self)), self.cohort.units)
+        return replace(
+            self,
+            cohort=cohort.with_units_of(self.cohort, rows),
+            frame=frame,
+            index=self.index[rows],
+            flow=(*(self.flow or [("In the study", len(self))]), *steps),
+            origin=Origin(origin.landmark + later, origin.rows[rows], origin.units),
+            exact_times=self.exact_times and self.exact_times.among(rows),
+        )
+
     def with_notes(self, first: Sequence[Note]) -> EncodedStudy:
         """Return the study with further notes before its own."""
         return replace(self, notes=(*first, *self.notes))
@@ -198,4 +221,6 @@ class EncodedStudy:
         digest = hashlib.sha256(json.dumps(layout).encode())
         for values in (*(column.values for column in cohort.columns), cohort.weights, cohort.cluster):
             digest.update(b"-" if values is None else (values + 0.0).astype("<f8").tobytes())
+        if cohort.person is not None:  # Saved results have the fingerprints of studies without it.
+            digest.update(cohort.person.astype("<i8").tobytes())
         return digest.hexdigest()

@@ -43,8 +43,9 @@ def people_by_level(cohort: Cohort, columns: Sequence[Column]) -> Ints:
     pairs = []
     for each in columns:
         rows = np.flatnonzero(cohort.at_risk(each.position) & ~np.isnan(each.unfilled))
-        pairs.append(each.values[rows].astype(np.intp) * len(cohort) + rows)
-    distinct = pairs[0] if len(pairs) == 1 else np.unique(np.concatenate(pairs))
+        people = rows if cohort.person is None else cohort.person[rows]
+        pairs.append(each.values[rows].astype(np.intp) * len(cohort) + people)
+    distinct = pairs[0] if len(pairs) == 1 and cohort.person is None else np.unique(np.concatenate(pairs))
     return np.bincount(distinct // len(cohort), minlength=len(columns[0].levels or ()))
 
 

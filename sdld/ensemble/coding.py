@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,21 +96,38 @@ class Coding:
         return np.vstack([own, indicators[-1:]]) if self.has_missing else own
 
 
-def coding_of(column: Column, rows: Ints) -> Coding:
-    """Learn a covariate's coding from some rows."""
-    values = column.unfilled[rows]
-    known = values[~np.isnan(values)]
-    has_missing = len(values) - len(known) >= FEWEST
+def coding_of(column: Column, rows: Ints, count_people: Callable[[Ints], int]) -> Coding:
+    """Learn a covariate's coding from some rows. `count_people` is the cohort's."""
+    is_missing = np.isnan(column.unfilled[rows])
+    has_missing = count_people(rows[is_missing]) >= FEWEST
+    rows = rows[~is_missing]
+    rows = rows[np.argsort(column.values[rows])]
+    known = _Ranked(column.values[rows], rows, count_people)
     if column.levels is None:
-        cuts = tuple(_cuts(np.sort(known)))
-        counts = np.bincount(np.searchsorted(cuts, known, side="right"), minlength=1)
-        bits = tuple(bit for bit in (0, 1) if (known == bit).sum() >= FEWEST) if column.is_binary else None
+        cuts = tuple(_cuts(known))
+        counts = np.bincount(np.searchsorted(cuts, known.values, side="right"), minlength=1)
+        bits = tuple(bit for bit in (0, 1) if known.people_at(bit) >= FEWEST) if column.is_binary else None
         return Coding(column.name, cuts, None, _normal_scores(counts), bits, has_missing)
-    counts = np.bincount(known.astype(np.intp), minlength=len(column.levels))
-    labels = tuple(level for level, count in zip(column.levels, counts, strict=True) if count >= FEWEST)
-    has_order = column.ordered or len(column.levels) <= 2 or not labels
-    ranks = _normal_scores(counts[counts >= FEWEST]) if has_order else None
-    return Coding(column.name, (), labels, ranks, None, has_missing)
+    counts = np.bincount(known.values.astype(np.intp), minlength=len(column.levels))
+    common = [code for code in range(len(counts)) if known.people_at(code) >= FEWEST]
+    has_order = column.ordered or len(column.levels) <= 2 or not common
+    ranks = _normal_scores(counts[common]) if has_order else None
+    return Coding(column.name, (), tuple(column.levels[code] for code in common), ranks, None, has_missing)
+
+
+class _Ranked(NamedTuple):
+    """A covariate's known values in order, and the row of each."""
+
+    values: Floats
+    rows: Ints
+    count_people: Callable[[Ints], int]
+
+    def people_at(self, value: float) -> int:
+        start, stop = np.searchsorted(self.values, value), np.searchsorted(self.values, value, side="right")
+        return self.count_people(self.rows[start:stop])
+
+    def is_rare(self, value: float) -> bool:
+        return 0 < self.people_at(value) < FEWEST
 
 
 def terms_of(codings: Sequence[Coding], codes: Sequence[Ints]) -> Terms:
@@ -133,8 +151,9 @@ def _normal_scores(counts: Ints) -> tuple[int, ...]:
     return tuple((_UNIT * ndtri(middles)).round().astype(int).tolist())
 
 
-def _cuts(ranked: Floats) -> Iterator[float]:
+def _cuts(known: _Ranked) -> Iterator[float]:
     """Yield round numbers near the quantiles, or between all values if there are few."""
+    ranked = known.values
     starts = 1 + np.flatnonzero(np.diff(ranked))
     slack = 0
     if len(starts) >= _BINS:
@@ -144,9 +163,10 @@ def _cuts(ranked: Floats) -> Iterator[float]:
     below = 0
     for start in starts.tolist():
         low, high = ranked.take([start - 1 - slack, start + slack], mode="clip").tolist()
-        cut = next((each for each in _round_numbers(low, high) if not _is_rare(ranked, each)), high)
+        cut = next((each for each in _round_numbers(low, high) if not known.is_rare(each)), high)
         under = int(np.searchsorted(ranked, cut))
-        if min(under - below, len(ranked) - under) >= FEWEST and not _is_rare(ranked, cut):
+        sides = known.rows[below:under], known.rows[under:]
+        if min(map(known.count_people, sides)) >= FEWEST and not known.is_rare(cut):
             below = under
             yield cut
 
@@ -158,7 +178,3 @@ def _round_numbers(low: float, high: float) -> Iterator[float]:
         for number in (round(high, decimals), round(low / 2 + high / 2, decimals)):
             if low < number <= high:
                 yield number + 0.0
-
-
-def _is_rare(ranked: Floats, value: float) -> bool:
-    return bool(0 < np.searchsorted(ranked, value, side="right") - np.searchsorted(ranked, value) < FEWEST)

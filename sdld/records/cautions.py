@@ -377,7 +377,7 @@ def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
     at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
     lasts = draft.follow_up.active[:, :-1] & (duration > just_after(edges[1:-1]))
     differs = lasts & (at_end != draft.windows.carried(treatment)[:, :-1])
-    events = had_event & np.any(differs & (duration <= edges[2:]), axis=1)
+    events = np.logical_and(had_event, (differs & (duration <= edges[2:])).any(axis=1))
     if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
         among = naming(
             ", as do {n} of the {total}", n=People.among(events), total=People.among(had_event, "event")

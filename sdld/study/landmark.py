@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sdld.arrays import Floats, Ints, Mask
+from sdld.arrays import Ints, Mask
 from sdld.columns.values import natural_order
 from sdld.data.cohort import Cohort, Column
 from sdld.data.conversion import Conversion
-from sdld.data.encoded import EncodedStudy, Origin
+from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, whole_number
 from sdld.messages import Note, naming, note
@@ -98,26 +98,17 @@ def from_landmark(study: EncodedStudy, number: int) -> EncodedStudy:
     first_period = whole.period_of[treatment.name]
     cohort = replace(
         cohort,
-        weights=_weights(whole, rows, treatment),
-        cluster=_clusters(whole, rows, treatment),
         times=_times_since(study, number, len(cohort.outcomes)),
         stated_periods={
             name: period - first_period for name, period in whole.stated_periods.items() if name in later
         },
         earlier_steps=_steps(whole, treatment),
     )
-    origin = study.origin or Origin(0, np.arange(len(study)), whole.units)
-    landmark = replace(
-        study,
-        cohort=standardized(cohort) if whole.is_standardized else cohort,
-        frame=frame,
-        index=study.index[rows],
-        flow=(*(study.flow or [("In the study", len(study))]), *_flow(whole, treatment)),
-        origin=replace(origin, landmark=origin.landmark + number, rows=origin.rows[rows]),
-        conversions=study.conversions and tuple(_with_arms(study, each) for each in study.conversions),
-        exact_times=study.exact_times and study.exact_times.among(rows),
-    )
-    return replace(landmark, notes=_notes(study, landmark))
+    _check_units(whole, rows, treatment)
+    cohort = standardized(cohort) if whole.is_standardized else cohort
+    landmark = study.narrowed(rows, cohort, frame, _flow(whole, treatment), later=number)
+    conversions = study.conversions and tuple(_with_arms(study, each) for each in study.conversions)
+    return replace(landmark, conversions=conversions, notes=_notes(study, landmark))
 
 
 def _with_arms(study: EncodedStudy, conversion: Conversion) -> Conversion:
@@ -143,26 +134,14 @@ def _history(study: EncodedStudy, number: int, rows: Ints) -> pd.DataFrame:
     return pd.DataFrame(history)
 
 
-def _weights(whole: Cohort, rows: Ints, treatment: Column) -> Floats | None:
-    if whole.weights is None:
-        return None
-    if not whole.weights[rows].any():
+def _check_units(whole: Cohort, rows: Ints, treatment: Column) -> None:
+    everyone = f"Everyone still at risk before {treatment.name!r}"
+    if whole.weights is not None and not whole.weights[rows].any():
+        raise DataError(f"{everyone} has the weight 0. Choose an earlier landmark.")
+    if whole.cluster is not None and len(np.unique(whole.cluster[rows])) < 2:
         raise DataError(
-            f"Everyone still at risk before {treatment.name!r} has the weight 0. Choose an earlier landmark."
+            f"{everyone} is in one cluster, and a standard error needs several. Choose an earlier landmark."
         )
-    return whole.weights[rows]
-
-
-def _clusters(whole: Cohort, rows: Ints, treatment: Column) -> Ints | None:
-    if whole.cluster is None:
-        return None
-    codes, distinct = pd.factorize(whole.cluster[rows])
-    if len(distinct) < 2:
-        raise DataError(
-            f"Everyone still at risk before {treatment.name!r} is in one cluster, and a standard error needs "
-            "several. Choose an earlier landmark."
-        )
-    return codes.astype(np.intp)
 
 
 def _times_since(study: EncodedStudy, number: int, outcomes: int) -> tuple[float, ...] | None:

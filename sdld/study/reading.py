@@ -12,42 +12,38 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from sdld.arrays import Floats, Ints
+from sdld.arrays import Floats
 from sdld.columns.frames import aligned_column, require_columns
 from sdld.columns.values import is_missing, read_numbers, yes_no
-from sdld.data.cohort import Cohort
+from sdld.data.cohort import Cohort, repeated_people
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoded import EncodedStudy
-from sdld.data.timeline import Role, Timeline
+from sdld.data.timeline import Role, Timeline, order_columns
 from sdld.errors import DataError, listing, some_rows, whole_number
 from sdld.messages import Note, as_note, caution, column_names, mention, naming
 from sdld.study.encoding import Gaps, encode, survival_unstated
 
+Reader = Callable[[Timeline], EncodedStudy]
+
 
 def read_in_time_order(
-    order: Callable[..., Timeline],
-    read: Callable[[Timeline], EncodedStudy],
-    time_varying: Any,
-    has_baseline: bool,
-    regroup: bool,
-    columns: list[str],
-    set_aside: dict[str, str],
+    columns: list[str], named: dict[str, Any], time_varying: Any, read: Reader, regroup: bool
 ) -> tuple[EncodedStudy, list[Note]]:
-    """Return the study, and the doubts about its order. `order` is `order_columns`, but for its last options."""
+    """Return the study, and any cautions about its order. `named` has the other arguments of `order_columns`."""
+    order = partial(order_columns, columns, **named)
     try:
         # The table as it stands comes first, since a column between treatment and dropout is a covariate.
         return _read(order, read, time_varying, regroup)
     except DataError:
         named_only = None
-        if has_baseline and time_varying is None:
+        if named["baseline"] is not None and time_varying is None:
             with suppress(DataError):
                 named_only = order(time_varying=[], regroup=regroup)
         if named_only is None or not _can_stand_alone(named_only.roles, columns):
             raise
-    study, doubts = _read(order, read, [], regroup)
-    if left_out := _passed_over(columns, named_only.roles, set_aside):
+    study, cautions = _read(order, read, [], regroup)
+    if left_out := _passed_over(columns, named_only.roles, named["set_aside"]):
         finding = naming(
             "No model adjusts for {names}, between the treatment and censoring columns: only the named columns were "
             "used, as the table cannot be used as it stands.",
@@ -57,12 +53,12 @@ def read_in_time_order(
             "To adjust for such columns, put the table in time order, fill their gaps, and leave out the columns that "
             "take no part."
         )
-        doubts.append(caution(finding, remedy))
-    return study, doubts
+        cautions.append(caution(finding, remedy))
+    return study, cautions
 
 
 def _read(
-    order: Callable[..., Timeline], read: Callable[[Timeline], EncodedStudy], time_varying: Any, regroup: bool
+    order: Callable[..., Timeline], read: Reader, time_varying: Any, regroup: bool
 ) -> tuple[EncodedStudy, list[Note]]:
     """Deal grouped censoring columns out to the periods, if the data bear that out."""
     timeline = order(time_varying=time_varying, regroup=regroup)
@@ -130,11 +126,8 @@ def read_columns(
     table: pd.DataFrame,
     labels: pd.Index,
     timeline: Timeline,
-    *,
     censored: object,
     survival: bool | None,
-    weights: str | ArrayLike | None,
-    cluster: str | ArrayLike | None,
     gaps: Gaps,
 ) -> EncodedStudy:
     """Check and encode the columns that have a role."""
@@ -150,15 +143,7 @@ def read_columns(
         raise DataError(
             naming("`censored=` was given without `censoring=`. Name the columns that mark dropout.")
         )
-    per_person = partial(_per_person, table, labels)
-    weighting = None if weights is None else _read_weights(per_person(weights, "weights"))
-    clusters = None if cluster is None else _read_clusters(per_person(cluster, "cluster"))
-    cohort = replace(
-        encode(frame, roles, coding, survival, gaps),
-        weights=weighting,
-        cluster=clusters,
-        stated_periods=timeline.periods,
-    )
+    cohort = replace(encode(frame, roles, coding, survival, gaps), stated_periods=timeline.periods)
     return EncodedStudy(cohort, frame, table.index, coding)
 
 
@@ -197,6 +182,52 @@ def with_interim_outcomes(cohort: Cohort, interim: list[str]) -> Cohort:
     return replace(cohort, stated_periods=periods)
 
 
+def row_labels(table: pd.DataFrame, person: str | None, has_clusters: bool) -> pd.Index:
+    """Return the labels by which refusals name rows: the identifiers, or else the index."""
+    if person is None:
+        return table.index
+    if not isinstance(person, str):
+        raise DataError("person takes the name of the column that identifies people.")
+    require_columns(table.columns, [person], "person")
+    ids = table[person]
+    if (missing := is_missing(ids)).any():
+        raise DataError(f"Identifier {person!r} is missing in {some_rows(table.index[missing])}. Fill it in.")
+    if not has_clusters and (repeated := ids.duplicated()).any():
+        raise DataError(
+            f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. If people have several rows, as in "
+            + naming(
+                "stacked trials, give `cluster=` too: the same column, or one that keeps each person's rows together. "
+                "If the rows are different people, as in a household, use `cluster=` instead."
+            )
+        )
+    return pd.Index(ids.to_numpy())
+
+
+def with_units(
+    cohort: Cohort, table: pd.DataFrame, labels: pd.Index, person: str | None, weights: Any, cluster: Any
+) -> Cohort:
+    """Return the cohort with each row's weight, cluster and person."""
+    if weights is not None:
+        cohort = replace(cohort, weights=_read_weights(_per_person(table, labels, weights, "weights")))
+    if cluster is None:
+        return cohort
+    column = _per_person(table, labels, cluster, "cluster")
+    clusters, distinct = pd.factorize(column)
+    if len(distinct) < 2:
+        raise DataError(f"Cluster {column.name!r} has one value. A standard error needs several clusters.")
+    people = None if person is None else repeated_people(labels)
+    if people is not None:
+        first_rows = np.unique(people, return_index=True)[1]
+        if (is_apart := clusters != clusters[first_rows[people]]).any():
+            raise DataError(
+                f"Identifier {person!r} is repeated in different clusters, in {some_rows(labels[is_apart])}. Each "
+                "person's rows must lie within one cluster. If they are one person's, pass "
+                + mention("cluster", person)
+                + ". If they are different people's, give each their own identifier."
+            )
+    return replace(cohort, cluster=clusters, person=people)
+
+
 def _per_person(table: pd.DataFrame, labels: pd.Index, given: Any, argument: str) -> pd.Series:
     name = as_note(mention(argument))  # Values that are no column of the table go by their argument's name.
     column = table[given] if isinstance(given, str) else aligned_column(given, table.index, name)
@@ -209,22 +240,15 @@ def _per_person(table: pd.DataFrame, labels: pd.Index, given: Any, argument: str
     return column
 
 
-def row_labels(table: pd.DataFrame, person: str | None) -> pd.Index:
-    """Return the labels by which refusals name rows: the identifiers, or else the index."""
-    if person is None:
-        return table.index
-    if not isinstance(person, str):
-        raise DataError("person takes the name of the column that identifies people.")
-    require_columns(table.columns, [person], "person")
-    ids = table[person]
-    if (missing := is_missing(ids)).any():
-        raise DataError(f"Identifier {person!r} is missing in {some_rows(table.index[missing])}. Fill it in.")
-    if (repeated := ids.duplicated()).any():
+def _read_weights(column: pd.Series) -> Floats:
+    weights = read_numbers(column, "Weights are numbers, 0 or more.").copy()
+    if (negative := weights < 0).any():
         raise DataError(
-            f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. The table needs one row a "
-            + naming("person. If rows belong together, as in a household, use `cluster=` instead.")
+            f"Weight {column.name!r} is negative in {some_rows(column.index[negative])}. Use 0 or more."
         )
-    return pd.Index(ids.to_numpy())
+    if not weights.any():
+        raise DataError(f"Weight {column.name!r} is 0 for everyone. Give people positive weights.")
+    return weights
 
 
 def _several_binary_outcomes(frame: pd.DataFrame, roles: dict[str, Role]) -> bool:
@@ -242,21 +266,3 @@ def read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ..
             f"flow ends with {steps[-1][1]:,} people, but the data have {people:,}. Add the missing step."
         )
     return steps
-
-
-def _read_weights(column: pd.Series) -> Floats:
-    weights = read_numbers(column, "Weights are numbers, 0 or more.").copy()
-    if (negative := weights < 0).any():
-        raise DataError(
-            f"Weight {column.name!r} is negative in {some_rows(column.index[negative])}. Use 0 or more."
-        )
-    if not weights.any():
-        raise DataError(f"Weight {column.name!r} is 0 for everyone. Give people positive weights.")
-    return weights
-
-
-def _read_clusters(column: pd.Series) -> Ints:
-    codes, distinct = pd.factorize(column)
-    if len(distinct) < 2:
-        raise DataError(f"Cluster {column.name!r} has one value. A standard error needs several clusters.")
-    return codes.astype(np.intp)

@@ -14,7 +14,7 @@ from sdld import defaults
 from sdld.columns.frames import as_frame, as_names
 from sdld.data.cohort import OutcomeType
 from sdld.data.encoded import EncodedStudy
-from sdld.data.timeline import Role, order_columns
+from sdld.data.timeline import Role
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.errors import DataError, one_of, warn
 from sdld.messages import naming, own_note
@@ -28,6 +28,7 @@ from sdld.study.reading import (
     read_times,
     row_labels,
     with_interim_outcomes,
+    with_units,
 )
 
 Names = str | Sequence[str]
@@ -74,6 +75,9 @@ class Study:
         With "dropout", people are censored at their first missing outcome.
     person
         A column that identifies people. It is not used as a covariate, and error messages refer to rows by it.
+        A person can have several rows, as in stacked trials, if you also give `cluster` and each person's rows lie
+        within one cluster: ``person="id", cluster="id"``, or ``cluster="hospital"``. A result then names a label only
+        if at least five people have it, however many rows they have. Without `person`, each row counts as a person.
     weights, cluster
         The sampling weights, and the identifiers of independent units (``id`` in ltmle). For either, pass the name
         of a column, or one value for each person.
@@ -154,49 +158,31 @@ class Study:
                     naming("`competing=` needs an outcome that is an event. Leave out `survival=False`.")
                 )
             survival = True
-        people = row_labels(table, person)
+        rows = row_labels(table, person, has_clusters=cluster is not None)
         given = {"person": person, "weights": weights, "cluster": cluster}
-        set_aside = {argument: name for argument, name in given.items() if isinstance(name, str)}
-        order = partial(
-            order_columns,
-            list(table.columns),
-            treatment=treatment,
-            censoring=censoring,
-            outcome=outcome,
-            baseline=baseline,
-            set_aside=set_aside,
-            competing=competing,
-        )
-        read = partial(
-            read_columns,
-            table,
-            people,
-            censored=censored,
-            survival=survival,
-            weights=weights,
-            cluster=cluster,
-            gaps=Gaps(missing == "indicator", missing_outcome == "dropout"),
-        )
-        study, cautions = read_in_time_order(
-            order,
-            read,
-            time_varying,
-            baseline is not None,
-            bool(survival) and self._regroups,
-            list(table.columns),
-            set_aside,
-        )
+        named = {
+            "treatment": treatment,
+            "censoring": censoring,
+            "competing": competing,
+            "outcome": outcome,
+            "baseline": baseline,
+            "set_aside": {argument: name for argument, name in given.items() if isinstance(name, str)},
+        }
+        gaps = Gaps(missing == "indicator", missing_outcome == "dropout")
+        read = partial(read_columns, table, rows, censored=censored, survival=survival, gaps=gaps)
+        regroup = bool(survival) and self._regroups
+        study, cautions = read_in_time_order(list(table.columns), named, time_varying, read, regroup)
+        cohort = with_units(study.cohort, table, rows, person, weights, cluster)
         if standardize:
-            study = replace(study, cohort=standardized(study.cohort))
+            cohort = standardized(cohort)
         if times is None:
             times, unit = carried_times(table, study.names(Role.OUTCOME))
             time_unit = unit if time_unit is None else time_unit
         if times is not None:
-            cohort = replace(study.cohort, times=read_times(times, len(study.cohort.outcomes)))
-            study = replace(study, cohort=cohort)
+            cohort = replace(cohort, times=read_times(times, len(cohort.outcomes)))
         if within := as_names(interim, "interim"):
-            study = replace(study, cohort=with_interim_outcomes(study.cohort, within))
-        study = replace(study, vocabulary=read_vocabulary(study.cohort, table, labels, time_unit))
+            cohort = with_interim_outcomes(cohort, within)
+        study = replace(study, cohort=cohort, vocabulary=read_vocabulary(cohort, table, labels, time_unit))
         steps = read_flow(flow or {}, len(table))
         cautions += cautions_on(study, censored is None)
         stated = map(own_note, [notes] if isinstance(notes, str) else notes)
@@ -209,11 +195,15 @@ class Study:
         return len(self.internal.cohort)
 
     def __repr__(self) -> str:
-        lines = [f"Study of {len(self):,} people over {self.periods} period{'s' * (self.periods > 1)}"]
-        competing = ["competing"] * bool(self.competing)
-        for role in ("baseline", "treatment", "censoring", "time_varying", *competing, "outcome"):
+        cohort = self.internal.cohort
+        size = f"{len(self):,} people"
+        if cohort.person is not None:
+            size = f"{cohort.person.max() + 1:,} people in {len(self):,} rows"
+        lines = [f"Study of {size} over {self.periods} {'period' if self.periods == 1 else 'periods'}"]
+        roles = ["baseline", "treatment", "censoring", "time_varying", "competing", "outcome"]
+        for role in (role for role in roles if role != "competing" or self.competing):
             lines.append(f"  {role + ':':<14}{', '.join(getattr(self, role)) or 'none'}")
-        lines.append(f"  {self.outcome_type} outcome, known for {self.internal.cohort.observed.sum():,}")
+        lines.append(f"  {self.outcome_type} outcome, known for {cohort.observed.sum():,}")
         return "\n".join([*lines, *self.notes])
 
     def landmark(self, k: int) -> Study:

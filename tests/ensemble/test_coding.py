@@ -13,7 +13,7 @@ from sdld.ensemble.coding import coding_of
 
 def coded(values, **more):
     column = Column("x", Role.COVARIATE, 0, 0, np.asarray(values, dtype=float), range(0), **more)
-    coding = coding_of(column, np.arange(len(values)))
+    coding = coding_of(column, np.arange(len(values)), len)
     return coding, coding.codes_of(column)
 
 

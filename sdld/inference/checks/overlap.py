@@ -119,7 +119,8 @@ def find_gap(step: Step) -> Gap | None:
         unable |= tail
     if not unable.any():
         return None
-    rule = short_rule([each for each in columns if not each.is_intervened_on], step.people, unable)
+    covariates = [each for each in columns if not each.is_intervened_on]
+    rule = short_rule(step.comparison.cohort, covariates, step.people, unable)
     return Gap(step.regime.name, step.column, step.share(unable), tuple(dict.fromkeys(names)), rule)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.data.cohort import Column
+from sdld.data.cohort import Cohort, Column
 
 _MOST_CONDITIONS = 3
 # No label is named, and no group is singled out, that fewer people have.
@@ -19,13 +19,13 @@ _WORTH_A_CONDITION = 0.02
 _MOST_PEOPLE = 20_000
 
 
-def short_rule(columns: Sequence[Column], people: Ints, marked: Mask) -> str | None:
+def short_rule(cohort: Cohort, columns: Sequence[Column], people: Ints, marked: Mask) -> str | None:
     """Return up to three conditions that most of the `marked` among some people meet, and few others; or None."""
     from sklearn.tree import DecisionTreeClassifier
 
     some = slice(None, None, 1 + len(people) // _MOST_PEOPLE)
     people, marked = people[some], marked[some]
-    features = [(column, level) for column in columns for level in _levels(column, people)]
+    features = [(column, level) for column in columns for level in _levels(cohort, column, people)]
     if not features or marked.all() or not marked.any():
         return None
     values = np.array([_values(column, level, people) for column, level in features])
@@ -42,15 +42,24 @@ def short_rule(columns: Sequence[Column], people: Ints, marked: Mask) -> str | N
             own = values[tree.feature[node]]
             column, level = features[int(tree.feature[node])]
             is_low, low, high = _sides(column, level, own, tree.threshold[node])
-            branches.append((tree.children_left[node], meets & is_low, [*conditions, low]))
-            branches.append((tree.children_right[node], meets & ~is_low, [*conditions, high]))
+            if not any(_rest_on_few(cohort, people[meets & side]) for side in (is_low, ~is_low)):
+                branches.append((tree.children_left[node], meets & is_low, [*conditions, low]))
+                branches.append((tree.children_right[node], meets & ~is_low, [*conditions, high]))
     return words
 
 
-def _levels(column: Column, people: Ints) -> Sequence[int | None]:
+def _rest_on_few(cohort: Cohort, rows: Ints) -> bool:
+    """Tell whether a side is large enough for the tree only because people have several rows in it."""
+    return cohort.count_people(rows) < min(_FEWEST, len(rows))
+
+
+def _levels(cohort: Cohort, column: Column, people: Ints) -> Sequence[int | None]:
     if column.levels is None:
         return [None]
-    return np.flatnonzero(np.bincount(column.values[people].astype(np.intp)) >= _FEWEST).tolist()
+    codes = column.values[people]
+    return [
+        code for code in range(len(column.levels)) if cohort.count_people(people[codes == code]) >= _FEWEST
+    ]
 
 
 def _values(column: Column, level: int | None, people: Ints) -> Floats:
