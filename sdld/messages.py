@@ -200,9 +200,9 @@ class Note(NamedTuple):
         return joined([Message(*self.finding), Message(*self.remedy)])
 
 
-def note(finding: str) -> Note:
-    """Return a remark that casts no doubt."""
-    return Note(as_sentence(finding))
+def note(finding: str, /, **values: str | Part) -> Note:
+    """Return a remark that casts no doubt. With `values`, the finding is a literal for `naming`."""
+    return Note(as_sentence(naming(finding, **values) if values else finding))
 
 
 def own_note(given: object) -> Note:
@@ -212,8 +212,13 @@ def own_note(given: object) -> Note:
     return note(given) if isinstance(given, Message) else Note((Words(str(given)),))
 
 
-def caution(finding: str, remedy: str = "") -> Note:
-    """Return a reason to doubt a study's data. The `finding` is for any reader, so it names no argument."""
+def caution(finding: str, remedy: str = "", **values: str | Part) -> Note:
+    """Return a reason to doubt a study's data. The `finding` is for any reader, so it names no argument.
+
+    With `values`, both are literals for `naming`.
+    """
+    if values:
+        finding, remedy = naming(finding, **values), naming(remedy, **values)
     return Note(as_sentence(finding), as_sentence(remedy), is_caution=True)
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import isnan
 
-from sdld.arrays import Mask
+import numpy as np
+from numpy.typing import ArrayLike
+
 from sdld.privacy.counts import Suppressed
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, Unvetted
 
@@ -41,9 +43,9 @@ class People:
     noun: Public[str] = ""
 
     @classmethod
-    def among(cls, marked: Mask, noun: str = "") -> People:
+    def among(cls, marked: ArrayLike, noun: str = "") -> People:
         """Count those who are marked."""
-        return cls(int(marked.sum()), noun)
+        return cls(int(np.count_nonzero(marked)), noun)
 
     def __str__(self) -> str:
         plural = "people" if self.noun == "person" else f"{self.noun}s"

@@ -21,7 +21,7 @@ from sdld.estimands.regimes import NamedRule
 from sdld.formulas.conditions import Condition
 from sdld.formulas.expressions import Value
 from sdld.formulas.variables import CONSTANTS, lookup_in
-from sdld.messages import Note, joined, naming, note
+from sdld.messages import Note, joined, note
 from sdld.sentences import ColumnName, Part, RegimeName, Words
 
 _NUMBERED = r"[._ -]\d+"
@@ -76,9 +76,9 @@ class Start(NamedRule):
             parts: dict[str, Part] = {"regime": RegimeName(argument), "name": Words(name)}
             if any(column.name != name for column in columns):
                 names = joined((ColumnName(column.name, is_quoted=False) for column in columns), ", ")
-                yield note(naming("In {regime}, {name} stands for {names} in turn.", names=names, **parts))
+                yield note("In {regime}, {name} stands for {names} in turn.", names=names, **parts)
             if any(column.missing is not None for column in columns):
-                yield note(naming("In {regime}, a missing {name} does not start treatment.", **parts))
+                yield note("In {regime}, a missing {name} does not start treatment.", **parts)
 
     def _label(self, option: str, usual: int, column: Column, argument: str) -> Treatment:
         given: str | None = getattr(self, option)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.vocabulary import with_labels
-from sdld.messages import Note, naming, note
+from sdld.messages import Note, note
 from sdld.records import time_zero
 from sdld.records.accounting import accounting_table
 from sdld.records.cautions import Draft, cautions_on
@@ -122,9 +122,7 @@ def _imputed_covariates(tracks: list[Track]) -> Iterator[Note]:
     }
     if any(imputed.values()):
         yield note(
-            naming(
-                "Missing values of {columns} were replaced by the mean, or by 0 in a yes/no variable. The models and "
-                "the baseline table take them as observed.",
-                columns=most_missing(imputed),
-            )
+            "Missing values of {columns} were replaced by the mean, or by 0 in a yes/no variable. The models and the "
+            "baseline table take them as observed.",
+            columns=most_missing(imputed),
         )

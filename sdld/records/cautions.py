@@ -77,14 +77,12 @@ def _carried_final_outcomes(outcome: Track) -> Iterator[Note]:
     final = outcome.measured[outcome.at_risk[:, -1], -1]
     if (is_carried := np.isnan(final)).any():
         yield caution(
-            naming(
-                "For {n} of {total} the final {outcome} is a value carried forward from an earlier window, which "
-                "hides any change since.",
-                n=People.among(is_carried),
-                total=People(len(final), "person"),
-                outcome=ColumnName(outcome.name),
-            ),
-            naming("To censor them instead, pass `carry_final_outcome=False`."),
+            "For {n} of {total} the final {outcome} is a value carried forward from an earlier window, which hides "
+            "any change since.",
+            "To censor them instead, pass `carry_final_outcome=False`.",
+            n=People.among(is_carried),
+            total=People(len(final), "person"),
+            outcome=ColumnName(outcome.name),
         )
 
 
@@ -103,18 +101,14 @@ def _unchanging_outcome(outcome: Track) -> Iterator[Note]:
     share = 0.05 if len(np.unique(final)) <= MOST_CODES else 0.2  # A real state can be slow to change.
     if (first != final).sum() <= share * between_strangers:
         yield caution(
-            naming(
-                "For {n} of {total} the final {outcome} equals their {which} value. The models adjust for that "
-                "value, so little or no effect can show.",
-                n=People.among(first == final),
-                total=People(len(final), "person"),
-                outcome=ColumnName(outcome.name),
-                which=Words("first" if used[0] else "baseline"),
-            ),
-            naming(
-                "If the column repeats the final outcome on every row, pass `repeated_outcome=False`. If it "
-                "says whether an event ever happened, give its time in `event_time=`."
-            ),
+            "For {n} of {total} the final {outcome} equals their {which} value. The models adjust for that value, so "
+            "little or no effect can show.",
+            "If the column repeats the final outcome on every row, pass `repeated_outcome=False`. If it says whether "
+            "an event ever happened, give its time in `event_time=`.",
+            n=People.among(first == final),
+            total=People(len(final), "person"),
+            outcome=ColumnName(outcome.name),
+            which=Words("first" if used[0] else "baseline"),
         )
 
 
@@ -200,27 +194,20 @@ def _unstated_late_entry(draft: Draft) -> Iterator[Note]:
         return
     if not options.by_visits and late.any():
         yield caution(
-            naming(
-                "{n} people were excluded because their records start after time zero.", n=People.among(late)
-            ),
-            naming(
-                "To start them then instead, pass `late_entry='first_visit'`. To confirm the exclusion, pass "
-                "`late_entry='exclude'`."
-            ),
+            "{n} people were excluded because their records start after time zero.",
+            "To start them then instead, pass `late_entry='first_visit'`. To confirm the exclusion, pass "
+            "`late_entry='exclude'`.",
+            n=People.among(late),
         )
     elif late[included].any() and not options.reanchor:
         yield caution(
-            naming(
-                "For {n} of the {total} in the cohort, time zero is their first visit, which is after the time zero "
-                "given.",
-                n=People.among(late & included),
-                total=People.among(included, "person"),
-            ),
-            naming(
-                "To keep the given one for everyone, and exclude those first seen after window 0, pass "
-                "`late_entry='exclude'`. To confirm that late entrants start at their first visit, pass "
-                "`late_entry='first_visit'`."
-            ),
+            "For {n} of the {total} in the cohort, time zero is their first visit, which is after the time zero "
+            "given.",
+            "To keep the given one for everyone, and exclude those first seen after window 0, pass "
+            "`late_entry='exclude'`. To confirm that late entrants start at their first visit, pass "
+            "`late_entry='first_visit'`.",
+            n=People.among(late & included),
+            total=People.among(included, "person"),
         )
 
 
@@ -229,34 +216,28 @@ def _outcomes_not_used(draft: Draft) -> Iterator[Note]:
     options, endings, follow_up = draft.options, draft.endings, draft.follow_up
     if (goes_on := follow_up.included & endings.has_later_rows).any():
         yield caution(
-            naming(
-                "{n} people have rows after their first {event}. Follow-up ends at the first, and later ones do not "
-                "count.",
-                n=People.among(goes_on),
-                event=joined(map(ColumnName, filter(None, [options.outcome, options.competing])), " or "),
-            ),
-            naming("If yes is a state that can come and go, pass `survival=False`."),
+            "{n} people have rows after their first {event}. Follow-up ends at the first, and later ones do not "
+            "count.",
+            "If yes is a state that can come and go, pass `survival=False`.",
+            n=People.among(goes_on),
+            event=joined(map(ColumnName, filter(None, [options.outcome, options.competing])), " or "),
         )
     if (unobserved := follow_up.included & endings.has_unobserved_event & ~follow_up.has_gap).any():
         yield caution(
-            naming(
-                "For {n} an event is recorded after {end}, and they are censored at that end. If the event is what "
-                "ended their records, the risk is too low.",
-                n=People.among(unobserved, "person"),
-                end=Words(f"{options.observation!r} ends" if options.observation else "their rows end"),
-            ),
-            naming("In that case, extend them to the day of the event."),
+            "For {n} an event is recorded after {end}, and they are censored at that end. If the event is what ended "
+            "their records, the risk is too low.",
+            "In that case, extend them to the day of the event.",
+            n=People.among(unobserved, "person"),
+            end=Words(f"{options.observation!r} ends" if options.observation else "their rows end"),
         )
     count = int((follow_up.included & endings.lacks_only_earlier).sum())
     if not options.by_visits and count > 0.1 * (with_final := count + int(follow_up.reached[:, -1].sum())):
         yield caution(
-            naming(
-                "Of the {total} with a final {outcome}, {n} lack an earlier one and are censored there.",
-                total=People(with_final, "person"),
-                outcome=ColumnName(options.outcome),
-                n=People(count),
-            ),
-            naming("To use only the final one, pass `repeated_outcome=False`."),
+            "Of the {total} with a final {outcome}, {n} lack an earlier one and are censored there.",
+            "To use only the final one, pass `repeated_outcome=False`.",
+            total=People(with_final, "person"),
+            outcome=ColumnName(options.outcome),
+            n=People(count),
         )
 
 
@@ -265,11 +246,10 @@ def _gaps(draft: Draft) -> Iterator[Note]:
         source = draft.options.observation
         place = naming("in `gap=`") if source is None else Words(f"as the gap of source {source!r}")
         yield caution(
-            naming(
-                "{n} people were censored at a gap in their records, and what follows it was not used.",
-                n=People.among(draft.follow_up.has_gap),
-            ),
-            naming("To bridge short gaps, give the longest {place}.", place=place),
+            "{n} people were censored at a gap in their records, and what follows it was not used.",
+            "To bridge short gaps, give the longest {place}.",
+            n=People.among(draft.follow_up.has_gap),
+            place=place,
         )
 
 
@@ -290,13 +270,11 @@ def _misread_sources(records: Records, options: PrepareOptions) -> Iterator[Note
         yield from source.unmatched_rows(enrolled)
         if source is not enrolled and (count := source.ends_at_midnight(records.clock)):
             yield caution(
-                naming(
-                    "In source {source}, some records end at a time of day, and {n} at midnight. Those were taken "
-                    "for dates, and cover the whole of that day.",
-                    source=Words(repr(source.name)),
-                    n=People(count),
-                ),
-                naming("If one really ends at midnight, move its end a second earlier."),
+                "In source {source}, some records end at a time of day, and {n} at midnight. Those were taken for "
+                "dates, and cover the whole of that day.",
+                "If one really ends at midnight, move its end a second earlier.",
+                source=Words(repr(source.name)),
+                n=People(count),
             )
 
 
@@ -304,12 +282,10 @@ def _ties_settled_by_order(counts: dict[str, int]) -> Iterator[Note]:
     if counts:
         each = (naming("{n} of {name}", n=People(n), name=ColumnName(name)) for name, n in counts.items())
         yield caution(
-            naming(
-                "The order of the rows chose between values recorded at the same time ({counts}), so the same "
-                "records in another order would give another cohort.",
-                counts=joined(each, ", "),
-            ),
-            naming("Unless that order is their order in time, pass `ties='combine'`."),
+            "The order of the rows chose between values recorded at the same time ({counts}), so the same records in "
+            "another order would give another cohort.",
+            "Unless that order is their order in time, pass `ties='combine'`.",
+            counts=joined(each, ", "),
         )
 
 
@@ -328,19 +304,21 @@ def _dates_beside_times_of_day(records: Records, options: PrepareOptions) -> Ite
         (timed if (np.nan_to_num(clock.read(column)) % 1).any() else dated)[str(column.name)] = None
     if not (timed and dated):
         return
+    columns = {"timed": column_names(timed), "dated": column_names(dated)}
     if is_in_utc:
-        finding = (
+        yield caution(
             "The times in {timed} are taken in UTC, but {dated} has dates, which are usually local. A time can "
-            "therefore fall on the wrong day."
+            "therefore fall on the wrong day.",
+            "Give the main table's times in its local zone, or use dates alone.",
+            **columns,
         )
-        remedy = "Give the main table's times in its local zone, or use dates alone."
     else:
-        finding = (
+        yield caution(
             "The times in {timed} have a time of day, but those in {dated} do not, and count as midnight. On the day "
-            "of a decision, records can therefore be in the wrong order."
+            "of a decision, records can therefore be in the wrong order.",
+            "Use dates alone, if you have them.",
+            **columns,
         )
-        remedy = "Use dates alone, if you have them."
-    yield caution(naming(finding, timed=column_names(timed), dated=column_names(dated)), naming(remedy))
 
 
 def _carried_past_the_rows(draft: Draft) -> Iterator[Note]:
@@ -354,15 +332,11 @@ def _carried_past_the_rows(draft: Draft) -> Iterator[Note]:
     is_past = draft.follow_up.active & ~records.observed.cover(draft.windows.decisions)
     if (is_carried := is_past[:, :-1].any(axis=1)).any():
         yield caution(
-            naming(
-                "{n} people are followed to a decision after their rows end or break off, and keep the values of "
-                "their latest row.",
-                n=People.among(is_carried),
-            ),
-            naming(
-                "To carry nothing forward, pass `carry_forward=False`, which censors people whose treatment is then "
-                "unknown."
-            ),
+            "{n} people are followed to a decision after their rows end or break off, and keep the values of their "
+            "latest row.",
+            "To carry nothing forward, pass `carry_forward=False`, which censors people whose treatment is then "
+            "unknown.",
+            n=People.among(is_carried),
         )
 
 
@@ -377,20 +351,18 @@ def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
     at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
     lasts = draft.follow_up.active[:, :-1] & (duration > just_after(edges[1:-1]))
     differs = lasts & (at_end != draft.windows.carried(treatment)[:, :-1])
-    events = np.logical_and(had_event, (differs & (duration <= edges[2:])).any(axis=1))
+    events = (differs & (duration <= edges[2:])).any(axis=1) & had_event
     if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
         among = naming(
             ", as do {n} of the {total}", n=People.among(events), total=People.among(had_event, "event")
         )
         yield caution(
-            naming(
-                "A period counts for the treatment in force at its start, but {n} of the {total} end under "
-                "another{among}. The regimes therefore set treatment only at those starts.",
-                n=People.among(differs),
-                total=People.among(lasts, "period"),
-                among=among if draft.options.survival else "",
-            ),
-            naming("To follow it more closely, use a shorter `window=` and more `periods=`."),
+            "A period counts for the treatment in force at its start, but {n} of the {total} end under "
+            "another{among}. The regimes therefore set treatment only at those starts.",
+            "To follow it more closely, use a shorter `window=` and more `periods=`.",
+            n=People.among(differs),
+            total=People.among(lasts, "period"),
+            among=among if draft.options.survival else "",
         )
 
 
@@ -412,18 +384,14 @@ def _baseline_after_treatment(draft: Draft) -> Iterator[Note]:
             changed[track.name] = treated & ~np.isnan(now) & (earlier.at_baseline(track.variable) != now)
     if (count := int(np.any(list(changed.values()), axis=0).sum())) > _TOLERATED_SHARE * treated.sum():
         yield caution(
-            naming(
-                "For {n} of the {treated} treated in window 0, the baseline value of {names} is from after that "
-                "treatment began. Adjusting for it removes any effect that the treatment had by then.",
-                n=People(count),
-                treated=People.among(treated, "person"),
-                names=column_names(name for name, who in changed.items() if who.any()),
-            ),
-            naming(
-                "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop "
-                "and restart within window 0, shorten that window too. To confirm the paper's rule, pass "
-                "`baseline_at='last'`."
-            ),
+            "For {n} of the {treated} treated in window 0, the baseline value of {names} is from after that treatment "
+            "began. Adjusting for it removes any effect that the treatment had by then.",
+            "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
+            "restart within window 0, shorten that window too. To confirm the paper's rule, pass "
+            "`baseline_at='last'`.",
+            n=People(count),
+            treated=People.among(treated, "person"),
+            names=column_names(name for name, who in changed.items() if who.any()),
         )
 
 
@@ -437,16 +405,14 @@ def _treated_without_a_baseline(draft: Draft) -> Iterator[Note]:
     treated, others = lacks[eligible & is_treated], lacks[eligible & ~is_treated]
     if treated.sum() >= FEWEST and treated.mean() - others.sum() / max(len(others), 1) > 2 * _TOLERATED_SHARE:
         yield caution(
-            naming(
-                "{n} of the {treated} treated in window 0 were excluded, as they have no {outcome} between time zero "
-                "and the start of treatment; so were {n_others} of the other {others}.",
-                n=People.among(treated),
-                treated=People(len(treated), "person"),
-                outcome=ColumnName(draft.options.outcome),
-                n_others=People.among(others),
-                others=People(len(others)),
-            ),
-            naming("If it was measured before, give an earlier `time_zero=`."),
+            "{n} of the {treated} treated in window 0 were excluded, as they have no {outcome} between time zero and "
+            "the start of treatment; so were {n_others} of the other {others}.",
+            "If it was measured before, give an earlier `time_zero=`.",
+            n=People.among(treated),
+            treated=People(len(treated), "person"),
+            outcome=ColumnName(draft.options.outcome),
+            n_others=People.among(others),
+            others=People(len(others)),
         )
 
 
@@ -464,34 +430,28 @@ def _hidden_prescriptions(draft: Draft) -> Iterator[Note]:
         return
     given = records.sources[name].column()[:-1]
     values = records.recoded(name, "treatment")
-    idle = label(values.iloc[-1])
+    idle = label(values.iloc[-1])  # It is 0 or "none", or what the user recoded that to.
     is_named_so = level_numbers(given, [NO_RECORD, NO_RECORD.title(), NO_RECORD.upper()]) >= 0
     if (merged := (level_numbers(values[:-1], [idle]) == 0) & ~is_named_so).any():
         yield caution(
-            naming(
-                "In source {source}, {n} records have the value {idle}, which is also the value while no record is "
-                "in force. If they are a comparator, it is merged with time off treatment.",
-                source=Words(repr(name)),
-                n=People.among(merged),
-                idle=Words(repr(idle)),  # It is 0 or "none", or what the user recoded that to.
-            ),
-            naming(
-                "Give each drug a label of its own, and compare those labels. If they mean no treatment, leave them "
-                "out with the source's where."
-            ),
+            "In source {source}, {n} records have the value {idle}, which is also the value while no record is in "
+            "force. If they are a comparator, it is merged with time off treatment.",
+            "Give each drug a label of its own, and compare those labels. If they mean no treatment, leave them out "
+            "with the source's where.",
+            source=Words(repr(name)),
+            n=People.among(merged),
+            idle=Words(repr(idle)),
         )
     elif given.nunique() > 1:
         assert isinstance(treatment.variable, Timed)
         supplied = draft.windows.carried(on_any_treatment(records, draft.options))[:, :-1] == 1
         if (is_hidden := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1)).any():
             yield caution(
-                naming(
-                    "{n} people count as without {treatment} at a decision, although an earlier record would still "
-                    "cover it. A record of another drug ended that one, and it does not resume.",
-                    n=People.among(is_hidden),
-                    treatment=ColumnName(name),
-                ),
-                naming("If they went on taking it, add a record from the end of the other drug."),
+                "{n} people count as without {treatment} at a decision, although an earlier record would still cover "
+                "it. A record of another drug ended that one, and it does not resume.",
+                "If they went on taking it, add a record from the end of the other drug.",
+                n=People.among(is_hidden),
+                treatment=ColumnName(name),
             )
 
 
@@ -502,8 +462,9 @@ def _censoring_flag_as_event(options: PrepareOptions) -> Iterator[Note]:
     if options.survival and has_values and not is_stated and _CENSORING_FLAG.search(options.outcome):
         name = Words(repr(options.outcome))  # Its label would not show what is doubtful.
         yield caution(
-            naming("1 in {name} was read as the event, but by its name it may mean censored.", name=name),
-            naming("If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`."),
+            "1 in {name} was read as the event, but by its name it may mean censored.",
+            "If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`.",
+            name=name,
         )
 
 
@@ -512,12 +473,10 @@ def _dropped_covariates(covariates: list[Track]) -> Iterator[Note]:
         window = int(track.share_missing.argmax())
         values = track.carried[track.at_risk[:, window], window]
         yield caution(
-            naming(
-                "Covariate {name} was dropped, and no model adjusts for it: it is missing for {share} of people in "
-                "window {window}.",
-                name=ColumnName(track.name),
-                share=Percent(int(np.isnan(values).sum()), len(values), decimals=1),
-                window=Words(str(window)),
-            ),
-            naming("To keep it, pass `missing='indicator'`, raise `max_missing=` or give it `bands=`."),
+            "Covariate {name} was dropped, and no model adjusts for it: it is missing for {share} of people in window "
+            "{window}.",
+            "To keep it, pass `missing='indicator'`, raise `max_missing=` or give it `bands=`.",
+            name=ColumnName(track.name),
+            share=Percent(int(np.isnan(values).sum()), len(values), decimals=1),
+            window=Words(str(window)),
         )

@@ -16,7 +16,7 @@ from sdld.columns.frames import as_frame, require_columns
 from sdld.columns.values import is_missing, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing, some_rows
-from sdld.messages import Note, caution, message_of, naming
+from sdld.messages import Note, caution, message_of
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
@@ -166,8 +166,9 @@ class SourceTable:
             )
         else:
             return
-        said = naming(finding, source=Words(repr(self.name)), n=People(count), total=People(total, "row"))
-        yield caution(said, naming(remedy))
+        yield caution(
+            finding, remedy, source=Words(repr(self.name)), n=People(count), total=People(total, "row")
+        )
 
     def ends_at_midnight(self, clock: Clock) -> int:
         """Count the records whose end is taken for a date, if others end at a time of day."""

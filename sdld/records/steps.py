@@ -9,7 +9,7 @@ import numpy as np
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.data.rare import FEWEST
-from sdld.messages import Note, caution, naming
+from sdld.messages import Note, caution
 from sdld.records.columns import Levels
 from sdld.records.endings import Endings
 from sdld.records.options import PrepareOptions
@@ -33,14 +33,15 @@ def choose_steps(
     errors = {name: np.abs(group.errors(grid, midpoints(grid))).max() for name, group in groups.items()}
     if errors[worst := max(errors, key=errors.__getitem__)] <= PROMISED:
         return grid, []
-    finding = naming(
+    doubt = caution(
         "{group}, the unadjusted risk of {outcome} by {steps} steps is up to {error} from that by the exact times.",
+        "End the study while more people are still followed.",
         group=Words(worst),
         outcome=ColumnName(options.outcome),
         steps=Words(str(len(grid) - 1)),
         error=Figure(float(errors[worst]), ".3f"),
     )
-    return grid, [caution(finding, naming("End the study while more people are still followed."))]
+    return grid, [doubt]
 
 
 def _groups(
@@ -83,20 +84,17 @@ def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOpt
             step = np.diff(errors, prepend=0).argmax()
             at_risk, _, lost = group.counts(grid, grid[1:])
             yield caution(
-                naming(
-                    "The windows overstate the risk of {outcome}. {group}, the unadjusted risk is {by_windows} by "
-                    "windows and {exact} by Kaplan-Meier on the exact times. People who leave within a window are "
-                    "censored before it, while all its events count; in window {window}, that is {n} of the {total} "
-                    "at risk.",
-                    outcome=ColumnName(options.outcome),
-                    group=Words(name),
-                    by_windows=Figure(group.risk + float(errors[-1]), "#.3g"),
-                    exact=Figure(group.risk, "#.3g"),
-                    window=Words(str(step + 1)),
-                    n=People(int(lost[step])),
-                    total=People(int(at_risk[step])),
-                ),
-                naming("To follow events and dropout on a finer grid, pass `exact_times=True`."),
+                "The windows overstate the risk of {outcome}. {group}, the unadjusted risk is {by_windows} by windows "
+                "and {exact} by Kaplan-Meier on the exact times. People who leave within a window are censored before "
+                "it, while all its events count; in window {window}, that is {n} of the {total} at risk.",
+                "To follow events and dropout on a finer grid, pass `exact_times=True`.",
+                outcome=ColumnName(options.outcome),
+                group=Words(name),
+                by_windows=Figure(group.risk + float(errors[-1]), "#.3g"),
+                exact=Figure(group.risk, "#.3g"),
+                window=Words(str(step + 1)),
+                n=People(int(lost[step])),
+                total=People(int(at_risk[step])),
             )
 
 

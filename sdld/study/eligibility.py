@@ -29,11 +29,9 @@ def chosen_on_the_future(condition: Condition, later: Collection[str]) -> Iterat
     """Point out a condition on columns that are known only after treatment starts."""
     if names := [name for name in condition.names(list(later)) if name in later]:
         yield caution(
-            naming(
-                "The condition {condition} chooses people by {names}, from after treatment starts. Treatment can "
-                "affect who is chosen, which biases the effect.",
-                condition=Words(repr(condition.text)),
-                names=column_names(names),
-            ),
-            naming("Choose by what is known at baseline."),
+            "The condition {condition} chooses people by {names}, from after treatment starts. Treatment can affect "
+            "who is chosen, which biases the effect.",
+            "Choose by what is known at baseline.",
+            condition=Words(repr(condition.text)),
+            names=column_names(names),
         )

@@ -21,14 +21,12 @@ def cautions_on(study: EncodedStudy, is_inferred: bool) -> Iterator[Note]:
     """Yield what was inferred or looks doubtful. `is_inferred` is about the value that marks dropout."""
     if is_inferred and (inferred := study.coding.value) is not None:
         yield caution(
-            naming(
-                "In {columns}, {dropout} was read as dropout and {other} as still observed, as the missing outcomes "
-                "show.",
-                columns=column_names(study.names(Role.CENSORING)),
-                dropout=Words(inferred),
-                other=Words(str(1 - int(inferred))),
-            ),
-            naming("Pass {argument} to confirm it.", argument=mention("censored", int(inferred))),
+            "In {columns}, {dropout} was read as dropout and {other} as still observed, as the missing outcomes show.",
+            "Pass {argument} to confirm it.",
+            columns=column_names(study.names(Role.CENSORING)),
+            dropout=Words(inferred),
+            other=Words(str(1 - int(inferred))),
+            argument=mention("censored", int(inferred)),
         )
     yield from _on_rare_treatments(study.cohort)
     yield from _on_competing_events(study)
@@ -44,14 +42,12 @@ def _on_rare_treatments(cohort: Cohort) -> Iterator[Note]:
     counts = np.sum([people_by_level(cohort, [column]) for column in columns], axis=0)
     if len(rare := np.flatnonzero(counts < min(FEWEST, counts.max() / 10))):
         yield caution(
-            naming(
-                "The treatment has labels that occur fewer than {fewest} times{how} ({labels}). Each counts as a "
-                "treatment of its own.",
-                fewest=Words(str(FEWEST)),
-                how="" if cohort.person is None else Words(", counting a person once in each period"),
-                labels=listed(RareLabel(levels[code]) for code in rare),
-            ),
-            naming("Check that none is a misspelling or a code for a missing value."),
+            "The treatment has labels that occur fewer than {fewest} times{how} ({labels}). Each counts as a "
+            "treatment of its own.",
+            "Check that none is a misspelling or a code for a missing value.",
+            fewest=Words(str(FEWEST)),
+            how="" if cohort.person is None else Words(", counting a person once in each period"),
+            labels=listed(RareLabel(levels[code]) for code in rare),
         )
 
 
@@ -70,19 +66,15 @@ def _on_competing_events(study: EncodedStudy) -> Iterator[Note]:
         start = outcome.position + 1
     if also_event.any():
         yield caution(
-            naming(
-                "For {n} the event and the competing event fall in one period, and only the competing event counts.",
-                n=People(cohort.count_people(also_event), "person"),
-            ),
-            naming("Where the event came first, set the competing one to 0."),
+            "For {n} the event and the competing event fall in one period, and only the competing event counts.",
+            "Where the event came first, set the competing one to 0.",
+            n=People(cohort.count_people(also_event), "person"),
         )
     if also_dropout.any():
         yield caution(
-            naming(
-                "For {n} a competing event falls in the period in which they drop out, and only the dropout counts.",
-                n=People(cohort.count_people(also_dropout), "person"),
-            ),
-            naming("If they left because of that event, mark them as not censored."),
+            "For {n} a competing event falls in the period in which they drop out, and only the dropout counts.",
+            "If they left because of that event, mark them as not censored.",
+            n=People(cohort.count_people(also_dropout), "person"),
         )
 
 
@@ -92,12 +84,10 @@ def _on_missing_outcomes(study: EncodedStudy) -> Iterator[Note]:
     final = cohort.columns[-1].name
     if added and (returned := np.isin(cohort.last_seen, added) & ~is_missing(study.frame[final])).any():
         yield caution(
-            naming(
-                "{n} people count as dropouts from an earlier outcome that they lack, although they have {final}.",
-                n=People(cohort.count_people(returned)),
-                final=ColumnName(final),
-            ),
-            naming("To keep them, name the earlier outcomes as covariates, with `missing='indicator'`."),
+            "{n} people count as dropouts from an earlier outcome that they lack, although they have {final}.",
+            "To keep them, name the earlier outcomes as covariates, with `missing='indicator'`.",
+            n=People(cohort.count_people(returned)),
+            final=ColumnName(final),
         )
 
 
@@ -109,20 +99,19 @@ def _on_covariates(cohort: Cohort) -> Iterator[Note]:
         )  # Without dropout, events can follow one another with nothing between them.
     if unused := [c.name for c in cohort.blocks[-1][:-1] if c.role not in expected and c.made_for is None]:
         yield caution(
-            naming(
-                "No model adjusts for {names}: no treatment or censoring follows.", names=column_names(unused)
-            ),
-            naming("Check that the columns are in time order."),
+            "No model adjusts for {names}: no treatment or censoring follows.",
+            "Check that the columns are in time order.",
+            names=column_names(unused),
         )
     for column in cohort.baseline:
         could_be_id = column.levels is None and len(cohort) >= 50 and not column.is_binary
         if could_be_id and not (column.values % 1).any() and len(np.unique(column.values)) == len(cohort):
             how = advice("identifier", naming("name it in `person=`"))
             yield caution(
-                naming(
-                    "Covariate {name} is a different whole number in every row.", name=ColumnName(column.name)
-                ),
-                naming("If it identifies people, {how} so that no model or split uses it.", how=how),
+                "Covariate {name} is a different whole number in every row.",
+                "If it identifies people, {how} so that no model or split uses it.",
+                name=ColumnName(column.name),
+                how=how,
             )
 
 
@@ -143,19 +132,15 @@ def notes_on_gaps(cohort: Cohort) -> Iterator[Note]:
     """Say what was done about missing values, as the user asked."""
     if filled := {c.name: cohort.count_people(c.missing) for c in cohort.columns if c.missing is not None}:
         yield note(
-            naming(
-                "The models fill in missing values of {columns}, and adjust for their being missing. That assumes "
-                "that a value which was not recorded had no bearing on treatment or dropout.",
-                columns=most_missing(filled),
-            )
+            "The models fill in missing values of {columns}, and adjust for their being missing. That assumes that a "
+            "value which was not recorded had no bearing on treatment or dropout.",
+            columns=most_missing(filled),
         )
     for column in cohort.with_role(Role.CENSORING):
         if column.made_for is not None:
             yield note(
-                naming(
-                    "In {column}, {n} people without {outcome} count as dropouts.",
-                    column=ColumnName(column.name, is_quoted=False),
-                    n=People(cohort.count_people(cohort.last_seen == column.position)),
-                    outcome=ColumnName(column.made_for, is_quoted=False),
-                )
+                "In {column}, {n} people without {outcome} count as dropouts.",
+                column=ColumnName(column.name, is_quoted=False),
+                n=People(cohort.count_people(cohort.last_seen == column.position)),
+                outcome=ColumnName(column.made_for, is_quoted=False),
             )

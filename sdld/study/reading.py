@@ -44,16 +44,14 @@ def read_in_time_order(
             raise
     study, cautions = _read(order, read, [], regroup)
     if left_out := _passed_over(columns, named_only.roles, named["set_aside"]):
-        finding = naming(
+        doubt = caution(
             "No model adjusts for {names}, between the treatment and censoring columns: only the named columns were "
             "used, as the table cannot be used as it stands.",
+            "To adjust for such columns, put the table in time order, fill their gaps, and leave out the columns that "
+            "take no part.",
             names=column_names(left_out),
         )
-        remedy = naming(
-            "To adjust for such columns, put the table in time order, fill their gaps, and leave out the columns that "
-            "take no part."
-        )
-        cautions.append(caution(finding, remedy))
+        cautions.append(doubt)
     return study, cautions
 
 
@@ -76,14 +74,10 @@ def _read(
     if by_period is None and _dropouts_have_an_outcome(as_grouped):
         return read(timeline), []  # Its refusal names the real fault.
     doubt = caution(
-        naming(
-            "The censoring columns ({names}) all stand before the first outcome, and were read as reasons for dropout "
-            "before it. If there is one for each period, the estimates are wrong.",
-            names=column_names(as_grouped.names(Role.CENSORING)),
-        ),
-        naming(
-            "In that case, put the columns in time order, or state the order with `time_varying=[[], ...]`."
-        ),
+        "The censoring columns ({names}) all stand before the first outcome, and were read as reasons for dropout "
+        "before it. If there is one for each period, the estimates are wrong.",
+        "In that case, put the columns in time order, or state the order with `time_varying=[[], ...]`.",
+        names=column_names(as_grouped.names(Role.CENSORING)),
     )
     return as_grouped, [] if by_period is None else [doubt]
 
