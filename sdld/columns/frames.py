@@ -17,10 +17,8 @@ def as_frame(table: Any) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) and hasattr(table, "to_pandas"):
         try:
             table = table.to_pandas()
-        except (
-            ImportError,
-            ValueError,
-        ):  # Polars needs pyarrow for that, which also lacks some of its types.
+        except (ImportError, ValueError):
+            # Polars needs pyarrow for that, which also lacks some of its types.
             table = pd.DataFrame(table.to_dict(as_series=False))
     if not isinstance(table, pd.DataFrame):
         raise DataError(

@@ -88,6 +88,11 @@ def yes_no(column: pd.Series) -> Floats:
     return np.array([*(_YES_NO.get(label(value).casefold(), np.nan) for value in distinct), np.nan])[codes]
 
 
+def offending(column: pd.Series, is_odd: Mask, most: int = 5) -> str:
+    """Name some values and their rows for a refusal, as in "'x', 'y' in 3 rows (4, 8, 9)"."""
+    return f"{listing(column[is_odd].unique(), most)} in {some_rows(column.index[is_odd])}"
+
+
 def read_numbers(column: pd.Series, remedy: str) -> Floats:
     """Read a column that must hold finite numbers; missing values come back as NaN."""
     if is_numeric(column) or types.is_bool_dtype(column):
@@ -100,8 +105,7 @@ def read_numbers(column: pd.Series, remedy: str) -> Floats:
             numbers = np.array([*map(_number, distinct), np.nan])[codes]
         if (odd := np.isnan(numbers) & ~missing).any():
             raise DataError(
-                f"Column {column.name!r} must hold numbers, but has {listing(column[odd].unique())} "
-                f"in {some_rows(column.index[odd])}. " + remedy
+                f"Column {column.name!r} must hold numbers, but has {offending(column, odd)}. " + remedy
             )
     if (infinite := np.isinf(numbers)).any():
         raise DataError(
@@ -153,9 +157,7 @@ def _refuse_numbers_as_text(column: pd.Series, labels: list[str]) -> None:
     if (len(numbers) <= 10 and not gaps) or len(numbers) < len(labels) / 2:
         return
     odd = np.isnan(np.array([_number(value) for value in column]))
-    cause = f", because of {listing(column[odd].unique())} in {some_rows(column.index[odd])}" * bool(
-        odd.any()
-    )
+    cause = f", because of {offending(column, odd)}" if odd.any() else ""
     raise DataError(
         f"Column {column.name!r} looks like numbers but is text{cause}. Make every value a number; or, "
         "if they are category codes, make the column categorical; or, if it identifies people, "

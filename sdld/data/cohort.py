@@ -211,9 +211,8 @@ class Cohort:
         periods: dict[str, int] = {}
         if self.stated_periods:
             stated = 0
-            for column in reversed(
-                self.columns[len(self.baseline) :]
-            ):  # One that sdld placed goes with the next.
+            for column in reversed(self.columns[len(self.baseline) :]):
+                # One that sdld placed goes with the next.
                 stated = self.stated_periods.get(column.name, stated)
                 periods[column.name] = stated + (not column.is_intervened_on)
             return periods | {column.name: 0 for column in self.baseline}

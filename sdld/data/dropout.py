@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Mask
-from sdld.columns.values import is_missing, label, yes_no
+from sdld.columns.values import is_missing, label, offending, yes_no
 from sdld.data.timeline import Role
-from sdld.errors import DataError, listing, some_rows
+from sdld.errors import DataError, listing
 from sdld.messages import naming
 
 _LABELS = {"censored": 1.0, "uncensored": 0.0}
@@ -76,9 +76,8 @@ class DropoutCoding:
         marks = self.marks(column)
         if (odd := np.isnan(marks)).any():
             raise DataError(
-                f"Censoring column {column.name!r} has {listing(column[odd].unique())} in "
-                f"{some_rows(column.index[odd])}. Use the labels 'censored' and 'uncensored', or two values "
-                + naming("and `censored=` to say which of them means dropout")
+                f"Censoring column {column.name!r} has {offending(column, odd)}. Use the labels 'censored' and "
+                + naming("'uncensored', or two values and `censored=` to say which of them means dropout")
                 + f"{'' if self.value is None else f' (now {self.value!r})'}."
             )
         return np.equal(marks, 1)

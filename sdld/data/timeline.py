@@ -229,8 +229,7 @@ def _order_by_period(groups: dict[str, list[list[str]]]) -> list[list[str]]:
         raise DataError(
             f"time_varying needs {periods - 1} lists, one for each period after the first, "
             f"but has {len(covariates)}. The first period's covariates are the baseline."
-            + (" " + _MARK_THE_GAPS)
-            * (len(covariates) >= periods)
+            + (f" {_MARK_THE_GAPS}" if len(covariates) >= periods else "")
         )
     if len(outcome) == 1:
         outcome = [[]] * (periods - 1) + outcome

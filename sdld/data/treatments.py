@@ -40,9 +40,8 @@ def read_treatments(columns: Sequence[pd.Series]) -> tuple[list[Floats], Levels]
     levels = sorted(counts, key=lambda level: (-counts[level], natural_order(level)))
     _check_labels(columns, levels)
     number = {level: float(code) for code, level in enumerate(levels)}
-    return [np.array([number[label(v)] for v in distinct])[codes] for codes, distinct in factorized], tuple(
-        levels
-    )
+    coded = [np.array([number[label(value)] for value in distinct])[codes] for codes, distinct in factorized]
+    return coded, tuple(levels)
 
 
 def _check_labels(columns: Sequence[pd.Series], levels: list[str]) -> None:
@@ -96,7 +95,7 @@ def describe_static(treatments: tuple[Treatment, ...]) -> str:
     if first == NATURAL:
         return "the natural course"
     if isinstance(first, str):
-        return f"treatment {first!r}{' throughout' * (len(treatments) > 1)}"
+        return f"treatment {first!r}" if len(treatments) == 1 else f"treatment {first!r} throughout"
     return (_ONCE if len(treatments) == 1 else _THROUGHOUT)[bool(first)]
 
 

@@ -186,10 +186,9 @@ def read_vocabulary(cohort: Cohort, table: pd.DataFrame, labels: Any, time_unit:
             if len(texts) == 1:
                 values.setdefault(name, {})[level] = texts[0]
             elif is_stated:
+                why = ": an arm has the same name in every period" if own[name].role is Role.TREATMENT else ""
                 raise DataError(
-                    f"The value {level!r} of {name!r} has the labels {listing(texts)}. Give it one"
-                    + ": an arm has the same name in every period" * (own[name].role is Role.TREATMENT)
-                    + "."
+                    f"The value {level!r} of {name!r} has the labels {listing(texts)}. Give it one{why}."
                 )
     return Vocabulary(columns, dict(_told_apart(values, own, stated)), unit)
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,27 +29,11 @@ from sdld.data.treatments import (
     main_effects,
 )
 from sdld.errors import DataError, listing, some_rows, warn
-from sdld.messages import Note, naming
-
-
-class NamedRule(ABC):
-    """A rule that is data, so that a result can keep it as its `repr`."""
-
-    @abstractmethod
-    def in_words(self) -> str:
-        """Describe the regime."""
-
-    @abstractmethod
-    def prescribe(self, cohort: Cohort, column: Column, treatments: Floats, argument: str) -> pd.Series:
-        """Return everyone's treatment in one column, given the codes of the regime's earlier `treatments`."""
-
-    @abstractmethod
-    def readings(self, cohort: Cohort, argument: str) -> Iterator[Note]:
-        """Say how the rule was read in a cohort, where that is not evident."""
-
+from sdld.estimands.starting import Start
+from sdld.messages import naming
 
 Rule = Callable[[pd.DataFrame, int], ArrayLike]
-RegimeLike = Treatment | Sequence[Treatment] | ArrayLike | pd.DataFrame | Rule | NamedRule
+RegimeLike = Treatment | Sequence[Treatment] | ArrayLike | pd.DataFrame | Rule | Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +68,7 @@ class Regime:
     followers: Mask
     stated: Floats | None = None
     natural: Mask | None = None
-    start: NamedRule | None = None
+    start: Start | None = None
 
     @property
     def is_natural_course(self) -> bool:
@@ -131,9 +114,9 @@ def read_regimes(study: EncodedStudy, treated: RegimeLike, control: RegimeLike |
         is_rarest = np.any(
             [c.values == len(levels) - 1 for c in study.cohort.with_role(Role.TREATMENT)], axis=0
         )
-        rarest = f"; the rarest is {levels[-1]!r}, in {some_rows(study.labels[is_rarest])}" * (
-            len(levels) > 2
-        )
+        rarest = ""
+        if len(levels) > 2:
+            rarest = f"; the rarest is {levels[-1]!r}, in {some_rows(study.labels[is_rarest])}"
         raise DataError(
             f"Treatment {listing(study.names(Role.TREATMENT))} has the labels "
             f"({listing(sorted(levels, key=natural_order), 12)}){rarest}. Which of them is the treatment? "
@@ -143,13 +126,9 @@ def read_regimes(study: EncodedStudy, treated: RegimeLike, control: RegimeLike |
     if control is None:
         return (first,)
     second = read_regime(study, control, "control")
-    if np.array_equal(first.treatments, second.treatments) and np.array_equal(_left(first), _left(second)):
+    if all(np.array_equal(getattr(first, part), getattr(second, part)) for part in ("treatments", "natural")):
         raise DataError(f"treated and control are the same regime ({first.description}). Make them differ.")
     return first, second
-
-
-def _left(regime: Regime) -> Mask:
-    return np.zeros(0, dtype=bool) if regime.natural is None else regime.natural
 
 
 def read_regime(study: EncodedStudy, given: Any, argument: str) -> Regime:
@@ -160,7 +139,7 @@ def read_regime(study: EncodedStudy, given: Any, argument: str) -> Regime:
         given = [given[name] for name in study.names(Role.TREATMENT)]
     elif isinstance(given, pd.Series) and len(given) == study.decisions:
         given = in_order(given, study.names(Role.TREATMENT), argument, 0)
-    start = given if isinstance(given, NamedRule) else None
+    start = given if isinstance(given, Start) else None
     static = table = None
     if start is None and not callable(given):
         given = _at_treatment_columns(study, given, argument)
@@ -281,7 +260,7 @@ def _static(given: Any, columns: Sequence[Column], argument: str) -> tuple[Treat
 def _table(study: EncodedStudy, given: Any, argument: str) -> pd.DataFrame:
     """Return a regime that has a row a person."""
     periods = study.decisions
-    if _shape(given) not in ((len(study), periods), (len(study) * (periods == 1),)):
+    if _shape(given) not in ((len(study), periods), (len(study) if periods == 1 else 0,)):
         raise DataError(
             f"{argument} must be {choices(study.treatment_levels)}, a value for each of the {periods} periods, an "
             f"array of {len(study):,} people by {periods} periods, or a function of (history, period); "
@@ -291,7 +270,7 @@ def _table(study: EncodedStudy, given: Any, argument: str) -> pd.DataFrame:
 
 
 def _describe(given: Any, static: tuple[Treatment, ...] | None) -> str:
-    if isinstance(given, NamedRule):
+    if isinstance(given, Start):
         return given.in_words()
     if callable(given):
         name = getattr(given, "__name__", "")

@@ -17,7 +17,6 @@ from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
 from sdld.data.treatments import NATURAL, Treatment, choices, codes_of
 from sdld.errors import DataError, suggestion, whole_number
-from sdld.estimands.regimes import NamedRule
 from sdld.formulas.conditions import Condition
 from sdld.formulas.expressions import Value
 from sdld.formulas.variables import CONSTANTS, lookup_in
@@ -28,8 +27,11 @@ _NUMBERED = r"[._ -]\d+"
 
 
 @dataclass(frozen=True, repr=False)
-class Start(NamedRule):
-    """What `start_within` and `start_when` return. Its text is the call that makes it, as the command takes it."""
+class Start:
+    """What `start_within` and `start_when` return. Its text is the call that makes it, as the command takes it.
+
+    It is data, so that a result can keep it as that text.
+    """
 
     within: int | None
     when: tuple[str, ...]
@@ -44,13 +46,15 @@ class Start(NamedRule):
         return f"start_when({', '.join([repr(list(self.when) if self.when[1:] else self.when[0]), *given])})"
 
     def in_words(self) -> str:
+        """Describe the regime."""
         what = "treatment" if self.treatment is None else repr(self.treatment)
         if self.within is not None:
-            return f"starting {what} within {self.within} period{'s' * (self.within > 1)}"
+            return f"starting {what} within {self.within} {'period' if self.within == 1 else 'periods'}"
         before = "" if self.before is None else f" in place of {self.before!r}"
         return f"starting {what}{before} when {'; then when '.join(self.when)}"
 
     def prescribe(self, cohort: Cohort, column: Column, treatments: Floats, argument: str) -> pd.Series:
+        """Return everyone's treatment in one column, given the codes of the regime's earlier `treatments`."""
         treatment = self._label("treatment", 1, column, argument)
         code = codes_of(pd.Series([treatment]), column.levels)[0]
         has_started = (treatments[: column.period] == code).any(axis=0)

@@ -36,13 +36,6 @@ class Ledger:
     are_periods: bool = False
 
 
-def flow_table(flow: Mapping[str, int]) -> pd.DataFrame:
-    """Return a row a step, with how many it excluded and how many remained."""
-    remaining = np.array(list(flow.values()))
-    excluded = -np.diff(remaining, prepend=remaining[0])
-    return pd.DataFrame({"step": list(flow), "excluded": excluded, "remaining": remaining})
-
-
 def accounting_table(ledgers: Iterable[Ledger], zero: Floats, end: Floats, horizon: float) -> pd.DataFrame:
     """Count each table's rows by the first reason that applies.
 

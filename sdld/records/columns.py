@@ -12,7 +12,7 @@ import pandas as pd
 from pandas.api import types
 
 from sdld.arrays import Floats
-from sdld.columns.values import is_missing, is_numeric, label, read_numbers, yes_no
+from sdld.columns.values import is_missing, is_numeric, label, offending, read_numbers, yes_no
 from sdld.data.conversion import MISSING, as_number, banded, coded, replaced
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
 from sdld.errors import DataError, listing, some_rows, warn
@@ -85,8 +85,7 @@ def read_flag(column: pd.Series, remedy: str = "") -> Floats:
     values = yes_no(column)
     if (odd := np.isnan(values) & ~is_missing(column)).any():
         raise DataError(
-            f"Column {column.name!r} must be 0/1, yes/no or true/false, but has "
-            f"{listing(column[odd].unique(), 12)} in {some_rows(column.index[odd])}. "
+            f"Column {column.name!r} must be 0/1, yes/no or true/false, but has {offending(column, odd, 12)}. "
             "Which value means yes, such as treated or having the event? "
             + naming("Use `recode=` to turn that into 1, and each other value into 0 or missing.")
             + remedy

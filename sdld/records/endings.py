@@ -74,12 +74,12 @@ def find_endings(
     """Gather the causes. `used` has a name for each window in which a measured outcome is needed."""
     people = len(records)
     endings = Endings(np.full(people, np.inf), np.zeros(people, dtype=bool), np.ones(people, dtype=bool))
-    measured = windows.has_decision(treatment)
+    has_decision = windows.has_decision(treatment)
     # With an event's own time, to censor where the rows end would pick out those about to have it.
     if records.stops is None or options.event_time is None:
         endings.losses += _end_of_observation(records, windows, options, isinstance(outcome, Status))
     if isinstance(outcome, Status):
-        _add_events(endings, outcome, records, windows, options, measured)
+        _add_events(endings, outcome, records, windows, options, has_decision)
     elif (
         options.by_visits
         or options.outcome in options.waves
@@ -99,9 +99,8 @@ def find_endings(
         # With visits, that window's outcome is lost too. An event is not, or only survivors would be removed.
         is_lost = options.by_visits and not isinstance(outcome, Status)
         times = _past(options.edges[:-1]) if is_lost else options.edges[1:]
-        endings.losses.append(
-            Loss(f"no {options.treatment}", _first_of(~measured & [*decided, False], times))
-        )
+        lacks = ~has_decision & [*decided, False]
+        endings.losses.append(Loss(f"no {options.treatment}", _first_of(lacks, times)))
     if not isinstance(outcome, Status):
         _add_missing_outcomes(endings, outcome, used, windows, options)
     endings.event[endings.first_loss < endings.event] = np.inf
@@ -137,7 +136,7 @@ def _add_events(
     records: Records,
     windows: Windows,
     options: PrepareOptions,
-    measured: Mask,
+    has_decision: Mask,
 ) -> None:
     event = _event_time(status.event, status, records, windows, options)
     other = np.full(len(event), np.inf)
@@ -159,7 +158,11 @@ def _add_events(
         is_followed = (status.event == 1) | (endings.event <= until)
         endings.losses.insert(0, Loss(_ENDED, np.where(is_followed, np.inf, until)))
     elif records.is_at_stops(options.outcome) or not isinstance(status.event, Timed):
-        start, stop = _first_unknown(status.event, endings.event, records, windows, options, measured)
+        if isinstance(status.event, Timed):
+            assert records.visits is not None
+            start, stop = _first_unknown_row(status.event, records.visits, windows, options.edges)
+        else:
+            start, stop = _first_unknown_wave(status.event, endings.event, has_decision, options)
         endings.losses.append(Loss(f"no {options.outcome}", np.where(endings.event <= stop, np.inf, start)))
     if records.is_at_stops(options.outcome) and status.time is None:
         assert records.stops is not None
@@ -209,31 +212,27 @@ def _given_time(time: Floats, windows: Windows, options: PrepareOptions) -> Floa
     return _moved_past(windows.elapsed(time), options.edges if options.by_visits else np.zeros(1))
 
 
-def _first_unknown(
-    event: Variable,
-    ended: Floats,
-    records: Records,
-    windows: Windows,
-    options: PrepareOptions,
-    measured: Mask,
+def _first_unknown_row(
+    event: Timed, starts: Moments, windows: Windows, edges: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the start and the stop of each person's first row or wave without a status.
+    """Return the start and the stop of each person's first row without a status."""
+    row = event.moments.next_marked(np.isnan(event.values), windows.spans(event.moments)[0][:, 1])
+    start, stop = (windows.elapsed(each.time_at(row, np.inf)) for each in (starts, event.moments))
+    return _moved_past(np.maximum(start, 0), edges), stop
 
-    A wave in which either event has `ended` follow-up has one.
-    """
-    if isinstance(event, Timed):
-        assert records.visits is not None
-        row = event.moments.next_marked(np.isnan(event.values), windows.spans(event.moments)[0][:, 1])
-        start, stop = (windows.elapsed(each.time_at(row, np.inf)) for each in (records.visits, event.moments))
-        return _moved_past(np.maximum(start, 0), options.edges), stop
-    unknown = np.isnan(event[:, 1:]) & ~(
-        (options.edges[1:-1] < ended[:, None]) & (ended[:, None] <= options.edges[2:])
-    )
+
+def _first_unknown_wave(
+    event: Floats, ended: Floats, has_decision: Mask, options: PrepareOptions
+) -> tuple[Floats, Floats]:
+    """Return the same for waves. One in which either event has `ended` follow-up has a status."""
+    starts, stops = options.edges[1:-1], options.edges[2:]
+    unknown = np.isnan(event[:, 1:]) & ~((starts < ended[:, None]) & (ended[:, None] <= stops))
     # A later status closes a gap, and an event counts when it is seen.
     if options.outcome in options.carry_forward:
         unknown = np.logical_and.accumulate(unknown[:, ::-1], axis=1)[:, ::-1]
-    starts = np.where(measured[:, :-1], _past(options.edges[1:-1]), options.edges[1:-1])
-    return np.where(unknown, starts, np.inf).min(axis=1), _first_of(unknown, options.edges[2:])
+    return _first_of(unknown, np.where(has_decision[:, :-1], _past(starts), starts)), _first_of(
+        unknown, stops
+    )
 
 
 def _end_of_observation(

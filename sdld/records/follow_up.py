@@ -57,9 +57,8 @@ class FollowUp:
         self._options = options
         self._clock = clock
         self.included = roster.present
-        self.reached, self.active = np.zeros(
-            (2, options.periods + 1, len(self.included)), dtype=bool
-        ).transpose(0, 2, 1)
+        self.reached = np.zeros((len(self.included), options.periods + 1), dtype=bool, order="F")
+        self.active = np.zeros_like(self.reached)
         self.reached[:, 0] = self.active[:, 0] = self.included
         self.steps: list[Step] = []
         self.has_gap = np.zeros(len(self.included), dtype=bool)

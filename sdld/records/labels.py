@@ -42,14 +42,14 @@ class _Words:
 def cohort_labels(records: Records, options: PrepareOptions, table: WideTable) -> dict[str, str]:
     """Return the labels of the cohort's columns and their values, in the form of `flat_labels`."""
     stated, of_columns = _stated(records, options, table)
-    carried = _Carried(records, options)
+    carried = _by_column(records.carried, set(records.names))
     has_role = {*table.roles["treatment"], *table.roles["outcome"]}
     labels: dict[str, str] = {}
     named_events = set()  # Their own name is a label too, as in "the risk of stroke".
     for name, columns in table.columns_of.items():
         own = stated.get(name, _Words())
-        found = carried.of(name)
-        values = name_values(name, records, options, table.frame[columns[0]], found.values, own.values)
+        found = _carried(name, records, options, carried)
+        values = _name_values(name, records, options, table.frame[columns[0]], found.values, own.values)
         inherited = None if values.is_reversed else found.label
         if options.survival and name in (options.outcome, options.competing):
             labels |= _events(name, own.label, inherited, values, options, table)
@@ -60,10 +60,10 @@ def cohort_labels(records: Records, options: PrepareOptions, table: WideTable) -
             else:
                 inherited = values.name_of(stem(name), ["1"])
         for column in columns:
-            if column in has_role:
-                default = stem(name)
-            else:  # Waves whose labels differ are covariates all the same, and each keeps its own.
-                default = carried.of_wave(column) if name in options.waves and not values.is_reversed else ""
+            default = stem(name) if column in has_role else None
+            if column not in has_role and name in options.waves and not values.is_reversed:
+                # Waves whose labels differ are covariates all the same, and each keeps its own.
+                default = carried.get(column, _Words()).label
             if text := own.label or inherited or default:
                 labels[column] = text
             labels |= {f"{column}[{value}]": text for value, text in values.labels.items()}
@@ -74,7 +74,7 @@ def _events(
     name: str,
     stated: str | None,
     inherited: str | None,
-    values: ValueNames,
+    values: _ValueNames,
     options: PrepareOptions,
     table: WideTable,
 ) -> Iterator[tuple[str, str]]:
@@ -122,38 +122,21 @@ def _stated(
     return by_variable, of_columns
 
 
-class _Carried:
-    """The labels that the tables of the records carry."""
-
-    def __init__(self, records: Records, options: PrepareOptions) -> None:
-        self._options = options
-        self._records = records
-        self._columns = _by_column(records.carried, set(records.names))
-
-    def of(self, name: str) -> _Words:
-        """Return those of a variable. The waves of a pattern must agree."""
-        if name in self._options.sources:
-            return self._of_source(name)
-        columns = filter(None, self._options.waves.get(name, [name]))
-        first, *others = (self._columns.get(column, _Words()) for column in columns)
+def _carried(name: str, records: Records, options: PrepareOptions, of_column: dict[str, _Words]) -> _Words:
+    """Return the labels that the tables carry for a variable. The waves of a pattern must agree."""
+    if (table := records.sources.get(name)) is None:
+        first, *others = (of_column.get(each, _Words()) for each in options.waves.get(name, [name]) if each)
         return _Words(
             first.label if all(other.label == first.label for other in others) else None,
             first.values if all(other.values == first.values for other in others) else {},
         )
-
-    def of_wave(self, column: str) -> str:
-        """Return the label of one column of a pattern."""
-        return self._columns.get(column, _Words()).label or ""
-
-    def _of_source(self, name: str) -> _Words:
-        table = self._records.sources[name]
-        if (column := table.source.value) is None:
-            return _Words()
-        words = _by_column(table.carried, [column]).get(column, _Words())
-        if table.has_intervals:  # 0 then also stands for the time without a record.
-            words.values.pop("0", None)
-        # Where a condition picks one variable's rows, the column's label is about them all, as "Result" is.
-        return _Words(None if table.source.where else words.label, words.values)
+    if (column := table.source.value) is None:
+        return _Words()
+    words = _by_column(table.carried, [column]).get(column, _Words())
+    if table.has_intervals:  # 0 then also stands for the time without a record.
+        words.values.pop("0", None)
+    # Where a condition picks one variable's rows, the column's label is about them all, as "Result" is.
+    return _Words(None if table.source.where else words.label, words.values)
 
 
 def _by_column(labels: dict[str, str], columns: Collection[str]) -> dict[str, _Words]:
@@ -168,7 +151,7 @@ def _by_column(labels: dict[str, str], columns: Collection[str]) -> dict[str, _W
 
 
 @dataclass(frozen=True)
-class ValueNames:
+class _ValueNames:
     """The `labels` of a variable's recoded values.
 
     It `is_reversed` if recoding swapped a yes and a no, and `is_dichotomized` if it made 0/1 of other values.
@@ -198,17 +181,17 @@ class ValueNames:
         return [self.labels.get(find_level(code, list(self.labels)) or "", code) for code in codes]
 
 
-def name_values(
+def _name_values(
     name: str,
     records: Records,
     options: PrepareOptions,
     in_cohort: pd.Series,
     carried: Mapping[str, str],
     stated: Mapping[str, str],
-) -> ValueNames:
+) -> _ValueNames:
     """Return the labels of a variable's values. `in_cohort` is one of its columns, which shows any bands."""
     if not (carried or stated or name in options.recode):
-        return ValueNames()
+        return _ValueNames()
     if name in options.bands:
         becomes = {str(band): str(band) for band in in_cohort.cat.categories}
         carried = {}
@@ -233,10 +216,14 @@ def name_values(
             text = None
         if text := of_new.get(new, text):
             labels[new] = text
-    _refuse_twins(name, [labels.get(level, level) for level in levels], stated)
+    shown = Counter(labels.get(level, level) for level in levels)
+    if twins := [text for text, count in shown.items() if count > 1 and text in stated.values()]:
+        raise DataError(f"Several values of {name!r} have the label {listing(twins)}. Give each its own.")
     before, after = (yes_no(pd.Series(list(side), dtype=object)) for side in (becomes, becomes.values()))
     is_dichotomized = set(levels) <= {"0", "1"} and (before != after).any()
-    return ValueNames(labels, bool((before == 1 - after).any()), bool(is_dichotomized), bool(known or of_new))
+    return _ValueNames(
+        labels, bool((before == 1 - after).any()), bool(is_dichotomized), bool(known or of_new)
+    )
 
 
 def _joint_label(texts: list[str], are_rare: Iterable[bool]) -> str | None:
@@ -244,7 +231,9 @@ def _joint_label(texts: list[str], are_rare: Iterable[bool]) -> str | None:
     if _either(texts) is None:
         return None
     named = [text for text, is_rare in zip(texts, are_rare, strict=True) if not is_rare]
-    return _either(named + ["rare labels"] * (len(named) < len(texts))) if named else None
+    if not named:
+        return None
+    return _either(named if len(named) == len(texts) else [*named, "rare labels"])
 
 
 def _are_rare(name: str, values: list[str], records: Records, options: PrepareOptions) -> Iterator[bool]:
@@ -304,11 +293,6 @@ def _sorted_out(
             "its meaning. Check that the labels are the right way round."
         )
     return of_old, of_new
-
-
-def _refuse_twins(name: str, shown: list[str], stated: Mapping[str, str]) -> None:
-    if twins := [text for text, count in Counter(shown).items() if count > 1 and text in stated.values()]:
-        raise DataError(f"Several values of {name!r} have the label {listing(twins)}. Give each its own.")
 
 
 def _either(texts: Iterable[str]) -> str | None:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.values import is_missing, level_numbers, yes_no
+from sdld.columns.values import is_missing, level_numbers, offending, yes_no
 from sdld.data.conversion import NO_VALUE
-from sdld.errors import DataError, listing, some_rows
+from sdld.errors import DataError, listing
 from sdld.messages import naming
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
 from sdld.records.options import PrepareOptions
@@ -108,9 +108,13 @@ def _read_status(column: pd.Series, records: Records, options: PrepareOptions) -
         column = column.astype(object).mask(is_missing(column), NO_VALUE)
     # Records with ends come with a last entry for the time without any, which is no status.
     is_held = bool(options.event_code) and records.is_held(options.outcome)
-    idle = [0.0] * is_held
+    idle = [0.0] if is_held else []
     column = column[:-1] if is_held else column
-    event, competing = _by_codes(column, options) if options.event_code else (_as_flag(column), None)
+    if options.event_code:
+        event, competing = _by_codes(column, options)
+    else:
+        remedy = naming(" For a status with codes, name them in `event_code=` and `competing_code=`.")
+        event, competing = read_flag(column, remedy), None
     event, competing = np.append(event, idle), None if competing is None else np.append(competing, idle)
     name = options.outcome
     if options.competing is not None:
@@ -143,12 +147,6 @@ def _read_status(column: pd.Series, records: Records, options: PrepareOptions) -
     return status
 
 
-def _as_flag(column: pd.Series) -> Floats:
-    return read_flag(
-        column, naming(" For a status with codes, name them in `event_code=` and `competing_code=`.")
-    )
-
-
 def _by_codes(column: pd.Series, options: PrepareOptions) -> tuple[Floats, Floats | None]:
     """Return the event and the competing event. One value that is not listed means censoring."""
     listed = [*options.event_code, *options.competing_code, *options.censored_code]
@@ -161,9 +159,8 @@ def _by_codes(column: pd.Series, options: PrepareOptions) -> tuple[Floats, Float
     others = np.isnan(places) & ~missing
     if column[others].nunique() > (0 if options.censored_code else 1):
         raise DataError(
-            f"Outcome {options.outcome!r} has {listing(column[others].unique(), 12)} in "
-            f"{some_rows(column.index[others])}, and it is not clear which of these mean censoring. "
-            + _NAME_THE_CODES
+            f"Outcome {options.outcome!r} has {offending(column, others, 12)}, and it is not clear which of "
+            "these mean censoring. " + _NAME_THE_CODES
         )
     is_event = places < len(options.event_code)
     is_competing = ~is_event & (places < len(options.event_code) + len(options.competing_code))
@@ -176,8 +173,8 @@ def _censoring_records(column: pd.Series, options: PrepareOptions) -> Floats:
     places = level_numbers(column, [*options.censored_code, *options.event_code, *options.competing_code])
     if (unnamed := np.isnan(places)).any():
         raise DataError(
-            f"Source {options.outcome!r} has {listing(column[unnamed].unique())} in "
-            f"{some_rows(column.index[unnamed])}, and it is not clear whether those end follow-up. "
+            f"Source {options.outcome!r} has {offending(column, unnamed)}, and it is not clear whether "
+            "those end follow-up. "
             + _NAME_THE_CODES
             + " A missing code is named None, or NA on the command line."
         )

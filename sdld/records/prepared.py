@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from sdld.columns.values import label
@@ -16,7 +17,6 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.exact_times import ExactTimes
 from sdld.errors import warn
 from sdld.messages import Note, own_note
-from sdld.records.accounting import flow_table
 from sdld.records.options import PrepareOptions
 from sdld.study.study import Study
 
@@ -105,7 +105,10 @@ class PreparedStudy(Study):
 
         The columns are step, excluded and remaining. A step for missing data is listed only if it excluded someone.
         """
-        return flow_table(self._roles["flow"])
+        steps = self._roles["flow"]
+        remaining = np.array(list(steps.values()))
+        excluded = -np.diff(remaining, prepend=remaining[0])
+        return pd.DataFrame({"step": list(steps), "excluded": excluded, "remaining": remaining})
 
     @property
     def accounting(self) -> pd.DataFrame:

@@ -89,8 +89,8 @@ class SourceTable:
     def column(self) -> pd.Series:
         """Return the values. If they hold for a time, a last entry is the value while no record is in force."""
         if self.source.value is None:
-            is_held = not self.source.years_since
-            return pd.Series(np.append(np.ones(len(self.table)), [0.0] * is_held), name=self.name)
+            ones = np.ones(len(self.table))
+            return pd.Series(ones if self.source.years_since else np.append(ones, 0), name=self.name)
         values = self.table[self.source.value].rename(self.name)
         if not self.has_intervals:
             return values

@@ -17,8 +17,8 @@ from sdld.records.series import DECIMALS, just_after, just_before
 from sdld.sentences import ColumnName, Figure, People, Words
 
 _FEWEST_PEOPLE = 10
-MOST_ADDED_STEPS = 60
-PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.
+_MOST_ADDED_STEPS = 60
+_PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.
 
 
 def choose_steps(
@@ -29,9 +29,9 @@ def choose_steps(
     groups = dict(_groups(endings, included, treatments[:, :-1], levels, options))
     if not options.follows_exact_times:
         return grid, list(_overstated_risk(groups, grid, options))[:1]
-    grid = finer_grid(list(groups.values()), grid)
+    grid = _finer_grid(list(groups.values()), grid)
     errors = {name: np.abs(group.errors(grid, midpoints(grid))).max() for name, group in groups.items()}
-    if errors[worst := max(errors, key=errors.__getitem__)] <= PROMISED:
+    if errors[worst := max(errors, key=errors.__getitem__)] <= _PROMISED:
         return grid, []
     doubt = caution(
         "{group}, the unadjusted risk of {outcome} by {steps} steps is up to {error} from that by the exact times.",
@@ -50,20 +50,12 @@ def _groups(
     """Yield everyone, those who start on each treatment, and those people for as long as they keep to it."""
     until = np.minimum(endings.first_loss, options.edges[-1])
 
-    def ended_by(until: Floats) -> tuple[Floats, Mask, Mask]:
-        has_event = endings.event <= until
-        return (
-            np.minimum(endings.event, until),
-            has_event & ~endings.is_competing,
-            has_event & endings.is_competing,
-        )
+    def group(who: Mask, until: Floats) -> Group:
+        event, until, is_competing = endings.event[who], until[who], endings.is_competing[who]
+        has_event = event <= until
+        return Group(np.minimum(event, until), has_event & ~is_competing, has_event & is_competing)
 
-    def group(who: Mask, ends: tuple[Floats, Mask, Mask]) -> Group:
-        rows = np.flatnonzero(who)
-        return Group(ends[0][rows], ends[1][rows], ends[2][rows])
-
-    ends = ended_by(until)
-    yield "In the whole cohort", group(included, ends)
+    yield "In the whole cohort", group(included, until)
     first = treatments[:, 0]
     changes = np.where(treatments != first[:, None], options.edges[1:-1], np.inf).min(axis=1)
     for code in np.unique(first[included])[::-1]:
@@ -71,16 +63,16 @@ def _groups(
         what = f"on {levels.names[int(code)]!r}" if levels else "treated" if code else "untreated"
         # A note quotes the group's label and its crude risk, which must not describe a few people.
         if who.sum() >= (_FEWEST_PEOPLE if options.follows_exact_times else FEWEST):
-            yield f"Among those {what} in window 0", group(who, ends)
+            yield f"Among those {what} in window 0", group(who, until)
             if options.follows_exact_times and (who & (changes < until)).any():
-                yield f"Among those who stay {what}", group(who, ended_by(np.minimum(until, changes)))
+                yield f"Among those who stay {what}", group(who, np.minimum(until, changes))
 
 
 def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOptions) -> Iterator[Note]:
     for name, group in groups.items():
         errors = group.errors(grid, grid[1:])[0]
         # One point, or a tenth of a small risk. Under half a standard error, coverage stays above 92%.
-        if errors[-1] > max(min(PROMISED, 0.1 * group.risk), 0.5 * group.std_error, 1e-9):
+        if errors[-1] > max(min(_PROMISED, 0.1 * group.risk), 0.5 * group.std_error, 1e-9):
             step = np.diff(errors, prepend=0).argmax()
             at_risk, _, lost = group.counts(grid, grid[1:])
             yield caution(
@@ -168,10 +160,10 @@ def midpoints(grid: Floats) -> Floats:
     return (grid[:-1] + grid[1:]) / 2
 
 
-def finer_grid(groups: Sequence[Group], grid: Floats) -> Floats:
+def _finer_grid(groups: Sequence[Group], grid: Floats) -> Floats:
     """Add steps until every group's risks are close to its exact ones at the end of every step."""
     grid = np.union1d(grid, [time for group in groups for time in group.ends_early(grid)])
-    for _ in range(MOST_ADDED_STEPS):
+    for _ in range(_MOST_ADDED_STEPS):
         too_far = sorted((group for group in groups if group.excess(grid) > 1), key=lambda g: -g.excess(grid))
         cuts = (group.cut(grid) for group in too_far)
         if (cut := next((each for each in cuts if each is not None), None)) is None:

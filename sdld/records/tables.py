@@ -144,9 +144,8 @@ class Records:
         if self._people is not None and self._in_people(name):
             return _single_valued(self._people[name])
         if name in self._options.waves:
-            return pd.concat([_single_valued(self._table[c]) for c in self._options.waves[name] if c]).rename(
-                name
-            )
+            waves = [_single_valued(self._table[column]) for column in self._options.waves[name] if column]
+            return pd.concat(waves).rename(name)
         if name in self._variables:
             return self._long_column(name)
         return _single_valued(self._table[name])
@@ -167,11 +166,8 @@ class Records:
         column = self.recoded(name, argument, timed=timed)
         if self.ties.rule != "combine" or self.is_personal(name) or name in self._options.waves:
             return column
-        rows = (
-            self.sources[name].placed(self.clock)[1]
-            if name in self.sources
-            else self._of(name, self._visit_rows)
-        )
+        source = self.sources.get(name)
+        rows = self._of(name, self._visit_rows) if source is None else source.placed(self.clock)[1]
         places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
         return combined(column, places, self._options, self.column(name, argument).dtype)
 
@@ -306,7 +302,9 @@ class Records:
                 require_columns(self._table.columns, [name], argument)
                 _single_valued(self._table[name])
         if self._table.empty:
-            raise DataError(f"The table {'of visits ' * self._options.by_visits}has no rows.")
+            raise DataError(
+                "The table of visits has no rows." if self._options.by_visits else "The table has no rows."
+            )
 
     def _people_ids(self) -> pd.Series:
         assert self._people is not None
@@ -371,15 +369,8 @@ class Records:
 
 def _as_named(tables: list[pd.DataFrame], options: PrepareOptions) -> list[pd.DataFrame]:
     """Let tables in upper case answer to the names that are found nowhere as they are spelled."""
-    named = [
-        *options.variables,
-        *options.per_person,
-        options.time,
-        options.stop,
-        options.duration,
-        options.variable,
-        options.value,
-    ]
+    layout = [options.time, options.stop, options.duration, options.variable, options.value]
+    named = [*options.variables, *options.per_person, *layout]
     found = {*options.sources, *(column for table in tables for column in table.columns)}
     wanted = {name for name in named if isinstance(name, str) and (name not in found or name.isupper())}
     return [as_named(table, {options.person, *wanted}) for table in tables]

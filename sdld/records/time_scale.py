@@ -13,8 +13,8 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.precision import as_entered
-from sdld.columns.values import is_missing, is_numeric, label, read_numbers
-from sdld.errors import DataError, listing, some_rows
+from sdld.columns.values import is_missing, is_numeric, label, offending, read_numbers
+from sdld.errors import DataError
 from sdld.files.clocks import clock_times
 from sdld.files.dates import parse_dates, states_zone, zone_of
 from sdld.messages import naming
@@ -96,8 +96,8 @@ def with_years_as_dates(column: pd.Series) -> pd.Series:
     years = read_numbers(column, "Give every birth as a year, or every one as a date.")
     if (odd := (years % 1 != 0) | (years < 1800) | (years > 2199)).any():
         raise DataError(
-            f"Column {column.name!r} looks like years, but has {listing(column[odd].unique())} in "
-            f"{some_rows(column.index[odd])}. Correct those, or leave them empty."
+            f"Column {column.name!r} looks like years, but has {offending(column, odd)}. "
+            "Correct those, or leave them empty."
         )
     days = (years - 1970).astype("datetime64[Y]").astype("datetime64[s]")
     return pd.Series(days, column.index, name=column.name)
@@ -148,7 +148,6 @@ def _packed_dates(numbers: Floats, column: pd.Series) -> pd.Series | None:
         return None
     if (odd := dates.isna().to_numpy() & ~np.isnan(numbers)).any():
         raise DataError(
-            f"Column {column.name!r} looks like dates, but has {listing(column[odd].unique())} in "
-            f"{some_rows(column.index[odd])}. Correct those dates."
+            f"Column {column.name!r} looks like dates, but has {offending(column, odd)}. Correct those dates."
         )
     return dates

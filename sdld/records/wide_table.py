@@ -87,9 +87,8 @@ class WideTable:
         self._add_track(options.treatment, period, "treatment")
         for number, step in enumerate(steps):
             if (step.entering & ~step.reached).any() or self._needs_censoring_column(step):
-                self._add_censoring(
-                    f"dropout_{period}" + f".{number}" * bool(number), step.entering, step.reached
-                )
+                name = f"dropout_{period}.{number}" if number else f"dropout_{period}"
+                self._add_censoring(name, step.entering, step.reached)
             if self._is_survival:
                 self._add_events(step, str(window) if step.is_last else f"{period}.{number + 1}")
         self._add_track(options.outcome, window, "outcome")
@@ -116,9 +115,8 @@ class WideTable:
             name = f"{stem(options.competing or 'competing')}_{suffix}"
             self._add(name, np.where(is_known, step.competing, np.nan), "competing")
             self.columns_of.setdefault(options.competing or options.outcome, []).append(name)
-        self._add(
-            name := f"{stem(options.outcome)}_{suffix}", np.where(is_known, step.event, np.nan), "outcome"
-        )
+        name = f"{stem(options.outcome)}_{suffix}"
+        self._add(name, np.where(is_known, step.event, np.nan), "outcome")
         self.columns_of.setdefault(options.outcome, []).append(name)
         if not step.is_last:
             self.roles.setdefault("interim", []).append(name)

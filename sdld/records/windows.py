@@ -14,15 +14,7 @@ import numpy as np
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.records.options import PrepareOptions
-from sdld.records.series import (
-    DECIMALS,
-    Bounds,
-    Moments,
-    Timed,
-    just_after,
-    just_before,
-    last_marked,
-)
+from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 
 # A variable in time; or, from the columns of a table with a row a person, an array of people by windows.
 Variable = Timed | Floats
@@ -117,7 +109,7 @@ def place_windows(zero: Floats, options: PrepareOptions, treatment: Variable) ->
         ranks = edges.ranks(treatment.moments)
         # The final window's treatment takes no part. At an exact time zero, the decision is made then.
         decided = slice(0 if options.by_visits else 1, -1)
-        recorded = [~np.isnan(treatment.values)] * (options.by_visits and not treatment.holds)
+        recorded = [~np.isnan(treatment.values)] if options.by_visits and not treatment.holds else []
         for marked in (*recorded, treatment.switches):
             last = last_marked(marked)[ranks[:, 1:]]
             after = just_after(treatment.moments.time[last])

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Ints, Mask
-from sdld.columns.values import is_missing, yes_no
+from sdld.columns.values import is_missing, offending, yes_no
 from sdld.data.cohort import Column
 from sdld.data.conversion import Conversion, saved_conversions
 from sdld.data.dropout import DropoutCoding
 from sdld.data.encoded import EncodedStudy
 from sdld.data.rare import places_among, rare_labels
 from sdld.data.timeline import Role
-from sdld.errors import DataError, listing, some_rows, warn
+from sdld.errors import DataError, listing, warn
 from sdld.study.landmark import ends_follow_up
 
 # What a blank in a column means for someone with later values: nothing, or that they cannot be placed.
@@ -174,7 +174,7 @@ def _leaves(entry: Entry, column: pd.Series) -> Mask:
         meaning = "1 for an event and 0"
     if (odd := np.isnan(marks)).any():
         raise DataError(
-            f"Column {entry.name!r} has {listing(column[odd].unique())} in {some_rows(column.index[odd])}. "
+            f"Column {entry.name!r} has {offending(column, odd)}. "
             f"As in the study, give {meaning} for none; or leave it blank if it is not yet known."
         )
     return np.equal(marks, 1)

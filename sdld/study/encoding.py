@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.values import is_missing, read_covariate, read_numbers, yes_no
+from sdld.columns.values import is_missing, offending, read_covariate, read_numbers, yes_no
 from sdld.data.cohort import Cohort, Column, OutcomeType
 from sdld.data.dropout import DropoutCoding
 from sdld.data.timeline import Role
@@ -211,8 +211,8 @@ class _Walk:
     def _read_competing(self, column: pd.Series) -> Floats:
         if (odd := np.isnan(values := yes_no(column))).any():
             raise DataError(
-                f"A competing event is 0 or 1, but {column.name!r} has {listing(column[odd].unique())} in "
-                f"{some_rows(column.index[odd])}. Code the competing event as 1, and all else as 0."
+                f"A competing event is 0 or 1, but {column.name!r} has {offending(column, odd)}. Code the competing "
+                "event as 1, and all else as 0."
             )
         return values
 
