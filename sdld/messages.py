@@ -28,7 +28,7 @@ from dataclasses import dataclass, field
 from string import Formatter
 from typing import Literal, LiteralString, NamedTuple
 
-from sdld.sentences import OtherText, Part, Sentence, Words
+from sdld.sentences import ColumnName, OtherText, Part, Sentence, Words
 
 Topic = Literal["identifier", "identifier or cluster", "dropout value", "needs weights"]
 _BARE = object()
@@ -103,6 +103,17 @@ def naming(text: LiteralString, /, **values: str | Part) -> Message:
 def joined(parts: Iterable[str | Part], separator: str = " ") -> Message:
     """Like `str.join`, but it keeps the parts, and leaves out empty ones."""
     return Message(*[each for part in parts if part != "" for each in (Words(separator), part)][1:])
+
+
+def listed(parts: Iterable[Part], most: int = 5) -> Message:
+    """Like `errors.listing`, but it keeps the parts."""
+    items = list(parts)
+    return joined([*items[:most], Words("...")] if items[most:] else items, ", ")
+
+
+def column_names(names: Iterable[str]) -> Message:
+    """List the first few of some columns."""
+    return listed(map(ColumnName, names))
 
 
 def _marked(written: str) -> Argument:
@@ -189,9 +200,9 @@ class Note(NamedTuple):
         return joined([Message(*self.finding), Message(*self.remedy)])
 
 
-def note(finding: str) -> Note:
-    """Return a remark that casts no doubt."""
-    return Note(as_sentence(finding))
+def note(finding: str, /, **values: str | Part) -> Note:
+    """Return a remark that casts no doubt. With `values`, the finding is a literal for `naming`."""
+    return Note(as_sentence(naming(finding, **values) if values else finding))
 
 
 def own_note(given: object) -> Note:
@@ -201,8 +212,13 @@ def own_note(given: object) -> Note:
     return note(given) if isinstance(given, Message) else Note((Words(str(given)),))
 
 
-def caution(finding: str, remedy: str = "") -> Note:
-    """Return a reason to doubt a study's data. The `finding` is for any reader, so it names no argument."""
+def caution(finding: str, remedy: str = "", **values: str | Part) -> Note:
+    """Return a reason to doubt a study's data. The `finding` is for any reader, so it names no argument.
+
+    With `values`, both are literals for `naming`.
+    """
+    if values:
+        finding, remedy = naming(finding, **values), naming(remedy, **values)
     return Note(as_sentence(finding), as_sentence(remedy), is_caution=True)
 
 

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import isnan
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from sdld.privacy.counts import Suppressed
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, Unvetted
 
@@ -39,6 +42,11 @@ class People:
 
     count: Count[int | float]
     noun: Public[str] = ""
+
+    @classmethod
+    def among(cls, marked: ArrayLike, noun: str = "") -> People:
+        """Count those who are marked."""
+        return cls(int(np.count_nonzero(marked)), noun)
 
     def __str__(self) -> str:
         plural = "people" if self.noun == "person" else f"{self.noun}s"
@@ -87,9 +95,10 @@ class ColumnName:
     """A column, which a page calls by its label."""
 
     column: Own[str]
+    is_quoted: bool = True
 
     def __str__(self) -> str:
-        return repr(self.column)
+        return repr(self.column) if self.is_quoted else self.column
 
 
 @dataclass(frozen=True)

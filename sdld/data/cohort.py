@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -18,6 +19,12 @@ OutcomeType = Literal["continuous", "binary", "survival"]
 # What a cohort's outcomes are: the study's own, the competing event, or the time until either.
 Target = Literal["outcome", "competing", "time"]
 Population = Literal["everyone", "treated", "overlap"]
+
+
+def repeated_people(identifiers: Ints | pd.Index) -> Ints | None:
+    """Return each row's person as a number from 0, or None if nobody has several rows."""
+    codes, distinct = pd.factorize(identifiers)
+    return None if len(distinct) == len(codes) else codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +151,15 @@ class Cohort:
         """Count the people behind some rows, as every rule of privacy must."""
         return len(np.arange(len(self))[rows] if self.person is None else np.unique(self.person[rows]))
 
+    def with_units_of(self, whole: Cohort, rows: Ints) -> Cohort:
+        """Return the cohort with the weights, clusters and people of some rows of another, numbered anew."""
+        return replace(
+            self,
+            weights=None if whole.weights is None else whole.weights[rows],
+            cluster=None if whole.cluster is None else pd.factorize(whole.cluster[rows])[0],
+            person=None if whole.person is None else repeated_people(whole.person[rows]),
+        )
+
     @cached_property
     def cluster_column(self) -> str | None:
         """The name of a baseline factor whose labels each belong to one cluster, for nine people in ten."""
@@ -195,9 +211,8 @@ class Cohort:
         periods: dict[str, int] = {}
         if self.stated_periods:
             stated = 0
-            for column in reversed(
-                self.columns[len(self.baseline) :]
-            ):  # One that sdld placed goes with the next.
+            for column in reversed(self.columns[len(self.baseline) :]):
+                # One that sdld placed goes with the next.
                 stated = self.stated_periods.get(column.name, stated)
                 periods[column.name] = stated + (not column.is_intervened_on)
             return periods | {column.name: 0 for column in self.baseline}

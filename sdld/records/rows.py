@@ -10,6 +10,8 @@ import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.errors import DataError, listing, some_rows
+from sdld.messages import naming
+from sdld.records.series import Intervals, Moments, just_after, just_before
 from sdld.records.time_scale import Clock, read_lengths
 
 _MOST_CENTRES = 1000
@@ -113,3 +115,23 @@ def read_stops(
             f"By {name}, {some_rows(table.index[is_early])} end before they start. Correct or remove them."
         )
     return stops
+
+
+def rows_as_intervals(starts: Moments, rows: Rows, stops: Floats, gap: float) -> tuple[Moments, Intervals]:
+    """Return the end of each start, and the unbroken stretches of each person's rows."""
+    ends = np.empty(len(starts))
+    ends[rows.place] = stops
+    if (empty := stops < just_after(starts.time[rows.place])).any():
+        raise DataError(
+            f"{some_rows(rows.labels[empty])} stop when they start, so their treatment is never in force. Give "
+            "each a length, such as half a day."
+        )
+    overlaps = (np.diff(starts.owner) == 0) & (starts.time[1:] < just_before(ends[:-1]))
+    clash = np.append(overlaps, False) | np.append(False, overlaps)
+    clash[rows.place[ends[rows.place] != stops]] = True
+    if clash.any():
+        raise DataError(
+            f"A person's intervals overlap in {some_rows(rows.labels[clash[rows.place]])}. Each must start when "
+            + naming("the one before has stopped. Prescriptions, which may overlap, go in `sources=`.")
+        )
+    return Moments(starts.owner, ends, starts.people), Intervals.joined(starts, ends, np.ones(len(ends)), gap)

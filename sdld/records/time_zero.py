@@ -1,4 +1,4 @@
-"""Each person's time zero."""
+"""Each person's time zero, and the washout before it."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import is_missing, label, yes_no
 from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
 from sdld.messages import naming
 from sdld.records.options import PrepareOptions
-from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after
+from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
+from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.washout import washed_out
 from sdld.records.windows import Variable, Windows, place_windows
 
 
@@ -32,63 +34,39 @@ class Entry:
     is_unknown: Mask | bool = False
 
 
-def enter(records: Records, rules: PrepareOptions) -> Entry:
+def enter(records: Records, options: PrepareOptions) -> Entry:
     """Return time zero as the options state it, and who was first seen too late for it."""
     nobody = np.zeros(len(records), dtype=bool)
-    if rules.time_zero_when is not None:
-        return _first_meeting(rules.time_zero_when, records, rules)
+    if options.time_zero_when is not None:
+        return _first_meeting(options.time_zero_when, records, options)
     seen = (
         records.visits if records.visits is not None or records.observed is None else records.observed.starts
     )
-    if rules.time_zero is None:
-        return Entry(_unstated(records, rules), nobody)
-    stated = _as_fine_as_visits(_stated(records, rules), records)
+    if options.time_zero is None:
+        return Entry(_unstated(records, options), nobody)
+    stated = _as_fine_as_visits(_stated(records, options), records)
     if seen is None:
-        if rules.late_entry is not None:
+        if options.late_entry is not None:
             raise DataError(
                 naming("`late_entry=` needs rows with times, or an `observation=` that shows who came late.")
             )
         return Entry(stated, nobody)
     delay = (seen.earliest - stated).round(DECIMALS)
-    if rules.excludes_late:
-        return Entry(stated, delay >= rules.edges[1] if rules.by_visits else delay > 0)
-    if rules.late_entry is None and _is_column(rules.time_zero, records):
+    if options.excludes_late:
+        return Entry(stated, delay >= options.edges[1] if options.by_visits else delay > 0)
+    if options.late_entry is None and _is_column(options.time_zero, records):
         return Entry(stated, nobody)
     return Entry(np.maximum(seen.earliest, stated), delay > 0)
 
 
-def unstated_late_entry(late: Mask, included: Mask, rules: PrepareOptions) -> Iterator[str]:
-    """Point out late entrants, where the options do not say what was to become of them."""
-    if rules.late_entry is not None:
-        return
-    if not rules.by_visits and late.any():
-        yield (
-            f"{late.sum():,} people were excluded because their records start after time zero. "
-            + naming(
-                "To start them then instead, pass `late_entry='first_visit'`. To confirm the exclusion, pass "
-                "`late_entry='exclude'`."
-            )
-        )
-    elif late[included].any() and not rules.reanchor:
-        yield (
-            f"For {late[included].sum():,} of the {included.sum():,} people in the cohort, time zero is their "
-            "first visit, which is after the time zero given. "
-            + naming(
-                "To keep the given one for everyone, and exclude those first seen after window 0, pass "
-                "`late_entry='exclude'`. To confirm that late entrants start at their first visit, pass "
-                "`late_entry='first_visit'`."
-            )
-        )
-
-
-def _first_meeting(condition: Condition, records: Records, rules: PrepareOptions) -> Entry:
+def _first_meeting(condition: Condition, records: Records, options: PrepareOptions) -> Entry:
     """Start each person at their first record that meets a condition, while observed and after the washout."""
     read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
     timed = [
         part
         for name, (_, each) in read.items()
         if isinstance(each, Timed)
-        for part in _records_of(name, each, records, rules)
+        for part in _records_of(name, each, records)
     ]
     if not timed:
         raise DataError(
@@ -107,19 +85,17 @@ def _first_meeting(condition: Condition, records: Records, rules: PrepareOptions
     stages = [truth == 1]
     if records.observed is not None:
         stages.append(stages[-1] & records.observed.cover(now))
-    if rules.washout is not None:
-        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, rules), axis=0))
+    if options.washout is not None:
+        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, options), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
     return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
 
 
-def _records_of(
-    name: str, variable: Timed, records: Records, rules: PrepareOptions
-) -> Iterator[tuple[Ints, Floats]]:
+def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[Ints, Floats]]:
     """Yield the people and the times of a variable's records, also of those that change nothing."""
-    source = records.source(name) if name in rules.sources else None
+    source = records.sources.get(name)
     kept = ~np.isnan(variable.values) if source and source.is_measurement else slice(None)
     yield variable.moments.owner[kept], variable.moments.time[kept]
     if source and variable.holds:
@@ -127,7 +103,7 @@ def _records_of(
         yield moments.owner, moments.time
 
 
-def _unstated(records: Records, rules: PrepareOptions) -> Floats:
+def _unstated(records: Records, options: PrepareOptions) -> Floats:
     if records.visits is not None:
         return records.visits.earliest
     if records.clock.dates:
@@ -142,8 +118,8 @@ def _is_column(given: object, records: Records) -> bool:
     return isinstance(given, str) and given in records.names
 
 
-def _stated(records: Records, rules: PrepareOptions) -> Floats:
-    given = rules.time_zero
+def _stated(records: Records, options: PrepareOptions) -> Floats:
+    given = options.time_zero
     if _is_column(given, records):
         return records.by_person(str(given), records.clock.read(records.column(str(given), "time_zero")))
     try:
@@ -167,7 +143,7 @@ def _has_fractions(visits: Moments) -> Mask:
 
 
 def reanchor(
-    records: Records, windows: Windows, rules: PrepareOptions, treatment: Variable, outcome: object
+    records: Records, windows: Windows, options: PrepareOptions, treatment: Variable, outcome: object
 ) -> Windows:
     """Move time zero on where window 0 lacks the treatment or the outcome, by Appendix D's three steps."""
     visits = records.visits
@@ -182,13 +158,55 @@ def reanchor(
         zero = windows.next_time(target.moments, ~np.isnan(target.values)) - lead
         if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
-        return place_windows(np.where(who, zero, windows.zero), rules, treatment)
+        return place_windows(np.where(who, zero, windows.zero), options, treatment)
 
     incomplete = lacks(treatment) if outcome is None else lacks(treatment) | lacks(outcome)
     windows = move(incomplete, Timed(visits, np.ones(len(visits))))
     if outcome is not None:
         windows = move(lacks(outcome), outcome)
     # The last day of window 0; if times have fractions, a moment just before its end.
-    length, fractions = rules.edges[1], _has_fractions(visits)
+    length, fractions = options.edges[1], _has_fractions(visits)
     is_fine = (fractions if records.clock.dates else fractions.any()) | (length % 1 != 0)
     return move(lacks(treatment), treatment, np.where(is_fine, length * (1 - 1e-6), length - 1))
+
+
+def washed_out(
+    owner: Ints, zero: Floats, records: Records, options: PrepareOptions
+) -> tuple[Mask, Mask, Mask]:
+    """Tell who is observed throughout the washout before some times, whose treatment is known, and who has none."""
+    assert options.washout is not None
+    treated = on_any_treatment(records, options)
+    if records.observed is not None:
+        since = records.observed.around(Bounds(owner, just_after(zero)))[0]
+    else:
+        assert records.visits is not None
+        since = records.visits.earliest[owner]
+    opens = Bounds(owner, just_after(zero - options.washout))
+    closes = Bounds(owner, just_before(zero))
+    latest = last_marked(treated.values == 1)[closes.ranks(treated.moments)]
+    is_free = (treated.at(opens, skip_gaps=True) != 1) & (latest < opens.ranks(treated.moments))
+    last = treated.at(closes, skip_gaps=True)
+    return since < opens.time, ~np.isnan(last), is_free & (last == 0)
+
+
+def on_any_treatment(records: Records, options: PrepareOptions) -> Timed:
+    """Return 1, 0 or NaN. It is read before `recode`, which may make 0 of an active comparator."""
+    column = records.column(options.treatment, "treatment")
+    codes, distinct = pd.factorize(column)
+    is_none = [label(value).casefold() == NO_RECORD for value in distinct]
+    source = options.sources.get(options.treatment)
+    if any(is_none):
+        values = np.where(is_missing(column), np.nan, ~np.array(is_none)[codes])
+    elif source is not None and (source.stop or source.duration):
+        values = np.append(np.ones(len(column) - 1), 0)
+    else:
+        column = records.recoded(options.treatment, "treatment")
+        values = yes_no(column)
+        if (np.isnan(values) & ~is_missing(column)).any():
+            raise DataError(
+                naming("`washout=` must know which label means untreated. ")
+                + f"Call it {NO_RECORD!r} in {options.treatment!r}, or recode the treatment as 0 and 1."
+            )
+    if not isinstance(treated := records.variable(options.treatment, values), Timed):
+        raise DataError(naming("`washout=` needs a treatment with times, to see who took it before."))
+    return treated
