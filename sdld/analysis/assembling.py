@@ -17,11 +17,10 @@ from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.honest import fit_nodes
 from sdld.inference.overall import WholeFit, fit_overall, resample_overall, with_trajectories
 from sdld.inference.selective import SelectionEvent
-from sdld.results.contents import Findings, RowUse, Settings, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.evidence import cautions_of, warn_of
-from sdld.results.partition import Partition
+from sdld.results.findings import Findings, Partition, RowUse, Settings, TreeFindings
 from sdld.results.rare_labels import without_rare_labels
 from sdld.results.result import Result
 from sdld.runtime.progress import OnProgress

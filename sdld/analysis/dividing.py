@@ -14,7 +14,7 @@ from sdld.data.encoded import EncodedStudy
 from sdld.errors import DataError, some_rows
 from sdld.estimators.comparison import Comparison
 from sdld.messages import naming
-from sdld.results.partition import PARTS, Partition
+from sdld.results.findings import PARTS, Partition
 
 
 def divide(comparison: Comparison, options: TreeOptions) -> Partition:

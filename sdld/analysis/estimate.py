@@ -18,7 +18,7 @@ from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.inference.effect import Effect
 from sdld.inference.overall import describe_overall, resample_overall
-from sdld.results.contents import Findings, RunSettings
+from sdld.results.findings import Findings, RunSettings
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers

@@ -22,7 +22,7 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.messages import naming
-from sdld.results.partition import Partition
+from sdld.results.findings import Partition
 from sdld.results.result import Result
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread

@@ -34,10 +34,9 @@ from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
 from sdld.messages import naming
-from sdld.results.contents import RunSettings
+from sdld.results.findings import Partition, RunSettings
 from sdld.results.forest import Forest, OwnPeople
-from sdld.results.forest_contents import PERCENTILES, ForestFindings, shown_effects
-from sdld.results.partition import Partition
+from sdld.results.forest_findings import PERCENTILES, ForestFindings, shown_effects
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers

@@ -29,7 +29,7 @@ from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
 from sdld.messages import as_sentence, mention, message_of, naming
 from sdld.results.estimand import Estimand
-from sdld.results.landmark_contents import Landmark, LandmarkFindings
+from sdld.results.findings import Landmark, LandmarkFindings
 from sdld.results.landmarks import Landmarks
 from sdld.results.rare_labels import without_rare_labels
 from sdld.runtime.checkpoint import OtherWorkError

@@ -11,7 +11,7 @@ from sdld.analysis.options import KnownSoFar, TreeOptions, is_mask
 from sdld.columns.frames import as_names
 from sdld.data.encoded import EncodedStudy
 from sdld.errors import DataError, suggestion
-from sdld.results.partition import Partition
+from sdld.results.findings import Partition
 from sdld.study.landmark import at_risk_at, known_at
 
 

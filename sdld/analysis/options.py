@@ -23,8 +23,7 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator, check_estimator
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
-from sdld.results.contents import Settings
-from sdld.results.partition import Partition
+from sdld.results.findings import Partition, Settings
 from sdld.study.study import Study, checked_study
 from sdld.tree.limits import Auto, Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod

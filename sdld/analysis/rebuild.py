@@ -16,7 +16,7 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options
 from sdld.estimators.tmle import TMLE
-from sdld.results.contents import RowUse, TreeFindings
+from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.result import Result
 from sdld.study.study import Study
 
@@ -41,7 +41,7 @@ def rebuild(
         )
     if not result.matches(study):
         raise DataError("This result came from other data, or other roles or row order. Give the same study.")
-    contents = result.internal
+    findings = result.internal
     estimand = result.internal.estimand
     first, second = (
         static if start is None else read_start(start)
@@ -55,13 +55,13 @@ def rebuild(
             "A result does not keep a regime that differs between people. Pass treated and control."
         )
     seed = (
-        0 if contents.overall.is_partial else contents.settings.seed
+        0 if findings.overall.is_partial else findings.settings.seed
     )  # Such a result had the folds of seed 0.
     is_given = estimator is not None
-    estimator = estimator or _estimator(contents)
+    estimator = estimator or _estimator(findings)
     if isinstance(estimator, TMLE) and estimand.is_cross_fitted and not estimand.options["interactions"]:
         estimator = replace(estimator, interactions=False)  # As in every result of version 0.1.0.
-    members = None if contents.members is None else np.array(list(contents.members)) == "1"
+    members = None if findings.members is None else np.array(list(findings.members)) == "1"
     comparison = compare(
         study,
         treated,
@@ -79,17 +79,17 @@ def rebuild(
             f"This result was made by {estimand.estimator} with {estimand.options}. Give the same estimator."
         )
     counted = (
-        contents.partition.estimation if contents.row_use is not RowUse.WITHHELD else comparison.everyone
+        findings.partition.estimation if findings.row_use is not RowUse.WITHHELD else comparison.everyone
     )
-    followers = tuple(map(contents.released, comparison.followers(counted)))
-    if followers != contents.estimates[1].followers:
+    followers = tuple(map(findings.released, comparison.followers(counted)))
+    if followers != findings.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison
 
 
-def _estimator(contents: TreeFindings) -> Estimator:
-    options = dict(contents.estimand.options)
-    kind = _KINDS.get(options.pop("method", contents.estimand.estimator))
+def _estimator(findings: TreeFindings) -> Estimator:
+    options = dict(findings.estimand.options)
+    kind = _KINDS.get(options.pop("method", findings.estimand.estimator))
     unkept = [
         name
         for name, value in options.items()

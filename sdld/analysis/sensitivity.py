@@ -27,9 +27,9 @@ from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.over_time import corrected, reportable_fit
 from sdld.inference.support import supported_measures, why_unreliable
 from sdld.results.cautions import SOUND, Status
-from sdld.results.contents import RowUse, TreeFindings
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import Alternative, FlaggedEffect
+from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.rare_labels import without_rare_labels
 from sdld.results.result import Result

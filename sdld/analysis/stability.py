@@ -21,9 +21,9 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.checks.cautions import causes_of_bias
-from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import warn_of
+from sdld.results.findings import Settings
 from sdld.results.rare_labels import without_rare_labels
 from sdld.results.stability import Source, Stability
 from sdld.runtime.checkpoint import ByEarlierRule

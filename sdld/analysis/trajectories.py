@@ -35,10 +35,10 @@ from sdld.inference.over_time import doubts_over_time, fit_times
 from sdld.inference.overall import fit_overall
 from sdld.messages import naming
 from sdld.results.cautions import SOUND, Caution, Flag, Status
-from sdld.results.contents import RowUse
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import TrajectoryPoint, trajectory_table
 from sdld.results.evidence import warn_of
+from sdld.results.findings import RowUse
 from sdld.results.result import Result
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread

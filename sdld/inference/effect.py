@@ -23,8 +23,8 @@ from sdld.inference.descriptive.crude import observed_course
 from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.support import supported_measures
 from sdld.privacy.counts import as_number
-from sdld.results.contents import Findings
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
+from sdld.results.findings import Findings
 from sdld.results.intervals import Interval
 from sdld.results.reportable import Reportable
 from sdld.results.suppression import suppressed

@@ -13,13 +13,7 @@ from sdld.estimands.contrasts import ROWS, rows_of
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.variance import unit_errors
-from sdld.inference.bootstrap import (
-    Refit,
-    count_failed,
-    draw_means,
-    failure_flag,
-    resampled_measures,
-)
+from sdld.inference.bootstrap import Refit, count_failed, draw_means, failure_flag, resampled_measures
 from sdld.inference.checks.diagnostics import run_checks
 from sdld.inference.descriptive.crude import count_events
 from sdld.inference.over_time import corrected, doubts_beside, fit_beside, fit_times, reportable_fit

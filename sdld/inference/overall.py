@@ -10,12 +10,7 @@ from sdld.arrays import Floats
 from sdld.estimands.contrasts import ROWS, measures_for
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.inference.bootstrap import (
-    count_failed,
-    draw_means,
-    failure_flag,
-    resampled_measures,
-)
+from sdld.inference.bootstrap import count_failed, draw_means, failure_flag, resampled_measures
 from sdld.inference.checks.cautions import (
     causes_of_bias,
     causes_of_narrow_intervals,

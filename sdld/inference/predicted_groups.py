@@ -23,7 +23,7 @@ from sdld.inference.support import effective_units, supported_measures, why_unre
 from sdld.messages import Message
 from sdld.results.cautions import Status
 from sdld.results.evidence import trades_events
-from sdld.results.forest_contents import GroupEffect, HeldOut
+from sdld.results.forest_findings import GroupEffect, HeldOut
 from sdld.results.intervals import Interval, above_zero, symmetric
 from sdld.sentences import Words
 

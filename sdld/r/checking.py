@@ -24,7 +24,7 @@ from sdld.r.estimator import Ltmle, bridge, requests_in_r
 from sdld.r.measures import Measures, measures_in_r
 from sdld.r.request import split_covariates
 from sdld.r.targeting import targeting_in_r
-from sdld.results.contents import TreeFindings
+from sdld.results.findings import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
 from sdld.study.study import Study

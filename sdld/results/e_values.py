@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import exp, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
-from sdld.results.contents import Findings
+from sdld.results.findings import Findings
 from sdld.results.intervals import Interval
 
 # A difference of d standard deviations is about as strong as a risk ratio of exp(0.91 d).

@@ -14,10 +14,10 @@ from sdld.errors import warn
 from sdld.estimands.contrasts import ROWS
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import Caution, Status, uneven_remedy
-from sdld.results.contents import Findings, RowUse, TreeFindings
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import LeafDifference, difference_of
-from sdld.results.forest_contents import ForestFindings, missed_groups
+from sdld.results.findings import Findings, RowUse, TreeFindings
+from sdld.results.forest_findings import ForestFindings, missed_groups
 from sdld.results.intervals import LEVEL, Interval
 from sdld.sentences import Figure, RegimeName, Words, and_list
 
@@ -188,12 +188,16 @@ def _trade_off(findings: Findings) -> Iterator[Caution]:
                 if each.trade_off == regime
             ]
             fifths = [each.name for each in findings.fifths if each.trade_off == regime]
-            groups += [f"fifth {and_list(fifths)} of the predictions"] if fifths else []
+            groups += (
+                [f"{'fifths' if fifths[1:] else 'fifth'} {and_list(fifths)} of the predictions"]
+                if fifths
+                else []
+            )
         if groups:
             said.append(
                 naming(
                     "For {groups}, {regime} has the lower risk of {event}, but a clearly higher risk of {competing}.",
-                    groups=Words(", and for ".join(groups)),
+                    groups=Words(" and for ".join(groups)),
                     regime=RegimeName(name),
                     event=Words(estimand.event),
                     competing=Words(estimand.competing_event),

@@ -20,14 +20,11 @@ from sdld.ensemble.validating import SHARES, calibration_slope, explained_share
 from sdld.errors import DataError
 from sdld.messages import naming
 from sdld.privacy.counts import as_number
-from sdld.results.contents import settings_of
-from sdld.results.forest_contents import (
-    ForestFindings,
-    GroupEffect,
-)
-from sdld.results.forest_prediction import predict_people, prediction_table
+from sdld.results.findings import settings_of
+from sdld.results.forest_findings import ForestFindings, GroupEffect
 from sdld.results.intervals import Interval, above_zero
 from sdld.results.new_people import NewPeople
+from sdld.results.prediction import predict_people, prediction_table
 from sdld.results.reportable import Reportable
 from sdld.results.saved import as_json
 from sdld.results.suppression import suppressed
@@ -84,16 +81,16 @@ class Forest(Reportable):
         fewer than five people in the study had, or if they belong to a group whose effect the forest predicts
         badly. You then get a warning, and a column `note` says why. `raw` is as for `Result.predict`.
         """
-        contents = self.internal
+        findings = self.internal
         if frame is not None:
-            return predict_people(contents, as_frame(frame), raw)
+            return predict_people(findings, as_frame(frame), raw)
         if raw:
             raise DataError(naming("`raw=True` describes a table of new people. Give one, or leave it out."))
         people = self._people("Out-of-bag predictions", "Give a table of people to predict for")
         columns = people.study.cohort.by_model
-        codes = [coding.codes_of(columns[coding.name]) for coding in contents.model.codings]
+        codes = [coding.codes_of(columns[coding.name]) for coding in findings.model.codings]
         return prediction_table(
-            contents,
+            findings,
             people.departures,
             people.errors,
             codes,
@@ -209,9 +206,13 @@ class Forest(Reportable):
 
         For "along", the default covariate is the most important one.
         """
-        from sdld.report.plots import plot_forest
+        from sdld.report.plots import OF_A_FOREST, plot
 
-        return plot_forest(self.internal, kind, covariate, ax)
+        if covariate is not None and kind != "along":
+            raise DataError(f"A covariate goes only with the kind 'along', and not with {kind!r}.")
+        return plot(
+            OF_A_FOREST, kind, self.internal, ax, **({"covariate": covariate} if kind == "along" else {})
+        )
 
     def report(
         self, path: str | PathLike[str], subgroups: Subgroups | None = None, *, min_cell: int | None = None

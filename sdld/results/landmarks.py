@@ -15,8 +15,8 @@ from sdld import defaults
 from sdld.errors import DataError, some_rows, warn, warnings_from
 from sdld.messages import Message, message_of
 from sdld.privacy.counts import as_number
+from sdld.results.findings import Landmark, LandmarkFindings
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import Landmark, LandmarkFindings
 from sdld.results.new_people import as_prepared, with_study_names
 from sdld.results.reportable import Reportable
 from sdld.results.result import Result
@@ -43,7 +43,7 @@ class Landmarks(Reportable):
     @property
     def results(self) -> dict[int, Result]:
         """The `Result` of each landmark that could be analysed, by its number."""
-        return {number: Result(contents) for number, contents in self.internal.results.items()}
+        return {number: Result(findings) for number, findings in self.internal.results.items()}
 
     @property
     def overall(self) -> pd.DataFrame:
@@ -113,9 +113,9 @@ class Landmarks(Reportable):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the effects at every landmark on one scale: for everyone at risk, and in each subgroup."""
-        from sdld.report.plots import plot_landmarks
+        from sdld.report.plots import DRAWINGS, plot
 
-        return plot_landmarks(self.internal, ax)
+        return plot(DRAWINGS, "landmarks", self.internal, ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the results as JSON, which `load` reads. An existing file is replaced only by a complete one."""
@@ -153,6 +153,6 @@ def _predicted(result: Result, table: pd.DataFrame, raw: bool | None) -> pd.Data
         ) from None
 
 
-def _nobody(contents: LandmarkFindings) -> pd.DataFrame:
+def _nobody(findings: LandmarkFindings) -> pd.DataFrame:
     """Return the columns of a prediction, without any rows."""
-    return Result(contents.first).predict(pd.DataFrame(columns=list(contents.first.estimand.baseline)))
+    return Result(findings.first).predict(pd.DataFrame(columns=list(findings.first.estimand.baseline)))

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sdld.results.contents import TreeFindings
+from sdld.results.findings import TreeFindings
 from sdld.results.forest import Forest
-from sdld.results.forest_contents import ForestFindings
+from sdld.results.forest_findings import ForestFindings
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
 from sdld.results.saved import FORMATS, read_findings

@@ -16,14 +16,13 @@ from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import Vocabulary
 from sdld.errors import DataError, listing
 from sdld.estimands.contrasts import measures_for
-from sdld.results.contents import RowUse, Settings, TreeFindings, pruning_path, settings_of
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import trajectory_table
 from sdld.results.evidence import leaf_contrasts, warn_of
+from sdld.results.findings import PARTS, RowUse, Settings, TreeFindings, pruning_path, settings_of
 from sdld.results.intervals import Interval
-from sdld.results.partition import PARTS
 from sdld.results.prediction import place
 from sdld.results.reportable import Reportable
 from sdld.results.saved import as_json
@@ -234,9 +233,9 @@ class Result(Reportable):
         ax
             The axes to draw in. By default a new figure is sized to its content.
         """
-        from sdld.report.plots import plot_tree
+        from sdld.report.plots import OF_A_TREE, plot
 
-        return plot_tree(self.internal, kind, ax)
+        return plot(OF_A_TREE, kind, self.internal, ax)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as JSON, which `load` reads; or, to a path ending in .rds, as a list for R.

@@ -10,9 +10,9 @@ import pandas as pd
 
 from sdld.messages import naming
 from sdld.results.cautions import SOUND, WORDINGS, Flag, Status
-from sdld.results.contents import TreeFindings
 from sdld.results.estimates import Alternative, FlaggedEffect
 from sdld.results.evidence import is_refitted_in_draws, uneven_nodes
+from sdld.results.findings import TreeFindings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,9 +54,9 @@ class Sensitivity:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the effects under every choice on one scale."""
-        from sdld.report.plots import plot_tree
+        from sdld.report.plots import OF_A_TREE, plot
 
-        return plot_tree(self.internal, "sensitivity", ax)
+        return plot(OF_A_TREE, "sensitivity", self.internal, ax)
 
     def __repr__(self) -> str:
         return self.summary()

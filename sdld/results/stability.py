@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from sdld.data.vocabulary import Vocabulary
 from sdld.privacy.kinds import Count, Public
 from sdld.results.cautions import Caution
-from sdld.results.contents import CovariateUse, Settings, StabilityCounts
 from sdld.results.estimand import Estimand
+from sdld.results.findings import CovariateUse, Settings, StabilityCounts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,9 +80,9 @@ class Stability:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw how often each covariate is split on."""
-        from sdld.report.plots import plot_stability
+        from sdld.report.plots import OF_A_TREE, plot
 
-        return plot_stability(self, ax)
+        return plot(OF_A_TREE, "stability", self, ax)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -98,3 +99,8 @@ def counts_of(found: Stability) -> StabilityCounts:
     )
     sizes = dict(zip(found.sizes.index.tolist(), found.sizes["count"].tolist(), strict=True))
     return StabilityCounts(sizes, tuple(covariates), found.failed)
+
+
+def words_of(found: Stability) -> Vocabulary:
+    """Return the words for its covariates."""
+    return Vocabulary() if found.internal is None else found.internal.estimand.baseline_words

@@ -21,13 +21,12 @@ from sdld.privacy.counts import limit_for, released
 from sdld.privacy.kinds import Kind
 from sdld.privacy.walk import Place, rewritten
 from sdld.results.cautions import Status
-from sdld.results.contents import Findings, TreeFindings
 from sdld.results.description import Observed
 from sdld.results.estimates import FlaggedEffect, LeafDifference, Overall, TrajectoryPoint
 from sdld.results.evidence import leaf_differences, trade_offs, uneven_nodes
-from sdld.results.forest_contents import ForestFindings, missed_groups
+from sdld.results.findings import Findings, LandmarkFindings, TreeFindings
+from sdld.results.forest_findings import ForestFindings, missed_groups
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import LandmarkFindings
 from sdld.tree.splits import Grouping
 from sdld.tree.tree import Node
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import sdld
+from sdld.report.plots.axes import limits_for, mark_ratios
 from sdld.report.plots.lettering import width, wrap
-from sdld.report.plots.ratios import limits_for, mark_ratios
 from validation.designs import Design
 
 SHAPES = ["one leaf", "three leaves", "twelve leaves"]

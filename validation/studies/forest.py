@@ -7,7 +7,7 @@ import pandas as pd
 
 import sdld
 from sdld.arrays import Floats
-from sdld.results.forest_contents import missed_groups
+from sdld.results.forest_findings import missed_groups
 from validation.personal import Personal, constant, nothing, step
 from validation.studies import covariates
 from validation.studies.study import FOREST, Function, Rows, Run, mean, share, tabulates

@@ -7,9 +7,8 @@ from sdld.report.documents.effect import effect_document
 from sdld.report.documents.forest import forest_document
 from sdld.report.documents.landmarks import landmarks_document
 from sdld.report.documents.tree import tree_document
-from sdld.results.contents import Findings, TreeFindings
-from sdld.results.forest_contents import ForestFindings
-from sdld.results.landmark_contents import LandmarkFindings
+from sdld.results.findings import Findings, LandmarkFindings, TreeFindings
+from sdld.results.forest_findings import ForestFindings
 
 
 def document_of(findings: Findings | LandmarkFindings) -> Document:

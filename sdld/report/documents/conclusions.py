@@ -9,7 +9,6 @@ from sdld.data.treatments import is_constant
 from sdld.report.document import Card, Paragraph
 from sdld.report.formatting import capital, number, percent, sentences
 from sdld.report.words import estimands, groups
-from sdld.results.contents import Findings, RowUse, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import NodeEstimate
 from sdld.results.evidence import (
@@ -19,6 +18,7 @@ from sdld.results.evidence import (
     unconfirmed,
     why_unconfirmed,
 )
+from sdld.results.findings import Findings, RowUse, TreeFindings
 from sdld.sentences import and_list
 from sdld.tree.splits import with_unit
 

@@ -10,8 +10,8 @@ from sdld.report.documents import conclusions, sections, trust
 from sdld.report.formatting import capital
 from sdld.report.tables import overall
 from sdld.report.words import estimands, notes
-from sdld.results.contents import Findings
 from sdld.results.evidence import may_be_biased, trade_offs
+from sdld.results.findings import Findings
 
 
 def effect_document(findings: Findings) -> Document:

@@ -16,7 +16,7 @@ from sdld.report.tables import forest as tables
 from sdld.report.words import estimands, notes
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import cautions_of, may_be_biased
-from sdld.results.forest_contents import ForestFindings
+from sdld.results.forest_findings import ForestFindings
 from sdld.results.intervals import LEVEL, Interval
 
 _MOST_ALONG = 3
@@ -40,14 +40,15 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
         ),
         cautions=trust.cautions(findings),
         tables=shown or [fifths],
-        key=sentences(leading.note if shown else fifths.note, notes.rounding(findings)),
+        key=notes.rounding(findings) or "",
         details=[
             *([fifths] if shown else []),
             *([tables.tests(findings, held_out)] if held_out else []),
             replace(importance, rows=importance.rows[: importance.on_page]),
         ],
         notes=[
-            fifths.note if shown else None,
+            leading.note if shown else None,
+            fifths.note,
             *estimands.explained(estimand),
             _source(findings),
             tables.tests(findings, held_out).note if held_out else None,

@@ -13,9 +13,8 @@ from sdld.report.documents.tree import effects, tree_document
 from sdld.report.formatting import ABSENT, count, p_value, sentences
 from sdld.report.tables import cohort, robustness
 from sdld.report.words import estimands, groups, notes, search
-from sdld.results.contents import RowUse, TreeFindings
 from sdld.results.evidence import cautions_of, may_be_biased, unconfirmed
-from sdld.results.landmark_contents import Landmark, LandmarkFindings
+from sdld.results.findings import Landmark, LandmarkFindings, RowUse, TreeFindings
 from sdld.sentences import and_list
 
 _LIMITS = (

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sdld.data.vocabulary import Vocabulary
 from sdld.report.document import Document, Table
 from sdld.report.documents import trust
 from sdld.report.formatting import count
 from sdld.report.tables import robustness
 from sdld.report.words import estimands
-from sdld.results.contents import TreeFindings
-from sdld.results.stability import Stability
+from sdld.results.findings import TreeFindings
+from sdld.results.stability import Stability, words_of
 
 
 def sensitivity_document(findings: TreeFindings) -> Document:
@@ -35,7 +34,7 @@ def stability_document(found: Stability) -> Document:
         name: f"{row['median']:.4g} ({row['q25']:.4g} to {row['q75']:.4g})" for name, row in cuts.iterrows()
     }
     estimand = None if found.internal is None else found.internal.estimand
-    words = Vocabulary() if estimand is None else estimand.baseline_words
+    words = words_of(found)
     header = ["Covariate", "First split", "Other splits", "Total", "Median cut (quartiles)"]
     rows = [
         [words.label(name), *(f"{n:,}" for n in counts), spread.get(name, "")]

@@ -9,7 +9,7 @@ from sdld.report.document import Block, Check, Figure, Heading, Items, Page, Par
 from sdld.report.formatting import sentences
 from sdld.report.tables import baseline, cohort, protocol, robustness, subgroups
 from sdld.report.words import estimands, methods, notes, search
-from sdld.results.contents import Findings, TreeFindings
+from sdld.results.findings import Findings, TreeFindings
 
 _WITHHELD = "are left out, as they would give exact counts away."
 

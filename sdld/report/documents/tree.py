@@ -11,7 +11,7 @@ from sdld.report.documents import conclusions, sections, trust
 from sdld.report.formatting import capital, sentences
 from sdld.report.tables import robustness, subgroups
 from sdld.report.words import estimands, groups, notes, search
-from sdld.results.contents import RowUse, TreeFindings
+from sdld.results.findings import RowUse, TreeFindings
 
 _FEW_POINTS = (
     "are withheld where they would rest on a small count, or on a small step from one time to the next."

@@ -9,9 +9,9 @@ from sdld.report.document import Check
 from sdld.report.formatting import sentences
 from sdld.report.words import estimands, notes, search
 from sdld.results.cautions import Caution, Status
-from sdld.results.contents import Findings, RowUse, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import cautions_of, is_refitted_in_draws, name_nodes, unconfirmed, uneven_nodes
+from sdld.results.findings import Findings, RowUse, TreeFindings
 
 _SPOILING = (
     "overfitting",

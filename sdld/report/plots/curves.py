@@ -1,146 +1,118 @@
-"""Series over time, with their intervals: together in one plot, or each in a panel."""
+"""Each group's risks or means under both regimes over time, with the numbers at risk beneath."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
-from matplotlib.lines import Line2D
 
-from sdld.arrays import Floats
-from sdld.report.formatting import number, time
-from sdld.report.plots.lettering import SLACK, height, width, wrap
-from sdld.report.plots.ratios import limits_for, mark_ratios
-from sdld.report.plots.sheet import GREY, Paper, Sheet, plain_numbers
+from sdld.errors import DataError
+from sdld.report.formatting import capital, counted, time
+from sdld.report.plots.axes import plain_numbers
+from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
+from sdld.report.plots.series import Chart, draw_series
+from sdld.report.plots.sheet import PHONE, REGIMES, Paper, Sheet
+from sdld.report.plots.trajectories import chart_by_regime
+from sdld.report.words import groups
+from sdld.results.findings import TreeFindings
 
-_WIDTH = 310
-_AREA = 160
-_TEXT = 235
-_COLUMNS = 3
-_PANEL = 215
-_PANEL_AREA = 75
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One curve. `values` is (3, times): the estimate and the ends of its interval."""
-
-    name: str
-    look: tuple[str, str]
-    values: Floats
-    hollow: bool = False
-    dashed: bool = False
+_COLUMNS = 2
+_AREA = 120
+_LEFT = 56
+_RIGHT = 22
 
 
-@dataclass(frozen=True, eq=False)
-class Chart:
-    """Series at the same `times`, which are either real ones or counts.
-
-    `no_effect` is where a reference line goes: 0, or 1 for ratios, which get a logarithmic axis. The series are drawn
-    `apart` by a share of the `step`, so that their bars do not hide one another.
-    """
-
-    title: str
-    series: list[Series]
-    times: Floats
-    has_real_times: bool
-    xlabel: str
-    no_effect: int | None = None
-    apart: float = 0.07
-
-    @property
-    def step(self) -> float:
-        """The usual distance between two times."""
-        return (
-            float(np.ptp(self.times)) / (len(self.times) - 1)
-            if self.has_real_times and len(self.times) > 1
-            else 1
+def draw_curves(findings: TreeFindings, paper: Paper, nodes: Sequence[int] = ()) -> Sheet:
+    """Give everyone and each subgroup a panel, or only some `nodes`. All panels of a result share one scale."""
+    charts = {
+        node: _from_the_start(findings, chart_by_regime(findings, "outcome", node))
+        for node in findings.groups
+    }
+    if len(charts[1].series[0].values[0]) < 2 + (findings.estimand.outcome_type == "survival"):
+        raise DataError("There are no curves to draw, as the outcome is measured at only one time.")
+    shown = list(nodes or charts)
+    across = PHONE * min(len(shown), _COLUMNS)
+    names = groups.names(findings)
+    titles = [wrap(_title(findings, node, names[node]), (PHONE - 10) / SLACK, bold=True) for node in shown]
+    xlabel = wrap(charts[1].xlabel, (PHONE - _LEFT - _RIGHT) / SLACK)
+    heading = wrap(capital(charts[1].title), across / SLACK)
+    keys = [wrap(each.name, (across - 30) / SLACK) for each in charts[1].series]
+    above = max(map(height, titles)) + 8
+    tall = above + _AREA + 22 + height(xlabel) + (3 * LINE + 6) * (findings.description is not None) + 10
+    start = height(heading) + 6
+    end = start + tall * ceil(len(shown) / _COLUMNS)
+    size = across, end + sum(height(key) + 2 for key in keys) + 2
+    sheet = paper(*size)
+    sheet.board(*size)
+    sheet.write(0, 1, heading, va="top")
+    values = np.array([each.values for chart in charts.values() for each in chart.series])
+    for place, (node, title) in enumerate(zip(shown, titles, strict=True)):
+        left, top = place % _COLUMNS * PHONE, start + place // _COLUMNS * tall
+        sheet.write(left, top + above - 8, title, bold=True, va="bottom")
+        panel = sheet.inset(left + _LEFT, top + above, left + PHONE - _RIGHT, top + above + _AREA)
+        ticks = _draw_panel(panel, charts[node], (np.nanmin(values), np.nanmax(values)), findings)
+        below = top + above + _AREA + 20
+        sheet.write(left + (PHONE + _LEFT - _RIGHT) / 2, below, xlabel, ha="center", va="top")
+        _write_at_risk(
+            sheet, findings, node, {k: left + x for k, x in ticks.items()}, (left, below + height(xlabel) + 4)
         )
-
-    @property
-    def ratio_limits(self) -> tuple[float, float] | None:
-        """The ends of the vertical axis, if it shows ratios."""
-        return limits_for([each.values for each in self.series]) if self.no_effect == 1 else None
-
-
-def together(paper: Paper, chart: Chart) -> Sheet:
-    """Draw all the series in one plot."""
-    series = chart.series
-    title = wrap(chart.title, _TEXT)
-    xlabel = wrap(chart.xlabel, _TEXT)
-    keys = [wrap(each.name, _TEXT - 25) for each in series]
-    drop = height(xlabel) + 28
-    sheet = paper(_WIDTH, height(title) + 8 + _AREA + drop + sum(height(key) + 4 for key in keys))
-    sheet.frame(title, xlabel)
-    # Real times are read off the axis and can be close together, so a point stays nearer to its own.
-    apart = min(
-        [
-            chart.apart * chart.step * (0.6 if chart.has_real_times else 1),
-            *np.diff(chart.times) / (len(series) + 1),
-        ]
-    )
-    shifts = apart * (np.arange(len(series)) - (len(series) - 1) / 2)
-    handles = [draw_series(sheet, chart, each, shift) for each, shift in zip(series, shifts, strict=True)]
-    _scales(sheet, chart, 5)
-    sheet.legend(handles, keys, drop)
+    for series, key in zip(charts[1].series, keys, strict=True):
+        style = (0, (2.5, 1.5)) if series.dashed else "-"
+        sheet.ax.plot([2, 11, 20], [end + 5] * 3, **sheet.marks(series.look, linestyle=style, markevery=[1]))
+        sheet.write(26, end, key, va="top")
+        end += height(key) + 2
     return sheet
 
 
-def panels(paper: Paper, chart: Chart, decimals: int) -> Sheet:
-    """Give each series a small plot of its own, all on one scale, whose ticks have up to so many decimals."""
-    series = chart.series
-    across = _COLUMNS * _PANEL
-    title = wrap(chart.title, across / SLACK, bold=True)
-    xlabel = wrap(chart.xlabel, across / SLACK)
-    names = [wrap(each.name, (_PANEL - 12) / SLACK) for each in series]
-    rows = [names[start : start + _COLUMNS] for start in range(0, len(names), _COLUMNS)]
-    bottoms = height(title) + np.cumsum([max(map(height, row)) + _PANEL_AREA + 36 for row in rows]) - 20
-    down = bottoms[-1] + 24 + height(xlabel)
-    sheet = paper(across, down)
-    sheet.board(across, down)
-    sheet.write(0, 1, title, va="top", bold=True)
-    sheet.write(across / 2, down - 1, xlabel, ha="center", va="bottom")
-    everything = np.append([each.values for each in series], 0)
-    ticks = 16 + width("0.0001" if chart.ratio_limits else number(-np.nanmax(abs(everything)), decimals))
-    for index, (each, name) in enumerate(zip(series, names, strict=True)):
-        left = index % _COLUMNS * _PANEL
-        bottom = bottoms[index // _COLUMNS]
-        sheet.write(left + 6, bottom - _PANEL_AREA - 7, name, va="bottom")
-        panel = sheet.inset(left + ticks, bottom - _PANEL_AREA, left + _PANEL - 14, bottom)
-        if not chart.ratio_limits:
-            panel.ax.update_datalim([(chart.times[0], end(everything)) for end in (np.nanmin, np.nanmax)])
-        draw_series(panel, chart, each)
-        _scales(panel, chart, 3)
-    return sheet
+def _title(findings: TreeFindings, node: int, name: str) -> str:
+    doubt = findings.shown[node].flag.status
+    return f"{name} ({doubt} at the end)" if doubt else name
 
 
-def draw_series(sheet: Sheet, chart: Chart, series: Series, shift: float = 0) -> Line2D:
-    """Draw one curve with its bars, a little earlier or later by `shift`."""
-    limits = chart.ratio_limits
-    estimate, low, high = series.values.clip(*limits) if limits else series.values
-    times = chart.times + shift
-    sheet.ax.vlines(times, low, high, color=series.look[0], linewidth=1.1 * sheet.scale)
-    style = (0, (2.5, 1.5)) if series.dashed else "-"
-    return sheet.ax.plot(times, estimate, **sheet.marks(series.look, series.hollow, linestyle=style))[0]
+def _from_the_start(findings: TreeFindings, chart: Chart) -> Chart:
+    """Start a survival outcome's curves at time 0, when nobody has had an event."""
+    if findings.estimand.outcome_type != "survival":
+        return chart
+    series = [replace(each, values=np.c_[np.zeros(3), each.values]) for each in chart.series]
+    return replace(chart, series=series, times=np.r_[0, chart.times])
 
 
-def _scales(sheet: Sheet, chart: Chart, bins: int) -> None:
+def _draw_panel(
+    panel: Sheet, chart: Chart, extent: tuple[float, float], findings: TreeFindings
+) -> dict[int, float]:
+    """Draw the curves. Return where the labelled times stand in the panel's column, by their places among all."""
     times = chart.times
-    if not chart.has_real_times:
-        ticks = np.arange(times[0], times[-1] + 1, ceil((np.ptp(times) + 1) / (2 * bins)))
-        sheet.ax.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
-    elif (np.diff(times) >= np.ptp(times) * max(len(time(each)) for each in times) / (5 * bins)).all():
-        sheet.ax.set_xticks(times, [time(each) for each in times])
-    else:
-        plain_numbers(sheet.ax.xaxis, bins)
-    sheet.ax.set_xlim(times[0] - 0.4 * chart.step, times[-1] + 0.4 * chart.step)
-    if limits := chart.ratio_limits:
-        sheet.ax.set_ylim(limits)
-        sheet.ax.set_yscale("log")
-        mark_ratios(sheet.ax.yaxis, limits, bins + 2)
-    else:
-        sheet.ax.margins(y=0.08)
-        plain_numbers(sheet.ax.yaxis, bins)
-    if chart.no_effect is not None:
-        sheet.ax.axhline(chart.no_effect, color=GREY, linewidth=0.8, zorder=1)
+    span = np.ptp(times)
+    limits = times[0] - 0.05 * span, times[-1] + 0.05 * span
+    apart = min(0.012 * span, *np.diff(times) / (len(chart.series) + 1))
+    for k, series in enumerate(chart.series):
+        draw_series(panel, chart, series, apart * (k - (len(chart.series) - 1) / 2))
+    panel.ax.update_datalim([(times[0], each) for each in extent])
+    panel.ax.margins(y=0.06)
+    plain_numbers(panel.ax.yaxis, 4)
+    places = np.interp(times, limits, (_LEFT, PHONE - _RIGHT))
+    room = SLACK * max(width(f"{findings.estimand.people:,}"), *(width(time(each)) for each in times)) + 4
+    chosen = [len(times) - 1]
+    for k in reversed(range(len(times) - 1)):
+        if places[chosen[-1]] - places[k] >= room and (k == 0 or places[k] - places[0] >= room):
+            chosen.append(k)
+    panel.ax.set_xticks(times[chosen[::-1]], [time(each) for each in times[chosen[::-1]]])
+    panel.ax.set_xlim(limits)
+    return {k: float(places[k]) for k in chosen}
+
+
+def _write_at_risk(
+    sheet: Sheet, findings: TreeFindings, node: int, ticks: dict[int, float], corner: tuple[float, float]
+) -> None:
+    if findings.description is None:
+        return
+    left, top = corner
+    is_survival = findings.estimand.outcome_type == "survival"
+    sheet.write(left, top, "At risk on the regime" if is_survival else "Observed on the regime", va="top")
+    for row, (own, look) in enumerate(zip(findings.description.shown[node].regimes, REGIMES, strict=True), 1):
+        counts = [own.started, *own.at_risk] if is_survival else list(own.at_risk)
+        sheet.ax.plot(left + 11, top + row * LINE + 4.5, **sheet.marks(look))
+        for k, x in ticks.items():
+            sheet.write(x, top + row * LINE, counted(counts[k]), ha="center", va="top")

@@ -9,9 +9,9 @@ from sdld.report.plots.lettering import LINE, SLACK, height, wrap
 from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, PHONE, Paper, Sheet
 from sdld.report.tables.cohort import excluded
 from sdld.report.words import estimands
-from sdld.results.contents import Findings
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
+from sdld.results.findings import Findings
 
 _PAD = 6
 _GAP = 14

@@ -9,16 +9,15 @@ import numpy as np
 
 from sdld.arrays import Floats
 from sdld.errors import DataError
-from sdld.report.plots.ratios import limits_for, mark_ratios
+from sdld.report.plots.axes import limits_for, mark_ratios, plain_numbers
 from sdld.report.plots.rows import ruled, stacked
-from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet, plain_numbers
+from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet
 from sdld.report.tables.robustness import in_figures, key_to_marks
 from sdld.report.words import estimands, groups
 from sdld.results.cautions import Status
-from sdld.results.contents import RowUse, TreeFindings
 from sdld.results.estimand import Estimand
+from sdld.results.findings import LandmarkFindings, RowUse, TreeFindings
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import LandmarkFindings
 from sdld.results.sensitivity import AS_REPORTED, choices_of
 
 
@@ -135,8 +134,7 @@ def effect_axis(
         sheet.ax.vlines(np.full(len(beside), none), beside - 8, beside + 8, color=GREY, linewidth=0.8)
     if is_ratio:
         limits = limits_for(np.append(values, also))
-        sheet.ax.set(xscale="log", xlim=limits)
-        mark_ratios(sheet.ax.xaxis, limits, 5)
+        mark_ratios(sheet.ax, "x", limits, 5)
         return values.clip(*limits)
     sheet.ax.update_datalim([(0, 0)])
     sheet.ax.margins(x=0.08)

@@ -15,8 +15,8 @@ from sdld.report.plots.rows import AREA, ruled
 from sdld.report.plots.sheet import GREY, REGIMES, Paper, Sheet
 from sdld.report.words import estimands, groups
 from sdld.results.cautions import Status
-from sdld.results.contents import Findings
 from sdld.results.diagnostics import Positivity
+from sdld.results.findings import Findings
 
 _XLABEL = "Followers' chance to follow and stay observed (g): median, and 5th to 95th percentile"
 

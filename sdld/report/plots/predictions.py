@@ -10,13 +10,13 @@ import pandas as pd
 from sdld.ensemble.validating import SHARES
 from sdld.errors import DataError
 from sdld.report.document import Table
+from sdld.report.plots.axes import limits_for, mark_ratios, plain_numbers, show_shares
 from sdld.report.plots.forest_plot import effect_axis
-from sdld.report.plots.ratios import limits_for, mark_ratios
 from sdld.report.plots.rows import ruled
-from sdld.report.plots.sheet import BLUE, GREY, SERIES, Paper, Sheet, plain_numbers
+from sdld.report.plots.sheet import BLUE, GREY, SERIES, Paper, Sheet
 from sdld.report.tables import forest as tables
 from sdld.report.words import estimands
-from sdld.results.forest_contents import ForestFindings, GroupEffect, HeldOut
+from sdld.results.forest_findings import ForestFindings, GroupEffect, HeldOut
 
 _MOST_GROUPS = 25
 _SMALLEST_SHARE = 0.05  # Fewer people give intervals that would flatten the rest of the curve.
@@ -92,13 +92,11 @@ def draw_toc(findings: ForestFindings, paper: Paper) -> Sheet:
     if is_ratio:
         limits = limits_for(values)
         values = values.clip(*limits)
-        sheet.ax.set(yscale="log", ylim=limits)
-        mark_ratios(sheet.ax.yaxis, limits, 5)
+        mark_ratios(sheet.ax, "y", limits, 5)
     else:
         plain_numbers(sheet.ax.yaxis, 5)
     sheet.ax.axhline(1 if is_ratio else 0, color=GREY, linewidth=0.8)
     sheet.ax.fill_between(curve.index, values[:, 1], values[:, 2], color=BLUE, alpha=0.18, linewidth=0)
     sheet.ax.plot(curve.index, values[:, 0], **sheet.marks(SERIES[0], marker=""))
-    sheet.ax.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0%", "25%", "50%", "75%", "100%"])
-    sheet.ax.set_xlim(0, 1)
+    show_shares(sheet.ax)
     return sheet

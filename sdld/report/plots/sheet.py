@@ -12,10 +12,8 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
-from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 from sdld.errors import DataError, warn
@@ -138,12 +136,6 @@ class Sheet:
 
 Paper = Callable[[float, float], Sheet]
 Drawing = Callable[[Paper], Sheet]
-
-
-def plain_numbers(axis: Axis, bins: int, whole: bool = False) -> None:
-    """Write an axis's numbers in full, as an offset or a multiplier in a corner is easily missed."""
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole))
-    axis.set_major_formatter(lambda value, _: f"{value:z,.10g}")
 
 
 def fill(figure: Figure, width: float, height: float) -> Sheet:

@@ -12,12 +12,12 @@ from sdld.data.cohort import Target
 from sdld.errors import DataError
 from sdld.estimands.contrasts import MEANS, ROWS, SCALES, rows_of
 from sdld.report.formatting import heading
-from sdld.report.plots.curves import Chart, Series, panels, together
 from sdld.report.plots.forest_plot import require_effects
+from sdld.report.plots.series import Chart, Series, panels, together
 from sdld.report.plots.sheet import EVERYONE, REGIMES, SERIES, Paper, Sheet
 from sdld.report.words import estimands, groups
-from sdld.results.contents import TreeFindings
 from sdld.results.estimates import TrajectoryPoint
+from sdld.results.findings import TreeFindings
 
 _COMPETING_MARKERS = ("^", "v")
 

@@ -12,7 +12,7 @@ from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
 from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, PAPER, PHONE, VERMILION, Paper, Sheet
 from sdld.report.words import estimands, groups, search
 from sdld.results.cautions import Status
-from sdld.results.contents import TreeFindings
+from sdld.results.findings import TreeFindings
 from sdld.tree.splits import Step
 from sdld.tree.tree import Node
 

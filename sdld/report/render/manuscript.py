@@ -19,10 +19,9 @@ from sdld.report.document import Figure, Page, Table
 from sdld.report.formatting import ABSENT, printable
 from sdld.report.plots import DRAWINGS, drawing
 from sdld.report.plots.sheet import fill
-from sdld.report.render.frames import as_frame, named_tables
+from sdld.report.render.frames import NAMES, as_frame, named_tables
 from sdld.report.render.latex import as_latex
 from sdld.report.render.word import as_word
-from sdld.report.tables import NAMES
 from sdld.storage.writing import write_files
 
 _WORD, _METHODS = "tables.docx", "methods.txt"

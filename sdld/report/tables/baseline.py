@@ -13,9 +13,9 @@ from sdld.privacy.counts import Suppressed
 from sdld.report.document import Table
 from sdld.report.formatting import ABSENT, heading, number, sentences
 from sdld.report.words import estimands, groups
-from sdld.results.contents import Findings, RowUse
 from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
+from sdld.results.findings import Findings, RowUse
 
 
 def baselines(findings: Findings) -> Iterator[Table]:

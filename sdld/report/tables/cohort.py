@@ -10,9 +10,9 @@ from sdld.privacy.counts import Suppressed
 from sdld.report.document import Table
 from sdld.report.formatting import ABSENT, capital, counted, heading, number, sentences, with_share
 from sdld.report.words import estimands, groups, notes
-from sdld.results.contents import Findings, RowUse, TreeFindings
 from sdld.results.description import Observed
 from sdld.results.estimand import Estimand
+from sdld.results.findings import Findings, RowUse, TreeFindings
 
 _MOST_TERMS = 6
 _YEARS = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.0}

@@ -8,7 +8,7 @@ from sdld.estimands.contrasts import ROWS
 from sdld.report.document import Table
 from sdld.report.formatting import ABSENT, Digits, count, number, p_value, sentences
 from sdld.report.words import estimands, groups
-from sdld.results.forest_contents import ForestFindings, GroupEffect, HeldOut
+from sdld.results.forest_findings import ForestFindings, GroupEffect, HeldOut
 from sdld.results.intervals import Interval
 
 _MOST_DOUBTS = 5

@@ -10,7 +10,7 @@ from sdld.report.document import Table
 from sdld.report.formatting import Digits, capital, count, number, p_value, sentences
 from sdld.report.tables.subgroups import NOT_A_RISK
 from sdld.report.words import estimands
-from sdld.results.contents import Findings
+from sdld.results.findings import Findings
 
 _NAMES = {
     "treatment": "Treated",

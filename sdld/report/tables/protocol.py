@@ -5,8 +5,8 @@ from __future__ import annotations
 from sdld.report.document import Table
 from sdld.report.formatting import capital, count, heading, sentences
 from sdld.report.words import estimands, methods
-from sdld.results.contents import Findings
 from sdld.results.estimand import Estimand
+from sdld.results.findings import Findings
 from sdld.sentences import and_list
 
 _NOTE = (

@@ -10,10 +10,10 @@ from sdld.report.document import Table
 from sdld.report.formatting import ABSENT, count, heading, number, percent, sentences
 from sdld.report.words import estimands, groups
 from sdld.results.cautions import Flag, Status
-from sdld.results.contents import Findings, RowUse, TreeFindings
 from sdld.results.e_values import e_values
 from sdld.results.estimates import FlaggedEffect
 from sdld.results.evidence import name_nodes
+from sdld.results.findings import Findings, RowUse, TreeFindings
 from sdld.results.sensitivity import choices_of
 from sdld.sentences import and_list
 

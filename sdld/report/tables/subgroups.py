@@ -15,10 +15,10 @@ from sdld.privacy.counts import as_number
 from sdld.report.document import Table
 from sdld.report.formatting import Digits, capital, counted, number, p_value, sentences
 from sdld.report.words import estimands, groups, notes, search
-from sdld.results.contents import Findings, RowUse, TreeFindings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import NodeEstimate
 from sdld.results.evidence import leaf_contrasts
+from sdld.results.findings import Findings, RowUse, TreeFindings
 from sdld.results.intervals import Interval
 from sdld.tree.splits import describe
 

@@ -12,9 +12,8 @@ from sdld.privacy.counts import Suppressed
 from sdld.report.formatting import Digits, percent, with_share
 from sdld.report.words import estimands
 from sdld.results.cautions import SOUND, Flag, Status
-from sdld.results.contents import Findings, RowUse, TreeFindings
+from sdld.results.findings import Findings, Landmark, LandmarkFindings, RowUse, TreeFindings
 from sdld.results.intervals import Interval
-from sdld.results.landmark_contents import Landmark, LandmarkFindings
 from sdld.sentences import and_list
 from sdld.tree.splits import Step, describe
 

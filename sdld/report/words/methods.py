@@ -11,11 +11,11 @@ from typing import Any
 from sdld._version import __version__
 from sdld.report.formatting import count, sentences
 from sdld.report.words import estimands, notes, search
-from sdld.results.contents import Findings, RowUse, TreeFindings, settings_of
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import leaf_contrasts
-from sdld.results.forest_contents import ForestFindings
+from sdld.results.findings import Findings, RowUse, TreeFindings, settings_of
+from sdld.results.forest_findings import ForestFindings
 from sdld.sentences import and_list
 
 _CROSS_FITTED = (

@@ -8,9 +8,9 @@ from sdld.privacy.counts import BASE, limit_for, may_be_some
 from sdld.report.formatting import decimals_for, number
 from sdld.report.words import estimands
 from sdld.report.words.estimands import UNNAMED, population, short_names
-from sdld.results.contents import Findings, RowUse
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import name_nodes
+from sdld.results.findings import Findings, RowUse
 from sdld.sentences import and_list
 
 MORE_DRAWS = " Use 1,000 or more for publication."

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from sdld.report.formatting import count, interval, number, p_equals, sentences
 from sdld.report.words import groups
-from sdld.results.contents import RowUse, TreeFindings
 from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
+from sdld.results.findings import PARTS, RowUse, TreeFindings
 from sdld.results.intervals import LEVEL
-from sdld.results.partition import PARTS
 from sdld.sentences import and_list
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop

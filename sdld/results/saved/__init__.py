@@ -11,9 +11,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sdld.results.contents import TreeFindings
-from sdld.results.forest_contents import ForestFindings
-from sdld.results.landmark_contents import LandmarkFindings
+from sdld.results.findings import LandmarkFindings, TreeFindings
+from sdld.results.forest_findings import ForestFindings
 from sdld.results.saved import migrations
 from sdld.results.suppression import suppressed
 from sdld.storage.json_files import as_document, damaged, read_one_of

@@ -17,9 +17,9 @@ from sdld.estimands.contrasts import MEASURES, SCALES, Contrast
 from sdld.messages import naming
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public
 from sdld.results.cautions import Flag
-from sdld.results.contents import Findings
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Events, counts_behind
+from sdld.results.findings import Findings
 from sdld.results.intervals import LEVEL, Interval
 
 _MISFIT_LEVEL = 0.01  # For all groups together.

@@ -9,15 +9,18 @@ from functools import cached_property
 from math import nan
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from sdld.arrays import Ints
 from sdld.data.conversion import Conversion
 from sdld.privacy.counts import released
-from sdld.privacy.kinds import Public, Share
+from sdld.privacy.kinds import Count, Own, Public, Share
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Alternative, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
-from sdld.results.partition import Partition
+from sdld.sentences import Sentence
+from sdld.study.course import Course
 from sdld.tree.limits import Limits
 from sdld.tree.pruning import critical_penalties, prune
 from sdld.tree.search import SearchMethod
@@ -25,6 +28,38 @@ from sdld.tree.selection import ValidationStatistic, split_complexity
 from sdld.tree.significance import Heterogeneity
 from sdld.tree.splits import Grouping
 from sdld.tree.tree import Node
+
+PARTS = {"b": "building", "v": "validation", "e": "estimation"}
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """A letter of `PARTS` for each row."""
+
+    parts: str
+
+    @cached_property
+    def building(self) -> Ints:
+        """The rows that a tree is grown or described on: all of them, if all are estimation rows."""
+        return self._rows("b" if "b" in self.parts else "e")
+
+    @cached_property
+    def validation(self) -> Ints:
+        """The rows that choose among the pruned trees."""
+        return self._rows("v")
+
+    @cached_property
+    def estimation(self) -> Ints:
+        """The rows that the reported effects come from."""
+        return self._rows("e")
+
+    @cached_property
+    def discovery(self) -> Ints:
+        """The building and validation rows."""
+        return np.union1d(self.building, self.validation)
+
+    def _rows(self, letter: str) -> Ints:
+        return np.flatnonzero(np.frombuffer(self.parts.encode(), dtype=np.uint8) == ord(letter))
 
 
 class RowUse(Enum):
@@ -251,3 +286,46 @@ def pruning_path(findings: TreeFindings) -> pd.DataFrame:
         ],
     }
     return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Landmark:
+    """One landmark: its treatment column, its time if known, the people at risk, and its result or why it has none."""
+
+    number: Public[int]
+    treatment: Own[str]
+    time: Public[float | None]
+    people: Count[int]
+    result: TreeFindings | None = None
+    refusal: Sentence = ()
+
+
+@dataclass(frozen=True, eq=False)
+class LandmarkFindings:
+    """One run of `landmarks`, of which at least one has a result. The `estimand` is that of the whole study."""
+
+    estimand: Estimand
+    landmarks: tuple[Landmark, ...]
+    course: Course
+    min_cell: Public[int | None] = None
+
+    @property
+    def results(self) -> dict[int, TreeFindings]:
+        """The results, by the numbers of their landmarks."""
+        return {each.number: each.result for each in self.landmarks if each.result is not None}
+
+    @property
+    def first(self) -> TreeFindings:
+        """The earliest result, for the settings that all have in common."""
+        return next(iter(self.results.values()))
+
+    @property
+    def conversions(self) -> tuple[Conversion, ...] | None:
+        """As for a result."""
+        return self.course.conversions
+
+    @property
+    def label_columns(self) -> list[str]:
+        """As for a result, with the treatments whose labels are turned into 1 and 0."""
+        split = [name for result in self.results.values() for name in result.label_columns]
+        return [*split, *(self.course.treatment if self.course.recoded else ())]
