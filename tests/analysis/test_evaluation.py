@@ -46,7 +46,7 @@ def test_the_tree_is_kept_whole_and_the_summary_says_when_it_is_honest(people, t
     result = sdld.evaluate(study(people), RULES, penalty=1000)
     assert len(result.subgroups) == 3
     assert result.pruning["n_splits"].tolist() == [2, 1, 0]
-    assert "honest only if" in " ".join(result.summary().split())
+    assert "honest only if" in " ".join(result.summary(details=True).split())
     result.save(tmp_path / "given.json")
     assert sdld.load(tmp_path / "given.json").predict(people).equals(result.predict(people))
 
@@ -86,7 +86,7 @@ def test_an_empty_subgroup_gets_no_number(people):
         result = sdld.evaluate(study(people), stump(Cut("age", 200.0, "200")), bootstrap=0)
     assert result.subgroups["n"][3] == 0
     assert np.isnan(result.subgroups["estimate"][3])
-    assert "not estimable" in result.summary()
+    assert "not estimable" in result.summary(details=True)
 
 
 @pytest.mark.parametrize(

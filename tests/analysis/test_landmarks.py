@@ -27,7 +27,7 @@ def test_each_landmark_has_the_result_of_discover(options):
     found = sdld.landmarks(study, seed=4, contrast="ratio", **options)
     for number, each in enumerate([study, study.landmark(1)]):
         expected = sdld.discover(each, seed=4, contrast="ratio", **options)
-        assert found.results[number].summary() == expected.summary()
+        assert found.results[number].summary(details=True) == expected.summary(details=True)
         assert_frame_equal(found.subgroups.loc[number], expected.subgroups)
     assert found.overall[["time", "n"]].to_numpy().tolist() == [[0, 1200], [180, frame["A1"].count()]]
 
@@ -99,7 +99,7 @@ def test_split_on_serves_from_the_landmark_that_knows_a_column(method):
     found = sdld.landmarks(STUDY, split_on=["marker_2", "A0"], method=method, max_depth=1)
     assert [each.settings["split_on"] for each in found.results.values()] == [(), ("A0",), ("A0", "marker_2")]
     assert found.overall["estimate"].notna().all()
-    assert "no split allowed" in found.summary()
+    assert "no split allowed" in found.summary(details=True)
 
 
 def test_a_landmark_that_fails_leaves_the_others():
@@ -110,14 +110,16 @@ def test_a_landmark_that_fails_leaves_the_others():
     assert found.overall["note"].str.startswith("not analysed").tolist() == [True, True, False]
     assert found.overall["n"].tolist() == FRAME[ROLES["treatment"]].count().tolist()
     assert any(str(each.message).startswith("Landmark 1 was not analysed") for each in caught)
-    assert "nobody with a known outcome followed the treated regime" in " ".join(found.summary().split())
+    assert "nobody with a known outcome followed the treated regime" in " ".join(
+        found.summary(details=True).split()
+    )
 
 
 def test_a_warning_names_its_landmark_and_stays_in_the_summary():
     study = sdld.Study(FRAME.assign(A1=FRAME["A1"] * FRAME["A0"]), **ROLES)
     with pytest.warns(sdld.DataWarning, match=r"^Positivity fails.*'A0'.* \(Landmark 1\.\)$"):
         found = sdld.landmarks(study, at=1, max_depth=0)
-    assert "Caution: Positivity fails" in found.summary()
+    assert "Caution: Positivity fails" in found.summary(details=True)
 
 
 def test_a_refusal_is_kept_without_the_people_that_it_names(tmp_path):

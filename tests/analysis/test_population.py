@@ -148,7 +148,7 @@ class TestOverlap:
             assert barred[0] < barred[1] / 10
 
     def test_the_summary_and_the_flow_say_who_is_left_out(self, in_overlap):
-        summary = flat(in_overlap.summary())
+        summary = flat(in_overlap.summary(details=True))
         assert f"It leaves out {in_overlap.partition.isna().sum():,} of the 2,500 people" in summary
         assert "Most of them have age >= 6" in summary
         assert "Positivity fails" not in summary
@@ -186,7 +186,7 @@ class TestOverlap:
         hidden = in_overlap.suppressed()
         left_out = in_overlap.partition.isna().sum()
         assert left_out % 5
-        assert f"{left_out}" not in flat(hidden.summary()).split()
+        assert f"{left_out}" not in flat(hidden.summary(details=True)).split()
         assert hidden.internal.members is None
 
     def test_a_copy_of_the_treatment_leaves_nobody(self, strata):
@@ -216,6 +216,6 @@ def test_every_analysis_takes_it_and_reports_it(population, barred, tmp_path):
         ):
             found.save(tmp_path / f"{number}.json")
             loaded = sdld.load(tmp_path / f"{number}.json")
-            assert said in flat(loaded.summary())
+            assert said in flat(loaded.summary(details=True))
             loaded.report(tmp_path / "report.html")
             assert said in flat((tmp_path / "report.html").read_text("utf-8"))

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sdld.results.rds_format import write_rds
 
 import sdld
+from sdld.results.saved.rds import write_rds
 from validation.designs import Design
 
 RULES = ["site in {côte, NA} and âge < 50", "site in {côte, NA} and âge >= 50", "site in {lake, north}"]
@@ -71,7 +71,7 @@ def test_r_reads_every_number_exactly(given, tmp_path):
     assert found["partition"] == {"class": "factor", "values": list(given.partition)}
     assert found["settings"]["estimator_options"] == given.settings["estimator_options"]
     assert found["settings"]["seed"] == str(2**70)
-    assert found["summary"] == given.summary().splitlines()
+    assert found["summary"] == given.summary(details=True).splitlines()
 
 
 @pytest.mark.r

@@ -153,9 +153,9 @@ def test_labels_in_a_config_reach_the_result_and_cannot_be_swapped_later(run):
     Path("study.toml").write_text('treated = "drug"\ncontrol = "no drug"\n')
     options = (*ESTIMATE[1:], "--config", "study.toml")
     assert run("fit", *options, "--max-depth", 1, "--out", "fit").code == 0
-    assert (
-        "treated (1) means 'drug' and untreated (0) means 'no drug'" in sdld.load("fit/result.json").summary()
-    )
+    assert "treated (1) means 'drug' and untreated (0) means 'no drug'" in sdld.load(
+        "fit/result.json"
+    ).summary(details=True)
     again = ("trajectories", *options, "--result", "fit")
     assert run(*again).code == 0
     assert run(*again, "--treated", "no drug", "--control", "drug").code == 2

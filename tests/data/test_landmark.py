@@ -134,7 +134,7 @@ def test_a_prepared_study_and_conditions_on_its_latest_values():
     assert type(later) is sdld.Study
     assert len(later) == study.frame[study.treatment[2]].count()
     effect = sdld.estimate(later, sdld.start_when("weight < 60"), "natural")
-    assert "weight stands for weight_2, weight_3 in turn" in " ".join(effect.summary().split())
+    assert "weight stands for weight_2, weight_3 in turn" in " ".join(effect.summary(details=True).split())
 
 
 def test_summaries_and_the_page_say_whose_effect_it_is(tmp_path):
@@ -143,8 +143,8 @@ def test_summaries_and_the_page_say_whose_effect_it_is(tmp_path):
     result = sdld.discover(later, max_depth=0)
     result.report(tmp_path / "page.html")
     for text in (
-        sdld.estimate(later).summary(),
-        result.summary(),
+        sdld.estimate(later).summary(details=True),
+        result.summary(details=True),
         (tmp_path / "page.html").read_text("utf-8"),
     ):
         assert f"{frame['A1'].count()} people still at risk before A1 (landmark 1)" in " ".join(text.split())

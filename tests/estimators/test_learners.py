@@ -75,7 +75,7 @@ def test_the_search_works_from_influence_values_and_says_so():
         Design(modifier=1).study(3000, 0), estimator=sdld.TMLE(outcome_learner=Counted(), folds=2)
     )
     assert result.tree.splits.loc[1, "variable"] == "sex"
-    assert "from cross-fitted influence values" in " ".join(result.summary().split())
+    assert "from cross-fitted influence values" in " ".join(result.summary(details=True).split())
     assert len(fits) == 6 + (6 + 2) * (
         1 + len(result.nodes)
     )  # The search once; everyone and each node by time.

@@ -95,7 +95,7 @@ def test_start_when_reads_the_latest_column_and_stays_on_treatment(study):
 
     effect = sdld.estimate(study, sdld.start_when("marker < -0.3"), 0)
     assert_frame_equal(effect.to_frame(), table(study, rule, 0))
-    assert "marker stands for marker_1, marker_2, marker_3" in " ".join(effect.summary().split())
+    assert "marker stands for marker_1, marker_2, marker_3" in " ".join(effect.summary(details=True).split())
 
 
 def test_a_missing_value_does_not_start_treatment():
@@ -187,7 +187,7 @@ class TestPeriodsWithoutTreatment:
         assert study.periods == 3
         assert sdld.trajectories(study).xs("ATE", level="measure")["period"].tolist() == [1, 2, 3]
         assert effect.diagnostics.dropout["period"].tolist() == [0, 1, 2]
-        assert "3 periods" in " ".join(effect.summary().split())
+        assert "3 periods" in " ".join(effect.summary(details=True).split())
 
     @pytest.mark.parametrize(
         "stated",

@@ -37,7 +37,7 @@ def test_every_node_gets_an_interval_like_walds_with_good_positivity():
     for end in ("ci_low", "ci_high"):
         assert ((drawn.nodes[end] - wald.nodes[end]).abs().between(1e-9, 0.8 * wald.nodes["std_error"])).all()
     assert drawn.nodes["failed_draws"].tolist() == [0, 0, 0]
-    assert "200 bootstrap draws" in drawn.summary()
+    assert "200 bootstrap draws" in drawn.summary(details=True)
 
 
 def test_clusters_are_drawn_whole():
@@ -150,7 +150,7 @@ def test_too_few_draws_for_percentiles_give_students_interval_or_none():
         result = sdld.discover(study, max_depth=0, bootstrap=2)
     for table in (result.overall, result.nodes):
         assert table[["ci_low", "ci_high", "p_value"]].isna().all(axis=None)
-    assert "there are no intervals" in " ".join(result.summary().split())
+    assert "there are no intervals" in " ".join(result.summary(details=True).split())
 
 
 @pytest.mark.slow
@@ -171,4 +171,4 @@ def test_a_bootstrap_answers_the_warning_of_uneven_weights():
     study = sdld.datasets.simulate_paper(2000).study()
     with pytest.warns(sdld.DataWarning, match="Weights are very uneven"):
         sdld.estimate(study)
-    assert "uneven" not in sdld.estimate(study, bootstrap=40).summary()
+    assert "uneven" not in sdld.estimate(study, bootstrap=40).summary(details=True)

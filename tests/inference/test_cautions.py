@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sdld.report.page import conclusions, trust
 
 import sdld
+from sdld.report.documents import conclusions, trust
 from validation.confounded import BARRED, DESIGNS, EFFECT
 from validation.curved import curved_study
 from validation.designs import Design
@@ -195,7 +195,9 @@ class TestPositivity:
         result, messages = heard(sdld.discover, one_period(people), max_depth=1)
         assert result.comparisons["p_adjusted"].item() < 0.001
         assert "in doubt" in conclusions.headline(result.internal)
-        assert "good" not in [each.tone for each in trust.assessments(result.internal)]
+        assert "good" not in [
+            each.tone for each in trust.checks(result.internal, *trust.of_search(result.internal))
+        ]
         assert any(each.startswith("Subgroups are not confirmed") for each in messages)
 
 
@@ -257,7 +259,7 @@ class TestOverfitting:
         table = pd.concat(leaves)
         z, error = table["estimate"] / table["std_error"], 1 / (2 * len(table)) ** 0.5
         assert 0.75 < z.std() < 1 + 3 * error
-        assert "leave-one-out" in flat(result.summary())
+        assert "leave-one-out" in flat(result.summary(details=True))
 
     def test_stratified_models_are_judged_by_their_own_followers(self):
         study = Design(periods=1, dropout=None, noise=30, uptake=-3.6, confounding=0).study(4500, 0)
@@ -340,7 +342,7 @@ def test_no_event_among_few_followers_leaves_the_difference_without_an_interval_
 @pytest.mark.parametrize("analysis", [sdld.estimate, lambda study: sdld.discover(study, max_depth=1)])
 def test_warnings_and_the_summary_say_the_same(study, analysis):
     returned, messages = heard(analysis, study)
-    summary = flat(returned.summary())
+    summary = flat(returned.summary(details=True))
     assert messages
     assert all(
         sentence in summary
@@ -359,7 +361,7 @@ def test_a_restricted_mean_over_long_periods_is_pointed_out(periods, warns):
     frame = frame.assign(days=random.exponential(900, 800), died=1)
     roles = {"treatment": "A", "outcome": "died", "event_time": "days", "baseline": ["age"]}
     study = sdld.prepare(frame, **roles, window=730 / periods, periods=periods)
-    assert ("rest on long periods" in sdld.estimate(study, contrast="rmst").summary()) == warns
+    assert ("rest on long periods" in sdld.estimate(study, contrast="rmst").summary(details=True)) == warns
 
 
 class TestInteractions:

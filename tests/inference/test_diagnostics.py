@@ -52,8 +52,10 @@ def test_a_leafs_diagnostics_are_those_of_its_estimation_rows(paper, result):
 
 
 def test_poor_positivity_brings_the_advice_to_bootstrap(result):
-    assert "Use a bootstrap" in " ".join(result.summary().split())
-    assert "bootstrap" not in sdld.discover(Design(confounding=0.2).study(2000, 0), max_depth=0).summary()
+    assert "Use a bootstrap" in " ".join(result.summary(details=True).split())
+    assert "bootstrap" not in sdld.discover(Design(confounding=0.2).study(2000, 0), max_depth=0).summary(
+        details=True
+    )
 
 
 def test_leaves_are_compared_with_holms_adjustment(paper):

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
-from sdld.report.page import conclusions, report_page, trust
 
 import sdld
+from sdld.report.documents import conclusions, trust
 from sdld.tree.significance import Heterogeneity
+from tests.outputs import report_page
 from validation.designs import Design
 
 DESIGN = Design(outcome="survival", modifier=1.2)
@@ -41,7 +42,11 @@ def test_everyone_is_never_the_estimation_rows(study):
     )
     assert result.nodes.loc[1, "n"] == 1600
     assert "report the overall effect" in result.predict(DESIGN.frame(2, 0))["note"][0]
-    for text in (result.summary(), report_page(result), " ".join(t.get_text() for t in result.plot().texts)):
+    for text in (
+        result.summary(details=True),
+        report_page(result),
+        " ".join(t.get_text() for t in result.plot().texts),
+    ):
         assert f"{everyone} to" in text
         assert f"{part} to" not in text
 
@@ -67,8 +72,8 @@ def test_the_papers_search_cannot_estimate_on_every_row(study, search):
 
 
 def claims(contents):
-    tones = {each.tone for each in trust.assessments(contents)}
-    summary = " ".join(sdld.Result(contents).summary().split())
+    tones = {each.tone for each in trust.checks(contents, *trust.of_search(contents))}
+    summary = " ".join(sdld.Result(contents).summary(details=True).split())
     return "differs by" in conclusions.headline(contents), "good" in tones, "two effects differ" in summary
 
 
@@ -76,7 +81,9 @@ def test_a_difference_is_claimed_only_if_the_test_agrees(confirmed):
     assert claims(confirmed.internal) == (True, True, True)
     doubted = replace(confirmed.internal, heterogeneity=Heterogeneity("sex", 4.0, 0.06))
     assert claims(doubted) == (False, False, False)
-    assert "test for any heterogeneity does not find any" in " ".join(sdld.Result(doubted).summary().split())
+    assert "test for any heterogeneity does not find any" in " ".join(
+        sdld.Result(doubted).summary(details=True).split()
+    )
 
 
 def test_a_chance_split_is_not_claimed_and_brings_a_warning():
@@ -92,6 +99,6 @@ def test_an_effect_can_be_pickled(study):
         study, lambda history, _: history["age"] > 40, estimator=sdld.TMLE(variance="tmle")
     )
     copy = pickle.loads(pickle.dumps(effect))
-    assert copy.summary() == effect.summary()
+    assert copy.summary(details=True) == effect.summary(details=True)
     assert_frame_equal(copy.diagnostics.models, effect.diagnostics.models)
     assert np.array_equal(copy.g, effect.g, equal_nan=True)

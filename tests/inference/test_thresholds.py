@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sdld
-from sdld.inference.bootstrap import failure_note
+from sdld.inference.bootstrap import failure_flag
 
 
 def said(frame, estimator=None, **arguments):
@@ -65,8 +65,8 @@ class TestUnreliable:
         assert "unreliable" not in with_survivors(11)
 
     def test_more_than_one_draw_in_twenty_failing(self):
-        assert failure_note(51, 1000) == "unreliable: 51 of 1,000 bootstrap draws failed"
-        assert failure_note(50, 1000) == ""
+        assert str(failure_flag(51, 1000)) == "unreliable: 51 of 1,000 bootstrap draws failed"
+        assert not failure_flag(50, 1000)
 
 
 @pytest.mark.parametrize(("truncated", "is_uneven"), [(5, False), (6, True)])

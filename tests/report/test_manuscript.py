@@ -5,9 +5,10 @@ from xml.etree import ElementTree
 
 import docx
 import pytest
-from sdld.report.manuscript.latex import as_latex
 
-from sdld.report.tables import NAMES, exhibits
+from sdld.report.documents import document_of
+from sdld.report.render.frames import named_tables
+from sdld.report.render.latex import as_latex
 
 pytestmark = pytest.mark.slow
 
@@ -24,7 +25,13 @@ def rows_of(path):
         return list(csv.reader(file))
 
 
-def test_every_table_and_figure_is_written(folder):
+def test_every_table_and_figure_is_written(sample, folder):
+    tables = list(sample("labelled").tables())
+    assert tables == [
+        *("protocol", "flow", "baseline_by_arm", "baseline_weighted", "baseline_by_subgroup", "subgroups"),
+        *("risks", "competing_risks", "comparisons", "crude", "follow_up", "at_risk", "e_values"),
+        *("sensitivity", "stability", "balance", "dropout", "division"),
+    ]
     figures = [
         "tree",
         "forest",
@@ -37,7 +44,7 @@ def test_every_table_and_figure_is_written(folder):
         "stability",
     ]
     assert {path.name for path in folder.iterdir()} == {
-        *(f"table_{name}.{ending}" for name in NAMES for ending in ("csv", "tex")),
+        *(f"table_{name}.{ending}" for name in tables for ending in ("csv", "tex")),
         *(f"figure_{name}.{ending}" for name in figures for ending in ("pdf", "svg")),
         *("tables.docx", "methods.txt"),
     }
@@ -76,10 +83,11 @@ def test_labels_are_no_commands_to_latex(folder):
 
 
 def test_a_wide_table_is_divided_and_loses_nothing(sample):
-    exhibit = exhibits(sample("twelve leaves").internal)["baseline_by_subgroup"]
-    latex = as_latex("wide", exhibit)
+    tables = named_tables(document_of(sample("twelve leaves").internal).page())
+    table = next(each for each in tables if each.name == "baseline_by_subgroup")
+    latex = as_latex(table)
     assert latex.count(r"\begin{longtable}") == 3
-    assert all(f"{name} " in latex for name in exhibit.table.header)
+    assert all(f"{name} " in latex for name in table.header)
 
 
 def test_a_new_export_leaves_nothing_of_an_earlier_one(sample, folder, tmp_path):

@@ -7,11 +7,13 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
-from sdld.report.page import conclusions, notebook_view, report_page, trust
 
 import sdld
-from sdld.report import methods
-from sdld.report.tables import cohort, effects
+from sdld.report.documents import conclusions, trust
+from sdld.report.tables import subgroups
+from sdld.report.words import methods
+from sdld.results.cautions import Status
+from tests.outputs import report_page
 
 
 class Page(HTMLParser):
@@ -37,7 +39,11 @@ def page_of(result):
 
 
 def cautions(result):
-    return " ".join(each.title for each in trust.assessments(result.internal) if each.tone == "caution")
+    return " ".join(
+        each.title
+        for each in trust.checks(result.internal, *trust.of_search(result.internal))
+        if each.tone == "caution"
+    )
 
 
 @pytest.mark.slow
@@ -83,32 +89,30 @@ def test_the_page_claims_no_more_than_was_shown(sample, name, headline, caution)
 
 def test_folds_are_listed_only_with_a_learner(sample):
     contents = sample("tested").internal
-    assert "folds" not in methods.settings(contents)
+    assert "folds" not in dict(methods.settings(contents))
     estimand = replace(contents.estimand, options=contents.estimand.options | {"outcome_learner": "Ridge()"})
-    assert methods.settings(replace(contents, estimand=estimand))["folds"] == "5"
+    assert dict(methods.settings(replace(contents, estimand=estimand)))["folds"] == "5"
 
 
 def test_an_unreliable_subgroup_confirms_nothing(sample):
     contents = sample("tested").internal
-    doubted = replace(contents.estimates[3], note="unreliable: for some reason")
+    doubted = replace(contents.estimates[3], flag=Status.UNRELIABLE.because("for some reason"))
     contents = replace(contents, estimates=contents.estimates | {3: doubted})
     assert conclusions.headline(contents).startswith("It is not clear")
-    assert conclusions.statements(contents)[1].says.endswith("This is unreliable: for some reason.")
-    assert effects.comparisons(contents).rows[0][0] == "2 minus 3 (unreliable)"
+    assert conclusions.cards(contents)[1].says.endswith("This is unreliable: for some reason.")
+    assert subgroups.comparisons(contents).rows[0][0] == "2 minus 3 (unreliable)"
 
 
 def test_the_words_follow_the_direction_of_the_comparison(paper):
     forward, backward = (sdld.discover(paper.study(), a, 1 - a, max_depth=1) for a in (1, 0))
     assert forward.subgroups.loc[3, "estimate"] < 0
-    assert "lower if always treated than if never treated" in conclusions.statements(forward.internal)[1].says
-    assert (
-        "higher if never treated than if always treated" in conclusions.statements(backward.internal)[1].says
-    )
+    assert "lower if always treated than if never treated" in conclusions.cards(forward.internal)[1].says
+    assert "higher if never treated than if always treated" in conclusions.cards(backward.internal)[1].says
 
 
 def test_a_risk_is_told_in_percentage_points(sample):
     row = 100 * sample("survival").overall.loc["ATE", ["estimate", "ci_low", "ci_high"]]
-    said = conclusions.statements(sample("survival").internal)[-1].says
+    said = conclusions.cards(sample("survival").internal)[-1].says
     assert f"{row['estimate']:.1f} percentage points higher" in said
     assert f"{row['ci_low']:.1f} to {row['ci_high']:.1f}" in said
 
@@ -116,7 +120,7 @@ def test_a_risk_is_told_in_percentage_points(sample):
 def test_a_ratio_is_told_as_a_ratio(sample):
     result = sample("ratio")
     row, pair = result.nodes.loc[2], result.comparisons.iloc[0]
-    men, women, everyone = (each.says for each in conclusions.statements(result.internal))
+    men, women, everyone = (each.says for each in conclusions.cards(result.internal))
     assert f"{row['estimate']:.2f} times as high if always treated as if never treated" in men
     assert f"the ratio: {row['ci_low']:.2f} to {row['ci_high']:.2f}" in men
     assert (
@@ -128,14 +132,16 @@ def test_a_ratio_is_told_as_a_ratio(sample):
     text = page_of(result).text
     assert f"Pair Ratio 95% CI Adjusted p 2 over 3 {pair['ratio']:.2f} {pair['ci_low']:.2f} to" in text
     assert not re.search("minus (?!the second)|their difference|percentage points", text)
-    assert "more competing events" in trust.assessments(result.internal)[0].title
+    assert (
+        "more competing events" in trust.checks(result.internal, *trust.of_search(result.internal))[0].title
+    )
 
 
 def test_a_restricted_mean_is_told_in_time(sample):
     result = sample("rmst")
-    said = conclusions.statements(result.internal)[1].says
+    said = conclusions.cards(result.internal)[1].says
     assert f"{-result.nodes.loc[3, 'estimate']:.1f} units of time shorter if always treated than" in said
-    for text in (page_of(result).text, Page(notebook_view(result)).text):
+    for text in (page_of(result).text, Page(result._repr_html_()).text):
         assert "A higher value is longer survival" in text
         assert "seem to prevent the event by killing" in text
         assert "The cumulative incidence of the competing event by time 365 (D3) Subgroup Events" in text
@@ -190,7 +196,7 @@ def test_the_flow_counts_who_was_excluded(sample):
 
 
 def test_labels_stay_text(sample):
-    for page in (page_of(sample("hostile")), Page(notebook_view(sample("hostile")))):
+    for page in (page_of(sample("hostile")), Page(sample("hostile")._repr_html_())):
         assert "<script>alert(1)</script>" in page.text
         assert "{{ 7 * 7 }}</svg>&amp;" in page.text
         assert not {"script", "img"} & set(page.tags)

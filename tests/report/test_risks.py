@@ -5,12 +5,14 @@ import re
 
 import numpy as np
 import pytest
-from sdld.report.layout import Digits, fitted_to
-from sdld.report.page import conclusions, report_page
 
 import sdld
+from sdld.report.documents import conclusions
+from sdld.report.formatting import Digits
+from sdld.report.render.text import fitted_to
 from sdld.results.evidence import trades_events
 from sdld.results.intervals import Interval
+from tests.outputs import report_page
 from validation.clinical import Clinical, one_ratio
 from validation.designs import Design
 
@@ -23,7 +25,7 @@ def flat(text):
 
 def block(result, opening):
     """The table, with any caption, that opens with some words."""
-    (found,) = (each for each in result.summary().split("\n\n") if each.startswith(opening))
+    (found,) = (each for each in result.summary(details=True).split("\n\n") if each.startswith(opening))
     return flat(found)
 
 
@@ -71,7 +73,7 @@ def test_the_effect_is_on_the_scale_that_was_searched(sample, name, opening, hea
     table = block(sample(name), opening)
     assert f"Treated Control {header} 95% CI" in table
     assert all(cells.format(**row) in table for row in sample(name).nodes.to_dict("records"))
-    assert ("minus" in sample(name).summary()) == (name == "rmst")
+    assert ("minus" in sample(name).summary(details=True)) == (name == "rmst")
 
 
 def test_an_effect_has_a_table_for_each_target(study):
@@ -91,7 +93,7 @@ def test_an_effect_has_a_table_for_each_target(study):
 
 @pytest.mark.parametrize(("treated", "regime"), [(1, "treated"), (0, "control")])
 def test_preventing_an_event_by_killing_is_said_before_the_numbers(study, treated, regime):
-    summary = flat(sdld.estimate(study, treated, 1 - treated).summary())
+    summary = flat(sdld.estimate(study, treated, 1 - treated).summary(details=True))
     assert summary.index(f"Caution: For the whole group, the {regime} regime has the lower") < summary.index(
         "---"
     )
@@ -120,20 +122,20 @@ def test_no_other_pattern_is_called_that(event, competing):
 def test_every_survival_summary_says_which_risk_it_is(make, said):
     study = make()
     for found in (sdld.estimate(study), sdld.estimate(study, 1, None), sdld.discover(study, max_depth=0)):
-        assert said in flat(found.summary())
+        assert said in flat(found.summary(details=True))
 
 
 @pytest.mark.parametrize(("regimes", "row"), [(("natural", None), "treatment"), ((1, "natural"), "control")])
 def test_the_natural_course_is_set_beside_what_was_observed(study, regimes, row):
     effect = sdld.estimate(study, *regimes)
     estimate, observed = effect.to_frame().loc[row, "estimate"], effect.natural_course["observed"].iloc[-1]
-    summary = flat(effect.summary())
+    summary = flat(effect.summary(details=True))
     assert f"estimated to be {estimate:.4f}. As observed (Aalen-Johansen), it is {observed:.4f}." in summary
     assert re.search(rf"Natural course [\d,]+ \d+ {estimate:.3f}"[:-1], summary)
 
 
 def test_other_labels_and_starting_are_explained(sample):
-    summary = flat(sample("labels").summary())
+    summary = flat(sample("labels").summary(details=True))
     assert 'when marker<0 & age>-9" minus the natural course' in summary
     assert "stay in the models, but do not follow" in summary
     assert "people stay on it" in summary
@@ -148,10 +150,10 @@ def test_withheld_subgroups_show_no_events_or_risks():
 
 def test_a_subgroup_without_events_has_no_ratio():
     result = sdld.evaluate(one_ratio(600, 0, 0), "female = 1", contrast="ratio", estimation="all")
-    women = conclusions.statements(result.internal)[1].says
+    women = conclusions.cards(result.internal)[1].says
     assert women.startswith("There is no ratio to report. The risks are 0")
     assert "unreliable" in women
-    assert not re.search(r"\b(nan|inf)\b", result.summary() + report_page(result))
+    assert not re.search(r"\b(nan|inf)\b", result.summary(details=True) + report_page(result))
 
 
 def test_few_competing_events_are_pointed_out(study):
@@ -159,8 +161,8 @@ def test_few_competing_events_are_pointed_out(study):
     frame = design.frame(3000, 0)
     frame = frame[(frame["D3"] != 1) | (frame.index < 40)]
     remark = "risks are unreliable"
-    assert remark in flat(sdld.estimate(sdld.Study(frame, **design.roles)).summary())
-    assert remark not in flat(sdld.estimate(study).summary())
+    assert remark in flat(sdld.estimate(sdld.Study(frame, **design.roles)).summary(details=True))
+    assert remark not in flat(sdld.estimate(study).summary(details=True))
 
 
 def test_a_small_ratio_is_not_written_as_zero():
@@ -175,4 +177,4 @@ def test_the_tables_fit_a_narrow_terminal(sample, study, monkeypatch):
     monkeypatch.setenv("COLUMNS", "70")
     with fitted_to(terminal):
         for found in (sample("gaps"), sample("rmst"), sdld.estimate(study)):
-            assert max(map(len, found.summary().splitlines())) <= 70
+            assert max(map(len, found.summary(details=True).splitlines())) <= 70

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from sdld.report.page import conclusions, report_page
 
 import sdld
-from sdld.report import estimands, methods
+from sdld.report.documents import conclusions
+from sdld.report.words import estimands, methods
+from tests.outputs import report_page
 from validation.designs import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -28,7 +29,7 @@ def result(study):
 
 def test_the_finding_is_in_the_users_words(result):
     effect = result.subgroups.loc[2, "estimate"]
-    said = conclusions.statements(result.internal)[0]
+    said = conclusions.cards(result.internal)[0]
     assert said.who == "age at entry < 50 years"
     assert said.says.startswith(
         f"The mean weight at 2 years is estimated to be {effect:.2f} kg higher with dolutegravir throughout than with "
@@ -42,10 +43,10 @@ def test_the_arms_follow_the_regimes(study):
     table = result.tables()["subgroups"]
     assert list(table)[3:6] == ["Efavirenz", "Dolutegravir", "Effect (kg)"]
     assert table["Efavirenz"][0] == f"{result.overall.loc['treatment', 'estimate']:.2f}"
-    assert "lower with efavirenz throughout than" in conclusions.statements(result.internal)[0].says
+    assert "lower with efavirenz throughout than" in conclusions.cards(result.internal)[0].says
     baseline = result.tables()["baseline_by_arm"]
     assert baseline["Dolutegravir"][0] == f"{(Design(modifier=0.8).frame(2000, 0)['A0'] == 1).sum():,}"
-    summary = " ".join(sdld.estimate(study, [1, 0], [0, "natural"]).summary().split())
+    summary = " ".join(sdld.estimate(study, [1, 0], [0, "natural"]).summary(details=True).split())
     assert "dolutegravir, then efavirenz minus efavirenz, then treatment as observed" in summary
 
 
@@ -66,8 +67,8 @@ def test_plots_have_them(result, kind):
 
 def test_they_are_saved(result, tmp_path):
     result.save(tmp_path / "result.json")
-    assert sdld.load(tmp_path / "result.json").summary() == result.summary()
-    assert "dolutegravir" in result.summary()
+    assert sdld.load(tmp_path / "result.json").summary(details=True) == result.summary(details=True)
+    assert "dolutegravir" in result.summary(details=True)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +158,7 @@ def test_a_competing_event_is_named_only_if_it_has_a_name(labels, said):
         labels=labels,
     )
     assert f"whoever has the competing event {said} has the event" in " ".join(
-        sdld.estimate(study).summary().split()
+        sdld.estimate(study).summary(details=True).split()
     )
 
 

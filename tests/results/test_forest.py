@@ -41,7 +41,7 @@ def test_a_loaded_forest_is_the_same(forest, tmp_path):
         assert_frame_equal(getattr(loaded, name), getattr(forest, name), check_exact=True)
     assert_frame_equal(loaded.effect_along("site"), forest.effect_along("site"))
     assert_series_equal(loaded.importance, forest.importance)
-    assert loaded.summary() == forest.summary()
+    assert loaded.summary(details=True) == forest.summary(details=True)
     for needs_people in (loaded.predict, lambda: loaded.captured_by("site = south")):
         with pytest.raises(DataError, match="a saved forest does not hold"):
             needs_people()
@@ -52,7 +52,7 @@ def test_the_sample_of_format_1_still_predicts():
     new = pd.DataFrame({NAME: [55, 85], "site": "south", "stage": "mid"})
     predicted = forest.predict(new)[["estimate", "std_error"]].to_numpy()
     np.testing.assert_allclose(predicted, [[-0.146021, 0.597954], [2.770194, 0.610508]], atol=1e-6)
-    assert "On held-out rows" in forest.summary()
+    assert "On held-out rows" in forest.summary(details=True)
 
 
 @pytest.mark.filterwarnings("ignore:No prediction for 4 rows")

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from pandas.testing import assert_frame_equal
 
 import sdld
-from sdld.results import json_format, landmark_contents
+from sdld.results.saved import FORMATS
+from sdld.storage.json_files import as_document
 from validation.studies.landmarks import continuous, survival
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -40,12 +41,14 @@ def test_format_1_opens_whole(found):
     assert found.subgroups["rule"].tolist() == ["everyone", "marker_1 < -0.09559", "marker_1 >= -0.09559"]
     assert found.subgroups.loc[(1, 3), "estimate"] == -0.24692662596870837
     assert found.overall[["n", "time"]].to_numpy().tolist() == [[3000, 0], [2369, 180]]
-    assert sdld.load(SAMPLE.with_name("result-v5.json")).summary() == found.results[1].summary()
-    assert "2,369 people still at risk before A1 (landmark 1)" in found.results[1].summary()
+    assert sdld.load(SAMPLE.with_name("result-v5.json")).summary(details=True) == found.results[1].summary(
+        details=True
+    )
+    assert "2,369 people still at risk before A1 (landmark 1)" in found.results[1].summary(details=True)
 
 
 def test_the_format_rises_with_that_of_the_results_in_it():
-    assert (landmark_contents.FORMAT_VERSION, json_format.FORMAT_VERSION) == (4, 8)
+    assert (FORMATS["landmarks"].version, FORMATS["result"].version) == (4, 8)
 
 
 def test_each_patient_is_placed_at_their_own_landmark(found):
@@ -147,7 +150,7 @@ def test_landmarks_come_back_whole_and_hold_no_patients_values(tmp_path):
     )
     found.save(tmp_path / "saved.json")
     loaded = sdld.load(tmp_path / "saved.json")
-    assert loaded.summary() == found.summary()
+    assert loaded.summary(details=True) == found.summary(details=True)
     assert loaded.overall["note"][2].startswith("not analysed")
     for table in (lambda x: x.overall, lambda x: x.subgroups, lambda x: x.predict(frame.loc[:, :"marker_1"])):
         assert_frame_equal(table(loaded), table(found), check_exact=True)
@@ -161,9 +164,7 @@ def test_landmarks_come_back_whole_and_hold_no_patients_values(tmp_path):
 def test_a_newer_or_incomplete_file_is_refused(tmp_path):
     document = json.loads(SAMPLE.read_bytes())
     (tmp_path / "newer.json").write_text(json.dumps(document | {"format_version": 99}), "utf-8")
-    (tmp_path / "part.json").write_text(
-        landmark_contents.as_document("landmarks", 1, {"landmarks": []}), "utf-8"
-    )
+    (tmp_path / "part.json").write_text(as_document("landmarks", 1, {"landmarks": []}), "utf-8")
     for name, message in [("newer", "newer sdld"), ("part", "a part is missing")]:
         with pytest.raises(sdld.DataError, match=message):
             sdld.load(tmp_path / f"{name}.json")
@@ -184,6 +185,6 @@ def test_the_summary_and_the_page_state_the_limits_and_keep_text_as_text(tmp_pat
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "<b>" not in page
     assert "before &lt;b&gt;$A1$" in page
-    for text in (page, " ".join(found.summary().split())):
+    for text in (page, " ".join(found.summary(details=True).split())):
         for said in ("its own population", "not an optimal dynamic regime", "only one follows this landmark"):
             assert said in text

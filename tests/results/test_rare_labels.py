@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import sdld
-from sdld.results.rare_labels import RareLabels
+from sdld.analysis import assembling
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 
@@ -61,8 +61,8 @@ def test_no_file_or_table_has_one(study, result, tmp_path):
     sdld.discover(study, "drug", "placebo", max_depth=1, estimator=formulas).save(tmp_path / "formulas.json")
     (tmp_path / "shown.txt").write_text(f"{result}{result.initial_tree}{result.subgroups.to_csv()}", "utf-8")
     assert leaks(tmp_path) == []
-    assert "gout" in result.summary()
-    assert "rare labels" in result.summary()
+    assert "gout" in result.summary(details=True)
+    assert "rare labels" in result.summary(details=True)
 
 
 @pytest.mark.slow
@@ -77,9 +77,9 @@ def test_nor_has_a_forest_or_a_landmark(study, tmp_path):
 
 
 def test_predictions_are_those_of_the_tree_with_its_labels(frame, study, result, tmp_path, monkeypatch):
-    monkeypatch.setattr(RareLabels, "aliased", lambda self, tree: tree)
+    monkeypatch.setattr(assembling, "without_rare_labels", lambda findings, _: findings)
     plain = sdld.discover(study, "drug", "placebo", max_depth=2, split_on=["dx", "note"])
-    assert "Huntington" in plain.summary()
+    assert "Huntington" in plain.summary(details=True)
     result.save(tmp_path / "result.json")
     found = sdld.load(tmp_path / "result.json").predict(frame)
     assert found["leaf"].notna().all()
@@ -91,7 +91,7 @@ def test_rare_labels_on_both_sides_keep_their_sides(frame, study):
     result = sdld.evaluate(study, rules, "drug", "placebo")
     leaves = result.predict(frame)["leaf"].groupby(frame["dx"]).first()
     assert leaves["Huntington disease"] == leaves["none"] != leaves["Aarskog syndrome"] == leaves["gout"]
-    assert result.summary().count("some rare labels") == 2
+    assert result.summary(details=True).count("some rare labels") == 2
 
 
 def test_a_new_label_still_gets_no_leaf(frame, result):

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from sdld.report.page import report_page
-from sdld.report.page.conclusions import statements
-from sdld.report.wording import bounding
 
 import sdld
 from sdld.privacy.counts import Suppressed, limit_for, released
+from sdld.report.documents.conclusions import cards
+from sdld.report.words.notes import bounding
 from sdld.results.diagnostics import Positivity
-from sdld.results.suppression import without_counts
+from tests.outputs import report_page
 from validation.clinical import Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -128,7 +127,7 @@ def test_the_tables_show_no_small_count_and_no_false_zero(result):
     assert np.isnan(safe.subgroups.loc[7, "events_control"])
     assert not (safe.diagnostics(7).positivity["followers"] == 0).any()
     assert not re.search(
-        r"1,?20[34]", report_page(safe).split("<main")[1].split("Fingerprint")[0] + safe.summary()
+        r"1,?20[34]", report_page(safe).split("<main")[1].split("Fingerprint")[0] + safe.summary(details=True)
     )
 
 
@@ -202,11 +201,6 @@ def test_a_saved_result_stays_suppressed_and_can_be_taken_up(study, result, tmp_
     assert found["estimate"].isna().groupby("node").all().tolist() == [False, False, False, True]
 
 
-def test_messages_lose_their_counts_and_keep_their_names():
-    said = without_counts("For 3 of 1,203 people Y2 (12), 45.5% and 95% of 'cd4_1', lie under 0.025.")
-    assert said == "For [n] of [n] people Y2 ([n]), [n]% and [n]% of 'cd4_1', lie under [n]."
-
-
 def weighted_trial(heavy, weight, min_cell, estimator=None):
     """Return a result before and after suppression. Some of the 100 treated people with x = 0 weigh more."""
     rows = np.arange(1600)
@@ -231,10 +225,10 @@ def test_the_caution_about_bounded_weights_outlasts_their_count(tmp_path):
     result, safe = weighted_trial(heavy=7, weight=2, min_cell=5, estimator={"g_bounds": (0.4, 1)})
     safe.save(tmp_path / "safe.json")
     for each in (result, safe, sdld.load(tmp_path / "safe.json")):
-        assert "Weights are very uneven in subgroup 2 (" in " ".join(each.summary().split())
+        assert "Weights are very uneven in subgroup 2 (" in " ".join(each.summary(details=True).split())
     assert (
         "for <8 of 800 treated and <8 of 800 control followers at the last period, if for any."
-        in " ".join(safe.summary().split())
+        in " ".join(safe.summary(details=True).split())
     )
 
 
@@ -255,10 +249,10 @@ def test_the_caution_about_a_competing_event_outlasts_its_risks(tmp_path):
     sdld.discover(study, max_depth=0).suppressed().save(tmp_path / "safe.json")
     safe = sdld.load(tmp_path / "safe.json")
     assert np.isnan(safe.overall.loc["competing_ATE", "estimate"])
-    (said,) = statements(safe.internal)
-    assert said.doubtful
+    (said,) = cards(safe.internal)
+    assert said.is_doubtful
     assert "may be no benefit" in said.says
-    assert "may be no benefit" in " ".join(safe.summary().split())
+    assert "may be no benefit" in " ".join(safe.summary(details=True).split())
 
 
 def test_withholding_a_subgroup_does_not_strengthen_the_others_comparison(result):
@@ -271,7 +265,7 @@ def test_rounding_raises_no_caution_about_the_weights():
     """The effective size of 100 followers is suppressed, and so adds up as 0."""
     result, safe = weighted_trial(heavy=8, weight=3, min_cell=90)
     assert np.isnan(safe.diagnostics(2).positivity["effective_n"].iloc[0])
-    assert "uneven" not in result.summary() + safe.summary()
+    assert "uneven" not in result.summary(details=True) + safe.summary(details=True)
 
 
 @pytest.mark.parametrize("min_cell", [0, 2.5, "5", True, 5000])

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from sdld.report.page import report_page
 
 import sdld
+from tests.outputs import report_page
 from validation.designs import Design
 
 WIDE = Design(noise=26)
@@ -100,7 +100,7 @@ def test_only_both_of_the_authors_limits_bring_back_their_rule():
     with pytest.warns(sdld.DataWarning, match="on too few people"):
         result = sdld.discover(study, min_leaf=200, min_validation_followers=10, penalty=0, max_depth=1)
     assert result.settings["min_refit"] == result.settings["min_validation_refit"] == 0
-    assert "on too few people" in " ".join(result.summary().split())
+    assert "on too few people" in " ".join(result.summary(details=True).split())
     assert "Reassuring" not in report_page(result)
 
 
