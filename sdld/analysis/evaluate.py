@@ -75,10 +75,11 @@ def evaluate(
     subgroups
         Either a `Tree`, such as another result's or one from `sdld.r.from_rpart`, or a rule for each subgroup.
         Write the rules as results print them: "age < 50 and sex = female", "site in {a, b}". The operators are <,
-        <=, >, >=, =, ==, != and in, and you can write "&" for "and". The rules must not overlap, must cover
-        everyone, and must form the leaves of a tree. If you give one rule that is a single split, everyone else
-        forms the second subgroup. For a covariate with whole numbers, "x <= 3" and "x >= 4" together cover
-        everyone.
+        <=, >, >=, =, ==, != and in, and you can write "&" for "and". You can also write a rule as a condition
+        in R's syntax, as for `where`: "age >= 65 & site %in% c('a', 'b')". The rules must not overlap, must cover
+        everyone, and must form the leaves of a tree. If you give one rule, everyone else forms the other leaves:
+        one for a single split, and otherwise several, which a warning lists. For a covariate with whole numbers,
+        "x <= 3" and "x >= 4" together cover everyone.
     estimation
         As for `discover`, or "all" to estimate the effects on every row. With "all" nothing is validated, and
         `Result.comparisons` is the test for effect modification.

@@ -1,9 +1,12 @@
-"""Conditions on the data, such as ``age >= 18 & sex == 'F'``. They are read as R would, and never executed."""
+"""Conditions on the data, such as ``age >= 18 & sex == 'F'``. They are read as R would, and never executed.
+
+A text that means nothing to R may be a rule as results print it, such as ``age >= 18 and sex = F``.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +19,10 @@ from sdld.arrays import Floats, Mask
 from sdld.columns.frames import require_columns
 from sdld.columns.precision import as_entered
 from sdld.columns.values import is_missing, is_numeric, label, read_numbers
-from sdld.errors import DataError, listing, some_rows
+from sdld.data.cohort import Column
+from sdld.data.timeline import Role
+from sdld.errors import DataError, listing, some_rows, warn
+from sdld.formulas import rules
 from sdld.formulas.expressions import (
     INEXACT,
     LOGICAL,
@@ -27,7 +33,16 @@ from sdld.formulas.expressions import (
     evaluate,
     numbers_of,
 )
-from sdld.formulas.syntax import Call, Expression, Name, calls_in, expression_of, number_in, quoted
+from sdld.formulas.syntax import (
+    COMPARISONS,
+    Call,
+    Expression,
+    Name,
+    calls_in,
+    expression_of,
+    number_in,
+    quoted,
+)
 from sdld.formulas.variables import CONSTANTS, lookup_in
 from sdld.messages import mention
 
@@ -38,10 +53,13 @@ _DATE = r"\d{4}-\d\d-\d\d"
 
 @dataclass(frozen=True)
 class Condition:
-    """A condition as it was written and as it was read. `argument` is where it was given."""
+    """A condition as it was written and as it was read. `argument` is where it was given.
+
+    It has no `expression` if it can only be a rule, whose reading must wait for the columns and their labels.
+    """
 
     text: str
-    expression: Expression
+    expression: Expression | None
     argument: str
 
     @staticmethod
@@ -52,19 +70,61 @@ class Condition:
         try:
             return Condition(text.strip(), expression_of(text), argument)
         except ValueError as error:
+            if rules.has_form_of_rule(text.strip()):
+                return Condition(text.strip(), None, argument)
             raise DataError(f"The condition {text!r} cannot be read: {error}.") from error
 
     def names(self, known: list[str]) -> list[str]:
         """Return the names that it reads. TRUE and its like count only if they are among the `known` names."""
+        if self._is_rule(known):
+            return rules.names_in_rule(self.text, known)
         found = dict.fromkeys(_names(self.expression))
         return [name for name in found if name in known or name not in CONSTANTS]
 
     def matches(self, name: str) -> bool:
         """Tell whether it matches a name with codes or labels, as in dx == 'E11'."""
+        if self.expression is None:
+            return any(
+                each == name and operator in ("=", "==", "!=", "in")
+                for _, each, operator in rules.possible_names(self.text)
+            )
         return any(True for _ in self._beside(name, _MATCHING))
+
+    def parts(self) -> list[Condition]:
+        """Return the conditions that & joins. Each keeps the whole text, for its messages."""
+        if isinstance(call := self.expression, Call) and call.function in ("&", "("):
+            return [part for each in call.arguments for part in replace(self, expression=each).parts()]
+        return [self]
+
+    def cut_points(self, name: str) -> list[float] | None:
+        """Return the numbers that it compares a name with; None if it does anything else with it but `is.na`."""
+        calls = [call for call in self._calls() if Name(name) in call.arguments]
+        if not calls or any(call.function not in (*COMPARISONS, "%in%", "is.na") for call in calls):
+            return None
+        others = (each for call in calls for each in call.arguments if each != Name(name))
+        try:
+            values = [evaluate(each, lookup_in([], np.asarray), _FUNCTIONS) for each in others]
+        except ValueError:
+            return None
+        return [
+            number
+            for value in values
+            if not value.has_labels
+            for number in numbers_of(value).ravel().tolist()
+        ]
 
     def truth(self, lookup: Lookup, size: int) -> Floats:
         """Return 1 where it holds, 0 where it does not, and NaN where a missing value leaves that open."""
+        known = {}
+        if self.expression is None:
+            names = [name for _, name, _ in rules.possible_names(self.text)]
+        else:
+            names = [*_names(self.expression), *filter(None, [rules.name_cut_by(self.text)])]
+        for name in dict.fromkeys(names):
+            with suppress(ValueError):
+                known[name] = lookup(name)
+        if self.expression is None or self._is_rule(known):
+            return self._truth_of_rule(known, lookup, size)
         try:
             _check_lists(self.expression)
             value = evaluate(self.expression, lookup, _FUNCTIONS)
@@ -88,10 +148,16 @@ class Condition:
         """Return `truth` for each row of a table."""
         names = self.names(list(table.columns))
         values = {name: self.value_of(table[name]) for name in names if name in table.columns}
-        if len(values) < len(names):
+        if (cut := rules.name_cut_by(self.text)) in table.columns and cut not in names:
+            warn(
+                f"In {self.text!r}, {cut} is worked out from other columns. For the column of that name, write `{cut}`."
+            )
+        try:
+            return self.truth_of(values, len(table))
+        except DataError:
             self._check_quotes(values)
-        require_columns(table.columns, names, self.argument)
-        return self.truth_of(values, len(table))
+            require_columns(table.columns, names, self.argument)
+            raise
 
     def value_of(self, column: pd.Series) -> Value:
         """Return a column as this condition sees it. Text that spells numbers or dates can serve as those."""
@@ -99,6 +165,8 @@ class Condition:
             return _days(column)
         name = str(column.name)
         as_text = any(isinstance(each, str) for each in self._beside(name, _MATCHING))
+        if self.expression is None:  # A rule puts no quotes round its labels.
+            as_text = self.matches(name) and not is_numeric(column)
         if is_numeric(column) or types.infer_dtype(column) == "boolean":
             numbers = as_entered(column.to_numpy(dtype=float, na_value=np.nan))
             if (codes := _long_codes(column, numbers)) is not None:
@@ -123,9 +191,45 @@ class Condition:
             self._check_cells(column)
         return Value(np.where(places < 0, np.nan, places), "factor", tuple(levels))
 
+    def _is_rule(self, known: Collection[str]) -> bool:
+        """Tell whether it is a rule. If it can be read both ways among the `known` names, R's reading stands."""
+        names = set(_names(self.expression))
+        if names and names <= set(known):
+            return False
+        return self.expression is None or self.text == rules.EVERYONE or rules.name_cut_by(self.text) in known
+
+    def _truth_of_rule(self, known: dict[str, Value], lookup: Lookup, size: int) -> Floats:
+        try:
+            clauses = rules.read_rule(self.text, [self._as_column(*each, size) for each in known.items()])
+        except DataError:
+            try:  # If a name is unknown, the lookup can say more about it.
+                for name in self.names(list(known)):
+                    lookup(name)
+            except ValueError as error:
+                raise self._refusal(f"{error}.") from error
+            raise
+        truths = np.array([np.ones(size), *(clause.truth() for clause in clauses)])
+        return np.where((truths == 0).any(axis=0), 0, truths.min(axis=0))
+
+    def _as_column(self, name: str, value: Value, size: int) -> Column:
+        if value.kind == "date":
+            raise self._refusal(
+                f"{name!r} holds dates, which need R's syntax, as in {quoted(name)} >= '2015-01-31' & sex == 'F'."
+            )
+        has_levels = value.has_labels or (value.kind == "code" and self.matches(name))
+        numbers = np.broadcast_to(value.numbers if has_levels else numbers_of(value), size)
+        missing = np.isnan(numbers)
+        levels = value.levels if has_levels else None
+        return Column(
+            name, Role.COVARIATE, 0, 0, np.where(missing, 0, numbers), range(0), levels, missing=missing
+        )
+
+    def _calls(self) -> list[Call]:
+        return [] if self.expression is None else [call for _, call in calls_in(self.expression)]
+
     def _beside(self, name: str, functions: tuple[str, ...]) -> Iterator[Expression]:
         """Yield the arguments of each call of some functions that takes a name. A list gives its items."""
-        for _, call in calls_in(self.expression):
+        for call in self._calls():
             if call.function in functions and Name(name) in call.arguments:
                 for each in call.arguments:
                     yield from each.arguments if isinstance(each, Call) and each.function == "c" else [each]
@@ -189,7 +293,7 @@ def _days(dates: Any) -> Value:
     return Value(np.floor((moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")), "date")
 
 
-def _names(expression: Expression) -> Iterator[str]:
+def _names(expression: Expression | None) -> Iterator[str]:
     if isinstance(expression, Name):
         yield expression.text
     elif isinstance(expression, Call):

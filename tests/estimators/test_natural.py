@@ -122,7 +122,7 @@ def test_starting_one_of_several_drugs():
         (lambda: sdld.start_within(4), "only 3 periods"),
         (lambda: sdld.start_when("marker_2 < 0"), "no column before 'A1' is named 'marker_2'"),
         (lambda: sdld.start_when("marker"), "not true or false"),
-        (lambda: sdld.start_when("marker = 0"), "write == to compare"),
+        (lambda: sdld.start_when("marker < 0 && age > 1"), "write &"),
         (lambda: sdld.start_when("marker < 0) + (age"), "cannot be read"),
         (lambda: sdld.start_when("system('ls') > 0"), "not one of the functions"),
         (lambda: sdld.start_when(["age > 0", "age > 1"]), "has 2 conditions"),

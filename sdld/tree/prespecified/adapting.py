@@ -16,7 +16,7 @@ from sdld.columns.values import yes_no
 from sdld.data.cohort import Column
 from sdld.data.rare import places_among
 from sdld.errors import DataError, listing
-from sdld.tree.prespecified.conditions import not_baseline
+from sdld.formulas.rules import not_baseline
 from sdld.tree.splits import Cut, Grouping, Missingness, can_place, takes_missing
 from sdld.tree.tree import Node
 

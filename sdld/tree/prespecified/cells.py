@@ -7,16 +7,17 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 
+from sdld.arrays import Ints
 from sdld.data.cohort import Column
+from sdld.formulas.rules import Clause
 from sdld.tree.prespecified.adapting import cut_at
-from sdld.tree.prespecified.conditions import Condition
 from sdld.tree.splits import Cut, Grouping, Missingness, Side, Split, describe
 
 Cells = frozenset[int]
 _GAP = -1
 _MISSING = frozenset([_GAP])
-_COMPARE = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
 class Scale:
@@ -31,35 +32,38 @@ class Scale:
         Each person's cell.
     """
 
-    def __init__(self, column: Column, conditions: Sequence[Condition]) -> None:
+    def __init__(self, column: Column, clauses: Sequence[Clause]) -> None:
         self.column = column
         if column.levels is not None:
             self._starts = np.arange(len(column.levels), dtype=float)
             self.of_rows = column.values.astype(np.intp)
             self.cells = frozenset(range(len(column.levels)))
         else:
-            self._divide(column, conditions)
+            self._divide(column, clauses)
         if column.missing is not None:
             self.of_rows = np.where(column.missing, _GAP, self.of_rows)
             self.cells |= _MISSING
 
-    def _divide(self, column: Column, conditions: Sequence[Condition]) -> None:
+    def _divide(self, column: Column, clauses: Sequence[Clause]) -> None:
         # Each cut, with the number that was written: x <= 5 is x < the next number after 5.
-        self._written = {_after(v): v for c in conditions if c.operator not in ("<", ">=") for v in c.values}
-        self._written |= {v: v for c in conditions if c.operator not in ("<=", ">") for v in c.values}
+        self._written = {_after(v): v for c in clauses if c.operator not in ("<", ">=") for v in c.values}
+        self._written |= {v: v for c in clauses if c.operator not in ("<=", ">") for v in c.values}
         self._starts = np.array([-np.inf, *sorted(self._written)])
         self.of_rows = np.searchsorted(self._starts, column.values, side="right") - 1
         lowest = self._starts if (column.values % 1).any() else np.ceil(self._starts)
         possible = lowest < np.append(self._starts[1:], np.inf)
         self.cells = frozenset(k for k in range(self.of_rows.min(), self.of_rows.max() + 1) if possible[k])
 
-    def meeting(self, condition: Condition) -> Cells:
-        """Return the cells in which a condition holds. It holds throughout a cell if at its start."""
-        if condition.operator in _COMPARE:
-            holds = _COMPARE[condition.operator](self._starts, condition.values[0])
-        else:
-            holds = np.isin(self._starts, condition.values) == (condition.operator == "in")
-        return self.cells & frozenset([*np.flatnonzero(holds).tolist(), *[_GAP] * condition.or_missing])
+    def meeting(self, clause: Clause) -> Cells:
+        """Return the cells in which a clause holds. It holds throughout a cell if at its start."""
+        met = np.flatnonzero(clause.holds(self._starts)).tolist()
+        return self.cells & frozenset([*met, _GAP] if clause.or_missing else met)
+
+    def examples(self, cells: Ints) -> pd.Series:
+        """Return a value from each of some cells, as a table would have it."""
+        if self.column.levels is not None:
+            return pd.Series(pd.Categorical.from_codes(cells, pd.Index(self.column.levels)))
+        return pd.Series(np.where(cells == _GAP, np.nan, self._starts[cells]))
 
     def sides(self, groups: Sequence[Cells]) -> Iterator[Cells]:
         """Yield left sides that divide some groups of cells without cutting through one."""
@@ -101,7 +105,7 @@ class Scale:
         return [*runs[:-1], *(run | (cells & _MISSING) for run in runs[-1:])]
 
     def describe(self, cells: Cells) -> str:
-        """Return the conditions for one piece."""
+        """Return the clauses for one piece."""
         values = cells - _MISSING
         every = self.cells - _MISSING
         if values in (frozenset(), every):

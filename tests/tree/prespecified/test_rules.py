@@ -116,8 +116,21 @@ def test_whole_numbers_leave_no_gap():
         (["age < 50", "age > 50"], r"leave out \d+ rows.*'age >= 50 and age <= 50'"),
         (["bmi < 25", "bmi > 25"], "leave out values"),
         (["site = a", "site = b"], r"Add 'site in \{c, d\}'"),
-        (["age < 50 and sex = female"], "Add 'age >= 50', 'age < 50 and sex = male'"),
-        (["age >= 30 and age < 50"], "Add 'age < 30', 'age >= 50'"),
+        (
+            ["age < 50 and sex = female", "age >= 60"],
+            "Add 'age >= 50 and age < 60', 'age < 50 and sex = male'",
+        ),
+        (["age >= 30 and age < 50", "age >= 60"], "Add 'age < 30', 'age >= 50 and age < 60'"),
+        (["age < 30 | age > 60"], "form no tree.*add a baseline column"),
+        (["age < 30 | sex == 'male'"], "is no leaf of a tree.*add a baseline column"),
+        (["!(age < 30 & sex == 'male')"], "is no leaf of a tree"),
+        (["log(bmi) < 3"], "can only compare 'bmi' as it stands"),
+        (["age > bmi"], "can only compare 'age' as it stands"),
+        (["age < 30 | age %% 2"], "not allowed in an expression"),
+        (["age < 30 && sex == 'male'"], "write &"),
+        (["!(Age < 50)"], "not a baseline column.*Did you mean 'age'"),
+        (["site %in% c('e')"], "nobody has any of the labels"),
+        (["!(age > 5)"], "Nobody in the study"),
         (["age != 40"], "form no tree"),
         (
             [

@@ -1,4 +1,4 @@
-"""Reading one rule, such as "age < 50 and site in {a, b}". The text is data and is never executed.
+"""Rules as results print them, such as "age < 50 and site in {a, b}". The text is data and is never executed.
 
 Results print names and labels bare, with any spaces, signs and "and" that they hold. So a rule is read
 against the study's own names and labels, and refused if that can be done in two ways.
@@ -7,13 +7,15 @@ against the study's own names and labels, and refused if that can be done in two
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import isfinite
 
+import numpy as np
 import pandas as pd
 
+from sdld.arrays import Floats, Mask
 from sdld.columns.values import yes_no
 from sdld.data.cohort import Column
 from sdld.data.rare import places_among
@@ -23,11 +25,21 @@ _OPERATOR = re.compile(r"\s*(<=|>=|==|!=|<|>|=)\s*|\s+(in(?=\s*\{)|is(?=\s))\s*"
 _OR_MISSING = re.compile(r"\s*\(or missing\)\s*\Z")
 _AND = re.compile(r"\s+and\s+|\s*&\s*")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_FORM = "Write conditions such as age < 50, sex = female or site in {a, b}, joined by 'and'."
+# What a rule can have, and R's syntax cannot.
+_MARK = re.compile(r"\sand\s|(?<![<>=!])=(?!=)|\sin\s*\{|\sis\s+(not\s+)?missing|\(or missing\)")
+_ONE_CUT = re.compile(rf"(?!.*(?:&&|\|\|))(?P<name>.+) [<>]=? {_NUMBER.pattern}", re.DOTALL)
+_COMPARE = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_FORM = (
+    "Write conditions such as age < 50, sex = female or site in {a, b}, joined by 'and'; or write all of it in "
+    "R's syntax, as in age < 50 & sex == 'female'."
+)
+EVERYONE = "everyone"
+# Without a limit, the names that a long rule could hold would fill the memory.
+_MOST_OPERATORS_IN_NAME = 5
 
 
 @dataclass(frozen=True)
-class Condition:
+class Clause:
     """A column against some numbers, or level numbers. The operator is <, <=, >, >=, != or in.
 
     "x is missing" is in no values, `or_missing`; "x is not missing" is != none.
@@ -38,10 +50,49 @@ class Condition:
     values: tuple[float, ...]
     or_missing: bool = False
 
+    def holds(self, values: Floats) -> Mask:
+        """Mark the values that meet it. None of them may be missing."""
+        if self.operator in _COMPARE:
+            return _COMPARE[self.operator](values, self.values[0])
+        return np.isin(values, self.values) == (self.operator == "in")
 
-def read_rule(rule: str, columns: Sequence[Column]) -> tuple[Condition, ...]:
-    """Return the conditions of a rule."""
-    if rule.strip() == "everyone":
+    def truth(self) -> Floats:
+        """Return 1 for those who meet it and 0 for others. A missing value gives NaN, unless it has a place."""
+        if_missing = self.or_missing if self.or_missing or not self.values else np.nan
+        return np.where(np.isnan(self.column.unfilled), float(if_missing), self.holds(self.column.values))
+
+
+def has_form_of_rule(text: str) -> bool:
+    """Tell whether some columns could make a text a rule."""
+    return bool(_MARK.search(text) or name_cut_by(text))
+
+
+def name_cut_by(text: str) -> str | None:
+    """Return the name in a rule of one cut. R's syntax may see arithmetic there, as in "BMI (kg/m2) < 25"."""
+    return match["name"] if (match := _ONE_CUT.fullmatch(text)) else None
+
+
+def possible_names(rule: str) -> Iterator[tuple[int, str, str]]:
+    """Yield each stretch of a rule that could be a name, with where it starts and the operator after it."""
+    for start in (0, *(match.end() for match in _AND.finditer(rule))):
+        for match in islice(_OPERATOR.finditer(rule, start), 1 + _MOST_OPERATORS_IN_NAME):
+            if name := rule[start : match.start()].strip():
+                yield start, re.sub(r"\A`(.+)`\Z", r"\1", name), match[1] or match[2]
+
+
+def names_in_rule(rule: str, known: Collection[str]) -> list[str]:
+    """Return the `known` names that a rule may read, and its likeliest name wherever none of those stands."""
+    found = [(start, name) for start, name, _ in possible_names(rule) if name in known]
+    for start, name, _ in possible_names(rule):
+        is_taken = any(other <= start < other + len(taken) for other, taken in found)
+        if not is_taken and not _AND.search(name):
+            found.append((start, name))
+    return list(dict.fromkeys(name for _, name in sorted(found)))
+
+
+def read_rule(rule: str, columns: Sequence[Column]) -> tuple[Clause, ...]:
+    """Return the clauses of a rule, which must all hold."""
+    if rule.strip() == EVERYONE:
         return ()
     reader = _Reader(columns)
     readings = list(islice(reader.rules(rule.strip()), 2))
@@ -70,17 +121,17 @@ class _Reader:
         self._unread = float("inf")
         self.problem = _FORM
 
-    def rules(self, text: str) -> Iterator[tuple[Condition, ...]]:
+    def rules(self, text: str) -> Iterator[tuple[Clause, ...]]:
         for column, operator, rest in self._openings(text):
             ends = [(match.start(), match.end()) for match in _AND.finditer(rest)]
             for end, resume in (*ends, (len(rest), None)):
                 try:
-                    condition = _condition(column, operator, rest[:end])
+                    clause = _clause(column, operator, rest[:end])
                 except ValueError as error:
                     self._note(rest, str(error))
                     continue
                 for others in [()] if resume is None else self.rules(rest[resume:]):
-                    yield (condition, *others)
+                    yield (clause, *others)
 
     def _openings(self, text: str) -> list[tuple[Column, str, str]]:
         """Return each way to read a name and an operator, with the text that is left."""
@@ -102,13 +153,13 @@ class _Reader:
             self.problem = problem
 
 
-def _condition(column: Column, operator: str, text: str) -> Condition:
+def _clause(column: Column, operator: str, text: str) -> Clause:
     if operator == "is":
         if (words := text.split()) not in (["missing"], ["not", "missing"]):
             raise ValueError(f"'is' must be followed by 'missing' or 'not missing'. {_FORM}")
-        return Condition(column, "!=", ()) if words[0] == "not" else Condition(column, "in", (), True)
+        return Clause(column, "!=", ()) if words[0] == "not" else Clause(column, "in", (), True)
     if (ending := _OR_MISSING.search(text)) and text not in (column.levels or ()):
-        return replace(_condition(column, operator, text[: ending.start()]), or_missing=True)
+        return replace(_clause(column, operator, text[: ending.start()]), or_missing=True)
     if operator[0] in "<>" and column.levels is not None and not column.ordered:
         raise ValueError(
             f"{column.name!r} has categories without an order ({listing(column.levels)}). Use = or in {{...}}."
@@ -117,7 +168,7 @@ def _condition(column: Column, operator: str, text: str) -> Condition:
         raise ValueError(f"the values of {column.name!r} must end with a brace. {_FORM}")
     texts = _members(text[1:-1], column.levels or ()) if operator == "in" else [text]
     values = tuple(_value(column, each.strip()) for each in texts)
-    return Condition(column, "in" if operator in ("=", "==") else operator, values)
+    return Clause(column, "in" if operator in ("=", "==") else operator, values)
 
 
 def _members(text: str, levels: Sequence[str]) -> list[str]:
