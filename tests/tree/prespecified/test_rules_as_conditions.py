@@ -84,7 +84,7 @@ def in_r(step):
     if isinstance(split, Missingness):
         return f"!is.na({name})" if left else f"is.na({name})"
     if isinstance(split, Cut):
-        text = f"{split.cut!r} > {name}"
+        text = f"{split.shown or split.cut} {'>=' if split.is_closed else '>'} {name}"
     else:
         text = f"{name} %in% c(" + ", ".join(f'"{level}"' for level in split.left) + ")"
         text = {"insured": f"insured == {split.left[0].upper()}", "stage": text.replace('"', "")}.get(
@@ -133,7 +133,7 @@ def test_a_condition_of_one_split_stands_for_itself_and_the_rest(condition):
 
 
 @pytest.mark.parametrize(
-    "text", ["age >= 65 & sex == 'female'", "age >= 65 and sex = female", "age > 64 & sex %in% 'female'"]
+    "text", ["age >= 65 & sex == 'female'", "age >= 65 and sex = female", "65 <= age & sex %in% 'female'"]
 )
 def test_one_conjunction_is_a_leaf_and_the_rest_are_named(text):
     study = sdld.Study(PEOPLE[["age", "sex", "A", "Y"]], treatment="A", outcome="Y")
@@ -168,7 +168,7 @@ def test_a_rule_with_two_readings_is_refused():
 
 
 def test_a_cut_on_a_value_in_single_precision_is_pointed_out():
-    people = PEOPLE[["A", "Y"]].assign(hba1c=np.resize(np.float32([5.6, 5.7, 5.8]), N))
+    people = pd.DataFrame({"hba1c": np.resize(np.float32([5.6, 5.7, 5.8]), N)}).join(PEOPLE[["A", "Y"]])
     study = sdld.Study(people, treatment="A", outcome="Y").internal
     with pytest.warns(sdld.DataWarning, match="its 5.7 is really 5.6999998"):
         given_tree(study, "hba1c >= 5.7")
