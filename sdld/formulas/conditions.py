@@ -78,6 +78,7 @@ class Condition:
         """Return the names that it reads. TRUE and its like count only if they are among the `known` names."""
         if self._is_rule(known):
             return rules.names_in_rule(self.text, known)
+        self._warn_if_computed(known)  # Only here are all of a table's names at hand.
         found = dict.fromkeys(_names(self.expression))
         return [name for name in found if name in known or name not in CONSTANTS]
 
@@ -125,6 +126,7 @@ class Condition:
                 known[name] = lookup(name)
         if self.expression is None or self._is_rule(known):
             return self._truth_of_rule(known, lookup, size)
+        self._warn_if_computed(known)
         try:
             _check_lists(self.expression)
             value = evaluate(self.expression, lookup, _FUNCTIONS)
@@ -148,10 +150,6 @@ class Condition:
         """Return `truth` for each row of a table."""
         names = self.names(list(table.columns))
         values = {name: self.value_of(table[name]) for name in names if name in table.columns}
-        if (cut := rules.name_cut_by(self.text)) in table.columns and cut not in names:
-            warn(
-                f"In {self.text!r}, {cut} is worked out from other columns. For the column of that name, write `{cut}`."
-            )
         try:
             return self.truth_of(values, len(table))
         except DataError:
@@ -197,6 +195,13 @@ class Condition:
         if names and names <= set(known):
             return False
         return self.expression is None or self.text == rules.EVERYONE or rules.name_cut_by(self.text) in known
+
+    def _warn_if_computed(self, known: Collection[str]) -> None:
+        """Point out that R's reading of "a-b < 3" passes over a column named "a-b"."""
+        if (cut := rules.name_cut_by(self.text)) in known and cut not in _names(self.expression):
+            warn(
+                f"In {self.text!r}, {cut} is worked out from other columns. For the column of that name, write `{cut}`."
+            )
 
     def _truth_of_rule(self, known: dict[str, Value], lookup: Lookup, size: int) -> Floats:
         try:

@@ -61,7 +61,7 @@ def tree_of_rules(rules: Sequence[str], columns: Sequence[Column], labels: pd.In
 def _read(text: str, columns: Sequence[Column]) -> tuple[Sequence[Clause], Condition | None]:
     """Return a rule's clauses; or a condition in R's syntax, after clauses that have its cut points."""
     try:
-        return read_rule(text, columns), None
+        clauses = read_rule(text, columns)
     except DataError as refusal:
         by_name = {column.name: column for column in columns}
         try:
@@ -75,6 +75,9 @@ def _read(text: str, columns: Sequence[Column]) -> tuple[Sequence[Clause], Condi
         # The refusal of the rule says more, unless the text is plainly R's.
         if condition.expression is None or (unknown and not re.search(r"[|(%]|!(?!=)", text)):
             raise
+    else:
+        _warn_of_other_reading(text, clauses, columns)
+        return clauses, None
     if unknown:
         raise DataError(f"The condition {text!r} cannot be used: {not_baseline(unknown[0], columns)}")
     return [Clause(by_name[name], "in", _cut_points(condition, by_name[name])) for name in names], condition
@@ -93,6 +96,30 @@ def _cut_points(condition: Condition, column: Column) -> tuple[float, ...]:
             f"is not one of those comparisons. Rewrite it, or {_AS_A_COLUMN}"
         )
     return tuple(points)
+
+
+def _warn_of_other_reading(text: str, clauses: Sequence[Clause], columns: Sequence[Column]) -> None:
+    """In "stage > 1" a rule sees a label and its place in the order, whereas `where=` sees a number."""
+    if all(clause.column.levels is None for clause in clauses):
+        return
+    table = pd.DataFrame({column.name: _as_given(column) for column in columns if column.name in text})
+    try:
+        condition = Condition.read(text, "subgroups")
+        if condition.expression is None:
+            return
+        as_condition = condition.truth_in(table) == 1
+    except DataError:
+        return
+    if (as_condition != np.all([clause.truth() == 1 for clause in clauses], axis=0)).any():
+        warn(
+            f"The rule {text!r} is read by its labels and their order. As a condition in R's syntax it would "
+            "select other people. To leave no doubt, list the labels, as in site in {a, b}."
+        )
+
+
+def _as_given(column: Column) -> pd.Series:
+    values = pd.Series(column.unfilled)
+    return values if column.levels is None else values.map(dict(enumerate(column.levels)))
 
 
 def _warn_of_single_precision(clauses: Sequence[Clause]) -> None:

@@ -156,6 +156,25 @@ def test_what_r_can_read_keeps_its_meaning():
     assert selected("a-b < 3", people.drop(columns="b")) == [0]
 
 
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_a_name_that_is_also_arithmetic_is_pointed_out_in_records_and_regimes():
+    data = sdld.datasets.simulate_clinic(400, treated_share=0.4)
+    with pytest.warns(sdld.DataWarning, match="write `age-height`"):
+        sdld.prepare(data.frame.assign(**{"age-height": 1}), **data.roles, where="age-height < -120")
+    data = sdld.datasets.simulate_paper(500)
+    study = sdld.Study(data.frame.rename(columns={"X3": "X1-X2"}), **data.roles)
+    with pytest.warns(sdld.DataWarning, match="write `X1-X2`"):
+        sdld.estimate(study, sdld.start_when("X1-X2 < 0"))
+
+
+@pytest.mark.parametrize(("text", "listed"), [("stage > 1", "stage in {2}"), ("ward == 7", "ward in {7}")])
+def test_a_rule_that_r_would_read_otherwise_keeps_its_meaning_and_is_pointed_out(text, listed):
+    with pytest.warns(sdld.DataWarning, match="would select other people"):
+        found = leaves(given_tree(STUDY.internal, text))
+    assert selected(listed) in found
+    assert selected(text) not in found
+
+
 def test_an_alias_selects_the_people_with_its_label():
     alias = aliases_for(COHORT.by_model["ward"], ["07"])["07"]
     assert selected(f"ward in {{{alias}, 10}}") == selected("ward != '7'")
