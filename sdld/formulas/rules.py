@@ -27,7 +27,8 @@ _AND = re.compile(r"\s+and\s+|\s*&\s*")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # What a rule can have, and R's syntax cannot.
 _MARK = re.compile(r"\sand\s|(?<![<>=!])=(?!=)|\sin\s*\{|\sis\s+(not\s+)?missing|\(or missing\)")
-_ONE_CUT = re.compile(rf"(?!.*(?:&&|\|\|))(?P<name>.+) [<>]=? {_NUMBER.pattern}", re.DOTALL)
+# A longer stretch is no name, and what R's syntax finds wrong with it says more.
+_ONE_CUT = re.compile(rf"(?!.*(?:&&|\|\|))(?P<name>.{{1,300}}) [<>]=? {_NUMBER.pattern}", re.DOTALL)
 _COMPARE = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _FORM = (
     "Write conditions such as age < 50, sex = female or site in {a, b}, joined by 'and'; or write all of it in "

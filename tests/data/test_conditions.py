@@ -75,7 +75,7 @@ def test_it_is_true_false_or_unknown(text, expected):
         ("`seen on` > '01/02/2015'", "a date can only be compared"),
         ("age", "not true or false"),
         ("age = seventeen", "'age' holds numbers, and 'seventeen' is not one"),
-        ("code = I11", "nobody has the label 'I11'.*Did you mean"),
+        ("code = I11", "nobody has the label 'I11'.*There are"),
         ("age > 1 and Code = I10", "'Code'.*Did you mean 'code'"),
         ("age > 1 and code < I10", "without an order"),
         ("age > 1 and seen on < 2015", "holds dates, which need R's syntax"),
