@@ -13,76 +13,44 @@ Subgroups in the effect of always treated minus never treated...
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from sdld._version import __version__
+from sdld._version import __version__ as __version__
 
 if _TYPE_CHECKING:
-    from sdld import compat, datasets, r
-    from sdld.analysis.discover import discover
-    from sdld.analysis.estimate import estimate
-    from sdld.analysis.evaluate import evaluate
-    from sdld.analysis.forest import forest
-    from sdld.analysis.landmarks import landmarks
-    from sdld.analysis.sensitivity import sensitivity
-    from sdld.analysis.stability import stability
-    from sdld.analysis.trajectories import trajectories
-    from sdld.compat import ltmle, ltmle_msm
-    from sdld.errors import DataError, DataWarning
-    from sdld.estimands.starting import start_when, start_within
-    from sdld.estimators.gcomputation import GComputation
-    from sdld.estimators.ipw import IPW
-    from sdld.estimators.learners import Stack
-    from sdld.estimators.tmle import TMLE
-    from sdld.files import read_table
-    from sdld.inference.effect import Effect
-    from sdld.records import PreparedStudy, Source, prepare
-    from sdld.results.diagnostics import Diagnostics
-    from sdld.results.forest import Forest
-    from sdld.results.landmarks import Landmarks
-    from sdld.results.loading import load
-    from sdld.results.result import Result
-    from sdld.results.sensitivity import Sensitivity
-    from sdld.results.stability import Stability
-    from sdld.study.study import Study
-    from sdld.tree.tree import Tree
-
-__all__ = [
-    "IPW",
-    "TMLE",
-    "DataError",
-    "DataWarning",
-    "Diagnostics",
-    "Effect",
-    "Forest",
-    "GComputation",
-    "Landmarks",
-    "PreparedStudy",
-    "Result",
-    "Sensitivity",
-    "Source",
-    "Stability",
-    "Stack",
-    "Study",
-    "Tree",
-    "__version__",
-    "compat",
-    "datasets",
-    "discover",
-    "estimate",
-    "evaluate",
-    "forest",
-    "landmarks",
-    "load",
-    "ltmle",
-    "ltmle_msm",
-    "prepare",
-    "r",
-    "read_table",
-    "sensitivity",
-    "stability",
-    "start_when",
-    "start_within",
-    "trajectories",
-]
+    from sdld import compat as compat
+    from sdld import datasets as datasets
+    from sdld import r as r
+    from sdld.analysis.discover import discover as discover
+    from sdld.analysis.estimate import estimate as estimate
+    from sdld.analysis.evaluate import evaluate as evaluate
+    from sdld.analysis.forest import forest as forest
+    from sdld.analysis.landmarks import landmarks as landmarks
+    from sdld.analysis.sensitivity import sensitivity as sensitivity
+    from sdld.analysis.stability import stability as stability
+    from sdld.analysis.trajectories import trajectories as trajectories
+    from sdld.compat import ltmle as ltmle
+    from sdld.compat import ltmle_msm as ltmle_msm
+    from sdld.errors import DataError as DataError
+    from sdld.errors import DataWarning as DataWarning
+    from sdld.estimands.starting import start_when as start_when
+    from sdld.estimands.starting import start_within as start_within
+    from sdld.estimators.gcomputation import GComputation as GComputation
+    from sdld.estimators.ipw import IPW as IPW
+    from sdld.estimators.learners import Stack as Stack
+    from sdld.estimators.tmle import TMLE as TMLE
+    from sdld.files import read_table as read_table
+    from sdld.inference.effect import Effect as Effect
+    from sdld.records import PreparedStudy as PreparedStudy
+    from sdld.records import Source as Source
+    from sdld.records import prepare as prepare
+    from sdld.results.diagnostics import Diagnostics as Diagnostics
+    from sdld.results.forest import Forest as Forest
+    from sdld.results.landmarks import Landmarks as Landmarks
+    from sdld.results.loading import load as load
+    from sdld.results.result import Result as Result
+    from sdld.results.sensitivity import Sensitivity as Sensitivity
+    from sdld.results.stability import Stability as Stability
+    from sdld.study.study import Study as Study
+    from sdld.tree.tree import Tree as Tree
 
 # Imported on first use, so that `sdld --help` does not wait for pandas.
 _HOMES = {
@@ -124,6 +92,7 @@ _HOMES = {
 }
 
 if not _TYPE_CHECKING:
+    __all__ = ["__version__", *_HOMES]
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
@@ -131,6 +100,5 @@ if not _TYPE_CHECKING:
         module = _import_module(f"sdld.{_HOMES[name]}")
         return module if _HOMES[name] == name else getattr(module, name)
 
-
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__() -> list[str]:
+        return list(__all__)
