@@ -40,6 +40,12 @@ def call(function: Any, *values: Any, **named: Any) -> Any:
     return value
 
 
+def call_in(file: str, function: str, *values: Any) -> Any:
+    """Call a function of one of the R files beside this one."""
+    with session():
+        return call(script(Path(__file__).with_name(file))[function], *values)
+
+
 @cache
 def script(path: Path) -> Any:
     """Return an R environment with the functions of one of our R files."""

@@ -21,9 +21,8 @@ from sdld.estimators.options import Estimator
 from sdld.r.calling import call, reference_tree, versions
 from sdld.r.conversion import as_python
 from sdld.r.estimator import Ltmle, bridge, requests_in_r
-from sdld.r.measures import Measures, measures_in_r
+from sdld.r.measures import Measures, measures_in_r, targeting_in_r
 from sdld.r.request import split_covariates
-from sdld.r.targeting import targeting_in_r
 from sdld.results.contents import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.result import Result

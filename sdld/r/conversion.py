@@ -110,7 +110,8 @@ def _column(column: pd.Series) -> Any:
             levels = r.StrSexpVector(
                 [each if isinstance(each, str) else label(each) for each in column.cat.categories]
             )
-            return _with(codes, {"levels": levels, "class": ["ordered", "factor"][not column.cat.ordered :]})
+            classes = ["ordered", "factor"] if column.cat.ordered else ["factor"]
+            return _with(codes, {"levels": levels, "class": classes})
         if column.dtype.kind == "M":
             seconds = (pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
             return _with(
@@ -156,9 +157,8 @@ def _series(vector: Any) -> pd.Series:
             raise DataError(f"An R column of class {classes[0]} cannot be converted. Make it a plain vector.")
         plain = r.baseenv["as.double"](r.baseenv["unclass"](vector))
         numbers = np.array(plain.memoryview() if len(plain) else [], dtype=float)
-        numbers = np.where(
-            np.isnan(numbers), np.nan, numbers
-        )  # NA is a signalling NaN, which NumPy warns of.
+        # NA is a signalling NaN, which NumPy warns of.
+        numbers = np.where(np.isnan(numbers), np.nan, numbers)
         if "factor" in classes:
             codes = np.nan_to_num(numbers).astype(int) - 1
             levels = _texts(vector.do_slot("levels"))

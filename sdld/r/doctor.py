@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
-from importlib import metadata
-
-from sdld.r.locating import find_rscript
+from importlib import import_module, metadata
+from pathlib import Path
 
 _INSTALL_R = {
     "darwin": "brew install r",
@@ -54,6 +56,35 @@ def diagnose() -> list[Requirement]:
     ]
 
 
+def find_rscript() -> str | None:
+    """Find R where rpy2 looks for it, even if rpy2 is not installed.
+
+    That is in R_HOME if it is set; else on the PATH, which R's Windows installer leaves alone; then the registry.
+    """
+    home = os.environ.get("R_HOME")
+    if not home:
+        if on_path := shutil.which("Rscript"):
+            return on_path
+        home = _registered_home() if sys.platform == "win32" else None
+    if not home:
+        return None
+    return shutil.which("Rscript", path=os.pathsep.join(str(Path(home, part)) for part in ("bin/x64", "bin")))
+
+
+def _registered_home() -> str | None:
+    """Return the folder of the latest R installed for this user, or else for the machine."""
+    registry = import_module("winreg")
+    for hive in (registry.HKEY_CURRENT_USER, registry.HKEY_LOCAL_MACHINE):
+        with suppress(OSError), registry.OpenKeyEx(hive, r"Software\R-core\R") as key:
+            names = [registry.EnumKey(key, place) for place in range(registry.QueryInfoKey(key)[0])]
+            if versions := [name for name in names if re.fullmatch(r"\d+(\.\d+)*", name)]:
+                latest = max(versions, key=lambda name: [int(part) for part in name.split(".")])
+                with registry.OpenKeyEx(key, latest) as entry:
+                    home = registry.QueryValueEx(entry, "InstallPath")[0]
+                return home or registry.QueryValueEx(key, "InstallPath")[0]
+    return None
+
+
 def _rpy2(has_r: bool) -> Requirement:
     pins = [
         line.partition(";")[0].strip() for line in metadata.requires("sdld") or [] if line.startswith("rpy2")
@@ -61,10 +92,8 @@ def _rpy2(has_r: bool) -> Requirement:
     pip = _as_typed(sys.executable, "-m", "pip", "install", *pins)
     installed = {}
     for name in ("rpy2", "rpy2-rinterface"):
-        try:
+        with suppress(metadata.PackageNotFoundError):
             installed[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
     if not installed:
         return Requirement("rpy2", "not installed", pip)
     described = ", ".join(f"{name} {version}" for name, version in installed.items())

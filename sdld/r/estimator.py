@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +19,7 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, ModelKey, NotEstimableError
 from sdld.estimators.natural import as_seen_by
 from sdld.estimators.options import WeightingEstimator, bounds_on_g
-from sdld.r.calling import call, script, versions
+from sdld.r.calling import call_in, versions
 from sdld.r.conversion import as_python, as_r
 from sdld.r.nodes import intervened_on, node_names, term_name
 from sdld.r.request import ltmle_request
@@ -29,8 +28,7 @@ from sdld.r.session import RError, RWarning, session
 
 def bridge(function: str, *arguments: Any) -> Any:
     """Call a function of bridge.R."""
-    with session():
-        return call(script(Path(__file__).with_name("bridge.R"))[function], *arguments)
+    return call_in("bridge.R", function, *arguments)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sdld.r import doctor, locating
+from sdld.r import doctor
 
 KEY = r"Software\R-core\R"
 
@@ -24,8 +24,7 @@ def windows(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(tmp_path / "on-path/bin"))
     monkeypatch.delenv("R_HOME", raising=False)
-    for module in (doctor, locating):
-        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32", executable="python"))
+    monkeypatch.setattr(doctor, "sys", SimpleNamespace(platform="win32", executable="python"))
     monkeypatch.setattr(doctor, "_run", lambda *command: ("ltmle" not in command[-1], "4"))
 
     def hive(versions):
