@@ -71,9 +71,8 @@ class Grower:
                     min_samples_leaf=self.min_leaf,
                     random_state=int(random.integers(2**31)),
                 )
-                with config_context(
-                    skip_parameter_validation=True
-                ):  # Checks cost a fifth of a small tree's time.
+                # Checks cost a fifth of a small tree's time.
+                with config_context(skip_parameter_validation=True):
                     learner.fit(seen, standardised, sample_weight=weights[choosing], check_input=False)
                 leaves = learner.apply(unseen, check_input=False)
                 sums = [

@@ -127,8 +127,5 @@ def _best(grower: Grower, by_splitter: Floats) -> tuple[int, Tuning, bool]:
 
 
 def _tree(fields: dict[str, Any], shrinkage: int) -> HonestTree:
-    nodes = (tuple(fields[name]) for name in ("terms", "thresholds", "left", "right"))
-    terms, thresholds, left, right = nodes
-    return HonestTree(
-        dict(fields["index"]), terms, thresholds, left, right, tuple(fields["values"][shrinkage])
-    )
+    nodes = {name: tuple(fields[name]) for name in ("terms", "thresholds", "left", "right")}
+    return HonestTree(index=dict(fields["index"]), values=tuple(fields["values"][shrinkage]), **nodes)

@@ -22,20 +22,16 @@ def takes_weights(learner: Any) -> bool:
 
 def fit_with_weights(learner: Any, features: Floats, response: Floats, weights: Floats) -> None:
     """Fit a learner that `takes_weights`. It must be a copy, as this changes its settings."""
+    from sklearn import config_context
+
     if not any(map(_is_search, _parts(learner))):
-        with _routing(False):
+        with config_context(enable_metadata_routing=False):
             learner.fit(features, response, **{_keyword(learner): weights})
         return
-    with _routing(True):
+    with config_context(enable_metadata_routing=True):
         for part in _parts(learner):
             _request_weights(part)
         learner.fit(features, response, sample_weight=weights)
-
-
-def _routing(is_on: bool) -> Any:
-    from sklearn import config_context
-
-    return config_context(enable_metadata_routing=is_on)
 
 
 def _models_in(learner: Any) -> list[Any]:

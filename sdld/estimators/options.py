@@ -38,9 +38,7 @@ class Estimator(ABC):
     def __post_init__(self) -> None:
         if self.outcome_range is not None:
             self._store("outcome_range", checked_interval(self.outcome_range, mention("outcome_range")))
-        if not isinstance(self.stratify, bool | np.bool_):
-            raise DataError(f"stratify must be True or False, not {self.stratify!r}.")
-        self._store("stratify", bool(self.stratify))
+        self._store("stratify", checked_flag(self.stratify, "stratify"))
         if self.history is not None:
             self._store("history", whole_number(self.history, "history", 1))
         if self.formulas is not None:
@@ -141,6 +139,13 @@ def _first_columns(probabilities: Any, names: list[str]) -> Any:
     if probabilities is not None and np.asarray(probabilities).ndim == 2:
         return np.asarray(probabilities)[:, : len(names)]
     return probabilities
+
+
+def checked_flag(given: object, name: str) -> bool:
+    """Return an option that must be True or False, or refuse it."""
+    if not isinstance(given, bool | np.bool_):
+        raise DataError(name + f" must be True or False, not {given!r}.")
+    return bool(given)
 
 
 def checked_interval(given: Any, name: str) -> tuple[float, float]:

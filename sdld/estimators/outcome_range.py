@@ -29,16 +29,16 @@ def check_range(cohort: Cohort, outcome_range: tuple[float, float] | None, optio
     if cohort.outcome_type != "continuous" and outcome_range not in (None, (0, 1)):
         raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out " + option + ".")
     if 0 < share_of_range(cohort, outcome_range) < 0.01:
-        warn(
-            "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
-            "well there. Use larger units, or give " + option + "."
-            if outcome_range is None
-            else "The outcome fills under 1% of "
-            + option
-            + ", so it varies too little to be modelled well. Give a narrower "
-            + option
-            + ", or leave it out."
-        )
+        if outcome_range is None:
+            warn(
+                "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
+                "well there. Use larger units, or give " + option + "."
+            )
+        else:
+            finding = (
+                "The outcome fills under 1% of " + option + ", so it varies too little to be modelled well."
+            )
+            warn(finding + " Give a narrower " + option + ", or leave it out.")
     if outcome_range is not None and (outside := _count_outside(cohort, outcome_range)):
         warn(
             f"{outside:,} outcome values lie outside "

@@ -31,8 +31,8 @@ class Sample:
         self,
         plan: Plan,
         rows: Ints,
-        start: Fit | None,
-        counts: Ints | None,
+        start: Fit | None = None,
+        counts: Ints | None = None,
         outcome_range: tuple[float, float] | None = None,
     ) -> None:
         cohort = self.cohort = plan.cohort

@@ -17,11 +17,11 @@ from sdld.data.timeline import Role
 from sdld.errors import DataError, one_of, whole_number
 from sdld.estimands.regimes import Regime
 from sdld.estimators.interface import Algorithm, Fit, Fitter, NotEstimableError
-from sdld.estimators.known_chances import read_chances
+from sdld.estimators.known_chances import KnownChances, read_chances
 from sdld.estimators.learners import check_learner
 from sdld.estimators.msm.robust import covariance_of_means
-from sdld.estimators.options import Estimator, WeightingEstimator, bounds_on_g
-from sdld.estimators.plan import make_plan
+from sdld.estimators.options import Estimator, WeightingEstimator, bounds_on_g, checked_flag
+from sdld.estimators.plan import Plan, make_plan
 from sdld.estimators.propensity import Chances, Propensity, chance_to_be_treated
 from sdld.estimators.regression import CrossFitter
 from sdld.estimators.sample import Sample
@@ -103,9 +103,7 @@ class TMLE(WeightingEstimator):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._store("folds", whole_number(self.folds, "folds", 2, defaults.MOST_FOLDS))
-        if not isinstance(self.interactions, bool | np.bool_):
-            raise DataError(mention("interactions") + f" must be True or False, not {self.interactions!r}.")
-        self._store("interactions", bool(self.interactions))
+        self._store("interactions", checked_flag(self.interactions, mention("interactions")))
         if self.repeats is not None:
             self._store("repeats", whole_number(self.repeats, "repeats", 1, defaults.MOST_CROSS_FITS))
         one_of(self.variance, "variance", ("ic", "tmle", "iptw"))
@@ -128,7 +126,10 @@ class TMLE(WeightingEstimator):
             learners={role: learner for role, learner in learners.items() if learner is not None},
         )
 
-    def _bind(self, study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Fitter:
+    def _planned(
+        self, study: EncodedStudy, regimes: Sequence[Regime], seed: int
+    ) -> tuple[Plan, KnownChances]:
+        """Check the options against a study, and lay out a model for all that is not known."""
         check_learners(self, weighted=study.cohort.weights is not None)
         if self.variance != "ic" and (reason := why_not_robust(study.cohort, self.stratify)):
             raise DataError(
@@ -137,7 +138,10 @@ class TMLE(WeightingEstimator):
                 + naming("Use `variance='ic'`.")
             )
         known = read_chances(study, regimes, self)
-        plan = make_plan(study, regimes, self, [*known.modelled, *study.cohort.block_starts], seed)
+        return make_plan(study, regimes, self, [*known.modelled, *study.cohort.block_starts], seed), known
+
+    def _bind(self, study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Fitter:
+        plan, known = self._planned(study, regimes, seed)
 
         def fit(rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
             with Sample(plan, rows, start, counts) as sample:

@@ -37,7 +37,7 @@ def chances_from_baseline(
     """
     cohort = study.cohort
     model = baseline_model(cohort, cohort.baseline)
-    with Sample(make_plan(study, regimes, TMLE(), [], seed), np.arange(len(cohort)), None, None) as sample:
+    with Sample(make_plan(study, regimes, TMLE(), [], seed), np.arange(len(cohort))) as sample:
         count = sample.at_risk(model.column.position)
         fitted: dict[bytes, Floats] = {}
         for number, regime in enumerate(regimes):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from math import ceil
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdld import defaults
-from sdld.arrays import Floats, Ints
+from sdld.arrays import Floats, Ints, Singles
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
@@ -19,22 +19,16 @@ from sdld.errors import DataError
 from sdld.estimands.regimes import Regime
 from sdld.estimators.crossfit.additive import AdditiveModel, fit_additive
 from sdld.estimators.crossfit.baseline import baseline_model
-from sdld.estimators.crossfit.predictions import (
-    PredictedG,
-    PredictedOutcomes,
-    Predictions,
-    RecordedOutcomes,
-    averaged,
-)
-from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, NotEstimableError
-from sdld.estimators.known_chances import KnownChances, read_chances
+from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, ModelKey, NotEstimableError
+from sdld.estimators.known_chances import KnownChances
 from sdld.estimators.options import Estimator, bounds_on_g
-from sdld.estimators.plan import Plan, make_plan
+from sdld.estimators.plan import Plan
 from sdld.estimators.propensity import Propensity
+from sdld.estimators.regression import Regression
 from sdld.estimators.sample import Sample
-from sdld.estimators.sequential import OutcomeModels, regress_backwards
+from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
 from sdld.estimators.targeting import Targeting
-from sdld.estimators.tmle import TMLE, average_predictions, check_learners
+from sdld.estimators.tmle import TMLE, average_predictions
 from sdld.messages import mention, naming
 
 # With fewer people than this, one draw of the folds has too much say in the answer.
@@ -66,10 +60,7 @@ class CrossFittedTMLE(TMLE):
         return replace(algorithm, method="crossfit", learners=learners)
 
     def _bind(self, study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Fitter:
-        check_learners(self, weighted=study.cohort.weights is not None)
-        known = read_chances(study, regimes, self)
-        plan = make_plan(study, regimes, self, [*known.modelled, *study.cohort.block_starts], seed)
-        return FittedOnce(self, plan, known)
+        return FittedOnce(self, *self._planned(study, regimes, seed))
 
 
 def cross_fitted(estimator: Estimator, cohort: Cohort) -> CrossFittedTMLE:
@@ -120,7 +111,7 @@ class FittedOnce:
         key = (self._key, self.plan.cohort.columns[-1].name, self.plan.cohort.target)
         if key not in self.estimator.kept:
             try:
-                self.estimator.kept[key] = averaged([each._predict() for each in self._repeated()])  # noqa: SLF001
+                self.estimator.kept[key] = _averaged([each._predict() for each in self._repeated()])  # noqa: SLF001
             except NotEstimableError as reason:
                 self.estimator.kept[key] = reason.with_traceback(None)
         if isinstance(found := self.estimator.kept[key], NotEstimableError):
@@ -140,9 +131,7 @@ class FittedOnce:
 
     def _sample(self) -> Sample:
         training = self.estimator.training
-        return Sample(
-            self.plan, np.arange(len(self.plan.cohort)) if training is None else training, None, None
-        )
+        return Sample(self.plan, np.arange(len(self.plan.cohort)) if training is None else training)
 
     def _predict(self) -> Predictions:
         """Run TMLE on the training rows, and keep what each model predicted before its targeting step."""
@@ -192,3 +181,92 @@ def _without_arrays(fitted: FittedModel) -> FittedModel:
         return FittedModel(fitted.terms, fitted.coefficients)
     residuals = fitted.residuals()
     return FittedModel(fitted.terms, fitted.coefficients, residuals=lambda: residuals)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Each person's cross-fitted predictions, in the cohort's order. They are 0 outside the fitted rows.
+
+    They are made once, and stand in for the models when a node is targeted.
+
+    Attributes
+    ----------
+    logits
+        By block, the outcome model's (regimes, people) logits before targeting.
+    g : (regimes, treatment and censoring columns, people)
+        Not bounded.
+    outcome_range
+        The outcomes that the logits take as 0 and 1.
+    """
+
+    logits: Mapping[int, Singles]
+    g: Floats
+    g_bounds: tuple[float, float]
+    outcome_range: tuple[float, float]
+    models: Mapping[ModelKey, FittedModel]
+
+
+def _averaged(repeats: Sequence[Predictions]) -> Predictions:
+    """Return the mean of several cross-fits. It still owes nothing to a person's own data."""
+    first = repeats[0]
+    if len(repeats) == 1:
+        return first
+    logits = {block: np.mean([each.logits[block] for each in repeats], axis=0) for block in first.logits}
+    return replace(first, logits=logits, g=np.mean([each.g for each in repeats], axis=0))
+
+
+class PredictedG:
+    """The `Propensity` of a sample, from a g in the cohort's order."""
+
+    def __init__(self, sample: Sample, g: Floats, bounds: tuple[float, float]) -> None:
+        self.bounds = bounds
+        self._sample = sample
+        self._g = g
+
+    def of_followers(self, regime: int, position: int) -> Floats:
+        """Return g over the columns before a position."""
+        before = sum(column.position < position for column in self._sample.cohort.intervened_on)
+        return self._g[regime, before - 1].take(self._sample.rows)
+
+    def of_everyone(self) -> Floats:
+        """Return g at every column."""
+        return self._g.take(self._sample.rows, axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedOutcomes(OutcomeModels):
+    """Outcome models that fit nothing."""
+
+    predicted: Mapping[int, Singles]
+
+    def fit(self, position: int, passes: Sequence[Expectation]) -> list[Regression]:
+        model = self.sample.plan.models[position]
+        predicted = _Predicted(self.sample, model, slice(0), self.outcome, self.predicted[position])
+        return [predicted] * len(passes)
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedOutcomes(OutcomeModels):
+    """Outcome models that write their logits to `predicted`, and keep no fold's model once its block is done."""
+
+    predicted: dict[int, Singles]
+
+    def kept(self, regression: Regression, regime: int, logits: Floats) -> Regression:
+        sample = self.sample
+        shape = (len(self.regimes), len(sample.cohort))
+        by_regime = self.predicted.setdefault(
+            regression.model.column.position, np.zeros(shape, dtype=np.float32)
+        )
+        by_regime[regime, sample.rows[: len(logits)]] = logits
+        return _Predicted(sample, regression.model, slice(0), self.outcome, by_regime)
+
+
+@dataclass(frozen=True, eq=False)
+class _Predicted(Regression):
+    by_regime: Singles
+
+    def logits(self, regime: int | None, count: int) -> Floats:
+        return self.by_regime[regime].take(self.sample.rows[:count]).astype(float)
+
+    def logits_at(self, terms: Floats) -> Floats:
+        raise NotEstimableError("stored predictions hold only under the regimes")

@@ -20,7 +20,6 @@ from sdld.estimators.crossfit.curves import curves_of
 from sdld.estimators.crossfit.design_effect import DesignEffect
 from sdld.estimators.crossfit.layout import Layout, curves_in
 from sdld.estimators.crossfit.penalised import PenalisedFits
-from sdld.estimators.crossfit.rules import best_rule
 from sdld.estimators.sample import Sample
 
 # The chances that a fold takes in any needless pair: while it has none, and once it has one.
@@ -41,6 +40,11 @@ _RELATED = 0.4
 _NEARLY = 0.85
 # In standard deviations. A product of two outliers would decide a fit, or a prediction.
 _FURTHEST = 4
+_RULE_CONDITIONS = 3
+_BINS = 256
+_RULE_SWEEPS = 3
+# Each cell is shrunk as if it had so many more people, so that a few outliers do not make a rule.
+_RULE_SHRINKAGE = 10
 
 
 class Pair(NamedTuple):
@@ -245,3 +249,37 @@ class _Bases:
 
         passing = dict.fromkeys(pair for p, pair in sorted(tested()) if p < level and pair not in taken)
         return list(passing)[:_MOST_IN_ROUND]
+
+
+def best_rule(bins: Ints, residuals: Singles, variances: Singles, start: Sequence[int]) -> dict[int, int]:
+    """Return the covariates, each with the last bin below its cut, whose cells best explain the residuals.
+
+    This finds a sharp rule on three covariates, such as a guideline's. A smooth fit to a step leaves residuals of
+    opposite signs on its two sides, so their sums are most extreme at the step.
+
+    `bins` is (covariates, people). From the covariates in `start`, cut in the middle, each condition is in
+    turn replaced by the best one given the others.
+    """
+    fitted = variances > 0
+    bins, residuals, variances = bins[:, fitted], residuals[fitted], variances[fitted]
+    cuts = {place: int(bins[place].mean()) for place in start}
+    shape = (len(bins), 2 ** (_RULE_CONDITIONS - 1), _BINS)
+    offsets = bins + np.arange(len(bins))[:, None] * shape[1] * _BINS
+    amounts = np.tile(np.array([residuals, variances], dtype=float), len(bins))
+    for _ in range(_RULE_SWEEPS):
+        before = dict(cuts)
+        for _ in range(_RULE_CONDITIONS):
+            if len(cuts) == _RULE_CONDITIONS:
+                del cuts[next(iter(cuts))]
+            cells = sum(2**power * (bins[place] > cut) for power, (place, cut) in enumerate(cuts.items()))
+            codes = (offsets + _BINS * cells).ravel()
+            below = np.reshape([np.bincount(codes, each, np.prod(shape)) for each in amounts], (2, *shape))
+            below = below.cumsum(axis=-1)
+            totals, spreads = np.concatenate([below, below[..., -1:] - below], axis=2)
+            gains = (totals**2 / (spreads + _RULE_SHRINKAGE * variances.mean())).sum(axis=1)
+            gains[list(cuts)] = -1
+            place, cut = divmod(int(gains.argmax()), _BINS)
+            cuts[place] = cut
+        if cuts == before:
+            break
+    return dict(sorted(cuts.items()))

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import sdld
 from sdld.estimators.crossfit import additive, pairs
-from sdld.estimators.crossfit.rules import best_rule
+from sdld.estimators.crossfit.pairs import best_rule
 from validation.confounded import DESIGNS, EFFECT
 from validation.designs import Design
 from validation.shortcuts import overall
