@@ -198,7 +198,7 @@ class Condition:
 
     def _warn_if_computed(self, known: Collection[str]) -> None:
         """Point out that R's reading of "a-b < 3" passes over a column named "a-b"."""
-        if (cut := rules.name_cut_by(self.text)) in known and cut not in _names(self.expression):
+        if (cut := rules.name_cut_by(self.text)) in known and cut not in set(_names(self.expression)):
             warn(
                 f"In {self.text!r}, {cut} is worked out from other columns. For the column of that name, write `{cut}`."
             )
