@@ -98,12 +98,15 @@ def fit(
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments, tree_arguments
-    from sdld.cli.outputs import check_output, print_summary, result_files, write_result
+    from sdld.cli.outputs import RDS_FILE, check_output, print_summary, result_files, write_result
     from sdld.errors import whole_number
 
-    check_output(out, data, result_files(report.export), report.min_cell)
-    if out is None and report.export:
-        raise sdld.DataError("--export writes files, and needs a folder for them. Give --out.")
+    check_output(
+        out, data, [*result_files(report.export), *([RDS_FILE] if report.rds else [])], report.min_cell
+    )
+    if out is None and (report.export or report.rds):
+        option = "--export" if report.export else "--rds"
+        raise sdld.DataError(f"{option} writes files, and needs a folder for them. Give --out.")
     whole_number(bootstrap, "bootstrap", 0, defaults.MOST_DRAWS)
     if report.sensitivity and tree_arguments(tree).get("estimation") == 0:
         raise sdld.DataError(
@@ -129,7 +132,7 @@ def fit(
         found.append(sdld.sensitivity(result=result, **same, progress=run.progress))
     result = result.including(*found)
     if out is not None:
-        write_result(result, out, export=report.export)
+        write_result(result, out, export=report.export, rds=report.rds)
     print_summary(
         lambda: "\n\n".join([result.summary(details=report.details), *(each.summary() for each in found)])
     )

@@ -32,6 +32,7 @@ from sdld.tree.tree import Tree
 
 _FILES = ("report.html", "result.json", "overall.csv", "subgroups.csv")
 _MANUSCRIPT = "manuscript"
+RDS_FILE = "result.rds"
 # None is a name that `sdld fit` writes, since one config file can send every command to one folder.
 EFFECT_FILE = "effect.html"
 LANDMARK_FILES = ("landmarks.html", "landmarks.json", "landmarks_overall.csv", "landmarks_subgroups.csv")
@@ -93,16 +94,23 @@ def write_result(
     *,
     page: Page | None = None,
     export: bool = False,
+    rds: bool = False,
     tables: Mapping[str, pd.DataFrame] | None = None,
     saves: bool = True,
 ) -> None:
     """Write a result's files and any further tables; with `export` its parts for a manuscript too."""
     from sdld.report.render.html import as_page
     from sdld.report.render.manuscript import write_manuscript
+    from sdld.results.saved.rds import as_rds
 
     page = page or document_of(found.internal).page()
     html, json_file, *csv_files = files_of(found)
-    texts = {html: as_page(page)} | ({json_file: saved.as_json(found.internal)} if saves else {})
+    texts: dict[str, str | bytes] = {html: as_page(page)}
+    if saves:
+        texts[json_file] = saved.as_json(found.internal)
+    if rds and isinstance(found, Result):
+        with spelled_by(callers_spelling()):
+            texts[RDS_FILE] = as_rds(found)
     if isinstance(found, Forest):
         own = [found.importance.reset_index(allow_duplicates=True)]
     else:
@@ -138,14 +146,17 @@ def write_effect(effect: Effect, out: Path) -> None:
     print(f"Wrote {EFFECT_FILE} to {out}", file=sys.stderr)
 
 
-def write_folder(out: Path, texts: Mapping[str, str]) -> None:
+def write_folder(out: Path, texts: Mapping[str, str | bytes]) -> None:
     """Write all of some files or none, and say so."""
     write_files(_placed(out, texts))
     print(f"Wrote {', '.join(texts)} to {out}", file=sys.stderr)
 
 
-def _placed(out: Path, texts: Mapping[str, str]) -> dict[Path, str]:
-    return {out / name: marked(text) if name.endswith(".csv") else text for name, text in texts.items()}
+def _placed(out: Path, texts: Mapping[str, str | bytes]) -> dict[Path, str | bytes]:
+    return {
+        out / name: marked(text) if isinstance(text, str) and name.endswith(".csv") else text
+        for name, text in texts.items()
+    }
 
 
 def print_summary(summary: Callable[[], str]) -> None:

@@ -46,6 +46,9 @@ class ReportOptions:
     ] = None
     min_cell: MinCell = None
     details: Details = False
+    rds: Annotated[
+        bool, _output("Also write result.rds, a list for R, to --out.", None, "--rds/--no-rds")
+    ] = False
     export: Annotated[
         bool,
         _output(

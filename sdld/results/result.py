@@ -243,9 +243,9 @@ class Result(Reportable):
         An existing file is replaced only once the new one is complete.
         """
         if Path(path).suffix.lower() == ".rds":
-            from sdld.results.saved.rds import write_rds
+            from sdld.results.saved.rds import as_rds
 
-            write_rds(self, Path(path))
+            write_files({Path(path): as_rds(self)})
         else:
             write_files({Path(path): as_json(self.internal)})
 

@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdld.arrays import Floats, Mask
+from sdld.columns.precision import as_entered
 from sdld.data.cohort import Column
 from sdld.data.rare import is_alias
 from sdld.data.vocabulary import Vocabulary
@@ -37,7 +38,9 @@ class Cut:
         if ((values == 0) | (values == 1)).all():
             return cls(column.name, cut, None)
         # Print as few digits as sort everyone in the study the way that the exact cut does.
-        below, above = values[values < cut].max(), values[values >= cut].min()
+        # That holds of a single-precision 100.2 both as it is stored, 100.199997, and as it was entered.
+        both = np.array([values, np.where(np.isnan(entered := as_entered(column.unfilled)), values, entered)])
+        below, above = both[:, values < cut].max(), both[:, values >= cut].min()
         texts = (
             np.format_float_positional(cut, digits, fractional=False, trim="-") for digits in range(4, 18)
         )

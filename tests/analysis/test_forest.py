@@ -105,7 +105,7 @@ def test_the_held_out_rows_bear_it_out(forest):
     ranked = np.sort(cohort()[1])[::-1]
     best = np.mean(ranked.cumsum() / np.arange(1, 2001)) - ranked.mean()
     assert forest.rate["estimate"]["AUTOC"] == pytest.approx(best, abs=3 * forest.rate["std_error"]["AUTOC"])
-    scores, departures = forest.internal.people.held_out
+    scores, departures = forest._own.held_out
     ties_averaged = pd.Series(scores.influence).groupby(departures).transform("mean").to_numpy()
     by_rank = ties_averaged[np.argsort(-departures)].cumsum() / np.arange(1, 801)
     assert forest.rate["estimate"]["AUTOC"] == pytest.approx(by_rank.mean() - by_rank[-1], rel=1e-9)
@@ -231,8 +231,11 @@ def with_carriers(seed=0):
 
 def test_a_group_that_is_too_small_for_a_leaf_is_not_silently_missed():
     frame, _ = with_carriers()
-    with pytest.warns(DataWarning, match="misses the effect in carrier: 1 .predicted"):
+    with pytest.warns(
+        DataWarning, match="misses the effect in carrier = 1 .predicted|No rows were held"
+    ) as caught:
         forest = grow(sdld.Study(frame, **ROLES), estimation=0, estimator=sdld.TMLE(interactions=False))
+    assert len(caught) == 2
     for table in (None, frame):
         with pytest.warns(DataWarning, match="No prediction for 40 rows"):
             assert forest.predict(table)["estimate"][:40].isna().all()

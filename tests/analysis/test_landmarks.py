@@ -119,7 +119,7 @@ def test_a_warning_names_its_landmark_and_stays_in_the_summary():
     study = sdld.Study(FRAME.assign(A1=FRAME["A1"] * FRAME["A0"]), **ROLES)
     with pytest.warns(sdld.DataWarning, match=r"^Positivity fails.*'A0'.* \(Landmark 1\.\)$"):
         found = sdld.landmarks(study, at=1, max_depth=0)
-    assert "Caution: Positivity fails" in found.summary(details=True)
+    assert "Caution: At landmark 1: Positivity fails" in found.summary()
 
 
 def test_a_refusal_is_kept_without_the_people_that_it_names(tmp_path):

@@ -143,7 +143,7 @@ class TestOverlap:
     def test_it_finds_them_in_every_cohort(self):
         for seed in range(16):
             study = BARRED.study(seed, people=2500)
-            kept = sdld.estimate(study, population="overlap").internal.comparison.study.frame
+            kept = study.internal.frame.loc[sdld.estimate(study, population="overlap").influence.index]
             barred = [each.eval("age > 68 and bmi < 28").sum() for each in (kept, study.internal.frame)]
             assert barred[0] < barred[1] / 10
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import sdld
-from sdld.results.saved.rds import write_rds
 from validation.designs import Design
 
 RULES = ["site in {côte, NA} and âge < 50", "site in {côte, NA} and âge >= 50", "site in {lake, north}"]
@@ -94,7 +93,7 @@ def test_r_reads_ratios_competing_events_and_the_side_of_missing_values(tmp_path
 
 
 def test_the_file_is_written_and_read_without_r(given, tmp_path):
-    write_rds(given, tmp_path / "new" / "result.rds")
+    given.save(tmp_path / "new" / "result.rds")
     table = sdld.read_table(tmp_path / "new" / "result.rds", table="subgroups")
     assert table["estimate"].tolist() == given.subgroups["estimate"].tolist()
     assert table["rule"].tolist() == RULES
@@ -107,8 +106,8 @@ def test_a_failure_leaves_the_earlier_file(given, tmp_path, monkeypatch):
     (path := tmp_path / "result.rds").write_text("earlier")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(sdld.DataError, match="No space left"):
-        write_rds(given, path)
+        given.save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
     for blocked in (tmp_path, path / "below.rds"):
         with pytest.raises(sdld.DataError, match="Cannot write"):
-            write_rds(given, blocked)
+            given.save(blocked)

@@ -35,7 +35,7 @@ def test_demo(run):
     assert done.out.startswith("Simulated")
     assert sdld.load("demo/result.json").tree.splits.loc[1, "variable"] == "sex"
     assert Path("demo/report.html").exists()
-    assert sdld.load("demo/result.json").summary() in done.out
+    assert sdld.load("demo/result.json").summary().replace("details=True", "--details") in done.out
 
 
 def test_help_needs_no_heavy_imports():
@@ -92,7 +92,7 @@ def test_column_options(run, cohort, study_of):
 def test_fit_then_predict(run, cohort, study_of):
     done = run("fit", "data.csv", *ROLES, "--out", "out", "--max-depth", 1, "--min-leaf", 150, "--seed", 4)
     expected = sdld.discover(study_of(cohort), max_depth=1, min_leaf=150, seed=4)
-    assert (done.code, done.out) == (0, f"{expected.summary()}\n")
+    assert (done.code, done.out) == (0, f"{expected.summary()}\n".replace("details=True", "--details"))
     assert sdld.load("out/result.json").matches(study_of(cohort))
     written = pd.read_csv("out/subgroups.csv", index_col="leaf", keep_default_na=False)
     assert_frame_equal(written, expected.subgroups)

@@ -25,7 +25,7 @@ def test_the_command_gives_the_librarys_numbers_beside_those_of_fit(run, cohort)
     done = run("landmarks", "data.csv", *ROLES, "--config", "study.toml")
     assert done.code == 0, done.err
     expected = sdld.landmarks(sdld.Study(frame, **roles), at=[0, 2], max_depth=0, seed=3)
-    assert expected.summary() in done.out
+    assert expected.summary().replace("details=True", "--details") in done.out
     for name in ("overall", "subgroups"):
         written = pd.read_csv(f"out/landmarks_{name}.csv")["estimate"]
         assert written.tolist() == pytest.approx(getattr(expected, name)["estimate"].tolist())

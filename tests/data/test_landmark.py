@@ -134,7 +134,9 @@ def test_a_prepared_study_and_conditions_on_its_latest_values():
     assert type(later) is sdld.Study
     assert len(later) == study.frame[study.treatment[2]].count()
     effect = sdld.estimate(later, sdld.start_when("weight < 60"), "natural")
-    assert "weight stands for weight_2, weight_3 in turn" in " ".join(effect.summary(details=True).split())
+    assert "weight stands for “weight (weight_2)”, “weight (weight_3)” in turn" in " ".join(
+        effect.summary(details=True).split()
+    )
 
 
 def test_summaries_and_the_page_say_whose_effect_it_is(tmp_path):

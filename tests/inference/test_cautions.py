@@ -398,7 +398,7 @@ def test_heavy_truncation_is_a_caution_of_bias(bound, is_heavy):
     study = Design(confounding=1.0).study(2000, 0)
     result, messages = heard(sdld.discover, study, estimator=sdld.TMLE(g_bounds=(bound, 1)), max_depth=0)
     assert any(each.startswith("Truncating g at") for each in messages) == is_heavy
-    assert any(each.is_bias for each in result.internal.cautions) == is_heavy
+    assert any(each.is_bias for each in result.internal.overall.cautions) == is_heavy
 
 
 def test_an_outcome_like_costs_is_cautioned_about_and_its_logarithm_is_not(people):

@@ -121,7 +121,8 @@ def test_suppression_rounds_the_exact_counts_too():
     result, _ = by_subgroup(prepared(people()))
     counts = result.suppressed(5).internal.description.everyone.regimes[0]
     assert counts.exact_events
-    assert {count % 5 for count in (*counts.at_risk, *counts.exact_events, *counts.exact_competing)} == {0}
+    every = (*counts.at_risk, *counts.exact_events, *counts.exact_competing)
+    assert {count % 5 for count in every if count is not None} == {0}
 
 
 SURVFIT = """

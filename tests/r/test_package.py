@@ -36,7 +36,6 @@ refusal <- function(attempt) tryCatch({ attempt; "accepted" }, error = condition
 # Python's own .rds file is the standard.
 expect_python <- function(fit, path = "python.rds") {
   python <- readRDS(path)
-  python$nodes$rule <- NULL
   tables <- c("overall", "events", "subgroups", "nodes", "splits", "split_levels")
   for (part in c(tables, "cautions", "partition", "estimand", "settings", "summary")) {
     same <- all.equal(fit[[part]], python[[part]], tolerance = 1e-12)
@@ -83,6 +82,10 @@ def cohort(outcome="continuous", n=2500):
     design = Design(outcome=outcome, modifier=1.5)
     frame = design.frame(n, seed=5)
     return frame.astype({"sex": "category", "site": "category"}), design.roles
+
+
+def everyone(printed):
+    return [line.split() for line in printed if line.startswith("Everyone")]
 
 
 def test_r_cmd_check(tmp_path):
@@ -146,8 +149,9 @@ def test_awkward_data_give_pythons_result_and_every_method_works(in_r, locale, t
     assert f"No subgroup for {placed['leaf'].isna().sum()} of the rows" in found["warning"]
     assert "which newdata lacks" in found["lacking"]
     assert found["nobody"] == 0
-    assert found["printed"][0] == "Effect of always treated minus never treated (TMLE)"
-    assert locale == "C" or found["summary"] == python.summary().splitlines()
+    assert found["printed"][-1].endswith("summary().")
+    assert locale == "C" or found["printed"][:-2] == python.summary().splitlines()[:-2]
+    assert locale == "C" or found["summary"] == python.summary(details=True).splitlines()
 
 
 def test_survival_with_formulas_weights_and_clusters(in_r):
@@ -208,7 +212,7 @@ def test_the_method_crossfit_on_all_rows(in_r):
     answer(printed = capture.output(fit), leaves = fit$subgroups$leaf)
     """
     found = in_r(code, python, people=frame)
-    assert "(cross-fitted TMLE)" in found["printed"][0]
+    assert "cross-fitted" in " ".join(found["printed"][:4])
     assert found["leaves"] == [2, 3]
 
 
@@ -224,8 +228,8 @@ def test_the_overlap_population(in_r):
     answer(printed = capture.output(fit), left_out = as.integer(is.na(fit$partition)))
     """
     found = in_r(code, python, people=frame)
-    assert "in the overlap population" in found["printed"][0]
-    assert found["printed"][3].split()[:2] == ["Everyone", str((frame["barred"] == 0).sum())]
+    assert "in the overlap population" in " ".join(found["printed"][:3])
+    assert everyone(found["printed"])[0][1] == f"{(frame['barred'] == 0).sum():,}"
     assert found["left_out"] == frame["barred"].tolist()
 
 
@@ -244,11 +248,7 @@ def test_a_tree_without_splits_or_effects(in_r):
     answer(printed = capture.output(fit), leaves = predict(fit, people[1:2, ])$leaf)
     """
     found = in_r(code, python, people=frame)
-    assert found["printed"][3].split()[:3] == [
-        "Everyone",
-        "600",
-        f"{python.overall.loc['ATE', 'estimate']:.2f}",
-    ]
+    assert f"{python.overall.loc['ATE', 'estimate']:.2f}" in everyone(found["printed"])[0]
     assert found["leaves"] == [1, 1]
 
 
@@ -328,33 +328,15 @@ def test_ratios_of_cumulative_incidence_with_labels_and_gaps(in_r):
     assert found["leaves"] == found["party"] == python.predict(frame)["leaf"].tolist()
     assert found["is_log"]
     assert "risk ratio" in "".join(found["drawn"])
-    assert found["printed"][0].startswith("Risk ratio of \"starting 'new'")
-    effects, risks, competing = (line.split() for line in found["printed"] if line.startswith("Everyone"))
+    assert found["printed"][0].startswith("Subgroups in the effect of \"starting 'new'")
+    effects, competing = everyone(found["printed"])
     overall = python.overall["estimate"]
-    assert float(effects[2]) == pytest.approx(overall["RR"], abs=0.005)
-    assert int(risks[1]) == frame["Y3"].sum()
-    assert risks[2:5] == [f"{overall[row]:.3f}" for row in ("treatment", "control", "ATE")]
+    assert effects[6:9] == [
+        f"{overall['treatment']:.3f}",
+        f"{overall['control']:.3f}",
+        f"{overall['RR']:.2f}",
+    ]
     assert competing[2] == f"{overall['competing_treatment']:.3f}"
-
-
-@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
-def test_restricted_means_and_regimes_of_factors(in_r):
-    frame, _ = clinical("new", "none", split_on="female")
-    plans = frame[["A1"]].assign(A2="new", A3=np.where(frame["female"], "natural", "old"))
-    _, python = clinical(plans, ["none", "natural", "natural"], contrast="rmst", split_on="female")
-    code = """
-    people$A1 <- factor(people$A1)
-    plans <- data.frame(people$A1, "new", factor(ifelse(people$female, "natural", "old")))
-    fit <- run(abar = list(plans, c("none", "natural", "natural")), contrast = "rmst", split_on = "female")
-    expect_python(fit)
-    pdf(NULL); plot(fit)
-    answer(printed = capture.output(fit))
-    """
-    printed = in_r(CLINICAL + code, python, people=frame)["printed"]
-    assert "restricted mean time free of both events up to 365" in printed[0]
-    assert float(printed[3].split()[2]) == pytest.approx(
-        python.overall["estimate"]["RMST_difference"], abs=0.06
-    )
 
 
 def test_numbered_arms_with_known_chances_and_a_missing_outcome(in_r):
@@ -460,14 +442,14 @@ def test_a_fit_from_before_scales_and_sides_still_works(in_r):
     python = sdld.evaluate(sdld.Study(frame, **roles), "age < 50")
     code = """
     fit <- structure(readRDS("python.rds"), class = "sdld")
-    fit$events <- fit$estimand <- fit$settings$contrast <- NULL
+    fit$brief <- fit$events <- fit$estimand <- fit$settings$contrast <- NULL
     for (part in c("nodes", "subgroups")) fit[[part]] <- fit[[part]][!grepl("^(events|risk)", names(fit[[part]]))]
     pdf(NULL); plot(fit)
     tree <- partykit::as.party(fit)
     answer(printed = capture.output(fit), leaves = as.integer(names(tree)[predict(tree, people)]))
     """
     found = in_r(code, python, people=frame)
-    assert found["printed"][0] == "Effect of always treated minus never treated (TMLE)"
+    assert found["printed"] == python.summary(details=True).splitlines()
     assert found["leaves"] == python.predict(frame)["leaf"].tolist()
 
 

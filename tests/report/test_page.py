@@ -38,12 +38,9 @@ def page_of(result):
     return Page(report_page(result))
 
 
-def cautions(result):
-    return " ".join(
-        each.title
-        for each in trust.checks(result.internal, *trust.of_search(result.internal))
-        if each.tone == "caution"
-    )
+def doubts(result):
+    checks = trust.checks(result.internal, *trust.of_search(result.internal))
+    return " ".join(f"{each.tone}: {each.title} {each.detail}" for each in checks if each.tone != "good")
 
 
 @pytest.mark.slow
@@ -61,8 +58,8 @@ def test_every_result_has_a_page_that_needs_nothing_else(each_result):
 
 def test_the_sections_come_in_order(sample):
     assert [value for name, value in page_of(sample("three leaves")).attributes if name == "id"] == [
-        *("trust", "tree", "subgroups", "trajectories", "observed", "sensitivity", "cohort", "diagnostics"),
-        *("protocol", "assumptions", "methods"),
+        *("trust", "report", "subgroups", "trajectories", "observed", "sensitivity", "cohort", "diagnostics"),
+        *("protocol", "assumptions", "methods", "analyst"),
     ]
 
 
@@ -73,18 +70,18 @@ def test_the_sections_come_in_order(sample):
         ("one leaf", "No subgroups were confirmed, although a test suggests", "not ruled out"),
         ("no split allowed", "could not be searched for", "not ruled out"),
         ("three leaves", "It is not clear", "The tree was given"),
-        ("twelve leaves", "It is not clear", "not estimable for subgroup 15"),
+        ("twelve leaves", "It is not clear", "Subgroup 15 is not estimable"),
         ("withheld", "were not estimated", "Effects are withheld"),
-        ("nothing estimable", "too few data", "not estimable for the whole group, and for subgroups 2 and 3"),
-        ("no subgroup estimable", "too few data", "not estimable for subgroups 2 and 3"),
+        ("nothing estimable", "too few data", "caution: There is no effect for everyone"),
+        ("no subgroup estimable", "too few data", "Subgroup 3 is not estimable"),
         ("fixed in advance", "The effect of treatment differs by sex", ""),
-        ("curved", "the estimates may be biased", "The models do not fit the data"),
+        ("curved", "the estimates may be biased", "caution: The models do not fit the data"),
         ("g-computation", "differs by sex", "Overlap between the regimes was not checked"),
     ],
 )
 def test_the_page_claims_no_more_than_was_shown(sample, name, headline, caution):
     assert headline in conclusions.headline(sample(name).internal)
-    assert caution in cautions(sample(name))
+    assert caution in doubts(sample(name))
 
 
 def test_folds_are_listed_only_with_a_learner(sample):
@@ -105,33 +102,42 @@ def test_an_unreliable_subgroup_confirms_nothing(sample):
 
 def test_the_words_follow_the_direction_of_the_comparison(paper):
     forward, backward = (sdld.discover(paper.study(), a, 1 - a, max_depth=1) for a in (1, 0))
-    assert forward.subgroups.loc[3, "estimate"] < 0
-    assert "lower if always treated than if never treated" in conclusions.cards(forward.internal)[1].says
-    assert "higher if never treated than if always treated" in conclusions.cards(backward.internal)[1].says
+    treated, control, effect = forward.nodes.loc[3, ["mean_treated", "mean_control", "estimate"]]
+    assert effect < 0
+    one, other = (conclusions.cards(each.internal)[1].says for each in (forward, backward))
+    assert (
+        f"{treated:.2f} if always treated, and {control:.2f} if never treated. The difference is {effect:.2f}"
+        in one
+    )
+    assert (
+        f"{control:.2f} if never treated, and {treated:.2f} if always treated. The difference is {-effect:.2f}"
+        in other
+    )
 
 
-def test_a_risk_is_told_in_percentage_points(sample):
-    row = 100 * sample("survival").overall.loc["ATE", ["estimate", "ci_low", "ci_high"]]
-    said = conclusions.cards(sample("survival").internal)[-1].says
-    assert f"{row['estimate']:.1f} percentage points higher" in said
-    assert f"{row['ci_low']:.1f} to {row['ci_high']:.1f}" in said
+def test_a_risk_is_told_as_in_the_table_and_in_people(sample):
+    effect, low, high = sample("survival").overall.loc["ATE", ["estimate", "ci_low", "ci_high"]]
+    assert conclusions.cards(sample("survival").internal)[-1].says.endswith(
+        f"{effect:.3f} (95% interval: {low:.3f} to {high:.3f}), which is {1000 * effect:.0f} more in 1,000 people."
+    )
 
 
 def test_a_ratio_is_told_as_a_ratio(sample):
     result = sample("ratio")
     row, pair = result.nodes.loc[2], result.comparisons.iloc[0]
     men, women, everyone = (each.says for each in conclusions.cards(result.internal))
-    assert f"{row['estimate']:.2f} times as high if always treated as if never treated" in men
-    assert f"the ratio: {row['ci_low']:.2f} to {row['ci_high']:.2f}" in men
     assert (
-        f"{row['risk_treated']:.1%} against {row['risk_control']:.1%}, and that of the competing event "
-        f"{row['competing_risk_treated']:.1%} against {row['competing_risk_control']:.1%}"
-    ) in men
+        "The risk ratio is {estimate:.2f} (95% interval: {ci_low:.2f} to {ci_high:.2f}).".format(**row) in men
+    )
+    assert "{risk_treated:.3f} if always treated, and {risk_control:.3f} if never".format(**row) in men
+    assert (
+        "competing event is {competing_risk_treated:.3f} vs {competing_risk_control:.3f}".format(**row) in men
+    )
     assert ["compatible with no effect" in said for said in (men, women, everyone)] == [False, False, True]
     assert ["no benefit" in said for said in (men, women)] == [True, False]
     text = page_of(result).text
     assert f"Pair Ratio 95% CI Adjusted p 2 over 3 {pair['ratio']:.2f} {pair['ci_low']:.2f} to" in text
-    assert not re.search("minus (?!the second)|their difference|percentage points", text)
+    assert not re.search("minus (?!the second)|is their difference|in 1,000 people", text)
     assert (
         "more competing events" in trust.checks(result.internal, *trust.of_search(result.internal))[0].title
     )
@@ -140,7 +146,8 @@ def test_a_ratio_is_told_as_a_ratio(sample):
 def test_a_restricted_mean_is_told_in_time(sample):
     result = sample("rmst")
     said = conclusions.cards(result.internal)[1].says
-    assert f"{-result.nodes.loc[3, 'estimate']:.1f} units of time shorter if always treated than" in said
+    assert f"The difference is {result.nodes.loc[3, 'estimate']:.1f} (95%" in said
+    assert "people" not in said
     for text in (page_of(result).text, Page(result._repr_html_()).text):
         assert "A higher value is longer survival" in text
         assert "seem to prevent the event by killing" in text
@@ -156,7 +163,8 @@ def test_a_regimes_labels_and_condition_stay_text(sample):
 def test_indicators_of_missing_values_are_explained(sample):
     page = page_of(sample("gaps")).text
     assert "marker_1 < 0 (or missing)" in page
-    assert cohort.has_indicators(cohort.balance(sample("gaps").internal)) == ("missing(x) is 1" in page)
+    assert sample("gaps").tables()["balance"]["Covariate"].str.startswith("missing(").any()
+    assert "missing(x) is 1" in page
 
 
 @pytest.mark.slow

@@ -121,7 +121,10 @@ def test_the_tree_shows_every_nodes_share_effect_and_interval(sample):
         in shown
     )
     for row in result.nodes[1:].itertuples():
-        assert f"n={row.n:,}({row.share:.0%}){row.estimate:.2f}({row.ci_low:.2f}to{row.ci_high:.2f})" in shown
+        assert (
+            f"n={row.n:,}of1,200({row.share:.0%}){row.estimate:.2f}({row.ci_low:.2f}to{row.ci_high:.2f})"
+            in shown
+        )
 
 
 def test_the_forest_puts_each_interval_beside_its_whole_rule(sample):
@@ -193,7 +196,7 @@ def test_ratios_have_a_log_axis_with_its_line_at_one(sample):
 @pytest.mark.parametrize("ratios", [[0.97, 0.99], [0.7, 1.6], [2, 2.5], [0.02, 0.3], [0, np.inf], [np.nan]])
 def test_any_ratios_get_true_ticks_that_include_one(ratios):
     ax = Figure().add_subplot(xscale="log")
-    mark_ratios(ax.xaxis, limits_for(ratios), 5)
+    mark_ratios(ax, "x", limits_for(ratios), 5)
     ticks = ax.get_xticks()
     assert 1 in ticks
     assert 2 <= len(ticks) <= 7

@@ -23,10 +23,11 @@ def flat(text):
     return " ".join(text.split())
 
 
-def block(result, opening):
-    """The table, with any caption, that opens with some words."""
-    (found,) = (each for each in result.summary(details=True).split("\n\n") if each.startswith(opening))
-    return flat(found)
+def block(result, opening, place=0):
+    """One of the tables, with any caption, that open with some words."""
+    return flat(
+        [each for each in result.summary(details=True).split("\n\n") if each.startswith(opening)][place]
+    )
 
 
 def risks_of(row, prefix=""):
@@ -44,7 +45,7 @@ def study():
 @pytest.mark.parametrize("name", ["ratio", "rmst", "labels"])
 def test_every_node_has_the_risks_of_both_events_whichever_scale_was_searched(sample, name):
     result = sample(name)
-    event = block(result, "The cumulative incidence of the event by time 365")
+    event = block(result, "The cumulative incidence of the event by time 365", -1)
     competing = block(result, "The cumulative incidence of the competing event by time 365")
     assert "Events Treated Control Difference (95% CI) Ratio (95% CI)" in event
     for row in result.nodes[1:].to_dict("records"):
@@ -57,7 +58,7 @@ def test_every_node_has_the_risks_of_both_events_whichever_scale_was_searched(sa
     [
         (
             "ratio",
-            "Subgroup ",
+            "The cumulative incidence of the event",
             "Risk ratio",
             "{mean_treated:.3f} {mean_control:.3f} {estimate:.2f} {ci_low:.2f}",
         ),
@@ -144,14 +145,14 @@ def test_other_labels_and_starting_are_explained(sample):
 def test_withheld_subgroups_show_no_events_or_risks():
     result = sdld.discover(one_ratio(2000, 0, 1.5), contrast="ratio", estimation=0, penalty=0, max_depth=1)
     assert len(result.subgroups) == 2
-    assert re.findall(r"Everyone|\d\) [a-z]", block(result, "The risk that Y is 1")) == ["Everyone"]
+    assert re.findall(r"Everyone|\d\) [a-z]", block(result, "The risk that Y is 1", -1)) == ["Everyone"]
     assert "nan" not in report_page(result).split()
 
 
 def test_a_subgroup_without_events_has_no_ratio():
     result = sdld.evaluate(one_ratio(600, 0, 0), "female = 1", contrast="ratio", estimation="all")
     women = conclusions.cards(result.internal)[1].says
-    assert women.startswith("There is no ratio to report. The risks are 0")
+    assert re.search(r"to be 0\.0+ if treated.*There is no ratio to report", women)
     assert "unreliable" in women
     assert not re.search(r"\b(nan|inf)\b", result.summary(details=True) + report_page(result))
 

@@ -31,9 +31,10 @@ def test_the_finding_is_in_the_users_words(result):
     effect = result.subgroups.loc[2, "estimate"]
     said = conclusions.cards(result.internal)[0]
     assert said.who == "age at entry < 50 years"
+    treated, control = result.nodes.loc[2, ["mean_treated", "mean_control"]]
     assert said.says.startswith(
-        f"The mean weight at 2 years is estimated to be {effect:.2f} kg higher with dolutegravir throughout than with "
-        "efavirenz throughout"
+        f"The mean weight at 2 years is estimated to be {treated:.2f} kg with dolutegravir throughout, and "
+        f"{control:.2f} kg with efavirenz throughout. The difference is {effect:.2f} kg"
     )
     assert "Y2" not in methods.paragraph(result.internal)
 
@@ -43,11 +44,14 @@ def test_the_arms_follow_the_regimes(study):
     table = result.tables()["subgroups"]
     assert list(table)[3:6] == ["Efavirenz", "Dolutegravir", "Effect (kg)"]
     assert table["Efavirenz"][0] == f"{result.overall.loc['treatment', 'estimate']:.2f}"
-    assert "lower with efavirenz throughout than" in conclusions.cards(result.internal)[0].says
+    assert (
+        f"{result.nodes.loc[2, 'mean_treated']:.2f} kg with efavirenz"
+        in conclusions.cards(result.internal)[0].says
+    )
     baseline = result.tables()["baseline_by_arm"]
     assert baseline["Dolutegravir"][0] == f"{(Design(modifier=0.8).frame(2000, 0)['A0'] == 1).sum():,}"
     summary = " ".join(sdld.estimate(study, [1, 0], [0, "natural"]).summary(details=True).split())
-    assert "dolutegravir, then efavirenz minus efavirenz, then treatment as observed" in summary
+    assert "dolutegravir, then efavirenz minus starting efavirenz" in summary
 
 
 def test_a_rule_stays_readable_by_evaluate(study, result):

@@ -74,9 +74,9 @@ def test_the_page_keeps_text_as_text_and_says_whether_a_rule_is_enough(forest, t
     page = (tmp_path / "forest.html").read_text("utf-8")
     assert "<b>" not in page
     assert "<i>" not in page
-    assert "The effect along $x$ &lt;b&gt;dose" in page
+    assert ", by $x$ &lt;b&gt;dose" in page
     assert "They are not the whole story" in page
-    assert page.count("<svg") == 6
+    assert page.count("<svg") == 9
 
 
 def test_plots_show_the_tables_numbers(forest):

@@ -79,7 +79,7 @@ def test_nor_has_a_forest_or_a_landmark(study, tmp_path):
 def test_predictions_are_those_of_the_tree_with_its_labels(frame, study, result, tmp_path, monkeypatch):
     monkeypatch.setattr(assembling, "without_rare_labels", lambda findings, _: findings)
     plain = sdld.discover(study, "drug", "placebo", max_depth=2, split_on=["dx", "note"])
-    assert "Huntington" in plain.summary(details=True)
+    assert "Huntington" in str(plain.tree)
     result.save(tmp_path / "result.json")
     found = sdld.load(tmp_path / "result.json").predict(frame)
     assert found["leaf"].notna().all()

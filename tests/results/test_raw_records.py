@@ -138,7 +138,7 @@ def test_no_rare_label_is_saved_and_suppression_takes_their_aliases_out(tmp_path
     assert_frame_equal(reloaded(result, tmp_path).predict(table, raw=True), result.predict(study.frame))
     assert "secret" not in (tmp_path / "saved.json").read_text("utf-8")
     safe = reloaded(result.suppressed(5), tmp_path)
-    saved = json.loads((tmp_path / "saved.json").read_bytes())["result"]["question"]["conversions"]
+    saved = json.loads((tmp_path / "saved.json").read_bytes())["result"]["estimand"]["conversions"]
     assert [conversion["recode"] for conversion in saved] == [{}]
     with pytest.warns(sdld.DataWarning, match="No subgroup for 1 row"):
         assert pd.isna(rules_of(safe, ["north", "east"], raw=True)).tolist() == [False, True]

@@ -1,7 +1,6 @@
 import json
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +133,7 @@ def test_a_result_of_format_2_opens_whole(tmp_path):
     assert result.subgroups["rule"].tolist() == ["age < 46", "age >= 46"]
     assert result.overall.loc["ATE", "estimate"] == 1.2758650965767533
     assert result.settings["estimation"] == "all"
-    summary = " ".join(result.summary().split())
+    summary = " ".join(result.summary(details=True).split())
     assert "Caution: The models miss a curved relation" in summary
     assert "leave-one-out residuals" in summary
     result.report(tmp_path / "report.html")
@@ -150,15 +149,13 @@ def test_a_result_of_format_3_opens_whole(tmp_path):
     result.report(tmp_path / "report.html")
 
 
-def test_the_file_keeps_its_own_names_for_what_the_code_calls_otherwise(tmp_path):
-    contents = sdld.load(Path(__file__).with_name("result-v1.json")).internal
-    leaf = replace(contents.initial_tree, split=None, children=(), stop="not_estimable")
-    contents = replace(contents, initial_tree=leaf, validation_statistics={1: "not_estimable"})
-    sdld.Result(contents).save(tmp_path / "result.json")
-    saved = json.loads((tmp_path / "result.json").read_bytes())["result"]
-    assert (saved["initial_tree"]["stop"], saved["verdicts"]) == ("no_error", {"1": "no_error"})
+def test_earlier_names_are_migrated(tmp_path):
+    saved = json.loads(Path(__file__).with_name("result-v1.json").read_bytes())
+    saved["result"]["initial_tree"] |= {"split": None, "children": [], "stop": "no_error"}
+    saved["result"]["verdicts"] = {"1": "no_error"}
+    (tmp_path / "result.json").write_text(json.dumps(saved), "utf-8")
     loaded = sdld.load(tmp_path / "result.json").internal
-    assert (loaded.initial_tree, loaded.validation_statistics) == (leaf, {1: "not_estimable"})
+    assert (loaded.initial_tree.stop, loaded.validation_statistics) == ("not_estimable", {1: "not_estimable"})
 
 
 def test_a_result_of_format_4_opens_whole(tmp_path):
@@ -197,7 +194,7 @@ def test_a_result_of_format_8_keeps_its_population():
 
 def test_a_forest_of_format_3_keeps_its_further_trees():
     forest = sdld.load(Path(__file__).with_name("forest-v3.json"))
-    assert forest.internal.contents.model.later is not None
+    assert forest.internal.model.later is not None
     assert forest.predict(pd.DataFrame({"x": [-1, 1]}))["estimate"].tolist() == pytest.approx(
         [-1, 1], abs=0.2
     )

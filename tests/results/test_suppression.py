@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
@@ -15,7 +16,7 @@ from sdld.privacy.counts import Suppressed, limit_for, released
 from sdld.report.documents.conclusions import cards
 from sdld.report.words.notes import bounding
 from sdld.results.diagnostics import Positivity
-from tests.outputs import report_page
+from tests.outputs import report_page, said
 from validation.clinical import Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -31,6 +32,7 @@ OTHERS |= {
     "format_version",
     "uneven",
     "trade_offs",
+    "most_rows",
 }
 
 
@@ -112,7 +114,7 @@ def test_the_tables_show_no_small_count_and_no_false_zero(result):
     tables = safe.tables()
     assert tables["flow"].to_numpy().tolist() == [
         ["In the records", "-", "1,305"],
-        ["Adults", "<15", "1,305"],
+        ["Adults", "<13", "1,305"],
         ["Consented", "100", "1,205"],
     ]
     assert tables["baseline_by_arm"].set_index("Characteristic").loc["Site: island"].tolist() == [
@@ -141,7 +143,8 @@ def test_an_estimate_that_rests_on_few_is_withheld_everywhere(result):
     assert safe.comparisons.loc[(2, 7)].isna().all()
     assert np.isnan(safe.internal.sensitivity[0].effects[7].effect.estimate)
     assert np.isnan(safe.tree.leaves.loc[7, "build_effect"])
-    assert all(not each.crude for each in safe.internal.description.shown.values())
+    crude = [found for each in safe.internal.description.shown.values() for found in each.crude.values()]
+    assert np.isnan(crude).all()
 
 
 def test_no_point_or_step_of_a_curve_rests_on_few_events(result):
@@ -175,9 +178,15 @@ def test_the_limit_cannot_be_raised_on_rounded_counts(result):
         result.suppressed(5).suppressed(11)
 
 
-def test_notes_on_the_data_lose_their_counts(result):
-    assert re.search(r"age \(\d+\)", " ".join(result.internal.estimand.notes))
-    assert "age ([n])" in " ".join(result.suppressed().internal.estimand.notes)
+def test_the_counts_in_notes_are_rounded_and_the_users_own_numbers_stay():
+    design = Clinical(gaps=True)
+    frame = design.frame(1203, 0)
+    noted = sdld.Study(frame, **design.roles, notes="As in Yang et al. (2024), from 3 sites.")
+    effect, missing = sdld.estimate(noted), frame["age"].isna().sum()
+    assert missing % 5
+    assert f"age ({missing})" in said(effect)
+    assert f"age ({5 * round(missing / 5)})" in said(effect.suppressed())
+    assert "As in Yang et al. (2024), from 3 sites." in said(effect.suppressed())
 
 
 def test_other_estimates_stay_as_they_were(result):
@@ -217,7 +226,7 @@ def weighted_trial(heavy, weight, min_cell, estimator=None):
 def test_an_effective_sample_size_is_not_given_away(tmp_path):
     result, safe = weighted_trial(heavy=3, weight=5000, min_cell=5, estimator={"g_bounds": (0, 1)})
     assert "count as only 3.0 people" in result.subgroups.loc[2, "note"]
-    assert "count as only [n] people" in safe.subgroups.loc[2, "note"]
+    assert "count as only <8 people" in safe.subgroups.loc[2, "note"]
     assert "3.0 people" not in report_page(safe) + json.dumps(saved(safe, tmp_path / "safe.json"))
 
 
@@ -226,9 +235,8 @@ def test_the_caution_about_bounded_weights_outlasts_their_count(tmp_path):
     safe.save(tmp_path / "safe.json")
     for each in (result, safe, sdld.load(tmp_path / "safe.json")):
         assert "Weights are very uneven in subgroup 2 (" in " ".join(each.summary(details=True).split())
-    assert (
-        "for <8 of 800 treated and <8 of 800 control followers at the last period, if for any."
-        in " ".join(safe.summary(details=True).split())
+    assert "for <8 of 800 (treated) and <8 of 800 (control), if for any." in " ".join(
+        safe.summary(details=True).split()
     )
 
 
@@ -237,7 +245,8 @@ def test_the_followers_at_the_last_period_are_not_those_of_an_earlier_one(result
         Positivity("treated", "A1", k, released(n, 5), n, 0, 0, 0, released(2, 5))
         for k, n in enumerate([17, 3])
     ]
-    assert "for <8 of <8 treated" in bounding(result.internal.estimand, rows)
+    findings = replace(result.internal, overall=replace(result.internal.overall, positivity=tuple(rows)))
+    assert "for <8 of <8 (treated)" in bounding(findings)
 
 
 def test_the_caution_about_a_competing_event_outlasts_its_risks(tmp_path):
@@ -249,9 +258,9 @@ def test_the_caution_about_a_competing_event_outlasts_its_risks(tmp_path):
     sdld.discover(study, max_depth=0).suppressed().save(tmp_path / "safe.json")
     safe = sdld.load(tmp_path / "safe.json")
     assert np.isnan(safe.overall.loc["competing_ATE", "estimate"])
-    (said,) = cards(safe.internal)
-    assert said.is_doubtful
-    assert "may be no benefit" in said.says
+    (card,) = cards(safe.internal)
+    assert card.is_doubtful
+    assert "may be no benefit" in card.says
     assert "may be no benefit" in " ".join(safe.summary(details=True).split())
 
 

@@ -10,11 +10,20 @@ run_fit <- function(request, out, command, baseline) {
   out <- if (is.null(out)) path("out") else path.expand(out)
 
   saveRDS(list2DF(request$columns), path("data.rds"), compress = FALSE)
-  writeLines(as_toml(c(request$options, out = out)), path("options.toml"), useBytes = TRUE)
+  writeLines(as_toml(c(request$options, out = out, rds = TRUE)), path("options.toml"), useBytes = TRUE)
   arguments <- c("fit", path("data.rds"), "--config", path("options.toml"))
   status <- for_r(system2(program, shQuote(arguments), stdout = path("stdout"), stderr = path("stderr")))
   pass_on(sub(paste0(path("data.rds"), ": "), "", read_utf8(path("stderr")), fixed = TRUE), status)
-  read_fit(out, read_utf8(path("stdout")), baseline)
+  read_fit(file.path(out, "result.rds"), baseline)
+}
+
+# The command writes the finished tables. It trims names and composes their accents, so put the caller's back.
+read_fit <- function(path, baseline) {
+  fit <- readRDS(path)
+  for (table in c("splits", "split_levels")) {
+    fit[[table]]$variable <- baseline[match(fit[[table]]$variable, fit$estimand$baseline)]
+  }
+  structure(fit, class = "sdld")
 }
 
 is_text <- function(value) is.character(value) && length(value) == 1 && !is.na(value) && nzchar(value)

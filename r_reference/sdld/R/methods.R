@@ -1,4 +1,11 @@
-# The other methods, and the words and numbers that print() and plot() share.
+# The other methods, and the words and numbers of plot().
+
+# A fit saved by an earlier release has only the long summary.
+print.sdld <- function(x, ...) {
+  chkDots(...)
+  writeLines(if (is.null(x$brief)) x$summary else x$brief)
+  invisible(x)
+}
 
 summary.sdld <- function(object, ...) {
   chkDots(...)
@@ -20,13 +27,9 @@ as.party.sdld <- function(obj, ...) {
 shown_nodes <- function(fit) {
   nodes <- fit$nodes
   if (is.null(fit$overall)) return(nodes)
-  measure <- function(row, name) fit$overall[match(row, fit$overall$measure), name]
   effect <- c(difference = "ATE", ratio = "RR", rmst = "RMST_difference")[[contrast_of(fit)]]
-  nodes[1, interval_columns] <- measure(effect, interval_columns)
-  if (!is.null(fit[["events"]])) {
-    risks <- c(fit$events, risk_columns(measure, ""), risk_columns(measure, "competing_"))
-    nodes[1, names(risks)] <- risks
-  }
+  columns <- c("estimate", "std_error", "ci_low", "ci_high", "p_value")
+  nodes[1, columns] <- fit$overall[match(effect, fit$overall$measure), columns]
   nodes$n[1] <- sum(!is.na(fit$partition))
   nodes$note[1] <- if (is.na(nodes$estimate[1])) "not estimable" else ""
   nodes
@@ -48,8 +51,3 @@ regimes_compared <- function(fit) {
 }
 
 effect_name <- function(fit) c(difference = "Effect", ratio = "Risk ratio", rmst = "RMST difference")[[contrast_of(fit)]]
-
-restricted_mean <- function(fit) {
-  free_of <- if (length(fit$estimand$competing)) "both events" else "the event"
-  paste("restricted mean time free of", free_of, "up to", format(utils::tail(fit$estimand$times, 1)))
-}

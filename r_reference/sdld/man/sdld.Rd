@@ -109,7 +109,7 @@ A list of class \code{"sdld"}, which holds no person's values.
   standard error of a ratio is that of its logarithm. For a binary or survival outcome, further columns give the
   events, both risks, and their difference and ratio, and the same for a competing event. \code{risk_note} says
   which of those are in doubt.}
-\item{nodes}{The same without rules for every node, with each regime's mean. The root is 1, and node k has
+\item{nodes}{The same for every node, with each regime's mean. The root is 1, and node k has
   the children 2k and 2k + 1.}
 \item{splits}{A row a split, described on the building rows. Values below \code{cut} go left. If any split places
   missing values, \code{missing} has their side. A split with no cut and no levels is on missingness itself.}
@@ -118,7 +118,10 @@ A list of class \code{"sdld"}, which holds no person's values.
 \item{estimand}{The outcome columns and their type, any competing events and times, the treatment's labels,
   and the call of each regime that starts treatment.}
 \item{settings}{The options, with \code{"auto"} resolved.}
-\item{summary, sdld_version}{The command's summary and version.}
+\item{tables}{The report's tables by name, with their cells as text, as a journal would print them.}
+\item{pruning, comparisons, trajectories, truncation, heterogeneity}{As in the Python package.}
+\item{brief, summary}{The lines that \code{print} and \code{summary} show.}
+\item{sdld_version}{The command's version.}
 }
 \seealso{\code{\link{predict.sdld}} for the methods.}
 \examples{

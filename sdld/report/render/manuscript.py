@@ -40,7 +40,7 @@ _SAVING: dict[Any, Any] = {
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def write_manuscript(page: Page, folder: Path, beside: Mapping[Path, str] | None = None) -> None:
+def write_manuscript(page: Page, folder: Path, beside: Mapping[Path, str | bytes] | None = None) -> None:
     """Write a page's files and any `beside` them, all or none. Then remove those that only an earlier one had."""
     files = {folder / name: content for name, content in _files(page)}
     earlier = [path for path in folder.glob("*") if re.sub(r"landmark_\d+_", "", path.name) in FILES]

@@ -28,14 +28,14 @@ class Text(str):
         return str(self)
 
 
-def as_text(document: Document, details: bool) -> Text:
-    """Return the question, the finding, the cautions and the tables; and with `details`, all the rest."""
+def as_text(document: Document, details: bool, more: str = naming("`details=True`")) -> Text:
+    """Return the question, the finding, the cautions and the tables. `details` adds the rest, as `more` would."""
     cautions = (
         sentences("Caution:", each.detail, each.remedy if details else None) for each in document.cautions
     )
     shown = [*document.tables, *(document.details if details else ())]
     shown = [each for each in shown if isinstance(each, Paragraph) or each.rows]
-    rest = str(spelled(naming("For the notes and any remedies, use `details=True`.")))
+    rest = f"For the notes and any remedies, use {spelled(more)!s}."
     blocks = [
         "\n".join(map(paragraph, filter(None, document.question))),
         paragraph(document.finding),

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import gzip
 from collections.abc import Mapping, Sequence
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,19 +14,18 @@ from sdld.data.conversion import Conversion, banded
 from sdld.extras import import_extra
 from sdld.privacy.counts import as_number
 from sdld.results.evidence import cautions_of
-from sdld.storage.writing import write_files
 from sdld.tree.splits import Cut, Grouping
 
 if TYPE_CHECKING:
     from sdld.results.estimates import Events
     from sdld.results.result import Result
 
-_ESTIMAND = ("outcome", "outcome_type", "competing", "times", "levels", "starts")
+_ESTIMAND = ("outcome", "outcome_type", "competing", "times", "levels", "starts", "baseline")
 _NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)
 
 
-def write_rds(result: Result, path: str | PathLike[str]) -> None:
-    """Write a result's tables and settings for R's ``readRDS``. `sdld.load` cannot read them back."""
+def as_rds(result: Result) -> bytes:
+    """Return a result's tables and settings for R's ``readRDS``. `sdld.load` cannot read them back."""
     rdata = import_extra("rdata", "rdata>=1.1,<1.2", "formats")
     usual = rdata.conversion.to_r.DEFAULT_CLASS_MAP
 
@@ -41,7 +38,7 @@ def write_rds(result: Result, path: str | PathLike[str]) -> None:
     parsed = rdata.conversion.convert_python_to_r_data(
         _for_r(_contents(result)), constructor_dict={**usual, pd.Categorical: factor}
     )
-    write_files({Path(path): gzip.compress(rdata.unparser.unparse_data(parsed), mtime=0)})
+    return gzip.compress(rdata.unparser.unparse_data(parsed), mtime=0)
 
 
 def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -69,6 +66,9 @@ def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
 
 
 def _contents(result: Result) -> dict[str, Any]:
+    from sdld.report.documents import document_of
+    from sdld.report.render.text import as_text
+
     tables = {
         name: getattr(result, name) for name in ("pruning", "comparisons", "trajectories", "truncation")
     }
@@ -85,8 +85,8 @@ def _contents(result: Result) -> dict[str, Any]:
         "estimand": {name: getattr(result.internal.estimand, name) or None for name in _ESTIMAND},
         "conversions": None if conversions is None else _conversion_tables(conversions),
         "settings": result.settings,
-        "summary": str(result.summary(details=True)).splitlines(),
-        "brief": str(result.summary()).splitlines(),
+        "summary": result.summary(details=True).splitlines(),
+        "brief": as_text(document_of(result.internal), False, "summary()").splitlines(),
         "tables": result.tables(),
         "sdld_version": result.internal.sdld_version,
     }

@@ -212,3 +212,12 @@ def test_a_rule_chooses_people_in_records_and_starts_treatment():
     assert by_rule.equals(by_condition)
     with pytest.raises(sdld.DataError, match="no column before 'A0' is named 'Z'"):
         sdld.estimate(study, sdld.start_when("X1 > 0 and Z < 1"))
+
+
+def test_a_cut_of_single_precision_numbers_is_printed_between_them_as_they_were_entered():
+    weight = np.float32([100.0, 100.1, 100.2, 100.3])[np.arange(2000) // 2 % 4]
+    people = pd.DataFrame({"w": weight, "A": np.arange(2000) % 2})
+    people["Y"] = 9 * people["A"] * (weight > 100.25) + np.random.default_rng(0).normal(size=2000)
+    result = sdld.discover(sdld.Study(people, treatment="A", outcome="Y"), max_depth=1)
+    assert result.subgroups["rule"].tolist() == ["w < 100.25", "w >= 100.25"]
+    assert selected("w >= 100.25", people) == np.flatnonzero(result.predict(people)["leaf"] == 3).tolist()
