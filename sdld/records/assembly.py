@@ -38,55 +38,53 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
         records.values(options.treatment, "treatment", timed=options.by_visits), options
     )
     treatment = records.variable(options.treatment, values)
-    outcome = read_outcome(records, options)
-    options = replace(options, survival=isinstance(outcome, Status))
+    outcome = read_outcome(records)
+    options = records.options = replace(options, survival=isinstance(outcome, Status))
     warn_of_idle_options(options)
 
-    entry = time_zero.enter(records, options)
+    entry = time_zero.enter(records)
     windows = place_windows(entry.zero, options, treatment)
     if options.reanchors:
-        windows = time_zero.reanchor(
-            records, windows, options, treatment, outcome if options.tracks_outcome else None
-        )
+        windows = time_zero.reanchor(records, windows, treatment, outcome if options.tracks_outcome else None)
     elif options.baseline_at == "first":
         assert records.visits is not None
         assert isinstance(treatment, Timed)
         windows = windows.with_baseline_at(windows.treatment_began(treatment, records.visits, entry.zero))
 
-    outcomes = [] if isinstance(outcome, Status) else _outcome_columns(outcome, records, windows, options)
-    endings = find_endings(records, windows, options, treatment, outcome, outcomes)
+    outcomes = [] if isinstance(outcome, Status) else _outcome_columns(outcome, records, windows)
+    endings = find_endings(records, windows, treatment, outcome, outcomes)
     baseline = {options.treatment: treatment}
     if not isinstance(outcome, Status) and outcomes[0]:
         baseline[options.outcome] = outcome
-    roster = enrol(records, windows, options, entry, baseline, endings)
+    roster = enrol(records, windows, entry, baseline, endings)
 
     grid, cautions = options.edges[1:], list[Note]()
     if options.survival:
         grid, cautions = choose_steps(endings, roster.present, windows.carried(treatment), levels, options)
-    treatments = records.columns_by_window(options.treatment)
-    follow_up = FollowUp(roster, endings, grid, treatments, options, records.clock)
+    follow_up = FollowUp(records, roster, endings, grid)
     exits, end = follow_up.exits(), follow_up.end
 
     carry = options.treatment in options.carry_forward
+    treatments = records.columns_by_window(options.treatment)
     track = follow(options.treatment, treatment, treatments, windows, follow_up.active[:, :-1], carry)
     track = replace(track, levels=levels)
     measured = None
     if not isinstance(outcome, Status):
         # Whoever lacks an outcome that may not be carried forward has been censored already.
         measured = follow(options.outcome, outcome, outcomes, windows, follow_up.reached, carry=True)
-    covariates = [covariate(name, records, windows, options, follow_up.active) for name in options.covariates]
+    covariates = [covariate(name, records, windows, follow_up.active) for name in options.covariates]
     cautions += cautions_on(
         Draft(records, options, entry, windows, endings, roster, follow_up, track, measured, covariates)
     )
 
     tracks = [each for each in (track, measured, *covariates) if each is not None]
-    table = WideTable(records, follow_up, options, tracks, roster.flow)
+    table = WideTable(records, follow_up, tracks)
     anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
     people = pd.DataFrame(anchors).join(exits).assign(late_entry=entry.late)
     people["time"] = (end - options.edges[1]).round(DECIMALS)
     horizon = options.edges[-1] if options.by_visits else np.inf
     study = PreparedStudy(
-        with_labels(table.frame, cohort_labels(records, options, table)),
+        with_labels(table.frame, cohort_labels(records, table)),
         table.roles,
         follow_up=people.set_axis(records.ids),
         missingness=missingness_table(tracks),
@@ -99,10 +97,9 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
     return study
 
 
-def _outcome_columns(
-    outcome: Variable, records: Records, windows: Windows, options: PrepareOptions
-) -> Columns:
+def _outcome_columns(outcome: Variable, records: Records, windows: Windows) -> Columns:
     """Return a measured outcome's name in each window in which it is used."""
+    options = records.options
     used = np.full(options.periods + 1, options.repeated_outcome)
     if isinstance(outcome, Timed) and records.is_at_stops(options.outcome):
         used &= not outcome.is_only_last

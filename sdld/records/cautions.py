@@ -60,10 +60,10 @@ def cautions_on(draft: Draft) -> Iterator[Note]:
     yield from _unstated_late_entry(draft)
     yield from _outcomes_not_used(draft)
     yield from _gaps(draft)
-    yield from _conditions_on_the_future(draft.records, draft.options)
-    yield from _misread_sources(draft.records, draft.options)
+    yield from _conditions_on_the_future(draft.records)
+    yield from _misread_sources(draft.records)
     yield from _ties_settled_by_order(draft.records.ties.by_order)
-    yield from _dates_beside_times_of_day(draft.records, draft.options)
+    yield from _dates_beside_times_of_day(draft.records)
     yield from _carried_past_the_rows(draft)
     yield from _changes_between_decisions(draft)
     yield from _baseline_after_treatment(draft)
@@ -253,8 +253,9 @@ def _gaps(draft: Draft) -> Iterator[Note]:
         )
 
 
-def _conditions_on_the_future(records: Records, options: PrepareOptions) -> Iterator[Note]:
+def _conditions_on_the_future(records: Records) -> Iterator[Note]:
     """Point out conditions on columns whose value at baseline is one from later."""
+    options = records.options
     outcomes = [name for name in (options.outcome, options.competing, options.event_time) if name is not None]
     later = [name for name in outcomes if options.event_time is not None or records.is_personal(name)]
     later = [name for name in later if name not in options.sources or records.is_personal(name)]
@@ -264,8 +265,9 @@ def _conditions_on_the_future(records: Records, options: PrepareOptions) -> Iter
         yield from chosen_on_the_future(condition, later)
 
 
-def _misread_sources(records: Records, options: PrepareOptions) -> Iterator[Note]:
-    enrolled = None if options.observation is None else records.sources[options.observation]
+def _misread_sources(records: Records) -> Iterator[Note]:
+    observation = records.options.observation
+    enrolled = None if observation is None else records.sources[observation]
     for source in records.sources.values():
         yield from source.unmatched_rows(enrolled)
         if source is not enrolled and (count := source.ends_at_midnight(records.clock)):
@@ -289,11 +291,11 @@ def _ties_settled_by_order(counts: dict[str, int]) -> Iterator[Note]:
         )
 
 
-def _dates_beside_times_of_day(records: Records, options: PrepareOptions) -> Iterator[Note]:
+def _dates_beside_times_of_day(records: Records) -> Iterator[Note]:
     """Point out records whose order within a day is not known."""
     clock = records.clock
     is_in_utc = clock.zone is not None and clock.zone.utcoffset(None) == timedelta(0)
-    if not clock.dates or (options.by_visits and not is_in_utc):
+    if not clock.dates or (records.options.by_visits and not is_in_utc):
         return
     timed: dict[str, None] = {}
     dated: dict[str, None] = {}
@@ -444,7 +446,7 @@ def _hidden_prescriptions(draft: Draft) -> Iterator[Note]:
         )
     elif given.nunique() > 1:
         assert isinstance(treatment.variable, Timed)
-        supplied = draft.windows.carried(on_any_treatment(records, draft.options))[:, :-1] == 1
+        supplied = draft.windows.carried(on_any_treatment(records))[:, :-1] == 1
         if (is_hidden := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1)).any():
             yield caution(
                 "{n} people count as without {treatment} at a decision, although an earlier record would still cover "

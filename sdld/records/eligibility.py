@@ -81,27 +81,21 @@ class Criterion(NamedTuple):
 
 
 def enrol(
-    records: Records,
-    windows: Windows,
-    options: PrepareOptions,
-    entry: Entry,
-    baseline: dict[str, Variable],
-    endings: Endings,
+    records: Records, windows: Windows, entry: Entry, baseline: dict[str, Variable], endings: Endings
 ) -> Roster:
     """Apply the criteria in turn. `baseline` has the treatment, and the outcome if window 0 needs it."""
     roster = Roster(len(records))
     for criterion in chain(
-        _with_records(records, windows, options, entry),
-        _as_asked(records, windows, options, endings),
-        _with_a_baseline(windows, options, baseline, endings),
+        _with_records(records, windows, entry),
+        _as_asked(records, windows, endings),
+        _with_a_baseline(windows, records.options, baseline, endings),
     ):
         roster.require(criterion)
     return roster
 
 
-def _with_records(
-    records: Records, windows: Windows, options: PrepareOptions, entry: Entry
-) -> Iterator[Criterion]:
+def _with_records(records: Records, windows: Windows, entry: Entry) -> Iterator[Criterion]:
+    options = records.options
     yield Criterion(records.listed, "In the table of people", "not in the table of people")
     row = "visit" if options.by_visits else "row"
     yield Criterion(records.has_rows, f"With a {row}", f"no {row}")
@@ -127,11 +121,10 @@ def _with_records(
         yield Criterion(after, "Observed beyond time zero", "observation ends at time zero")
 
 
-def _as_asked(
-    records: Records, windows: Windows, options: PrepareOptions, endings: Endings
-) -> Iterator[Criterion]:
+def _as_asked(records: Records, windows: Windows, endings: Endings) -> Iterator[Criterion]:
+    options = records.options
     if options.washout is not None:
-        observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records, options)
+        observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records)
         yield Criterion(
             observed, f"Observed for a washout of {options.washout:g}", "not observed for the washout", True
         )

@@ -64,40 +64,36 @@ class Endings:
 
 
 def find_endings(
-    records: Records,
-    windows: Windows,
-    options: PrepareOptions,
-    treatment: Variable,
-    outcome: Variable | Status,
-    used: Columns,
+    records: Records, windows: Windows, treatment: Variable, outcome: Variable | Status, used: Columns
 ) -> Endings:
     """Gather the causes. `used` has a name for each window in which a measured outcome is needed."""
+    options = records.options
     people = len(records)
     endings = Endings(np.full(people, np.inf), np.zeros(people, dtype=bool), np.ones(people, dtype=bool))
     has_decision = windows.has_decision(treatment)
     # With an event's own time, to censor where the rows end would pick out those about to have it.
     if records.stops is None or options.event_time is None:
-        endings.losses += _end_of_observation(records, windows, options, isinstance(outcome, Status))
+        endings.losses += _end_of_observation(records, windows)
     if isinstance(outcome, Status):
-        _add_events(endings, outcome, records, windows, options, has_decision)
+        _add_events(endings, outcome, records, windows, has_decision)
     elif (
         options.by_visits
         or options.outcome in options.waves
         or (records.observed is None and isinstance(outcome, Timed))
     ):
-        endings.losses.append(_last_record(records, windows, options, outcome, treatment))
+        endings.losses.append(_last_record(records, windows, outcome, treatment))
 
     ended = np.minimum(endings.first_loss, endings.event)
     for name in options.censor_before:
         flagged = first_yes(records.flag(name, "censor_before", timed=True), windows, options)
-        flagged = _not_before(flagged, endings.event, records, windows, options)
+        flagged = _not_before(flagged, endings.event, records, windows)
         is_late = isinstance(outcome, Status) & (flagged > ended)
         endings.losses.append(Loss(name, np.where(is_late, np.inf, flagged), "flag"))
 
     if options.treatment not in options.carry_forward:
         decided = [bool(name) for name in records.columns_by_window(options.treatment)[:-1]]
         # With visits, that window's outcome is lost too. An event is not, or only survivors would be removed.
-        is_lost = options.by_visits and not isinstance(outcome, Status)
+        is_lost = options.by_visits and not options.survival
         times = _past(options.edges[:-1]) if is_lost else options.edges[1:]
         lacks = ~has_decision & [*decided, False]
         endings.losses.append(Loss(f"no {options.treatment}", _first_of(lacks, times)))
@@ -131,23 +127,19 @@ def _add_missing_outcomes(
 
 
 def _add_events(
-    endings: Endings,
-    status: Status,
-    records: Records,
-    windows: Windows,
-    options: PrepareOptions,
-    has_decision: Mask,
+    endings: Endings, status: Status, records: Records, windows: Windows, has_decision: Mask
 ) -> None:
-    event = _event_time(status.event, status, records, windows, options)
+    options = records.options
+    event = _event_time(status.event, status, records, windows)
     other = np.full(len(event), np.inf)
     if status.competing is not None:
-        other = _event_time(status.competing, status, records, windows, options)
-        other = _not_before(other, event, records, windows, options)
+        other = _event_time(status.competing, status, records, windows)
+        other = _not_before(other, event, records, windows)
     endings.event = np.minimum(event, other)
     endings.is_competing = other < event  # Whoever has both at one time did have the event.
 
     def after_events(times: Floats) -> Floats:
-        return _not_before(times, endings.event, records, windows, options)
+        return _not_before(times, endings.event, records, windows)
 
     endings.losses = [loss._replace(times=after_events(loss.times)) for loss in endings.losses]
     endings.has_unobserved_event = (endings.first_loss < endings.event) & (endings.event <= options.edges[-1])
@@ -173,18 +165,15 @@ def _add_events(
         endings.losses.append(Loss(f"{options.outcome} with a code for censoring", censored))
 
 
-def _not_before(
-    times: Floats, event: Floats, records: Records, windows: Windows, options: PrepareOptions
-) -> Floats:
+def _not_before(times: Floats, event: Floats, records: Records, windows: Windows) -> Floats:
     """Move times up to the event if they are the same moment; or the same day, and have no time of day."""
     own, other = ((each + windows.zero).round(DECIMALS - 2) for each in (times, event))
     is_same = (own == other) | (records.clock.dates & (own == np.floor(other)))
-    return np.where(is_same & (times > options.edges[1]), np.maximum(times, event), times)
+    return np.where(is_same & (times > records.options.edges[1]), np.maximum(times, event), times)
 
 
-def _event_time(
-    event: Variable, status: Status, records: Records, windows: Windows, options: PrepareOptions
-) -> Floats:
+def _event_time(event: Variable, status: Status, records: Records, windows: Windows) -> Floats:
+    options = records.options
     if isinstance(event, Timed) and event.moments is records.stops:
         first = event.moments.next_marked(event.values == 1, event.moments.first[:-1])
         times = windows.elapsed(event.moments.time_at(first, np.inf))
@@ -235,15 +224,14 @@ def _first_unknown_wave(
     )
 
 
-def _end_of_observation(
-    records: Records, windows: Windows, options: PrepareOptions, is_survival: bool
-) -> list[Loss]:
+def _end_of_observation(records: Records, windows: Windows) -> list[Loss]:
+    options = records.options
     if (observed := records.observed) is None:
         return []
     stop = observed.around(Bounds.by_person(just_after(windows.zero)))[1]
     resumes = stop < observed.stop[observed.starts.first[1:] - 1]
     until = windows.elapsed(stop)
-    if records.stops is not None and not is_survival:
+    if records.stops is not None and not options.survival:
         # A last row that stops within `gap` of its period's end completes that period.
         end = np.append(options.edges, np.inf)[np.searchsorted(options.edges, until)]
         until = np.where(just_before(end) <= until + options.gap, end, until)
@@ -252,10 +240,9 @@ def _end_of_observation(
     return [Loss(_ENDED, np.where(resumes, np.inf, until)), gap]
 
 
-def _last_record(
-    records: Records, windows: Windows, options: PrepareOptions, outcome: Variable, treatment: Variable
-) -> Loss:
+def _last_record(records: Records, windows: Windows, outcome: Variable, treatment: Variable) -> Loss:
     """Return the end of each person's last window with a visit, or else with a treatment or an outcome."""
+    options = records.options
     has_outcome = ~np.isnan(windows.measured(outcome))
     if records.visits is None:
         is_decided = ~np.isnan(windows.measured(treatment))

@@ -12,11 +12,9 @@ from sdld.errors import DataError, listing
 from sdld.messages import naming
 from sdld.records.eligibility import Roster
 from sdld.records.endings import Endings
-from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS
 from sdld.records.steps import midpoints
-from sdld.records.time_scale import Clock
-from sdld.records.waves import Columns
+from sdld.records.tables import Records
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,11 @@ class FollowUp:
     `active` who goes on to have its covariates and treatment.
     """
 
-    def __init__(
-        self,
-        roster: Roster,
-        endings: Endings,
-        grid: Floats,
-        treatments: Columns,
-        options: PrepareOptions,
-        clock: Clock,
-    ) -> None:
-        self._roster = roster
+    def __init__(self, records: Records, roster: Roster, endings: Endings, grid: Floats) -> None:
+        self.roster = roster
         self._endings = endings
-        self._options = options
-        self._clock = clock
+        self._options = options = records.options
+        self._clock = records.clock
         self.included = roster.present
         self.reached = np.zeros((len(self.included), options.periods + 1), dtype=bool, order="F")
         self.active = np.zeros_like(self.reached)
@@ -63,6 +53,7 @@ class FollowUp:
         self.steps: list[Step] = []
         self.has_gap = np.zeros(len(self.included), dtype=bool)
         self._left = np.full(len(self.included), np.inf)
+        treatments = records.columns_by_window(options.treatment)
         needed = midpoints(grid) if options.follows_exact_times else grid[1:]
         for end, time in zip(grid[1:].tolist(), needed.tolist(), strict=True):
             self.steps.append(step := self._step(end, time))
@@ -88,7 +79,7 @@ class FollowUp:
 
     def exits(self) -> pd.DataFrame:
         """Return how each person's follow-up ended. Exact times decide that, and not the steps that round them."""
-        exits = self._roster.to_frame()
+        exits = self.roster.to_frame()
         if self._options.follows_exact_times:
             lost = self._endings.first_loss
             is_lost = self.included & (self._endings.event == np.inf) & (lost < self._options.edges[-1])
@@ -98,8 +89,7 @@ class FollowUp:
         return exits
 
     def _step(self, end: float, needed: float) -> Step:
-        options = self._options
-        roster = self._roster
+        options, roster = self._options, self.roster
         window = int(np.searchsorted(options.edges, end)) - 1
         entering = roster.present
         self._censor_before(needed, window)
@@ -115,18 +105,18 @@ class FollowUp:
     def _censor_before(self, time: float, window: int) -> None:
         goes_on = self._endings.event == np.inf  # An event that counts precedes every loss.
         for reason, times, cause in self._endings.losses:
-            lost = self._roster.leave(goes_on & (times < time), "censored", reason, window)
+            lost = self.roster.leave(goes_on & (times < time), "censored", reason, window)
             self._left[lost] = times[lost]
             if cause == "gap":
                 self.has_gap |= lost
 
     def _someone_left(self, window: int) -> Mask:
-        if not self._roster.present.any():
+        if not self.roster.present.any():
             start, end = self._options.edges[window : window + 2]
             unit = "days" if self._clock.dates else f"units of {self._clock.name!r}"
             raise DataError(
                 f"Nobody is followed through window {window}, from {start:g} to {end:g} {unit} after time "
-                f"zero ({listing(self._roster.reasons_after_baseline)}). "
+                f"zero ({listing(self.roster.reasons_after_baseline)}). "
                 + naming("Use fewer `periods=` or a shorter `window=`.")
             )
-        return self._roster.present
+        return self.roster.present

@@ -39,17 +39,18 @@ class _Words:
     values: dict[str, str] = field(default_factory=dict)
 
 
-def cohort_labels(records: Records, options: PrepareOptions, table: WideTable) -> dict[str, str]:
+def cohort_labels(records: Records, table: WideTable) -> dict[str, str]:
     """Return the labels of the cohort's columns and their values, in the form of `flat_labels`."""
-    stated, of_columns = _stated(records, options, table)
+    options = records.options
+    stated, of_columns = _stated(records, table)
     carried = _by_column(records.carried, set(records.names))
     has_role = {*table.roles["treatment"], *table.roles["outcome"]}
     labels: dict[str, str] = {}
     named_events = set()  # Their own name is a label too, as in "the risk of stroke".
     for name, columns in table.columns_of.items():
         own = stated.get(name, _Words())
-        found = _carried(name, records, options, carried)
-        values = _name_values(name, records, options, table.frame[columns[0]], found.values, own.values)
+        found = _carried(name, records, carried)
+        values = _name_values(name, records, table.frame[columns[0]], found.values, own.values)
         inherited = None if values.is_reversed else found.label
         if options.survival and name in (options.outcome, options.competing):
             labels |= _events(name, own.label, inherited, values, options, table)
@@ -92,20 +93,18 @@ def _events(
             yield column, values.name_of(stem(name), options.competing_code) or COMPETING_EVENT
 
 
-def _stated(
-    records: Records, options: PrepareOptions, table: WideTable
-) -> tuple[dict[str, _Words], dict[str, str]]:
+def _stated(records: Records, table: WideTable) -> tuple[dict[str, _Words], dict[str, str]]:
     """Return the user's labels by variable, and those that are for single columns of the cohort."""
     variable_of = {column: name for name, columns in table.columns_of.items() for column in columns}
     known = dict.fromkeys([*records.names, *table.frame.columns])
     by_variable: dict[str, _Words] = {}
     of_columns = {}
-    for key, text in options.labels.items():
+    for key, text in records.options.labels.items():
         if (parts := split_key(key, known)) is None:
             raise DataError(
                 naming("`labels=`")
                 + f" names {key!r}, which is not in the records. {suggestion(key, known)} "
-                f"To label a value or an arm, name its variable too, as in '{options.treatment}[1]'."
+                f"To label a value or an arm, name its variable too, as in '{records.options.treatment}[1]'."
             )
         name, value = parts
         if value is not None:
@@ -122,10 +121,11 @@ def _stated(
     return by_variable, of_columns
 
 
-def _carried(name: str, records: Records, options: PrepareOptions, of_column: dict[str, _Words]) -> _Words:
+def _carried(name: str, records: Records, of_column: dict[str, _Words]) -> _Words:
     """Return the labels that the tables carry for a variable. The waves of a pattern must agree."""
     if (table := records.sources.get(name)) is None:
-        first, *others = (of_column.get(each, _Words()) for each in options.waves.get(name, [name]) if each)
+        columns = records.options.waves.get(name, [name])
+        first, *others = (of_column.get(each, _Words()) for each in columns if each)
         return _Words(
             first.label if all(other.label == first.label for other in others) else None,
             first.values if all(other.values == first.values for other in others) else {},
@@ -182,14 +182,10 @@ class _ValueNames:
 
 
 def _name_values(
-    name: str,
-    records: Records,
-    options: PrepareOptions,
-    in_cohort: pd.Series,
-    carried: Mapping[str, str],
-    stated: Mapping[str, str],
+    name: str, records: Records, in_cohort: pd.Series, carried: Mapping[str, str], stated: Mapping[str, str]
 ) -> _ValueNames:
     """Return the labels of a variable's values. `in_cohort` is one of its columns, which shows any bands."""
+    options = records.options
     if not (carried or stated or name in options.recode):
         return _ValueNames()
     if name in options.bands:
@@ -209,9 +205,7 @@ def _name_values(
         if olds == [new] or (len(olds) == 1 and olds[0] in of_old):
             text = known.get(olds[0])
         elif new in ("0", "1") or all(old in of_old for old in olds):
-            text = _joint_label(
-                [known.get(old, old) for old in olds], _are_rare(name, olds, records, options)
-            )
+            text = _joint_label([known.get(old, old) for old in olds], _are_rare(name, olds, records))
         else:  # The new value is the user's word for them.
             text = None
         if text := of_new.get(new, text):
@@ -236,14 +230,13 @@ def _joint_label(texts: list[str], are_rare: Iterable[bool]) -> str | None:
     return _either(named if len(named) == len(texts) else [*named, "rare labels"])
 
 
-def _are_rare(name: str, values: list[str], records: Records, options: PrepareOptions) -> Iterator[bool]:
+def _are_rare(name: str, values: list[str], records: Records) -> Iterator[bool]:
     """Tell of each of some values whether fewer than `FEWEST` people have it in the records."""
     codes, distinct = pd.factorize(records.column(name, "labels"))
     names = np.array([*map(label, distinct), ""], dtype=object)
     for value in values:
         has_it = (names == value)[codes]
-        if name in options.sources:
-            source = records.sources[name]
+        if (source := records.sources.get(name)) is not None:
             people = source.table[source.source.person or records.ids.name]
             # A last entry stands for the time without a record, and points to nobody.
             yield not has_it[len(people) :].any() and people[has_it[: len(people)]].nunique() < FEWEST

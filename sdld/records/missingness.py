@@ -12,7 +12,6 @@ import pandas as pd
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError, listing
 from sdld.records.columns import Levels, read_covariate
-from sdld.records.options import PrepareOptions
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
@@ -56,8 +55,9 @@ def follow(
     return Track(name, columns[:count], at_risk, measured, carried, carried, variable=variable)
 
 
-def covariate(name: str, records: Records, windows: Windows, options: PrepareOptions, active: Mask) -> Track:
+def covariate(name: str, records: Records, windows: Windows, active: Mask) -> Track:
     """Read a covariate, place it in its windows, and fill its gaps or drop it."""
+    options = records.options
     varies = name in options.time_varying
     role = "time_varying" if varies else "baseline"
     values, levels = read_covariate(
@@ -75,10 +75,11 @@ def covariate(name: str, records: Records, windows: Windows, options: PrepareOpt
         values = np.where(active[:, :1], values[:, None], np.nan)
         track = Track(name, [name], active[:, :1], values, values, None)
     track = replace(track, levels=levels)
-    return replace(track, filled=_filled(track, records, options))
+    return replace(track, filled=_filled(track, records))
 
 
-def _filled(track: Track, records: Records, options: PrepareOptions) -> Floats | None:
+def _filled(track: Track, records: Records) -> Floats | None:
+    options = records.options
     gaps = track.at_risk & np.isnan(track.carried)
     if track.name in options.bands:
         return np.where(gaps, 0.0, track.carried)

@@ -38,19 +38,21 @@ class Status:
     censoring: Variable | None = None
 
 
-def read_outcome(records: Records, options: PrepareOptions) -> Variable | Status:
+def read_outcome(records: Records) -> Variable | Status:
     """Read the outcome as what the options say that it is, or else as what the layout shows."""
+    options = records.options
     argument = naming("outcome (without `event_time=`)") if options.event_time is None else "outcome"
     needs_times = options.event_time is None and options.time is not None
     column = records.recoded(options.outcome, argument, timed=needs_times and options.by_visits)
-    if options.survival or (options.survival is None and _is_an_event(column, records, options)):
-        return _read_status(column, records, options)
+    if options.survival or (options.survival is None and _is_an_event(column, records)):
+        return _read_status(column, records)
     return records.variable(
         options.outcome, read_measurement(records.values(options.outcome, argument)), options.periods
     )
 
 
-def _is_an_event(column: pd.Series, records: Records, options: PrepareOptions) -> bool:
+def _is_an_event(column: pd.Series, records: Records) -> bool:
+    options = records.options
     if options.outcome in options.sources:
         return options.sources[options.outcome].value is None
     is_at_stops = records.is_at_stops(options.outcome)
@@ -103,7 +105,8 @@ def _refuse_repeated_status(name: str, rows: Timed) -> None:
         )
 
 
-def _read_status(column: pd.Series, records: Records, options: PrepareOptions) -> Status:
+def _read_status(column: pd.Series, records: Records) -> Status:
+    options = records.options
     if NO_VALUE in (*options.event_code, *options.competing_code, *options.censored_code):
         column = column.astype(object).mask(is_missing(column), NO_VALUE)
     # Records with ends come with a last entry for the time without any, which is no status.
@@ -143,7 +146,7 @@ def _read_status(column: pd.Series, records: Records, options: PrepareOptions) -
     if options.event_code and options.outcome in options.sources and time is None:
         marked = np.append(_censoring_records(column, options), idle)
         status = replace(status, censoring=records.variable(options.outcome, marked, any_yes=True))
-    _check(status, records, options)
+    _check(status, records)
     return status
 
 
@@ -181,7 +184,8 @@ def _censoring_records(column: pd.Series, options: PrepareOptions) -> Floats:
     return (places < len(options.censored_code)).astype(float)
 
 
-def _check(status: Status, records: Records, options: PrepareOptions) -> None:
+def _check(status: Status, records: Records) -> None:
+    options = records.options
     values = status.event.values if isinstance(status.event, Timed) else status.event
     if status.time is None:
         if isinstance(status.event, Timed) and records.observed is None:

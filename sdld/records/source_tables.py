@@ -122,7 +122,7 @@ class SourceTable:
             by_moment = ties.by_moment(self.name, values, rows, len(moments))
             return Timed(moments, by_moment, lifetime=source.within, counts_years=source.years_since)
         # The gap follows every record. To bridge only those that a refill closes would look into the future.
-        intervals = self._intervals(values[:-1], clock, ties, source.gap or 0, as_supply=True)
+        intervals = self._intervals(values[:-1], clock, ties, as_supply=True)
         return intervals.as_timed(values[-1])
 
     def observation(self, clock: Clock) -> Intervals:
@@ -131,7 +131,7 @@ class SourceTable:
             raise DataError(
                 f"Source {self.name!r} says when people are observed, so it needs a time and a stop."
             )
-        return self._intervals(np.ones(len(self.table)), clock, Ties("combine"), 0, as_supply=False)
+        return self._intervals(np.ones(len(self.table)), clock, Ties("combine"), as_supply=False)
 
     def placed(self, clock: Clock) -> tuple[Moments, Rows, Floats]:
         """Return the distinct times of the records, each row's place among them, and its time."""
@@ -214,14 +214,13 @@ class SourceTable:
                 remedy="If they have not ended, give the last day of the data as the source's until.",
             )
 
-    def _intervals(
-        self, values: Floats, clock: Clock, ties: Ties, longer: float, as_supply: bool
-    ) -> Intervals:
+    def _intervals(self, values: Floats, clock: Clock, ties: Ties, as_supply: bool) -> Intervals:
         source = self.source
         moments, rows, starts = self.placed(clock)
         stops = self._stops(starts, clock, as_supply)
         by_moment = ties.by_moment(self.name, values, rows, len(moments))
         reach = _including(moments.time) if as_supply else moments.time.copy()
+        longer = (source.gap or 0) if as_supply else 0
         counted = values == by_moment[rows.place]
         np.maximum.at(reach, rows.place[counted], stops[counted] + longer)
         # One period of observation that ends on a day is continued by another that starts on the next.

@@ -36,6 +36,8 @@ class Records:
 
     Attributes
     ----------
+    options
+        Those of `prepare`. Their `survival` is settled only once the outcome has been read.
     ids
         Everyone's identifier.
     has_rows
@@ -55,7 +57,7 @@ class Records:
     """
 
     def __init__(self, table: pd.DataFrame, people: Any, options: PrepareOptions) -> None:
-        self._options = options
+        self.options = options
         tables = _as_named([table] if people is None else [table, as_frame(people)], options)
         self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
         self._table = with_labels(tables[0], {})
@@ -96,7 +98,7 @@ class Records:
     def names(self) -> list[str]:
         """Every column, variable and pattern that an option can name."""
         in_people = () if self._people is None else self._people.columns
-        return [*self._table.columns, *self._variables, *in_people, *self.sources, *self._options.waves]
+        return [*self._table.columns, *self._variables, *in_people, *self.sources, *self.options.waves]
 
     @property
     def listed(self) -> Mask:
@@ -116,11 +118,11 @@ class Records:
         """Tell whether a variable has one value a person, by the table that it comes from."""
         if name in self.sources:
             return self.sources[name].is_personal
-        return self._in_people(name) or (self._options.time is None and name not in self._options.waves)
+        return self._in_people(name) or (self.options.time is None and name not in self.options.waves)
 
     def is_at_stops(self, name: str) -> bool:
         """Tell whether a variable is an outcome that happens at the end of each row."""
-        is_outcome = name in (self._options.outcome, self._options.competing)
+        is_outcome = name in (self.options.outcome, self.options.competing)
         return is_outcome and self.stops is not None and name in self._table.columns
 
     def column(self, name: str, argument: str, *, timed: bool = False) -> pd.Series:
@@ -143,8 +145,8 @@ class Records:
             return _single_valued(self.sources[name].column())
         if self._people is not None and self._in_people(name):
             return _single_valued(self._people[name])
-        if name in self._options.waves:
-            waves = [_single_valued(self._table[column]) for column in self._options.waves[name] if column]
+        if name in self.options.waves:
+            waves = [_single_valued(self._table[column]) for column in self.options.waves[name] if column]
             return pd.concat(waves).rename(name)
         if name in self._variables:
             return self._long_column(name)
@@ -154,8 +156,8 @@ class Records:
         """Return a `column` after `recode`. If that gives drugs labels, time without any gets one too."""
         column = self.column(name, argument, timed=timed)
         if name not in self._recoded:
-            column = recoded(column, self._options)
-            is_relabelled = name == self._options.treatment and name in self._options.recode
+            column = recoded(column, self.options)
+            is_relabelled = name == self.options.treatment and name in self.options.recode
             if is_relabelled and self.is_held(name) and np.isnan(yes_no(column[:-1].dropna())).all():
                 column = _idle_as_label(column)
             self._recoded[name] = column
@@ -164,17 +166,17 @@ class Records:
     def values(self, name: str, argument: str, *, timed: bool = False) -> pd.Series:
         """Return a `recoded` column, with the values at one time combined if the options ask for that."""
         column = self.recoded(name, argument, timed=timed)
-        if self.ties.rule != "combine" or self.is_personal(name) or name in self._options.waves:
+        if self.ties.rule != "combine" or self.is_personal(name) or name in self.options.waves:
             return column
         source = self.sources.get(name)
         rows = self._of(name, self._visit_rows) if source is None else source.placed(self.clock)[1]
         places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
-        return combined(column, places, self._options, self.column(name, argument).dtype)
+        return combined(column, places, self.options, self.column(name, argument).dtype)
 
     def seen_by(self, condition: Condition, name: str) -> tuple[Value, Variable]:
         """Return a variable as a condition reads it: its kind of value, and its numbers in time."""
         column = self.values(name, condition.argument)
-        is_combined = column is not self._recoded[name] and name != self._options.treatment
+        is_combined = column is not self._recoded[name] and name != self.options.treatment
         if is_combined and condition.matches(name) and np.isnan(yes_no(column.dropna())).any():
             raise DataError(
                 f"The condition {condition.text!r} matches codes of {name!r}, but some people have several at one "
@@ -192,8 +194,8 @@ class Records:
         With `any_yes`, a 1 outweighs a 0 at the same time.
         """
         ties = Ties("combine") if any_yes else self.ties
-        if self.is_personal(name) or name in self._options.waves:
-            by_window = np.full((len(self), self._options.periods + 1), np.nan, order="F")
+        if self.is_personal(name) or name in self.options.waves:
+            by_window = np.full((len(self), self.options.periods + 1), np.nan, order="F")
             used = np.flatnonzero([bool(each) for each in self.columns_by_window(name, window)])
             for place, part in zip(used, values.reshape(len(used), -1), strict=True):
                 by_window[:, place] = self.by_person(name, part)
@@ -204,17 +206,17 @@ class Records:
         by_visit = ties.by_moment(name, values, self._of(name, self._visit_rows), len(self.visits))
         if self.stops is not None and self.is_at_stops(name):
             return Timed(self.stops, by_visit)
-        outlasts_rows = self.stops is not None and self._options.event_time is not None
+        outlasts_rows = self.stops is not None and self.options.event_time is not None
         return Timed(
             self.visits, by_visit, self.stops is not None, stretches=self.observed if outlasts_rows else None
         )
 
     def columns_by_window(self, name: str, window: int = 0) -> Columns:
         """Return the name that a variable has in the cohort in each window, or None where it has no value."""
-        windows = range(self._options.periods + 1)
+        windows = range(self.options.periods + 1)
         if self.is_personal(name):
             return [name if each == window else None for each in windows]
-        return self._options.waves.get(name) or [f"{name}_{each}" for each in windows]
+        return self.options.waves.get(name) or [f"{name}_{each}" for each in windows]
 
     def by_person(self, name: str, values: Floats) -> Floats:
         """Return the values read from a column that has one value a person."""
@@ -256,7 +258,7 @@ class Records:
 
     def time_columns(self) -> Iterator[pd.Series]:
         """Yield each column that places something in time, those of the first table first."""
-        options = self._options
+        options = self.options
         for name in (options.time, options.time_zero, options.event_time):
             if isinstance(name, str) and name in self.names:
                 yield self.column(name, "time")
@@ -275,7 +277,7 @@ class Records:
         return rows.part(self._row_variable == self._variables.index(name))
 
     def _untimed(self, name: str, argument: str) -> DataError:
-        if self._options.by_visits and self._in_people(name):
+        if self.options.by_visits and self._in_people(name):
             return DataError(
                 argument + f" needs a value at each visit, but {name!r} " + naming("is in `people=`.")
             )
@@ -288,40 +290,40 @@ class Records:
     def _long_column(self, name: str) -> pd.Series:
         if twins := [each for each in self._variables if each != name and _bare(each) == _bare(name)]:
             warn(
-                f"Column {self._options.variable!r} has {listing(twins)} as well as {name!r}, and only the "
+                f"Column {self.options.variable!r} has {listing(twins)} as well as {name!r}, and only the "
                 f"rows of {name!r} were used for it. If they are one variable, spell them alike."
             )
         rows = self._row_variable == self._variables.index(name)
-        values = self._table[str(self._options.value)][rows].rename(name)
+        values = self._table[str(self.options.value)][rows].rename(name)
         # The categories of a column that mixes variables say nothing about any one of them.
         return values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values
 
     def _check_columns(self) -> None:
         for argument in ("person", "time", "stop", "duration", "variable", "value"):
-            if isinstance(name := getattr(self._options, argument), str):
+            if isinstance(name := getattr(self.options, argument), str):
                 require_columns(self._table.columns, [name], argument)
                 _single_valued(self._table[name])
         if self._table.empty:
             raise DataError(
-                "The table of visits has no rows." if self._options.by_visits else "The table has no rows."
+                "The table of visits has no rows." if self.options.by_visits else "The table has no rows."
             )
 
     def _people_ids(self) -> pd.Series:
         assert self._people is not None
-        assert self._options.person is not None
-        if self._options.person not in self._people.columns:
-            hint = suggestion(self._options.person, self._people.columns)
+        assert self.options.person is not None
+        if self.options.person not in self._people.columns:
+            hint = suggestion(self.options.person, self._people.columns)
             raise DataError(
-                naming("The table in `people=` ") + f"needs the column {self._options.person!r} too. {hint}"
+                naming("The table in `people=` ") + f"needs the column {self.options.person!r} too. {hint}"
             )
-        return self._people[self._options.person]
+        return self._people[self.options.person]
 
     def _keep_eligible_rows(self, owner: Ints) -> Ints:
         """Apply the conditions that read only the first table, after which it must have a row a person."""
         columns = list(self._table.columns)
-        for condition in self._options.where:
+        for condition in self.options.where:
             if (names := condition.names(columns)) and set(names) <= set(columns):
-                read = pd.DataFrame({name: recoded(self._table[name], self._options) for name in names})
+                read = pd.DataFrame({name: recoded(self._table[name], self.options) for name in names})
                 truth = condition.truth_in(read)
                 self.judged[condition] = np.full(len(self), np.nan)
                 np.fmax.at(self.judged[condition], owner, truth)
@@ -341,7 +343,7 @@ class Records:
 
     def _leading_times(self) -> tuple[pd.Series, SourceTable | None]:
         """Return the column that decides whether times are dates or numbers, and any source that it is in."""
-        options = self._options
+        options = self.options
         if options.time is not None:
             return self._table[options.time], None
         for each in self.sources.values():
@@ -352,7 +354,7 @@ class Records:
         return pd.Series([0.0], name="time"), None
 
     def _place_rows(self, starts: Floats) -> None:
-        options = self._options
+        options = self.options
         self.visits, places = Moments.of_rows(self._owners.place, starts, len(self))
         self._visit_rows = Rows(self._table, places)
         if not options.by_visits:
@@ -360,9 +362,9 @@ class Records:
             self.stops, self.observed = rows_as_intervals(self.visits, self._visit_rows, stops, options.gap)
 
     def _number_variables(self) -> tuple[Ints, list[str]]:
-        if self._options.variable is None:
+        if self.options.variable is None:
             return np.empty(0, dtype=np.intp), []
-        codes, distinct = pd.factorize(self._table[self._options.variable])
+        codes, distinct = pd.factorize(self._table[self.options.variable])
         merged, names = pd.factorize(np.array([label(name) for name in distinct], dtype=object))
         return np.append(merged, -1)[codes], list(names)
 

@@ -13,7 +13,6 @@ from sdld.columns.values import is_missing, label, yes_no
 from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
 from sdld.messages import naming
-from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
@@ -34,17 +33,18 @@ class Entry:
     is_unknown: Mask | bool = False
 
 
-def enter(records: Records, options: PrepareOptions) -> Entry:
+def enter(records: Records) -> Entry:
     """Return time zero as the options state it, and who was first seen too late for it."""
+    options = records.options
     nobody = np.zeros(len(records), dtype=bool)
     if options.time_zero_when is not None:
-        return _first_meeting(options.time_zero_when, records, options)
+        return _first_meeting(options.time_zero_when, records)
     seen = (
         records.visits if records.visits is not None or records.observed is None else records.observed.starts
     )
     if options.time_zero is None:
-        return Entry(_unstated(records, options), nobody)
-    stated = _as_fine_as_visits(_stated(records, options), records)
+        return Entry(_unstated(records), nobody)
+    stated = _as_fine_as_visits(_stated(records), records)
     if seen is None:
         if options.late_entry is not None:
             raise DataError(
@@ -59,7 +59,7 @@ def enter(records: Records, options: PrepareOptions) -> Entry:
     return Entry(np.maximum(seen.earliest, stated), delay > 0)
 
 
-def _first_meeting(condition: Condition, records: Records, options: PrepareOptions) -> Entry:
+def _first_meeting(condition: Condition, records: Records) -> Entry:
     """Start each person at their first record that meets a condition, while observed and after the washout."""
     read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
     timed = [
@@ -85,8 +85,8 @@ def _first_meeting(condition: Condition, records: Records, options: PrepareOptio
     stages = [truth == 1]
     if records.observed is not None:
         stages.append(stages[-1] & records.observed.cover(now))
-    if options.washout is not None:
-        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records, options), axis=0))
+    if records.options.washout is not None:
+        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
@@ -103,7 +103,7 @@ def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[
         yield moments.owner, moments.time
 
 
-def _unstated(records: Records, options: PrepareOptions) -> Floats:
+def _unstated(records: Records) -> Floats:
     if records.visits is not None:
         return records.visits.earliest
     if records.clock.dates:
@@ -118,8 +118,8 @@ def _is_column(given: object, records: Records) -> bool:
     return isinstance(given, str) and given in records.names
 
 
-def _stated(records: Records, options: PrepareOptions) -> Floats:
-    given = options.time_zero
+def _stated(records: Records) -> Floats:
+    given = records.options.time_zero
     if _is_column(given, records):
         return records.by_person(str(given), records.clock.read(records.column(str(given), "time_zero")))
     try:
@@ -142,9 +142,7 @@ def _has_fractions(visits: Moments) -> Mask:
     return np.bincount(visits.owner, visits.time % 1 != 0, visits.people) > 0
 
 
-def reanchor(
-    records: Records, windows: Windows, options: PrepareOptions, treatment: Variable, outcome: object
-) -> Windows:
+def reanchor(records: Records, windows: Windows, treatment: Variable, outcome: object) -> Windows:
     """Move time zero on where window 0 lacks the treatment or the outcome, by Appendix D's three steps."""
     visits = records.visits
     assert visits is not None
@@ -158,30 +156,28 @@ def reanchor(
         zero = windows.next_time(target.moments, ~np.isnan(target.values)) - lead
         if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
-        return place_windows(np.where(who, zero, windows.zero), options, treatment)
+        return place_windows(np.where(who, zero, windows.zero), records.options, treatment)
 
     incomplete = lacks(treatment) if outcome is None else lacks(treatment) | lacks(outcome)
     windows = move(incomplete, Timed(visits, np.ones(len(visits))))
     if outcome is not None:
         windows = move(lacks(outcome), outcome)
     # The last day of window 0; if times have fractions, a moment just before its end.
-    length, fractions = options.edges[1], _has_fractions(visits)
+    length, fractions = records.options.edges[1], _has_fractions(visits)
     is_fine = (fractions if records.clock.dates else fractions.any()) | (length % 1 != 0)
     return move(lacks(treatment), treatment, np.where(is_fine, length * (1 - 1e-6), length - 1))
 
 
-def washed_out(
-    owner: Ints, zero: Floats, records: Records, options: PrepareOptions
-) -> tuple[Mask, Mask, Mask]:
+def washed_out(owner: Ints, zero: Floats, records: Records) -> tuple[Mask, Mask, Mask]:
     """Tell who is observed throughout the washout before some times, whose treatment is known, and who has none."""
-    assert options.washout is not None
-    treated = on_any_treatment(records, options)
+    assert records.options.washout is not None
+    treated = on_any_treatment(records)
     if records.observed is not None:
         since = records.observed.around(Bounds(owner, just_after(zero)))[0]
     else:
         assert records.visits is not None
         since = records.visits.earliest[owner]
-    opens = Bounds(owner, just_after(zero - options.washout))
+    opens = Bounds(owner, just_after(zero - records.options.washout))
     closes = Bounds(owner, just_before(zero))
     latest = last_marked(treated.values == 1)[closes.ranks(treated.moments)]
     is_free = (treated.at(opens, skip_gaps=True) != 1) & (latest < opens.ranks(treated.moments))
@@ -189,15 +185,15 @@ def washed_out(
     return since < opens.time, ~np.isnan(last), is_free & (last == 0)
 
 
-def on_any_treatment(records: Records, options: PrepareOptions) -> Timed:
+def on_any_treatment(records: Records) -> Timed:
     """Return 1, 0 or NaN. It is read before `recode`, which may make 0 of an active comparator."""
+    options = records.options
     column = records.column(options.treatment, "treatment")
     codes, distinct = pd.factorize(column)
     is_none = [label(value).casefold() == NO_RECORD for value in distinct]
-    source = options.sources.get(options.treatment)
     if any(is_none):
         values = np.where(is_missing(column), np.nan, ~np.array(is_none)[codes])
-    elif source is not None and (source.stop or source.duration):
+    elif records.is_held(options.treatment):
         values = np.append(np.ones(len(column) - 1), 0)
     else:
         column = records.recoded(options.treatment, "treatment")

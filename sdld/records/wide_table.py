@@ -16,7 +16,6 @@ from sdld.messages import naming
 from sdld.records.columns import Levels
 from sdld.records.follow_up import FollowUp, Step
 from sdld.records.missingness import Track
-from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS
 from sdld.records.tables import Records
 
@@ -32,18 +31,11 @@ class WideTable:
     `columns_of` has the columns that were made of each variable.
     """
 
-    def __init__(
-        self,
-        records: Records,
-        follow_up: FollowUp,
-        options: PrepareOptions,
-        tracks: list[Track],
-        flow: dict[str, int],
-    ) -> None:
+    def __init__(self, records: Records, follow_up: FollowUp, tracks: list[Track]) -> None:
         self._follow_up = follow_up
-        self._options = options
+        self._options = options = records.options
         self._tracks = {track.name: track for track in tracks}
-        self._is_survival = options.outcome not in self._tracks
+        self._is_survival = bool(options.survival)
         self._columns: dict[str, Any] = {}
         self.columns_of: dict[str, list[str]] = {}
         self.roles: dict[str, Any] = {
@@ -59,13 +51,14 @@ class WideTable:
         if self._columns[person].dtype == object:  # Only people outside the cohort may have another type.
             self._columns[person] = pd.Series(self._columns[person]).infer_objects()
         self.frame = pd.DataFrame(self._columns, copy=False)
+        flow = follow_up.roster.flow
         self.roles |= {"survival": self._is_survival, "standardize": options.standardize, "flow": flow}
         if options.missing == "indicator":
             self.roles["missing"] = options.missing
         if options.states_times:
             ends = [step.end for step in follow_up.steps if self._is_survival or self._outcome(step.window)]
             self.roles["times"] = (np.array(ends) - options.edges[1]).round(DECIMALS).tolist()
-        if unit := _time_unit(records, options):
+        if unit := _time_unit(records):
             self.roles["time_unit"] = unit
         if options.by_visits and not self._is_survival and "times" in self.roles:
             times = dict(zip(self.roles["outcome"], self.roles.pop("times"), strict=True))
@@ -159,7 +152,8 @@ class WideTable:
             self.roles.setdefault(role, []).append(name)
 
 
-def _time_unit(records: Records, options: PrepareOptions) -> str | None:
+def _time_unit(records: Records) -> str | None:
+    options = records.options
     if options.time_unit is None:
         return "days" if options.states_times and records.counts_days else None
     if not options.has_window:
