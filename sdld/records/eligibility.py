@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,16 +32,19 @@ class Roster:
         self._exits: list[tuple[str, str | None, int | None]] = [("complete", None, None)]
         self._exit = np.zeros(people, dtype=np.intp)
 
-    def require(self, criterion: Criterion) -> None:
-        """Exclude those who do not meet a criterion. One that the design states is a step even if all meet it."""
-        excluded = self.leave(~criterion.met, "excluded", criterion.reason, 0)
-        if criterion.needs is not None:
-            self.excluded_for_lack_of[criterion.needs] = excluded
-        if excluded.any() or (criterion.is_stated and criterion.step not in self.flow):
-            self.flow[criterion.step] = int(self.present.sum())
+    def require(self, met: Mask, step: str, reason: str, *, is_stated: bool = False) -> Mask:
+        """Exclude those who have not `met` a criterion, for a `reason`, and return them.
+
+        A criterion `is_stated` if it is part of the design, rather than a need for complete data. It is then a
+        `step` of the flow even if all meet it.
+        """
+        excluded = self.leave(~met, "excluded", reason, 0)
+        if excluded.any() or (is_stated and step not in self.flow):
+            self.flow[step] = int(self.present.sum())
         if self.present.sum() < 2:
             steps = "; ".join(f"{name}: {left:,}" for name, left in self.flow.items())
             raise DataError(f"Too few people are left for a cohort ({steps}). Check the last of these steps.")
+        return excluded
 
     def leave(self, who: Mask, status: str, reason: str, window: int) -> Mask:
         """Record the exit of those who are still present, and return them."""
@@ -66,109 +66,82 @@ class Roster:
         return exits.astype({"window": "Int64"}).take(self._exit).reset_index(drop=True)
 
 
-class Criterion(NamedTuple):
-    """Who meets a criterion, its step in the flow, and the reason given for those who do not.
-
-    It `is_stated` if it is part of the design, rather than a need for complete data. It `needs` a variable if
-    it asks for that variable's value at baseline.
-    """
-
-    met: Mask
-    step: str
-    reason: str
-    is_stated: bool = False
-    needs: str | None = None
-
-
 def enrol(
     records: Records, windows: Windows, entry: Entry, baseline: dict[str, Variable], endings: Endings
 ) -> Roster:
     """Apply the criteria in turn. `baseline` has the treatment, and the outcome if window 0 needs it."""
     roster = Roster(len(records))
-    for criterion in chain(
-        _with_records(records, windows, entry),
-        _as_asked(records, windows, endings),
-        _with_a_baseline(windows, records.options, baseline, endings),
-    ):
-        roster.require(criterion)
+    _require_records(roster, records, windows, entry)
+    _require_as_asked(roster, records, windows, endings)
+    for name, variable in baseline.items():
+        recorded = ~np.isnan(windows.measured(variable)[:, 0])
+        step, reason = f"With {name} recorded at baseline", f"{name} not recorded at baseline"
+        roster.excluded_for_lack_of[name] = roster.require(recorded, step, reason)
+    _require_at_risk(roster, endings, records.options)
     return roster
 
 
-def _with_records(records: Records, windows: Windows, entry: Entry) -> Iterator[Criterion]:
+def _require_records(roster: Roster, records: Records, windows: Windows, entry: Entry) -> None:
     options = records.options
-    yield Criterion(records.listed, "In the table of people", "not in the table of people")
+    roster.require(records.listed, "In the table of people", "not in the table of people")
     row = "visit" if options.by_visits else "row"
-    yield Criterion(records.has_rows, f"With a {row}", f"no {row}")
+    roster.require(records.has_rows, f"With a {row}", f"no {row}")
     for condition, truth in records.judged.items():
-        yield from _meeting(condition, truth)
+        _require_condition(roster, condition, truth)
     has_zero = ~np.isnan(windows.zero)
     if (when := options.time_zero_when) is not None:
-        yield next(_meeting(when, np.where(entry.is_unknown, np.nan, has_zero)))
-        yield Criterion(has_zero, f"With {when.text} at some time", f"never {when.text}", True)
-    yield Criterion(has_zero, "With a time zero", "no time zero")
+        roster.require(*next(eligibility_steps(when, np.where(entry.is_unknown, np.nan, has_zero))))
+        roster.require(has_zero, f"With {when.text} at some time", f"never {when.text}", is_stated=True)
+    roster.require(has_zero, "With a time zero", "no time zero")
     if options.excludes_late:
-        by = "the end of window 0" if options.by_visits else "time zero"
-        yield Criterion(~entry.late, f"First seen by {by}", "late entry", options.late_entry is not None)
+        step = f"First seen by {'the end of window 0' if options.by_visits else 'time zero'}"
+        roster.require(~entry.late, step, "late entry", is_stated=options.late_entry is not None)
     if options.by_visits and records.visits is not None:
         later = windows.spans(records.visits)[0][:, 0] < records.visits.first[1:]
-        yield Criterion(later, "With a visit from time zero on", "no visit from time zero on")
+        roster.require(later, "With a visit from time zero on", "no visit from time zero on")
     if records.observed is not None:
-        before, after = (
-            records.observed.cover(Bounds.by_person(side(windows.zero))) for side in (just_before, just_after)
-        )
-        is_stated = options.observation is not None
-        yield Criterion(before | after, "Observed at time zero", "not observed at time zero", is_stated)
-        yield Criterion(after, "Observed beyond time zero", "observation ends at time zero")
+        before = records.observed.cover(Bounds.by_person(just_before(windows.zero)))
+        after = records.observed.cover(Bounds.by_person(just_after(windows.zero)))
+        step, reason = "Observed at time zero", "not observed at time zero"
+        roster.require(before | after, step, reason, is_stated=options.observation is not None)
+        roster.require(after, "Observed beyond time zero", "observation ends at time zero")
 
 
-def _as_asked(records: Records, windows: Windows, endings: Endings) -> Iterator[Criterion]:
+def _require_as_asked(roster: Roster, records: Records, windows: Windows, endings: Endings) -> None:
     options = records.options
     if options.washout is not None:
         observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records)
-        yield Criterion(
-            observed, f"Observed for a washout of {options.washout:g}", "not observed for the washout", True
-        )
+        name, step = options.treatment, f"Observed for a washout of {options.washout:g}"
+        roster.require(observed, step, "not observed for the washout", is_stated=True)
         before = "recorded before time zero"
-        yield Criterion(known, f"With {options.treatment} {before}", f"{options.treatment} not {before}")
-        yield Criterion(
-            untreated,
-            f"Without {options.treatment} in the washout",
-            f"{options.treatment} in the washout",
-            True,
-        )
+        roster.require(known, f"With {name} {before}", f"{name} not {before}")
+        roster.require(untreated, f"Without {name} in the washout", f"{name} in the washout", is_stated=True)
     for condition in options.where:
         if condition not in records.judged:
-            yield from _meeting(condition, _at_baseline(condition, records, windows))
+            _require_condition(roster, condition, _at_baseline(condition, records, windows))
     flags = [
         (name, first_yes(records.flag(name, "exclude", timed=False), windows, options))
         for name in options.exclude
     ]
     flags += [(loss.reason, loss.times) for loss in endings.losses if loss.cause == "flag"]
     for name, times in flags:
-        yield Criterion(
-            times > options.edges[1], f"Not marked {name} at baseline", f"{name} at baseline", True
-        )
+        is_unmarked = times > options.edges[1]
+        roster.require(is_unmarked, f"Not marked {name} at baseline", f"{name} at baseline", is_stated=True)
 
 
-def _with_a_baseline(
-    windows: Windows, options: PrepareOptions, baseline: dict[str, Variable], endings: Endings
-) -> Iterator[Criterion]:
-    for name, variable in baseline.items():
-        recorded = ~np.isnan(windows.measured(variable)[:, 0])
-        when = "recorded at baseline"
-        yield Criterion(recorded, f"With {name} {when}", f"{name} not {when}", needs=name)
+def _require_at_risk(roster: Roster, endings: Endings, options: PrepareOptions) -> None:
     start = "window 0" if options.by_visits else "time zero"
-    yield Criterion(endings.is_known, f"With {options.outcome} known", f"{options.outcome} unknown")
-    is_free = endings.event > options.edges[1]
-    yield Criterion(is_free, "Free of the event at baseline", f"event by {start}", bool(options.survival))
+    roster.require(endings.is_known, f"With {options.outcome} known", f"{options.outcome} unknown")
+    is_free, is_stated = endings.event > options.edges[1], bool(options.survival)
+    roster.require(is_free, "Free of the event at baseline", f"event by {start}", is_stated=is_stated)
     followed = f"Followed {'to the end of' if options.by_visits else 'from'} {start}"
-    yield Criterion(endings.first_loss > options.edges[1], followed, f"follow-up ended by {start}")
+    roster.require(endings.first_loss > options.edges[1], followed, f"follow-up ended by {start}")
 
 
-def _meeting(condition: Condition, truth: Floats) -> Iterator[Criterion]:
+def _require_condition(roster: Roster, condition: Condition, truth: Floats) -> None:
     judged, met = eligibility_steps(condition, truth)
-    yield Criterion(*judged)
-    yield Criterion(*met, True)
+    roster.require(*judged)
+    roster.require(*met, is_stated=True)
 
 
 def _at_baseline(condition: Condition, records: Records, windows: Windows) -> Floats:
