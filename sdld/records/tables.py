@@ -50,6 +50,8 @@ class Records:
         The end of each of those, if the rows are intervals.
     observed
         The intervals in which people are observed, if the records say.
+    counts_days
+        Whether the times show their unit, as dates and durations do.
     judged
         With a row a person, each person's truth of the conditions that were applied to the rows.
     carried
@@ -61,12 +63,13 @@ class Records:
         tables = _as_named([table] if people is None else [table, as_frame(people)], options)
         self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
         self._table = with_labels(tables[0], {})
-        self._people = None if people is None else with_labels(tables[1], {})
+        self._has_people = people is not None
+        self._people = with_labels(tables[1], {}) if self._has_people else pd.DataFrame()
         self._check_columns()
         self.ids, owner, self._people_owner = (
             number_rows(table.index)
             if options.person is None
-            else number_people(self._table[options.person], None if people is None else self._people_ids())
+            else number_people(self._table[options.person], self._people.get(options.person))
         )
         self.has_rows = np.bincount(owner, minlength=len(self)) > 0
         self.sources = {name: SourceTable(name, source, self.ids) for name, source in options.sources.items()}
@@ -86,6 +89,7 @@ class Records:
         with nullcontext() if source is None else source.named_in_errors():
             zoned = [leading] if options.by_visits and not self.sources else self.time_columns()
             self.clock, times = Clock.of(leading, options.date_order, zoned)
+        self.counts_days = self.clock.dates or leading.dtype.kind == "m"
         if options.time is not None:
             self._place_rows(read_starts(leading, self.clock, times))
         if options.observation is not None:
@@ -97,18 +101,12 @@ class Records:
     @property
     def names(self) -> list[str]:
         """Every column, variable and pattern that an option can name."""
-        in_people = () if self._people is None else self._people.columns
-        return [*self._table.columns, *self._variables, *in_people, *self.sources, *self.options.waves]
+        return [*self._table, *self._variables, *self._people, *self.sources, *self.options.waves]
 
     @property
     def listed(self) -> Mask:
         """Who is in the table of people; everyone, if there is none."""
-        return np.isin(np.arange(len(self)), self._people_owner) | (self._people is None)
-
-    @property
-    def counts_days(self) -> bool:
-        """Whether the times show their unit, as dates and durations do."""
-        return self.clock.dates or self._leading_times()[0].dtype.kind == "m"
+        return np.isin(np.arange(len(self)), self._people_owner) | (not self._has_people)
 
     def is_held(self, name: str) -> bool:
         """Tell whether a variable comes from a source whose records have ends."""
@@ -118,7 +116,7 @@ class Records:
         """Tell whether a variable has one value a person, by the table that it comes from."""
         if name in self.sources:
             return self.sources[name].is_personal
-        return self._in_people(name) or (self.options.time is None and name not in self.options.waves)
+        return name in self._people or (self.options.time is None and name not in self.options.waves)
 
     def is_at_stops(self, name: str) -> bool:
         """Tell whether a variable is an outcome that happens at the end of each row."""
@@ -143,7 +141,7 @@ class Records:
     def _gathered(self, name: str) -> pd.Series:
         if name in self.sources:
             return _single_valued(self.sources[name].column())
-        if self._people is not None and self._in_people(name):
+        if name in self._people:
             return _single_valued(self._people[name])
         if name in self.options.waves:
             waves = [_single_valued(self._table[column]) for column in self.options.waves[name] if column]
@@ -222,7 +220,7 @@ class Records:
         """Return the values read from a column that has one value a person."""
         if name in self.sources:
             return self.sources[name].by_person(values)
-        if self._people is not None and self._in_people(name):
+        if name in self._people:
             return Rows(self._people, self._people_owner).by_person(name, values, self.ids)
         return self._of(name, self._owners).by_person(name, values, self.ids)
 
@@ -250,7 +248,7 @@ class Records:
             left_out={NOT_SELECTED: len(self._given_owner) - len(owner) - len(of_excluded)},
             are_periods=self.stops is not None,
         )
-        if self._people is not None:
+        if self._has_people:
             yield Ledger("table of people", self._people_owner)
         for name, source in self.sources.items():
             is_read = source.is_measurement and name in self._recoded
@@ -267,9 +265,6 @@ class Records:
             if each.source.time is not None and not each.source.years_since:
                 yield each.table[each.source.time]
 
-    def _in_people(self, name: str) -> bool:
-        return self._people is not None and name in self._people.columns
-
     def _of(self, name: str, rows: Rows) -> Rows:
         """Return the rows of the first table that hold a variable."""
         if name not in self._variables:
@@ -277,7 +272,7 @@ class Records:
         return rows.part(self._row_variable == self._variables.index(name))
 
     def _untimed(self, name: str, argument: str) -> DataError:
-        if self.options.by_visits and self._in_people(name):
+        if self.options.by_visits and name in self._people:
             return DataError(
                 argument + f" needs a value at each visit, but {name!r} " + naming("is in `people=`.")
             )
@@ -307,16 +302,9 @@ class Records:
             raise DataError(
                 "The table of visits has no rows." if self.options.by_visits else "The table has no rows."
             )
-
-    def _people_ids(self) -> pd.Series:
-        assert self._people is not None
-        assert self.options.person is not None
-        if self.options.person not in self._people.columns:
-            hint = suggestion(self.options.person, self._people.columns)
-            raise DataError(
-                naming("The table in `people=` ") + f"needs the column {self.options.person!r} too. {hint}"
-            )
-        return self._people[self.options.person]
+        if self._has_people and (person := str(self.options.person)) not in self._people:
+            hint = suggestion(person, self._people.columns)
+            raise DataError(naming("The table in `people=` ") + f"needs the column {person!r} too. {hint}")
 
     def _keep_eligible_rows(self, owner: Ints) -> Ints:
         """Apply the conditions that read only the first table, after which it must have a row a person."""
