@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandas.api import types
 
 from sdld.arrays import Floats, Mask
@@ -32,21 +34,27 @@ def label(value: object) -> str:
     return str(value).strip()
 
 
+def map_values(column: pd.Series, read: Callable[[Any], Any], missing: Any = np.nan) -> NDArray[Any]:
+    """Return what `read` makes of each row's value. It is called once for each distinct one."""
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(read, distinct), missing])[codes]
+
+
 def level_numbers(column: pd.Series, levels: Sequence[str]) -> Floats:
     """Return each value's place among some levels, or NaN.
 
     A label that is not found as it stands may match in another spelling: 2.0 for 2, TRUE for yes, or an accent that
     is stored apart from its letter.
     """
-    codes, distinct = pd.factorize(column)
     exact = {level: float(position) for position, level in enumerate(levels)}
     meanings = [_meaning(level) for level in levels]
-    found = []
-    for name in map(label, distinct):
-        meaning = _meaning(name)
+
+    def place(value: object) -> float:
+        meaning = _meaning(name := label(value))
         alike = [position for position, other in enumerate(meanings) if other == meaning]
-        found.append(exact.get(name, alike[0] if len(alike) == 1 else np.nan))
-    return np.array([*found, np.nan])[codes]
+        return exact.get(name, alike[0] if len(alike) == 1 else np.nan)
+
+    return map_values(column, place)
 
 
 def _meaning(name: str) -> float | str:
@@ -63,12 +71,11 @@ def is_missing(column: pd.Series) -> Mask:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return np.array([*(not label(value) for value in column.cat.categories), True])[column.cat.codes]
     try:
-        codes, distinct = pd.factorize(column)
+        return map_values(column, lambda value: not label(value), missing=True)
     except (TypeError, RuntimeError) as error:
         raise DataError(
             f"Column {column.name!r} holds lists or the like. Give each row one value."
         ) from error
-    return np.array([*(not label(value) for value in distinct), True])[codes]
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -84,8 +91,12 @@ def yes_no(column: pd.Series) -> Floats:
         numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         numbers[(numbers != 0) & (numbers != 1) & ~np.isnan(numbers)] = np.nan
         return numbers
-    codes, distinct = pd.factorize(column)
-    return np.array([*(_YES_NO.get(label(value).casefold(), np.nan) for value in distinct), np.nan])[codes]
+    return map_values(column, lambda value: _YES_NO.get(label(value).casefold(), np.nan))
+
+
+def is_answer(value: object) -> bool:
+    """Tell whether one value is a spelling of yes or no."""
+    return label(value).casefold() in _YES_NO
 
 
 def offending(column: pd.Series, is_odd: Mask, most: int = 5) -> str:
@@ -101,8 +112,7 @@ def read_numbers(column: pd.Series, remedy: str) -> Floats:
         missing = is_missing(column)
         numbers = yes_no(column)
         if np.isnan(numbers[~missing]).any():
-            codes, distinct = pd.factorize(column)
-            numbers = np.array([*map(_number, distinct), np.nan])[codes]
+            numbers = map_values(column, _number)
         if (odd := np.isnan(numbers) & ~missing).any():
             raise DataError(
                 f"Column {column.name!r} must hold numbers, but has {offending(column, odd)}. " + remedy
@@ -142,6 +152,11 @@ def read_covariate(column: pd.Series) -> tuple[Floats, tuple[str, ...] | None]:
     _check_levels(column, levels)
     number = {name: float(position) for position, name in enumerate(levels)}
     return np.array([number[name] for name in labels])[codes], tuple(levels)
+
+
+def number_label(name: str) -> str | None:
+    """Return a number's usual label. A long code has none, as it would share it with its neighbours."""
+    return label(number) if abs(number := _number(name)) < 2**53 else None
 
 
 def natural_order(name: object) -> tuple[list[str | int], str]:

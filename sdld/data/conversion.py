@@ -12,7 +12,7 @@ import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.precision import as_entered
-from sdld.columns.values import label, level_numbers, read_numbers, yes_no
+from sdld.columns.values import is_answer, label, level_numbers, number_label, read_numbers, yes_no
 from sdld.data.cohort import Column
 from sdld.data.rare import aliases_for, is_alias, places_among, salts_of, spellings
 from sdld.errors import DataError, listing, warn
@@ -124,7 +124,7 @@ class Conversion:
             meant = None if name == NO_VALUE else name
             is_changed = changes.get(name, meant) != meant and not _is_among(name, [changes[name]])
             if self.cuts:
-                kinds.append((is_changed or as_number(name) is not None, False))
+                kinds.append((is_changed or number_label(name) is not None, False))
             else:
                 is_result = is_changed and _is_among(name, results)
                 kinds.append((is_changed and not is_result, is_result))
@@ -165,14 +165,14 @@ class Conversion:
         salts = salts_of(self.recode)
         changes = {}
         for name in coded(given)[2]:
-            forms = [*spellings(name, salts), *spellings(as_number(name) or name, salts)]
+            forms = [*spellings(name, salts), *spellings(number_label(name) or name, salts)]
             if listed := [form for form in forms if form in self.recode]:
                 changes[name] = self.recode[listed[0]]
         return changes
 
     def _warn_of_other_spellings(self, raw: pd.Series, changes: Mapping[str, object]) -> None:
         """Point out a TRUE where "yes" is recoded. Beside Y and N, though, F is former and not false."""
-        answers = [old for old in self.recode if _is_answer(old) and not _is_among(old, [self.recode[old]])]
+        answers = [old for old in self.recode if is_answer(old) and not _is_among(old, [self.recode[old]])]
         names = dict.fromkeys(map(label, raw[~np.isnan(yes_no(raw))].unique()))
         for name in (name for name in names if name not in changes):
             if alike := [old for old in answers if _is_among(name, [old]) and not _are_initials(name, old)]:
@@ -198,27 +198,16 @@ def saved_conversions(
 
 def with_number_spellings(recode: Mapping[str, str | None], levels: Iterable[str]) -> dict[str, str | None]:
     """Return a recoding that lists 2 if it lists "2.0", and that keeps the level 2 if only "02" is recoded."""
-    numbers = {number: new for old, new in recode.items() if (number := as_number(old))}
-    kept = {level: level for level in levels if as_number(level) in numbers and level not in recode.values()}
+    numbers = {number: new for old, new in recode.items() if (number := number_label(old))}
+    kept = {
+        level: level for level in levels if number_label(level) in numbers and level not in recode.values()
+    }
     return {**numbers, **kept, **recode}
-
-
-def as_number(name: str) -> str | None:
-    """Return a number's usual label. A long code has none, as it would share it with its neighbours."""
-    try:
-        number = float(name)
-    except ValueError:
-        return None
-    return label(number) if abs(number) < 2**53 else None
 
 
 def _is_among(name: str, labels: Iterable[str | None]) -> bool:
     value = pd.Series([name], dtype=object)
     return any(not np.isnan(places_among(value, [each])[0]) for each in labels if each is not None)
-
-
-def _is_answer(name: str) -> bool:
-    return not np.isnan(yes_no(pd.Series([name], dtype=object))[0])
 
 
 def _are_initials(*names: str) -> bool:
@@ -228,4 +217,4 @@ def _are_initials(*names: str) -> bool:
 def _is_plain_code(name: str) -> bool:
     """Tell whether a value says nothing by itself: a gap, yes or no, one character, or a code like -1 or 999."""
     digits = name.removeprefix("-")
-    return name == NO_VALUE or len(digits) <= 1 or set(digits) == {"9"} or _is_answer(name)
+    return name == NO_VALUE or len(digits) <= 1 or set(digits) == {"9"} or is_answer(name)

@@ -32,16 +32,13 @@ def read_treatments(columns: Sequence[pd.Series]) -> tuple[list[Floats], Levels]
     bits = [yes_no(column) for column in columns]
     if not any(np.isnan(each).any() for each in bits):
         return bits, None
-    factorized = [pd.factorize(column) for column in columns]
     counts = Counter[str]()
-    for codes, distinct in factorized:
+    for codes, distinct in map(pd.factorize, columns):
         for value, count in zip(distinct, np.bincount(codes).tolist(), strict=True):
             counts[label(value)] += count
     levels = sorted(counts, key=lambda level: (-counts[level], natural_order(level)))
     _check_labels(columns, levels)
-    number = {level: float(code) for code, level in enumerate(levels)}
-    coded = [np.array([number[label(value)] for value in distinct])[codes] for codes, distinct in factorized]
-    return coded, tuple(levels)
+    return [level_numbers(column, levels) for column in columns], tuple(levels)
 
 
 def _check_labels(columns: Sequence[pd.Series], levels: list[str]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.columns.values import label, level_numbers, yes_no
+from sdld.columns.values import is_answer, label, level_numbers
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, suggestion, warn
@@ -164,7 +164,7 @@ def find_level(value: str, levels: Sequence[str]) -> str | None:
 
 def is_word(text: str) -> bool:
     """Tell whether a value or its label can stand for itself in a sentence, as "dead" can and 2 or "yes" cannot."""
-    return any(map(str.isalpha, text)) and bool(np.isnan(yes_no(pd.Series([text], dtype=object))[0]))
+    return any(map(str.isalpha, text)) and not is_answer(text)
 
 
 def checked_time_unit(time_unit: object) -> str | None:

@@ -12,8 +12,8 @@ import pandas as pd
 from pandas.api import types
 
 from sdld.arrays import Floats
-from sdld.columns.values import is_missing, is_numeric, label, offending, read_numbers, yes_no
-from sdld.data.conversion import MISSING, as_number, banded, coded, replaced
+from sdld.columns.values import is_missing, is_numeric, label, number_label, offending, read_numbers, yes_no
+from sdld.data.conversion import MISSING, banded, coded, replaced
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
 from sdld.errors import DataError, listing, some_rows, warn
 from sdld.messages import naming
@@ -51,7 +51,7 @@ def changes_to(column: pd.Series, options: PrepareOptions) -> dict[str, object]:
     changes = options.recode.get(str(column.name), {})
     if not changes or not is_numeric(column):
         return changes
-    return {as_number(old) or old: new for old, new in changes.items()}
+    return {number_label(old) or old: new for old, new in changes.items()}
 
 
 def recoded(column: pd.Series, options: PrepareOptions) -> pd.Series:

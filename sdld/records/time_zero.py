@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.values import is_missing, label, yes_no
+from sdld.columns.values import is_missing, label, map_values, yes_no
 from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
 from sdld.messages import naming
@@ -189,10 +188,9 @@ def on_any_treatment(records: Records) -> Timed:
     """Return 1, 0 or NaN. It is read before `recode`, which may make 0 of an active comparator."""
     options = records.options
     column = records.column(options.treatment, "treatment")
-    codes, distinct = pd.factorize(column)
-    is_none = [label(value).casefold() == NO_RECORD for value in distinct]
-    if any(is_none):
-        values = np.where(is_missing(column), np.nan, ~np.array(is_none)[codes])
+    is_none = map_values(column, lambda value: label(value).casefold() == NO_RECORD, missing=False)
+    if is_none.any():
+        values = np.where(is_missing(column), np.nan, ~is_none)
     elif records.is_held(options.treatment):
         values = np.append(np.ones(len(column) - 1), 0)
     else:
