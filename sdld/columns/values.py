@@ -104,6 +104,12 @@ def offending(column: pd.Series, is_odd: Mask, most: int = 5) -> str:
     return f"{listing(column[is_odd].unique(), most)} in {some_rows(column.index[is_odd])}"
 
 
+def refuse_missing(what: str, missing: Mask, labels: pd.Index, remedy: str) -> None:
+    """Refuse a column if any of its rows, which have these `labels`, is marked as `missing`."""
+    if missing.any():
+        raise DataError(f"{what} is missing in {some_rows(labels[missing])}. " + remedy)
+
+
 def read_numbers(column: pd.Series, remedy: str) -> Floats:
     """Read a column that must hold finite numbers; missing values come back as NaN."""
     if is_numeric(column) or types.is_bool_dtype(column):

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import refuse_missing
 from sdld.errors import DataError, listing, some_rows
 from sdld.messages import naming
 from sdld.records.series import Intervals, Moments, just_after, just_before
 from sdld.records.time_scale import Clock, read_lengths
 
 _MOST_CENTRES = 1000
+FILL_OR_REMOVE = "Fill it in, or remove those rows."
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +76,7 @@ class Rows:
 def read_starts(column: pd.Series, clock: Clock, times: Floats | None = None) -> Floats:
     """Return each row's time, which none may lack. They may have been read already."""
     times = clock.read(column) if times is None else times
-    if (missing := np.isnan(times)).any():
-        raise DataError(
-            f"Time {column.name!r} is missing in {some_rows(column.index[missing])}. "
-            "Fill it in, or remove those rows."
-        )
+    refuse_missing(f"Time {column.name!r}", np.isnan(times), column.index, FILL_OR_REMOVE)
     return times
 
 
@@ -91,7 +89,7 @@ def read_stops(
     *,
     until: float = np.nan,
     counts_last_day: bool = False,
-    remedy: str = "Fill it in, or remove those rows.",
+    remedy: str = FILL_OR_REMOVE,
 ) -> Floats:
     """Return each row's end: its `stop`, or failing that its start plus its `duration`, or else `until`.
 
@@ -106,10 +104,7 @@ def read_stops(
     stops = np.where(starts < last, np.minimum(stops + is_date, last), stops + is_date)
     stops = np.where(np.isnan(stops), starts + lengths, stops)
     name = " or ".join(repr(each) for each in (stop, duration) if isinstance(each, str))
-    if (missing := np.isnan(stops)).any():
-        raise DataError(
-            f"The end of a record ({name}) is missing in {some_rows(table.index[missing])}. {remedy}"
-        )
+    refuse_missing(f"The end of a record ({name})", np.isnan(stops), table.index, remedy)
     if (is_early := is_early | (stops < starts)).any():
         raise DataError(
             f"By {name}, {some_rows(table.index[is_early])} end before they start. Correct or remove them."

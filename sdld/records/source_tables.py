@@ -13,15 +13,15 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame, require_columns
-from sdld.columns.values import is_missing, is_numeric
+from sdld.columns.values import is_missing, is_numeric, refuse_missing
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.errors import DataError, listing, some_rows
+from sdld.errors import DataError, listing
 from sdld.messages import Note, caution, message_of
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.options import is_number
-from sdld.records.rows import Rows, read_starts, read_stops
+from sdld.records.rows import FILL_OR_REMOVE, Rows, read_starts, read_stops
 from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
 from sdld.records.ties import Ties
@@ -94,11 +94,8 @@ class SourceTable:
         values = self.table[self.source.value].rename(self.name)
         if not self.has_intervals:
             return values
-        if (missing := is_missing(values)).any():
-            raise DataError(
-                f"In source {self.name!r}, {self.source.value!r} is missing in "
-                f"{some_rows(values.index[missing])}. Fill it in, or remove those rows."
-            )
+        what = f"In source {self.name!r}, {self.source.value!r}"
+        refuse_missing(what, is_missing(values), values.index, FILL_OR_REMOVE)
         idle = pd.Series([0 if is_numeric(values) else NO_RECORD], ["no record"], name=self.name)
         # Beside a signed 0, long unsigned codes would be rounded.
         is_plain = is_numeric(values) and values.dtype.kind != "u"

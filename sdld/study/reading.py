@@ -15,7 +15,7 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import aligned_column, require_columns
-from sdld.columns.values import is_missing, read_numbers, yes_no
+from sdld.columns.values import is_missing, read_numbers, refuse_missing, yes_no
 from sdld.data.cohort import Cohort, repeated_people
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoded import EncodedStudy
@@ -184,8 +184,7 @@ def row_labels(table: pd.DataFrame, person: str | None, has_clusters: bool) -> p
         raise DataError("person takes the name of the column that identifies people.")
     require_columns(table.columns, [person], "person")
     ids = table[person]
-    if (missing := is_missing(ids)).any():
-        raise DataError(f"Identifier {person!r} is missing in {some_rows(table.index[missing])}. Fill it in.")
+    refuse_missing(f"Identifier {person!r}", is_missing(ids), table.index, "Fill it in.")
     if not has_clusters and (repeated := ids.duplicated()).any():
         raise DataError(
             f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. If people have several rows, as in "
@@ -226,11 +225,8 @@ def _per_person(table: pd.DataFrame, labels: pd.Index, given: Any, argument: str
     name = as_note(mention(argument))  # Values that are no column of the table go by their argument's name.
     column = table[given] if isinstance(given, str) else aligned_column(given, table.index, name)
     column = column.set_axis(labels)
-    if (missing := is_missing(column)).any():
-        raise DataError(
-            f"Column {column.name!r} is missing in {some_rows(column.index[missing])}. "
-            "Everyone needs a value in " + mention(argument, ...) + ", also those who drop out."
-        )
+    remedy = "Everyone needs a value in " + mention(argument, ...) + ", also those who drop out."
+    refuse_missing(f"Column {column.name!r}", is_missing(column), labels, remedy)
     return column
 
 
