@@ -128,8 +128,8 @@ class Cohort:
     outcomes: Floats
     outcome_type: OutcomeType
     last_seen: Ints
-    weights: Floats | None
-    cluster: Ints | None
+    weights: Floats | None = None
+    cluster: Ints | None = None
     competing: Floats | None = None
     times: tuple[float, ...] | None = None
     target: Target = "outcome"
@@ -150,15 +150,6 @@ class Cohort:
     def count_people(self, rows: Ints | Mask) -> int:
         """Count the people behind some rows, as every rule of privacy must."""
         return len(np.arange(len(self))[rows] if self.person is None else np.unique(self.person[rows]))
-
-    def with_units_of(self, whole: Cohort, rows: Ints) -> Cohort:
-        """Return the cohort with the weights, clusters and people of some rows of another, numbered anew."""
-        return replace(
-            self,
-            weights=None if whole.weights is None else whole.weights[rows],
-            cluster=None if whole.cluster is None else pd.factorize(whole.cluster[rows])[0],
-            person=None if whole.person is None else repeated_people(whole.person[rows]),
-        )
 
     @cached_property
     def cluster_column(self) -> str | None:

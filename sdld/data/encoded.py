@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.values import label
-from sdld.data.cohort import Cohort, Column, Population, Target
+from sdld.data.cohort import Cohort, Column, Population, Target, repeated_people
 from sdld.data.conversion import Conversion
 from sdld.data.dropout import DropoutCoding
 from sdld.data.exact_times import ExactTimes
@@ -197,10 +197,17 @@ class EncodedStudy:
 
         It starts so many landmarks `later`.
         """
-        origin = self.origin or Origin(0, np.arange(len(self)), self.cohort.units)
+        whole = self.cohort
+        origin = self.origin or Origin(0, np.arange(len(self)), whole.units)
+        cohort = replace(  # Clusters and people are numbered anew.
+            cohort,
+            weights=None if whole.weights is None else whole.weights[rows],
+            cluster=None if whole.cluster is None else pd.factorize(whole.cluster[rows])[0],
+            person=None if whole.person is None else repeated_people(whole.person[rows]),
+        )
         return replace(
             self,
-            cohort=cohort.with_units_of(self.cohort, rows),
+            cohort=cohort,
             frame=frame,
             index=self.index[rows],
             flow=(*(self.flow or [("In the study", len(self))]), *steps),

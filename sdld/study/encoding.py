@@ -31,11 +31,7 @@ class Gaps:
 
 
 def encode(
-    frame: pd.DataFrame,
-    roles: dict[str, Role],
-    coding: DropoutCoding,
-    survival: bool | None,
-    gaps: Gaps,
+    frame: pd.DataFrame, roles: dict[str, Role], coding: DropoutCoding, survival: bool | None, gaps: Gaps
 ) -> Cohort:
     """Check and encode a frame whose index holds the labels by which refusals name rows."""
     walk = _Walk(frame, roles, coding, bool(survival), gaps)
@@ -47,19 +43,20 @@ def encode(
         outcome_type = "binary"
         if survival is None and len(outcomes) > 1:
             raise survival_unstated(roles)
-    design, names, columns = lay_out_terms(walk.with_treatments_coded(), survival=bool(survival))
+    design, names, columns = _lay_out_terms(walk.with_treatments_coded(), survival=bool(survival))
     last_seen = np.minimum(walk.last_seen, len(columns))
     competing = np.array(walk.competing) if walk.competing else None
     return Cohort(
-        tuple(columns), design, names, np.array(outcomes), outcome_type, last_seen, None, None, competing
+        tuple(columns), design, names, np.array(outcomes), outcome_type, last_seen, competing=competing
     )
 
 
-def _closes_a_period(roles: list[Role], position: int) -> bool:
+def _closes_a_period(roles: dict[str, Role], name: str) -> bool:
     """Tell whether a censoring column belongs to the treatment before it, and not to the one after."""
-    before = next((role for role in reversed(roles[:position]) if role is not Role.CENSORING), None)
-    after = next(role for role in roles[position:] if role is not Role.CENSORING)
-    return Role.TREATMENT in roles[:position] and (before is Role.TREATMENT or after is not Role.TREATMENT)
+    order, position = list(roles.values()), list(roles).index(name)
+    before = [role for role in order[:position] if role is not Role.CENSORING]
+    after = next(role for role in order[position:] if role is not Role.CENSORING)
+    return Role.TREATMENT in before and (before[-1] is Role.TREATMENT or after is not Role.TREATMENT)
 
 
 def survival_unstated(roles: dict[str, Role]) -> DataError:
@@ -91,18 +88,12 @@ class _Walk:
         self.last_seen: Ints = np.full(len(frame), _STILL_AT_RISK)
         self.outcomes: list[Floats] = []
         self.competing: list[Floats] = []
-        self._rows_at = (0, np.arange(len(frame)))
+        # Those at risk, as row numbers. They are far quicker than a mask, when many have left.
+        self._rows: Ints = np.arange(len(frame))
 
     @property
     def _at_risk(self) -> Mask:
         return self.last_seen >= len(self._columns)
-
-    @property
-    def _rows(self) -> Ints:
-        """Those at risk, as row numbers. They are far quicker than a mask, when many have left."""
-        if self._rows_at[0] != len(self._columns):
-            self._rows_at = len(self._columns), np.flatnonzero(self._at_risk)
-        return self._rows_at[1]
 
     def read(self, name: str) -> None:
         """Read a column among the people at risk, and note who leaves at it."""
@@ -135,9 +126,7 @@ class _Walk:
             if self._survival:
                 self._follow_events(name, values)
             self.outcomes.append(values)
-        closes = role is Role.CENSORING and _closes_a_period(
-            [*self._roles.values()], [*self._roles].index(name)
-        )
+        closes = role is Role.CENSORING and _closes_a_period(self._roles, name)
         self._add(name, role, values, closes, levels=levels)
         if role is Role.TREATMENT:
             self._treatments.append(column)
@@ -163,6 +152,7 @@ class _Walk:
         self._columns.append(
             Column(name, role, len(self._columns), period, known, range(0), ordered=ordered, **more)
         )
+        self._rows = np.flatnonzero(self._at_risk)
 
     def _fill(self, name: str, column: pd.Series, missing: Mask) -> None:
         """Add a covariate with its commonest or middle value in the gaps, and then their indicator."""
@@ -256,7 +246,7 @@ class _Walk:
         )
 
 
-def lay_out_terms(columns: list[Column], survival: bool) -> tuple[Floats, tuple[str, ...], list[Column]]:
+def _lay_out_terms(columns: list[Column], survival: bool) -> tuple[Floats, tuple[str, ...], list[Column]]:
     """Return the design, its terms' names, and the columns with their places in it."""
     names = ["Intercept"]
     placed = []

@@ -94,9 +94,8 @@ def _on_missing_outcomes(study: EncodedStudy) -> Iterator[Note]:
 def _on_covariates(cohort: Cohort) -> Iterator[Note]:
     expected = [Role.COMPETING]
     if cohort.has_events_in_time and not cohort.with_role(Role.CENSORING):
-        expected.append(
-            Role.OUTCOME
-        )  # Without dropout, events can follow one another with nothing between them.
+        # Without dropout, events can follow one another with nothing between them.
+        expected.append(Role.OUTCOME)
     if unused := [c.name for c in cohort.blocks[-1][:-1] if c.role not in expected and c.made_for is None]:
         yield caution(
             "No model adjusts for {names}: no treatment or censoring follows.",
