@@ -36,8 +36,7 @@ from sdld.runtime.checkpoint import OtherWorkError
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.workers import Workers
 from sdld.study.course import Course
-from sdld.study.landmark import at_risk_at, checked_landmark, time_of
-from sdld.study.later_regimes import regime_from
+from sdld.study.landmark import at_risk_at, checked_landmark, regime_from, time_of
 from sdld.study.study import Study, checked_study
 
 

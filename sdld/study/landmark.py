@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,10 @@ from sdld.data.cohort import Cohort, Column
 from sdld.data.conversion import Conversion
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
+from sdld.data.treatments import NATURAL, as_shown
 from sdld.errors import DataError, listing, whole_number
+from sdld.estimands.regimes import Regime, RegimeLike, Rule
+from sdld.estimands.starting import Start
 from sdld.messages import Note, naming, note
 from sdld.sentences import ColumnName, People, Words
 from sdld.study.encoding import Gaps, encode, standardized
@@ -196,3 +200,28 @@ def _own_notes(study: EncodedStudy) -> Iterator[Note]:
         yield note(said if study.cohort.times is None else said + naming(" Times count from the landmark."))
     yield from notes_on_gaps(study.cohort)
     yield from cautions_on(study, is_inferred=False)
+
+
+def regime_from(study: EncodedStudy, number: int, given: Any, regime: Regime) -> RegimeLike:
+    """Return the argument for a landmark's study. `regime` is what the whole study made of `given`."""
+    if regime.static is not None:
+        return list(regime.static[number:])
+    if regime.stated is not None:
+        table = as_shown(np.nan_to_num(regime.stated), study.treatment_levels).astype(object)
+        table[np.isnan(regime.stated)] = None
+        if regime.natural is not None:
+            table[regime.natural] = NATURAL
+        return table[number:, at_risk_at(study, number)].T
+    if isinstance(given, Start):
+        return replace(given, when=given.when[number:]) if given.when[1:] else given
+    return _counting_from(number, given)
+
+
+def _counting_from(number: int, rule: Rule) -> Rule:
+    """Return a rule that is still told the periods of the whole study."""
+
+    def later(history: pd.DataFrame, period: int) -> Any:
+        return rule(history, period + number)
+
+    later.__name__ = getattr(rule, "__name__", "")  # Summaries call a rule by its name.
+    return later
