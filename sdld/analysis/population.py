@@ -10,11 +10,10 @@ import numpy as np
 
 from sdld.arrays import Mask
 from sdld.data.cohort import Cohort, Population
-from sdld.data.encoded import EncodedStudy
+from sdld.data.encoded import EncodedStudy, restricted
 from sdld.data.timeline import Role
 from sdld.errors import DataError
-from sdld.estimands.regimes import Regime
-from sdld.estimands.restriction import regime_of, restricted
+from sdld.estimands.regimes import Regime, regime_of
 from sdld.estimators.crossfit.baseline import chances_from_baseline
 from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator

@@ -231,3 +231,22 @@ class EncodedStudy:
         if cohort.person is not None:  # Saved results have the fingerprints of studies without it.
             digest.update(cohort.person.astype("<i8").tobytes())
         return digest.hexdigest()
+
+
+def restricted(study: EncodedStudy, is_member: Mask, criterion: str) -> EncodedStudy:
+    """Return the study of some people, with the `criterion` that they meet as the last step of its flow."""
+    rows = np.flatnonzero(is_member)
+    cohort = replace(
+        with_rows(study.cohort, rows, "design", "outcomes", "last_seen", "competing"),
+        columns=tuple(with_rows(column, rows, "values", "missing") for column in study.cohort.columns),
+    )
+    members = study.narrowed(rows, cohort, study.frame.iloc[rows], [(criterion, len(rows))])
+    return replace(members, whole=Whole(is_member, study.index, study.fingerprint()))
+
+
+def with_rows(holder: Any, rows: Ints, *names: str) -> Any:
+    """Return a copy in which some arrays, whose last axis is the people, have only these rows."""
+    arrays = {name: getattr(holder, name) for name in names}
+    return replace(
+        holder, **{name: each.take(rows, axis=-1) for name, each in arrays.items() if each is not None}
+    )

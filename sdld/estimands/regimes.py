@@ -16,7 +16,7 @@ from sdld.columns.frames import aligned, aligned_column
 from sdld.columns.matching import in_order
 from sdld.columns.values import natural_order
 from sdld.data.cohort import Cohort, Column
-from sdld.data.encoded import EncodedStudy
+from sdld.data.encoded import EncodedStudy, with_rows
 from sdld.data.timeline import Role
 from sdld.data.treatments import (
     NATURAL,
@@ -185,6 +185,11 @@ def read_regime(study: EncodedStudy, given: Any, argument: str) -> Regime:
         natural=natural if natural.any() else None,
         start=start,
     )
+
+
+def regime_of(regime: Regime, rows: Ints) -> Regime:
+    """Return a regime as it applies to some people."""
+    return with_rows(regime, rows, "treatments", "deviates", "followers", "stated", "natural")
 
 
 def _followers(study: EncodedStudy, deviates: Ints) -> Mask:

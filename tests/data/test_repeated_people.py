@@ -9,9 +9,9 @@ from pandas.testing import assert_frame_equal
 
 import sdld
 from sdld import DataError, DataWarning
+from sdld.data.encoded import restricted
 from sdld.data.rare import rare_labels
 from sdld.ensemble.coding import coding_of
-from sdld.estimands.restriction import restricted
 from sdld.inference.checks.short_rule import short_rule
 
 PEOPLE, TRIALS = 120, 25
