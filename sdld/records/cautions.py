@@ -266,8 +266,7 @@ def _conditions_on_the_future(records: Records) -> Iterator[Note]:
 
 
 def _misread_sources(records: Records) -> Iterator[Note]:
-    observation = records.options.observation
-    enrolled = None if observation is None else records.sources[observation]
+    enrolled = None if (name := records.options.observation) is None else records.sources[name]
     for source in records.sources.values():
         yield from source.unmatched_rows(enrolled)
         if source is not enrolled and (count := source.ends_at_midnight(records.clock)):
@@ -325,9 +324,7 @@ def _dates_beside_times_of_day(records: Records) -> Iterator[Note]:
 
 def _carried_past_the_rows(draft: Draft) -> Iterator[Note]:
     records, options = draft.records, draft.options
-    carries_rows = any(
-        name not in options.sources for name in options.carry_forward if name != options.outcome
-    )
+    carries_rows = set(options.carry_forward) - {options.outcome, *options.sources}
     if records.stops is None or options.event_time is None or not carries_rows:
         return
     assert records.observed is not None
