@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.values import label
-from sdld.data.cohort import Cohort, Column, Population, Target
+from sdld.data.cohort import Cohort, Column, Population, Target, repeated_people
 from sdld.data.conversion import Conversion
 from sdld.data.dropout import DropoutCoding
 from sdld.data.exact_times import ExactTimes
@@ -197,10 +197,17 @@ class EncodedStudy:
 
         It starts so many landmarks `later`.
         """
-        origin = self.origin or Origin(0, np.arange(len(self)), self.cohort.units)
+        whole = self.cohort
+        origin = self.origin or Origin(0, np.arange(len(self)), whole.units)
+        cohort = replace(  # Clusters and people are numbered anew.
+            cohort,
+            weights=None if whole.weights is None else whole.weights[rows],
+            cluster=None if whole.cluster is None else pd.factorize(whole.cluster[rows])[0],
+            person=None if whole.person is None else repeated_people(whole.person[rows]),
+        )
         return replace(
             self,
-            cohort=cohort.with_units_of(self.cohort, rows),
+            cohort=cohort,
             frame=frame,
             index=self.index[rows],
             flow=(*(self.flow or [("In the study", len(self))]), *steps),
@@ -224,3 +231,22 @@ class EncodedStudy:
         if cohort.person is not None:  # Saved results have the fingerprints of studies without it.
             digest.update(cohort.person.astype("<i8").tobytes())
         return digest.hexdigest()
+
+
+def restricted(study: EncodedStudy, is_member: Mask, criterion: str) -> EncodedStudy:
+    """Return the study of some people, with the `criterion` that they meet as the last step of its flow."""
+    rows = np.flatnonzero(is_member)
+    cohort = replace(
+        with_rows(study.cohort, rows, "design", "outcomes", "last_seen", "competing"),
+        columns=tuple(with_rows(column, rows, "values", "missing") for column in study.cohort.columns),
+    )
+    members = study.narrowed(rows, cohort, study.frame.iloc[rows], [(criterion, len(rows))])
+    return replace(members, whole=Whole(is_member, study.index, study.fingerprint()))
+
+
+def with_rows(holder: Any, rows: Ints, *names: str) -> Any:
+    """Return a copy in which some arrays, whose last axis is the people, have only these rows."""
+    arrays = {name: getattr(holder, name) for name in names}
+    return replace(
+        holder, **{name: each.take(rows, axis=-1) for name, each in arrays.items() if each is not None}
+    )

@@ -13,15 +13,15 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame, require_columns
-from sdld.columns.values import is_missing, is_numeric
+from sdld.columns.values import is_missing, is_numeric, refuse_missing
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.errors import DataError, listing, some_rows
+from sdld.errors import DataError, listing
 from sdld.messages import Note, caution, message_of
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.options import is_number
-from sdld.records.rows import Rows, read_starts, read_stops
+from sdld.records.rows import FILL_OR_REMOVE, Rows, read_starts, read_stops
 from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
 from sdld.records.ties import Ties
@@ -94,11 +94,8 @@ class SourceTable:
         values = self.table[self.source.value].rename(self.name)
         if not self.has_intervals:
             return values
-        if (missing := is_missing(values)).any():
-            raise DataError(
-                f"In source {self.name!r}, {self.source.value!r} is missing in "
-                f"{some_rows(values.index[missing])}. Fill it in, or remove those rows."
-            )
+        what = f"In source {self.name!r}, {self.source.value!r}"
+        refuse_missing(what, is_missing(values), values.index, FILL_OR_REMOVE)
         idle = pd.Series([0 if is_numeric(values) else NO_RECORD], ["no record"], name=self.name)
         # Beside a signed 0, long unsigned codes would be rounded.
         is_plain = is_numeric(values) and values.dtype.kind != "u"
@@ -122,7 +119,7 @@ class SourceTable:
             by_moment = ties.by_moment(self.name, values, rows, len(moments))
             return Timed(moments, by_moment, lifetime=source.within, counts_years=source.years_since)
         # The gap follows every record. To bridge only those that a refill closes would look into the future.
-        intervals = self._intervals(values[:-1], clock, ties, source.gap or 0, as_supply=True)
+        intervals = self._intervals(values[:-1], clock, ties, as_supply=True)
         return intervals.as_timed(values[-1])
 
     def observation(self, clock: Clock) -> Intervals:
@@ -131,7 +128,7 @@ class SourceTable:
             raise DataError(
                 f"Source {self.name!r} says when people are observed, so it needs a time and a stop."
             )
-        return self._intervals(np.ones(len(self.table)), clock, Ties("combine"), 0, as_supply=False)
+        return self._intervals(np.ones(len(self.table)), clock, Ties("combine"), as_supply=False)
 
     def placed(self, clock: Clock) -> tuple[Moments, Rows, Floats]:
         """Return the distinct times of the records, each row's place among them, and its time."""
@@ -214,14 +211,13 @@ class SourceTable:
                 remedy="If they have not ended, give the last day of the data as the source's until.",
             )
 
-    def _intervals(
-        self, values: Floats, clock: Clock, ties: Ties, longer: float, as_supply: bool
-    ) -> Intervals:
+    def _intervals(self, values: Floats, clock: Clock, ties: Ties, as_supply: bool) -> Intervals:
         source = self.source
         moments, rows, starts = self.placed(clock)
         stops = self._stops(starts, clock, as_supply)
         by_moment = ties.by_moment(self.name, values, rows, len(moments))
         reach = _including(moments.time) if as_supply else moments.time.copy()
+        longer = (source.gap or 0) if as_supply else 0
         counted = values == by_moment[rows.place]
         np.maximum.at(reach, rows.place[counted], stops[counted] + longer)
         # One period of observation that ends on a day is continued by another that starts on the next.
