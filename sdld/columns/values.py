@@ -24,7 +24,7 @@ MAX_LEVELS = 200
 _YES_NO = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], 1.0) | dict.fromkeys(
     ["0", "0.0", "false", "f", "no", "n"], 0.0
 )
-_NUMBER_LIKE = re.compile(r"[<>]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
+NUMBER_LIKE = re.compile(r"[<>≤≥]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 
 
 def label(value: object) -> str:
@@ -173,7 +173,7 @@ def natural_order(name: object) -> tuple[list[str | int], str]:
 
 def _refuse_numbers_as_text(column: pd.Series, labels: list[str]) -> None:
     """Catch a measurement that one stray value such as "<50" turned into text."""
-    numbers = [name for name in labels if _NUMBER_LIKE.fullmatch(name)]
+    numbers = [name for name in labels if NUMBER_LIKE.fullmatch(name)]
     gaps = {".", "NA", "NaN", "nan", "N/A"}.intersection(labels)
     if (len(numbers) <= 10 and not gaps) or len(numbers) < len(labels) / 2:
         return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,16 @@ import pandas as pd
 from pandas.api import types
 
 from sdld.arrays import Floats
-from sdld.columns.values import is_missing, is_numeric, label, number_label, offending, read_numbers, yes_no
+from sdld.columns.values import (
+    NUMBER_LIKE,
+    is_missing,
+    is_numeric,
+    label,
+    number_label,
+    offending,
+    read_numbers,
+    yes_no,
+)
 from sdld.data.conversion import MISSING, banded, coded, replaced
 from sdld.data.vocabulary import carried_labels, split_key, with_labels
 from sdld.errors import DataError, listing, some_rows, warn
@@ -21,7 +29,6 @@ from sdld.records.options import PrepareOptions
 
 JOINT = " + "  # Between the labels of values at one time.
 MOST_CODES = 10  # More numbers than this look like measurements.
-_MEASUREMENT = re.compile(r"[<>≤≥]?=?\s*[-+]?[\d.,]*\d(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -143,7 +150,7 @@ def means_numbers(column: pd.Series) -> bool:
     """Tell yes/no, and a measurement that a value such as "<50" turned into text, from labels."""
     distinct = pd.Series(column.unique(), dtype=object)
     distinct = distinct[~is_missing(distinct)]
-    numbers = sum(bool(_MEASUREMENT.fullmatch(label(value))) for value in distinct)
+    numbers = sum(bool(NUMBER_LIKE.fullmatch(label(value))) for value in distinct)
     letters = {label(value).lower() for value in distinct}
     has_initials = letters & {"y", "n"} and letters & {"t", "f"}  # Beside Y and N, F is former and not false.
     return 2 * numbers >= len(distinct) or not (has_initials or np.isnan(yes_no(distinct)).any())

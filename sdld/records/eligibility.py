@@ -40,6 +40,8 @@ class Roster:
         """
         excluded = self.leave(~met, "excluded", reason, 0)
         if excluded.any() or (is_stated and step not in self.flow):
+            while step in list(self.flow)[:-1]:  # The earlier step must keep its count.
+                step += " (again)"
             self.flow[step] = int(self.present.sum())
         if self.present.sum() < 2:
             steps = "; ".join(f"{name}: {left:,}" for name, left in self.flow.items())

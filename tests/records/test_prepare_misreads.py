@@ -1,6 +1,7 @@
 """Simulated records that `prepare` would misread. Each draws a message whose remedy gives the true value."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -263,3 +264,25 @@ class TestLateEntry:
     def test_refusals(self, options, message):
         with pytest.raises(sdld.DataError, match=message):
             sdld.prepare(self.school(), **ROLES, **options)
+
+
+def test_a_criterion_that_applies_twice_is_two_steps_of_the_flow():
+    """Three people lack x at time zero, and twenty of the others lack a recent enough value of l at baseline."""
+    visits = pd.DataFrame({"id": np.repeat(range(200), 4), "t": np.tile([0, 5, 12, 22], 200)})
+    visits = visits.assign(a=visits["id"] % 2, y=np.random.default_rng(0).normal(size=800))
+    visits = visits.assign(x=np.where(visits["id"] < 3, np.nan, 5.0), b=1 * (visits["id"] >= 10))
+    tests = pd.DataFrame({"id": [*range(200), *range(30, 200)], "t": [0] * 200 + [5] * 170, "l": 5.0})
+    both = "l >= 3 & x > 0"
+    roles = {"person": "id", "time": "t", "treatment": "a", "outcome": "y", "window": 10, "periods": 2}
+    sources = {"l": sdld.Source(tests, time="t", value="l", within=2)}
+    with warnings.catch_warnings(action="ignore"):
+        study = sdld.prepare(visits, **roles, sources=sources, time_zero_when=both, where=["b == 1", both])
+    assert [n for n in study.flow["excluded"] if n] == [3, 7, 20]
+
+
+@pytest.mark.parametrize("sign", "<≤")
+def test_numbers_with_a_detection_limit_do_not_become_categories(sign):
+    values = [f"{sign}5", f"{sign}10", f"{sign}20", "30", "NA"] * 40
+    frame = pd.DataFrame({"x": values, "a": np.arange(200) % 2, "y": np.arange(200.0)})
+    with pytest.raises(sdld.DataError, match="'x'"):
+        sdld.Study(frame, treatment="a", outcome="y")

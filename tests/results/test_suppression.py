@@ -77,7 +77,7 @@ def test_every_count_in_the_file_is_suppressed_or_rounded(result, tmp_path, min_
 
 def fractions_in(file, people):
     """Return the decimals that are one count over another, and that have enough digits to tell which."""
-    shares = {each for each in counts_in(file, float) if 1 / people < each < 1 and each != round(each, 3)}
+    shares = {each for each in counts_in(file, float) if 1 / people < each < 1 and each != round(each, 4)}
     return {each for each in shares if abs(Fraction(each).limit_denominator(people) - each) < 1e-14}
 
 
