@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from math import isfinite
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,91 +17,24 @@ from sdld.data.vocabulary import checked_time_unit, flat_labels
 from sdld.errors import DataError, listing, one_of, whole_number
 from sdld.formulas.conditions import Condition
 from sdld.messages import mention, naming
+from sdld.options import CODES, COLUMN, COLUMNS, SOLE_COLUMN, Option, PrepareTable, rows
+from sdld.options import is_number as is_number
 from sdld.records.series import DECIMALS
 from sdld.records.sources import Source
-from sdld.records.waves import Columns, find_waves
+from sdld.records.waves import find_waves
 from sdld.study.eligibility import read_where
 
 MAX_PERIODS = 200
-_OPTIONAL_NAMES = (
-    "person",
-    "time",
-    "stop",
-    "variable",
-    "value",
-    "event_time",
-    "competing",
-    "observation",
-    "weights",
-    "cluster",
-)
-_SWITCHES = ("reanchor", "repeated_outcome", "carry_final_outcome", "impute", "standardize")
-_CHOICES = {
-    "baseline_at": ("first", "last"),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "late_entry": ("first_visit", "exclude"),
-    "missing": ("indicator",),
-}
 
 
-@dataclass(frozen=True, kw_only=True)
-class PrepareOptions:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PrepareOptions(PrepareTable):
     """The options of `prepare`, by name. Window k is from `edges[k]` to `edges[k + 1]` after time zero."""
 
-    person: str | None
-    time: str | None
-    stop: str | None
-    duration: str | float | None
-    gap: float
-    treatment: str
-    outcome: str
     edges: Floats
     has_window: bool
-    waves: dict[str, Columns]
-    sources: dict[str, Source]
-    observation: str | None
-    where: list[Condition]
-    baseline: list[str]
-    time_varying: list[str]
-    variable: str | None
-    value: str | None
-    time_zero: object
-    time_zero_when: Condition | None
-    washout: float | None
-    reanchor: bool
-    baseline_at: str | None
-    late_entry: str | None
-    event_time: str | None
-    survival: bool | None
     states_survival: bool
-    competing: str | None
-    event_code: list[str]
-    competing_code: list[str]
-    censored_code: list[str]
-    exact_times: bool | None
-    repeated_outcome: bool
-    exclude: list[str]
-    censor_before: list[str]
-    carry_forward: list[str]
-    carry_final_outcome: bool
-    impute: bool
-    missing: str | None
-    max_missing: float
-    bands: dict[str, Floats]
-    categorical: list[str]
-    ordered: dict[str, list[str]]
-    recode: dict[str, dict[str, object]]
-    ties: str
-    date_order: str | None
-    weights: str | None
-    cluster: str | None
-    standardize: bool
-    labels: dict[str, str]
-    time_unit: str | None
-
-    @property
-    def periods(self) -> int:
-        return len(self.edges) - 2
+    date_order: str | None  # Its flag is among those for reading a file.
 
     @property
     def has_intervals(self) -> bool:
@@ -171,25 +102,12 @@ class PrepareOptions:
         return allowed and self.tracks_outcome and self.outcome in self.carry_forward
 
 
-def read_rules(columns: list[str], *, window: Any, **given: Any) -> PrepareOptions:
+def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
     """Check the options of `prepare`, and give each one form. `columns` are those of the first table."""
-    for name in ("treatment", "outcome"):
-        given[name] = _one_name(given[name], name)
-    for name in _OPTIONAL_NAMES:
-        given[name] = None if given[name] is None else _one_name(given[name], name)
-    for name in ("baseline", "time_varying", "exclude", "censor_before", "categorical"):
-        given[name] = as_names(given[name], name)
-    for name in ("event_code", "competing_code", "censored_code"):
-        codes = given[name] if isinstance(given[name], set) else _as_list(given[name])
-        given[name] = [] if given[name] is None else sorted(map(code_name, codes))
-    for name in (*_SWITCHES, *(name for name in ("survival", "exact_times") if given[name] is not None)):
-        if not isinstance(given[name], bool | np.bool_):
-            raise DataError(f"{name} must be True or False, not {given[name]!r}.")
-    one_of(given["ties"], "ties", ("refuse", "combine", "first", "last"))
-    for name, choices in _CHOICES.items():
-        if given[name] is not None:
-            one_of(given[name], name, choices)
-    _check_lengths(given)
+    options = rows(PrepareTable)
+    given |= {name: _in_one_form(option, given[name]) for name, option in options.items() if name in given}
+    if given["date_order"] is not None:
+        one_of(given["date_order"], "date_order", ("dmy", "mdy", "ymd"))
     _imply_survival(given)
     if given["time"] is None:
         given["waves"], periods = find_waves(columns, given)
@@ -197,13 +115,11 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> PrepareOptio
         given["waves"], periods = {}, given["periods"]
     else:
         raise DataError(naming("`waves=` is for a table with a row a person, which has no `time=`."))
-    del given["periods"]
     when = given["time_zero_when"]
-    if not (is_number(share := given["max_missing"]) and 0 <= share <= 1):
-        raise DataError(f"max_missing must be a share from 0 to 1, such as 0.1, not {share!r}.")
     if isinstance(carry := given["carry_forward"], bool | np.bool_):
         carry = [given["treatment"], given["outcome"], *given["time_varying"]] if carry else []
     given |= {
+        "gap": given["gap"] or 0,
         "carry_forward": as_names(carry, "carry_forward"),
         "bands": {name: _cuts(name, cuts) for name, cuts in _by_column(given, "bands", "[50, 200]")},
         "ordered": {
@@ -216,26 +132,24 @@ def read_rules(columns: list[str], *, window: Any, **given: Any) -> PrepareOptio
         "labels": flat_labels(given["labels"]),
         "time_unit": checked_time_unit(given["time_unit"]),
     }
-    if window is None and is_number(given["duration"]):
-        window = given["duration"]
-    return PrepareOptions(edges=_edges(window, periods, given), has_window=window is not None, **given)
+    if given["window"] is None and is_number(given["duration"]):
+        given["window"] = given["duration"]
+    edges = _edges(given["window"], periods, given)
+    given["periods"] = len(edges) - 2
+    return PrepareOptions(edges=edges, has_window=given["window"] is not None, **given)
 
 
-def is_number(value: Any) -> bool:
-    """Tell whether an option is one finite number."""
-    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64) and isfinite(value)
-
-
-def _check_lengths(given: dict[str, Any]) -> None:
-    duration = None if isinstance(given["duration"], str) else given["duration"]
-    for name, length in (
-        ("duration", duration),
-        ("washout", given["washout"]),
-        ("gap", given["gap"] or None),
-    ):
-        if length is not None and not (is_number(length) and length > 0):
-            raise DataError(f"{name} must be a number above 0 (of days, for dates), not {length!r}.")
-    given["gap"] = given["gap"] or 0
+def _in_one_form(option: Option, value: Any) -> Any:
+    """Check a value as far as its row allows, and make a list of one name or code."""
+    if option.kind is COLUMNS:
+        return as_names(value, option.name)
+    if option.kind is CODES:
+        codes = value if isinstance(value, set) else _as_list(value)
+        return [] if value is None else sorted(map(code_name, codes))
+    is_left_out = value is None and option.default is None
+    if option.kind in (COLUMN, SOLE_COLUMN) and not (isinstance(value, str) or is_left_out):
+        raise DataError(f"{option.name} takes the name of one column of the records, not {listing([value])}.")
+    return option.checked(value)
 
 
 def _imply_survival(given: dict[str, Any]) -> None:
@@ -259,12 +173,6 @@ def _sources(given: Any) -> dict[str, Source]:
 def _as_list(value: Any) -> list[Any]:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str | set) else [value]
-
-
-def _one_name(given: Any, argument: str) -> str:
-    if not isinstance(given, str):
-        raise DataError(f"{argument} takes the name of one column of the records, not {listing([given])}.")
-    return given
 
 
 def _edges(window: Any, periods: Any, given: dict[str, Any]) -> Floats:

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from sdld import defaults
 from sdld.columns.frames import as_frame
 from sdld.errors import DataError
 from sdld.messages import naming
+from sdld.options import PrepareTable
 from sdld.records.assembly import assemble
 from sdld.records.options import read_rules
 from sdld.records.prepared import PreparedStudy
@@ -26,7 +26,7 @@ def prepare(
     time: str | None = None,
     stop: str | None = None,
     duration: str | float | None = None,
-    gap: float = 0,
+    gap: float = PrepareTable.gap,
     treatment: str,
     outcome: str,
     window: float | Sequence[float] | None = None,
@@ -42,7 +42,7 @@ def prepare(
     time_zero: str | float | date | None = None,
     time_zero_when: str | None = None,
     washout: float | None = None,
-    reanchor: bool = defaults.REANCHOR,
+    reanchor: bool = PrepareTable.reanchor,
     baseline_at: str | None = None,
     late_entry: str | None = None,
     event_time: str | None = None,
@@ -52,24 +52,24 @@ def prepare(
     competing: str | None = None,
     survival: bool | None = None,
     exact_times: bool | None = None,
-    repeated_outcome: bool = defaults.REPEATED_OUTCOME,
+    repeated_outcome: bool = PrepareTable.repeated_outcome,
     where: Names | None = None,
     exclude: Names = (),
     censor_before: Names = (),
-    carry_forward: bool | Names = defaults.CARRY_FORWARD,
-    carry_final_outcome: bool = defaults.CARRY_FINAL_OUTCOME,
-    impute: bool = defaults.IMPUTE,
+    carry_forward: bool | Names = PrepareTable.carry_forward,
+    carry_final_outcome: bool = PrepareTable.carry_final_outcome,
+    impute: bool = PrepareTable.impute,
     missing: str | None = None,
-    max_missing: float = defaults.MAX_MISSING,
+    max_missing: float = PrepareTable.max_missing,
     bands: Mapping[str, Sequence[float]] | None = None,
     categorical: Names = (),
     ordered: Mapping[str, Sequence[object]] | None = None,
     recode: Mapping[str, Mapping[Any, object]] | None = None,
-    ties: str = defaults.TIES,
+    ties: str = PrepareTable.ties,
     date_order: str | None = None,
     weights: str | None = None,
     cluster: str | None = None,
-    standardize: bool = defaults.STANDARDIZE,
+    standardize: bool = PrepareTable.standardize,
     labels: Mapping[str, str | Mapping[Any, str]] | None = None,
     time_unit: str | None = None,
 ) -> PreparedStudy:
@@ -245,7 +245,7 @@ def prepare(
     >>> study.baseline, study.treatment, study.outcome
     (('sex', 'age', 'weight_0', 'viral_load_0'), ('dtg_0', 'dtg_1'), ('weight_1', 'weight_2'))
     """
-    options = {name: given for name, given in locals().items() if name not in ("visits", "people")}
+    options = {name: given for name, given in locals().items() if name != "visits"}
     table = as_frame(visits)
     rules = read_rules(list(table.columns), **options)
     check_rules(rules)
