@@ -12,7 +12,7 @@ from sdld import defaults
 from sdld.analysis.assembling import assemble, estimate_effects, estimate_overall
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
-from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.analysis.resuming import by_either_rule, resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.errors import warn
 from sdld.estimands.contrasts import Scale
@@ -24,7 +24,6 @@ from sdld.inference.bootstrap import checked_draws
 from sdld.inference.selective import SelectionEvent
 from sdld.messages import naming
 from sdld.results.result import Result
-from sdld.runtime.checkpoint import ByEarlierRule
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
@@ -139,27 +138,15 @@ def discover(
     >>> result.tree.splits.loc[1, "variable"]
     'X2'
     """
-    options = TreeOptions(
-        split_on=split_on,
-        estimation=estimation,
-        validation=validation,
-        min_split=min_split,
-        min_leaf=min_leaf,
-        min_followers=min_followers,
-        min_validation_followers=min_validation_followers,
-        min_events=min_events,
-        max_depth=max_depth,
-        search=search,
-        selection=selection,
-        penalty=penalty,
-        alpha=alpha,
-    ).for_method(method)
+    options = TreeOptions.among(locals()).for_method(method)
     workers = Workers(n_jobs, client, checkpoint)
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     draws = checked_draws(bootstrap, comparison, workers)
     warn_of_idle_options(options, method)
     with progress_bar(progress) as on_progress:
-        return find_subgroups(comparison, options, draws, workers, on_progress)
+        return by_either_rule(
+            lambda tree: find_subgroups(comparison, tree, draws, workers, on_progress), options, method
+        )
 
 
 def find_subgroups(
@@ -167,8 +154,7 @@ def find_subgroups(
 ) -> Result:
     """Run the algorithm on arguments that have been checked."""
     partition = divide(comparison, options)
-    always_refit = isinstance(workers.checkpoint, ByEarlierRule)
-    settings = resolve(options, comparison, partition, draws, always_refit=always_refit)
+    settings = resolve(options, comparison, partition, draws)
     with one_blas_thread():
         # First, as its checks may refuse the analysis. Nothing of it reaches the search.
         everyone = estimate_overall(comparison, partition)

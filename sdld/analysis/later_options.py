@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdld.analysis.options import KnownSoFar, TreeOptions, is_mask
+from sdld.analysis.options import TreeOptions, is_mask
 from sdld.columns.frames import as_names
 from sdld.data.encoded import EncodedStudy
 from sdld.errors import DataError, suggestion
@@ -15,7 +15,7 @@ from sdld.results.partition import Partition
 from sdld.study.landmark import at_risk_at, known_at
 
 
-def split_on_anywhere(study: EncodedStudy, last: int, split_on: str | Sequence[str] | None) -> KnownSoFar:
+def split_on_anywhere(study: EncodedStudy, last: int, split_on: str | Sequence[str] | None) -> Sequence[str]:
     """Return the columns that may define subgroups, each of which must be known by the last landmark."""
     known = known_at(study, last)
     names = known if split_on is None else as_names(split_on, "split_on")
@@ -29,11 +29,12 @@ def split_on_anywhere(study: EncodedStudy, last: int, split_on: str | Sequence[s
         raise DataError(
             "There is no covariate to split on. Subgroups need a column that precedes a landmark."
         )
-    return KnownSoFar(names)
+    return names
 
 
 def options_from(study: EncodedStudy, number: int, options: TreeOptions, whole: Partition) -> TreeOptions:
     """Return the options with masks cut down to a landmark's people. Shares already give each the same part."""
+    options = replace(options, at_landmark=True)
     if (
         not number
         or options.estimates_on_all

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -23,10 +22,11 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator, check_estimator
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
+from sdld.options import TreeTable, rows
 from sdld.results.contents import Settings
 from sdld.results.partition import Partition
 from sdld.study.study import Study, checked_study
-from sdld.tree.limits import Auto, Limits, resolve_limits
+from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod
 
 NO_BOOTSTRAP_OF_SEARCH = (
@@ -34,6 +34,7 @@ NO_BOOTSTRAP_OF_SEARCH = (
     "the same rows. Leave out the bootstrap, or set rows aside for estimation."
 )
 _LIMITS = ("min_split", "min_leaf", "min_followers", "min_validation_followers", "min_events", "max_depth")
+_ROWS = rows(TreeTable)
 
 
 def compare(
@@ -112,35 +113,18 @@ def _no_restricted_mean_at_landmark(cohort: Cohort) -> str | None:
     return None
 
 
-class KnownSoFar(tuple[str, ...]):
-    """A `split_on` for several landmarks. Each takes the columns that it has, which may be none."""
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TreeOptions:
-    """The options of `discover` that decide the tree."""
+class TreeOptions(TreeTable):
+    """The options of `discover` that decide the tree, and two that only the package sets."""
 
-    split_on: str | Sequence[str] | None = None
-    estimation: Any = defaults.ESTIMATION
-    validation: Any = defaults.VALIDATION
-    min_split: Auto = defaults.SIZE_LIMIT
-    min_leaf: Auto = defaults.SIZE_LIMIT
-    min_followers: Auto = defaults.SIZE_LIMIT
-    min_validation_followers: Auto = defaults.SIZE_LIMIT
-    min_events: int = defaults.MIN_EVENTS
-    max_depth: int = defaults.MAX_DEPTH
-    search: SearchMethod = defaults.SEARCH
-    selection: Literal["validation", "test"] = defaults.SELECTION
-    penalty: float = defaults.PENALTY
-    alpha: float = defaults.ALPHA
+    # `split_on` serves several landmarks. Each takes the columns that it has, which may be none.
+    at_landmark: bool = False
+    # The paper's rule for small children, by which checkpoints of format 1 were begun.
+    always_refit: bool = False
 
     def __post_init__(self) -> None:
-        one_of(self.search, "search", ("screen", "exhaustive"))
-        one_of(self.selection, "selection", ("validation", "test"))
-        if not isinstance(self.penalty, Real) or not 0 <= self.penalty < np.inf:
-            raise DataError(f"penalty must be a finite number, 0 or more, not {self.penalty!r}.")
-        if not isinstance(self.alpha, Real) or not 1e-4 <= self.alpha < 1:
-            raise DataError(f"alpha must be a number from 0.0001 to below 1, not {self.alpha!r}.")
+        for name, option in _ROWS.items():
+            option.checked(getattr(self, name))
 
     @property
     def estimates_on_all(self) -> bool:
@@ -148,11 +132,16 @@ class TreeOptions:
         return isinstance(self.estimation, str) and self.estimation == "all"
 
     @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> TreeOptions:
+        """Pick the options out of all of an analysis's arguments."""
+        return cls(**{name: arguments[name] for name in _ROWS})
+
+    @classmethod
     def given_to(cls, analysis: str, options: Mapping[str, Any]) -> TreeOptions:
         """Return the options that an analysis took as further keywords, or refuse an unknown one."""
         for name in options:
-            if name not in (known := [option.name for option in fields(cls)]):
-                raise DataError(f"{analysis} has no option {name!r}. {suggestion(name, known)}")
+            if name not in _ROWS:
+                raise DataError(f"{analysis} has no option {name!r}. {suggestion(name, _ROWS)}")
         return cls(**options)
 
     def for_method(self, method: Method) -> TreeOptions:
@@ -168,20 +157,10 @@ class TreeOptions:
         return any(map(is_mask, given)) or given != [getattr(usual, name) for name in names]
 
 
-def resolve(
-    options: TreeOptions,
-    comparison: Comparison,
-    partition: Partition,
-    draws: int = 0,
-    *,
-    always_refit: bool = False,
-) -> Settings:
-    """Return the options as they apply to one division of the rows.
-
-    `always_refit` sets the paper's rule for small children.
-    """
+def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, draws: int = 0) -> Settings:
+    """Return the options as they apply to one division of the rows."""
     require_two_regimes(comparison)
-    split_on = splitting_columns(comparison, options.split_on)
+    split_on = splitting_columns(comparison, options.split_on, at_landmark=options.at_landmark)
     limits = _limits(options, comparison, partition.building)
     if draws and options.estimates_on_all and options.selection == "test":
         raise DataError(NO_BOOTSTRAP_OF_SEARCH)
@@ -191,7 +170,7 @@ def resolve(
         split_on=split_on,
         estimation="all" if options.estimates_on_all else _as_setting(options.estimation),
         validation=0.0 if options.estimates_on_all else _as_setting(options.validation),
-        limits=limits.always_refitting() if always_refit else limits,
+        limits=limits.always_refitting() if options.always_refit else limits,
         search="influence" if comparison.algorithm.learners else options.search,
         selection=options.selection,
         penalty=float(options.penalty),
@@ -239,18 +218,17 @@ def _as_setting(part: Any) -> float | Literal["mask"]:
     return "mask" if is_mask(part) else float(part)
 
 
-def splitting_columns(comparison: Comparison, split_on: str | Sequence[str] | None) -> tuple[str, ...]:
+def splitting_columns(
+    comparison: Comparison, split_on: str | Sequence[str] | None, *, at_landmark: bool = False
+) -> tuple[str, ...]:
     """Check the option, and return its names in the study's order."""
     baseline = comparison.study.baseline
     # Clusters that are grouped by their own effects always seem to differ, and nothing replicates that.
     clusters = comparison.cohort.cluster_column if comparison.has_interactions else None
-    if isinstance(split_on, KnownSoFar):
-        return tuple(name for name in baseline if name in split_on and name != clusters)
-    names = (
-        tuple(name for name in baseline if name != clusters)
-        if split_on is None
-        else as_names(split_on, "split_on")
-    )
+    eligible = [name for name in baseline if name != clusters]
+    names = eligible if split_on is None else as_names(split_on, "split_on")
+    if at_landmark:
+        return tuple(name for name in eligible if name in names)
     if clusters in names:
         warn(
             f"The column {clusters!r} names the clusters, so a split on it rests on one cluster for each label, and is "

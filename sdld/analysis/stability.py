@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from sdld import defaults
 from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, prepare_search, resolve
-from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.analysis.resuming import by_either_rule, resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.errors import DataError, warn, whole_number
 from sdld.estimands.contrasts import Scale
@@ -24,7 +25,6 @@ from sdld.inference.checks.cautions import causes_of_bias, warn_of
 from sdld.results.contents import Settings
 from sdld.results.estimand import Estimand
 from sdld.results.stability import Source, Stability
-from sdld.runtime.checkpoint import ByEarlierRule
 from sdld.runtime.progress import no_progress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
@@ -81,22 +81,31 @@ def stability(
             "stability divides the rows anew each time. Give estimation and validation as shares."
         )
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
-    always_refit = isinstance(checkpoint, ByEarlierRule)
-    settings = resolve(tree, comparison, divide(comparison, tree), always_refit=always_refit)
+    count = partial(_count_splits, comparison, repeats, workers, progress)
+    return by_either_rule(count, tree, method)
+
+
+def _count_splits(
+    comparison: Comparison, repeats: int, workers: Workers, progress: bool | None, tree: TreeOptions
+) -> Stability:
+    settings = resolve(tree, comparison, divide(comparison, tree))
     with one_blas_thread(), progress_bar(progress) as on_progress:
         fit = comparison.fit_or_refuse(comparison.everyone, "No tree can be grown")
         warn_of(causes_of_bias(comparison, fit))
         key = [*_key(settings, tree), comparison.signature(comparison.everyone, fit)]
         del fit  # It holds working arrays for everyone.
-        if method == "crossfit":  # No effect is reported, so the divisions can share one fit's scores.
+        # No effect is reported, so the divisions can share one fit's scores.
+        if comparison.algorithm.method == "crossfit":
             comparison = comparison.on_scores(comparison.everyone, settings.split_on, "No tree can be grown")
-        task = _Repeat(comparison, tree, always_refit)
+        task = _Repeat(comparison, tree)
         trees = workers.run(task, repeats, key, "Dividing the rows again", on_progress)
     if failed := trees.count(None):
         warn(
             f"In {failed:,} of {repeats:,} divisions no tree could be grown, as a regime had too few followers."
         )
-    rows = [(k, _seed_of(seed, k), *split) for k, splits in enumerate(trees) for split in splits or []]
+    rows = [
+        (k, _seed_of(comparison.seed, k), *split) for k, splits in enumerate(trees) for split in splits or []
+    ]
     splits = pd.DataFrame(rows, columns=["repeat", "seed", "node", "variable", "cut"]).astype({"cut": float})
     return Stability(
         splits,
@@ -112,10 +121,10 @@ def stability(
     )
 
 
-def find_trees(comparison: Comparison, options: TreeOptions, always_refit: bool = False) -> tuple[Node, Node]:
+def find_trees(comparison: Comparison, options: TreeOptions) -> tuple[Node, Node]:
     """Return the initial and the selected tree that `discover` finds with the comparison's seed."""
     partition = divide(comparison, options)
-    settings = resolve(options, comparison, partition, always_refit=always_refit)
+    settings = resolve(options, comparison, partition)
     search = prepare_search(comparison, partition, settings, options.search)
     initial = grow(search, partition.building, no_progress)
     statistics = validate(search, initial, partition.validation, partition.building, no_progress)
@@ -126,12 +135,11 @@ def find_trees(comparison: Comparison, options: TreeOptions, always_refit: bool 
 class _Repeat:
     comparison: Comparison
     options: TreeOptions
-    always_refit: bool
 
     def __call__(self, number: int) -> list[list[Any]] | None:
         comparison = self.comparison.seeded(_seed_of(self.comparison.seed, number))
         try:
-            _, tree = find_trees(comparison, self.options, self.always_refit)
+            _, tree = find_trees(comparison, self.options)
         except DataError:  # The options were checked before, so only this division can be at fault.
             return None
         splits = [(node.number, node.split) for node in tree.internal_nodes() if node.split is not None]

@@ -16,12 +16,6 @@ FORMAT_VERSION = 2
 class OtherWorkError(DataError):
     """A checkpoint belongs to other data or settings."""
 
-    path: str
-
-
-class ByEarlierRule(str):
-    """The path of a checkpoint whose analysis refitted children of any size, as those of format 1 did."""
-
 
 class Checkpoint:
     """The answers of tasks 0, 1, ... of the work that `key` identifies. Without a path nothing is kept.
@@ -44,12 +38,10 @@ class Checkpoint:
                 stage, {"key": checksum(key), "answers": []}
             )
         if work["key"] != checksum(key):
-            error = OtherWorkError(
+            raise OtherWorkError(
                 f"The checkpoint {path} is from other data or settings. Rerun with those, or give "
                 "another file for the checkpoint."
             )
-            error.path = str(self._path)
-            raise error
         self.answers: list[Any] = work["answers"]
         self.save()  # A path that cannot be written fails now, not after an hour.
 
