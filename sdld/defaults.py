@@ -1,10 +1,11 @@
-"""The defaults of the analyses and of `prepare`. Functions, commands and their help all read them here."""
+"""The defaults that several modules read. One that only its signature needs stands in its row in `options`."""
 
 from __future__ import annotations
 
 from typing import Any, Final
 
 
+# The released signatures show plain defaults such as 1 and "validation", so None cannot stand for these two marks.
 class ByMethod:
     """Marks a default of the method "paper". The method "crossfit" has its own, unless a caller gives this value."""
 
@@ -63,10 +64,5 @@ MOST_SIMULATED: Final = 100_000_000
 MOST_JOBS: Final = 1_024
 MOST_FORMULA_TERMS: Final = 10_000
 
-REANCHOR: Final = True
-REPEATED_OUTCOME: Final = True
-CARRY_FORWARD: Final = True
-CARRY_FINAL_OUTCOME: Final = True
-IMPUTE: Final = True
 MAX_MISSING: Final = 0.1
 TIES: Final = "refuse"

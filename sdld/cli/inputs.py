@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, fields, replace
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,13 @@ import pandas as pd
 
 from sdld import defaults
 from sdld.arrays import Mask
-from sdld.cli.config import split_list, split_with_gaps
 from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import column_labels
-from sdld.cli.options import EstimatorOptions, ForestOptions, StudyOptions, TreeOptions
-from sdld.cli.preparation_inputs import read_mixed
-from sdld.cli.provenance import read_conversions, with_exact_times
-from sdld.cli.recoding import Recoding
-from sdld.cli.regimes import read_regimes
+from sdld.cli.options import EstimatorOptions, StudyOptions
+from sdld.cli.preparation_inputs import in_either_case, read_mixed
+from sdld.cli.provenance import read_conversions, read_note, with_exact_times
+from sdld.cli.regimes import Recoding, read_regimes
+from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
 from sdld.columns.escaping import other_spelling, unescaped
 from sdld.columns.frames import require_columns
 from sdld.columns.values import is_missing, level_numbers, natural_order
@@ -34,6 +34,7 @@ from sdld.estimators.tmle import TMLE
 from sdld.formulas.conditions import Condition
 from sdld.formulas.models import split_formula
 from sdld.messages import Message, caution, mention
+from sdld.options import rows
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
@@ -41,10 +42,14 @@ from sdld.study.eligibility import chosen_on_the_future, eligibility_steps, read
 from sdld.study.study import Study
 
 _ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, "ltmle": Ltmle}
+# The other rows of `EstimatorOptions` choose the estimator, or go to it under their names.
+_OF_THE_ANALYSIS = {"treated", "control", "contrast", "population", "method"}
 # A label can hold an equals sign, as in dose[>=5]=0.25.
 _LABELLED = r"([^=]*\[.*?\])\s*(=)(.*)"
 # In a condition, a quoted label or name that is spelled with the apostrophe of a CSV file.
 _WITH_APOSTROPHE = re.compile(r"""(["`]\\?|'\\)'\s*[-=+@]""")
+
+tree_arguments = as_arguments
 
 
 def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
@@ -60,7 +65,7 @@ def read_people_for(path: Path, file: FileOptions, person: str | None, saved: An
         named = {
             name: each
             for each in saved.internal.conversions or ()
-            for name in (each.column, each.variable, each.variable.upper())
+            for name in (each.column, *in_either_case([each.variable]))
         }
         text = [name for name in text if name not in named]
         text += [name for name, each in named.items() if each.is_categorical]
@@ -101,7 +106,7 @@ def analysis_arguments(
     follow_up: Path | None = None,
 ) -> dict[str, Any]:
     """Return the arguments that every analysis takes. Labels are coded as any `result` has them."""
-    levels = _pairs(roles.ordered, "--ordered", "stage=I,II,III")
+    levels = by_column(roles.ordered, "--ordered", "stage=I,II,III")
     frame = read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
     carried = carried_labels(frame)
     frame = with_labels(frame, {})
@@ -135,16 +140,21 @@ def analysis_arguments(
     appended = frame.columns[max(map(list(frame.columns).index, split_list(roles.outcome)), default=0) + 1 :]
     named = split_list([*roles.treatment, *(roles.baseline or []), *(roles.time_varying or [])])
     ignored += [name for name in borrowed if name in appended and name not in named]
-    notes = [*(roles.note or ()), *([regimes.recoding.note] if regimes.recoding else [])]
+    notes: list[Any] = [*map(read_note, roles.prepared_note or ()), *(roles.note or ())]
     labels = column_labels(roles, list(frame.columns), ignored, regimes.recoding)
     if regimes.recoding:
+        notes.append(regimes.recoding.note)
         carried = regimes.recoding.arm_labels | regimes.recoding.relabelled(carried, set(frame.columns))
-    study = _study(with_labels(frame.drop(columns=ignored), carried), roles, notes, flow, labels)
+    frame = with_labels(frame.drop(columns=ignored), carried)
+    study = _study(frame, roles, notes=notes, flow=flow, labels=labels)
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
+    # A note that came as plain text, and that the study has made again, is kept once and with its parts.
+    once = {str(each.message): each for each in (*map(caution, doubts), *study.internal.notes)}
     study.internal = replace(
-        study.internal.with_notes([*map(caution, doubts)]),
+        study.internal,
+        notes=tuple(once.values()),
         recoded=recoded,
         conversions=read_conversions(roles.conversion),
     )
@@ -155,10 +165,12 @@ def analysis_arguments(
         )
     for doubt in doubts:
         warn(doubt)
+    contrast = how.contrast or defaults.CONTRAST
+    one_of(contrast, mention("contrast", ...), tuple(SCALES))
     return {
         "study": study,
         **regimes.arguments,
-        "contrast": _word(how.contrast, "contrast", defaults.CONTRAST, tuple(SCALES)),
+        "contrast": contrast,
         "population": how.population or defaults.POPULATION,
         "method": how.method or defaults.METHOD,
         "estimator": estimator,
@@ -189,37 +201,20 @@ def _eligible(
     return kept, flow
 
 
-def _study(
-    frame: pd.DataFrame, roles: StudyOptions, notes: list[str], flow: dict[str, Any], labels: dict[str, str]
-) -> Study:
+def _study(frame: pd.DataFrame, roles: StudyOptions, **worked_out: Any) -> Study:
+    """Make the study. A row that is named as an argument of `Study` goes to it as its kind says."""
+    options, taken = rows(StudyOptions), signature(Study).parameters
+    given = as_arguments({option: getattr(roles, name) for name, option in options.items() if name in taken})
+    for name in ("missing", "missing_outcome"):
+        given[name] = options[name].checked(given.get(name) or options[name].default, mention(name, ...))
+    given["times"] = _numbers(roles.times, "--times") if roles.times else None
     time_varying = [split_list([text]) for text in roles.time_varying or []]
-    treatment = _treatment_by_period(roles.treatment, len(time_varying) + 1)
-    by_period = len(time_varying) > 1 or (len(time_varying) == 1 and len(treatment) == 2)
-    return Study(
-        frame,
-        treatment=treatment,
-        censoring=_by_use(roles.censoring) if by_period else split_list(roles.censoring),
-        outcome=_by_use(roles.outcome) if by_period else split_list(roles.outcome),
-        censored=roles.censored,
-        survival=roles.survival,
-        competing=split_list(roles.competing),
-        times=_numbers(roles.times, "--times") if roles.times else None,
-        interim=split_list(roles.interim),
-        missing=_word(roles.missing, "missing", defaults.MISSING, ("refuse", "indicator")),
-        missing_outcome=_word(
-            roles.missing_outcome, "missing_outcome", defaults.MISSING, ("refuse", "dropout")
-        ),
-        person=roles.person,
-        weights=roles.weights,
-        cluster=roles.cluster,
-        baseline=split_list(roles.baseline) if roles.baseline else None,
-        standardize=roles.standardize,
-        flow=flow,
-        notes=notes,
-        labels=labels,
-        time_unit=roles.time_unit,
-        time_varying=time_varying if by_period else next(iter(time_varying), None),
-    )
+    given["treatment"] = _treatment_by_period(roles.treatment, len(time_varying) + 1)
+    if len(time_varying) > 1 or (len(time_varying) == 1 and len(given["treatment"]) == 2):
+        given.update(
+            time_varying=time_varying, censoring=_by_use(roles.censoring), outcome=_by_use(roles.outcome)
+        )
+    return Study(frame, **given | worked_out)
 
 
 def _treatment_by_period(texts: list[str], periods: int) -> list[Any]:
@@ -233,11 +228,9 @@ def _treatment_by_period(texts: list[str], periods: int) -> list[Any]:
 def left_to_result(how: EstimatorOptions, arguments: dict[str, Any]) -> dict[str, Any]:
     """Drop the arguments that were not given, so that a saved result supplies its own."""
     given = {name for name, value in vars(how).items() if value is not None}
-    given |= {
-        "study",
-        *(["estimator"] if given - {"treated", "control", "contrast", "population", "method"} else []),
-    }
-    return {name: value for name, value in arguments.items() if name in given}
+    if given - _OF_THE_ANALYSIS:
+        given.add("estimator")
+    return {name: value for name, value in arguments.items() if name in (*given, "study")}
 
 
 def read_result(path: Path) -> Result:
@@ -263,31 +256,9 @@ def landmark_numbers(texts: list[str] | None) -> Any:
     return [int(text) if text.isdecimal() else text for text in split_list(texts)] if texts else None
 
 
-def tree_arguments(tree: TreeOptions | ForestOptions) -> dict[str, Any]:
-    """Return the options of `discover` or `forest` that were given."""
-    given = {name: value for name, value in asdict(tree).items() if value is not None}
-    given |= {
-        name: int(value) for name, value in given.items() if name[:4] == "min_" and str(value).isdecimal()
-    }
-    if tree.estimation not in (None, "all"):
-        given["estimation"] = _number(str(tree.estimation), "--estimation")
-    return given | ({"split_on": split_list(tree.split_on)} if tree.split_on else {})
-
-
 def _by_use(texts: list[str] | None) -> list[Any]:
     """Return an option's names; a list for each use if it was given several times."""
     return [split_list([text]) for text in texts] if texts and len(texts) > 1 else split_list(texts)
-
-
-def _pairs(texts: list[str] | None, option: str, example: str, form: str = "") -> dict[str, str]:
-    pairs = {}
-    for text in texts or []:
-        parts = re.fullmatch(form, text, re.DOTALL)
-        name, equals, value = map(str.strip, parts.groups() if parts else text.partition("="))
-        if not equals or name in pairs:
-            raise DataError(f"{option} takes each column once, as in {example}; not {text!r}.")
-        pairs[name] = value
-    return pairs
 
 
 def _flow(texts: list[str] | None) -> dict[str, Any]:
@@ -319,47 +290,30 @@ def _estimator(
     chosen = (how.estimator or defaults.ESTIMATOR).lower()
     one_of(chosen, "--estimator", tuple(_ESTIMATORS))
     kind = _ESTIMATORS[chosen]
-    formulas = {split_formula(text)[0]: text for text in how.formula or []}
-    if None in formulas or len(formulas) < len(how.formula or []):
+    formulas = {split_formula(text)[0]: text for text in how.formulas or []}
+    if None in formulas or len(formulas) < len(how.formulas or []):
         raise DataError("Each --formula starts with its own column and a tilde, as in 'A1 ~ age + A0'.")
     probabilities: dict[str, Any] = {}
-    for name, value in _pairs(how.probability, "--probability", "A0=0.5", _LABELLED).items():
-        probabilities[name] = frame[value] if value in frame.columns else _number(value, "--probability")
-        used += [value] * (value in frame.columns)
+    for name, value in by_column(how.probabilities, "--probability", "A0=0.5", _LABELLED).items():
+        if value in frame.columns:
+            probabilities[name] = frame[value]
+            used.append(value)
+        else:
+            probabilities[name] = read_number(value, "--probability")
     if recoding is not None:
         probabilities = recoding.chances_of_treatment(probabilities)
-    options = {
-        "g_bounds": how.g_bounds
-        if how.g_bounds in (None, "adaptive")
-        else _numbers(str(how.g_bounds), "--g-bounds"),
-        "outcome_range": how.outcome_range and _numbers(how.outcome_range, "--outcome-range"),
-        "stratify": how.stratify,
-        "formulas": formulas or None,
-        "history": how.history,
-        "probabilities": probabilities or None,
-        "deterministic": how.deterministic,
-        "variance": how.variance,
-        "interactions": how.interactions,
-        "repeats": how.crossfit_repeats,
-    }
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    options = vars(how) | {"formulas": formulas or None, "probabilities": probabilities or None}
+    if how.g_bounds is not None and how.g_bounds != "adaptive":
+        options["g_bounds"] = _numbers(how.g_bounds, "--g-bounds")
+    if how.outcome_range:
+        options["outcome_range"] = _numbers(how.outcome_range, "--outcome-range")
+    others = {*_OF_THE_ANALYSIS, "estimator"}
+    given = {name: value for name, value in options.items() if value is not None and name not in others}
     if unused := [name for name in given if name not in {option.name for option in fields(kind)}]:
         names = [(", '" if place else "'") + mention(name) + "'" for place, name in enumerate(unused)]
         raise DataError(Message(mention("estimator", chosen), " does not take ", *names, ". Leave that out."))
     return kind(**given)
 
 
-def _word(text: str | None, argument: str, usual: str, choices: tuple[str, ...]) -> Any:
-    one_of(text or usual, mention(argument, ...), choices)
-    return text or usual
-
-
 def _numbers(text: str, option: str) -> list[float]:
-    return [_number(part, option) for part in text.split(",")]
-
-
-def _number(text: str, option: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise DataError(f"{option} cannot use {text!r}. See --help for its form.") from None
+    return [read_number(part, option) for part in text.split(",")]

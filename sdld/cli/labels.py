@@ -4,30 +4,28 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from sdld.cli.config import split_list
-from sdld.cli.label_entries import FromConfig, split_entry
 from sdld.cli.options import StudyOptions
-from sdld.cli.recoding import Recoding
-from sdld.cli.regimes import decoded
+from sdld.cli.regimes import Recoding
+from sdld.cli.values import decoded, split_entry, split_list
 from sdld.data.vocabulary import find_level, flat_labels, split_key
 from sdld.errors import DataError, suggestion, warn
 
 
-def read_labels(entries: Iterable[str] | None) -> dict[str, str]:
+def read_labels(in_config: Sequence[str], typed: Sequence[str]) -> dict[str, str]:
     """Return the labels by key. What was typed follows a config file's, and wins over them."""
     labels: dict[str, str] = {}
-    typed = set()
-    for entry in entries or []:
+    seen = set()
+    for place, entry in enumerate([*in_config, *typed]):
         key, text = split_entry(decoded(entry)) or ("", "")
         key = unicodedata.normalize("NFC", key.strip())  # As the names of a file's columns are.
-        if not key or key in typed:
+        if not key or key in seen:
             raise DataError(
                 f"--label takes each column or value once, as in 'Y2=Weight (kg)' or 'A0[1]=new drug'; not {entry!r}."
             )
-        if not isinstance(entry, FromConfig):
-            typed.add(key)
+        if place >= len(in_config):
+            seen.add(key)
         labels.pop(key, None)
         labels[key] = text
     return flat_labels(labels)
@@ -40,9 +38,9 @@ def column_labels(
     treatment = split_list(roles.treatment)
     names = set(columns)
     labels: dict[str, str] = {}
-    for is_shared in (True, False):
-        entries = [entry for entry in roles.label or [] if isinstance(entry, FromConfig) == is_shared]
-        given = dict(_by_column(read_labels(entries), columns, split_list(roles.outcome), is_shared))
+    in_config, typed = roles.label
+    for is_shared, stated in ((True, read_labels(in_config, [])), (False, read_labels([], typed))):
+        given = dict(_by_column(stated, columns, split_list(roles.outcome), is_shared))
         if recoding is not None:
             given = recoding.relabelled(given, names)
         # An arm has one name in every period, so one that is typed replaces the config file's in them all.

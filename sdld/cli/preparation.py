@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from sdld.cli.file_options import FileOptions
+from sdld.cli.options import VisitOptions
 from sdld.cli.registry import command
 from sdld.cli.spelling import COMMAND
-from sdld.cli.visit_options import VisitOptions
+from sdld.cli.values import as_arguments
 from sdld.messages import spelled_by
 
 
@@ -34,13 +35,14 @@ def prepare(
 ) -> None:
     """Turn records into a cohort for fit and estimate."""
     from sdld.cli.outputs import check_folder
-    from sdld.cli.preparation_inputs import prepare_files
+    from sdld.cli.preparation_inputs import prepare_files, read_sources
     from sdld.cli.preparation_outputs import FILES, write_cohort
-    from sdld.cli.sources import read_sources
 
-    files = [options["file"] for options in read_sources(rules.sources).values() if "file" in options]
-    check_folder(out, [visits, rules.people, context.params["config"], *files], FILES)
+    given = as_arguments(rules)
+    sources = read_sources(given.pop("sources", []))
+    files = [options["file"] for options in sources.values() if "file" in options]
+    check_folder(out, [visits, given.get("people"), context.params["config"], *files], FILES)
     with spelled_by(COMMAND):  # The notes go into study.toml, for other commands to repeat.
-        study = prepare_files(visits, file, rules)
+        study = prepare_files(visits, file, given, sources)
     write_cohort(study, out)
     print(repr(study))

@@ -5,72 +5,102 @@ from __future__ import annotations
 import re
 import warnings
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sdld.cli.config import split_list
+from sdld.cli.config import check_path, read_toml
 from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import read_labels
-from sdld.cli.sources import OF_THE_FILE, OF_THE_SOURCE, read_sources
-from sdld.cli.visit_options import VisitOptions
-from sdld.errors import DataError, DataWarning
+from sdld.cli.values import by_column, read_code, split_list
+from sdld.errors import DataError, DataWarning, suggestion
 from sdld.files.numbers import KeptBounds, KeptPoint
 from sdld.files.table import read_file
 from sdld.records import PreparedStudy, Source, prepare
 from sdld.records.source_tables import FILE
+from sdld.storage.paths import user_path
 
-_LISTS = ("baseline", "time_varying", "exclude", "censor_before", "categorical")
-_CODES = ("event_code", "competing_code", "censored_code")
+_OF_THE_SOURCE = [option.name for option in fields(Source) if option.name != "table"]
+_OF_THE_FILE = [option.name for option in fields(FileOptions)]
 _RECODE = re.compile(r'\s*(?:"(?P<quoted>[^"]+)"|(?P<name>[^:]+?))\s*:(?P<old>.+)->(?P<new>.*)')
 _DECIMAL_COMMA = r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d+)(?:,\d+)?"
 
 
-def prepare_files(path: Path, file: FileOptions, rules: VisitOptions) -> PreparedStudy:
+def read_sources(texts: list[str]) -> dict[str, dict[str, Any]]:
+    """Return each source's options. One without a file reads the first table."""
+    sources = read_toml(
+        "\n".join(texts),
+        "--sources takes TOML",
+        "Put single quotes inside double ones, as in --sources \"died = {file = 'deaths.csv', time = 'date'}\".",
+    )
+    known = ["file", *_OF_THE_SOURCE, *_OF_THE_FILE]
+    for name, options in sources.items():
+        if not isinstance(options, dict):
+            raise DataError(f"Source {name!r} must be a table of options, such as file and time.")
+        for key, value in options.items():
+            if key not in known:
+                raise DataError(f"In source {name!r}, {key!r} is no option. {suggestion(key, known)}")
+            if key == "text":
+                options[key] = [str(each) for each in (value if isinstance(value, list) else [value])]
+            elif key in ("file", *_OF_THE_FILE) and not isinstance(value, str):
+                raise DataError(f"In source {name!r}, {key} must be text in quotes, not {value!r}.")
+        if "file" in options:
+            check_path(options["file"], f"In source {name!r}, file")
+            options["file"] = user_path(options["file"])
+    return sources
+
+
+def prepare_files(
+    path: Path, file: FileOptions, given: dict[str, Any], sources: dict[str, dict[str, Any]]
+) -> PreparedStudy:
     """Read the tables and prepare them."""
-    arguments = _arguments(rules)
+    arguments = given | _with_forms_of_their_own(given)
+    arguments["date_order"] = file.date_order
     reading = asdict(file)
-    arguments["date_order"] = reading.get("date_order")
-    sources = read_sources(rules.sources)
-    mixed = [rules.value, *arguments["recode"], *(options.get("value") for options in sources.values())]
-    text = [rules.person, rules.cluster, *arguments["categorical"]]
-    read = partial(read_mixed, mixed=_in_either_case(mixed), text=_in_either_case(text))
+    mixed = [
+        given.get("value"),
+        *arguments["recode"],
+        *(options.get("value") for options in sources.values()),
+    ]
+    text = [given.get("person"), given.get("cluster"), *given.get("categorical", [])]
+    read = partial(read_mixed, mixed=in_either_case(mixed), text=in_either_case(text))
     visits = read(path, reading)
-    if rules.people is not None:
-        arguments["people"] = read(rules.people, reading | {"table": rules.people_table})
-    elif rules.people_table is not None:
+    sheet = arguments.pop("people_table", None)
+    if "people" in given:
+        arguments["people"] = read(given["people"], reading | {"table": sheet})
+    elif sheet is not None:
         raise DataError("--people-table picks a sheet of the file in --people. Give that too.")
-    if rules.duration is not None and rules.duration not in visits:
+    if "duration" in given and given["duration"] not in visits:
         with suppress(ValueError):
-            arguments["duration"] = float(rules.duration)
+            arguments["duration"] = float(given["duration"])
     tables: dict[str, pd.DataFrame] = {}
     arguments["sources"] = {}
     for name, options in sources.items():
         table = visits
         if "file" in options:
-            own = reading | {"table": None} | {key: options[key] for key in OF_THE_FILE if key in options}
-            own["text"] = [*(own["text"] or []), *_in_either_case([options.get("person")])]
+            own = reading | {"table": None} | {key: options[key] for key in _OF_THE_FILE if key in options}
+            own["text"] = [*(own["text"] or []), *in_either_case([options.get("person")])]
             if (key := repr((options["file"], own))) not in tables:
                 tables[key] = read(options["file"], own)
                 tables[key].attrs[FILE] = options["file"].name
             table = tables[key]
         arguments["sources"][name] = Source(
-            table, **{key: options[key] for key in OF_THE_SOURCE if key in options}
+            table, **{key: options[key] for key in _OF_THE_SOURCE if key in options}
         )
     return prepare(visits, **arguments)
 
 
-def _in_either_case(names: list[Any]) -> list[str]:
-    """A table in upper case answers to names in lower case."""
+def in_either_case(names: list[Any]) -> list[str]:
+    """Add each name in upper case. A table may answer to it so (`as_named`), which shows only once it is read."""
     return [each for name in names if isinstance(name, str) for each in (name, name.upper())]
 
 
 def read_mixed(path: Path, reading: dict[str, Any], mixed: list[str], text: list[str]) -> pd.DataFrame:
     """Read a table. Columns of values and recoded ones are `mixed`: they may have both numbers and labels."""
-    options: dict[str, Any] = {**reading, "text": [*text, *_in_either_case(split_list(reading["text"]))]}
+    options: dict[str, Any] = {**reading, "text": [*text, *in_either_case(split_list(reading["text"]))]}
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -104,57 +134,28 @@ def _with_decimal_points(column: pd.Series) -> pd.Series:
     return column.mask(number, column.str.replace(".", "", regex=False).str.replace(",", "."))
 
 
-def _arguments(rules: VisitOptions) -> dict[str, Any]:
-    given = {name: value for name, value in asdict(rules).items() if value is not None}
-    given.pop("people_table", None)
-    given.pop("label", None)
-    given |= {name: split_list(getattr(rules, name)) for name in _LISTS}
-    given |= {name: split_list(given[name]) for name in (*_CODES, "waves") if name in given}
-    given |= {name: list(map(_code, given[name])) for name in _CODES if name in given}
-    given |= {
-        name: _one_column(given[name], name)
-        for name in ("treatment", "outcome", "competing")
-        if name in given
-    }
-    bands = _by_column(rules.bands, "--bands", "viral_load=1000,10000")
-    given |= {
-        "window": None if rules.window is None else _numbers(split_list([rules.window]), "--window"),
+def _with_forms_of_their_own(given: dict[str, Any]) -> dict[str, Any]:
+    """Read the options for which their kind is not enough."""
+    bands = by_column(given.get("bands"), "--bands", "viral_load=1000,10000")
+    ordered = by_column(given.get("ordered"), "--ordered", "stage=I,II,III")
+    read = {
+        "window": _numbers(given["window"], "--window") if "window" in given else None,
         "bands": {name: _numbers(cuts, "--bands") for name, cuts in bands.items()},
-        "ordered": _by_column(rules.ordered, "--ordered", "stage=I,II,III"),
-        "recode": _recodings(rules.recode),
-        "labels": read_labels(rules.label),
+        "ordered": {name: split_list([levels]) for name, levels in ordered.items()},
+        "recode": _recodings(given.get("recode")),
+        "labels": read_labels(*given["labels"]),
     }
-    if rules.carry_forward:
-        names = split_list(rules.carry_forward)
-        given["carry_forward"] = {"true": True, "false": False}.get(",".join(names).lower(), names)
-    return given
+    if (word := ",".join(given.get("carry_forward", [])).lower()) in ("true", "false"):
+        return read | {"carry_forward": word == "true"}
+    return read
 
 
-def _code(text: str) -> str | None:
-    return None if text in ("", "NA") else text
-
-
-def _one_column(texts: list[str], argument: str) -> str:
-    if len(names := split_list(texts)) != 1:
-        raise DataError(f"--{argument} takes one column of the records, not {len(names)}.")
-    return names[0]
-
-
-def _numbers(texts: list[str], option: str) -> list[float]:
+def _numbers(listed: str, option: str) -> list[float]:
+    texts = split_list([listed])
     try:
         return [float(text) for text in texts]
     except ValueError:
         raise DataError(f"{option} takes numbers separated by commas, not {','.join(texts)!r}.") from None
-
-
-def _by_column(texts: list[str] | None, option: str, example: str) -> dict[str, list[str]]:
-    entries = {}
-    for text in texts or []:
-        name, equals, values = (part.strip() for part in text.partition("="))
-        if not equals or name in entries:
-            raise DataError(f"{option} takes each column once, as in {example}; not {text!r}.")
-        entries[name] = split_list([values])
-    return entries
 
 
 def _recodings(texts: list[str] | None) -> dict[str, dict[str | None, str | None]]:
@@ -165,7 +166,7 @@ def _recodings(texts: list[str] | None) -> dict[str, dict[str | None, str | None
         changes = recode.setdefault(rule["quoted"] or rule["name"], {})
         new = rule["new"].strip().strip('"')
         for old in split_list([rule["old"].strip()]):
-            if _code(old) in changes:
+            if read_code(old) in changes:
                 raise DataError(f"--recode lists {old!r} twice for one column. Give it one new value.")
-            changes[_code(old)] = _code(new)
+            changes[read_code(old)] = read_code(new)
     return recode

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.cli.label_entries import as_entry
+from sdld.cli.config import PREPARED, as_toml
 from sdld.cli.outputs import write_folder
-from sdld.cli.provenance import conversion_entries
+from sdld.cli.provenance import conversion_entries, note_entry
+from sdld.cli.values import as_entry
 from sdld.columns.escaping import escaped
 from sdld.errors import DataError, listing
 from sdld.files.spreadsheets import as_csv
@@ -85,12 +85,13 @@ def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
         "categorical": [name for name in levels if name not in ordered],
         "ordered": [f"{name}={_joined(levels[name])}" for name in ordered],
         "label": list(_label_entries(study)),
-        "note": list(study.notes),
         "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
         "conversion": list(conversion_entries(study.internal.conversions or ())),
     }
-    lines = ["# Written by sdld prepare. Use it with: sdld fit cohort.csv --config study.toml"]
+    lines = [f"{PREPARED} Use it with: sdld fit cohort.csv --config study.toml"]
     lines += [f"{key} = {_toml(value)}" for key, value in options.items() if value != []]
+    # Even if there are none: without this key, a `note` that the user adds would pass for an earlier release's.
+    lines.append(f"prepared_note = {_toml(list(map(note_entry, study.internal.notes)))}")
     return "\n".join(lines) + "\n"
 
 
@@ -127,8 +128,8 @@ def _joined(texts: Iterable[str]) -> str:
 
 
 def _toml(value: object) -> str:
-    """Return a value or a list in TOML, whose spelling of them is JSON's."""
-    line = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    """Return a value in TOML, with a line for each entry of a long list."""
+    line = as_toml(value, bare_keys=True)
     if isinstance(value, list) and len(line) > 90:
         return "[\n" + "".join(f"    {_toml(entry)},\n" for entry in value) + "]"
     return line

@@ -1,13 +1,16 @@
-"""What `sdld prepare` hands on to the analyses beside the cohort: its conversions, and the exact times."""
+"""What `sdld prepare` hands on to the analyses beside the cohort: its notes, conversions and exact times."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from itertools import groupby
 from pathlib import Path
+from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
 
 from sdld.columns.escaping import as_text
@@ -15,6 +18,54 @@ from sdld.data.conversion import Conversion
 from sdld.data.encoded import EncodedStudy
 from sdld.data.exact_times import ExactTimes
 from sdld.errors import DataError, some_rows, warn
+from sdld.messages import Note, note
+from sdld.sentences import Part, Sentence, Words
+
+_PARTS = {kind.__name__: kind for kind in get_args(Part)}
+
+
+def note_entry(said: Note) -> dict[str, Any]:
+    """Return an entry of --prepared-note. Plain words are text, and any other part is a table that names its kind."""
+    sentences = {"caution" if said.is_caution else "note": said.finding, "remedy": said.remedy}
+    return {key: list(_written(parts)) for key, parts in sentences.items() if parts}
+
+
+def _written(sentence: Sentence) -> Iterator[str | dict[str, Any]]:
+    for kind, parts in groupby(sentence, type):
+        if kind is Words:
+            yield "".join(map(str, parts))
+            continue
+        for part in parts:
+            values = {name: x.item() if isinstance(x, np.generic) else x for name, x in vars(part).items()}
+            yield {"kind": kind.__name__, **values}
+
+
+def read_note(entry: str) -> Note:
+    """Return what `note_entry` wrote. A bare text is from an earlier release, and nothing is known of its parts."""
+    from pydantic import TypeAdapter
+
+    def read(parts: Any) -> Sentence:
+        return tuple(
+            Words(part) if isinstance(part, str) else TypeAdapter(_PARTS[part["kind"]]).validate_python(part)
+            for part in parts
+        )
+
+    with _refusing("--prepared-note", entry):
+        said = json.loads(entry)
+        if isinstance(said, str):
+            return note(said)
+        is_caution = "caution" in said
+        return Note(read(said["caution" if is_caution else "note"]), read(said.get("remedy", [])), is_caution)
+
+
+@contextmanager
+def _refusing(flag: str, entry: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise DataError(
+            f"{flag} cannot use {entry!r}. Leave it as sdld prepare wrote it, or run that again."
+        ) from error
 
 
 def conversion_entries(conversions: Sequence[Conversion]) -> Iterator[str]:
@@ -33,13 +84,9 @@ def read_conversions(entries: Sequence[str] | None) -> tuple[Conversion, ...] | 
     read = TypeAdapter(Conversion).validate_python
     conversions: list[Conversion] = []
     for entry in entries:
-        try:
+        with _refusing("--conversion", entry):
             shared = json.loads(entry)
             conversions += [read(shared | {"column": name}) for name in shared.pop("columns")]
-        except (ValueError, LookupError, TypeError, AttributeError) as error:
-            raise DataError(
-                f"--conversion cannot use {entry!r}. Leave it as sdld prepare wrote it, or run that again."
-            ) from error
     return tuple(conversions)
 
 

@@ -10,6 +10,7 @@ from sdld import defaults
 from sdld.cli.file_options import FileOptions
 from sdld.cli.options import Data, EstimatorOptions, Progress, StudyOptions, TreeOptions
 from sdld.cli.registry import app, command
+from sdld.cli.values import as_arguments
 
 
 @command
@@ -32,7 +33,7 @@ def crosscheck(
     progress: Progress = None,
 ) -> None:
     """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
-    from sdld.cli.inputs import analysis_arguments, left_to_result, read_result, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, left_to_result, read_result
     from sdld.r.calling import versions
 
     found = None if result is None else read_result(result)
@@ -40,7 +41,7 @@ def crosscheck(
     if found is None:
         if how.method != "crossfit":
             versions()  # Before a long run, say if ltmle is missing.
-        found = sdld.discover(**arguments, **tree_arguments(tree), seed=seed, progress=progress)
+        found = sdld.discover(**arguments, **as_arguments(tree), seed=seed, progress=progress)
     given = left_to_result(how, arguments)
     for name in ("method", "contrast", "population"):
         if given.pop(name, None) not in (None, found.settings[name]):

@@ -1,37 +1,39 @@
-"""Turning functions into commands."""
+"""Turning functions into commands, and the rows of tables into their flags."""
 
-import inspect
+import re
 import sys
-from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_args
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperCommand
 
-from sdld.cli.config import REPEATABLE, point_out_unused_keys
-from sdld.cli.options import Config
+from sdld.cli.config import point_out_unused_keys, read_config, reconciled
+from sdld.cli.options import Flags, panel
+from sdld.options import ENTRIES, REQUIRED, SWITCH, Option, rows
 from sdld.storage.paths import user_path
 
 # Plain help, since Rich's tables cut long flags short on a terminal of 80 columns.
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+_Config = Annotated[
+    Path | None,
+    typer.Option(
+        help="A TOML file of options. Options on the command line override it.",
+        metavar="FILE",
+        callback=read_config,
+        is_eager=True,
+        show_default=False,
+    ),
+]
 
 
 class _Sectioned(TyperCommand):
-    """A command whose help lists each option under the title that `panel` gave it, and says which repeat."""
-
-    def __init__(self, *arguments: Any, **named: Any) -> None:
-        super().__init__(*arguments, **named)
-        for option in self.params:
-            if isinstance(option, TyperOption) and option.name in REPEATABLE:
-                option.help = f"{option.help} Repeatable."
-
-    def invoke(self, ctx: Any) -> Any:
-        point_out_unused_keys(ctx)
-        return super().invoke(ctx)
+    """A command whose help lists each option under its heading."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -45,27 +47,76 @@ class _Sectioned(TyperCommand):
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Register a command, with the fields of each dataclass among its parameters as options."""
-    parameters = inspect.signature(function).parameters
-    groups: dict[str, Any] = {n: p.annotation for n, p in parameters.items() if is_dataclass(p.annotation)}
+    """Register a command. A parameter that is a dataclass, or the `Flags` of a table, gives a flag for each field."""
+    parameters = signature(function).parameters
+    groups = {name: each.annotation for name, each in parameters.items() if _table(each.annotation)}
 
-    def run(config: Path | None, **given: Any) -> None:
+    def run(context: typer.Context, config: Path | None, **given: Any) -> None:
+        point_out_unused_keys(context)
         given = {name: user_path(each) if isinstance(each, Path) else each for name, each in given.items()}
-        grouped = {n: kind(**{f.name: given.pop(f.name) for f in fields(kind)}) for n, kind in groups.items()}
+        given = reconciled(context, given) | {"context": context}
+        given |= {name: _gathered(group, given) for name, group in groups.items()}
         try:
-            function(**grouped, **given)
+            function(**{name: given[name] for name in parameters})
         except KeyboardInterrupt:
-            kept = getattr(grouped.get("run"), "checkpoint", None)
+            kept = given.get("checkpoint")
             resume = f" The same command resumes from {kept}." if kept and kept.exists() else ""
             print(f"Interrupted.{resume}", file=sys.stderr)
             raise
 
-    flat = [parameter for name, parameter in parameters.items() if name not in groups]
-    flat.append(inspect.Parameter("config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Config))
-    flat += [
-        parameter for kind in groups.values() for parameter in inspect.signature(kind).parameters.values()
-    ]
-    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    flat = [parameter for name, parameter in parameters.items() if name not in (*groups, "context")]
+    flat.append(Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context))
+    flat.append(Parameter("config", Parameter.KEYWORD_ONLY, default=None, annotation=_Config))
+    flat += [parameter for group in groups.values() for parameter in _flags(_table(group))]
+    run.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     app.command(function.__name__, cls=_Sectioned, help=function.__doc__, short_help=function.__doc__)(run)
     return function
+
+
+def _table(annotation: Any) -> Any:
+    if get_args(annotation)[:1] == (Flags,):
+        return get_args(annotation)[1]
+    return annotation if is_dataclass(annotation) else None
+
+
+def _gathered(group: Any, given: dict[str, Any]) -> Any:
+    options = rows(_table(group))
+    if group is not _table(group):
+        return {option: given[option.flag] for option in options.values()}
+    names = signature(group).parameters
+    return group(**{name: given[options[name].flag if name in options else name] for name in names})
+
+
+def _flags(table: Any) -> Iterator[Parameter]:
+    """Yield a parameter for each field. One that is no row declares its flag as Typer does."""
+    options = rows(table)
+    for name, parameter in signature(table).parameters.items():
+        if option := options.get(name):
+            flag = option.flag.replace("_", "-")
+            names = [f"--{flag}/--no-{flag}"] if option.kind is SWITCH else []
+            declared = panel(option.heading)(_help(option), option.metavar, *names)
+            annotation = Annotated[option.kind.flag_type | None, declared]  # type: ignore[name-defined]
+            default = parameter.default if option.is_preset or option.default is REQUIRED else None
+            parameter = parameter.replace(name=option.flag, default=default, annotation=annotation)
+        yield parameter
+
+
+def _help(option: Option) -> str:
+    """Return a row's text with its default filled in."""
+
+    def marked(value: re.Match[str]) -> str:
+        is_default = value[1].split()[0] == str(option.default).lower()
+        return f"{value[1]} (the default)" if is_default else value[1]
+
+    text = option.text.replace("{default}", f"Default: {_as_typed(option.default)}.")
+    text = re.sub(r"\{([\w ]+)\}", marked, text)
+    return f"{text} Repeatable." if option.kind is ENTRIES else text
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_as_typed, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,10 +1,9 @@
 """The library's arguments, spelled as the command's options, or as those of the R package that runs it."""
 
 import os
-from dataclasses import fields
 
-from sdld.cli.options import TreeOptions
 from sdld.messages import Argument, Spelling
+from sdld.options import TreeTable, rows
 
 _IN_R = {
     "cluster": "id",
@@ -15,7 +14,7 @@ _IN_R = {
     "treated": "abar[[1]]",
     "variance": "variance.method",
     "weights": "observation.weights",
-    **{option.name: option.name for option in fields(TreeOptions)},
+    **{name: name for name in rows(TreeTable)},
     **{name: name for name in ("bootstrap", "history", "method", "n_jobs", "seed")},
     **{name: name for name in ("competing", "contrast", "missing", "missing_outcome", "times")},
     **{name: name for name in ("labels", "time_unit", "population", "interactions")},

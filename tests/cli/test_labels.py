@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 import sdld
-from sdld.cli.label_entries import as_entry, split_entry
+from sdld.cli.values import as_entry, split_entry
 
 ESTIMATE = ("estimate", "people.csv", "--treatment", "arm", "--outcome", "y")
 PREPARE = (

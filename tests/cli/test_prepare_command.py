@@ -1,7 +1,5 @@
-import inspect
 import json
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +7,6 @@ import pandas as pd
 import pytest
 
 import sdld
-from sdld.cli.visit_options import VisitOptions
 from sdld.data.vocabulary import with_labels
 
 pytestmark = pytest.mark.slow
@@ -59,11 +56,6 @@ def ate(run):
     done = run("estimate", *COHORT, "--json")
     assert done.code == 0, done.err
     return json.loads(done.out)["ATE"]["estimate"]
-
-
-def test_every_argument_is_an_option():
-    arguments = set(inspect.signature(sdld.prepare).parameters) - {"visits", "date_order", "labels"}
-    assert {option.name for option in fields(VisitOptions)} == arguments | {"people_table", "label"}
 
 
 def test_prepare_then_fit_is_the_python_route(run, data, files):
