@@ -18,30 +18,30 @@ outcome_times <- function(times, nodes) {
   I(as.double(times))
 }
 
-single_values <- function(options) {
-  is_number <- function(value) is.numeric(value) && length(value) == 1 && is.finite(value)
-  for (name in names(Filter(Negate(is.null), options))) {
-    value <- options[[name]]
-    if (name %in% c("method", "search", "selection", "variance.method", "missing", "missing_outcome", "contrast",
-                    "population")) {
-      if (!is_text(value)) refuse(name, " must be one word. See ?sdld.")
-    } else if (name %in% c("estimation", "validation", "penalty", "alpha")) {
-      is_all <- name == "estimation" && identical(value, "all")
-      if (!is_number(value) && !is_all) refuse(name, " must be one number. See ?sdld.")
-    } else if (!(is_number(value) && value %% 1 == 0)) {
-      has_auto <- startsWith(name, "min_") && name != "min_events"
-      if (!has_auto || !identical(value, "auto")) {
-        refuse(name, " must be a whole number", if (has_auto) " or \"auto\"", ".")
-      }
-    }
-  }
-  options
+single_value <- function(value, name, kind) {
+  if (is.null(value)) return(NULL)
+  is_number <- is.numeric(value) && length(value) == 1 && is.finite(value)
+  is_whole <- is_number && value %% 1 == 0
+  problem <- switch(kind,
+    TEXT = if (!is_text(value)) "one word. See ?sdld.",
+    NUMBER = if (!is_number) "one number. See ?sdld.",
+    ESTIMATION = if (!is_number && !identical(value, "all")) "one number. See ?sdld.",
+    LIMIT = if (!is_whole && !identical(value, "auto")) "a whole number or \"auto\".",
+    COUNT = if (!is_whole) "a whole number."
+  )
+  if (!is.null(problem)) refuse(name, " must be ", problem)
+  value
+}
+
+single_values <- function(arguments) {
+  named <- unlist(single_options, use.names = FALSE)
+  Map(single_value, mget(named, arguments), named, rep(names(single_options), lengths(single_options)))
 }
 
 estimator_options <- function(gcomp, iptw.only, stratify, variance.method, Yrange, deterministic) {
   chosen <- c(gcomp = isTRUE(flag(gcomp, "gcomp")), ipw = isTRUE(flag(iptw.only, "iptw.only")))
   if (all(chosen)) refuse("gcomp and iptw.only ask for different estimators. Choose one.")
-  single_values(list(variance.method = variance.method))
+  single_value(variance.method, "variance.method", "TEXT")
   list(
     estimator = names(chosen)[chosen],
     stratify = if (isTRUE(flag(stratify, "stratify"))) TRUE,

@@ -28,8 +28,8 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     if (!base::missing(gbounds)) list(g_bounds = if (is.null(gbounds)) "adaptive" else interval(gbounds, "gbounds")),
     list(formula = I(c(character(), q_formulas(Qform, names(columns), nodes, are_moved), g_formulas(gform, nodes)))),
     if (!is.null(split_on)) list(split_on = I(split_names(split_on, names(columns)))),
-    list(interactions = flag(interactions, "interactions"), crossfit_repeats = single_values(list(repeats = repeats))$repeats),
-    single_values(mget(single_options))
+    list(interactions = flag(interactions, "interactions"), crossfit_repeats = single_value(repeats, "repeats", "COUNT")),
+    single_values(environment())
   ))
   request <- add_regimes(request, regimes(data, abar, rule, length(nodes$A)), nodes)
   request <- add_probabilities(request, gform, nodes)
@@ -40,10 +40,13 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
   run_fit(request, out, command, nodes$baseline)
 }
 
-single_options <- c(
-  "estimation", "validation", "min_split", "min_leaf", "min_followers", "min_validation_followers",
-  "min_events", "max_depth", "search", "selection", "penalty", "alpha", "history", "bootstrap", "seed", "n_jobs",
-  "method", "missing", "missing_outcome", "contrast", "population"
+# The arguments that go to the command as they are, by kind. A test holds them to the Python package's tables.
+single_options <- list(
+  TEXT = c("search", "selection", "method", "missing", "missing_outcome", "contrast", "population"),
+  NUMBER = c("validation", "penalty", "alpha"),
+  ESTIMATION = c("estimation"),
+  LIMIT = c("min_split", "min_leaf", "min_followers", "min_validation_followers"),
+  COUNT = c("min_events", "max_depth", "history", "bootstrap", "seed", "n_jobs")
 )
 
 refuse <- function(...) stop(..., call. = FALSE)
