@@ -33,7 +33,7 @@ from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.formulas.conditions import Condition
 from sdld.formulas.models import split_formula
-from sdld.messages import Message, caution, mention
+from sdld.messages import Message, mention
 from sdld.options import rows
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
@@ -151,7 +151,7 @@ def analysis_arguments(
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
     # A note that came as plain text, and that the study has made again, is kept once and with its parts.
-    once = {str(each.message): each for each in (*map(caution, doubts), *study.internal.notes)}
+    once = {str(each.message): each for each in (*doubts, *study.internal.notes)}
     study.internal = replace(
         study.internal,
         notes=tuple(once.values()),
@@ -164,7 +164,7 @@ def analysis_arguments(
             study.internal, beside if beside.exists() else follow_up, roles.person
         )
     for doubt in doubts:
-        warn(doubt)
+        warn(doubt.message)
     contrast = how.contrast or defaults.CONTRAST
     one_of(contrast, mention("contrast", ...), tuple(SCALES))
     return {

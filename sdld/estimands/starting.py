@@ -17,17 +17,21 @@ from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
 from sdld.data.treatments import NATURAL, Treatment, choices, codes_of
 from sdld.errors import DataError, suggestion, whole_number
-from sdld.estimands.regimes import NamedRule
 from sdld.formulas.conditions import Condition
 from sdld.formulas.expressions import Value
 from sdld.formulas.variables import CONSTANTS, lookup_in
+from sdld.messages import Note, joined, note
+from sdld.sentences import ColumnName, Part, RegimeName, Words
 
 _NUMBERED = r"[._ -]\d+"
 
 
 @dataclass(frozen=True, repr=False)
-class Start(NamedRule):
-    """What `start_within` and `start_when` return. Its text is the call that makes it, as the command takes it."""
+class Start:
+    """What `start_within` and `start_when` return. Its text is the call that makes it, as the command takes it.
+
+    It is data, so that a result can keep it as that text.
+    """
 
     within: int | None
     when: tuple[str, ...]
@@ -42,13 +46,15 @@ class Start(NamedRule):
         return f"start_when({', '.join([repr(list(self.when) if self.when[1:] else self.when[0]), *given])})"
 
     def in_words(self) -> str:
+        """Describe the regime."""
         what = "treatment" if self.treatment is None else repr(self.treatment)
         if self.within is not None:
-            return f"starting {what} within {self.within} period{'s' * (self.within > 1)}"
+            return f"starting {what} within {self.within} {'period' if self.within == 1 else 'periods'}"
         before = "" if self.before is None else f" in place of {self.before!r}"
         return f"starting {what}{before} when {'; then when '.join(self.when)}"
 
     def prescribe(self, cohort: Cohort, column: Column, treatments: Floats, argument: str) -> pd.Series:
+        """Return everyone's treatment in one column, given the codes of the regime's earlier `treatments`."""
         treatment = self._label("treatment", 1, column, argument)
         code = codes_of(pd.Series([treatment]), column.levels)[0]
         has_started = (treatments[: column.period] == code).any(axis=0)
@@ -64,17 +70,19 @@ class Start(NamedRule):
             is_due = np.full(len(cohort), column.position >= self._deadline(cohort, argument).position)
         return pd.Series(np.array([before, treatment], dtype=object)[(has_started | is_due).astype(int)])
 
-    def readings(self, cohort: Cohort, argument: str) -> Iterator[str]:
+    def readings(self, cohort: Cohort, argument: str) -> Iterator[Note]:
         """Say which columns a name in the condition stood for, and what was done where they are missing."""
         if self.within is not None:
             return
         read = [self._holds(cohort, column, argument)[1] for column in cohort.with_role(Role.TREATMENT)]
         for name in dict.fromkeys(name for each in read for name in each):
             columns = [each[name] for each in read if name in each]
-            if (names := [column.name for column in columns]) != [name] * len(names):
-                yield f"In the {argument} regime, {name} stands for {', '.join(names)} in turn."
+            parts: dict[str, Part] = {"regime": RegimeName(argument), "name": Words(name)}
+            if any(column.name != name for column in columns):
+                names = joined((ColumnName(column.name, is_quoted=False) for column in columns), ", ")
+                yield note("In {regime}, {name} stands for {names} in turn.", names=names, **parts)
             if any(column.missing is not None for column in columns):
-                yield f"In the {argument} regime, a missing {name} does not start treatment."
+                yield note("In {regime}, a missing {name} does not start treatment.", **parts)
 
     def _label(self, option: str, usual: int, column: Column, argument: str) -> Treatment:
         given: str | None = getattr(self, option)

@@ -8,17 +8,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sdld.arrays import Floats, Ints, Mask
+from sdld.arrays import Ints, Mask
 from sdld.columns.values import natural_order
 from sdld.data.cohort import Cohort, Column
 from sdld.data.conversion import Conversion
-from sdld.data.design import standardized
-from sdld.data.encoded import EncodedStudy, Origin
+from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, whole_number
-from sdld.messages import Note, caution, naming, note
-from sdld.study.encoding import Gaps, encode
-from sdld.study.notes import notes_on, remarks_on_gaps
+from sdld.messages import Note, naming, note
+from sdld.sentences import ColumnName, People, Words
+from sdld.study.encoding import Gaps, encode, standardized
+from sdld.study.notes import cautions_on, notes_on_gaps
 
 _OF_THE_WHOLE_STUDY = note(
     naming("The remaining notes on the data were made for the whole study, before the landmark.")
@@ -98,26 +98,17 @@ def from_landmark(study: EncodedStudy, number: int) -> EncodedStudy:
     first_period = whole.period_of[treatment.name]
     cohort = replace(
         cohort,
-        weights=_weights(whole, rows, treatment),
-        cluster=_clusters(whole, rows, treatment),
         times=_times_since(study, number, len(cohort.outcomes)),
         stated_periods={
             name: period - first_period for name, period in whole.stated_periods.items() if name in later
         },
         earlier_steps=_steps(whole, treatment),
     )
-    origin = study.origin or Origin(0, np.arange(len(study)), whole.units)
-    landmark = replace(
-        study,
-        cohort=standardized(cohort) if whole.is_standardized else cohort,
-        frame=frame,
-        index=study.index[rows],
-        flow=(*(study.flow or [("In the study", len(study))]), *_flow(whole, treatment)),
-        origin=replace(origin, landmark=origin.landmark + number, rows=origin.rows[rows]),
-        conversions=study.conversions and tuple(_with_arms(study, each) for each in study.conversions),
-        exact_times=study.exact_times and study.exact_times.among(rows),
-    )
-    return replace(landmark, notes=_notes(study, landmark))
+    _check_units(whole, rows, treatment)
+    cohort = standardized(cohort) if whole.is_standardized else cohort
+    landmark = study.narrowed(rows, cohort, frame, _flow(whole, treatment), later=number)
+    conversions = study.conversions and tuple(_with_arms(study, each) for each in study.conversions)
+    return replace(landmark, conversions=conversions, notes=_notes(study, landmark))
 
 
 def _with_arms(study: EncodedStudy, conversion: Conversion) -> Conversion:
@@ -143,26 +134,14 @@ def _history(study: EncodedStudy, number: int, rows: Ints) -> pd.DataFrame:
     return pd.DataFrame(history)
 
 
-def _weights(whole: Cohort, rows: Ints, treatment: Column) -> Floats | None:
-    if whole.weights is None:
-        return None
-    if not whole.weights[rows].any():
+def _check_units(whole: Cohort, rows: Ints, treatment: Column) -> None:
+    everyone = f"Everyone still at risk before {treatment.name!r}"
+    if whole.weights is not None and not whole.weights[rows].any():
+        raise DataError(f"{everyone} has the weight 0. Choose an earlier landmark.")
+    if whole.cluster is not None and len(np.unique(whole.cluster[rows])) < 2:
         raise DataError(
-            f"Everyone still at risk before {treatment.name!r} has the weight 0. Choose an earlier landmark."
+            f"{everyone} is in one cluster, and a standard error needs several. Choose an earlier landmark."
         )
-    return whole.weights[rows]
-
-
-def _clusters(whole: Cohort, rows: Ints, treatment: Column) -> Ints | None:
-    if whole.cluster is None:
-        return None
-    codes, distinct = pd.factorize(whole.cluster[rows])
-    if len(distinct) < 2:
-        raise DataError(
-            f"Everyone still at risk before {treatment.name!r} is in one cluster, and a standard error needs "
-            "several. Choose an earlier landmark."
-        )
-    return codes.astype(np.intp)
 
 
 def _times_since(study: EncodedStudy, number: int, outcomes: int) -> tuple[float, ...] | None:
@@ -199,18 +178,21 @@ def _notes(study: EncodedStudy, landmark: EncodedStudy) -> tuple[Note, ...]:
     """Return the landmark's own notes, and then those of the study that cannot be worked out again."""
     outdated = {*_own_notes(study), _OF_THE_WHOLE_STUDY}
     kept = [each for each in study.notes if each not in outdated]
-    return (*_own_notes(landmark), *[_OF_THE_WHOLE_STUDY] * bool(kept), *kept)
+    own = tuple(_own_notes(landmark))
+    return (*own, _OF_THE_WHOLE_STUDY, *kept) if kept else own
 
 
 def _own_notes(study: EncodedStudy) -> Iterator[Note]:
     if study.origin is not None:
-        treatment = study.names(Role.TREATMENT)[0]
-        yield note(
-            f"This is landmark {study.landmark}: the {len(study):,} of the study's {len(study.origin.units):,} people "
-            f"who were still at risk before {treatment}. Effects hold for them, and not for everyone who began. The "
-            f"regimes start at {treatment}, and earlier treatments stay as they were taken."
-            + " Times count from the landmark."
-            * (study.cohort.times is not None)
+        said = naming(
+            "This is landmark {number}: the {n} of the study's {total} who were still at risk before {treatment}. "
+            "Effects hold for them, and not for everyone who began. The regimes start at {treatment}, and earlier "
+            "treatments stay as they were taken.",
+            number=Words(str(study.landmark)),
+            n=People(len(study)),
+            total=People(len(study.origin.units), "person"),
+            treatment=ColumnName(study.names(Role.TREATMENT)[0], is_quoted=False),
         )
-    yield from map(note, remarks_on_gaps(study.cohort))
-    yield from map(caution, notes_on(study, is_inferred=False))
+        yield note(said if study.cohort.times is None else said + naming(" Times count from the landmark."))
+    yield from notes_on_gaps(study.cohort)
+    yield from cautions_on(study, is_inferred=False)

@@ -2,16 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import floor, log10
 
 import numpy as np
 
 from sdld.arrays import Floats, Ints, Mask
+from sdld.data.rare import FEWEST
+from sdld.messages import Note, caution
+from sdld.records.columns import Levels
+from sdld.records.endings import Endings
+from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, just_after, just_before
+from sdld.sentences import ColumnName, Figure, People, Words
 
-MOST_ADDED_STEPS = 60
-PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.
+_FEWEST_PEOPLE = 10
+_MOST_ADDED_STEPS = 60
+_PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.
+
+
+def choose_steps(
+    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
+) -> tuple[Floats, list[Note]]:
+    """Return the grid of a survival outcome, and any caution about it. `treatments` is people by windows."""
+    grid = options.edges[1:]
+    groups = dict(_groups(endings, included, treatments[:, :-1], levels, options))
+    if not options.follows_exact_times:
+        return grid, list(_overstated_risk(groups, grid, options))[:1]
+    grid = _finer_grid(list(groups.values()), grid)
+    errors = {name: np.abs(group.errors(grid, midpoints(grid))).max() for name, group in groups.items()}
+    if errors[worst := max(errors, key=errors.__getitem__)] <= _PROMISED:
+        return grid, []
+    doubt = caution(
+        "{group}, the unadjusted risk of {outcome} by {steps} steps is up to {error} from that by the exact times.",
+        "End the study while more people are still followed.",
+        group=Words(worst),
+        outcome=ColumnName(options.outcome),
+        steps=Words(str(len(grid) - 1)),
+        error=Figure(float(errors[worst]), ".3f"),
+    )
+    return grid, [doubt]
+
+
+def _groups(
+    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
+) -> Iterator[tuple[str, Group]]:
+    """Yield everyone, those who start on each treatment, and those people for as long as they keep to it."""
+    until = np.minimum(endings.first_loss, options.edges[-1])
+
+    def group(who: Mask, until: Floats) -> Group:
+        event, until, is_competing = endings.event[who], until[who], endings.is_competing[who]
+        has_event = event <= until
+        return Group(np.minimum(event, until), has_event & ~is_competing, has_event & is_competing)
+
+    yield "In the whole cohort", group(included, until)
+    first = treatments[:, 0]
+    changes = np.where(treatments != first[:, None], options.edges[1:-1], np.inf).min(axis=1)
+    for code in np.unique(first[included])[::-1]:
+        who = included & (first == code)
+        what = f"on {levels.names[int(code)]!r}" if levels else "treated" if code else "untreated"
+        # A note quotes the group's label and its crude risk, which must not describe a few people.
+        if who.sum() >= (_FEWEST_PEOPLE if options.follows_exact_times else FEWEST):
+            yield f"Among those {what} in window 0", group(who, until)
+            if options.follows_exact_times and (who & (changes < until)).any():
+                yield f"Among those who stay {what}", group(who, np.minimum(until, changes))
+
+
+def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOptions) -> Iterator[Note]:
+    for name, group in groups.items():
+        errors = group.errors(grid, grid[1:])[0]
+        # One point, or a tenth of a small risk. Under half a standard error, coverage stays above 92%.
+        if errors[-1] > max(min(_PROMISED, 0.1 * group.risk), 0.5 * group.std_error, 1e-9):
+            step = np.diff(errors, prepend=0).argmax()
+            at_risk, _, lost = group.counts(grid, grid[1:])
+            yield caution(
+                "The windows overstate the risk of {outcome}. {group}, the unadjusted risk is {by_windows} by windows "
+                "and {exact} by Kaplan-Meier on the exact times. People who leave within a window are censored before "
+                "it, while all its events count; in window {window}, that is {n} of the {total} at risk.",
+                "To follow events and dropout on a finer grid, pass `exact_times=True`.",
+                outcome=ColumnName(options.outcome),
+                group=Words(name),
+                by_windows=Figure(group.risk + float(errors[-1]), "#.3g"),
+                exact=Figure(group.risk, "#.3g"),
+                window=Words(str(step + 1)),
+                n=People(int(lost[step])),
+                total=People(int(at_risk[step])),
+            )
 
 
 class Group:
@@ -84,10 +160,10 @@ def midpoints(grid: Floats) -> Floats:
     return (grid[:-1] + grid[1:]) / 2
 
 
-def finer_grid(groups: Sequence[Group], grid: Floats) -> Floats:
+def _finer_grid(groups: Sequence[Group], grid: Floats) -> Floats:
     """Add steps until every group's risks are close to its exact ones at the end of every step."""
     grid = np.union1d(grid, [time for group in groups for time in group.ends_early(grid)])
-    for _ in range(MOST_ADDED_STEPS):
+    for _ in range(_MOST_ADDED_STEPS):
         too_far = sorted((group for group in groups if group.excess(grid) > 1), key=lambda g: -g.excess(grid))
         cuts = (group.cut(grid) for group in too_far)
         if (cut := next((each for each in cuts if each is not None), None)) is None:
