@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import isnan
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING
 
 from sdld.privacy.counts import Suppressed
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, Unvetted
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class People:
     @classmethod
     def among(cls, marked: ArrayLike, noun: str = "") -> People:
         """Count those who are marked."""
+        import numpy as np  # Here, as --help imports this module and must be quick.
+
         return cls(int(np.count_nonzero(marked)), noun)
 
     def __str__(self) -> str:
