@@ -59,8 +59,10 @@ def messages_keep_their_parts(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def notes_are_vetted(monkeypatch):
+def notes_are_vetted(request, monkeypatch):
     """Fail wherever a study gets a note that suppression could not read, or whose finding is for a programmer."""
+    if request.node.get_closest_marker("earlier_notes"):
+        return
     create = EncodedStudy.__init__
 
     def checked(study, *arguments, **keywords):

@@ -96,6 +96,7 @@ def test_a_note_is_the_users_own_where_prepare_made_none(run, notes_of):
     assert notes_of() == (own_note(OWN),)
 
 
+@pytest.mark.earlier_notes
 @pytest.mark.parametrize("first_line", [0, 1])
 def test_the_notes_of_an_earlier_prepare_are_unvetted(notes_of, first_line):
     shutil.copyfile(EARLIER / "cohort.csv", "cohort.csv")

@@ -102,6 +102,7 @@ def test_a_saved_analysis_opens_whole(listed):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 @pytest.mark.parametrize("checkpoint", sorted(HERE.glob("*/saved/*/checkpoint.json")), ids=short)
+@pytest.mark.earlier_notes
 def test_a_checkpoint_gives_the_analysis_that_began_it(checkpoint, tmp_path):
     release, out = checkpoint.parents[2], f"saved/{checkpoint.parent.name}"
     shutil.copytree(release, tmp_path, dirs_exist_ok=True)
