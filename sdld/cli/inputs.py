@@ -18,7 +18,7 @@ from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import column_labels
 from sdld.cli.options import EstimatorOptions, StudyOptions
 from sdld.cli.preparation_inputs import in_either_case, read_mixed
-from sdld.cli.provenance import read_conversions, read_note, with_exact_times
+from sdld.cli.provenance import each_once, read_conversions, read_note, with_exact_times
 from sdld.cli.regimes import Recoding, read_regimes
 from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
 from sdld.columns.escaping import other_spelling, unescaped
@@ -150,11 +150,9 @@ def analysis_arguments(
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
     recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
-    # A note that came as plain text, and that the study has made again, is kept once and with its parts.
-    once = {str(each.message): each for each in (*doubts, *study.internal.notes)}
     study.internal = replace(
         study.internal,
-        notes=tuple(once.values()),
+        notes=each_once([*doubts, *study.internal.notes]),
         recoded=recoded,
         conversions=read_conversions(roles.conversion),
     )

@@ -58,6 +58,17 @@ def read_note(entry: str) -> Note:
         return Note(read(said["caution" if is_caution else "note"]), read(said.get("remedy", [])), is_caution)
 
 
+def each_once(notes: Sequence[Note]) -> tuple[Note, ...]:
+    """Drop the repeats that arise as the study makes some of the notes of `sdld prepare` again.
+
+    An earlier release's text gives way to the same note in parts. Of two remedies, the first names the flags.
+    """
+    kept: dict[tuple[str, bool], Note] = {}
+    for said in {str(each.message): each for each in notes}.values():
+        kept.setdefault(("".join(map(str, said.finding)), said.is_caution), said)
+    return tuple(kept.values())
+
+
 @contextmanager
 def _refusing(flag: str, entry: str) -> Iterator[None]:
     try:

@@ -12,7 +12,7 @@ import pytest
 
 import sdld
 from sdld.cli.config import as_toml
-from sdld.cli.provenance import note_entry, read_note
+from sdld.cli.provenance import each_once, note_entry, read_note
 from sdld.messages import Note, note, own_note
 from sdld.sentences import ColumnName, Figure, OtherText, Part, People, Percent, RareLabel, RegimeName, Words
 
@@ -53,6 +53,7 @@ def people(run):
     random = np.random.default_rng(0)
     frame = pd.DataFrame({"x": random.normal(size=200), "a": [0, 1] * 100, "y": random.normal(size=200)})
     frame["gappy"] = frame["x"].where(frame.index < 100) ** 2
+    frame["record"] = random.permutation(200)
     frame.to_csv("people.csv", index=False)
 
 
@@ -94,6 +95,19 @@ def test_a_note_is_the_users_own_where_prepare_made_none(run, notes_of):
     assert run(*PREPARE, "--baseline", "x").code == 0
     add_own_note()
     assert notes_of() == (own_note(OWN),)
+
+
+@pytest.mark.usefixtures("people")
+def test_a_caution_that_the_study_makes_again_is_said_once_and_names_the_flag(run, notes_of):
+    assert run(*PREPARE, "--baseline", "x,record").code == 0
+    (said,) = notes_of()
+    assert said.is_caution
+    assert "--person" in said.message
+
+
+def test_an_earlier_text_gives_way_to_the_same_note_in_parts():
+    typed = note("It leaves out {n}.", n=People(3, "person"))
+    assert each_once([note("It leaves out 3 people."), own_note(OWN), typed]) == (typed, own_note(OWN))
 
 
 @pytest.mark.earlier_notes
