@@ -63,6 +63,3 @@ MOST_FOLDS: Final = 1_000
 MOST_SIMULATED: Final = 100_000_000
 MOST_JOBS: Final = 1_024
 MOST_FORMULA_TERMS: Final = 10_000
-
-MAX_MISSING: Final = 0.1
-TIES: Final = "refuse"

@@ -210,7 +210,7 @@ class PrepareTable:
         "For a person's different values at the same time: {refuse}, {combine}, {first} or {last}. combine "
         "averages numbers and joins labels; first and last go by the order of the rows.",
         "RULE",
-        default=defaults.TIES,
+        default="refuse",
         check=among("refuse", "combine", "first", "last"),
     )
 
@@ -252,7 +252,7 @@ class PrepareTable:
     max_missing: float = NUMBER(
         "Drop a covariate that is missing for more than this share of people in any window. {default}",
         "SHARE",
-        default=defaults.MAX_MISSING,
+        default=0.1,
         check=_SHARE,
     )
     bands: dict[str, Floats] = ENTRIES("Cut numbers into bands, as in viral_load=1000,10000.", "COLUMN=CUTS")

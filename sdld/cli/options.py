@@ -212,7 +212,8 @@ class EstimatorOptions:
     )
     deterministic: str | None = TEXT("maintain_treatment (once treated, always treated) or maintain_control.")
     variance: str | None = TEXT(
-        "Standard errors: ic (from the influence function, the default); for TMLE, tmle or iptw; for IPW, sandwich."
+        "Standard errors: {ic}, from the influence function; for TMLE, tmle or iptw; for IPW, sandwich.",
+        default=defaults.VARIANCE,
     )
 
 

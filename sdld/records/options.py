@@ -17,8 +17,7 @@ from sdld.data.vocabulary import checked_time_unit, flat_labels
 from sdld.errors import DataError, listing, one_of, whole_number
 from sdld.formulas.conditions import Condition
 from sdld.messages import mention, naming
-from sdld.options import CODES, COLUMN, COLUMNS, SOLE_COLUMN, Option, PrepareTable, rows
-from sdld.options import is_number as is_number
+from sdld.options import CODES, COLUMN, COLUMNS, SOLE_COLUMN, Option, PrepareTable, is_number, rows
 from sdld.records.series import DECIMALS
 from sdld.records.sources import Source
 from sdld.records.waves import find_waves

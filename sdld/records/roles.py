@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 
-from sdld import defaults
 from sdld.errors import DataError, listing, suggestion, warn
 from sdld.messages import mention, naming
 from sdld.records.options import PrepareOptions
@@ -162,10 +161,14 @@ def warn_of_idle_options(options: PrepareOptions) -> None:
         ("impute", has_indicators and not options.impute, "missing values get indicators instead"),
         (
             "max_missing",
-            has_indicators and options.max_missing != defaults.MAX_MISSING,
+            has_indicators and options.max_missing != PrepareOptions.max_missing,
             "missing values get indicators instead",
         ),
-        ("ties", options.ties != defaults.TIES and not options.has_records_in_time, "no records have times"),
+        (
+            "ties",
+            options.ties != PrepareOptions.ties and not options.has_records_in_time,
+            "no records have times",
+        ),
     ):
         if is_idle:
             warn(mention(argument, ...) + f" has no effect here, because {reason}. Leave it out.")

@@ -17,10 +17,10 @@ from sdld.columns.values import is_missing, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing, some_rows
 from sdld.messages import Note, caution, message_of
+from sdld.options import is_number
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
-from sdld.records.options import is_number
 from sdld.records.rows import Rows, read_starts, read_stops
 from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source

@@ -4,16 +4,17 @@ import subprocess
 import sys
 
 import sdld
+from sdld import defaults
 
 
 def test_help_follows_the_defaults():
     code = """
 import sys
 from sdld import defaults
-vars(defaults).update(MAX_DEPTH=3, SEARCH="exhaustive", G_BOUNDS=(0.05, 0.95), TIES="last")
+vars(defaults).update(MAX_DEPTH=3, SEARCH="exhaustive", G_BOUNDS=(0.05, 0.95))
 from sdld import options
-impute = options.PrepareTable.__dataclass_fields__["impute"].metadata["option"]
-vars(impute).update(default=False)
+for name, default in {"impute": False, "ties": "last"}.items():
+    vars(options.PrepareTable.__dataclass_fields__[name].metadata["option"]).update(default=default)
 from sdld.cli.app import app
 for command in ("fit", "prepare"):
     app([command, "--help"], standalone_mode=False)
@@ -32,4 +33,4 @@ assert not {"numpy", "pandas"} & set(sys.modules)
 
 
 def test_the_estimators_have_the_variance_that_help_states():
-    assert sdld.TMLE().variance == sdld.IPW().variance == "ic"
+    assert sdld.TMLE().variance == sdld.IPW().variance == defaults.VARIANCE
