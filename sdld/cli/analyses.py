@@ -7,11 +7,11 @@ import typer
 
 import sdld
 from sdld import defaults
-from sdld.cli.file_options import FileOptions
 from sdld.cli.options import (
     Bootstrap,
     Data,
     EstimatorOptions,
+    FileOptions,
     FollowUp,
     ForestOptions,
     Progress,

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 import re
 import tomllib
@@ -15,7 +13,7 @@ import typer
 
 import sdld
 from sdld.cli.options import EstimatorOptions, LabelEntries, StudyOptions
-from sdld.cli.values import as_entry, split_list
+from sdld.cli.values import as_entry, join_list, split_list
 from sdld.options import ENTRIES, PrepareTable, rows
 from sdld.storage.paths import user_path
 
@@ -192,14 +190,14 @@ def _label_entries(given: Any, path: Path, options: Collection[str]) -> list[str
 def _as_typed(value: Any, option: Any) -> str | list[str]:
     """Return a value as it would be typed, so that it passes the same checks."""
     if not option.multiple:
-        return _joined(value) if isinstance(value, list) else str(value)
+        return join_list(value) if isinstance(value, list) else str(value)
     if not isinstance(value, list):
         return [str(value)]
     if option.name in _REPEATABLE:
         return [json.dumps(entry, default=str) if isinstance(entry, dict) else str(entry) for entry in value]
     if any(isinstance(entry, list) for entry in value):
-        return [_joined(entry if isinstance(entry, list) else [entry]) for entry in value]
-    return [_joined(value)]
+        return [join_list(entry if isinstance(entry, list) else [entry]) for entry in value]
+    return [join_list(value)]
 
 
 def as_toml(value: Any, bare_keys: bool = False) -> str:
@@ -212,9 +210,3 @@ def as_toml(value: Any, bare_keys: bool = False) -> str:
     if isinstance(value, float):
         return repr(float(value))
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
-
-
-def _joined(values: list[Any]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(values)
-    return line.getvalue()

@@ -14,9 +14,8 @@ import pandas as pd
 
 from sdld import defaults
 from sdld.arrays import Mask
-from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import column_labels
-from sdld.cli.options import EstimatorOptions, StudyOptions
+from sdld.cli.options import EstimatorOptions, FileOptions, StudyOptions
 from sdld.cli.preparation_inputs import in_either_case, read_mixed
 from sdld.cli.provenance import each_once, read_conversions, read_note, with_exact_times
 from sdld.cli.regimes import Recoding, read_regimes

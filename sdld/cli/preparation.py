@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sdld.cli.file_options import FileOptions
-from sdld.cli.options import VisitOptions
+from sdld.cli.options import FileOptions, VisitOptions
 from sdld.cli.registry import command
 from sdld.cli.spelling import COMMAND
 from sdld.cli.values import as_arguments

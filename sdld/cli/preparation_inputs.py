@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from sdld.cli.config import check_path, read_toml
-from sdld.cli.file_options import FileOptions
 from sdld.cli.labels import read_labels
+from sdld.cli.options import FileOptions
 from sdld.cli.values import by_column, read_code, split_list
 from sdld.errors import DataError, DataWarning, suggestion
 from sdld.files.numbers import KeptBounds, KeptPoint

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 from sdld.cli.config import PREPARED, as_toml
 from sdld.cli.outputs import write_folder
 from sdld.cli.provenance import conversion_entries, note_entry
-from sdld.cli.values import as_entry
+from sdld.cli.values import as_entry, join_list, quoted
 from sdld.columns.escaping import escaped
 from sdld.errors import DataError, listing
 from sdld.files.spreadsheets import as_csv
@@ -29,7 +29,6 @@ FILES = (
     "before_after.csv",
 )
 _BY_PERIOD = ("treatment", "censoring", "competing", "outcome", "interim")
-_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _APOSTROPHE = re.compile(r"'\s*[-=+@]")
 
 
@@ -49,7 +48,7 @@ def write_cohort(study: PreparedStudy, out: Path) -> None:
 
 def _cohort_csv(frame: pd.DataFrame) -> str:
     """Return the cohort as CSV, several times sooner than `as_csv`, by spelling each distinct value only once."""
-    header = _joined(map(escaped, frame.columns))
+    header = join_list(map(escaped, frame.columns))
     rows = zip(*(_fields(frame[name]) for name in frame.columns), strict=True)
     return "\n".join([header, *map(",".join, rows), ""])
 
@@ -59,7 +58,7 @@ def _fields(column: pd.Series) -> list[str]:
     if pd.api.types.is_numeric_dtype(column):
         texts = [repr(number).removesuffix(".0") for number in distinct.tolist()]
     else:
-        texts = _quoted(map(escaped, pd.Series(distinct).astype(str)))
+        texts = [quoted(escaped(text)) for text in pd.Series(distinct).astype(str)]
     return np.array([*texts, ""], dtype=object)[codes].tolist()
 
 
@@ -83,7 +82,7 @@ def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
         "survival": roles["survival"],
         "standardize": roles["standardize"],
         "categorical": [name for name in levels if name not in ordered],
-        "ordered": [f"{name}={_joined(levels[name])}" for name in ordered],
+        "ordered": [f"{name}={join_list(levels[name])}" for name in ordered],
         "label": list(_label_entries(study)),
         "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
         "conversion": list(conversion_entries(study.internal.conversions or ())),
@@ -117,14 +116,6 @@ def _check_levels(name: str, labels: list[str], ordered: bool) -> None:
             f"Column {name!r} has the labels {listing(pd.Series(labels)[twins])}, which cohort.csv would "
             "turn into one number. Use --recode to merge them, or to give one a name with letters."
         )
-
-
-def _quoted(texts: Iterable[str]) -> list[str]:
-    return ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
-
-
-def _joined(texts: Iterable[str]) -> str:
-    return ",".join(_quoted(texts))
 
 
 def _toml(value: object) -> str:

@@ -7,8 +7,7 @@ import typer
 
 import sdld
 from sdld import defaults
-from sdld.cli.file_options import FileOptions
-from sdld.cli.options import Data, EstimatorOptions, Progress, StudyOptions, TreeOptions
+from sdld.cli.options import Data, EstimatorOptions, FileOptions, Progress, StudyOptions, TreeOptions
 from sdld.cli.registry import app, command
 from sdld.cli.values import as_arguments
 

@@ -12,7 +12,8 @@ import typer
 from typer.core import TyperCommand
 
 from sdld.cli.config import point_out_unused_keys, read_config, reconciled
-from sdld.cli.options import Flags, panel
+from sdld.cli.options import panel
+from sdld.cli.values import Flags
 from sdld.options import ENTRIES, REQUIRED, SWITCH, Option, rows
 from sdld.storage.paths import user_path
 

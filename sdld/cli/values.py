@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import sdld
-from sdld.cli.options import Flags
 from sdld.options import CODES, COLUMNS, ESTIMATION, LIMIT, LIST, SOLE_COLUMN, Option
 
+# What was typed for the rows of one of the library's tables.
+Flags = dict[Option, Any]
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 # A value can hold an equals sign, as in dose[>=5]=high. A name that holds one goes in double quotes, as in CSV.
 _ENTRY = re.compile(
     r'\s*(?:"(?P<quoted>(?:[^"]|"")+)"|(?P<key>[^=]*\[.*?\]|[^=]+?))\s*=(?P<text>.*)', re.DOTALL
@@ -47,6 +49,16 @@ def split_list(texts: Iterable[str] | None) -> list[str]:
 def split_with_gaps(texts: Iterable[str] | None) -> list[str]:
     """Like `split_list`, but keep the blank entries."""
     return [item.strip() for row in csv.reader(texts or [], skipinitialspace=True) for item in row or [""]]
+
+
+def join_list(values: Iterable[object]) -> str:
+    """Return what `split_list` takes apart."""
+    return ",".join(quoted(str(value)) for value in values)
+
+
+def quoted(text: str) -> str:
+    """Put a text in double quotes if CSV needs them."""
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def read_code(text: str) -> str | None:

@@ -15,7 +15,7 @@ import pytest
 import xlwt
 from pandas.testing import assert_frame_equal
 
-from sdld.cli.file_options import FileOptions
+from sdld.cli.options import FileOptions
 from sdld.errors import DataError, DataWarning
 from sdld.files import read_table
 from sdld.files.limits import LIMITS
