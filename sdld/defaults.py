@@ -1,4 +1,4 @@
-"""The defaults that several modules read. One that only its signature needs stands in its row in `options`."""
+"""The defaults that the analyses share. Those of `prepare`, the tree and the forest stand in `options`."""
 
 from __future__ import annotations
 
@@ -32,20 +32,9 @@ ESTIMATOR: Final = "tmle"
 G_BOUNDS: Final = _Pair((0.01, 1.0))
 VARIANCE: Final = "ic"
 STANDARDIZE: Final = False
-
-ESTIMATION: Final = 0.4
-VALIDATION: Final = 0.2
-SIZE_LIMIT: Final = "auto"
-MIN_EVENTS: Final = 5
-MAX_DEPTH: Final = 10
-SEARCH: Final = "screen"
 SELECTION: Final[Any] = _Text("validation")
-# The 95th percentile of chi-squared with one degree of freedom.
-PENALTY: Final = 3.841458820694124
-ALPHA: Final = 0.05
 
 BOOTSTRAP: Final = 0
-N_TREES: Final = 320
 FOREST_METHOD: Final = "crossfit"
 MIN_CELL: Final = 5
 REPEATS: Final = 1000

@@ -85,6 +85,12 @@ def rows(table: Any) -> Mapping[str, Option]:
     return found
 
 
+def as_in(table: Any, name: str) -> Any:
+    """Return another table's row, for an option that means the same in both."""
+    option = table.__dataclass_fields__[name].metadata["option"]
+    return field(default=option.default, metadata={"option": option})
+
+
 def among(*choices: str) -> Check:
     """Return the check of an option that is one of some words."""
     words = ", ".join(map(repr, choices))
@@ -276,36 +282,32 @@ class TreeTable:
     estimation: Any = ESTIMATION(
         "The share of rows set aside to estimate the effects; or all, with --method crossfit, to use every "
         "row both to find the subgroups and to estimate their effects. {default}",
-        default=defaults.ESTIMATION,
+        default=0.4,
     )
     validation: Any = NUMBER(
         "The share of the remaining rows used to choose among the pruned trees. {default}",
         "SHARE",
-        default=defaults.VALIDATION,
+        default=0.2,
     )
-    min_split: Auto = LIMIT(
-        "The fewest building rows in a node that is split. {default}", default=defaults.SIZE_LIMIT
-    )
-    min_leaf: Auto = LIMIT("The fewest building rows in a child. {default}", default=defaults.SIZE_LIMIT)
-    min_followers: Auto = LIMIT(
-        "The fewest followers of each regime in a child. {default}", default=defaults.SIZE_LIMIT
-    )
+    min_split: Auto = LIMIT("The fewest building rows in a node that is split. {default}", default="auto")
+    min_leaf: Auto = LIMIT("The fewest building rows in a child. {default}", default="auto")
+    min_followers: Auto = LIMIT("The fewest followers of each regime in a child. {default}", default="auto")
     min_validation_followers: Auto = LIMIT(
-        "The same minimum among the validation rows. {default}", default=defaults.SIZE_LIMIT
+        "The same minimum among the validation rows. {default}", default="auto"
     )
     min_events: int = COUNT(
         "The fewest events, and non-events, among each regime's followers in a child. {default}",
-        default=defaults.MIN_EVENTS,
+        default=5,
     )
-    max_depth: int = COUNT("The most splits from the root to a leaf. {default}", default=defaults.MAX_DEPTH)
+    max_depth: int = COUNT("The most splits from the root to a leaf. {default}", default=10)
     search: SearchMethod = TEXT(
         "{screen} refits a shortlist of splits; {exhaustive} refits them all.",
-        default=defaults.SEARCH,
+        default="screen",
         check=among("screen", "exhaustive"),
     )
     penalty: float = NUMBER(
         "The penalty for each split on the validation rows, the paper's lambda. {default}",
-        default=defaults.PENALTY,
+        default=3.841458820694124,  # The 95th percentile of chi-squared with one degree of freedom.
         check=_PENALTY,
     )
     selection: Literal["validation", "test"] = TEXT(
@@ -317,7 +319,7 @@ class TreeTable:
     alpha: float = NUMBER(
         "With --selection test, the significance level: the accepted probability of finding subgroups when "
         "there are none. {default}",
-        default=defaults.ALPHA,
+        default=0.05,
         check=_LEVEL,
     )
 
@@ -330,6 +332,6 @@ class ForestTable:
         "The covariates that predictions may depend on. Default: every baseline column.", heading="Forest"
     )
     estimation: Any = ESTIMATION(
-        "The share of rows held out for the tests; 0 for none. {default}", default=defaults.ESTIMATION
+        "The share of rows held out for the tests; 0 for none. {default}", default=TreeTable.estimation
     )
-    n_trees: int = COUNT("The number of trees. {default}", default=defaults.N_TREES)
+    n_trees: int = COUNT("The number of trees. {default}", default=320)

@@ -23,6 +23,7 @@ from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.inference.selective import SelectionEvent
 from sdld.messages import naming
+from sdld.options import TreeTable
 from sdld.results.result import Result
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
@@ -46,18 +47,18 @@ def discover(
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     split_on: str | Sequence[str] | None = None,
-    estimation: float | ArrayLike | Literal["all"] = defaults.ESTIMATION,
-    validation: float | ArrayLike = defaults.VALIDATION,
-    min_split: Auto = defaults.SIZE_LIMIT,
-    min_leaf: Auto = defaults.SIZE_LIMIT,
-    min_followers: Auto = defaults.SIZE_LIMIT,
-    min_validation_followers: Auto = defaults.SIZE_LIMIT,
-    min_events: int = defaults.MIN_EVENTS,
-    max_depth: int = defaults.MAX_DEPTH,
-    search: SearchMethod = defaults.SEARCH,
-    selection: Literal["validation", "test"] = defaults.SELECTION,
-    penalty: float = defaults.PENALTY,
-    alpha: float = defaults.ALPHA,
+    estimation: float | ArrayLike | Literal["all"] = TreeTable.estimation,
+    validation: float | ArrayLike = TreeTable.validation,
+    min_split: Auto = TreeTable.min_split,
+    min_leaf: Auto = TreeTable.min_leaf,
+    min_followers: Auto = TreeTable.min_followers,
+    min_validation_followers: Auto = TreeTable.min_validation_followers,
+    min_events: int = TreeTable.min_events,
+    max_depth: int = TreeTable.max_depth,
+    search: SearchMethod = TreeTable.search,
+    selection: Literal["validation", "test"] = TreeTable.selection,
+    penalty: float = TreeTable.penalty,
+    alpha: float = TreeTable.alpha,
     bootstrap: int = defaults.BOOTSTRAP,
     seed: int = defaults.SEED,
     n_jobs: int = defaults.N_JOBS,

@@ -22,6 +22,7 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.messages import naming
+from sdld.options import TreeTable
 from sdld.results.partition import Partition
 from sdld.results.result import Result
 from sdld.runtime.progress import progress_bar
@@ -46,11 +47,11 @@ def evaluate(
     population: Population = defaults.POPULATION,
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
-    estimation: float | ArrayLike | Literal["all"] = defaults.ESTIMATION,
-    validation: float | ArrayLike = defaults.VALIDATION,
-    min_validation_followers: Auto = defaults.SIZE_LIMIT,
-    min_events: int = defaults.MIN_EVENTS,
-    penalty: float = defaults.PENALTY,
+    estimation: float | ArrayLike | Literal["all"] = TreeTable.estimation,
+    validation: float | ArrayLike = TreeTable.validation,
+    min_validation_followers: Auto = TreeTable.min_validation_followers,
+    min_events: int = TreeTable.min_events,
+    penalty: float = TreeTable.penalty,
     bootstrap: int = defaults.BOOTSTRAP,
     seed: int = defaults.SEED,
     n_jobs: int = defaults.N_JOBS,

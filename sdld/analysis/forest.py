@@ -34,6 +34,7 @@ from sdld.estimators.options import Estimator
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
 from sdld.messages import naming
+from sdld.options import ForestTable
 from sdld.results.estimand import Estimand
 from sdld.results.forest import Forest, ForestInside, OwnPeople
 from sdld.results.forest_contents import PERCENTILES, ForestFindings, forest_doubts, shown_effects
@@ -63,8 +64,8 @@ def forest(
     method: Literal["crossfit"] = defaults.FOREST_METHOD,
     estimator: Estimator | None = None,
     split_on: str | Sequence[str] | None = None,
-    estimation: float | ArrayLike = defaults.ESTIMATION,
-    n_trees: int = defaults.N_TREES,
+    estimation: float | ArrayLike = ForestTable.estimation,
+    n_trees: int = ForestTable.n_trees,
     seed: int = defaults.SEED,
     n_jobs: int = defaults.N_JOBS,
     client: Any = None,

@@ -27,6 +27,7 @@ from sdld.options import (
     PrepareTable,
     TreeTable,
     among,
+    as_in,
 )
 
 if TYPE_CHECKING:
@@ -143,8 +144,8 @@ class StudyOptions:
         is_preset=True,
     )
     person: str | None = COLUMN("A person identifier. It is not used as a covariate.")
-    weights: str | None = COLUMN("Sampling weights.")
-    cluster: str | None = COLUMN("Independent units, such as households.")
+    weights: str | None = as_in(PrepareTable, "weights")
+    cluster: str | None = as_in(PrepareTable, "cluster")
     baseline: list[str] | None = COLUMNS(
         "Baseline covariates. Default: all before the first treatment or censoring column."
     )
@@ -153,11 +154,9 @@ class StudyOptions:
         "period, with --time-varying= for a period that has none. With a single period, --baseline is enough."
     )
     ignore: list[str] | None = COLUMNS("Columns to leave out.")
-    categorical: list[str] | None = COLUMNS("Columns whose numbers are category codes.")
-    ordered: list[str] | None = ENTRIES("Ordered categories, as in stage=I,II,III.", "COLUMN=LEVELS")
-    standardize: bool = SWITCH(
-        "Centre and scale covariates inside the models.", default=defaults.STANDARDIZE, is_preset=True
-    )
+    categorical: list[str] | None = as_in(PrepareTable, "categorical")
+    ordered: list[str] | None = as_in(PrepareTable, "ordered")
+    standardize: bool = as_in(PrepareTable, "standardize")
     flow: list[str] | None = ENTRIES(
         "The number of people left after a selection step, for the report.", "STEP=N"
     )

@@ -11,10 +11,11 @@ def test_help_follows_the_defaults():
     code = """
 import sys
 from sdld import defaults
-vars(defaults).update(MAX_DEPTH=3, SEARCH="exhaustive", G_BOUNDS=(0.05, 0.95))
+vars(defaults).update(G_BOUNDS=(0.05, 0.95))
 from sdld import options
-for name, default in {"impute": False, "ties": "last"}.items():
-    vars(options.PrepareTable.__dataclass_fields__[name].metadata["option"]).update(default=default)
+fields = options.PrepareTable.__dataclass_fields__ | options.TreeTable.__dataclass_fields__
+for name, default in {"impute": False, "ties": "last", "max_depth": 3, "search": "exhaustive"}.items():
+    vars(fields[name].metadata["option"]).update(default=default)
 from sdld.cli.app import app
 for command in ("fit", "prepare"):
     app([command, "--help"], standalone_mode=False)

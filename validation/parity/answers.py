@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 import sdld
-from sdld import defaults
 from sdld.estimators.interface import Fit
 from sdld.inference.intervals import measures
+from sdld.options import TreeTable
 from sdld.r.calling import call, reference_tree, script
 from sdld.r.conversion import as_python
 from sdld.r.estimator import bridge, requests_in_r
@@ -150,7 +150,7 @@ def _candidates(case: Case) -> Answers:
     rows, names = np.flatnonzero(~case.validation), case.split_on or case.study.baseline
     columns = [column for column in comparison.cohort.baseline if column.name in names]
     search = Search(
-        comparison, columns, resolved_limits(case), "exhaustive", False, defaults.ALPHA, len(rows), 1
+        comparison, columns, resolved_limits(case), "exhaustive", False, TreeTable.alpha, len(rows), 1
     )
     node = NodeSearch(search, rows, comparison.fit(rows))
     found = {_rule(node.candidates[c].split(k)): statistic for (c, k), statistic in node.exhaust().items()}
