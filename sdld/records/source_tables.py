@@ -152,23 +152,25 @@ class SourceTable:
         """Point out rows that match nobody, unless the source of observation shows that their people exist."""
         total = len(self.table) + int(self.strangers.sum())
         unknown = self.strangers if enrolled is None else outside(self.strangers, enrolled.strangers)
+        source, rows = Words(repr(self.name)), People(total, "row")
         if count := int(misspelled(self.strangers, self._ids).sum()):
-            finding = (
-                "In source {source}, {n} of {total} match nobody and were not used, although their identifiers "
-                "differ from someone's only in letter case or punctuation."
+            yield caution(
+                "In source {source}, {n} of {rows} match nobody and were not used, although their identifiers "
+                "differ from someone's only in letter case or punctuation.",
+                "Spell them alike.",
+                source=source,
+                n=People(count),
+                rows=rows,
             )
-            remedy = "Spell them alike."
         elif (count := int(unknown.sum())) > _PLAUSIBLY_UNMATCHED * total:
-            finding = "In source {source}, {n} of {total} match nobody, and were not used."
-            remedy = (
+            yield caution(
+                "In source {source}, {n} of {rows} match nobody, and were not used.",
                 "Check that both tables spell identifiers alike. If you left those people out on purpose, remove "
-                "their rows too, or keep them and choose people with `where=`."
+                "their rows too, or keep them and choose people with `where=`.",
+                source=source,
+                n=People(count),
+                rows=rows,
             )
-        else:
-            return
-        yield caution(
-            finding, remedy, source=Words(repr(self.name)), n=People(count), total=People(total, "row")
-        )
 
     def ends_at_midnight(self, clock: Clock) -> int:
         """Count the records whose end is taken for a date, if others end at a time of day."""

@@ -11,7 +11,7 @@ import pytest
 from typer.main import get_command
 
 import sdld
-from sdld.cli.registry import app
+from sdld.cli.app import app
 from sdld.cli.spelling import COMMAND, callers_spelling
 from sdld.compat.spelling import LTMLE
 from sdld.messages import Argument, advice, mention, message_of, naming, spelled_by
@@ -24,6 +24,7 @@ ARGUMENTS = {name for each in TAKE_ARGUMENTS.split() for name in signature(getat
 BARE = re.compile(rf"(?<![\w-])(?:{'|'.join(ARGUMENTS)})=(?!=)")
 # The readers of files give both spellings themselves, and only callers of ltmle meet compat's messages.
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent.name not in ("files", "compat")]
+SOURCES.remove(PACKAGE / "messages.py")  # It only passes on the texts of others.
 AS_IN_PYTHON = {
     # Only Python can pass something other than a study.
     "sdld.Study(frame, treatment=[...], outcome=[...])",
@@ -35,8 +36,14 @@ AS_IN_PYTHON = {
 
 
 def marked_texts(tree):
-    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
-    return [call.args[0] for call in calls if getattr(call.func, "id", None) == "naming"]
+    """Return what goes to `naming`. A note or a caution that has values hands it its sentences."""
+    calls = [(getattr(node.func, "id", None), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    return [
+        text
+        for name, call in calls
+        if name == "naming" or (name in ("note", "caution") and call.keywords)
+        for text in call.args
+    ]
 
 
 def unmarked_arguments(source):
@@ -68,6 +75,8 @@ def test_no_message_names_an_argument_as_bare_text():
         "warn(f'Give a value in {argument}=, please.')",
         "warn(naming('Pass `ties=1` or impute=False.'))",
         "warn(naming(f'{column} needs `ties=1`.'))",
+        "caution('It has ties.', 'Pass `ties=1`.')",
+        "caution('{n} have ties.', f'Pass {remedy}.', n=n)",
     ],
 )
 def test_the_search_for_bare_text_finds_it(source):
