@@ -1,10 +1,11 @@
-"""The defaults of the analyses and of `prepare`. Functions, commands and their help all read them here."""
+"""The defaults that the analyses share. Those of `prepare`, the tree and the forest stand in `options`."""
 
 from __future__ import annotations
 
 from typing import Any, Final
 
 
+# The released signatures show plain defaults such as 1 and "validation", so None cannot stand for these two marks.
 class ByMethod:
     """Marks a default of the method "paper". The method "crossfit" has its own, unless a caller gives this value."""
 
@@ -31,20 +32,9 @@ ESTIMATOR: Final = "tmle"
 G_BOUNDS: Final = _Pair((0.01, 1.0))
 VARIANCE: Final = "ic"
 STANDARDIZE: Final = False
-
-ESTIMATION: Final = 0.4
-VALIDATION: Final = 0.2
-SIZE_LIMIT: Final = "auto"
-MIN_EVENTS: Final = 5
-MAX_DEPTH: Final = 10
-SEARCH: Final = "screen"
 SELECTION: Final[Any] = _Text("validation")
-# The 95th percentile of chi-squared with one degree of freedom.
-PENALTY: Final = 3.841458820694124
-ALPHA: Final = 0.05
 
 BOOTSTRAP: Final = 0
-N_TREES: Final = 320
 FOREST_METHOD: Final = "crossfit"
 MIN_CELL: Final = 5
 REPEATS: Final = 1000
@@ -62,11 +52,3 @@ MOST_FOLDS: Final = 1_000
 MOST_SIMULATED: Final = 100_000_000
 MOST_JOBS: Final = 1_024
 MOST_FORMULA_TERMS: Final = 10_000
-
-REANCHOR: Final = True
-REPEATED_OUTCOME: Final = True
-CARRY_FORWARD: Final = True
-CARRY_FINAL_OUTCOME: Final = True
-IMPUTE: Final = True
-MAX_MISSING: Final = 0.1
-TIES: Final = "refuse"

@@ -1,4 +1,4 @@
-"""The commands that analyse a cohort. Each imports what it needs when it runs, so that --help is quick."""
+"""The commands that analyse a cohort, or use a saved result. Each imports what it needs, so that --help is quick."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,19 +7,21 @@ import typer
 
 import sdld
 from sdld import defaults
-from sdld.cli.file_options import FileOptions
 from sdld.cli.options import (
     Bootstrap,
     Data,
     EstimatorOptions,
+    FileOptions,
     FollowUp,
     ForestOptions,
+    PrivacyOptions,
     Progress,
+    ReportOptions,
     RunOptions,
     StudyOptions,
+    SummaryOptions,
     TreeOptions,
 )
-from sdld.cli.publishing import Details, MinCell, ReportOptions
 from sdld.cli.registry import command
 
 
@@ -54,27 +56,26 @@ def estimate(
     how: EstimatorOptions,
     run: RunOptions,
     file: FileOptions,
+    shown: SummaryOptions,
     json: Annotated[bool, typer.Option("--json", help="Print the table as JSON, at full precision.")] = False,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     out: Annotated[Path | None, typer.Option(help="Write effect.html here.", metavar="DIR")] = None,
-    min_cell: MinCell = None,
-    details: Details = False,
 ) -> None:
     """Estimate the effect of one regime against another in the whole cohort."""
     from sdld.cli.inputs import analysis_arguments
     from sdld.cli.outputs import EFFECT_FILE, as_json, check_output, print_summary, write_effect
 
-    check_output(out, data, [EFFECT_FILE], min_cell)
+    check_output(out, data, [EFFECT_FILE], shown.min_cell)
     effect = sdld.estimate(
         **analysis_arguments(data, file, roles, how), bootstrap=bootstrap, **run.arguments()
     )
-    effect = effect if min_cell is None else effect.suppressed(min_cell)
+    effect = shown.applied(effect)
     if out is not None:
         write_effect(effect, out)
     if json:
         print(as_json(effect.to_frame()))
     else:
-        print_summary(lambda: effect.summary(details=details))
+        print_summary(lambda: effect.summary(details=shown.details))
 
 
 @command
@@ -89,15 +90,14 @@ def fit(
     out: Annotated[
         Path | None,
         typer.Option(
-            help="Write result.json, overall.csv, subgroups.csv and report.html here.",
-            metavar="DIR",
+            help="Write result.json, overall.csv, subgroups.csv and report.html here.", metavar="DIR"
         ),
     ] = None,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     follow_up: FollowUp = None,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
-    from sdld.cli.inputs import analysis_arguments, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, as_arguments
     from sdld.cli.outputs import RDS_FILE, check_output, print_summary, result_files, write_result
     from sdld.errors import whole_number
 
@@ -108,12 +108,12 @@ def fit(
         option = "--export" if report.export else "--rds"
         raise sdld.DataError(f"{option} writes files, and needs a folder for them. Give --out.")
     whole_number(bootstrap, "bootstrap", 0, defaults.MOST_DRAWS)
-    if report.sensitivity and tree_arguments(tree).get("estimation") == 0:
+    if report.sensitivity and as_arguments(tree).get("estimation") == 0:
         raise sdld.DataError(
             "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
         )
     analysis = analysis_arguments(data, file, roles, how, follow_up=follow_up)
-    arguments = analysis | tree_arguments(tree) | run.arguments()
+    arguments = analysis | as_arguments(tree) | run.arguments()
     found: list[sdld.Stability | sdld.Sensitivity] = []
     if report.stability is not None:  # First, as it refuses some options that the search takes.
         own = dict(arguments)
@@ -122,9 +122,7 @@ def fit(
         elif run.checkpoint is not None:
             own["checkpoint"] = run.checkpoint.with_stem(f"{run.checkpoint.stem}-stability")
         found.append(sdld.stability(**own, repeats=report.stability))
-    result = sdld.discover(**arguments, bootstrap=bootstrap)
-    if report.min_cell is not None:
-        result = result.suppressed(report.min_cell)
+    result = report.applied(sdld.discover(**arguments, bootstrap=bootstrap))
     if report.sensitivity:
         same = {
             name: analysis[name] for name in ("study", "treated", "control", "estimator") if name in analysis
@@ -178,7 +176,7 @@ def stability(
     out: Annotated[Path | None, typer.Option(help="Write the tables here, as CSV.", metavar="DIR")] = None,
 ) -> None:
     """Find the tree for many random divisions of the rows, and count what it splits on."""
-    from sdld.cli.inputs import analysis_arguments, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, as_arguments
     from sdld.cli.outputs import check_folder, print_summary, write_folder
     from sdld.files.spreadsheets import as_csv
 
@@ -186,7 +184,7 @@ def stability(
         check_folder(
             out, [data], [f"stability_{name}.csv" for name in ("sizes", "variables", "cuts", "splits")]
         )
-    arguments = analysis_arguments(data, file, roles, how) | tree_arguments(tree) | run.arguments()
+    arguments = analysis_arguments(data, file, roles, how) | as_arguments(tree) | run.arguments()
     found = sdld.stability(**arguments, repeats=repeats)
     if out is not None:
         tables = {name: getattr(found, name).reset_index() for name in ("sizes", "variables", "cuts")}
@@ -203,6 +201,7 @@ def forest(
     trees: ForestOptions,
     run: RunOptions,
     file: FileOptions,
+    shown: SummaryOptions,
     result: Annotated[
         Path | None,
         typer.Option(help="Say whether the subgroups in this result.json are enough.", metavar="FILE"),
@@ -214,25 +213,23 @@ def forest(
             metavar="DIR",
         ),
     ] = None,
-    min_cell: MinCell = None,
-    details: Details = False,
 ) -> None:
     """Predict each person's effect from their baseline, by the method crossfit, and test the predictions."""
-    from sdld.cli.inputs import analysis_arguments, read_result, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, as_arguments, read_result
     from sdld.cli.outputs import FOREST_FILES, check_output, print_summary, write_forest
     from sdld.tree.prespecified.reading import given_tree
 
-    check_output(out, data, FOREST_FILES, min_cell)
+    check_output(out, data, FOREST_FILES, shown.min_cell)
     tree = None if result is None else read_result(result).tree
-    arguments = analysis_arguments(data, file, roles, how) | tree_arguments(trees) | run.arguments()
+    arguments = analysis_arguments(data, file, roles, how) | as_arguments(trees) | run.arguments()
     if tree is not None:  # One that does not fit the study is refused before the long run.
         given_tree(arguments["study"].internal, tree)
     arguments["method"] = how.method or defaults.FOREST_METHOD
     found = sdld.forest(**arguments)
-    found = found if min_cell is None else found.suppressed(min_cell)
+    found = shown.applied(found)
     if out is not None:
         write_forest(found, tree, arguments["study"].internal.labels.rename(roles.person or "row"), out)
-    print_summary(lambda: found.summary(tree, details=details))
+    print_summary(lambda: found.summary(tree, details=shown.details))
 
 
 @command
@@ -243,6 +240,7 @@ def landmarks(
     tree: TreeOptions,
     run: RunOptions,
     file: FileOptions,
+    shown: SummaryOptions,
     at: Annotated[
         list[str] | None,
         typer.Option(
@@ -256,21 +254,19 @@ def landmarks(
     ] = None,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     follow_up: FollowUp = None,
-    min_cell: MinCell = None,
-    details: Details = False,
 ) -> None:
     """Find the subgroups before each treatment, among those still at risk, from their history so far."""
-    from sdld.cli.inputs import analysis_arguments, landmark_numbers, tree_arguments
+    from sdld.cli.inputs import analysis_arguments, as_arguments, landmark_numbers
     from sdld.cli.outputs import LANDMARK_FILES, check_output, print_summary, write_result
 
-    check_output(out, data, LANDMARK_FILES, min_cell)
+    check_output(out, data, LANDMARK_FILES, shown.min_cell)
     arguments = analysis_arguments(data, file, roles, how, follow_up=follow_up)
-    arguments |= tree_arguments(tree) | run.arguments()
+    arguments |= as_arguments(tree) | run.arguments()
     found = sdld.landmarks(**arguments, at=landmark_numbers(at), bootstrap=bootstrap)
-    found = found if min_cell is None else found.suppressed(min_cell)
+    found = shown.applied(found)
     if out is not None:
         write_result(found, out)
-    print_summary(lambda: found.summary(details=details))
+    print_summary(lambda: found.summary(details=shown.details))
 
 
 @command
@@ -301,3 +297,30 @@ def predict(
     found = loaded.predict(frame, raw=raw)
     found.insert(0, person or "row", frame.index if person is None else frame[person], allow_duplicates=True)
     print_csv(found)
+
+
+@command
+def report(
+    result: Annotated[
+        Path,
+        typer.Argument(metavar="RESULT", help="A result.json, forest.json or landmarks.json, or its folder."),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="Write here. With --min-cell it must not be the result's own folder.", metavar="DIR"
+        ),
+    ],
+    shown: PrivacyOptions,
+) -> None:
+    """Write a saved result's report, and its tables and figures for a manuscript. It needs no data."""
+    from sdld.cli.inputs import read_saved
+    from sdld.cli.outputs import check_folder, files_of, result_files, write_result
+    from sdld.storage.paths import same_file
+
+    loaded = read_saved(result)
+    names = files_of(loaded)
+    source = result / names[1] if result.is_dir() else result
+    saves = shown.min_cell is not None or not same_file(out / names[1], source)
+    check_folder(out, [source], result_files(export=True, saves=saves, names=names))
+    write_result(shown.applied(loaded), out, export=True, saves=saves)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdld.cli.label_entries import as_entry
+from sdld.cli.config import PREPARED, as_toml
 from sdld.cli.outputs import write_folder
-from sdld.cli.provenance import conversion_entries
+from sdld.cli.provenance import conversion_entries, note_entry
+from sdld.cli.values import as_entry, join_list, quoted
 from sdld.columns.escaping import escaped
 from sdld.errors import DataError, listing
 from sdld.files.spreadsheets import as_csv
@@ -29,7 +29,6 @@ FILES = (
     "before_after.csv",
 )
 _BY_PERIOD = ("treatment", "censoring", "competing", "outcome", "interim")
-_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _APOSTROPHE = re.compile(r"'\s*[-=+@]")
 
 
@@ -49,7 +48,7 @@ def write_cohort(study: PreparedStudy, out: Path) -> None:
 
 def _cohort_csv(frame: pd.DataFrame) -> str:
     """Return the cohort as CSV, several times sooner than `as_csv`, by spelling each distinct value only once."""
-    header = _joined(map(escaped, frame.columns))
+    header = join_list(map(escaped, frame.columns))
     rows = zip(*(_fields(frame[name]) for name in frame.columns), strict=True)
     return "\n".join([header, *map(",".join, rows), ""])
 
@@ -59,7 +58,7 @@ def _fields(column: pd.Series) -> list[str]:
     if pd.api.types.is_numeric_dtype(column):
         texts = [repr(number).removesuffix(".0") for number in distinct.tolist()]
     else:
-        texts = _quoted(map(escaped, pd.Series(distinct).astype(str)))
+        texts = [quoted(escaped(text)) for text in pd.Series(distinct).astype(str)]
     return np.array([*texts, ""], dtype=object)[codes].tolist()
 
 
@@ -83,14 +82,15 @@ def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
         "survival": roles["survival"],
         "standardize": roles["standardize"],
         "categorical": [name for name in levels if name not in ordered],
-        "ordered": [f"{name}={_joined(levels[name])}" for name in ordered],
+        "ordered": [f"{name}={join_list(levels[name])}" for name in ordered],
         "label": list(_label_entries(study)),
-        "note": list(study.notes),
         "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
         "conversion": list(conversion_entries(study.internal.conversions or ())),
     }
-    lines = ["# Written by sdld prepare. Use it with: sdld fit cohort.csv --config study.toml"]
+    lines = [f"{PREPARED} Use it with: sdld fit cohort.csv --config study.toml"]
     lines += [f"{key} = {_toml(value)}" for key, value in options.items() if value != []]
+    # Even if there are none: without this key, a `note` that the user adds would pass for an earlier release's.
+    lines.append(f"prepared_note = {_toml(list(map(note_entry, study.internal.notes)))}")
     return "\n".join(lines) + "\n"
 
 
@@ -118,17 +118,9 @@ def _check_levels(name: str, labels: list[str], ordered: bool) -> None:
         )
 
 
-def _quoted(texts: Iterable[str]) -> list[str]:
-    return ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
-
-
-def _joined(texts: Iterable[str]) -> str:
-    return ",".join(_quoted(texts))
-
-
 def _toml(value: object) -> str:
-    """Return a value or a list in TOML, whose spelling of them is JSON's."""
-    line = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    """Return a value in TOML, with a line for each entry of a long list."""
+    line = as_toml(value, bare_keys=True)
     if isinstance(value, list) and len(line) > 90:
         return "[\n" + "".join(f"    {_toml(entry)},\n" for entry in value) + "]"
     return line

@@ -11,7 +11,11 @@ def test_help_follows_the_defaults():
     code = """
 import sys
 from sdld import defaults
-vars(defaults).update(MAX_DEPTH=3, SEARCH="exhaustive", G_BOUNDS=(0.05, 0.95), IMPUTE=False, TIES="last")
+vars(defaults).update(G_BOUNDS=(0.05, 0.95))
+from sdld import options
+fields = options.PrepareTable.__dataclass_fields__ | options.TreeTable.__dataclass_fields__
+for name, default in {"impute": False, "ties": "last", "max_depth": 3, "search": "exhaustive"}.items():
+    vars(fields[name].metadata["option"]).update(default=default)
 from sdld.cli.app import app
 for command in ("fit", "prepare"):
     app([command, "--help"], standalone_mode=False)
