@@ -23,6 +23,7 @@ from sdld.cli.options import (
     TreeOptions,
 )
 from sdld.cli.registry import command
+from sdld.cli.values import as_arguments
 
 
 @command
@@ -97,7 +98,7 @@ def fit(
     follow_up: FollowUp = None,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
-    from sdld.cli.inputs import analysis_arguments, as_arguments
+    from sdld.cli.inputs import analysis_arguments
     from sdld.cli.outputs import RDS_FILE, check_output, print_summary, result_files, write_result
     from sdld.errors import whole_number
 
@@ -176,7 +177,7 @@ def stability(
     out: Annotated[Path | None, typer.Option(help="Write the tables here, as CSV.", metavar="DIR")] = None,
 ) -> None:
     """Find the tree for many random divisions of the rows, and count what it splits on."""
-    from sdld.cli.inputs import analysis_arguments, as_arguments
+    from sdld.cli.inputs import analysis_arguments
     from sdld.cli.outputs import check_folder, print_summary, write_folder
     from sdld.files.spreadsheets import as_csv
 
@@ -215,7 +216,7 @@ def forest(
     ] = None,
 ) -> None:
     """Predict each person's effect from their baseline, by the method crossfit, and test the predictions."""
-    from sdld.cli.inputs import analysis_arguments, as_arguments, read_result
+    from sdld.cli.inputs import analysis_arguments, read_result
     from sdld.cli.outputs import FOREST_FILES, check_output, print_summary, write_forest
     from sdld.tree.prespecified.reading import given_tree
 
@@ -256,7 +257,7 @@ def landmarks(
     follow_up: FollowUp = None,
 ) -> None:
     """Find the subgroups before each treatment, among those still at risk, from their history so far."""
-    from sdld.cli.inputs import analysis_arguments, as_arguments, landmark_numbers
+    from sdld.cli.inputs import analysis_arguments, landmark_numbers
     from sdld.cli.outputs import LANDMARK_FILES, check_output, print_summary, write_result
 
     check_output(out, data, LANDMARK_FILES, shown.min_cell)
