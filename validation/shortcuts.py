@@ -12,9 +12,9 @@ from sdld.estimands.contrasts import Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
+from sdld.inference.fits import supported_measures
 from sdld.inference.honest import HonestFits, fit_nodes
 from sdld.inference.selective import SelectionEvent
-from sdld.inference.support import supported_measures
 from sdld.results.intervals import Interval
 from sdld.runtime.progress import no_progress
 from sdld.tree.growing import grow

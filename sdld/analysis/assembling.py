@@ -15,7 +15,8 @@ from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.honest import fit_nodes
-from sdld.inference.overall import WholeFit, fit_overall, resample_overall, with_trajectories
+from sdld.inference.over_time import fit_times, points_of
+from sdld.inference.overall import WholeFit, fit_overall, resample_overall
 from sdld.inference.selective import SelectionEvent
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
@@ -66,7 +67,10 @@ def finished(findings: _Findings, comparison: Comparison) -> _Findings:
 def estimate_overall(comparison: Comparison, partition: Partition) -> WholeFit:
     """Estimate and check the effect in all rows, and over time unless effects are withheld."""
     whole = fit_overall(comparison)
-    return with_trajectories(whole, comparison) if len(partition.estimation) else whole
+    if not len(partition.estimation):
+        return whole
+    points = points_of(fit_times(comparison, {1: comparison.everyone}, whole.finals))
+    return whole._replace(overall=replace(whole.overall, trajectories=points))
 
 
 def estimate_effects(

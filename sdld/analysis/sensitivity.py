@@ -24,8 +24,7 @@ from sdld.estimators.options import Estimator, WeightingEstimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_intervals
 from sdld.inference.checks.diagnostics import positivity
-from sdld.inference.over_time import corrected, reportable_fit
-from sdld.inference.support import supported_measures, why_unreliable
+from sdld.inference.fits import corrected, reportable_fit, supported_measures, why_unreliable
 from sdld.results.cautions import SOUND, Status
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import Alternative, FlaggedEffect

@@ -2,41 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sdld import defaults
 from sdld.analysis.options import NO_BOOTSTRAP_OF_SEARCH, compare
 from sdld.analysis.rebuild import rebuild
 from sdld.analysis.resuming import resumes_earlier_checkpoints
-from sdld.arrays import Floats
 from sdld.data.cohort import Population
-from sdld.errors import DataError, warn, whole_number
+from sdld.errors import DataError, whole_number
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
-from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit, Method
+from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
-from sdld.inference.bands import band_widths, never_falling, with_bands
-from sdld.inference.bootstrap import (
-    Refit,
-    checked_draws,
-    count_failed,
-    draw_means,
-    failure_flag,
-    resampled_measures,
-)
-from sdld.inference.over_time import doubts_over_time, fit_times
-from sdld.inference.overall import fit_overall
+from sdld.inference.bootstrap import checked_draws
+from sdld.inference.over_time import band_widths, fit_times, points_of, resample_times, table_over_time
+from sdld.inference.overall import WholeFit, fit_overall
 from sdld.messages import naming
-from sdld.results.cautions import SOUND, Caution, Flag, Status
 from sdld.results.estimand import Estimand
-from sdld.results.estimates import TrajectoryPoint, trajectory_table
 from sdld.results.evidence import warn_of
 from sdld.results.findings import RowUse
 from sdld.results.result import Result
@@ -46,7 +31,6 @@ from sdld.runtime.workers import Workers
 from sdld.study.study import Study
 
 _SAID_FOR_EACH_TIME = ("unreliable", "few events")
-_NOT_RESAMPLED = Status.NOT_RESAMPLED.because(naming("the other regime cannot be estimated"))
 
 
 @resumes_earlier_checkpoints
@@ -138,7 +122,6 @@ def trajectories(
                 "`monotone` is for the risks of a survival outcome. Other means can fall, so leave it out."
             )
         )
-    finish = partial(_finished, Estimand.of(comparison), monotone)
     if by is not None and by.internal.row_use is RowUse.SHARED:
         if draws:
             raise DataError(NO_BOOTSTRAP_OF_SEARCH)
@@ -148,63 +131,20 @@ def trajectories(
                 "estimated on the same rows. Leave it out, or set rows aside for estimation."
             )
         warn_of(each for each in by.internal.overall.cautions if each.kind not in _SAID_FOR_EACH_TIME)
-        return finish(list(by.internal.trajectories), None)
+        return table_over_time(Estimand.of(comparison), by.internal.trajectories, None, monotone)
 
     is_refitted = draws > 0 and not comparison.is_cross_fitted
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        cautions, finals = _check_everyone(comparison) if by is None else (by.internal.overall.cautions, {})
-        times = list(fit_times(comparison, nodes, finals))
+        whole = fit_overall(comparison) if by is None else WholeFit(by.internal.overall)
+        times = list(fit_times(comparison, nodes, whole.finals))
         warn_of(
             each
-            for each in cautions
+            for each in whole.overall.cautions
             if each.is_bias or (each.kind not in _SAID_FOR_EACH_TIME and not is_refitted)
         )
-        points = [point for own, _ in times for point in own]
-        refits = [refit for _, refit in times if refit is not None]
         failed: list[int] = []
-        if draws and refits:
-            points, failed = _resampled(
-                times, draw_means(nodes[1], refits, draws, seed, workers, on_progress)
-            )
-        each_fit = [refit for own, refit in times for _ in own]
-        table = finish(points, band_widths(points, each_fit, seed) if simultaneous else None)
+        if draws and any(refit for _, refit in times):
+            times, failed = resample_times(times, nodes[1], draws, seed, workers, on_progress)
+        widths = band_widths(times, seed) if simultaneous else None
+        table = table_over_time(Estimand.of(comparison), points_of(times), widths, monotone)
     return table.assign(failed_draws=failed) if failed else table
-
-
-def _resampled(
-    times: Sequence[tuple[list[TrajectoryPoint], Refit | None]], drawn: Floats
-) -> tuple[list[TrajectoryPoint], list[int]]:
-    """Return the points with bootstrap intervals, and the failed draws of each."""
-    draws = drawn.shape[-1]
-    each_fit = iter(drawn)
-    resampled = []
-    failed = []
-    for points, refit in times:
-        if refit is None:  # If one regime has a mean, it keeps the interval from its influence values.
-            resampled += [point._replace(flag=point.flag or _NOT_RESAMPLED) for point in points]
-            failed += [draws] * len(points)
-            continue
-        means = next(each_fit)
-        intervals = resampled_measures({point.measure: point.interval for point in points}, refit, means)
-        for point in points:
-            failed.append(count_failed(means))
-            flag = SOUND if np.isnan(point.interval.std_error) else failure_flag(failed[-1], draws)
-            resampled.append(point._replace(interval=intervals[point.measure], flag=point.flag or flag))
-    return resampled, failed
-
-
-def _finished(
-    estimand: Estimand, monotone: bool, points: list[TrajectoryPoint], widths: Floats | None
-) -> pd.DataFrame:
-    if doubts := doubts_over_time(points):
-        warn(doubts)
-    table = trajectory_table(points, estimand)
-    if widths is not None:
-        table = with_bands(table, widths, is_risk=estimand.outcome_type != "continuous")
-    return never_falling(table) if monotone else table
-
-
-def _check_everyone(comparison: Comparison) -> tuple[tuple[Caution, ...], dict[int, tuple[Fit, Flag]]]:
-    """Return the cautions of the whole study at its end, and that fit, for `fit_times`."""
-    overall, whole, _ = fit_overall(comparison)
-    return overall.cautions, {1: (whole, overall.flag)} if whole else {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from sdld import defaults
 from sdld.arrays import Floats, Ints
 from sdld.errors import DataError, warn, whole_number
-from sdld.estimands.contrasts import MEASURES, ROWS, Contrast
+from sdld.estimands.contrasts import MEASURES, Contrast
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.estimators.interface import NotEstimableError
+from sdld.inference.fits import Refit
 from sdld.messages import Message
 from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.intervals import Interval, symmetric
@@ -20,8 +21,6 @@ from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
 from sdld.sentences import Words
 
-# What to refit in each draw: a comparison, some of the resampled rows, and the compact fit on them.
-Refit = tuple[Comparison, Ints, Fit]
 # With 39 draws the 2.5th percentile is the smallest. With fewer it lies beyond them all.
 PERCENTILE_DRAWS = 39
 FEWEST_DRAWS = 10
@@ -38,7 +37,7 @@ class _Draw:
         """Return each target's means in one draw; NaN where it could not be fitted."""
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, number)))
         units = self.unit.max() + 1
-        counts = np.zeros(len(self.targets[0][0].cohort), dtype=np.intp)
+        counts = np.zeros(len(self.targets[0].comparison.cohort), dtype=np.intp)
         counts[self.rows] = np.bincount(random.integers(units, size=units), minlength=units)[self.unit]
         means = []
         for comparison, rows, fit in self.targets:
@@ -66,11 +65,9 @@ def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -
 
 def too_few_draws(draws: int) -> str:
     """Say what stands in for percentile intervals."""
-    instead = (
-        "so there are no intervals"
-        if draws < FEWEST_DRAWS
-        else "so the intervals come from their standard deviation and Student's t"
-    )
+    instead = "so the intervals come from their standard deviation and Student's t"
+    if draws < FEWEST_DRAWS:
+        instead = "so there are no intervals"
     return f"Too few bootstrap draws: {draws} cannot give 95% percentiles, {instead}. Use 1,000 or more."
 
 
@@ -80,25 +77,49 @@ def failure_flag(failed: int, draws: int) -> Flag:
     return Status.UNRELIABLE.because(reason) if failed > draws / 20 else SOUND
 
 
-def draw_means(
+def resample(
+    rows: Ints,
+    estimates: Sequence[tuple[Mapping[str, Interval], Sequence[Refit]]],
+    draws: int,
+    seed: int,
+    workers: Workers,
+    on_progress: OnProgress,
+) -> Iterator[tuple[dict[str, Interval], int]]:
+    """Resample `rows`, and yield each estimate's measures with bootstrap intervals, and its failed draws.
+
+    An estimate is its measures and the compact fits that they come from. One that has no fit keeps its intervals,
+    and all its draws count as failed.
+    """
+    targets = [refit for _, refits in estimates for refit in refits]
+    drawn = iter(_draw_means(rows, targets, draws, seed, workers, on_progress) if targets else ())
+    for measures, refits in estimates:
+        resampled = dict(measures)
+        failed: list[int] = []
+        for refit in refits:
+            means: Floats = next(drawn)
+            units = refit.comparison.units(refit.rows)
+            for row, wald in refit.own(measures).items():
+                resampled[row] = _interval(MEASURES[row], wald, means, units)
+            failed.append(int(np.isnan(means[0]).sum()))
+        yield resampled, max(failed, default=draws)
+
+
+def _draw_means(
     rows: Ints, targets: Sequence[Refit], draws: int, seed: int, workers: Workers, on_progress: OnProgress
 ) -> Floats:
-    """Resample `rows`, and return the means as (targets, regimes, draws)."""
-    comparison = targets[0][0]
-    cluster = comparison.cluster(rows)
+    """Return the means as (targets, regimes, draws)."""
+    cluster = targets[0].comparison.cluster(rows)
     unit = np.arange(len(rows)) if cluster is None else np.unique(cluster, return_inverse=True)[1]
     # Refits need only the coefficients, so little is sent to workers.
-    starts = [(each, people, replace(fit, influence=np.empty(0))) for each, people, fit in targets]
+    starts = [Refit(each, people, replace(fit, influence=np.empty(0))) for each, people, fit in targets]
     task = _Draw(rows, unit, starts, seed)
     key = ["bootstrap", seed, rows.tolist(), [each.signature(people, fit) for each, people, fit in targets]]
     return np.array(workers.run(task, draws, key, "Bootstrap", on_progress), dtype=float).transpose(1, 2, 0)
 
 
-def bootstrap_interval(contrast: Contrast, wald: Interval, means: Floats, units: int) -> Interval:
+def _interval(contrast: Contrast, wald: Interval, means: Floats, units: int) -> Interval:
     """Return what replaces a contrast's interval from influence values, given (regimes, draws) means."""
-    if np.isnan(
-        wald.std_error
-    ):  # What has none, such as a risk of 0, varies between draws by rounding alone.
+    if np.isnan(wald.std_error):  # Such an estimate, as a risk of 0, varies between draws by rounding alone.
         return wald
     with np.errstate(all="ignore"):
         draws = contrast.value(means)
@@ -106,19 +127,6 @@ def bootstrap_interval(contrast: Contrast, wald: Interval, means: Floats, units:
         return percentile_interval(wald.estimate, draws, units)
     ratio = percentile_interval(float(np.log(wald.estimate)), draws, units).exponentiated()
     return ratio._replace(estimate=wald.estimate)
-
-
-def resampled_measures(measures: Mapping[str, Interval], refit: Refit, means: Floats) -> dict[str, Interval]:
-    """Return the bootstrap intervals of those of some measures that come from one fit, given its draws."""
-    comparison, rows, _ = refit
-    units = comparison.units(rows)
-    own = (row for row in ROWS[comparison.target].values() if row in measures)
-    return {row: bootstrap_interval(MEASURES[row], measures[row], means, units) for row in own}
-
-
-def count_failed(means: Floats) -> int:
-    """Count the draws that could not be fitted, among (regimes, draws) means."""
-    return int(np.isnan(means[0]).sum())
 
 
 def percentile_interval(estimate: float, draws: Floats, units: int) -> Interval:

@@ -44,14 +44,10 @@ def wald(
     error = reported_error(fit, gradient, cluster)
     if vanishes(error, possible if np.isfinite(possible).all() else (0, 1)):
         return Interval(float(estimate))
-    interval = symmetric(estimate, error, units or count_units(fit.influence.shape[1], cluster))
+    units = units or (fit.influence.shape[1] if cluster is None else len(np.unique(cluster)))
+    interval = symmetric(estimate, error, units)
     low, high = np.clip([interval.ci_low, interval.ci_high], *possible).tolist()
     return interval._replace(ci_low=low, ci_high=high)
-
-
-def count_units(people: int, cluster: Ints | None) -> int:
-    """Count the people, or their clusters."""
-    return people if cluster is None else len(np.unique(cluster))
 
 
 def _interval(contrast: Contrast, fit: Fit, cluster: Ints | None, units: _Units) -> Interval:
@@ -60,12 +56,6 @@ def _interval(contrast: Contrast, fit: Fit, cluster: Ints | None, units: _Units)
     with np.errstate(all="ignore"):
         value = float(contrast.value(fit.means))
         gradient = contrast.gradient(fit.means)
-        interval = wald(
-            value,
-            fit,
-            gradient,
-            cluster,
-            contrast.limits(*fit.outcome_range),
-            None if units is None else units(contrast),
-        )
+        possible = contrast.limits(*fit.outcome_range)
+        interval = wald(value, fit, gradient, cluster, possible, None if units is None else units(contrast))
         return interval.exponentiated() if contrast.is_ratio else interval

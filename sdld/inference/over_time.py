@@ -1,33 +1,46 @@
-"""Each regime's mean, and the effect, at the time of every outcome column."""
+"""Effects at the time of every outcome column, with bands that hold at all times at once and risks that never fall."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
+import pandas as pd
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtr, ndtri
 
-from sdld.arrays import Ints
+from sdld.arrays import Floats, Ints
 from sdld.data.timeline import Role
-from sdld.estimands.contrasts import ROWS
+from sdld.errors import warn
+from sdld.estimands.contrasts import MEANS, MEASURES, ROWS
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.inference.bootstrap import Refit
+from sdld.estimators.variance import unit_errors
+from sdld.inference.bootstrap import failure_flag, resample
 from sdld.inference.checks.diagnostics import positivity
-from sdld.inference.checks.overfitting import leave_one_out
+from sdld.inference.fits import Refit, corrected, reportable_fit, supported_measures, why_unreliable
 from sdld.inference.selective import SelectionEvent
-from sdld.inference.support import supported_measures, why_unreliable
-from sdld.messages import Message, joined, naming
+from sdld.messages import naming
 from sdld.results.cautions import SOUND, Flag, Status
-from sdld.results.estimates import TrajectoryPoint
+from sdld.results.estimand import Estimand
+from sdld.results.estimates import TrajectoryPoint, trajectory_table
 from sdld.results.intervals import Interval
-from sdld.sentences import Words
+from sdld.runtime.progress import OnProgress
+from sdld.runtime.workers import Workers
 
 _EFFECTS = {
     "ATE": "The effect",
     "RMST_difference": "The difference in restricted means",
     "competing_ATE": "The effect on the competing event",
 }
+_NOT_RESAMPLED = Status.NOT_RESAMPLED.because(naming("the other regime cannot be estimated"))
+# One target's measures at one time in one node, and their compact fit if they have one.
+AtOneTime = tuple[list[TrajectoryPoint], Refit | None]
+_DRAWS = 100_000
+_RISKS = [ROWS[target] for target in ("outcome", "competing")]
 
 
 def fit_times(
@@ -35,15 +48,14 @@ def fit_times(
     nodes: Mapping[int, Ints],
     finals: Mapping[int, tuple[Fit, Flag]],
     selection: SelectionEvent | None = None,
-) -> Iterator[tuple[list[TrajectoryPoint], Refit | None]]:
+) -> Iterator[AtOneTime]:
     """Analyse the study as if it ended at each outcome column, for each target.
 
     `finals` are whole fits already at hand, with their flags. With `selection`, the intervals allow for the search.
     """
     first = comparison.cohort.with_role(Role.OUTCOME)[0]
-    by_target = sorted(
-        [comparison, *comparison.other_targets], key=lambda each: list(ROWS).index(each.target)
-    )
+    targets = [comparison, *comparison.other_targets]
+    by_target = sorted(targets, key=lambda each: list(ROWS).index(each.target))
     shortened = [
         each if column is comparison.cohort.columns[-1] else each.until(column)
         for column in comparison.cohort.with_role(Role.OUTCOME)
@@ -53,18 +65,22 @@ def fit_times(
     ]
     for number, rows in nodes.items():
         for until in shortened:
-            yield _at_one_time(
-                until, number, rows, finals.get(number) if until is comparison else None, selection
-            )
+            found = finals.get(number) if until is comparison else None
+            yield _at_one_time(until, number, rows, found, selection)
+
+
+def points_of(times: Iterable[AtOneTime]) -> tuple[TrajectoryPoint, ...]:
+    """Return the points without their fits."""
+    return tuple(point for points, _ in times for point in points)
 
 
 def _at_one_time(
     until: Comparison, node: int, rows: Ints, found: tuple[Fit, Flag] | None, selection: SelectionEvent | None
-) -> tuple[list[TrajectoryPoint], Refit | None]:
+) -> AtOneTime:
     refit = None
     try:
         fit, flag = found or _flagged_fit(until, rows)
-        refit = (until, rows, fit)
+        refit = Refit(until, rows, fit)
         intervals = supported_measures(until, rows, fit, ratios=until.scale == "ratio")
         if selection is not None:
             intervals = selection.adjust_measures(intervals, node, refit)
@@ -86,26 +102,6 @@ def _at_one_time(
     return points, refit
 
 
-def fit_beside(comparison: Comparison, rows: Ints) -> list[Refit]:
-    """Return the compact fits of the other targets that can be estimated in some rows."""
-    found = []
-    for other in comparison.other_targets:
-        with suppress(NotEstimableError):
-            found.append((other, rows, corrected(other, rows, other.fit(rows))[0].compact()))
-    return found
-
-
-def doubts_beside(refits: Iterable[Refit], flag: Flag) -> Message:
-    """Say which risks beside an effect cannot be trusted, for a reason other than that effect's `flag`."""
-    flags = {each.target: why_unreliable(each, rows, ()) for each, rows, _ in refits}
-    whose = {"outcome": Words("event's"), "competing": Words("competing event's")}
-    return joined(
-        naming("The {whose} risks are {flag}.", whose=whose[target], flag=own.message)
-        for target, own in flags.items()
-        if own not in (SOUND, flag)
-    )
-
-
 def _flagged_fit(comparison: Comparison, rows: Ints) -> tuple[Fit, Flag]:
     fit = reportable_fit(comparison, rows)
     flag = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
@@ -123,27 +119,114 @@ def _each_alone(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
     return found
 
 
-def reportable_fit(comparison: Comparison, rows: Ints) -> Fit:
-    """Fit a subgroup whose numbers will be reported."""
-    fit = comparison.fit(rows)
-    followers = comparison.followers(rows)
-    if 1 in followers:  # That regime's mean would be one patient's value, with no spread.
-        raise NotEstimableError(
-            f"only one person followed the {comparison.regimes[followers.index(1)].name} regime"
-        )
-    return fit
+def resample_times(
+    times: Sequence[AtOneTime], rows: Ints, draws: int, seed: int, workers: Workers, on_progress: OnProgress
+) -> tuple[list[AtOneTime], list[int]]:
+    """Return the times with bootstrap intervals, and the failed draws of each point."""
+    fitted = [
+        ({each.measure: each.interval for each in own}, [refit] if refit else []) for own, refit in times
+    ]
+    drawn = resample(rows, fitted, draws, seed, workers, on_progress)
+    resampled = []
+    failures = []
+    for (points, refit), (intervals, failed) in zip(times, drawn, strict=True):
+        own = []
+        for point in points:
+            if refit is None:  # If one regime has a mean, it keeps the interval from its influence values.
+                flag = _NOT_RESAMPLED
+            else:
+                flag = SOUND if np.isnan(point.interval.std_error) else failure_flag(failed, draws)
+            own.append(point._replace(interval=intervals[point.measure], flag=point.flag or flag))
+        resampled.append((own, refit))
+        failures += [failed] * len(points)
+    return resampled, failures
 
 
-def corrected(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Fit, float]:
-    """Return `leave_one_out` for a subgroup. A whole study keeps the errors of ltmle, and gets a caution."""
-    return leave_one_out(comparison, rows, fit) if len(rows) < len(comparison.cohort) else (fit, 1.0)
-
-
-def doubts_over_time(points: Iterable[TrajectoryPoint]) -> str:
-    """Say which effects are absent or not to be trusted; nothing if none is."""
+def table_over_time(
+    estimand: Estimand, points: Sequence[TrajectoryPoint], widths: Floats | None, monotone: bool
+) -> pd.DataFrame:
+    """Return the table, with bands of some `widths`, and warn of the effects that are absent or not to be trusted."""
     noted = [point for point in points if point.flag and point.measure in _EFFECTS]
     said = [
-        f"{_EFFECTS[each.measure]} at {each.outcome!r} in node {each.node} is {each.flag}."
-        for each in noted[:5]
+        f"{_EFFECTS[each.measure]} at {each.outcome!r} in node {each.node} is {each.flag}." for each in noted
     ]
-    return " ".join([*said, "The column note has the rest."] if noted[5:] else said)
+    if said:
+        warn(" ".join([*said[:5], "The column note has the rest."] if said[5:] else said))
+    table = trajectory_table(points, estimand)
+    if widths is not None:
+        table = _with_bands(table, widths, is_risk=estimand.outcome_type != "continuous")
+    return never_falling(table) if monotone else table
+
+
+def band_widths(times: Sequence[AtOneTime], seed: int) -> Floats:
+    """Return the factor by which each point's interval must widen, so that its curve's all hold together.
+
+    That is the 95th percentile of the largest of the curve's correlated normal errors, over that of one.
+    """
+    curves: dict[tuple[int, str], dict[int, Floats]] = defaultdict(dict)
+    points = [(point, refit) for own, refit in times for point in own]
+    for place, (point, refit) in enumerate(points):
+        if refit is not None and point.interval.std_error > 0:
+            comparison, rows, fit = refit
+            influence = MEASURES[point.measure].influence(fit.means, fit.influence)
+            curves[point.node, point.measure][place] = unit_errors(influence, comparison.cluster(rows))
+    widths = np.full(len(points), np.nan)
+    for curve in curves.values():
+        places, errors = list(curve), list(curve.values())
+        variances, directions = np.linalg.eigh(np.atleast_2d(np.corrcoef(errors)))
+        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4,)))
+        drawn = (directions * np.sqrt(variances.clip(0))) @ random.standard_normal((len(places), _DRAWS))
+        factor = np.quantile(np.abs(drawn).max(axis=0), 0.95) / ndtri(0.975)
+        widths[places] = max(factor, 1) if len(places) > 1 else 1
+    return widths
+
+
+def _with_bands(table: pd.DataFrame, widths: Floats, is_risk: bool) -> pd.DataFrame:
+    """Add band_low and band_high to a table of trajectories."""
+    contrasts = [MEASURES[name] for name in table.index.get_level_values("measure")]
+    is_ratio = np.array([contrast.is_ratio for contrast in contrasts])
+    is_time = table.index.get_level_values("measure").isin(ROWS["time"].values())
+    limits = np.array([contrast.limits(0, 1) for contrast in contrasts], dtype=float)
+    limits[is_time | (not is_risk)] = -np.inf, np.inf
+    estimate = table["estimate"]
+    bands = {}
+    for side in ("low", "high"):
+        end = table[f"ci_{side}"]
+        band = (estimate + widths * (end - estimate)).mask(is_ratio, estimate * (end / estimate) ** widths)
+        bands[f"band_{side}"] = band.clip(*limits.T)
+    return table.assign(**bands)
+
+
+def never_falling(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of trajectories whose risks, and their limits, are their isotonic regressions on time.
+
+    Differences and ratios follow the new risks, and their intervals move with them.
+    """
+    table = table.copy()
+    moved = [name for name in ("estimate", "ci_low", "ci_high", "band_low", "band_high") if name in table]
+    values = table[moved].to_numpy(copy=True)
+    places = table.groupby(level=["node", "measure"]).indices
+    for node, rows in product(table.index.unique("node"), _RISKS):
+        if (node, rows["ATE"]) not in places:
+            continue
+        for name, column in product(MEANS, range(len(moved))):
+            own = places[node, rows[name]]
+            known = own[np.isfinite(values[own, column])]
+            values[known, column] = isotonic_regression(values[known, column]).x
+        means = np.array([values[places[node, rows[name]], 0] for name in MEANS])
+        for row in (rows[name] for name in ("ATE", "RR") if (node, rows[name]) in places):
+            own = places[node, row]
+            with np.errstate(all="ignore"):
+                effect = MEASURES[row].value(means)[:, None]
+                old = values[own, :1]
+                if MEASURES[row].is_ratio:
+                    values[own] = values[own] * np.exp(effect) / old
+                else:
+                    values[own] = values[own] + effect - old
+    changed = ~np.isclose(values[:, 0], table["estimate"], rtol=1e-12, atol=0)
+    table[moved] = values
+    is_ratio = [MEASURES[name].is_ratio for name in table.index.get_level_values("measure")]
+    with np.errstate(all="ignore"):
+        z = np.where(is_ratio, np.log(values[:, 0]), values[:, 0]) / table["std_error"]
+    table["p_value"] = table["p_value"].mask(changed, 2 * ndtr(-np.abs(z)))
+    return table

@@ -10,7 +10,7 @@ from sdld.arrays import Floats
 from sdld.estimands.contrasts import ROWS, measures_for
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.inference.bootstrap import count_failed, draw_means, failure_flag, resampled_measures
+from sdld.inference.bootstrap import failure_flag, resample
 from sdld.inference.checks.cautions import (
     causes_of_bias,
     causes_of_narrow_intervals,
@@ -19,9 +19,16 @@ from sdld.inference.checks.cautions import (
 )
 from sdld.inference.checks.diagnostics import follower_weights, positivity
 from sdld.inference.descriptive.crude import count_events, observed_course
-from sdld.inference.over_time import doubts_beside, fit_beside, fit_times, reportable_fit
-from sdld.inference.support import in_row_order, supported_measures, why_unreliable
-from sdld.results.cautions import Caution, Status
+from sdld.inference.fits import (
+    doubts_beside,
+    in_row_order,
+    measures_of,
+    reportable_fit,
+    supported_measures,
+    why_unreliable,
+    with_other_targets,
+)
+from sdld.results.cautions import Caution, Flag, Status
 from sdld.results.diagnostics import Positivity
 from sdld.results.estimates import Overall
 from sdld.results.intervals import Interval
@@ -37,6 +44,11 @@ class WholeFit(NamedTuple):
     fit: Fit | None = None
     weights: Floats | None = None
 
+    @property
+    def finals(self) -> dict[int, tuple[Fit, Flag]]:
+        """The fit as `fit_times` takes it, which then need not repeat it."""
+        return {1: (self.fit, self.overall.flag)} if self.fit else {}
+
 
 def fit_overall(comparison: Comparison) -> WholeFit:
     """Fit and check all rows, for a result or trajectories."""
@@ -51,18 +63,8 @@ def fit_overall(comparison: Comparison) -> WholeFit:
         flag = Status.NOT_ESTIMABLE.because(reason)
         followers = tuple(comparison.followers(rows))
         return WholeFit(Overall(len(rows), measures, followers, flag, events=count_events(comparison, rows)))
-    return WholeFit(
-        describe_overall(comparison, fit, clipped=False), fit.compact(), follower_weights(comparison, fit)
-    )
-
-
-def with_trajectories(whole: WholeFit, comparison: Comparison) -> WholeFit:
-    """Add everyone's effects over time."""
-    finals = {1: (whole.fit, whole.overall.flag)} if whole.fit else {}
-    points = tuple(
-        point for own, _ in fit_times(comparison, {1: comparison.everyone}, finals) for point in own
-    )
-    return whole._replace(overall=replace(whole.overall, trajectories=points))
+    overall = describe_overall(comparison, fit, clipped=False)
+    return WholeFit(overall, fit.compact(), follower_weights(comparison, fit))
 
 
 def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall:
@@ -75,9 +77,8 @@ def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall
     measures = supported_measures(comparison, rows, fit, ratios=True, clipped=clipped)
     if fit.release is not None:
         fit.release()
-    beside = fit_beside(comparison, rows)
-    for refit in beside:
-        measures = in_row_order(measures | supported_measures(*refit, ratios=True, clipped=clipped))
+    _, *beside = with_other_targets(comparison, rows, fit)
+    measures = in_row_order(measures | measures_of(beside, ratios=True, clipped=clipped))
     if flag := why_unreliable(comparison, rows, weights):
         why = ""
         if "RR" in measures and isnan(measures["RR"].p_value):
@@ -109,15 +110,11 @@ def resample_overall(
 ) -> Overall:
     """Replace the intervals by bootstrap ones, and drop the cautions that refitting the models answers."""
     rows = comparison.everyone
-    refits = [(comparison, rows, fit), *fit_beside(comparison, rows)]
-    drawn = draw_means(rows, refits, draws, comparison.seed, workers, on_progress)
-    failed = max(map(count_failed, drawn))
-    measures = dict(overall.measures)
-    for refit, means in zip(refits, drawn, strict=True):
-        measures |= resampled_measures(overall.measures, refit, means)
-    cautions = [
-        each for each in overall.cautions if comparison.is_cross_fitted or each.wording.harm != "width"
-    ]
+    fitted = (overall.measures, with_other_targets(comparison, rows, fit))
+    [(measures, failed)] = resample(rows, [fitted], draws, comparison.seed, workers, on_progress)
+    cautions = list(overall.cautions)
+    if not comparison.is_cross_fitted:  # Otherwise a draw refits no model.
+        cautions = [each for each in cautions if each.wording.harm != "width"]
     if flag := failure_flag(failed, draws):
         cautions.append(Caution.of("unreliable", flag=flag.message, why=""))
     return replace(

@@ -18,8 +18,13 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.descriptive.crude import count_events, fewest_followers
-from sdld.inference.over_time import fit_beside
-from sdld.inference.support import effective_units, supported_measures, why_unreliable
+from sdld.inference.fits import (
+    effective_units,
+    measures_of,
+    supported_measures,
+    why_unreliable,
+    with_other_targets,
+)
 from sdld.messages import Message
 from sdld.results.cautions import Status
 from sdld.results.evidence import trades_events
@@ -49,16 +54,10 @@ class Predicted:
         error = comparison.contrast.shift_error(mean, self.errors[who].mean())
         implied = self.effect + comparison.contrast.shift(mean) if weights.any() else np.nan
         is_ratio = comparison.contrast.is_ratio
-        followers = tuple(comparison.followers(rows))
         predicted = float(np.exp(implied) if is_ratio else implied)
+        followers, events = tuple(comparison.followers(rows)), count_events(comparison, rows)
         group = partial(
-            GroupEffect,
-            name,
-            len(rows),
-            predicted,
-            float(error),
-            followers=followers,
-            events=count_events(comparison, rows),
+            GroupEffect, name, len(rows), predicted, float(error), followers=followers, events=events
         )
         if fewest_followers(comparison, rows) < FEWEST:
             reason = Message(Words(f"fewer than {FEWEST} people followed one of the regimes"))
@@ -71,9 +70,7 @@ class Predicted:
         found = group(effect, why_unreliable(comparison, rows, positivity(comparison, rows, fit)))
         if comparison.cohort.competing is None:
             return found
-        risks: dict[str, Interval] = {}
-        for refit in [(comparison, rows, fit), *fit_beside(comparison, rows)]:
-            risks |= supported_measures(*refit)
+        risks = measures_of(with_other_targets(comparison, rows, fit))
         return found._replace(measures=risks, trade_off=trades_events(risks))
 
     def along(self, coding: Coding, codes: Ints) -> Iterator[GroupEffect]:

@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri
 from sdld.arrays import Floats, Ints
 from sdld.estimands.contrasts import MEASURES
 from sdld.estimators.variance import unit_errors
-from sdld.inference.bootstrap import Refit
+from sdld.inference.fits import Refit
 from sdld.results.intervals import Interval
 from sdld.tree.candidates import NodeCandidates
 from sdld.tree.scan import Scan, scans_of
@@ -71,10 +71,10 @@ class SelectionEvent:
     def adjust_measures(
         self, measures: Mapping[str, Interval], node: int, refit: Refit
     ) -> dict[str, Interval]:
-        """Return the intervals of one fit's measures in a node, given that the search found the node."""
+        """Return some measures, with those of one fit in a node adjusted for the search that found the node."""
         comparison, rows, fit = refit
         adjusted = dict(measures)
-        for name, interval in measures.items():
+        for name, interval in refit.own(measures).items():
             if np.isnan(interval.std_error):
                 continue
             contrast = MEASURES[name]

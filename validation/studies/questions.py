@@ -15,8 +15,7 @@ from sdld.data.cohort import Target
 from sdld.estimands.contrasts import ROWS, Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
-from sdld.inference.over_time import corrected
-from sdld.inference.support import supported_measures
+from sdld.inference.fits import corrected, supported_measures
 from validation import shortcuts
 from validation.clinical import Clinical, Plan, fixed, one_ratio, when_low, within_two
 from validation.studies.study import SINGLE, Rows, Run, share, tabulates

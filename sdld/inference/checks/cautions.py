@@ -16,8 +16,8 @@ from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.ipw import IPW
 from sdld.formulas.syntax import quoted
 from sdld.inference.checks.curvature import Curvature, find_curvature
-from sdld.inference.checks.overfitting import leave_one_out
 from sdld.inference.checks.overlap import Gap, Step, find_gap, has_excess_followers, steps
+from sdld.inference.fits import leave_one_out
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import Caution, uneven_remedy
 from sdld.results.diagnostics import Positivity, poor_positivity

@@ -1,18 +1,21 @@
-"""Saying plainly when an estimate rests on too little."""
+"""The fits whose numbers are reported: their intervals, and saying plainly when they rest on too little."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from sdld.arrays import Ints
+from sdld.arrays import Floats, Ints
 from sdld.estimands.contrasts import MEANS, MEASURES, ROWS, Contrast
 from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit
-from sdld.estimators.variance import unit_errors
+from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.estimators.variance import unit_errors, vanishes
 from sdld.inference.intervals import measures
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import SOUND, Flag, Status
@@ -27,6 +30,68 @@ _FEW_EVENTS = 5
 _FEW_PER_TERM = 3
 # Without events a fit stops at a risk near 0, and its standard error shows only where it stopped.
 _NO_RISK = 1e-3
+# With more people for each term, leverage adds about 1% to an error, and is not worth computing.
+_PLENTY = 100
+# An error this much too small takes a 95% interval's coverage to 93.8%.
+_WORTH_CORRECTING = 1.05
+
+
+class Refit(NamedTuple):
+    """A fit of one target on some rows, with all that a bootstrap draw needs to repeat it."""
+
+    comparison: Comparison
+    rows: Ints
+    fit: Fit
+
+    @property
+    def influence(self) -> Floats:
+        """The influence values of its effect."""
+        return self.comparison.effect_influence(self.fit)
+
+    def own(self, measures: Mapping[str, Interval]) -> dict[str, Interval]:
+        """Return those of some measures that come from this fit."""
+        return {row: measures[row] for row in ROWS[self.comparison.target].values() if row in measures}
+
+
+def reportable_fit(comparison: Comparison, rows: Ints) -> Fit:
+    """Fit a subgroup whose numbers will be reported."""
+    fit = comparison.fit(rows)
+    for regime, followers in zip(comparison.regimes, comparison.followers(rows), strict=True):
+        if followers == 1:  # That regime's mean would be one patient's value, with no spread.
+            raise NotEstimableError(f"only one person followed the {regime.name} regime")
+    return fit
+
+
+def corrected(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Fit, float]:
+    """Return `leave_one_out` for a subgroup. A whole study keeps the errors of ltmle, and gets a caution."""
+    return leave_one_out(comparison, rows, fit) if len(rows) < len(comparison.cohort) else (fit, 1.0)
+
+
+def leave_one_out(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Fit, float]:
+    """Return the fit with leave-one-out residuals, and the factor by which they raise its standard error.
+
+    Models with many terms for their people fit part of the noise, so their residuals and the influence values are
+    too small. Where leave-one-out residuals make little difference, this is the fit as it was, and 1.
+    """
+    if comparison.limiting_size(rows) > _PLENTY * comparison.terms:
+        return fit, 1.0
+    find = fit.find_leave_one_out
+    if (native := comparison.native()) is not comparison and native.algorithm.is_doubly_robust:
+        find = native.fit(rows).find_leave_one_out
+    if find is None or vanishes(plain := comparison.effect_error(rows, fit), fit.outcome_range):
+        return fit, 1.0
+    widened = replace(fit.compact(), influence=find())
+    inflation = comparison.effect_error(rows, widened) / plain
+    return (widened, inflation) if inflation > _WORTH_CORRECTING else (fit, 1.0)
+
+
+def with_other_targets(comparison: Comparison, rows: Ints, fit: Fit) -> list[Refit]:
+    """Return a fit, and then the compact fits of the other targets that can be estimated in its rows."""
+    found = [Refit(comparison, rows, fit)]
+    for other in comparison.other_targets:
+        with suppress(NotEstimableError):
+            found.append(Refit(other, rows, corrected(other, rows, other.fit(rows))[0].compact()))
+    return found
 
 
 def supported_measures(
@@ -55,6 +120,12 @@ def supported_measures(
     return {row: found[name] for name, row in ROWS[comparison.target].items() if name in found}
 
 
+def measures_of(refits: Iterable[Refit], ratios: bool = False, clipped: bool = False) -> dict[str, Interval]:
+    """Return the `supported_measures` of the fits of several targets."""
+    found = (supported_measures(*refit, ratios, clipped) for refit in refits)
+    return {row: interval for own in found for row, interval in own.items()}
+
+
 def in_row_order(measures: Mapping[str, Interval]) -> dict[str, Interval]:
     """Return the measures of several targets in the order of a table's rows."""
     return {row: measures[row] for row in MEASURES if row in measures}
@@ -77,11 +148,20 @@ def effective_units(comparison: Comparison, rows: Ints, fit: Fit, contrast: Cont
 def why_unreliable(comparison: Comparison, rows: Ints, positivity: Sequence[Positivity]) -> Flag:
     """Flag an interval from these rows, if it cannot be trusted."""
     final = {row.regime: row for row in positivity}
-    reasons = joined(
-        (_too_few(comparison, rows, each, final.get(each.name)) for each in comparison.regimes), "; "
-    )
-    reasons = reasons or _too_many_terms(comparison, rows)
+    too_few = (_too_few(comparison, rows, each, final.get(each.name)) for each in comparison.regimes)
+    reasons = joined(too_few, "; ") or _too_many_terms(comparison, rows)
     return Status.UNRELIABLE.because(reasons) if reasons else SOUND
+
+
+def doubts_beside(refits: Iterable[Refit], flag: Flag) -> Message:
+    """Say which risks beside an effect cannot be trusted, for a reason other than that effect's `flag`."""
+    flags = {each.target: why_unreliable(each, rows, ()) for each, rows, _ in refits}
+    whose = {"outcome": Words("event's"), "competing": Words("competing event's")}
+    return joined(
+        naming("The {whose} risks are {flag}.", whose=whose[target], flag=own.message)
+        for target, own in flags.items()
+        if own not in (SOUND, flag)
+    )
 
 
 def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivity | None) -> Message:
@@ -89,11 +169,8 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
     followers = rows[regime.followers[rows]]
     outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
     clusters = comparison.cluster(followers)
-    say = partial(
-        naming,
-        those=naming("followers of {regime}", regime=RegimeName(regime.name)),
-        n=People(len(followers)),
-    )
+    those = naming("followers of {regime}", regime=RegimeName(regime.name))
+    say = partial(naming, those=those, n=People(len(followers)))
     if len(followers) < _FEW_FOLLOWERS:
         return say("the {those} number only {n}")
     if clusters is not None and (count := len(np.unique(clusters))) < MIN_CLUSTERS:
