@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import product
 
 import sdld
-from sdld.inference.checks.curvature import find_curvature
+from sdld.inference.checks.misspecification import find_curvature
 from validation.curved import SHAPES, curved_study
 from validation.studies.study import Rows, Run, mean, share, tabulates
 from validation.watching import watch

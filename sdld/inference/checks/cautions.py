@@ -15,7 +15,7 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.ipw import IPW
 from sdld.formulas.syntax import quoted
-from sdld.inference.checks.curvature import Curvature, find_curvature
+from sdld.inference.checks.misspecification import Curvature, find_curvature
 from sdld.inference.checks.overlap import Gap, Step, find_gap, has_excess_followers, steps
 from sdld.inference.fits import leave_one_out
 from sdld.messages import Message, joined, naming
@@ -48,19 +48,12 @@ def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
         yield copied[0]
     if gaps:
         yield _no_overlap(comparison, gaps)
-    if (lost := _lost_to_truncation(comparison, fit)) is not None:
-        yield Caution.of("truncation", bound=Words(f"{fit.g_bounds[0]:g}"), lost=Words(f"{lost:.0%}"))
-    if (
-        comparison.is_cross_fitted
-        and not comparison.has_interactions
-        and (name := comparison.cohort.cluster_column)
-    ):
+    yield from _heavy_truncation(comparison, fit)
+    is_additive = comparison.is_cross_fitted and not comparison.has_interactions
+    if is_additive and (name := comparison.cohort.cluster_column):
         yield Caution.of("cluster", column=ColumnName(name))
     if (curvature := find_curvature(comparison, fit)) is not None:
-        what = (
-            "mean" if len(fit.means) == 1 else "log risk ratio" if comparison.contrast.is_ratio else "effect"
-        )
-        yield _curved(curvature, what, comparison.is_cross_fitted)
+        yield _curved(comparison, curvature)
 
 
 def causes_of_narrow_intervals(
@@ -68,7 +61,7 @@ def causes_of_narrow_intervals(
 ) -> Iterator[Caution]:
     """Check a whole study's fit for what makes influence values understate its variance."""
     cohort = comparison.cohort
-    _, inflation = leave_one_out(comparison, np.arange(len(cohort)), fit)
+    _, inflation = leave_one_out(comparison, comparison.everyone, fit)
     if inflation > _OVERFITTED:
         separated = [name for (name, _), model in fit.models.items() if model.examine and model.examine()[1]]
         separates = naming(" The models for {names} separate.", names=listing(dict.fromkeys(separated)))
@@ -92,11 +85,9 @@ def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
     if cohort.outcome_type != "continuous" or (few := np.count_nonzero(is_counted) // 100) < FEWEST:
         return
     squares = np.square(outcome[is_counted] - outcome[is_counted].mean())
+    from_few = np.partition(squares, -few)[-few:].sum()
     # An outcome with two values is a rare event, which has its own checks.
-    if (
-        np.partition(squares, -few)[-few:].sum() > _MOST_FROM_FEW * squares.sum()
-        and len(np.unique(squares)) > 2
-    ):
+    if from_few > _MOST_FROM_FEW * squares.sum() and len(np.unique(squares)) > 2:
         yield Caution("tails")
 
 
@@ -110,22 +101,22 @@ def coarse_steps(comparison: Comparison) -> Iterator[Caution]:
         yield Caution.of("coarse", length=Words(f"{longest:g} {unit}"))
 
 
-def _lost_to_truncation(comparison: Comparison, fit: Fit) -> float | None:
-    """Return the largest share of a regime's final weights that the lower bound on g removes, if that is much."""
+def _heavy_truncation(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
+    """Check the largest share of a regime's final weights that the lower bound on g removes."""
     if fit.g is None:
-        return None
+        return
     cohort, low = comparison.cohort, fit.g_bounds[0]
     lost = 0.0
     for regime, g in zip(comparison.regimes, fit.g, strict=True):
-        people = np.flatnonzero(
-            np.minimum(regime.deviates, cohort.last_seen) > cohort.intervened_on[-1].position
-        )
+        following = np.minimum(regime.deviates, cohort.last_seen)
+        people = np.flatnonzero(following > cohort.intervened_on[-1].position)
         weights = np.ones(len(people)) if cohort.weights is None else cohort.weights[people]
         if weights.any() and low:
             whole = fit.as_weighted(g[-1, people], people)[0]
             # No one weight counts for more than four times the cap, or it alone would decide.
             lost = max(lost, 1 - weights @ (1 / whole.clip(low)) / (weights @ (1 / whole.clip(low / 4))))
-    return lost if any(low >= bound and lost >= share for bound, share in _HEAVY_TRUNCATION) else None
+    if any(low >= bound and lost >= share for bound, share in _HEAVY_TRUNCATION):
+        yield Caution.of("truncation", bound=Words(f"{low:g}"), lost=Words(f"{lost:.0%}"))
 
 
 def _steps_without_weights(comparison: Comparison) -> Iterator[Step]:
@@ -143,7 +134,7 @@ def _steps_without_weights(comparison: Comparison) -> Iterator[Step]:
         }
     with suppress(DataError, NotEstimableError):
         weighting = comparison.with_estimator(IPW, formulas=formulas)
-        yield from steps(weighting, np.asarray(weighting.fit(np.arange(len(cohort))).g))
+        yield from steps(weighting, np.asarray(weighting.fit(weighting.everyone).g))
 
 
 def _copied_treatment(step: Step) -> Caution:
@@ -187,7 +178,10 @@ def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> Caution:
     return Caution.of("overlap", gaps=joined(sentences), how=Words(how))
 
 
-def _curved(found: Curvature, what: str, is_cross_fitted: bool) -> Caution:
+def _curved(comparison: Comparison, found: Curvature) -> Caution:
+    effect = "log risk ratio" if comparison.contrast.is_ratio else "effect"
+    what = Words("mean" if len(comparison.regimes) == 1 else effect)
+    whose = "this method's" if comparison.is_cross_fitted else "the method 'crossfit' and its"
     missed = [naming("a curved relation with ") + _columns(found.covariates, 12)] if found.covariates else []
     if found.pairs:
         pairs = (joined(map(ColumnName, pair), " and ") for pair in found.pairs)
@@ -196,7 +190,7 @@ def _curved(found: Curvature, what: str, is_cross_fitted: bool) -> Caution:
     moves = naming(
         " With {terms} the {what} moves from {before} to {after}, by {shift} standard errors.",
         terms=Words("those terms" if found.pairs else "splines"),
-        what=Words(what),
+        what=what,
         before=Figure(found.before, form),
         after=Figure(found.after, form),
         shift=Figure(abs(found.after - found.before) / found.std_error, ".1f"),
@@ -207,11 +201,9 @@ def _curved(found: Curvature, what: str, is_cross_fitted: bool) -> Caution:
     return Caution.of(
         "curvature",
         missed=joined(missed, ", and "),
-        what=Words(what),
+        what=what,
         moves="" if np.isnan(found.after) else moves,
-        models=Words(
-            "this method's own models" if is_cross_fitted else "the method 'crossfit' and its own models"
-        ),
+        models=Words(f"{whose} own models"),
         formulas=Words(f"{dict(formulas[:_MOST_FORMULAS])}{likewise}"),
         first=Words(f"{quoted(formulas[0][0])} ~ {formulas[0][1]}"),
     )

@@ -16,21 +16,17 @@ from sdld.results.diagnostics import Balance, DiagnosticTables, Dropout, ModelTa
 def run_checks(comparison: Comparison, rows: Ints, fit: Fit) -> DiagnosticTables:
     """Examine a fit. Without a g of its own, as in g-computation, it has no positivity or balance."""
     cohort = comparison.cohort
-    weighted = fit.g is not None
-    dropout = [
-        Dropout(
-            c.name,
-            cohort.period_of[c.name],
-            int(np.sum(cohort.last_seen[rows] >= c.position)),
-            int(np.sum(cohort.last_seen[rows] == c.position)),
+    last_seen = cohort.last_seen[rows]
+    dropout = []
+    for column in cohort.with_role(Role.CENSORING):
+        at_risk, dropped = (
+            int(np.sum(last_seen >= column.position)),
+            int(np.sum(last_seen == column.position)),
         )
-        for c in cohort.with_role(Role.CENSORING)
-    ]
+        dropout.append(Dropout(column.name, cohort.period_of[column.name], at_risk, dropped))
+    balance = () if fit.g is None else tuple(_balance(comparison, rows, fit))
     return DiagnosticTables(
-        positivity(comparison, rows, fit),
-        tuple(dropout),
-        tuple(_balance(comparison, rows, fit)) if weighted else (),
-        model_tables(comparison, fit),
+        positivity(comparison, rows, fit), tuple(dropout), balance, _models(comparison, fit)
     )
 
 
@@ -49,19 +45,8 @@ def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity
             low, median, high = _percentiles(g)
             effective = float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
             truncated = int(np.count_nonzero(g != bounded))
-            found.append(
-                Positivity(
-                    regime.name,
-                    column.name,
-                    cohort.period_of[column.name],
-                    len(g),
-                    effective,
-                    low,
-                    median,
-                    high,
-                    truncated,
-                )
-            )
+            step = (regime.name, column.name, cohort.period_of[column.name])
+            found.append(Positivity(*step, len(g), effective, low, median, high, truncated))
     return tuple(found)
 
 
@@ -83,7 +68,7 @@ def _percentiles(values: Floats) -> list[float]:
     return np.interp(np.array([0.05, 0.5, 0.95]) * (count - 1), np.arange(count), np.sort(values)).tolist()
 
 
-def model_tables(comparison: Comparison, fit: Fit) -> tuple[ModelTable, ...]:
+def _models(comparison: Comparison, fit: Fit) -> tuple[ModelTable, ...]:
     """Return the fitted models in time order."""
     columns = comparison.cohort.by_model
     tables = []

@@ -159,10 +159,8 @@ def _beyond_followers(column: Column, followers: Ints, others: Ints) -> list[Mas
         return [values < seen.min(), values > seen.max()]
     absent = np.bincount(seen.astype(np.intp), minlength=len(column.levels)) == 0
     if len(column.levels) > _MANY_LABELS:
-        surprise = np.bincount(values.astype(np.intp), minlength=len(absent)) * log1p(
-            len(followers) / len(others)
-        )
-        absent &= surprise > _SURPRISE / 2
+        counts = np.bincount(values.astype(np.intp), minlength=len(absent))
+        absent &= counts * log1p(len(followers) / len(others)) > _SURPRISE / 2
     return [absent[values.astype(np.intp)]] if absent.any() else []
 
 
@@ -177,10 +175,8 @@ def _standing_out(step: Step, columns: Sequence[Column], marked: Mask) -> list[s
     for column in columns:
         terms = design[column.terms.start : column.terms.stop, step.people]
         spread = terms.std(axis=1)
-        gaps = np.abs(terms[:, marked].mean(axis=1) - terms.mean(axis=1)) / np.where(
-            spread > 0, spread, np.inf
-        )
-        sizes[column.name] = gaps.max(initial=0)
+        gaps = np.abs(terms[:, marked].mean(axis=1) - terms.mean(axis=1))
+        sizes[column.name] = (gaps / np.where(spread > 0, spread, np.inf)).max(initial=0)
     ranked = sorted(sizes, key=lambda name: -sizes[name])[:3]
     return [name for name in ranked if sizes[name] > 0.6 * sizes[ranked[0]]]
 

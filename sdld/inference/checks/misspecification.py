@@ -1,20 +1,22 @@
 """Whether the models miss a curved relation or an interaction of two covariates, and whether that moves the estimate.
 
-Score tests on the residuals pick the suspects, at little cost. Only if there are any is the estimate
-made again with splines and products for them.
+Score tests on the residuals pick the suspects, at little cost. An interaction is two covariates' product, or a
+curve of the change from one to the other. Only if there are suspects is the estimate made again with splines and
+products for them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from sdld.arrays import Floats, Ints
+from sdld.arrays import Floats, Ints, Mask, Singles
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError
@@ -22,14 +24,29 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, FittedModel, NotEstimableError
 from sdld.estimators.variance import vanishes
 from sdld.formulas.syntax import quoted
-from sdld.inference.checks.interactions import Pair, leading_columns, missed_pairs
 
-# The chance that right models leave any suspect, over all their covariates.
+# The chance that right models leave any suspect, over all their covariates; and over all their pairs.
 _LEVEL = 0.05
+_LEVEL_OF_PAIRS = 0.01
 # A bias of this many standard errors takes a 95% interval's coverage to 92%.
 _MATTERS = 0.5
 _SPLINE_DF = 4
-_AndSquares = tuple[NDArray[np.float32], NDArray[np.float32]]
+_MOST_TERMS = 30
+_MOST_LEVELS = 6
+_MOST_PAIRS = 6
+_FURTHEST = 3  # In standard deviations, so that no outlier decides a test.
+# Two numeric covariates that are this closely correlated may be one measure at two times.
+_RELATED = 0.5
+_MOST_CHANGES = 12
+_AndSquares = tuple[Singles, Singles]
+
+
+class Pair(NamedTuple):
+    """Two covariates, and the term of a formula by which they interact."""
+
+    first: Column
+    second: Column
+    term: str
 
 
 @dataclass(frozen=True)
@@ -110,9 +127,8 @@ class _ScoreTests:
             readers = [target for target in targets if column in read[target]]
             if readers and (curves := _curves(self._cohort, column)) is not None:
                 for target in readers:
-                    scores[target, column] = np.concatenate(
-                        [self._z(curves, r) for r in self._residuals(target)]
-                    )
+                    by_model = [self._z(curves, each) for each in self._residuals(target)]
+                    scores[target, column] = np.concatenate(by_model)
         critical = -ndtri(_LEVEL / 2 / max(sum(map(len, scores.values())), 1))
         found: dict[Column, list[Column]] = {target: [] for target in targets}
         for (target, column), z in scores.items():
@@ -122,17 +138,16 @@ class _ScoreTests:
 
     def pairs(self, kinds: Sequence[Sequence[Column]]) -> list[Pair]:
         """Return the pairs of covariates whose interaction every kind of model misses."""
-        columns = leading_columns(self._cohort)
-        found = None
+        columns = _leading_columns(self._cohort)
+        found: list[Pair] = []
         for targets in kinds:
             if len(columns) < 2:
                 return []
             models = [(self._outline.columns(t), each[0]) for t in targets for each in self._residuals(t)]
-            found = [
-                pair for pair in missed_pairs(self._cohort, models, columns) if not found or pair in found
-            ]
+            missed = _missed_pairs(self._cohort, models, columns)
+            found = [pair for pair in missed if not found or pair in found]
             columns = [column for column in columns if any(column in pair for pair in found)]
-        return found or []
+        return found
 
     def _residuals(self, target: Column) -> list[_AndSquares]:
         """Return each of a column's models' residuals and their squares, which are 0 outside its rows."""
@@ -157,14 +172,17 @@ class _ScoreTests:
         return np.abs(curves[0] @ residuals[0]) / np.sqrt(np.where(variance > 0, variance, np.inf))
 
 
+def _counted(cohort: Cohort, column: Column) -> Mask:
+    known = cohort.at_risk(column.position)
+    return known if cohort.weights is None else known & (cohort.weights > 0)
+
+
 def _curves(cohort: Cohort, column: Column) -> _AndSquares | None:
     """Return an S and a U in a covariate, less their straight lines, and their squares; None if it has no curve.
 
     Both level off, so that neither a skewed covariate nor an outlier hides what most people show.
     """
-    known = cohort.at_risk(column.position)
-    if cohort.weights is not None:
-        known = known & (cohort.weights > 0)
+    known = _counted(cohort, column)
     if not (count := np.count_nonzero(known)):
         return None
     centred = (column.values - column.values @ known / count) * known
@@ -187,18 +205,14 @@ def _formulas(
     pairs: Sequence[Pair],
 ) -> dict[str, str]:
     given = comparison.outline.formulas
-    formulas = {}
+    formulas = {comparison.cohort.columns[position].name: text.strip() for position, text in given.items()}
     for target in comparison.outline.targets:
-        terms = [
-            _spline(comparison.cohort, column) for column in failing.get(target, ()) if column in suspects
-        ]
+        terms = [_spline(comparison.cohort, each) for each in failing.get(target, ()) if each in suspects]
         read = comparison.outline.columns(target) if target in failing else ()
         terms += [pair.term for pair in pairs if pair.first in read and pair.second in read]
         if terms:
             formulas[target.name] = " + ".join([given.get(target.position, ".").strip(), *terms])
-    return {
-        comparison.cohort.columns[position].name: text.strip() for position, text in given.items()
-    } | formulas
+    return formulas
 
 
 def _spline(cohort: Cohort, column: Column) -> str:
@@ -213,3 +227,100 @@ def _spline(cohort: Cohort, column: Column) -> str:
     rounded = {float(f"{knot:.2g}") for knot in np.quantile(distinct, shares[1:-1])}
     knots = [f"{knot:g}" for knot in sorted(rounded) if distinct[0] < knot < distinct[-1]]
     return f"ns({name}, knots = c({', '.join(knots)}))" if knots else f"poly({name}, 3)"
+
+
+def _leading_columns(cohort: Cohort) -> list[Column]:
+    """Return the covariates to try: in a wide table, those that are most correlated with the outcome."""
+    columns = [
+        column
+        for column in cohort.columns[:-1]
+        if column.role in (Role.COVARIATE, Role.OUTCOME) and 0 < len(column.terms) < _MOST_LEVELS
+    ]
+    if sum(len(column.terms) for column in columns) <= _MOST_TERMS:
+        return columns
+    is_known = ~np.isnan(outcome := cohort.outcomes[-1])
+    centred = np.where(is_known, outcome - outcome[is_known].mean(), 0)
+    strength = {
+        column: max(
+            abs(term @ centred) / (term.std() or np.inf)
+            for term in cohort.design[column.terms.start : column.terms.stop]
+        )
+        for column in columns
+    }
+    columns.sort(key=lambda column: -strength[column])
+    fitting = np.cumsum([len(column.terms) for column in columns]) <= _MOST_TERMS
+    return sorted(columns[: fitting.sum()], key=lambda column: column.position)
+
+
+def _missed_pairs(
+    cohort: Cohort, models: Sequence[tuple[Sequence[Column], Singles]], columns: Sequence[Column]
+) -> list[Pair]:
+    """Return the pairs of `columns` whose interaction some model's residuals follow, the clearest first.
+
+    A model is the columns that it reads, and everyone's residuals, which are 0 outside its rows.
+    """
+    owners = [column for column in columns for _ in column.terms]
+    lines = np.array([_line(cohort, column, term) for column in columns for term in column.terms])
+    squares = np.square(lines)
+    largest = np.zeros((len(owners), len(owners)))
+    for read, residuals in models:
+        is_read = np.array([column in read for column in owners])
+        scores = (lines * residuals) @ lines.T
+        variances = (squares * np.square(residuals)) @ squares.T
+        z = np.abs(scores) / np.sqrt(np.where(variances > 0, variances, np.inf))
+        largest = np.maximum(largest, np.triu(z * np.outer(is_read, is_read), 1))
+    changes = list(_changes(cohort, owners, lines))
+    tests = len(models) * (len(owners) * (len(owners) - 1) / 2 + 2 * len(changes))
+    critical = -ndtri(_LEVEL_OF_PAIRS / 2 / max(tests, 1))
+    products = [
+        (Pair(first, second, f"{quoted(first.name)}:{quoted(second.name)}"), lines[[one]] * lines[other])
+        for one, other in zip(*np.nonzero(largest > critical), strict=True)
+        if (first := owners[one]) is not (second := owners[other])
+    ]
+    found = [
+        (_largest_z(terms, residuals, cohort.cluster), pair)
+        for pair, terms in [*products, *changes]
+        for read, residuals in models
+        if pair.first in read and pair.second in read
+    ]
+    found.sort(key=lambda each: -each[0])
+    return list(dict.fromkeys(pair for z, pair in found if z > critical))[:_MOST_PAIRS]
+
+
+def _largest_z(terms: Singles, residuals: Singles, cluster: Ints | None) -> float:
+    """Return the largest of some terms' scores, each over its sandwich error."""
+    scores = terms * residuals
+    totals = scores if cluster is None else np.array([np.bincount(cluster, each) for each in scores])
+    return float(np.max(np.abs(totals.sum(axis=1)) / (np.sqrt(np.square(totals).sum(axis=1)) + 1e-20)))
+
+
+def _changes(cohort: Cohort, owners: Sequence[Column], lines: Singles) -> Iterator[tuple[Pair, Singles]]:
+    """Yield the most closely related pairs, each with an S and a U in its change, less their straight lines."""
+    numeric = [place for place, each in enumerate(owners) if each.levels is None and not each.is_binary]
+    products = lines @ lines.T
+    related = [
+        (one, other)
+        for one, other in combinations(numeric, 2)
+        if products[one, other] > _RELATED * products[other, other]
+    ]
+    for one, other in sorted(related, key=lambda pair: -products[pair])[:_MOST_CHANGES]:
+        first, second = owners[one], owners[other]
+        known = np.flatnonzero(cohort.at_risk(second.position))
+        before, after = first.values[known], second.values[known]
+        is_ratio = min(before.min(), after.min()) > 0
+        change = np.log(after / before) if is_ratio else after - before
+        step = np.tanh((change - change.mean()) / (2 * change.std() or np.inf))
+        bent = np.array([step, step**2])
+        straight = np.array([np.ones(len(known)), lines[one, known], lines[other, known]])
+        curves = np.zeros((2, len(cohort)), dtype=np.float32)
+        curves[:, known] = bent - bent @ straight.T @ np.linalg.pinv(straight @ straight.T) @ straight
+        term = ("log({1} / {0})" if is_ratio else "{1} - {0}").format(quoted(first.name), quoted(second.name))
+        yield Pair(first, second, f"ns({term}, 4)"), curves
+
+
+def _line(cohort: Cohort, column: Column, term: int) -> Singles:
+    known = _counted(cohort, column)
+    count = max(np.count_nonzero(known), 1)
+    centred = (cohort.design[term] - cohort.design[term] @ known / count) * known
+    spread = np.sqrt(centred @ centred / count) or np.inf
+    return (centred / spread).clip(-_FURTHEST, _FURTHEST).astype(np.float32)
