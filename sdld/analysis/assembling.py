@@ -47,10 +47,10 @@ class Effects(NamedTuple):
 
 def common_findings(comparison: Comparison, overall: Overall, *libraries: str) -> dict[str, Any]:
     """Return what all findings have. `libraries` are any beside NumPy and SciPy that their numbers come from."""
+    versions = {"NumPy": np.__version__, "SciPy": scipy.__version__}
     return {
         "sdld_version": __version__,
-        "libraries": {"NumPy": np.__version__, "SciPy": scipy.__version__}
-        | {name: version(name) for name in libraries},
+        "libraries": versions | {name: version(name) for name in libraries},
         "estimand": Estimand.of(comparison),
         "fingerprint": comparison.study.fingerprint(),
         "overall": overall,
@@ -115,13 +115,10 @@ def assemble(
     """Return the result, with the root's test for any heterogeneity, and warn of each reason to doubt it."""
     comparison = search.comparison
     whole = comparison.study.whole
-    with one_blas_thread():
-        is_searched = settings.estimation != "all" or settings.selection != "none"
-        test = search.test(1, partition.discovery) if is_searched else None
     findings = TreeFindings(
         **common_findings(comparison, effects.everyone.overall),
         settings=settings,
-        heterogeneity=None if isinstance(test, str) else test,
+        heterogeneity=None,
         initial_tree=initial,
         validation_statistics=statistics,
         estimates=effects.nodes,
@@ -133,9 +130,13 @@ def assemble(
     )
     tree = findings.selected_tree
     with one_blas_thread():
+        test = None if findings.row_use is RowUse.ALL else search.test(1, partition.discovery)
         description = describe_people(comparison, effects.everyone.weights, tree, partition.estimation)
     findings = replace(
-        findings, thinly_validated=_thinly_validated(search, tree, partition), description=description
+        findings,
+        heterogeneity=None if isinstance(test, str) else test,
+        thinly_validated=_thinly_validated(search, tree, partition),
+        description=description,
     )
     findings = finished(findings, comparison)
     # No summary shows this estimate, but it is the one row of `Result.subgroups`.

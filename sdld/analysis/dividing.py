@@ -22,7 +22,7 @@ def divide(comparison: Comparison, options: TreeOptions) -> Partition:
     if not options.estimates_on_all:
         pooled = options.selection == "test"
         return _at_random(comparison.study, options.estimation, options.validation, comparison.seed, pooled)
-    if comparison.algorithm.method != "crossfit" or options.selection != "test":
+    if not comparison.is_cross_fitted or options.selection != "test":
         raise DataError(
             naming(
                 "`estimation='all'` needs intervals that allow for the search, which only `method='crossfit'` "

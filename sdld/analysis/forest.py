@@ -34,7 +34,7 @@ from sdld.inference.descriptive.follow_up import describe_people
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
 from sdld.messages import naming
-from sdld.results.findings import Partition, RunSettings
+from sdld.results.findings import RunSettings
 from sdld.results.forest import Forest, OwnPeople
 from sdld.results.forest_findings import PERCENTILES, ForestFindings, shown_effects
 from sdld.runtime.progress import OnProgress, progress_bar
@@ -107,14 +107,17 @@ def forest(
     >>> forest.predict(pd.DataFrame({"X1": 0, "X2": [-1, 2]}))["estimate"].round().tolist()
     [1.0, -3.0]
     """
-    _check_choices(method, estimation)
+    options = TreeOptions(estimation=estimation, selection="test")
+    _check_choices(method, options)
     divisions = ceil(whole_number(n_trees, "n_trees", _FEWEST_TREES, defaults.MOST_TREES) / TREES_IN_DIVISION)
     workers = Workers(n_jobs, client, checkpoint)
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     require_two_regimes(comparison, "A forest")
     names = splitting_columns(comparison, split_on)
-    partition = divide(comparison, TreeOptions(estimation=estimation, selection="test"))
-    _check_size(comparison, partition)
+    partition = divide(comparison, options)
+    _check_size(comparison, partition.discovery, "grown", 1)
+    if len(partition.estimation):
+        _check_size(comparison, partition.estimation, "tested", 2)
 
     with one_blas_thread(), progress_bar(progress) as on_progress:
         planter = _Planter(comparison, names, on_progress)
@@ -135,6 +138,7 @@ def forest(
             on_progress("Estimating effects along covariates", len(along), len(names))
         whole = fit_overall(comparison)
         common = common_findings(comparison, whole.overall, "scikit-learn")
+        predicted = shown_effects(common["estimand"], own.effect, own.departures)
         findings = ForestFindings(
             **common,
             settings=RunSettings(seed=comparison.seed),
@@ -142,9 +146,7 @@ def forest(
             estimation="mask" if is_mask(estimation) else float(np.asarray(estimation)),
             units=comparison.units(comparison.everyone),
             model=grown.model,
-            percentiles=_percentiles(
-                shown_effects(common["estimand"], own.effect, own.departures), own.scores.weights
-            ),
+            percentiles=_percentiles(predicted, own.scores.weights),
             importance=dict(zip(names, importance(grown, on_progress).tolist(), strict=True)),
             along=along,
             held_out=held_out,
@@ -167,9 +169,8 @@ class _Planter:
     def grow(self, rows: Ints, divisions: int, workers: Workers) -> Grown:
         """Return a forest that owes nothing to other rows, not even through a model."""
         is_whole = len(rows) == len(self.comparison.cohort)
-        fit, scores = self.score(
-            self.comparison.trained_on(rows), rows, "the study" if is_whole else "the discovery rows"
-        )
+        where = "the study" if is_whole else "the discovery rows"
+        fit, scores = self.score(self.comparison.trained_on(rows), rows, where)
         count_people = self.comparison.cohort.count_people
         codings = tuple(coding_of(column, rows[scores.weights > 0], count_people) for column in self.columns)
         grower = Grower(self.terms(codings, rows), scores, self.comparison.seed, int(not is_whole))
@@ -190,7 +191,7 @@ class _Planter:
             later = planted(grown.residual_grower, stage, fewer, rounds - 1)
             return grown.followed_by(later) if later.is_clear else grown
 
-        return planted(grower, workers, divisions, _FURTHER_FORESTS * is_refined)
+        return planted(grower, workers, divisions, _FURTHER_FORESTS if is_refined else 0)
 
     def score(self, comparison: Comparison, rows: Ints, where: str) -> tuple[Fit, PersonScores]:
         fit = comparison.fit_or_refuse(rows, f"The effect cannot be estimated in {where}")
@@ -207,13 +208,13 @@ class _Planter:
         return terms_of(codings, [coding.codes_of(column)[rows] for coding, column in pairs])
 
 
-def _check_choices(method: str, estimation: object) -> None:
+def _check_choices(method: str, options: TreeOptions) -> None:
     if method != "crossfit":
         raise DataError(
             naming("A forest has only `method='crossfit'`. ")
             + "It finds any pattern in the scores, so it needs those of flexible, cross-fitted models."
         )
-    if isinstance(estimation, str) and estimation == "all":
+    if options.estimates_on_all:
         raise DataError(
             naming(
                 "A forest always learns from all rows, and `estimation` is the share held out to test it. "
@@ -222,18 +223,16 @@ def _check_choices(method: str, estimation: object) -> None:
         )
 
 
-def _check_size(comparison: Comparison, partition: Partition) -> None:
-    needs = [(partition.discovery, "grown", 1), (partition.estimation, "tested", 2)]
-    for rows, done, part in needs[: 1 + bool(len(partition.estimation))]:
-        counts = {"people": (int(np.count_nonzero(comparison.weights(rows))), _FEWEST_PEOPLE // part)}
-        if comparison.cohort.cluster is not None:
-            counts["clusters"] = comparison.units(rows), _FEWEST_CLUSTERS // part
-        for unit, (count, fewest) in counts.items():
-            if count < fewest:
-                raise DataError(
-                    f"A forest would be {done} on {count} {unit}, and needs at least {fewest}. "
-                    + naming("Change `estimation=`, or estimate the overall effect instead.")
-                )
+def _check_size(comparison: Comparison, rows: Ints, done: str, part: int) -> None:
+    counts = {"people": (int(np.count_nonzero(comparison.weights(rows))), _FEWEST_PEOPLE // part)}
+    if comparison.cohort.cluster is not None:
+        counts["clusters"] = comparison.units(rows), _FEWEST_CLUSTERS // part
+    for unit, (count, fewest) in counts.items():
+        if count < fewest:
+            raise DataError(
+                f"A forest would be {done} on {count} {unit}, and needs at least {fewest}. "
+                + naming("Change `estimation=`, or estimate the overall effect instead.")
+            )
 
 
 def _percentiles(predicted: Floats, weights: Floats) -> tuple[float, ...]:

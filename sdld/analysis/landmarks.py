@@ -22,6 +22,7 @@ from sdld.data.timeline import Role
 from sdld.errors import DataError, one_of, warn, warnings_from
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
+from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator
@@ -101,53 +102,42 @@ def landmarks(
     draws = checked_draws(bootstrap, whole, workers)
     warn_of_idle_options(tree, method)
     partition = divide(whole, tree)
-    regimes = list(zip((treated, control), whole.regimes, strict=True))
+    compare_in = partial(compare, seed=seed, method=method, contrast=contrast, population=population)
 
-    def analyse(number: int, on_progress: OnProgress) -> Landmark:
+    def comparison_at(number: int) -> Comparison:
         if not number:
-            is_whole = population == "everyone"
-            comparison = (
-                whole
-                if is_whole
-                else compare(study, treated, control, estimator, seed, method, contrast, population)
-            )
-        else:
-            first, second = (regime_from(encoded, number, given, regime) for given, regime in regimes)
-            later = estimator_from(encoded, number, estimator or TMLE())
-            comparison = compare(
-                study.landmark(number), first, second, later, seed, method, contrast, population
-            )
-        result = find_subgroups(
-            comparison,
-            options_from(encoded, number, tree, partition),
-            draws,
-            replace(workers, stage=f"landmark {number}"),
-            partial(_report, on_progress, number),
-        )
-        return replace(_described(encoded, number), result=result.internal)
+            return whole if population == "everyone" else compare_in(study, treated, control, estimator)
+        regimes = zip((treated, control), whole.regimes, strict=True)
+        first, second = (regime_from(encoded, number, given, regime) for given, regime in regimes)
+        later = estimator_from(encoded, number, estimator or TMLE())
+        return compare_in(study.landmark(number), first, second, later)
 
-    found = []
+    results = {}
     refusals = {}
     with progress_bar(progress) as on_progress:
         for number in numbers:
+            own = options_from(encoded, number, tree, partition)
+            stage = replace(workers, stage=f"landmark {number}")
+            report = partial(_report, on_progress, number)
             try:
                 with warnings_from(f"Landmark {number}"):
-                    found.append(analyse(number, on_progress))
+                    results[number] = find_subgroups(
+                        comparison_at(number), own, draws, stage, report
+                    ).internal
             except OtherWorkError:
                 raise
             except DataError as error:
                 refusals[number] = message_of(error)
-                found.append(replace(_described(encoded, number), refusal=as_sentence(message_of(error))))
-    if len(refusals) == len(numbers):
+    if not results:
         raise DataError(f"No landmark could be analysed. At landmark {numbers[0]}: " + refusals[numbers[0]])
     for number, refusal in refusals.items():
         warn(f"Landmark {number} was not analysed. " + refusal)
     estimand = replace(Estimand.of(whole), population=population)
-    # Each result has lost the labels that are rare among its own people.
-    bare = LandmarkFindings(estimand, tuple(replace(each, result=None) for each in found), Course.of(encoded))
-    bare = without_rare_labels(bare, encoded.cohort)
-    whole_again = (replace(each, result=own.result) for each, own in zip(bare.landmarks, found, strict=True))
-    return Landmarks(replace(bare, landmarks=tuple(whole_again)))
+    described = tuple(_described(encoded, number, refusals.get(number, "")) for number in numbers)
+    bare = without_rare_labels(LandmarkFindings(estimand, described, Course.of(encoded)), encoded.cohort)
+    # The results come in last, as each has lost the labels that are rare among its own people.
+    found = tuple(replace(each, result=results.get(each.number)) for each in bare.landmarks)
+    return Landmarks(replace(bare, landmarks=found))
 
 
 def _numbers(study: EncodedStudy, at: Any) -> list[int]:
@@ -157,18 +147,18 @@ def _numbers(study: EncodedStudy, at: Any) -> list[int]:
                 "This study is already a landmark's. Give the whole study, and choose its landmarks in `at=`."
             )
         )
-    given = (
-        range(study.decisions) if at is None else at if np.iterable(at) and not isinstance(at, str) else [at]
-    )
+    at = range(study.decisions) if at is None else at
+    given = at if np.iterable(at) and not isinstance(at, str) else [at]
     numbers = sorted({checked_landmark(study, number) for number in given})
     if not numbers:
         raise DataError(naming("Name at least one landmark in `at=`, or leave it out for all."))
     return numbers
 
 
-def _described(study: EncodedStudy, number: int) -> Landmark:
+def _described(study: EncodedStudy, number: int, refusal: str) -> Landmark:
     treatment = study.names(Role.TREATMENT)[number]
-    return Landmark(number, treatment, time_of(study, number), int(at_risk_at(study, number).sum()))
+    people = int(at_risk_at(study, number).sum())
+    return Landmark(number, treatment, time_of(study, number), people, refusal=as_sentence(refusal))
 
 
 def _report(on_progress: OnProgress, number: int, doing: str, done: int, total: int) -> None:

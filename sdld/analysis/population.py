@@ -58,14 +58,10 @@ def in_population(
         )
     said = naming("The population is those who, given their baseline, had a real chance of both regimes. ")
     said += _who_is_left_out(study.cohort, ~is_member)
-    return Analysed(
-        replace(
-            restricted(study, is_member, "A real chance of both regimes").with_notes([note(said)]),
-            population=population,
-        ),
-        [regime_of(regime, rows) for regime in regimes],
-        estimator_from(study, 0, estimator, is_member),
-    )
+    overlap = restricted(study, is_member, "A real chance of both regimes").with_notes([note(said)])
+    regimes = [regime_of(regime, rows) for regime in regimes]
+    estimator = estimator_from(study, 0, estimator, is_member)
+    return Analysed(replace(overlap, population=population), regimes, estimator)
 
 
 def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:

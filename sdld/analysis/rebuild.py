@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdld.analysis.options import compare
+from sdld.arrays import Ints
 from sdld.errors import DataError
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimands.starting import read_start
@@ -20,11 +21,9 @@ from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.result import Result
 from sdld.study.study import Study
 
+_KINDS: dict[str, Any] = {kind().internal.name: kind for kind in (TMLE, IPW, GComputation)}
 # R's ltmle is taken up by the native estimator that gives its numbers.
-_KINDS: dict[str, Any] = {kind().internal.name: kind for kind in (TMLE, IPW, GComputation)} | {
-    "tmle": TMLE,
-    "iptw": IPW,
-}
+_KINDS |= {"tmle": TMLE, "iptw": IPW}
 
 
 def rebuild(
@@ -42,7 +41,7 @@ def rebuild(
     if not result.matches(study):
         raise DataError("This result came from other data, or other roles or row order. Give the same study.")
     findings = result.internal
-    estimand = result.internal.estimand
+    estimand = findings.estimand
     first, second = (
         static if start is None else read_start(start)
         for static, start in zip(estimand.static_regimes, estimand.starts, strict=True)
@@ -54,9 +53,8 @@ def rebuild(
         raise DataError(
             "A result does not keep a regime that differs between people. Pass treated and control."
         )
-    seed = (
-        0 if findings.overall.is_partial else findings.settings.seed
-    )  # Such a result had the folds of seed 0.
+    # A result whose overall effect is of the estimation rows alone had the folds of seed 0.
+    seed = 0 if findings.overall.is_partial else findings.settings.seed
     is_given = estimator is not None
     estimator = estimator or _estimator(findings)
     if isinstance(estimator, TMLE) and estimand.is_cross_fitted and not estimand.options["interactions"]:
@@ -78,13 +76,19 @@ def rebuild(
         raise DataError(
             f"This result was made by {estimand.estimator} with {estimand.options}. Give the same estimator."
         )
-    counted = (
-        findings.partition.estimation if findings.row_use is not RowUse.WITHHELD else comparison.everyone
-    )
+    counted = comparison.everyone if findings.row_use is RowUse.WITHHELD else findings.partition.estimation
     followers = tuple(map(findings.released, comparison.followers(counted)))
     if followers != findings.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison
+
+
+def rows_by_node(findings: TreeFindings, comparison: Comparison) -> dict[int, Ints]:
+    """Return the estimation rows of each node of a result's tree."""
+    if findings.row_use is RowUse.WITHHELD:
+        raise DataError("That result has no estimation rows, so its subgroups' effects are withheld.")
+    reached = findings.selected_tree.route(comparison.cohort.covariates, findings.partition.estimation)
+    return {node.number: rows for node, rows in reached}
 
 
 def _estimator(findings: TreeFindings) -> Estimator:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sdld import defaults
 from sdld.analysis.population import check_among_the_treated
-from sdld.analysis.rebuild import rebuild
+from sdld.analysis.rebuild import rebuild, rows_by_node
 from sdld.arrays import Ints
 from sdld.data.cohort import Cohort
 from sdld.errors import DataError, DataWarning, one_of, warn
@@ -28,7 +28,7 @@ from sdld.inference.fits import corrected, reportable_fit, supported_measures, w
 from sdld.results.cautions import SOUND, Status
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import Alternative, FlaggedEffect
-from sdld.results.findings import RowUse, TreeFindings
+from sdld.results.findings import RowUse
 from sdld.results.intervals import Interval
 from sdld.results.rare_labels import without_rare_labels
 from sdld.results.result import Result
@@ -86,25 +86,23 @@ def sensitivity(
     ['As reported', 'Adaptive bounds']
     """
     comparison = rebuild(result, study, treated, control, estimator)
-    contents = result.internal
-    if not len(contents.partition.estimation):
-        raise DataError("That result has no estimation rows, so its subgroups' effects are withheld.")
+    findings = result.internal
+    rows = rows_by_node(findings, comparison) | {1: comparison.everyone}
+    groups = {node: rows[node] for node in findings.groups}
     named = dict(_default_choices(comparison)) if choices is None else _checked(choices)
-    reached = contents.selected_tree.route(comparison.cohort.covariates, contents.partition.estimation)
-    rows = {node.number: own for node, own in reached} | {1: comparison.everyone}
     found = []
     with one_blas_thread(), progress_bar(progress) as on_progress:
         for name, choice in named.items():
-            found.append(Alternative(name, _effects(comparison, choice, contents, rows)))
+            effects = _effects(comparison, choice, groups, findings.row_use)
+            found.append(without_rare_labels(Alternative(name, effects), comparison.study.cohort))
             on_progress("Estimating under other choices", len(found), len(named))
-    alternatives = tuple(without_rare_labels(each, comparison.study.cohort) for each in found)
-    contents = suppressed(replace(contents, sensitivity=alternatives), contents.min_cell)
-    for each in contents.sensitivity:
+    findings = suppressed(replace(findings, sensitivity=tuple(found)), findings.min_cell)
+    for each in findings.sensitivity:
         everyone = each.effects[1]
         # A default choice caps the weights on purpose, so its mark in the table is enough.
         if everyone.is_doubtful and (choices is not None or everyone.flag != flag_for(["truncation"])):
             warn(f"Under the choice {each.name!r}, the effect for everyone is {everyone.flag}.")
-    return Sensitivity(contents)
+    return Sensitivity(findings)
 
 
 def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
@@ -113,12 +111,12 @@ def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
     kind = next(kind for kind in _ESTIMATORS.values() if isinstance(used, kind))
     # The other method takes its own models and its own bounds. IPW has no learners to pass on.
     plain = _like(_like(used, IPW), TMLE, formulas=None, g_bounds=defaults.G_BOUNDS)
-    if method == "paper":
-        yield "Cross-fitted flexible models", ("crossfit", plain)
-    else:
+    if comparison.is_cross_fitted:
         yield "Main-effects regressions", ("paper", plain)
+    else:
+        yield "Cross-fitted flexible models", ("crossfit", plain)
     for name, other in _ESTIMATORS.items() if comparison.cohort.members is None else ():
-        if other is not kind and method == "paper":
+        if other is not kind and not comparison.is_cross_fitted:
             yield name, ("paper", _like(used, other, formulas=_formulas_for(other, used, comparison.cohort)))
         elif other is not kind:
             yield f"{name}, with main-effects regressions", ("paper", _like(plain, other))
@@ -155,9 +153,8 @@ def _checked(choices: Any) -> dict[str, Choice]:
         raise DataError(f"{form}.")
     checked: dict[str, Any] = {}
     for name, given in choices.items():
-        method, estimator = (
-            given if isinstance(given, tuple) and len(given) == 2 else (defaults.METHOD, given)
-        )
+        is_pair = isinstance(given, tuple) and len(given) == 2
+        method, estimator = given if is_pair else (defaults.METHOD, given)
         if not isinstance(name, str) or name in ("", AS_REPORTED) or not isinstance(estimator, Estimator):
             raise DataError(f"{form}; not {name!r}: {given!r}.")
         one_of(method, "method", ("paper", "crossfit"))
@@ -166,7 +163,7 @@ def _checked(choices: Any) -> dict[str, Choice]:
 
 
 def _effects(
-    reported: Comparison, choice: Choice, contents: TreeFindings, rows: Mapping[int, Ints]
+    reported: Comparison, choice: Choice, groups: Mapping[int, Ints], row_use: RowUse
 ) -> dict[int, FlaggedEffect]:
     method, estimator = choice
     try:
@@ -179,19 +176,17 @@ def _effects(
             comparison = Comparison(
                 reported.study, reported.regimes, estimator, reported.seed, reported.scale
             )
-        effects = dict(_by_node(comparison, {node: rows[node] for node in contents.groups}))
+        effects = dict(_by_node(comparison, groups))
     except DataError as error:
         reason = str(error).rstrip(".")
-        return dict.fromkeys(contents.groups, FlaggedEffect(Interval(), Status.NOT_ESTIMABLE.because(reason)))
-    if (
-        contents.row_use is RowUse.SHARED
-    ):  # Only the reported estimator's intervals can allow for its own search.
-        effects |= {node: _without_interval(effects[node]) for node in contents.groups[1:]}
+        return dict.fromkeys(groups, FlaggedEffect(Interval(), Status.NOT_ESTIMABLE.because(reason)))
+    if row_use is RowUse.SHARED:  # Only the reported estimator's intervals can allow for its own search.
+        for node in effects.keys() - {1}:
+            own = effects[node]
+            effects[node] = FlaggedEffect(
+                Interval(own.effect.estimate), own.flag if own.is_doubtful else SOUND
+            )
     return effects
-
-
-def _without_interval(found: FlaggedEffect) -> FlaggedEffect:
-    return FlaggedEffect(Interval(found.effect.estimate), found.flag if found.is_doubtful else SOUND)
 
 
 def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, FlaggedEffect]]:

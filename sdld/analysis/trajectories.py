@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdld import defaults
 from sdld.analysis.options import NO_BOOTSTRAP_OF_SEARCH, compare
-from sdld.analysis.rebuild import rebuild
+from sdld.analysis.rebuild import rebuild, rows_by_node
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.errors import DataError, whole_number
@@ -93,16 +93,9 @@ def trajectories(
     if by is None:
         treated = defaults.TREATED if treated is None else treated
         control = defaults.CONTROL if control is None else control
-        comparison = compare(
-            study,
-            treated,
-            control,
-            estimator,
-            seed,
-            method or defaults.METHOD,
-            contrast or defaults.CONTRAST,
-            population or defaults.POPULATION,
-        )
+        method, contrast = method or defaults.METHOD, contrast or defaults.CONTRAST
+        population = population or defaults.POPULATION
+        comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
         nodes = {1: comparison.everyone}
     else:
         comparison = rebuild(by, study, treated, control, estimator)
@@ -110,11 +103,7 @@ def trajectories(
             if given not in (None, used := getattr(by.internal.estimand, name)):
                 how = "by" if name == "method" else "with"
                 raise DataError(f"That result was made {how} the {name} {used!r}. Give the same, or none.")
-        rows = by.internal.partition.estimation
-        if not len(rows):
-            raise DataError("That result has no estimation rows, so its subgroups' effects are withheld.")
-        reached = by.internal.selected_tree.route(comparison.cohort.covariates, rows)
-        nodes = {node.number: here for node, here in reached}
+        nodes = rows_by_node(by.internal, comparison)
     draws = checked_draws(bootstrap, comparison, workers)
     if monotone and comparison.study.cohort.outcome_type != "survival":
         raise DataError(

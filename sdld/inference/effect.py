@@ -72,9 +72,8 @@ class Effect(Reportable):
     @property
     def followers(self) -> dict[str, int]:
         """How many people followed each regime until their final outcome was known."""
-        return dict(
-            zip(("treated", "control"), map(as_number, self.internal.overall.followers), strict=False)
-        )
+        counts = map(as_number, self.internal.overall.followers)
+        return dict(zip(("treated", "control"), counts, strict=False))
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -184,9 +183,8 @@ def _natural_course(comparison: Comparison) -> pd.DataFrame:
     study = comparison.study
     natural = comparison.mean_under(read_regime(study, NATURAL, "natural course"))
     rows = {}
-    for column, observed in zip(
-        study.cohort.with_role(Role.OUTCOME), observed_course(study.cohort), strict=True
-    ):
+    outcomes = study.cohort.with_role(Role.OUTCOME)
+    for column, observed in zip(outcomes, observed_course(study.cohort), strict=True):
         if column.period:
             until = natural.until(column)
             fit = until.fit_or_refuse(

@@ -90,11 +90,10 @@ def _person_time(comparison: Comparison, started: Sequence[Mask], rows: Ints) ->
     had_event = cohort.outcomes[-1, rows] == 1
 
     def of(who: Mask, times: Floats, events: Mask) -> PersonTime:
+        counts = int(who.sum()), int(events.sum())
         if cohort.count_people(rows[who]) < FEWEST:
-            return PersonTime(int(who.sum()), int(events.sum()), nan, nan)
-        return PersonTime(
-            int(who.sum()), int(events.sum()), float(times[who].sum()), float(f"{np.median(times[who]):.3g}")
-        )
+            return PersonTime(*counts, nan, nan)
+        return PersonTime(*counts, float(times[who].sum()), float(f"{np.median(times[who]):.3g}"))
 
     yield of(np.ones(len(rows), dtype=bool), ends, had_event)
     for regime, own in zip(comparison.regimes, started, strict=True):
