@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import sdld
-from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
+from sdld.analysis.partition import divide
 from sdld.analysis.stability import find_trees
 from sdld.estimands.contrasts import Scale
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.fits import supported_measures
-from sdld.inference.honest import HonestFits, fit_nodes
+from sdld.inference.node_effects import HonestFits, fit_nodes
 from sdld.inference.selective import SelectionEvent
 from sdld.results.intervals import Interval
 from sdld.runtime.progress import no_progress

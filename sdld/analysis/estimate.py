@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from sdld import defaults
-from sdld.analysis.assembling import common_findings, finished
+from sdld.analysis.findings import common_findings, finished
 from sdld.analysis.options import compare
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population

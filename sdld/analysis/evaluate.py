@@ -10,9 +10,9 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from sdld import defaults
-from sdld.analysis.assembling import assemble, estimate_effects, estimate_overall
-from sdld.analysis.dividing import divide
+from sdld.analysis.findings import assemble, estimate_effects, estimate_overall
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
+from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.errors import warn

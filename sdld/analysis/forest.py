@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdld import defaults
-from sdld.analysis.assembling import common_findings, finished
-from sdld.analysis.dividing import divide
+from sdld.analysis.findings import common_findings, finished
 from sdld.analysis.options import TreeOptions, compare, is_mask, require_two_regimes, splitting_columns
+from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column, Population

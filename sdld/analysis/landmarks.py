@@ -12,9 +12,9 @@ import numpy as np
 
 from sdld import defaults
 from sdld.analysis.discover import find_subgroups, warn_of_idle_options
-from sdld.analysis.dividing import divide
 from sdld.analysis.later_options import options_from, split_on_anywhere
 from sdld.analysis.options import TreeOptions, compare, require_two_regimes
+from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.data.encoded import EncodedStudy

@@ -9,7 +9,7 @@ from typing import Any
 
 from sdld import defaults
 from sdld.analysis.population import check_among_the_treated
-from sdld.analysis.rebuild import rebuild, rows_by_node
+from sdld.analysis.reanalysis import rebuild, rows_by_node
 from sdld.arrays import Ints
 from sdld.data.cohort import Cohort
 from sdld.errors import DataError, DataWarning, one_of, warn

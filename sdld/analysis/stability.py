@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sdld import defaults
-from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, is_mask, prepare_search, resolve
+from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.errors import DataError, warn, whole_number

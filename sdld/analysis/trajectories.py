@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdld import defaults
 from sdld.analysis.options import NO_BOOTSTRAP_OF_SEARCH, compare
-from sdld.analysis.rebuild import rebuild, rows_by_node
+from sdld.analysis.reanalysis import rebuild, rows_by_node
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.errors import DataError, whole_number
@@ -18,8 +18,8 @@ from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
-from sdld.inference.over_time import band_widths, fit_times, points_of, resample_times, table_over_time
 from sdld.inference.overall import WholeFit, fit_overall
+from sdld.inference.trajectories import band_widths, fit_times, points_of, resample_times, table_over_time
 from sdld.messages import naming
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import warn_of

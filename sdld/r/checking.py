@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdld import defaults
-from sdld.analysis.rebuild import rebuild
+from sdld.analysis.reanalysis import rebuild
 from sdld.arrays import Ints
 from sdld.errors import DataError
 from sdld.estimands.contrasts import MEASURES, rows_of

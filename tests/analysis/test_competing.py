@@ -9,7 +9,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight
 
 import sdld
 from sdld import DataError, DataWarning
-from sdld.inference.over_time import never_falling
+from sdld.inference.trajectories import never_falling
 from validation.clinical import TIMES, Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(uneven|overfit|unreliable)")

@@ -7,8 +7,8 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import truncnorm
 
 import sdld
-from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
+from sdld.analysis.partition import divide
 from sdld.estimators.comparison import Scores
 from sdld.estimators.interface import Fit
 from sdld.inference import selective

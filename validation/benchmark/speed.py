@@ -14,7 +14,7 @@ import pandas as pd
 
 import sdld
 from sdld.analysis.options import compare
-from sdld.inference.honest import fit_nodes
+from sdld.inference.node_effects import fit_nodes
 from sdld.runtime.progress import no_progress
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 import sdld
-from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions, compare
-from sdld.inference.honest import fit_nodes
+from sdld.analysis.partition import divide
+from sdld.inference.node_effects import fit_nodes
 from sdld.runtime.progress import no_progress
 from sdld.runtime.workers import Workers
 from validation import shortcuts

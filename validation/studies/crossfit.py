@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import sdld
-from sdld.analysis.dividing import divide
 from sdld.analysis.options import TreeOptions
-from sdld.inference.honest import fit_nodes
+from sdld.analysis.partition import divide
+from sdld.inference.node_effects import fit_nodes
 from sdld.runtime.progress import no_progress
 from sdld.tree.tree import Node
 from validation import hard_designs, shortcuts

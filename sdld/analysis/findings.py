@@ -14,10 +14,10 @@ from sdld.arrays import Ints
 from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.follow_up import describe_people
-from sdld.inference.honest import fit_nodes
-from sdld.inference.over_time import fit_times, points_of
+from sdld.inference.node_effects import fit_nodes
 from sdld.inference.overall import WholeFit, fit_overall, resample_overall
 from sdld.inference.selective import SelectionEvent
+from sdld.inference.trajectories import fit_times, points_of
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.evidence import cautions_of, warn_of

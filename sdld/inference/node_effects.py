@@ -27,8 +27,8 @@ from sdld.inference.fits import (
     why_unreliable,
     with_other_targets,
 )
-from sdld.inference.over_time import fit_times, points_of
 from sdld.inference.selective import SelectionEvent
+from sdld.inference.trajectories import fit_times, points_of
 from sdld.messages import as_sentence, naming
 from sdld.results.cautions import Status
 from sdld.results.estimates import LeafDifference, NodeEstimate, TrajectoryPoint, difference_of
