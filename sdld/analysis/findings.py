@@ -14,9 +14,10 @@ from sdld.arrays import Ints
 from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.follow_up import describe_people
-from sdld.inference.honest import fit_nodes
-from sdld.inference.overall import WholeFit, fit_overall, resample_overall, with_trajectories
+from sdld.inference.node_effects import fit_nodes
+from sdld.inference.overall import WholeFit, fit_overall, resample_overall
 from sdld.inference.selective import SelectionEvent
+from sdld.inference.trajectories import fit_times, points_of
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.evidence import cautions_of, warn_of
@@ -46,10 +47,10 @@ class Effects(NamedTuple):
 
 def common_findings(comparison: Comparison, overall: Overall, *libraries: str) -> dict[str, Any]:
     """Return what all findings have. `libraries` are any beside NumPy and SciPy that their numbers come from."""
+    versions = {"NumPy": np.__version__, "SciPy": scipy.__version__}
     return {
         "sdld_version": __version__,
-        "libraries": {"NumPy": np.__version__, "SciPy": scipy.__version__}
-        | {name: version(name) for name in libraries},
+        "libraries": versions | {name: version(name) for name in libraries},
         "estimand": Estimand.of(comparison),
         "fingerprint": comparison.study.fingerprint(),
         "overall": overall,
@@ -66,7 +67,10 @@ def finished(findings: _Findings, comparison: Comparison) -> _Findings:
 def estimate_overall(comparison: Comparison, partition: Partition) -> WholeFit:
     """Estimate and check the effect in all rows, and over time unless effects are withheld."""
     whole = fit_overall(comparison)
-    return with_trajectories(whole, comparison) if len(partition.estimation) else whole
+    if not len(partition.estimation):
+        return whole
+    points = points_of(fit_times(comparison, {1: comparison.everyone}, whole.finals))
+    return whole._replace(overall=replace(whole.overall, trajectories=points))
 
 
 def estimate_effects(
@@ -111,13 +115,10 @@ def assemble(
     """Return the result, with the root's test for any heterogeneity, and warn of each reason to doubt it."""
     comparison = search.comparison
     whole = comparison.study.whole
-    with one_blas_thread():
-        is_searched = settings.estimation != "all" or settings.selection != "none"
-        test = search.test(1, partition.discovery) if is_searched else None
     findings = TreeFindings(
         **common_findings(comparison, effects.everyone.overall),
         settings=settings,
-        heterogeneity=None if isinstance(test, str) else test,
+        heterogeneity=None,
         initial_tree=initial,
         validation_statistics=statistics,
         estimates=effects.nodes,
@@ -129,9 +130,13 @@ def assemble(
     )
     tree = findings.selected_tree
     with one_blas_thread():
+        test = None if findings.row_use is RowUse.ALL else search.test(1, partition.discovery)
         description = describe_people(comparison, effects.everyone.weights, tree, partition.estimation)
     findings = replace(
-        findings, thinly_validated=_thinly_validated(search, tree, partition), description=description
+        findings,
+        heterogeneity=None if isinstance(test, str) else test,
+        thinly_validated=_thinly_validated(search, tree, partition),
+        description=description,
     )
     findings = finished(findings, comparison)
     # No summary shows this estimate, but it is the one row of `Result.subgroups`.
