@@ -33,9 +33,9 @@ test-r: .venvs/r/.ready
 	Rscript r_reference/tests.R
 	.venvs/r/bin/pytest $(PARALLEL) -m "r or ltmle" --require r
 
-# Needs Chromium.
+# Needs Chromium and pdflatex.
 test-browser: .venvs/tiers/.ready
-	.venvs/tiers/bin/pytest -q -m browser --require browser
+	.venvs/tiers/bin/pytest -q -m "browser or latex" --require browser --require latex
 
 test-dask: .venvs/tiers/.ready
 	.venvs/tiers/bin/pytest -q -m dask --require dask

@@ -11,6 +11,7 @@ NEEDS = {
     "r": "needs R and rpy2: make test-r",
     "ltmle": "live comparison; needs R, rpy2 and ltmle from CRAN: make test-r",
     "browser": "needs Chromium and playwright: make test-browser",
+    "latex": "needs pdflatex: make test-browser",
     "dask": "needs dask.distributed: make test-dask",
     "site": "needs Sphinx and the built manual: make test-docs",
 }
@@ -21,6 +22,8 @@ def available(need: str) -> bool:
     """Tell whether a need is met on this machine."""
     if need == "dask":
         return find_spec("distributed") is not None
+    if need == "latex":
+        return shutil.which("pdflatex") is not None
     if need == "site":
         return find_spec("myst_nb") is not None and (Path(__file__).parent / "build" / "site").is_dir()
     if need == "browser":

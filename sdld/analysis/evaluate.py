@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from math import nan
 from os import PathLike
 from typing import Any, Literal
 
@@ -14,11 +15,12 @@ from sdld.analysis.findings import assemble, estimate_effects, estimate_overall
 from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
 from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.arrays import Ints
 from sdld.data.cohort import Population
 from sdld.errors import warn
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
-from sdld.estimators.interface import Method
+from sdld.estimators.interface import Fit, Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.messages import naming
@@ -29,11 +31,12 @@ from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
 from sdld.study.study import Study, checked_study
+from sdld.tree.criterion import evaluate_split, try_fit
 from sdld.tree.limits import Auto
 from sdld.tree.prespecified.reading import given_tree
-from sdld.tree.prespecified.refitting import refit
+from sdld.tree.search import Search
 from sdld.tree.selection import validate
-from sdld.tree.tree import Tree
+from sdld.tree.tree import Node, Tree
 
 
 @resumes_earlier_checkpoints
@@ -130,3 +133,27 @@ def evaluate(
             comparison, tree, partition.estimation, everyone, draws, workers, on_progress
         )
     return assemble(search, settings, partition, tree, statistics, effects)
+
+
+def refit(search: Search, node: Node, rows: Ints, kept: Fit | None = None) -> Node:
+    """Give a branch its counts, effects and statistics. A split that cannot be fitted scores 0.
+
+    `kept` is the node's fit with its parent's models.
+    """
+    comparison = search.comparison
+    min_refit = search.limits.min_refit
+    fit = kept if kept and len(rows) < min_refit else try_fit(comparison, rows)
+    leaf = Node(node.number, len(rows), comparison.shown_effect(fit) if fit else nan)
+    if node.split is None:
+        return leaf
+    left = node.split.goes_left(comparison.cohort.covariates[node.split.variable][rows])
+    # No limit ensures that both children of a given split have followers of each regime.
+    all_follow = all(count for side in (left, ~left) for count in comparison.followers(rows[side]))
+    evaluated = evaluate_split(comparison, rows, left, min_refit, lambda: fit if all_follow else None)
+    fits = [fit for _, fit in evaluated.children] if evaluated else [None, None]
+    children = (
+        refit(search, child, rows[side], fit)
+        for child, side, fit in zip(node.children, (left, ~left), fits, strict=True)
+    )
+    statistic = evaluated.statistic if evaluated else 0.0
+    return replace(leaf, split=node.split, statistic=statistic, children=tuple(children))

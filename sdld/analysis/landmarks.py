@@ -12,14 +12,14 @@ import numpy as np
 
 from sdld import defaults
 from sdld.analysis.discover import find_subgroups, warn_of_idle_options
-from sdld.analysis.later_options import options_from, split_on_anywhere
-from sdld.analysis.options import TreeOptions, compare, require_two_regimes
+from sdld.analysis.options import TreeOptions, compare, is_mask, require_two_regimes
 from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
+from sdld.columns.frames import as_names
 from sdld.data.cohort import Population
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
-from sdld.errors import DataError, one_of, warn, warnings_from
+from sdld.errors import DataError, one_of, suggestion, warn, warnings_from
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
@@ -30,14 +30,14 @@ from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
 from sdld.messages import as_sentence, mention, message_of, naming
 from sdld.results.estimand import Estimand
-from sdld.results.findings import Landmark, LandmarkFindings
+from sdld.results.findings import Landmark, LandmarkFindings, Partition
 from sdld.results.landmarks import Landmarks
 from sdld.results.rare_labels import without_rare_labels
 from sdld.runtime.checkpoint import OtherWorkError
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.workers import Workers
 from sdld.study.course import Course
-from sdld.study.landmark import at_risk_at, checked_landmark, regime_from, time_of
+from sdld.study.landmark import at_risk_at, checked_landmark, known_at, regime_from, time_of
 from sdld.study.study import Study, checked_study
 
 
@@ -162,3 +162,33 @@ def _described(study: EncodedStudy, number: int, refusal: str) -> Landmark:
 
 def _report(on_progress: OnProgress, number: int, doing: str, done: int, total: int) -> None:
     on_progress(f"Landmark {number}: {doing}", done, total)
+
+
+def split_on_anywhere(study: EncodedStudy, last: int, split_on: str | Sequence[str] | None) -> Sequence[str]:
+    """Return the columns that may define subgroups, each of which must be known by the last landmark."""
+    known = known_at(study, last)
+    names = known if split_on is None else as_names(split_on, "split_on")
+    for name in names:
+        if name not in known:
+            raise DataError(
+                f"split_on names {name!r}, which is in no landmark's history up to landmark {last}; only such "
+                f"columns can define subgroups. {suggestion(name, known)}"
+            )
+    if not names:
+        raise DataError(
+            "There is no covariate to split on. Subgroups need a column that precedes a landmark."
+        )
+    return names
+
+
+def options_from(study: EncodedStudy, number: int, options: TreeOptions, whole: Partition) -> TreeOptions:
+    """Return the options with masks cut down to a landmark's people. Shares already give each the same part."""
+    options = replace(options, at_landmark=True)
+    if (
+        not number
+        or options.estimates_on_all
+        or not (is_mask(options.estimation) or is_mask(options.validation))
+    ):
+        return options
+    parts = np.array(list(whole.parts))[at_risk_at(study, number)]
+    return replace(options, estimation=parts == "e", validation=parts == "v")

@@ -98,7 +98,7 @@ def _count_splits(
         key = [*_key(settings, tree), comparison.signature(comparison.everyone, fit)]
         del fit  # It holds working arrays for everyone.
         # No effect is reported, so the divisions can share one fit's scores.
-        if comparison.algorithm.method == "crossfit":
+        if comparison.is_cross_fitted:
             comparison = comparison.on_scores(comparison.everyone, settings.split_on, "No tree can be grown")
         task = _Repeat(comparison, tree)
         trees = workers.run(task, repeats, key, "Dividing the rows again", on_progress)

@@ -99,7 +99,7 @@ class Comparison:
     @property
     def has_interactions(self) -> bool:
         """Whether the models are cross-fitted ones with interactions, and not the additive ones of version 0.1.0."""
-        return self.algorithm.method == "crossfit" and bool(getattr(self.estimator, "interactions", False))
+        return self.is_cross_fitted and bool(getattr(self.estimator, "interactions", False))
 
     def for_regime(self, regime: int) -> Comparison:
         """Return the estimation of one regime's mean. Among the treated, that needs the treated regime's g."""
@@ -202,7 +202,7 @@ class Comparison:
             del options["repeats"]
         if self.study.population != "everyone":
             options["population"] = self.study.population
-        if self.algorithm.method == "crossfit":
+        if self.is_cross_fitted:
             options |= {"method": "crossfit", "seed": self.seed}
         if (self.scale, self.target) != ("difference", "outcome"):
             options |= {"contrast": self.scale, "target": self.target}

@@ -6,13 +6,14 @@ A task's answer depends only on the shared data and its number, so where it runs
 from __future__ import annotations
 
 import pickle
+import sys
 import tempfile
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral
 from os import PathLike
@@ -23,9 +24,9 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from sdld import defaults
 from sdld.errors import DataError, whole_number
+from sdld.extras import import_extra
 from sdld.messages import mention, naming
 from sdld.runtime.checkpoint import Checkpoint
-from sdld.runtime.cluster import ClusterError, on_cluster
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.threads import one_blas_thread
 
@@ -33,6 +34,7 @@ Task = Callable[[int], Any]
 _SECONDS_BETWEEN_SAVES = 5
 # In a worker process: the task it last unpacked, by its parcel's token.
 _UNPACKED: dict[str, Task] = {}
+_SECONDS_BETWEEN_LOOKS = 2
 
 
 @dataclass(frozen=True)
@@ -144,3 +146,59 @@ def _abandon(arriving: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         arriving.close()
+
+
+class ClusterError(Exception):
+    """The cluster gave up on the work. The message has the cause and its remedy."""
+
+
+@contextmanager
+def on_cluster(
+    client: Any, run: Callable[[Any, int], Any], shared: object, numbers: range
+) -> Iterator[Iterator[Any]]:
+    """Yield the answers of ``run(shared, number)``, in order. `client` may be a scheduler's address."""
+    distributed = import_extra("distributed", "distributed", "dask")
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                client = stack.enter_context(distributed.Client(client, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise DataError(
+                    f"No Dask scheduler answers at {client}. Start one, or check the address."
+                ) from error
+        # Unlike scattered data, a task's argument stays with the scheduler, for workers that come later.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = client.submit(lambda: shared, key=f"study-{uuid.uuid4().hex}")
+        futures = [client.submit(run, sent, number, pure=False, priority=-number) for number in numbers]
+        for future in (sent, *futures):
+            stack.callback(future.release)
+        try:
+            yield (_awaited(client, future) for future in futures)
+        except distributed.KilledWorker as error:
+            raise ClusterError(
+                "Dask's workers kept dying, most likely for want of memory. Give each more, or run fewer on "
+                "a machine."
+            ) from error
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise ClusterError(
+                "The Dask scheduler stopped, or cancelled the work. Start it again."
+            ) from error
+
+
+def _awaited(client: Any, future: Any) -> Any:
+    """Return a task's answer, and say so if there is no worker to run it."""
+    told = False
+    while not future.done():
+        try:
+            future.exception(timeout=_SECONDS_BETWEEN_LOOKS)  # Only the wait can raise this.
+        except TimeoutError:
+            if not told and not client.nthreads():
+                told = True
+                print(
+                    f"Waiting for a worker: the Dask scheduler at {client.scheduler.address} has none now. "
+                    "Ctrl-C stops the run.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+    return future.result()

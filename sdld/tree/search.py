@@ -59,7 +59,7 @@ class Search:
         node = NodeSearch(replace(self, columns=columns), rows, fit, on_refit)
         if node.stop is not None or not self.comparison.has_standard_errors(rows, fit):
             return node.stop or "not_estimable"
-        if self.splits_by_test and self.comparison.algorithm.method == "crossfit":
+        if self.splits_by_test and self.comparison.is_cross_fitted:
             statistics = node.scan()
         else:
             statistics = node.exhaust() if self.method == "exhaustive" else node.screen()

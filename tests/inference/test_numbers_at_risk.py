@@ -2,12 +2,14 @@
 
 import re
 import subprocess
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sdld
+from validation.clinical import TIMES, Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 N = 1500
@@ -148,3 +150,50 @@ def test_they_equal_those_of_survfit(tmp_path):
     assert done.returncode == 0, done.stderr
     expected = [list(map(int, line.split())) for line in done.stdout.splitlines()]
     assert [np.ravel(row[1:]).tolist() for row in shown(result)] == expected
+
+
+def followed(people):
+    """Return the people, person-years, events, their rate and the median time."""
+    years, events = people["day"].sum() / 365.25, (people["status"] == 1).sum()
+    return [len(people), years, events, 100 * events / years, people["day"].median()]
+
+
+def test_person_time_is_that_of_the_exact_times():
+    table = people()
+    result, groups = by_subgroup(prepared(table, time_unit="days"))
+    ended = table.assign(day=table["day"].clip(upper=40), status=table["status"].mask(table["day"] > 40, 0))
+    expected = [
+        followed(own)
+        for rows in groups
+        for own in (ended[rows], on_regime(ended[rows], 1), on_regime(ended[rows], 0))
+    ]
+    cells = result.tables()["follow_up"].iloc[:, 1:].map(lambda cell: float(cell.replace(",", "")))
+    assert list(cells) == [
+        "People",
+        "Person-years",
+        "Events",
+        "Per 100 person-years",
+        "Median follow-up (days)",
+    ]
+    np.testing.assert_allclose(cells, expected, rtol=0.005, atol=0.05)  # As they are printed.
+    exact = [own.total / 365.25 for each in result.internal.description.shown.values() for own in each.time]
+    np.testing.assert_allclose(exact, np.array(expected)[:, 1], rtol=1e-12)
+
+
+def test_without_exact_times_an_event_ends_its_step_and_a_dropout_starts_it():
+    design = Clinical()
+    frame = design.frame(600, 0)
+    ends = {"all": [], 1: [], 0: []}
+    for row in frame.to_dict("records"):
+        end, had_event, changed = 365, False, None
+        for k, (start, stop) in enumerate(pairwise((0, *TIMES)), 1):
+            if changed is None and row[f"A{k}"] != row["A1"]:
+                changed = start
+            if row[f"C{k}"] == 1 or row[f"D{k}"] == 1 or row[f"Y{k}"] == 1:
+                end, had_event = start if row[f"C{k}"] == 1 else stop, row[f"Y{k}"] == 1
+                break
+        ends["all"].append((end, had_event))
+        ends[row["A1"]].append((end, had_event) if changed is None else (changed, False))
+    found = sdld.discover(sdld.Study(frame, **design.roles), max_depth=0).internal.description.everyone.time
+    for own, (times, events) in zip(found, (np.array(each).T for each in ends.values()), strict=True):
+        assert own == (len(times), events.sum(), times.sum(), np.median(times))

@@ -60,9 +60,10 @@ def test_the_page_fits_and_asks_for_nothing(tab, address_of, each_result):
         tab.emulate_media(media=media)
         tab.set_viewport_size({"width": width, "height": 800})
         assert (width, tab.evaluate(OVERFLOWING), tab.evaluate(CUT_OFF)) == (width, [], [])
-        assert tab.locator("#tree svg:visible").count() == tab.locator("#cohort svg:visible").count() == 1
-        has_forest = len(each_result.subgroups) > 1 and each_result.settings["estimation"] != 0
-        assert tab.locator("#subgroups svg:visible").count() == has_forest
+        assert tab.locator("#cohort svg:visible").count() == 1
+        has_tree = len(each_result.subgroups) > 1
+        has_forest = has_tree and each_result.settings["estimation"] != 0
+        assert tab.locator("#subgroups svg:visible").count() == has_tree + has_forest
     assert (requests, complaints) == ([address], [])
 
 

@@ -1,14 +1,17 @@
 import csv
 import re
 import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import docx
 import pytest
 
+import sdld
 from sdld.report.documents import document_of
 from sdld.report.render.frames import named_tables
 from sdld.report.render.latex import as_latex
+from validation.designs import Design
 
 pytestmark = pytest.mark.slow
 
@@ -112,3 +115,17 @@ def test_an_export_cites_the_published_paper_even_if_no_tree_was_grown(sample, f
     for text in ((folder / "methods.txt").read_text("utf-8"), word):
         assert "(Yang et al. 2024)" in text
         assert "Biostatistics 2024;25(2):323-335. doi:10.1093/biostatistics/kxad014" in text
+
+
+@pytest.mark.latex
+def test_latex_compiles_with_medical_labels(sample, tmp_path):
+    labels = {"A0[1]": "β-blocker", "A0[0]": "placebo", "age": "TNF-α × Δ ≥ ½", "L0": "SpO₂ [10⁹/L, µg, m²]"}  # noqa: RUF001
+    sdld.evaluate(Design().study(600, 0, labels=labels), "age < 50").export(tmp_path / "greek")
+    sample("suppressed").export(tmp_path / "signs")
+    tables = "".join(rf"\input{{{path.relative_to(tmp_path)}}}" for path in sorted(tmp_path.glob("*/*.tex")))
+    start = r"\documentclass{article}\usepackage{lmodern,array,booktabs,longtable}\begin{document}"
+    (tmp_path / "main.tex").write_text(start + tables + r"\end{document}", "utf-8")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "main.tex"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout.decode("latin-1")[-2000:]
+    table = (tmp_path / "greek" / "table_baseline_by_arm.tex").read_text("utf-8")
+    assert all(each in table for each in (r"$\beta$", r"SpO\textsubscript{2}", r"10\textsuperscript{9}"))

@@ -69,7 +69,7 @@ def test_the_sections_come_in_order(sample):
         ("tested", "The effect of treatment differs by sex", ""),
         ("one leaf", "No subgroups were confirmed, although a test suggests", "not ruled out"),
         ("no split allowed", "could not be searched for", "not ruled out"),
-        ("three leaves", "It is not clear", "The tree was given"),
+        ("three leaves", "It is not clear", "The subgroups were given"),
         ("twelve leaves", "It is not clear", "Subgroup 15 is not estimable"),
         ("withheld", "were not estimated", "Effects are withheld"),
         ("nothing estimable", "too few data", "caution: There is no effect for everyone"),

@@ -9,6 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sdld
+from sdld.storage.json_files import as_document
 from validation.designs import Design
 
 
@@ -153,7 +154,7 @@ def test_earlier_names_are_migrated(tmp_path):
     saved = json.loads(Path(__file__).with_name("result-v1.json").read_bytes())
     saved["result"]["initial_tree"] |= {"split": None, "children": [], "stop": "no_error"}
     saved["result"]["verdicts"] = {"1": "no_error"}
-    (tmp_path / "result.json").write_text(json.dumps(saved), "utf-8")
+    (tmp_path / "result.json").write_text(as_document("result", 1, saved["result"]), "utf-8")
     loaded = sdld.load(tmp_path / "result.json").internal
     assert (loaded.initial_tree.stop, loaded.validation_statistics) == ("not_estimable", {1: "not_estimable"})
 

@@ -280,7 +280,7 @@ class TestDask:
             if done == 2:
                 empty.scale(0)
 
-        monkeypatch.setattr("sdld.runtime.cluster.print", start_one, raising=False)
+        monkeypatch.setattr("sdld.runtime.workers.print", start_one, raising=False)
         workers = Workers(client=empty.scheduler_address)
         answers = workers.run(lambda number: time.sleep(0.1) or [number, os.getpid()], 30, "", "", end_all)
         numbers, processes = zip(*answers, strict=True)
@@ -297,6 +297,6 @@ class TestDask:
             Workers(client=client).run(lambda _: os._exit(137), 1, "", "", lambda *_: None)
 
     def test_a_scheduler_that_stops_is_named(self, empty, monkeypatch):
-        monkeypatch.setattr("sdld.runtime.cluster.print", lambda *_, **__: empty.close(), raising=False)
+        monkeypatch.setattr("sdld.runtime.workers.print", lambda *_, **__: empty.close(), raising=False)
         with pytest.raises(sdld.DataError, match="scheduler stopped"):
             Workers(client=empty.scheduler_address).run(abs, 3, "", "", lambda *_: None)

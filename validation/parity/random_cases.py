@@ -87,7 +87,7 @@ def judge(seed: int) -> tuple[str, dict[str, tuple[float, int]]]:
     with quietly():
         effect = sdld.estimate(case.study, case.treated, case.control, estimator=case.estimator)
         in_r = sdld.estimate(case.study, case.treated, case.control, estimator=case.ltmle)
-    separates = any(model.examine()[1] for model in effect.internal.fit.models.values() if model.examine)
+    separates = any(model.examine()[1] for model in effect._fit.models.values() if model.examine)  # noqa: SLF001
     if not failures(found):
         return "separation, agree" if separates else "regular, agree", found
     if in_r.coefficients["coefficient"].abs().max() > 1e10:

@@ -15,7 +15,7 @@ def warned_and_mended(shape: str, n: int, seed: int) -> list[float]:
     """Tell whether there is a warning; give the error of the estimate, and its error and coverage once heeded."""
     study = curved_study(shape, n, seed)
     effect = heeded = sdld.estimate(study)
-    if found := find_curvature(effect.internal.comparison, effect.internal.fit):
+    if found := find_curvature(effect._comparison, effect._fit):  # noqa: SLF001
         heeded = sdld.estimate(study, estimator=sdld.TMLE(formulas=found.formulas))
     before, after = (each.to_frame().loc["ATE"] for each in (effect, heeded))
     watch(after["std_error"])

@@ -173,20 +173,11 @@ def _error_rate(findings: LandmarkFindings) -> str | None:
     )
 
 
-def _parts(findings: LandmarkFindings) -> str:
-    """Say which rows the effects come from."""
-    first = findings.first
-    if first.row_use is RowUse.SHARED:
-        return (
-            "No one was held out. The subgroups' intervals allow for the search at their own landmark; their "
-            "estimates do not."
-        )
-    source = "counts and effects come from people whom no landmark's search saw"
-    return (
-        f"Each person stays in the same sample, discovery or estimation, at every landmark. "
-        f"The subgroups' {'effects are withheld' if first.row_use is RowUse.WITHHELD else source}. The effect for "
-        "everyone comes from all who are at risk."
-    )
+def _parts(findings: LandmarkFindings) -> str | None:
+    """Say that no landmark's search sees the people who give another's effects."""
+    if findings.first.row_use is RowUse.SHARED:
+        return None
+    return "Each person stays in the same sample, discovery or estimation, at every landmark."
 
 
 def _afresh(findings: LandmarkFindings) -> str | None:
@@ -206,6 +197,8 @@ def _in_text(findings: LandmarkFindings, landmark: Landmark) -> Iterator[Table |
         sentences(f"{title}: the {estimands.effect_of(result.estimand)}.", own.question[-1], own.finding)
     )
     yield from own.tables
+    if source := search.source(result):
+        yield Paragraph(source)
 
 
 def _section(findings: LandmarkFindings, landmark: Landmark) -> Section:

@@ -18,7 +18,8 @@ def general_notes(findings: Findings) -> list[str | None]:
     """Return the notes that end the details of a summary."""
     return [
         notes.as_observed(findings),
-        notes.resampling(findings),
+        methods.estimation(findings.estimand),
+        methods.intervals(findings),
         notes.leave_one_out(findings),
         notes.bounding(findings),
         notes.adjustment(findings.estimand),

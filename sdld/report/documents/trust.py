@@ -22,6 +22,11 @@ _SPOILING = (
     "unconfirmed",
     "not borne out",
 )
+_ROW_USES = {
+    RowUse.HELD_OUT: "The search did not inflate the subgroups' effects.",
+    RowUse.WITHHELD: "Effects are withheld for the subgroups.",
+    RowUse.SHARED: "The search tends to push the subgroups' estimates apart.",
+}
 
 
 def cautions(findings: Findings) -> list[Check]:
@@ -46,9 +51,8 @@ def checks(findings: Findings, *own: Check) -> list[Check]:
     """Return the cautions first, then what reassures, then what the data cannot settle. `own` are further checks."""
     found = [*cautions(findings), *own, *_support(findings), *_positivity(findings)]
     if any(each.is_bias or each.kind in _SPOILING for each in cautions_of(findings)):
-        found = [
-            each for each in found if each.tone != "good"
-        ]  # A check that passed is no comfort beside those.
+        # A check that passed is no comfort beside those.
+        found = [each for each in found if each.tone != "good"]
     if observed := notes.as_observed(findings):
         found.append(Check("note", "The natural course can be set beside what was observed.", observed))
     return sorted([*found, *limits(findings)], key=lambda each: ("caution", "good", "note").index(each.tone))
@@ -83,32 +87,9 @@ def of_search(findings: TreeFindings) -> list[Check]:
 
 
 def _honesty(findings: TreeFindings) -> Check:
-    aside = f"{findings.size_of('e'):,} of the {findings.estimand.people:,} people"
-    if findings.row_use is RowUse.WITHHELD:
-        return Check(
-            "note",
-            "Effects are withheld for the subgroups.",
-            "Nobody was set aside for estimation, and the people who suggest a subgroup exaggerate its effect.",
-        )
-    if findings.row_use is RowUse.SHARED:
-        return Check(
-            "note",
-            "The same people found the subgroups and estimate their effects.",
-            "That tends to push the estimates apart. The intervals and p-values allow for it.",
-        )
-    if findings.row_use is RowUse.ALL:
-        return Check("note", "The subgroups were given, not found here.", search.how_chosen(findings))
-    if findings.is_given:
-        return Check(
-            "note",
-            "The tree was given, not found here.",
-            f"The subgroups' effects come from {aside}, and are honest only if the tree was made without them.",
-        )
-    return Check(
-        "good",
-        "The search did not inflate the subgroups' effects.",
-        f"They come from {aside}, who were set aside (the estimation rows) and played no part in the search.",
-    )
+    title = "The subgroups were given, not found here." if findings.is_given else _ROW_USES[findings.row_use]
+    is_honest = findings.row_use is RowUse.HELD_OUT and not findings.is_given
+    return Check("good" if is_honest else "note", title, search.source(findings))
 
 
 def _support(findings: Findings) -> Iterator[Check]:
@@ -125,9 +106,7 @@ def _support(findings: Findings) -> Iterator[Check]:
 
 def _positivity(findings: Findings) -> Iterator[Check]:
     if uneven := uneven_nodes(findings):
-        if (
-            is_refitted_in_draws(findings) or findings.row_use is RowUse.WITHHELD
-        ):  # Otherwise there is a caution.
+        if is_refitted_in_draws(findings) or findings.row_use is RowUse.WITHHELD:  # Else it is a caution.
             yield Check(
                 "note",
                 f"The weights are very uneven for {name_nodes(uneven)}.",

@@ -64,7 +64,10 @@ def stacked(
     facts = [wrap(fact, room) for fact in facts]
     xlabel = wrap(xlabel, room)
     heights = np.array(
-        [height(name) + 6 + (height(fact) + 20) * bool(fact) for name, fact in zip(names, facts, strict=True)]
+        [
+            height(name) + 6 + (height(fact) + 20 if fact else 0)
+            for name, fact in zip(names, facts, strict=True)
+        ]
     )
     bottoms = heights.cumsum()
     sheet = paper(PHONE, bottoms[-1] + height(xlabel) + 30)

@@ -84,7 +84,6 @@ def paragraph(findings: Findings) -> str:
     estimand = findings.estimand
     clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
     weights = ", with sampling weights" if estimand.weighted else ""
-    intervals = (notes.resampling(findings) or _wald_intervals(estimand)).removesuffix(notes.MORE_DRAWS)
     return sentences(
         f"Among {estimands.population(estimand)}{clusters}{weights}, we estimated the {estimands.effect_of(estimand)}.",
         estimands.scale(estimand),
@@ -93,7 +92,7 @@ def paragraph(findings: Findings) -> str:
         notes.bounding(findings),
         heterogeneity(findings),
         *(_on_the_subgroups(findings) if isinstance(findings, TreeFindings) else ()),
-        _AFTER_SEARCH if findings.row_use is RowUse.SHARED and findings.groups[1:] else intervals,
+        intervals(findings).removesuffix(notes.MORE_DRAWS),
         notes.leave_one_out(findings),
         _E_VALUES if isfinite(e_values(findings, 1).e_value) else None,
         *(_further(findings) if isinstance(findings, TreeFindings) else ()),
@@ -113,8 +112,13 @@ def competing(estimand: Estimand) -> str | None:
     )
 
 
-def _wald_intervals(estimand: Estimand) -> str:
-    """Say where the standard errors come from."""
+def intervals(findings: Findings) -> str:
+    """Say where the intervals come from."""
+    if findings.row_use is RowUse.SHARED and findings.groups[1:]:
+        return _AFTER_SEARCH
+    if resampling := notes.resampling(findings):
+        return resampling
+    estimand = findings.estimand
     variance = estimand.options.get("variance", "ic")
     source = "from the influence function"
     if variance == "sandwich" or estimand.estimator == "g-computation":
@@ -151,7 +155,9 @@ def estimation(estimand: Estimand) -> str:
         kind = (
             f"penalised additive models on every earlier variable{further if options['interactions'] else ''}"
         )
-        kind += f", {notes.cross_fitting(estimand)}"
+        kind += f", cross-fitted in {options['folds']} folds"
+        if (repeats := options.get("repeats", 1)) > 1:
+            kind += f" and averaged over {repeats} repeats"
     exceptions = list(_exceptions(options))
     but = f", except that {', and that '.join(exceptions)}" if exceptions else ""
     apart = " They were fitted among each regime's followers alone." if options.get("stratify") else ""
@@ -168,7 +174,7 @@ def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
         if key.endswith("learner") and value
     ]
     if learners:
-        yield f"cross-fitted learners were used ({and_list(learners)})"
+        yield f"learners were used ({and_list(learners)}), cross-fitted in {options['folds']} folds"
     if options.get("formulas"):
         yield f"formulas were stated for {and_list(options['formulas'])}"
     if options.get("history"):

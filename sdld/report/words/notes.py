@@ -17,39 +17,13 @@ MORE_DRAWS = " Use 1,000 or more for publication."
 
 
 def design(estimand: Estimand) -> str:
-    """Say who was analysed, and how."""
+    """Say who was analysed, and in brief how."""
     clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
-    options = [
-        f"{name} {value}" if not isinstance(value, bool | dict) else name
-        for name, value in estimand.options.items()
-        if value
-        and name not in ("g_bounds", "folds", "interactions", "repeats")
-        and (name, value) != ("variance", "ic")
-    ]
-    if any(value for name, value in estimand.options.items() if name.endswith("learner")):
-        options.append(f"{estimand.options['folds']} cross-fitted folds")
-        if estimand.is_cross_fitted:
-            options.append(f"{cross_fitted_models(estimand)} elsewhere")
-    elif estimand.is_cross_fitted:
-        options.append(f"{cross_fitted_models(estimand)}, {cross_fitting(estimand)}")
+    how = "cross-fitted " if estimand.is_cross_fitted else ""
     return (
-        f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; "
-        f"treatment {', '.join(estimand.treatment)}; estimated by {estimand.estimator}"
-        f"{' with ' + and_list(options) if options else ''}."
+        f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; treatment "
+        f"{', '.join(estimand.treatment)}; estimated by {how}{estimand.estimator}."
     )
-
-
-def cross_fitted_models(estimand: Estimand) -> str:
-    """Name the default models of the method "crossfit"."""
-    return "penalised additive models" + (
-        " with interactions as needed" if estimand.options["interactions"] else ""
-    )
-
-
-def cross_fitting(estimand: Estimand) -> str:
-    """Say how they were cross-fitted."""
-    folds, repeats = f"cross-fitted in {estimand.options['folds']} folds", estimand.options.get("repeats", 1)
-    return f"{folds} and averaged over {repeats} repeats" if repeats > 1 else folds
 
 
 def followers(estimand: Estimand) -> str:

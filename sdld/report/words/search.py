@@ -108,7 +108,7 @@ def how_chosen(findings: TreeFindings) -> str:
     settings = findings.settings
     limits = settings.limits
     if findings.row_use is RowUse.ALL:
-        return "No rows were set aside. The intervals hold only if the subgroups were fixed before the data were seen."
+        return ""
     counts = (
         f"{findings.size_of(letter):,} for {part}"
         for letter, part in PARTS.items()
@@ -117,9 +117,7 @@ def how_chosen(findings: TreeFindings) -> str:
     rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
     if findings.row_use is RowUse.SHARED:
         rows = f"Every row served both the search and estimation (seed {settings.seed})."
-    if findings.is_given:
-        return f"{rows} The estimates are honest only if the tree was made without the estimation rows."
-    if not (grown := len(findings.initial_tree.internal_nodes())):
+    if findings.is_given or not (grown := len(findings.initial_tree.internal_nodes())):
         return rows
     how: str = (
         "from cross-fitted influence values, without refits"
@@ -150,14 +148,18 @@ def source(findings: TreeFindings) -> str:
     """Say which rows the subgroups' effects come from, if there are subgroups."""
     if len(findings.groups) == 1:
         return ""
-    unseen = "" if findings.is_given else ", who played no part in finding them"
+    unseen = ", who played no part in finding them."
+    if findings.is_given:
+        unseen = ". They are honest only if the tree was made without those people."
     return {
-        RowUse.ALL: "No one was held out: each subgroup's effect comes from all of its people.",
+        RowUse.ALL: "No one was held out, so the intervals hold only if the subgroups were fixed before the data were "
+        "seen.",
         RowUse.SHARED: "No one was held out: the same people were used to find the subgroups and to estimate their "
         "effects. The intervals and p-values allow for the search; the estimates do not.",
-        RowUse.WITHHELD: "The subgroups' effects are withheld, as no rows were set aside for estimation.",
+        RowUse.WITHHELD: "The subgroups' effects are withheld: nobody was set aside for estimation, and the people who "
+        "suggest a subgroup exaggerate its effect.",
         RowUse.HELD_OUT: f"The subgroups' counts and effects come from the {findings.size_of('e'):,} people who were "
-        f"set aside for estimation{unseen}.",
+        f"set aside for estimation{unseen}",
     }[findings.row_use]
 
 

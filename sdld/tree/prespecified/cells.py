@@ -109,7 +109,7 @@ class Scale:
         values = cells - _MISSING
         every = self.cells - _MISSING
         if values in (frozenset(), every):
-            return f"{self.column.name} is {'not ' * bool(values)}missing"
+            return f"{self.column.name} is {'not ' if values else ''}missing"
         bounds = []
         if self.column.levels is not None:
             bounds.append(describe([(self._split_values(values), True)]))
@@ -117,7 +117,7 @@ class Scale:
             bounds.append(self._bound(min(values), ">=", ">"))
         if self.column.levels is None and max(values) < max(every):
             bounds.append(self._bound(max(values) + 1, "<", "<="))
-        return " and ".join(bound + " (or missing)" * (_GAP in cells) for bound in bounds)
+        return " and ".join(f"{bound} (or missing)" if _GAP in cells else bound for bound in bounds)
 
     def _bound(self, cell: int, at: str, after: str) -> str:
         cut = float(self._starts[cell])
