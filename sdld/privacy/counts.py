@@ -40,7 +40,7 @@ def released(count: float, min_cell: int | None) -> int:
     if min_cell is None:
         return int(count)
     limit = limit_for(min_cell)
-    return Suppressed(limit) if count < limit else BASE * round(count / BASE)
+    return BASE * round(count / BASE) if count >= limit else Suppressed(limit)
 
 
 def may_be_some(count: int) -> bool:

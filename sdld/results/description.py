@@ -8,7 +8,7 @@ from math import isnan, nan, sqrt
 from typing import Literal, NamedTuple
 
 from sdld.privacy.counts import as_number
-from sdld.privacy.kinds import Count, Estimate, Label, Own, Percentile, Public, RunningTotal
+from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, RunningTotal
 from sdld.results.intervals import Interval
 
 # The arm of people whose first treatment is none of those that have a column.
@@ -88,12 +88,15 @@ class FollowUp(NamedTuple):
 
 
 class PersonTime(NamedTuple):
-    """How long some people were followed, in all and at the median, and the events in that time."""
+    """How long some people were followed, in all and at the median, and the events in that time.
+
+    Their time in all is in `full_terms`, the study's length, as with one period that is a count of people.
+    """
 
     people: Count[int]
     events: Count[int]
-    total: Estimate[float]
-    median: Percentile[float]
+    full_terms: Count[float]
+    median: Estimate[float]
 
     def rests_on(self, _: object) -> tuple[int, ...]:
         """Count the people behind the times."""

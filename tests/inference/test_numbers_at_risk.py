@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -176,7 +177,11 @@ def test_person_time_is_that_of_the_exact_times():
         "Median follow-up (days)",
     ]
     np.testing.assert_allclose(cells, expected, rtol=0.005, atol=0.05)  # As they are printed.
-    exact = [own.total / 365.25 for each in result.internal.description.shown.values() for own in each.time]
+    exact = [
+        own.full_terms * 40 / 365.25
+        for each in result.internal.description.shown.values()
+        for own in each.time
+    ]
     np.testing.assert_allclose(exact, np.array(expected)[:, 1], rtol=1e-12)
 
 
@@ -196,4 +201,15 @@ def test_without_exact_times_an_event_ends_its_step_and_a_dropout_starts_it():
         ends[row["A1"]].append((end, had_event) if changed is None else (changed, False))
     found = sdld.discover(sdld.Study(frame, **design.roles), max_depth=0).internal.description.everyone.time
     for own, (times, events) in zip(found, (np.array(each).T for each in ends.values()), strict=True):
-        assert own == (len(times), events.sum(), times.sum(), np.median(times))
+        assert own == (len(times), events.sum(), times.sum() / 365, np.median(times))
+
+
+def test_person_time_does_not_count_a_few_dropouts():
+    """With one period of a year, the person-years are the people less the 3 who dropped out."""
+    frame = pd.DataFrame({"x": np.arange(200) % 7, "A": np.arange(200) % 2, "C": 1 * (np.arange(200) < 3)})
+    frame["Y"] = pd.Series(np.arange(200) // 2 % 2).mask(frame["C"] == 1)
+    roles = {"treatment": "A", "censoring": "C", "censored": 1, "outcome": "Y", "survival": True}
+    with warnings.catch_warnings(action="ignore"):
+        effect = sdld.estimate(sdld.Study(frame, **roles, times=[1], time_unit="years"))
+    shown = [each.tables()["follow_up"].loc[0, "Person-years"] for each in (effect, effect.suppressed(5))]
+    assert shown == ["197", "195"]

@@ -84,7 +84,7 @@ def test_labels_stay_text(tab, address_of, sample):
     tab.goto(address_of(sample("hostile")))
     assert tab.locator("script, img, b, [onerror]").count() == 0
     assert "<script>alert(1)</script>" in tab.inner_text("h1")
-    assert "<script>" in tab.locator("#tree svg").first.text_content()
+    assert "<script>" in tab.locator("#subgroups svg").first.text_content()
     assert "<b>All</b>" in tab.inner_text("#cohort")
     assert tab.locator("#methods").is_visible()
 

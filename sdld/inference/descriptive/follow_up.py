@@ -93,7 +93,7 @@ def _person_time(comparison: Comparison, started: Sequence[Mask], rows: Ints) ->
         counts = int(who.sum()), int(events.sum())
         if cohort.count_people(rows[who]) < FEWEST:
             return PersonTime(*counts, nan, nan)
-        return PersonTime(*counts, float(times[who].sum()), float(f"{np.median(times[who]):.3g}"))
+        return PersonTime(*counts, float(times[who].sum() / edges[-1]), float(f"{np.median(times[who]):.4g}"))
 
     yield of(np.ones(len(rows), dtype=bool), ends, had_event)
     for regime, own in zip(comparison.regimes, started, strict=True):

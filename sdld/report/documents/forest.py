@@ -20,6 +20,7 @@ from sdld.results.forest_findings import ForestFindings
 from sdld.results.intervals import LEVEL, Interval
 
 _MOST_ALONG = 3
+_HELD = "Among people whom the forest had not seen, those with larger predictions had clearly larger effects."
 _INTERVALS = (
     "A prediction is the average effect among people with that baseline, not one person's own. Its interval is for "
     "that baseline alone, and can miss more often beside a sharp change or at the edge of the data."
@@ -61,7 +62,7 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
 
 
 def _page(findings: ForestFindings, captured: pd.Series | None) -> Page:
-    passed = [Check("good", "The predictions held in other people.", _borne_out(findings) or "")]
+    passed = [Check("good", "The predictions held in other people.", _HELD)]
     return sections.page(
         findings,
         "Forest",
@@ -75,7 +76,7 @@ def _page(findings: ForestFindings, captured: pd.Series | None) -> Page:
         trust.checks(
             findings,
             *(passed if _is_confirmed(findings) else []),
-            Check("note", "A prediction is an average.", _INTERVALS),
+            Check("note", "Nobody's own effect is known.", _INTERVALS),
         ),
         _what_to_report(findings),
         [
@@ -127,7 +128,7 @@ def _cards(findings: ForestFindings) -> Iterator[Card]:
     if len(ranked) < 2 or not findings.holds_up:
         return
     for group, end in ((ranked[0], "lowest"), (ranked[-1], "highest")):
-        competing = tables.competing_risks(group)
+        competing = tables.competing_risks(findings, group)
         says = sentences(
             f"The {estimands.effect_name(estimand).lower()} is estimated to be {shown.with_interval(group.effect)}.",
             _direction(estimand, group.effect),

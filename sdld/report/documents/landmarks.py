@@ -71,7 +71,7 @@ def _page(findings: LandmarkFindings) -> Page:
         Check("note", "The landmarks do not add up to one strategy.", sentences(*_LIMITS)),
         Check(
             "note",
-            "Each landmark is a search of its own.",
+            "More searches give more chances of false subgroups.",
             sentences(_error_rate(findings), _parts(findings)),
         ),
         *trust.limits(first),

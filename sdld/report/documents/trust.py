@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from sdld.messages import spelled
+from sdld.privacy.counts import BASE
 from sdld.report.document import Check
-from sdld.report.formatting import sentences
+from sdld.report.formatting import capital, sentences
 from sdld.report.words import estimands, notes, search
 from sdld.results.cautions import Caution, Status
 from sdld.results.estimand import Estimand
@@ -95,12 +96,13 @@ def _honesty(findings: TreeFindings) -> Check:
 def _support(findings: Findings) -> Iterator[Check]:
     if len(findings.estimand.regimes) == 2 and not any(each.flag for each in findings.shown.values()):
         fewest = min(min(estimate.followers) for estimate in findings.shown.values())
+        bound = f"more than {fewest - BASE:,}" if findings.min_cell else f"at least {fewest:,}"
         has_groups = len(findings.groups) > 1
         yield Check(
             "good",
             f"Both regimes were seen{' in every group' if has_groups else ''}.",
-            f"{'In each, at' if has_groups else 'At'} least {'about ' if findings.min_cell else ''}{fewest:,} people "
-            "kept to each regime until their outcome was known.",
+            f"{'In each, ' + bound if has_groups else capital(bound)} people kept to each regime until their outcome "
+            "was known.",
         )
 
 

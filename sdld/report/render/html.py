@@ -79,7 +79,7 @@ def _svg(figure: Figure, options: Mapping[str, Any]) -> Markup | None:
 def _unbroken(text: str) -> str:
     """Keep a p-value, and a number's brackets, on one line."""
     return re.sub(
-        r"\([-\d<][^()]*\d\)|\bp [<=] ", lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), text
+        r"\([-\d<][^()]*[-\d]\)|\bp [<=] ", lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), text
     )
 
 

@@ -6,9 +6,18 @@ from collections.abc import Iterator
 from math import isfinite, nan
 
 from sdld.data.vocabulary import split_key
-from sdld.privacy.counts import Suppressed
+from sdld.privacy.counts import as_number
 from sdld.report.document import Table
-from sdld.report.formatting import ABSENT, capital, counted, heading, number, sentences, with_share
+from sdld.report.formatting import (
+    ABSENT,
+    capital,
+    counted,
+    decimals_for,
+    heading,
+    number,
+    sentences,
+    with_share,
+)
 from sdld.report.words import estimands, groups, notes
 from sdld.results.description import Observed
 from sdld.results.estimand import Estimand
@@ -58,17 +67,14 @@ def person_time(findings: Findings) -> Table | None:
     unit = "periods" if estimand.times is None else estimand.vocabulary.time_unit or "time units"
     years = _YEARS.get(unit.lower().removesuffix("s") + "s")
     total = "person-years" if years else f"person-{unit.replace(' ', '-')}"
+    term = estimand.times[-1] if estimand.times else len(estimand.outcome)
     rows = []
     for name, observed in _observed(findings):
         for regime, own in zip(("all", *estimands.short_names(estimand)), observed.time, strict=False):
-            length = own.total * (years or 1)
-            rate = 100 * own.events / length if length > 0 and not isinstance(own.events, Suppressed) else nan
-            cells = (
-                number(length, 0 if length >= 100 else 1),
-                f"{own.events:,}",
-                _figures(rate),
-                _figures(own.median),
-            )
+            length = as_number(own.full_terms) * term * (years or 1)
+            rate = 100 * as_number(own.events) / length if length > 0 else nan
+            median = f"{own.median:,.10g}" if isfinite(own.median) else ABSENT
+            cells = _figures(length), f"{own.events:,}", _figures(rate), median
             rows.append([f"{name}: {regime}", f"{own.people:,}", *cells])
     competing = f", {estimand.competing_event}" if estimand.competing else ""
     note = sentences(
@@ -88,11 +94,12 @@ def person_time(findings: Findings) -> Table | None:
         f"Per 100 {total}",
         f"Median follow-up ({unit})",
     ]
-    return Table("follow_up", "Follow-up and event rates", header, rows, note, "cards")
+    return Table("follow_up", "Follow-up and event rates", header, rows, note, "wide")
 
 
 def _figures(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,.10g}" if isfinite(value) else ABSENT
+    """Show at least three digits."""
+    return number(value, decimals_for([value / 10]) if value > 0 else 0)
 
 
 def at_risk(findings: Findings) -> Table | None:

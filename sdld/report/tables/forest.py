@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import isfinite
 
-from sdld.estimands.contrasts import ROWS
+from sdld.estimands.contrasts import MEANS, ROWS
 from sdld.report.document import Table
 from sdld.report.formatting import ABSENT, Digits, count, number, p_value, sentences
 from sdld.report.words import estimands, groups
@@ -56,7 +56,7 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
             ]
         )
         if estimand.competing:
-            rows[-1].append(competing_risks(each) or ABSENT)
+            rows[-1].append(competing_risks(findings, each) or ABSENT)
         if each.flag:
             which = "fifth" if covariate is None else "the group"
             flags.append(
@@ -75,15 +75,11 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
     return Table("fifths" if covariate is None else "", title, header, rows, sentences(*flags), "cards")
 
 
-def competing_risks(group: GroupEffect) -> str | None:
+def competing_risks(findings: ForestFindings, group: GroupEffect) -> str | None:
     """Return a group's risks of the competing event under the two regimes, if it has them."""
-    *risks, difference = (
-        (group.measures or {}).get(row, Interval()) for row in list(ROWS["competing"].values())[:3]
-    )
-    shown = Digits.to_show([2 * difference.std_error])
-    return (
-        " vs ".join(shown.number(each.estimate) for each in risks) if isfinite(difference.estimate) else None
-    )
+    both = [(group.measures or {}).get(ROWS["competing"][mean], Interval()).estimate for mean in MEANS]
+    shown = Digits.to_show([2 * findings.overall.measures["ATE"].std_error])
+    return " vs ".join(map(shown.number, both)) if all(map(isfinite, both)) else None
 
 
 def importance(findings: ForestFindings) -> Table:
