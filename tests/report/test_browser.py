@@ -69,7 +69,7 @@ def test_the_page_fits_and_asks_for_nothing(tab, address_of, each_result):
 
 @pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 @pytest.mark.parametrize("contrast", ["difference", "ratio"])
-@pytest.mark.parametrize("analysis", ["forest", "landmarks"])
+@pytest.mark.parametrize("analysis", ["estimate", "forest", "landmarks"])
 def test_the_other_pages_fit(tab, address_of, analysis, contrast):
     study = Clinical(modifier=2.5, gaps=True).study(2000, 0)
     tab.goto(address_of(getattr(sdld, analysis)(study, contrast=contrast, method="crossfit")))

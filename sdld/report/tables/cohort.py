@@ -84,6 +84,7 @@ def person_time(findings: Findings) -> Table | None:
         None
         if findings.description.has_exact_times
         else "Events count at the end of their step, and dropouts at its start.",
+        "The rates are from rounded counts and times." if findings.min_cell else None,
         notes.whose_rows(findings),
     )
     header = [
