@@ -155,7 +155,7 @@ def point_out_unused_keys(context: Any) -> None:
 
     if "min_cell" in unused:
         unused.remove("min_cell")
-        warn(f"In {path}, min_cell serves only sdld fit and sdld report. This command's counts are exact.")
+        warn(f"In {path}, sdld {name} cannot apply min_cell, so its counts are exact.")
     if name == "prepare":
         tell(
             unused, "It does not pass options on to the analysis. Move them to the study.toml that it writes."

@@ -120,6 +120,8 @@ def write_result(
         name: as_csv(table)
         for name, table in (dict(zip(csv_files, own, strict=False)) | dict(tables or {})).items()
     }
+    if isinstance(found, Result) and not rds and (out / RDS_FILE).exists():
+        warn(f"{out / RDS_FILE} is from an earlier run, and was left as it is, with the counts that it had.")
     if export:
         write_manuscript(page, out / _MANUSCRIPT, _placed(out, texts))
         print(f"Wrote {', '.join(texts)} and the folder {_MANUSCRIPT} to {out}", file=sys.stderr)

@@ -180,7 +180,7 @@ def _trade_off(findings: Findings) -> Iterator[Caution]:
         groups = (
             [name_nodes(nodes)] if (nodes := [node for node in by_node if by_node[node] == regime]) else []
         )
-        if isinstance(findings, ForestFindings):
+        if isinstance(findings, ForestFindings) and not groups:
             groups += [
                 f"people with {findings.rule_of(covariate, each)}"
                 for covariate in findings.leading[:1]

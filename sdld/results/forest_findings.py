@@ -135,7 +135,8 @@ class ForestFindings(Findings):
             each.name == covariate and each.labels is None and each.bits is None
             for each in self.model.codings
         )
-        return f"{self.estimand.baseline_words.noun(covariate)}{' ' if is_range else ' = '}{name}"
+        link = " = " if not is_range else " " if name[0] in "<>" else " from " if " to " in name else " = "
+        return f"{self.estimand.baseline_words.noun(covariate)}{link}{name}"
 
     def groups_along(self, covariate: object) -> tuple[GroupEffect, ...]:
         """Return the groups of a covariate, or refuse one that the forest does not have."""
