@@ -18,8 +18,9 @@ from sdld.data.conversion import Conversion
 from sdld.data.encoded import EncodedStudy
 from sdld.data.exact_times import ExactTimes
 from sdld.errors import DataError, some_rows, warn
-from sdld.messages import Note, note
-from sdld.sentences import Part, Sentence, Words
+from sdld.messages import Note
+from sdld.results.saved.migrations import may_cast_doubt
+from sdld.sentences import OtherText, Part, Sentence, Words
 
 _PARTS = {kind.__name__: kind for kind in get_args(Part)}
 
@@ -53,7 +54,7 @@ def read_note(entry: str) -> Note:
     with _refusing("--prepared-note", entry):
         said = json.loads(entry)
         if isinstance(said, str):
-            return note(said)
+            return Note((OtherText(said),), is_caution=may_cast_doubt(said))
         is_caution = "caution" in said
         return Note(read(said["caution" if is_caution else "note"]), read(said.get("remedy", [])), is_caution)
 

@@ -34,7 +34,7 @@ RunningTotal = Annotated[_T, Kind.RUNNING_TOTAL]
 Share = Annotated[_T, Kind.SHARE]
 # A number that is worked out from some people. The nearest record around it that has `rests_on` counts them.
 Estimate = Annotated[_T, Kind.ESTIMATE]
-# An estimate that can be one person's value.
+# An estimate that can be one person's value, or nearly a ratio of counts. Suppression leaves it two digits.
 Percentile = Annotated[_T, Kind.PERCENTILE]
 # A category from the data, of the column that its record or its dictionary names.
 Label = Annotated[_T, Kind.LABEL]

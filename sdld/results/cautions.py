@@ -12,7 +12,7 @@ from typing import Literal, LiteralString, NamedTuple
 
 from sdld.messages import Message, as_sentence, joined, naming
 from sdld.privacy.kinds import Public
-from sdld.sentences import Part, Sentence
+from sdld.sentences import Part, Sentence, Words
 
 
 class Wording(NamedTuple):
@@ -112,7 +112,7 @@ WORDINGS = {
         "Use ten or more periods.",
     ),
     "unreliable": Wording("The effect for everyone rests on too little.", "The intervals are {flag}.{why}"),
-    "absent": Wording("There is no effect for everyone.", "The effect for everyone is {flag}."),
+    "absent": Wording("The effect for everyone cannot be given.", "The effect for everyone is {flag}."),
     "estimation rows": Wording(
         "The effect for everyone is from a part of the people.",
         "This result was saved before results held the overall effect. Everyone here is the {rows} estimation rows.",
@@ -238,7 +238,7 @@ class Flag:
     @property
     def message(self) -> Message:
         """Such as "unreliable: the followers of the treated regime number only 7"."""
-        return joined([naming(self.status.value), Message(*self.reason)], ": ")
+        return joined([Words(self.status.value), Message(*self.reason)], ": ")
 
     def __str__(self) -> str:
         return str(self.message)

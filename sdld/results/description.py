@@ -8,7 +8,7 @@ from math import isnan, nan, sqrt
 from typing import Literal, NamedTuple
 
 from sdld.privacy.counts import as_number
-from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, RunningTotal
+from sdld.privacy.kinds import Count, Estimate, Label, Own, Percentile, Public, RunningTotal
 from sdld.results.intervals import Interval
 
 # The arm of people whose first treatment is none of those that have a column.
@@ -19,8 +19,8 @@ class Characteristic(NamedTuple):
     """One row of a baseline table, with an entry for each group.
 
     Of a number, `counts` has the people whose value is known. Otherwise it has those with the `level`, or with none.
-    `fewest` has the smallest count that a number's mean and deviation could give away. In a weighted table,
-    a level has its weighted share among the `means`.
+    `fewest` has the smallest count that a number's mean and deviation could give away. In a weighted table, a level
+    has `shares`, and `fewest` is the smallest count of any level, since one share follows from the others.
     """
 
     column: Own[str]
@@ -30,6 +30,7 @@ class Characteristic(NamedTuple):
     means: Estimate[tuple[float, ...]] = ()
     deviations: Estimate[tuple[float, ...]] = ()
     fewest: Count[tuple[int, ...]] = ()
+    shares: Percentile[tuple[float, ...]] = ()
 
     def rests_on(self, group: int) -> tuple[int, ...]:
         """Count the people behind a group's mean."""
@@ -61,7 +62,7 @@ class Baseline:
     def _moments(self, row: Characteristic, group: int) -> tuple[float, float]:
         if row.kind == "number":
             return row.means[group], row.deviations[group] ** 2
-        share = row.means[group] if row.means else as_number(row.counts[group]) / (self.sizes[group] or nan)
+        share = row.shares[group] if row.shares else as_number(row.counts[group]) / (self.sizes[group] or nan)
         return share, share * (1 - share)
 
 

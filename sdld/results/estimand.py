@@ -93,6 +93,18 @@ class Estimand:
         return self.method == "crossfit"
 
     @property
+    def has_folds(self) -> bool:
+        """Whether any model was cross-fitted, by that method or as a learner."""
+        return self.is_cross_fitted or any(
+            each for name, each in self.options.items() if name.endswith("learner")
+        )
+
+    @property
+    def counted(self) -> str:
+        """What the counts are of."""
+        return "people" if self.persons is None else "rows"
+
+    @property
     def event(self) -> str:
         """The name of the event."""
         return self.noun(self.outcome) or "the event"

@@ -14,6 +14,7 @@ import pandas as pd
 
 from sdld.arrays import Ints
 from sdld.data.conversion import Conversion
+from sdld.errors import DataError
 from sdld.privacy.counts import released
 from sdld.privacy.kinds import Count, Own, Public, Share
 from sdld.results.description import Description
@@ -197,6 +198,8 @@ class TreeFindings(Findings):
         What `Result.including` added.
     members
         In the overlap population, a 1 or a 0 for each row of the study. All else here is of the rows with a 1.
+    has_rows
+        Whether `parts` is by row. At a suppressed landmark it has only the parts' rounded sizes.
     """
 
     settings: Public[Settings]
@@ -212,6 +215,7 @@ class TreeFindings(Findings):
     sensitivity: tuple[Alternative, ...] = ()
     stability: Public[StabilityCounts | None] = None
     members: Share[str | None] = None
+    has_rows: bool = True
 
     @property
     def shown(self) -> dict[int, NodeEstimate]:
@@ -242,6 +246,10 @@ class TreeFindings(Findings):
     @property
     def partition(self) -> Partition:
         """The rows of each part."""
+        if not self.has_rows:
+            raise DataError(
+                "A suppressed landmark does not record its rows. Use the one with the exact counts."
+            )
         return Partition(self.parts)
 
     @property

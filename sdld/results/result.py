@@ -166,7 +166,7 @@ class Result(Reportable):
         It is missing for those outside the overlap population. A suppressed result does not record who they are,
         and has only the population's rows.
         """
-        parts, members = iter(self.internal.parts), self.internal.members
+        parts, members = iter(self.internal.partition.parts), self.internal.members
         letters = (
             list(parts) if members is None else [next(parts) if each == "1" else None for each in members]
         )

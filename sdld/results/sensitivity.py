@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sdld.messages import naming
+from sdld.messages import Message
 from sdld.results.cautions import SOUND, WORDINGS, Flag, Status
 from sdld.results.estimates import Alternative, FlaggedEffect
 from sdld.results.evidence import is_refitted_in_draws, uneven_nodes
 from sdld.results.findings import TreeFindings
+from sdld.sentences import Words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +67,7 @@ def flag_for(kinds: Sequence[str]) -> Flag:
     """Return the flag that stands for some kinds of caution: for any of bias, or else for any of width."""
     for harm, status in {"bias": Status.UNRELIABLE, "width": Status.TOO_NARROW}.items():
         if reasons := [WORDINGS[kind].in_brief for kind in kinds if WORDINGS[kind].harm == harm]:
-            return status.because(naming(" and ".join(reasons)))
+            return status.because(Message(Words(" and ".join(reasons))))
     return SOUND
 
 

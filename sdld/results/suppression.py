@@ -22,9 +22,10 @@ from sdld.privacy.kinds import Kind
 from sdld.privacy.walk import Place, rewritten
 from sdld.results.cautions import Status
 from sdld.results.description import Observed
+from sdld.results.estimand import Estimand
 from sdld.results.estimates import FlaggedEffect, LeafDifference, Overall, TrajectoryPoint
 from sdld.results.evidence import leaf_differences, trade_offs, uneven_nodes
-from sdld.results.findings import Findings, LandmarkFindings, TreeFindings
+from sdld.results.findings import PARTS, Findings, LandmarkFindings, TreeFindings
 from sdld.results.forest_findings import ForestFindings, missed_groups
 from sdld.results.intervals import Interval
 from sdld.tree.splits import Grouping
@@ -33,6 +34,7 @@ from sdld.tree.tree import Node
 _Found = TypeVar("_Found", bound=Findings | LandmarkFindings)
 
 _SMALL = Status.WITHHELD.because(naming("a regime has too few followers, events or non-events to be shown"))
+_WITHHELD = {"flag": _SMALL, "risk_note": (), "trade_off": None}
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?!\w|[.,]\d)")
 
 
@@ -52,8 +54,8 @@ def suppressed(findings: _Found, min_cell: int | None) -> _Found:
             "applied to them. Use the result that has the exact counts."
         )
     hide = _Suppressor(findings, findings.min_cell or min_cell)
-    if hide.is_too_small:
-        raise DataError("The result has too few people to show anything. Lower " + mention("min_cell") + ".")
+    if findings.min_cell is None and (reason := hide.obstacle()):
+        raise DataError(reason)
     rules = {
         Kind.COUNT: hide.count,
         Kind.RUNNING_TOTAL: hide.running_total,
@@ -73,7 +75,7 @@ def _with_verdicts(found: Any, min_cell: int) -> Any:
         return found
     if isinstance(found, LandmarkFindings):
         landmarks = (
-            replace(each, result=each.result and _with_verdicts(each.result, min_cell))
+            replace(each, result=each.result and _among_landmarks(each.result, found.estimand, min_cell))
             for each in found.landmarks
         )
         return replace(found, landmarks=tuple(landmarks), min_cell=min_cell)
@@ -89,6 +91,15 @@ def _with_verdicts(found: Any, min_cell: int) -> Any:
     return replace(found, min_cell=min_cell, uneven=tuple(uneven_nodes(found)), trade_offs=trade_offs(found))
 
 
+def _among_landmarks(found: TreeFindings, whole: Estimand, min_cell: int) -> TreeFindings:
+    """Give a landmark the study's limit. Its exact number of rows would tell how many left since the one before."""
+    found = replace(
+        _with_verdicts(found, min_cell), estimand=replace(found.estimand, most_rows=whole.most_rows)
+    )
+    parts = "".join(letter * max(found.size_of(letter), 1) for letter in PARTS if letter in found.parts)
+    return replace(found, parts=parts, has_rows=False)
+
+
 class _Suppressor:
     """The rule for each kind of field."""
 
@@ -102,15 +113,18 @@ class _Suppressor:
         self._blanks: dict[str, str] = {}
         self._times: dict[tuple[int, int, bool], set[str]] = {}
 
-    @property
-    def is_too_small(self) -> bool:
-        """Whether nothing could be shown. A forest's predictions would give its overall effect away."""
-        found = self._findings
-        if isinstance(found, ForestFindings) and self._is_exact:
-            return self._any_small(found.overall.rests_on(None))
-        return self._any_small(
+    def obstacle(self) -> str | None:
+        """Say why nothing can be shown, if so. A forest's predictions would give its overall effect away."""
+        found, lower = self._findings, naming("Lower `min_cell`.")
+        if isinstance(found, ForestFindings) and found.description is None:
+            return "This forest was saved without the counts that its effects rest on. Grow it again to suppress it."
+        if isinstance(found, ForestFindings) and self._any_small(found.overall.rests_on(None)):
+            return "A regime has too few followers, events or non-events for a forest to be shown. " + lower
+        if self._any_small(
             [found.estimates[1].n if isinstance(found, TreeFindings) else found.estimand.people]
-        )
+        ):
+            return "The result has too few people to show anything. " + lower
+        return None
 
     def count(self, value: Any, _: Place) -> Any:
         return _each(value, lambda count, _: released(count, self._fewest))
@@ -150,14 +164,19 @@ class _Suppressor:
         return value
 
     def flagged(self, record: Any, place: Place) -> Any:
-        """Say so in a record whose estimates are withheld."""
+        """Say so in a record whose estimates are withheld, and take out what was concluded from them."""
+        if isinstance(record, Findings):
+            shown = [node for node, each in record.shown.items() if each.flag.status is not Status.WITHHELD]
+            kept = {node: each for node, each in (record.trade_offs or {}).items() if node in shown}
+            return replace(record, trade_offs=kept)
         if (
             not hasattr(record, "flag")
             or record.flag.status is Status.WITHHELD
             or not self._is_withheld(place, None)
         ):
             return record
-        return record._replace(flag=_SMALL) if hasattr(record, "_replace") else replace(record, flag=_SMALL)
+        changes: dict[str, Any] = {name: blank for name, blank in _WITHHELD.items() if hasattr(record, name)}
+        return record._replace(**changes) if hasattr(record, "_replace") else replace(record, **changes)
 
     def _any_small(self, counts: Iterable[int]) -> bool:
         return any(count < self._limit for count in counts)

@@ -50,7 +50,7 @@ def test_the_outcome_model_learns_who_responds(study):
 def test_it_selects_by_test_unless_told_otherwise(study, found):
     assert found.tree.splits["variable"].tolist() == ["sex"]
     assert (found.settings["method"], found.settings["selection"]) == ("crossfit", "test")
-    assert "penalised additive models" in " ".join(found.summary().split())
+    assert "penalised additive models" in " ".join(found.summary(details=True).split())
     validated = discover(study, selection="validation", max_depth=1)
     assert validated.settings["selection"] == "validation"
     assert validated.pruning["validation_complexity"].max() > 0

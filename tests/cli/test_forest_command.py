@@ -33,7 +33,9 @@ def test_the_command_gives_the_librarys_numbers_and_predict_reads_its_file(run, 
         person="id",
     )
     expected = sdld.forest(study, n_trees=80, estimation=0.3, seed=3)
-    assert expected.summary(sdld.load("out/result.json").tree) in done.out
+    assert (
+        expected.summary(sdld.load("out/result.json").tree).replace("details=True", "--details") in done.out
+    )
     written = pd.read_csv("out/forest_predictions.csv", dtype={"id": str})
     assert written["id"].tolist() == frame["id"].tolist()
     np.testing.assert_allclose(written["estimate"], expected.predict()["estimate"])

@@ -117,7 +117,7 @@ def test_the_notes_of_an_earlier_prepare_are_unvetted(notes_of, first_line):
     text = "\n".join((EARLIER / "study.toml").read_text("utf-8").splitlines()[first_line:])
     Path("study.toml").write_text(text, "utf-8")
     (ours,) = tomllib.loads(text)["note"]
-    assert notes_of()[0] == note(ours) == Note((OtherText(ours),))
+    assert notes_of()[0] == Note((OtherText(ours),), is_caution=True)
     assert notes_of("--note", OWN)[0] == own_note(OWN)
 
 

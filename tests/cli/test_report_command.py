@@ -59,4 +59,4 @@ def test_what_cannot_work_is_refused_before_the_search(run, monkeypatch, options
 
 def test_a_command_that_cannot_suppress_says_so(run):
     Path("study.toml").write_text('treatment = "A0"\noutcome = "Y1"\nmin_cell = 5\n', "utf-8")
-    assert "counts are exact" in run("estimate", "cohort.csv", "--config", "study.toml").err
+    assert "counts are exact" in run("trajectories", "cohort.csv", "--config", "study.toml").err

@@ -213,3 +213,17 @@ def test_person_time_does_not_count_a_few_dropouts():
         effect = sdld.estimate(sdld.Study(frame, **roles, times=[1], time_unit="years"))
     shown = [each.tables()["follow_up"].loc[0, "Person-years"] for each in (effect, effect.suppressed(5))]
     assert shown == ["197", "195"]
+
+
+def test_an_outcome_at_baseline_adds_no_person_time():
+    frame = pd.DataFrame(
+        {"x": np.arange(200) % 7, "Y0": 0, "A": np.arange(200) % 2, "Y1": np.arange(200) // 2 % 2}
+    )
+    with warnings.catch_warnings(action="ignore"):
+        effect = sdld.estimate(sdld.Study(frame, treatment="A", outcome=["Y0", "Y1"], survival=True))
+    row = effect.tables()["follow_up"].iloc[0]
+    assert row[["Person-periods", "Per 100 person-periods", "Median follow-up (periods)"]].tolist() == [
+        "200",
+        "50.0",
+        "1",
+    ]

@@ -66,7 +66,7 @@ def test_a_config_gives_the_same_tree(release, meant, tmp_path):
     assert_same_table(found["subgroups"], recorded["subgroups"])
 
 
-@pytest.mark.filterwarnings("ignore:.*min_cell serves only")
+@pytest.mark.filterwarnings("ignore:.*cannot apply min_cell")
 def test_every_key_stands_for_the_same_flags(release, meant):
     assert configs.missing_keys(release, from_text((release / "interface.txt").read_text("utf-8"))) == []
     root, config = root_command(), ["--config", str(release / "every-key.toml")]

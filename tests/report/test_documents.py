@@ -127,3 +127,21 @@ def test_a_neutral_note_is_no_caution():
         "From the registry."
         not in said(effect, details=False) + report_page(effect).partition('id="report"')[0]
     )
+
+
+def test_the_methods_of_landmarks_name_every_landmark(tmp_path):
+    sdld.landmarks(Design().study(600, 0), max_depth=0).export(tmp_path)
+    methods = (tmp_path / "methods.txt").read_text("utf-8")
+    assert re.match(
+        r"We did a landmark analysis at landmarks 0 \(before A0; n = 600\) and 1 \(before A1", methods
+    )
+
+
+def test_rows_are_not_called_people():
+    frame = Design().frame(900, 0).assign(id=np.arange(900) // 3)
+    page = report_page(
+        sdld.discover(sdld.Study(frame, **Design().roles, person="id", cluster="id"), max_depth=0)
+    )
+    assert re.search(r"least [\d,]+ rows kept to each regime", page)
+    assert ">People<" not in page
+    assert "900 rows of 300 people" in page

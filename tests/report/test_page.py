@@ -72,7 +72,7 @@ def test_the_sections_come_in_order(sample):
         ("three leaves", "It is not clear", "The subgroups were given"),
         ("twelve leaves", "It is not clear", "Subgroup 15 is not estimable"),
         ("withheld", "were not estimated", "Effects are withheld"),
-        ("nothing estimable", "too few data", "caution: There is no effect for everyone"),
+        ("nothing estimable", "too few data", "caution: The effect for everyone cannot be given"),
         ("no subgroup estimable", "too few data", "Subgroup 3 is not estimable"),
         ("fixed in advance", "The effect of treatment differs by sex", ""),
         ("curved", "the estimates may be biased", "caution: The models do not fit the data"),

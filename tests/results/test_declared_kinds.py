@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from sdld.results.estimates import Overall
 from sdld.results.findings import Findings
 from sdld.results.saved import as_json
 from sdld.results.suppression import suppressed
-from tests.outputs import said
+from tests.outputs import report_page, said
 from validation.clinical import Clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -144,3 +145,72 @@ def test_a_limit_counts_people_and_not_their_rows():
         table = sdld.estimate(study).suppressed(5).tables()["baseline_by_arm"]
         cells[person] = table.set_index("Characteristic").filter(like="Island", axis=0).iloc[0, 0]
     assert cells == {None: "10 (1.1%)", "id": "<28"}
+
+
+def test_a_small_level_does_not_follow_from_the_others_weighted_shares():
+    frame = pd.DataFrame(
+        {"site": ["a"] * 500 + ["b"] * 492 + ["c"] * 8, "sex": np.arange(1000) // 2 % 3 // 2}
+    )
+    frame = frame.assign(A=[1, 0] * 500, Y=np.random.default_rng(0).normal(size=1000))
+    effect = sdld.estimate(sdld.Study(frame, treatment="A", outcome="Y"))
+    exact, safe = (
+        each.tables()["baseline_weighted"]["Treated"].tolist() for each in (effect, effect.suppressed(10))
+    )
+    assert (exact, safe) == (["500", "50.0%", "49.2%", "0.8%", "33.2%"], ["500", "-", "-", "-", "33%"])
+
+
+def two_periods(n, early, **roles):
+    """The first `early` people have the event in the first period."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"x": random.normal(size=n), "A0": np.arange(n) % 2, "Y1": 1 * (np.arange(n) < early)}
+    )
+    frame = frame.assign(A1=frame["A0"], Y2=np.maximum(frame["Y1"], np.arange(n) // 2 % 2))
+    frame.loc[n - 6 :, "A1"] = 1 - frame["A1"]
+    if roles:
+        frame.insert(0, "id", np.maximum(np.arange(n), 3))
+    return sdld.Study(frame, treatment=["A0", "A1"], outcome=["Y1", "Y2"], survival=True, **roles)
+
+
+def test_the_landmarks_sizes_do_not_give_away_who_left_between_them(tmp_path):
+    sdld.landmarks(two_periods(1000, 3), max_depth=0).suppressed(10).save(tmp_path / "safe.json")
+    results = sdld.load(tmp_path / "safe.json").results
+    assert [len(each.internal.parts) % 5 for each in results.values()] == [0, 0]
+    with pytest.raises(sdld.DataError, match="does not record its rows"):
+        _ = results[1].partition
+
+
+def test_every_landmark_has_the_limit_of_the_whole_study(tmp_path):
+    """Only someone who has left by landmark 1 has several rows."""
+    safe = sdld.landmarks(two_periods(1000, 4, person="id", cluster="id"), max_depth=0).suppressed(10)
+    safe.results[1].save(tmp_path / "safe.json")
+    for each in (safe.results[1], sdld.load(tmp_path / "safe.json")):
+        assert set(re.findall(r"<\d+(?![.\d])", said(each) + each.tables()["flow"].to_string())) == {"<38"}
+
+
+def test_a_landmark_of_a_few_people_is_withheld():
+    safe = sdld.landmarks(two_periods(600, 588), max_depth=0).suppressed(10)
+    assert safe.subgroups.loc[1, ["n", "share", "estimate"]].isna().all(axis=None)
+    assert "withheld" in report_page(safe)
+
+
+def test_nothing_is_concluded_of_a_withheld_subgroup():
+    """Where x is 1, 3 treated people have the event and 100 die, while 80 controls have it and nobody dies."""
+    place, treated, x = np.arange(1200) // 2 % 300, np.arange(1200) % 2, np.arange(1200) // 600
+    frame = pd.DataFrame(
+        {"x": x, "A": treated, "D": 1 * (place >= np.where(x, np.where(treated, 200, 299), 250))}
+    )
+    frame["Y"] = 1 * (place < np.where(x * treated, 3, 80))
+    exact = sdld.evaluate(
+        sdld.Study(frame, treatment="A", competing="D", outcome="Y"), "x = 0", estimation="all"
+    )
+    assert "subgroup 3, the treated regime has the lower risk" in said(exact)
+    assert exact.subgroups.loc[3, "risk_note"]
+    safe = exact.suppressed(10)
+    assert "subgroup 3, the treated" not in said(safe)
+    assert safe.subgroups.loc[3, "risk_note"] == ""
+
+
+def test_a_forest_that_was_saved_without_its_counts_is_refused():
+    with pytest.raises(sdld.DataError, match="Grow it again"):
+        sdld.load(Path(__file__).with_name("forest-v2.json")).suppressed(10)

@@ -8,7 +8,6 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import sdld
-from sdld.analysis import assembling
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 
@@ -77,7 +76,7 @@ def test_nor_has_a_forest_or_a_landmark(study, tmp_path):
 
 
 def test_predictions_are_those_of_the_tree_with_its_labels(frame, study, result, tmp_path, monkeypatch):
-    monkeypatch.setattr(assembling, "without_rare_labels", lambda findings, _: findings)
+    monkeypatch.setattr("sdld.analysis.findings.without_rare_labels", lambda findings, _: findings)
     plain = sdld.discover(study, "drug", "placebo", max_depth=2, split_on=["dx", "note"])
     assert "Huntington" in str(plain.tree)
     result.save(tmp_path / "result.json")

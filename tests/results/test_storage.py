@@ -220,3 +220,14 @@ def test_an_earlier_format_can_be_suppressed(version, tmp_path):
     assert (
         result.trajectories["estimate"].isna().all()
     )  # It has no counts of events by which to judge each time.
+
+
+def test_an_earlier_releases_doubts_about_the_data_stay_cautions(tmp_path):
+    saved = json.loads(Path(__file__).with_name("result-v1.json").read_bytes())["result"]
+    saved["question"]["notes"] = [
+        "Covariate 'pid' is a different whole number.",
+        "The models fill in missing values.",
+    ]
+    (tmp_path / "result.json").write_text(as_document("result", 1, saved), "utf-8")
+    summary = sdld.load(tmp_path / "result.json").summary()
+    assert ("Caution: Covariate 'pid'" in summary, "fill in" in summary) == (True, False)

@@ -29,7 +29,6 @@ AS_IN_PYTHON = {
     # Only Python can pass something other than a study.
     "sdld.Study(frame, treatment=[...], outcome=[...])",
     # Cautions and summaries belong to a result, and read alike wherever it is opened.
-    "history= or formulas",
     "give the estimator formulas=",
     "max_depth=0 forbids splitting",
 }
@@ -38,11 +37,13 @@ AS_IN_PYTHON = {
 def marked_texts(tree):
     """Return what goes to `naming`. A note or a caution that has values hands it its sentences."""
     calls = [(getattr(node.func, "id", None), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    return [
+    texts = [text for name, call in calls if name == "Wording" for text in call.args[1:3]]
+    return texts + [
         text
         for name, call in calls
         if name == "naming" or (name in ("note", "caution") and call.keywords)
         for text in call.args
+        if ast.unparse(call) != "naming(words, **values)"  # That fills in a Wording.
     ]
 
 
@@ -90,7 +91,7 @@ def test_every_marked_argument_is_an_option_of_the_command():
     parts = [part for tree in trees for text in marked_texts(tree) for part in naming(text.value).parts]
     names = {part.name for part in parts if isinstance(part, Argument)}
     assert "ties" in names
-    assert names <= ARGUMENTS | set(signature(sdld.Result.predict).parameters)
+    assert names <= ARGUMENTS | {*signature(sdld.Result.predict).parameters, "details"}
     assert {COMMAND.spell(mention(name, ...))[2:].replace("-", "_") for name in names} <= options
 
 

@@ -71,7 +71,7 @@ def causes_of_narrow_intervals(
             people=People(int(cohort.at_risk(cohort.block_starts[-1].position).sum()), "person"),
             separated=separates if separated else "",
             rise=Words(f"{inflation - 1:.0%}"),
-            options=naming("`history=` or formulas" if comparison.study.decisions > 1 else "formulas"),
+            options=naming("`history=` or formulas") if comparison.study.decisions > 1 else Words("formulas"),
         )
     if poor_positivity(positivity):
         yield Caution.of("uneven", remedy=uneven_remedy(comparison.is_cross_fitted))

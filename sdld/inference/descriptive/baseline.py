@@ -85,36 +85,34 @@ class _Group(NamedTuple):
         decimals = 3 - floor(log10(deviation))
         return len(known), round(mean, decimals), round(deviation, decimals), _fewest(known)
 
-    def of_level(self, has_it: Mask) -> tuple[int, float, float, int]:
-        count = int(np.count_nonzero(own := has_it[self.rows]))
-        share = nan if self.weights is None else round(float(np.average(own, weights=self.weights)), 4)
-        return count, share, nan, min(count, len(own) - count)
-
 
 def _characteristics(
     column: Column, groups: Sequence[_Group], rare: Sequence[str]
 ) -> Iterator[Characteristic]:
-    def of_level(kind: Literal["level", "missing"], level: str, has_it: Mask) -> Characteristic:
-        counts, shares, _, fewest = _by_entry([group.of_level(has_it) for group in groups])
-        if all(group.weights is None for group in groups):
-            return Characteristic(column.name, kind, level, counts)
-        return Characteristic(column.name, kind, level, counts, shares, fewest=fewest)
-
     values = column.unfilled
+    levels: dict[tuple[Literal["level", "missing"], str], Mask] = {}
     if column.is_binary:
-        yield of_level("level", "1", values == 1)
+        levels["level", "1"] = values == 1
     elif column.levels is None:
         yield Characteristic(
             column.name, "number", "", *_by_entry([group.of_number(values) for group in groups])
         )
     else:
-        for place, level in enumerate(column.levels):
-            if level not in rare:
-                yield of_level("level", level, values == place)
+        levels = {("level", level): values == k for k, level in enumerate(column.levels) if level not in rare}
         if rare:
-            yield of_level("level", RARE, np.isin(values, [column.levels.index(level) for level in rare]))
+            levels["level", RARE] = np.isin(values, [column.levels.index(level) for level in rare])
     if column.missing is not None:
-        yield of_level("missing", "", np.isnan(values))
+        levels["missing", ""] = np.isnan(values)
+    counts = {key: tuple(int(has_it[each.rows].sum()) for each in groups) for key, has_it in levels.items()}
+    by_group = zip(groups, zip(*counts.values(), strict=True), strict=False)
+    fewest = tuple(min(*own, len(each.rows) - sum(own) or len(each.rows)) for each, own in by_group)
+    for key, has_it in levels.items():
+        shares = tuple(
+            round(float(np.average(has_it[each.rows], weights=each.weights)), 4)
+            for each in groups
+            if each.weights is not None
+        )
+        yield Characteristic(column.name, *key, counts[key], fewest=fewest if shares else (), shares=shares)
 
 
 def _by_entry(groups: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:

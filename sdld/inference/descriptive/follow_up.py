@@ -79,7 +79,8 @@ def _person_time(comparison: Comparison, started: Sequence[Mask], rows: Ints) ->
     cohort = comparison.study.cohort
     outcomes = cohort.with_role(Role.OUTCOME)
     positions = [column.position for column in outcomes]
-    edges = np.array([0, *(cohort.times or range(1, len(outcomes) + 1))], dtype=float)
+    steps = np.cumsum([column.period > 0 for column in outcomes])  # An outcome at baseline ends no step.
+    edges = np.array([0, *(cohort.times or steps)], dtype=float)
     last_seen = cohort.last_seen[rows]
     had_either = np.isin(
         last_seen, [*positions, *(column.position for column in cohort.with_role(Role.COMPETING))]

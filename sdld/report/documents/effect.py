@@ -10,6 +10,7 @@ from sdld.report.documents import conclusions, sections, trust
 from sdld.report.formatting import capital
 from sdld.report.tables import overall
 from sdld.report.words import estimands, notes
+from sdld.results.cautions import Status
 from sdld.results.evidence import may_be_biased, trade_offs
 from sdld.results.findings import Findings
 
@@ -63,6 +64,8 @@ def _headline(findings: Findings) -> str:
         return f"{capital(what)}: {names[0]}"
     if may_be_biased(findings):
         return "A check shows that the estimated effect may be biased"
+    if findings.everyone.flag.status is Status.WITHHELD:
+        return "The effect is withheld, to protect small counts"
     if findings.everyone.flag or isnan(effect.ci_low):
         return "There are too few data to tell the effect"
     if effect.ci_low <= none <= effect.ci_high:
@@ -70,5 +73,7 @@ def _headline(findings: Findings) -> str:
     direction = "higher" if effect.estimate > none else "lower"
     said = f"{capital(what)} is {direction} {' than '.join(conclusions.conditions(estimand))}"
     return (
-        f"{said}, but that of {estimand.competing_event} goes the other way" if trade_offs(findings) else said
+        f"{said}, but that of {estimand.competing_event} goes the other way"
+        if trade_offs(findings) and estimand.contrast != "rmst"
+        else said
     )

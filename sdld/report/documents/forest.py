@@ -127,7 +127,7 @@ def _cards(findings: ForestFindings) -> Iterator[Card]:
     )
     if len(ranked) < 2 or not findings.holds_up:
         return
-    for group, end in ((ranked[0], "lowest"), (ranked[-1], "highest")):
+    for group, end in ((ranked[0], "lower"), (ranked[-1], "higher")):
         competing = tables.competing_risks(findings, group)
         says = sentences(
             f"The {estimands.effect_name(estimand).lower()} is estimated to be {shown.with_interval(group.effect)}.",
@@ -137,7 +137,7 @@ def _cards(findings: ForestFindings) -> Iterator[Card]:
             f"This is {estimands.for_a_reader(estimand, group.flag.message)}." if group.flag else None,
         )
         is_doubtful = bool(group.flag) or may_be_biased(findings) or group.trade_off is not None
-        which = f"the {end} predictions, {percent(group.n, estimand.people)} of people"
+        which = f"{end} predictions, {percent(group.n, estimand.people)} of people"
         yield Card(findings.rule_of(covariate, group), which, says, is_doubtful)
 
 
@@ -157,7 +157,8 @@ def _borne_out(findings: ForestFindings) -> str | None:
     held_out = findings.require_held_out()
     test = "" if isnan(p := held_out.calibration.p_value) else f" ({p_equals(p)} for the trend)"
     return (
-        f"In {held_out.people:,} held-out people, the {estimands.effect_name(findings.estimand).lower()} was "
+        f"In {held_out.people:,} held-out {findings.estimand.counted}, the "
+        f"{estimands.effect_name(findings.estimand).lower()} was "
         f"{shown.number(fifths[0].effect.estimate)} in those with the lowest predictions, and "
         f"{shown.number(fifths[-1].effect.estimate)} in those with the highest{test}."
     )
@@ -238,7 +239,7 @@ def _source(findings: ForestFindings) -> str:
         return grown
     return (
         f"{grown} The tests and the fifths are those of a second forest, grown in the same way without the "
-        f"{findings.held_out.people:,} people on whom it was tested."
+        f"{findings.held_out.people:,} {findings.estimand.counted} that test it."
     )
 
 

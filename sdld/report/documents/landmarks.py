@@ -82,9 +82,32 @@ def _page(findings: LandmarkFindings) -> Page:
         *map(partial(_section, findings), findings.landmarks),
     ]
     page = sections.page(
-        first, "Landmark", _headline(findings), found, checks, _what_to_report(findings), own
+        first,
+        "Landmark",
+        _headline(findings),
+        found,
+        checks,
+        _what_to_report(findings),
+        own,
+        _scope(findings),
     )
     return page._replace(kicker=f"Landmark report · {estimands.population(findings.estimand)}")
+
+
+def _scope(findings: LandmarkFindings) -> str:
+    each = (
+        f"{each.number} (before {each.treatment}; n = {each.people:,})"
+        for each in findings.landmarks
+        if each.result
+    )
+    return sentences(
+        f"We did a landmark analysis at {_at(list(each))}. Each took the people who were still at risk there, with all "
+        "that was known of them by then as baseline covariates, and compared the regimes from there on.",
+        _error_rate(findings),
+        _parts(findings),
+        f"What follows describes landmark {min(findings.results)}. Any others had the same options, but their own "
+        "automatic limits.",
+    )
 
 
 def _confirmed(findings: LandmarkFindings) -> list[str]:
@@ -111,12 +134,15 @@ def _what_to_report(findings: LandmarkFindings) -> str:
     if all(map(may_be_biased, findings.results.values())):
         return conclusions.NOT_CAUSAL
     confirmed = _confirmed(findings)
+    searched = sum(each.initial_tree.stop in (None, "alpha") for each in findings.results.values())
     return sentences(
         "Report the effect for everyone at every landmark, with the number at risk there.",
         f"Report the subgroups at {_at(confirmed)}, and say that they were found by a search."
         if confirmed
         else None,
-        f"Say that {count(len(findings.results), 'landmark')} had a search, and do not read the trees as one strategy.",
+        f"Say that {count(searched, 'landmark')} had a search, and do not read the trees as one strategy."
+        if searched
+        else None,
     )
 
 

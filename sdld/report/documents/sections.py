@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from math import isnan
 
 from sdld.report.document import Block, Check, Figure, Heading, Items, Page, Paragraph, Section
 from sdld.report.formatting import sentences
@@ -36,17 +37,23 @@ def page(
     checks: Sequence[Check],
     advice: str,
     own: Iterable[Section],
+    scope: str = "",
 ) -> Page:
-    """Return a report: what was `found`, the `checks` and the `advice`, its `own` sections, and then the usual ones."""
+    """Return a report: what was `found`, the `checks` and the `advice`, its `own` sections, and then the usual ones.
+
+    `scope` opens the methods, if the findings are only the first of several.
+    """
     estimand = findings.estimand
     both = "Give the risks of both events side by side." if estimand.competing else None
     doubts = "State each caution above." if any(each.tone == "caution" for each in checks) else None
+    if isnan(findings.everyone.effect.estimate) and not scope:
+        advice, both = "No estimate for everyone can be reported.", None
     opening = [
         Section.of("found", headline, found),
         Section.of("trust", "How far to trust it", checks),
         Section.of("report", "What to report", [Paragraph(sentences(advice, both, doubts))]),
     ]
-    paragraph, trial = methods.paragraph(findings), protocol.protocol(findings)
+    paragraph, trial = sentences(scope, methods.paragraph(findings)), protocol.protocol(findings)
     works = methods.references(paragraph, trial.note)
     how = search.how_chosen(findings) if isinstance(findings, TreeFindings) else None
     closing: list[Block] = [
@@ -57,7 +64,7 @@ def page(
     ]
     sections = [
         *own,
-        Section.of("protocol", "The target trial", [trial]),
+        Section.of("protocol", "The target trial", [Paragraph(scope), trial]),
         Section.of(
             "assumptions",
             "Assumptions",

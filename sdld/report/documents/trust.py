@@ -61,6 +61,10 @@ def checks(findings: Findings, *own: Check) -> list[Check]:
 
 def limits(findings: Findings) -> Iterator[Check]:
     """Yield what holds of any analysis of these data."""
+    if findings.estimand.persons is not None:
+        yield Check(
+            "note", "One person can have several rows.", f"{notes.ROWS} That includes any that say people."
+        )
     if rounding := notes.suppression(findings):
         yield Check("note", "The counts are rounded.", rounding)
     choice = "who was treated or who dropped out" if findings.estimand.censoring else "who was treated"
@@ -101,8 +105,8 @@ def _support(findings: Findings) -> Iterator[Check]:
         yield Check(
             "good",
             f"Both regimes were seen{' in every group' if has_groups else ''}.",
-            f"{'In each, ' + bound if has_groups else capital(bound)} people kept to each regime until their outcome "
-            "was known.",
+            f"{'In each, ' + bound if has_groups else capital(bound)} {findings.estimand.counted} kept to each "
+            "regime until their outcome was known.",
         )
 
 

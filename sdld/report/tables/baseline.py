@@ -34,15 +34,19 @@ def baselines(findings: Findings) -> Iterator[Table]:
             _note(estimand, found),
             f"It leaves out a group of fewer than {FEWEST} people." if is_partial else None,
         )
-        yield _table(estimand, found, [names.get(arm, arm) for arm in found.groups], "by_arm", "by arm", note)
+        yield _table(findings, found, [names.get(arm, arm) for arm in found.groups], "by_arm", "by arm", note)
     if described.weighted and len(described.weighted.groups) == 2:
+        whom, sampled = "everyone", ", times their sampling weight" if estimand.weighted else ""
+        if estimand.population == "treated":
+            whom, sampled = "the treated", f", times their chance to start on the treated regime{sampled}"
         note = (
-            "Each column is a regime's followers, weighted by the inverse of their chance to follow it and stay "
-            "observed. People is their number before weighting. Cells are the weighted mean (standard deviation), or "
-            "the weighted percentage. SMD is the standardised mean difference: the first column minus the second."
+            f"Each column is a regime's followers, weighted to stand for {whom}: by the inverse of their chance to "
+            f"follow it and stay observed{sampled}. The first row is their number before weighting. Cells are the "
+            "weighted mean (standard deviation), or the weighted percentage. SMD is the standardised mean "
+            "difference: the first column minus the second."
         )
         yield _table(
-            estimand, described.weighted, estimands.short_names(estimand), "weighted", "after weighting", note
+            findings, described.weighted, estimands.short_names(estimand), "weighted", "after weighting", note
         )
     if (leaves := described.by_subgroup) and leaves.groups:
         rules = [
@@ -55,7 +59,7 @@ def baselines(findings: Findings) -> Iterator[Table]:
         )
         note = sentences(*rules, who, _note(estimand, leaves))
         yield _table(
-            estimand,
+            findings,
             leaves,
             [f"Subgroup {leaf}" for leaf in leaves.groups],
             "by_subgroup",
@@ -78,14 +82,21 @@ def _note(estimand: Estimand, found: Baseline) -> str:
 
 
 def _table(
-    estimand: Estimand, found: Baseline, names: Sequence[str], key: str, title: str, note: str
+    findings: Findings, found: Baseline, names: Sequence[str], key: str, title: str, note: str
 ) -> Table:
-    rows = [["People", *(f"{size:,}" for size in found.sizes), ""]]
+    estimand = findings.estimand
+    rows = [[estimand.counted.capitalize(), *(f"{size:,}" for size in found.sizes), ""]]
     for row in found.rows:
         if _says_no(row, found):
             continue
         difference = number(found.standardised_difference(row), 2)
-        rows.append([_name(estimand, row, found), *_cells(row, found.sizes), difference])
+        rows.append(
+            [
+                _name(estimand, row, found),
+                *_cells(row, found.sizes, findings.min_cell is not None),
+                difference,
+            ]
+        )
     header = ["Characteristic", *map(heading, names), "SMD"]
     return Table(f"baseline_{key}", f"Baseline characteristics {title}", header, rows, note, "wide", widest=5)
 
@@ -111,9 +122,9 @@ def _name(estimand: Estimand, row: Characteristic, found: Baseline) -> str:
     return f"{name}: {'rare labels' if row.level == RARE else words.value(row.column, row.level)}"
 
 
-def _cells(row: Characteristic, sizes: Sequence[int]) -> list[str]:
-    if row.kind != "number" and row.means:
-        return [f"{share:.1%}" if isfinite(share) else ABSENT for share in row.means]
+def _cells(row: Characteristic, sizes: Sequence[int], is_rounded: bool) -> list[str]:
+    if row.shares:
+        return [f"{share:.{0 if is_rounded else 1}%}" if isfinite(share) else ABSENT for share in row.shares]
     if row.kind != "number":
         return [
             f"{count:,}" + ("" if isinstance(count, Suppressed) else f" ({count / size:.1%})")

@@ -31,7 +31,12 @@ def flow(estimand: Estimand) -> Table:
     """A row for each step from the records to the cohort."""
     steps = zip(estimand.flow, [ABSENT, *map(excluded, estimand.excluded)], strict=False)
     rows = [[step, lost, f"{left:,}"] for (step, left), lost in steps]
-    return Table("flow", "From the records to the cohort", ["Step", "Excluded", "People left"], rows)
+    return Table(
+        "flow",
+        "From the records to the cohort",
+        ["Step", "Excluded", f"{estimand.counted.capitalize()} left"],
+        rows,
+    )
 
 
 def excluded(people: int | None) -> str:
@@ -51,7 +56,12 @@ def division(findings: TreeFindings) -> Table:
         for letter, use in uses.items()
         if letter in findings.parts
     ]
-    return Table("division", "How the cohort was divided", ["Divided into", "People"], rows)
+    return Table(
+        "division",
+        "How the cohort was divided",
+        ["Divided into", findings.estimand.counted.capitalize()],
+        rows,
+    )
 
 
 def _observed(findings: Findings) -> Iterator[tuple[str, Observed]]:
@@ -64,10 +74,12 @@ def person_time(findings: Findings) -> Table | None:
     estimand = findings.estimand
     if findings.description is None:
         return None
-    unit = "periods" if estimand.times is None else estimand.vocabulary.time_unit or "time units"
+    term: float = len(findings.description.outcomes)
+    unit = "periods" if term == estimand.periods else "steps"
+    if estimand.times is not None:
+        term, unit = estimand.times[-1], estimand.vocabulary.time_unit or "time units"
     years = _YEARS.get(unit.lower().removesuffix("s") + "s")
     total = "person-years" if years else f"person-{unit.replace(' ', '-')}"
-    term = estimand.times[-1] if estimand.times else len(estimand.outcome)
     rows = []
     for name, observed in _observed(findings):
         for regime, own in zip(("all", *estimands.short_names(estimand)), observed.time, strict=False):
@@ -89,7 +101,7 @@ def person_time(findings: Findings) -> Table | None:
     )
     header = [
         "Subgroup",
-        "People",
+        estimand.counted.capitalize(),
         capital(total),
         "Events",
         f"Per 100 {total}",

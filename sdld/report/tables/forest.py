@@ -65,7 +65,12 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
     if more := flags[_MOST_DOUBTS:]:
         flags[_MOST_DOUBTS:] = [f"There are such doubts about {count(len(more), 'more group')}."]
     first = "Fifth" if covariate is None else estimand.baseline_words.label(covariate)
-    header = [first, "People", "Predicted", f"{estimands.effect_name(estimand)} (95% CI)"]
+    header = [
+        first,
+        estimand.counted.capitalize(),
+        "Predicted",
+        f"{estimands.effect_name(estimand)} (95% CI)",
+    ]
     if estimand.competing:
         header.append(f"Risk of {estimand.competing_event} ({' vs '.join(estimands.short_names(estimand))})")
     who = (

@@ -66,10 +66,10 @@ def columns(estimand: Estimand) -> list[Column]:
 
     return [
         Column(
-            "People",
+            estimand.counted.capitalize(),
             lambda row: {
                 "n": row.estimate.n,
-                "share": as_number(row.estimate.n) / row.findings.estimates[1].n,
+                "share": as_number(row.estimate.n) / as_number(row.findings.estimates[1].n),
             },
             lambda row: groups.people(row.findings, row.node),
         ),

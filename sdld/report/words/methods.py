@@ -197,7 +197,8 @@ def heterogeneity(findings: Findings) -> str | None:
         f"A node was split only if a test for effect modification, which allows for the search, was significant at "
         f"{settings.alpha:g}."
         if settings.selection == "test"
-        else f"It was grown on {findings.size_of('b'):,} people and pruned, and its size was chosen on "
+        else f"It was grown on {findings.size_of('b'):,} {findings.estimand.counted} and pruned, and its size was "
+        "chosen on "
         f"{findings.size_of('v'):,} others, with a penalty of {settings.penalty:.3g} for each split."
     )
     return (
@@ -232,8 +233,7 @@ def settings(findings: Findings) -> list[tuple[str, str]]:
     every = settings_of(findings)
     every |= zip(estimands.UNNAMED, estimands.regimes(estimand), strict=False)
     every |= every.pop("estimator_options") | (findings.tuned if isinstance(findings, ForestFindings) else {})
-    has_learner = any(value for name, value in estimand.options.items() if name.endswith("learner"))
-    if not (has_learner or estimand.is_cross_fitted):
+    if not estimand.has_folds:
         every.pop("folds", None)  # It would suggest that the GLMs were cross-fitted.
     return [(name, _shown(value)) for name, value in every.items() if value is not None]
 

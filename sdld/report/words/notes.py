@@ -13,13 +13,14 @@ from sdld.results.evidence import name_nodes
 from sdld.results.findings import Findings, RowUse
 from sdld.sentences import and_list
 
+ROWS = "The counts are of rows, and not of distinct people."
 MORE_DRAWS = " Use 1,000 or more for publication."
 
 
 def design(estimand: Estimand) -> str:
     """Say who was analysed, and in brief how."""
     clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
-    how = "cross-fitted " if estimand.is_cross_fitted else ""
+    how = "cross-fitted " if estimand.has_folds else ""
     return (
         f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; treatment "
         f"{', '.join(estimand.treatment)}; estimated by {how}{estimand.estimator}."
@@ -117,7 +118,7 @@ def suppression(findings: Findings) -> str | None:
     if findings.fewest_rows is None:
         return None
     limit = limit_for(findings.fewest_rows)
-    rows = " Counts are of rows, and one person can have several." if findings.estimand.persons else ""
+    rows = f" {ROWS}" if findings.estimand.persons else ""
     return (
         f"To protect counts below {findings.min_cell}, those below {limit} are shown as <{limit}, and all others are "
         f"rounded to the nearest {BASE}.{rows} Shares come from the rounded counts, and totals may not add up. "

@@ -148,7 +148,8 @@ def source(findings: TreeFindings) -> str:
     """Say which rows the subgroups' effects come from, if there are subgroups."""
     if len(findings.groups) == 1:
         return ""
-    unseen = ", who played no part in finding them."
+    who = "who" if findings.estimand.persons is None else "that"
+    unseen = f", {who} played no part in finding them."
     if findings.is_given:
         unseen = ". They are honest only if the tree was made without those people."
     return {
@@ -158,8 +159,8 @@ def source(findings: TreeFindings) -> str:
         "effects. The intervals and p-values allow for the search; the estimates do not.",
         RowUse.WITHHELD: "The subgroups' effects are withheld: nobody was set aside for estimation, and the people who "
         "suggest a subgroup exaggerate its effect.",
-        RowUse.HELD_OUT: f"The subgroups' counts and effects come from the {findings.size_of('e'):,} people who were "
-        f"set aside for estimation{unseen}",
+        RowUse.HELD_OUT: f"The subgroups' counts and effects come from the {findings.size_of('e'):,} "
+        f"{findings.estimand.counted} {who} were set aside for estimation{unseen}",
     }[findings.row_use]
 
 

@@ -19,6 +19,15 @@ _CAUTIONS_WITH_COUNTS = ("overlap", "regime", "overfitting", "unreliable", "few 
 _REMEDY = re.compile(
     r"(?<=\.) (?=Use |Leave those |If the regime was |Check any finding |Regimes that more )"
 )
+_NEUTRAL = re.compile(
+    r"Missing values of |The models fill in |The population is |This is landmark |The remaining notes |Simulated "
+    r"|In .*(count as dropouts|in turn|does not start treatment|treated \(1\) means .*)\.$"
+)
+
+
+def may_cast_doubt(note: str) -> bool:
+    """Tell whether an earlier release's note may be a caution. It did not say, so only known remarks are not."""
+    return not _NEUTRAL.match(note)
 
 
 def of_result(body: Body) -> Body:
@@ -84,7 +93,7 @@ def _estimand(old: Body, min_cell: int | None) -> Body:
     steps = [before - after for (_, before), (_, after) in pairwise(old["flow"])]
     # A small difference of two rounded counts has no bound that is both true and the usual one.
     excluded = [None if min_cell and each < limit_for(min_cell) else each for each in steps]
-    notes = [{"finding": _unvetted(each)} for each in old["notes"]]
+    notes = [{"finding": _unvetted(each), "is_caution": may_cast_doubt(each)} for each in old["notes"]]
     return old | {"options": options, "excluded": excluded, "notes": notes}
 
 

@@ -81,7 +81,7 @@ def _contents(result: Result) -> dict[str, Any]:
         **tree_tables(result),
         **{name: table.reset_index(drop=table.index.names == [None]) for name, table in tables.items()},
         "heterogeneity": pd.DataFrame([result.heterogeneity.to_dict()]),
-        "partition": result.partition,
+        "partition": result.partition if result.internal.has_rows else None,
         "estimand": {name: getattr(result.internal.estimand, name) or None for name in _ESTIMAND},
         "conversions": None if conversions is None else _conversion_tables(conversions),
         "settings": result.settings,

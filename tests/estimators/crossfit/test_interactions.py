@@ -126,7 +126,7 @@ class TestRepeats:
     def test_their_number_follows_the_size_and_is_recorded(self, people, repeats):
         result = sdld.discover(Design(periods=1).study(people, 0), method="crossfit", max_depth=0)
         assert result.settings["estimator_options"]["repeats"] == repeats
-        assert ("averaged over 3 repeats" in " ".join(result.summary().split())) == (repeats == 3)
+        assert ("averaged over 3 repeats" in " ".join(result.summary(details=True).split())) == (repeats == 3)
 
     @pytest.mark.parametrize("options", [{"repeats": 0}, {"repeats": 1.5}, {"interactions": "no"}])
     def test_bad_values_are_refused(self, options):
