@@ -9,6 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sdld
+from sdld.results.saved import FORMATS
 from sdld.storage.json_files import as_document
 from validation.designs import Design
 
@@ -231,3 +232,11 @@ def test_an_earlier_releases_doubts_about_the_data_stay_cautions(tmp_path):
     (tmp_path / "result.json").write_text(as_document("result", 1, saved), "utf-8")
     summary = sdld.load(tmp_path / "result.json").summary()
     assert ("Caution: Covariate 'pid'" in summary, "fill in" in summary) == (True, False)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_the_layout_is_that_of_the_latest_sample(kind, tmp_path):
+    """If this fails, the format has changed, and needs a new version, a migration and a new sample."""
+    sample = Path(__file__).with_name(f"{kind}-v{FORMATS[kind].version}.json")
+    sdld.load(sample).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(sample.read_bytes())
