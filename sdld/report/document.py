@@ -70,8 +70,8 @@ class Figure:
 
     Attributes
     ----------
-    options, on_phone
-        Further arguments of the drawing; and those that a narrow screen adds, or a table to take its place.
+    options
+        Further arguments of the drawing.
     name
         Its file in an export. Without one it is only shown.
     is_broad
@@ -83,7 +83,6 @@ class Figure:
     title: str
     name: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
-    on_phone: Mapping[str, Any] | Table | None = None
     is_broad: bool = False
     on_page: bool = True
 

@@ -88,6 +88,11 @@ class Estimand:
         return self.contrast == "ratio"
 
     @property
+    def no_effect(self) -> int:
+        """The effect's value if the regimes do not differ."""
+        return 1 if self.is_ratio else 0
+
+    @property
     def is_cross_fitted(self) -> bool:
         """Whether the method was "crossfit"."""
         return self.method == "crossfit"

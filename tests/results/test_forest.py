@@ -76,7 +76,7 @@ def test_the_page_keeps_text_as_text_and_says_whether_a_rule_is_enough(forest, t
     assert "<i>" not in page
     assert ", by $x$ &lt;b&gt;dose" in page
     assert "They are not the whole story" in page
-    assert page.count("<svg") == 9
+    assert (page.count("<svg"), page.count('<div class="phone"><svg')) == (14, 6)
 
 
 def test_plots_show_the_tables_numbers(forest):

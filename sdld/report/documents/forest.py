@@ -211,12 +211,12 @@ def _tests(findings: ForestFindings) -> Iterator[Block]:
 
 
 def _drawn(findings: ForestFindings, table: Table, kind: str, name: str, **options: str) -> Iterator[Block]:
-    """Yield a figure, whose table takes its place on a phone. Only the table has a competing event's risks."""
+    """Yield a table and its figure, of which a page shows one. Only the table has a competing event's risks."""
     if findings.estimand.competing and kind != "importance":
         yield table
         yield Figure(kind, findings, table.title, name, options, on_page=False)
         return
-    yield Figure(kind, findings, table.title, name, options, on_phone=replace(table, note=""))
+    yield Figure(kind, findings, table.title, name, options)
     yield replace(table, on_page=0)
     yield Paragraph(table.note, "doubt")
 

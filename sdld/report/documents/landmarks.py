@@ -76,7 +76,7 @@ def _page(findings: LandmarkFindings) -> Page:
         ),
         *trust.limits(first),
     ]
-    figure = Figure("landmarks", findings, question, "landmarks", on_phone={"narrow": True})
+    figure = Figure("landmarks", findings, question, "landmarks")
     own = [
         Section.of("landmarks", "The landmarks side by side", [figure]),
         *map(partial(_section, findings), findings.landmarks),

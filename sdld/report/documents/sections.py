@@ -112,7 +112,7 @@ def people(findings: Findings) -> Section:
     said = notes.on_the_data(estimand)
     blocks: list[Block | None] = [
         None if estimand.flow else Paragraph(everyone),
-        Figure("flow", findings, title, "flow", on_phone={"narrow": True}),
+        Figure("flow", findings, title, "flow"),
         replace(cohort.flow(estimand), on_page=0),
         Paragraph(cohort.rounded_to_steps(findings) or "", "small"),
         cohort.division(findings) if isinstance(findings, TreeFindings) else None,

@@ -77,17 +77,15 @@ def effects(findings: TreeFindings) -> Iterator[Block]:
     """Yield the tree, its tables and its forest plot. Without splits, the page has only what adds a number."""
     estimand, names = findings.estimand, groups.marked_names(findings)
     has_splits = len(names) > 1
-    measure, narrow = estimands.measure(estimand), {"narrow": True}
+    measure = estimands.measure(estimand)
     if has_splits:
         start = "the landmark" if estimand.landmark else "baseline"
         how = f"To place a person, start at the top and follow the conditions that they met at {start}."
         yield Paragraph(sentences(search.conclusion(findings), how))
     title = f"The tree, with each group's effect on {measure}"
-    yield Figure("tree", findings, title, "tree", on_phone=narrow, on_page=has_splits)
+    yield Figure("tree", findings, title, "tree", on_page=has_splits)
     yield subgroups.effects(findings, names)
-    yield Figure(
-        "forest", findings, f"Each group's effect on {measure}", "forest", on_phone=narrow, on_page=has_splits
-    )
+    yield Figure("forest", findings, f"Each group's effect on {measure}", "forest", on_page=has_splits)
     for each in subgroups.risks(findings, names):
         adds_a_number = has_splits or each.name == "competing_risks" or estimand.contrast == "rmst"
         yield each if adds_a_number else replace(each, on_page=0)
@@ -120,7 +118,7 @@ def _over_time(findings: TreeFindings) -> Iterator[Block]:
 def _robustness(findings: TreeFindings) -> Iterator[Block]:
     if choices := robustness.sensitivity_table(findings):
         title = f"The effects on {estimands.measure(findings.estimand)}, under other choices"
-        yield Figure("sensitivity", findings, title, "sensitivity", on_phone={"narrow": True})
+        yield Figure("sensitivity", findings, title, "sensitivity")
         yield replace(choices, on_page=0)
         yield Paragraph(choices.note, "small")
     if stability := robustness.stability_table(findings):

@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 
 from sdld.errors import DataError, listing
 from sdld.report.plots import forest_plot, predictions, trajectories
-from sdld.report.plots.curves import draw_curves
 from sdld.report.plots.flow import draw_flow
 from sdld.report.plots.positivity import draw_positivity
 from sdld.report.plots.search import draw_pruning, draw_stability
-from sdld.report.plots.sheet import Drawing, Sheet, draw_on
+from sdld.report.plots.sheet import Sheet, draw_on
 from sdld.report.plots.tree import draw_tree
 
 # Each takes some findings and a `Paper`, and refuses before it asks for any if there is nothing to draw.
@@ -26,7 +25,7 @@ OF_A_TREE: dict[str, Callable[..., Sheet]] = {
     "pruning": draw_pruning,
     "positivity": draw_positivity,
     "risks": trajectories.draw_risks,
-    "curves": draw_curves,
+    "curves": trajectories.draw_curves,
     "flow": draw_flow,
     "sensitivity": forest_plot.draw_sensitivity,
     "stability": draw_stability,
@@ -38,9 +37,11 @@ OF_A_FOREST: dict[str, Callable[..., Sheet]] = {
     "along": predictions.draw_along,
 }
 DRAWINGS = OF_A_TREE | OF_A_FOREST | {"landmarks": forest_plot.draw_landmarks}
+# These take `narrow`, for a phone.
+NARROW = ("tree", "forest", "flow", "sensitivity", "landmarks", "importance", "quantiles", "along")
 
 
-def drawing(kind: str, findings: Any, **options: Any) -> Drawing:
+def drawing(kind: str, findings: Any, **options: Any) -> partial[Sheet]:
     """Return one of `DRAWINGS`, which then needs only its paper."""
     return partial(DRAWINGS[kind], findings, **options)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import ceil, floor, log10
+from math import ceil, floor, inf, log10
 from typing import Literal
 
 import numpy as np
@@ -28,6 +28,20 @@ def plain_numbers(axis: Axis, bins: int, whole: bool = False) -> None:
 def show_shares(ax: Axes) -> None:
     """Run the horizontal axis from 0% to 100%."""
     ax.set(xticks=[0, 0.25, 0.5, 0.75, 1], xticklabels=["0%", "25%", "50%", "75%", "100%"], xlim=(0, 1))
+
+
+def value_axis(
+    ax: Axes, which: Literal["x", "y"], values: ArrayLike, is_ratio: bool, bins: int
+) -> tuple[float, float]:
+    """Set up an axis that shows some values. Return the limits to which they must be clipped."""
+    if is_ratio:
+        mark_ratios(ax, which, limits := limits_for(values), 5)
+        return limits
+    along = np.ravel(values)
+    ax.update_datalim(np.c_[along, along], updatex=which == "x", updatey=which == "y")
+    ax.set(**{f"{which}margin": _MARGIN})
+    plain_numbers(ax.xaxis if which == "x" else ax.yaxis, bins)
+    return -inf, inf
 
 
 def limits_for(ratios: ArrayLike) -> tuple[float, float]:

@@ -1,16 +1,16 @@
-"""Forest plots: effects and their intervals on one scale, by subgroup, by landmark or by choice."""
+"""Forest plots: effects and their intervals on one scale, by subgroup, landmark, choice or prediction."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 
-from sdld.arrays import Floats
 from sdld.errors import DataError
-from sdld.report.plots.axes import limits_for, mark_ratios, plain_numbers
-from sdld.report.plots.rows import ruled, stacked
+from sdld.report.plots.axes import value_axis
+from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet
 from sdld.report.tables.robustness import in_figures, key_to_marks
 from sdld.report.words import estimands, groups
@@ -31,15 +31,16 @@ class Row(NamedTuple):
     is_everyone: bool = False
     is_doubtful: bool = False
     is_heading: bool = False
+    predicted: float = np.nan
 
     @classmethod
     def of(cls, findings: TreeFindings, node: int, name: str) -> Row:
         """Describe a node."""
         estimate = findings.shown[node]
-        figures = _in_figures(findings, node)
-        return cls(
-            name, groups.people(findings, node), figures, estimate.effect, node == 1, bool(estimate.flag)
-        )
+        people, figures = groups.people(findings, node), groups.effect(findings, node)
+        if estimate.flag.status is Status.UNRELIABLE:
+            figures += "\nunreliable"
+        return cls(name, people, figures, estimate.effect, node == 1, bool(estimate.flag))
 
 
 def draw_forest(findings: TreeFindings, paper: Paper, narrow: bool = False) -> Sheet:
@@ -57,9 +58,8 @@ def draw_landmarks(findings: LandmarkFindings, paper: Paper, narrow: bool = Fals
         if (result := landmark.result) is None:
             rows.append(Row(name, f"{landmark.people:,}", "not analysed", Interval(), is_everyone=True))
         else:
-            rows += [
-                Row.of(result, node, group) for node, group in (groups.names(result) | {1: name}).items()
-            ]
+            names = groups.names(result) | {1: name}
+            rows += [Row.of(result, node, group) for node, group in names.items()]
     rows = [row._replace(is_heading=row.is_everyone) for row in rows]
     return draw_rows(paper, rows, findings.estimand, groups.landmark_question(findings), narrow)
 
@@ -75,71 +75,60 @@ def draw_sensitivity(findings: TreeFindings, paper: Paper, narrow: bool = False)
         rows.append(Row(name, "", "", Interval(), is_heading=True))
         for choice in choices_of(findings):
             found = choice.effects[node]
-            is_reported = choice.name == AS_REPORTED
-            rows.append(
-                Row(
-                    choice.name, "", in_figures(findings, found), found.effect, is_reported, found.is_doubtful
-                )
-            )
+            figures, is_reported = in_figures(findings, found), choice.name == AS_REPORTED
+            rows.append(Row(choice.name, "", figures, found.effect, is_reported, found.is_doubtful))
     key = "; ".join(key_to_marks(findings))
     xlabel = estimands.contrast(findings.estimand) + (f" ({key})" if key else "")
     return draw_rows(paper, rows, findings.estimand, xlabel, narrow)
 
 
 def draw_rows(
-    paper: Paper, rows: Sequence[Row], estimand: Estimand, xlabel: str, narrow: bool = False
+    paper: Paper,
+    rows: Sequence[Row],
+    estimand: Estimand,
+    xlabel: str,
+    narrow: bool,
+    everyone: float | None = None,
 ) -> Sheet:
-    """Draw effects on the estimand's scale. An unreliable estimate is hollow. A `narrow` plot fits a phone."""
+    """Draw effects on the estimand's scale. An unreliable estimate is hollow.
+
+    A forest gives the effect for `everyone`, which gets a line. Its mean predictions go above the estimates.
+    """
     figures = [row.figures for row in rows]
-    names = [row.name for row in rows]
-    bold = [row.is_heading for row in rows]
-    if estimand.is_ratio:
-        xlabel += " (log scale)"
-    if narrow:
-        facts = [
-            ", ".join(filter(None, [row.people and f"n = {row.people}", *row.figures.split("\n")]))
-            for row in rows
-        ]
-        sheet, middles = stacked(paper, names, facts, f"{xlabel}, with its 95% interval", bold)
-    else:
-        columns = {"n": [row.people for row in rows]} if any(row.people for row in rows) else {}
-        columns[f"{estimands.effect_name(estimand)} (95% CI)"] = figures
-        sheet, middles, _ = ruled(paper, names, columns, xlabel, bold=bold)
-    values = np.array([(row.effect.estimate, row.effect.ci_low, row.effect.ci_high) for row in rows])
+    xlabel += " (log scale)" if estimand.is_ratio else ""
+    xlabel += ", with its 95% interval" if narrow else ""
+    columns = {"n": [row.people for row in rows]} if any(row.people for row in rows) else {}
+    columns[f"{estimands.effect_name(estimand)} (95% CI)"] = figures
+    names, bold = [row.name for row in rows], [row.is_heading for row in rows]
+    sheet, middles = ruled(paper, names, columns, xlabel, 0 if everyone is None else 3, bold, narrow)
+
+    def upright(x: float, style: Literal["-", "--"]) -> Artist:
+        look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": style}
+        if narrow:  # Text lies between the rows.
+            return sheet.ax.vlines(np.full(len(rows), x), middles - 8, middles + 8, **look)
+        return sheet.ax.axvline(x, **look)
+
+    upright(estimand.no_effect, "-")
+    values = np.array([(row.effect.estimate, *row.effect[2:4], row.predicted) for row in rows])
+    shown = np.append(values, [estimand.no_effect, np.nan if everyone is None else everyone])
     bins = 5 if max(map(len, figures)) < 30 else 3
-    values = effect_axis(sheet, values, estimand.is_ratio, bins, beside=middles if narrow else None)
-    for row, (value, low, high), y in zip(rows, values, middles, strict=True):
+    values = values.clip(*value_axis(sheet.ax, "x", shown, estimand.is_ratio, bins))
+    for row, (value, low, high, _), y in zip(
+        rows, values, middles + (0 if everyone is None else 3), strict=True
+    ):
         look = EVERYONE if row.is_everyone else SERIES[0]
         sheet.ax.plot([low, high], [y, y], "-", **sheet.marks(look, marker=""))
         sheet.ax.plot(value, y, **sheet.marks(look, hollow=row.is_doubtful))
+    if everyone is not None:
+        small = sheet.marks(SERIES[1], markersize=4 * sheet.scale, linestyle="")
+        handles = [
+            *sheet.ax.plot(values[:, 3], middles - 4, **small),
+            *sheet.ax.plot([], [], **sheet.marks(SERIES[0])),
+        ]
+        sheet.legend(
+            [*handles, upright(everyone, "--")], ["mean prediction", "estimated in the group", "everyone"]
+        )
     return sheet
-
-
-def effect_axis(
-    sheet: Sheet,
-    values: Floats,
-    is_ratio: bool,
-    bins: int,
-    also: float = np.nan,
-    beside: Floats | None = None,
-) -> Floats:
-    """Set up a horizontal axis for some effects, and return them as it can show them.
-
-    No effect is marked by a line, which is drawn only `beside` some rows if text lies between them.
-    """
-    none = 1 if is_ratio else 0
-    if beside is None:
-        sheet.ax.axvline(none, color=GREY, linewidth=0.8)
-    else:
-        sheet.ax.vlines(np.full(len(beside), none), beside - 8, beside + 8, color=GREY, linewidth=0.8)
-    if is_ratio:
-        limits = limits_for(np.append(values, also))
-        mark_ratios(sheet.ax, "x", limits, 5)
-        return values.clip(*limits)
-    sheet.ax.update_datalim([(0, 0)])
-    sheet.ax.margins(x=0.08)
-    plain_numbers(sheet.ax.xaxis, bins)
-    return values
 
 
 def require_effects(findings: TreeFindings) -> None:
@@ -148,8 +137,3 @@ def require_effects(findings: TreeFindings) -> None:
         raise DataError(
             "There are no effects to draw, as no rows were set aside for estimation. Give estimation a share."
         )
-
-
-def _in_figures(findings: TreeFindings, node: int) -> str:
-    figures = groups.effect(findings, node)
-    return f"{figures}\nunreliable" if findings.shown[node].flag.status is Status.UNRELIABLE else figures

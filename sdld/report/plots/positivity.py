@@ -25,21 +25,22 @@ def draw_positivity(findings: Findings, paper: Paper) -> Sheet:
     """Draw g for everyone in each period, and for each subgroup in the last."""
     rows = _rows(findings)
     if not any(rows.values()):
-        raise DataError(f"There is no positivity to draw, as {_why_none(findings)}.")
+        why = f"{findings.estimand.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"
+        if findings.everyone.flag.status is Status.NOT_ESTIMABLE:
+            why = f"the effect is {findings.everyone.flag}"
+        raise DataError(f"There is no positivity to draw, as {why}.")
     # The table of subgroups also counts followers who had the event earlier; they have no later g.
     who = "Followers\nat risk" if findings.estimand.outcome_type == "survival" else "Followers"
     columns = {
-        who: ["\n".join(f"{each.followers:,}" for each in row) or ABSENT for row in rows.values()],
-        "Effective": [
-            "\n".join(f"{each.effective_n:,.0f}" for each in row) or ABSENT for row in rows.values()
-        ],
+        header: ["\n".join(map(form.format, row)) or ABSENT for row in rows.values()]
+        for header, form in {who: "{0.followers:,}", "Effective": "{0.effective_n:,.0f}"}.items()
     }
     keys = [wrap(name, AREA) for name in estimands.regimes(findings.estimand)]
     handles = [Line2D([], []) for _ in keys]
     bounds = findings.estimand.options.get("g_bounds")
     bound = bounds[0] if isinstance(bounds, list | tuple) else 0
     lines = sum(key.count("\n") + 1 for key in keys) + bool(bound)
-    sheet, middles, drop = ruled(paper, list(rows), columns, _XLABEL, lines)
+    sheet, middles = ruled(paper, list(rows), columns, _XLABEL, lines)
     for row, middle in zip(rows.values(), middles, strict=True):
         for index, each in enumerate(row):
             y = middle + (index - 0.5) * LINE
@@ -49,7 +50,7 @@ def draw_positivity(findings: Findings, paper: Paper) -> Sheet:
         handles.append(sheet.ax.axvline(bound, color=GREY, linestyle="--", linewidth=sheet.scale))
         keys.append(f"lower bound on g ({bound:g})")
     _log_scale(sheet.ax, [bound, *(each.g_5th for row in rows.values() for each in row)])
-    sheet.legend(handles, keys, drop)
+    sheet.legend(handles, keys)
     return sheet
 
 
@@ -63,12 +64,6 @@ def _rows(findings: Findings) -> dict[str, list[Positivity]]:
         if number > 1:
             rows[name] = findings.shown[number].checks.final
     return {name: list(last.values()) for name, last in rows.items()}
-
-
-def _why_none(findings: Findings) -> str:
-    if findings.everyone.flag.status is Status.NOT_ESTIMABLE:
-        return f"the effect is {findings.everyone.flag}"
-    return f"{findings.estimand.estimator} gave no chances of treatment or dropout (g). Use TMLE or IPW"
 
 
 def _log_scale(ax: Axes, lows: Sequence[float]) -> None:

@@ -30,9 +30,8 @@ def draw_pruning(findings: TreeFindings, paper: Paper) -> Sheet:
     complexity = pruning_path(findings).set_index("n_splits")["validation_complexity"]
     kept = len(findings.selected_tree.internal_nodes())
     sheet = paper(310, 240)
-    sheet.frame(
-        f"Split complexity on the validation rows\n(penalty {settings.penalty:.3g} a split)", "Splits"
-    )
+    title = f"Split complexity on the validation rows\n(penalty {settings.penalty:.3g} a split)"
+    sheet.frame(title, "Splits")
     sheet.ax.axhline(0, color=GREY, linewidth=0.8)
     (path,) = sheet.ax.plot(complexity.index, complexity, **sheet.marks(SERIES[0]))
     large = sheet.marks(SERIES[1], markersize=9 * sheet.scale)
@@ -41,7 +40,7 @@ def draw_pruning(findings: TreeFindings, paper: Paper) -> Sheet:
     plain_numbers(sheet.ax.xaxis, 8, whole=True)
     plain_numbers(sheet.ax.yaxis, 5)
     how = "given" if findings.is_given else "selected"
-    sheet.legend([path, chosen], ["pruned trees", f"the {how} tree, with {count(kept, 'split')}"], 38)
+    sheet.legend([path, chosen], ["pruned trees", f"the {how} tree, with {count(kept, 'split')}"])
     return sheet
 
 
@@ -61,11 +60,9 @@ def draw_stability(source: TreeFindings | Stability, paper: Paper) -> Sheet:
     if len(found.covariates) > _MOST:
         xlabel += f" These are the {_MOST} most used of {len(found.covariates):,} covariates."
     columns = {"First": [percent(n, trees) for n in first], "Any": [percent(n, trees) for n in using]}
-    sheet, middles, drop = ruled(
-        paper, [words.noun(each.name) for each in shown], columns, xlabel, legend_lines=2
-    )
+    sheet, middles = ruled(paper, [words.noun(each.name) for each in shown], columns, xlabel, legend_lines=2)
     at_root = sheet.ax.barh(middles, first / trees, 12, color=BLUE)
     below = sheet.ax.barh(middles, (using - first) / trees, 12, left=first / trees, color=SKY)
     show_shares(sheet.ax)
-    sheet.legend([at_root[0], below[0]], ["in the first split", "only in later splits"], drop)
+    sheet.legend([at_root[0], below[0]], ["in the first split", "only in later splits"])
     return sheet

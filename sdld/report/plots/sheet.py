@@ -13,11 +13,10 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 from sdld.errors import DataError, warn
-from sdld.report.plots.lettering import SIZE
+from sdld.report.plots.lettering import SIZE, height
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE = "#0072b2"
@@ -26,8 +25,6 @@ GREEN = "#009e73"
 PURPLE = "#cc79a7"
 SKY = "#56b4e9"
 GREY = "#767676"
-PALE_BLUE = "#e6f1f8"
-INK = "#1a1a1a"
 # Series differ in shape as well, for print in black and white.
 SERIES = ((BLUE, "o"), (VERMILION, "s"), (GREEN, "^"), (PURPLE, "v"))
 EVERYONE = (GREY, "D")
@@ -37,6 +34,7 @@ REGIMES = (("#4b3fa6", "o"), ("#999933", "s"))
 # The widths, in points, that a phone and a sheet of paper show without making the text small.
 PHONE = 310
 PAPER = 600
+UNDER_AXES = 29  # The room for ticks and gaps, without the axis's label.
 
 _BORDER = 3  # Constrained layout leaves this much around a figure.
 _SMALLEST_TYPE = 4.5
@@ -84,29 +82,9 @@ class Sheet:
         self.ax.set_title(title, loc="left", pad=8 * self.scale, **self.font())
         self.ax.set_xlabel(xlabel, labelpad=5 * self.scale, **self.font())
 
-    def board(self, width: float, height: float) -> None:
-        """Turn the axes into a blank area of this size, measured from its top left corner."""
-        spare_x = (self.room[0] - width) / 2
-        spare_y = (self.room[1] - height) / 2
-        self.ax.set_axis_off()
-        self.ax.set(xlim=(-spare_x, width + spare_x), ylim=(height + spare_y, -spare_y))
-
     def write(self, x: float, y: float, text: str, bold: bool = False, **properties: Any) -> None:
         """Write on a board. The text has its room there, so the figure's layout must not make more."""
         self.ax.text(x, y, text, in_layout=False, **self.font(bold), **properties)
-
-    def box(
-        self, left: float, top: float, width: float, height: float, face: str, edge: str, dashed: bool = False
-    ) -> None:
-        """Draw a box on a board, over its lines."""
-        look: dict[str, Any] = {
-            "facecolor": face,
-            "edgecolor": edge,
-            "linestyle": "--" if dashed else "-",
-            "linewidth": self.scale,
-        }
-        rounded = "round,pad=0,rounding_size=4"
-        self.ax.add_patch(FancyBboxPatch((left, top), width, height, boxstyle=rounded, zorder=2.5, **look))
 
     def inset(self, left: float, top: float, right: float, bottom: float) -> Sheet:
         """Return a small plot on a board."""
@@ -115,8 +93,9 @@ class Sheet:
         panel.frame()
         return panel
 
-    def legend(self, handles: Sequence[Artist], labels: Sequence[str], drop: float) -> None:
-        """Put a legend this far under the axes, where it can cover nothing."""
+    def legend(self, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+        """Put a legend under the axes and its label, where it can cover nothing."""
+        drop = height(self.ax.get_xlabel()) + UNDER_AXES
         offset = ScaledTranslation(0, -drop * self.scale / 72, self.ax.figure.dpi_scale_trans)
         legend = self.ax.legend(
             handles,
@@ -136,6 +115,16 @@ class Sheet:
 
 Paper = Callable[[float, float], Sheet]
 Drawing = Callable[[Paper], Sheet]
+
+
+def board(paper: Paper, width: float, height: float, origin: tuple[float, float] = (0, 0)) -> Sheet:
+    """Return a blank area of this size. Places are measured from an `origin` this far from its top left corner."""
+    sheet = paper(width, height)
+    across, down = sheet.room
+    left, top = (width - across) / 2 - origin[0], (height - down) / 2 - origin[1]
+    sheet.ax.set_axis_off()
+    sheet.ax.set(xlim=(left, left + across), ylim=(top + down, top))
+    return sheet
 
 
 def fill(figure: Figure, width: float, height: float) -> Sheet:

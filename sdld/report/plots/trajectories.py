@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from sdld.arrays import Floats
 from sdld.data.cohort import Target
 from sdld.errors import DataError
 from sdld.estimands.contrasts import MEANS, ROWS, SCALES, rows_of
-from sdld.report.formatting import heading
+from sdld.report.formatting import capital, counted, heading
 from sdld.report.plots.forest_plot import require_effects
 from sdld.report.plots.series import Chart, Series, panels, together
 from sdld.report.plots.sheet import EVERYONE, REGIMES, SERIES, Paper, Sheet
@@ -28,38 +27,71 @@ def draw_effects(findings: TreeFindings, paper: Paper) -> Sheet:
     row = rows_of(estimand.contrast)[-1]
     _require_points(findings, row)
     crowded = groups.are_many(findings)
-    names = groups.names(findings)
-    looks = [EVERYONE, *([SERIES[0]] * len(names) if crowded else SERIES)]
-    series = []
-    for (node, name), look in zip(names.items(), looks, strict=False):
-        doubt = findings.shown[node].flag.status
-        values = _values(findings, node, row)
-        series.append(Series(f"{name} ({doubt} at the end)" if doubt else name, look, values, bool(doubt)))
+    looks = [EVERYONE, *([SERIES[0]] * len(findings.groups) if crowded else SERIES)]
+    series = [
+        Series(name, look, _values(findings, node, row), bool(findings.shown[node].flag))
+        for (node, name), look in zip(_names(findings).items(), looks, strict=False)
+    ]
     title = estimands.contrast(estimand, _measure(findings, SCALES[estimand.contrast][0]))
     chart = _chart(findings, row, f"{title} (log scale)" if estimand.is_ratio else title, series)
-    chart = replace(chart, no_effect=1 if estimand.is_ratio else 0)
-    return panels(paper, chart, groups.decimals(findings)) if crowded else together(paper, chart)
+    chart = chart._replace(no_effect=estimand.no_effect)
+    return panels(paper, chart, {each.name: [each] for each in series}) if crowded else together(paper, chart)
 
 
 def draw_means(findings: TreeFindings, paper: Paper) -> Sheet:
     """Draw the two means that everyone's effect compares, as on the left of the paper's Figure 1."""
-    return together(paper, _by_regime(findings, SCALES[findings.estimand.contrast][0]))
+    return together(paper, _of_everyone(findings, SCALES[findings.estimand.contrast][0]))
 
 
 def draw_risks(findings: TreeFindings, paper: Paper) -> Sheet:
     """Draw everyone's risk under each regime, whatever the scale of the effect."""
     if findings.estimand.outcome_type == "continuous":
         raise DataError('There are no risks to draw, as the outcome is continuous. Draw its "means".')
-    return together(paper, _by_regime(findings, "outcome"))
+    return together(paper, _of_everyone(findings, "outcome"))
 
 
-def _by_regime(findings: TreeFindings, target: Target) -> Chart:
-    chart = chart_by_regime(findings, target, 1)
+def draw_curves(findings: TreeFindings, paper: Paper, nodes: Sequence[int] = ()) -> Sheet:
+    """Give everyone and each subgroup a panel, or only some `nodes`. All panels of a result share one scale."""
+    chart, names = _by_regime(findings, "outcome", 1), _names(findings)
+    if len(chart.times) < 2:
+        raise DataError("There are no curves to draw, as the outcome is measured at only one time.")
+    curves = {node: _curves(findings, node) for node in names}
+    times, who = chart.times, "Observed on the regime"
+    if findings.estimand.outcome_type == "survival":
+        times, who = np.r_[0, times], "At risk on the regime"
+    chart = Chart(
+        capital(chart.title), [each for own in curves.values() for each in own], times, chart.xlabel
+    )
+    shown = {names[node]: curves[node] for node in nodes or names}
+    return panels(paper, chart, shown, who if findings.description else "")
+
+
+def _curves(findings: TreeFindings, node: int) -> list[Series]:
+    """Add the numbers at risk. Start a survival outcome's curves at time 0, when nobody has had an event."""
+    series, is_survival = (
+        _by_regime(findings, "outcome", node).series,
+        findings.estimand.outcome_type == "survival",
+    )
+    for k, own in enumerate(findings.description.shown[node].regimes if findings.description else ()):
+        counts = (own.started, *own.at_risk) if is_survival else own.at_risk
+        series[k] = series[k]._replace(counts=list(map(counted, counts)))
+    return [each._replace(values=np.c_[np.zeros(3), each.values]) if is_survival else each for each in series]
+
+
+def _names(findings: TreeFindings) -> dict[int, str]:
+    return {
+        node: f"{name} ({doubt} at the end)" if (doubt := findings.shown[node].flag.status) else name
+        for node, name in groups.names(findings).items()
+    }
+
+
+def _of_everyone(findings: TreeFindings, target: Target) -> Chart:
+    chart = _by_regime(findings, target, 1)
     doubt = findings.everyone.flag.status
-    return replace(chart, title=f"Everyone{f' ({doubt})' if doubt else ''}: {chart.title}")
+    return chart._replace(title=f"Everyone{f' ({doubt})' if doubt else ''}: {chart.title}")
 
 
-def chart_by_regime(findings: TreeFindings, target: Target, node: int) -> Chart:
+def _by_regime(findings: TreeFindings, target: Target, node: int) -> Chart:
     """Chart a node's target under each regime. The risk of a competing event goes beside that of the event."""
     estimand = findings.estimand
     _require_points(findings, ROWS[target]["ATE"])
@@ -69,23 +101,18 @@ def chart_by_regime(findings: TreeFindings, target: Target, node: int) -> Chart:
     ]
     if estimand.competing and target == "outcome":
         first, second = (name.removeprefix("the ") for name in (estimand.event, estimand.competing_event))
-        competing = [
-            Series(
-                f"{second}: {each.name}",
-                (each.look[0], marker),
-                _values(findings, node, ROWS["competing"][mean]),
-                each.hollow,
-                dashed=True,
+        for k, (each, marker, mean) in enumerate(zip(series[:2], _COMPETING_MARKERS, MEANS, strict=True)):
+            series[k] = each._replace(name=f"{first}: {each.name}")
+            values = _values(findings, node, ROWS["competing"][mean])
+            series.append(
+                Series(f"{second}: {each.name}", (each.look[0], marker), values, each.hollow, dashed=True)
             )
-            for each, marker, mean in zip(series, _COMPETING_MARKERS, MEANS, strict=True)
-        ]
-        series = [*(replace(each, name=f"{first}: {each.name}") for each in series), *competing]
     title = _measure(findings, target, "each event" if estimand.competing else None)
     if target == SCALES[estimand.contrast][0]:
         title = estimands.in_unit(estimand, title)
     chart = _chart(findings, ROWS[target]["ATE"], f"{title} under each regime", series)
     # Restricted means rise so steeply that a shift in time would look like a gap between them.
-    return replace(chart, apart=0) if target == "time" else chart
+    return chart._replace(apart=0) if target == "time" else chart
 
 
 def _points(findings: TreeFindings, node: int, row: str) -> Sequence[TrajectoryPoint]:
@@ -138,6 +165,4 @@ def _chart(findings: TreeFindings, row: str, title: str, series: list[Series]) -
         times = list(range(1, len(times) + 1))
         axis = "Outcome column"
     source = "95% Wald intervals" if findings.settings.bootstrap else "95% intervals"
-    return Chart(
-        title, series, np.array(times, dtype=float), estimand.times is not None, f"{axis} (bars: {source})"
-    )
+    return Chart(title, series, np.array(times, dtype=float), f"{axis} (bars: {source})")

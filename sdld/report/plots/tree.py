@@ -3,97 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import accumulate
+from dataclasses import replace
+from itertools import groupby
 from math import inf, isfinite
 
 from sdld.report.formatting import count, number, sentences
-from sdld.report.plots.lettering import LINE, SLACK, height, width, wrap
-from sdld.report.plots.sheet import BLUE, GREY, INK, PALE_BLUE, PAPER, PHONE, VERMILION, Paper, Sheet
+from sdld.report.plots.diagram import DOUBTFUL, DROP, FILLED, GAP, PAD, PLAIN, Box, Diagram
+from sdld.report.plots.lettering import SLACK, width, wrap
+from sdld.report.plots.sheet import PAPER, PHONE, Paper, Sheet
 from sdld.report.words import estimands, groups, search
 from sdld.results.cautions import Status
 from sdld.results.findings import TreeFindings
 from sdld.tree.splits import Step
 from sdld.tree.tree import Node
 
-_PAD = 7
-_GAP = 12
-_DROP = 26
 _INDENT = 18
-_FAINT = "#505050"
 _BETWEEN = "  ·  "
-
-
-@dataclass(frozen=True)
-class _Box:
-    rule: str
-    numbers: str
-    details: str
-    leaf: bool
-    doubtful: bool
-
-    @property
-    def width(self) -> float:
-        return SLACK * max(width(self.rule, bold=True), width(self.numbers), width(self.details)) + 2 * _PAD
-
-    @property
-    def height(self) -> float:
-        return (
-            height(self.rule)
-            + height(self.numbers)
-            + (height(self.details) if self.details else 0)
-            + 1.5 * _PAD
-        )
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """Each box with its left, top and width; and the lines that join the boxes."""
-
-    places: list[tuple[_Box, float, float, float]]
-    lines: list[tuple[list[float], list[float]]]
-    align: str
-
-    @property
-    def size(self) -> tuple[float, float]:
-        return (
-            max(left + across for _, left, _, across in self.places),
-            max(top + box.height for box, _, top, _ in self.places),
-        )
 
 
 def draw_tree(findings: TreeFindings, paper: Paper, narrow: bool = False) -> Sheet:
     """Draw the tree from the top down, or as an indented outline if that would be too wide for a page, or a phone."""
     widest = PHONE if narrow else PAPER
-    layout = _top_down(findings)
-    if layout.size[0] > widest:
-        layout = _outline(findings, min(widest, 560))
-    across, down = layout.size
-    total = max(across, min(widest, 360))
-    key = wrap(_key(findings), total / SLACK)
-    size = total + 2, down + _GAP + height(key) + 4
-    sheet = paper(*size)
-    sheet.board(*size)
-    shift = 1 + (total - across) / 2 * (layout.align == "center")
-    for xs, ys in layout.lines:
-        sheet.ax.plot([x + shift for x in xs], [y + 1 for y in ys], "-", color=GREY, linewidth=sheet.scale)
-    for box, left, top, box_width in layout.places:
-        _draw_box(sheet, box, left + shift, top + 1, box_width, layout.align)
-    start = size[0] / 2 if layout.align == "center" else 1
-    sheet.write(start, down + _GAP, key, ha=layout.align, va="top")
-    return sheet
-
-
-def _key(findings: TreeFindings) -> str:
+    diagram = _top_down(findings)
+    if diagram.right > widest:
+        diagram = _outline(findings, min(widest, 560))
     pair = " vs ".join(estimands.short_names(findings.estimand))
-    return sentences(
+    key = sentences(
         f"{estimands.contrast(findings.estimand)}, with its 95% interval.",
         f"Pairs are {pair}." if any(each.measures for each in findings.shown.values()) else None,
         search.source(findings),
     )
+    return diagram.draw(paper, key, min(widest, 360))
 
 
-def _box(findings: TreeFindings, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> _Box:
+def _box(findings: TreeFindings, node: Node, path: tuple[Step, ...], room: float, compact: bool) -> Box:
+    """Make a node's box as wide as its text. A `compact` one has several phrases on a line."""
     estimate = findings.shown[node.number]
     has_effect = groups.own_flag(findings, node.number) == estimate.flag
     facts = [f"n = {groups.people(findings, node.number)}"]
@@ -101,16 +45,14 @@ def _box(findings: TreeFindings, node: Node, path: tuple[Step, ...], room: float
         facts.append(("ratio " if findings.estimand.is_ratio else "") + groups.effect(findings, node.number))
     if estimate.flag.status is Status.UNRELIABLE:
         facts.append("unreliable")
-    in_line = _BETWEEN.join(facts)
-    return _Box(
-        wrap(
-            f"{node.number}) {groups.last_condition(findings, path)}" if path else "Everyone", room, bold=True
-        ),
-        in_line if compact and width(in_line) <= room else "\n".join(facts),
-        _packed(_in_brief(findings, node.number), room if compact else 0),
-        leaf=not node.children,
-        doubtful=has_effect and bool(estimate.flag),
+    rule = f"{node.number}) {groups.last_condition(findings, path)}" if path else "Everyone"
+    rule = wrap(rule, room, bold=True)
+    numbers, details = (
+        _packed(each, room if compact else 0) for each in (facts, _in_brief(findings, node.number))
     )
+    across = SLACK * max(width(rule, bold=True), width(numbers), width(details)) + 2 * PAD
+    look = DOUBTFUL if has_effect and estimate.flag else PLAIN if node.children else FILLED
+    return Box((rule, numbers, details), look, across)
 
 
 def _in_brief(findings: TreeFindings, node: int) -> Iterator[str]:
@@ -142,33 +84,24 @@ def _packed(phrases: Iterable[str], room: float) -> str:
     return "\n".join(lines)
 
 
-def _top_down(findings: TreeFindings) -> _Layout:
+def _top_down(findings: TreeFindings) -> Diagram:
     """Give each leaf a column, and centre each parent over its children."""
-    nodes = list(findings.selected_tree.walk())
-    boxes = {node.number: _box(findings, node, path, 135, compact=False) for node, path in nodes}
+    walk = findings.selected_tree.walk()
+    boxes = {node.number: _box(findings, node, path, 135, compact=False) for node, path in walk}
     across = max(box.width for box in boxes.values())
-    levels = range(max(boxes).bit_length())
-    tallest = (max(box.height for n, box in boxes.items() if n.bit_length() - 1 == level) for level in levels)
-    tops = [0, *accumulate(each + _DROP for each in tallest)]
-    leaves = [each for each, box in boxes.items() if box.leaf]
-    middle = {each: column * (across + _GAP) + across / 2 for column, each in enumerate(leaves)}
-    for each in sorted(boxes.keys() - leaves, reverse=True):
-        middle[each] = (middle[2 * each] + middle[2 * each + 1]) / 2
-    places = []
-    lines = []
-    for node, path in nodes:
-        here = node.number
-        parent = node.number // 2
-        top = tops[len(path)]
-        places.append((boxes[here], middle[here] - across / 2, top, across))
-        if path:
-            start = tops[len(path) - 1] + boxes[parent].height
-            turn = top - _DROP / 2
-            lines.append(([middle[parent]] * 2 + [middle[here]] * 2, [start, turn, turn, top]))
-    return _Layout(places, lines, "center")
+    columns: dict[int, float] = {leaf: k for k, leaf in enumerate(findings.groups[1:] or [1])}
+    for parent in sorted(boxes.keys() - columns, reverse=True):
+        columns[parent] = (columns[2 * parent] + columns[2 * parent + 1]) / 2
+    diagram = Diagram()
+    for _, level in groupby(sorted(boxes), int.bit_length):
+        top = diagram.below(DROP)
+        for each in level:
+            boxes[each] = replace(boxes[each], left=columns[each] * (across + GAP), top=top, width=across)
+            diagram.add(boxes[each], boxes.get(each // 2))
+    return diagram
 
 
-def _outline(findings: TreeFindings, widest: float) -> _Layout:
+def _outline(findings: TreeFindings, widest: float) -> Diagram:
     """Give each node a row, indented under its parent, so that any tree fits the width of a page."""
     nodes = list(findings.selected_tree.walk())
     deepest = max(len(path) for _, path in nodes)
@@ -177,31 +110,16 @@ def _outline(findings: TreeFindings, widest: float) -> _Layout:
         step * len(path) + _box(findings, node, path, inf, compact=True).width for node, path in nodes
     )
     across = min(widest, max(unwrapped) + 1)
-    places = []
-    lines = []
-    top = 0.0
-    bottoms: dict[int, float] = {}
+    diagram = Diagram(is_centred=False)
+    boxes: dict[int, Box] = {}
     for node, path in nodes:
         left = step * len(path)
-        box = _box(findings, node, path, (across - left - 2 * _PAD) / SLACK, compact=True)
-        places.append((box, left, top, max(across - left, box.width)))
+        box = _box(findings, node, path, (across - left - 2 * PAD) / SLACK, compact=True)
+        boxes[node.number] = box = replace(
+            box, left=left, top=diagram.below(5), width=max(across - left, box.width)
+        )
         if path:
-            stem = left - step / 2
-            turn = top + box.height / 2
-            lines.append(([stem, stem, left], [bottoms[node.number // 2], turn, turn]))
-        bottoms[node.number] = top + box.height
-        top += box.height + 5
-    return _Layout(places, lines, "left")
-
-
-def _draw_box(sheet: Sheet, box: _Box, left: float, top: float, across: float, align: str) -> None:
-    face = "white" if not box.leaf else "#fdf1e7" if box.doubtful else PALE_BLUE
-    edge = VERMILION if box.doubtful else BLUE if box.leaf else GREY
-    sheet.box(left, top, across, box.height, face, edge, dashed=box.doubtful)
-    x = left + (across / 2 if align == "center" else _PAD)
-    rule = box.rule.split("\n")
-    numbers = box.numbers.split("\n")
-    for row, line in enumerate([*rule, *numbers, *box.details.splitlines()]):
-        baseline = top + 0.75 * _PAD + (row + 0.77) * LINE
-        colour = INK if row < len(rule) + len(numbers) else _FAINT
-        sheet.write(x, baseline, line, ha=align, color=colour, bold=row < len(rule))
+            diagram.branch(box, boxes[node.number // 2], left - step / 2)
+        else:
+            diagram.add(box, None)
+    return diagram

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -15,16 +15,16 @@ from markupsafe import Markup
 from sdld.errors import DataError
 from sdld.report.document import Block, Figure, Page, Table
 from sdld.report.formatting import printable, sentences
-from sdld.report.plots import drawing
+from sdld.report.plots import NARROW, drawing
 from sdld.report.plots.svg import inline_svg
 
 
 class Picture(NamedTuple):
-    """A figure that has been drawn, and what takes its place on a phone."""
+    """A figure that has been drawn, and its narrow form for a phone."""
 
     title: str
     desk: Markup
-    phone: Markup | Table | None
+    phone: Markup | None
     is_broad: bool
 
 
@@ -46,34 +46,21 @@ def _runs(blocks: Iterable[Block]) -> Iterator[tuple[str, list[Any]]]:
 
 def _shown(block: Block) -> Any:
     if isinstance(block, Figure):
-        if not block.on_page or (desk := _svg(block, block.options)) is None:
-            return None
-        phone = (
-            _svg(block, {**block.options, **block.on_phone}) if isinstance(block.on_phone, Mapping) else None
-        )
-        return Picture(
-            block.title,
-            desk,
-            _shown(block.on_phone) if isinstance(block.on_phone, Table) else phone,
-            block.is_broad,
-        )
+        return _picture(block) if block.on_page else None
     if not isinstance(block, Table) or block.on_page is None or block.on_page >= len(block.rows):
         return block
-    more = f"These are the first {block.on_page} of {len(block.rows):,} rows."
-    return (
-        replace(block, rows=block.rows[: block.on_page], note=sentences(more, block.note))
-        if block.on_page
-        else None
-    )
+    note = sentences(f"These are the first {block.on_page} of {len(block.rows):,} rows.", block.note)
+    return replace(block, rows=block.rows[: block.on_page], note=note) if block.on_page else None
 
 
-def _svg(figure: Figure, options: Mapping[str, Any]) -> Markup | None:
+def _picture(figure: Figure) -> Picture | None:
+    draw, title = drawing(figure.kind, figure.findings, **figure.options), figure.title
     try:
-        return inline_svg(
-            drawing(figure.kind, figure.findings, **options), figure.title or f"A plot of the {figure.kind}"
-        )
+        desk = inline_svg(draw, title or f"A plot of the {figure.kind}")
     except DataError:  # There is nothing of the kind to show.
         return None
+    phone = inline_svg(partial(draw, narrow=True), title) if figure.kind in NARROW else None
+    return Picture(title, desk, phone, figure.is_broad)
 
 
 def _unbroken(text: str) -> str:
