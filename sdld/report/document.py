@@ -43,14 +43,8 @@ class Table:
         places = range(1, len(self.header))
         size = ceil(len(places) / ceil(len(places) / self.widest))
         parts = ([0, *places[start : start + size]] for start in range(0, len(places), size))
-        return [
-            replace(
-                self,
-                header=[self.header[k] for k in part],
-                rows=[[row[k] for k in part] for row in self.rows],
-            )
-            for part in parts
-        ]
+        cut = ([[row[k] for k in part] for row in (self.header, *self.rows)] for part in parts)
+        return [replace(self, header=header, rows=rows) for header, *rows in cut]
 
     def shares(self) -> list[float]:
         """Divide a line among the columns. Numbers get the room that they need, and names may wrap."""
@@ -138,13 +132,11 @@ class Section(NamedTuple):
     @classmethod
     def of(cls, key: str, title: str, blocks: Iterable[Block | None]) -> Section:
         """Make one of the blocks that have something in them."""
-        kept = [
-            each
-            for each in blocks
-            if each is not None
-            and (each.rows if isinstance(each, Table) else isinstance(each, Figure) or each[0])
-        ]
-        return cls(key, title, kept)
+        return cls(key, title, [each for each in blocks if each is not None and _has_content(each)])
+
+
+def _has_content(block: Block) -> bool:
+    return isinstance(block, Figure) or bool(block.rows if isinstance(block, Table) else block[0])
 
 
 class Page(NamedTuple):

@@ -34,9 +34,9 @@ class Reportable(ABC):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the report's tables by name, with their cells as text, as a journal would print them."""
-        from sdld.report.render.frames import as_frames
+        from sdld.report.render.frames import as_frame, named_tables
 
-        return as_frames(self._page())
+        return {each.name: as_frame(each) for each in named_tables(self._page())}
 
     def report(self, path: str | PathLike[str], *, min_cell: int | None = None) -> None:
         """Write one self-contained HTML page for readers who do not use Python. `min_cell` is as for `suppressed`."""

@@ -21,17 +21,8 @@ NAMES = (
 def named_tables(page: Page) -> list[Table]:
     """Return the tables in the order of a manuscript, each with all that it needs to stand alone."""
     named = (each for each in page.blocks() if isinstance(each, Table) and each.name)
-    return [
-        replace(each, note=sentences(each.cautions, each.note, page.footnote))
-        for each in sorted(
-            named, key=lambda each: NAMES.index(each.name) if each.name in NAMES else len(NAMES)
-        )
-    ]
-
-
-def as_frames(page: Page) -> dict[str, pd.DataFrame]:
-    """Return every table by its name."""
-    return {each.name: as_frame(each) for each in named_tables(page)}
+    ordered = sorted(named, key=lambda each: NAMES.index(each.name) if each.name in NAMES else len(NAMES))
+    return [replace(each, note=sentences(each.cautions, each.note, page.footnote)) for each in ordered]
 
 
 def as_frame(table: Table) -> pd.DataFrame:

@@ -10,36 +10,14 @@ from sdld.report.document import Table
 
 # Those that pdfLaTeX has only in mathematics.
 _SIGNS = {
-    **{
-        "\N{MINUS SIGN}": "-",
-        "≥": r"\geq",
-        "≤": r"\leq",
-        "⩾": r"\geq",
-        "⩽": r"\leq",
-        "≠": r"\neq",
-        "≈": r"\approx",
-    },
-    **{
-        "\N{TILDE OPERATOR}": r"\sim",
-        "∞": r"\infty",
-        "√": r"\surd",
-        "\N{INCREMENT}": r"\Delta",
-        "⋅": r"\cdot",
-    },
-    **{"\N{PRIME}": "'", "\N{DOUBLE PRIME}": "''", "↔": r"\leftrightarrow", "⇒": r"\Rightarrow", "∈": r"\in"},
+    **{"≥": r"\geq", "≤": r"\leq", "⩾": r"\geq", "⩽": r"\leq", "≠": r"\neq", "≈": r"\approx", "∈": r"\in"},
+    **{"∞": r"\infty", "√": r"\surd", "⋅": r"\cdot", "↔": r"\leftrightarrow", "⇒": r"\Rightarrow"},
+    **{"\N{MINUS SIGN}": "-", "\N{TILDE OPERATOR}": r"\sim", "\N{INCREMENT}": r"\Delta"},
+    **{"\N{PRIME}": "'", "\N{DOUBLE PRIME}": "''"},
 }
-# Greek letters with no command of their own look like Latin ones.
-_AS_LATIN = {
-    "Alpha": "A",
-    "Beta": "B",
-    "Epsilon": "E",
-    "Zeta": "Z",
-    "Eta": "H",
-    "Iota": "I",
-    "Kappa": "K",
-    "Mu": "M",
-}
-_AS_LATIN |= {"Nu": "N", "Omicron": "O", "Rho": "P", "Tau": "T", "Chi": "X", "omicron": "o"}
+# Greek letters with no command of their own look like Latin ones, which is mostly their initial.
+_AS_INITIAL = ("Alpha", "Beta", "Epsilon", "Zeta", "Iota", "Kappa", "Mu", "Nu", "Omicron", "Tau", "omicron")
+_AS_LATIN = {name: name[0] for name in _AS_INITIAL} | {"Eta": "H", "Rho": "P", "Chi": "X"}
 _ESCAPES = str.maketrans(
     {
         **{letter: rf"\{letter}" for letter in "&%$#_{}"},
@@ -70,15 +48,11 @@ def as_latex(table: Table) -> str:
         r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
     ]
     for number, part in enumerate(table.in_parts()):
-        title = _text(table.title)
-        caption = (
-            rf"\caption*{{{title} (continued)}}"
-            if number
-            else rf"\caption{{{title}}}\label{{tab:{table.name}}}"
-        )
-        header = [r"\toprule", _row(part.header), r"\midrule"]
+        caption = rf"\caption{{{_text(table.title)}}}\label{{tab:{table.name}}}"
         if number:
+            caption = rf"\caption*{{{_text(table.title)} (continued)}}"
             lines.append(r"\addtocounter{table}{-1}")
+        header = [r"\toprule", _row(part.header), r"\midrule"]
         lines += [rf"\begin{{longtable}}{{@{{}}{_columns(part)}@{{}}}}", caption + r" \\"]
         lines += [*header, r"\endfirsthead", *header, r"\endhead", *map(_row, part.rows)]
         lines += [r"\bottomrule", r"\end{longtable}"]
@@ -109,9 +83,7 @@ def _letter(letter: str) -> str:
     form, *codes = unicodedata.decomposition(letter).split() or [""]
     if form in ("<sub>", "<super>", "<compat>", "<font>", "<fraction>") and letter != "…":
         plain = _text("".join(chr(int(code, 16)) for code in codes).replace("\N{FRACTION SLASH}", "/"))
-        return {"<sub>": rf"\textsubscript{{{plain}}}", "<super>": rf"\textsuperscript{{{plain}}}"}.get(
-            form, plain
-        )
+        return rf"\text{form[1:-1]}script{{{plain}}}" if form in ("<sub>", "<super>") else plain
     if greek := re.match(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", unicodedata.name(letter, "")):
         name = greek[2].replace("LAMDA", "LAMBDA").lower()
         name = name.capitalize() if greek[1] == "CAPITAL" else name
