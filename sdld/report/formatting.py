@@ -60,11 +60,6 @@ def number(value: float, decimals: int) -> str:
     return f"{value:z,.{decimals}f}" if isfinite(value) else ABSENT
 
 
-def interval(low: float, high: float, decimals: int) -> str:
-    """Format an interval that may be absent."""
-    return f"{number(low, decimals)} to {number(high, decimals)}" if isfinite(low) else ABSENT
-
-
 @dataclass(frozen=True)
 class Digits:
     """How the estimates of one measure are written."""
@@ -80,19 +75,15 @@ class Digits:
 
     def number(self, value: float) -> str:
         """Format a number. A small ratio keeps two digits, so that it is never written as 0."""
-        if self.is_ratio and 0 < value < 0.1:
-            return (
-                f"{value:.1e}" if value < 1e-4 else number(value, max(self.decimals, decimals_for([value])))
-            )
-        return f"{value:.1e}" if self.is_ratio and 1e5 < value < inf else number(value, self.decimals)
+        if self.is_ratio and (0 < value < 1e-4 or 1e5 < value < inf):
+            return f"{value:.1e}"
+        is_small = self.is_ratio and 0 < value < 0.1
+        return number(value, max(self.decimals, decimals_for([value])) if is_small else self.decimals)
 
     def interval(self, found: Interval) -> str:
         """Format an interval that may be absent."""
-        return (
-            f"{self.number(found.ci_low)} to {self.number(found.ci_high)}"
-            if isfinite(found.ci_low)
-            else ABSENT
-        )
+        low, high = found.ci_low, found.ci_high
+        return f"{self.number(low)} to {self.number(high)}" if isfinite(low) else ABSENT
 
     def with_interval(self, found: Interval) -> str:
         """Format an estimate, with its interval in brackets."""

@@ -121,9 +121,8 @@ class Estimand:
 
     def noun(self, columns: tuple[str, ...]) -> str | None:
         """Return the label of the last of some columns, without its unit, if it has one."""
-        return (
-            self.vocabulary.noun(columns[-1]) if columns and columns[-1] in self.vocabulary.columns else None
-        )
+        words = self.vocabulary
+        return words.noun(columns[-1]) if columns and columns[-1] in words.columns else None
 
     def rows_of_people(self, people: int | None) -> int | None:
         """Return the fewest rows that are sure to be those of so many people."""

@@ -72,7 +72,7 @@ class Stability:
         return pd.DataFrame({"count": cuts.size(), **{name: cuts.quantile(q) for name, q in shares.items()}})
 
     def summary(self) -> str:
-        """Return the tables `sizes`, `variables` and `cuts` as text."""
+        """Return the sizes of the trees, and how many of them split on each covariate and where, as text."""
         from sdld.report.documents.robustness import stability_document
         from sdld.report.render.text import as_text
 

@@ -66,7 +66,7 @@ def test_labels_cannot_control_the_terminal():
 def test_a_stability_summary_lists_only_the_covariates_that_were_split_on():
     study = Design(modifier=2).study(3000, 0)
     found, none = (sdld.stability(study, repeats=2, max_depth=depth).summary() for depth in (1, 0))
-    assert re.findall(r"^(\w+) +\d +\d +(\d)", found, re.MULTILINE) == [("sex", "2")]
+    assert re.findall(r"^(\w+) +(\d+%) +(\d+%)", found, re.MULTILINE) == [("Sex", "100%", "100%")]
     assert "No tree split on any other covariate." in found
     assert "No tree split on any covariate." in none
     assert "First split" not in none

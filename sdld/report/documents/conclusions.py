@@ -19,6 +19,7 @@ from sdld.results.evidence import (
     why_unconfirmed,
 )
 from sdld.results.findings import Findings, RowUse, TreeFindings
+from sdld.results.intervals import Interval
 from sdld.sentences import and_list
 from sdld.tree.splits import with_unit
 
@@ -66,9 +67,8 @@ def _without_subgroups(findings: TreeFindings) -> str:
         return "There are too few data to check any subgroups"
     if heterogeneity_is_significant(findings) and not may_be_biased(findings):
         return "No subgroups were confirmed, although a test suggests that the effect varies"
-    return (
-        f"No subgroups with different {'risk ratios' if findings.estimand.is_ratio else 'effects'} were found"
-    )
+    effects = "risk ratios" if findings.estimand.is_ratio else "effects"
+    return f"No subgroups with different {effects} were found"
 
 
 def what_to_report(findings: TreeFindings) -> str:
@@ -93,11 +93,8 @@ def what_to_report(findings: TreeFindings) -> str:
             "Report the effect for everyone. If you show the subgroups, say that a search suggested them and that "
             "they were not confirmed."
         )
-    how = (
-        "that their intervals allow for it"
-        if findings.row_use is RowUse.SHARED
-        else "estimated in other people"
-    )
+    is_shared = findings.row_use is RowUse.SHARED
+    how = "that their intervals allow for it" if is_shared else "estimated in other people"
     return (
         "Report the effect for everyone and in every subgroup, with their intervals. Say that the subgroups were "
         f"found by a search, and {how}. Another study should confirm them before they guide treatment."
@@ -108,16 +105,16 @@ def comparison(estimand: Estimand) -> Iterator[Paragraph]:
     """Say what is compared with what, and what the tables call each."""
     names, short = estimands.regimes(estimand), estimands.headings(estimand)
     kind = "an intention-to-treat comparison" if estimands.is_intention_to_treat(estimand) else "a comparison"
-    opening = (
-        f"This is {kind} of two courses of treatment, or regimes:"
+    what = (
+        f"{kind} of two courses of treatment, or regimes"
         if names[1:]
-        else "This is one course of treatment, or regime:"
+        else "one course of treatment, or regime"
     )
-    columns = " to ".join(dict.fromkeys([estimand.treatment[0], estimand.treatment[-1]]))
+    columns = estimands.span(estimand.treatment)
     is_unnamed = estimands.short_names(estimand) == estimands.UNNAMED
     yield Paragraph(
         sentences(
-            f"{opening} {' against '.join(names)}{estimands.since(estimand)}.",
+            f"This is {what}: {' against '.join(names)}{estimands.since(estimand)}.",
             f"The tables call them {and_list(short)}." if is_unnamed else None,
             None if estimands.arm_labels(estimand) else f"Treatment is recorded in {columns}.",
             f"The outcome is {estimands.measure(estimand)}{', had nobody dropped out' if estimand.censoring else ''}"
@@ -145,33 +142,24 @@ def cards(findings: Findings) -> list[Card]:
 def _which(findings: Findings, node: int) -> str:
     if node == 1 or not isinstance(findings, TreeFindings):
         return ""
-    people = findings.estimates[node].n
-    return (
-        f"subgroup {node}, {percent(people, findings.estimates[1].n)} of people"
-        if people
-        else f"subgroup {node}"
-    )
+    people, whole = findings.estimates[node].n, findings.estimates[1].n
+    return f"subgroup {node}" + (f", {percent(people, whole)} of people" if people else "")
 
 
 def _effect_in_words(findings: Findings, node: int) -> str:
     estimand, estimate = findings.estimand, findings.shown[node]
-    flag = estimands.for_a_reader(estimand, estimate.flag.message)
+    flag = estimands.for_a_reader(estimand, estimate.flag)
     value, _, low, high, _ = estimate.effect
     if not all(map(isfinite, estimate.means)):
         return f"The effect is {flag or 'not estimable'}."
     places = groups.decimals(findings)
     means = (
         f"{with_unit(number(mean, places), estimands.unit(estimand))} {condition}"
-        for mean, condition in zip(estimate.means, conditions(estimand), strict=True)
+        for mean, condition in zip(estimate.means, _conditions(estimand), strict=True)
     )
-    doubt = (
-        f"This is {flag}."
-        if flag
-        else "A check shows that this may be biased."
-        if may_be_biased(findings)
-        else None
-    )
-    is_compatible = not doubt and len(estimate.means) == 2 and low <= (1 if estimand.is_ratio else 0) <= high
+    bias = "A check shows that this may be biased." if may_be_biased(findings) else None
+    doubt = f"This is {flag}." if flag else bias
+    is_compatible = not doubt and len(estimate.means) == 2 and low <= estimand.no_effect <= high
     competing = groups.risks(findings, node, "competing")
     risks = groups.risks(findings, node, "outcome") if estimand.contrast == "rmst" else None
     return sentences(
@@ -193,20 +181,23 @@ def _contrast_in_words(findings: Findings, estimate: NodeEstimate) -> str:
         return f"({capital(spread)}.)"
     if estimand.is_ratio:
         return f"The risk ratio is {digits.number(effect.estimate)} ({spread})."
-    said = (
-        f"The difference is {with_unit(digits.number(effect.estimate), estimands.unit(estimand))} ({spread})"
-    )
-    people = 10 ** max(digits.decimals, 2)
-    if (
-        estimand.outcome_type == "continuous"
-        or estimand.contrast == "rmst"
-        or not (some := round(people * effect.estimate))
-    ):
-        return f"{said}."
-    return f"{said}, which is {abs(some):,} {'more' if some > 0 else 'fewer'} in {people:,} people."
+    size = with_unit(digits.number(effect.estimate), estimands.unit(estimand))
+    said, people = f"The difference is {size} ({spread})", 10 ** max(digits.decimals, 2)
+    is_risk = estimand.outcome_type != "continuous" and estimand.contrast != "rmst"
+    if is_risk and (some := round(people * effect.estimate)):
+        said += f", which is {abs(some):,} {'more' if some > 0 else 'fewer'} in {people:,} people"
+    return f"{said}."
 
 
-def conditions(estimand: Estimand) -> Iterator[str]:
+def direction(estimand: Estimand, effect: Interval) -> str | None:
+    """Say under which regime the outcome is higher, if the interval leaves no effect out."""
+    if not (effect.ci_high < estimand.no_effect or effect.ci_low > estimand.no_effect):
+        return None
+    way = "higher" if effect.estimate > estimand.no_effect else "lower"
+    return f"{estimands.measure(estimand)} is {way} {' than '.join(_conditions(estimand))}"
+
+
+def _conditions(estimand: Estimand) -> Iterator[str]:
     """Yield for each regime the words that follow its mean."""
     for regime, (name, start) in enumerate(zip(estimands.regimes(estimand), estimand.starts, strict=False)):
         if estimands.own_name(estimand, regime):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from math import isnan
 
-from sdld.report.document import Document, Page, Section
+from sdld.report.document import Block, Document, Page, Section
 from sdld.report.documents import conclusions, sections, trust
 from sdld.report.formatting import capital
 from sdld.report.tables import overall
@@ -19,15 +19,15 @@ def effect_document(findings: Findings) -> Document:
     """Write it."""
     estimand = findings.estimand
     opening = (
-        capital(estimands.effect_of(estimand))
+        estimands.effect_of(estimand)
         if estimand.regimes[1:]
         else f"One regime: {estimands.in_words(estimand)}"
     )
     return Document(
-        question=[f"{opening}.", notes.design(estimand)],
+        question=[f"{capital(opening)}.", notes.design(estimand)],
         cautions=trust.cautions(findings),
         tables=list(overall.measures(findings)),
-        key=notes.rounding(findings) or "",
+        key=notes.rounding(findings),
         notes=[
             *estimands.explained(estimand),
             *overall.notes_on(findings),
@@ -39,27 +39,19 @@ def effect_document(findings: Findings) -> Document:
 
 def _page(findings: Findings) -> Page:
     advice = "Report the estimate with its interval, and the assumptions that it rests on."
-    return sections.page(
-        findings,
-        "Effect",
-        _headline(findings),
-        [*conclusions.comparison(findings.estimand), *conclusions.cards(findings)],
-        trust.checks(findings),
-        conclusions.NOT_CAUSAL if may_be_biased(findings) else advice,
-        [
-            Section.of("effect", "The estimates", overall.measures(findings)),
-            sections.observed(findings),
-            sections.artefact(findings),
-            sections.people(findings),
-            sections.diagnostics(findings),
-        ],
-    )
+    if may_be_biased(findings):
+        advice = conclusions.NOT_CAUSAL
+    found: list[Block] = [*conclusions.comparison(findings.estimand), *conclusions.cards(findings)]
+    own = [
+        Section.of("effect", "The estimates", overall.measures(findings)),
+        *sections.of_the_cohort(findings),
+    ]
+    return sections.page(findings, "Effect", _headline(findings), found, trust.checks(findings), advice, own)
 
 
 def _headline(findings: Findings) -> str:
     estimand, effect = findings.estimand, findings.everyone.effect
     names, what = estimands.regimes(estimand), estimands.measure(estimand)
-    none = 1 if estimand.is_ratio else 0
     if len(names) == 1:
         return f"{capital(what)}: {names[0]}"
     if may_be_biased(findings):
@@ -68,12 +60,8 @@ def _headline(findings: Findings) -> str:
         return "The effect is withheld, to protect small counts"
     if findings.everyone.flag or isnan(effect.ci_low):
         return "There are too few data to tell the effect"
-    if effect.ci_low <= none <= effect.ci_high:
+    if (said := conclusions.direction(estimand, effect)) is None:
         return f"It is not clear that treatment changes {what}"
-    direction = "higher" if effect.estimate > none else "lower"
-    said = f"{capital(what)} is {direction} {' than '.join(conclusions.conditions(estimand))}"
-    return (
-        f"{said}, but that of {estimand.competing_event} goes the other way"
-        if trade_offs(findings) and estimand.contrast != "rmst"
-        else said
-    )
+    if trade_offs(findings) and estimand.contrast != "rmst":
+        said += f", but that of {estimand.competing_event} goes the other way"
+    return capital(said)

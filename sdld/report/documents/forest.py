@@ -14,10 +14,9 @@ from sdld.report.documents import conclusions, sections, trust
 from sdld.report.formatting import count, p_equals, percent, sentences
 from sdld.report.tables import forest as tables
 from sdld.report.words import estimands, notes
-from sdld.results.estimand import Estimand
 from sdld.results.evidence import cautions_of, may_be_biased
 from sdld.results.forest_findings import ForestFindings
-from sdld.results.intervals import LEVEL, Interval
+from sdld.results.intervals import LEVEL
 
 _MOST_ALONG = 3
 _HELD = "Among people whom the forest had not seen, those with larger predictions had clearly larger effects."
@@ -41,7 +40,7 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
         ),
         cautions=trust.cautions(findings),
         tables=shown or [fifths],
-        key=notes.rounding(findings) or "",
+        key=notes.rounding(findings),
         details=[
             *([fifths] if shown else []),
             *([tables.tests(findings, held_out)] if held_out else []),
@@ -62,32 +61,20 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
 
 
 def _page(findings: ForestFindings, captured: pd.Series | None) -> Page:
-    passed = [Check("good", "The predictions held in other people.", _HELD)]
+    found: list[Block] = [*conclusions.comparison(findings.estimand), *_cards(findings)]
+    found += [*conclusions.cards(findings), Paragraph(_borne_out(findings))]
+    passed = (
+        [Check("good", "The predictions held in other people.", _HELD)] if _is_confirmed(findings) else []
+    )
+    checks = trust.checks(findings, *passed, Check("note", "Nobody's own effect is known.", _INTERVALS))
+    own = [
+        Section.of("importance", "Who responds differently", _along(findings)),
+        Section.of("tests", "Do the predictions hold in other people?", _tests(findings)),
+        Section.of("captured", "Is the simple rule enough?", [Paragraph(_captured(captured))]),
+        *sections.of_the_cohort(findings),
+    ]
     return sections.page(
-        findings,
-        "Forest",
-        _headline(findings),
-        [
-            *conclusions.comparison(findings.estimand),
-            *_cards(findings),
-            *conclusions.cards(findings),
-            Paragraph(_borne_out(findings) or ""),
-        ],
-        trust.checks(
-            findings,
-            *(passed if _is_confirmed(findings) else []),
-            Check("note", "Nobody's own effect is known.", _INTERVALS),
-        ),
-        _what_to_report(findings),
-        [
-            Section.of("importance", "Who responds differently", _along(findings)),
-            Section.of("tests", "Do the predictions hold in other people?", _tests(findings)),
-            Section.of("captured", "Is the simple rule enough?", [Paragraph(_captured(captured) or "")]),
-            sections.observed(findings),
-            sections.artefact(findings),
-            sections.people(findings),
-            sections.diagnostics(findings),
-        ],
+        findings, "Forest", _headline(findings), found, checks, _what_to_report(findings), own
     )
 
 
@@ -121,46 +108,36 @@ def _headline(findings: ForestFindings) -> str:
 def _cards(findings: ForestFindings) -> Iterator[Card]:
     """Yield the two groups of the leading covariate that the forest predicts to differ most, if that held up."""
     estimand, covariate, shown = findings.estimand, findings.leading[0], tables.digits(findings)
-    ranked = sorted(
-        (each for each in findings.along[covariate] if isfinite(each.effect.estimate)),
-        key=lambda each: each.predicted,
-    )
+    estimable = (each for each in findings.along[covariate] if isfinite(each.effect.estimate))
+    ranked = sorted(estimable, key=lambda each: each.predicted)
     if len(ranked) < 2 or not findings.holds_up:
         return
     for group, end in ((ranked[0], "lower"), (ranked[-1], "higher")):
         competing = tables.competing_risks(findings, group)
+        direction = conclusions.direction(estimand, group.effect)
         says = sentences(
             f"The {estimands.effect_name(estimand).lower()} is estimated to be {shown.with_interval(group.effect)}.",
-            _direction(estimand, group.effect),
+            f"So {direction}." if direction else "The data are compatible with no effect.",
             competing and f"The risk of {estimand.competing_event} is {competing}.",
             None if group.trade_off is None else conclusions.MAY_BE_NO_BENEFIT,
-            f"This is {estimands.for_a_reader(estimand, group.flag.message)}." if group.flag else None,
+            f"This is {estimands.for_a_reader(estimand, group.flag)}." if group.flag else None,
         )
         is_doubtful = bool(group.flag) or may_be_biased(findings) or group.trade_off is not None
         which = f"{end} predictions, {percent(group.n, estimand.people)} of people"
         yield Card(findings.rule_of(covariate, group), which, says, is_doubtful)
 
 
-def _direction(estimand: Estimand, effect: Interval) -> str:
-    none = 1 if estimand.is_ratio else 0
-    if not (effect.ci_high < none or effect.ci_low > none):
-        return "The data are compatible with no effect."
-    way = "higher" if effect.estimate > none else "lower"
-    return f"So {estimands.measure(estimand)} is {way} {' than '.join(conclusions.conditions(estimand))}."
-
-
-def _borne_out(findings: ForestFindings) -> str | None:
+def _borne_out(findings: ForestFindings) -> str:
     """Set the held-out people with the lowest predictions beside those with the highest."""
-    fifths, shown = findings.fifths, tables.digits(findings)
+    estimand, fifths, shown = findings.estimand, findings.fifths, tables.digits(findings)
     if len(fifths) < 2 or isnan(fifths[0].effect.estimate + fifths[-1].effect.estimate):
-        return None
+        return ""
     held_out = findings.require_held_out()
     test = "" if isnan(p := held_out.calibration.p_value) else f" ({p_equals(p)} for the trend)"
+    lowest, highest = (shown.number(each.effect.estimate) for each in (fifths[0], fifths[-1]))
     return (
-        f"In {held_out.people:,} held-out {findings.estimand.counted}, the "
-        f"{estimands.effect_name(findings.estimand).lower()} was "
-        f"{shown.number(fifths[0].effect.estimate)} in those with the lowest predictions, and "
-        f"{shown.number(fifths[-1].effect.estimate)} in those with the highest{test}."
+        f"In {held_out.people:,} held-out {estimand.counted}, the {estimands.effect_name(estimand).lower()} was "
+        f"{lowest} in those with the lowest predictions, and {highest} in those with the highest{test}."
     )
 
 
@@ -184,12 +161,12 @@ def _along(findings: ForestFindings) -> Iterator[Block]:
         )
     yield Paragraph(_spread(findings))
     importance = tables.importance(findings)
-    yield from _drawn(findings, replace(importance, note=""), "importance", "importance")
+    yield Figure("importance", findings, importance.title, "importance")
+    yield replace(importance, note="", on_page=0)
     yield Paragraph(importance.note, "small")
     for place, name in enumerate(findings.leading[:_MOST_ALONG]):
-        yield from _drawn(
-            findings, tables.by_group(findings, name), "along", "" if place else "along", covariate=name
-        )
+        table = tables.by_group(findings, name)
+        yield from _drawn(findings, table, "along", "" if place else "along", covariate=name)
     yield Paragraph(
         "Other covariates are not held fixed along these. The same people put them first, so their differences tend "
         "to be overstated.",
@@ -212,13 +189,10 @@ def _tests(findings: ForestFindings) -> Iterator[Block]:
 
 def _drawn(findings: ForestFindings, table: Table, kind: str, name: str, **options: str) -> Iterator[Block]:
     """Yield a table and its figure, of which a page shows one. Only the table has a competing event's risks."""
-    if findings.estimand.competing and kind != "importance":
-        yield table
-        yield Figure(kind, findings, table.title, name, options, on_page=False)
-        return
-    yield Figure(kind, findings, table.title, name, options)
-    yield replace(table, on_page=0)
-    yield Paragraph(table.note, "doubt")
+    is_drawn = not findings.estimand.competing
+    yield Figure(kind, findings, table.title, name, options, on_page=is_drawn)
+    yield replace(table, on_page=0) if is_drawn else table
+    yield Paragraph(table.note if is_drawn else "", "doubt")
 
 
 def _spread(findings: ForestFindings) -> str:
@@ -243,10 +217,10 @@ def _source(findings: ForestFindings) -> str:
     )
 
 
-def _captured(found: pd.Series | None) -> str | None:
+def _captured(found: pd.Series | None) -> str:
     """Say whether some subgroups are enough."""
     if found is None:
-        return None
+        return ""
     share, p = found["share"], found["p_value"]
     if isnan(share):
         return "Everyone has the same prediction, so there is nothing for the given subgroups to capture."

@@ -40,8 +40,7 @@ def landmarks_document(findings: LandmarkFindings) -> Document:
         details=[block for each in findings.landmarks for block in _in_text(findings, each)],
         notes=[
             *_LIMITS,
-            _error_rate(findings),
-            _parts(findings),
+            _searches(findings),
             *estimands.explained(estimand if estimand.is_ratio else replace(estimand, times=None)),
             _afresh(findings),
             "Each p beside an effect tests for no effect in its row, not for a difference between rows.",
@@ -55,56 +54,36 @@ def landmarks_document(findings: LandmarkFindings) -> Document:
 
 def _page(findings: LandmarkFindings) -> Page:
     first, question = findings.first, groups.landmark_question(findings)
+    explained = estimands.explained(replace(findings.estimand, times=None))
     found: list[Block] = [
         Paragraph(
             f"{question}. A landmark is a treatment decision. It takes the people who are still at risk there, and "
             "all that is known of them by then."
         ),
-        Paragraph(
-            sentences(*estimands.explained(replace(findings.estimand, times=None)), _afresh(findings)),
-            "small",
-        ),
+        Paragraph(sentences(*explained, _afresh(findings)), "small"),
         _overview(findings),
     ]
     checks = [
         *_cautions(findings),
         Check("note", "The landmarks do not add up to one strategy.", sentences(*_LIMITS)),
-        Check(
-            "note",
-            "More searches give more chances of false subgroups.",
-            sentences(_error_rate(findings), _parts(findings)),
-        ),
+        Check("note", "More searches give more chances of false subgroups.", _searches(findings)),
         *trust.limits(first),
     ]
     figure = Figure("landmarks", findings, question, "landmarks")
-    own = [
-        Section.of("landmarks", "The landmarks side by side", [figure]),
-        *map(partial(_section, findings), findings.landmarks),
-    ]
-    page = sections.page(
-        first,
-        "Landmark",
-        _headline(findings),
-        found,
-        checks,
-        _what_to_report(findings),
-        own,
-        _scope(findings),
-    )
+    own = [Section.of("landmarks", "The landmarks side by side", [figure])]
+    own += [_section(findings, each) for each in findings.landmarks]
+    headline, advice = _headline(findings), _what_to_report(findings)
+    page = sections.page(first, "Landmark", headline, found, checks, advice, own, _scope(findings))
     return page._replace(kicker=f"Landmark report · {estimands.population(findings.estimand)}")
 
 
 def _scope(findings: LandmarkFindings) -> str:
-    each = (
-        f"{each.number} (before {each.treatment}; n = {each.people:,})"
-        for each in findings.landmarks
-        if each.result
-    )
+    analysed = (each for each in findings.landmarks if each.result)
+    places = [f"{each.number} (before {each.treatment}; n = {each.people:,})" for each in analysed]
     return sentences(
-        f"We did a landmark analysis at {_at(list(each))}. Each took the people who were still at risk there, with all "
+        f"We did a landmark analysis at {_at(places)}. Each took the people who were still at risk there, with all "
         "that was known of them by then as baseline covariates, and compared the regimes from there on.",
-        _error_rate(findings),
-        _parts(findings),
+        _searches(findings),
         f"What follows describes landmark {min(findings.results)}. Any others had the same options, but their own "
         "automatic limits.",
     )
@@ -162,12 +141,8 @@ def _overview(findings: LandmarkFindings) -> Table:
     for landmark in findings.landmarks:
         cells = ["not analysed", ABSENT, ABSENT]
         if (result := landmark.result) is not None:
-            test = result.heterogeneity
-            cells = [
-                _variables(result),
-                ABSENT if test is None else p_value(test.p_value),
-                groups.effect(result, 1),
-            ]
+            p = p_value(result.heterogeneity.p_value) if result.heterogeneity else ABSENT
+            cells = [_variables(result), p, groups.effect(result, 1)]
             if cautions_of(result):
                 cells[-1], note = f"{cells[-1]} !", _MARK
         rows.append([f"{landmark.number}: {landmark.treatment}", f"{landmark.people:,}", *cells])
@@ -176,34 +151,26 @@ def _overview(findings: LandmarkFindings) -> Table:
 
 def _variables(result: TreeFindings) -> str:
     if not (names := groups.split_variables(result)):
-        return {None: "none confirmed", "alpha": "none found"}.get(
-            result.initial_tree.stop, "no split allowed"
-        )
+        stop = result.initial_tree.stop
+        return {None: "none confirmed", "alpha": "none found"}.get(stop, "no split allowed")
     return f"{names} (not confirmed)" if unconfirmed(result) else names
 
 
-def _error_rate(findings: LandmarkFindings) -> str | None:
-    """Say that no allowance is made for the number of landmarks."""
-    number = len(findings.results)
-    settings = findings.first.settings
-    if number == 1:
-        return None
-    said = (
-        f"Each landmark is searched on its own, and no p-value or interval allows for there being {number}."
-    )
-    if settings.selection != "test":
-        return f"{said} The chance of false subgroups somewhere is up to the sum of the chances at each."
-    return (
-        f"{said} The accepted chance of false subgroups is {settings.alpha:g} at each, and so up to "
-        f"{min(number * settings.alpha, 1):g} for any."
-    )
-
-
-def _parts(findings: LandmarkFindings) -> str | None:
-    """Say that no landmark's search sees the people who give another's effects."""
-    if findings.first.row_use is RowUse.SHARED:
-        return None
-    return "Each person stays in the same sample, discovery or estimation, at every landmark."
+def _searches(findings: LandmarkFindings) -> str:
+    """Say that their number is not allowed for, and that none sees the people who give another's effects."""
+    number, settings = len(findings.results), findings.first.settings
+    said = []
+    if number > 1:
+        said = [
+            f"Each landmark is searched on its own, and no p-value or interval allows for there being {number}.",
+            f"The accepted chance of false subgroups is {settings.alpha:g} at each, and so up to "
+            f"{min(number * settings.alpha, 1):g} for any."
+            if settings.selection == "test"
+            else "The chance of false subgroups somewhere is up to the sum of the chances at each.",
+        ]
+    if findings.first.row_use is not RowUse.SHARED:
+        said.append("Each person stays in the same sample, discovery or estimation, at every landmark.")
+    return sentences(*said)
 
 
 def _afresh(findings: LandmarkFindings) -> str | None:
@@ -219,9 +186,8 @@ def _in_text(findings: LandmarkFindings, landmark: Landmark) -> Iterator[Table |
         yield Paragraph(f"{title} was not analysed. " + str(Message(*landmark.refusal)))
         return
     own = tree_document(result)
-    yield Paragraph(
-        sentences(f"{title}: the {estimands.effect_of(result.estimand)}.", own.question[-1], own.finding)
-    )
+    opening = f"{title}: the {estimands.effect_of(result.estimand)}."
+    yield Paragraph(sentences(opening, own.question[-1], own.finding))
     yield from own.tables
     if source := search.source(result):
         yield Paragraph(source)
@@ -230,34 +196,23 @@ def _in_text(findings: LandmarkFindings, landmark: Landmark) -> Iterator[Table |
 def _section(findings: LandmarkFindings, landmark: Landmark) -> Section:
     key, title = f"landmark-{landmark.number}", groups.landmark_title(findings, landmark)
     if (result := landmark.result) is None:
-        return Section(
-            key,
-            title,
-            [Paragraph("This landmark was not analysed. " + str(Message(*landmark.refusal)), "doubt")],
-        )
-    estimand = result.estimand
+        why = str(Message(*landmark.refusal))
+        return Section(key, title, [Paragraph(f"This landmark was not analysed. {why}", "doubt")])
+    estimand, checks = result.estimand, trust.checks(result, *trust.of_search(result))
+    how = sentences(notes.bounding(result), search.how_chosen(result), notes.adjustment(estimand))
     blocks = [
         Paragraph(conclusions.headline(result), "headline"),
         Paragraph(f"This is the {estimands.effect_of(estimand)}, among {estimands.population(estimand)}."),
-        *(
-            each
-            for each in trust.checks(result, *trust.of_search(result))
-            if each not in trust.limits(result)
-        ),
+        *(each for each in checks if each not in trust.limits(result)),
         *(each for each in effects(result) if not isinstance(each, Figure) or each.kind != "forest"),
         robustness.e_value_table(result),
         cohort.person_time(result),
         cohort.flow(estimand),
         cohort.division(result),
         Paragraph(sentences(*notes.on_the_data(estimand)), "small"),
-        Paragraph(
-            sentences(notes.bounding(result), search.how_chosen(result), notes.adjustment(estimand)), "small"
-        ),
+        Paragraph(how, "small"),
     ]
-    named = (
-        replace(each, name=f"landmark_{landmark.number}_{each.name}")
-        if isinstance(each, Table | Figure)
-        else each
-        for each in blocks
-    )
-    return Section.of(key, title, named)
+    for place, each in enumerate(blocks):
+        if isinstance(each, Table | Figure):
+            blocks[place] = replace(each, name=f"landmark_{landmark.number}_{each.name}")
+    return Section.of(key, title, blocks)

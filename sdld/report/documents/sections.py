@@ -12,7 +12,7 @@ from sdld.report.tables import baseline, cohort, protocol, robustness, subgroups
 from sdld.report.words import estimands, methods, notes, search
 from sdld.results.findings import Findings, TreeFindings
 
-_WITHHELD = "are left out, as they would give exact counts away."
+WITHHELD = "are left out, as they would give exact counts away."
 
 
 def general_notes(findings: Findings) -> list[str | None]:
@@ -62,26 +62,17 @@ def page(
         Heading("References"),
         Items([("", each) for each in works], "references"),
     ]
+    assumptions = [(f"{name}.", each) for name, each in methods.assumptions(estimand).items()]
     sections = [
         *own,
         Section.of("protocol", "The target trial", [Paragraph(scope), trial]),
-        Section.of(
-            "assumptions",
-            "Assumptions",
-            [Items([(f"{name}.", each) for name, each in methods.assumptions(estimand).items()])],
-        ),
+        Section.of("assumptions", "Assumptions", [Items(assumptions)]),
         Section.of("methods", "Methods", closing),
         Section.of("analyst", "For the analyst", _for_the_analyst(findings, checks)),
     ]
     kicker = f"{kind} report · {estimands.population(estimand)}"
-    return Page(
-        kicker,
-        opening,
-        [each for each in sections if each.blocks],
-        paragraph,
-        works,
-        notes.suppression(findings) or "",
-    )
+    filled = [each for each in sections if each.blocks]
+    return Page(kicker, opening, filled, paragraph, works, notes.suppression(findings) or "")
 
 
 def _for_the_analyst(findings: Findings, checks: Sequence[Check]) -> Iterator[Block]:
@@ -94,66 +85,45 @@ def _for_the_analyst(findings: Findings, checks: Sequence[Check]) -> Iterator[Bl
     yield Paragraph(sentences(methods.versions(findings), notes.privacy(findings), fingerprint), "small")
 
 
-def observed(findings: Findings) -> Section:
-    """The crude results, the person-time and the numbers at risk."""
-    crude = subgroups.crude(findings)
-    is_hidden = crude is None and findings.min_cell is not None and findings.description is not None
-    gap = Paragraph(f"The crude results {_WITHHELD}", "small") if is_hidden else None
-    return Section.of(
-        "observed", "What was observed", [crude, gap, cohort.person_time(findings), cohort.at_risk(findings)]
+def of_the_cohort(
+    findings: Findings, sensitivity: Iterable[Block] = (), diagnostics: Iterable[Block] = ()
+) -> Iterator[Section]:
+    """Yield what was observed, the E-values, the people and positivity. Two of those can take further blocks."""
+    crude: Block | None = subgroups.crude(findings)
+    if crude is None and findings.min_cell is not None and findings.description is not None:
+        crude = Paragraph(f"The crude results {WITHHELD}", "small")
+    yield Section.of(
+        "observed", "What was observed", [crude, cohort.person_time(findings), cohort.at_risk(findings)]
     )
+    e_values = robustness.e_value_table(findings)
+    yield Section.of("sensitivity", "Could the finding be an artefact?", [e_values, *sensitivity])
+    yield Section.of("cohort", "Who was analysed", _people(findings))
+    yield Section.of("diagnostics", "Diagnostics", [*_positivity(findings), *diagnostics])
 
 
-def people(findings: Findings) -> Section:
-    """The flow, the notes on the data and the baseline tables."""
+def _people(findings: Findings) -> Iterator[Block]:
     estimand = findings.estimand
-    title = "From the records to the followers of each regime"
-    everyone = f"All {estimands.population(estimand)} in the data. No earlier exclusions were recorded."
-    said = notes.on_the_data(estimand)
-    blocks: list[Block | None] = [
-        None if estimand.flow else Paragraph(everyone),
-        Figure("flow", findings, title, "flow"),
-        replace(cohort.flow(estimand), on_page=0),
-        Paragraph(cohort.rounded_to_steps(findings) or "", "small"),
-        cohort.division(findings) if isinstance(findings, TreeFindings) else None,
-        Heading("Notes on the data") if said else None,
-        Items([("", each) for each in said]),
-        *baseline.baselines(findings),
-    ]
-    return Section.of("cohort", "Who was analysed", blocks)
+    if not estimand.flow:
+        yield Paragraph(
+            f"All {estimands.population(estimand)} in the data. No earlier exclusions were recorded."
+        )
+    yield Figure("flow", findings, "From the records to the followers of each regime", "flow")
+    yield replace(cohort.flow(estimand), on_page=0)
+    yield Paragraph(cohort.rounded_to_steps(findings) or "", "small")
+    if isinstance(findings, TreeFindings):
+        yield cohort.division(findings)
+    if said := notes.on_the_data(estimand):
+        yield Heading("Notes on the data")
+        yield Items([("", each) for each in said])
+    yield from baseline.baselines(findings)
 
 
-def diagnostics(findings: Findings, *own: Block | None) -> Section:
-    """Positivity, and any further blocks."""
-    blocks: list[Block | None] = []
+def _positivity(findings: Findings) -> Iterator[Block]:
     if findings.overall.positivity:
-        blocks = [
-            Heading("Could everyone have followed both regimes?"),
-            Paragraph(
-                "A follower with a small chance stands in for many people. An effective number far below the number "
-                "of followers means that a few of them carry the estimate."
-            ),
-            Figure(
-                "positivity",
-                findings,
-                "The followers' chances to follow their regime and stay observed",
-                "positivity",
-                is_broad=True,
-            ),
-        ]
-    return Section.of("diagnostics", "Diagnostics", [*blocks, *own])
-
-
-def balance_and_dropout(findings: TreeFindings) -> Iterator[Block]:
-    """Yield those tables, or the reason that the first is absent."""
-    yield cohort.balance(findings)
-    if findings.min_cell is not None:
-        yield Paragraph(f"The table of balance and the models' coefficients {_WITHHELD}", "small")
-    yield cohort.dropout(findings)
-
-
-def artefact(findings: Findings, *own: Block | None) -> Section:
-    """The E-values, and any further blocks."""
-    return Section.of(
-        "sensitivity", "Could the finding be an artefact?", [robustness.e_value_table(findings), *own]
-    )
+        yield Heading("Could everyone have followed both regimes?")
+        yield Paragraph(
+            "A follower with a small chance stands in for many people. An effective number far below the number "
+            "of followers means that a few of them carry the estimate."
+        )
+        title = "The followers' chances to follow their regime and stay observed"
+        yield Figure("positivity", findings, title, "positivity", is_broad=True)

@@ -9,13 +9,11 @@ from functools import partial
 from sdld.report.document import Block, Document, Figure, Page, Paragraph, Section
 from sdld.report.documents import conclusions, sections, trust
 from sdld.report.formatting import capital, sentences
-from sdld.report.tables import robustness, subgroups
+from sdld.report.tables import cohort, robustness, subgroups
 from sdld.report.words import estimands, groups, notes, search
 from sdld.results.findings import RowUse, TreeFindings
 
-_FEW_POINTS = (
-    "are withheld where they would rest on a small count, or on a small step from one time to the next."
-)
+_MOST_COVARIATES = 10
 
 
 def tree_document(findings: TreeFindings) -> Document:
@@ -36,7 +34,7 @@ def tree_document(findings: TreeFindings) -> Document:
             "The effect for everyone comes from all rows."
             if findings.row_use is RowUse.HELD_OUT and not findings.overall.is_partial
             else None,
-            "Each p tests for no effect in its row, not for a difference between rows.",
+            subgroups.EACH_P,
             notes.followers(estimand),
             subgroups.note_on_events(estimand) if risks else None,
             search.how_chosen(findings),
@@ -50,27 +48,24 @@ def _page(findings: TreeFindings) -> Page:
     found: list[Block] = [*conclusions.comparison(findings.estimand), *(cards := conclusions.cards(findings))]
     if len(cards) < len(findings.groups) and findings.row_use is not RowUse.WITHHELD:
         found.append(Paragraph("The table of subgroups gives the effect in each."))
-    pruning = Figure(
-        "pruning", findings, "Would a larger or smaller tree have done as well? Higher is better", "pruning"
-    )
-    return sections.page(
-        findings,
-        "Subgroup",
-        conclusions.headline(findings),
-        found,
-        trust.checks(findings, *trust.of_search(findings)),
-        conclusions.what_to_report(findings),
-        [
-            Section.of(
-                "subgroups", "Subgroups" if findings.groups[1:] else "The estimates", effects(findings)
-            ),
-            Section.of("trajectories", "Over time", _over_time(findings)),
-            sections.observed(findings),
-            sections.artefact(findings, *_robustness(findings)),
-            sections.people(findings),
-            sections.diagnostics(findings, *sections.balance_and_dropout(findings), pruning),
-        ],
-    )
+    title = "Would a larger or smaller tree have done as well? Higher is better"
+    diagnostics = [*_balance_and_dropout(findings), Figure("pruning", findings, title, "pruning")]
+    own = [
+        Section.of("subgroups", "Subgroups" if findings.groups[1:] else "The estimates", effects(findings)),
+        Section.of("trajectories", "Over time", _over_time(findings)),
+        *sections.of_the_cohort(findings, _robustness(findings), diagnostics),
+    ]
+    headline, advice = conclusions.headline(findings), conclusions.what_to_report(findings)
+    checks = trust.checks(findings, *trust.of_search(findings))
+    return sections.page(findings, "Subgroup", headline, found, checks, advice, own)
+
+
+def _balance_and_dropout(findings: TreeFindings) -> Iterator[Block]:
+    """Yield those tables, or the reason that the first is absent."""
+    yield cohort.balance(findings)
+    if findings.min_cell is not None:
+        yield Paragraph(f"The table of balance and the models' coefficients {sections.WITHHELD}", "small")
+    yield cohort.dropout(findings)
 
 
 def effects(findings: TreeFindings) -> Iterator[Block]:
@@ -93,19 +88,18 @@ def effects(findings: TreeFindings) -> Iterator[Block]:
 
 
 def _over_time(findings: TreeFindings) -> Iterator[Block]:
-    estimand = findings.estimand
     if len({point.outcome for point in findings.trajectories}) < 2:
         return
-    is_rmst, is_rounded = estimand.contrast == "rmst", findings.min_cell is not None
-    yield Paragraph(
-        sentences(
-            "Each point is adjusted, and is estimated as if the study had ended then.",
-            "The bars are not from the bootstrap, so the last ones differ from the table's intervals."
-            if findings.settings.bootstrap
-            else None,
-            f"Points, and whole curves, {_FEW_POINTS}" if is_rounded else None,
+    said = "Each point is adjusted, and is estimated as if the study had ended then."
+    if findings.settings.bootstrap:
+        said += " The bars are not from the bootstrap, so the last ones differ from the table's intervals."
+    if findings.min_cell is not None:
+        said += (
+            " Points, and whole curves, are withheld where they would rest on a small count, or on a small step from "
+            "one time to the next."
         )
-    )
+    yield Paragraph(said)
+    is_rmst = findings.estimand.contrast == "rmst"
     # Each of these figures has its title inside it.
     yield Figure("curves", findings, "", "curves", on_page=False)
     yield from (Figure("curves", findings, "", options={"nodes": [node]}) for node in findings.groups)
@@ -121,6 +115,7 @@ def _robustness(findings: TreeFindings) -> Iterator[Block]:
         yield Figure("sensitivity", findings, title, "sensitivity")
         yield replace(choices, on_page=0)
         yield Paragraph(choices.note, "small")
-    if stability := robustness.stability_table(findings):
-        yield stability if stability.rows else Paragraph(stability.note)
-        yield Figure("stability", findings, stability.title, "stability", on_page=False)
+    if findings.stability is not None:
+        table = robustness.stability_table(findings.stability, findings.estimand.baseline_words)
+        yield replace(table, rows=table.rows[:_MOST_COVARIATES]) if table.rows else Paragraph(table.note)
+        yield Figure("stability", findings, table.title, "stability", on_page=False)

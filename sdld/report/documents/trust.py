@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from sdld.messages import spelled
 from sdld.privacy.counts import BASE
@@ -37,13 +38,9 @@ def cautions(findings: Findings) -> list[Check]:
 
 def in_words(estimand: Estimand, found: Iterable[Caution]) -> list[Check]:
     """Return some cautions with the user's names for columns and regimes."""
+    reader = partial(estimands.for_a_reader, estimand)
     return [
-        Check(
-            "caution",
-            each.wording.title,
-            estimands.for_a_reader(estimand, each.finding),
-            str(spelled(each.remedy)),
-        )
+        Check("caution", each.wording.title, reader(each.finding), str(spelled(each.remedy)))
         for each in found
     ]
 
@@ -88,13 +85,10 @@ def of_search(findings: TreeFindings) -> list[Check]:
         found = Check("note", "The evidence for a difference is not enough.", evidence)
     else:
         found = Check("good", "A difference between subgroups held up.", evidence)
-    return [_honesty(findings), *([found] if evidence else [])]
-
-
-def _honesty(findings: TreeFindings) -> Check:
     title = "The subgroups were given, not found here." if findings.is_given else _ROW_USES[findings.row_use]
     is_honest = findings.row_use is RowUse.HELD_OUT and not findings.is_given
-    return Check("good" if is_honest else "note", title, search.source(findings))
+    honesty = Check("good" if is_honest else "note", title, search.source(findings))
+    return [honesty, found] if evidence else [honesty]
 
 
 def _support(findings: Findings) -> Iterator[Check]:

@@ -17,6 +17,8 @@ from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
 from sdld.results.findings import Findings, RowUse
 
+_TITLES = {"by_arm": "by arm", "weighted": "after weighting", "by_subgroup": "by subgroup"}
+
 
 def baselines(findings: Findings) -> Iterator[Table]:
     """Yield those that the findings have."""
@@ -34,7 +36,7 @@ def baselines(findings: Findings) -> Iterator[Table]:
             _note(estimand, found),
             f"It leaves out a group of fewer than {FEWEST} people." if is_partial else None,
         )
-        yield _table(findings, found, [names.get(arm, arm) for arm in found.groups], "by_arm", "by arm", note)
+        yield _table(findings, found, [names.get(arm, arm) for arm in found.groups], "by_arm", note)
     if described.weighted and len(described.weighted.groups) == 2:
         whom, sampled = "everyone", ", times their sampling weight" if estimand.weighted else ""
         if estimand.population == "treated":
@@ -45,78 +47,53 @@ def baselines(findings: Findings) -> Iterator[Table]:
             "weighted mean (standard deviation), or the weighted percentage. SMD is the standardised mean "
             "difference: the first column minus the second."
         )
-        yield _table(
-            findings, described.weighted, estimands.short_names(estimand), "weighted", "after weighting", note
-        )
+        yield _table(findings, described.weighted, estimands.short_names(estimand), "weighted", note)
     if (leaves := described.by_subgroup) and leaves.groups:
         rules = [
             f"Subgroup {leaf}: {rule}."
             + ("" if str(leaf) in leaves.groups else " It has too few people to describe.")
             for leaf, rule in groups.leaf_rules(findings).items()
         ]
-        who = (
-            "These are the people set aside for estimation." if findings.row_use is RowUse.HELD_OUT else None
-        )
-        note = sentences(*rules, who, _note(estimand, leaves))
-        yield _table(
-            findings,
-            leaves,
-            [f"Subgroup {leaf}" for leaf in leaves.groups],
-            "by_subgroup",
-            "by subgroup",
-            note,
-        )
+        if findings.row_use is RowUse.HELD_OUT:
+            rules.append("These are the people set aside for estimation.")
+        note = sentences(*rules, _note(estimand, leaves))
+        yield _table(findings, leaves, [f"Subgroup {leaf}" for leaf in leaves.groups], "by_subgroup", note)
 
 
 def _note(estimand: Estimand, found: Baseline) -> str:
     which = "the first column minus the second" if found.compared else "the largest between any two columns"
-    has_gaps = any(row.kind == "missing" for row in found.rows)
-    gaps = (
-        "Means are of the known values, and percentages of all the people in a column. " if has_gaps else ""
-    )
     unweighted = ", unweighted" if estimand.weighted else ""
-    return (
-        f"Cells are the mean (standard deviation), or the number (percentage){unweighted}. "
-        f"{gaps}SMD is the standardised mean difference before any adjustment: {which}."
+    has_gaps = any(row.kind == "missing" for row in found.rows)
+    return sentences(
+        f"Cells are the mean (standard deviation), or the number (percentage){unweighted}.",
+        "Means are of the known values, and percentages of all the people in a column." if has_gaps else None,
+        f"SMD is the standardised mean difference before any adjustment: {which}.",
     )
 
 
-def _table(
-    findings: Findings, found: Baseline, names: Sequence[str], key: str, title: str, note: str
-) -> Table:
+def _table(findings: Findings, found: Baseline, names: Sequence[str], key: str, note: str) -> Table:
     estimand = findings.estimand
     rows = [[estimand.counted.capitalize(), *(f"{size:,}" for size in found.sizes), ""]]
     for row in found.rows:
-        if _says_no(row, found):
-            continue
-        difference = number(found.standardised_difference(row), 2)
-        rows.append(
-            [
-                _name(estimand, row, found),
-                *_cells(row, found.sizes, findings.min_cell is not None),
-                difference,
-            ]
-        )
-    header = ["Characteristic", *map(heading, names), "SMD"]
-    return Table(f"baseline_{key}", f"Baseline characteristics {title}", header, rows, note, "wide", widest=5)
+        levels = [each.level for each in found.rows if each[:2] == row[:2]]
+        if len(levels) == 2 and yes_no(pd.Series(sorted(levels, key=row.level.__ne__))).tolist() == [0, 1]:
+            continue  # It is the no of a yes or no, which the other row implies.
+        name = _name(estimand, row, is_alone=len(levels) == 1)
+        cells = _cells(row, found.sizes, is_rounded=findings.min_cell is not None)
+        rows.append([name, *cells, number(found.standardised_difference(row), 2)])
+    title, header = (
+        f"Baseline characteristics {_TITLES[key]}",
+        ["Characteristic", *map(heading, names), "SMD"],
+    )
+    return Table(f"baseline_{key}", title, header, rows, note, "wide", widest=5)
 
 
-def _levels_beside(row: Characteristic, found: Baseline) -> list[str]:
-    return [each.level for each in found.rows if each[:2] == row[:2]]
-
-
-def _says_no(row: Characteristic, found: Baseline) -> bool:
-    """Tell whether a row is the no of a yes or no, which the other row implies."""
-    levels = _levels_beside(row, found)
-    return len(levels) == 2 and yes_no(pd.Series(sorted(levels, key=row.level.__ne__))).tolist() == [0, 1]
-
-
-def _name(estimand: Estimand, row: Characteristic, found: Baseline) -> str:
+def _name(estimand: Estimand, row: Characteristic, is_alone: bool) -> str:
     words = estimand.baseline_words
     name = heading(words.noun(row.column) if row.kind == "missing" else words.label(row.column))
     if row.kind != "level":
         return f"{name}: missing" if row.kind == "missing" else name
-    if row.level == "1" and len(_levels_beside(row, found)) == 1:
+    if row.level == "1" and is_alone:
         answer = words.answer(row.column, 1)
         return f"{name} = 1" if answer == "1" else f"{name}: {answer}"
     return f"{name}: {'rare labels' if row.level == RARE else words.value(row.column, row.level)}"

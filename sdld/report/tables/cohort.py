@@ -31,12 +31,8 @@ def flow(estimand: Estimand) -> Table:
     """A row for each step from the records to the cohort."""
     steps = zip(estimand.flow, [ABSENT, *map(excluded, estimand.excluded)], strict=False)
     rows = [[step, lost, f"{left:,}"] for (step, left), lost in steps]
-    return Table(
-        "flow",
-        "From the records to the cohort",
-        ["Step", "Excluded", f"{estimand.counted.capitalize()} left"],
-        rows,
-    )
+    header = ["Step", "Excluded", f"{estimand.counted.capitalize()} left"]
+    return Table("flow", "From the records to the cohort", header, rows)
 
 
 def excluded(people: int | None) -> str:
@@ -56,12 +52,8 @@ def division(findings: TreeFindings) -> Table:
         for letter, use in uses.items()
         if letter in findings.parts
     ]
-    return Table(
-        "division",
-        "How the cohort was divided",
-        ["Divided into", findings.estimand.counted.capitalize()],
-        rows,
-    )
+    header = ["Divided into", findings.estimand.counted.capitalize()]
+    return Table("division", "How the cohort was divided", header, rows)
 
 
 def _observed(findings: Findings) -> Iterator[tuple[str, Observed]]:
@@ -99,14 +91,8 @@ def person_time(findings: Findings) -> Table | None:
         "The rates are from rounded counts and times." if findings.min_cell else None,
         notes.whose_rows(findings),
     )
-    header = [
-        "Subgroup",
-        estimand.counted.capitalize(),
-        capital(total),
-        "Events",
-        f"Per 100 {total}",
-        f"Median follow-up ({unit})",
-    ]
+    rates = "Events", f"Per 100 {total}", f"Median follow-up ({unit})"
+    header = ["Subgroup", estimand.counted.capitalize(), capital(total), *rates]
     return Table("follow_up", "Follow-up and event rates", header, rows, note, "wide")
 
 
@@ -123,28 +109,17 @@ def at_risk(findings: Findings) -> Table | None:
     rows = []
     for name, observed in _observed(findings):
         for regime, own in zip(estimands.short_names(estimand), observed.regimes, strict=True):
-            totals = [
-                each
-                for each in (own.exact_events or own.events, own.exact_competing or own.competing)
-                if each
-            ]
-            cells = [
-                counted(people)
-                + (f" ({'; '.join(counted(each[step]) for each in totals)})" if totals else "")
-                for step, people in enumerate(own.at_risk)
-            ]
+            cells = list(map(counted, own.at_risk))
+            totals = filter(None, (own.exact_events or own.events, own.exact_competing or own.competing))
+            for step, events in enumerate(zip(*totals, strict=True)):
+                cells[step] += f" ({'; '.join(map(counted, events))})"
             rows.append([f"{name}: {regime}", f"{own.started:,}", *cells])
     times = [estimands.at_outcome(estimand, column) for column in described.outcomes]
     header = ["Subgroup", "Start", *(times if estimand.times or times[1:] else ["End"])]
     title = "Numbers observed" if estimand.outcome_type == "continuous" else "Numbers at risk, and events"
-    is_spaced = findings.min_cell is not None and estimand.outcome_type == "survival"
-    note = sentences(
-        _note_on_at_risk(findings),
-        notes.whose_rows(findings),
-        "A count is withheld where it differs from the next that is shown by only a few."
-        if is_spaced
-        else None,
-    )
+    note = sentences(_note_on_at_risk(findings), notes.whose_rows(findings))
+    if findings.min_cell is not None and estimand.outcome_type == "survival":
+        note += " A count is withheld where it differs from the next that is shown by only a few."
     return Table("at_risk", title, header, rows, note, "wide", widest=4 if estimand.competing else 6)
 
 
@@ -175,22 +150,17 @@ def dropout(findings: TreeFindings) -> Table:
     """A row a censoring column, named by the next outcome's time if that tells them apart."""
     estimand = findings.estimand
     found = findings.estimates[1].checks.dropout
-    names = [
-        f"Ending at {estimands.at_outcome(estimand, _next_outcome(estimand, each.column))}" for each in found
-    ]
+    names = [f"Ending at {_end_of(estimand, each.column)}" for each in found]
     is_timed = estimand.times is not None and len(set(names)) == len(names)
     if not is_timed:
-        names = list(
-            map(estimand.vocabulary.among(estimand.censoring).label, (each.column for each in found))
-        )
+        names = [estimand.vocabulary.among(estimand.censoring).label(each.column) for each in found]
     rows = [
         [name, f"{each.at_risk:,}", with_share(each.dropped, each.at_risk)]
         for name, each in zip(names, found, strict=True)
     ]
     header = ["Period" if is_timed else "Column", "At risk", "Dropped out"]
-    return Table(
-        "dropout", "Loss to follow-up", header, rows, sentences(_among(findings), rounded_to_steps(findings))
-    )
+    note = sentences(_among(findings), rounded_to_steps(findings))
+    return Table("dropout", "Loss to follow-up", header, rows, note)
 
 
 def rounded_to_steps(findings: Findings) -> str | None:
@@ -201,16 +171,13 @@ def rounded_to_steps(findings: Findings) -> str | None:
 
 
 def _among(findings: Findings) -> str:
-    return (
-        "Among the people set aside for estimation."
-        if findings.row_use is RowUse.HELD_OUT
-        else "Among everyone."
-    )
+    who = "the people set aside for estimation" if findings.row_use is RowUse.HELD_OUT else "everyone"
+    return f"Among {who}."
 
 
-def _next_outcome(estimand: Estimand, column: str) -> str:
+def _end_of(estimand: Estimand, column: str) -> str:
     later = estimand.time_order[estimand.time_order.index(column) :]
-    return next(name for name in later if name in estimand.outcome)
+    return estimands.at_outcome(estimand, next(name for name in later if name in estimand.outcome))
 
 
 def balance(findings: TreeFindings) -> Table:
@@ -225,14 +192,12 @@ def balance(findings: TreeFindings) -> Table:
         name = heading(words.noun(column))
         name += "" if level is None else f": {words.value(column, level)}"
         rows.append([name, regimes[each.regime], number(each.unweighted, 2), number(each.weighted, 2)])
-    has_indicators = any(row[0].startswith("missing(") for row in rows)
     note = sentences(
         "Standardised differences between a regime's followers and the people whom they stand for, before and after "
         "weighting. Within 0.1 of zero is usually called balanced; with few followers, chance alone gives more.",
         _among(findings),
-        "A covariate written as missing(x) is 1 where x was not recorded, and 0 elsewhere."
-        if has_indicators
-        else None,
     )
+    if any(row[0].startswith("missing(") for row in rows):
+        note += " A covariate written as missing(x) is 1 where x was not recorded, and 0 elsewhere."
     header = ["Covariate", "Regime", "Before", "After"]
     return Table("balance", "Balance before and after weighting", header, rows, note, on_page=_MOST_TERMS)

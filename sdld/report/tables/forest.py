@@ -12,7 +12,7 @@ from sdld.results.forest_findings import ForestFindings, GroupEffect, HeldOut
 from sdld.results.intervals import Interval
 
 _MOST_DOUBTS = 5
-MOST_COVARIATES = 10
+_MOST_COVARIATES = 10
 IMPORTANCE = (
     "Importance is about how much variance of the effect is no longer predicted when a covariate is shuffled. It is "
     "near 0 for one that does not matter. Correlated covariates share it. It does not show what causes a difference."
@@ -33,38 +33,32 @@ def tests(findings: ForestFindings, held_out: HeldOut) -> Table:
     note = (
         "The calibration slope is 1 if effects differ as much as predicted, and 0 if the predictions are worthless. "
         "It is imprecise where they hardly vary. AUTOC and QINI are rank-weighted average effects: they compare "
-        f"people with the largest predictions with everyone, and {int(findings.estimand.is_ratio)} means no "
+        f"people with the largest predictions with everyone, and {findings.estimand.no_effect} means no "
         "difference. Each p is one-sided."
     )
-    return Table(
-        "calibration", "Tests of the predictions", ["On held-out rows", "Estimate", "95% CI", "p"], rows, note
-    )
+    header = ["On held-out rows", "Estimate", "95% CI", "p"]
+    return Table("calibration", "Tests of the predictions", header, rows, note)
 
 
 def by_group(findings: ForestFindings, covariate: str | None) -> Table:
     """A row for each group of a covariate, or for each held-out fifth, with what was predicted and what was found."""
     estimand, shown = findings.estimand, digits(findings)
+    key, first, which = "fifths", "Fifth", "fifth"
+    who = " in held-out people, from the lowest predictions to the highest"
+    if covariate is not None:
+        key, first, which = "", estimand.baseline_words.label(covariate), "the group"
+        who = f", by {first}"
     rows, flags = [], []
     for each in findings.fifths if covariate is None else findings.along[covariate]:
         name = each.name if covariate is None else findings.group_name(covariate, each)
-        rows.append(
-            [
-                groups.marked(name, each.flag),
-                f"{each.n:,}",
-                shown.number(each.predicted),
-                shown.with_interval(each.effect),
-            ]
-        )
+        cells = [f"{each.n:,}", shown.number(each.predicted), shown.with_interval(each.effect)]
         if estimand.competing:
-            rows[-1].append(competing_risks(findings, each) or ABSENT)
+            cells.append(competing_risks(findings, each) or ABSENT)
+        rows.append([groups.marked(name, each.flag), *cells])
         if each.flag:
-            which = "fifth" if covariate is None else "the group"
-            flags.append(
-                f"The effect in {which} {name} is {estimands.for_a_reader(estimand, each.flag.message)}."
-            )
+            flags.append(f"The effect in {which} {name} is {estimands.for_a_reader(estimand, each.flag)}.")
     if more := flags[_MOST_DOUBTS:]:
         flags[_MOST_DOUBTS:] = [f"There are such doubts about {count(len(more), 'more group')}."]
-    first = "Fifth" if covariate is None else estimand.baseline_words.label(covariate)
     header = [
         first,
         estimand.counted.capitalize(),
@@ -73,11 +67,8 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
     ]
     if estimand.competing:
         header.append(f"Risk of {estimand.competing_event} ({' vs '.join(estimands.short_names(estimand))})")
-    who = (
-        "held-out people, from the lowest predictions to the highest" if covariate is None else f"by {first}"
-    )
-    title = f"The effect on {estimands.measure(estimand)}{' in ' if covariate is None else ', '}{who}"
-    return Table("fifths" if covariate is None else "", title, header, rows, sentences(*flags), "cards")
+    title = f"The effect on {estimands.measure(estimand)}{who}"
+    return Table(key, title, header, rows, sentences(*flags), "cards")
 
 
 def competing_risks(findings: ForestFindings, group: GroupEffect) -> str | None:
@@ -93,4 +84,4 @@ def importance(findings: ForestFindings) -> Table:
     words = findings.estimand.baseline_words
     rows = [[words.label(name), number(findings.importance[name], decimals)] for name in findings.leading]
     title = "What the predictions depend on"
-    return Table("importance", title, ["Covariate", "Importance"], rows, IMPORTANCE, on_page=MOST_COVARIATES)
+    return Table("importance", title, ["Covariate", "Importance"], rows, IMPORTANCE, on_page=_MOST_COVARIATES)

@@ -46,21 +46,13 @@ def _of_target(findings: Findings, target: Target, key: str, title: str) -> Tabl
     rows = []
     for name, row in found.items():
         digits = Digits.to_show([row.std_error], is_ratio=True) if MEASURES[name].is_ratio else plain
-        rows.append(
-            [
-                names[name],
-                *(f"{each[name]:,}" if name in each else "" for each in counts.values()),
-                digits.number(row.estimate),
-                number(row.std_error, digits.decimals),
-                digits.interval(row),
-                "" if name in MEANS else p_value(row.p_value),
-            ]
-        )
+        people = (f"{each[name]:,}" if name in each else "" for each in counts.values())
+        cells = digits.number(row.estimate), number(row.std_error, digits.decimals), digits.interval(row)
+        rows.append([names[name], *people, *cells, "" if name in MEANS else p_value(row.p_value)])
     rows = rows or [["It cannot be estimated.", *[""] * (len(counts) + 4)]]
     note = sentences(*notes_on(findings)) if target == "outcome" else ""
-    return Table(
-        key, capital(title), ["", *counts, "Estimate", "Std. error", "95% CI", "p"], rows, note, "cards"
-    )
+    header = ["", *counts, "Estimate", "Std. error", "95% CI", "p"]
+    return Table(key, capital(title), header, rows, note, "cards")
 
 
 def notes_on(findings: Findings) -> Iterator[str]:

@@ -21,26 +21,21 @@ def protocol(findings: Findings) -> Table:
     """A row a component, with the trial that the analysis stands in for, and how the data stand in for it."""
     estimand = findings.estimand
     strategies = (f"({k}) {heading(name)}." for k, name in enumerate(estimands.regimes(estimand), 1))
-    is_assigned = estimands.is_intention_to_treat(estimand) or len(estimand.treatment) == 1
-    kind = (
-        "intention-to-treat"
-        if estimands.is_intention_to_treat(estimand)
-        else "point-treatment"
-        if is_assigned
-        else "per-protocol"
-    )
-    counted = (
-        "by their first treatment"
-        if is_assigned
-        else "for as long as their recorded treatment agrees with it"
-    )
-    departures = "Loss to follow-up depends" if is_assigned else "Adherence and loss to follow-up depend"
+    decisions = len(estimand.treatment)
+    kind = "intention-to-treat" if estimands.is_intention_to_treat(estimand) else "point-treatment"
+    counted, departures = "by their first treatment", "Loss to follow-up depends"
+    if decisions > 1 and not estimands.is_intention_to_treat(estimand):
+        kind, counted = "per-protocol", "for as long as their recorded treatment agrees with it"
+        departures = "Adherence and loss to follow-up depend"
+    when = "once, at time zero" if decisions == 1 else f"{decisions} times"
+    assumptions, heterogeneity = methods.assumptions(estimand), methods.heterogeneity(findings)
+    models = assumptions.pop("Models")
     rows = [
         ["Eligibility criteria", *_eligibility(estimand)],
         [
             "Treatment strategies",
             sentences(*strategies, *estimands.on_regimes(estimand)),
-            f"The same. Treatment is decided {_decisions(estimand)}, and is recorded in {_span(estimand.treatment)}.",
+            f"The same. Treatment is decided {when}, and is recorded in {estimands.span(estimand.treatment)}.",
         ],
         [
             "Assignment procedures",
@@ -53,31 +48,21 @@ def protocol(findings: Findings) -> Table:
         [
             "Causal contrasts",
             f"The {kind} effect: {estimands.in_words(estimand)}.",
-            "Its observational analogue, in everyone and by what is known at time zero."
-            if methods.heterogeneity(findings)
-            else "Its observational analogue.",
+            f"Its observational analogue{', in everyone and by what is known at time zero' if heterogeneity else ''}.",
         ],
         [
             "Identifying assumptions",
             f"{departures} only on what is recorded.",
-            capital(and_list(name.lower() for name in methods.assumptions(estimand) if name != "Models"))
-            + ". "
-            + methods.assumptions(estimand)["Models"],
+            f"{capital(and_list(map(str.lower, assumptions)))}. {models}",
         ],
         [
             "Data analysis plan",
             "As in the emulation.",
-            sentences(methods.estimation(estimand), methods.heterogeneity(findings)),
+            sentences(methods.estimation(estimand), heterogeneity),
         ],
     ]
-    return Table(
-        "protocol",
-        "The target trial and its emulation",
-        ["Component", "Target trial", "Emulation"],
-        rows,
-        _NOTE,
-        "prose",
-    )
+    header = ["Component", "Target trial", "Emulation"]
+    return Table("protocol", "The target trial and its emulation", header, rows, _NOTE, "prose")
 
 
 def _eligibility(estimand: Estimand) -> tuple[str, str]:
@@ -86,14 +71,6 @@ def _eligibility(estimand: Estimand) -> tuple[str, str]:
     if not steps:
         return "Not stated in the analysis.", f"All {people} in the data."
     return f"{steps}.", f"The same, which leaves {people} of {estimand.flow[0][1]:,}."
-
-
-def _decisions(estimand: Estimand) -> str:
-    return "once, at time zero" if len(estimand.treatment) == 1 else f"{len(estimand.treatment)} times"
-
-
-def _span(columns: tuple[str, ...]) -> str:
-    return columns[0] if len(columns) == 1 else f"{columns[0]} to {columns[-1]}"
 
 
 def _covariates(estimand: Estimand) -> str:
@@ -115,20 +92,16 @@ def _follow_up(estimand: Estimand) -> tuple[str, str]:
     until = f", or until {estimand.event}" if estimand.outcome_type == "survival" else ""
     if estimand.competing:
         until += f"{' or' if until else ', or until'} {estimand.competing_event}"
-    lost = (
-        "The same, or until loss to follow-up, which is adjusted for."
-        if estimand.censoring
-        else "The same. No loss to follow-up was recorded."
-    )
-    return f"From assignment {'for' if estimand.times is None else 'to'} {length}{until}.", lost
+    trial = f"From assignment {'for' if estimand.times is None else 'to'} {length}{until}."
+    if estimand.censoring:
+        return trial, "The same, or until loss to follow-up, which is adjusted for."
+    return trial, "The same. No loss to follow-up was recorded."
 
 
 def _outcomes(estimand: Estimand) -> tuple[str, str]:
-    competing = ""
+    trial = f"{capital(estimands.in_unit(estimand, estimands.measure(estimand)))}."
+    emulation = f"The same, as recorded in {estimands.span(estimand.outcome)}."
     if estimand.competing:
-        competing = f" The competing event is in {_span(estimand.competing)}."
-    measure = capital(estimands.in_unit(estimand, estimands.measure(estimand)))
-    return (
-        sentences(f"{measure}.", methods.competing(estimand)),
-        f"The same, as recorded in {_span(estimand.outcome)}.{competing}",
-    )
+        trial += f" {estimands.which_risk(estimand)}"
+        emulation += f" The competing event is in {estimands.span(estimand.competing)}."
+    return trial, emulation

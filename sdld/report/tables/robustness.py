@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import isfinite
 
+from sdld.data.vocabulary import Vocabulary
 from sdld.messages import Message
 from sdld.report.document import Table
 from sdld.report.formatting import ABSENT, count, heading, number, percent, sentences
@@ -13,14 +14,10 @@ from sdld.results.cautions import Flag, Status
 from sdld.results.e_values import e_values
 from sdld.results.estimates import FlaggedEffect
 from sdld.results.evidence import name_nodes
-from sdld.results.findings import Findings, RowUse, TreeFindings
+from sdld.results.findings import Findings, RowUse, StabilityCounts, TreeFindings
 from sdld.results.sensitivity import choices_of
 from sdld.sentences import and_list
 
-SHARED_PEOPLE = (
-    "The divisions share their people, so a chance pattern in this cohort can recur in many of them."
-)
-_MOST_COVARIATES = 10
 # A star would be read as a mark of significance.
 _MARKS: dict[Status, str] = {Status.UNRELIABLE: "!", Status.TOO_NARROW: "?"}
 
@@ -67,9 +64,7 @@ def in_figures(findings: TreeFindings, found: FlaggedEffect) -> str:
     """Return an effect with its interval, or why there is none."""
     if not isfinite(found.effect.estimate):
         return found.flag.status or ABSENT
-    return (
-        f"{groups.digits(findings).with_interval(found.effect)} {_MARKS.get(found.flag.status, '')}".rstrip()
-    )
+    return sentences(groups.digits(findings).with_interval(found.effect), _MARKS.get(found.flag.status))
 
 
 def key_to_marks(findings: TreeFindings) -> list[str]:
@@ -116,45 +111,30 @@ def notes_on_sensitivity(findings: TreeFindings) -> Iterator[str]:
     for flag, own in places.items():
         nodes = sorted({node for each in own.values() for node in each})
         mark = " (marked !)" if flag.status is Status.UNRELIABLE else ""
-        choices, why = (
-            and_list(f"“{name}”" for name in own),
-            estimands.for_a_reader(findings.estimand, flag.message),
-        )
+        choices = and_list(f"“{name}”" for name in own)
+        why = estimands.for_a_reader(findings.estimand, flag)
         yield f"For {name_nodes(nodes)}, the effect under {choices}{mark} is {why}."
 
 
-def stability_table(findings: TreeFindings) -> Table | None:
-    """A row for each of the most used covariates."""
-    if (found := findings.stability) is None:
-        return None
-    rows = [  # A cut at 0.5 every time is that of a 0/1 covariate, and says nothing.
-        [
-            heading(findings.estimand.baseline_words.label(each.name)),
-            *(percent(trees, found.trees) for trees in (each.first, each.anywhere)),
-            "{1:.4g} ({0:.4g} to {2:.4g})".format(*each.cuts)
-            if each.cuts and set(each.cuts) != {0.5}
-            else ABSENT,
-        ]
-        for each in found.covariates[:_MOST_COVARIATES]
-        if each.anywhere
-    ]
-    header = ["Covariate", "First split", "Any split", "Median cut (quartiles)"]
-    return Table(
-        "stability", "How often each covariate was split on", header, rows, note_on_stability(findings)
-    )
-
-
-def note_on_stability(findings: TreeFindings) -> str:
-    """Say how large the trees were."""
-    found = findings.stability
-    assert found is not None
+def stability_table(found: StabilityCounts, words: Vocabulary) -> Table:
+    """A row for each covariate that was split on, the most used first. The note says how large the trees were."""
+    rows = []
+    for name, first, anywhere, cuts in found.covariates:
+        # A cut at 0.5 every time is that of a 0/1 covariate, and says nothing.
+        cut = "{1:.4g} ({0:.4g} to {2:.4g})".format(*cuts) if cuts and set(cuts) != {0.5} else ABSENT
+        if anywhere:
+            rows.append(
+                [heading(words.label(name)), *(percent(n, found.trees) for n in (first, anywhere)), cut]
+            )
     sizes = [
         f"{percent(trees, found.trees)} had {count(size, 'subgroup') if size > 1 else 'no split'}"
         for size, trees in found.sizes.items()
     ]
-    return sentences(
+    note = sentences(
         f"Subgroups were searched for in {count(found.trees + found.failed, 'random division')} of the people.",
         f"Of the trees, {and_list(sizes)}." if sizes else None,
         f"In {found.failed:,} no tree could be grown." if found.failed else None,
-        SHARED_PEOPLE,
+        "The divisions share their people, so a chance pattern in this cohort can recur in many of them.",
     )
+    header = ["Covariate", "First split", "Any split", "Median cut (quartiles)"]
+    return Table("stability", "How often each covariate was split on", header, rows, note)

@@ -24,6 +24,7 @@ from sdld.tree.splits import describe
 
 _MOST_PAIRS = 10
 _PROPORTIONS = "Risks are proportions: 0.01 is one percentage point."
+EACH_P = "Each p tests for no effect in its row, not for a difference between rows."
 NOT_A_RISK = "These counts are crude, so events over followers is not a regime's risk."
 
 
@@ -111,10 +112,10 @@ def risk_columns(estimand: Estimand, target: Target) -> list[Column]:
     def risk(title: str, name: str, measure: str) -> Column:
         def values(row: Row) -> dict[str, float]:
             found = row.estimate.measures.get(rows[measure], Interval())
-            ends = {} if measure in MEANS else {"_low": found.ci_low, "_high": found.ci_high}
-            return {
-                f"{prefix}risk_{name}{end}": value for end, value in ({"": found.estimate} | ends).items()
-            }
+            ends = {"": found.estimate}
+            if measure not in MEANS:
+                ends |= {"_low": found.ci_low, "_high": found.ci_high}
+            return {f"{prefix}risk_{name}{end}": value for end, value in ends.items()}
 
         def cell(row: Row) -> str:
             found = row.estimate.measures.get(rows[measure], Interval())
@@ -139,15 +140,13 @@ def _pair(counts: Sequence[int]) -> str:
     return " / ".join(map(counted, counts))
 
 
-def _targets(estimand: Estimand) -> list[Target]:
-    return ["outcome", "competing"] if estimand.competing else ["outcome"]
-
-
 def node_frame(findings: TreeFindings) -> pd.DataFrame:
     """Return `Result.nodes`."""
     estimand, words = findings.estimand, findings.estimand.baseline_words
     has_risks = any(estimate.events for estimate in findings.estimates.values())
-    risks = [each for target in _targets(estimand) for each in risk_columns(estimand, target)]
+    risks = risk_columns(estimand, "outcome") + (
+        risk_columns(estimand, "competing") if estimand.competing else []
+    )
     rows = {}
     for node, path in findings.selected_tree.walk():
         estimate = findings.estimates[node.number]
@@ -188,38 +187,30 @@ def effects(findings: TreeFindings, names: Mapping[int, str]) -> Table:
         f"The next two columns estimate {estimands.measure(estimand)} for “{treated}” and for “{control}”, "
         f"and {effect}.",
         _PROPORTIONS if estimand.outcome_type != "continuous" and estimand.contrast != "rmst" else None,
-        "Each p tests for no effect in its row, not for a difference between rows.",
+        EACH_P,
         search.source(findings),
     )
     flags = [
-        f"{f'Subgroup {node}' if node > 1 else 'The effect for everyone'} is "
-        f"{estimands.for_a_reader(estimand, flag.message)}."
+        f"{f'Subgroup {node}' if node > 1 else 'The effect for everyone'} is {estimands.for_a_reader(estimand, flag)}."
         for node in names
         if (flag := groups.own_flag(findings, node))
     ]
-    cells = _cells(findings, names, columns(estimand))
-    return Table(
-        "subgroups", estimands.contrast(estimand), *cells, note, "effects", cautions=sentences(*flags)
-    )
+    title, cells = estimands.contrast(estimand), _cells(findings, names, columns(estimand))
+    return Table("subgroups", title, *cells, note, "effects", cautions=sentences(*flags))
 
 
 def risks(findings: TreeFindings, names: Mapping[int, str]) -> Iterator[Table]:
     """Yield the same rows with the risks of the event, and of a competing one. A withheld subgroup has no row."""
     estimand = findings.estimand
     kept = {node: name for node, name in names.items() if findings.shown[node].events}
-    for target in _targets(estimand) if kept else ():
-        cells = _cells(findings, kept, risk_columns(estimand, target))
-        if target == "competing":
-            yield Table(
-                "competing_risks",
-                capital(estimands.competing_outcome(estimand)),
-                *cells,
-                _PROPORTIONS,
-                "cards",
-            )
-        else:
-            note = sentences(_PROPORTIONS, note_on_events(estimand), search.compared_on(findings))
-            yield Table("risks", capital(estimands.outcome(estimand)), *cells, note, "cards")
+    if kept:
+        cells = _cells(findings, kept, risk_columns(estimand, "outcome"))
+        note = sentences(_PROPORTIONS, note_on_events(estimand), search.compared_on(findings))
+        yield Table("risks", capital(estimands.outcome(estimand)), *cells, note, "cards")
+    if kept and estimand.competing:
+        cells = _cells(findings, kept, risk_columns(estimand, "competing"))
+        title = capital(estimands.competing_outcome(estimand))
+        yield Table("competing_risks", title, *cells, _PROPORTIONS, "cards")
 
 
 def note_on_events(estimand: Estimand) -> str:
@@ -233,7 +224,9 @@ def note_on_events(estimand: Estimand) -> str:
 def comparisons(findings: TreeFindings) -> Table:
     """The pairs of subgroups that can be compared, with the reliable ones that differ most first."""
     digits = groups.digits(findings)
-    sign, column = ("over", "ratio") if findings.estimand.is_ratio else ("minus", "difference")
+    sign, column, title = "minus", "difference", "Differences between the subgroups' effects"
+    if findings.estimand.is_ratio:
+        sign, column, title = "over", "ratio", "Ratios of the subgroups' risk ratios"
     pairs = leaf_contrasts(findings).dropna(subset="p_adjusted")
     doubtful = [any(findings.estimates[leaf].flag for leaf in pair) for pair in pairs.index]
     clearest = pairs.assign(doubtful=doubtful).sort_values(["doubtful", "p_value"]).reset_index()
@@ -246,36 +239,17 @@ def comparisons(findings: TreeFindings) -> Table:
         ]
         for pair in clearest.to_dict("records")
     ]
-    title = (
-        "Ratios of the subgroups' risk ratios"
-        if column == "ratio"
-        else "Differences between the subgroups' effects"
-    )
     note = "The p-values allow for the number of pairs (Holm's method). The intervals do not."
-    return Table(
-        "comparisons",
-        title,
-        ["Pair", column.capitalize(), "95% CI", "Adjusted p"],
-        rows,
-        note,
-        on_page=_MOST_PAIRS,
-    )
+    header = ["Pair", column.capitalize(), "95% CI", "Adjusted p"]
+    return Table("comparisons", title, header, rows, note, on_page=_MOST_PAIRS)
 
 
 def crude(findings: Findings) -> Table | None:
     """Two rows a group: the comparison of the followers with no adjustment, and the reported one."""
-    crude = (
-        [found for each in findings.description.shown.values() for found in each.crude.values()]
-        if findings.description
-        else []
-    )
-    if (
-        findings.description is None
-        or len(findings.estimand.regimes) < 2
-        or all(isnan(each.estimate) for each in crude)
-    ):
+    estimand, observed = findings.estimand, findings.description.shown if findings.description else {}
+    is_blank = all(isnan(found.estimate) for each in observed.values() for found in each.crude.values())
+    if is_blank or len(estimand.regimes) < 2:
         return None
-    estimand = findings.estimand
     own = ROWS[SCALES[estimand.contrast][0]]
     contrasts = {own["ATE"]: ", ".join(filter(None, ["Difference", estimands.unit(estimand)])) + " (95% CI)"}
     if estimand.outcome_type != "continuous" and estimand.contrast != "rmst":
@@ -284,22 +258,16 @@ def crude(findings: Findings) -> Table | None:
     digits = {row: groups.digits(findings, None if is_continuous else row) for row in contrasts}
     rows = []
     for node, name in groups.marked_names(findings).items():
-        if (observed := findings.description.shown.get(node)) is None:
+        if node not in observed:
             continue
         estimate = findings.shown[node]
         means = dict(zip((own["treatment"], own["control"]), map(Interval, estimate.means), strict=True))
         adjusted = estimate.measures | means | {rows_of(estimand.contrast)[-1]: estimate.effect}
-        for analysis, found in {"crude": observed.crude, "adjusted": adjusted}.items():
-            rows.append(
-                [
-                    f"{name}: {analysis}",
-                    *(digits[own["ATE"]].number(found.get(row, Interval()).estimate) for row in means),
-                    *(digits[row].with_interval(found.get(row, Interval())) for row in contrasts),
-                ]
-            )
-    how = {"survival": " (Aalen-Johansen)" if estimand.competing else " (Kaplan-Meier)"}.get(
-        estimand.outcome_type, ""
-    )
+        for analysis, found in {"crude": observed[node].crude, "adjusted": adjusted}.items():
+            both = (digits[own["ATE"]].number(found.get(row, Interval()).estimate) for row in means)
+            compared = (digits[row].with_interval(found.get(row, Interval())) for row in contrasts)
+            rows.append([f"{name}: {analysis}", *both, *compared])
+    how = notes.crude_estimator(estimand)
     is_searched = findings.row_use is RowUse.SHARED and findings.groups[1:]
     note = sentences(
         f"The table compares {estimands.measure(estimand)}. Crude results{how} compare people for as long as they kept "

@@ -12,6 +12,7 @@ from sdld.data.treatments import NATURAL, Treatment
 from sdld.data.vocabulary import COMPETING_EVENT, is_word
 from sdld.messages import Message, spelled
 from sdld.report.formatting import capital, count, heading, time
+from sdld.results.cautions import Flag
 from sdld.results.estimand import Estimand
 from sdld.sentences import ColumnName, RegimeName, and_list
 
@@ -23,14 +24,10 @@ _MOST_RUNS = 3
 
 def regimes(estimand: Estimand) -> tuple[str, ...]:
     """Name the regimes, so that they can be told apart."""
-    names = _regime_names(estimand)
+    names = tuple(own_name(estimand, k) or name for k, name in enumerate(estimand.regimes))
     if len(set(names)) < len(names):
         return tuple(f"{role} ({name})" for role, name in zip(UNNAMED, names, strict=True))
     return names
-
-
-def _regime_names(estimand: Estimand) -> tuple[str, ...]:
-    return tuple(own_name(estimand, k) or name for k, name in enumerate(estimand.regimes))
 
 
 def arm_labels(estimand: Estimand) -> dict[str, str]:
@@ -69,8 +66,8 @@ def is_intention_to_treat(estimand: Estimand) -> bool:
     return all(map(_sets_only_the_first, estimand.static_regimes))
 
 
-def for_a_reader(estimand: Estimand, message: Message) -> str:
-    """Return a caution or a note with the user's names for its columns and regimes."""
+def for_a_reader(estimand: Estimand, said: Message | Flag) -> str:
+    """Return a caution, a note or a flag with the user's names for its columns and regimes."""
     words = estimand.vocabulary.among(estimand.time_order)
 
     def worded(part: Any) -> Any:
@@ -80,6 +77,7 @@ def for_a_reader(estimand: Estimand, message: Message) -> str:
             return own_name(estimand, UNNAMED.index(part.regime)) or part
         return part
 
+    message = said.message if isinstance(said, Flag) else said
     return str(spelled(Message(*map(worded, message.parts))))
 
 
@@ -132,6 +130,11 @@ def at_outcome(estimand: Estimand, column: str) -> str:
     return column if times is None else moment(estimand, times[estimand.outcome.index(column)])
 
 
+def span(columns: Sequence[str]) -> str:
+    """Name some columns by their first and their last."""
+    return " to ".join(dict.fromkeys([columns[0], columns[-1]]))
+
+
 def unit(estimand: Estimand) -> str:
     """Return the unit of the means that the effect compares. Risks have none, and others may not be known."""
     if estimand.contrast == "rmst":
@@ -141,10 +144,8 @@ def unit(estimand: Estimand) -> str:
 
 def in_unit(estimand: Estimand, text: str) -> str:
     """Add that unit in brackets."""
-    # "Up to 2 years (days)" would read as a slip.
-    return (
-        f"{text} ({'in ' if estimand.contrast == 'rmst' else ''}{own})" if (own := unit(estimand)) else text
-    )
+    word = "in " if estimand.contrast == "rmst" else ""  # "Up to 2 years (days)" would read as a slip.
+    return f"{text} ({word}{own})" if (own := unit(estimand)) else text
 
 
 def natural_course(estimand: Estimand) -> int | None:
@@ -179,9 +180,8 @@ def outcome(estimand: Estimand) -> str:
 
 def competing_outcome(estimand: Estimand) -> str:
     """Name the risk of the competing event."""
-    return (
-        f"the cumulative incidence of {estimand.competing_event} by {horizon(estimand, estimand.competing)}"
-    )
+    end = horizon(estimand, estimand.competing)
+    return f"the cumulative incidence of {estimand.competing_event} by {end}"
 
 
 def restricted_mean(estimand: Estimand) -> str:
@@ -204,8 +204,7 @@ def effect_name(estimand: Estimand) -> str:
 def contrast(estimand: Estimand, of: str | None = None) -> str:
     """Say which way the regimes are compared, and in what: by default the `measure`."""
     opening = "Ratio of" if estimand.is_ratio else "Effect on"
-    compared = _compared(estimand, regimes(estimand))
-    return f"{opening} {in_unit(estimand, of or measure(estimand))}: {compared}{since(estimand)}{among(estimand)}"
+    return f"{opening} {in_unit(estimand, of or measure(estimand))}: {_compared(estimand)}{among(estimand)}"
 
 
 def since(estimand: Estimand) -> str:
@@ -249,29 +248,25 @@ def in_words(estimand: Estimand) -> str:
         if estimand.vocabulary.time_unit is None:
             what += f", the end of {periods}"
     what = in_unit(estimand, what)
-    names = _regime_names(estimand)
-    if len(names) > len(set(names)):
-        compared = f"the treated regime {_sign(estimand)} the control regime (each {names[0]})"
-    else:
-        compared = _compared(estimand, names)
     scale = ", as a ratio" if estimand.is_ratio else ""
     if estimand.landmark and estimand.times is not None:
         what += ", counted from the landmark"
     dropout = ", had nobody dropped out" if estimand.censoring else ""
-    return f"{compared}{since(estimand)}{scale}, on {what}{dropout}{among(estimand)}"
+    return f"{_compared(estimand)}{scale}, on {what}{dropout}{among(estimand)}"
 
 
 def which_risk(estimand: Estimand) -> str | None:
     """Say how a survival outcome treats competing events, which decides what its risk means."""
-    if estimand.outcome_type != "survival":
-        return None
     if estimand.competing:
         name = estimand.noun(estimand.competing) or ", ".join(estimand.competing)
         which = "" if name == COMPETING_EVENT else f" ({name})"
         return (
-            f"Each risk is a cumulative incidence: whoever has the competing event first{which} never has the event. "
-            "A treatment can therefore seem to prevent the event by killing, so read the two risks together."
+            f"Each risk is a cumulative incidence: whoever has the competing event first{which} never has the event, "
+            "and is not censored. A treatment can seem to prevent the event by killing, so the two risks must be read "
+            "together."
         )
+    if estimand.outcome_type != "survival":
+        return None
     what = "survival" if estimand.contrast == "rmst" else "the risk"
     if estimand.censoring:
         return (
@@ -287,9 +282,7 @@ def which_risk(estimand: Estimand) -> str | None:
 def scale(estimand: Estimand) -> str | None:
     """Say how to read an effect that is not a difference of means or risks."""
     if estimand.is_ratio:
-        return "The effect is the risk ratio, {} over {}, so 1 means no effect.".format(
-            *short_names(estimand)
-        )
+        return f"The effect is the risk ratio, {' over '.join(short_names(estimand))}, so 1 means no effect."
     if estimand.contrast != "rmst" or estimand.times is None:
         return None
     return (
@@ -320,10 +313,8 @@ def on_regimes(estimand: Estimand) -> Iterator[str]:
     arms = arm_labels(estimand)
     if None in estimand.static_regimes and arms:
         codes = {"1": "treated (1)", "0": "untreated (0)"} if estimand.levels is None else {}
-        yield (
-            capital(and_list(f"{codes.get(level, repr(level))} means {name}" for level, name in arms.items()))
-            + "."
-        )
+        meanings = (f"{codes.get(level, repr(level))} means {name}" for level, name in arms.items())
+        yield f"{capital(and_list(meanings))}."
     if estimand.levels is not None and len(estimand.levels) > 2:
         names = (
             "some rare ones" if level == RARE else repr(arms.get(level, level)) for level in estimand.levels
@@ -339,14 +330,10 @@ def explained(estimand: Estimand) -> list[str]:
     return [each for each in (which_risk(estimand), scale(estimand), *on_regimes(estimand)) if each]
 
 
-def _sign(estimand: Estimand) -> str:
-    return "relative to" if estimand.is_ratio else "minus"
-
-
-def _compared(estimand: Estimand, names: tuple[str, ...]) -> str:
+def _compared(estimand: Estimand) -> str:
     # Without quotes, "when cd4 < 350 minus never treated" reads as arithmetic in the condition.
     quoted = (
         f'"{name}"' if (start or "").startswith("start_when") else name
-        for name, start in zip(names, estimand.starts, strict=False)
+        for name, start in zip(regimes(estimand), estimand.starts, strict=False)
     )
-    return f" {_sign(estimand)} ".join(quoted)
+    return (" relative to " if estimand.is_ratio else " minus ").join(quoted) + since(estimand)

@@ -9,6 +9,7 @@ from math import isfinite
 from typing import Any
 
 from sdld._version import __version__
+from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
 from sdld.report.formatting import count, sentences
 from sdld.report.words import estimands, notes, search
 from sdld.results.e_values import e_values
@@ -32,6 +33,7 @@ _FOREST = (
     "its values. The forest was tuned on its out-of-bag predictions."
 )
 _E_VALUES = "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
+_MORE_DRAWS = " Use 1,000 or more for publication."
 _PAPER = "Yang et al. 2024"
 # By the words with which the text cites each.
 _REFERENCES = {
@@ -87,12 +89,13 @@ def paragraph(findings: Findings) -> str:
     return sentences(
         f"Among {estimands.population(estimand)}{clusters}{weights}, we estimated the {estimands.effect_of(estimand)}.",
         estimands.scale(estimand),
-        competing(estimand) or estimands.which_risk(estimand),
+        estimands.which_risk(estimand),
         estimation(estimand),
         notes.bounding(findings),
         heterogeneity(findings),
-        *(_on_the_subgroups(findings) if isinstance(findings, TreeFindings) else ()),
-        intervals(findings).removesuffix(notes.MORE_DRAWS),
+        _CROSS_FITTED if findings.groups[1:] and estimand.is_cross_fitted else None,
+        search.source(findings) if isinstance(findings, TreeFindings) else None,
+        intervals(findings).removesuffix(_MORE_DRAWS),
         notes.leave_one_out(findings),
         _E_VALUES if isfinite(e_values(findings, 1).e_value) else None,
         *(_further(findings) if isinstance(findings, TreeFindings) else ()),
@@ -102,22 +105,12 @@ def paragraph(findings: Findings) -> str:
     )
 
 
-def competing(estimand: Estimand) -> str | None:
-    """Say what was done about a competing event, if one was declared."""
-    if not estimand.competing:
-        return None
-    return (
-        f"We did not censor people at {estimand.competing_event}, which rules out "
-        f"{estimand.event}, and we report the cumulative incidence of both."
-    )
-
-
 def intervals(findings: Findings) -> str:
     """Say where the intervals come from."""
     if findings.row_use is RowUse.SHARED and findings.groups[1:]:
         return _AFTER_SEARCH
-    if resampling := notes.resampling(findings):
-        return resampling
+    if findings.settings.bootstrap:
+        return _resampling(findings)
     estimand = findings.estimand
     variance = estimand.options.get("variance", "ic")
     source = "from the influence function"
@@ -131,14 +124,18 @@ def intervals(findings: Findings) -> str:
     return f"Intervals are 95% Wald intervals {source}."
 
 
+def _resampling(findings: Findings) -> str:
+    if (draws := findings.settings.bootstrap) < PERCENTILE_DRAWS:
+        return too_few_draws(draws)
+    failed = max(estimate.failed_draws for estimate in findings.shown.values())
+    outcome = f"up to {failed:,} failed for an estimate" if failed else "none failed"
+    kept = ", which target the same predictions again" if findings.estimand.is_cross_fitted else ""
+    advice = _MORE_DRAWS if draws < 1000 else ""
+    return f"Intervals are percentiles of {draws:,} bootstrap draws{kept}; {outcome}.{advice}"
+
+
 def _estimator(estimand: Estimand) -> str:
     return _BY_R.get(estimand.options.get("method", ""), estimand.estimator)
-
-
-def _on_the_subgroups(findings: TreeFindings) -> Iterator[str]:
-    if findings.groups[1:] and findings.estimand.is_cross_fitted:
-        yield _CROSS_FITTED
-    yield search.source(findings)
 
 
 def estimation(estimand: Estimand) -> str:
@@ -151,10 +148,9 @@ def estimation(estimand: Estimand) -> str:
     )
     kind = "logistic regressions with the main effect of every earlier variable"
     if estimand.is_cross_fitted:
-        further = ", with products of covariates and boosted trees where the data called for them"
-        kind = (
-            f"penalised additive models on every earlier variable{further if options['interactions'] else ''}"
-        )
+        kind = "penalised additive models on every earlier variable"
+        if options["interactions"]:
+            kind += ", with products of covariates and boosted trees where the data called for them"
         kind += f", cross-fitted in {options['folds']} folds"
         if (repeats := options.get("repeats", 1)) > 1:
             kind += f" and averaged over {repeats} repeats"
@@ -168,12 +164,8 @@ def estimation(estimand: Estimand) -> str:
 
 
 def _exceptions(options: Mapping[str, Any]) -> Iterator[str]:
-    learners = [
-        f"{value} for {key.split('_')[0]}"
-        for key, value in options.items()
-        if key.endswith("learner") and value
-    ]
-    if learners:
+    given = {key.split("_")[0]: each for key, each in options.items() if key.endswith("learner") and each}
+    if learners := [f"{each} for {model}" for model, each in given.items()]:
         yield f"learners were used ({and_list(learners)}), cross-fitted in {options['folds']} folds"
     if options.get("formulas"):
         yield f"formulas were stated for {and_list(options['formulas'])}"
@@ -198,8 +190,7 @@ def heterogeneity(findings: Findings) -> str | None:
         f"{settings.alpha:g}."
         if settings.selection == "test"
         else f"It was grown on {findings.size_of('b'):,} {findings.estimand.counted} and pruned, and its size was "
-        "chosen on "
-        f"{findings.size_of('v'):,} others, with a penalty of {settings.penalty:.3g} for each split."
+        f"chosen on {findings.size_of('v'):,} others, with a penalty of {settings.penalty:.3g} for each split."
     )
     return (
         f"We searched {count(len(settings.split_on), 'baseline covariate')} for subgroups with an interaction tree "

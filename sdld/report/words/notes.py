@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from sdld.data.rare import FEWEST
-from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
 from sdld.privacy.counts import BASE, limit_for, may_be_some
 from sdld.report.formatting import decimals_for, number
 from sdld.report.words import estimands
@@ -14,7 +13,6 @@ from sdld.results.findings import Findings, RowUse
 from sdld.sentences import and_list
 
 ROWS = "The counts are of rows, and not of distinct people."
-MORE_DRAWS = " Use 1,000 or more for publication."
 
 
 def design(estimand: Estimand) -> str:
@@ -35,17 +33,6 @@ def followers(estimand: Estimand) -> str:
 def adjustment(estimand: Estimand) -> str:
     """Show the time order, which decides what each model adjusts for."""
     return f"Each column's model draws on those before it: {', '.join(estimand.time_order)}."
-
-
-def resampling(findings: Findings) -> str | None:
-    """Describe the bootstrap, if there was one."""
-    if (draws := findings.settings.bootstrap) < PERCENTILE_DRAWS:
-        return too_few_draws(draws) if draws else None
-    failed = max(estimate.failed_draws for estimate in findings.shown.values())
-    outcome = f"up to {failed:,} failed for an estimate" if failed else "none failed"
-    kept = ", which target the same predictions again" if findings.estimand.is_cross_fitted else ""
-    advice = MORE_DRAWS if draws < 1000 else ""
-    return f"Intervals are percentiles of {draws:,} bootstrap draws{kept}; {outcome}.{advice}"
 
 
 def leave_one_out(findings: Findings) -> str | None:
@@ -80,6 +67,12 @@ def bounding(findings: Findings) -> str | None:
     )
 
 
+def crude_estimator(estimand: Estimand) -> str:
+    """Name that of a survival outcome's risks, in brackets after a space."""
+    name = "Aalen-Johansen" if estimand.competing else "Kaplan-Meier"
+    return f" ({name})" if estimand.outcome_type == "survival" else ""
+
+
 def as_observed(findings: Findings) -> str | None:
     """Set the estimate for the natural course beside the crude mean or risk."""
     estimand, overall = findings.estimand, findings.overall
@@ -87,14 +80,9 @@ def as_observed(findings: Findings) -> str | None:
         return None
     estimated = overall.measures[("treatment", "control")[regime]]
     places = decimals_for([estimated.std_error])
-    how = " among those who stayed" if estimand.censoring else ""
-    if estimand.outcome_type == "survival":
-        how = " (Aalen-Johansen)" if estimand.competing else " (Kaplan-Meier)"
-    gap = (
-        "Their gap is what the adjustment for dropout does."
-        if estimand.censoring
-        else "Nobody dropped out, so the two should agree."
-    )
+    how, gap = crude_estimator(estimand), "Nobody dropped out, so the two should agree."
+    if estimand.censoring:
+        how, gap = how or " among those who stayed", "Their gap is what the adjustment for dropout does."
     return (
         f"Under the natural course, {estimands.outcome(estimand)} is estimated to be "
         f"{number(estimated.estimate, places)}. As observed{how}, it is {number(overall.as_observed, places)}. {gap}"
@@ -127,18 +115,14 @@ def suppression(findings: Findings) -> str | None:
     )
 
 
-def rounding(findings: Findings) -> str | None:
+def rounding(findings: Findings) -> str:
     """Say the same in brief."""
-    return (
-        None
-        if findings.min_cell is None
-        else f"Counts are rounded to the nearest {BASE}, and small ones are suppressed."
-    )
+    said = f"Counts are rounded to the nearest {BASE}, and small ones are suppressed."
+    return "" if findings.min_cell is None else said
 
 
 def privacy(findings: Findings) -> str:
     """Say what a page gives away."""
-    counts = (
-        "Its counts are rounded." if findings.min_cell else "Its counts are exact, and some may be small."
-    )
-    return f"The page holds no row of the data, and none of its labels that fewer than {FEWEST} people have. {counts}"
+    counts = "rounded" if findings.min_cell else "exact, and some may be small"
+    rows = f"The page holds no row of the data, and none of its labels that fewer than {FEWEST} people have."
+    return f"{rows} Its counts are {counts}."

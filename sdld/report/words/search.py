@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from sdld.report.formatting import count, interval, number, p_equals, sentences
+from sdld.report.formatting import Digits, count, p_equals, sentences
 from sdld.report.words import groups
 from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
 from sdld.results.findings import PARTS, RowUse, TreeFindings
-from sdld.results.intervals import LEVEL
+from sdld.results.intervals import LEVEL, Interval
 from sdld.sentences import and_list
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.tree import Stop
@@ -83,11 +83,11 @@ def _what_the_test_shows(findings: TreeFindings) -> str:
         clear = int((pairs["p_adjusted"] < LEVEL).sum())
         return f"{shown} Given that the search chose them, {clear} of {len(pairs)} pairs of subgroups clearly differ."
     first, second = pairs.index[0]
-    size, _, low, high = pairs.iloc[0, :4]
-    places = 2 if is_ratio else groups.decimals(findings)
+    found, digits = Interval(*pairs.iloc[0, :5]), Digits(2 if is_ratio else groups.decimals(findings))
     return (
-        f"{shown} Subgroup {first} {'over' if is_ratio else 'minus'} subgroup {second} is {number(size, places)}, with "
-        f"a 95% interval of {interval(low, high, places)} given that the search chose them."
+        f"{shown} Subgroup {first} {'over' if is_ratio else 'minus'} subgroup {second} is "
+        f"{digits.number(found.estimate)}, with a 95% interval of {digits.interval(found)} given that the search "
+        "chose them."
     )
 
 
@@ -105,25 +105,18 @@ def compared_on(findings: TreeFindings) -> str | None:
 
 def how_chosen(findings: TreeFindings) -> str:
     """Say how the tree came about."""
-    settings = findings.settings
-    limits = settings.limits
+    settings, limits = findings.settings, findings.settings.limits
     if findings.row_use is RowUse.ALL:
         return ""
-    counts = (
-        f"{findings.size_of(letter):,} for {part}"
-        for letter, part in PARTS.items()
-        if letter in findings.parts
-    )
+    counts = (f"{findings.size_of(key):,} for {part}" for key, part in PARTS.items() if key in findings.parts)
     rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
     if findings.row_use is RowUse.SHARED:
         rows = f"Every row served both the search and estimation (seed {settings.seed})."
     if findings.is_given or not (grown := len(findings.initial_tree.internal_nodes())):
         return rows
-    how: str = (
-        "from cross-fitted influence values, without refits"
-        if settings.search == "influence"
-        else settings.search
-    )
+    how: str = settings.search
+    if how == "influence":
+        how = "from cross-fitted influence values, without refits"
     if findings.estimand.is_cross_fitted:
         how = "on doubly robust scores, weighted by their precision"
     searched = (
