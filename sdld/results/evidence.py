@@ -78,10 +78,8 @@ def leaf_contrasts(findings: TreeFindings) -> pd.DataFrame:
         (leaf, other, *(found.exponentiated() if is_ratio else found))
         for leaf, other, found in leaf_differences(findings)
     ]
-    table = pd.DataFrame(
-        rows, columns=["leaf", "other", "ratio" if is_ratio else "difference", *Interval._fields[1:]]
-    )
-    table = table.set_index(["leaf", "other"]).astype(float)
+    columns = ["leaf", "other", "ratio" if is_ratio else "difference", *Interval._fields[1:]]
+    table = pd.DataFrame(rows, columns=columns).set_index(["leaf", "other"]).astype(float)
     ranked = table["p_value"].dropna().sort_values()
     withheld = {
         leaf for leaf in findings.groups[1:] if findings.estimates[leaf].flag.status is Status.WITHHELD
@@ -97,9 +95,7 @@ def may_be_biased(findings: Findings) -> bool:
 
 def heterogeneity_is_significant(findings: TreeFindings) -> bool | None:
     """Tell whether the root's test is significant; None if there was none."""
-    if findings.heterogeneity is None:
-        return None
-    return findings.heterogeneity.p_value <= LEVEL
+    return None if findings.heterogeneity is None else findings.heterogeneity.p_value <= LEVEL
 
 
 def why_unconfirmed(findings: TreeFindings) -> Unconfirmed | None:
@@ -122,11 +118,8 @@ def why_unconfirmed(findings: TreeFindings) -> Unconfirmed | None:
 
 def unconfirmed(findings: TreeFindings) -> Caution | None:
     """Say so if a result has subgroups and their effects, but does not show that these differ."""
-    if (
-        findings.row_use is RowUse.WITHHELD
-        or len(findings.groups) == 1
-        or not (why := why_unconfirmed(findings))
-    ):
+    has_effects = findings.groups[1:] and findings.row_use is not RowUse.WITHHELD
+    if not has_effects or not (why := why_unconfirmed(findings)):
         return None
     if why == "no difference" and findings.row_use is RowUse.SHARED:
         why = "test"
@@ -137,9 +130,7 @@ def uneven_nodes(findings: Findings) -> list[int]:
     """Return the nodes shown whose weights are very uneven."""
     if findings.uneven is not None:
         return list(findings.uneven)
-    return [
-        number for number, estimate in findings.shown.items() if poor_positivity(estimate.checks.positivity)
-    ]
+    return [node for node, each in findings.shown.items() if poor_positivity(each.checks.positivity)]
 
 
 def trades_events(measures: Mapping[str, Interval]) -> int | None:
@@ -154,8 +145,7 @@ def trade_offs(findings: Findings) -> dict[int, int]:
     """Return that regime for everyone and for each subgroup, where there is one."""
     if findings.trade_offs is not None:
         return findings.trade_offs
-    shown = findings.shown
-    found = {node: trades_events(shown[node].measures) for node in findings.groups}
+    found = {node: trades_events(findings.shown[node].measures) for node in findings.groups}
     return {node: regime for node, regime in found.items() if regime is not None}
 
 
@@ -177,22 +167,14 @@ def _trade_off(findings: Findings) -> Iterator[Caution]:
     estimand, by_node = findings.estimand, trade_offs(findings)
     said = []
     for regime, name in enumerate(("treated", "control")):
-        groups = (
-            [name_nodes(nodes)] if (nodes := [node for node in by_node if by_node[node] == regime]) else []
-        )
+        nodes = [node for node in by_node if by_node[node] == regime]
+        groups = [name_nodes(nodes)] if nodes else []
         if isinstance(findings, ForestFindings) and not groups:
-            groups += [
-                f"people with {findings.rule_of(covariate, each)}"
-                for covariate in findings.leading[:1]
-                for each in findings.along[covariate]
-                if each.trade_off == regime
-            ]
-            fifths = [each.name for each in findings.fifths if each.trade_off == regime]
-            groups += (
-                [f"{'fifths' if fifths[1:] else 'fifth'} {and_list(fifths)} of the predictions"]
-                if fifths
-                else []
-            )
+            for covariate in findings.leading[:1]:
+                own = (each for each in findings.along[covariate] if each.trade_off == regime)
+                groups += [f"people with {findings.rule_of(covariate, each)}" for each in own]
+            if fifths := [each.name for each in findings.fifths if each.trade_off == regime]:
+                groups.append(f"{'fifths' if fifths[1:] else 'fifth'} {and_list(fifths)} of the predictions")
         if groups:
             said.append(
                 naming(
@@ -210,16 +192,11 @@ def _trade_off(findings: Findings) -> Iterator[Caution]:
 def _of_subgroups(findings: TreeFindings) -> Iterator[Caution]:
     if findings.row_use is not RowUse.WITHHELD:
         yield from _of_their_effects(findings)
-    if findings.thinly_validated:
-        yield Caution.of(
-            "thin validation", splits=Words(f"the split {_splits(findings, findings.thinly_validated)}")
-        )
-    if findings.borderline:
-        words = ("s", "are", "them") if findings.borderline[1:] else ("", "is", "it")
-        splits = Words(_splits(findings, findings.borderline))
-        yield Caution.of(
-            "borderline", splits=splits, **dict(zip(("s", "are", "them"), map(Words, words), strict=True))
-        )
+    if thin := findings.thinly_validated:
+        yield Caution.of("thin validation", splits=Words(f"the split {_splits(findings, thin)}"))
+    if borderline := findings.borderline:
+        s, are, them = map(Words, ("s", "are", "them") if borderline[1:] else ("", "is", "it"))
+        yield Caution.of("borderline", splits=Words(_splits(findings, borderline)), s=s, are=are, them=them)
     if not findings.is_given and (found := unconfirmed(findings)):  # A given tree claims no difference.
         yield found
 

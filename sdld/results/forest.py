@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sdld import defaults
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame
 from sdld.data.encoded import EncodedStudy
@@ -25,8 +24,7 @@ from sdld.results.forest_findings import ForestFindings, GroupEffect
 from sdld.results.intervals import Interval, above_zero
 from sdld.results.new_people import NewPeople
 from sdld.results.prediction import predict_people, prediction_table
-from sdld.results.reportable import Reportable
-from sdld.results.saved import as_json
+from sdld.results.reportable import Savable
 from sdld.results.suppression import suppressed
 from sdld.storage.writing import write_files
 from sdld.tree.prespecified.reading import given_tree
@@ -51,7 +49,7 @@ class OwnPeople:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forest(Reportable):
+class Forest(Savable):
     """A forest that predicts each person's treatment effect, together with the checks of those predictions.
 
     With ``contrast="ratio"``, the effects and their intervals are risk ratios, and std_error is the standard error
@@ -89,13 +87,8 @@ class Forest(Reportable):
         people = self._people("Out-of-bag predictions", "Give a table of people to predict for")
         columns = people.study.cohort.by_model
         codes = [coding.codes_of(columns[coding.name]) for coding in findings.model.codings]
-        return prediction_table(
-            findings,
-            people.departures,
-            people.errors,
-            codes,
-            NewPeople(pd.DataFrame(index=people.study.index)),
-        )
+        own = NewPeople(pd.DataFrame(index=people.study.index))
+        return prediction_table(findings, people.departures, people.errors, codes, own)
 
     @property
     def overall(self) -> pd.DataFrame:
@@ -173,27 +166,17 @@ class Forest(Reportable):
         within = Interval()
         if people.held_out is not None:
             scores, departures = people.held_out
-            within = above_zero(
-                *calibration_slope(scores, departures, leaf[scores.rows]),
-                self.internal.require_held_out().units,
-            )
+            slope, error = calibration_slope(scores, departures, leaf[scores.rows])
+            within = above_zero(slope, error, self.internal.require_held_out().units)
         share = explained_share(people.departures, leaf, weights)
         return pd.Series({"share": share, **within._asdict()}, name="captured").rename({"estimate": "slope"})
 
     @property
     def settings(self) -> dict[str, Any]:
         """The regimes, the options, and the tuning parameters that the forest chose."""
-        findings = self.internal
-        common = {
-            name: value
-            for name, value in settings_of(findings).items()
-            if name not in ("estimator", "bootstrap")
-        }
-        return common | findings.tuned
-
-    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Forest:
-        """Return it with its counts and its groups' effects as in `Result.suppressed`. It predicts as before."""
-        return Forest(suppressed(self.internal, min_cell), self._own)
+        common = settings_of(self.internal)
+        del common["estimator"], common["bootstrap"]
+        return common | self.internal.tuned
 
     def summary(self, subgroups: Subgroups | None = None, *, details: bool = False) -> str:
         """Return the finding, its table and any cautions, as for a result. `subgroups` add the check `captured_by`."""
@@ -210,9 +193,8 @@ class Forest(Reportable):
 
         if covariate is not None and kind != "along":
             raise DataError(f"A covariate goes only with the kind 'along', and not with {kind!r}.")
-        return plot(
-            OF_A_FOREST, kind, self.internal, ax, **({"covariate": covariate} if kind == "along" else {})
-        )
+        options = {"covariate": covariate} if kind == "along" else {}
+        return plot(OF_A_FOREST, kind, self.internal, ax, **options)
 
     def report(
         self, path: str | PathLike[str], subgroups: Subgroups | None = None, *, min_cell: int | None = None
@@ -222,16 +204,10 @@ class Forest(Reportable):
 
         write_files({Path(path): as_page(self._compared(min_cell, subgroups).page())})
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the forest to a JSON file, which `load` reads.
-
-        The file holds summaries, and no row of the data. It does not hold the predictions for the study's people.
-        """
-        if Path(path).suffix.lower() == ".rds":
-            raise DataError(
-                "A forest is saved as JSON, which R cannot predict from. Give a name that ends in .json."
-            )
-        write_files({Path(path): as_json(self.internal)})
+    def _as_rds(self) -> bytes:
+        raise DataError(
+            "A forest is saved as JSON, which R cannot predict from. Give a name that ends in .json."
+        )
 
     def _compared(self, min_cell: int | None, subgroups: Subgroups | None) -> Document:
         from sdld.report.documents.forest import forest_document

@@ -4,25 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import nan
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sdld import defaults
 from sdld.errors import DataError, some_rows, warn, warnings_from
 from sdld.messages import Message, message_of
 from sdld.privacy.counts import as_number
 from sdld.results.findings import Landmark, LandmarkFindings
 from sdld.results.intervals import Interval
 from sdld.results.new_people import as_prepared, with_study_names
-from sdld.results.reportable import Reportable
+from sdld.results.reportable import Savable
 from sdld.results.result import Result
-from sdld.results.saved import as_json
-from sdld.results.suppression import suppressed
-from sdld.storage.writing import write_files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +25,7 @@ _MOST_REASONS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Landmarks(Reportable):
+class Landmarks(Savable):
     """The subgroups found at each landmark. See `landmarks` for an example.
 
     Each landmark has its own population, and the trees together are not an optimal dynamic regime. The object holds
@@ -95,8 +89,10 @@ class Landmarks(Reportable):
             if len(rows := np.flatnonzero((notes == "") & (latest == number))):
                 with warnings_from(f"Landmark {number}"):
                     placed[number] = _predicted(result, table.iloc[rows], raw).set_axis(rows)
-        found = pd.concat(placed.values()) if placed else _nobody(self.internal)
-        found = found.reindex(range(len(table)))
+        if not placed:  # A prediction for nobody still has the columns.
+            first = self.internal.first
+            placed[0] = Result(first).predict(pd.DataFrame(columns=list(first.estimand.baseline)))
+        found = pd.concat(placed.values()).reindex(range(len(table)))
         found["note"] = [why or note for why, note in zip(notes, found["note"], strict=True)]
         found.insert(0, "landmark", pd.Series(latest, dtype="Int64").where(is_at_risk))
         if (left_out := notes != "").any():
@@ -107,21 +103,14 @@ class Landmarks(Reportable):
             )
         return found.set_axis(table.index)
 
-    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Landmarks:
-        """Return these landmarks with every count and every result as in `Result.suppressed`."""
-        return Landmarks(suppressed(self.internal, min_cell))
-
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the effects at every landmark on one scale: for everyone at risk, and in each subgroup."""
         from sdld.report.plots import DRAWINGS, plot
 
         return plot(DRAWINGS, "landmarks", self.internal, ax)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the results as JSON, which `load` reads. An existing file is replaced only by a complete one."""
-        if Path(path).suffix.lower() == ".rds":
-            raise DataError("Landmarks are saved as JSON. For R, save each of their results as an .rds file.")
-        write_files({Path(path): as_json(self.internal)})
+    def _as_rds(self) -> bytes:
+        raise DataError("Landmarks are saved as JSON. For R, save each of their results as an .rds file.")
 
 
 def _overall_row(landmark: Landmark) -> dict[str, Any]:
@@ -137,7 +126,7 @@ def _overall_row(landmark: Landmark) -> dict[str, Any]:
         "followers_treated": treated,
         "followers_control": control,
         **(Interval() if result is None else result.everyone.effect)._asdict(),
-        "note": "not analysed: " + str(Message(*landmark.refusal))
+        "note": f"not analysed: {Message(*landmark.refusal)!s}"
         if result is None
         else str(result.everyone.flag),
     }
@@ -151,8 +140,3 @@ def _predicted(result: Result, table: pd.DataFrame, raw: bool | None) -> pd.Data
         raise DataError(
             f"Landmark {landmark} is the latest for {some_rows(table.index)}. " + message_of(error)
         ) from None
-
-
-def _nobody(findings: LandmarkFindings) -> pd.DataFrame:
-    """Return the columns of a prediction, without any rows."""
-    return Result(findings.first).predict(pd.DataFrame(columns=list(findings.first.estimand.baseline)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -10,20 +10,30 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from sdld import defaults
+from sdld.results.saved import as_json
+from sdld.results.suppression import suppressed
 from sdld.storage.writing import write_files
 
 if TYPE_CHECKING:
     from sdld.report.document import Page
 
 
-class Reportable(ABC):
+@dataclass(frozen=True, eq=False, repr=False)
+class Reportable:
     """A result with a summary, a report, tables and figures. Its findings are in `internal`."""
 
     internal: Any
 
-    @abstractmethod
     def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Self:
-        """Return it with no count below `min_cell`."""
+        """Return this result with no count below `min_cell`, and none from which such a count follows by subtraction.
+
+        Small counts are suppressed and all others are rounded to the nearest 5, in every table, figure and file. An
+        estimate is withheld if it rests on a suppressed number of followers, events or non-events. Crude risks, the
+        models' coefficients and the balance table are left out, and a tree's `predict` no longer knows the rare
+        labels. A forest predicts as before. Other estimates are exact; the manual's page on privacy says what they
+        can still reveal.
+        """
+        return replace(self, internal=suppressed(self.internal, min_cell))
 
     def summary(self, *, details: bool = False) -> str:
         """Return the finding, its table and any cautions. `details` adds remedies, notes and further tables."""
@@ -69,4 +79,20 @@ class Reportable(ABC):
     def _page(self, min_cell: int | None = None) -> Page:
         from sdld.report.documents import document_of
 
-        return document_of(self._described if min_cell is None else self.suppressed(min_cell).internal).page()
+        return document_of(suppressed(self._described, min_cell)).page()
+
+
+class Savable(Reportable):
+    """One that `load` can read back."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as JSON, which `load` reads. A `Result` can also go to a path ending in .rds, as a list for R.
+
+        The file holds summaries, and no row of the data; nor a forest's predictions for the study's people. An
+        existing file is replaced only once the new one is complete.
+        """
+        is_for_r = Path(path).suffix.lower() == ".rds"
+        write_files({Path(path): self._as_rds() if is_for_r else as_json(self.internal)})
+
+    def _as_rds(self) -> bytes:
+        raise NotImplementedError

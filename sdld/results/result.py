@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, replace
 from functools import reduce
 from math import nan
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sdld import defaults
 from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import Vocabulary
 from sdld.errors import DataError, listing
@@ -24,12 +21,10 @@ from sdld.results.evidence import leaf_contrasts, warn_of
 from sdld.results.findings import PARTS, RowUse, Settings, TreeFindings, pruning_path, settings_of
 from sdld.results.intervals import Interval
 from sdld.results.prediction import place
-from sdld.results.reportable import Reportable
-from sdld.results.saved import as_json
+from sdld.results.reportable import Savable
 from sdld.results.sensitivity import Sensitivity
 from sdld.results.stability import Source, Stability, counts_of
 from sdld.results.suppression import suppressed
-from sdld.storage.writing import write_files
 from sdld.study.study import Study, checked_study
 from sdld.tree.significance import Heterogeneity
 from sdld.tree.splits import describe
@@ -43,7 +38,7 @@ _ASKED = ("time_order", "baseline", "regimes", "contrast", "population", "method
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Reportable):
+class Result(Savable):
     """Subgroups with honest effects, and how they were found. It holds summaries, and no row of the data.
 
     Examples
@@ -211,16 +206,6 @@ class Result(Reportable):
         """Return this result with what `sensitivity` or `stability` found, for its report, tables and saved file."""
         return Result(reduce(_including, analyses, self.internal))
 
-    def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Result:
-        """Return this result with no count below `min_cell`, and none from which such a count follows by subtraction.
-
-        Small counts are suppressed and all others are rounded to the nearest 5, in every table, figure and file. An
-        estimate is withheld if it rests on a suppressed number of followers, events or non-events. Crude risks, the
-        models' coefficients and the balance table are left out, and `predict` no longer knows the rare labels. Other
-        estimates are exact; the manual's page on privacy says what they can still reveal.
-        """
-        return Result(suppressed(self.internal, min_cell))
-
     def plot(self, kind: str = "tree", *, ax: Axes | None = None) -> Axes:
         """Draw one figure. Save it with ``.figure.savefig(path)``, as PNG, SVG or PDF.
 
@@ -237,17 +222,10 @@ class Result(Reportable):
 
         return plot(OF_A_TREE, kind, self.internal, ax)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the result as JSON, which `load` reads; or, to a path ending in .rds, as a list for R.
+    def _as_rds(self) -> bytes:
+        from sdld.results.saved.rds import as_rds
 
-        An existing file is replaced only once the new one is complete.
-        """
-        if Path(path).suffix.lower() == ".rds":
-            from sdld.results.saved.rds import as_rds
-
-            write_files({Path(path): as_rds(self)})
-        else:
-            write_files({Path(path): as_json(self.internal)})
+        return as_rds(self)
 
 
 def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
