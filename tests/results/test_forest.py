@@ -93,6 +93,15 @@ def test_plots_show_the_tables_numbers(forest):
     pyplot.close("all")
 
 
+def test_a_plot_says_when_it_leaves_groups_out(forest, monkeypatch):
+    monkeypatch.setattr("sdld.report.plots.predictions._MOST_GROUPS", 2)
+    ax, groups = forest.plot("along", "stage"), forest.effect_along("stage")
+    assert "in the 2 largest of 3 groups" in " ".join(ax.get_xlabel().split())
+    shown = [each.get_text().split()[1] for each in ax.get_yticklabels()]
+    assert shown == groups.index.drop(groups["n"].idxmin()).tolist()
+    pyplot.close("all")
+
+
 def test_refusals(forest, tmp_path):
     for call, message in [
         (lambda: forest.plot("tree"), "kind"),

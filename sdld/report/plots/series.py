@@ -106,6 +106,7 @@ def panels(paper: Paper, chart: Chart, shown: Mapping[str, Sequence[Series]], co
 def _draw(sheet: Sheet, chart: Chart, series: Sequence[Series], bins: int) -> list[Line2D]:
     """Draw some curves with their bars, on the scale of the whole chart."""
     limits = value_axis(sheet.ax, "y", [each.values for each in chart.series], chart.no_effect == 1, bins)
+    # Times are read off the axis and can be close together, so a point stays nearer to its own.
     apart = min([chart.apart * (np.ptp(chart.times) or 1), *np.diff(chart.times) / (len(series) + 1)])
     lines = []
     for k, each in enumerate(series):
@@ -124,7 +125,7 @@ def _time_axis(sheet: Sheet, chart: Chart, across: float) -> dict[int, float]:
     limits = times[0] - margin, times[-1] + margin
     places = np.interp(times, limits, (0, across))
     texts = [*map(time, times), *(count for each in chart.series for count in each.counts)]
-    room = SLACK * max(map(width, texts)) + 4
+    room = SLACK * max(map(width, texts)) + 8
     chosen = [len(times) - 1]
     for k in reversed(range(len(times) - 1)):
         if places[chosen[0]] - places[k] >= room and (k == 0 or places[k] - places[0] >= room):
