@@ -28,7 +28,8 @@ _INTERVALS = (
 
 def forest_document(findings: ForestFindings, captured: pd.Series | None = None) -> Document:
     """Write it. `captured` is what `Forest.captured_by` found of some subgroups."""
-    estimand, held_out = findings.estimand, findings.held_out
+    estimand = findings.estimand
+    tests = [tables.tests(findings, findings.held_out)] if findings.held_out else []
     leading = tables.by_group(findings, findings.leading[0])
     fifths = tables.by_group(findings, None)
     shown = [leading] if findings.holds_up or _trades_off(findings) else []
@@ -43,7 +44,7 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
         key=notes.rounding(findings),
         details=[
             *([fifths] if shown else []),
-            *([tables.tests(findings, held_out)] if held_out else []),
+            *tests,
             replace(importance, rows=importance.rows[: importance.on_page]),
         ],
         notes=[
@@ -51,8 +52,8 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
             fifths.note,
             *estimands.explained(estimand),
             _source(findings),
-            tables.tests(findings, held_out).note if held_out else None,
-            tables.IMPORTANCE,
+            *(each.note for each in tests),
+            importance.note,
             _INTERVALS,
             *sections.general_notes(findings),
         ],

@@ -29,10 +29,9 @@ _MARK = "An exclamation mark points to a caution at that landmark."
 def landmarks_document(findings: LandmarkFindings) -> Document:
     """Write it."""
     estimand, overview = findings.estimand, _overview(findings)
+    landmarks = count(len(findings.landmarks), "landmark")
     return Document(
-        question=[
-            f"Subgroups at {count(len(findings.landmarks), 'landmark')}. {groups.landmark_question(findings)}."
-        ],
+        question=[f"Subgroups at {landmarks}. {groups.landmark_question(findings)}."],
         finding=f"{_headline(findings)}.",
         cautions=_cautions(findings),
         tables=[overview],
@@ -114,15 +113,12 @@ def _what_to_report(findings: LandmarkFindings) -> str:
         return conclusions.NOT_CAUSAL
     confirmed = _confirmed(findings)
     searched = sum(each.initial_tree.stop in (None, "alpha") for each in findings.results.values())
-    return sentences(
-        "Report the effect for everyone at every landmark, with the number at risk there.",
-        f"Report the subgroups at {_at(confirmed)}, and say that they were found by a search."
-        if confirmed
-        else None,
-        f"Say that {count(searched, 'landmark')} had a search, and do not read the trees as one strategy."
-        if searched
-        else None,
-    )
+    said = "Report the effect for everyone at every landmark, with the number at risk there."
+    if confirmed:
+        said += f" Report the subgroups at {_at(confirmed)}, and say that they were found by a search."
+    if searched:
+        said += f" Say that {count(searched, 'landmark')} had a search, and do not read the trees as one strategy."
+    return said
 
 
 def _cautions(findings: LandmarkFindings) -> list[Check]:

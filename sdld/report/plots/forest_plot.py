@@ -12,7 +12,7 @@ from sdld.errors import DataError
 from sdld.report.plots.axes import value_axis
 from sdld.report.plots.rows import ruled
 from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet
-from sdld.report.tables.robustness import in_figures, key_to_marks
+from sdld.report.tables.robustness import MARKS, in_figures
 from sdld.report.words import estimands, groups
 from sdld.results.cautions import Status
 from sdld.results.estimand import Estimand
@@ -77,7 +77,9 @@ def draw_sensitivity(findings: TreeFindings, paper: Paper, narrow: bool = False)
             found = choice.effects[node]
             figures, is_reported = in_figures(findings, found), choice.name == AS_REPORTED
             rows.append(Row(choice.name, "", figures, found.effect, is_reported, found.is_doubtful))
-    key = "; ".join(key_to_marks(findings))
+    # The figure stands without the table's notes, so it explains its own marks.
+    used = {found.flag.status for choice in choices_of(findings) for found in choice.effects.values()}
+    key = "; ".join(f"{mark} {status}" for status, mark in MARKS.items() if status in used)
     xlabel = estimands.contrast(findings.estimand) + (f" ({key})" if key else "")
     return draw_rows(paper, rows, findings.estimand, xlabel, narrow)
 

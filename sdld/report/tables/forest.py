@@ -13,7 +13,7 @@ from sdld.results.intervals import Interval
 
 _MOST_DOUBTS = 5
 _MOST_COVARIATES = 10
-IMPORTANCE = (
+_IMPORTANCE = (
     "Importance is about how much variance of the effect is no longer predicted when a covariate is shuffled. It is "
     "near 0 for one that does not matter. Correlated covariates share it. It does not show what causes a difference."
 )
@@ -84,4 +84,6 @@ def importance(findings: ForestFindings) -> Table:
     words = findings.estimand.baseline_words
     rows = [[words.label(name), number(findings.importance[name], decimals)] for name in findings.leading]
     title = "What the predictions depend on"
-    return Table("importance", title, ["Covariate", "Importance"], rows, IMPORTANCE, on_page=_MOST_COVARIATES)
+    return Table(
+        "importance", title, ["Covariate", "Importance"], rows, _IMPORTANCE, on_page=_MOST_COVARIATES
+    )

@@ -19,7 +19,7 @@ from sdld.results.sensitivity import choices_of
 from sdld.sentences import and_list
 
 # A star would be read as a mark of significance.
-_MARKS: dict[Status, str] = {Status.UNRELIABLE: "!", Status.TOO_NARROW: "?"}
+MARKS: dict[Status, str] = {Status.UNRELIABLE: "!", Status.TOO_NARROW: "?"}
 
 
 def e_value_table(findings: Findings) -> Table:
@@ -64,13 +64,7 @@ def in_figures(findings: TreeFindings, found: FlaggedEffect) -> str:
     """Return an effect with its interval, or why there is none."""
     if not isfinite(found.effect.estimate):
         return found.flag.status or ABSENT
-    return sentences(groups.digits(findings).with_interval(found.effect), _MARKS.get(found.flag.status))
-
-
-def key_to_marks(findings: TreeFindings) -> list[str]:
-    """Explain the marks that any choice's effects have, for a figure that stands without the table's notes."""
-    used = {found.flag.status for choice in choices_of(findings) for found in choice.effects.values()}
-    return [f"{mark} {status}" for status, mark in _MARKS.items() if status in used]
+    return sentences(groups.digits(findings).with_interval(found.effect), MARKS.get(found.flag.status))
 
 
 def sensitivity_table(findings: TreeFindings) -> Table | None:

@@ -31,10 +31,13 @@ def conclusion(findings: TreeFindings) -> str:
             f"{root.n:,} building rows, {_why_not_grown(root.stop, settings.limits)}."
         )
     grown = count(len(findings.validation_statistics), "split")
-    if isinstance(statistic := findings.validation_statistics[root.number], str):
+    if isinstance(stop := findings.validation_statistics[root.number], str):
+        why = "has no estimate with a usable standard error"
+        if stop != "not_estimable":
+            why = f"lacks {_need(stop, settings.limits.for_validation(), 'min_validation_followers')}"
         return (
             f"No subgroups are reported: the building rows gave {grown}, but the first could not be checked, "
-            f"since among the validation rows {_why_not_checked(statistic, settings.limits)}."
+            f"since among the validation rows one side {why}."
         )
     return (
         f"No subgroups were confirmed: the building rows gave {grown}, and the validation rows rejected "
@@ -164,12 +167,6 @@ def _why_not_grown(stop: Stop, limits: Limits) -> str:
         "constant": "no covariate in split_on varies",
         "not_estimable": "no cut gives both sides an estimate with a usable standard error",
     }.get(stop) or f"no cut leaves both sides {_need(stop, limits, 'min_followers')}"
-
-
-def _why_not_checked(stop: Stop, limits: Limits) -> str:
-    if stop == "not_estimable":
-        return "one side has no estimate with a usable standard error"
-    return f"one side lacks {_need(stop, limits.for_validation(), 'min_validation_followers')}"
 
 
 def _need(stop: Stop, limits: Limits, followers_option: str) -> str:
