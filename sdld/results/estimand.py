@@ -88,6 +88,11 @@ class Estimand:
         return self.contrast == "ratio"
 
     @property
+    def no_effect(self) -> int:
+        """The effect's value if the regimes do not differ."""
+        return 1 if self.is_ratio else 0
+
+    @property
     def is_cross_fitted(self) -> bool:
         """Whether the method was "crossfit"."""
         return self.method == "crossfit"
@@ -116,9 +121,8 @@ class Estimand:
 
     def noun(self, columns: tuple[str, ...]) -> str | None:
         """Return the label of the last of some columns, without its unit, if it has one."""
-        return (
-            self.vocabulary.noun(columns[-1]) if columns and columns[-1] in self.vocabulary.columns else None
-        )
+        words = self.vocabulary
+        return words.noun(columns[-1]) if columns and columns[-1] in words.columns else None
 
     def rows_of_people(self, people: int | None) -> int | None:
         """Return the fewest rows that are sure to be those of so many people."""

@@ -76,7 +76,7 @@ def test_the_page_keeps_text_as_text_and_says_whether_a_rule_is_enough(forest, t
     assert "<i>" not in page
     assert ", by $x$ &lt;b&gt;dose" in page
     assert "They are not the whole story" in page
-    assert page.count("<svg") == 9
+    assert (page.count("<svg"), page.count('<div class="phone"><svg')) == (14, 6)
 
 
 def test_plots_show_the_tables_numbers(forest):
@@ -90,6 +90,15 @@ def test_plots_show_the_tables_numbers(forest):
         assert table["predicted"].tolist() in drawn
         assert all(ends in drawn for ends in table[["ci_low", "ci_high"]].to_numpy().tolist())
     np.testing.assert_array_equal(forest.plot("toc").lines[-1].get_ydata(), forest.toc["estimate"][0.05:])
+    pyplot.close("all")
+
+
+def test_a_plot_says_when_it_leaves_groups_out(forest, monkeypatch):
+    monkeypatch.setattr("sdld.report.plots.predictions._MOST_GROUPS", 2)
+    ax, groups = forest.plot("along", "stage"), forest.effect_along("stage")
+    assert "in the 2 largest of 3 groups" in " ".join(ax.get_xlabel().split())
+    shown = [each.get_text().split()[1] for each in ax.get_yticklabels()]
+    assert shown == groups.index.drop(groups["n"].idxmin()).tolist()
     pyplot.close("all")
 
 
