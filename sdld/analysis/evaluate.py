@@ -103,13 +103,7 @@ def evaluate(
     [1, 0]
     """
     root = given_tree(checked_study(study), subgroups)
-    options = TreeOptions(
-        estimation=estimation,
-        validation=validation,
-        min_validation_followers=min_validation_followers,
-        min_events=min_events,
-        penalty=penalty,
-    )
+    options = TreeOptions.among(locals())
     if options.estimates_on_all and options.any_changed("validation", "min_validation_followers", "penalty"):
         warn(
             naming(

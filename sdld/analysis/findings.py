@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from importlib.metadata import version
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy
@@ -19,7 +19,7 @@ from sdld.inference.overall import WholeFit, fit_overall, resample_overall
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.trajectories import fit_times, points_of
 from sdld.results.estimand import Estimand
-from sdld.results.estimates import LeafDifference, NodeEstimate, Overall, TrajectoryPoint
+from sdld.results.estimates import Overall
 from sdld.results.evidence import cautions_of, warn_of
 from sdld.results.findings import Findings, Partition, RowUse, Settings, TreeFindings
 from sdld.results.rare_labels import without_rare_labels
@@ -33,16 +33,6 @@ from sdld.tree.selection import ValidationStatistic
 from sdld.tree.tree import Node
 
 _Findings = TypeVar("_Findings", bound=Findings)
-
-
-class Effects(NamedTuple):
-    """The numbers that a result reports."""
-
-    everyone: WholeFit
-    nodes: dict[int, NodeEstimate]
-    trajectories: tuple[TrajectoryPoint, ...]
-    differences: tuple[LeafDifference, ...]
-    borderline: tuple[int, ...]
 
 
 def common_findings(comparison: Comparison, overall: Overall, *libraries: str) -> dict[str, Any]:
@@ -82,12 +72,12 @@ def estimate_effects(
     workers: Workers,
     on_progress: OnProgress,
     selection: SelectionEvent | None = None,
-) -> Effects:
+) -> dict[str, Any]:
     """Estimate a tree's effects on the estimation rows. With `draws`, they and everyone's get bootstrap intervals.
 
-    `selection` is needed if the same rows found the tree.
+    They come as fields of `TreeFindings`. `selection` is needed if the same rows found the tree.
     """
-    overall, whole, _ = everyone
+    overall, whole, weights = everyone
     honest = fit_nodes(comparison, tree, estimation, on_progress)
     if selection is not None:
         honest = honest.allowing_for(selection)
@@ -95,13 +85,13 @@ def estimate_effects(
     if draws and whole is not None:
         stage = replace(workers, stage="overall" if workers.stage is None else f"{workers.stage}, overall")
         overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
-    return Effects(
-        everyone._replace(overall=overall),
-        nodes,
-        honest.trajectories() if len(estimation) else (),
-        honest.differences([node.number for node, _ in tree.walk() if not node.children]),
-        () if selection is None else selection.borderline,
-    )
+    return common_findings(comparison, overall) | {
+        "estimates": nodes,
+        "trajectories": honest.trajectories() if len(estimation) else (),
+        "differences": honest.differences([node.number for node, _ in tree.walk() if not node.children]),
+        "borderline": () if selection is None else selection.borderline,
+        "description": describe_people(comparison, weights, tree, estimation),
+    }
 
 
 def assemble(
@@ -110,34 +100,25 @@ def assemble(
     partition: Partition,
     initial: Node,
     statistics: dict[int, ValidationStatistic],
-    effects: Effects,
+    effects: dict[str, Any],
 ) -> Result:
     """Return the result, with the root's test for any heterogeneity, and warn of each reason to doubt it."""
     comparison = search.comparison
     whole = comparison.study.whole
     findings = TreeFindings(
-        **common_findings(comparison, effects.everyone.overall),
+        **effects,
         settings=settings,
         heterogeneity=None,
         initial_tree=initial,
         validation_statistics=statistics,
-        estimates=effects.nodes,
-        trajectories=effects.trajectories,
         parts=partition.parts,
-        differences=effects.differences,
-        borderline=effects.borderline,
         members=None if whole is None else "".join(np.where(whole.members, "1", "0")),
     )
     tree = findings.selected_tree
     with one_blas_thread():
         test = None if findings.row_use is RowUse.ALL else search.test(1, partition.discovery)
-        description = describe_people(comparison, effects.everyone.weights, tree, partition.estimation)
-    findings = replace(
-        findings,
-        heterogeneity=None if isinstance(test, str) else test,
-        thinly_validated=_thinly_validated(search, tree, partition),
-        description=description,
-    )
+    thin = _thinly_validated(search, tree, partition)
+    findings = replace(findings, heterogeneity=None if isinstance(test, str) else test, thinly_validated=thin)
     findings = finished(findings, comparison)
     # No summary shows this estimate, but it is the one row of `Result.subgroups`.
     if not tree.children and findings.row_use is RowUse.HELD_OUT and (flag := findings.estimates[1].flag):

@@ -109,7 +109,18 @@ def forest(
     [1.0, -3.0]
     """
     options = TreeOptions(estimation=estimation, selection="test")
-    _check_choices(method, options)
+    if method != "crossfit":
+        raise DataError(
+            naming("A forest has only `method='crossfit'`. ")
+            + "It finds any pattern in the scores, so it needs those of flexible, cross-fitted models."
+        )
+    if options.estimates_on_all:
+        raise DataError(
+            naming(
+                "A forest always learns from all rows, and `estimation` is the share held out to test it. "
+            )
+            + "Give a share, or 0 for no tests."
+        )
     divisions = ceil(whole_number(n_trees, "n_trees", _FEWEST_TREES, defaults.MOST_TREES) / TREES_IN_DIVISION)
     workers = Workers(n_jobs, client, checkpoint)
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
@@ -207,21 +218,6 @@ class _Planter:
     def terms(self, codings: Sequence[Coding], rows: Ints) -> Terms:
         pairs = zip(codings, self.columns, strict=True)
         return terms_of(codings, [coding.codes_of(column)[rows] for coding, column in pairs])
-
-
-def _check_choices(method: str, options: TreeOptions) -> None:
-    if method != "crossfit":
-        raise DataError(
-            naming("A forest has only `method='crossfit'`. ")
-            + "It finds any pattern in the scores, so it needs those of flexible, cross-fitted models."
-        )
-    if options.estimates_on_all:
-        raise DataError(
-            naming(
-                "A forest always learns from all rows, and `estimation` is the share held out to test it. "
-            )
-            + "Give a share, or 0 for no tests."
-        )
 
 
 def _check_size(comparison: Comparison, rows: Ints, done: str, part: int) -> None:

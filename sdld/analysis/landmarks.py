@@ -12,14 +12,14 @@ import numpy as np
 
 from sdld import defaults
 from sdld.analysis.discover import find_subgroups, warn_of_idle_options
-from sdld.analysis.options import TreeOptions, compare, is_mask, require_two_regimes
+from sdld.analysis.options import TreeOptions, check_split_on, compare, require_two_regimes
 from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.columns.frames import as_names
 from sdld.data.cohort import Population
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
-from sdld.errors import DataError, one_of, suggestion, warn, warnings_from
+from sdld.errors import DataError, one_of, warn, warnings_from
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
@@ -92,7 +92,11 @@ def landmarks(
     encoded = checked_study(study)
     numbers = _numbers(encoded, at)
     tree = TreeOptions.given_to("landmarks", options).for_method(method)
-    tree = replace(tree, split_on=split_on_anywhere(encoded, numbers[-1], tree.split_on))
+    known = known_at(encoded, numbers[-1])
+    names = known if tree.split_on is None else as_names(tree.split_on, "split_on")
+    fault = f"in no landmark's history up to landmark {numbers[-1]}"
+    check_split_on(names, known, fault, "a column that precedes a landmark")
+    tree = replace(tree, split_on=names)
     workers = Workers(n_jobs, client, checkpoint)
     # What is wrong with the arguments themselves is refused here, and not passed over at each landmark.
     whole = compare(study, treated, control, estimator, seed, method, contrast)
@@ -164,31 +168,10 @@ def _report(on_progress: OnProgress, number: int, doing: str, done: int, total: 
     on_progress(f"Landmark {number}: {doing}", done, total)
 
 
-def split_on_anywhere(study: EncodedStudy, last: int, split_on: str | Sequence[str] | None) -> Sequence[str]:
-    """Return the columns that may define subgroups, each of which must be known by the last landmark."""
-    known = known_at(study, last)
-    names = known if split_on is None else as_names(split_on, "split_on")
-    for name in names:
-        if name not in known:
-            raise DataError(
-                f"split_on names {name!r}, which is in no landmark's history up to landmark {last}; only such "
-                f"columns can define subgroups. {suggestion(name, known)}"
-            )
-    if not names:
-        raise DataError(
-            "There is no covariate to split on. Subgroups need a column that precedes a landmark."
-        )
-    return names
-
-
 def options_from(study: EncodedStudy, number: int, options: TreeOptions, whole: Partition) -> TreeOptions:
     """Return the options with masks cut down to a landmark's people. Shares already give each the same part."""
     options = replace(options, at_landmark=True)
-    if (
-        not number
-        or options.estimates_on_all
-        or not (is_mask(options.estimation) or is_mask(options.validation))
-    ):
+    if not number or options.estimates_on_all or not options.has_mask:
         return options
     parts = np.array(list(whole.parts))[at_risk_at(study, number)]
     return replace(options, estimation=parts == "e", validation=parts == "v")

@@ -9,17 +9,22 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from sdld import defaults
-from sdld.analysis.population import Analysed, in_population
+from sdld.analysis.population import (
+    among_the_treated,
+    check_among_the_treated,
+    in_overlap,
+    restricted_to_overlap,
+)
 from sdld.arrays import Ints, Mask
 from sdld.columns.frames import as_names
 from sdld.data.cohort import Cohort, Population
 from sdld.errors import DataError, one_of, suggestion, warn, whole_number
 from sdld.estimands.contrasts import SCALES, Scale, has_long_steps
-from sdld.estimands.regimes import RegimeLike, read_regimes
+from sdld.estimands.regimes import Regime, RegimeLike, read_regimes
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.crossfit.estimator import cross_fitted
 from sdld.estimators.interface import Method
-from sdld.estimators.options import Estimator, check_estimator
+from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
 from sdld.options import TreeTable, rows
@@ -28,9 +33,9 @@ from sdld.study.study import Study, checked_study
 from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod
 
-NO_BOOTSTRAP_OF_SEARCH = (
-    "A bootstrap does not allow for the search, so it cannot serve subgroups that were found and estimated on "
-    "the same rows. Leave out the bootstrap, or set rows aside for estimation."
+IGNORES_SEARCH = (
+    "A {} does not allow for the search, so it cannot serve subgroups that were found and estimated on "
+    "the same rows. Leave it out, or set rows aside for estimation."
 )
 _LIMITS = ("min_split", "min_leaf", "min_followers", "min_validation_followers", "min_events", "max_depth")
 _ROWS = rows(TreeTable)
@@ -49,24 +54,32 @@ def compare(
 ) -> Comparison:
     """Check the arguments that every analysis takes. `members` are those of the overlap, if they are known."""
     encoded = checked_study(study)
-    regimes = read_regimes(encoded, treated, control)
+    regimes: Sequence[Regime] = read_regimes(encoded, treated, control)
     seed = whole_number(seed, "seed", 0)
     one_of(method, "method", ("paper", "crossfit"))
     _check_contrast(contrast, encoded.cohort, len(regimes))
-    if estimator is None:
-        estimator = TMLE()
-    check_estimator(estimator)
+    estimator = TMLE() if estimator is None else estimator
+    if not isinstance(estimator, Estimator):
+        raise DataError(
+            "estimator must be an estimator, such as sdld.TMLE(), sdld.IPW() or sdld.GComputation() "
+            f"with its brackets, not {estimator!r}."
+        )
     one_of(population, mention("population"), get_args(Population))
-    parts = in_population(Analysed(encoded, regimes, estimator), population, seed, members)
+    if population == "treated":
+        check_among_the_treated(estimator)
+        encoded = among_the_treated(encoded, regimes)
+    elif population == "overlap":
+        members = in_overlap(encoded, regimes, seed) if members is None else members
+        encoded, regimes, estimator = restricted_to_overlap(encoded, regimes, estimator, members)
     if method == "crossfit":
-        parts = parts._replace(estimator=cross_fitted(parts.estimator, parts.study.cohort))
+        estimator = cross_fitted(estimator, encoded.cohort)
     elif isinstance(estimator, TMLE) and (estimator.repeats or 1) > 1:
         warn(
             naming(
                 "Cross-fits are repeated only with `method='crossfit'`, so the number of repeats has no effect."
             )
         )
-    return Comparison(*parts, seed, contrast)
+    return Comparison(encoded, regimes, estimator, seed, contrast)
 
 
 def require_two_regimes(comparison: Comparison, analysis: str = "Finding subgroups") -> None:
@@ -77,39 +90,38 @@ def require_two_regimes(comparison: Comparison, analysis: str = "Finding subgrou
 
 def _check_contrast(contrast: Scale, cohort: Cohort, regimes: int) -> None:
     one_of(contrast, mention("contrast"), tuple(SCALES))
-    problem = None
+    is_survival, has_several = cohort.outcome_type == "survival", len(cohort.outcomes) > 1
+    is_landmark = is_survival and bool(cohort.earlier_steps)
     if contrast == "ratio" and cohort.outcome_type == "continuous":
         problem = "compares risks, so it needs a binary or survival outcome. Use the difference."
     elif contrast == "ratio" and regimes == 1:
         problem = naming("takes two regimes to compare. Give `control=`.")
-    elif contrast == "rmst" and cohort.outcome_type == "survival" and cohort.earlier_steps:
-        problem = _no_restricted_mean_at_landmark(cohort)
-    elif contrast == "rmst" and (cohort.outcome_type != "survival" or len(cohort.outcomes) < 2):
-        problem = naming(
-            "needs a survival outcome with a column for each of several times. Pass `survival=True`."
+    elif contrast != "rmst":
+        return
+    elif is_landmark and not has_several:
+        problem = (
+            "needs outcomes at several times, and only one follows this landmark. Compare the risks there."
         )
-    elif contrast == "rmst" and cohort.times is None:
-        problem = naming("needs the time of each outcome column. Give the study `times=[...]`.")
-    if problem:
-        raise DataError(mention("contrast", contrast) + " " + problem)
-    if contrast == "rmst" and cohort.times is not None and cohort.has_interim_outcomes:
-        steps = np.diff(cohort.times, prepend=0)
-        if has_long_steps(cohort.times):
-            raise DataError(
-                f"A restricted mean counts each event at the end of its step, and a step of {steps.max():g} is too "
-                "coarse for that: these steps were chosen for risks. Prepare the study with ten or more periods."
-            )
-
-
-def _no_restricted_mean_at_landmark(cohort: Cohort) -> str | None:
-    if len(cohort.outcomes) < 2:
-        return "needs outcomes at several times, and only one follows this landmark. Compare the risks there."
-    if cohort.times is None:
-        return naming(
+    elif is_landmark and cohort.times is None:
+        problem = naming(
             "needs the time of this landmark. Give the study `times=[...]`, and an outcome column at the end of "
             "the period before the landmark."
         )
-    return None
+    elif not (is_survival and has_several):
+        problem = naming(
+            "needs a survival outcome with a column for each of several times. Pass `survival=True`."
+        )
+    elif cohort.times is None:
+        problem = naming("needs the time of each outcome column. Give the study `times=[...]`.")
+    elif cohort.has_interim_outcomes and has_long_steps(cohort.times):
+        longest = np.diff(cohort.times, prepend=0).max()
+        raise DataError(
+            f"A restricted mean counts each event at the end of its step, and a step of {longest:g} is too "
+            "coarse for that: these steps were chosen for risks. Prepare the study with ten or more periods."
+        )
+    else:
+        return
+    raise DataError(mention("contrast", contrast) + " " + problem)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -130,10 +142,15 @@ class TreeOptions(TreeTable):
         """Whether every row is an estimation row."""
         return isinstance(self.estimation, str) and self.estimation == "all"
 
+    @property
+    def has_mask(self) -> bool:
+        """Whether the caller chose any rows' parts, and not just their shares."""
+        return is_mask(self.estimation) or is_mask(self.validation)
+
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> TreeOptions:
-        """Pick the options out of all of an analysis's arguments."""
-        return cls(**{name: arguments[name] for name in _ROWS})
+        """Pick the options out of all of an analysis's arguments. Those that it lacks keep their defaults."""
+        return cls(**{name: arguments[name] for name in _ROWS if name in arguments})
 
     @classmethod
     def given_to(cls, analysis: str, options: Mapping[str, Any]) -> TreeOptions:
@@ -162,7 +179,7 @@ def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, 
     split_on = splitting_columns(comparison, options.split_on, at_landmark=options.at_landmark)
     limits = _limits(options, comparison, partition.building)
     if draws and options.estimates_on_all and options.selection == "test":
-        raise DataError(NO_BOOTSTRAP_OF_SEARCH)
+        raise DataError(IGNORES_SEARCH.format("bootstrap"))
     if draws and not len(partition.estimation):
         raise DataError("A bootstrap uses the estimation rows, and there are none. Give estimation a share.")
     return Settings(
@@ -184,9 +201,8 @@ def prepare_search(
 ) -> Search:
     """Return the search for splits. With cross-fitted models it works on the scores of one fit."""
     if settings.search == "influence" and not comparison.is_on_scores:
-        weighted_by = (
-            () if settings.selection == "none" else settings.split_on
-        )  # A given tree is not searched for.
+        # A given tree is not searched for.
+        weighted_by = () if settings.selection == "none" else settings.split_on
         comparison = comparison.on_scores(
             partition.discovery, weighted_by, "The models cannot be fitted on the discovery rows"
         )
@@ -233,15 +249,20 @@ def splitting_columns(
             f"The column {clusters!r} names the clusters, so a split on it rests on one cluster for each label, and is "
             "often false. Split on what describes the clusters instead, such as their size or region."
         )
+    check_split_on(names, baseline, "not a baseline column", "at least one baseline column")
+    return tuple(name for name in baseline if name in names)
+
+
+def check_split_on(names: Sequence[str], allowed: Sequence[str], fault: str, needed: str) -> None:
+    """Refuse a column that cannot define subgroups because of a `fault`, or the lack of any that can."""
     for name in names:
-        if name not in baseline:
+        if name not in allowed:
             raise DataError(
-                f"split_on names {name!r}, which is not a baseline column; only those can define subgroups. "
-                f"{suggestion(name, baseline)}"
+                f"split_on names {name!r}, which is {fault}; only such columns can define subgroups. "
+                f"{suggestion(name, allowed)}"
             )
     if not names:
-        raise DataError("There is no covariate to split on. Subgroups need at least one baseline column.")
-    return tuple(name for name in baseline if name in names)
+        raise DataError(f"There is no covariate to split on. Subgroups need {needed}.")
 
 
 def is_mask(value: object) -> bool:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from sdld.arrays import Mask
-from sdld.data.cohort import Cohort, Population
+from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy, restricted
 from sdld.data.timeline import Role
 from sdld.errors import DataError
@@ -30,24 +29,10 @@ _REAL_CHANCE = 0.05
 _IN_A_GAP = 0.025
 
 
-class Analysed(NamedTuple):
-    """What a comparison is made of, once it has its population."""
-
-    study: EncodedStudy
-    regimes: Sequence[Regime]
-    estimator: Estimator
-
-
-def in_population(
-    whole: Analysed, population: Population, seed: int, members: Mask | None = None
-) -> Analysed:
-    """Return the parts of a comparison in a population. `members` are those of the overlap, if they are known."""
-    if population == "treated":
-        return _among_the_treated(whole)
-    if population == "everyone":
-        return whole
-    study, regimes, estimator = whole
-    is_member = _in_overlap(study, regimes, seed) if members is None else members
+def restricted_to_overlap(
+    study: EncodedStudy, regimes: Sequence[Regime], estimator: Estimator, is_member: Mask
+) -> tuple[EncodedStudy, Sequence[Regime], Estimator]:
+    """Return the parts of a comparison for the members of the overlap alone."""
     rows = np.flatnonzero(is_member)
     if len(rows) < 2 or len(np.unique(study.cohort.units[rows])) < 2:
         raise DataError(
@@ -60,7 +45,7 @@ def in_population(
     overlap = restricted(study, is_member, "A real chance of both regimes").with_notes([note(said)])
     regimes = [regime_of(regime, rows) for regime in regimes]
     estimator = estimator_from(study, 0, estimator, is_member)
-    return Analysed(replace(overlap, population=population), regimes, estimator)
+    return replace(overlap, population="overlap"), regimes, estimator
 
 
 def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:
@@ -76,7 +61,8 @@ def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:
     return said
 
 
-def _in_overlap(study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Mask:
+def in_overlap(study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Mask:
+    """Mark those who, given their baseline, had a real chance at every step of every regime."""
     is_member = np.ones(len(study), dtype=bool)
     with one_blas_thread():
         for chances, people, follows in chances_from_baseline(study, regimes, seed):
@@ -96,11 +82,10 @@ def check_among_the_treated(estimator: Estimator) -> None:
         )
 
 
-def _among_the_treated(whole: Analysed) -> Analysed:
-    study, regimes, estimator = whole
+def among_the_treated(study: EncodedStudy, regimes: Sequence[Regime]) -> EncodedStudy:
+    """Return the study with those marked whose first treatment is that of the treated regime."""
     cohort = study.cohort
     first = cohort.intervened_on[0]
-    check_among_the_treated(estimator)
     problem = None
     if first.role is not Role.TREATMENT:
         problem = f"needs everyone's first treatment, but people can drop out before it, at {first.name!r}."
@@ -121,4 +106,4 @@ def _among_the_treated(whole: Analysed) -> Analysed:
         regime=RegimeName("treated"),
     )
     marked = replace(study, cohort=replace(cohort, members=is_member), population="treated")
-    return whole._replace(study=marked.with_notes([note(said)]))
+    return marked.with_notes([note(said)])

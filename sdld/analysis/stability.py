@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdld import defaults
-from sdld.analysis.options import TreeOptions, compare, is_mask, prepare_search, resolve
+from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
 from sdld.analysis.partition import divide
 from sdld.analysis.resuming import by_either_rule, resumes_earlier_checkpoints
 from sdld.data.cohort import Population
@@ -78,7 +78,7 @@ def stability(
     repeats = whole_number(repeats, "repeats", 1, defaults.MOST_DIVISIONS)
     seed = whole_number(seed, "seed", 0)
     workers = Workers(n_jobs, client, checkpoint)
-    if tree.estimates_on_all or is_mask(tree.estimation) or is_mask(tree.validation):
+    if tree.estimates_on_all or tree.has_mask:
         raise DataError(
             "stability divides the rows anew each time. Give estimation and validation as shares."
         )
@@ -100,7 +100,7 @@ def _count_splits(
         # No effect is reported, so the divisions can share one fit's scores.
         if comparison.is_cross_fitted:
             comparison = comparison.on_scores(comparison.everyone, settings.split_on, "No tree can be grown")
-        task = _Repeat(comparison, tree)
+        task = partial(_splits_in_division, comparison, tree)
         trees = workers.run(task, repeats, key, "Dividing the rows again", on_progress)
     if failed := trees.count(None):
         warn(
@@ -135,21 +135,13 @@ def find_trees(comparison: Comparison, options: TreeOptions) -> tuple[Node, Node
     return initial, select(prune(initial), statistics, options.penalty)
 
 
-@dataclass(frozen=True, eq=False)
-class _Repeat:
-    comparison: Comparison
-    options: TreeOptions
-
-    def __call__(self, number: int) -> list[list[Any]] | None:
-        comparison = self.comparison.seeded(_seed_of(self.comparison.seed, number))
-        try:
-            _, tree = find_trees(comparison, self.options)
-        except DataError:  # The options were checked before, so only this division can be at fault.
-            return None
-        splits = [(node.number, node.split) for node in tree.internal_nodes() if node.split is not None]
-        return [
-            [node, split.variable, split.cut if isinstance(split, Cut) else None] for node, split in splits
-        ]
+def _splits_in_division(comparison: Comparison, options: TreeOptions, number: int) -> list[list[Any]] | None:
+    try:
+        _, tree = find_trees(comparison.seeded(_seed_of(comparison.seed, number)), options)
+    except DataError:  # The options were checked before, so only this division can be at fault.
+        return None
+    splits = [(node.number, node.split) for node in tree.internal_nodes() if node.split is not None]
+    return [[node, split.variable, split.cut if isinstance(split, Cut) else None] for node, split in splits]
 
 
 def _key(settings: Settings, tree: TreeOptions) -> list[Any]:

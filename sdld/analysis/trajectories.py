@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sdld import defaults
-from sdld.analysis.options import NO_BOOTSTRAP_OF_SEARCH, compare
+from sdld.analysis.options import IGNORES_SEARCH, compare
 from sdld.analysis.reanalysis import rebuild, rows_by_node
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
@@ -112,13 +112,8 @@ def trajectories(
             )
         )
     if by is not None and by.internal.row_use is RowUse.SHARED:
-        if draws:
-            raise DataError(NO_BOOTSTRAP_OF_SEARCH)
-        if simultaneous:
-            raise DataError(
-                "A simultaneous band does not allow for the search, so it cannot serve subgroups that were found and "
-                "estimated on the same rows. Leave it out, or set rows aside for estimation."
-            )
+        if draws or simultaneous:
+            raise DataError(IGNORES_SEARCH.format("bootstrap" if draws else "simultaneous band"))
         warn_of(each for each in by.internal.overall.cautions if each.kind not in _SAID_FOR_EACH_TIME)
         return table_over_time(Estimand.of(comparison), by.internal.trajectories, None, monotone)
 

@@ -88,15 +88,6 @@ class WeightingEstimator(Estimator):
             one_of(self.deterministic, "deterministic", ("maintain_treatment", "maintain_control"))
 
 
-def check_estimator(estimator: object) -> None:
-    """Refuse what is no estimator."""
-    if not isinstance(estimator, Estimator):
-        raise DataError(
-            "estimator must be an estimator, such as sdld.TMLE(), sdld.IPW() or sdld.GComputation() "
-            f"with its brackets, not {estimator!r}."
-        )
-
-
 def bounds_on_g(estimator: WeightingEstimator, people: int) -> tuple[float, float]:
     """Return the bounds on g for a fit of some size; the adaptive one is from Gruber et al. (2022)."""
     if estimator.g_bounds == "adaptive":
