@@ -15,7 +15,7 @@ from sdld.estimands.starting import read_start
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
-from sdld.estimators.options import Estimator, saved_options
+from sdld.estimators.options import Estimator, saved_options, unsaved
 from sdld.estimators.tmle import TMLE
 from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.result import Result
@@ -94,11 +94,7 @@ def rows_by_node(findings: TreeFindings, comparison: Comparison) -> dict[int, In
 def _estimator(findings: TreeFindings) -> Estimator:
     options = dict(findings.estimand.options)
     kind = _KINDS.get(options.pop("method", findings.estimand.estimator))
-    unkept = [
-        name
-        for name, value in options.items()
-        if value and (name.endswith("learner") or value in ("given", "a function"))
-    ]
+    unkept = unsaved(options)
     if unkept or kind is None:
         raise DataError(
             f"A result does not keep its {', '.join(unkept) or 'estimator'}. Pass the same estimator."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from sdld import defaults
@@ -20,7 +20,7 @@ from sdld.estimators.crossfit.estimator import cross_fitted
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Method, NotEstimableError
 from sdld.estimators.ipw import IPW
-from sdld.estimators.options import Estimator, WeightingEstimator
+from sdld.estimators.options import Estimator, WeightingEstimator, recast
 from sdld.estimators.tmle import TMLE
 from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_intervals
 from sdld.inference.checks.diagnostics import positivity
@@ -110,30 +110,24 @@ def _default_choices(comparison: Comparison) -> Iterator[tuple[str, Choice]]:
     used = comparison.native().estimator
     kind = next(kind for kind in _ESTIMATORS.values() if isinstance(used, kind))
     # The other method takes its own models and its own bounds. IPW has no learners to pass on.
-    plain = _like(_like(used, IPW), TMLE, formulas=None, g_bounds=defaults.G_BOUNDS)
+    plain = recast(recast(used, IPW), TMLE, formulas=None, g_bounds=defaults.G_BOUNDS)
     if comparison.is_cross_fitted:
         yield "Main-effects regressions", ("paper", plain)
     else:
         yield "Cross-fitted flexible models", ("crossfit", plain)
     for name, other in _ESTIMATORS.items() if comparison.cohort.members is None else ():
         if other is not kind and not comparison.is_cross_fitted:
-            yield name, ("paper", _like(used, other, formulas=_formulas_for(other, used, comparison.cohort)))
+            yield name, ("paper", recast(used, other, formulas=_formulas_for(other, used, comparison.cohort)))
         elif other is not kind:
-            yield f"{name}, with main-effects regressions", ("paper", _like(plain, other))
+            yield f"{name}, with main-effects regressions", ("paper", recast(plain, other))
     if isinstance(used, WeightingEstimator):
         for low in _LOWER_BOUNDS:
             if used.g_bounds != (low, 1):
-                yield f"Weights capped at {1 / low:,.0f}", (method, _like(used, kind, g_bounds=(low, 1)))
+                yield f"Weights capped at {1 / low:,.0f}", (method, recast(used, kind, g_bounds=(low, 1)))
     if used.history is not None:
-        yield "All of the history", (method, _like(used, kind, history=None))
+        yield "All of the history", (method, recast(used, kind, history=None))
     elif comparison.study.periods > 1:
-        yield "One period of history", (method, _like(used, kind, history=1))
-
-
-def _like(used: Estimator, kind: type[Estimator], **changes: Any) -> Estimator:
-    """Return an estimator with another's options, as far as they go. A robust variance stays with its own kind."""
-    names = {option.name for option in fields(kind)} - ({"variance"} if not isinstance(used, kind) else set())
-    return kind(**{name: value for name, value in vars(used).items() if name in names} | changes)
+        yield "One period of history", (method, recast(used, kind, history=1))
 
 
 def _formulas_for(kind: type[Estimator], used: Estimator, cohort: Cohort) -> dict[str, str] | None:

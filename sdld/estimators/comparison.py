@@ -6,7 +6,7 @@ import hashlib
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,10 +23,11 @@ from sdld.estimators.crossfit.estimator import CrossFittedTMLE
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.ipw import IPW
+from sdld.estimators.known_chances import cut_short
 from sdld.estimators.natural import bind_regimes
-from sdld.estimators.options import Estimator, cut_short, saved_options
+from sdld.estimators.options import Estimator, recast, saved_options, unsaved
 from sdld.estimators.outline import Outline
-from sdld.estimators.tmle import TMLE, check_learners
+from sdld.estimators.tmle import TMLE
 from sdld.estimators.variance import reported_error, standard_error, vanishes
 
 _NATIVE: dict[str, type[Estimator]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
@@ -124,11 +125,6 @@ class Comparison:
             estimator = replace(estimator, kept={})
         return self._with(estimator=estimator)
 
-    def check_resampling(self) -> None:
-        """Refuse, before a long run, an estimator that cannot take a bootstrap's counts."""
-        if self.algorithm.method == "paper":  # Otherwise a draw only targets again.
-            check_learners(self.estimator, weighted=True)
-
     def as_tmle(self) -> Comparison:
         """Return this comparison by TMLE, with the same options as far as they go."""
         return self if isinstance(self.estimator, TMLE) else self.with_estimator(TMLE)
@@ -141,9 +137,7 @@ class Comparison:
 
     def with_estimator(self, kind: type[Estimator], **changes: Any) -> Comparison:
         """Return this comparison by another estimator, with the same options as far as they go."""
-        shared = {option.name for option in fields(kind)} - {"variance"}
-        options = {name: value for name, value in vars(self.estimator).items() if name in shared}
-        return self._with(estimator=kind(**options | changes))
+        return self._with(estimator=recast(self.estimator, kind, **changes))
 
     def until(self, outcome: Column) -> Comparison:
         """Return this comparison in the study cut short after an outcome column."""
@@ -151,7 +145,7 @@ class Comparison:
         return self._with(
             study=study,
             regimes=[regime.within(study) for regime in self.regimes],
-            estimator=cut_short(self.estimator, self.cohort, outcome),
+            estimator=cut_short(self.aimed, self.estimator, outcome),
         )
 
     def on_scores(self, rows: Ints, split_on: Collection[str], what_fails: str) -> Comparison:
@@ -194,9 +188,7 @@ class Comparison:
             digest.update(b"" if regime.natural is None else regime.natural.tobytes())
         options = {name: value for name, value in saved_options(self.estimator).items() if value}
         # Cross-fitted means vary with the processor, so few digits are taken where the options say it all.
-        is_stated = not any(
-            name.endswith("learner") or value in ("given", "a function") for name, value in options.items()
-        )
+        is_stated = not unsaved(options)
         means = [f"{mean:.{2 if options.get('interactions') and is_stated else 7}g}" for mean in fit.means]
         if options.get("repeats") == 1:
             del options["repeats"]

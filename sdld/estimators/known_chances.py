@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from sdld.data.treatments import chance_of, predicted_if_certain, predicted_if_m
 from sdld.errors import DataError, listing, some_rows, suggestion
 from sdld.estimands.regimes import Regime, apply_rule
 from sdld.estimators.options import Deterministic, Estimator, WeightingEstimator
+from sdld.formulas.models import split_formula
 from sdld.messages import naming
 from sdld.study.landmark import at_risk_at
 
@@ -104,11 +105,7 @@ def known_probabilities(study: EncodedStudy, probabilities: Any) -> dict[str, pd
                 f"probabilities has {table.shape[1]} columns and needs {len(names)}, for "
                 f"{listing(names, 12)}. To give only some, pass a dict by column name."
             )
-    places = {
-        f"{column.name}[{level}]" if column.levels else column.name: (column.name, code)
-        for column in study.cohort.intervened_on
-        for code, level in enumerate(column.levels or [""])
-    }
+    places = _places(study)
     known: dict[str, pd.DataFrame] = {}
     for name, values in probabilities.items():
         if name in names and name not in places:
@@ -216,21 +213,48 @@ def estimator_from(
     Probabilities are kept for the `rows`, by default those of the landmark.
     """
     cohort = study.cohort
-    later = {
-        c.name: c
-        for c in cohort.columns[cohort.with_role(Role.TREATMENT)[number].position if number else 0 :]
-    }
+    start = cohort.with_role(Role.TREATMENT)[number].position if number else 0
+    later = {column.name for column in cohort.columns[start:]}
     formulas = {
         name: text for name, text in (estimator.formulas or {}).items() if name in later or not number
     }
     if not isinstance(estimator, WeightingEstimator):
         return replace(estimator, formulas=formulas or None)
     rows = at_risk_at(study, number) if rows is None else rows
-    probabilities = {}
-    for name, table in known_probabilities(study, estimator.probabilities).items():
-        if name in later:
-            keys = [f"{name}[{level}]" for level in later[name].levels or ()] or [name]
-            for code, key in enumerate(keys):
-                if code in table:
-                    probabilities[key] = table[code].to_numpy()[rows]
+    probabilities = _probabilities_for(study, estimator, later, rows)
     return replace(estimator, formulas=formulas or None, probabilities=probabilities or None)
+
+
+def cut_short(study: EncodedStudy, estimator: Estimator, outcome: Column) -> Estimator:
+    """Return an estimator for a study that ends with an earlier outcome, without options for the lost columns."""
+    cohort = study.cohort
+    # Any column of a block names its model, so a formula may go by one that is cut off.
+    kept = {column.name: column.name for column in cohort.columns[: outcome.position + 1]}
+    kept |= {column.name: outcome.name for block in cohort.blocks if outcome in block for column in block}
+    given = estimator.formulas or {}
+    formulas = {kept[name]: split_formula(text)[1] for name, text in given.items() if name in kept}
+    if not isinstance(estimator, WeightingEstimator) or estimator.probabilities is None:
+        return replace(estimator, formulas=formulas or None)
+    probabilities = _probabilities_for(study, estimator, kept, slice(None))
+    return replace(estimator, formulas=formulas or None, probabilities=probabilities)
+
+
+def _probabilities_for(
+    study: EncodedStudy, estimator: WeightingEstimator, names: Collection[str], rows: Mask | slice
+) -> dict[str, Any]:
+    """Return the option `probabilities` for some columns and rows of a study."""
+    known = known_probabilities(study, estimator.probabilities)
+    return {
+        key: known[name][code].to_numpy()[rows]
+        for key, (name, code) in _places(study).items()
+        if name in names and code in known.get(name, ())
+    }
+
+
+def _places(study: EncodedStudy) -> dict[str, tuple[str, int]]:
+    """Return the column and the code that each key of `probabilities` can stand for."""
+    return {
+        f"{column.name}[{level}]" if column.levels else column.name: (column.name, code)
+        for column in study.cohort.intervened_on
+        for code, level in enumerate(column.levels or [""])
+    }

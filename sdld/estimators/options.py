@@ -5,22 +5,21 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from math import log, sqrt
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdld import defaults
-from sdld.data.cohort import Cohort, Column
 from sdld.errors import DataError, one_of, whole_number
 from sdld.estimators.interface import Algorithm
-from sdld.formulas.models import split_formula
 from sdld.messages import mention
 
+_Kind = TypeVar("_Kind", bound="Estimator")
 Deterministic = (
     Literal["maintain_treatment", "maintain_control"] | Callable[[pd.DataFrame, str], ArrayLike | None]
 )
@@ -95,6 +94,14 @@ def bounds_on_g(estimator: WeightingEstimator, people: int) -> tuple[float, floa
     return estimator.g_bounds
 
 
+def recast(estimator: Estimator, kind: type[_Kind], **changes: Any) -> _Kind:
+    """Return an estimator with another's options, as far as they go. A robust variance stays with its own kind."""
+    names = {option.name for option in fields(kind)} - (
+        set() if isinstance(estimator, kind) else {"variance"}
+    )
+    return kind(**{name: value for name, value in vars(estimator).items() if name in names} | changes)
+
+
 def saved_options(estimator: Estimator) -> dict[str, Any]:
     """Return the options in a form that can be saved: JSON, and no person's values."""
     options = {
@@ -105,31 +112,10 @@ def saved_options(estimator: Estimator) -> dict[str, Any]:
     return options
 
 
-def cut_short(estimator: Estimator, cohort: Cohort, outcome: Column) -> Estimator:
-    """Return an estimator for a cohort that ends with an earlier outcome, without options for the lost columns."""
-    # Any column of a block names its model, so a formula may go by one that is cut off.
-    kept = {column.name: column.name for column in cohort.columns[: outcome.position + 1]}
-    kept |= {column.name: outcome.name for block in cohort.blocks if outcome in block for column in block}
-    given = estimator.formulas or {}
-    formulas = {kept[name]: split_formula(text)[1] for name, text in given.items() if name in kept}
-    if not isinstance(estimator, WeightingEstimator):
-        return replace(estimator, formulas=formulas or None)
-    names = [column.name for column in cohort.intervened_on if column.position < outcome.position]
-    known = _first_columns(estimator.probabilities, names)
-    return replace(estimator, formulas=formulas or None, probabilities=known)
-
-
-def _first_columns(probabilities: Any, names: list[str]) -> Any:
-    labelled = tuple(f"{name}[" for name in names)
-    if isinstance(probabilities, pd.DataFrame) and isinstance(probabilities.columns, pd.RangeIndex):
-        return probabilities.iloc[:, : len(names)]
-    if isinstance(probabilities, Mapping | pd.DataFrame):
-        return {
-            key: probabilities[key] for key in probabilities if key in names or str(key).startswith(labelled)
-        }
-    if probabilities is not None and np.asarray(probabilities).ndim == 2:
-        return np.asarray(probabilities)[:, : len(names)]
-    return probabilities
+def unsaved(options: Mapping[str, Any]) -> list[str]:
+    """Name those of some `saved_options` that only hint at their values: learners, functions and probabilities."""
+    given = {name: value for name, value in options.items() if value}
+    return [name for name in given if name.endswith("learner") or given[name] in ("given", "a function")]
 
 
 def checked_flag(given: object, name: str) -> bool:

@@ -13,6 +13,7 @@ from sdld.errors import DataError, warn, whole_number
 from sdld.estimands.contrasts import MEASURES, Contrast
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import NotEstimableError
+from sdld.estimators.tmle import check_learners
 from sdld.inference.fits import Refit
 from sdld.messages import Message
 from sdld.results.cautions import SOUND, Flag, Status
@@ -55,7 +56,8 @@ def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -
     if draws == 1:
         raise DataError("One bootstrap draw gives no interval. Use 1,000 or more.")
     if draws:
-        comparison.check_resampling()
+        if not comparison.is_cross_fitted:  # Otherwise a draw only targets again.
+            check_learners(comparison.estimator, weighted=True)  # Its counts are weights.
         if draws < PERCENTILE_DRAWS:
             warn(too_few_draws(draws))
     elif workers.client is not None or workers.checkpoint is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from sdld.errors import DataError
 from sdld.estimands.contrasts import MEASURES, rows_of
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.options import Estimator
+from sdld.estimators.options import Estimator, recast
 from sdld.r.calling import call, reference_tree, versions
 from sdld.r.conversion import as_python
 from sdld.r.estimator import Ltmle, bridge, requests_in_r
@@ -253,9 +253,11 @@ def _counterpart(contents: TreeFindings, estimator: Estimator) -> tuple[Ltmle, b
     """Return ltmle with an estimator's options, and whether their standard errors are meant to agree."""
     if contents.settings.search == "influence":
         raise DataError("ltmle cannot run Python's learners, so this result cannot be recomputed in R.")
-    options = {"method": _METHODS.get(estimator.internal.name), **vars(estimator)}
-    same_errors = estimator.internal.name != "g-computation" and options.get("variance", "ic") == "ic"
-    return Ltmle(**{f.name: options[f.name] for f in fields(Ltmle) if f.name in options}), same_errors
+    if isinstance(estimator, Ltmle):
+        return estimator, True
+    method = _METHODS[estimator.internal.name]
+    same_errors = method != "gcomp" and getattr(estimator, "variance", "ic") == "ic"
+    return recast(estimator, Ltmle, method=method), same_errors
 
 
 def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Iterator[_Row]:

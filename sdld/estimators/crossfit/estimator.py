@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil
 from typing import Any
@@ -21,7 +21,7 @@ from sdld.estimators.crossfit.additive import AdditiveModel, fit_additive
 from sdld.estimators.crossfit.baseline import baseline_model
 from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, ModelKey, NotEstimableError
 from sdld.estimators.known_chances import KnownChances
-from sdld.estimators.options import Estimator, bounds_on_g
+from sdld.estimators.options import Estimator, bounds_on_g, recast
 from sdld.estimators.plan import Plan
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.regression import Regression
@@ -77,7 +77,7 @@ def cross_fitted(estimator: Estimator, cohort: Cohort) -> CrossFittedTMLE:
             + naming(" refits models in every node, so it does not apply to `method='crossfit'`. ")
             + naming("Use `variance='ic'`, or a bootstrap.")
         )
-    options = {option.name: getattr(estimator, option.name) for option in fields(TMLE)}
+    options: dict[str, Any] = {}
     people = len(cohort) if cohort.weights is None else int(np.count_nonzero(cohort.weights))
     if estimator.repeats is None:
         options["repeats"] = min(ceil(_STEADY / people), _MOST_REPEATS) if estimator.interactions else 1
@@ -85,7 +85,7 @@ def cross_fitted(estimator: Estimator, cohort: Cohort) -> CrossFittedTMLE:
         # In a large study a fixed bound would cut most weights of a rare regime, and the intervals with them.
         adaptive, high = bounds_on_g(TMLE(g_bounds="adaptive"), people)
         options["g_bounds"] = (min(float(f"{adaptive:.2g}"), defaults.G_BOUNDS[0]), high)
-    return CrossFittedTMLE(**options)
+    return recast(estimator, CrossFittedTMLE, **options)
 
 
 @dataclass(frozen=True, eq=False)
