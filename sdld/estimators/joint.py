@@ -101,11 +101,8 @@ class JointEstimator(TMLE):
 
     def _models(self, sample: Sample, name: str) -> PartlyKnownOutcomes:
         cohort = sample.cohort
-        number, column = next(
-            (number, column)
-            for number, column in enumerate(cohort.with_role(Role.OUTCOME))
-            if column.name == name
-        )
+        column = cohort.by_model[name]
+        number = cohort.with_role(Role.OUTCOME).index(column)
         low, high = sample.outcome_range
         return PartlyKnownOutcomes(
             sample,
@@ -139,10 +136,10 @@ class JointEstimator(TMLE):
         first = covariance = None
         if self.regression:
             passes = [self._pool(propensity, *pair) for pair in zip(outcomes, working, strict=True)]
-            coefficients = model.by_regression(passes)
+            coefficients, influence = model.by_regression(passes)
             if self.variance != "ic":
-                covariance = model.robust_covariance(passes, coefficients.values, self.variance).copy
-            first = sample.finish(*coefficients, covariance=covariance)
+                covariance = model.robust_covariance(passes, coefficients, self.variance).copy
+            first = sample.finish(coefficients, influence, covariance=covariance)
         by_weighting: Fit | NotEstimableError
         try:
             # R's summary gives IPTW the robust covariance of TMLE as a floor.

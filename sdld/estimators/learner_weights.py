@@ -15,9 +15,9 @@ from sdld.arrays import Floats
 
 def takes_weights(learner: Any) -> bool:
     """Tell whether every model inside a learner takes weights. Its transformers need not."""
-    if "sample_weight" in inspect.signature(learner.fit).parameters and not _models_in(learner):
-        return True
-    return bool(inner := _models_in(learner)) and all(map(takes_weights, inner))
+    if inner := _models_in(learner):
+        return all(map(takes_weights, inner))
+    return "sample_weight" in inspect.signature(learner.fit).parameters
 
 
 def fit_with_weights(learner: Any, features: Floats, response: Floats, weights: Floats) -> None:

@@ -106,7 +106,7 @@ def check_learner(learner: Any, argument: str, *, fractions: bool, weighted: boo
     name = type(learner).__name__
     classifies = _gives_probabilities(learner)
     tagged = hasattr(learner, "__sklearn_tags__") or hasattr(learner, "_get_tags")  # The second before 1.6.
-    if not classifies and tagged and _sklearn("base").is_classifier(learner):
+    if not classifies and tagged and import_module("sklearn.base").is_classifier(learner):
         raise DataError(f"{argument} {name} gives classes but no probabilities. Use one with predict_proba.")
     if (weighted or (fractions and classifies)) and not takes_weights(learner):
         why = (
@@ -188,7 +188,7 @@ def _fresh(learner: Any, seed: int) -> Any:
         return stack
     if not hasattr(learner, "get_params"):
         return copy.deepcopy(learner)
-    fresh = _sklearn("base").clone(learner)
+    fresh = import_module("sklearn.base").clone(learner)
     unseeded = [
         name for name, value in fresh.get_params().items() if name.endswith("random_state") and value is None
     ]
@@ -211,7 +211,3 @@ def _gives_probabilities(learner: Any) -> bool:
     last = learner.steps[-1][1] if hasattr(learner, "steps") else learner
     is_stacked = getattr(last, "final_estimator", "") is None and hasattr(type(last), "predict_proba")
     return is_stacked or hasattr(learner, "predict_proba")
-
-
-def _sklearn(module: str) -> Any:
-    return import_module(f"sklearn.{module}")

@@ -24,36 +24,29 @@ def share_of_range(cohort: Cohort, outcome_range: tuple[float, float] | None) ->
     return float(ends[1] - ends[0]) / (high - low or 1.0)
 
 
-def check_range(cohort: Cohort, outcome_range: tuple[float, float] | None, option: str) -> None:
-    """Refuse a range that cannot be the outcome's, and warn of one that fits it badly."""
+def check_range(cohort: Cohort, outcome_range: tuple[float, float] | None, option: str) -> int:
+    """Refuse a range that cannot be the outcome's, and warn of one that fits it badly. Count the values outside it."""
     if cohort.outcome_type != "continuous" and outcome_range not in (None, (0, 1)):
         raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out " + option + ".")
-    if 0 < share_of_range(cohort, outcome_range) < 0.01:
-        if outcome_range is None:
-            warn(
-                "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
-                "well there. Use larger units, or give " + option + "."
-            )
-        else:
-            finding = (
-                "The outcome fills under 1% of " + option + ", so it varies too little to be modelled well."
-            )
-            warn(finding + " Give a narrower " + option + ", or leave it out.")
-    if outcome_range is not None and (outside := _count_outside(cohort, outcome_range)):
+    is_narrow = 0 < share_of_range(cohort, outcome_range) < 0.01
+    if is_narrow and outcome_range is None:
         warn(
-            f"{outside:,} outcome values lie outside "
-            + option
-            + f" [{outcome_range[0]:g}, {outcome_range[1]:g}] and were truncated to it."
+            "The outcome lies within [0, 1], so it is not rescaled, but varies too little to be modelled "
+            "well there. Use larger units, or give " + option + "."
         )
+    elif is_narrow:
+        finding = "The outcome fills under 1% of " + option + ", so it varies too little to be modelled well."
+        warn(finding + " Give a narrower " + option + ", or leave it out.")
+    low, high = outcome_range or (-np.inf, np.inf)
+    if outside := int(np.count_nonzero((cohort.outcomes < low) | (cohort.outcomes > high))):
+        truncation = f" [{low:g}, {high:g}] and were truncated to it."
+        warn(f"{outside:,} outcome values lie outside " + option + truncation)
+    return outside
 
 
 def truncated(cohort: Cohort, outcome_range: tuple[float, float] | None) -> Cohort:
     """Truncate every outcome to its stated range, also where it serves as a covariate."""
-    check_range(cohort, outcome_range, mention("outcome_range"))
-    if outcome_range is None or not _count_outside(cohort, outcome_range):
+    outside = check_range(cohort, outcome_range, mention("outcome_range"))
+    if outcome_range is None or not outside:
         return cohort
     return cohort.with_outcomes(np.clip(cohort.outcomes, *outcome_range))
-
-
-def _count_outside(cohort: Cohort, outcome_range: tuple[float, float]) -> int:
-    return int(np.count_nonzero((cohort.outcomes < outcome_range[0]) | (cohort.outcomes > outcome_range[1])))

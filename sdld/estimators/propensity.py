@@ -77,11 +77,8 @@ class Propensity:
         rows = self.sample.rows
         for column, regressions in zip(self._columns, self._models[regime], strict=True):
             stated = self._stated.get(column.position)
-            yield (
-                column,
-                next(iter(regressions), None),
-                np.full(len(rows), np.nan) if stated is None else stated[1 + regime, rows],
-            )
+            chances = np.full(len(rows), np.nan) if stated is None else stated[1 + regime, rows]
+            yield column, next(iter(regressions), None), chances
 
     def slopes(self, regime: int) -> Iterator[tuple[Regression, Floats]]:
         """Yield each model, with the derivative of a follower's log g by its logits."""

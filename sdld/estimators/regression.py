@@ -34,6 +34,8 @@ class Regression(ABC):
     model: Model
     rows: Rows
     response: Floats
+    # Whether the prediction needs no history.
+    is_constant: ClassVar[bool] = False
 
     @staticmethod
     def fitted(sample: Sample, model: Model, rows: Rows, response: Floats, regime: int | None) -> Regression:
@@ -49,18 +51,16 @@ class Regression(ABC):
         counted = response if sample.cohort.weights is None else response[..., sample.weights[rows] > 0]
         if not counted.size:
             raise NotEstimableError(f"nobody with a positive weight is left to fit the model for {key[0]!r}")
-        if counted.max() - counted.min() < _CONSTANT * (
-            1 if model.column.is_intervened_on else sample.plan.spread
-        ):
+        spread = 1 if model.column.is_intervened_on else sample.plan.spread
+        if counted.max() - counted.min() < _CONSTANT * spread:
             sample.models[key] = FittedModel(model.names, shown)
             return _Constant(sample, model, rows, response, counted.max())
         if model.learner is not None and len(model.names) > 1:
-            fitter = model.learner if isinstance(model.learner, CrossFitter) else _UsersLearner()
-            learned = fitter.cross_fit(sample, model, rows, response)
-            is_checked = model.formula is not None or not fitter.fits_curves
-            sample.models[key] = FittedModel(
-                model.names, shown, residuals=learned.residuals if is_checked else None
-            )
+            is_users = not isinstance(model.learner, CrossFitter)
+            learned = (_train_by_fold if is_users else model.learner.cross_fit)(sample, model, rows, response)
+            is_checked = is_users or model.formula is not None
+            residuals = learned.residuals if is_checked else None
+            sample.models[key] = FittedModel(model.names, shown, residuals=residuals)
             return learned
 
         response = _of_own_fold(sample, rows, response)
@@ -80,14 +80,9 @@ class Regression(ABC):
     def logits(self, regime: int | None, count: int) -> Floats:
         """Predict for the first `count` people, had they followed a regime so far; with None, as they are."""
 
-    @abstractmethod
     def logits_at(self, terms: Floats) -> Floats:
-        """Predict for everyone, at other values of the model's terms."""
-
-    @property
-    def is_constant(self) -> bool:
-        """Whether the prediction needs no history."""
-        return False
+        """Predict for everyone, at other values of the model's terms. Only a robust variance asks for that."""
+        raise NotEstimableError("this model predicts only under the regimes")
 
     @cached_property
     def leave_one_out_factors(self) -> Floats:
@@ -118,17 +113,11 @@ class Regression(ABC):
 @dataclass(frozen=True, eq=False)
 class _Constant(Regression):
     value: float
+    is_constant = True
 
     def logits(self, regime: int | None, count: int) -> Floats:
         bound = 0 if self.model.column.is_intervened_on else _CONSTANT * self.sample.plan.spread
         return np.full(count, logit(np.clip(self.value, bound, 1 - bound)))
-
-    def logits_at(self, terms: Floats) -> Floats:
-        return self.logits(None, terms.shape[1])
-
-    @property
-    def is_constant(self) -> bool:
-        return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,10 +196,10 @@ class _Logit(Regression):
 
 
 class CrossFitter(ABC):
-    """A way to fit a model once for each fold, on the rows outside it."""
+    """A way to fit a model once for each fold, on the rows outside it.
 
-    # Whether it finds curves in the default terms itself, so that its residuals need no check.
-    fits_curves: ClassVar[bool] = False
+    It finds curves in the default terms itself, so its residuals need no check unless it is given a formula.
+    """
 
     @abstractmethod
     def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
@@ -229,21 +218,21 @@ class CrossFitted(Regression):
         return self.logits_by_fold(regime, count)[self.sample.folds[:count], np.arange(count)]
 
 
-class _UsersLearner(CrossFitter):
-    def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
-        features = _features(model, sample.terms(model, rows))
-        fold = sample.folds[rows]
-        weights = sample.weights[rows]
-        groups = None if sample.cohort.cluster is None else sample.cohort.cluster[sample.rows[rows]]
-        trained = []
-        for held_out, values in enumerate(np.broadcast_to(response, (sample.plan.n_folds, len(fold)))):
-            kept = (fold != held_out) & (weights > 0)
-            people = (features, values, weights if sample.is_weighted else None, groups)
-            try:
-                trained.append(train(model.learner, *take(people, kept), sample.plan.seed))
-            except ValueError as error:
-                raise _failure(model, sample, error) from error
-        return _Learned(sample, model, rows, response, trained)
+def _train_by_fold(sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
+    """Cross-fit a user's learner."""
+    features = _features(model, sample.terms(model, rows))
+    fold = sample.folds[rows]
+    weights = sample.weights[rows]
+    groups = None if sample.cohort.cluster is None else sample.cohort.cluster[sample.rows[rows]]
+    trained = []
+    for held_out, values in enumerate(np.broadcast_to(response, (sample.plan.n_folds, len(fold)))):
+        kept = (fold != held_out) & (weights > 0)
+        people = (features, values, weights if sample.is_weighted else None, groups)
+        try:
+            trained.append(train(model.learner, *take(people, kept), sample.plan.seed))
+        except ValueError as error:
+            raise _failure(model, sample, error) from error
+    return _Learned(sample, model, rows, response, trained)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,6 @@ from sdld.estimators.crossfit.design_effect import DesignEffect
 from sdld.estimators.crossfit.layout import Candidate, Layout, treatment_factors
 from sdld.estimators.crossfit.pairs import add_pairs
 from sdld.estimators.crossfit.penalised import PenalisedFits
-from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.plan import Model
 from sdld.estimators.regression import CrossFitted, CrossFitter, Regression, bounded_logit
 from sdld.estimators.sample import Rows, Sample
@@ -25,8 +24,6 @@ _ROUNDS = 2
 
 class AdditiveModel(CrossFitter):
     """The learner that the method "crossfit" uses wherever the user gives none."""
-
-    fits_curves = True
 
     def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
         is_logit = model.column.is_intervened_on or sample.cohort.events is not None
@@ -68,9 +65,6 @@ class Additive(CrossFitted):
         linear = self.linear(regime, count)
         return linear.clip(-30, 30) if self.is_logit else bounded_logit(linear)
 
-    def logits_at(self, terms: Floats) -> Floats:
-        raise NotEstimableError("an additive model predicts only under the regimes")
-
 
 def fit_additive(
     sample: Sample,
@@ -99,7 +93,7 @@ def fit_additive(
         wanted = dict(layout.test(*fits.residuals_and_variances(), design_effect))
         if new := [each for each in wanted if each not in added]:
             terms, sizes = layout.products(new)
-            numbers = layout.groups.max() + 1 + len(added) + np.arange(len(new))
+            numbers = fits.next_group + np.arange(len(new))
             inflation = np.concatenate(
                 [design_effect.of(each) for each in np.split(terms, sizes.cumsum()[:-1])]
             )

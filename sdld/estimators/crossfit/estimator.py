@@ -267,6 +267,3 @@ class _Predicted(Regression):
 
     def logits(self, regime: int | None, count: int) -> Floats:
         return self.by_regime[regime].take(self.sample.rows[:count]).astype(float)
-
-    def logits_at(self, terms: Floats) -> Floats:
-        raise NotEstimableError("stored predictions hold only under the regimes")

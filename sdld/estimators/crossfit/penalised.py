@@ -40,6 +40,8 @@ class PenalisedFits:
     Attributes
     ----------
     coefficients : (folds, terms)
+    linear : (folds, people)
+        Each fold's linear predictor, for everyone.
     """
 
     def __init__(
@@ -81,11 +83,6 @@ class PenalisedFits:
     def next_group(self) -> int:
         """A number that no group has."""
         return int(self._groups.max()) + 1
-
-    @property
-    def linear(self) -> Singles:
-        """Each fold's linear predictor, for everyone."""
-        return self._linear
 
     def residuals_and_variances(self) -> tuple[Singles, Singles]:
         """Return the weighted residuals, and the weighted variances that the model expects, as (folds, people)."""
@@ -168,20 +165,20 @@ class PenalisedFits:
         if self.is_logit:
             penalties = np.where(np.isfinite(self._penalties), self._penalties, 0)
             # Dropped terms were still in the last fit, so it gets an allowance of one each.
-            ceiling = self._deviance(self._linear) + (penalties * self.coefficients**2).sum(axis=1)
+            ceiling = self._deviance(self.linear) + (penalties * self.coefficients**2).sum(axis=1)
             ceiling += self._dispersion * (1 + (np.isinf(self._penalties) & (change != 0)).sum(axis=1))
             for _ in range(10):
-                after = self._deviance(self._linear + moved)
+                after = self._deviance(self.linear + moved)
                 worse = after + (penalties * (self.coefficients + change) ** 2).sum(axis=1) > ceiling
                 if not worse.any():
                     break
                 change[worse] /= 2
                 moved[worse] /= 2
         self.coefficients += change
-        self._move_to(self._linear + moved)
+        self._move_to(self.linear + moved)
 
     def _move_to(self, linear: Singles) -> None:
-        self._linear = linear
+        self.linear = linear
         mean = 1 / (1 + np.exp(-linear.clip(-30, 30))) if self.is_logit else linear
         self._residuals = self._training * (self._response - mean)
         self._variances = self._training * (mean * (1 - mean)) if self.is_logit else self._training

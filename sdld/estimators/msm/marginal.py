@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +16,8 @@ from sdld.estimators.propensity import Propensity
 from sdld.estimators.sample import Sample
 from sdld.estimators.sequential import Expectation, OutcomeModels
 
-
-class Coefficients(NamedTuple):
-    """A working model's coefficients, and their influence values as (terms, people) in a sample's order."""
-
-    values: Floats
-    influence: Floats
+# A working model's coefficients, and their influence values as (terms, people) in a sample's order.
+Coefficients = tuple[Floats, Floats]
 
 
 class AliasedTermsError(NotEstimableError):
@@ -48,7 +43,7 @@ class MarginalModel:
         predictions = [np.array([each.prediction for each in by_regime]) for by_regime in passes]
         coefficients, scores = self._fit(predictions, [self.sample.weights] * len(passes), rescale=False)
         scores += np.sum(self._residual_scores(passes), axis=0)
-        return Coefficients(coefficients, np.linalg.inv(self._slopes(coefficients)) @ scores)
+        return coefficients, np.linalg.inv(self._slopes(coefficients)) @ scores
 
     def by_weighting(self) -> Coefficients:
         """Fit the model to the followers' outcomes, weighted by 1 / g."""
@@ -57,7 +52,7 @@ class MarginalModel:
             self._over_g(models, each) for models, each in zip(self.outcomes, self.working, strict=True)
         ]
         coefficients, scores = self._fit(observed, weights, rescale=True)
-        return Coefficients(coefficients, np.linalg.inv(self._slopes(coefficients)) @ scores)
+        return coefficients, np.linalg.inv(self._slopes(coefficients)) @ scores
 
     def robust_covariance(
         self, passes: Sequence[list[Expectation]], coefficients: Floats, method: str
