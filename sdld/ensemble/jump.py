@@ -40,7 +40,8 @@ def with_jump(grown: Grown) -> Grown:
     jump = Jump(term, threshold, float(is_above.mean()), float(size), float(error))
     centre = tuning.centre + level + jump.size * jump.share
     model = replace(grown.model, tuning=replace(tuning, centre=centre, stretch=stretch), jump=jump)
-    return grown.under(model)
+    departures, errors = model.departures(grower.terms, *grown.pooled)
+    return replace(grown, model=model, departures=departures, errors=errors)
 
 
 def _best_cut(grower: Grower, residuals: Floats) -> tuple[int, int, int]:

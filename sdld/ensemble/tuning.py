@@ -40,11 +40,6 @@ class Grown:
     pooled: tuple[Floats, Floats]
     is_clear: bool
 
-    def under(self, model: Model) -> Grown:
-        """Return the same trees with another stretch, or a jump."""
-        departures, errors = model.departures(self.grower.terms, *self.pooled)
-        return replace(self, model=model, departures=departures, errors=errors)
-
     def followed_by(self, later: Grown) -> Grown:
         """Return the sum of this forest and one on its residuals."""
         departures, errors = added((self.departures, self.errors), (later.departures, later.errors))

@@ -52,16 +52,23 @@ def script(path: Path) -> Any:
     return call("function(path) { e <- new.env(parent = globalenv()); sys.source(path, e); e }", str(path))
 
 
-def reference_tree() -> Any:
-    """Return the functions of the reference tree, from the installed package or a clone."""
-    installed = Path(__file__).with_name("tree.R")
-    return script(installed if installed.exists() else Path(__file__).parents[2] / "r_reference" / "tree.R")
+def shared_script(in_clone: str) -> Any:
+    """Return the functions of a file in r_reference, from the installed package or a clone."""
+    installed = Path(__file__).with_name(Path(in_clone).name)
+    return script(installed if installed.exists() else Path(__file__).parents[2] / "r_reference" / in_clone)
+
+
+def require(package: str) -> None:
+    """Say how to get an R package that is missing."""
+    if not call("function(name) requireNamespace(name, quietly = TRUE)", package)[0]:
+        raise RError(
+            f"R lacks the {package} package. Install it with: Rscript -e 'install.packages(\"{package}\")'"
+        )
 
 
 def versions() -> dict[str, str]:
     """Return the versions of R and ltmle, or say how to get ltmle."""
-    if not call('function() requireNamespace("ltmle", quietly = TRUE)')[0]:
-        raise RError("R lacks the ltmle package. Install it with: Rscript -e 'install.packages(\"ltmle\")'")
+    require("ltmle")
     found = call('function() c(as.character(getRversion()), utils::packageDescription("ltmle")$Version)')
     return dict(zip(("R", "ltmle"), found, strict=True))
 

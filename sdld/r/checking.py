@@ -18,7 +18,7 @@ from sdld.estimands.contrasts import MEASURES, rows_of
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.options import Estimator, recast
-from sdld.r.calling import call, reference_tree, versions
+from sdld.r.calling import call, shared_script, versions
 from sdld.r.conversion import as_python
 from sdld.r.estimator import Ltmle, bridge, requests_in_r
 from sdld.r.measures import Measures, measures_in_r, targeting_in_r
@@ -140,15 +140,16 @@ def crosscheck(
     requests = requests_in_r(ltmle, comparison)
     covariates = split_covariates(comparison.study, settings.split_on)
     contrast = "ratio" if comparison.contrast.is_ratio else "difference"
+    reference = shared_script("tree.R")
     checked = bridge(
         "check_tree",
-        bridge("reference_cohort", requests, reference_tree(), covariates, contrast),
+        bridge("reference_cohort", requests, reference, covariates, contrast),
         bridge("node_estimator", requests),
         # Only a recomputed statistic needs TMLE's models.
         _ltmle_in_r(replace(ltmle, method="tmle"), comparison)
         if same_errors and len(partition.validation)
         else None,
-        reference_tree(),
+        reference,
         tree_table(contents.initial_tree),
         {
             "grown": partition.building + 1,

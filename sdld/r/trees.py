@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from sdld.errors import DataError
-from sdld.r.calling import call, script
+from sdld.r.calling import call, require, shared_script
 from sdld.r.rpart import parts_in_file, parts_in_r, tree_of_parts
-from sdld.r.session import RError, session
+from sdld.r.session import session
 from sdld.results.result import Result
 from sdld.results.saved.rds import tree_tables
 from sdld.tree.tree import Tree
@@ -34,13 +34,10 @@ def to_partykit(result: Result) -> Any:
     """
     if not isinstance(result, Result):
         raise DataError(f"to_partykit takes what discover or evaluate returned, not {type(result).__name__}.")
-    if not call('function() requireNamespace("partykit", quietly = TRUE)')[0]:
-        raise RError(
-            "R lacks the partykit package. Install it with: Rscript -e 'install.packages(\"partykit\")'"
-        )
+    require("partykit")
     with session():
         fit = {**tree_tables(result), "settings": {"contrast": result.settings["contrast"]}}
-        return call(script(_shared_source())["make_party"], fit)
+        return call(shared_script("sdld/R/party.R")["make_party"], fit)
 
 
 def from_rpart(fit: Any) -> Tree:
@@ -73,9 +70,3 @@ def from_rpart(fit: Any) -> Tree:
     raise DataError(
         f"from_rpart takes what R's rpart() returned, or the path of its .rds file; not this {type(fit).__name__}."
     )
-
-
-def _shared_source() -> Path:
-    """Find the conversion that the R package also uses, in the installed package or a clone."""
-    installed = Path(__file__).with_name("party.R")
-    return installed if installed.exists() else Path(__file__).parents[2] / "r_reference/sdld/R/party.R"

@@ -11,21 +11,16 @@ from threadpoolctl import ThreadpoolController
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Keep BLAS to one thread: these products are too thin to share, and sharing changes their rounding."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
+    return _thread_pools("blas").limit(limits=1, user_api="blas")
 
 
 def one_openmp_thread() -> AbstractContextManager[Any]:
     """Keep scikit-learn's boosted trees to one thread, as more slow such small trees down."""
-    return _pools_with_openmp().limit(limits=1, user_api="openmp")
+    return _thread_pools("openmp").limit(limits=1, user_api="openmp")
 
 
 @cache
-def _pools_with_openmp() -> Any:
-    import sklearn.ensemble  # noqa: F401  (a controller sees only the libraries that are loaded)
-
+def _thread_pools(user_api: str) -> Any:
+    if user_api == "openmp":
+        import sklearn.ensemble  # noqa: F401  (a controller sees only the libraries that are loaded)
     return ThreadpoolController()

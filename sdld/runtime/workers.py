@@ -88,7 +88,7 @@ class Workers:
 
         packed = cloudpickle.dumps(task)
         if self.client is not None:
-            with on_cluster(self.client, _run, _Parcel(packed), numbers) as arriving:
+            with _on_cluster(self.client, _Parcel(packed), numbers) as arriving:
                 yield arriving
             return
         with tempfile.TemporaryDirectory() as folder:
@@ -100,7 +100,9 @@ class Workers:
             try:
                 yield arriving
             finally:
-                _abandon(arriving)
+                # Cancel what is still running, without joblib's warning that results went unused.
+                with warnings.catch_warnings(action="ignore"):
+                    arriving.close()
 
     def _why_stopped(self, error: Exception) -> str:
         if isinstance(error, ClusterError):
@@ -141,22 +143,13 @@ def _run(parcel: _Parcel, number: int) -> Any:
         return task(number)
 
 
-def _abandon(arriving: Any) -> None:
-    """Cancel what is still running, without joblib's warning that results went unused."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        arriving.close()
-
-
 class ClusterError(Exception):
     """The cluster gave up on the work. The message has the cause and its remedy."""
 
 
 @contextmanager
-def on_cluster(
-    client: Any, run: Callable[[Any, int], Any], shared: object, numbers: range
-) -> Iterator[Iterator[Any]]:
-    """Yield the answers of ``run(shared, number)``, in order. `client` may be a scheduler's address."""
+def _on_cluster(client: Any, parcel: _Parcel, numbers: range) -> Iterator[Iterator[Any]]:
+    """Yield the tasks' answers in order. `client` may be a scheduler's address."""
     distributed = import_extra("distributed", "distributed", "dask")
     with ExitStack() as stack:
         if isinstance(client, str):
@@ -169,8 +162,8 @@ def on_cluster(
         # Unlike scattered data, a task's argument stays with the scheduler, for workers that come later.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = client.submit(lambda: shared, key=f"study-{uuid.uuid4().hex}")
-        futures = [client.submit(run, sent, number, pure=False, priority=-number) for number in numbers]
+            sent = client.submit(lambda: parcel, key=f"study-{uuid.uuid4().hex}")
+        futures = [client.submit(_run, sent, number, pure=False, priority=-number) for number in numbers]
         for future in (sent, *futures):
             stack.callback(future.release)
         try:

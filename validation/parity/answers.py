@@ -16,7 +16,7 @@ import sdld
 from sdld.estimators.interface import Fit
 from sdld.inference.intervals import measures
 from sdld.options import TreeTable
-from sdld.r.calling import call, reference_tree, script
+from sdld.r.calling import call, script, shared_script
 from sdld.r.conversion import as_python
 from sdld.r.estimator import bridge, requests_in_r
 from sdld.r.measures import measures_in_r
@@ -167,11 +167,12 @@ def _by_rule(found: dict[str, float]) -> Answers:
 
 def _reference_tree(case: Case, requests: dict[str, Any]) -> Answers:
     covariates = split_covariates(case.study.internal, case.split_on or case.study.baseline)
-    cohort = bridge("reference_cohort", requests, reference_tree(), covariates, case.contrast)
+    reference = shared_script("tree.R")
+    cohort = bridge("reference_cohort", requests, reference, covariates, case.contrast)
     defaults = script(Path(__file__).parents[2] / "r_reference" / "ltmle_estimator.R")
     parts = (np.flatnonzero(mask) + 1 for mask in (~case.validation, case.validation))
     limits = asdict(resolved_limits(case))
-    answer = as_python(call(_REFERENCE, requests["both"], reference_tree(), defaults, cohort, *parts, limits))
+    answer = as_python(call(_REFERENCE, requests["both"], reference, defaults, cohort, *parts, limits))
     tree, sequence, candidates = answer["tree"], answer["sequence"], answer["candidates"]
     splits, nested = tree.dropna(subset="statistic"), [_spelled(step["splits"]) for step in sequence]
     return _by_rule({_r_rule(covariates, row): row.statistic for row in candidates.itertuples()}) | {
