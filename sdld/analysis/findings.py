@@ -13,7 +13,7 @@ from sdld._version import __version__
 from sdld.arrays import Ints
 from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
-from sdld.inference.descriptive.follow_up import describe_people
+from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.node_effects import fit_nodes
 from sdld.inference.overall import WholeFit, fit_overall, resample_overall
 from sdld.inference.selective import SelectionEvent

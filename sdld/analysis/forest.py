@@ -20,17 +20,15 @@ from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column, Population
 from sdld.ensemble.coding import Coding, Terms, coding_of, terms_of
 from sdld.ensemble.growing import TREES_IN_DIVISION, Grower
-from sdld.ensemble.importance import importance
-from sdld.ensemble.jump import with_jump
 from sdld.ensemble.scores import PersonScores
-from sdld.ensemble.tuning import Grown, tune
+from sdld.ensemble.tuning import Grown, importance, tune, with_jump
 from sdld.errors import DataError, whole_number
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.estimators.options import Estimator
-from sdld.inference.descriptive.follow_up import describe_people
+from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
 from sdld.messages import naming

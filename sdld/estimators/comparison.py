@@ -26,7 +26,7 @@ from sdld.estimators.ipw import IPW
 from sdld.estimators.known_chances import cut_short
 from sdld.estimators.natural import bind_regimes
 from sdld.estimators.options import Estimator, recast, saved_options, unsaved
-from sdld.estimators.outline import Outline
+from sdld.estimators.plan import Outline
 from sdld.estimators.tmle import TMLE
 from sdld.estimators.variance import reported_error, standard_error, vanishes
 

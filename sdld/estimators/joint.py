@@ -16,9 +16,8 @@ from sdld.estimators.interface import Fit, FittedModel, Fitter, ModelKey, NotEst
 from sdld.estimators.ipw import weigh_followers
 from sdld.estimators.known_chances import KnownChances
 from sdld.estimators.known_outcomes import PartlyKnownOutcomes
-from sdld.estimators.msm.marginal import MarginalModel
+from sdld.estimators.msm.marginal import MarginalModel, PooledTargeting
 from sdld.estimators.msm.tables import CoefficientTable, targeting_tables
-from sdld.estimators.msm.targeting import PooledTargeting
 from sdld.estimators.msm.working import WorkingModel
 from sdld.estimators.options import bounds_on_g
 from sdld.estimators.plan import make_plan

@@ -20,7 +20,7 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.inference.checks.diagnostics import follower_weights, run_checks
 from sdld.inference.descriptive.crude import observed_course
-from sdld.inference.descriptive.follow_up import describe_people
+from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.fits import supported_measures
 from sdld.privacy.counts import as_number
 from sdld.results.diagnostics import TRUNCATION, Diagnostics

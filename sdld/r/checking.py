@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,18 +14,21 @@ from sdld import defaults
 from sdld.analysis.reanalysis import rebuild
 from sdld.arrays import Ints
 from sdld.errors import DataError
-from sdld.estimands.contrasts import MEASURES, rows_of
+from sdld.estimands.contrasts import MEASURES, ROWS, rows_of
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
+from sdld.estimators.crossfit.estimator import FittedOnce
+from sdld.estimators.interface import Fitter
+from sdld.estimators.natural import Separately
 from sdld.estimators.options import Estimator, recast
-from sdld.r.calling import call, shared_script, versions
+from sdld.r.calling import call, call_in, shared_script, versions
 from sdld.r.conversion import as_python
 from sdld.r.estimator import Ltmle, bridge, requests_in_r
-from sdld.r.measures import Measures, measures_in_r, targeting_in_r
 from sdld.r.request import split_covariates
 from sdld.results.findings import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
+from sdld.runtime.threads import one_blas_thread
 from sdld.study.study import Study
 from sdld.tree.splits import Cut, Grouping, Missingness
 from sdld.tree.tree import Node
@@ -44,6 +47,9 @@ _ONLY_TARGETING = (
 _METHODS = {"TMLE": "tmle", "IPW": "iptw", "g-computation": "gcomp"}
 # What was compared, where, our value, R's, and the unit in which their difference is measured.
 _Row = tuple[str, str, float, float, float]
+# An estimate and its standard error, by the rows of `Effect.to_frame`.
+Measures = dict[str, tuple[float, float]]
+_COLUMNS = ("treatment", "control", "ATE", "RR")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +133,7 @@ def crosscheck(
     if contents.estimand.is_cross_fitted:
         reached = contents.selected_tree.route(comparison.cohort.covariates, contents.partition.estimation)
         honest = {node.number: rows for node, rows in reached}
-        table = _compared(_estimate_rows(contents, comparison, honest, targeting_in_r, True), tolerance)
+        table = _compared(_estimate_rows(contents, comparison, honest, _targeting_in_r, True), tolerance)
         if table.empty:
             raise DataError(
                 "This result has no estimate with a standard error, so there is nothing to check."
@@ -285,4 +291,62 @@ def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Ite
             len(result.tree.splits),
             answer["n_splits"][int(answer["selected"][0]) - 1],
             1,
+        )
+
+
+def measures_in_r(comparison: Comparison, estimator: Any, nodes: Sequence[Ints]) -> list[Measures]:
+    """Return the measures of a comparison's target in each set of rows, by an R function that fits them."""
+    cluster = comparison.cohort.cluster
+    unit = comparison.everyone if cluster is None else cluster
+    in_r = {f"node{k}": rows + 1 for k, rows in enumerate(nodes)}
+    found = call_in("measures.R", "node_measures", estimator, in_r, unit)
+    rows = ROWS[comparison.target]
+    return [
+        {
+            rows[name]: (value, error)
+            for name, (value, error) in zip(_COLUMNS, node, strict=True)
+            if name in rows
+        }
+        for node in as_python(found).T.tolist()
+    ]
+
+
+def _targeting_in_r(comparison: Comparison) -> Any:
+    """Return the R function that targets cross-fitted predictions in any rows, which is all that R can check."""
+    fitters = comparison.fitter.fitters if isinstance(comparison.fitter, Separately) else [comparison.fitter]
+    regimes = {name: regime for fitter in fitters for name, regime in _regimes(fitter)}
+    return call_in("targeting.R", "targeting_estimator", regimes, comparison.weights(comparison.everyone))
+
+
+def _regimes(fitter: Fitter) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield what targeting.R needs of each regime. Positions are those in the study as that regime sees it."""
+    assert isinstance(fitter, FittedOnce)
+    with one_blas_thread():
+        predictions = fitter.predictions
+    cohort = fitter.plan.cohort
+    low, high = predictions.outcome_range
+    outcome = ((cohort.outcomes[-1] - low) / (high - low or 1)).clip(0, 1)
+    if cohort.target == "time":  # Whoever begins the last period lives it out, even if they drop out in it.
+        outcome = np.nan_to_num(outcome, nan=1)
+    for number, regime in enumerate(fitter.plan.regimes):
+        blocks = {
+            f"block{position}": {
+                "position": position,
+                "history_ends": cohort.history_ends(position),
+                "logits": predictions.logits[position][number].astype(float),
+                "g": predictions.g[number, sum(c.position < position for c in cohort.intervened_on) - 1],
+            }
+            for position in (column.position for column in cohort.regressed)
+            if position in predictions.logits  # Nobody is left for the others.
+        }
+        yield (
+            regime.name,
+            {
+                "outcome": outcome,
+                "limits": np.array([low, high]),
+                "last_seen": cohort.last_seen,
+                "deviates": regime.deviates,
+                "bounds": np.array(predictions.g_bounds),
+                "blocks": blocks,
+            },
         )

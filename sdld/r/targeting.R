@@ -1,4 +1,4 @@
-# The targeting steps of the method "crossfit" by R's glm, given sdld's predictions. `regimes` is built in targeting.py.
+# The targeting steps of the method "crossfit" by R's glm, given sdld's predictions. `regimes` is built in checking.py.
 
 # One regime's mean in some rows, and their influence values.
 target_regime <- function(regime, rows, weights) {

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdld.estimators.msm.targeting import _solve_scores
+from sdld.estimators.msm.marginal import _solve_scores
 from sdld.estimators.targeting import Equation
 
 

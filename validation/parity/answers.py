@@ -17,9 +17,9 @@ from sdld.estimators.interface import Fit
 from sdld.inference.intervals import measures
 from sdld.options import TreeTable
 from sdld.r.calling import call, script, shared_script
+from sdld.r.checking import measures_in_r
 from sdld.r.conversion import as_python
 from sdld.r.estimator import bridge, requests_in_r
-from sdld.r.measures import measures_in_r
 from sdld.r.request import split_covariates
 from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.pruning import prune

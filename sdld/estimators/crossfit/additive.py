@@ -11,8 +11,7 @@ import numpy as np
 
 from sdld.arrays import Floats, Singles
 from sdld.estimators.crossfit.boosting import Boosted, boost
-from sdld.estimators.crossfit.design_effect import DesignEffect
-from sdld.estimators.crossfit.layout import Candidate, Layout, treatment_factors
+from sdld.estimators.crossfit.layout import Candidate, DesignEffect, Layout, treatment_factors
 from sdld.estimators.crossfit.pairs import add_pairs
 from sdld.estimators.crossfit.penalised import PenalisedFits
 from sdld.estimators.plan import Model

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.special import chdtri
 
 from sdld.arrays import Floats, Ints, Mask, Singles
@@ -15,7 +16,6 @@ from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.data.treatments import contrasted_effects
 from sdld.estimators.crossfit.curves import Curves, curves_of
-from sdld.estimators.crossfit.design_effect import DesignEffect
 from sdld.estimators.crossfit.penalised import UNTUNED
 from sdld.estimators.plan import Model
 from sdld.estimators.sample import Rows, Sample
@@ -193,3 +193,36 @@ def curves_in(sample: Sample, column: Column) -> Curves:
         counted = (sample.weights[:count] > 0) & ~np.isnan(column.unfilled[people])
         sample.curves[column] = curves_of(column.values[people], counted)
     return sample.curves[column]
+
+
+class DesignEffect:
+    """How much weights and clusters raise the variance of a term's score beyond a model's own: Moulton's factor.
+
+    Without it, a covariate of whole clusters would be fitted to their noise. The correlation within clusters is that
+    of the response itself, which errs on the high side.
+    """
+
+    def __init__(self, weights: Floats, cluster: Ints | None, response: Floats, is_weighted: bool) -> None:
+        self._weights = weights.astype(np.float32)
+        self.is_one = cluster is None and not is_weighted
+        self._correlation = 0.0
+        if cluster is None:
+            return
+        self._totals = sparse.csr_array((self._weights, (cluster, np.arange(len(cluster)))))
+        residuals = np.where(weights > 0, response, 0)
+        residuals = weights * (residuals - weights @ residuals / weights.sum())
+        pairs = np.square(np.bincount(cluster, weights)).sum() - weights @ weights
+        products = np.square(np.bincount(cluster, residuals)).sum() - residuals @ residuals
+        if pairs > 1e-9 and residuals.any():
+            variance = residuals @ residuals / (weights @ weights)
+            self._correlation = float(np.clip(products / pairs / variance, 0, 1))
+
+    def of(self, terms: Singles) -> Floats:
+        """Return the factor for each of (terms, people)."""
+        if self.is_one:
+            return np.ones(len(terms))
+        squares = np.square(terms)
+        variance = (1 - self._correlation) * (squares @ self._weights**2)
+        if self._correlation:
+            variance += self._correlation * np.square(self._totals @ terms.T).sum(axis=0)
+        return np.maximum(variance / (squares @ self._weights + 1e-20), 1).astype(float)

@@ -17,8 +17,7 @@ from scipy.special import chdtrc, chdtri
 from sdld.arrays import Ints, Singles
 from sdld.data.cohort import Column
 from sdld.estimators.crossfit.curves import curves_of
-from sdld.estimators.crossfit.design_effect import DesignEffect
-from sdld.estimators.crossfit.layout import Layout, curves_in
+from sdld.estimators.crossfit.layout import DesignEffect, Layout, curves_in
 from sdld.estimators.crossfit.penalised import PenalisedFits
 from sdld.estimators.sample import Sample
 
