@@ -34,8 +34,8 @@ from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod
 
 IGNORES_SEARCH = (
-    "A {} does not allow for the search, so it cannot serve subgroups that were found and estimated on "
-    "the same rows. Leave it out, or set rows aside for estimation."
+    "A {0} does not allow for the search, so it cannot serve subgroups that were found and estimated on "
+    "the same rows. Leave out the {0}, or set rows aside for estimation."
 )
 _LIMITS = ("min_split", "min_leaf", "min_followers", "min_validation_followers", "min_events", "max_depth")
 _ROWS = rows(TreeTable)

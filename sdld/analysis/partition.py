@@ -18,11 +18,16 @@ from sdld.results.findings import PARTS, Partition
 
 
 def divide(comparison: Comparison, options: TreeOptions) -> Partition:
-    """Give each row its part in finding a tree and estimating its effects."""
-    if not options.estimates_on_all:
-        pooled = options.selection == "test"
-        return _at_random(comparison.study, options.estimation, options.validation, comparison.seed, pooled)
-    if not comparison.is_cross_fitted or options.selection != "test":
+    """Give each row its part in finding a tree and estimating its effects. Clusters stay whole.
+
+    `estimation` is a share of all rows and `validation` a share of the rest; either may be a mask.
+    With selection by tests, the validation rows are building rows too. A landmark's shares are drawn in the whole
+    study, so that a person has the same part at every landmark.
+    """
+    study, pooled = comparison.study, options.selection == "test"
+    if options.estimates_on_all:
+        if comparison.is_cross_fitted and pooled:
+            return Partition("e" * len(study))
         raise DataError(
             naming(
                 "`estimation='all'` needs intervals that allow for the search, which only `method='crossfit'` "
@@ -31,18 +36,8 @@ def divide(comparison: Comparison, options: TreeOptions) -> Partition:
             + "Otherwise the rows that suggest a subgroup exaggerate its effect, so give estimation a share. "
             "For subgroups that were fixed in advance, see evaluate."
         )
-    return Partition("e" * len(comparison.cohort))
-
-
-def _at_random(study: EncodedStudy, estimation: Any, validation: Any, seed: int, pooled: bool) -> Partition:
-    """Divide the rows. Clusters stay whole.
-
-    `estimation` is a share of all rows and `validation` a share of the rest; either may be a mask.
-    If `pooled`, the validation rows are building rows too. A landmark's shares are drawn in the whole study,
-    so that a person has the same part at every landmark.
-    """
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-    given = {"estimation": estimation, "validation": validation}
+    random = np.random.default_rng(np.random.SeedSequence(comparison.seed, spawn_key=(0,)))
+    given = {"estimation": options.estimation, "validation": options.validation}
     masks = {name: _mask(study, value, name) for name, value in given.items() if is_mask(value)}
     if len(masks) == 2 and (both := masks["estimation"] & masks["validation"]).any():
         raise DataError(
@@ -53,11 +48,11 @@ def _at_random(study: EncodedStudy, estimation: Any, validation: Any, seed: int,
     place = random.permutation(unit.max() + 1)[unit]
     nobody = np.zeros(len(unit), dtype=bool)
     if "estimation" not in masks:
-        count = _share(estimation, "estimation") * len(unit)
+        count = _share(options.estimation, "estimation") * len(unit)
         masks["estimation"] = _draw(place, ~masks.get("validation", nobody), count)
     if "validation" not in masks:
         rest = ~masks["estimation"]
-        masks["validation"] = _draw(place, rest, _share(validation, "validation") * rest.sum())
+        masks["validation"] = _draw(place, rest, _share(options.validation, "validation") * rest.sum())
     letters = np.where(masks["estimation"], "e", np.where(masks["validation"], "v", "b"))
     parts = "".join((letters if origin is None else letters[origin.rows]).tolist())
     parts = parts.replace("v", "b") if pooled else parts

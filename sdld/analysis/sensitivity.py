@@ -177,9 +177,8 @@ def _effects(
     if row_use is RowUse.SHARED:  # Only the reported estimator's intervals can allow for its own search.
         for node in effects.keys() - {1}:
             own = effects[node]
-            effects[node] = FlaggedEffect(
-                Interval(own.effect.estimate), own.flag if own.is_doubtful else SOUND
-            )
+            flag = own.flag if own.is_doubtful else SOUND
+            effects[node] = FlaggedEffect(Interval(own.effect.estimate), flag)
     return effects
 
 

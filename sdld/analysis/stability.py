@@ -83,8 +83,7 @@ def stability(
             "stability divides the rows anew each time. Give estimation and validation as shares."
         )
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
-    count = partial(_count_splits, comparison, repeats, workers, progress)
-    return by_either_rule(count, tree, method)
+    return by_either_rule(partial(_count_splits, comparison, repeats, workers, progress), tree, method)
 
 
 def _count_splits(
@@ -110,19 +109,11 @@ def _count_splits(
         (k, _seed_of(comparison.seed, k), *split) for k, splits in enumerate(trees) for split in splits or []
     ]
     splits = pd.DataFrame(rows, columns=["repeat", "seed", "node", "variable", "cut"]).astype({"cut": float})
-    return Stability(
-        splits,
-        tuple(len(each) + 1 for each in trees if each is not None),
-        settings.split_on,
-        failed,
-        Source(
-            without_rare_labels(Estimand.of(comparison), comparison.study.cohort),
-            comparison.study.fingerprint(),
-            tuple(comparison.followers(comparison.everyone)),
-            settings,
-            cautions,
-        ),
-    )
+    estimand = without_rare_labels(Estimand.of(comparison), comparison.study.cohort)
+    followers = tuple(comparison.followers(comparison.everyone))
+    source = Source(estimand, comparison.study.fingerprint(), followers, settings, cautions)
+    leaves = tuple(len(each) + 1 for each in trees if each is not None)
+    return Stability(splits, leaves, settings.split_on, failed, source)
 
 
 def find_trees(comparison: Comparison, options: TreeOptions) -> tuple[Node, Node]:

@@ -123,9 +123,8 @@ def _honest_values(tree: Any, sums: Floats, min_leaf: int) -> list[list[float]]:
     values = np.full(credit.shape, own[0])
     for parents in levels:
         for children in (left[parents], right[parents]):
-            values[:, children] = values[:, parents] + credit[:, children] * (
-                own[children] - values[:, parents]
-            )
+            inherited = values[:, parents]
+            values[:, children] = inherited + credit[:, children] * (own[children] - inherited)
     largest = np.abs(values).max()
     decimals = 5 - int(np.ceil(np.log10(largest))) if largest else 0
     return (values * (left < 0)).round(decimals).tolist()

@@ -114,9 +114,8 @@ def _best(grower: Grower, by_splitter: Floats) -> tuple[int, Tuning, bool]:
         stretch = float(np.clip(departure(agreement, size, predicted**2 @ weights), *STRETCHES))
         # The fall in squared error, against predicting the centre for everyone.
         gain = 2 * stretch * agreement - stretch**2 * size
-        is_clear = agreement > CLEAR * len(residuals) * standard_error(
-            predicted * residuals, grower.scores.cluster
-        )
+        error = standard_error(predicted * residuals, grower.scores.cluster)
+        is_clear = agreement > CLEAR * len(residuals) * error
         tuning = Tuning(SHRINKAGES[number] * grower.min_leaf, share, mean, centre, stretch)
         found[number, share] = gain, is_clear, tuning
     best = max(found, key=lambda choice: found[choice][0])

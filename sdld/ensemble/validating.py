@@ -28,9 +28,8 @@ def calibration_slope(scores: PersonScores, predicted: Floats, groups: Ints | No
     number = np.zeros(len(scores), dtype=np.intp) if groups is None else groups
 
     def mean_within(values: Floats, sizes: Floats) -> Floats:
-        return departure(*(np.bincount(number, each).astype(float) for each in (values, sizes, weights)))[
-            number
-        ]
+        sums = (np.bincount(number, each).astype(float) for each in (values, sizes, weights))
+        return departure(*sums)[number]
 
     plain = predicted - mean_within(predicted * weights, weights)
     if plain**2 @ weights <= 1e-18 * (predicted**2 @ weights):

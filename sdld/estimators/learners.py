@@ -155,9 +155,8 @@ def train(
     if _gives_probabilities(trained):
         if not np.isin(response, (0, 1)).all():
             # A fraction y counts as a 1 with weight y and a 0 with weight 1 - y, which has the same log loss.
-            weights = np.concatenate([response, 1 - response]) * (
-                1 if weights is None else np.tile(weights, 2)
-            )
+            shares = np.concatenate([response, 1 - response])
+            weights = shares if weights is None else shares * np.tile(weights, 2)
             features = np.vstack([features, features])
             response = np.repeat([1, 0], len(response))
             groups = None if groups is None else np.tile(groups, 2)

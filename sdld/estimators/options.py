@@ -128,11 +128,8 @@ def checked_flag(given: object, name: str) -> bool:
 def checked_interval(given: Any, name: str) -> tuple[float, float]:
     """Return an option that must be two numbers in order, or refuse it."""
     ends = list(given) if isinstance(given, tuple | list | np.ndarray | pd.Series) else []
-    if (
-        len(ends) != 2
-        or not all(isinstance(end, Real) for end in ends)
-        or not -np.inf < ends[0] < ends[1] < np.inf
-    ):
+    is_pair = len(ends) == 2 and all(isinstance(end, Real) for end in ends)
+    if not (is_pair and -np.inf < ends[0] < ends[1] < np.inf):
         raise DataError(name + f" must be two finite numbers, the lower first, not {given!r}.")
     return float(ends[0]), float(ends[1])
 

@@ -126,10 +126,9 @@ class Propensity:
         g = np.ones((len(self._columns), len(sample)))
         for step, (column, regressions) in enumerate(zip(self._columns, models, strict=True)):
             people = sample.rows[: sample.at_risk(column.position)]
-            is_prescribed = column.role is Role.TREATMENT and regime is not None
-            taken = (
-                sample.plan.regimes[regime or 0].treatments[column.period] if is_prescribed else column.values
-            )
+            taken = column.values
+            if column.role is Role.TREATMENT and regime is not None:
+                taken = sample.plan.regimes[regime].treatments[column.period]
             predicted = [expit(regression.logits(regime, len(people))) for regression in regressions]
             chance = predicted[0] if predicted else np.full(len(people), np.nan)
             if column.levels is not None and predicted:

@@ -37,11 +37,10 @@ class Sample:
     ) -> None:
         cohort = self.cohort = plan.cohort
         self.plan = plan
-        leaving = (len(cohort.columns) - cohort.last_seen[rows]).astype(
-            np.min_scalar_type(len(cohort.columns))
-        )
+        columns = len(cohort.columns)
+        leaving = (columns - cohort.last_seen[rows]).astype(np.min_scalar_type(columns))
         self._order = np.argsort(leaving, kind="stable")
-        left = np.bincount(leaving, minlength=len(cohort.columns) + 1)
+        left = np.bincount(leaving, minlength=columns + 1)
         self._at_risk: list[int] = left.cumsum()[::-1].tolist()
         self.rows = rows = rows[self._order]
         self._deviates = [regime.deviates[rows] for regime in plan.regimes]
@@ -96,11 +95,8 @@ class Sample:
         """
         design = self.plan.design.take(self.rows, axis=1)
         for column in self.cohort.columns:
-            if (
-                column.levels is not None
-                and not column.is_intervened_on
-                and (count := self.at_risk(column.position))
-            ):
+            is_factor = column.levels is not None and not column.is_intervened_on
+            if is_factor and (count := self.at_risk(column.position)):
                 first = int(column.values[self.rows[:count]].min())
                 if first:
                     design[column.terms[first - 1]] = 0

@@ -87,11 +87,8 @@ class Targeting:
         if weights is not None:
             rows = rows[weights[rows] > 0]
         g, bounds = self.propensity.of_followers(regime, position)[rows], self.propensity.bounds
-        g = (
-            g.clip(*bounds)
-            if self._to_be_treated is None
-            else among_the_treated(g, self._to_be_treated[rows], bounds)
-        )
+        chance = self._to_be_treated
+        g = g.clip(*bounds) if chance is None else among_the_treated(g, chance[rows], bounds)
         return Followers(logits[rows], response[rows], (1 if weights is None else weights[rows]) / g, rows, g)
 
     def updates(self, groups: Sequence[Followers]) -> list[Update]:

@@ -101,9 +101,8 @@ class Effect(Reportable):
         cohort = self._comparison.cohort
         g: dict[tuple[str, str], Floats] = {}
         if self._fit.g is not None:
-            columns = cohort.intervened_on
             for regime, by_column in zip(self._regimes, self._fit.g, strict=True):
-                for column, values in zip(columns, by_column, strict=True):
+                for column, values in zip(cohort.intervened_on, by_column, strict=True):
                     defined = cohort.at_risk(column.position) | cohort.observed
                     g[regime, column.name] = np.where(defined, values, np.nan)
         table = pd.DataFrame(g, index=self._comparison.study.index)
@@ -130,8 +129,20 @@ class Effect(Reportable):
         followed, or the Kaplan-Meier or Aalen-Johansen risk. The estimate adjusts for dropout, so `difference` is
         the size of that adjustment, and is 0 if nobody dropped out. If it is large, check the censoring models.
         """
+        study = self._comparison.study
+        outcomes = study.cohort.with_role(Role.OUTCOME)
+        rows = {}
         with one_blas_thread():
-            return _natural_course(self._comparison)
+            natural = self._comparison.mean_under(read_regime(study, NATURAL, "natural course"))
+            for column, observed in zip(outcomes, observed_course(study.cohort), strict=True):
+                if column.period:
+                    until = natural.until(column)
+                    what_fails = f"The natural course cannot be estimated at {column.name!r}"
+                    fit = until.fit_or_refuse(until.everyone, what_fails)
+                    found = supported_measures(until, until.everyone, fit)["treatment"]
+                    rows[column.name] = (observed, *found[:-1], found.estimate - observed)
+        columns = ["observed", *Interval._fields[:-1], "difference"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("outcome")
 
     @property
     def terms(self) -> dict[str, tuple[str, ...]]:
@@ -176,21 +187,3 @@ class Effect(Reportable):
 
 def _unpickled(parts: bytes) -> Effect:
     return Effect(*pickle.loads(parts))
-
-
-def _natural_course(comparison: Comparison) -> pd.DataFrame:
-    """Estimate the outcome at every time by a comparison's estimator, with every treatment left as observed."""
-    study = comparison.study
-    natural = comparison.mean_under(read_regime(study, NATURAL, "natural course"))
-    rows = {}
-    outcomes = study.cohort.with_role(Role.OUTCOME)
-    for column, observed in zip(outcomes, observed_course(study.cohort), strict=True):
-        if column.period:
-            until = natural.until(column)
-            fit = until.fit_or_refuse(
-                until.everyone, f"The natural course cannot be estimated at {column.name!r}"
-            )
-            found = supported_measures(until, until.everyone, fit)["treatment"]
-            rows[column.name] = (observed, *found[:-1], found.estimate - observed)
-    columns = ["observed", *Interval._fields[:-1], "difference"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("outcome")

@@ -94,9 +94,8 @@ def _at_one_time(
     counts = [*until.followers(rows), either, *([either] if until.scale == "ratio" else [])]
     points = []
     for place, (name, count) in enumerate(zip(ROWS[until.target].values(), counts, strict=False)):
-        own_flag = (
-            why_unreliable(until.for_regime(place), rows, ()) if refit is None and name in intervals else flag
-        )
+        is_alone = refit is None and name in intervals
+        own_flag = why_unreliable(until.for_regime(place), rows, ()) if is_alone else flag
         interval = intervals.get(name, Interval())
         points.append(TrajectoryPoint(node, outcome, period, name, observed, count, interval, own_flag))
     return points, refit

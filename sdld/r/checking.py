@@ -280,18 +280,12 @@ def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Ite
     pruning = result.pruning
     for ours, name in zip(pruning, ("n_splits", "critical_penalty", "complexity"), strict=True):
         if name in answer:
-            for step, (value, theirs) in enumerate(
-                pd.concat([pruning[ours], pd.Series(answer[name])], axis=1).to_numpy()
-            ):
+            both = pd.concat([pruning[ours], pd.Series(answer[name])], axis=1).to_numpy()
+            for step, (value, theirs) in enumerate(both):
                 yield str(ours), f"tree {step}", value, theirs, max(abs(theirs), 1)
     if contents.settings.selection == "validation" and "selected" in answer:
-        yield (
-            "selected splits",
-            "",
-            len(result.tree.splits),
-            answer["n_splits"][int(answer["selected"][0]) - 1],
-            1,
-        )
+        splits = answer["n_splits"][int(answer["selected"][0]) - 1]
+        yield "selected splits", "", len(result.tree.splits), splits, 1
 
 
 def measures_in_r(comparison: Comparison, estimator: Any, nodes: Sequence[Ints]) -> list[Measures]:
@@ -301,14 +295,8 @@ def measures_in_r(comparison: Comparison, estimator: Any, nodes: Sequence[Ints])
     in_r = {f"node{k}": rows + 1 for k, rows in enumerate(nodes)}
     found = call_in("measures.R", "node_measures", estimator, in_r, unit)
     rows = ROWS[comparison.target]
-    return [
-        {
-            rows[name]: (value, error)
-            for name, (value, error) in zip(_COLUMNS, node, strict=True)
-            if name in rows
-        }
-        for node in as_python(found).T.tolist()
-    ]
+    by_node = (zip(_COLUMNS, node, strict=True) for node in as_python(found).T.tolist())
+    return [{rows[name]: (value, error) for name, (value, error) in node if name in rows} for node in by_node]
 
 
 def _targeting_in_r(comparison: Comparison) -> Any:

@@ -78,11 +78,9 @@ def as_python(value: Any) -> Any:
         attributes = list(value.list_attrs())
         if value.typeof == r.RTYPES.VECSXP:
             items = [as_python(item) for item in value]
-            return (
-                dict(zip(_texts(value.do_slot("names")), items, strict=True))
-                if "names" in attributes
-                else items
-            )
+            if "names" not in attributes:
+                return items
+            return dict(zip(_texts(value.do_slot("names")), items, strict=True))
         if value.typeof == r.RTYPES.STRSXP:
             return _texts(value)
         numbers = _series(value).to_numpy(dtype=float, na_value=np.nan)

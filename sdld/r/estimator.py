@@ -87,14 +87,8 @@ class Ltmle(WeightingEstimator):
             g = _by_column(answer["g"].transpose(2, 1, 0), study.cohort)
             low, high = answer["limits"].tolist()
             models = self._models(study, answer["models"], low, high - low)
-            return Fit(
-                answer["means"],
-                answer["influence"].T,
-                (low, high),
-                lambda: g,
-                bounds_on_g(self, len(rows)),
-                models,
-            )
+            bounds = bounds_on_g(self, len(rows))
+            return Fit(answer["means"], answer["influence"].T, (low, high), lambda: g, bounds, models)
 
         return fit
 

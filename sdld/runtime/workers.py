@@ -134,9 +134,8 @@ class _Parcel:
 def _run(parcel: _Parcel, number: int) -> Any:
     task = _UNPACKED.get(parcel.token)
     if task is None:
-        task = pickle.loads(
-            parcel.content if isinstance(parcel.content, bytes) else parcel.content.read_bytes()
-        )
+        content = parcel.content
+        task = pickle.loads(content if isinstance(content, bytes) else content.read_bytes())
         _UNPACKED.clear()
         _UNPACKED[parcel.token] = task
     with one_blas_thread():

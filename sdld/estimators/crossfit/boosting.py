@@ -109,9 +109,7 @@ def boost(
     is_binary = fits.is_logit and np.isin(response[layout.weights > 0], (0, 1)).all()
     expected = layout.weights**2 * predicted * (1 - predicted) if is_binary else layout.least_noise
     people = int(np.count_nonzero(layout.weights))
-    if pairs is None and not _lacks_fit(
-        _tables(sample, layout, fits.coefficients[0], linear), people, residuals, expected
-    ):
+    if pairs is None and not _lacks_fit(_tables(sample, layout, fits, linear), people, residuals, expected):
         return None
     features = np.vstack([layout.main_effects, *(pairs.changes if pairs else ())]).T.copy()
     boosted = Boosted(features, layout.shifted, layout.scales[layout.shifted], fits.is_logit)
@@ -162,7 +160,7 @@ def _lacks_fit(tables: Sequence[Ints], people: int, residuals: Floats, expected:
     return False
 
 
-def _tables(sample: Sample, layout: Layout, coefficients: Floats, linear: Singles) -> list[Ints]:
+def _tables(sample: Sample, layout: Layout, fits: PenalisedFits, linear: Singles) -> list[Ints]:
     """Return everyone's cell in each numeric covariate by the latest treatment, and in pairs of leading covariates."""
     is_treated = layout.factors[1] > 0 if len(layout.factors) > 1 else 0
     tables, ranked = [], []
@@ -178,7 +176,7 @@ def _tables(sample: Sample, layout: Layout, coefficients: Floats, linear: Single
         if column.levels or column.is_binary
         for row in range(rows.start, rows.stop)
     ]
-    flags = sorted(flags, key=lambda row: -abs(coefficients[row]))[:_CROSSED]
+    flags = sorted(flags, key=lambda row: -abs(fits.coefficients[0, row]))[:_CROSSED]
     numeric = [bins for _, bins in sorted(ranked, key=lambda each: -each[0])[:_CROSSED]]
     pairs = chain(combinations(numeric, 2), product(numeric, layout.main_effects[flags] > 0))
     return [*tables, *(4 * first + second for first, second in pairs)]

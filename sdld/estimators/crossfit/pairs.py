@@ -142,10 +142,8 @@ class _Bases:
     def _changes(self) -> dict[Pair, Singles]:
         """The terms of the change to each numeric covariate from the first and last of those most like it."""
         lines = self._lines[np.searchsorted(self._rows, self._numeric)]
-        related = (
-            np.tril(lines @ (lines * self.layout.weights.astype(np.float32)).T, -1)
-            / self.layout.weights.sum()
-        )
+        weights = self.layout.weights
+        related = np.tril(lines @ (lines * weights.astype(np.float32)).T, -1) / weights.sum()
         found = {}
         for later in np.flatnonzero(related.max(axis=1, initial=0) > _RELATED):
             alike = np.flatnonzero(related[later] >= _NEARLY * related[later].max())
@@ -185,9 +183,8 @@ class _Bases:
             is_ratio = pair.kind == "ratio"
             is_defined = not is_ratio or min(before.min(), after.min()) > 0
             values = np.log(after / before) if is_ratio and is_defined else after - before
-            sample.curves[key] = curves_of(
-                values, (sample.weights[:count] > 0) & is_defined, always_line=True
-            )
+            counted = (sample.weights[:count] > 0) & is_defined
+            sample.curves[key] = curves_of(values, counted, always_line=True)
         curves = sample.curves[key]
         return [table.take(curves.bins[self.layout.order], axis=1) for table in curves.tables[::-1]]
 

@@ -110,9 +110,8 @@ class PenalisedFits:
                 [self._tune(fold, *each) for fold, each in enumerate(zip(information, scores, strict=True))]
             )
             change = proposed - self.coefficients
-            lengths = (
-                np.einsum("ft,ft->f", change, (information @ change[..., None])[..., 0]) / self._dispersion
-            )
+            squares = np.einsum("ft,ft->f", change, (information @ change[..., None])[..., 0])
+            lengths = squares / self._dispersion
             self._step(change)
             if step >= least_steps and lengths.max() < _LAST_STEP:
                 return
@@ -148,11 +147,8 @@ class PenalisedFits:
             self._freedom[fold] = freedom.sum()
             groups = self._groups[used]
             sizes = np.bincount(groups, solved**2)[groups]
-            tuned = (
-                self._dispersion[fold]
-                * (np.bincount(groups, freedom * self._inflation[used])[groups] + 1e-12)
-                / (sizes + 1e-300)
-            )
+            spent = np.bincount(groups, freedom * self._inflation[used])[groups]
+            tuned = self._dispersion[fold] * (spent + 1e-12) / (sizes + 1e-300)
             tuned = np.where(tuned > _DROPPED * self._unit[fold], np.inf, np.maximum(tuned, least))
             penalties[used] = np.where(groups == UNTUNED, least, tuned)
         coefficients = np.zeros(len(penalties))

@@ -108,10 +108,8 @@ class RobustVariance:
         `guides` has a row for each earlier block: what the values would be like at typical later covariates.
         """
         sample = self.sample
-        if (
-            np.isinf(values).any()
-            or np.isnan(values[: sample.at_risk(sample.cohort.history_ends(position))]).any()
-        ):
+        with_history = sample.at_risk(sample.cohort.history_ends(position))
+        if np.isinf(values).any() or np.isnan(values[:with_history]).any():
             raise NotEstimableError("g is 0, or unknown, for some people")
         low, high = np.nanmin(values), np.nanmax(values)
         if low == high or (self.method == "tmle" and len(sample.cohort.blocks) == 1):

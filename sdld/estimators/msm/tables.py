@@ -54,10 +54,8 @@ def targeting_tables(
                         sample.weights[rows] * working.weights[each.regime, rows] / g,
                     ]
                 )
-        table = (
-            _table(*map(np.hstack, zip(*parts, strict=True))) if parts else _blank(working.design.shape[1])
-        )
-        tables[sample.cohort.columns[position].name] = table
+        name, terms = sample.cohort.columns[position].name, working.design.shape[1]
+        tables[name] = _table(*map(np.hstack, zip(*parts, strict=True))) if parts else _blank(terms)
     return tables
 
 

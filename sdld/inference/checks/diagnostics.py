@@ -19,10 +19,8 @@ def run_checks(comparison: Comparison, rows: Ints, fit: Fit) -> DiagnosticTables
     last_seen = cohort.last_seen[rows]
     dropout = []
     for column in cohort.with_role(Role.CENSORING):
-        at_risk, dropped = (
-            int(np.sum(last_seen >= column.position)),
-            int(np.sum(last_seen == column.position)),
-        )
+        at_risk = int(np.sum(last_seen >= column.position))
+        dropped = int(np.sum(last_seen == column.position))
         dropout.append(Dropout(column.name, cohort.period_of[column.name], at_risk, dropped))
     balance = () if fit.g is None else tuple(_balance(comparison, rows, fit))
     return DiagnosticTables(

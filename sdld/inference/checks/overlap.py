@@ -193,6 +193,5 @@ def has_excess_followers(step: Step) -> bool:
     residuals = step.follows - step.chance
     weights = comparison.weights(step.people)
     excess = float(residuals @ weights) / len(weights)
-    return excess > 0.02 and excess > 5 * standard_error(
-        weights * (residuals - excess), comparison.cluster(step.people)
-    )
+    influence = weights * (residuals - excess)
+    return excess > 0.02 and excess > 5 * standard_error(influence, comparison.cluster(step.people))

@@ -27,13 +27,11 @@ def count_events(comparison: Comparison, rows: Ints) -> Events | None:
 
     def counts(outcomes: Floats) -> tuple[int, tuple[int, ...]]:
         had = outcomes[-1, rows] == 1
-        return int(had.sum()), tuple(
-            int((had & regime.followers[rows]).sum()) for regime in comparison.regimes
-        )
+        by_regime = tuple(int((had & regime.followers[rows]).sum()) for regime in comparison.regimes)
+        return int(had.sum()), by_regime
 
-    return Events(
-        *counts(cohort.outcomes), *((None, ()) if cohort.competing is None else counts(cohort.competing))
-    )
+    competing = (None, ()) if cohort.competing is None else counts(cohort.competing)
+    return Events(*counts(cohort.outcomes), *competing)
 
 
 def fewest_followers(comparison: Comparison, rows: Ints) -> int:
@@ -54,9 +52,8 @@ def crude_measures(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
     """
     cohort = comparison.study.cohort
     courses = [list(_course(cohort, rows, regime.deviates[rows])) for regime in comparison.regimes]
-    if fewest_followers(comparison, rows) < FEWEST or not all(
-        step.is_seen for own in courses for step in own
-    ):
+    is_seen = all(step.is_seen for own in courses for step in own)
+    if not is_seen or fewest_followers(comparison, rows) < FEWEST:
         return {}
     targets: dict[Target, list[_Estimate]] = {"outcome": [own[-1].mean for own in courses]}
     if comparison.scale == "rmst" and cohort.times is not None:
