@@ -21,10 +21,10 @@ from sdld.runtime.progress import OnProgress
 
 _BEST_SHARES = (0.2, 0.5, 0.8)
 # Unless the best choice predicts by this many standard errors, it is one of chance, and a smooth one serves.
-CLEAR = 2
+_CLEAR = 2
 _IN_DOUBT = (SHRINKAGES.index(4), 0.5)
 # Above 0, so that people can be ranked, and the ranking tested, even if there seems to be nothing to predict.
-STRETCHES = (0.05, 3.0)
+_STRETCHES = (0.05, 3.0)
 _JUMP_LEVEL = 0.01  # For all cuts together.
 _TRIALS_IN_BAG = 1500
 
@@ -111,11 +111,11 @@ def _best(grower: Grower, by_splitter: Floats) -> tuple[int, Tuning, bool]:
         mean = float(departure(predicted @ slopes, slopes.sum(), weights.sum()))
         predicted -= mean
         agreement, size = predicted @ residuals, predicted**2 @ slopes
-        stretch = float(np.clip(departure(agreement, size, predicted**2 @ weights), *STRETCHES))
+        stretch = float(np.clip(departure(agreement, size, predicted**2 @ weights), *_STRETCHES))
         # The fall in squared error, against predicting the centre for everyone.
         gain = 2 * stretch * agreement - stretch**2 * size
         error = standard_error(predicted * residuals, grower.scores.cluster)
-        is_clear = agreement > CLEAR * len(residuals) * error
+        is_clear = agreement > _CLEAR * len(residuals) * error
         tuning = Tuning(SHRINKAGES[number] * grower.min_leaf, share, mean, centre, stretch)
         found[number, share] = gain, is_clear, tuning
     best = max(found, key=lambda choice: found[choice][0])
@@ -145,9 +145,11 @@ def with_jump(grown: Grown) -> Grown:
     _, (alone,), (error,) = _regress(grower, residuals, is_above)
     _, sizes, errors = _regress(grower, residuals, is_above, trees)
     step, rest = sizes / errors
-    if not (abs(alone / error) > -ndtri(_JUMP_LEVEL / 2 / cuts) and step * np.sign(alone) > max(rest, CLEAR)):
+    if not (
+        abs(alone / error) > -ndtri(_JUMP_LEVEL / 2 / cuts) and step * np.sign(alone) > max(rest, _CLEAR)
+    ):
         return grown
-    stretch = float(np.clip(sizes[1], *STRETCHES))
+    stretch = float(np.clip(sizes[1], *_STRETCHES))
     level, (size,), (error,) = _regress(grower, residuals - stretch * trees * slopes, is_above)
     jump = Jump(term, threshold, float(is_above.mean()), float(size), float(error))
     centre = tuning.centre + level + jump.size * jump.share

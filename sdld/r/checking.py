@@ -48,7 +48,7 @@ _METHODS = {"TMLE": "tmle", "IPW": "iptw", "g-computation": "gcomp"}
 # What was compared, where, our value, R's, and the unit in which their difference is measured.
 _Row = tuple[str, str, float, float, float]
 # An estimate and its standard error, by the rows of `Effect.to_frame`.
-Measures = dict[str, tuple[float, float]]
+_Measures = dict[str, tuple[float, float]]
 _COLUMNS = ("treatment", "control", "ATE", "RR")
 
 
@@ -205,7 +205,7 @@ def _estimate_rows(
     if not contents.overall.is_partial:
         nodes = {"everyone": (comparison.everyone, contents.everyone)} | nodes
     nodes = {where: node for where, node in nodes.items() if not np.isnan(node[1].means[0])}
-    in_r: list[Measures] = [{} for _ in nodes]
+    in_r: list[_Measures] = [{} for _ in nodes]
     for target in (comparison, *comparison.other_targets) if nodes else ():
         found = measures_in_r(target, estimator_in_r(target), [rows for rows, _ in nodes.values()])
         in_r = [known | more for known, more in zip(in_r, found, strict=True)]
@@ -226,7 +226,7 @@ def _estimate_rows(
 
 
 def _measure_rows(
-    row: str, where: str, ours: Interval, theirs: Measures, quantities: tuple[str, ...]
+    row: str, where: str, ours: Interval, theirs: _Measures, quantities: tuple[str, ...]
 ) -> Iterator[_Row]:
     """Compare an estimate, and its standard error if that too is given a name."""
     if not np.isnan(ours.std_error):
@@ -262,7 +262,7 @@ def _counterpart(contents: TreeFindings, estimator: Estimator) -> tuple[Ltmle, b
         raise DataError("ltmle cannot run Python's learners, so this result cannot be recomputed in R.")
     if isinstance(estimator, Ltmle):
         return estimator, True
-    method = _METHODS[estimator.internal.name]
+    method = _METHODS.get(estimator.internal.name)
     same_errors = method != "gcomp" and getattr(estimator, "variance", "ic") == "ic"
     return recast(estimator, Ltmle, method=method), same_errors
 
@@ -288,7 +288,7 @@ def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Ite
         yield "selected splits", "", len(result.tree.splits), splits, 1
 
 
-def measures_in_r(comparison: Comparison, estimator: Any, nodes: Sequence[Ints]) -> list[Measures]:
+def measures_in_r(comparison: Comparison, estimator: Any, nodes: Sequence[Ints]) -> list[_Measures]:
     """Return the measures of a comparison's target in each set of rows, by an R function that fits them."""
     cluster = comparison.cohort.cluster
     unit = comparison.everyone if cluster is None else cluster
