@@ -77,11 +77,8 @@ class Propensity:
         rows = self.sample.rows
         for column, regressions in zip(self._columns, self._models[regime], strict=True):
             stated = self._stated.get(column.position)
-            yield (
-                column,
-                next(iter(regressions), None),
-                np.full(len(rows), np.nan) if stated is None else stated[1 + regime, rows],
-            )
+            chances = np.full(len(rows), np.nan) if stated is None else stated[1 + regime, rows]
+            yield column, next(iter(regressions), None), chances
 
     def slopes(self, regime: int) -> Iterator[tuple[Regression, Floats]]:
         """Yield each model, with the derivative of a follower's log g by its logits."""
@@ -129,10 +126,9 @@ class Propensity:
         g = np.ones((len(self._columns), len(sample)))
         for step, (column, regressions) in enumerate(zip(self._columns, models, strict=True)):
             people = sample.rows[: sample.at_risk(column.position)]
-            is_prescribed = column.role is Role.TREATMENT and regime is not None
-            taken = (
-                sample.plan.regimes[regime or 0].treatments[column.period] if is_prescribed else column.values
-            )
+            taken = column.values
+            if column.role is Role.TREATMENT and regime is not None:
+                taken = sample.plan.regimes[regime].treatments[column.period]
             predicted = [expit(regression.logits(regime, len(people))) for regression in regressions]
             chance = predicted[0] if predicted else np.full(len(people), np.nan)
             if column.levels is not None and predicted:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,18 +14,21 @@ from sdld import defaults
 from sdld.analysis.reanalysis import rebuild
 from sdld.arrays import Ints
 from sdld.errors import DataError
-from sdld.estimands.contrasts import MEASURES, rows_of
+from sdld.estimands.contrasts import MEASURES, ROWS, rows_of
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.options import Estimator
-from sdld.r.calling import call, reference_tree, versions
+from sdld.estimators.crossfit.estimator import FittedOnce
+from sdld.estimators.interface import Fitter
+from sdld.estimators.natural import Separately
+from sdld.estimators.options import Estimator, recast
+from sdld.r.calling import call, call_in, shared_script, versions
 from sdld.r.conversion import as_python
 from sdld.r.estimator import Ltmle, bridge, requests_in_r
-from sdld.r.measures import Measures, measures_in_r, targeting_in_r
 from sdld.r.request import split_covariates
 from sdld.results.findings import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
+from sdld.runtime.threads import one_blas_thread
 from sdld.study.study import Study
 from sdld.tree.splits import Cut, Grouping, Missingness
 from sdld.tree.tree import Node
@@ -44,6 +47,9 @@ _ONLY_TARGETING = (
 _METHODS = {"TMLE": "tmle", "IPW": "iptw", "g-computation": "gcomp"}
 # What was compared, where, our value, R's, and the unit in which their difference is measured.
 _Row = tuple[str, str, float, float, float]
+# An estimate and its standard error, by the rows of `Effect.to_frame`.
+_Measures = dict[str, tuple[float, float]]
+_COLUMNS = ("treatment", "control", "ATE", "RR")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,7 +133,7 @@ def crosscheck(
     if contents.estimand.is_cross_fitted:
         reached = contents.selected_tree.route(comparison.cohort.covariates, contents.partition.estimation)
         honest = {node.number: rows for node, rows in reached}
-        table = _compared(_estimate_rows(contents, comparison, honest, targeting_in_r, True), tolerance)
+        table = _compared(_estimate_rows(contents, comparison, honest, _targeting_in_r, True), tolerance)
         if table.empty:
             raise DataError(
                 "This result has no estimate with a standard error, so there is nothing to check."
@@ -140,15 +146,16 @@ def crosscheck(
     requests = requests_in_r(ltmle, comparison)
     covariates = split_covariates(comparison.study, settings.split_on)
     contrast = "ratio" if comparison.contrast.is_ratio else "difference"
+    reference = shared_script("tree.R")
     checked = bridge(
         "check_tree",
-        bridge("reference_cohort", requests, reference_tree(), covariates, contrast),
+        bridge("reference_cohort", requests, reference, covariates, contrast),
         bridge("node_estimator", requests),
         # Only a recomputed statistic needs TMLE's models.
         _ltmle_in_r(replace(ltmle, method="tmle"), comparison)
         if same_errors and len(partition.validation)
         else None,
-        reference_tree(),
+        reference,
         tree_table(contents.initial_tree),
         {
             "grown": partition.building + 1,
@@ -198,7 +205,7 @@ def _estimate_rows(
     if not contents.overall.is_partial:
         nodes = {"everyone": (comparison.everyone, contents.everyone)} | nodes
     nodes = {where: node for where, node in nodes.items() if not np.isnan(node[1].means[0])}
-    in_r: list[Measures] = [{} for _ in nodes]
+    in_r: list[_Measures] = [{} for _ in nodes]
     for target in (comparison, *comparison.other_targets) if nodes else ():
         found = measures_in_r(target, estimator_in_r(target), [rows for rows, _ in nodes.values()])
         in_r = [known | more for known, more in zip(in_r, found, strict=True)]
@@ -219,7 +226,7 @@ def _estimate_rows(
 
 
 def _measure_rows(
-    row: str, where: str, ours: Interval, theirs: Measures, quantities: tuple[str, ...]
+    row: str, where: str, ours: Interval, theirs: _Measures, quantities: tuple[str, ...]
 ) -> Iterator[_Row]:
     """Compare an estimate, and its standard error if that too is given a name."""
     if not np.isnan(ours.std_error):
@@ -253,9 +260,11 @@ def _counterpart(contents: TreeFindings, estimator: Estimator) -> tuple[Ltmle, b
     """Return ltmle with an estimator's options, and whether their standard errors are meant to agree."""
     if contents.settings.search == "influence":
         raise DataError("ltmle cannot run Python's learners, so this result cannot be recomputed in R.")
-    options = {"method": _METHODS.get(estimator.internal.name), **vars(estimator)}
-    same_errors = estimator.internal.name != "g-computation" and options.get("variance", "ic") == "ic"
-    return Ltmle(**{f.name: options[f.name] for f in fields(Ltmle) if f.name in options}), same_errors
+    if isinstance(estimator, Ltmle):
+        return estimator, True
+    method = _METHODS.get(estimator.internal.name)
+    same_errors = method != "gcomp" and getattr(estimator, "variance", "ic") == "ic"
+    return recast(estimator, Ltmle, method=method), same_errors
 
 
 def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Iterator[_Row]:
@@ -271,15 +280,61 @@ def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Ite
     pruning = result.pruning
     for ours, name in zip(pruning, ("n_splits", "critical_penalty", "complexity"), strict=True):
         if name in answer:
-            for step, (value, theirs) in enumerate(
-                pd.concat([pruning[ours], pd.Series(answer[name])], axis=1).to_numpy()
-            ):
+            both = pd.concat([pruning[ours], pd.Series(answer[name])], axis=1).to_numpy()
+            for step, (value, theirs) in enumerate(both):
                 yield str(ours), f"tree {step}", value, theirs, max(abs(theirs), 1)
     if contents.settings.selection == "validation" and "selected" in answer:
+        splits = answer["n_splits"][int(answer["selected"][0]) - 1]
+        yield "selected splits", "", len(result.tree.splits), splits, 1
+
+
+def measures_in_r(comparison: Comparison, estimator: Any, nodes: Sequence[Ints]) -> list[_Measures]:
+    """Return the measures of a comparison's target in each set of rows, by an R function that fits them."""
+    cluster = comparison.cohort.cluster
+    unit = comparison.everyone if cluster is None else cluster
+    in_r = {f"node{k}": rows + 1 for k, rows in enumerate(nodes)}
+    found = call_in("measures.R", "node_measures", estimator, in_r, unit)
+    rows = ROWS[comparison.target]
+    by_node = (zip(_COLUMNS, node, strict=True) for node in as_python(found).T.tolist())
+    return [{rows[name]: (value, error) for name, (value, error) in node if name in rows} for node in by_node]
+
+
+def _targeting_in_r(comparison: Comparison) -> Any:
+    """Return the R function that targets cross-fitted predictions in any rows, which is all that R can check."""
+    fitters = comparison.fitter.fitters if isinstance(comparison.fitter, Separately) else [comparison.fitter]
+    regimes = {name: regime for fitter in fitters for name, regime in _regimes(fitter)}
+    return call_in("targeting.R", "targeting_estimator", regimes, comparison.weights(comparison.everyone))
+
+
+def _regimes(fitter: Fitter) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield what targeting.R needs of each regime. Positions are those in the study as that regime sees it."""
+    assert isinstance(fitter, FittedOnce)
+    with one_blas_thread():
+        predictions = fitter.predictions
+    cohort = fitter.plan.cohort
+    low, high = predictions.outcome_range
+    outcome = ((cohort.outcomes[-1] - low) / (high - low or 1)).clip(0, 1)
+    if cohort.target == "time":  # Whoever begins the last period lives it out, even if they drop out in it.
+        outcome = np.nan_to_num(outcome, nan=1)
+    for number, regime in enumerate(fitter.plan.regimes):
+        blocks = {
+            f"block{position}": {
+                "position": position,
+                "history_ends": cohort.history_ends(position),
+                "logits": predictions.logits[position][number].astype(float),
+                "g": predictions.g[number, sum(c.position < position for c in cohort.intervened_on) - 1],
+            }
+            for position in (column.position for column in cohort.regressed)
+            if position in predictions.logits  # Nobody is left for the others.
+        }
         yield (
-            "selected splits",
-            "",
-            len(result.tree.splits),
-            answer["n_splits"][int(answer["selected"][0]) - 1],
-            1,
+            regime.name,
+            {
+                "outcome": outcome,
+                "limits": np.array([low, high]),
+                "last_seen": cohort.last_seen,
+                "deviates": regime.deviates,
+                "bounds": np.array(predictions.g_bounds),
+                "blocks": blocks,
+            },
         )
