@@ -30,14 +30,13 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
-from sdld.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition, chosen_on_the_future, eligibility_steps, read_where
 from sdld.formulas.models import split_formula
 from sdld.messages import Message, mention
 from sdld.options import rows
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
-from sdld.study.eligibility import chosen_on_the_future, eligibility_steps, read_where
 from sdld.study.study import Study
 
 _ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, "ltmle": Ltmle}

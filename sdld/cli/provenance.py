@@ -15,8 +15,7 @@ import pandas as pd
 
 from sdld.columns.escaping import as_text
 from sdld.data.conversion import Conversion
-from sdld.data.encoded import EncodedStudy
-from sdld.data.exact_times import ExactTimes
+from sdld.data.encoded import EncodedStudy, ExactTimes
 from sdld.errors import DataError, some_rows, warn
 from sdld.messages import Note
 from sdld.results.saved.migrations import may_cast_doubt

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.frames import aligned
-from sdld.columns.matching import in_order
+from sdld.columns.frames import aligned, in_order
 from sdld.compat.inputs import Table
 from sdld.compat.regimes import shape_of
 from sdld.errors import DataError, listing, some_rows, warn

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.columns.matching import in_order, refuse_repeats
+from sdld.columns.frames import in_order, refuse_repeats
 from sdld.compat.inputs import Table
 from sdld.errors import DataError
 from sdld.estimands.regimes import Regime, read_regime

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.matching import in_order, refuse_repeats
+from sdld.columns.frames import in_order, refuse_repeats
 from sdld.compat.fits import r_name
 from sdld.compat.inputs import Table
 from sdld.compat.regimes import shape_of

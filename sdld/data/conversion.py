@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.precision import as_entered
-from sdld.columns.values import is_answer, label, level_numbers, number_label, read_numbers, yes_no
+from sdld.columns.values import (
+    as_entered,
+    is_answer,
+    label,
+    level_numbers,
+    number_label,
+    read_numbers,
+    yes_no,
+)
 from sdld.data.cohort import Column
 from sdld.data.rare import aliases_for, is_alias, places_among, salts_of, spellings
 from sdld.errors import DataError, listing, warn

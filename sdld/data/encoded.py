@@ -17,11 +17,42 @@ from sdld.columns.values import label
 from sdld.data.cohort import Cohort, Column, Population, Target, repeated_people
 from sdld.data.conversion import Conversion
 from sdld.data.dropout import DropoutCoding
-from sdld.data.exact_times import ExactTimes
 from sdld.data.timeline import Role
 from sdld.data.treatments import Levels, as_shown
 from sdld.data.vocabulary import Vocabulary
 from sdld.messages import Note
+
+
+@dataclass(frozen=True, eq=False)
+class ExactTimes:
+    """Each person's time to an event or to censoring, and the time of each outcome column on the same clock.
+
+    That clock is the whole study's, even at a landmark, so that no subtraction can break a tie.
+    """
+
+    people: Floats
+    outcomes: dict[str, float]
+
+    @classmethod
+    def of(cls, cohort: Cohort, people: Floats) -> ExactTimes | None:
+        """Return a whole study's, or None unless its outcome is an event and has times."""
+        if cohort.outcome_type != "survival" or cohort.times is None:
+            return None
+        names = (column.name for column in cohort.with_role(Role.OUTCOME))
+        return cls(people, dict(zip(names, cohort.times, strict=True)))
+
+    def among(self, rows: Ints) -> ExactTimes:
+        """Return those of some people."""
+        return replace(self, people=self.people[rows])
+
+    def contradicted_by(self, cohort: Cohort) -> Mask:
+        """Mark who has no time, or one that no rounding would make the step in which they leave the cohort."""
+        outcomes = cohort.with_role(Role.OUTCOME)
+        passed = np.searchsorted([column.position for column in outcomes], cohort.last_seen)
+        events = [column.position for column in (*outcomes, *cohort.with_role(Role.COMPETING))]
+        edges = np.array([0, *self.outcomes.values(), np.inf])
+        earliest = edges[np.where(np.isin(cohort.last_seen, events), passed, np.maximum(passed - 1, 0))]
+        return ~((self.people >= earliest) & (self.people <= edges[passed + 1]))
 
 
 @dataclass(frozen=True, eq=False)

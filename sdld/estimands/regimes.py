@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from sdld import defaults
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.frames import aligned, aligned_column
-from sdld.columns.matching import in_order
+from sdld.columns.frames import aligned, aligned_column, in_order
 from sdld.columns.values import natural_order
 from sdld.data.cohort import Cohort, Column
 from sdld.data.encoded import EncodedStudy, with_rows

@@ -17,8 +17,7 @@ from pandas.api import types
 
 from sdld.arrays import Floats, Mask
 from sdld.columns.frames import require_columns
-from sdld.columns.precision import as_entered
-from sdld.columns.values import is_missing, is_numeric, label, read_numbers
+from sdld.columns.values import as_entered, is_missing, is_numeric, label, read_numbers
 from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, some_rows, warn
@@ -44,7 +43,8 @@ from sdld.formulas.syntax import (
     quoted,
 )
 from sdld.formulas.variables import CONSTANTS, lookup_in
-from sdld.messages import mention
+from sdld.messages import Note, caution, column_names, mention, naming
+from sdld.sentences import Words
 
 _MATCHING = ("==", "!=", "%in%", "startsWith")
 _ON_NUMBERS = ("<", "<=", ">", ">=", "+", "-", "*", "/", "^")
@@ -357,3 +357,27 @@ _FUNCTIONS: Functions = {
     "is.na": (lambda value: _marked(np.isnan(value.numbers)), 1),
     "startsWith": (_starts_with, 2),
 }
+
+
+def read_where(where: Any) -> list[Condition]:
+    """Return one condition, several or None as a list."""
+    texts = where if isinstance(where, list | tuple) else [] if where is None else [where]
+    return [Condition.read(text, naming("`where=`")) for text in texts]
+
+
+def eligibility_steps(condition: Condition, truth: Floats) -> Iterator[tuple[Mask, str, str]]:
+    """Yield who passes each of a condition's steps, the step's name, and the reason for those who do not."""
+    yield ~np.isnan(truth), f"With the values to judge {condition.text}", f"{condition.text} unknown"
+    yield truth == 1, f"With {condition.text}", f"not {condition.text}"
+
+
+def chosen_on_the_future(condition: Condition, later: Collection[str]) -> Iterator[Note]:
+    """Point out a condition on columns that are known only after treatment starts."""
+    if names := [name for name in condition.names(list(later)) if name in later]:
+        yield caution(
+            "The condition {condition} chooses people by {names}, from after treatment starts. Treatment can affect "
+            "who is chosen, which biases the effect.",
+            "Choose by what is known at baseline.",
+            condition=Words(repr(condition.text)),
+            names=column_names(names),
+        )

@@ -13,7 +13,7 @@ from sdld.arrays import Floats, Mask
 from sdld.columns.values import label, level_numbers
 from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
-from sdld.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition, chosen_on_the_future
 from sdld.formulas.syntax import Name
 from sdld.messages import Note, caution, column_names, joined, naming
 from sdld.records.columns import MOST_CODES, Levels
@@ -28,7 +28,6 @@ from sdld.records.tables import Records
 from sdld.records.time_zero import Entry, on_any_treatment
 from sdld.records.windows import Windows
 from sdld.sentences import ColumnName, People, Percent, RareLabel, Words
-from sdld.study.eligibility import chosen_on_the_future
 
 _TOLERATED_SHARE = 0.05
 _FEWEST_PEOPLE = 20

@@ -9,14 +9,13 @@ import pandas as pd
 
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError
-from sdld.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition, eligibility_steps
 from sdld.records.endings import Endings, first_yes
 from sdld.records.options import PrepareOptions
 from sdld.records.series import Bounds, just_after, just_before
 from sdld.records.tables import Records
 from sdld.records.time_zero import Entry, washed_out
 from sdld.records.windows import Variable, Windows
-from sdld.study.eligibility import eligibility_steps
 
 
 class Roster:

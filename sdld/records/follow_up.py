@@ -1,20 +1,29 @@
-"""Following the cohort, step by step."""
+"""Following the cohort step by step, and how close the risks by those steps are to those by exact times."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import floor, log10
 
 import numpy as np
 import pandas as pd
 
-from sdld.arrays import Floats, Mask
+from sdld.arrays import Floats, Ints, Mask
+from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
-from sdld.messages import naming
+from sdld.messages import Note, caution, naming
+from sdld.records.columns import Levels
 from sdld.records.eligibility import Roster
 from sdld.records.endings import Endings
-from sdld.records.series import DECIMALS
-from sdld.records.steps import midpoints
+from sdld.records.options import PrepareOptions
+from sdld.records.series import DECIMALS, just_after, just_before
 from sdld.records.tables import Records
+from sdld.sentences import ColumnName, Figure, People, Words
+
+_FEWEST_PEOPLE = 10
+_MOST_ADDED_STEPS = 60
+_PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.
 
 
 @dataclass(frozen=True)
@@ -120,3 +129,166 @@ class FollowUp:
                 + naming("Use fewer `periods=` or a shorter `window=`.")
             )
         return self.roster.present
+
+
+def choose_steps(
+    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
+) -> tuple[Floats, list[Note]]:
+    """Return the grid of a survival outcome, and any caution about it. `treatments` is people by windows."""
+    grid = options.edges[1:]
+    groups = dict(_groups(endings, included, treatments[:, :-1], levels, options))
+    if not options.follows_exact_times:
+        return grid, list(_overstated_risk(groups, grid, options))[:1]
+    grid = _finer_grid(list(groups.values()), grid)
+    errors = {name: np.abs(group.errors(grid, midpoints(grid))).max() for name, group in groups.items()}
+    if errors[worst := max(errors, key=errors.__getitem__)] <= _PROMISED:
+        return grid, []
+    doubt = caution(
+        "{group}, the unadjusted risk of {outcome} by {steps} steps is up to {error} from that by the exact times.",
+        "End the study while more people are still followed.",
+        group=Words(worst),
+        outcome=ColumnName(options.outcome),
+        steps=Words(str(len(grid) - 1)),
+        error=Figure(float(errors[worst]), ".3f"),
+    )
+    return grid, [doubt]
+
+
+def _groups(
+    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
+) -> Iterator[tuple[str, Group]]:
+    """Yield everyone, those who start on each treatment, and those people for as long as they keep to it."""
+    until = np.minimum(endings.first_loss, options.edges[-1])
+
+    def group(who: Mask, until: Floats) -> Group:
+        event, until, is_competing = endings.event[who], until[who], endings.is_competing[who]
+        has_event = event <= until
+        return Group(np.minimum(event, until), has_event & ~is_competing, has_event & is_competing)
+
+    yield "In the whole cohort", group(included, until)
+    first = treatments[:, 0]
+    changes = np.where(treatments != first[:, None], options.edges[1:-1], np.inf).min(axis=1)
+    for code in np.unique(first[included])[::-1]:
+        who = included & (first == code)
+        what = f"on {levels.names[int(code)]!r}" if levels else "treated" if code else "untreated"
+        # A note quotes the group's label and its crude risk, which must not describe a few people.
+        if who.sum() >= (_FEWEST_PEOPLE if options.follows_exact_times else FEWEST):
+            yield f"Among those {what} in window 0", group(who, until)
+            if options.follows_exact_times and (who & (changes < until)).any():
+                yield f"Among those who stay {what}", group(who, np.minimum(until, changes))
+
+
+def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOptions) -> Iterator[Note]:
+    for name, group in groups.items():
+        errors = group.errors(grid, grid[1:])[0]
+        # One point, or a tenth of a small risk. Under half a standard error, coverage stays above 92%.
+        if errors[-1] > max(min(_PROMISED, 0.1 * group.risk), 0.5 * group.std_error, 1e-9):
+            step = np.diff(errors, prepend=0).argmax()
+            at_risk, _, lost = group.counts(grid, grid[1:])
+            yield caution(
+                "The windows overstate the risk of {outcome}. {group}, the unadjusted risk is {by_windows} by windows "
+                "and {exact} by Kaplan-Meier on the exact times. People who leave within a window are censored before "
+                "it, while all its events count; in window {window}, that is {n} of the {total} at risk.",
+                "To follow events and dropout on a finer grid, pass `exact_times=True`.",
+                outcome=ColumnName(options.outcome),
+                group=Words(name),
+                by_windows=Figure(group.risk + float(errors[-1]), "#.3g"),
+                exact=Figure(group.risk, "#.3g"),
+                window=Words(str(step + 1)),
+                n=People(int(lost[step])),
+                total=People(int(at_risk[step])),
+            )
+
+
+class Group:
+    """Some people's exact times to the event, the competing event or censoring, and their risks.
+
+    A grid is the first step's start and each step's end. Its steps exclude their start.
+    """
+
+    def __init__(self, duration: Floats, event: Mask, competing: Mask) -> None:
+        self._events = [np.sort(duration.compress(kind)) for kind in (event, competing)]
+        self._losses = np.sort(duration.compress(~event & ~competing))
+        distinct = [each[np.diff(each, prepend=-np.inf) > 0] for each in self._events]
+        self._times = np.union1d(*distinct)
+        later = np.nextafter(self._times, np.inf)
+        events = np.array([_from(each, self._times) - _from(each, later) for each in self._events])
+        at_risk = np.sum([_from(each, self._times) for each in (*self._events, self._losses)], axis=0)
+        self._risks = np.pad(_cumulative_incidence(events, at_risk), ((0, 0), (1, 0)))
+        self.risk = float(self._risks[0, -1])
+        greenwood = (events[0] / at_risk / np.maximum(at_risk - events[0], 1)).sum()
+        self.std_error = float((1 - self.risk) * np.sqrt(greenwood))
+        self._tolerance = float(
+            np.clip(0.25 * np.sqrt(self.risk * (1 - self.risk) / len(duration)), 1e-4, 0.007)
+        )
+
+    def counts(self, grid: Floats, needed: Floats) -> tuple[Ints, Ints, Ints]:
+        """Return each step's number at risk at its start, its events of each kind, and those lost before it.
+
+        Whoever is followed to the time `needed` for a step counts as having come through it.
+        """
+        later = np.array([_from(each, np.nextafter(grid, np.inf)) for each in self._events])
+        staying = _from(self._losses, needed)
+        entering = np.append(len(self._losses), staying[:-1])
+        return later.sum(axis=0)[:-1] + entering, -np.diff(later), entering - staying
+
+    def errors(self, grid: Floats, needed: Floats) -> Floats:
+        """Return the risks by steps less the exact ones, as (event and competing event, steps)."""
+        at_risk, events, lost = self.counts(grid, needed)
+        exact = self._risks[:, np.searchsorted(self._times, grid[1:], "right")]
+        return _cumulative_incidence(events, at_risk - lost) - exact
+
+    def excess(self, grid: Floats) -> float:
+        """Return the largest error with dropout rounded to the grid, in units of what is aimed for."""
+        return float(np.abs(self.errors(grid, midpoints(grid))).max() / self._tolerance)
+
+    def cut(self, grid: Floats) -> float | None:
+        """Return the middle time of dropout in the step that errs most, among those with dropout inside."""
+        low = np.searchsorted(self._losses, just_after(grid[:-1]))
+        high = np.searchsorted(self._losses, just_before(grid[1:]))
+        added = np.abs(np.diff(self.errors(grid, midpoints(grid)), prepend=0)).max(axis=0)
+        step = np.where(high > low, added, -1).argmax()
+        if high[step] <= low[step]:
+            return None
+        middle = float(self._losses[(low[step] + high[step] - 1) // 2])
+        # Results show the grid, so take a round number, unless many leave at just that time.
+        start, end = grid[step : step + 2].round(DECIMALS)
+        rounded = round(middle, -floor(log10((end - start) / 20)))
+        is_shared = (
+            np.count_nonzero(self._losses[low[step] : high[step]] == middle) > (high - low)[step] / 10 + 1
+        )
+        return rounded if start < rounded < end and not is_shared else middle
+
+    def ends_early(self, grid: Floats) -> list[float]:
+        """Return the last time of dropout, if rounding it would make it seem that someone reached the end."""
+        last = self._losses[-1:]
+        return last[(last >= midpoints(grid)[-1]) & (last < grid[-1])].tolist()
+
+
+def midpoints(grid: Floats) -> Floats:
+    """Return the time from which dropout is rounded up to each step's end."""
+    return (grid[:-1] + grid[1:]) / 2
+
+
+def _finer_grid(groups: Sequence[Group], grid: Floats) -> Floats:
+    """Add steps until every group's risks are close to its exact ones at the end of every step."""
+    grid = np.union1d(grid, [time for group in groups for time in group.ends_early(grid)])
+    for _ in range(_MOST_ADDED_STEPS):
+        too_far = sorted((group for group in groups if group.excess(grid) > 1), key=lambda g: -g.excess(grid))
+        cuts = (group.cut(grid) for group in too_far)
+        if (cut := next((each for each in cuts if each is not None), None)) is None:
+            break
+        grid = np.union1d(grid, [cut])
+    return grid
+
+
+def _cumulative_incidence(events: Ints, at_risk: Ints) -> Floats:
+    """Return the Aalen-Johansen estimate. Without a competing event it is Kaplan-Meier's."""
+    hazards = events / np.maximum(at_risk, 1)
+    free = np.append(1.0, np.cumprod(1 - hazards.sum(axis=0)))[:-1]
+    return np.cumsum(free * hazards, axis=1)
+
+
+def _from(ranked: Floats, times: Floats) -> Ints:
+    """Count the sorted values that are at or after each time."""
+    return len(ranked) - np.searchsorted(ranked, times)

@@ -15,13 +15,12 @@ from sdld.columns.values import label
 from sdld.data.conversion import code_name
 from sdld.data.vocabulary import checked_time_unit, flat_labels
 from sdld.errors import DataError, listing, one_of, whole_number
-from sdld.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition, read_where
 from sdld.messages import mention, naming
 from sdld.options import CODES, COLUMN, COLUMNS, SOLE_COLUMN, Option, PrepareTable, is_number, rows
 from sdld.records.series import DECIMALS
 from sdld.records.sources import Source
 from sdld.records.waves import find_waves
-from sdld.study.eligibility import read_where
 
 MAX_PERIODS = 200
 

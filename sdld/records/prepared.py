@@ -13,8 +13,7 @@ import pandas as pd
 from sdld.columns.values import label
 from sdld.data.cohort import Column
 from sdld.data.conversion import Conversion, with_number_spellings
-from sdld.data.encoded import EncodedStudy
-from sdld.data.exact_times import ExactTimes
+from sdld.data.encoded import EncodedStudy, ExactTimes
 from sdld.errors import warn
 from sdld.messages import Note, own_note
 from sdld.records.options import PrepareOptions

@@ -16,18 +16,17 @@ from sdld.columns.frames import as_frame, require_columns
 from sdld.columns.values import is_missing, is_numeric, refuse_missing
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing
+from sdld.formulas.conditions import read_where
 from sdld.messages import Note, caution, message_of
 from sdld.options import is_number
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
-from sdld.records.rows import FILL_OR_REMOVE, Rows, read_starts, read_stops
+from sdld.records.rows import FILL_OR_REMOVE, Rows, Ties, read_starts, read_stops
 from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
-from sdld.records.ties import Ties
 from sdld.records.time_scale import Clock, with_years_as_dates
 from sdld.sentences import People, Words
-from sdld.study.eligibility import read_where
 
 NO_RECORD = "none"
 _PLAUSIBLY_UNMATCHED = 0.05

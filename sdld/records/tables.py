@@ -22,10 +22,9 @@ from sdld.records.accounting import NOT_SELECTED, Ledger
 from sdld.records.columns import as_named, read_flag, recoded
 from sdld.records.identifiers import number_people, number_rows
 from sdld.records.options import PrepareOptions
-from sdld.records.rows import Rows, read_starts, read_stops, rows_as_intervals
+from sdld.records.rows import Rows, Ties, combined, read_starts, read_stops, rows_as_intervals
 from sdld.records.series import Intervals, Moments, Timed
 from sdld.records.source_tables import NO_RECORD, SourceTable
-from sdld.records.ties import Ties, combined
 from sdld.records.time_scale import Clock
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable

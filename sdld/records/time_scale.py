@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.precision import as_entered
-from sdld.columns.values import is_missing, is_numeric, label, offending, read_numbers
+from sdld.columns.values import as_entered, is_missing, is_numeric, label, offending, read_numbers
 from sdld.errors import DataError
 from sdld.files.clocks import clock_times
 from sdld.files.dates import parse_dates, states_zone, zone_of

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdld.arrays import Floats, Mask
-from sdld.columns.precision import as_entered
+from sdld.columns.values import as_entered
 from sdld.data.cohort import Column
 from sdld.data.rare import is_alias
 from sdld.data.vocabulary import Vocabulary

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import sdld
 from sdld.results.prediction import place
-from sdld.tree.prespecified.rules import tree_of_rules
+from sdld.tree.prespecified.reading import tree_of_rules
 
 N = 300
 _random = np.random.default_rng(0)
