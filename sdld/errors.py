@@ -6,6 +6,7 @@ import difflib
 import inspect
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -71,6 +72,11 @@ def some_rows(labels: Iterable[object]) -> str:
     """Count the offending rows and name the first few by their labels."""
     items = list(labels)
     return f"{len(items):,} row{'' if len(items) == 1 else 's'} ({listing(items)})"
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    """Return the names that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

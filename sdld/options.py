@@ -66,13 +66,13 @@ class Option:
     name: str = ""
     heading: str = ""
 
-    def checked(self, value: Any, spelled: str = "") -> Any:
-        """Return a value, or refuse it under the option's name or as that is `spelled`."""
+    def checked(self, value: Any) -> Any:
+        """Return a value, or refuse it."""
         from sdld.errors import DataError
 
         if self.check is None or (value is None and self.default is None) or self.check.passes(value):
             return value
-        raise DataError((spelled or self.name) + f" must be {self.check.must_be}, not {value!r}.")
+        raise DataError(f"{self.name} must be {self.check.must_be}, not {value!r}.")
 
 
 def rows(table: Any) -> Mapping[str, Option]:

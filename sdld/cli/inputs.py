@@ -22,9 +22,9 @@ from sdld.cli.regimes import Recoding, read_regimes
 from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
 from sdld.columns.escaping import other_spelling, unescaped
 from sdld.columns.frames import require_columns
-from sdld.columns.values import is_missing, level_numbers, natural_order
+from sdld.columns.values import is_missing, level_numbers, natural_order, offending
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.errors import DataError, listing, one_of, some_rows, warn
+from sdld.errors import DataError, listing, one_of, warn
 from sdld.estimands.contrasts import SCALES
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
@@ -199,8 +199,7 @@ def _study(frame: pd.DataFrame, roles: StudyOptions, **worked_out: Any) -> Study
     """Make the study. A row that is named as an argument of `Study` goes to it as its kind says."""
     options, taken = rows(StudyOptions), signature(Study).parameters
     given = as_arguments({option: getattr(roles, name) for name, option in options.items() if name in taken})
-    for name in ("missing", "missing_outcome"):
-        given[name] = options[name].checked(given.get(name) or options[name].default, mention(name, ...))
+    given |= {name: given.get(name) or defaults.MISSING for name in ("missing", "missing_outcome")}
     given["times"] = _numbers(roles.times, "--times") if roles.times else None
     time_varying = [split_list([text]) for text in roles.time_varying or []]
     given["treatment"] = _treatment_by_period(roles.treatment, len(time_varying) + 1)
@@ -270,12 +269,10 @@ def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[st
         codes = level_numbers(frame[name], levels)
         if (unlisted := np.isnan(codes) & ~is_missing(frame[name])).any():
             raise DataError(
-                f"Column {name!r} has {listing(frame[name][unlisted].unique())} in "
-                f"{some_rows(frame.index[unlisted])}. List every level in --ordered."
+                f"Column {name!r} has {offending(frame[name], unlisted)}. List every level in --ordered."
             )
-        frame[name] = pd.Categorical.from_codes(
-            np.nan_to_num(codes, nan=-1).astype(int), pd.Index(levels), True
-        )
+        places = np.nan_to_num(codes, nan=-1).astype(int)
+        frame[name] = pd.Categorical.from_codes(places, pd.Index(levels), ordered=True)
 
 
 def _estimator(

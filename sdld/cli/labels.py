@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from sdld.cli.options import StudyOptions
 from sdld.cli.regimes import Recoding
 from sdld.cli.values import decoded, split_entry, split_list
-from sdld.data.vocabulary import find_level, flat_labels, split_key
+from sdld.data.vocabulary import find_level, flat_labels, split_key, unknown_label
 from sdld.errors import DataError, suggestion, warn
 
 
@@ -73,10 +73,7 @@ def _by_column(
         if not windows and is_shared:
             warn(f"The label of {key!r} is not used, as there is no such column. {suggestion(key, columns)}")
         elif not windows:
-            raise DataError(
-                f"--label names {key!r}, which is not a column. {suggestion(key, columns)} "
-                "To label a value or an arm, name its column too, as in 'A0[1]'."
-            )
+            raise unknown_label(key, columns)
 
 
 def _windows(variable: str, columns: Sequence[str]) -> list[str]:

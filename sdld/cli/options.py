@@ -26,7 +26,6 @@ from sdld.options import (
     ForestTable,
     PrepareTable,
     TreeTable,
-    among,
     as_in,
 )
 
@@ -122,12 +121,10 @@ class StudyOptions:
     missing: str | None = TEXT(
         "For missing covariates: {refuse}, or indicator to fill them in and adjust for their being missing.",
         default=defaults.MISSING,
-        check=among("refuse", "indicator"),
     )
     missing_outcome: str | None = TEXT(
         "For missing outcomes: {refuse}, or dropout to censor those people.",
         default=defaults.MISSING,
-        check=among("refuse", "dropout"),
     )
     keep_labels: bool = SWITCH(
         "Keep a treatment's two labels. By default, naming both in --treated and --control makes them 1 and 0.",

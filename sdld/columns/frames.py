@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdld.errors import DataError, listing, suggestion
+from sdld.errors import DataError, listing, repeated, suggestion
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -26,8 +25,8 @@ def as_frame(table: Any) -> pd.DataFrame:
             "To read a file, use sdld.read_table(path)."
         )
     names = [str(name) for name in table.columns]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise DataError(f"More than one column is named {listing(repeated)}. Give each its own name.")
+    if twice := repeated(names):
+        raise DataError(f"More than one column is named {listing(twice)}. Give each its own name.")
     return table.set_axis(names, axis="columns")
 
 
@@ -110,6 +109,5 @@ def in_order(given: Any, wanted: Sequence[Any], what: str, axis: int) -> Any:
 
 def refuse_repeats(labels: pd.Index, what: str) -> None:
     """Refuse names of which only the last would count."""
-    if labels.has_duplicates:
-        repeated = listing(labels[labels.duplicated()].unique())
-        raise DataError(f"{what} has {repeated} more than once. Give each its own name.")
+    if twice := repeated(labels):
+        raise DataError(f"{what} has {listing(twice)} more than once. Give each its own name.")

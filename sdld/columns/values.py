@@ -94,9 +94,20 @@ def yes_no(column: pd.Series) -> Floats:
     return map_values(column, lambda value: _YES_NO.get(label(value).casefold(), np.nan))
 
 
+def is_yes_no(column: pd.Series) -> bool:
+    """Tell whether each value that is not missing says yes or no."""
+    return bool((is_missing(column) | ~np.isnan(yes_no(column))).all())
+
+
 def is_answer(value: object) -> bool:
     """Tell whether one value is a spelling of yes or no."""
     return label(value).casefold() in _YES_NO
+
+
+def refuse_rows(fault: str, marked: Mask, labels: pd.Index, remedy: str) -> None:
+    """If any of the rows with these `labels` is marked, say "`fault` in 3 rows (4, 8, 9). `remedy`"."""
+    if marked.any():
+        raise DataError(fault + f" in {some_rows(labels[marked])}. " + remedy)
 
 
 def offending(column: pd.Series, is_odd: Mask, most: int = 5) -> str:
@@ -104,10 +115,21 @@ def offending(column: pd.Series, is_odd: Mask, most: int = 5) -> str:
     return f"{listing(column[is_odd].unique(), most)} in {some_rows(column.index[is_odd])}"
 
 
-def refuse_missing(what: str, missing: Mask, labels: pd.Index, remedy: str) -> None:
-    """Refuse a column if any of its rows, which have these `labels`, is marked as `missing`."""
-    if missing.any():
-        raise DataError(f"{what} is missing in {some_rows(labels[missing])}. " + remedy)
+def refuse_values(column: pd.Series, is_odd: Mask, claim: str, remedy: str, most: int = 5) -> None:
+    """Refuse any values of a column that go against a `claim` about it, such as "must hold numbers"."""
+    if is_odd.any():
+        raise DataError(
+            f"Column {column.name!r} {claim}, but has {offending(column, is_odd, most)}. " + remedy
+        )
+
+
+def refuse_dates(column: pd.Series) -> None:
+    """Refuse a covariate that holds dates or the like."""
+    if column.dtype.kind in "Mmc" or types.infer_dtype(column) in ("date", "datetime", "period", "time"):
+        raise DataError(
+            f"Column {column.name!r} holds values of type {column.dtype}, which no model can use. Turn dates "
+            "and times into a number, such as an age or days since enrolment, or leave the column out."
+        )
 
 
 def read_numbers(column: pd.Series, remedy: str) -> Floats:
@@ -119,15 +141,9 @@ def read_numbers(column: pd.Series, remedy: str) -> Floats:
         numbers = yes_no(column)
         if np.isnan(numbers[~missing]).any():
             numbers = map_values(column, _number)
-        if (odd := np.isnan(numbers) & ~missing).any():
-            raise DataError(
-                f"Column {column.name!r} must hold numbers, but has {offending(column, odd)}. " + remedy
-            )
-    if (infinite := np.isinf(numbers)).any():
-        raise DataError(
-            f"Column {column.name!r} is infinite in {some_rows(column.index[infinite])}. "
-            "Correct those values or leave those people out."
-        )
+        refuse_values(column, np.isnan(numbers) & ~missing, "must hold numbers", remedy)
+    remedy = "Correct those values or leave those people out."
+    refuse_rows(f"Column {column.name!r} is infinite", np.isinf(numbers), column.index, remedy)
     return numbers
 
 
@@ -142,11 +158,7 @@ def read_covariate(column: pd.Series) -> tuple[Floats, tuple[str, ...] | None]:
     """Read a covariate as numbers, or as level numbers with the levels' names."""
     if is_numeric(column):
         return read_numbers(column, ""), None
-    if column.dtype.kind in "Mmc" or types.infer_dtype(column) in ("date", "datetime", "period", "time"):
-        raise DataError(
-            f"Column {column.name!r} holds values of type {column.dtype}, which no model can use. "
-            "Turn dates and times into a number, such as days since enrolment, or leave the column out."
-        )
+    refuse_dates(column)
     codes, distinct = pd.factorize(column)
     labels = [label(value) for value in distinct]
     present = set(labels)

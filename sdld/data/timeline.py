@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from enum import StrEnum
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sdld.columns.frames import as_names, require_columns
-from sdld.errors import DataError, listing
+from sdld.errors import DataError, listing, repeated
 from sdld.messages import naming
 
 _MAX_PERIODS = 250
@@ -252,10 +251,9 @@ def _check_names(columns: list[str], named: dict[str, list[str]], set_aside: dic
         if not names and argument in ("treatment", "outcome"):
             raise DataError(f"Name at least one column in {argument}.")
         require_columns(columns, names, argument)
-    for name, count in Counter(_flat(named.values())).items():
-        if count > 1:
-            places = " and ".join(argument for argument, names in named.items() if name in names)
-            raise DataError(f"Column {name!r} is named more than once, in {places}. Give it one role.")
+    for name in repeated(_flat(named.values())):
+        places = " and ".join(argument for argument, names in named.items() if name in names)
+        raise DataError(f"Column {name!r} is named more than once, in {places}. Give it one role.")
 
 
 def _check_order(order: list[str], named: dict[str, list[str]], roles: dict[str, Role]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 from sdld.columns.values import is_answer, label, level_numbers
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
-from sdld.errors import DataError, listing, suggestion, warn
+from sdld.errors import DataError, listing, repeated, suggestion, warn
 from sdld.messages import naming
 from sdld.privacy.kinds import Label, Own
 
@@ -156,6 +156,14 @@ def split_key(key: str, columns: Collection[str]) -> tuple[str, str | None] | No
     return next(((key[:place], key[place + 1 : -1]) for place in openings if key[:place] in columns), None)
 
 
+def unknown_label(key: str, known: Iterable[str], treatment: str = "A0") -> DataError:
+    """Return the refusal of a key that names nothing."""
+    return DataError(
+        naming("`labels=`") + f" names {key!r}, which is not a column. {suggestion(key, known)} "
+        f"To label a value or an arm, name its column too, as in '{treatment}[1]'."
+    )
+
+
 def find_level(value: str, levels: Sequence[str]) -> str | None:
     """Return the level that a key's value names, in whichever spelling."""
     number = level_numbers(pd.Series([value]), levels)[0]
@@ -180,11 +188,7 @@ def read_vocabulary(cohort: Cohort, table: pd.DataFrame, labels: Any, time_unit:
     names = set(table.columns)
     for key in stated:
         if split_key(key, names) is None:
-            raise DataError(
-                naming("`labels=`")
-                + f" names {key!r}, which is not a column. {suggestion(key, table.columns)} "
-                "To label a value or an arm, name its column too, as in 'A0[1]'."
-            )
+            raise unknown_label(key, table.columns)
     if (unit := checked_time_unit(time_unit)) and cohort.times is None:
         raise DataError(
             naming("`time_unit=` is the unit of `times=`. Give the time of each outcome column too.")
@@ -240,8 +244,7 @@ def _told_apart(
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield the columns whose values all read differently. A rule with two that read alike would be wrong."""
     for name, labels in values.items():
-        shown = Counter(labels.get(level, level) for level in columns[name].levels or _BITS)
-        twins = [text for text, count in shown.items() if count > 1]
+        twins = repeated(labels.get(level, level) for level in columns[name].levels or _BITS)
         if not twins:
             yield name, labels
         elif set(twins) & set(stated.values()):

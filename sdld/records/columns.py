@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from sdld.arrays import Floats
 from sdld.columns.values import (
@@ -17,8 +16,9 @@ from sdld.columns.values import (
     is_numeric,
     label,
     number_label,
-    offending,
     read_numbers,
+    refuse_dates,
+    refuse_values,
     yes_no,
 )
 from sdld.data.conversion import MISSING, banded, coded, replaced
@@ -90,13 +90,12 @@ def read_treatment(column: pd.Series, options: PrepareOptions) -> tuple[Floats, 
 def read_flag(column: pd.Series, remedy: str = "") -> Floats:
     """Read a yes/no column as 0/1."""
     values = yes_no(column)
-    if (odd := np.isnan(values) & ~is_missing(column)).any():
-        raise DataError(
-            f"Column {column.name!r} must be 0/1, yes/no or true/false, but has {offending(column, odd, 12)}. "
-            "Which value means yes, such as treated or having the event? "
-            + naming("Use `recode=` to turn that into 1, and each other value into 0 or missing.")
-            + remedy
-        )
+    how = naming(
+        "Which value means yes, such as treated or having the event? Use `recode=` to turn that into 1, and each "
+        "other value into 0 or missing."
+    )
+    is_odd = np.isnan(values) & ~is_missing(column)
+    refuse_values(column, is_odd, "must be 0/1, yes/no or true/false", how + remedy, 12)
     return values
 
 
@@ -115,11 +114,7 @@ def read_covariate(column: pd.Series, options: PrepareOptions, original: Any) ->
         return places, Levels(names, ordered=True)
     if (order := level_order(name, options, original)) is not None:
         return _labelled(column, order, ordered=True)
-    if column.dtype.kind in "Mmc" or types.infer_dtype(column) in ("date", "datetime", "period", "time"):
-        raise DataError(
-            f"Covariate {name!r} holds dates or times, which no model can use. "
-            "Turn it into a number, such as an age in years, or leave it out."
-        )
+    refuse_dates(column)
     if name in options.categorical:
         return _labelled(column, None, ordered=False)
     if isinstance(original, pd.CategoricalDtype):

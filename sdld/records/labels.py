@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,8 +11,8 @@ import pandas as pd
 
 from sdld.columns.values import is_missing, label, yes_no
 from sdld.data.rare import FEWEST
-from sdld.data.vocabulary import COMPETING_EVENT, find_level, is_word, split_key
-from sdld.errors import DataError, listing, suggestion, warn
+from sdld.data.vocabulary import COMPETING_EVENT, find_level, is_word, split_key, unknown_label
+from sdld.errors import DataError, listing, repeated, warn
 from sdld.messages import naming
 from sdld.records.columns import changes_to
 from sdld.records.options import PrepareOptions
@@ -101,11 +100,7 @@ def _stated(records: Records, table: WideTable) -> tuple[dict[str, _Words], dict
     of_columns = {}
     for key, text in records.options.labels.items():
         if (parts := split_key(key, known)) is None:
-            raise DataError(
-                naming("`labels=`")
-                + f" names {key!r}, which is not in the records. {suggestion(key, known)} "
-                f"To label a value or an arm, name its variable too, as in '{records.options.treatment}[1]'."
-            )
+            raise unknown_label(key, known, records.options.treatment)
         name, value = parts
         if value is not None:
             values = by_variable.setdefault(variable_of.get(name, name), _Words()).values
@@ -210,8 +205,8 @@ def _name_values(
             text = None
         if text := of_new.get(new, text):
             labels[new] = text
-    shown = Counter(labels.get(level, level) for level in levels)
-    if twins := [text for text, count in shown.items() if count > 1 and text in stated.values()]:
+    shown = (labels.get(level, level) for level in levels)
+    if twins := [text for text in repeated(shown) if text in stated.values()]:
         raise DataError(f"Several values of {name!r} have the label {listing(twins)}. Give each its own.")
     before, after = (yes_no(pd.Series(list(side), dtype=object)) for side in (becomes, becomes.values()))
     is_dichotomized = set(levels) <= {"0", "1"} and (before != after).any()

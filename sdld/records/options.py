@@ -23,6 +23,7 @@ from sdld.records.sources import Source
 from sdld.records.waves import find_waves
 
 MAX_PERIODS = 200
+_GIVE_EVENT_TIME = naming("For a time to an event, give `event_time=`.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,10 +43,6 @@ class PrepareOptions(PrepareTable):
     def by_visits(self) -> bool:
         """Whether the paper's rules for visits apply. Otherwise treatment is decided at exact times."""
         return self.time is not None and not self.has_intervals
-
-    @property
-    def has_records_in_time(self) -> bool:
-        return self.time is not None or any(source.time for source in self.sources.values())
 
     @property
     def reanchors(self) -> bool:
@@ -185,15 +182,9 @@ def _edges(window: Any, periods: Any, given: dict[str, Any]) -> Floats:
                     + ". Follow-up is cut into that number of periods, each a window long."
                 )
     elif given["time_zero"] is not None:
-        raise DataError(
-            naming("`time_zero=` needs records with times. For a time to an event, give `event_time=`.")
-        )
+        raise DataError(naming("`time_zero=` needs records with times. ") + _GIVE_EVENT_TIME)
     elif not given["waves"] and periods not in (None, 1):
-        raise DataError(
-            naming(
-                "An outcome with one value a person has one period. For a time to an event, give `event_time=`."
-            )
-        )
+        raise DataError("An outcome with one value a person has one period. " + _GIVE_EVENT_TIME)
     window = 1 if window is None else window
     periods = whole_number(1 if periods is None else periods, "periods", 1)
     if periods > MAX_PERIODS:
@@ -206,19 +197,15 @@ def _edges(window: Any, periods: Any, given: dict[str, Any]) -> Floats:
             naming("window must be a number above 0, in the unit of `time=` (days, for dates), ")
             + f"not {window!r}."
         )
-    if not by_visits:
-        if len(lengths) not in (1, periods):
-            raise DataError(
-                f"window has {len(lengths)} lengths. Give one for all, or one for each of {periods} periods."
-            )
-        ends = np.cumsum(np.broadcast_to(np.array(lengths, dtype=float), periods))
-        return np.array([-np.inf, 0.0, *ends]).round(DECIMALS)
-    if len(lengths) not in (1, periods + 1):
+    count = periods + by_visits
+    if len(lengths) not in (1, count):
+        final = " and one for the final outcome" if by_visits else ""
         raise DataError(
-            f"window has {len(lengths)} lengths. Give one for all, or {periods + 1}: one for each of the "
-            f"{periods} treatment periods and one for the final outcome."
+            f"window has {len(lengths)} lengths. Give one for all, or {count}: one for each of the {periods} "
+            f"treatment periods{final}."
         )
-    return np.cumsum([0.0, *np.broadcast_to(np.array(lengths, dtype=float), periods + 1)]).round(DECIMALS)
+    ends = np.cumsum(np.broadcast_to(np.array(lengths, dtype=float), count))
+    return np.array([0.0, *ends] if by_visits else [-np.inf, 0.0, *ends]).round(DECIMALS)
 
 
 def _by_column(given: dict[str, Any], argument: str, example: str) -> list[tuple[str, Any]]:

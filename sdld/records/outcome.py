@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.values import is_missing, level_numbers, offending, yes_no
+from sdld.columns.values import is_missing, is_yes_no, level_numbers, offending, yes_no
 from sdld.data.conversion import NO_VALUE
 from sdld.errors import DataError, listing
 from sdld.messages import naming
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
 from sdld.records.options import PrepareOptions
+from sdld.records.roles import NAME_THE_OBSERVATION
 from sdld.records.series import Timed
 from sdld.records.tables import Records
 from sdld.records.windows import Variable
+from sdld.study.encoding import survival_unstated
 
 _FEWEST_TO_TELL = 5
 _NAME_THE_CODES = naming(
@@ -59,18 +61,12 @@ def _is_an_event(column: pd.Series, records: Records) -> bool:
     has_waves = sum(map(bool, options.waves.get(options.outcome, ()))) > 1
     if not options.repeated_outcome or not (is_at_stops or has_waves):
         return False
-    is_yes_no = (is_missing(column) | ~np.isnan(yes_no(column))).all()
+    is_binary = is_yes_no(column)
     if not is_at_stops:
-        if is_yes_no:
-            raise DataError(
-                f"The outcomes {options.outcome!r} are all yes or no. "
-                + naming(
-                    "Pass `survival=True` if yes marks an event that ends follow-up, such as death, or "
-                    "`survival=False` if they are repeated measurements."
-                )
-            )
+        if is_binary:
+            raise survival_unstated([options.outcome])
         return False
-    codes = yes_no(column) if is_yes_no else np.where(is_missing(column), np.nan, pd.factorize(column)[0])
+    codes = yes_no(column) if is_binary else np.where(is_missing(column), np.nan, pd.factorize(column)[0])
     if np.nanmax(codes, initial=0) >= MOST_CODES:
         return False
     rows = records.variable(options.outcome, codes)
@@ -79,14 +75,14 @@ def _is_an_event(column: pd.Series, records: Records) -> bool:
     earlier = rows.values[:-1][goes_on]
     if rows.is_only_last:  # It is measured once, at the end.
         return False
-    if not is_yes_no and len(earlier) >= _FEWEST_TO_TELL and len(np.unique(earlier)) == 1:
+    if not is_binary and len(earlier) >= _FEWEST_TO_TELL and len(np.unique(earlier)) == 1:
         raise DataError(
             f"Outcome {options.outcome!r} has one value on every row but a person's last, so it looks like a "
             f"status with the codes {listing(column.dropna().unique(), 12)}. "
             + _NAME_THE_CODES
             + naming(" If it is a measurement, pass `survival=False`.")
         )
-    return bool(is_yes_no)
+    return is_binary
 
 
 def _refuse_repeated_status(name: str, rows: Timed) -> None:
@@ -191,9 +187,7 @@ def _check(status: Status, records: Records) -> None:
         if isinstance(status.event, Timed) and records.observed is None:
             raise DataError(
                 f"The records do not show how long those without {options.outcome!r} were followed. "
-                + naming(
-                    "Name a source with the start and stop of each person's follow-up in `observation=`."
-                )
+                + NAME_THE_OBSERVATION
             )
         if records.is_at_stops(options.outcome) and 0 not in values:
             raise DataError(

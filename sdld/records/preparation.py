@@ -12,8 +12,7 @@ import pandas as pd
 
 from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import with_labels
-from sdld.errors import DataError
-from sdld.messages import Note, naming, note
+from sdld.messages import Note, note
 from sdld.options import PrepareTable
 from sdld.records import time_zero
 from sdld.records.accounting import accounting_table
@@ -268,8 +267,6 @@ def prepare(
     table = as_frame(visits)
     rules = read_rules(list(table.columns), **options)
     check_rules(rules)
-    if people is not None and person is None:
-        raise DataError(naming("`people=` needs `person=`, the column by which the tables are matched."))
     return assemble(Records(table, people, rules), rules)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.values import is_missing, is_numeric, label, refuse_missing, yes_no
+from sdld.columns.values import is_missing, is_numeric, label, refuse_rows, yes_no
 from sdld.data.conversion import MISSING, replaced
 from sdld.errors import DataError, listing, some_rows
 from sdld.messages import naming
@@ -33,11 +33,6 @@ class Rows:
 
     table: pd.DataFrame
     place: Ints
-
-    @property
-    def labels(self) -> pd.Index:
-        """The labels by which refusals name the rows."""
-        return self.table.index
 
     def part(self, kept: Mask) -> Rows:
         """Return some of the rows, without their columns."""
@@ -84,7 +79,7 @@ class Rows:
 def read_starts(column: pd.Series, clock: Clock, times: Floats | None = None) -> Floats:
     """Return each row's time, which none may lack. They may have been read already."""
     times = clock.read(column) if times is None else times
-    refuse_missing(f"Time {column.name!r}", np.isnan(times), column.index, FILL_OR_REMOVE)
+    refuse_rows(f"Time {column.name!r} is missing", np.isnan(times), column.index, FILL_OR_REMOVE)
     return times
 
 
@@ -112,7 +107,7 @@ def read_stops(
     stops = np.where(starts < last, np.minimum(stops + is_date, last), stops + is_date)
     stops = np.where(np.isnan(stops), starts + lengths, stops)
     name = " or ".join(repr(each) for each in (stop, duration) if isinstance(each, str))
-    refuse_missing(f"The end of a record ({name})", np.isnan(stops), table.index, remedy)
+    refuse_rows(f"The end of a record ({name}) is missing", np.isnan(stops), table.index, remedy)
     if (is_early := is_early | (stops < starts)).any():
         raise DataError(
             f"By {name}, {some_rows(table.index[is_early])} end before they start. Correct or remove them."
@@ -126,17 +121,16 @@ def rows_as_intervals(starts: Moments, rows: Rows, stops: Floats, gap: float) ->
     ends[rows.place] = stops
     if (empty := stops < just_after(starts.time[rows.place])).any():
         raise DataError(
-            f"{some_rows(rows.labels[empty])} stop when they start, so their treatment is never in force. Give "
+            f"{some_rows(rows.table.index[empty])} stop when they start, so their treatment is never in force. Give "
             "each a length, such as half a day."
         )
     overlaps = (np.diff(starts.owner) == 0) & (starts.time[1:] < just_before(ends[:-1]))
     clash = np.append(overlaps, False) | np.append(False, overlaps)
     clash[rows.place[ends[rows.place] != stops]] = True
-    if clash.any():
-        raise DataError(
-            f"A person's intervals overlap in {some_rows(rows.labels[clash[rows.place]])}. Each must start when "
-            + naming("the one before has stopped. Prescriptions, which may overlap, go in `sources=`.")
-        )
+    remedy = naming(
+        "Each must start when the one before has stopped. Prescriptions, which may overlap, go in `sources=`."
+    )
+    refuse_rows("A person's intervals overlap", clash[rows.place], rows.table.index, remedy)
     return Moments(starts.owner, ends, starts.people), Intervals.joined(starts, ends, np.ones(len(ends)), gap)
 
 
@@ -156,7 +150,7 @@ class Ties:
         if not clash.any():
             return result
         if self.rule == "refuse":
-            labels = rows.labels[~np.isnan(values) & np.isin(rows.place, rows.place[clash])]
+            labels = rows.table.index[~np.isnan(values) & np.isin(rows.place, rows.place[clash])]
             raise DataError(
                 f"{name!r} has different values for one person at one time, in {some_rows(labels)}. "
                 + rows.reused_identifiers()

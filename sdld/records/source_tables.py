@@ -13,7 +13,7 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame, require_columns
-from sdld.columns.values import is_missing, is_numeric, refuse_missing
+from sdld.columns.values import is_missing, is_numeric, refuse_rows
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing
 from sdld.formulas.conditions import read_where
@@ -93,8 +93,8 @@ class SourceTable:
         values = self.table[self.source.value].rename(self.name)
         if not self.has_intervals:
             return values
-        what = f"In source {self.name!r}, {self.source.value!r}"
-        refuse_missing(what, is_missing(values), values.index, FILL_OR_REMOVE)
+        what = f"In source {self.name!r}, {self.source.value!r} is missing"
+        refuse_rows(what, is_missing(values), values.index, FILL_OR_REMOVE)
         idle = pd.Series([0 if is_numeric(values) else NO_RECORD], ["no record"], name=self.name)
         # Beside a signed 0, long unsigned codes would be rounded.
         is_plain = is_numeric(values) and values.dtype.kind != "u"

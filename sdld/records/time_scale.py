@@ -12,7 +12,14 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.values import as_entered, is_missing, is_numeric, label, offending, read_numbers
+from sdld.columns.values import (
+    as_entered,
+    is_missing,
+    is_numeric,
+    label,
+    read_numbers,
+    refuse_values,
+)
 from sdld.errors import DataError
 from sdld.files.clocks import clock_times
 from sdld.files.dates import parse_dates, states_zone, zone_of
@@ -93,11 +100,8 @@ def with_years_as_dates(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "Mm" or not any(_YEAR.fullmatch(label(each)) for each in column.head(100)):
         return column
     years = read_numbers(column, "Give every birth as a year, or every one as a date.")
-    if (odd := (years % 1 != 0) | (years < 1800) | (years > 2199)).any():
-        raise DataError(
-            f"Column {column.name!r} looks like years, but has {offending(column, odd)}. "
-            "Correct those, or leave them empty."
-        )
+    is_odd = (years % 1 != 0) | (years < 1800) | (years > 2199)
+    refuse_values(column, is_odd, "looks like years", "Correct those, or leave them empty.")
     days = (years - 1970).astype("datetime64[Y]").astype("datetime64[s]")
     return pd.Series(days, column.index, name=column.name)
 
@@ -145,8 +149,6 @@ def _packed_dates(numbers: Floats, column: pd.Series) -> pd.Series | None:
     dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce").reindex(numbers)
     if dates.count() < 0.9 * len(known):
         return None
-    if (odd := dates.isna().to_numpy() & ~np.isnan(numbers)).any():
-        raise DataError(
-            f"Column {column.name!r} looks like dates, but has {offending(column, odd)}. Correct those dates."
-        )
+    is_odd = dates.isna().to_numpy() & ~np.isnan(numbers)
+    refuse_values(column, is_odd, "looks like dates", "Correct those dates.")
     return dates

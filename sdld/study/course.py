@@ -165,14 +165,10 @@ def _entry(study: EncodedStudy, column: Column) -> Entry:
 
 
 def _leaves(entry: Entry, column: pd.Series) -> Mask:
-    if entry.coding is not None:
-        marks = entry.coding.marks(column)
-        meaning = (
-            f"{entry.coding.value or 'censored'!r} for dropout and {entry.coding.staying or 'uncensored'!r}"
-        )
-    else:
-        marks = yes_no(column)
-        meaning = "1 for an event and 0"
+    marks, meaning = yes_no(column), "1 for an event and 0"
+    if (coding := entry.coding) is not None:
+        marks = coding.marks(column)
+        meaning = f"{coding.value or 'censored'!r} for dropout and {coding.staying or 'uncensored'!r}"
     if (odd := np.isnan(marks)).any():
         raise DataError(
             f"Column {entry.name!r} has {offending(column, odd)}. "

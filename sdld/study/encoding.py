@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.values import is_missing, offending, read_covariate, read_numbers, yes_no
+from sdld.columns.values import is_missing, read_covariate, read_numbers, refuse_values, yes_no
 from sdld.data.cohort import Cohort, Column, OutcomeType
 from sdld.data.dropout import DropoutCoding
 from sdld.data.timeline import Role
@@ -42,7 +43,7 @@ def encode(
     if not survival and all(np.isin(values[~np.isnan(values)], (0, 1)).all() for values in outcomes):
         outcome_type = "binary"
         if survival is None and len(outcomes) > 1:
-            raise survival_unstated(roles)
+            raise survival_unstated(name for name in roles if roles[name] is Role.OUTCOME)
     design, names, columns = _lay_out_terms(walk.with_treatments_coded(), survival=bool(survival))
     last_seen = np.minimum(walk.last_seen, len(columns))
     competing = np.array(walk.competing) if walk.competing else None
@@ -59,10 +60,10 @@ def _closes_a_period(roles: dict[str, Role], name: str) -> bool:
     return Role.TREATMENT in before and (before[-1] is Role.TREATMENT or after is not Role.TREATMENT)
 
 
-def survival_unstated(roles: dict[str, Role]) -> DataError:
+def survival_unstated(outcomes: Iterable[str]) -> DataError:
     """Return the refusal for several 0/1 outcomes whose meaning was not given."""
     return DataError(
-        f"The outcomes {listing(name for name, role in roles.items() if role is Role.OUTCOME)} are all 0/1. "
+        f"The outcomes {listing(outcomes)} are all 0/1. "
         + naming(
             "Pass `survival=True` if 1 marks an event that ends follow-up, such as death, or "
             "`survival=False` if they are repeated measurements."
@@ -115,7 +116,9 @@ class _Walk:
             values[at_risk] = ~self._coding.read(column)
             self._follow_dropout(name, values)
         elif role is Role.COMPETING:
-            values[at_risk] = self._read_competing(column)
+            values[at_risk] = yes_no(column)
+            remedy = "Code the competing event as 1, and all else as 0."
+            refuse_values(column, np.isnan(values[at_risk]), "must be 0 or 1", remedy)
             self.last_seen[values == 1] = len(self._columns)
             self._had_competing |= values == 1
         elif role is Role.OUTCOME:
@@ -197,14 +200,6 @@ class _Walk:
                 + advice("dropout value", naming("`censored=` is the value that marks dropout"))
                 + ", or end the study earlier."
             )
-
-    def _read_competing(self, column: pd.Series) -> Floats:
-        if (odd := np.isnan(values := yes_no(column))).any():
-            raise DataError(
-                f"A competing event is 0 or 1, but {column.name!r} has {offending(column, odd)}. Code the competing "
-                "event as 1, and all else as 0."
-            )
-        return values
 
     def _follow_events(self, name: str, values: Floats) -> None:
         index = self._frame.index

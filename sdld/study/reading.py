@@ -15,7 +15,7 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import aligned_column, require_columns
-from sdld.columns.values import is_missing, read_numbers, refuse_missing, yes_no
+from sdld.columns.values import is_missing, is_yes_no, read_numbers, refuse_rows
 from sdld.data.cohort import Cohort, repeated_people
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoded import EncodedStudy
@@ -127,8 +127,9 @@ def read_columns(
     """Check and encode the columns that have a role."""
     roles = timeline.roles
     frame = table[list(roles)].set_axis(labels)
-    if survival is None and _several_binary_outcomes(frame, roles):
-        raise survival_unstated(roles)
+    outcomes = [name for name, role in roles.items() if role is Role.OUTCOME]
+    if survival is None and len(outcomes) > 1 and all(is_yes_no(frame[name]) for name in outcomes):
+        raise survival_unstated(outcomes)
     if censored is None:
         coding = infer_coding(frame, roles, bool(survival))
     elif Role.CENSORING in roles.values():
@@ -184,7 +185,7 @@ def row_labels(table: pd.DataFrame, person: str | None, has_clusters: bool) -> p
         raise DataError("person takes the name of the column that identifies people.")
     require_columns(table.columns, [person], "person")
     ids = table[person]
-    refuse_missing(f"Identifier {person!r}", is_missing(ids), table.index, "Fill it in.")
+    refuse_rows(f"Identifier {person!r} is missing", is_missing(ids), table.index, "Fill it in.")
     if not has_clusters and (repeated := ids.duplicated()).any():
         raise DataError(
             f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. If people have several rows, as in "
@@ -226,24 +227,16 @@ def _per_person(table: pd.DataFrame, labels: pd.Index, given: Any, argument: str
     column = table[given] if isinstance(given, str) else aligned_column(given, table.index, name)
     column = column.set_axis(labels)
     remedy = "Everyone needs a value in " + mention(argument, ...) + ", also those who drop out."
-    refuse_missing(f"Column {column.name!r}", is_missing(column), labels, remedy)
+    refuse_rows(f"Column {column.name!r} is missing", is_missing(column), labels, remedy)
     return column
 
 
 def _read_weights(column: pd.Series) -> Floats:
     weights = read_numbers(column, "Weights are numbers, 0 or more.").copy()
-    if (negative := weights < 0).any():
-        raise DataError(
-            f"Weight {column.name!r} is negative in {some_rows(column.index[negative])}. Use 0 or more."
-        )
+    refuse_rows(f"Weight {column.name!r} is negative", weights < 0, column.index, "Use 0 or more.")
     if not weights.any():
         raise DataError(f"Weight {column.name!r} is 0 for everyone. Give people positive weights.")
     return weights
-
-
-def _several_binary_outcomes(frame: pd.DataFrame, roles: dict[str, Role]) -> bool:
-    outcomes = [frame[name] for name, role in roles.items() if role is Role.OUTCOME]
-    return len(outcomes) > 1 and all((is_missing(y) | ~np.isnan(yes_no(y))).all() for y in outcomes)
 
 
 def read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ...]:

@@ -17,7 +17,7 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.errors import DataError, one_of, warn
-from sdld.messages import naming, own_note
+from sdld.messages import mention, naming, own_note
 from sdld.study.encoding import Gaps, standardized
 from sdld.study.landmark import checked_landmark, from_landmark
 from sdld.study.notes import cautions_on, notes_on_gaps
@@ -150,8 +150,8 @@ class Study:
             raise DataError(f"The data have {len(table)} rows. An analysis needs a row for each person.")
         if survival is not None and not isinstance(survival, bool | np.bool_):
             raise DataError(f"survival must be True or False, not {survival!r}.")
-        one_of(missing, "missing", ("refuse", "indicator"))
-        one_of(missing_outcome, "missing_outcome", ("refuse", "dropout"))
+        one_of(missing, mention("missing", ...), ("refuse", "indicator"))
+        one_of(missing_outcome, mention("missing_outcome", ...), ("refuse", "dropout"))
         if as_names(competing, "competing"):
             if survival is not None and not survival:
                 raise DataError(

@@ -265,7 +265,7 @@ def test_events_in_the_windows_of_visits_still_have_no_restricted_mean():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"labels": {"wieght": "Weight"}}, "not in the records. Did you mean 'weight'"),
+        ({"labels": {"wieght": "Weight"}}, "not a column. Did you mean 'weight'"),
         ({"labels": {"drug": {0: "x", 1: "x"}}}, "Several values of 'drug'"),
         ({"labels": {"drug_0[1]": "x", "drug_1[1]": "y"}}, "one label in every window"),
         ({"labels": "weight"}, "maps a column to its label"),

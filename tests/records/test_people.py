@@ -165,7 +165,7 @@ def test_events_in_waves_are_not_read_as_dropout():
         ({"competing_code": 1}, "event_code= too"),
         ({"event_code": [1, 2], "survival": False}, "is for an event"),
         ({"event_code": [1, 2], "window": None}, "need window="),
-        ({"event_code": [1, 2], "window": [1, 2, 3]}, "one for each of 2 periods"),
+        ({"event_code": [1, 2], "window": [1, 2, 3]}, "one for each of the 2 treatment periods"),
         ({"event_code": [1, 2], "window": 13}, "Nobody is followed through window 2"),
         ({"event_code": [1, 2], "time_varying": ["age"]}, "needs values over time"),
         ({"event_code": [1, 2], "where": "agee > 3"}, "Did you mean 'age'"),

@@ -346,7 +346,7 @@ def test_an_outcome_that_never_changes_is_pointed_out():
         ({"t": 20200101}, {}, "look like dates"),
         ({"t": "03/04/2020"}, {}, "date_order="),
         ({"x": np.inf}, {}, "'x' is infinite"),
-        ({"x": pd.Timestamp(0)}, {}, "holds dates or times"),
+        ({"x": pd.Timestamp(0)}, {}, "'x' holds values of type datetime.*no model can use"),
     ],
 )
 def test_refusals(change, options, message):
