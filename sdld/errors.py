@@ -1,4 +1,4 @@
-"""How sdld refuses input and warns about it."""
+"""How sdld refuses input and warns about it. This module stays free of heavy imports."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
-
-import numpy as np
 
 from sdld.messages import spelled
 
@@ -63,7 +61,7 @@ def without_row_labels(message: str) -> str:
 def listing(values: Iterable[object], most: int = 5) -> str:
     """Quote the first few values for a message."""
     items = list(values)
-    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items[:most]]
+    shown = [repr(item.item() if getattr(item, "shape", None) == () else item) for item in items[:most]]
     shown = [text if len(text) <= 60 else text[:57] + "..." for text in shown]
     return ", ".join(shown) + (", ..." if len(items) > most else "")
 

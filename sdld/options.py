@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from sdld import defaults
+from sdld.errors import DataError
 
 if TYPE_CHECKING:
     from sdld.arrays import Floats
@@ -68,8 +69,6 @@ class Option:
 
     def checked(self, value: Any) -> Any:
         """Return a value, or refuse it."""
-        from sdld.errors import DataError
-
         if self.check is None or (value is None and self.default is None) or self.check.passes(value):
             return value
         raise DataError(f"{self.name} must be {self.check.must_be}, not {value!r}.")
@@ -296,8 +295,7 @@ class TreeTable:
         "The same minimum among the validation rows. {default}", default="auto"
     )
     min_events: int = COUNT(
-        "The fewest events, and non-events, among each regime's followers in a child. {default}",
-        default=5,
+        "The fewest events, and non-events, among each regime's followers in a child. {default}", default=5
     )
     max_depth: int = COUNT("The most splits from the root to a leaf. {default}", default=10)
     search: SearchMethod = TEXT(

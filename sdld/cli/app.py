@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import sdld
-from sdld.cli import analyses, preparation, r_commands  # noqa: F401  (they register their commands)
+from sdld.cli import commands  # noqa: F401  (they register themselves)
 from sdld.cli.registry import app
 from sdld.cli.spelling import callers_spelling
 from sdld.messages import message_of

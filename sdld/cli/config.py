@@ -11,9 +11,9 @@ from typing import Any
 
 import typer
 
-import sdld
 from sdld.cli.options import EstimatorOptions, LabelEntries, StudyOptions
 from sdld.cli.values import as_entry, join_list, split_list
+from sdld.errors import DataError, listing, suggestion, warn
 from sdld.options import ENTRIES, PrepareTable, rows
 from sdld.storage.paths import user_path
 
@@ -43,17 +43,13 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
     """Make a file's options the command's defaults. One file can serve several commands."""
     if path is None:
         return None
-    from sdld.errors import suggestion
-
     try:
         data = user_path(path).read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
-        raise sdld.DataError(f"Cannot read {path}: {error.strerror}. Give --config a TOML file.") from error
+        raise DataError(f"Cannot read {path}: {error.strerror}. Give --config a TOML file.") from error
     except ValueError as error:
-        raise sdld.DataError(
-            f"{path} is not TOML in UTF-8: {error}. Correct it, or save it as UTF-8."
-        ) from error
+        raise DataError(f"{path} is not TOML in UTF-8: {error}. Correct it, or save it as UTF-8.") from error
     config = read_toml(text, f"{path} is not TOML", "Correct it.")
 
     commands = getattr(context.find_root().command, "commands", {}).values()
@@ -70,28 +66,22 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
         name = key.replace("-", "_")
         if name not in options or name in defaults:
             problem = "is given twice." if name in options else f"is no option. {suggestion(key, options)}"
-            raise sdld.DataError(f"In {path}, {key!r} {problem}")
+            raise DataError(f"In {path}, {key!r} {problem}")
         if name == "sources" and isinstance(value, dict):
             value = [f"{as_toml(source)} = {as_toml(options)}" for source, options in value.items()]
         if isinstance(value, dict):
-            raise sdld.DataError(f"In {path}, {key!r} must be a value or a list, not a table.")
+            raise DataError(f"In {path}, {key!r} must be a value or a list, not a table.")
         defaults[name] = _as_typed(value, options[name])
         if name in _PATHS:
             check_path(str(value), f"In {path}, {key}")
     skipped = _ONLY_AS_FLAGS.get(str(context.command.name), ())
     context.default_map = {name: value for name, value in defaults.items() if name not in skipped}
     context.meta[__name__] = path, defaults
-    context.meta[_NOTES_AS_TEXT] = _has_notes_as_text(text, config)
-    return path
-
-
-def _has_notes_as_text(text: str, config: Mapping[str, Any]) -> bool:
-    """Tell whether an earlier `sdld prepare` wrote a file, and so put counts and rare labels in its `note`.
-
-    One that has lost its first line is known by its flow. Today's files always have a `prepared_note`.
-    """
+    # An earlier `sdld prepare` put counts and rare labels in its `note`. A file that has lost its first line is
+    # known by its flow. Today's files always have a `prepared_note`.
     is_prepared = PREPARED in text or "In the records=" in str(config.get("flow"))
-    return is_prepared and not {"prepared_note", "prepared-note"} & set(config)
+    context.meta[_NOTES_AS_TEXT] = is_prepared and not {"prepared_note", "prepared-note"} & set(config)
+    return path
 
 
 def reconciled(context: typer.Context, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -128,22 +118,20 @@ def read_toml(text: str, problem: str, remedy: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise sdld.DataError(f"{problem}: its brackets are nested too deeply. {remedy}") from None
+        raise DataError(f"{problem}: its brackets are nested too deeply. {remedy}") from None
     except ValueError as error:
         is_escape = re.search("escape|hex value", str(error), re.IGNORECASE)
-        raise sdld.DataError(f"{problem}: {error}. {_BACKSLASHES if is_escape else remedy}") from error
+        raise DataError(f"{problem}: {error}. {_BACKSLASHES if is_escape else remedy}") from error
 
 
 def check_path(path: str, where: str) -> None:
     """Refuse a Windows path in which TOML has read a backslash and a letter as a tab or the like."""
     if re.search("[\b\t\n\f\r]", path):
-        raise sdld.DataError(f"{where} has a control character in its path. {_BACKSLASHES}")
+        raise DataError(f"{where} has a control character in its path. {_BACKSLASHES}")
 
 
 def point_out_unused_keys(context: Any) -> None:
     """Warn of the keys in a config file that this command ignores, unless they merely serve another analysis."""
-    from sdld.errors import listing, warn
-
     path, given = context.meta.get(__name__, (None, {}))
     name = context.command.name
     takes = {key: {p.name for p in each.params} for key, each in context.find_root().command.commands.items()}
@@ -181,7 +169,7 @@ def _label_entries(given: Any, path: Path, options: Collection[str]) -> list[str
         return list(map(str, given if isinstance(given, list) else [given]))
     for key, value in given.items():
         if key.replace("-", "_") in options and not isinstance(value, str | dict):
-            raise sdld.DataError(
+            raise DataError(
                 f"In {path}, {key!r} follows the table of labels, and so is in it. Move it above."
             )
     return [as_entry(key, text) for key, text in flat_labels(given).items()]

@@ -16,7 +16,7 @@ from sdld import defaults
 from sdld.arrays import Mask
 from sdld.cli.labels import column_labels
 from sdld.cli.options import EstimatorOptions, FileOptions, StudyOptions
-from sdld.cli.preparation_inputs import in_either_case, read_mixed
+from sdld.cli.preparation import in_either_case, read_mixed
 from sdld.cli.provenance import each_once, read_conversions, read_note, with_exact_times
 from sdld.cli.regimes import Recoding, read_regimes
 from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
@@ -48,7 +48,7 @@ _LABELLED = r"([^=]*\[.*?\])\s*(=)(.*)"
 _WITH_APOSTROPHE = re.compile(r"""(["`]\\?|'\\)'\s*[-=+@]""")
 
 
-def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
+def _read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
     """Read a table whose rows count from 1, as in R."""
     frame = file.read(path, _in_both_spellings(text))
     return frame.set_axis(range(1, len(frame) + 1))
@@ -68,7 +68,7 @@ def read_people_for(path: Path, file: FileOptions, person: str | None, saved: An
         recoded = [name for name, each in named.items() if each.recode]
         frame = read_mixed(path, asdict(file), recoded, _in_both_spellings(text))
     else:
-        frame = read_people(path, file, text)
+        frame = _read_people(path, file, text)
     if person is not None and person not in frame.columns:
         frame = frame.rename(columns={other_spelling(person): person})
         require_columns(frame.columns, [person], "--person")
@@ -103,7 +103,7 @@ def analysis_arguments(
 ) -> dict[str, Any]:
     """Return the arguments that every analysis takes. Labels are coded as any `result` has them."""
     levels = by_column(roles.ordered, "--ordered", "stage=I,II,III")
-    frame = read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
+    frame = _read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
     carried = carried_labels(frame)
     frame = with_labels(frame, {})
     conditions = read_where(roles.where)
@@ -115,37 +115,29 @@ def analysis_arguments(
     _make_categories(frame, split_list(roles.categorical), levels)
     ignored = split_list(roles.ignore)
     require_columns(frame.columns, ignored, "--ignore")
-    needed = split_list(
-        [*roles.treatment, *roles.outcome, *(roles.censoring or []), *(roles.competing or [])]
-    )
+    treatment, outcome = split_list(roles.treatment), split_list(roles.outcome)
+    needed = [*treatment, *outcome, *split_list(roles.censoring), *split_list(roles.competing)]
     if clash := set(ignored) & set(needed):
         raise DataError(f"--ignore names {listing(clash)}, which the analysis needs. Take it off that list.")
-    treatment = split_list(roles.treatment)
     require_columns(frame.columns, treatment, "--treatment")
-    regimes = read_regimes(
-        frame,
-        treatment,
-        {"treated": how.treated, "control": how.control},
-        keep_labels=roles.keep_labels,
-        earlier=None if result is None else result.internal.estimand,
-    )
-    borrowed = list(regimes.columns)
-    estimator = _estimator(frame, how, regimes.recoding, borrowed)
+    earlier = None if result is None else result.internal.estimand
+    regimes, borrowed, recoding = read_regimes(frame, treatment, how, roles.keep_labels, earlier)
+    estimator = _estimator(frame, how, recoding, borrowed)
     # A column that holds a regime or a probability is a covariate too, unless it is appended to the table.
-    require_columns(frame.columns, split_list(roles.outcome), "--outcome")
-    appended = frame.columns[max(map(list(frame.columns).index, split_list(roles.outcome)), default=0) + 1 :]
+    require_columns(frame.columns, outcome, "--outcome")
+    appended = frame.columns[max(map(list(frame.columns).index, outcome), default=0) + 1 :]
     named = split_list([*roles.treatment, *(roles.baseline or []), *(roles.time_varying or [])])
     ignored += [name for name in borrowed if name in appended and name not in named]
     notes: list[Any] = [*map(read_note, roles.prepared_note or ()), *(roles.note or ())]
-    labels = column_labels(roles, list(frame.columns), ignored, regimes.recoding)
-    if regimes.recoding:
-        notes.append(regimes.recoding.note)
-        carried = regimes.recoding.arm_labels | regimes.recoding.relabelled(carried, set(frame.columns))
+    labels = column_labels(roles, list(frame.columns), ignored, recoding)
+    if recoding:
+        notes.append(recoding.note)
+        carried = recoding.arm_labels | recoding.relabelled(carried, set(frame.columns))
     frame = with_labels(frame.drop(columns=ignored), carried)
     study = _study(frame, roles, notes=notes, flow=flow, labels=labels)
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
     doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
-    recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
+    recoded = (recoding.treated, recoding.control) if recoding else ()
     study.internal = replace(
         study.internal,
         notes=each_once([*doubts, *study.internal.notes]),
@@ -154,16 +146,15 @@ def analysis_arguments(
     )
     if follow_up is not None:
         beside = path.parent / follow_up
-        study.internal = with_exact_times(
-            study.internal, beside if beside.exists() else follow_up, roles.person
-        )
+        follow_up = beside if beside.exists() else follow_up
+        study.internal = with_exact_times(study.internal, follow_up, roles.person)
     for doubt in doubts:
         warn(doubt.message)
     contrast = how.contrast or defaults.CONTRAST
     one_of(contrast, mention("contrast", ...), tuple(SCALES))
     return {
         "study": study,
-        **regimes.arguments,
+        **regimes,
         "contrast": contrast,
         "population": how.population or defaults.POPULATION,
         "method": how.method or defaults.METHOD,
@@ -242,11 +233,6 @@ def read_saved(path: Path, kinds: Collection[str] = KINDS) -> Any:
             f"{path} holds {listing(file.name for file in present)}. Give the path of one of them."
         )
     return load_one_of((present or files)[0], kinds)
-
-
-def landmark_numbers(texts: list[str] | None) -> Any:
-    """Return the entries of --at, leaving the library to refuse those that are no numbers."""
-    return [int(text) if text.isdecimal() else text for text in split_list(texts)] if texts else None
 
 
 def _by_use(texts: list[str] | None) -> list[Any]:

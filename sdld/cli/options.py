@@ -14,6 +14,7 @@ import typer
 
 from sdld import defaults
 from sdld.cli.values import Flags, split_list
+from sdld.errors import suggestion, warn
 from sdld.options import (
     COLUMN,
     COLUMNS,
@@ -24,6 +25,7 @@ from sdld.options import (
     SWITCH,
     TEXT,
     ForestTable,
+    Kind,
     PrepareTable,
     TreeTable,
     as_in,
@@ -43,21 +45,15 @@ Data = Annotated[
 Bootstrap = Annotated[
     int, typer.Option(help="The number of bootstrap draws for the confidence intervals.", metavar="N")
 ]
-FollowUp = Annotated[
-    Path | None,
-    typer.Option(
-        help="The follow_up.csv of sdld prepare, whose exact times give the numbers at risk. "
-        "It is looked for in the folder of DATA first.",
-        metavar="FILE",
-        show_default=False,
-    ),
+Saved = Annotated[
+    Path,
+    typer.Argument(metavar="RESULT", help="A result.json, forest.json or landmarks.json, or its folder."),
 ]
-Progress = Annotated[
-    bool | None,
-    typer.Option(
-        "--progress/--no-progress", help="Show progress. Default: on a terminal.", show_default=False
-    ),
-]
+FOLDER = Kind(Path, "DIR")
+FOLLOW_UP = FILE(
+    "The follow_up.csv of sdld prepare, whose exact times give the numbers at risk. It is looked for in the "
+    "folder of DATA first."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +70,6 @@ class FileOptions:
 
     def read(self, path: Path, text: Iterable[str | None] = ()) -> "pd.DataFrame":
         """Read a table, keeping as written the columns in --text and in `text`, which may hold None."""
-        from sdld.errors import suggestion, warn
         from sdld.files import read_table
 
         listed = split_list(self.text)
@@ -123,8 +118,7 @@ class StudyOptions:
         default=defaults.MISSING,
     )
     missing_outcome: str | None = TEXT(
-        "For missing outcomes: {refuse}, or dropout to censor those people.",
-        default=defaults.MISSING,
+        "For missing outcomes: {refuse}, or dropout to censor those people.", default=defaults.MISSING
     )
     keep_labels: bool = SWITCH(
         "Keep a treatment's two labels. By default, naming both in --treated and --control makes them 1 and 0.",
@@ -244,7 +238,7 @@ class RunOptions:
     )
     scheduler: str | None = TEXT("Run on this Dask cluster.", "ADDRESS")
     checkpoint: Path | None = FILE("Keep finished draws, repeats or trees here, and resume from them.")
-    progress: Progress = None
+    progress: bool | None = SWITCH("Show progress. Default: on a terminal.")
 
     def arguments(self) -> dict[str, Any]:
         """Return them as the library takes them."""
@@ -260,6 +254,12 @@ class PrivacyOptions:
         "K",
         heading="Report",
     )
+
+    def __post_init__(self) -> None:
+        from sdld.results.suppression import checked_min_cell
+
+        if self.min_cell is not None:  # It is refused now, and not after a long run.
+            checked_min_cell(self.min_cell)
 
     def applied(self, found: Any) -> Any:
         """Return a result of any kind as it may be let out."""

@@ -15,7 +15,6 @@ import pandas as pd
 from sdld.cli.spelling import callers_spelling
 from sdld.errors import DataError, warn
 from sdld.files.spreadsheets import as_csv, marked
-from sdld.inference.effect import Effect
 from sdld.messages import spelled_by
 from sdld.report.document import Page
 from sdld.report.documents import document_of
@@ -25,7 +24,6 @@ from sdld.results import saved
 from sdld.results.forest import Forest
 from sdld.results.landmarks import Landmarks
 from sdld.results.result import Result
-from sdld.results.suppression import checked_min_cell
 from sdld.storage.paths import same_file, user_path
 from sdld.storage.writing import nearest_existing, refusing_failure, write_files
 from sdld.tree.tree import Tree
@@ -39,16 +37,12 @@ LANDMARK_FILES = ("landmarks.html", "landmarks.json", "landmarks_overall.csv", "
 FOREST_FILES = ("forest.html", "forest.json", "forest_importance.csv", "forest_predictions.csv")
 
 
-def check_output(out: Path | None, data: Path, names: Iterable[str], min_cell: int | None) -> None:
-    """Refuse, before a long run, the options for what an analysis writes."""
-    if out is not None:
-        check_folder(out, [data], names)
-    if min_cell is not None:
-        checked_min_cell(min_cell)
-
-
-def check_folder(out: Path, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = _FILES) -> None:
+def check_folder(
+    out: Path | None, inputs: Iterable[str | Path | None] = (), names: Iterable[str] = _FILES
+) -> None:
     """Refuse, before a long run, a folder that could not take some files, or where they would replace an input."""
+    if out is None:
+        return
     with refusing_failure(out):
         existing = nearest_existing(out)
     if not existing.is_dir() or not os.access(existing, os.W_OK):
@@ -83,9 +77,7 @@ def result_files(export: bool, saves: bool = True, names: Sequence[str] = _FILES
 
 def files_of(found: Result | Forest | Landmarks) -> Sequence[str]:
     """Name a kind of result's page, its saved form and its two tables."""
-    return (
-        _FILES if isinstance(found, Result) else FOREST_FILES if isinstance(found, Forest) else LANDMARK_FILES
-    )
+    return {Forest: FOREST_FILES, Landmarks: LANDMARK_FILES}.get(type(found), _FILES)
 
 
 def write_result(
@@ -116,10 +108,8 @@ def write_result(
     else:
         overall = found.overall.reset_index(names="measure" if isinstance(found, Result) else None)
         own = [overall, found.subgroups.reset_index()]
-    texts |= {
-        name: as_csv(table)
-        for name, table in (dict(zip(csv_files, own, strict=False)) | dict(tables or {})).items()
-    }
+    tables = dict(zip(csv_files, own, strict=False)) | dict(tables or {})
+    texts |= {name: as_csv(table) for name, table in tables.items()}
     if isinstance(found, Result) and not rds and (out / RDS_FILE).exists():
         warn(f"{out / RDS_FILE} is from an earlier run, and was left as it is, with the counts that it had.")
     if export:
@@ -140,12 +130,6 @@ def write_forest(forest: Forest, tree: Tree | None, people: pd.Index, out: Path)
     elif (earlier := out / FOREST_FILES[-1]).exists():
         warn(f"{earlier} is from an earlier run, and has a row for each person. Do not release it.")
     write_result(forest, out, page=page, tables=tables)
-
-
-def write_effect(effect: Effect, out: Path) -> None:
-    """Write an effect's page."""
-    effect.report(out / EFFECT_FILE)
-    print(f"Wrote {EFFECT_FILE} to {out}", file=sys.stderr)
 
 
 def write_folder(out: Path, texts: Mapping[str, str | bytes]) -> None:

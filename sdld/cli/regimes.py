@@ -6,19 +6,20 @@ import csv
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdld import defaults
+from sdld.cli.options import EstimatorOptions
 from sdld.cli.values import decoded, split_list
 from sdld.columns.values import label, level_numbers, natural_order, read_numbers, yes_no
 from sdld.data.treatments import NATURAL, Treatment, choices
 from sdld.data.vocabulary import find_level, split_key
 from sdld.errors import DataError, listing, suggestion, warn
 from sdld.estimands.starting import Start, read_start
-from sdld.messages import Note, mention, naming, note
+from sdld.messages import Note, mention, note
 from sdld.results.estimand import Estimand
 from sdld.sentences import Words
 
@@ -42,13 +43,12 @@ class Recoding:
     @property
     def note(self) -> Note:
         """What summaries say of it. The user named both labels, so neither is suppressed."""
-        said = naming(
+        return note(
             "In {columns}, treated (1) means {treated} and untreated (0) means {control}.",
             columns=Words(listing(self.columns)),
             treated=Words(repr(self.treated)),
             control=Words(repr(self.control)),
         )
-        return note(said)
 
     @property
     def arm_labels(self) -> dict[str, str]:
@@ -64,10 +64,8 @@ class Recoding:
         found: dict[str, str] = {}
         for key, text in labels.items():
             name, value = split_key(key, names) or (key, None)
-            if value is not None and name in self.columns and (arm := find_level(value, list(codes))):
-                new = f"{name}[{codes[arm]}]"
-            else:
-                new = key
+            arm = find_level(value, list(codes)) if value is not None and name in self.columns else None
+            new = f"{name}[{codes[arm]}]" if arm else key
             if found.setdefault(new, text) != text:
                 raise DataError(
                     f"One arm of {name!r} has the labels {listing([found[new], text])}. Name the arms as the data "
@@ -114,32 +112,26 @@ def _recode(
     return Recoding(columns, found[places.index(0)], found[places.index(1)])
 
 
-class Regimes(NamedTuple):
-    """The arguments treated and control, the `columns` that they were read from, and any recoding."""
-
-    arguments: dict[str, Any]
-    columns: list[str]
-    recoding: Recoding | None = None
-
-
 def read_regimes(
     frame: pd.DataFrame,
-    treatment: Sequence[str],
-    texts: Mapping[str, str | None],
-    *,
+    treatment: list[str],
+    how: EstimatorOptions,
     keep_labels: bool,
     earlier: Estimand | None,
-) -> Regimes:
-    """Read the options that were given. If they name a treatment's two labels, the frame is recoded in place."""
+) -> tuple[dict[str, Any], list[str], Recoding | None]:
+    """Return the arguments treated and control, the columns that they were read from, and any recoding.
+
+    If the options name a treatment's two labels, the frame is recoded in place.
+    """
     cells = (label(value) for name in treatment for value in frame[name].dropna().unique())
     words = _Words(frame, list(dict.fromkeys(filter(None, cells))), keep_labels)
-    given = {name: decoded(text) for name, text in texts.items() if text}
+    given = {name: decoded(text) for name in ("treated", "control") if (text := getattr(how, name))}
     are_columns = {entry for text in given.values() for entry in _entries(text)} <= {"0", "1", *frame.columns}
     may_recode = not keep_labels if earlier is None else earlier.levels is None
     if may_recode and not (are_columns and _say_yes_or_no(words.labels)):
         named = [",".join(words.entries(text)) for text in given.values()]
         if recoding := _recode(frame, treatment, words.labels, named):
-            return Regimes({"treated": 1, "control": 0}, [], recoding)
+            return {"treated": 1, "control": 0}, [], recoding
         if earlier is not None and len(words.labels) == 2 and not _say_yes_or_no(words.labels):
             raise DataError(
                 f"Treatment {listing(treatment)} has the labels {listing(sorted(words.labels, key=natural_order))}, "
@@ -147,7 +139,7 @@ def read_regimes(
             )
     # The defaults go as they are: the library tells them from a stated 1 and 0.
     arguments = {"treated": defaults.TREATED, "control": defaults.CONTROL}
-    return Regimes(arguments | {name: words.regime(text, name) for name, text in given.items()}, words.used)
+    return arguments | {name: words.regime(text, name) for name, text in given.items()}, words.used, None
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import is_dataclass
+from collections.abc import Callable
+from dataclasses import Field, is_dataclass, replace
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -47,7 +47,10 @@ class _Sectioned(TyperCommand):
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Register a command. A parameter that is a dataclass, or the `Flags` of a table, gives a flag for each field."""
+    """Register a command. A parameter that is a dataclass, or the `Flags` of a table, gives a flag for each field.
+
+    Any other has a row as its default, or declares its flag as Typer does.
+    """
     parameters = signature(function).parameters
     groups = {name: each.annotation for name, each in parameters.items() if _table(each.annotation)}
 
@@ -64,10 +67,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             print(f"Interrupted.{resume}", file=sys.stderr)
             raise
 
-    flat = [parameter for name, parameter in parameters.items() if name not in (*groups, "context")]
+    flat = [_declared(each) for name, each in parameters.items() if name not in (*groups, "context")]
     flat.append(Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context))
     flat.append(Parameter("config", Parameter.KEYWORD_ONLY, default=None, annotation=_Config))
-    flat += [parameter for group in groups.values() for parameter in _flags(_table(group))]
+    flat += [_flag(option) for group in groups.values() for option in rows(_table(group)).values()]
     run.__signature__ = Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     app.command(function.__name__, cls=_Sectioned, help=function.__doc__, short_help=function.__doc__)(run)
@@ -81,31 +84,30 @@ def _table(annotation: Any) -> Any:
 
 
 def _gathered(group: Any, given: dict[str, Any]) -> Any:
-    options = rows(_table(group))
+    flags = {option: given[option.flag] for option in rows(_table(group)).values()}
     if group is not _table(group):
-        return {option: given[option.flag] for option in options.values()}
-    names = signature(group).parameters
-    return group(**{name: given[options[name].flag if name in options else name] for name in names})
+        return flags
+    return group(**{option.name: value for option, value in flags.items()})
 
 
-def _flags(table: Any) -> Iterator[Parameter]:
-    """Yield a parameter for each field. One that is no row declares its flag as Typer does."""
-    options = rows(table)
-    for name, parameter in signature(table).parameters.items():
-        if option := options.get(name):
-            flag = option.flag.replace("_", "-")
-            names = [f"--{flag}/--no-{flag}"] if option.kind is SWITCH else []
-            declared = typer.Option(
-                *names,
-                help=_help(option),
-                metavar=option.metavar,
-                rich_help_panel=option.heading,
-                show_default=False,
-            )
-            annotation = Annotated[option.kind.flag_type | None, declared]  # type: ignore[name-defined]
-            default = parameter.default if option.is_preset or option.default is REQUIRED else None
-            parameter = parameter.replace(name=option.flag, default=default, annotation=annotation)
-        yield parameter
+def _declared(parameter: Parameter) -> Parameter:
+    if not isinstance(parameter.default, Field):
+        return parameter
+    return _flag(replace(parameter.default.metadata["option"], flag=parameter.name))
+
+
+def _flag(option: Option) -> Parameter:
+    flag = option.flag.replace("_", "-")
+    declared = typer.Option(
+        *([f"--{flag}/--no-{flag}"] if option.kind is SWITCH else []),
+        help=_help(option),
+        metavar=option.metavar,
+        rich_help_panel=option.heading,
+        show_default=False,
+    )
+    annotation = Annotated[option.kind.flag_type | None, declared]  # type: ignore[name-defined]
+    default = Parameter.empty if option.default is REQUIRED else option.default if option.is_preset else None
+    return Parameter(option.flag, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def _help(option: Option) -> str:

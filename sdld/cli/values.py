@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import sdld
+from sdld.errors import DataError
 from sdld.options import CODES, COLUMNS, ESTIMATION, LIMIT, LIST, SOLE_COLUMN, Option
 
 # What was typed for the rows of one of the library's tables.
@@ -32,7 +32,7 @@ def _as_argument(option: Option, value: Any) -> Any:
         return list(map(read_code, split_list(value)))
     if option.kind is SOLE_COLUMN:
         if len(names := split_list(value)) != 1:
-            raise sdld.DataError(f"{flag} takes one column of the records, not {len(names)}.")
+            raise DataError(f"{flag} takes one column of the records, not {len(names)}.")
         return names[0]
     if option.kind is LIMIT and value.isdecimal():
         return int(value)
@@ -71,7 +71,7 @@ def read_number(text: str, flag: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise sdld.DataError(f"{flag} cannot use {text!r}. See --help for its form.") from None
+        raise DataError(f"{flag} cannot use {text!r}. See --help for its form.") from None
 
 
 def by_column(texts: list[str] | None, flag: str, example: str, form: str = "") -> dict[str, str]:
@@ -81,7 +81,7 @@ def by_column(texts: list[str] | None, flag: str, example: str, form: str = "") 
         parts = re.fullmatch(form, text, re.DOTALL) if form else None
         name, equals, value = map(str.strip, parts.groups() if parts else text.partition("="))
         if not equals or name in pairs:
-            raise sdld.DataError(f"{flag} takes each column once, as in {example}; not {text!r}.")
+            raise DataError(f"{flag} takes each column once, as in {example}; not {text!r}.")
         pairs[name] = value
     return pairs
 

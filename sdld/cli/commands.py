@@ -1,43 +1,49 @@
-"""The commands that analyse a cohort, or use a saved result. Each imports what it needs, so that --help is quick."""
+"""The commands. Each imports what it needs, so that --help is quick."""
 
+# ruff: noqa: B008  (a row stands as a default)
+
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import sdld
 from sdld import defaults
 from sdld.cli.options import (
+    FOLDER,
+    FOLLOW_UP,
     Bootstrap,
     Data,
     EstimatorOptions,
     FileOptions,
-    FollowUp,
     ForestOptions,
     PrivacyOptions,
-    Progress,
     ReportOptions,
     RunOptions,
+    Saved,
     StudyOptions,
     SummaryOptions,
     TreeOptions,
+    VisitOptions,
 )
-from sdld.cli.registry import command
-from sdld.cli.values import as_arguments
+from sdld.cli.registry import app, command
+from sdld.cli.spelling import COMMAND
+from sdld.cli.values import as_arguments, split_list
+from sdld.errors import DataError, whole_number
+from sdld.messages import spelled_by
+from sdld.options import COLUMN, FILE, LIST, REQUIRED, SWITCH, as_in
 
 
 @command
 def demo(
-    out: Annotated[
-        Path | None, typer.Option(help="Also write the data and results here.", metavar="DIR")
-    ] = None,
-    progress: Progress = None,
+    out: Path | None = FOLDER("Also write the data and results here."),
+    progress: bool | None = as_in(RunOptions, "progress"),
 ) -> None:
     """Analyse a simulated clinic, whose true subgroups are known, from its raw visits."""
     from sdld.cli.outputs import check_folder, print_summary, write_result
 
-    if out is not None:
-        check_folder(out)
+    check_folder(out)
     data = sdld.datasets.simulate_clinic(12_000, treated_share=0.4)
     study = data.study()
     result = sdld.discover(study, progress=progress)
@@ -60,19 +66,18 @@ def estimate(
     shown: SummaryOptions,
     json: Annotated[bool, typer.Option("--json", help="Print the table as JSON, at full precision.")] = False,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
-    out: Annotated[Path | None, typer.Option(help="Write effect.html here.", metavar="DIR")] = None,
+    out: Path | None = FOLDER("Write effect.html here."),
 ) -> None:
     """Estimate the effect of one regime against another in the whole cohort."""
     from sdld.cli.inputs import analysis_arguments
-    from sdld.cli.outputs import EFFECT_FILE, as_json, check_output, print_summary, write_effect
+    from sdld.cli.outputs import EFFECT_FILE, as_json, check_folder, print_summary
 
-    check_output(out, data, [EFFECT_FILE], shown.min_cell)
-    effect = sdld.estimate(
-        **analysis_arguments(data, file, roles, how), bootstrap=bootstrap, **run.arguments()
-    )
-    effect = shown.applied(effect)
+    check_folder(out, [data], [EFFECT_FILE])
+    arguments = analysis_arguments(data, file, roles, how) | run.arguments()
+    effect = shown.applied(sdld.estimate(**arguments, bootstrap=bootstrap))
     if out is not None:
-        write_effect(effect, out)
+        effect.report(out / EFFECT_FILE)
+        print(f"Wrote {EFFECT_FILE} to {out}", file=sys.stderr)
     if json:
         print(as_json(effect.to_frame()))
     else:
@@ -88,29 +93,21 @@ def fit(
     run: RunOptions,
     file: FileOptions,
     report: ReportOptions,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            help="Write result.json, overall.csv, subgroups.csv and report.html here.", metavar="DIR"
-        ),
-    ] = None,
+    out: Path | None = FOLDER("Write result.json, overall.csv, subgroups.csv and report.html here."),
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
-    follow_up: FollowUp = None,
+    follow_up: Path | None = FOLLOW_UP,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments
-    from sdld.cli.outputs import RDS_FILE, check_output, print_summary, result_files, write_result
-    from sdld.errors import whole_number
+    from sdld.cli.outputs import RDS_FILE, check_folder, print_summary, result_files, write_result
 
-    check_output(
-        out, data, [*result_files(report.export), *([RDS_FILE] if report.rds else [])], report.min_cell
-    )
+    check_folder(out, [data], [*result_files(report.export), *([RDS_FILE] if report.rds else [])])
     if out is None and (report.export or report.rds):
         option = "--export" if report.export else "--rds"
-        raise sdld.DataError(f"{option} writes files, and needs a folder for them. Give --out.")
+        raise DataError(f"{option} writes files, and needs a folder for them. Give --out.")
     whole_number(bootstrap, "bootstrap", 0, defaults.MOST_DRAWS)
     if report.sensitivity and as_arguments(tree).get("estimation") == 0:
-        raise sdld.DataError(
+        raise DataError(
             "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
         )
     analysis = analysis_arguments(data, file, roles, how, follow_up=follow_up)
@@ -125,9 +122,7 @@ def fit(
         found.append(sdld.stability(**own, repeats=report.stability))
     result = report.applied(sdld.discover(**arguments, bootstrap=bootstrap))
     if report.sensitivity:
-        same = {
-            name: analysis[name] for name in ("study", "treated", "control", "estimator") if name in analysis
-        }
+        same = {name: analysis[name] for name in ("study", "treated", "control", "estimator")}
         found.append(sdld.sensitivity(result=result, **same, progress=run.progress))
     result = result.including(*found)
     if out is not None:
@@ -144,9 +139,7 @@ def trajectories(
     how: EstimatorOptions,
     run: RunOptions,
     file: FileOptions,
-    result: Annotated[
-        Path | None, typer.Option(help="By the subgroups in this result.json.", metavar="FILE")
-    ] = None,
+    result: Path | None = FILE("By the subgroups in this result.json."),
     monotone: Annotated[bool, typer.Option(help="Keep risk curves from falling over time.")] = False,
     simultaneous: Annotated[
         bool, typer.Option(help="Add a 95% band that holds at all of a curve's times at once.")
@@ -174,17 +167,14 @@ def stability(
     run: RunOptions,
     file: FileOptions,
     repeats: Annotated[int, typer.Option(help="The number of divisions.", metavar="N")] = defaults.REPEATS,
-    out: Annotated[Path | None, typer.Option(help="Write the tables here, as CSV.", metavar="DIR")] = None,
+    out: Path | None = FOLDER("Write the tables here, as CSV."),
 ) -> None:
     """Find the tree for many random divisions of the rows, and count what it splits on."""
     from sdld.cli.inputs import analysis_arguments
     from sdld.cli.outputs import check_folder, print_summary, write_folder
     from sdld.files.spreadsheets import as_csv
 
-    if out is not None:
-        check_folder(
-            out, [data], [f"stability_{name}.csv" for name in ("sizes", "variables", "cuts", "splits")]
-        )
+    check_folder(out, [data], [f"stability_{name}.csv" for name in ("sizes", "variables", "cuts", "splits")])
     arguments = analysis_arguments(data, file, roles, how) | as_arguments(tree) | run.arguments()
     found = sdld.stability(**arguments, repeats=repeats)
     if out is not None:
@@ -203,31 +193,23 @@ def forest(
     run: RunOptions,
     file: FileOptions,
     shown: SummaryOptions,
-    result: Annotated[
-        Path | None,
-        typer.Option(help="Say whether the subgroups in this result.json are enough.", metavar="FILE"),
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            help="Write forest.json, forest.html, the importance and, without --min-cell, the predictions here.",
-            metavar="DIR",
-        ),
-    ] = None,
+    result: Path | None = FILE("Say whether the subgroups in this result.json are enough."),
+    out: Path | None = FOLDER(
+        "Write forest.json, forest.html, the importance and, without --min-cell, the predictions here."
+    ),
 ) -> None:
     """Predict each person's effect from their baseline, by the method crossfit, and test the predictions."""
     from sdld.cli.inputs import analysis_arguments, read_result
-    from sdld.cli.outputs import FOREST_FILES, check_output, print_summary, write_forest
+    from sdld.cli.outputs import FOREST_FILES, check_folder, print_summary, write_forest
     from sdld.tree.prespecified.reading import given_tree
 
-    check_output(out, data, FOREST_FILES, shown.min_cell)
+    check_folder(out, [data], FOREST_FILES)
     tree = None if result is None else read_result(result).tree
     arguments = analysis_arguments(data, file, roles, how) | as_arguments(trees) | run.arguments()
     if tree is not None:  # One that does not fit the study is refused before the long run.
         given_tree(arguments["study"].internal, tree)
     arguments["method"] = how.method or defaults.FOREST_METHOD
-    found = sdld.forest(**arguments)
-    found = shown.applied(found)
+    found = shown.applied(sdld.forest(**arguments))
     if out is not None:
         write_forest(found, tree, arguments["study"].internal.labels.rename(roles.person or "row"), out)
     print_summary(lambda: found.summary(tree, details=shown.details))
@@ -242,29 +224,23 @@ def landmarks(
     run: RunOptions,
     file: FileOptions,
     shown: SummaryOptions,
-    at: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="The landmarks, counting the treatment columns from 0, as in 0,2. Default: all.",
-            metavar="NUMBERS",
-        ),
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(help="Write landmarks.json, landmarks.html and two tables as CSV here.", metavar="DIR"),
-    ] = None,
+    at: list[str] | None = LIST(
+        "The landmarks, counting the treatment columns from 0, as in 0,2. Default: all.", "NUMBERS"
+    ),
+    out: Path | None = FOLDER("Write landmarks.json, landmarks.html and two tables as CSV here."),
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
-    follow_up: FollowUp = None,
+    follow_up: Path | None = FOLLOW_UP,
 ) -> None:
     """Find the subgroups before each treatment, among those still at risk, from their history so far."""
-    from sdld.cli.inputs import analysis_arguments, landmark_numbers
-    from sdld.cli.outputs import LANDMARK_FILES, check_output, print_summary, write_result
+    from sdld.cli.inputs import analysis_arguments
+    from sdld.cli.outputs import LANDMARK_FILES, check_folder, print_summary, write_result
 
-    check_output(out, data, LANDMARK_FILES, shown.min_cell)
+    check_folder(out, [data], LANDMARK_FILES)
     arguments = analysis_arguments(data, file, roles, how, follow_up=follow_up)
     arguments |= as_arguments(tree) | run.arguments()
-    found = sdld.landmarks(**arguments, at=landmark_numbers(at), bootstrap=bootstrap)
-    found = shown.applied(found)
+    # The library refuses the entries that are no numbers.
+    numbers: Any = [int(text) if text.isdecimal() else text for text in split_list(at)] if at else None
+    found = shown.applied(sdld.landmarks(**arguments, at=numbers, bootstrap=bootstrap))
     if out is not None:
         write_result(found, out)
     print_summary(lambda: found.summary(details=shown.details))
@@ -272,22 +248,14 @@ def landmarks(
 
 @command
 def predict(
-    result: Annotated[
-        Path,
-        typer.Argument(metavar="RESULT", help="A result.json, forest.json or landmarks.json, or its folder."),
-    ],
+    result: Saved,
     data: Data,
     file: FileOptions,
-    person: Annotated[str | None, typer.Option(help="An identifier to put first.", metavar="COLUMN")] = None,
-    raw: Annotated[
-        bool | None,
-        typer.Option(
-            "--raw/--no-raw",
-            help="Whether the values are as in the records, so that the recoding and bands of sdld prepare are "
-            "repeated. Default: no, with a warning if they could be.",
-            show_default=False,
-        ),
-    ] = None,
+    person: str | None = COLUMN("An identifier to put first."),
+    raw: bool | None = SWITCH(
+        "Whether the values are as in the records, so that the recoding and bands of sdld prepare are repeated. "
+        "Default: no, with a warning if they could be."
+    ),
 ) -> None:
     """Print each person's subgroup and its effect, or a forest's prediction, as CSV."""
     from sdld.cli.inputs import read_people_for, read_saved
@@ -302,17 +270,11 @@ def predict(
 
 @command
 def report(
-    result: Annotated[
-        Path,
-        typer.Argument(metavar="RESULT", help="A result.json, forest.json or landmarks.json, or its folder."),
-    ],
-    out: Annotated[
-        Path,
-        typer.Option(
-            help="Write here. With --min-cell it must not be the result's own folder.", metavar="DIR"
-        ),
-    ],
+    result: Saved,
     shown: PrivacyOptions,
+    out: Path = FOLDER(
+        "Write here. With --min-cell it must not be the result's own folder.", default=REQUIRED
+    ),
 ) -> None:
     """Write a saved result's report, and its tables and figures for a manuscript. It needs no data."""
     from sdld.cli.inputs import read_saved
@@ -325,3 +287,79 @@ def report(
     saves = shown.min_cell is not None or not same_file(out / names[1], source)
     check_folder(out, [source], result_files(export=True, saves=saves, names=names))
     write_result(shown.applied(loaded), out, export=True, saves=saves)
+
+
+@command
+def prepare(
+    visits: Annotated[
+        Path,
+        typer.Argument(metavar="VISITS", help="A table with one row for each person, interval or visit."),
+    ],
+    rules: VisitOptions,
+    file: FileOptions,
+    context: typer.Context,
+    out: Path = FOLDER("The folder for cohort.csv, study.toml and the tables.", default=REQUIRED),
+) -> None:
+    """Turn records into a cohort for fit and estimate."""
+    from sdld.cli.outputs import check_folder
+    from sdld.cli.preparation import FILES, prepare_files, read_sources, write_cohort
+
+    given = as_arguments(rules)
+    sources = read_sources(given.pop("sources", []))
+    files = [options["file"] for options in sources.values() if "file" in options]
+    check_folder(out, [visits, given.get("people"), context.params["config"], *files], FILES)
+    with spelled_by(COMMAND):  # The notes go into study.toml, for other commands to repeat.
+        study = prepare_files(visits, file, given, sources)
+    write_cohort(study, out)
+    print(repr(study))
+
+
+@command
+def crosscheck(
+    data: Data,
+    roles: StudyOptions,
+    how: EstimatorOptions,
+    tree: TreeOptions,
+    file: FileOptions,
+    result: Path | None = FILE("Check this result.json instead of fitting a new tree."),
+    tolerance: Annotated[
+        float, typer.Option(help="The largest difference that counts as agreement.", metavar="X")
+    ] = defaults.TOLERANCE,
+    seed: Annotated[
+        int, typer.Option(help="The random seed for dividing the rows.", metavar="N")
+    ] = defaults.SEED,
+    progress: bool | None = as_in(RunOptions, "progress"),
+) -> None:
+    """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
+    from sdld.cli.inputs import analysis_arguments, left_to_result, read_result
+    from sdld.r.calling import versions
+
+    found = None if result is None else read_result(result)
+    arguments = analysis_arguments(data, file, roles, how, found)
+    if found is None:
+        if how.method != "crossfit":
+            versions()  # Before a long run, say if ltmle is missing.
+        found = sdld.discover(**arguments, **as_arguments(tree), seed=seed, progress=progress)
+    given = left_to_result(how, arguments)
+    for name in ("method", "contrast", "population"):
+        if given.pop(name, None) not in (None, found.settings[name]):
+            raise DataError(
+                f"That result was made with --{name} {found.settings[name]}. Give the same, or none."
+            )
+    check = sdld.r.crosscheck(found, **given, tolerance=tolerance)
+    print(check.summary())
+    raise typer.Exit(0 if check.agrees else 1)
+
+
+@app.command(short_help="Check R, rpy2 and ltmle, and say how to mend what is missing.")
+def doctor() -> None:
+    """Check R, rpy2 and ltmle, and say how to mend what is missing. Exits with 1 if something is."""
+    from sdld.r.doctor import diagnose
+
+    requirements = diagnose()
+    print(f"sdld {sdld.__version__} works without R. Only sdld.r and sdld crosscheck need these:")
+    for requirement in requirements:
+        print(f"  {requirement.piece:<6} {requirement.state}")
+        if requirement.remedy:
+            print(f"         run: {requirement.remedy}")
+    raise typer.Exit(int(any(requirement.remedy for requirement in requirements)))
