@@ -181,7 +181,7 @@ def as_sentence(message: str) -> Sentence:
     parts: list[Part] = []
     for part in Message(message).parts:
         if isinstance(part, Argument | Advice):
-            parts.append(Words(str(spelled(Message(part)))))
+            parts.append(Words(as_note(Message(part))))
         elif part != "":
             parts.append(OtherText(part) if isinstance(part, str) else part)
     return tuple(parts)

@@ -52,10 +52,8 @@ class People:
         return cls(int(np.count_nonzero(marked)), noun)
 
     def __str__(self) -> str:
-        plural = "people" if self.noun == "person" else f"{self.noun}s"
-        return (
-            f"{self.count:,} {self.noun if self.count == 1 else plural}" if self.noun else f"{self.count:,}"
-        )
+        noun = self.noun if self.count == 1 else "people" if self.noun == "person" else f"{self.noun}s"
+        return f"{self.count:,} {noun}" if self.noun else f"{self.count:,}"
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from sdld.errors import DataError, listing, some_rows, warn
 from sdld.messages import advice, naming
 
 MAX_LEVELS = 200
+NAME_THE_PERSON = advice("identifier", naming("name it in `person=`"))
 _YES_NO = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], 1.0) | dict.fromkeys(
     ["0", "0.0", "false", "f", "no", "n"], 0.0
 )
@@ -194,7 +195,7 @@ def _refuse_numbers_as_text(column: pd.Series, labels: list[str]) -> None:
     raise DataError(
         f"Column {column.name!r} looks like numbers but is text{cause}. Make every value a number; or, "
         "if they are category codes, make the column categorical; or, if it identifies people, "
-        + advice("identifier", naming("name it in `person=`"))
+        + NAME_THE_PERSON
         + "."
     )
 

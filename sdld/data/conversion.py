@@ -32,9 +32,7 @@ NO_VALUE = "<NA>"
 
 def code_name(value: Any) -> str:
     """Return the name by which options refer to a value, which may be a missing one."""
-    return (
-        NO_VALUE if pd.api.types.is_scalar(value) and (pd.isna(value) or not label(value)) else label(value)
-    )
+    return NO_VALUE if pd.api.types.is_scalar(value) and pd.isna(value) else label(value) or NO_VALUE
 
 
 def coded(column: pd.Series) -> tuple[Ints, list[object], list[str]]:

@@ -196,9 +196,7 @@ def _among_the_last(order: list[str], named: dict[str, list[str]]) -> bool:
 def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
     """Tell whether a table's order can be a time order, and is not, say, grouped by role or sorted."""
     place = {argument: [order.index(name) for name in names] for argument, names in named.items()}
-    treatment = place["treatment"]
-    censoring = place["censoring"]
-    outcome = place["outcome"]
+    treatment, censoring, outcome = place["treatment"], place["censoring"], place["outcome"]
     first, last = min(treatment + censoring), max(treatment + censoring)
     alternate = len(censoring) != len(treatment) or all(
         max(before) < min(after) for before, after in pairwise(zip(treatment, censoring, strict=True))
@@ -217,9 +215,7 @@ def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
 
 def _order_by_period(groups: dict[str, list[list[str]]]) -> list[list[str]]:
     """Lay out each period as treatment, censoring, outcome, then the next period's covariates."""
-    treatment = groups["treatment"]
-    censoring = groups["censoring"]
-    outcome = groups["outcome"]
+    treatment, censoring, outcome = groups["treatment"], groups["censoring"], groups["outcome"]
     covariates = groups["time_varying"]
     if len(treatment) == 1:  # It is given at baseline, however long people are followed.
         treatment = treatment + [[]] * len(covariates)

@@ -223,8 +223,9 @@ def _of_values(
         if value is None or (column := own.get(name)) is None:
             continue
         if (level := find_level(value, column.levels or (_BITS if column.is_binary else ()))) is not None:
-            for each in _sharing_values(cohort, column):
-                if text not in (texts := found.setdefault((each, level), [])):
+            # An arm has one name in every period.
+            for each in cohort.with_role(Role.TREATMENT) if column.role is Role.TREATMENT else [column]:
+                if text not in (texts := found.setdefault((each.name, level), [])):
                     texts.append(text)
         elif is_stated and column.role in (Role.COVARIATE, Role.TREATMENT):
             warn(
@@ -232,11 +233,6 @@ def _of_values(
                 "Correct the value, or make the column categorical."
             )
     return found
-
-
-def _sharing_values(cohort: Cohort, column: Column) -> list[str]:
-    """Return the columns that a value's label serves: an arm has one name in every period."""
-    return [c.name for c in (cohort.with_role(Role.TREATMENT) if column.role is Role.TREATMENT else [column])]
 
 
 def _told_apart(

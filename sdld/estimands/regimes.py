@@ -86,10 +86,8 @@ class Regime:
 
     def shift(self, treatment: Column) -> Floats:
         """Return a treatment's main effects under the regime, minus those observed: (terms, people)."""
-        levels = treatment.levels
-        return main_effects(self.treatments[treatment.period], levels) - main_effects(
-            treatment.values, levels
-        )
+        prescribed = main_effects(self.treatments[treatment.period], treatment.levels)
+        return prescribed - main_effects(treatment.values, treatment.levels)
 
     def within(self, study: EncodedStudy) -> Regime:
         """Return the regime in a study that was cut short."""
@@ -110,12 +108,10 @@ def read_regimes(study: EncodedStudy, treated: RegimeLike, control: RegimeLike |
     """Return the treated regime, and the control regime if there is one."""
     levels = study.treatment_levels
     if levels is not None and any(isinstance(given, defaults.Unstated) for given in (treated, control)):
-        is_rarest = np.any(
-            [c.values == len(levels) - 1 for c in study.cohort.with_role(Role.TREATMENT)], axis=0
-        )
         rarest = ""
         if len(levels) > 2:
-            rarest = f"; the rarest is {levels[-1]!r}, in {some_rows(study.labels[is_rarest])}"
+            has_it = [c.values == len(levels) - 1 for c in study.cohort.with_role(Role.TREATMENT)]
+            rarest = f"; the rarest is {levels[-1]!r}, in {some_rows(study.labels[np.any(has_it, axis=0)])}"
         raise DataError(
             f"Treatment {listing(study.names(Role.TREATMENT))} has the labels "
             f"({listing(sorted(levels, key=natural_order), 12)}){rarest}. Which of them is the treatment? "

@@ -85,10 +85,8 @@ class Condition:
     def matches(self, name: str) -> bool:
         """Tell whether it matches a name with codes or labels, as in dx == 'E11'."""
         if self.expression is None:
-            return any(
-                each == name and operator in ("=", "==", "!=", "in")
-                for _, each, operator in rules.possible_names(self.text)
-            )
+            found = rules.possible_names(self.text)
+            return any(each == name and operator in ("=", "==", "!=", "in") for _, each, operator in found)
         return any(True for _ in self._beside(name, _MATCHING))
 
     def parts(self) -> list[Condition]:
@@ -107,12 +105,7 @@ class Condition:
             values = [evaluate(each, lookup_in([], np.asarray), _FUNCTIONS) for each in others]
         except ValueError:
             return None
-        return [
-            number
-            for value in values
-            if not value.has_labels
-            for number in numbers_of(value).ravel().tolist()
-        ]
+        return [x for value in values if not value.has_labels for x in numbers_of(value).ravel().tolist()]
 
     def truth(self, lookup: Lookup, size: int) -> Floats:
         """Return 1 where it holds, 0 where it does not, and NaN where a missing value leaves that open."""

@@ -114,16 +114,16 @@ def _unchanging_outcome(outcome: Track) -> Iterator[Note]:
 def _events_read_as_dropout(draft: Draft, track: Track) -> Iterator[Note]:
     """Point out a value of the outcome after which people are censored, or refuse it if it leaves no doubt."""
     outcome, included, reached = track.variable, draft.follow_up.included, draft.follow_up.reached
-    if not isinstance(outcome, Timed) or not (
-        draft.options.by_visits or draft.records.is_at_stops(track.name)
-    ):
+    is_on_rows = draft.options.by_visits or draft.records.is_at_stops(track.name)
+    if not isinstance(outcome, Timed) or not is_on_rows:
         return
     completes = reached[included, -1]
     values = np.unique(outcome.values[~np.isnan(outcome.values)])
     if len(values) < 2 or completes.all():
         return
     # An outcome such as "ever died" is also on the rows of those whose event comes late enough to be seen.
-    share = 0.95 if len(values) == 2 and _one_value_a_person(outcome) else 0.2
+    is_fixed = len(np.unique(outcome.moments.owner[outcome.switches])) <= 0.01 * outcome.moments.people
+    share = 0.95 if len(values) == 2 and is_fixed else 0.2
     entered = np.column_stack([included, reached[:, :-2]])
     for value in values if len(values) <= MOST_CODES else values[[0, -1]]:
         has_value = draft.windows.any(outcome.moments, outcome.values == value)[:, :-1]
@@ -163,11 +163,6 @@ def _events_read_as_dropout(draft: Draft, track: Track) -> Iterator[Note]:
         if len(values) > 2:
             remedy += naming(" To keep it as a score instead, repeat that row in each later window.")
         yield caution(joined([observed, harm]), remedy)
-
-
-def _one_value_a_person(outcome: Timed) -> bool:
-    """Tell whether at most 1% of people have an outcome that differs between their visits."""
-    return bool(len(np.unique(outcome.moments.owner[outcome.switches])) <= 0.01 * outcome.moments.people)
 
 
 def _early_visits(outcome: Timed, windows: Windows, included: Mask) -> tuple[Floats, Mask]:
@@ -458,11 +453,10 @@ def _censoring_flag_as_event(options: PrepareOptions) -> Iterator[Note]:
     is_stated = options.event_code or options.outcome in options.recode
     has_values = options.outcome not in options.sources or options.sources[options.outcome].value is not None
     if options.survival and has_values and not is_stated and _CENSORING_FLAG.search(options.outcome):
-        name = Words(repr(options.outcome))  # Its label would not show what is doubtful.
         yield caution(
             "1 in {name} was read as the event, but by its name it may mean censored.",
             "If 0 is the event, pass `event_code=0`. To confirm that 1 is, pass `event_code=1`.",
-            name=name,
+            name=Words(repr(options.outcome)),  # Its label would not show what is doubtful.
         )
 
 

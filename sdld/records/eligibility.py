@@ -120,10 +120,8 @@ def _require_as_asked(roster: Roster, records: Records, windows: Windows, ending
     for condition in options.where:
         if condition not in records.judged:
             _require_condition(roster, condition, _at_baseline(condition, records, windows))
-    flags = [
-        (name, first_yes(records.flag(name, "exclude", timed=False), windows, options))
-        for name in options.exclude
-    ]
+    marked = {name: records.flag(name, "exclude", timed=False) for name in options.exclude}
+    flags = [(name, first_yes(flag, windows, options)) for name, flag in marked.items()]
     flags += [(loss.reason, loss.times) for loss in endings.losses if loss.cause == "flag"]
     for name, times in flags:
         is_unmarked = times > options.edges[1]

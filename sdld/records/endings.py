@@ -219,9 +219,8 @@ def _first_unknown_wave(
     # A later status closes a gap, and an event counts when it is seen.
     if options.outcome in options.carry_forward:
         unknown = np.logical_and.accumulate(unknown[:, ::-1], axis=1)[:, ::-1]
-    return _first_of(unknown, np.where(has_decision[:, :-1], _past(starts), starts)), _first_of(
-        unknown, stops
-    )
+    lost = np.where(has_decision[:, :-1], _past(starts), starts)
+    return _first_of(unknown, lost), _first_of(unknown, stops)
 
 
 def _end_of_observation(records: Records, windows: Windows) -> list[Loss]:

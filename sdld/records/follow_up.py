@@ -102,7 +102,14 @@ class FollowUp:
         window = int(np.searchsorted(options.edges, end)) - 1
         entering = roster.present
         self._censor_before(needed, window)
-        reached = self._someone_left(window)
+        if not (reached := roster.present).any():
+            start, stop = options.edges[window : window + 2]
+            unit = "days" if self._clock.dates else f"units of {self._clock.name!r}"
+            raise DataError(
+                f"Nobody is followed through window {window}, from {start:g} to {stop:g} {unit} after time "
+                f"zero ({listing(roster.reasons_after_baseline)}). "
+                + naming("Use fewer `periods=` or a shorter `window=`.")
+            )
         happens = self._endings.event <= end
         event = roster.leave(happens & ~self._endings.is_competing, "event", options.outcome, window)
         competing = roster.leave(happens, "competing", options.competing or options.outcome, window)
@@ -118,17 +125,6 @@ class FollowUp:
             self._left[lost] = times[lost]
             if cause == "gap":
                 self.has_gap |= lost
-
-    def _someone_left(self, window: int) -> Mask:
-        if not self.roster.present.any():
-            start, end = self._options.edges[window : window + 2]
-            unit = "days" if self._clock.dates else f"units of {self._clock.name!r}"
-            raise DataError(
-                f"Nobody is followed through window {window}, from {start:g} to {end:g} {unit} after time "
-                f"zero ({listing(self.roster.reasons_after_baseline)}). "
-                + naming("Use fewer `periods=` or a shorter `window=`.")
-            )
-        return self.roster.present
 
 
 def choose_steps(

@@ -88,7 +88,7 @@ def _filled(track: Track, records: Records) -> Floats | None:
         return track.carried
     if worst > options.max_missing or worst == 1:
         return None
-    if gaps.any() and not options.impute:
+    if not options.impute:
         window = int(gaps.any(axis=0).argmax())
         raise DataError(
             f"Covariate {track.name!r} is missing in window {window} for {records.ids.name} "

@@ -13,8 +13,7 @@ from sdld.data.conversion import NO_VALUE
 from sdld.errors import DataError, listing
 from sdld.messages import naming
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
-from sdld.records.options import PrepareOptions
-from sdld.records.roles import NAME_THE_OBSERVATION
+from sdld.records.options import NAME_THE_OBSERVATION, PrepareOptions
 from sdld.records.series import Timed
 from sdld.records.tables import Records
 from sdld.records.windows import Variable
@@ -48,9 +47,8 @@ def read_outcome(records: Records) -> Variable | Status:
     column = records.recoded(options.outcome, argument, timed=needs_times and options.by_visits)
     if options.survival or (options.survival is None and _is_an_event(column, records)):
         return _read_status(column, records)
-    return records.variable(
-        options.outcome, read_measurement(records.values(options.outcome, argument)), options.periods
-    )
+    values = read_measurement(records.values(options.outcome, argument))
+    return records.variable(options.outcome, values, options.periods)
 
 
 def _is_an_event(column: pd.Series, records: Records) -> bool:

@@ -23,10 +23,9 @@ from sdld.records.endings import find_endings
 from sdld.records.follow_up import FollowUp, choose_steps
 from sdld.records.labels import cohort_labels
 from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_table
-from sdld.records.options import PrepareOptions, read_rules
+from sdld.records.options import PrepareOptions, check_rules, read_rules, warn_of_idle_options
 from sdld.records.outcome import Status, read_outcome
 from sdld.records.prepared import PreparedStudy, with_provenance
-from sdld.records.roles import check_rules, warn_of_idle_options
 from sdld.records.series import DECIMALS, Timed
 from sdld.records.sources import Source
 from sdld.records.tables import Records

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -178,19 +178,16 @@ def _conversions(variable: str, columns: Sequence[Column], options: PrepareOptio
     levels = dict.fromkeys(level for column in columns for level in column.levels or ())
     listed = options.recode.get(variable, {})
     recode = {old: None if pd.isna([new])[0] else label(new) or None for old, new in listed.items()}
-    gaps: Literal["level", "blank"] | None = None
-    if levels:
-        is_filled = variable in options.covariates and (
-            variable in options.bands or options.missing != "indicator"
-        )
-        gaps = "level" if is_filled else "blank"
+    is_filled = variable in options.bands or (
+        variable in options.covariates and options.missing != "indicator"
+    )
     is_measured = variable in options.time_varying or (variable == options.outcome and not options.survival)
     first = Conversion(
         columns[0].name,
         variable,
         recode=with_number_spellings(recode, levels),
         cuts=tuple(map(float, options.bands.get(variable, ()))),
-        gaps=gaps,
+        gaps=("level" if is_filled else "blank") if levels else None,
         is_carried=is_measured and variable in options.carry_forward,
         is_categorical=variable in options.categorical,
     )

@@ -34,10 +34,6 @@ class Rows:
     table: pd.DataFrame
     place: Ints
 
-    def part(self, kept: Mask) -> Rows:
-        """Return some of the rows, without their columns."""
-        return Rows(self.table.iloc[:, :0][kept], self.place[kept])
-
     def by_person(self, name: str, values: Floats, ids: pd.Index) -> Floats:
         """Return values of which each person has one."""
         result, clash = self.spread(values, len(ids))

@@ -147,9 +147,8 @@ class Timed:
         Years are counted up to so many days `later`.
         """
         stop = bounds.ranks(self.moments)
-        found = (
-            stop - 1 if self._last_known is None or (self.holds and not skip_gaps) else self._last_known[stop]
-        )
+        known = None if self.holds and not skip_gaps else self._last_known
+        found = stop - 1 if known is None else known[stop]
         has_one = found >= (self.moments.first[bounds.owner] if start is None or self.holds else start)
         if self.stretches is not None and not skip_gaps:
             has_one &= self.stretches.cover(bounds)
@@ -220,10 +219,8 @@ class Intervals:
 def _by_birthdays(years: Floats, born: Floats) -> Floats:
     """Move years of average length to the right side of a birthday, where leap days put them on the wrong one."""
     near = np.abs(years - years.round()) < 0.01
-    whole, days = (
-        years[near].round(),
-        np.floor(born[near]).astype("timedelta64[D]") + np.datetime64("1970-01-01"),
-    )
+    whole = years[near].round()
+    days = np.floor(born[near]).astype("timedelta64[D]") + np.datetime64("1970-01-01")
     month = days.astype("datetime64[M]")
     then = month + (12 * whole).astype("timedelta64[M]")
     birthday = np.minimum(then + (days - month), (then + 1).astype("datetime64[D]") - 1).astype(float)

@@ -118,8 +118,7 @@ class SourceTable:
             by_moment = ties.by_moment(self.name, values, rows, len(moments))
             return Timed(moments, by_moment, lifetime=source.within, counts_years=source.years_since)
         # The gap follows every record. To bridge only those that a refill closes would look into the future.
-        intervals = self._intervals(values[:-1], clock, ties, as_supply=True)
-        return intervals.as_timed(values[-1])
+        return self._intervals(values[:-1], clock, ties, as_supply=True).as_timed(values[-1])
 
     def observation(self, clock: Clock) -> Intervals:
         """Return the records as the intervals in which people are observed."""

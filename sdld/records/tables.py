@@ -60,7 +60,12 @@ class Records:
     def __init__(self, table: pd.DataFrame, people: Any, options: PrepareOptions) -> None:
         self.options = options
         tables = _as_named([table] if people is None else [table, as_frame(people)], options)
-        self.carried = {key: text for each in tables for key, text in _own_labels(each).items()}
+        self.carried: dict[str, str] = {}
+        for (
+            each
+        ) in tables:  # One that was cut from another still carries the labels of the columns that it lost.
+            own = set(each.columns)
+            self.carried |= {key: text for key, text in carried_labels(each).items() if split_key(key, own)}
         self._table = with_labels(tables[0], {})
         self._has_people = people is not None
         self._people = with_labels(tables[1], {}) if self._has_people else pd.DataFrame()
@@ -131,8 +136,14 @@ class Records:
             raise DataError(
                 argument + f" names {name!r}, which the records have twice. Rename or remove one."
             )
+        if timed and self.options.by_visits and name in self._people:
+            fault = f" needs a value at each visit, but {name!r} "
+            raise DataError(argument + fault + naming("is in `people=`."))
         if timed and self.is_personal(name):
-            raise self._untimed(name, argument)
+            remedy = naming(
+                "Name columns by a pattern such as 'cd4_*', or give a table with times in `sources=`."
+            )
+            raise DataError(argument + f" needs values over time, but {name!r} has one a person. " + remedy)
         if name not in self._columns:
             self._columns[name] = self._gathered(name)
         return self._columns[name]
@@ -265,21 +276,11 @@ class Records:
                 yield each.table[each.source.time]
 
     def _of(self, name: str, rows: Rows) -> Rows:
-        """Return the rows of the first table that hold a variable."""
+        """Return the rows of the first table that hold a variable. A part of them comes without its columns."""
         if name not in self._variables:
             return rows
-        return rows.part(self._row_variable == self._variables.index(name))
-
-    def _untimed(self, name: str, argument: str) -> DataError:
-        if self.options.by_visits and name in self._people:
-            return DataError(
-                argument + f" needs a value at each visit, but {name!r} " + naming("is in `people=`.")
-            )
-        return DataError(
-            argument
-            + f" needs values over time, but {name!r} has one a person. "
-            + naming("Name columns by a pattern such as 'cd4_*', or give a table with times in `sources=`.")
-        )
+        kept = self._row_variable == self._variables.index(name)
+        return Rows(rows.table.iloc[:, :0][kept], rows.place[kept])
 
     def _long_column(self, name: str) -> pd.Series:
         if twins := [each for each in self._variables if each != name and _bare(each) == _bare(name)]:
@@ -371,12 +372,6 @@ def _idle_as_label(column: pd.Series) -> pd.Series:
         return column
     values = np.append(column.to_numpy(dtype=object)[:-1], np.array([NO_RECORD], dtype=object))
     return pd.Series(values, column.index, name=column.name, dtype=object)
-
-
-def _own_labels(table: pd.DataFrame) -> dict[str, str]:
-    """A table that was cut from another still carries the labels of the columns that it lost."""
-    columns = set(table.columns)
-    return {key: text for key, text in carried_labels(table).items() if split_key(key, columns)}
 
 
 def _bare(name: str) -> str:

@@ -12,14 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.values import (
-    as_entered,
-    is_missing,
-    is_numeric,
-    label,
-    read_numbers,
-    refuse_values,
-)
+from sdld.columns.values import as_entered, is_missing, is_numeric, label, read_numbers, refuse_values
 from sdld.errors import DataError
 from sdld.files.clocks import clock_times
 from sdld.files.dates import parse_dates, states_zone, zone_of

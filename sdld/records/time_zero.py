@@ -38,12 +38,14 @@ def enter(records: Records) -> Entry:
     nobody = np.zeros(len(records), dtype=bool)
     if options.time_zero_when is not None:
         return _first_meeting(options.time_zero_when, records)
-    seen = (
-        records.visits if records.visits is not None or records.observed is None else records.observed.starts
-    )
     if options.time_zero is None:
         return Entry(_unstated(records), nobody)
-    stated = _as_fine_as_visits(_stated(records), records)
+    stated, seen = _stated(records), records.visits
+    if seen is not None and records.clock.dates:
+        # Drop the time of day if a person's visits have none, or that day's visit would precede time zero.
+        stated = np.where(_has_fractions(seen), stated, np.floor(stated))
+    elif seen is None and records.observed is not None:
+        seen = records.observed.starts
     if seen is None:
         if options.late_entry is not None:
             raise DataError(
@@ -130,13 +132,6 @@ def _stated(records: Records) -> Floats:
         raise DataError(f"time_zero is {given!r}, which is neither a column nor a time. {hint}") from error
 
 
-def _as_fine_as_visits(zero: Floats, records: Records) -> Floats:
-    """Drop the time of day if a person's visits have none, or that day's visit would precede time zero."""
-    if not records.clock.dates or records.visits is None:
-        return zero
-    return np.where(_has_fractions(records.visits), zero, np.floor(zero))
-
-
 def _has_fractions(visits: Moments) -> Mask:
     return np.bincount(visits.owner, visits.time % 1 != 0, visits.people) > 0
 
@@ -152,7 +147,8 @@ def reanchor(records: Records, windows: Windows, treatment: Variable, outcome: o
         return np.isnan(windows.measured(variable)[:, 0])
 
     def move(who: Mask, target: Timed, lead: Floats | float = 0.0) -> Windows:
-        zero = windows.next_time(target.moments, ~np.isnan(target.values)) - lead
+        first = target.moments.next_marked(~np.isnan(target.values), windows.spans(target.moments)[0][:, 0])
+        zero = target.moments.time_at(first) - lead
         if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
         return place_windows(np.where(who, zero, windows.zero), records.options, treatment)

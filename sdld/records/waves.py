@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from sdld.columns.frames import as_names
@@ -15,11 +15,6 @@ from sdld.messages import mention, naming
 Columns = list[str | None]
 
 
-def is_pattern(name: object, columns: Sequence[str]) -> bool:
-    """Tell whether a name stands for several columns."""
-    return isinstance(name, str) and name.count("*") == 1 and name not in columns
-
-
 def find_waves(columns: list[str], options: Mapping[str, Any]) -> tuple[dict[str, Columns], Any]:
     """Return each pattern's columns by window, and the number of periods.
 
@@ -29,8 +24,9 @@ def find_waves(columns: list[str], options: Mapping[str, Any]) -> tuple[dict[str
     treatment, outcome, competing = (options[role] for role in ("treatment", "outcome", "competing"))
     names = [treatment, outcome, competing, *as_names(options["time_varying"], "time_varying")]
     free = [name for name in columns if name not in [*names, *as_names(options["baseline"], "baseline")]]
-    found = {name: _matches(name, free) for name in names if is_pattern(name, columns)}
-    leading = [name for name in (treatment, outcome) if isinstance(name, str) and name in found]
+    patterns = [name for name in names if name and name.count("*") == 1 and name not in columns]
+    found = {name: _matches(name, free) for name in patterns}
+    leading = [name for name in (treatment, outcome) if name in found]
     if not found and options["waves"] is None:
         return {}, options["periods"]
     if not leading:

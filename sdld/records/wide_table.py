@@ -38,16 +38,11 @@ class WideTable:
         self._is_survival = bool(options.survival)
         self._columns: dict[str, Any] = {}
         self.columns_of: dict[str, list[str]] = {}
-        self.roles: dict[str, Any] = {
-            "person": records.ids.name,
-            "treatment": [],
-            "censoring": [],
-            "outcome": [],
-        }
+        person: Any = records.ids.name
+        self.roles: dict[str, Any] = {"person": person, "treatment": [], "censoring": [], "outcome": []}
         self._add_baseline(records)
         for window, steps in groupby(follow_up.steps, lambda step: step.window):
             self._add_period(window - 1, list(steps))
-        person = self.roles["person"]
         if self._columns[person].dtype == object:  # Only people outside the cohort may have another type.
             self._columns[person] = pd.Series(self._columns[person]).infer_objects()
         self.frame = pd.DataFrame(self._columns, copy=False)
@@ -56,7 +51,8 @@ class WideTable:
         if options.missing == "indicator":
             self.roles["missing"] = options.missing
         if options.states_times:
-            ends = [step.end for step in follow_up.steps if self._is_survival or self._outcome(step.window)]
+            measured = self._tracks.get(options.outcome)
+            ends = [step.end for step in follow_up.steps if measured is None or measured.columns[step.window]]
             self.roles["times"] = (np.array(ends) - options.edges[1]).round(DECIMALS).tolist()
         if unit := _time_unit(records):
             self.roles["time_unit"] = unit
@@ -113,9 +109,6 @@ class WideTable:
         self.columns_of.setdefault(options.outcome, []).append(name)
         if not step.is_last:
             self.roles.setdefault("interim", []).append(name)
-
-    def _outcome(self, window: int) -> str | None:
-        return self._tracks[self._options.outcome].columns[window]
 
     def _add_track(self, name: str, window: int, role: str | None = None) -> None:
         track = self._tracks.get(name)

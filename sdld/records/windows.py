@@ -68,10 +68,6 @@ class Windows:
         start, end = self.spans(moments)
         return last_marked(marked)[end] >= start
 
-    def next_time(self, moments: Moments, marked: Mask) -> Floats:
-        """Return the time of each person's first marked moment from window 0 on, or NaN."""
-        return moments.time_at(moments.next_marked(marked, self.spans(moments)[0][:, 0]))
-
     def elapsed(self, times: Floats) -> Floats:
         """Return a time for each person as the time since their time zero."""
         return (times - self.zero).round(DECIMALS)
@@ -101,9 +97,8 @@ class Windows:
 def place_windows(zero: Floats, options: PrepareOptions, treatment: Variable) -> Windows:
     """Lay the windows out from each person's time zero."""
     # Arrays of people by windows are stored by window, which is how they are read.
-    edges = Bounds.by_person(
-        (just_before if options.by_visits else just_after)((options.edges[:, None] + zero).T)
-    )
+    times = (options.edges[:, None] + zero).T
+    edges = Bounds.by_person(just_before(times) if options.by_visits else just_after(times))
     cutoff = edges.time[:, 1:].copy(order="K")
     if isinstance(treatment, Timed):
         ranks = edges.ranks(treatment.moments)

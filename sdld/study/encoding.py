@@ -244,14 +244,13 @@ class _Walk:
 def _lay_out_terms(columns: list[Column], survival: bool) -> tuple[Floats, tuple[str, ...], list[Column]]:
     """Return the design, its terms' names, and the columns with their places in it."""
     names = ["Intercept"]
+    exits = [Role.CENSORING, Role.COMPETING, *([Role.OUTCOME] if survival else [])]
     placed = []
     for column in columns:
         start = len(names)
         if column.levels is not None:
             names += [f"{column.name}[{level}]" for level in column.levels[1:]]
-        elif column.role not in (Role.CENSORING, Role.COMPETING) and not (
-            survival and column.role is Role.OUTCOME
-        ):
+        elif column.role not in exits:
             names.append(column.name)
         placed.append(replace(column, terms=range(start, len(names))))
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from sdld.columns.values import is_missing, yes_no
+from sdld.columns.values import NAME_THE_PERSON, is_missing, yes_no
 from sdld.data.cohort import Cohort
 from sdld.data.encoded import EncodedStudy
 from sdld.data.rare import FEWEST, people_by_level
 from sdld.data.timeline import Role
-from sdld.messages import Message, Note, advice, caution, column_names, joined, listed, mention, naming, note
+from sdld.messages import Message, Note, caution, column_names, joined, listed, mention, naming, note
 from sdld.sentences import ColumnName, People, RareLabel, Words
 
 _MOST_COLUMNS = 8
@@ -57,9 +57,8 @@ def _on_competing_events(study: EncodedStudy) -> Iterator[Note]:
     also_event = np.zeros(len(cohort), dtype=bool)
     also_dropout = np.zeros(len(cohort), dtype=bool)
     start = 0
-    for column, outcome in zip(
-        cohort.with_role(Role.COMPETING), cohort.with_role(Role.OUTCOME), strict=False
-    ):
+    outcomes = cohort.with_role(Role.OUTCOME)
+    for column, outcome in zip(cohort.with_role(Role.COMPETING), outcomes, strict=False):
         also_event |= (cohort.last_seen == column.position) & (yes_no(study.frame[outcome.name]) == 1)
         left_before = (cohort.last_seen >= start) & (cohort.last_seen < column.position)
         also_dropout |= left_before & (yes_no(study.frame[column.name]) == 1)
@@ -105,12 +104,11 @@ def _on_covariates(cohort: Cohort) -> Iterator[Note]:
     for column in cohort.baseline:
         could_be_id = column.levels is None and len(cohort) >= 50 and not column.is_binary
         if could_be_id and not (column.values % 1).any() and len(np.unique(column.values)) == len(cohort):
-            how = advice("identifier", naming("name it in `person=`"))
             yield caution(
                 "Covariate {name} is a different whole number in every row.",
                 "If it identifies people, {how} so that no model or split uses it.",
                 name=ColumnName(column.name),
-                how=how,
+                how=NAME_THE_PERSON,
             )
 
 

@@ -71,7 +71,8 @@ def _read(
         as_grouped = read(order(time_varying=time_varying))
     except DataError:
         return read(timeline), []
-    if by_period is None and _dropouts_have_an_outcome(as_grouped):
+    has_outcome = ~is_missing(as_grouped.frame[as_grouped.names(Role.OUTCOME)[0]])
+    if by_period is None and (has_outcome & ~as_grouped.cohort.observed).any():
         return read(timeline), []  # Its refusal names the real fault.
     doubt = caution(
         "The censoring columns ({names}) all stand before the first outcome, and were read as reasons for dropout "
@@ -92,10 +93,6 @@ def _shows_its_periods(study: EncodedStudy) -> bool:
     if has_earlier and (study.coding.marks(study.frame[last.name])[dropouts] == 1).all():
         return True
     return bool(is_missing(study.frame[cohort.columns[-1].name])[later].any())
-
-
-def _dropouts_have_an_outcome(study: EncodedStudy) -> bool:
-    return not is_missing(study.frame[study.names(Role.OUTCOME)[0]])[~study.cohort.observed].all()
 
 
 def _can_stand_alone(roles: dict[str, Role], columns: list[str]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations
 from math import isfinite, nan, prod
 
@@ -120,14 +121,11 @@ def _warn_of_other_reading(text: str, clauses: Sequence[Clause], columns: Sequen
     if all(clause.column.levels is None for clause in clauses):
         return
     table = pd.DataFrame({column.name: _as_given(column) for column in columns if column.name in text})
-    try:
-        condition = Condition.read(text, "subgroups")
-        if condition.expression is None:
-            return
-        as_condition = condition.truth_in(table) == 1
-    except DataError:
-        return
-    if (as_condition != np.all([clause.truth() == 1 for clause in clauses], axis=0)).any():
+    as_rule = as_condition = np.all([clause.truth() == 1 for clause in clauses], axis=0)
+    with suppress(DataError):
+        if (condition := Condition.read(text, "subgroups")).expression is not None:
+            as_condition = condition.truth_in(table) == 1
+    if (as_condition != as_rule).any():
         warn(
             f"The rule {text!r} is read by its labels and their order. As a condition in R's syntax it would "
             "select other people. To leave no doubt, list the labels, as in site in {a, b}."
@@ -162,9 +160,7 @@ class _Space:
         self._labels = labels
 
     def box(self, clauses: Sequence[Clause]) -> _Box:
-        return self._within(
-            (each.column.name, self.scales[each.column.name].meeting(each)) for each in clauses
-        )
+        return self._within((c.column.name, self.scales[c.column.name].meeting(c)) for c in clauses)
 
     def box_meeting(self, condition: Condition) -> _Box:
         return self._within(limit for part in condition.parts() for limit in self._limits(part))
