@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from sdld.messages import spelled
 
@@ -58,7 +59,7 @@ def without_row_labels(message: str) -> str:
     return re.sub(rf"(\d rows?) \((?:{quoted}|\([^()]*\)|[^()])*?\)", r"\1", message)
 
 
-def listing(values: Iterable[object], most: int = 5) -> str:
+def listing(values: Iterable[Any], most: int = 5) -> str:
     """Quote the first few values for a message."""
     items = list(values)
     shown = [repr(item.item() if getattr(item, "shape", None) == () else item) for item in items[:most]]

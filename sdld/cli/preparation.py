@@ -202,7 +202,7 @@ def _fields(column: pd.Series) -> list[str]:
 
 def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
     timing = {"times": list(study.times or ()), "time_unit": study.internal.vocabulary.time_unit}
-    roles = study.roles | {key: value for key, value in timing.items() if value}
+    roles: dict[str, Any] = study.roles | {key: value for key, value in timing.items() if value}
     labelled = study.frame.drop(columns=roles["censoring"]).select_dtypes("category")
     levels = {name: [str(level) for level in labelled[name].cat.categories] for name in labelled.columns}
     ordered = [name for name in levels if labelled[name].cat.ordered]

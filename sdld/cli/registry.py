@@ -58,8 +58,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         point_out_unused_keys(context)
         given = {name: user_path(each) if isinstance(each, Path) else each for name, each in given.items()}
         given = reconciled(context, given) | {"context": context}
-        given |= {name: _gathered(group, given) for name, group in groups.items()}
         try:
+            given |= {name: _gathered(group, given) for name, group in groups.items()}
             function(**{name: given[name] for name in parameters})
         except KeyboardInterrupt:
             kept = given.get("checkpoint")
