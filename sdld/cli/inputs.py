@@ -30,7 +30,7 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
-from sdld.formulas.conditions import Condition, chosen_on_the_future, eligibility_steps, read_where
+from sdld.formulas.conditions import Condition, read_where
 from sdld.formulas.models import split_formula
 from sdld.messages import Message, mention
 from sdld.options import rows
@@ -107,7 +107,7 @@ def analysis_arguments(
     carried = carried_labels(frame)
     frame = with_labels(frame, {})
     conditions = read_where(roles.where)
-    kept, flow = _eligible(frame, conditions, _flow(roles.flow))
+    kept, flow = _eligible(frame, conditions, roles.flow)
     if roles.escaped:
         frame = _respelled(frame, unescaped)
     if not kept.all():
@@ -136,7 +136,7 @@ def analysis_arguments(
     frame = with_labels(frame.drop(columns=ignored), carried)
     study = _study(frame, roles, notes=notes, flow=flow, labels=labels)
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
-    doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
+    doubts = [doubt for condition in conditions for doubt in condition.chosen_on_the_future(later)]
     recoded = (recoding.treated, recoding.control) if recoding else ()
     study.internal = replace(
         study.internal,
@@ -163,17 +163,19 @@ def analysis_arguments(
 
 
 def _eligible(
-    frame: pd.DataFrame, conditions: list[Condition], flow: dict[str, Any]
+    frame: pd.DataFrame, conditions: list[Condition], steps: list[str] | None
 ) -> tuple[Mask, dict[str, Any]]:
-    """Mark the rows that meet the conditions, and return the flow with a step for each.
+    """Mark the rows that meet the conditions, and return the flow: the `steps` so far, and one for each.
 
     A condition can spell a label as the user does or as a cohort's file does, whichever release wrote that.
     """
+    stated = (text.rpartition("=") for text in steps or [])
+    flow: dict[str, Any] = {step: int(n) if n.strip().isdecimal() else n for step, _, n in stated}
     kept = np.ones(len(frame), dtype=bool)
     for condition in conditions:
         flow = flow or {"In the records": len(frame)}
         seen = frame if _WITH_APOSTROPHE.search(condition.text) else _respelled(frame, other_spelling)
-        unknown, last = eligibility_steps(condition, condition.truth_in(seen))
+        unknown, last = condition.flow_steps(condition.truth_in(seen))
         for met, step, _ in [unknown, last] if (kept & ~unknown[0]).any() else [last]:
             # A step that prepare took too keeps its count, and is listed again only if it excludes more.
             is_again = step in flow and (kept & ~met).any()
@@ -238,11 +240,6 @@ def read_saved(path: Path, kinds: Collection[str] = KINDS) -> Any:
 def _by_use(texts: list[str] | None) -> list[Any]:
     """Return an option's names; a list for each use if it was given several times."""
     return [split_list([text]) for text in texts] if texts and len(texts) > 1 else split_list(texts)
-
-
-def _flow(texts: list[str] | None) -> dict[str, Any]:
-    steps = (text.rpartition("=") for text in texts or [])
-    return {step: int(count) if count.strip().isdecimal() else count for step, _, count in steps}
 
 
 def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[str, str]) -> None:

@@ -182,6 +182,22 @@ class Condition:
             self._check_cells(column)
         return Value(np.where(places < 0, np.nan, places), "factor", tuple(levels))
 
+    def flow_steps(self, truth: Floats) -> Iterator[tuple[Mask, str, str]]:
+        """Yield who passes each of its steps in a flow, the step's name, and the reason for those who do not."""
+        yield ~np.isnan(truth), f"With the values to judge {self.text}", f"{self.text} unknown"
+        yield truth == 1, f"With {self.text}", f"not {self.text}"
+
+    def chosen_on_the_future(self, later: Collection[str]) -> Iterator[Note]:
+        """Point out a condition on columns that are known only after treatment starts."""
+        if names := [name for name in self.names(list(later)) if name in later]:
+            yield caution(
+                "The condition {condition} chooses people by {names}, from after treatment starts. Treatment "
+                "can affect who is chosen, which biases the effect.",
+                "Choose by what is known at baseline.",
+                condition=Words(repr(self.text)),
+                names=column_names(names),
+            )
+
     def _is_rule(self, known: Collection[str]) -> bool:
         """Tell whether it is a rule. If it can be read both ways among the `known` names, R's reading stands."""
         names = set(_names(self.expression))
@@ -356,21 +372,3 @@ def read_where(where: Any) -> list[Condition]:
     """Return one condition, several or None as a list."""
     texts = where if isinstance(where, list | tuple) else [] if where is None else [where]
     return [Condition.read(text, naming("`where=`")) for text in texts]
-
-
-def eligibility_steps(condition: Condition, truth: Floats) -> Iterator[tuple[Mask, str, str]]:
-    """Yield who passes each of a condition's steps, the step's name, and the reason for those who do not."""
-    yield ~np.isnan(truth), f"With the values to judge {condition.text}", f"{condition.text} unknown"
-    yield truth == 1, f"With {condition.text}", f"not {condition.text}"
-
-
-def chosen_on_the_future(condition: Condition, later: Collection[str]) -> Iterator[Note]:
-    """Point out a condition on columns that are known only after treatment starts."""
-    if names := [name for name in condition.names(list(later)) if name in later]:
-        yield caution(
-            "The condition {condition} chooses people by {names}, from after treatment starts. Treatment can affect "
-            "who is chosen, which biases the effect.",
-            "Choose by what is known at baseline.",
-            condition=Words(repr(condition.text)),
-            names=column_names(names),
-        )

@@ -13,7 +13,7 @@ from sdld.arrays import Floats, Mask
 from sdld.columns.values import label, level_numbers
 from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
-from sdld.formulas.conditions import Condition, chosen_on_the_future
+from sdld.formulas.conditions import Condition
 from sdld.formulas.syntax import Name
 from sdld.messages import Note, caution, column_names, joined, naming
 from sdld.records.columns import MOST_CODES, Levels
@@ -256,7 +256,7 @@ def _conditions_on_the_future(records: Records) -> Iterator[Note]:
     later += [name for columns in options.waves.values() for name in columns[1:] if name]
     flags = [Condition(name, Name(name), "exclude") for name in options.exclude]
     for condition in (*options.where, *flags):
-        yield from chosen_on_the_future(condition, later)
+        yield from condition.chosen_on_the_future(later)
 
 
 def _misread_sources(records: Records) -> Iterator[Note]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError
-from sdld.formulas.conditions import Condition, eligibility_steps
+from sdld.formulas.conditions import Condition
 from sdld.records.endings import Endings, first_yes
 from sdld.records.options import PrepareOptions
 from sdld.records.series import Bounds, just_after, just_before
@@ -91,7 +91,7 @@ def _require_records(roster: Roster, records: Records, windows: Windows, entry: 
         _require_condition(roster, condition, truth)
     has_zero = ~np.isnan(windows.zero)
     if (when := options.time_zero_when) is not None:
-        roster.require(*next(eligibility_steps(when, np.where(entry.is_unknown, np.nan, has_zero))))
+        roster.require(*next(when.flow_steps(np.where(entry.is_unknown, np.nan, has_zero))))
         roster.require(has_zero, f"With {when.text} at some time", f"never {when.text}", is_stated=True)
     roster.require(has_zero, "With a time zero", "no time zero")
     if options.excludes_late:
@@ -138,7 +138,7 @@ def _require_at_risk(roster: Roster, endings: Endings, options: PrepareOptions) 
 
 
 def _require_condition(roster: Roster, condition: Condition, truth: Floats) -> None:
-    judged, met = eligibility_steps(condition, truth)
+    judged, met = condition.flow_steps(truth)
     roster.require(*judged)
     roster.require(*met, is_stated=True)
 

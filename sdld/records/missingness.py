@@ -108,12 +108,8 @@ def _stand_in(track: Track, window: int) -> float:
     return float(np.nanmean(track.carried[:, window] if np.isnan(own).all() else own))
 
 
-def missingness_table(tracks: list[Track]) -> pd.DataFrame:
-    """Return a row a variable and window, with where its values came from."""
-    return pd.concat(map(_missingness, tracks), ignore_index=True)
-
-
-def _missingness(track: Track) -> pd.DataFrame:
+def missingness_rows(track: Track) -> pd.DataFrame:
+    """Return a row for each window, with where the variable's values came from."""
     measured, known = ((~np.isnan(values)).sum(axis=0) for values in (track.measured, track.carried))
     at_risk = track.at_risk.sum(axis=0)
     windows = np.flatnonzero(at_risk)

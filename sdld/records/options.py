@@ -132,7 +132,12 @@ def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
         given["window"] = given["duration"]
     edges = _edges(given["window"], periods, given)
     given["periods"] = len(edges) - 2
-    return PrepareOptions(edges=edges, has_window=given["window"] is not None, **given)
+    checked = PrepareOptions(edges=edges, has_window=given["window"] is not None, **given)
+    # Options must not contradict each other, or be without effect. The first fault is the one named.
+    for find_faults in (_layout_faults, _outcome_faults, _role_faults, _reference_faults):
+        if fault := next(find_faults(checked), None):
+            raise DataError(fault)
+    return checked
 
 
 def _in_one_form(option: Option, value: Any) -> Any:
@@ -236,14 +241,7 @@ def _changes(name: str, given: Any) -> dict[str, object]:
     return {code_name(old): new for old, new in given.items()}
 
 
-def check_rules(options: PrepareOptions) -> None:
-    """Refuse options that contradict each other, or that would have no effect. The first fault is the one named."""
-    for faults in (_in_layout, _in_outcome, _in_roles, _in_references):
-        for fault in faults(options):
-            raise DataError(fault)
-
-
-def _in_layout(options: PrepareOptions) -> Iterator[str]:
+def _layout_faults(options: PrepareOptions) -> Iterator[str]:
     given = {name for name, value in vars(options).items() if value is not None}
     needs = {"time": "person", "stop": "time", "duration": "time", "variable": "time"}
     for argument, needed in needs.items():
@@ -280,7 +278,7 @@ def _in_layout(options: PrepareOptions) -> Iterator[str]:
             yield "Someone without records may be untreated, or may not be observed. " + NAME_THE_OBSERVATION
 
 
-def _in_outcome(options: PrepareOptions) -> Iterator[str]:
+def _outcome_faults(options: PrepareOptions) -> Iterator[str]:
     codes = [*options.event_code, *options.competing_code, *options.censored_code]
     if codes and not options.event_code:
         yield naming("Name the event's code in `event_code=` too.")
@@ -296,7 +294,7 @@ def _in_outcome(options: PrepareOptions) -> Iterator[str]:
         )
 
 
-def _in_roles(options: PrepareOptions) -> Iterator[str]:
+def _role_faults(options: PrepareOptions) -> Iterator[str]:
     if (options.variable is None) != (options.value is None):
         yield naming("A table with a row a measurement needs both `variable=` and `value=`.")
     singles = [role for role, row in rows(PrepareOptions).items() if row.kind in (COLUMN, SOLE_COLUMN)]
@@ -313,7 +311,7 @@ def _in_roles(options: PrepareOptions) -> Iterator[str]:
         yield f"Column {name!r} is named more than once, in {' and '.join(places)}. Give it one role.{hint}"
 
 
-def _in_references(options: PrepareOptions) -> Iterator[str]:
+def _reference_faults(options: PrepareOptions) -> Iterator[str]:
     """Find the options about a column to which they would not be applied."""
     if twice := repeated([*options.bands, *options.categorical, *options.ordered]):
         yield f"Name {listing(twice)} once, " + naming(

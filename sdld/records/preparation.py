@@ -22,8 +22,8 @@ from sdld.records.eligibility import enrol
 from sdld.records.endings import find_endings
 from sdld.records.follow_up import FollowUp, choose_steps
 from sdld.records.labels import cohort_labels
-from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_table
-from sdld.records.options import PrepareOptions, check_rules, read_rules, warn_of_idle_options
+from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_rows
+from sdld.records.options import read_rules, warn_of_idle_options
 from sdld.records.outcome import Status, read_outcome
 from sdld.records.prepared import PreparedStudy, with_provenance
 from sdld.records.series import DECIMALS, Timed
@@ -264,16 +264,14 @@ def prepare(
     """
     options = {name: given for name, given in locals().items() if name != "visits"}
     table = as_frame(visits)
-    rules = read_rules(list(table.columns), **options)
-    check_rules(rules)
-    return assemble(Records(table, people, rules), rules)
+    return _assemble(Records(table, people, read_rules(list(table.columns), **options)))
 
 
-def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
+def _assemble(records: Records) -> PreparedStudy:
     """Read the treatment and the outcome, place the windows, enrol people, follow them, and widen."""
-    values, levels = read_treatment(
-        records.values(options.treatment, "treatment", timed=options.by_visits), options
-    )
+    options = records.options
+    column = records.values(options.treatment, "treatment", timed=options.by_visits)
+    values, levels = read_treatment(column, options)
     treatment = records.variable(options.treatment, values)
     outcome = read_outcome(records)
     options = records.options = replace(options, survival=isinstance(outcome, Status))
@@ -324,7 +322,7 @@ def assemble(records: Records, options: PrepareOptions) -> PreparedStudy:
         with_labels(table.frame, cohort_labels(records, table)),
         table.roles,
         follow_up=people.set_axis(records.ids),
-        missingness=missingness_table(tracks),
+        missingness=pd.concat(map(missingness_rows, tracks), ignore_index=True),
         before_after=before_after_table(tracks),
         accounting=accounting_table(records.ledgers(), windows.zero, end, horizon),
         notes=cautions,

@@ -90,7 +90,11 @@ def test_two_records_in_one_period_are_pointed_out(other, message):
     [
         ({"competing": ["D1", "D2"]}, {}, "a column for each of the 3 outcome columns"),
         ({"competing": ["D1", "D2", "Y3"]}, {}, "named more than once"),
-        ({"competing": ["D1", "D2", "noise"], "time_varying": [[], []], "baseline": "age"}, {}, "is 0 or 1"),
+        (
+            {"competing": ["D1", "D2", "noise"], "time_varying": [[], []], "baseline": "age"},
+            {},
+            "must be 0 or 1",
+        ),
         ({"survival": False}, {}, "needs an outcome that is an event"),
         ({"times": [1, 2]}, {}, "a number for each"),
         ({"times": [1, 3, 2]}, {}, "must rise"),
