@@ -1,4 +1,4 @@
-"""How sdld refuses input and warns about it."""
+"""How sdld refuses input and warns about it. This module stays free of heavy imports."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import difflib
 import inspect
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from sdld.messages import spelled
 
@@ -59,10 +59,10 @@ def without_row_labels(message: str) -> str:
     return re.sub(rf"(\d rows?) \((?:{quoted}|\([^()]*\)|[^()])*?\)", r"\1", message)
 
 
-def listing(values: Iterable[object], most: int = 5) -> str:
+def listing(values: Iterable[Any], most: int = 5) -> str:
     """Quote the first few values for a message."""
     items = list(values)
-    shown = [repr(item.item() if isinstance(item, np.generic) else item) for item in items[:most]]
+    shown = [repr(item.item() if getattr(item, "shape", None) == () else item) for item in items[:most]]
     shown = [text if len(text) <= 60 else text[:57] + "..." for text in shown]
     return ", ".join(shown) + (", ..." if len(items) > most else "")
 
@@ -71,6 +71,11 @@ def some_rows(labels: Iterable[object]) -> str:
     """Count the offending rows and name the first few by their labels."""
     items = list(labels)
     return f"{len(items):,} row{'' if len(items) == 1 else 's'} ({listing(items)})"
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    """Return the names that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -16,28 +16,27 @@ from sdld import defaults
 from sdld.arrays import Mask
 from sdld.cli.labels import column_labels
 from sdld.cli.options import EstimatorOptions, FileOptions, StudyOptions
-from sdld.cli.preparation_inputs import in_either_case, read_mixed
+from sdld.cli.preparation import in_either_case, read_mixed
 from sdld.cli.provenance import each_once, read_conversions, read_note, with_exact_times
 from sdld.cli.regimes import Recoding, read_regimes
 from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
 from sdld.columns.escaping import other_spelling, unescaped
 from sdld.columns.frames import require_columns
-from sdld.columns.values import is_missing, level_numbers, natural_order
+from sdld.columns.values import is_missing, level_numbers, natural_order, offending
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.errors import DataError, listing, one_of, some_rows, warn
+from sdld.errors import DataError, listing, one_of, warn
 from sdld.estimands.contrasts import SCALES
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
-from sdld.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition, read_where
 from sdld.formulas.models import split_formula
 from sdld.messages import Message, mention
 from sdld.options import rows
 from sdld.r.estimator import Ltmle
 from sdld.results.loading import KINDS, load_one_of
 from sdld.results.result import Result
-from sdld.study.eligibility import chosen_on_the_future, eligibility_steps, read_where
 from sdld.study.study import Study
 
 _ESTIMATORS: dict[str, Any] = {"tmle": TMLE, "ipw": IPW, "gcomp": GComputation, "ltmle": Ltmle}
@@ -49,7 +48,7 @@ _LABELLED = r"([^=]*\[.*?\])\s*(=)(.*)"
 _WITH_APOSTROPHE = re.compile(r"""(["`]\\?|'\\)'\s*[-=+@]""")
 
 
-def read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
+def _read_people(path: Path, file: FileOptions, text: Iterable[str | None]) -> pd.DataFrame:
     """Read a table whose rows count from 1, as in R."""
     frame = file.read(path, _in_both_spellings(text))
     return frame.set_axis(range(1, len(frame) + 1))
@@ -69,7 +68,7 @@ def read_people_for(path: Path, file: FileOptions, person: str | None, saved: An
         recoded = [name for name, each in named.items() if each.recode]
         frame = read_mixed(path, asdict(file), recoded, _in_both_spellings(text))
     else:
-        frame = read_people(path, file, text)
+        frame = _read_people(path, file, text)
     if person is not None and person not in frame.columns:
         frame = frame.rename(columns={other_spelling(person): person})
         require_columns(frame.columns, [person], "--person")
@@ -104,11 +103,11 @@ def analysis_arguments(
 ) -> dict[str, Any]:
     """Return the arguments that every analysis takes. Labels are coded as any `result` has them."""
     levels = by_column(roles.ordered, "--ordered", "stage=I,II,III")
-    frame = read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
+    frame = _read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
     carried = carried_labels(frame)
     frame = with_labels(frame, {})
     conditions = read_where(roles.where)
-    kept, flow = _eligible(frame, conditions, _flow(roles.flow))
+    kept, flow = _eligible(frame, conditions, roles.flow)
     if roles.escaped:
         frame = _respelled(frame, unescaped)
     if not kept.all():
@@ -116,37 +115,29 @@ def analysis_arguments(
     _make_categories(frame, split_list(roles.categorical), levels)
     ignored = split_list(roles.ignore)
     require_columns(frame.columns, ignored, "--ignore")
-    needed = split_list(
-        [*roles.treatment, *roles.outcome, *(roles.censoring or []), *(roles.competing or [])]
-    )
+    treatment, outcome = split_list(roles.treatment), split_list(roles.outcome)
+    needed = [*treatment, *outcome, *split_list(roles.censoring), *split_list(roles.competing)]
     if clash := set(ignored) & set(needed):
         raise DataError(f"--ignore names {listing(clash)}, which the analysis needs. Take it off that list.")
-    treatment = split_list(roles.treatment)
     require_columns(frame.columns, treatment, "--treatment")
-    regimes = read_regimes(
-        frame,
-        treatment,
-        {"treated": how.treated, "control": how.control},
-        keep_labels=roles.keep_labels,
-        earlier=None if result is None else result.internal.estimand,
-    )
-    borrowed = list(regimes.columns)
-    estimator = _estimator(frame, how, regimes.recoding, borrowed)
+    earlier = None if result is None else result.internal.estimand
+    regimes, borrowed, recoding = read_regimes(frame, treatment, how, roles.keep_labels, earlier)
+    estimator = _estimator(frame, how, recoding, borrowed)
     # A column that holds a regime or a probability is a covariate too, unless it is appended to the table.
-    require_columns(frame.columns, split_list(roles.outcome), "--outcome")
-    appended = frame.columns[max(map(list(frame.columns).index, split_list(roles.outcome)), default=0) + 1 :]
+    require_columns(frame.columns, outcome, "--outcome")
+    appended = frame.columns[max(map(list(frame.columns).index, outcome), default=0) + 1 :]
     named = split_list([*roles.treatment, *(roles.baseline or []), *(roles.time_varying or [])])
     ignored += [name for name in borrowed if name in appended and name not in named]
     notes: list[Any] = [*map(read_note, roles.prepared_note or ()), *(roles.note or ())]
-    labels = column_labels(roles, list(frame.columns), ignored, regimes.recoding)
-    if regimes.recoding:
-        notes.append(regimes.recoding.note)
-        carried = regimes.recoding.arm_labels | regimes.recoding.relabelled(carried, set(frame.columns))
+    labels = column_labels(roles, list(frame.columns), ignored, recoding)
+    if recoding:
+        notes.append(recoding.note)
+        carried = recoding.arm_labels | recoding.relabelled(carried, set(frame.columns))
     frame = with_labels(frame.drop(columns=ignored), carried)
     study = _study(frame, roles, notes=notes, flow=flow, labels=labels)
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
-    doubts = [doubt for condition in conditions for doubt in chosen_on_the_future(condition, later)]
-    recoded = (regimes.recoding.treated, regimes.recoding.control) if regimes.recoding else ()
+    doubts = [doubt for condition in conditions for doubt in condition.chosen_on_the_future(later)]
+    recoded = (recoding.treated, recoding.control) if recoding else ()
     study.internal = replace(
         study.internal,
         notes=each_once([*doubts, *study.internal.notes]),
@@ -155,16 +146,15 @@ def analysis_arguments(
     )
     if follow_up is not None:
         beside = path.parent / follow_up
-        study.internal = with_exact_times(
-            study.internal, beside if beside.exists() else follow_up, roles.person
-        )
+        follow_up = beside if beside.exists() else follow_up
+        study.internal = with_exact_times(study.internal, follow_up, roles.person)
     for doubt in doubts:
         warn(doubt.message)
     contrast = how.contrast or defaults.CONTRAST
     one_of(contrast, mention("contrast", ...), tuple(SCALES))
     return {
         "study": study,
-        **regimes.arguments,
+        **regimes,
         "contrast": contrast,
         "population": how.population or defaults.POPULATION,
         "method": how.method or defaults.METHOD,
@@ -173,17 +163,19 @@ def analysis_arguments(
 
 
 def _eligible(
-    frame: pd.DataFrame, conditions: list[Condition], flow: dict[str, Any]
+    frame: pd.DataFrame, conditions: list[Condition], steps: list[str] | None
 ) -> tuple[Mask, dict[str, Any]]:
-    """Mark the rows that meet the conditions, and return the flow with a step for each.
+    """Mark the rows that meet the conditions, and return the flow: the `steps` so far, and one for each.
 
     A condition can spell a label as the user does or as a cohort's file does, whichever release wrote that.
     """
+    stated = (text.rpartition("=") for text in steps or [])
+    flow: dict[str, Any] = {step: int(n) if n.strip().isdecimal() else n for step, _, n in stated}
     kept = np.ones(len(frame), dtype=bool)
     for condition in conditions:
         flow = flow or {"In the records": len(frame)}
         seen = frame if _WITH_APOSTROPHE.search(condition.text) else _respelled(frame, other_spelling)
-        unknown, last = eligibility_steps(condition, condition.truth_in(seen))
+        unknown, last = condition.flow_steps(condition.truth_in(seen))
         for met, step, _ in [unknown, last] if (kept & ~unknown[0]).any() else [last]:
             # A step that prepare took too keeps its count, and is listed again only if it excludes more.
             is_again = step in flow and (kept & ~met).any()
@@ -200,8 +192,7 @@ def _study(frame: pd.DataFrame, roles: StudyOptions, **worked_out: Any) -> Study
     """Make the study. A row that is named as an argument of `Study` goes to it as its kind says."""
     options, taken = rows(StudyOptions), signature(Study).parameters
     given = as_arguments({option: getattr(roles, name) for name, option in options.items() if name in taken})
-    for name in ("missing", "missing_outcome"):
-        given[name] = options[name].checked(given.get(name) or options[name].default, mention(name, ...))
+    given |= {name: given.get(name) or defaults.MISSING for name in ("missing", "missing_outcome")}
     given["times"] = _numbers(roles.times, "--times") if roles.times else None
     time_varying = [split_list([text]) for text in roles.time_varying or []]
     given["treatment"] = _treatment_by_period(roles.treatment, len(time_varying) + 1)
@@ -246,19 +237,9 @@ def read_saved(path: Path, kinds: Collection[str] = KINDS) -> Any:
     return load_one_of((present or files)[0], kinds)
 
 
-def landmark_numbers(texts: list[str] | None) -> Any:
-    """Return the entries of --at, leaving the library to refuse those that are no numbers."""
-    return [int(text) if text.isdecimal() else text for text in split_list(texts)] if texts else None
-
-
 def _by_use(texts: list[str] | None) -> list[Any]:
     """Return an option's names; a list for each use if it was given several times."""
     return [split_list([text]) for text in texts] if texts and len(texts) > 1 else split_list(texts)
-
-
-def _flow(texts: list[str] | None) -> dict[str, Any]:
-    steps = (text.rpartition("=") for text in texts or [])
-    return {step: int(count) if count.strip().isdecimal() else count for step, _, count in steps}
 
 
 def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[str, str]) -> None:
@@ -271,12 +252,10 @@ def _make_categories(frame: pd.DataFrame, unordered: list[str], ordered: dict[st
         codes = level_numbers(frame[name], levels)
         if (unlisted := np.isnan(codes) & ~is_missing(frame[name])).any():
             raise DataError(
-                f"Column {name!r} has {listing(frame[name][unlisted].unique())} in "
-                f"{some_rows(frame.index[unlisted])}. List every level in --ordered."
+                f"Column {name!r} has {offending(frame[name], unlisted)}. List every level in --ordered."
             )
-        frame[name] = pd.Categorical.from_codes(
-            np.nan_to_num(codes, nan=-1).astype(int), pd.Index(levels), True
-        )
+        places = np.nan_to_num(codes, nan=-1).astype(int)
+        frame[name] = pd.Categorical.from_codes(places, pd.Index(levels), ordered=True)
 
 
 def _estimator(

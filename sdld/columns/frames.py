@@ -1,15 +1,14 @@
-"""Taking in the caller's table, and the per-person values that come beside it."""
+"""Taking in the caller's table, and matching the values that come beside it to its people, nodes or regimes."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdld.errors import DataError, listing, suggestion
+from sdld.errors import DataError, listing, repeated, suggestion
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -26,8 +25,8 @@ def as_frame(table: Any) -> pd.DataFrame:
             "To read a file, use sdld.read_table(path)."
         )
     names = [str(name) for name in table.columns]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise DataError(f"More than one column is named {listing(repeated)}. Give each its own name.")
+    if twice := repeated(names):
+        raise DataError(f"More than one column is named {listing(twice)}. Give each its own name.")
     return table.set_axis(names, axis="columns")
 
 
@@ -82,3 +81,33 @@ def aligned_column(values: Any, index: pd.Index, argument: str) -> pd.Series:
     if table.shape[1] != 1:
         raise DataError(f"{argument} must hold one value a person, not {table.shape[1]}.")
     return table.iloc[:, 0].rename(argument)
+
+
+def in_order(given: Any, wanted: Sequence[Any], what: str, axis: int) -> Any:
+    """Return a Series or table with an axis in the wanted order, and anything else as it is.
+
+    Labels decide if they are the wanted ones. Otherwise position does, unless some label contradicts it.
+    """
+    if not isinstance(given, pd.Series | pd.DataFrame) or given.axes[axis].tolist() == list(wanted):
+        return given
+    labels = given.axes[axis]
+    is_default = labels.tolist() == list(range(len(labels)))
+    is_named = set(labels) == set(wanted)
+    if is_named and not is_default and labels.is_unique:
+        order = labels.get_indexer(pd.Index(wanted))
+        return given.iloc[:, order] if isinstance(given, pd.DataFrame) and axis else given.iloc[order]
+    places = {str(name).casefold(): place for place, name in enumerate(wanted)}
+    misplaced = any(places.get(str(name).casefold(), place) != place for place, name in enumerate(labels))
+    if len(labels) == len(wanted) and misplaced and (is_named or not is_default):
+        raise DataError(
+            f"{what} is labelled {listing(labels, 12)} and stands for {listing(wanted, 12)}, so matching by "
+            "label and by position disagree. Give it those labels in that order, or pass .to_numpy() to "
+            "match by position."
+        )
+    return given
+
+
+def refuse_repeats(labels: pd.Index, what: str) -> None:
+    """Refuse names of which only the last would count."""
+    if twice := repeated(labels):
+        raise DataError(f"{what} has {listing(twice)} more than once. Give each its own name.")

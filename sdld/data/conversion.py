@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
-from sdld.columns.precision import as_entered
-from sdld.columns.values import is_answer, label, level_numbers, number_label, read_numbers, yes_no
+from sdld.columns.values import (
+    as_entered,
+    is_answer,
+    label,
+    level_numbers,
+    number_label,
+    read_numbers,
+    yes_no,
+)
 from sdld.data.cohort import Column
 from sdld.data.rare import aliases_for, is_alias, places_among, salts_of, spellings
 from sdld.errors import DataError, listing, warn
@@ -25,9 +32,7 @@ NO_VALUE = "<NA>"
 
 def code_name(value: Any) -> str:
     """Return the name by which options refer to a value, which may be a missing one."""
-    return (
-        NO_VALUE if pd.api.types.is_scalar(value) and (pd.isna(value) or not label(value)) else label(value)
-    )
+    return NO_VALUE if pd.api.types.is_scalar(value) and pd.isna(value) else label(value) or NO_VALUE
 
 
 def coded(column: pd.Series) -> tuple[Ints, list[object], list[str]]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable
 from enum import StrEnum
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sdld.columns.frames import as_names, require_columns
-from sdld.errors import DataError, listing
+from sdld.errors import DataError, listing, repeated
 from sdld.messages import naming
 
 _MAX_PERIODS = 250
@@ -197,9 +196,7 @@ def _among_the_last(order: list[str], named: dict[str, list[str]]) -> bool:
 def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
     """Tell whether a table's order can be a time order, and is not, say, grouped by role or sorted."""
     place = {argument: [order.index(name) for name in names] for argument, names in named.items()}
-    treatment = place["treatment"]
-    censoring = place["censoring"]
-    outcome = place["outcome"]
+    treatment, censoring, outcome = place["treatment"], place["censoring"], place["outcome"]
     first, last = min(treatment + censoring), max(treatment + censoring)
     alternate = len(censoring) != len(treatment) or all(
         max(before) < min(after) for before, after in pairwise(zip(treatment, censoring, strict=True))
@@ -218,9 +215,7 @@ def _in_periods(order: list[str], named: dict[str, list[str]]) -> bool:
 
 def _order_by_period(groups: dict[str, list[list[str]]]) -> list[list[str]]:
     """Lay out each period as treatment, censoring, outcome, then the next period's covariates."""
-    treatment = groups["treatment"]
-    censoring = groups["censoring"]
-    outcome = groups["outcome"]
+    treatment, censoring, outcome = groups["treatment"], groups["censoring"], groups["outcome"]
     covariates = groups["time_varying"]
     if len(treatment) == 1:  # It is given at baseline, however long people are followed.
         treatment = treatment + [[]] * len(covariates)
@@ -252,10 +247,9 @@ def _check_names(columns: list[str], named: dict[str, list[str]], set_aside: dic
         if not names and argument in ("treatment", "outcome"):
             raise DataError(f"Name at least one column in {argument}.")
         require_columns(columns, names, argument)
-    for name, count in Counter(_flat(named.values())).items():
-        if count > 1:
-            places = " and ".join(argument for argument, names in named.items() if name in names)
-            raise DataError(f"Column {name!r} is named more than once, in {places}. Give it one role.")
+    for name in repeated(_flat(named.values())):
+        places = " and ".join(argument for argument, names in named.items() if name in names)
+        raise DataError(f"Column {name!r} is named more than once, in {places}. Give it one role.")
 
 
 def _check_order(order: list[str], named: dict[str, list[str]], roles: dict[str, Role]) -> None:

@@ -17,8 +17,7 @@ from pandas.api import types
 
 from sdld.arrays import Floats, Mask
 from sdld.columns.frames import require_columns
-from sdld.columns.precision import as_entered
-from sdld.columns.values import is_missing, is_numeric, label, read_numbers
+from sdld.columns.values import as_entered, is_missing, is_numeric, label, read_numbers
 from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, some_rows, warn
@@ -44,7 +43,8 @@ from sdld.formulas.syntax import (
     quoted,
 )
 from sdld.formulas.variables import CONSTANTS, lookup_in
-from sdld.messages import mention
+from sdld.messages import Note, caution, column_names, mention, naming
+from sdld.sentences import Words
 
 _MATCHING = ("==", "!=", "%in%", "startsWith")
 _ON_NUMBERS = ("<", "<=", ">", ">=", "+", "-", "*", "/", "^")
@@ -85,10 +85,8 @@ class Condition:
     def matches(self, name: str) -> bool:
         """Tell whether it matches a name with codes or labels, as in dx == 'E11'."""
         if self.expression is None:
-            return any(
-                each == name and operator in ("=", "==", "!=", "in")
-                for _, each, operator in rules.possible_names(self.text)
-            )
+            found = rules.possible_names(self.text)
+            return any(each == name and operator in ("=", "==", "!=", "in") for _, each, operator in found)
         return any(True for _ in self._beside(name, _MATCHING))
 
     def parts(self) -> list[Condition]:
@@ -107,12 +105,7 @@ class Condition:
             values = [evaluate(each, lookup_in([], np.asarray), _FUNCTIONS) for each in others]
         except ValueError:
             return None
-        return [
-            number
-            for value in values
-            if not value.has_labels
-            for number in numbers_of(value).ravel().tolist()
-        ]
+        return [x for value in values if not value.has_labels for x in numbers_of(value).ravel().tolist()]
 
     def truth(self, lookup: Lookup, size: int) -> Floats:
         """Return 1 where it holds, 0 where it does not, and NaN where a missing value leaves that open."""
@@ -188,6 +181,22 @@ class Condition:
                     return _days(np.array([*levels, "NaT"], dtype="datetime64[s]")[places])
             self._check_cells(column)
         return Value(np.where(places < 0, np.nan, places), "factor", tuple(levels))
+
+    def flow_steps(self, truth: Floats) -> Iterator[tuple[Mask, str, str]]:
+        """Yield who passes each of its steps in a flow, the step's name, and the reason for those who do not."""
+        yield ~np.isnan(truth), f"With the values to judge {self.text}", f"{self.text} unknown"
+        yield truth == 1, f"With {self.text}", f"not {self.text}"
+
+    def chosen_on_the_future(self, later: Collection[str]) -> Iterator[Note]:
+        """Point out a condition on columns that are known only after treatment starts."""
+        if names := [name for name in self.names(list(later)) if name in later]:
+            yield caution(
+                "The condition {condition} chooses people by {names}, from after treatment starts. Treatment "
+                "can affect who is chosen, which biases the effect.",
+                "Choose by what is known at baseline.",
+                condition=Words(repr(self.text)),
+                names=column_names(names),
+            )
 
     def _is_rule(self, known: Collection[str]) -> bool:
         """Tell whether it is a rule. If it can be read both ways among the `known` names, R's reading stands."""
@@ -357,3 +366,9 @@ _FUNCTIONS: Functions = {
     "is.na": (lambda value: _marked(np.isnan(value.numbers)), 1),
     "startsWith": (_starts_with, 2),
 }
+
+
+def read_where(where: Any) -> list[Condition]:
+    """Return one condition, several or None as a list."""
+    texts = where if isinstance(where, list | tuple) else [] if where is None else [where]
+    return [Condition.read(text, naming("`where=`")) for text in texts]

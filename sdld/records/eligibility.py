@@ -16,7 +16,6 @@ from sdld.records.series import Bounds, just_after, just_before
 from sdld.records.tables import Records
 from sdld.records.time_zero import Entry, washed_out
 from sdld.records.windows import Variable, Windows
-from sdld.study.eligibility import eligibility_steps
 
 
 class Roster:
@@ -92,7 +91,7 @@ def _require_records(roster: Roster, records: Records, windows: Windows, entry: 
         _require_condition(roster, condition, truth)
     has_zero = ~np.isnan(windows.zero)
     if (when := options.time_zero_when) is not None:
-        roster.require(*next(eligibility_steps(when, np.where(entry.is_unknown, np.nan, has_zero))))
+        roster.require(*next(when.flow_steps(np.where(entry.is_unknown, np.nan, has_zero))))
         roster.require(has_zero, f"With {when.text} at some time", f"never {when.text}", is_stated=True)
     roster.require(has_zero, "With a time zero", "no time zero")
     if options.excludes_late:
@@ -121,10 +120,8 @@ def _require_as_asked(roster: Roster, records: Records, windows: Windows, ending
     for condition in options.where:
         if condition not in records.judged:
             _require_condition(roster, condition, _at_baseline(condition, records, windows))
-    flags = [
-        (name, first_yes(records.flag(name, "exclude", timed=False), windows, options))
-        for name in options.exclude
-    ]
+    marked = {name: records.flag(name, "exclude", timed=False) for name in options.exclude}
+    flags = [(name, first_yes(flag, windows, options)) for name, flag in marked.items()]
     flags += [(loss.reason, loss.times) for loss in endings.losses if loss.cause == "flag"]
     for name, times in flags:
         is_unmarked = times > options.edges[1]
@@ -141,7 +138,7 @@ def _require_at_risk(roster: Roster, endings: Endings, options: PrepareOptions) 
 
 
 def _require_condition(roster: Roster, condition: Condition, truth: Floats) -> None:
-    judged, met = eligibility_steps(condition, truth)
+    judged, met = condition.flow_steps(truth)
     roster.require(*judged)
     roster.require(*met, is_stated=True)
 

@@ -13,21 +13,20 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame, require_columns
-from sdld.columns.values import is_missing, is_numeric, refuse_missing
+from sdld.columns.values import is_missing, is_numeric, refuse_rows
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing
+from sdld.formulas.conditions import read_where
 from sdld.messages import Note, caution, message_of
 from sdld.options import is_number
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
 from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
-from sdld.records.rows import FILL_OR_REMOVE, Rows, read_starts, read_stops
+from sdld.records.rows import FILL_OR_REMOVE, Rows, Ties, read_starts, read_stops
 from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
-from sdld.records.ties import Ties
 from sdld.records.time_scale import Clock, with_years_as_dates
 from sdld.sentences import People, Words
-from sdld.study.eligibility import read_where
 
 NO_RECORD = "none"
 _PLAUSIBLY_UNMATCHED = 0.05
@@ -94,8 +93,8 @@ class SourceTable:
         values = self.table[self.source.value].rename(self.name)
         if not self.has_intervals:
             return values
-        what = f"In source {self.name!r}, {self.source.value!r}"
-        refuse_missing(what, is_missing(values), values.index, FILL_OR_REMOVE)
+        what = f"In source {self.name!r}, {self.source.value!r} is missing"
+        refuse_rows(what, is_missing(values), values.index, FILL_OR_REMOVE)
         idle = pd.Series([0 if is_numeric(values) else NO_RECORD], ["no record"], name=self.name)
         # Beside a signed 0, long unsigned codes would be rounded.
         is_plain = is_numeric(values) and values.dtype.kind != "u"
@@ -119,8 +118,7 @@ class SourceTable:
             by_moment = ties.by_moment(self.name, values, rows, len(moments))
             return Timed(moments, by_moment, lifetime=source.within, counts_years=source.years_since)
         # The gap follows every record. To bridge only those that a refill closes would look into the future.
-        intervals = self._intervals(values[:-1], clock, ties, as_supply=True)
-        return intervals.as_timed(values[-1])
+        return self._intervals(values[:-1], clock, ties, as_supply=True).as_timed(values[-1])
 
     def observation(self, clock: Clock) -> Intervals:
         """Return the records as the intervals in which people are observed."""

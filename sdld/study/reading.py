@@ -15,7 +15,7 @@ import pandas as pd
 
 from sdld.arrays import Floats
 from sdld.columns.frames import aligned_column, require_columns
-from sdld.columns.values import is_missing, read_numbers, refuse_missing, yes_no
+from sdld.columns.values import is_missing, is_yes_no, read_numbers, refuse_rows
 from sdld.data.cohort import Cohort, repeated_people
 from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoded import EncodedStudy
@@ -71,7 +71,8 @@ def _read(
         as_grouped = read(order(time_varying=time_varying))
     except DataError:
         return read(timeline), []
-    if by_period is None and _dropouts_have_an_outcome(as_grouped):
+    has_outcome = ~is_missing(as_grouped.frame[as_grouped.names(Role.OUTCOME)[0]])
+    if by_period is None and (has_outcome & ~as_grouped.cohort.observed).any():
         return read(timeline), []  # Its refusal names the real fault.
     doubt = caution(
         "The censoring columns ({names}) all stand before the first outcome, and were read as reasons for dropout "
@@ -92,10 +93,6 @@ def _shows_its_periods(study: EncodedStudy) -> bool:
     if has_earlier and (study.coding.marks(study.frame[last.name])[dropouts] == 1).all():
         return True
     return bool(is_missing(study.frame[cohort.columns[-1].name])[later].any())
-
-
-def _dropouts_have_an_outcome(study: EncodedStudy) -> bool:
-    return not is_missing(study.frame[study.names(Role.OUTCOME)[0]])[~study.cohort.observed].all()
 
 
 def _can_stand_alone(roles: dict[str, Role], columns: list[str]) -> bool:
@@ -127,8 +124,9 @@ def read_columns(
     """Check and encode the columns that have a role."""
     roles = timeline.roles
     frame = table[list(roles)].set_axis(labels)
-    if survival is None and _several_binary_outcomes(frame, roles):
-        raise survival_unstated(roles)
+    outcomes = [name for name, role in roles.items() if role is Role.OUTCOME]
+    if survival is None and len(outcomes) > 1 and all(is_yes_no(frame[name]) for name in outcomes):
+        raise survival_unstated(outcomes)
     if censored is None:
         coding = infer_coding(frame, roles, bool(survival))
     elif Role.CENSORING in roles.values():
@@ -184,7 +182,7 @@ def row_labels(table: pd.DataFrame, person: str | None, has_clusters: bool) -> p
         raise DataError("person takes the name of the column that identifies people.")
     require_columns(table.columns, [person], "person")
     ids = table[person]
-    refuse_missing(f"Identifier {person!r}", is_missing(ids), table.index, "Fill it in.")
+    refuse_rows(f"Identifier {person!r} is missing", is_missing(ids), table.index, "Fill it in.")
     if not has_clusters and (repeated := ids.duplicated()).any():
         raise DataError(
             f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. If people have several rows, as in "
@@ -226,24 +224,16 @@ def _per_person(table: pd.DataFrame, labels: pd.Index, given: Any, argument: str
     column = table[given] if isinstance(given, str) else aligned_column(given, table.index, name)
     column = column.set_axis(labels)
     remedy = "Everyone needs a value in " + mention(argument, ...) + ", also those who drop out."
-    refuse_missing(f"Column {column.name!r}", is_missing(column), labels, remedy)
+    refuse_rows(f"Column {column.name!r} is missing", is_missing(column), labels, remedy)
     return column
 
 
 def _read_weights(column: pd.Series) -> Floats:
     weights = read_numbers(column, "Weights are numbers, 0 or more.").copy()
-    if (negative := weights < 0).any():
-        raise DataError(
-            f"Weight {column.name!r} is negative in {some_rows(column.index[negative])}. Use 0 or more."
-        )
+    refuse_rows(f"Weight {column.name!r} is negative", weights < 0, column.index, "Use 0 or more.")
     if not weights.any():
         raise DataError(f"Weight {column.name!r} is 0 for everyone. Give people positive weights.")
     return weights
-
-
-def _several_binary_outcomes(frame: pd.DataFrame, roles: dict[str, Role]) -> bool:
-    outcomes = [frame[name] for name, role in roles.items() if role is Role.OUTCOME]
-    return len(outcomes) > 1 and all((is_missing(y) | ~np.isnan(yes_no(y))).all() for y in outcomes)
 
 
 def read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ...]:
