@@ -105,6 +105,8 @@ def trajectories(
                 raise DataError(f"That result was made {how} the {name} {used!r}. Give the same, or none.")
         nodes = rows_by_node(by.internal, comparison)
     draws = checked_draws(bootstrap, comparison, workers)
+    if isinstance(monotone, str) or isinstance(simultaneous, str):
+        raise DataError("monotone and simultaneous must be True or False, and not text.")
     if monotone and comparison.study.cohort.outcome_type != "survival":
         raise DataError(
             naming(

@@ -70,5 +70,7 @@ class Source:
 
     def __repr__(self) -> str:
         given = {name: value for name, value in vars(self).items() if name != "table"}
-        shown = (f", {name}={value!r}" for name, value in given.items() if value not in (None, False))
+        shown = (
+            f", {name}={value!r}" for name, value in given.items() if value is not None and value is not False
+        )
         return f"Source(...{''.join(shown)})"

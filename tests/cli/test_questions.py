@@ -141,3 +141,8 @@ def test_predict_places_missing_values(run):
     (result := sdld.evaluate(study, rules)).save("result.json")
     found = pd.read_csv(io.StringIO(printed(run, "predict", "result.json", "people.csv")))
     assert found["leaf"].tolist() == result.predict(frame)["leaf"].tolist()
+
+
+def test_text_is_not_taken_for_a_yes():
+    with pytest.raises(sdld.DataError, match="True or False"):
+        sdld.trajectories(sdld.datasets.simulate_paper(500).study(), simultaneous="no")

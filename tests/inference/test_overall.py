@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 import sdld
 from sdld.report.documents import conclusions, trust
 from sdld.tree.significance import Heterogeneity
-from tests.outputs import report_page
 from validation.designs import Design
+from validation.outputs import report_page
 
 DESIGN = Design(outcome="survival", modifier=1.2)
 

@@ -14,8 +14,8 @@ from sdld.report.tables import subgroups
 from sdld.results import cautions
 from sdld.results.cautions import WORDINGS, Caution
 from sdld.sentences import People
-from tests.outputs import report_page, said
 from validation.designs import Design
+from validation.outputs import report_page, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 

@@ -13,7 +13,7 @@ from sdld.report.documents import conclusions, trust
 from sdld.report.tables import subgroups
 from sdld.report.words import methods
 from sdld.results.cautions import Status
-from tests.outputs import report_page
+from validation.outputs import report_page
 
 
 class Page(HTMLParser):

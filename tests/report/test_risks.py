@@ -12,9 +12,9 @@ from sdld.report.formatting import Digits
 from sdld.report.render.text import fitted_to
 from sdld.results.evidence import trades_events
 from sdld.results.intervals import Interval
-from tests.outputs import report_page
 from validation.clinical import Clinical, one_ratio
 from validation.designs import Design
+from validation.outputs import report_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 

@@ -9,8 +9,8 @@ from matplotlib.text import Text
 import sdld
 from sdld.report.documents import conclusions
 from sdld.report.words import estimands, methods
-from tests.outputs import report_page
 from validation.designs import Design
+from validation.outputs import report_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 

@@ -16,8 +16,8 @@ from sdld.results.estimates import Overall
 from sdld.results.findings import Findings
 from sdld.results.saved import as_json
 from sdld.results.suppression import suppressed
-from tests.outputs import report_page, said
 from validation.clinical import Clinical
+from validation.outputs import report_page, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 NO_PEOPLE = {

@@ -16,8 +16,8 @@ from sdld.privacy.counts import Suppressed, limit_for, released
 from sdld.report.documents.conclusions import cards
 from sdld.report.words.notes import bounding
 from sdld.results.diagnostics import Positivity
-from tests.outputs import report_page, said
 from validation.clinical import Clinical
+from validation.outputs import report_page, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sdld
-from tests.outputs import report_page
 from validation.designs import Design
+from validation.outputs import report_page
 
 WIDE = Design(noise=26)
 pytestmark = pytest.mark.filterwarnings("ignore:Subgroup:sdld.DataWarning")

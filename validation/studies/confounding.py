@@ -62,8 +62,8 @@ def confounding(run: Run, name: str) -> Rows:
 def population_run(population: str, seed: int) -> list[float]:
     """Return the error against that population's own effect, its coverage, the caution, and the population's share."""
     study = BARRED.study(seed)
-    effect = sdld.estimate(study, method="crossfit", population=population, seed=seed).internal
-    people = effect.comparison.study.frame
+    fitted = sdld.estimate(study, method="crossfit", population=population, seed=seed)
+    effect, people = fitted.internal, study.internal.frame.loc[fitted.influence.index]
     smokers = people["smoker"][people["A0"] == 1] if population == "treated" else people["smoker"]
     truth = EFFECT + BARRED.modifier * smokers.mean()
     found = effect.overall.measures["ATE"]

@@ -43,7 +43,7 @@ def landmarks_document(findings: LandmarkFindings) -> Document:
             *estimands.explained(estimand if estimand.is_ratio else replace(estimand, times=None)),
             _afresh(findings),
             "Each p beside an effect tests for no effect in its row, not for a difference between rows.",
-            "Followers (treated / control) kept to a regime from the landmark until their final outcome was known.",
+            f"{notes.followers(estimand)} They count from the landmark on.",
             *notes.on_the_data(estimand),
             notes.suppression(findings.first),
         ],

@@ -117,5 +117,5 @@ def _robustness(findings: TreeFindings) -> Iterator[Block]:
         yield Paragraph(choices.note, "small")
     if findings.stability is not None:
         table = robustness.stability_table(findings.stability, findings.estimand.baseline_words)
-        yield replace(table, rows=table.rows[:_MOST_COVARIATES]) if table.rows else Paragraph(table.note)
+        yield replace(table, on_page=_MOST_COVARIATES) if table.rows else Paragraph(table.note)
         yield Figure("stability", findings, table.title, "stability", on_page=False)
