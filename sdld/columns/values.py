@@ -216,17 +216,20 @@ def _check_levels(column: pd.Series, levels: list[str]) -> None:
         )
 
 
+def fits_single_precision(numbers: Floats) -> bool:
+    """Tell whether single precision holds all of them exactly."""
+    with np.errstate(over="ignore"):
+        return np.array_equal(numbers.astype(np.float32), numbers, equal_nan=True)
+
+
 def as_entered(numbers: Floats) -> Floats:
     """Return 5.7 for its single-precision form 5.6999998, which would fall short of a cut or an edge at 5.7.
 
     A column with any number that single precision cannot hold is left as it is.
     """
-    if not (fractional := numbers > np.floor(numbers)).any():
+    if not (fractional := numbers > np.floor(numbers)).any() or not fits_single_precision(numbers):
         return numbers
-    with np.errstate(over="ignore"):
-        single = numbers.astype(np.float32)
-    if not np.array_equal(single, numbers, equal_nan=True):
-        return numbers
+    single = numbers.astype(np.float32)
     distinct, places = np.unique(single, return_inverse=True)
     short = np.array([float(f"{number:.6g}") for number in distinct.tolist()])[places]
     return np.where(fractional & (short.astype(np.float32) == single), short, numbers)

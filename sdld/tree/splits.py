@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from sdld.arrays import Floats, Mask
-from sdld.columns.values import as_entered
+from sdld.columns.values import as_entered, fits_single_precision
 from sdld.data.cohort import Column
 from sdld.data.rare import is_alias
 from sdld.data.vocabulary import Vocabulary
@@ -38,9 +38,12 @@ class Cut:
         if ((values == 0) | (values == 1)).all():
             return cls(column.name, cut, None)
         # Print as few digits as sort everyone in the study the way that the exact cut does.
-        # That holds of a single-precision 100.2 both as it is stored, 100.199997, and as it was entered.
-        both = np.array([values, np.where(np.isnan(entered := as_entered(column.unfilled)), values, entered)])
-        below, above = both[:, values < cut].max(), both[:, values >= cut].min()
+        below, above = values[values < cut].max(), values[values >= cut].min()
+        if fits_single_precision(known := column.unfilled):
+            # That must hold of 100.2 both as it is stored, 100.199997, and as it was entered.
+            nearest = [known[known < cut].max(initial=-np.inf), known[known >= cut].min(initial=np.inf)]
+            low, high = as_entered(np.array(nearest))
+            below, above = max(below, low), min(above, high)
         texts = (
             np.format_float_positional(cut, digits, fractional=False, trim="-") for digits in range(4, 18)
         )
