@@ -210,7 +210,7 @@ def _of_their_effects(findings: TreeFindings) -> Iterator[Caution]:
         if number > 1 and each.flag:
             said = naming("{name} is {flag}.", name=name, flag=each.flag.message)
             flags.setdefault("withheld" if is_withheld else "groups", []).append(said)
-        if number > 1 and each.risk_note and not is_withheld:
+        if number > 1 and each.risk_note:
             risks.append(naming("{name}: {note}", name=name, note=Message(*each.risk_note)))
     yield from (Caution.of(kind, flags=joined(said)) for kind, said in flags.items())
     if risks:

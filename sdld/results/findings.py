@@ -239,6 +239,11 @@ class TreeFindings(Findings):
         """Whether the tree was given, and not searched for."""
         return self.settings.selection == "none"
 
+    @property
+    def could_split(self) -> bool:
+        """Whether the data and the limits allowed a first split, even if its test then failed."""
+        return self.initial_tree.stop in (None, "alpha")
+
     def size_of(self, part: str) -> int:
         """Count the rows that have a letter in `parts`, as that may be shown."""
         return self.released(self.parts.count(part))

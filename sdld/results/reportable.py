@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -82,7 +83,7 @@ class Reportable:
         return document_of(suppressed(self._described, min_cell)).page()
 
 
-class Savable(Reportable):
+class Savable(Reportable, ABC):
     """One that `load` can read back."""
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -94,5 +95,6 @@ class Savable(Reportable):
         is_for_r = Path(path).suffix.lower() == ".rds"
         write_files({Path(path): self._as_rds() if is_for_r else as_json(self.internal)})
 
+    @abstractmethod
     def _as_rds(self) -> bytes:
-        raise NotImplementedError
+        """Return the file for R, or say why this kind has none."""

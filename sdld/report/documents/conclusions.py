@@ -61,7 +61,7 @@ def _without_subgroups(findings: TreeFindings) -> str:
     root = findings.initial_tree
     if findings.is_given:
         return "The given tree has no subgroups"
-    if root.stop not in (None, "alpha"):
+    if not findings.could_split:
         return "Subgroups could not be searched for with these data and settings"
     if isinstance(findings.validation_statistics.get(root.number), str):
         return "There are too few data to check any subgroups"
@@ -79,7 +79,7 @@ def what_to_report(findings: TreeFindings) -> str:
         searched = "Say that a search found no subgroups, and not that everyone responds alike."
         return sentences(
             "Report the effect for everyone.",
-            searched if findings.initial_tree.stop in (None, "alpha") and not findings.is_given else None,
+            searched if findings.could_split and not findings.is_given else None,
         )
     if findings.row_use is RowUse.WITHHELD:
         return "Report the effect for everyone. The subgroups are only a suggestion for another study."

@@ -112,7 +112,7 @@ def _what_to_report(findings: LandmarkFindings) -> str:
     if all(map(may_be_biased, findings.results.values())):
         return conclusions.NOT_CAUSAL
     confirmed = _confirmed(findings)
-    searched = sum(each.initial_tree.stop in (None, "alpha") for each in findings.results.values())
+    searched = sum(each.could_split for each in findings.results.values())
     said = "Report the effect for everyone at every landmark, with the number at risk there."
     if confirmed:
         said += f" Report the subgroups at {_at(confirmed)}, and say that they were found by a search."

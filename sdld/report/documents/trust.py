@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from sdld.messages import spelled
+from sdld.messages import as_note
 from sdld.privacy.counts import BASE
 from sdld.report.document import Check
 from sdld.report.formatting import capital, sentences
@@ -40,8 +40,7 @@ def in_words(estimand: Estimand, found: Iterable[Caution]) -> list[Check]:
     """Return some cautions with the user's names for columns and regimes."""
     reader = partial(estimands.for_a_reader, estimand)
     return [
-        Check("caution", each.wording.title, reader(each.finding), str(spelled(each.remedy)))
-        for each in found
+        Check("caution", each.wording.title, reader(each.finding), as_note(each.remedy)) for each in found
     ]
 
 

@@ -184,7 +184,7 @@ def balance(findings: TreeFindings) -> Table:
     """A row a covariate and regime, with those first that weighting leaves furthest from balance."""
     estimand = findings.estimand
     words = estimand.vocabulary.among(estimand.time_order)
-    regimes = dict(zip(("treated", "control"), estimands.headings(estimand), strict=True))
+    regimes = dict(zip(estimands.UNNAMED, estimands.headings(estimand), strict=True))
     terms = [each for each in findings.estimates[1].checks.balance if isfinite(each.weighted)]
     rows = []
     for each in sorted(terms, key=lambda each: -abs(each.weighted)):

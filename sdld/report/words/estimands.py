@@ -10,7 +10,7 @@ from typing import Any
 from sdld.data.rare import RARE
 from sdld.data.treatments import NATURAL, Treatment
 from sdld.data.vocabulary import COMPETING_EVENT, is_word
-from sdld.messages import Message, spelled
+from sdld.messages import Message, as_note
 from sdld.report.formatting import capital, count, heading, time
 from sdld.results.cautions import Flag
 from sdld.results.estimand import Estimand
@@ -78,7 +78,7 @@ def for_a_reader(estimand: Estimand, said: Message | Flag) -> str:
         return part
 
     message = said.message if isinstance(said, Flag) else said
-    return str(spelled(Message(*map(worded, message.parts))))
+    return as_note(Message(*map(worded, message.parts)))
 
 
 def headings(estimand: Estimand) -> tuple[str, ...]:

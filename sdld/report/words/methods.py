@@ -182,7 +182,7 @@ def heterogeneity(findings: Findings) -> str | None:
     settings = findings.settings
     if findings.is_given:
         return "The subgroups were given, and not found in this analysis."
-    if findings.initial_tree.stop not in (None, "alpha"):
+    if not findings.could_split:
         meant = f"We meant to search for subgroups with an interaction tree ({_PAPER})."
         return f"{meant} {search.conclusion(findings)}"
     chosen = (
