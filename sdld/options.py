@@ -164,6 +164,9 @@ class PrepareTable:
     value: str | None = COLUMN("If each row is one measurement, the column with its value.")
     weights: str | None = COLUMN("Sampling weights.")
     cluster: str | None = COLUMN("Independent units, such as households.")
+    randomised: bool = SWITCH(
+        "Whether the first treatment was assigned at random, as in a trial.", default=False, is_preset=True
+    )
     labels: dict[str, str] = ENTRIES(
         "The name to show for a variable, as in 'weight=Weight (kg)', or for a value or an arm, as in "
         "'drug[1]=new drug'.",

@@ -128,6 +128,7 @@ class StudyOptions:
     person: str | None = COLUMN("A person identifier. It is not used as a covariate.")
     weights: str | None = as_in(PrepareTable, "weights")
     cluster: str | None = as_in(PrepareTable, "cluster")
+    randomised: bool = as_in(PrepareTable, "randomised")
     baseline: list[str] | None = COLUMNS(
         "Baseline covariates. Default: all before the first treatment or censoring column."
     )

@@ -216,7 +216,7 @@ def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
         **({"escaped": True} if is_escaped else {}),
         **{key: roles[key] for key in ("person", "weights", "cluster") if key in roles},
         **{key: roles.get(key, []) for key in _BY_PERIOD},
-        **{key: roles[key] for key in ("times", "time_unit", "missing") if key in roles},
+        **{key: roles[key] for key in ("times", "time_unit", "missing", "randomised") if key in roles},
         **({"follow_up": "follow_up.csv"} if study.internal.exact_times else {}),
         "survival": roles["survival"],
         "standardize": roles["standardize"],

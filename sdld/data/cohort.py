@@ -120,6 +120,8 @@ class Cohort:
         If effects are for the treated alone, whose first treatment is that of the first regime.
     person : (people,)
         If some people have several rows, each row's person, as a number from 0.
+    is_randomised
+        Whether the first treatment was assigned at random.
     """
 
     columns: tuple[Column, ...]
@@ -138,6 +140,7 @@ class Cohort:
     is_standardized: bool = False
     members: Mask | None = None
     person: Ints | None = None
+    is_randomised: bool = False
 
     def __len__(self) -> int:
         return len(self.last_seen)

@@ -89,6 +89,7 @@ def prepare(
     standardize: bool = PrepareTable.standardize,
     labels: Mapping[str, str | Mapping[Any, str]] | None = None,
     time_unit: str | None = None,
+    randomised: bool = PrepareTable.randomised,
 ) -> PreparedStudy:
     """Turn records into a `Study` with one row for each person.
 
@@ -216,7 +217,7 @@ def prepare(
         in "a + b". "first" and "last" choose by the order of the rows, with a warning.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of day, month and year, for dates that are written as text and could be read in two ways.
-    weights, cluster, standardize
+    weights, cluster, standardize, randomised
         As in `Study`. `weights` and `cluster` name columns that have a single value for each person.
     labels
         As in `Study`, but named after a variable, source or pattern:

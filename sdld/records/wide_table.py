@@ -48,6 +48,8 @@ class WideTable:
         self.frame = pd.DataFrame(self._columns, copy=False)
         flow = follow_up.roster.flow
         self.roles |= {"survival": self._is_survival, "standardize": options.standardize, "flow": flow}
+        if options.randomised:
+            self.roles["randomised"] = True
         if options.missing == "indicator":
             self.roles["missing"] = options.missing
         if options.states_times:

@@ -76,6 +76,8 @@ class Estimand:
     conversions: tuple[Conversion, ...] | None = None
     persons: Count[int | None] = None
     most_rows: Public[int] = 1
+    is_randomised: bool = False
+    imputations: Public[int] = 0
 
     @cached_property
     def baseline_words(self) -> Vocabulary:
@@ -173,4 +175,5 @@ class Estimand:
             conversions=saved_conversions(study.conversions, cohort.splittable, rare_labels(cohort)),
             persons=None if rows is None else int(np.count_nonzero(rows)),
             most_rows=1 if rows is None else int(rows.max()),
+            is_randomised=cohort.is_randomised,
         )

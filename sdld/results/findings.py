@@ -92,6 +92,7 @@ class Settings(RunSettings):
     selection: Literal["validation", "test", "none"]
     penalty: float
     alpha: float
+    cuts: Literal["round"] | dict[str, tuple[float, ...]] | None = None
 
 
 class CovariateUse(NamedTuple):
@@ -200,6 +201,8 @@ class TreeFindings(Findings):
         In the overlap population, a 1 or a 0 for each row of the study. All else here is of the rows with a 1.
     has_rows
         Whether `parts` is by row. At a suppressed landmark it has only the parts' rounded sizes.
+    detectable
+        The difference between two halves of the people that the search had 80% power to find, if that is known.
     """
 
     settings: Public[Settings]
@@ -216,6 +219,7 @@ class TreeFindings(Findings):
     stability: Public[StabilityCounts | None] = None
     members: Share[str | None] = None
     has_rows: bool = True
+    detectable: Public[float | None] = None
 
     @property
     def shown(self) -> dict[int, NodeEstimate]:

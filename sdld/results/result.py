@@ -117,6 +117,15 @@ class Result(Savable):
         )
 
     @property
+    def detectable(self) -> float:
+        """The difference in effect between two halves of the people that this search had 80% power to find.
+
+        With ``contrast="ratio"`` it is the ratio of their risk ratios. It is NaN if no split was allowed, if the
+        subgroups were given, and in a result that an earlier release saved.
+        """
+        return nan if self.internal.detectable is None else self.internal.detectable
+
+    @property
     def comparisons(self) -> pd.DataFrame:
         """By pair of leaves: the difference of their honest effects, its interval, p_value and p_adjusted (Holm).
 
@@ -261,7 +270,7 @@ def _is_of(source: Source, findings: TreeFindings) -> bool:
 
 def _searches_alike(repeated: Settings, own: Settings) -> bool:
     """Automatic limits depend on the division of the rows, so they compare only if that is the same."""
-    names = ["split_on", "search", "selection", "penalty", "alpha"]
+    names = ["split_on", "search", "selection", "penalty", "alpha", "cuts"]
     if not {own.estimation, own.validation} & {"all", "mask"}:
         names += ["estimation", "validation", *(["limits"] if repeated.seed == own.seed else [])]
     is_as_deep = repeated.limits.max_depth == own.limits.max_depth

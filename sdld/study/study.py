@@ -18,6 +18,8 @@ from sdld.data.timeline import Role
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
 from sdld.errors import DataError, one_of, warn
 from sdld.messages import mention, naming, own_note
+from sdld.options import PrepareTable
+from sdld.options import rows as rows_of
 from sdld.study.encoding import Gaps, standardized
 from sdld.study.landmark import checked_landmark, from_landmark
 from sdld.study.notes import cautions_on, notes_on_gaps
@@ -105,6 +107,9 @@ class Study:
         one from its Stata, SAS, SPSS or R file, which `read_table` keeps in ``frame.attrs["labels"]``.
     time_unit
         The unit of `times`, such as "days" or "years".
+    randomised
+        Whether the first treatment was assigned at random, as in a trial. Later treatments and dropout are still
+        adjusted for.
 
     Examples
     --------
@@ -143,6 +148,7 @@ class Study:
         notes: Names = (),
         labels: Mapping[str, str | Mapping[Any, str]] | None = None,
         time_unit: str | None = None,
+        randomised: bool = False,
     ) -> None:
         table = as_frame(frame)
         table = with_labels(table, carried_labels(table))  # In the form that pandas copies quickly.
@@ -173,6 +179,7 @@ class Study:
         regroup = bool(survival) and self._regroups
         study, cautions = read_in_time_order(list(table.columns), named, time_varying, read, regroup)
         cohort = with_units(study.cohort, table, rows, person, weights, cluster)
+        cohort = replace(cohort, is_randomised=bool(rows_of(PrepareTable)["randomised"].checked(randomised)))
         if standardize:
             cohort = standardized(cohort)
         if times is None:

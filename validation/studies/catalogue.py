@@ -8,6 +8,7 @@ from validation.studies import (
     covariates,
     coverage,
     crossfit,
+    decisions,
     exact_times,
     false_trees,
     forest,
@@ -16,7 +17,9 @@ from validation.studies import (
     questions,
     reporting,
     screen,
+    small_trials,
     trees,
+    trials,
 )
 
 STUDIES = {
@@ -31,5 +34,6 @@ STUDIES = {
         *(acic.acic, acic.acic_subgroups, acic.acic_forest),
         *(questions.questions, questions.scales, questions.bands, exact_times.exact_times),
         *(landmarks.landmarks, landmarks.landmarks_on_real_histories, reporting.other_choices),
+        *(*decisions.STUDIES, *small_trials.STUDIES, *trials.STUDIES),
     )
 }

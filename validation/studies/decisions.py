@@ -1,0 +1,3 @@
+"""Studies of prespecified subgroups and treatment rules."""
+
+STUDIES = ()

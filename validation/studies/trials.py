@@ -1,0 +1,3 @@
+"""Studies of randomised trials."""
+
+STUDIES = ()
