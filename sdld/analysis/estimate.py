@@ -6,6 +6,8 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from sdld import defaults
 from sdld.analysis.findings import common_findings, finished
 from sdld.analysis.options import compare
@@ -16,8 +18,11 @@ from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
+from sdld.inference.checks.diagnostics import follower_weights, run_checks
+from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.effect import Effect
 from sdld.inference.overall import describe_overall, resample_overall
+from sdld.inference.pooling import pooled_checks, pooled_overall
 from sdld.results.findings import Findings, RunSettings
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
@@ -89,6 +94,8 @@ def estimate(
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     workers = Workers(n_jobs, client, checkpoint)
     draws = checked_draws(bootstrap, comparison, workers)
+    if comparison.imputations > 1:
+        return _pooled(comparison)
     with one_blas_thread():
         fit = comparison.fit_or_refuse(comparison.everyone, "The effect cannot be estimated")
         overall = describe_overall(comparison, fit, clipped=True)
@@ -100,3 +107,19 @@ def estimate(
     )
     kept = replace(fit, find_leave_one_out=None)  # That frees its arrays.
     return Effect(finished(findings, comparison), (comparison, kept))
+
+
+def _pooled(comparison: Comparison) -> Effect:
+    overalls, weights, checks = [], [], []
+    with one_blas_thread():
+        for one, rows in comparison.split(comparison.everyone):
+            fit = one.fit_or_refuse(rows, "The effect cannot be estimated")
+            checks.append(run_checks(one, rows, fit))
+            weights.append(follower_weights(one, fit))
+            overalls.append(describe_overall(one, fit, clipped=True))
+    findings = Findings(
+        **common_findings(comparison, pooled_overall(overalls, comparison.study.cohort.has_risks)),
+        settings=RunSettings(seed=comparison.seed),
+        description=describe_people(comparison, None if weights[0] is None else np.hstack(weights)),
+    )
+    return Effect(finished(findings, comparison), None, pooled_checks(checks))

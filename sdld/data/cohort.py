@@ -229,6 +229,11 @@ class Cohort:
         return bool(self.stated_periods) and len(set(periods)) < len(periods)
 
     @property
+    def has_risks(self) -> bool:
+        """Whether the outcome's mean is a risk."""
+        return self.outcome_type != "continuous"
+
+    @property
     def has_events_in_time(self) -> bool:
         """Whether an event ends a person's follow-up."""
         return self.outcome_type == "survival" or self.target == "time"

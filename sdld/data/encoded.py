@@ -74,6 +74,14 @@ class Whole:
 
 
 @dataclass(frozen=True, eq=False)
+class Imputations:
+    """How often a study's missing covariates are imputed, and the user's own tables of those columns, if `given`."""
+
+    count: int
+    given: tuple[pd.DataFrame, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class EncodedStudy:
     """The arrays of a `Study`, and what ties them to the user's table.
 
@@ -89,6 +97,8 @@ class EncodedStudy:
         The treatment's labels that the command turned into 1 and 0, if it did.
     conversions, exact_times
         What `prepare` knew beyond the table, or None. No estimate depends on them, and nor does the fingerprint.
+    imputations
+        If there are any, the cohort's gaps hold mere placeholders, and only its `completions` can be fitted.
     """
 
     cohort: Cohort
@@ -104,6 +114,7 @@ class EncodedStudy:
     whole: Whole | None = None
     conversions: tuple[Conversion, ...] | None = None
     exact_times: ExactTimes | None = None
+    imputations: Imputations | None = None
 
     def __len__(self) -> int:
         return len(self.cohort)
@@ -261,6 +272,12 @@ class EncodedStudy:
             digest.update(b"-" if values is None else (values + 0.0).astype("<f8").tobytes())
         if cohort.person is not None:  # Saved results have the fingerprints of studies without it.
             digest.update(cohort.person.astype("<i8").tobytes())
+        if self.imputations is not None:
+            digest.update(str(self.imputations.count).encode())
+            for column in (column for column in cohort.columns if column.missing is not None):
+                digest.update((gaps := np.isnan(column.unfilled)).tobytes())
+                for table in (table for table in self.imputations.given if column.name in table):
+                    digest.update(json.dumps([*map(label, table[column.name][gaps])]).encode())
         return digest.hexdigest()
 
 

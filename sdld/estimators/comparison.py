@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,7 +28,7 @@ from sdld.estimators.natural import bind_regimes
 from sdld.estimators.options import Estimator, recast, saved_options, unsaved
 from sdld.estimators.plan import Outline
 from sdld.estimators.tmle import TMLE
-from sdld.estimators.variance import reported_error, standard_error, vanishes
+from sdld.estimators.variance import reported_error, standard_error, unit_errors, vanishes
 
 _NATIVE: dict[str, type[Estimator]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
@@ -39,6 +39,9 @@ class Comparison:
     With one regime, the contrast is its mean. `cohort` has the `target` as its outcome, which by default is the
     one that the `scale` compares. `study` stays as the user made it.
     """
+
+    # More than one in the subclass `Pooled`, whose rows are those of all the imputations.
+    imputations = 1
 
     def __init__(
         self,
@@ -63,6 +66,18 @@ class Comparison:
         if self.target == "time" and self.cohort.times is not None:
             estimator = replace(estimator, outcome_range=(self.cohort.times[0], self.cohort.times[-1]))
         self.fitter = bind_regimes(estimator.internal, self.aimed, regimes, seed)
+
+    def apart(self, parts: str) -> Comparison:
+        """Return the comparison for rows with these parts, which matter only to imputation."""
+        return self
+
+    def split(self, rows: Ints) -> Iterator[tuple[Comparison, Ints]]:
+        """Yield each imputation's comparison, with its part of some rows."""
+        yield self, rows
+
+    def mapped(self, change: Callable[[Comparison], Comparison]) -> Comparison:
+        """Return this comparison with a change in each imputation."""
+        return change(self)
 
     @cached_property
     def other_targets(self) -> tuple[Comparison, ...]:
@@ -297,6 +312,17 @@ class Comparison:
         if not self.contrast.is_defined(fit.means):
             return np.nan
         return reported_error(fit, self.contrast.gradient(fit.means), self.cluster(rows))
+
+    def variance_of_difference(self, children: Sequence[tuple[Ints, Fit]]) -> float:
+        """Return the variance of the difference in effect between two groups of rows."""
+        if children[0][1].find_covariance is not None:  # A robust variance, which rules out clusters.
+            return sum(self.effect_error(rows, fit) ** 2 for rows, fit in children)
+        left, right = (unit_errors(self.effect_influence(fit), self.cluster(rows)) for rows, fit in children)
+        variance = float(left @ left + right @ right)
+        if self.cohort.cluster is not None:
+            # A cluster with people on both sides makes the two estimates covary.
+            variance -= 2 * float(left[: len(right)] @ right[: len(left)])
+        return variance
 
     def has_standard_errors(self, rows: Ints, fit: Fit) -> bool:
         """Tell whether each mean and the contrast have standard errors that can be divided by."""

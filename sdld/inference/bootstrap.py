@@ -21,6 +21,7 @@ from sdld.results.intervals import Interval, symmetric
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.workers import Workers
 from sdld.sentences import Words
+from sdld.study.imputations import refuse_imputations
 
 # With 39 draws the 2.5th percentile is the smallest. With fewer it lies beyond them all.
 PERCENTILE_DRAWS = 39
@@ -56,6 +57,7 @@ def checked_draws(bootstrap: object, comparison: Comparison, workers: Workers) -
     if draws == 1:
         raise DataError("One bootstrap draw gives no interval. Use 1,000 or more.")
     if draws:
+        refuse_imputations(comparison.study, "A bootstrap", "Each draw would have to be imputed anew.")
         if not comparison.is_cross_fitted:  # Otherwise a draw only targets again.
             check_learners(comparison.estimator, weighted=True)  # Its counts are weights.
         if draws < PERCENTILE_DRAWS:

@@ -23,7 +23,7 @@ from sdld.inference.descriptive.crude import observed_course
 from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.fits import supported_measures
 from sdld.privacy.counts import as_number
-from sdld.results.diagnostics import TRUNCATION, Diagnostics
+from sdld.results.diagnostics import TRUNCATION, Diagnostics, DiagnosticTables
 from sdld.results.findings import Findings
 from sdld.results.intervals import Interval
 from sdld.results.reportable import Reportable
@@ -49,6 +49,7 @@ class Effect(Reportable):
 
     internal: Findings
     _fitted: tuple[Comparison, Fit] | None = None
+    _pooled_checks: DiagnosticTables | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return the estimates with their standard errors, 95% confidence intervals and p-values.
@@ -56,14 +57,15 @@ class Effect(Reportable):
         The rows are treatment and control, which are the means under the two regimes, and ATE. A binary or survival
         outcome adds RR and OR, whose `std_error` is that of their logarithm. ``contrast="rmst"`` adds
         RMST_treatment, RMST_control and RMST_difference. A competing event adds competing_treatment,
-        competing_control, competing_ATE and competing_RR. With a bootstrap there is also a column failed_draws.
+        competing_control, competing_ATE and competing_RR. With a bootstrap there is also a column failed_draws,
+        and with multiple imputation a column fmi, the fraction of missing information.
         """
         return self.internal.overall.to_frame()
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # A fit holds local functions, which pickle alone refuses.
 
-        return _unpickled, (cloudpickle.dumps((self.internal, self._fitted)),)
+        return _unpickled, (cloudpickle.dumps((self.internal, self._fitted, self._pooled_checks)),)
 
     def suppressed(self, min_cell: int = defaults.MIN_CELL) -> Effect:
         """Return the estimates as `Result.suppressed` would, without the fit and the tables of people."""
@@ -119,7 +121,9 @@ class Effect(Reportable):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The tables for checking positivity, dropout, covariate balance and the fitted models."""
-        return Diagnostics(run_checks(self._comparison, self._comparison.everyone, self._fit))
+        return Diagnostics(
+            self._pooled_checks or run_checks(self._comparison, self._comparison.everyone, self._fit)
+        )
 
     @cached_property
     def natural_course(self) -> pd.DataFrame:
@@ -176,6 +180,11 @@ class Effect(Reportable):
         return self._require_fit()[1]
 
     def _require_fit(self) -> tuple[Comparison, Fit]:
+        if self._pooled_checks is not None:
+            raise DataError(
+                "A pooled effect has a fit in each imputation, and keeps none. To look inside one, analyse a table of "
+                "study.completed()."
+            )
         if self._fitted is None:
             raise DataError("A suppressed effect keeps neither its models nor its people. Use the exact one.")
         return self._fitted

@@ -27,13 +27,14 @@ from sdld.inference.fits import (
     why_unreliable,
     with_other_targets,
 )
+from sdld.inference.pooling import pooled_node, pooled_points, rubin
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.trajectories import fit_times, points_of
 from sdld.messages import as_sentence, naming
 from sdld.results.cautions import Status
 from sdld.results.estimates import LeafDifference, NodeEstimate, TrajectoryPoint, difference_of
 from sdld.results.intervals import Interval
-from sdld.runtime.progress import OnProgress
+from sdld.runtime.progress import OnProgress, no_progress
 from sdld.runtime.workers import Workers
 from sdld.tree.tree import Node
 
@@ -49,6 +50,8 @@ class HonestFits:
     estimates: dict[int, NodeEstimate]
     refits: dict[int, list[Refit]]
     selection: SelectionEvent | None = None
+    # With multiple imputation, the fits in each. The estimates are then pooled, and there are no refits.
+    each: Sequence[HonestFits] = ()
 
     def allowing_for(self, selection: SelectionEvent) -> HonestFits:
         """Return these fits with intervals that allow for the search, which had the same rows."""
@@ -61,20 +64,33 @@ class HonestFits:
         return replace(self, estimates=estimates, selection=selection)
 
     def differences(self, leaves: Sequence[int]) -> tuple[LeafDifference, ...]:
-        """Return the differences between leaves, if they must allow for the search."""
+        """Return the differences between leaves, if they must allow for the search or for imputation."""
+        is_ratio = self.comparison.contrast.is_ratio
+        if self.each:
+            return tuple(
+                LeafDifference(
+                    *pair,
+                    rubin([difference_of(own.estimates, *pair, is_ratio) for own in self.each]).interval,
+                )
+                for pair in combinations(leaves, 2)
+            )
         if (selection := self.selection) is None:
             return ()
         fitted = {leaf: self.refits[leaf][0] for leaf in leaves if leaf in self.refits}
         errors = {leaf: selection.errors(each.rows, each.influence) for leaf, each in fitted.items()}
         found = []
         for first, second in combinations(errors, 2):
-            interval = difference_of(self.estimates, first, second, self.comparison.contrast.is_ratio)
+            interval = difference_of(self.estimates, first, second, is_ratio)
             adjusted = selection.adjust(interval, [first, second], errors[first] - errors[second])
             found.append(LeafDifference(first, second, adjusted))
         return tuple(found)
 
     def trajectories(self) -> tuple[TrajectoryPoint, ...]:
         """Return every node's effects over time."""
+        if self.each:
+            return pooled_points(
+                [own.trajectories() for own in self.each], self.comparison.study.cohort.has_risks
+            )
         finals = {number: (own[0].fit, self.estimates[number].flag) for number, own in self.refits.items()}
         return points_of(fit_times(self.comparison, self.rows, finals, self.selection))
 
@@ -109,6 +125,14 @@ def fit_nodes(comparison: Comparison, root: Node, estimation: Ints, on_progress:
     is_withheld = not len(estimation)
     reached = root.route(comparison.cohort.covariates, comparison.everyone if is_withheld else estimation)
     rows = {node.number: here for node, here in reached}
+    if comparison.imputations > 1:
+        each = []
+        for one, own in comparison.split(estimation):
+            each.append(fit_nodes(one, root, own, no_progress))
+            on_progress("Estimating effects in each imputation", len(each), comparison.imputations)
+        effect, is_risk = rows_of(comparison.scale)[-1], comparison.study.cohort.has_risks
+        pooled = {k: pooled_node([own.estimates[k] for own in each], effect, is_risk) for k in rows}
+        return HonestFits(comparison, rows, pooled, {}, each=each)
     estimates = {}
     refits = {}
     for number, here in rows.items():

@@ -6,6 +6,8 @@ from dataclasses import replace
 from math import isnan
 from typing import NamedTuple
 
+import numpy as np
+
 from sdld.arrays import Floats
 from sdld.estimands.contrasts import ROWS, measures_for
 from sdld.estimators.comparison import Comparison
@@ -28,6 +30,7 @@ from sdld.inference.fits import (
     why_unreliable,
     with_other_targets,
 )
+from sdld.inference.pooling import pooled_overall
 from sdld.results.cautions import Caution, Flag, Status
 from sdld.results.diagnostics import Positivity
 from sdld.results.estimates import Overall
@@ -38,7 +41,7 @@ from sdld.sentences import Words
 
 
 class WholeFit(NamedTuple):
-    """The effect in all rows; and if there is one, its compact fit and its `follower_weights`."""
+    """The effect in all rows; and if there is one, its `follower_weights`, and its compact fit unless it is pooled."""
 
     overall: Overall
     fit: Fit | None = None
@@ -53,6 +56,11 @@ class WholeFit(NamedTuple):
 def fit_overall(comparison: Comparison) -> WholeFit:
     """Fit and check all rows, for a result or trajectories."""
     rows = comparison.everyone
+    if comparison.imputations > 1:
+        each = [fit_overall(one)._replace(fit=None) for one, _ in comparison.split(rows)]
+        overall = pooled_overall([own.overall for own in each], comparison.study.cohort.has_risks)
+        weights = [own.weights for own in each if own.weights is not None]
+        return WholeFit(overall, None, np.hstack(weights) if len(weights) == len(each) else None)
     try:
         fit = reportable_fit(comparison, rows)
     except NotEstimableError as reason:

@@ -22,6 +22,7 @@ from sdld.estimators.variance import unit_errors
 from sdld.inference.bootstrap import failure_flag, resample
 from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.fits import Refit, corrected, reportable_fit, supported_measures, why_unreliable
+from sdld.inference.pooling import pooled_points
 from sdld.inference.selective import SelectionEvent
 from sdld.messages import naming
 from sdld.results.cautions import SOUND, Flag, Status
@@ -53,6 +54,11 @@ def fit_times(
 
     `finals` are whole fits already at hand, with their flags. With `selection`, the intervals allow for the search.
     """
+    if comparison.imputations > 1:
+        for number, rows in nodes.items():
+            each = [points_of(fit_times(one, {number: own}, {})) for one, own in comparison.split(rows)]
+            yield list(pooled_points(each, comparison.study.cohort.has_risks)), None
+        return
     first = comparison.cohort.with_role(Role.OUTCOME)[0]
     targets = [comparison, *comparison.other_targets]
     by_target = sorted(targets, key=lambda each: list(ROWS).index(each.target))

@@ -44,6 +44,8 @@ class Estimand:
         The number of earlier treatment columns, if the study is a landmark's.
     conversions
         How `prepare` made the baseline columns; None if that is not known.
+    imputations
+        Their number, if the results are pooled over multiple imputations.
     """
 
     people: Count[int]
@@ -175,5 +177,6 @@ class Estimand:
             conversions=saved_conversions(study.conversions, cohort.splittable, rare_labels(cohort)),
             persons=None if rows is None else int(np.count_nonzero(rows)),
             most_rows=1 if rows is None else int(rows.max()),
+            imputations=0 if study.imputations is None else study.imputations.count,
             is_randomised=cohort.is_randomised,
         )

@@ -46,6 +46,7 @@ class NodeEstimate:
     the standard error. The effect and the `means` are on the scale that was searched; a ratio is not logged,
     though its error is that of the logarithm. With a binary or survival outcome, `measures` has every scale, by
     the rows of `Effect.to_frame`, and `risk_note` says which of those have a doubt that the effect has not.
+    With multiple imputation the counts are means, and `fmi` is the effect's fraction of missing information.
     """
 
     n: Count[int]
@@ -62,6 +63,7 @@ class NodeEstimate:
     events: Events | None = None
     measures: Estimate[dict[str, Interval]] = field(default_factory=dict)
     risk_note: Sentence = ()
+    fmi: Estimate[float] = np.nan
 
     def rests_on(self, measure: object) -> tuple[int, ...]:
         """Count the people behind a measure."""
@@ -111,10 +113,13 @@ class Overall:
     trajectories: tuple[TrajectoryPoint, ...] = ()
     events: Events | None = None
     as_observed: Share[float | None] = None
+    fmi: Estimate[dict[str, float]] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row a measure."""
         table = pd.DataFrame(list(self.measures.values()), index=list(self.measures))
+        if self.fmi:
+            table["fmi"] = pd.Series(self.fmi)
         return table if self.failed_draws is None else table.assign(failed_draws=self.failed_draws)
 
     def rests_on(self, measure: object) -> tuple[int, ...]:
@@ -134,6 +139,7 @@ class Overall:
             checks=DiagnosticTables(self.positivity),
             events=self.events,
             measures=self.measures if self.events else {},
+            fmi=self.fmi.get(rows_of(scale)[len(found) - 1], np.nan),
         )
 
     @property

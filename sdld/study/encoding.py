@@ -29,6 +29,8 @@ class Gaps:
 
     fill_covariates: bool = False
     outcome_is_dropout: bool = False
+    # Values that are to be imputed need none.
+    adds_indicators: bool = True
 
 
 def encode(
@@ -166,7 +168,8 @@ class _Walk:
         values = np.full(len(lacking), float(typical))
         values[self._at_risk & ~lacking] = seen
         self._add(name, Role.COVARIATE, values, levels=levels, missing=lacking)
-        self._add(f"missing({name})", Role.COVARIATE, lacking.astype(float), made_for=name)
+        if self._gaps.adds_indicators:
+            self._add(f"missing({name})", Role.COVARIATE, lacking.astype(float), made_for=name)
 
     def _censor_missing_outcome(self, name: str) -> None:
         """Add a censoring column here for those without the next outcome who lack this column too."""
@@ -228,7 +231,11 @@ class _Walk:
         censor = "Censor those people in an earlier column, or fill the values in."
         remedy = {
             Role.COVARIATE: "Fill the values in, censor those people earlier, or leave the column out."
-            + ("" if missing.all() else naming(" With `missing='indicator'` the models fill them in.")),
+            + (
+                ""
+                if missing.all()
+                else naming(" With `missing='indicator'` or `missing='impute'` sdld fills them in.")
+            ),
             Role.CENSORING: "Say for each whether they were censored.",
             Role.OUTCOME: censor + naming(" To count them as dropouts, pass `missing_outcome='dropout'`."),
         }.get(role, censor)

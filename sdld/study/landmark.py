@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Ints, Mask
-from sdld.columns.values import natural_order
+from sdld.columns.values import is_missing, natural_order
 from sdld.data.cohort import Cohort, Column
 from sdld.data.conversion import Conversion
 from sdld.data.encoded import EncodedStudy
@@ -22,6 +22,7 @@ from sdld.estimands.starting import Start
 from sdld.messages import Note, naming, note
 from sdld.sentences import ColumnName, People, Words
 from sdld.study.encoding import Gaps, encode, standardized
+from sdld.study.imputations import with_given_imputations, with_own_imputations
 from sdld.study.notes import cautions_on, notes_on_gaps
 
 _OF_THE_WHOLE_STUDY = note(
@@ -93,7 +94,9 @@ def from_landmark(study: EncodedStudy, number: int) -> EncodedStudy:
     later = {c.name: c.role for c in whole.columns[treatment.position :] if c.made_for is None}
     frame = study.frame[list(later)].iloc[rows]
     frame = pd.concat([history, frame.reset_index(drop=True)], axis="columns").set_axis(frame.index)
+    imputations = study.imputations
     gaps = Gaps(
+        adds_indicators=imputations is None or bool(imputations.given),
         fill_covariates=any(column.missing is not None for column in whole.columns),
         outcome_is_dropout=any(column.made_for is not None for column in whole.with_role(Role.CENSORING)),
     )
@@ -111,6 +114,10 @@ def from_landmark(study: EncodedStudy, number: int) -> EncodedStudy:
     _check_units(whole, rows, treatment)
     cohort = standardized(cohort) if whole.is_standardized else cohort
     landmark = study.narrowed(rows, cohort, frame, _flow(whole, treatment), later=number)
+    if imputations is not None and imputations.given:
+        landmark = with_given_imputations(landmark, [table.iloc[rows] for table in imputations.given])
+    elif imputations is not None:
+        landmark = with_own_imputations(landmark, imputations.count)
     conversions = study.conversions and tuple(_with_arms(study, each) for each in study.conversions)
     return replace(landmark, conversions=conversions, notes=_notes(study, landmark))
 
@@ -128,7 +135,7 @@ def _history(study: EncodedStudy, number: int, rows: Ints) -> pd.DataFrame:
     for name in known_at(study, number):
         column = study.cohort.by_model[name]
         given = study.frame[name].iloc[rows].reset_index(drop=True)
-        if column.missing is not None and column.missing[rows].all():
+        if column.missing is not None and is_missing(given).all():
             continue
         if column.role is not Role.COVARIATE and column.levels is None:
             given = pd.Series(column.values[rows])
@@ -198,7 +205,7 @@ def _own_notes(study: EncodedStudy) -> Iterator[Note]:
             treatment=ColumnName(study.names(Role.TREATMENT)[0], is_quoted=False),
         )
         yield note(said if study.cohort.times is None else said + naming(" Times count from the landmark."))
-    yield from notes_on_gaps(study.cohort)
+    yield from notes_on_gaps(study)
     yield from cautions_on(study, is_inferred=False)
 
 

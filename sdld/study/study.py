@@ -8,19 +8,21 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdld import defaults
-from sdld.columns.frames import as_frame, as_names
+from sdld.columns.frames import as_names
 from sdld.data.cohort import OutcomeType
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
 from sdld.data.vocabulary import carried_labels, carried_times, read_vocabulary, with_labels
-from sdld.errors import DataError, one_of, warn
-from sdld.messages import mention, naming, own_note
+from sdld.errors import DataError, one_of, warn, whole_number
+from sdld.messages import caution, mention, naming, own_note
 from sdld.options import PrepareTable
 from sdld.options import rows as rows_of
 from sdld.study.encoding import Gaps, standardized
+from sdld.study.imputations import completions, read_tables, with_given_imputations, with_own_imputations
 from sdld.study.landmark import checked_landmark, from_landmark
 from sdld.study.notes import cautions_on, notes_on_gaps
 from sdld.study.reading import (
@@ -46,7 +48,8 @@ class Study:
     frame
         A pandas or Polars table with its columns in time order. It is never modified. Values after a person's
         dropout or event are ignored. A missing value before then is an error, unless `missing` or `missing_outcome`
-        says how to handle it.
+        says how to handle it. For multiple imputation of your own, as by mice, pass a list of the completed tables.
+        They may differ only in covariates, and every analysis pools them.
     treatment
         The treatment column of each period. It can hold 0/1, booleans, yes/no or true/false, or any number of
         labels. Follow-up can continue after the last treatment. If `time_varying` states the time order, [] marks a
@@ -72,7 +75,10 @@ class Study:
         finer time grid than treatment.
     missing
         With "indicator", missing covariate values are filled in inside the models, which also adjust for an
-        indicator of missingness.
+        indicator of missingness. With "impute" they are imputed by chained equations, with an analysis's seed, and
+        its results are pooled by Rubin's rules.
+    imputations
+        The number of imputations for ``missing="impute"``; by default 20.
     missing_outcome
         With "dropout", people are censored at their first missing outcome.
     person
@@ -136,7 +142,7 @@ class Study:
         competing: Names | None = None,
         times: Sequence[float] | None = None,
         interim: Names = (),
-        missing: Literal["refuse", "indicator"] = defaults.MISSING,
+        missing: Literal["refuse", "indicator", "impute"] = defaults.MISSING,
         missing_outcome: Literal["refuse", "dropout"] = defaults.MISSING,
         person: str | None = None,
         weights: str | ArrayLike | None = None,
@@ -149,14 +155,16 @@ class Study:
         labels: Mapping[str, str | Mapping[Any, str]] | None = None,
         time_unit: str | None = None,
         randomised: bool = False,
+        imputations: int | None = None,
     ) -> None:
-        table = as_frame(frame)
-        table = with_labels(table, carried_labels(table))  # In the form that pandas copies quickly.
+        tables = read_tables(frame)
+        table = with_labels(tables[0], carried_labels(tables[0]))  # In the form that pandas copies quickly.
         if len(table) < 2:
             raise DataError(f"The data have {len(table)} rows. An analysis needs a row for each person.")
         if survival is not None and not isinstance(survival, bool | np.bool_):
             raise DataError(f"survival must be True or False, not {survival!r}.")
-        one_of(missing, mention("missing", ...), ("refuse", "indicator"))
+        one_of(missing, mention("missing", ...), ("refuse", "indicator", "impute"))
+        count = _count_imputations(missing, imputations, len(tables))
         one_of(missing_outcome, mention("missing_outcome", ...), ("refuse", "dropout"))
         if as_names(competing, "competing"):
             if survival is not None and not survival:
@@ -166,15 +174,16 @@ class Study:
             survival = True
         rows = row_labels(table, person, has_clusters=cluster is not None)
         given = {"person": person, "weights": weights, "cluster": cluster}
+        set_aside = {argument: name for argument, name in given.items() if isinstance(name, str)}
         named = {
             "treatment": treatment,
             "censoring": censoring,
             "competing": competing,
             "outcome": outcome,
             "baseline": baseline,
-            "set_aside": {argument: name for argument, name in given.items() if isinstance(name, str)},
+            "set_aside": set_aside,
         }
-        gaps = Gaps(missing == "indicator", missing_outcome == "dropout")
+        gaps = Gaps(missing != "refuse", missing_outcome == "dropout", adds_indicators=not count)
         read = partial(read_columns, table, rows, censored=censored, survival=survival, gaps=gaps)
         regroup = bool(survival) and self._regroups
         study, cautions = read_in_time_order(list(table.columns), named, time_varying, read, regroup)
@@ -190,10 +199,21 @@ class Study:
         if within := as_names(interim, "interim"):
             cohort = with_interim_outcomes(cohort, within)
         study = replace(study, cohort=cohort, vocabulary=read_vocabulary(cohort, table, labels, time_unit))
+        if count:
+            study = with_own_imputations(study, count)
+        elif tables[1:]:
+            study = with_given_imputations(study, tables, set_aside.values())
+            if study.imputations is None:
+                cautions.append(
+                    caution(
+                        "The completed tables are all the same, so there is nothing to pool.",
+                        "Check that they are those of different imputations.",
+                    )
+                )
         steps = read_flow(flow or {}, len(table))
         cautions += cautions_on(study, censored is None)
         stated = map(own_note, [notes] if isinstance(notes, str) else notes)
-        said = dict.fromkeys([*stated, *notes_on_gaps(study.cohort), *cautions])
+        said = dict.fromkeys([*stated, *notes_on_gaps(study), *cautions])
         self.internal = replace(study, flow=steps, notes=tuple(said))
         for each in cautions:
             warn(each.message)
@@ -233,6 +253,18 @@ class Study:
         study = Study.__new__(Study)
         study.internal = from_landmark(self.internal, checked_landmark(self.internal, k))
         return study
+
+    def completed(self, seed: int = defaults.SEED) -> list[pd.DataFrame]:
+        """Return a table for each imputation, with the columns that have a role, to check the imputed values.
+
+        They are the tables from which an analysis with this seed estimates the effect for everyone.
+        """
+        if self.internal.imputations is None:
+            raise DataError(
+                naming("This study imputes nothing: it has no gaps, or lacks `missing='impute'`.")
+            )
+        studies = completions(self.internal, whole_number(seed, "seed", 0))
+        return [each.frame.set_axis(each.index) for each in studies]
 
     @property
     def treatment(self) -> tuple[str, ...]:
@@ -283,6 +315,18 @@ class Study:
     def notes(self) -> tuple[str, ...]:
         """Your remarks on the data, and sdld's notes on what it inferred or found doubtful. Summaries repeat them."""
         return tuple(each.message for each in self.internal.notes)
+
+
+def _count_imputations(missing: str, imputations: object, tables: int) -> int:
+    """Return the number of imputations that sdld is to make."""
+    if missing == "impute" and tables > 1:
+        raise DataError(naming("The tables of a list are completed already. Leave out `missing='impute'`."))
+    if missing == "impute":
+        count = defaults.IMPUTATIONS if imputations is None else imputations
+        return whole_number(count, "imputations", 2, defaults.MOST_IMPUTATIONS)
+    if imputations is not None:
+        raise DataError(naming("`imputations=` is for `missing='impute'`. Give both, or neither."))
+    return 0
 
 
 def checked_study(study: object) -> EncodedStudy:

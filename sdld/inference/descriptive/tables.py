@@ -18,6 +18,7 @@ from sdld.data.treatments import as_shown
 from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.crude import crude_measures, fewest_followers
+from sdld.inference.pooling import averaged
 from sdld.results.description import (
     OTHER_ARMS,
     Baseline,
@@ -41,6 +42,8 @@ def describe_people(
     `weights` are the `follower_weights`.
     """
     cohort = comparison.study.cohort
+    if comparison.imputations > 1:
+        return _averaged_over_imputations(comparison, weights, tree, estimation)
     has_rows = estimation is not None and len(estimation) > 0
     counted = estimation if estimation is not None and has_rows else comparison.everyone
     reached = list(tree.route(cohort.covariates, counted)) if tree else []
@@ -62,6 +65,21 @@ def describe_people(
         int(np.sum(starts == 2)),
         None if weights is None else _after_weighting(comparison, weights),
     )
+
+
+def _averaged_over_imputations(
+    comparison: Comparison, weights: Floats | None, tree: Node | None, estimation: Ints | None
+) -> Description:
+    is_risk, each_weights = comparison.study.cohort.has_risks, [None] * comparison.imputations
+    by_imputation = each_weights if weights is None else np.hsplit(weights, comparison.imputations)
+    pairs = zip(comparison.split(comparison.everyone), by_imputation, strict=True)
+    everyone = averaged([describe_people(one, own) for (one, _), own in pairs], is_risk)
+    if tree is None or estimation is None:
+        return everyone
+    nodes = averaged(
+        [describe_people(one, None, tree, own) for one, own in comparison.split(estimation)], is_risk
+    )
+    return replace(everyone, by_subgroup=nodes.by_subgroup, nodes=nodes.nodes)
 
 
 def _outcomes(cohort: Cohort) -> list[Column]:
