@@ -6,16 +6,19 @@ A covariate is imputed only for those who were still followed when it was due, a
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
-from sklearn.linear_model import LogisticRegression, ridge_regression
+from sklearn.linear_model import LogisticRegression
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Cohort, Column
@@ -24,8 +27,8 @@ from sdld.errors import DataError
 from sdld.messages import naming
 from sdld.runtime.threads import one_blas_thread, one_openmp_thread
 
-_ROUNDS = 10
-_DONORS = 5
+_ROUNDS = 5
+_DONORS = 10
 # An arm is imputed apart if it has this many known values of every covariate that it lacks any of.
 _FEWEST_APART = 30
 _FEWEST_KNOWN = 10
@@ -42,20 +45,25 @@ def draw_donors(cohort: Cohort, count: int, seed: int, parts: Ints) -> dict[str,
     coded = np.column_stack([_coded(cohort, column) for column in columns])
     donors = np.tile(np.arange(len(cohort)), (len(columns), count, 1))
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(20,)))
-    with one_blas_thread(), one_openmp_thread():
+    quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+    with (
+        one_blas_thread(),
+        one_openmp_thread(),
+        quiet,
+        config_context(assume_finite=True, skip_parameter_validation=True),
+    ):
         for part in np.unique(parts):
             rows = np.flatnonzero(parts == part)
             _require_known(columns, coded[rows], len(rows) < len(cohort))
-            known, essential = _complete_predictors(cohort, rows, random)
+            known, of_outcome = _complete_predictors(cohort, rows, random)
             for arm in _arms(cohort, rows, coded[rows]):
                 own = rows[arm]
                 imputer = IterativeImputer(
-                    _Draw(known.shape[1], essential, random),
-                    sample_posterior=True,
+                    _Draw(known.shape[1], of_outcome, random),
+                    tol=0,  # Draws never converge, so every round is run.
                     max_iter=_ROUNDS if np.isnan(coded[own]).any(axis=0).sum() > 1 else 1,
                     initial_strategy="median",
                     skip_complete=True,
-                    random_state=0,
                 )
                 for number in range(count):
                     filled = imputer.fit_transform(np.hstack([known[arm], coded[own]]))[:, known.shape[1] :]
@@ -98,21 +106,32 @@ def _require_known(columns: Sequence[Column], coded: Floats, is_part: bool) -> N
 
 
 def _arms(cohort: Cohort, rows: Ints, coded: Floats) -> Iterator[Mask]:
-    """Divide some rows by their first treatment. Small arms go together, and if need be with the next smallest."""
-    first = cohort.with_role(Role.TREATMENT)[0]
-    arm = np.where(cohort.at_risk(first.position), first.values, -1)[rows]
-    codes, counts = np.unique(arm, return_counts=True)
+    """Divide some rows by their whole course of treatment where many share it, and the rest by its start.
+
+    Those who are still too few go together.
+    """
+    courses = np.column_stack(
+        [
+            np.where(cohort.at_risk(each.position), each.values, -1)[rows]
+            for each in cohort.with_role(Role.TREATMENT)
+        ]
+    )
     rest = np.ones(len(rows), dtype=bool)
-    for code in codes[np.argsort(-counts, kind="stable")][:-1]:
-        own = arm == code
-        if min(_fewest_known(coded[each]).min() for each in (own, rest & ~own)) >= _FEWEST_APART:
-            rest &= ~own
-            yield own
+    for taken, fewest in ((courses, 2 * _FEWEST_APART), (courses[:, :1], _FEWEST_APART)):
+        _, group, counts = np.unique(taken, axis=0, return_inverse=True, return_counts=True)
+        for number in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= fewest)]:
+            own = rest & (group.ravel() == number)
+            others = rest & ~own
+            if min(own.sum(), *_fewest_known(coded[own])) < fewest:
+                continue
+            if min(others.sum(), *_fewest_known(coded[others])) >= _FEWEST_APART:
+                rest = others
+                yield own
     yield rest
 
 
 def _complete_predictors(cohort: Cohort, rows: Ints, random: np.random.Generator) -> tuple[Floats, int]:
-    """Return all that is known of some people, a row each; and how many of the first columns no model may omit."""
+    """Return all that is known of some people, a row each; and how many of the first columns draw on the outcome."""
 
     def terms(role: Role) -> Floats:
         places = [k for each in cohort.with_role(role) if each.missing is None for k in each.terms]
@@ -120,14 +139,13 @@ def _complete_predictors(cohort: Cohort, rows: Ints, random: np.random.Generator
 
     outcome, observed = np.nan_to_num(cohort.outcomes[-1, rows]), cohort.observed[rows]
     treatments, covariates = terms(Role.TREATMENT), terms(Role.COVARIATE)
-    expected = _expected(np.hstack([treatments, covariates]), outcome, observed, random)
-    # Any later treatment can change what the outcome says about a covariate.
-    by_treatment = treatments * (outcome - expected)[:, None]
+    residual = outcome - _expected(np.hstack([treatments, covariates]), outcome, observed, random)
+    # Any treatment can change what the outcome says about a covariate.
+    of_outcome = np.column_stack([outcome, residual, treatments * residual[:, None]])
     ways_out = cohort.last_seen[rows, None] == np.unique(cohort.last_seen[rows])
-    essential = np.column_stack([outcome, expected, observed])
-    others = [treatments, by_treatment, ways_out, covariates, terms(Role.OUTCOME)[:, :-1]]
+    others = [treatments, ways_out, covariates, terms(Role.OUTCOME)[:, :-1]]
     weights = [] if cohort.weights is None else [cohort.weights[rows]]
-    return np.column_stack([essential, *others, *weights]), essential.shape[1]
+    return np.column_stack([of_outcome, *others, *weights]), of_outcome.shape[1]
 
 
 def _expected(known: Floats, outcome: Floats, observed: Mask, random: np.random.Generator) -> Floats:
@@ -144,14 +162,15 @@ def _expected(known: Floats, outcome: Floats, observed: Mask, random: np.random.
 
 @dataclass(eq=False, repr=False)
 class _Draw(BaseEstimator):  # type: ignore[misc]
-    """Draws one covariate from the others: a number by predictive mean matching, and a factor by logistic regression.
+    """Draws one covariate from the others: a factor by logistic regression, and a number by local residual draws.
 
-    The coefficients come from a Bayesian bootstrap, so the imputations differ by their uncertainty too. The first
-    `complete` predictors are plain numbers, and the others are as from `_coded`.
+    Each draw reweights the people by a Bayesian bootstrap, so the imputations differ by the models' uncertainty too.
+    The first `complete` predictors are plain numbers, of which the first few are `of_outcome`. The others are as
+    from `_coded`.
     """
 
     complete: int
-    essential: int
+    of_outcome: int
     random: np.random.Generator
 
     def __sklearn_clone__(self) -> _Draw:
@@ -161,54 +180,62 @@ class _Draw(BaseEstimator):  # type: ignore[misc]
         self._predictors, self._values = predictors[values > 0], values[values > 0]
         return self
 
-    def predict(self, predictors: Floats, return_std: bool = True) -> tuple[Floats, Floats]:
-        """Return the draws. Their spread is given as 0, so that the imputer adds no noise of its own."""
+    def predict(self, predictors: Floats) -> Floats:
         values = self._values
-        known, wanted = np.split(self._terms(np.vstack([self._predictors, predictors])), [len(values)])
+        terms, is_of_outcome = self._terms(np.vstack([self._predictors, predictors]))
         weights = self.random.exponential(size=len(values))
-        if not known.shape[1] or not np.ptp(values):
-            drawn = self.random.choice(values, len(wanted), p=weights / weights.sum())
+        if not terms.shape[1] or not np.ptp(values):
+            drawn = self.random.choice(values, len(predictors), p=weights / weights.sum())
         elif values.max() >= 1:
-            model = LogisticRegression(max_iter=1000, tol=1e-3).fit(known, values, sample_weight=weights)
-            chances = model.predict_proba(wanted).cumsum(axis=1)[:, :-1]
-            drawn = model.classes_[(self.random.random((len(wanted), 1)) > chances).sum(axis=1)]
+            model = LogisticRegression(max_iter=1000, tol=1e-3).fit(terms[: len(values)], values, weights)
+            drawn = model.classes_[self._pick(model.predict_proba(terms[len(values) :]))]
         else:
-            drawn = values[self._matches(known, wanted, weights)]
-        return drawn, np.zeros(len(drawn))
+            drawn = self._numbers(terms, is_of_outcome, weights)
+        return drawn
 
-    def _terms(self, predictors: Floats) -> Floats:
-        """Return main effects, standardised among those with a value. Of too many, the most correlated are kept."""
+    def _terms(self, predictors: Floats) -> tuple[Floats, Mask]:
+        """Return standardised main effects, and mark the outcome's. Of too many, the most correlated are kept."""
         own = [
             each[:, None] == np.unique(each) if each.max() >= 1 else each
             for each in predictors[:, self.complete :].T
         ]
         terms = np.column_stack([predictors[:, : self.complete], *own])
-        known = terms[: len(self._values)]
-        varies = np.ptp(known, axis=0) > 0
-        terms = (terms[:, varies] - known[:, varies].mean(axis=0)) / known[:, varies].std(axis=0)
-        most = max(len(known) // _PEOPLE_PER_PREDICTOR, self.essential)
-        if terms.shape[1] <= most:
-            return terms
         values = self._values[:, None]
+        known = terms[: len(values)]
+        kept = np.flatnonzero(np.ptp(known, axis=0) > 0)
+        terms = (terms[:, kept] - known[:, kept].mean(axis=0)) / known[:, kept].std(axis=0)
         targets = values == np.unique(values) if values.max() >= 1 else values
-        strength = np.abs(terms[: len(known)].T @ targets).max(axis=1)
-        strength[: varies[: self.essential].sum()] = np.inf
-        return terms[:, np.argsort(-strength, kind="stable")[:most]]
+        strength = np.where(kept < 2, np.inf, np.abs(terms[: len(values)].T @ targets).max(axis=1))
+        best = np.argsort(-strength, kind="stable")[: len(values) // _PEOPLE_PER_PREDICTOR]
+        return terms[:, best], kept[best] < self.of_outcome
 
-    def _matches(self, known: Floats, wanted: Floats, weights: Floats) -> Ints:
-        """Return for each wanted person one of the known people whose predictions are nearest to theirs."""
+    def _numbers(self, terms: Floats, is_of_outcome: Mask, weights: Floats) -> Floats:
+        """Add a similar person's residual to each prediction, and return the nearest value that someone has.
 
-        def predicted(terms: Floats, weights: Any) -> Floats:
-            centre, mean = (np.average(each, axis=0, weights=weights) for each in (known, self._values))
-            slopes = ridge_regression(known - centre, self._values - mean, 1.0, sample_weight=weights)
-            return mean + (terms - centre) @ slopes
+        People are similar if both their prediction without the outcome, and what the outcome adds to it, are close.
+        Matching on the sum alone would blur a threshold at which the effect changes.
+        """
+        values, known = self._values, len(self._values)
+        terms = terms - np.average(terms[:known], axis=0, weights=weights)
+        centred = values - np.average(values, weights=weights)
+        full, without = (
+            own
+            @ np.linalg.solve(
+                (weighted := own[:known].T * weights) @ own[:known] + np.eye(own.shape[1]), weighted @ centred
+            )
+            for own in (terms, terms[:, ~is_of_outcome])
+        )
+        place = np.column_stack([without, full - without])
+        place = place / (place.std(axis=0) + 1e-12) + self.random.normal(
+            scale=1e-6, size=place.shape
+        )  # No ties.
+        near = KDTree(place[:known]).query(place[known:], _DONORS)[1]
+        donors = near[np.arange(len(near)), self._pick(weights[near])]
+        distinct = np.unique(values)
+        drawn = values[donors] + full[known:] - full[donors]
+        return distinct[np.searchsorted((distinct[1:] + distinct[:-1]) / 2, drawn)]
 
-        own, theirs = predicted(known, None), predicted(wanted, weights)
-        # Among many equal predictions, as with few predictors, each person must have their own donors.
-        order = np.argsort(own)
-        low, high = (np.searchsorted(own[order], theirs, side) for side in ("left", "right"))
-        start = self.random.integers(low, high + 1).clip(_DONORS, max(len(own) - _DONORS, _DONORS))
-        near = order[(start[:, None] + np.arange(-_DONORS, _DONORS)).clip(max=len(own) - 1)]
-        nearest = np.argsort(np.abs(own[near] - theirs[:, None]), axis=1)[:, :_DONORS]
-        people = np.arange(len(theirs))
-        return near[people, nearest[people, self.random.integers(_DONORS, size=len(people))]]
+    def _pick(self, chances: Floats) -> Ints:
+        """Draw a column for each row, in proportion to its entries."""
+        totals = chances.cumsum(axis=1)
+        return (self.random.random((len(totals), 1)) * totals[:, -1:] > totals[:, :-1]).sum(axis=1)
