@@ -15,6 +15,7 @@ from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
+from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
@@ -110,7 +111,8 @@ def estimate(
 
 
 def _pooled(comparison: Comparison) -> Effect:
-    overalls, weights, checks = [], [], []
+    overalls, checks = [], []
+    weights: list[Any] = []
     with one_blas_thread():
         for one, rows in comparison.split(comparison.everyone):
             fit = one.fit_or_refuse(rows, "The effect cannot be estimated")

@@ -22,7 +22,7 @@ from sdld.cli.regimes import Recoding, read_regimes
 from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
 from sdld.columns.escaping import other_spelling, unescaped
 from sdld.columns.frames import require_columns
-from sdld.columns.values import is_missing, level_numbers, natural_order, offending
+from sdld.columns.values import is_missing, label, level_numbers, natural_order, offending, refuse_rows
 from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing, one_of, warn
 from sdld.estimands.contrasts import SCALES
@@ -105,14 +105,23 @@ def analysis_arguments(
     levels = by_column(roles.ordered, "--ordered", "stage=I,II,III")
     frame = _read_people(path, file, [roles.person, roles.cluster, *split_list(roles.categorical), *levels])
     carried = carried_labels(frame)
-    frame = with_labels(frame, {})
+    tables = _completed_tables(with_labels(frame, {}), roles.completed)
     conditions = read_where(roles.where)
-    kept, flow = _eligible(frame, conditions, roles.flow)
+    (kept, flow), *others = (_eligible(each, conditions, roles.flow) for each in tables)
+    if any((own != kept).any() for own, _ in others):
+        raise DataError(
+            "--where reads an imputed value, so each imputation would have other people. Leave it out."
+        )
     if roles.escaped:
-        frame = _respelled(frame, unescaped)
+        tables = [_respelled(each, unescaped) for each in tables]
     if not kept.all():
-        frame = frame[kept].copy()
-    _make_categories(frame, split_list(roles.categorical), levels)
+        tables = [each[kept].copy() for each in tables]
+    for each in tables:
+        _make_categories(each, split_list(roles.categorical), levels)
+    frame = tables[0]
+    imputed = [
+        name for name in frame.columns if not all(each[name].equals(frame[name]) for each in tables[1:])
+    ]
     ignored = split_list(roles.ignore)
     require_columns(frame.columns, ignored, "--ignore")
     treatment, outcome = split_list(roles.treatment), split_list(roles.outcome)
@@ -134,7 +143,14 @@ def analysis_arguments(
         notes.append(recoding.note)
         carried = recoding.arm_labels | recoding.relabelled(carried, set(frame.columns))
     frame = with_labels(frame.drop(columns=ignored), carried)
-    study = _study(frame, roles, notes=notes, flow=flow, labels=labels)
+    if varying := [name for name in borrowed if name in imputed]:
+        raise DataError(
+            f"A regime or a probability comes from {listing(varying)}, which differs between the imputations. Give it one value for each person."
+        )
+    completed = [
+        frame.assign(**{name: each[name] for name in imputed if name in frame}) for each in tables[1:]
+    ]
+    study = _study([frame, *completed] if completed else frame, roles, notes=notes, flow=flow, labels=labels)
     later = [*study.treatment[1:], *study.censoring, *study.time_varying, *study.competing, *study.outcome]
     doubts = [doubt for condition in conditions for doubt in condition.chosen_on_the_future(later)]
     recoded = (recoding.treated, recoding.control) if recoding else ()
@@ -160,6 +176,28 @@ def analysis_arguments(
         "method": how.method or defaults.METHOD,
         "estimator": estimator,
     }
+
+
+def _completed_tables(frame: pd.DataFrame, column: str | None) -> list[pd.DataFrame]:
+    """Take a table with all the imputations apart. Imputation 0 is the incomplete data, in mice, Stata and SPSS."""
+    if column is None:
+        return [frame]
+    require_columns(frame.columns, [column], "--completed")
+    numbers = frame.pop(column)
+    refuse_rows(
+        f"Column {column!r} is missing",
+        is_missing(numbers),
+        frame.index,
+        "Give each row its imputation's number.",
+    )
+    tables = [
+        each for number, each in frame.groupby(numbers, sort=False, observed=True) if label(number) != "0"
+    ]
+    if len(tables) < 2 or len({len(each) for each in tables}) > 1:
+        raise DataError(
+            f"--completed needs two or more imputations with the same people, but {column!r} gives tables of {listing(map(len, tables))} rows."
+        )
+    return [each.set_axis(tables[0].index) for each in tables]
 
 
 def _eligible(
@@ -188,7 +226,7 @@ def _eligible(
     return kept, flow
 
 
-def _study(frame: pd.DataFrame, roles: StudyOptions, **worked_out: Any) -> Study:
+def _study(frame: pd.DataFrame | list[pd.DataFrame], roles: StudyOptions, **worked_out: Any) -> Study:
     """Make the study. A row that is named as an argument of `Study` goes to it as its kind says."""
     options, taken = rows(StudyOptions), signature(Study).parameters
     given = as_arguments({option: getattr(roles, name) for name, option in options.items() if name in taken})

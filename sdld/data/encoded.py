@@ -129,6 +129,17 @@ class EncodedStudy:
         """The labels by which refusals name rows."""
         return self.frame.index
 
+    @property
+    def as_if_complete(self) -> EncodedStudy:
+        """The study with no gaps marked where they will be imputed, for reading rules. Its values there mean nothing."""
+        if self.imputations is None:
+            return self
+        indicated = {column.made_for for column in self.cohort.columns}
+        columns = (
+            each if each.name in indicated else replace(each, missing=None) for each in self.cohort.columns
+        )
+        return replace(self, cohort=replace(self.cohort, columns=tuple(columns)))
+
     def names(self, role: Role) -> tuple[str, ...]:
         """Return the names of the columns that have a role."""
         return tuple(column.name for column in self.cohort.with_role(role))

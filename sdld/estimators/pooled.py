@@ -58,7 +58,7 @@ class Pooled(Comparison):
     def apart(self, parts: str) -> Comparison:
         """Impute each part from its own rows, so that no outcome of the estimation rows can shape the tree."""
         assert self.study.imputations is not None
-        if self.study.imputations.given or len(set(parts)) == 1:
+        if self.study.imputations.given or len(set(parts)) == 1 or self.is_on_scores:
             return self
         studies = completions(self._given, self.seed, np.frombuffer(parts.encode(), np.uint8).astype(np.intp))
         return Pooled(self._given, self._compare, _compared(self._compare, studies), self.whole)
@@ -72,6 +72,13 @@ class Pooled(Comparison):
         each = [change(one) for one in self.each]
         whole = each if self.whole is self.each else [change(one) for one in self.whole]
         return Pooled(self._given, lambda study: change(self._compare(study)), each, whole)
+
+    def followers(self, rows: Ints) -> list[int]:
+        counts = np.mean([one.followers(own) for one, own in self.split(rows)], axis=0)
+        return [round(count) for count in counts.tolist()]
+
+    def seeded(self, seed: int) -> Comparison:
+        return self.mapped(lambda one: one.seeded(seed))
 
     def on_scores(self, rows: Ints, split_on: Collection[str], what_fails: str) -> Comparison:
         own = rows[rows < len(self.study)]

@@ -127,8 +127,8 @@ def fit_nodes(comparison: Comparison, root: Node, estimation: Ints, on_progress:
     rows = {node.number: here for node, here in reached}
     if comparison.imputations > 1:
         each = []
-        for one, own in comparison.split(estimation):
-            each.append(fit_nodes(one, root, own, no_progress))
+        for one, part in comparison.split(estimation):
+            each.append(fit_nodes(one, root, part, no_progress))
             on_progress("Estimating effects in each imputation", len(each), comparison.imputations)
         effect, is_risk = rows_of(comparison.scale)[-1], comparison.study.cohort.has_risks
         pooled = {k: pooled_node([own.estimates[k] for own in each], effect, is_risk) for k in rows}

@@ -73,13 +73,10 @@ def _measures(each: Sequence[Mapping[str, Interval]], is_risk: bool) -> dict[str
 
 
 def pooled_overall(each: Sequence[Overall], is_risk: bool) -> Overall:
-    """Pool the estimates from all rows. A caution stands if half the imputations have it."""
+    """Pool the estimates from all rows."""
     measures = _measures([own.measures for own in each], is_risk)
-    counts = Counter(caution.kind for own in each for caution in own.cautions)
-    cautions: dict[str, Caution] = {}
-    for caution in (caution for own in each for caution in own.cautions):
-        if 2 * counts[caution.kind] >= len(each) or caution.kind == "unreliable":
-            cautions.setdefault(caution.kind, caution)
+    kinds = {*in_most([[caution.kind for caution in own.cautions] for own in each]), "unreliable"}
+    cautions = {caution.kind: caution for own in each for caution in own.cautions if caution.kind in kinds}
     return replace(
         averaged([replace(own, measures={}, cautions=(), flag=SOUND) for own in each]),
         measures={name: found.interval for name, found in measures.items()},
@@ -134,6 +131,12 @@ def pooled_checks(each: Sequence[DiagnosticTables]) -> DiagnosticTables:
     by_model = zip(*(own.models for own in each), strict=False)
     models = tuple(model(own) for own in by_model if len({(one.model, one.terms) for one in own}) == 1)
     return replace(averaged([replace(own, models=()) for own in each]), models=models)
+
+
+def in_most(kinds: Sequence[Sequence[str]]) -> list[str]:
+    """Return the kinds of caution that at least half the imputations have."""
+    counts = Counter(kind for own in kinds for kind in own)
+    return [kind for kind, count in counts.items() if 2 * count >= len(kinds)]
 
 
 def worst(flags: Iterable[Flag]) -> Flag:

@@ -160,7 +160,11 @@ class Estimand:
             options=saved_options(comparison.estimator),
             notes=(
                 *study.notes,
-                *(own_note(each) for start, name in starts for each in start.readings(cohort, name)),
+                *(
+                    own_note(each)
+                    for start, name in starts
+                    for each in start.readings(study.as_if_complete.cohort, name)
+                ),
             ),
             flow=study.flow,
             excluded=tuple(before - after for (_, before), (_, after) in pairwise(study.flow)),

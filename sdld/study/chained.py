@@ -229,7 +229,7 @@ class _Draw(BaseEstimator):  # type: ignore[misc]
         place = place / (place.std(axis=0) + 1e-12) + self.random.normal(
             scale=1e-6, size=place.shape
         )  # No ties.
-        near = KDTree(place[:known]).query(place[known:], _DONORS)[1]
+        near: Ints = np.asarray(KDTree(place[:known]).query(place[known:], _DONORS)[1])
         donors = near[np.arange(len(near)), self._pick(weights[near])]
         distinct = np.unique(values)
         drawn = values[donors] + full[known:] - full[donors]

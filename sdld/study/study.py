@@ -206,8 +206,8 @@ class Study:
             if study.imputations is None:
                 cautions.append(
                     caution(
-                        "The completed tables are all the same, so there is nothing to pool.",
-                        "Check that they are those of different imputations.",
+                        naming("The completed tables are all the same, so there is nothing to pool."),
+                        naming("Check that they are those of different imputations."),
                     )
                 )
         steps = read_flow(flow or {}, len(table))

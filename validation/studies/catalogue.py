@@ -13,6 +13,7 @@ from validation.studies import (
     false_trees,
     forest,
     g_estimation,
+    imputation,
     landmarks,
     questions,
     reporting,
@@ -34,6 +35,6 @@ STUDIES = {
         *(acic.acic, acic.acic_subgroups, acic.acic_forest),
         *(questions.questions, questions.scales, questions.bands, exact_times.exact_times),
         *(landmarks.landmarks, landmarks.landmarks_on_real_histories, reporting.other_choices),
-        *(*decisions.STUDIES, *small_trials.STUDIES, *trials.STUDIES),
+        *(*decisions.STUDIES, *small_trials.STUDIES, *trials.STUDIES, imputation.imputation),
     )
 }

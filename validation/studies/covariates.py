@@ -27,7 +27,7 @@ def draw(cohort: int | str, strength: int, seed: int) -> sdld.Study:
     """Draw a study in which sex is the only modifier, or with strength 0 none is."""
     if isinstance(cohort, int):  # Age, sex, site and L0 come first.
         return Design(noise=cohort - 4, modifier=_MODIFIERS[strength]).study(PEOPLE, seed)
-    frame = _rhc()
+    frame = rhc()
     risk = 0.3 + _RISK_DIFFERENCES[strength] * frame["A"] * ((frame["sex"] == "Female") - 0.5)
     return sdld.Study(
         frame.assign(Y=np.random.default_rng(seed).binomial(1, risk)), treatment="A", outcome="Y"
@@ -35,7 +35,7 @@ def draw(cohort: int | str, strength: int, seed: int) -> sdld.Study:
 
 
 @cache
-def _rhc() -> pd.DataFrame:
+def rhc() -> pd.DataFrame:
     """Return the confounders and the treatment of Connors et al. (1996)."""
     if "SDLD_RHC" not in os.environ:
         raise UnavailableError("SDLD_RHC must be the path of a copy of the RHC data")
