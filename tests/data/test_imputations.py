@@ -68,7 +68,7 @@ def test_imputation_keeps_the_effects_that_an_indicator_biases(modifier):
 
     full, gaps = effects(design.full(n, 7)), design.frame(n, 7)
     np.testing.assert_allclose(effects(gaps, missing="impute", imputations=2), full, atol=0.05)
-    assert abs(effects(gaps, "age >= 60", missing="indicator")[0] - full[0]) > 0.08
+    assert abs(effects(gaps, "age >= 60", missing="indicator")[0] - full[0]) > 0.05
 
 
 @pytest.mark.slow

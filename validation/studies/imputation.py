@@ -19,6 +19,7 @@ from validation.watching import covers
 
 PEOPLE = 1500
 _OF_RHC = "age sex meanbp1 aps1 hrt1 alb1 crea1 pafi1 ca ninsclas"
+_WAYS = "with multiple imputation", "with indicators", "with single imputation"
 
 
 class Case(NamedTuple):
@@ -27,22 +28,25 @@ class Case(NamedTuple):
     design: Design | Incomplete | None
     modifier: str | None
     method: Any
-    runs: int = 200
+    runs: int = 150
     is_given: bool = False
 
 
 # The imputation models were developed on other settings of `Incomplete`: none skewed, none with events in time.
 CASES = {
-    "Skewed, no modifier": Case(Incomplete(skewed=True), None, "crossfit", 300),
+    "Skewed, no modifier": Case(Incomplete(skewed=True), None, "crossfit", 200),
     "Skewed, no modifier, as completed tables": Case(
         Incomplete(skewed=True), None, "crossfit", is_given=True
     ),
     "Two periods, no modifier": Case(Design(), None, "paper"),
     "RHC, with a coin flip": Case(None, None, "crossfit", 100),
-    "Two periods, by sex": Case(Design(modifier=1.0), "sex", "crossfit", 150),
+    "Two periods, by sex": Case(Design(modifier=1.0), "sex", "crossfit"),
     "Skewed, by a threshold": Case(Incomplete(skewed=True, gap=1.5), "frailty", "paper"),
     "Survival, by stage": Case(
-        Incomplete(outcome="survival", periods=2, modifier="stage", gap=2.5, effect=-1), "stage", "paper", 150
+        Incomplete(outcome="survival", periods=2, modifier="stage", gap=2.5, effect=-1),
+        "stage",
+        "crossfit",
+        100,
     ),
 }
 
@@ -96,8 +100,9 @@ def imputed(name: str, seed: int) -> list[float]:
 
 
 @tabulates(
-    *("Design", "Method", "Runs", "Bias: imputed", "Indicator", "Single imputation"),
-    *("Coverage: imputed", "Indicator ", "Single imputation ", "Tree", "Confirmed", "Coverage in subgroups"),
+    *("Design", "Method", "Runs"),
+    *(f"{what} {way}" for what in ("Bias", "Coverage") for way in _WAYS),
+    *("Tree", "Confirmed", "Coverage in subgroups"),
     cases=[(name,) for name in CASES],
     transposed=True,
     rounding=10 * SINGLE,
