@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ast
 import csv
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +20,7 @@ from sdld.columns.values import label, level_numbers, natural_order, read_number
 from sdld.data.treatments import NATURAL, Treatment, choices
 from sdld.data.vocabulary import find_level, split_key
 from sdld.errors import DataError, listing, suggestion, warn
-from sdld.estimands.starting import Start, read_start
+from sdld.estimands.starting import Assigned, Start, assigned, read_start
 from sdld.messages import Note, mention, note
 from sdld.results.estimand import Estimand
 from sdld.sentences import Words
@@ -204,8 +206,13 @@ def _entries(text: str) -> list[str]:
         return [text]
 
 
-def _start(text: str) -> Start | None:
-    """Read start_within(...) or start_when(...), in which labels, like a single condition, need no quotes."""
+def _start(text: str) -> Start | Assigned | None:
+    """Read assigned(...), start_within(...) or start_when(...). Labels, like a single condition, need no quotes."""
+    if call := re.fullmatch(r"\s*assigned\s*\((.*)\)\s*", text, re.DOTALL):
+        arm = call[1].strip()
+        with suppress(SyntaxError, ValueError):
+            arm = ast.literal_eval(arm) if re.fullmatch(_QUOTED, arm) else arm
+        return assigned(arm)
     if not (call := re.fullmatch(r"\s*(start_within|start_when)\s*\((.*)\)\s*", text, re.DOTALL)):
         return None
     first, options = call[2], ""

@@ -28,11 +28,11 @@ from sdld.data.treatments import (
     main_effects,
 )
 from sdld.errors import DataError, listing, some_rows, warn
-from sdld.estimands.starting import Start
+from sdld.estimands.starting import Assigned, Start
 from sdld.messages import naming
 
 Rule = Callable[[pd.DataFrame, int], ArrayLike]
-RegimeLike = Treatment | Sequence[Treatment] | ArrayLike | pd.DataFrame | Rule | Start
+RegimeLike = Treatment | Sequence[Treatment] | ArrayLike | pd.DataFrame | Rule | Start | Assigned
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +122,11 @@ def read_regimes(study: EncodedStudy, treated: RegimeLike, control: RegimeLike |
         return (first,)
     second = read_regime(study, control, "control")
     if all(np.array_equal(getattr(first, part), getattr(second, part)) for part in ("treatments", "natural")):
+        if study.landmark and first.is_natural_course:
+            raise DataError(
+                "Both regimes leave every treatment from this landmark on as observed, so they do not differ. "
+                "An intention-to-treat effect belongs to landmark 0 alone."
+            )
         raise DataError(f"treated and control are the same regime ({first.description}). Make them differ.")
     return first, second
 
@@ -130,7 +135,9 @@ def read_regime(study: EncodedStudy, given: Any, argument: str) -> Regime:
     """Check one regime and find its followers."""
     cohort = study.cohort
     columns = cohort.with_role(Role.TREATMENT)
-    if isinstance(given, Mapping) and set(given) == set(study.names(Role.TREATMENT)):
+    if isinstance(given, Assigned):
+        given = [given.treatment, *[NATURAL] * (study.decisions - 1)]
+    elif isinstance(given, Mapping) and set(given) == set(study.names(Role.TREATMENT)):
         given = [given[name] for name in study.names(Role.TREATMENT)]
     elif isinstance(given, pd.Series) and len(given) == study.decisions:
         given = in_order(given, study.names(Role.TREATMENT), argument, 0)

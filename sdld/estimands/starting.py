@@ -1,4 +1,4 @@
-"""Regimes that start treatment once, and then stay on it."""
+"""Regimes that start treatment once, and then stay on it or leave it as observed."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,16 @@ class Start:
         return Condition.read(condition, argument).truth(lookup, len(cohort)) == 1, read
 
 
+@dataclass(frozen=True, repr=False)
+class Assigned:
+    """What `assigned` returns. A study reads it as a static regime, which is how results keep it."""
+
+    treatment: str
+
+    def __repr__(self) -> str:
+        return f"assigned({self.treatment!r})"
+
+
 def _latest(cohort: Cohort, name: str, treatment: Column) -> Column:
     """Return the last column before a treatment that has a name, with or without a number after it."""
     known = [c for c in cohort.columns[: treatment.position] if not c.is_intervened_on and c.made_for is None]
@@ -144,6 +155,30 @@ def _latest(cohort: Cohort, name: str, treatment: Column) -> Column:
                 "condition for each treatment column, with the full names"
             )
     return found[-1]
+
+
+def assigned(treatment: object) -> Assigned:
+    """Return the intention-to-treat regime: this first treatment, and every later one as observed.
+
+    It is the same as ``[treatment, "natural", ...]``, whatever the number of periods. In a trial, the first
+    treatment column must hold the arm to which each person was randomised, whether or not they took it.
+
+    Parameters
+    ----------
+    treatment
+        1, 0 or one of the treatment's labels.
+
+    Examples
+    --------
+    >>> import sdld
+    >>> study = sdld.datasets.simulate_paper(2000).study()
+    >>> print(sdld.estimate(study, treated=sdld.assigned(1), control=sdld.assigned(0)).summary())
+    Intention-to-treat effect of starting treatment minus not starting treatment...
+    """
+    given: Any = treatment
+    if not pd.api.types.is_scalar(given) or pd.isna(given) or label(given) in ("", NATURAL):
+        raise DataError(f"assigned takes one treatment, which is 1, 0 or a label; not {treatment!r}.")
+    return Assigned(label(given))
 
 
 def start_within(periods: int, *, treatment: object = None) -> Start:

@@ -1,4 +1,4 @@
-# The two regimes, each as a label a treatment, a matrix of people by treatments, or what start_*() returned.
+# The two regimes, each as a label a treatment, a matrix of people by treatments, or a call in starting.R.
 
 regimes <- function(data, abar, rule, periods) {
   if (!is.null(abar) && !is.null(rule)) refuse("Give abar or rule, not both.")
@@ -42,7 +42,7 @@ checked_regime <- function(regime, people, periods) {
   fits <- if (is_table) all(dim(regime) == c(people, periods)) else length(labels) == periods || is_one_word
   if (!fits) {
     refuse("Each regime in abar must be ", periods, " numbers or labels, one for each of Anodes; one label for ",
-           "them all; a matrix of ", people, " rows and ", periods, " columns; start_within() or start_when().")
+           "them all; a matrix of ", people, " rows and ", periods, " columns; assigned(), start_within() or start_when().")
   }
   if (is_table) return(matrix(labels, people, periods))
   if (anyNA(labels) || !all(nzchar(labels))) {

@@ -1,5 +1,12 @@
 # Regimes that start treatment once. They hold text, which the command reads and R never evaluates.
 
+assigned <- function(treatment) {
+  if (!is.atomic(treatment) || length(treatment) != 1 || is.na(treatment)) {
+    refuse("assigned takes one treatment, which is 1, 0 or a label.")
+  }
+  new_start("assigned", as_labels(treatment), list())
+}
+
 start_within <- function(periods, treatment = NULL) {
   if (!is.numeric(periods) || length(periods) != 1 || !is.finite(periods) || periods %% 1 != 0 || periods < 1) {
     refuse("periods must be a whole number, 1 or more.")
