@@ -19,7 +19,7 @@ from sdld.cli.labels import read_labels
 from sdld.cli.options import FileOptions
 from sdld.cli.outputs import write_folder
 from sdld.cli.provenance import conversion_entries, note_entry
-from sdld.cli.values import as_entry, by_column, join_list, quoted, read_code, split_list
+from sdld.cli.values import as_entry, by_column, join_list, quoted, read_code, split_list, split_with_gaps
 from sdld.columns.escaping import escaped
 from sdld.errors import DataError, DataWarning, listing, suggestion
 from sdld.files.numbers import KeptBounds, KeptPoint
@@ -158,7 +158,7 @@ def _with_forms_of_their_own(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _numbers(listed: str, option: str) -> list[float]:
-    texts = split_list([listed])
+    texts = split_with_gaps([listed])
     try:
         return [float(text) for text in texts]
     except ValueError:

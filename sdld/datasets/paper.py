@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,8 @@ def simulate_paper(
     """
     n = whole_number(n, "n", 2, defaults.MOST_SIMULATED)
     random = np.random.default_rng(whole_number(seed, "seed", 0))
-    if not (0 <= covariate_sd < np.inf and np.isfinite(modifier)):
+    are_numbers = isinstance(covariate_sd, Real) and isinstance(modifier, Real)
+    if not (are_numbers and 0 <= covariate_sd < np.inf and np.isfinite(modifier)):
         raise DataError("modifier must be a finite number, and covariate_sd a finite number, 0 or more.")
 
     def happens(logit: Floats) -> Mask:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,8 @@ _GIVE_EVENT_TIME = naming("For a time to an event, give `event_time=`.")
 NAME_THE_OBSERVATION = naming(
     "Name a source with the start and stop of each person's follow-up in `observation=`."
 )
+# What follows a variable's name where a condition compares it with the label of a band.
+_A_BAND = r"""`?\s*(?:[!=]?=|%?in%?)\s*(?:c\(|\{)?\s*['"]?(?:under [-\d]|[-+\d.e]+ (?:to under|or more))"""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,6 +135,15 @@ def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
         given["window"] = given["duration"]
     edges = _edges(given["window"], periods, given)
     given["periods"] = len(edges) - 2
+    for condition in filter(None, [*given["where"], given["time_zero_when"]]):
+        if banded := [
+            name for name in given["bands"] if re.search(re.escape(name) + _A_BAND, condition.text)
+        ]:
+            raise DataError(
+                f"The condition {condition.text!r} names a band of {banded[0]!r}, but conditions see the values from "
+                f"before they are banded. Compare it with a number, "
+                f"as in '{banded[0]} < {given['bands'][banded[0]][0]:g}'."
+            )
     checked = PrepareOptions(edges=edges, has_window=given["window"] is not None, **given)
     # Options must not contradict each other, or be without effect. The first fault is the one named.
     for find_faults in (_layout_faults, _outcome_faults, _role_faults, _reference_faults):
