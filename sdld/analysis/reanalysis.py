@@ -17,6 +17,7 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options, unsaved
 from sdld.estimators.tmle import TMLE
+from sdld.messages import naming
 from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.result import Result
 from sdld.study.study import Study
@@ -48,6 +49,11 @@ def rebuild(
     )
     if estimand.contrast == "rmst" and study.times != estimand.times:
         raise DataError(f"This result was made with the times {estimand.times}. Give the study the same.")
+    if study.internal.cohort.is_randomised != estimand.is_randomised:
+        made = "with" if estimand.is_randomised else "without"
+        raise DataError(
+            f"This result was made {made} " + naming("`randomised=True`. Give the study the same.")
+        )
     treated, control = first if treated is None else treated, second if control is None else control
     if treated is None or control is None:
         raise DataError(

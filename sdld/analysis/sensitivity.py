@@ -24,6 +24,7 @@ from sdld.estimators.options import Estimator, WeightingEstimator, recast
 from sdld.estimators.tmle import TMLE
 from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_intervals
 from sdld.inference.checks.diagnostics import positivity
+from sdld.inference.checks.randomisation import contradicted_randomisation
 from sdld.inference.fits import corrected, reportable_fit, supported_measures, why_unreliable
 from sdld.results.cautions import SOUND, Status
 from sdld.results.diagnostics import poor_positivity
@@ -62,7 +63,7 @@ def sensitivity(
     Each default choice changes one thing: the other method; the other estimators, among TMLE, IPW and g-computation;
     weights capped at 1,000 and at 20, by lower bounds on g of 0.001 and 0.05;
     and, with several periods, how much history the models see. All
-    of them assume no unmeasured confounding, for which see `Result.e_values`.
+    of them assume no unmeasured confounding of what was not randomised, for which see `Result.e_values`.
 
     Parameters
     ----------
@@ -170,7 +171,7 @@ def _effects(
             comparison = Comparison(
                 reported.study, reported.regimes, estimator, reported.seed, reported.scale
             )
-        effects = dict(_by_node(comparison, groups))
+        effects = dict(_by_node(comparison, groups, reported))
     except DataError as error:
         reason = str(error).rstrip(".")
         return dict.fromkeys(groups, FlaggedEffect(Interval(), Status.NOT_ESTIMABLE.because(reason)))
@@ -182,7 +183,9 @@ def _effects(
     return effects
 
 
-def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tuple[int, FlaggedEffect]]:
+def _by_node(
+    comparison: Comparison, nodes: Mapping[int, Ints], reported: Comparison
+) -> Iterator[tuple[int, FlaggedEffect]]:
     """Yield everyone's effect first. A bias that its checks find casts doubt on every subgroup too."""
     biases = []
     for node, rows in nodes.items():
@@ -194,7 +197,9 @@ def _by_node(comparison: Comparison, nodes: Mapping[int, Ints]) -> Iterator[tupl
         weights = positivity(comparison, rows, fit)
         narrowing = ["uneven"] if poor_positivity(weights) else []
         if node == 1:
-            biases = [each.kind for each in causes_of_bias(comparison, fit)]
+            # Randomisation is judged as it was reported, since a choice may lack the known probabilities.
+            own = (each for each in causes_of_bias(comparison, fit) if each.kind != "randomisation")
+            biases = [each.kind for each in (*contradicted_randomisation(reported), *own)]
             narrowing = [each.kind for each in causes_of_narrow_intervals(comparison, fit, weights)]
         flag = why_unreliable(comparison, rows, weights) or flag_for([*biases, *narrowing])
         measures = supported_measures(comparison, rows, corrected(comparison, rows, fit)[0], ratios=True)

@@ -70,6 +70,43 @@ def cautions_on(draft: Draft) -> Iterator[Note]:
     yield from _hidden_prescriptions(draft)
     yield from _censoring_flag_as_event(draft.options)
     yield from _dropped_covariates(draft.covariates)
+    if draft.options.randomised:
+        yield from _excluded_from_a_trial(draft.roster)
+        yield from _not_as_randomised(draft)
+
+
+def _excluded_from_a_trial(roster: Roster) -> Iterator[Note]:
+    if roster.unplanned:
+        yield caution(
+            "{n} of the {total} were excluded for a lack of data, or for what happened from time zero on ({reasons}). "
+            "If they had been randomised, the arms that remain may not be comparable, and the analysis is at best a "
+            "modified intention-to-treat one.",
+            "Report them by arm; the study's follow_up table says who they are. Leave out anyone who was never "
+            "randomised with `where=`.",
+            n=People(sum(int(each.sum()) for each in roster.unplanned.values())),
+            total=People(len(roster.present), "person"),
+            reasons=Words("; ".join(roster.unplanned)),
+        )
+
+
+def _not_as_randomised(draft: Draft) -> Iterator[Note]:
+    """Point out that the rules for visits can start follow-up later, or take a later treatment for the first."""
+    variable, included = draft.treatment.variable, draft.follow_up.included
+    if not draft.options.by_visits or not isinstance(variable, Timed):
+        return
+    moments = variable.moments
+    first = moments.next_marked(~np.isnan(variable.values), draft.windows.spans(moments)[0][:, 0])
+    has_changed = np.append(variable.values, np.nan)[first] != draft.treatment.measured[:, 0]
+    if (differs := included & (has_changed | (draft.windows.zero > draft.entry.zero))).any():
+        yield caution(
+            "For {n} of the {total}, time zero was moved on or {treatment} changed within window 0, so their baseline "
+            "is not that of their randomisation.",
+            "Give the time of randomisation in `time_zero=`, with `reanchor=False`, and make window 0 short enough to "
+            "hold only that visit.",
+            n=People.among(differs),
+            total=People.among(included, "person"),
+            treatment=ColumnName(draft.treatment.name),
+        )
 
 
 def _carried_final_outcomes(outcome: Track) -> Iterator[Note]:

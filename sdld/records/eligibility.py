@@ -22,22 +22,28 @@ class Roster:
     """People leave for the first reason that applies. `flow` has the number left after each exclusion.
 
     `excluded_for_lack_of` marks, for each variable that is needed at baseline, who left because they had no value.
+    `unplanned` marks, by reason, who was excluded for a lack of data or for what happened from time zero on.
     """
 
     def __init__(self, people: int) -> None:
         self.present = np.ones(people, dtype=bool)
         self.flow = {"In the records": people}
         self.excluded_for_lack_of: dict[str, Mask] = {}
+        self.unplanned: dict[str, Mask] = {}
         self._exits: list[tuple[str, str | None, int | None]] = [("complete", None, None)]
         self._exit = np.zeros(people, dtype=np.intp)
 
-    def require(self, met: Mask, step: str, reason: str, *, is_stated: bool = False) -> Mask:
+    def require(
+        self, met: Mask, step: str, reason: str, *, is_stated: bool = False, is_later: Mask | bool = False
+    ) -> Mask:
         """Exclude those who have not `met` a criterion, for a `reason`, and return them.
 
         A criterion `is_stated` if it is part of the design, rather than a need for complete data. It is then a
-        `step` of the flow even if all meet it.
+        `step` of the flow even if all meet it. `is_later` marks those who fail it only after time zero.
         """
         excluded = self.leave(~met, "excluded", reason, 0)
+        if (unplanned := excluded & (is_later if is_stated else True)).any():
+            self.unplanned[reason] = unplanned | self.unplanned.get(reason, False)
         if excluded.any() or (is_stated and step not in self.flow):
             while step in list(self.flow)[:-1]:  # The earlier step must keep its count.
                 step += " (again)"
@@ -125,14 +131,26 @@ def _require_as_asked(roster: Roster, records: Records, windows: Windows, ending
     flags += [(loss.reason, loss.times) for loss in endings.losses if loss.cause == "flag"]
     for name, times in flags:
         is_unmarked = times > options.edges[1]
-        roster.require(is_unmarked, f"Not marked {name} at baseline", f"{name} at baseline", is_stated=True)
+        roster.require(
+            is_unmarked,
+            f"Not marked {name} at baseline",
+            f"{name} at baseline",
+            is_stated=True,
+            is_later=name not in marked,
+        )
 
 
 def _require_at_risk(roster: Roster, endings: Endings, options: PrepareOptions) -> None:
     start = "window 0" if options.by_visits else "time zero"
     roster.require(endings.is_known, f"With {options.outcome} known", f"{options.outcome} unknown")
     is_free, is_stated = endings.event > options.edges[1], bool(options.survival)
-    roster.require(is_free, "Free of the event at baseline", f"event by {start}", is_stated=is_stated)
+    roster.require(
+        is_free,
+        "Free of the event at baseline",
+        f"event by {start}",
+        is_stated=is_stated,
+        is_later=endings.event >= 0,
+    )
     followed = f"Followed {'to the end of' if options.by_visits else 'from'} {start}"
     roster.require(endings.first_loss > options.edges[1], followed, f"follow-up ended by {start}")
 

@@ -51,6 +51,15 @@ WORDINGS = {
         "bias",
         "more people follow a regime than their history explains",
     ),
+    "randomisation": Wording(
+        "The arms differ by more than randomisation explains.",
+        "The study says that it was randomised, but its arms {how} by more than chance explains (p < 0.001).",
+        "Check that the first treatment is the arm as assigned, that the baseline is from before then, and that nobody "
+        "was left out afterwards. If groups were randomised, name them in `cluster=`. If the allocation ratio varied, "
+        "give it in `probabilities=`. Otherwise leave out `randomised=`.",
+        "bias",
+        "the arms differ by more than randomisation explains",
+    ),
     "curvature": Wording(
         "The models do not fit the data.",
         "The models miss {missed}, which is likely to bias the {what} and can create false subgroups.{moves}",

@@ -10,11 +10,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from sdld.data.treatments import NATURAL
 from sdld.errors import warn
 from sdld.estimands.contrasts import ROWS
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import Caution, Status, uneven_remedy
 from sdld.results.diagnostics import poor_positivity
+from sdld.results.estimand import Estimand
 from sdld.results.estimates import LeafDifference, difference_of
 from sdld.results.findings import Findings, RowUse, TreeFindings
 from sdld.results.forest_findings import ForestFindings, missed_groups
@@ -86,6 +88,17 @@ def leaf_contrasts(findings: TreeFindings) -> pd.DataFrame:
     }
     tests = len(ranked) + sum(not withheld.isdisjoint(pair) for pair in table.index)
     return table.assign(p_adjusted=(ranked * (tests - np.arange(len(ranked)))).cummax().clip(upper=1))
+
+
+def may_be_confounded(estimand: Estimand) -> bool:
+    """Tell whether a regime may set a treatment that was not randomised: in a trial, one after the first."""
+    later = (estimand.treatment[1:] if each is None else each[1:] for each in estimand.static_regimes)
+    return not estimand.is_randomised or any(set(each) - {NATURAL} for each in later)
+
+
+def rests_on_randomisation(estimand: Estimand) -> bool:
+    """Tell whether nothing needs adjusting for, as there is no confounding and no dropout."""
+    return not may_be_confounded(estimand) and not estimand.censoring
 
 
 def may_be_biased(findings: Findings) -> bool:

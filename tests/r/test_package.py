@@ -575,3 +575,17 @@ main()
     assert unnamed.startswith("labels must be text with a name for each entry")
     assert unknown.startswith("labels names 'Y3', which is no column of data")
     assert untimed.startswith("time_unit is the unit of times.")
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_assigned_is_pythons_regime(in_r):
+    frame, python = clinical(["new", "natural", "natural"], ["none", "natural", "natural"])
+    code = """
+    expect_python(run(abar = list(assigned(factor("new")), assigned("none"))))
+    trial <- run(abar = list(assigned("new"), assigned("none")), randomised = TRUE)
+    answer(printed = capture.output(assigned(1)), two = refusal(assigned(1:2)), trial = capture.output(trial))
+    """
+    found = in_r(CLINICAL + code, python, people=frame)
+    assert found["printed"] == 'assigned("1")'
+    assert "effect of assignment to new" in found["trial"][0]
+    assert found["two"].startswith("assigned takes one treatment")

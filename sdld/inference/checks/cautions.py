@@ -17,6 +17,7 @@ from sdld.estimators.ipw import IPW
 from sdld.formulas.syntax import quoted
 from sdld.inference.checks.misspecification import Curvature, find_curvature
 from sdld.inference.checks.overlap import Gap, Step, find_gap, has_excess_followers, steps
+from sdld.inference.checks.randomisation import contradicted_randomisation
 from sdld.inference.fits import leave_one_out
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import Caution, uneven_remedy
@@ -37,6 +38,7 @@ def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
     if (native := comparison.native()) is not comparison:
         comparison = native
         fit = native.fit(native.everyone)
+    yield from contradicted_randomisation(comparison)
     gaps = []
     copied = []
     for step in _steps_without_weights(comparison) if fit.g is None else steps(comparison, fit.g):

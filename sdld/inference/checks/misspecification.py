@@ -116,7 +116,11 @@ class _ScoreTests:
             if model.residuals is not None:
                 self._models.setdefault(self._cohort.by_model[name], []).append(model)
         self._known: dict[Column, list[_AndSquares]] = {}
-        self.weight_models = [target for target in self._models if target.is_intervened_on]
+        # The model of a randomised treatment has nothing to miss.
+        randomised = self._cohort.with_role(Role.TREATMENT)[:1] if self._cohort.is_randomised else ()
+        self.weight_models = [
+            each for each in self._models if each.is_intervened_on and each not in randomised
+        ]
         self.outcome_models = [target for target in self._models if not target.is_intervened_on]
 
     def failing(self, targets: Sequence[Column], suspects: Sequence[Column]) -> dict[Column, list[Column]]:

@@ -12,7 +12,14 @@ from sdld.report.formatting import capital, sentences
 from sdld.report.words import estimands, notes, search
 from sdld.results.cautions import Caution, Status
 from sdld.results.estimand import Estimand
-from sdld.results.evidence import cautions_of, is_refitted_in_draws, name_nodes, unconfirmed, uneven_nodes
+from sdld.results.evidence import (
+    cautions_of,
+    is_refitted_in_draws,
+    name_nodes,
+    rests_on_randomisation,
+    unconfirmed,
+    uneven_nodes,
+)
 from sdld.results.findings import Findings, RowUse, TreeFindings
 
 _SPOILING = (
@@ -24,6 +31,11 @@ _SPOILING = (
     "unconfirmed",
     "not borne out",
 )
+_WHO = {
+    "treatment": "who was treated",
+    "adherence": "who kept to their treatment",
+    "dropout": "who dropped out",
+}
 _ROW_USES = {
     RowUse.HELD_OUT: "The search did not inflate the subgroups' effects.",
     RowUse.WITHHELD: "Effects are withheld for the subgroups.",
@@ -63,13 +75,22 @@ def limits(findings: Findings) -> Iterator[Check]:
         )
     if rounding := notes.suppression(findings):
         yield Check("note", "The counts are rounded.", rounding)
-    choice = "who was treated or who dropped out" if findings.estimand.censoring else "who was treated"
-    yield Check(
-        "note",
-        "Unrecorded causes can bias the effects.",
-        f"They are causal only if nothing outside these data influenced both the outcome and {choice}. "
-        "The data cannot show that.",
-    )
+    estimand = findings.estimand
+    if estimand.is_randomised:
+        yield Check(
+            "note",
+            "The analysis takes the assignment to have been random.",
+            "Then nothing confounds it, provided that the baseline is from before it and that nobody was left out "
+            "for what happened afterwards. The data can contradict that, but cannot prove it.",
+        )
+    if left := estimands.not_randomised(estimand):
+        through = f", through {' or '.join(left)}" if estimand.is_randomised else ""
+        yield Check(
+            "note",
+            f"Unrecorded causes can bias the effects{through}.",
+            "They are causal only if nothing outside these data influenced both the outcome and "
+            f"{' or '.join(_WHO[each] for each in left)}. The data cannot show that.",
+        )
 
 
 def of_search(findings: TreeFindings) -> list[Check]:
@@ -95,11 +116,12 @@ def _support(findings: Findings) -> Iterator[Check]:
         fewest = min(min(estimate.followers) for estimate in findings.shown.values())
         bound = f"more than {fewest - BASE:,}" if findings.min_cell else f"at least {fewest:,}"
         has_groups = len(findings.groups) > 1
+        both = "arms" if estimands.is_as_randomised(findings.estimand) else "regimes"
         yield Check(
             "good",
-            f"Both regimes were seen{' in every group' if has_groups else ''}.",
-            f"{'In each, ' + bound if has_groups else capital(bound)} {findings.estimand.counted} kept to each "
-            "regime until their outcome was known.",
+            f"Both {both} were seen{' in every group' if has_groups else ''}.",
+            f"{'In each, ' + bound if has_groups else capital(bound)} {findings.estimand.counted} "
+            f"{notes.following(findings.estimand, 'each').replace('final ', '')}.",
         )
 
 
@@ -112,11 +134,15 @@ def _positivity(findings: Findings) -> Iterator[Check]:
                 "Some kinds of people rarely kept to a regime (poor positivity), so the estimates lean on the models.",
             )
     elif findings.overall.positivity:
-        if findings.min_cell is None:  # A suppressed count may hide weights that were bounded.
+        # A suppressed count may hide weights that were bounded.
+        if findings.min_cell is None and not rests_on_randomisation(findings.estimand):
+            who = "who was treated and who stayed"
+            if findings.estimand.is_randomised:
+                who = " and ".join(_WHO[each] for each in estimands.not_randomised(findings.estimand))
             yield Check(
                 "good",
                 "The estimates do not hang on a few people.",
-                "The weights that correct for who was treated and who stayed are fairly even.",
+                f"The weights that correct for {who} are fairly even.",
             )
     elif findings.overall.flag.status is not Status.NOT_ESTIMABLE:
         yield Check(

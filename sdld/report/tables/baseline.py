@@ -15,6 +15,7 @@ from sdld.report.formatting import ABSENT, heading, number, sentences
 from sdld.report.words import estimands, groups
 from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
+from sdld.results.evidence import rests_on_randomisation
 from sdld.results.findings import Findings, RowUse
 
 _TITLES = {"by_arm": "by arm", "weighted": "after weighting", "by_subgroup": "by subgroup"}
@@ -29,15 +30,20 @@ def baselines(findings: Findings) -> Iterator[Table]:
         plain = {"1": "treated", "0": "untreated"} if estimand.levels is None else {}
         names = plain | estimands.arm_labels(estimand) | {OTHER_ARMS: "other or none"}
         is_partial = findings.min_cell is None and sum(found.sizes) < estimand.people
-        note = sentences(
+        grouped = (
             "People are grouped by their first treatment, which some later changed."
             if estimand.treatment[1:]
-            else None,
+            else None
+        )
+        note = sentences(
+            "People are grouped by the arm to which they were randomised."
+            if estimand.is_randomised
+            else grouped,
             _note(estimand, found),
             f"It leaves out a group of fewer than {FEWEST} people." if is_partial else None,
         )
         yield _table(findings, found, [names.get(arm, arm) for arm in found.groups], "by_arm", note)
-    if described.weighted and len(described.weighted.groups) == 2:
+    if described.weighted and len(described.weighted.groups) == 2 and not rests_on_randomisation(estimand):
         whom, sampled = "everyone", ", times their sampling weight" if estimand.weighted else ""
         if estimand.population == "treated":
             whom, sampled = "the treated", f", times their chance to start on the treated regime{sampled}"

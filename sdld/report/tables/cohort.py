@@ -21,6 +21,7 @@ from sdld.report.formatting import (
 from sdld.report.words import estimands, groups, notes
 from sdld.results.description import Observed
 from sdld.results.estimand import Estimand
+from sdld.results.evidence import rests_on_randomisation
 from sdld.results.findings import Findings, RowUse, TreeFindings
 
 _MOST_TERMS = 6
@@ -82,9 +83,11 @@ def person_time(findings: Findings) -> Table | None:
             rows.append([f"{name}: {regime}", f"{own.people:,}", *cells])
     competing = f", {estimand.competing_event}" if estimand.competing else ""
     note = sentences(
-        f"Follow-up ends at {estimand.event}{competing}, dropout or "
-        "the end of the study. On a regime it also ends at the start of the first period in which a person departs "
-        "from it. The rates are crude, and the median is that of the observed times.",
+        f"Follow-up ends at {estimand.event}{competing}, dropout or the end of the study.",
+        None
+        if estimands.is_as_randomised(estimand)
+        else "On a regime it also ends at the start of the first period in which a person departs from it.",
+        "The rates are crude, and the median is that of the observed times.",
         None
         if findings.description.has_exact_times
         else "Events count at the end of their step, and dropouts at its start.",
@@ -125,16 +128,24 @@ def at_risk(findings: Findings) -> Table | None:
 
 def _note_on_at_risk(findings: Findings) -> str:
     estimand = findings.estimand
-    who = "People whose treatment had agreed with the regime so far, and who were still observed"
+    people, so_far, before = (
+        "People whose treatment had agreed with the regime",
+        " so far",
+        " before that time",
+    )
+    where = "on that regime"
+    if estimands.is_as_randomised(estimand):
+        people, so_far, before, where = "People who were assigned to the arm", "", "", "in that arm"
+    who = f"{people}{so_far}, and who were still observed"
     if estimand.outcome_type == "continuous":
         return f"{who}."
     if estimand.outcome_type == "binary":
         return f"{who}. In brackets, how many of them had the outcome."
     competing = ", and after the semicolon their competing events" if estimand.competing else ""
-    events = f"In brackets, the events so far on that regime{competing}."
+    events = f"In brackets, the events so far {where}{competing}."
     if findings.description and findings.description.has_exact_times:
         return (
-            "People whose treatment had agreed with the regime before that time, and whose exact time to an event "
+            f"{people}{before}, and whose exact time to an event "
             f"or to censoring is at least that long, as for a Kaplan-Meier curve. {events}"
         )
     note = f"{who} and free of any event once that step's events had been counted. {events}"
@@ -187,7 +198,9 @@ def balance(findings: TreeFindings) -> Table:
     regimes = dict(zip(estimands.UNNAMED, estimands.headings(estimand), strict=True))
     terms = [each for each in findings.estimates[1].checks.balance if isfinite(each.weighted)]
     rows = []
-    for each in sorted(terms, key=lambda each: -abs(each.weighted)):
+    for each in sorted(
+        [] if rests_on_randomisation(estimand) else terms, key=lambda each: -abs(each.weighted)
+    ):
         column, level = split_key(each.term, estimand.time_order) or (each.term, None)
         name = heading(words.noun(column))
         name += "" if level is None else f": {words.value(column, level)}"

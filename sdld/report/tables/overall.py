@@ -9,7 +9,7 @@ from sdld.estimands.contrasts import MEANS, MEASURES, ROWS
 from sdld.report.document import Table
 from sdld.report.formatting import Digits, capital, count, number, p_value, sentences
 from sdld.report.tables.subgroups import NOT_A_RISK
-from sdld.report.words import estimands
+from sdld.report.words import estimands, notes
 from sdld.results.findings import Findings
 
 _NAMES = {
@@ -57,7 +57,7 @@ def _of_target(findings: Findings, target: Target, key: str, title: str) -> Tabl
 
 def notes_on(findings: Findings) -> Iterator[str]:
     """Say how to read those tables."""
-    yield "Followers kept to the regime until their final outcome was known."
+    yield f"Followers {notes.following(findings.estimand, 'the')}."
     if events := findings.overall.events:
         competing = "" if events.competing is None else f" and {count(events.competing, 'competing event')}"
         yield (

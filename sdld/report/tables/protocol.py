@@ -1,4 +1,4 @@
-"""The protocol of the target trial, by the headings of the TARGET statement, as far as a study defines it."""
+"""The protocol of a trial or a target trial, by the headings of the TARGET statement, as far as a study defines it."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from sdld.report.document import Table
 from sdld.report.formatting import capital, count, heading, sentences
 from sdld.report.words import estimands, methods
 from sdld.results.estimand import Estimand
+from sdld.results.evidence import may_be_confounded
 from sdld.results.findings import Findings
 from sdld.sentences import and_list
 
@@ -13,6 +14,11 @@ _NOTE = (
     "The headings are those of the TARGET statement (Cashin et al. 2025). The table has only what the analysis itself "
     "defines. The source of the data, the event that marks time zero, any earlier eligibility criteria, how each "
     "variable was measured and how missing values were handled are for the authors to add."
+)
+_OF_A_TRIAL = (
+    "The table has only what the analysis itself defines, and is not the trial's protocol. How the allocation was "
+    "generated and concealed, any strata, blinding, earlier eligibility criteria, how each variable was measured, "
+    "how missing values were handled and whether this analysis was planned are for the authors to add."
 )
 _MOST_NAMED = 12
 
@@ -61,8 +67,44 @@ def protocol(findings: Findings) -> Table:
             sentences(methods.estimation(estimand), heterogeneity),
         ],
     ]
+    if estimand.is_randomised:
+        return _of_a_trial(estimand, {name: cells for name, *cells in rows})
     header = ["Component", "Target trial", "Emulation"]
     return Table("protocol", "The target trial and its emulation", header, rows, _NOTE, "prose")
+
+
+def _of_a_trial(estimand: Estimand, target: dict[str, list[str]]) -> Table:
+    """A trial emulates nothing, so each component has one cell, made from those of the `target` trial."""
+    cells = {
+        name: sentences(trial, data.removeprefix("The same. ")) for name, (trial, data) in target.items()
+    }
+    criteria, people = target["Eligibility criteria"]
+    if estimand.flow[1:]:
+        people = f"{criteria} That leaves {estimands.population(estimand)} of {estimand.flow[0][1]:,}."
+    counted = "People count towards a strategy by their assignment, whatever treatment they then took."
+    if may_be_confounded(estimand):
+        counted = "People count towards a strategy for as long as their recorded treatment agrees with it."
+    purpose = " and ".join(estimands.not_randomised(estimand))
+    purpose = f"allows for {purpose}" if purpose else "serves only to gain precision"
+    lost = (
+        "Loss to follow-up is adjusted for." if estimand.censoring else "No loss to follow-up was recorded."
+    )
+    cells |= {
+        "Eligibility criteria": people,
+        "Assignment procedures": sentences(
+            f"Assignment at time zero was at random, and is recorded in {estimand.treatment[0]}. {counted}",
+            f"Adjustment for {_covariates(estimand)} {purpose}."
+            if estimand.baseline or estimand.time_varying
+            else None,
+        ),
+        "Follow-up": f"{target['Follow-up'][0]} {lost}",
+        "Outcomes": cells["Outcomes"].replace("The same, as recorded", "It is recorded"),
+        "Causal contrasts": f"The {estimands.effect_of(estimand)}.",
+        "Identifying assumptions": target["Identifying assumptions"][1],
+        "Data analysis plan": target["Data analysis plan"][1],
+    }
+    rows = [[name, cell] for name, cell in cells.items()]
+    return Table("protocol", "The trial and its analysis", ["Component", "Trial"], rows, _OF_A_TRIAL, "prose")
 
 
 def _eligibility(estimand: Estimand) -> tuple[str, str]:
@@ -80,7 +122,7 @@ def _covariates(estimand: Estimand) -> str:
         said += f" ({', '.join(names)})"
     last = max(map(estimand.time_order.index, (*estimand.treatment, *estimand.censoring)))
     used = set(estimand.time_varying) & set(estimand.time_order[:last])
-    if used:
+    if used and estimands.not_randomised(estimand):
         said += f" and {count(len(used), 'later measurement')}"
     is_limited = estimand.options.get("formulas") or estimand.options.get("history")
     return f"{said}, as far as the models include them," if is_limited else said

@@ -14,6 +14,7 @@ from sdld.messages import Message, as_note
 from sdld.report.formatting import capital, count, heading, time
 from sdld.results.cautions import Flag
 from sdld.results.estimand import Estimand
+from sdld.results.evidence import may_be_confounded
 from sdld.sentences import ColumnName, RegimeName, and_list
 
 UNNAMED = ("treated", "control")
@@ -39,10 +40,14 @@ def arm_labels(estimand: Estimand) -> dict[str, str]:
 def own_name(estimand: Estimand, regime: int) -> str | None:
     """Name a regime that is the same for everyone, if it changes treatment or its treatment has a label."""
     static = estimand.static_regimes[regime] or (NATURAL,)
+    if estimand.is_randomised and _sets_only_the_first(estimand, static):
+        plain = {"1": "treatment", "0": "control"} if estimand.levels is None else {}
+        arm = (plain | arm_labels(estimand)).get(str(static[0]), str(static[0]))
+        return f"assignment to {arm if is_word(arm) else f'arm {arm}'}"
     if len(set(static)) == 1:
         label = arm_labels(estimand).get(str(static[0]))
         return label and f"{label} throughout" if static[1:] else label
-    if _sets_only_the_first(static):
+    if _sets_only_the_first(estimand, static):
         plain = {"1": "starting treatment", "0": "not starting treatment"} if estimand.levels is None else {}
         first = arm_labels(estimand).get(str(static[0]), str(static[0]))
         return plain.get(first, f"starting {first}")
@@ -57,13 +62,44 @@ def _runs(estimand: Estimand, static: Sequence[Treatment]) -> list[str]:
     return [*(f"{name} for {n} periods" if n > 1 else name for name, n in runs[:-1]), runs[-1][0]]
 
 
-def _sets_only_the_first(static: Sequence[Treatment] | None) -> bool:
-    return static is not None and static[0] != NATURAL and set(static[1:]) == {NATURAL}
+def _sets_only_the_first(estimand: Estimand, static: Sequence[Treatment] | None) -> bool:
+    if static is None or static[0] == NATURAL:
+        return False
+    return set(static[1:]) == {NATURAL} if static[1:] else estimand.is_randomised
 
 
 def is_intention_to_treat(estimand: Estimand) -> bool:
-    """Tell whether the regimes set only the first of several treatments."""
-    return all(map(_sets_only_the_first, estimand.static_regimes))
+    """Tell whether the regimes set only the first of several treatments, or only a trial's assignment."""
+    return all(_sets_only_the_first(estimand, static) for static in estimand.static_regimes)
+
+
+def is_as_randomised(estimand: Estimand) -> bool:
+    """Tell whether the regimes are a trial's arms, from which nobody can depart."""
+    return estimand.is_randomised and is_intention_to_treat(estimand)
+
+
+def not_randomised(estimand: Estimand) -> list[str]:
+    """Name what the regimes set that chance did not decide, and that must therefore be adjusted for."""
+    treatment = "adherence" if estimand.is_randomised else "treatment"
+    return [
+        *([treatment] if may_be_confounded(estimand) else []),
+        *(["dropout"] if estimand.censoring else []),
+    ]
+
+
+def randomisation(estimand: Estimand) -> str | None:
+    """Say what a trial's randomisation covers, and what it does not."""
+    if not estimand.is_randomised:
+        return None
+    said = f"{'The first treatment' if estimand.treatment[1:] else 'Treatment'} was assigned at random"
+    if not (left := not_randomised(estimand)):
+        return (
+            f"{said}, and no dropout was recorded, so adjusting for covariates serves only to gain precision."
+        )
+    return (
+        f"{said}. That does not protect against bias from {' or '.join(left)}, which {'are' if left[1:] else 'is'} "
+        "adjusted for by the recorded covariates."
+    )
 
 
 def for_a_reader(estimand: Estimand, said: Message | Flag) -> str:
@@ -90,8 +126,14 @@ def short_names(estimand: Estimand) -> tuple[str, ...]:
     """Return the same for use inside a sentence."""
     names = []
     for static in estimand.static_regimes:
-        only = static[0] if static and (len(set(static)) == 1 or _sets_only_the_first(static)) else None
+        only = (
+            static[0]
+            if static and (len(set(static)) == 1 or _sets_only_the_first(estimand, static))
+            else None
+        )
         own = "natural course" if only == NATURAL else only if isinstance(only, str) else ""
+        if estimand.is_randomised and own and not is_word(own):
+            own = f"arm {own}"
         names.append(arm_labels(estimand).get(str(only), own))
     fits = all(
         0 < len(name) <= _LONGEST_HEADING and max(map(len, name.split())) <= _LONGEST_WORD for name in names
@@ -235,7 +277,9 @@ def effect_of(estimand: Estimand) -> str:
     """Complete "the" with the kind of effect, the regimes, the scale and the outcome."""
     if len(estimand.regimes) == 1:
         return f"outcome of {in_words(estimand)}"
-    return f"{'intention-to-treat ' if is_intention_to_treat(estimand) else ''}effect of {in_words(estimand)}"
+    kind = "intention-to-treat " if is_intention_to_treat(estimand) else ""
+    sets_all = all(static and static[1:] and NATURAL not in static for static in estimand.static_regimes)
+    return f"{'per-protocol ' if estimand.is_randomised and sets_all else kind}effect of {in_words(estimand)}"
 
 
 def in_words(estimand: Estimand) -> str:
@@ -298,8 +342,11 @@ def on_regimes(estimand: Estimand) -> Iterator[str]:
     starts = [start or "" for start in estimand.starts]
     if natural_course(estimand) is not None:
         yield "The natural course leaves everyone's treatment as it was observed."
-    if any(map(_sets_only_the_first, estimand.static_regimes)):
-        yield "A regime of starting sets only the first treatment. Later treatment stays as it was observed."
+    if estimand.treatment[1:] and any(
+        _sets_only_the_first(estimand, each) for each in estimand.static_regimes
+    ):
+        what = "Assignment" if estimand.is_randomised else "A regime of starting"
+        yield f"{what} sets only the first treatment. Later treatment stays as it was observed."
     for name, static in zip(UNNAMED, estimand.static_regimes, strict=False):
         if len(runs := _runs(estimand, static or [NATURAL])) > _MOST_RUNS:
             yield f"The {name} sequence is {', then '.join(runs)}."
@@ -319,15 +366,16 @@ def on_regimes(estimand: Estimand) -> Iterator[str]:
         names = (
             "some rare ones" if level == RARE else repr(arms.get(level, level)) for level in estimand.levels
         )
-        yield (
-            f"The treatment has the labels {and_list(names)}. People on a label that a regime "
-            "does not allow stay in the models, but do not follow that regime. They are not dropouts."
-        )
+        others = "People on a label that a regime does not allow stay in the models, but do not follow that regime."
+        if is_as_randomised(estimand):
+            others = "People who were assigned to an arm that is not compared stay in the models."
+        yield f"The treatment has the labels {and_list(names)}. {others} They are not dropouts."
 
 
 def explained(estimand: Estimand) -> list[str]:
     """Say all that a reader needs beside the estimand's name."""
-    return [each for each in (which_risk(estimand), scale(estimand), *on_regimes(estimand)) if each]
+    said = randomisation(estimand), which_risk(estimand), scale(estimand), *on_regimes(estimand)
+    return [each for each in said if each]
 
 
 def _compared(estimand: Estimand) -> str:

@@ -14,7 +14,7 @@ from sdld.report.formatting import count, sentences
 from sdld.report.words import estimands, notes, search
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
-from sdld.results.evidence import leaf_contrasts
+from sdld.results.evidence import leaf_contrasts, may_be_confounded
 from sdld.results.findings import Findings, RowUse, TreeFindings, settings_of
 from sdld.results.forest_findings import ForestFindings
 from sdld.sentences import and_list
@@ -32,7 +32,8 @@ _FOREST = (
     "baseline by an honest random forest, in which one quarter of the people chose a tree's splits and another gave "
     "its values. The forest was tuned on its out-of-bag predictions."
 )
-_E_VALUES = "We computed E-values for unmeasured confounding (VanderWeele and Ding 2017)."
+_E_VALUES = "We computed E-values for unmeasured confounding{} (VanderWeele and Ding 2017)."
+_CONSISTENCY = "A person who followed a regime had the outcome that they would have had if assigned to it."
 _MORE_DRAWS = " Use 1,000 or more for publication."
 _PAPER = "Yang et al. 2024"
 # By the words with which the text cites each.
@@ -59,21 +60,39 @@ _BY_R = {"tmle": "TMLE", "iptw": "IPW", "gcomp": "g-computation"}
 
 def assumptions(estimand: Estimand) -> dict[str, str]:
     """Return what must hold for the effects to be causal."""
-    choices = "treatment and dropout" if estimand.censoring else "treatment"
+    left = estimands.not_randomised(estimand)
+    choices = " and ".join(left)
     models = {
         "TMLE": f"Either the models for the outcome or those for {choices} are right.",
         "IPW": f"The models for {choices} are right.",
         "g-computation": "The models for the outcome are right.",
     }
+    if not left:
+        models |= dict.fromkeys(
+            ("TMLE", "IPW"), "With randomisation, no model for the outcome needs to be right."
+        )
     outcome = "either event" if estimand.competing else "the outcome"
     units = "People" if estimand.clusters is None else "Clusters"
-    return {
-        "No unmeasured confounding": (
-            f"In every period, whatever influences {outcome} as well as {choices.replace(' and ', ' or ')} "
-            "has been recorded by then."
-        ),
-        "Positivity": "People of every kind had some chance to follow each regime and stay observed.",
-        "Consistency": "A person who followed a regime had the outcome that they would have had if assigned to it.",
+    either = " or ".join(left)
+    recorded = (
+        f"In every period, whatever influences {outcome} as well as {either} has been recorded by then."
+    )
+    chance = "follow each regime and stay observed"
+    exchangeability = {"No unmeasured confounding": recorded}
+    if estimand.is_randomised:
+        exchangeability = {
+            "Randomisation": f"The arm in {estimand.treatment[0]} was assigned at random. The baseline covariates, and "
+            "whatever decided who is in the analysis, come from before that."
+        }
+        if may_be_confounded(estimand):
+            exchangeability[f"No unmeasured confounding of {either}"] = recorded
+        elif left:
+            exchangeability["Dropout at random"] = recorded
+    if estimands.is_as_randomised(estimand):
+        chance = "be assigned to each arm" + (" and stay observed" if left else "")
+    return exchangeability | {
+        "Positivity": f"People of every kind had some chance to {chance}.",
+        **({} if estimands.is_as_randomised(estimand) else {"Consistency": _CONSISTENCY}),
         "Models": models.get(
             estimand.estimator, f"The models that {estimand.estimator} relies on are right."
         ),
@@ -88,6 +107,7 @@ def paragraph(findings: Findings) -> str:
     weights = ", with sampling weights" if estimand.weighted else ""
     return sentences(
         f"Among {estimands.population(estimand)}{clusters}{weights}, we estimated the {estimands.effect_of(estimand)}.",
+        estimands.randomisation(estimand),
         estimands.scale(estimand),
         estimands.which_risk(estimand),
         estimation(estimand),
@@ -97,7 +117,9 @@ def paragraph(findings: Findings) -> str:
         search.source(findings) if isinstance(findings, TreeFindings) else None,
         intervals(findings).removesuffix(_MORE_DRAWS),
         notes.leave_one_out(findings),
-        _E_VALUES if isfinite(e_values(findings, 1).e_value) else None,
+        _E_VALUES.format(" of adherence" if estimand.is_randomised else "")
+        if isfinite(e_values(findings, 1).e_value)
+        else None,
         *(_further(findings) if isinstance(findings, TreeFindings) else ()),
         notes.suppression(findings),
         f"We used sdld {findings.sdld_version}, an implementation of Subgroup Discovery for Longitudinal Data "

@@ -19,15 +19,24 @@ def design(estimand: Estimand) -> str:
     """Say who was analysed, and in brief how."""
     clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
     how = "cross-fitted " if estimand.has_folds else ""
+    first, *later = estimand.treatment
+    treatments = ", ".join([f"{first} (randomised)" if estimand.is_randomised else first, *later])
     return (
         f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; treatment "
-        f"{', '.join(estimand.treatment)}; estimated by {how}{estimand.estimator}."
+        f"{treatments}; estimated by {how}{estimand.estimator}."
     )
 
 
 def followers(estimand: Estimand) -> str:
     """Say whom a table's pairs of followers count."""
-    return f"Followers ({' / '.join(short_names(estimand))}) kept to a regime until their final outcome was known."
+    return f"Followers ({' / '.join(short_names(estimand))}) {following(estimand, 'a')}."
+
+
+def following(estimand: Estimand, which: str) -> str:
+    """Say what followers did, in "a", "the" or "each" regime."""
+    if estimands.is_as_randomised(estimand):
+        return f"were assigned to {'an' if which == 'a' else which} arm and have a known final outcome"
+    return f"kept to {which} regime until their final outcome was known"
 
 
 def adjustment(estimand: Estimand) -> str:
