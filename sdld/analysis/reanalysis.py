@@ -82,6 +82,7 @@ def rebuild(
         raise DataError(
             f"This result was made by {estimand.estimator} with {estimand.options}. Give the same estimator."
         )
+    comparison = comparison.apart(findings.parts)
     counted = comparison.everyone if findings.row_use is RowUse.WITHHELD else findings.partition.estimation
     followers = tuple(map(findings.released, comparison.followers(counted)))
     if followers != findings.estimates[1].followers:

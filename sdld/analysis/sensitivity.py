@@ -26,7 +26,8 @@ from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_inte
 from sdld.inference.checks.diagnostics import positivity
 from sdld.inference.checks.randomisation import contradicted_randomisation
 from sdld.inference.fits import corrected, reportable_fit, supported_measures, why_unreliable
-from sdld.results.cautions import SOUND, Status
+from sdld.inference.pooling import in_most, pooled_measure, worst
+from sdld.results.cautions import SOUND, WORDINGS, Flag, Status
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.estimates import Alternative, FlaggedEffect
 from sdld.results.findings import RowUse
@@ -168,8 +169,8 @@ def _effects(
                 check_among_the_treated(estimator)
             if method == "crossfit":
                 estimator = cross_fitted(estimator, reported.study.cohort)
-            comparison = Comparison(
-                reported.study, reported.regimes, estimator, reported.seed, reported.scale
+            comparison = reported.mapped(
+                lambda one: Comparison(one.study, one.regimes, estimator, one.seed, one.scale)
             )
         effects = dict(_by_node(comparison, groups, reported))
     except DataError as error:
@@ -187,20 +188,42 @@ def _by_node(
     comparison: Comparison, nodes: Mapping[int, Ints], reported: Comparison
 ) -> Iterator[tuple[int, FlaggedEffect]]:
     """Yield everyone's effect first. A bias that its checks find casts doubt on every subgroup too."""
-    biases = []
+    biases: list[str] = []
+    row = rows_of(comparison.scale)[-1]
     for node, rows in nodes.items():
         try:
-            fit = reportable_fit(comparison, rows)
+            pairs = zip(comparison.split(rows), reported.split(rows), strict=True)
+            found = [_checked_effect(*own, first if node == 1 else None) for own, (first, _) in pairs]
         except NotEstimableError as reason:
             yield node, FlaggedEffect(Interval(), Status.NOT_ESTIMABLE.because(reason))
             continue
-        weights = positivity(comparison, rows, fit)
-        narrowing = ["uneven"] if poor_positivity(weights) else []
+        intervals, flags, kinds = zip(*found, strict=True)
+        doubts = in_most(kinds)
         if node == 1:
-            # Randomisation is judged as it was reported, since a choice may lack the known probabilities.
-            own = (each for each in causes_of_bias(comparison, fit) if each.kind != "randomisation")
-            biases = [each.kind for each in (*contradicted_randomisation(reported), *own)]
-            narrowing = [each.kind for each in causes_of_narrow_intervals(comparison, fit, weights)]
-        flag = why_unreliable(comparison, rows, weights) or flag_for([*biases, *narrowing])
-        measures = supported_measures(comparison, rows, corrected(comparison, rows, fit)[0], ratios=True)
-        yield node, FlaggedEffect(measures[rows_of(comparison.scale)[-1]], flag)
+            biases = [kind for kind in doubts if WORDINGS[kind].harm == "bias"]
+        is_risk = comparison.study.cohort.has_risks
+        effect = pooled_measure(row, intervals, is_risk).interval if intervals[1:] else intervals[0]
+        yield node, FlaggedEffect(effect, worst(flags) or flag_for(list(dict.fromkeys([*biases, *doubts]))))
+
+
+def _checked_effect(
+    comparison: Comparison, rows: Ints, reported: Comparison | None
+) -> tuple[Interval, Flag, list[str]]:
+    """Return the effect in some rows, its flag, and the kinds of caution that it has.
+
+    Only those of everyone come with the `reported` comparison, and get every check.
+    """
+    fit = reportable_fit(comparison, rows)
+    weights = positivity(comparison, rows, fit)
+    kinds = ["uneven"] if poor_positivity(weights) else []
+    if reported is not None:
+        # Randomisation is judged as it was reported, since a choice may lack the known probabilities.
+        own = (each for each in causes_of_bias(comparison, fit) if each.kind != "randomisation")
+        cautions = [
+            *contradicted_randomisation(reported),
+            *own,
+            *causes_of_narrow_intervals(comparison, fit, weights),
+        ]
+        kinds = [each.kind for each in cautions]
+    measures = supported_measures(comparison, rows, corrected(comparison, rows, fit)[0], ratios=True)
+    return measures[rows_of(comparison.scale)[-1]], why_unreliable(comparison, rows, weights), kinds

@@ -28,6 +28,7 @@ from sdld.results.result import Result
 from sdld.runtime.progress import progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.study.imputations import refuse_imputations
 from sdld.study.study import Study
 
 _SAID_FOR_EACH_TIME = ("unreliable", "few events")
@@ -107,6 +108,8 @@ def trajectories(
     draws = checked_draws(bootstrap, comparison, workers)
     if isinstance(monotone, str) or isinstance(simultaneous, str):
         raise DataError("monotone and simultaneous must be True or False, and not text.")
+    if simultaneous:
+        refuse_imputations(comparison.study, "A simultaneous band", "Rubin's rules pool each time by itself.")
     if monotone and comparison.study.cohort.outcome_type != "survival":
         raise DataError(
             naming(

@@ -44,8 +44,8 @@ class Estimand:
         The number of earlier treatment columns, if the study is a landmark's.
     conversions
         How `prepare` made the baseline columns; None if that is not known.
-    imputations
-        Their number, if the results are pooled over multiple imputations.
+    imputations, was_completed
+        Their number, if the results are pooled over multiple imputations; and whether they are the user's own.
     """
 
     people: Count[int]
@@ -80,6 +80,7 @@ class Estimand:
     most_rows: Public[int] = 1
     is_randomised: bool = False
     imputations: Public[int] = 0
+    was_completed: bool = False
 
     @cached_property
     def baseline_words(self) -> Vocabulary:
@@ -182,5 +183,6 @@ class Estimand:
             persons=None if rows is None else int(np.count_nonzero(rows)),
             most_rows=1 if rows is None else int(rows.max()),
             imputations=0 if study.imputations is None else study.imputations.count,
+            was_completed=bool(study.imputations and study.imputations.given),
             is_randomised=cohort.is_randomised,
         )

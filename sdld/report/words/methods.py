@@ -34,10 +34,15 @@ _FOREST = (
 )
 _E_VALUES = "We computed E-values for unmeasured confounding{} (VanderWeele and Ding 2017)."
 _CONSISTENCY = "A person who followed a regime had the outcome that they would have had if assigned to it."
+_AT_RANDOM = (
+    "Given all that was recorded, whether a covariate is missing does not depend on its value, and the imputation "
+    "models are right."
+)
 _MORE_DRAWS = " Use 1,000 or more for publication."
 _PAPER = "Yang et al. 2024"
 # By the words with which the text cites each.
 _REFERENCES = {
+    "Rubin 1987": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987.",
     "Andrews, Kitagawa and McCloskey 2024": "Andrews I, Kitagawa T, McCloskey A. Inference on winners. "
     "Q J Econ 2024;139(1):305-358. doi:10.1093/qje/qjad043",
     "Cashin et al. 2025": "Cashin AG, Hansford HJ, Hernán MA, et al. Transparent reporting of observational studies "
@@ -93,6 +98,7 @@ def assumptions(estimand: Estimand) -> dict[str, str]:
     return exchangeability | {
         "Positivity": f"People of every kind had some chance to {chance}.",
         **({} if estimands.is_as_randomised(estimand) else {"Consistency": _CONSISTENCY}),
+        **({"Missing at random": _AT_RANDOM} if estimand.imputations else {}),
         "Models": models.get(
             estimand.estimator, f"The models that {estimand.estimator} relies on are right."
         ),
@@ -111,6 +117,7 @@ def paragraph(findings: Findings) -> str:
         estimands.scale(estimand),
         estimands.which_risk(estimand),
         estimation(estimand),
+        imputation(findings),
         notes.bounding(findings),
         heterogeneity(findings),
         _CROSS_FITTED if findings.groups[1:] and estimand.is_cross_fitted else None,
@@ -143,7 +150,37 @@ def intervals(findings: Findings) -> str:
         source += f", or from a robust variance estimated by {how} where that is larger"
     elif _estimator(estimand) == "IPW":
         source += ", with the weights taken as known"
-    return f"Intervals are 95% Wald intervals {source}."
+    pooled = ", pooled by Rubin's rules (Rubin 1987)" if estimand.imputations else ""
+    return f"Intervals are 95% Wald intervals {source}{pooled}."
+
+
+def imputation(findings: Findings) -> str | None:
+    """Say how missing covariates were imputed, and what that cost."""
+    estimand = findings.estimand
+    if not estimand.imputations:
+        return None
+    how = f"We analysed {estimand.imputations:,} tables in which missing covariates had been imputed."
+    if not estimand.was_completed:
+        how = (
+            f"We imputed missing covariates {estimand.imputations:,} times by chained equations, from the other "
+            "covariates and the outcomes, separately by treatment and among the people still followed."
+        )
+    is_divided = findings.row_use is RowUse.HELD_OUT and not estimand.was_completed
+    is_searched = isinstance(findings, TreeFindings) and not findings.is_given
+    overall, *others = (findings.shown[node].fmi for node in findings.groups)
+    most = max(filter(isfinite, others), default=None)
+    in_subgroups = "" if most is None else f", and up to {most:.0%} in the subgroups"
+    return sentences(
+        how,
+        "For the subgroups, each part of the people was imputed from its own data." if is_divided else None,
+        "One search served all the imputations, with its statistics pooled over them."
+        if is_searched
+        else None,
+        "Counts and descriptive tables are means over the imputations.",
+        f"The fraction of missing information was {overall:.0%} for everyone{in_subgroups}."
+        if isfinite(overall)
+        else None,
+    )
 
 
 def _resampling(findings: Findings) -> str:

@@ -19,11 +19,12 @@ def design(estimand: Estimand) -> str:
     """Say who was analysed, and in brief how."""
     clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
     how = "cross-fitted " if estimand.has_folds else ""
+    pooled = f", pooled over {estimand.imputations:,} imputations" if estimand.imputations else ""
     first, *later = estimand.treatment
     treatments = ", ".join([f"{first} (randomised)" if estimand.is_randomised else first, *later])
     return (
         f"{population(estimand)}{clusters}{', weighted' if estimand.weighted else ''}; treatment "
-        f"{treatments}; estimated by {how}{estimand.estimator}."
+        f"{treatments}; estimated by {how}{estimand.estimator}{pooled}."
     )
 
 
