@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
     from sdld.analysis.evaluate import evaluate as evaluate
     from sdld.analysis.forest import forest as forest
     from sdld.analysis.landmarks import landmarks as landmarks
+    from sdld.analysis.prespecified import prespecified as prespecified
     from sdld.analysis.sensitivity import sensitivity as sensitivity
     from sdld.analysis.stability import stability as stability
     from sdld.analysis.trajectories import trajectories as trajectories
@@ -82,6 +83,7 @@ _HOMES = {
     "ltmle": "compat",
     "ltmle_msm": "compat",
     "prepare": "records",
+    "prespecified": "analysis.prespecified",
     "r": "r",
     "read_table": "files",
     "sensitivity": "analysis.sensitivity",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from importlib.metadata import version
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy
@@ -14,8 +14,9 @@ from sdld.arrays import Ints
 from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.tables import describe_people
-from sdld.inference.node_effects import fit_nodes
+from sdld.inference.node_effects import HonestFits, fit_nodes
 from sdld.inference.overall import WholeFit, fit_overall, resample_overall
+from sdld.inference.rule_values import value_leaf_rules
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.trajectories import fit_times, points_of
 from sdld.results.estimand import Estimand
@@ -27,12 +28,20 @@ from sdld.results.result import Result
 from sdld.runtime.progress import OnProgress
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
+from sdld.tree.criterion import try_fit
 from sdld.tree.limits import refit_sizes
 from sdld.tree.search import Search
 from sdld.tree.selection import ValidationStatistic
 from sdld.tree.tree import Node
 
 _Findings = TypeVar("_Findings", bound=Findings)
+
+
+class Effects(NamedTuple):
+    """A tree's effects, as fields of `TreeFindings`, and the fits that they come from."""
+
+    fields: dict[str, Any]
+    fits: HonestFits
 
 
 def common_findings(comparison: Comparison, overall: Overall, *libraries: str) -> dict[str, Any]:
@@ -72,10 +81,10 @@ def estimate_effects(
     workers: Workers,
     on_progress: OnProgress,
     selection: SelectionEvent | None = None,
-) -> dict[str, Any]:
+) -> Effects:
     """Estimate a tree's effects on the estimation rows. With `draws`, they and everyone's get bootstrap intervals.
 
-    They come as fields of `TreeFindings`. `selection` is needed if the same rows found the tree.
+    `selection` is needed if the same rows found the tree.
     """
     overall, whole, weights = everyone
     honest = fit_nodes(comparison, tree, estimation, on_progress)
@@ -85,13 +94,14 @@ def estimate_effects(
     if draws and whole is not None:
         stage = replace(workers, stage="overall" if workers.stage is None else f"{workers.stage}, overall")
         overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
-    return common_findings(comparison, overall) | {
+    fields = common_findings(comparison, overall) | {
         "estimates": nodes,
         "trajectories": honest.trajectories() if len(estimation) else (),
         "differences": honest.differences([node.number for node, _ in tree.walk() if not node.children]),
         "borderline": () if selection is None else selection.borderline,
         "description": describe_people(comparison, weights, tree, estimation),
     }
+    return Effects(fields, honest)
 
 
 def assemble(
@@ -100,13 +110,13 @@ def assemble(
     partition: Partition,
     initial: Node,
     statistics: dict[int, ValidationStatistic],
-    effects: dict[str, Any],
+    effects: Effects,
 ) -> Result:
     """Return the result, with the root's test for any heterogeneity, and warn of each reason to doubt it."""
     comparison = search.comparison
     whole = comparison.study.whole
     findings = TreeFindings(
-        **effects,
+        **effects.fields,
         settings=settings,
         heterogeneity=None,
         initial_tree=initial,
@@ -117,6 +127,9 @@ def assemble(
     tree = findings.selected_tree
     with one_blas_thread():
         test = None if findings.row_use is RowUse.ALL else search.test(1, partition.discovery)
+        if findings.row_use is RowUse.HELD_OUT:
+            rules = value_leaf_rules(effects.fits, _discovery_effects(search, tree, partition))
+            findings = replace(findings, rules=rules)
     thin = _thinly_validated(search, tree, partition)
     findings = replace(findings, heterogeneity=None if isinstance(test, str) else test, thinly_validated=thin)
     findings = finished(findings, comparison)
@@ -127,6 +140,17 @@ def assemble(
             "instead."
         )
     return Result(findings)
+
+
+def _discovery_effects(search: Search, tree: Node, partition: Partition) -> dict[int, float]:
+    """Return each leaf's effect as the search estimates it. One too small to refit keeps that of the building rows."""
+    comparison, effects = search.comparison, {}
+    for node, rows in tree.route(comparison.cohort.covariates, partition.discovery):
+        if not node.children:
+            is_refitted = len(rows) > node.n and len(rows) >= search.limits.min_refit
+            fit = try_fit(comparison, rows) if is_refitted else None
+            effects[node.number] = comparison.shown_effect(fit) if fit else node.effect
+    return effects
 
 
 def _thinly_validated(search: Search, tree: Node, partition: Partition) -> tuple[int, ...]:

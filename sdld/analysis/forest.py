@@ -31,8 +31,11 @@ from sdld.estimators.options import Estimator
 from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.overall import fit_overall
 from sdld.inference.predicted_groups import Predicted, check_held_out
+from sdld.inference.rule_values import PredictedRules
 from sdld.messages import naming
 from sdld.options import ForestTable
+from sdld.results.decisions import Policy
+from sdld.results.estimand import Estimand
 from sdld.results.findings import RunSettings
 from sdld.results.forest import Forest, OwnPeople
 from sdld.results.forest_findings import PERCENTILES, ForestFindings, shown_effects
@@ -135,13 +138,17 @@ def forest(
         own = Predicted(comparison, grown.grower.scores, grown.model.effect, grown.departures, grown.errors)
         people = OwnPeople(comparison.study, grown.departures, grown.errors)
         held_out = None
+        policies: tuple[Policy, ...] = ()
         if len(rows := partition.estimation):
             stage = replace(workers, stage="held out")
             second = planter.grow(partition.discovery, ceil(divisions / 2), stage).model
             departures, errors = second.predict(planter.terms(second.codings, rows))
             fit, scores = planter.score(comparison, rows, "the estimation rows")
             held_out = check_held_out(Predicted(comparison, scores, second.effect, departures, errors), fit)
-            people = replace(people, held_out=(scores, departures))
+            effects = shown_effects(Estimand.of(comparison), second.effect, departures)
+            rules = PredictedRules.of(comparison, rows, fit, effects, planter.columns)
+            policies = rules("lower", 0.0), rules("higher", 0.0)
+            people = replace(people, held_out=(scores, departures), second=second, rules=rules)
         along = {}
         for coding, column in zip(grown.model.codings, planter.columns, strict=True):
             along[column.name] = tuple(own.along(coding, coding.codes_of(column)))
@@ -160,6 +167,7 @@ def forest(
             importance=dict(zip(names, importance(grown, on_progress).tolist(), strict=True)),
             along=along,
             held_out=held_out,
+            policies=policies,
         )
     return Forest(finished(findings, comparison), people)
 

@@ -18,11 +18,13 @@ from sdld.cli.options import (
     EstimatorOptions,
     FileOptions,
     ForestOptions,
+    PolicyOptions,
     PrivacyOptions,
     ReportOptions,
     RunOptions,
     Saved,
     StudyOptions,
+    SubgroupOptions,
     SummaryOptions,
     TreeOptions,
     VisitOptions,
@@ -93,6 +95,8 @@ def fit(
     run: RunOptions,
     file: FileOptions,
     report: ReportOptions,
+    subgroups: SubgroupOptions,
+    rule: PolicyOptions,
     out: Path | None = FOLDER("Write result.json, overall.csv, subgroups.csv and report.html here."),
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     follow_up: Path | None = FOLLOW_UP,
@@ -110,8 +114,18 @@ def fit(
         raise DataError(
             "--sensitivity needs effects, and --estimation 0 withholds them. Leave one of them out."
         )
+    rule.check(how.contrast, as_arguments(tree).get("estimation"))
     analysis = analysis_arguments(data, file, roles, how, follow_up=follow_up)
     arguments = analysis | as_arguments(tree) | run.arguments()
+    tables = []
+    if by := subgroups.variables(
+        analysis["study"].internal.baseline
+    ):  # Before the search, as it can refuse them.
+        kept = run.checkpoint and run.checkpoint.with_stem(f"{run.checkpoint.stem}-prespecified")
+        workers = run.arguments() | (
+            {"checkpoint": kept} if bootstrap else {"checkpoint": None, "client": None}
+        )
+        tables.append(sdld.prespecified(**analysis, by=by, bootstrap=bootstrap, **workers))
     found: list[sdld.Stability | sdld.Sensitivity] = []
     if report.stability is not None:  # First, as it refuses some options that the search takes.
         own = dict(arguments)
@@ -120,7 +134,7 @@ def fit(
         elif run.checkpoint is not None:
             own["checkpoint"] = run.checkpoint.with_stem(f"{run.checkpoint.stem}-stability")
         found.append(sdld.stability(**own, repeats=report.stability))
-    result = report.applied(sdld.discover(**arguments, bootstrap=bootstrap))
+    result = report.applied(rule.applied(sdld.discover(**arguments, bootstrap=bootstrap).including(*tables)))
     if report.sensitivity:
         same = {name: analysis[name] for name in ("study", "treated", "control", "estimator")}
         found.append(sdld.sensitivity(result=result, **same, progress=run.progress))
@@ -130,6 +144,39 @@ def fit(
     print_summary(
         lambda: "\n\n".join([result.summary(details=report.details), *(each.summary() for each in found)])
     )
+
+
+@command
+def prespecified(
+    data: Data,
+    roles: StudyOptions,
+    how: EstimatorOptions,
+    subgroups: SubgroupOptions,
+    run: RunOptions,
+    file: FileOptions,
+    shown: SummaryOptions,
+    out: Path | None = FOLDER("Write prespecified.html and prespecified.csv here."),
+    export: bool | None = SWITCH(
+        "Also write the tables and the figures to the folder prespecified_manuscript in --out."
+    ),
+    bootstrap: Bootstrap = defaults.BOOTSTRAP,
+    follow_up: Path | None = FOLLOW_UP,
+) -> None:
+    """Estimate the effect by sex, by age and so on, with a test for interaction for each variable."""
+    from sdld.cli.inputs import analysis_arguments
+    from sdld.cli.outputs import PRESPECIFIED_FILES, check_folder, print_summary, write_prespecified
+
+    check_folder(out, [data], PRESPECIFIED_FILES)
+    if out is None and export:
+        raise DataError("--export writes files, and needs a folder for them. Give --out.")
+    if not subgroups.by:
+        raise DataError("Name the variables, as in --by sex --by 'age >= 65'.")
+    arguments = analysis_arguments(data, file, roles, how, follow_up=follow_up) | run.arguments()
+    by = subgroups.variables(arguments["study"].internal.baseline)
+    found = shown.applied(sdld.prespecified(**arguments, by=by, bootstrap=bootstrap))
+    if out is not None:
+        write_prespecified(found, out, bool(export))
+    print_summary(lambda: found.summary(details=shown.details))
 
 
 @command
@@ -193,6 +240,7 @@ def forest(
     run: RunOptions,
     file: FileOptions,
     shown: SummaryOptions,
+    rule: PolicyOptions,
     result: Path | None = FILE("Say whether the subgroups in this result.json are enough."),
     out: Path | None = FOLDER(
         "Write forest.json, forest.html, the importance and, without --min-cell, the predictions here."
@@ -204,12 +252,13 @@ def forest(
     from sdld.tree.prespecified.reading import given_tree
 
     check_folder(out, [data], FOREST_FILES)
+    rule.check(how.contrast, as_arguments(trees).get("estimation"))
     tree = None if result is None else read_result(result).tree
     arguments = analysis_arguments(data, file, roles, how) | as_arguments(trees) | run.arguments()
     if tree is not None:  # One that does not fit the study is refused before the long run.
         given_tree(arguments["study"].internal, tree)
     arguments["method"] = how.method or defaults.FOREST_METHOD
-    found = shown.applied(sdld.forest(**arguments))
+    found = shown.applied(rule.applied(sdld.forest(**arguments)))
     if out is not None:
         write_forest(found, tree, arguments["study"].internal.labels.rename(roles.person or "row"), out)
     print_summary(lambda: found.summary(tree, details=shown.details))
@@ -272,6 +321,7 @@ def predict(
 def report(
     result: Saved,
     shown: PrivacyOptions,
+    rule: PolicyOptions,
     out: Path = FOLDER(
         "Write here. With --min-cell it must not be the result's own folder.", default=REQUIRED
     ),
@@ -281,7 +331,8 @@ def report(
     from sdld.cli.outputs import check_folder, files_of, result_files, write_result
     from sdld.storage.paths import same_file
 
-    loaded = read_saved(result)
+    rule.check(None)
+    loaded = rule.applied(read_saved(result))
     names = files_of(loaded)
     source = result / names[1] if result.is_dir() else result
     saves = shown.min_cell is not None or not same_file(out / names[1], source)

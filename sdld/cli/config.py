@@ -11,7 +11,7 @@ from typing import Any
 
 import typer
 
-from sdld.cli.options import EstimatorOptions, LabelEntries, StudyOptions
+from sdld.cli.options import EstimatorOptions, LabelEntries, StudyOptions, SubgroupOptions
 from sdld.cli.values import as_entry, join_list, split_list
 from sdld.errors import DataError, listing, suggestion, warn
 from sdld.options import ENTRIES, PrepareTable, rows
@@ -19,7 +19,7 @@ from sdld.storage.paths import user_path
 
 _REPEATABLE = {
     option.flag
-    for table in (PrepareTable, StudyOptions, EstimatorOptions)
+    for table in (PrepareTable, StudyOptions, EstimatorOptions, SubgroupOptions)
     for option in rows(table).values()
     if option.kind is ENTRIES
 }

@@ -5,7 +5,7 @@ The tables here hold what was typed. From them a command reads a file, or makes 
 
 # ruff: noqa: RUF009  (a row is a call that returns a dataclass's field)
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -14,13 +14,14 @@ import typer
 
 from sdld import defaults
 from sdld.cli.values import Flags, split_list
-from sdld.errors import suggestion, warn
+from sdld.errors import DataError, suggestion, warn
 from sdld.options import (
     COLUMN,
     COLUMNS,
     COUNT,
     ENTRIES,
     FILE,
+    NUMBER,
     REQUIRED,
     SWITCH,
     TEXT,
@@ -244,6 +245,61 @@ class RunOptions:
     def arguments(self) -> dict[str, Any]:
         """Return them as the library takes them."""
         return {"client" if name == "scheduler" else name: value for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubgroupOptions:
+    """The variables of `prespecified`."""
+
+    by: list[str] | None = ENTRIES(
+        "Give the effects by this baseline column or condition, as in sex or 'age >= 65', with a test for interaction.",
+        "VARIABLE",
+        heading="Prespecified subgroups",
+    )
+
+    def variables(self, columns: Collection[str]) -> list[str]:
+        """Return them. Commas separate several, unless the entry is a column or has brackets or quotes."""
+        return [
+            each
+            for entry in self.by or ()
+            for each in ([entry] if entry in columns or set(entry) & set("({`'\"") else split_list([entry]))
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyOptions:
+    """The options of `policy`."""
+
+    better: str | None = TEXT(
+        "Also value a rule for whom to treat, given which outcome is better.",
+        "lower|higher",
+        heading="Whom to treat",
+    )
+    threshold: float | None = NUMBER(
+        "The benefit that treatment must exceed, in the effect's units; for a ratio, a share of the risk. Default: 0."
+    )
+
+    def check(self, contrast: str | None, estimation: object = None) -> None:
+        """Refuse them before a long run."""
+        from sdld.results.policy import NOT_HELD_OUT, checked_policy
+
+        if self.better is None and self.threshold is not None:
+            raise DataError("--threshold needs a direction. Give --better lower or --better higher.")
+        if self.better is not None:
+            better: Any = self.better
+            checked_policy(better, self.threshold or 0, contrast == "ratio")
+            if estimation in (0, "all"):
+                raise DataError(NOT_HELD_OUT)
+
+    def applied(self, found: Any) -> Any:
+        """Return a tree or a forest with the rule in it, if one was asked for."""
+        if self.better is None:
+            return found
+        if not hasattr(found, "policy"):
+            raise DataError(
+                "--better needs one tree or a forest, and this file holds landmarks. Leave it out."
+            )
+        return found.including(found.policy(self.better, self.threshold or 0))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,6 +23,7 @@ from sdld.report.render.text import fitted_to
 from sdld.results import saved
 from sdld.results.forest import Forest
 from sdld.results.landmarks import Landmarks
+from sdld.results.prespecified import Prespecified
 from sdld.results.result import Result
 from sdld.storage.paths import same_file, user_path
 from sdld.storage.writing import nearest_existing, refusing_failure, write_files
@@ -33,6 +34,8 @@ _MANUSCRIPT = "manuscript"
 RDS_FILE = "result.rds"
 # None is a name that `sdld fit` writes, since one config file can send every command to one folder.
 EFFECT_FILE = "effect.html"
+PRESPECIFIED_FILES = ("prespecified.html", "prespecified.csv")
+_PRESPECIFIED = "prespecified_manuscript"
 LANDMARK_FILES = ("landmarks.html", "landmarks.json", "landmarks_overall.csv", "landmarks_subgroups.csv")
 FOREST_FILES = ("forest.html", "forest.json", "forest_importance.csv", "forest_predictions.csv")
 
@@ -92,7 +95,6 @@ def write_result(
 ) -> None:
     """Write a result's files and any further tables; with `export` its parts for a manuscript too."""
     from sdld.report.render.html import as_page
-    from sdld.report.render.manuscript import write_manuscript
     from sdld.results.saved.rds import as_rds
 
     page = page or document_of(found.internal).page()
@@ -112,13 +114,9 @@ def write_result(
     texts |= {name: as_csv(table) for name, table in tables.items()}
     if isinstance(found, Result) and not rds and (out / RDS_FILE).exists():
         warn(f"{out / RDS_FILE} is from an earlier run, and was left as it is, with the counts that it had.")
-    if export:
-        write_manuscript(page, out / _MANUSCRIPT, _placed(out, texts))
-        print(f"Wrote {', '.join(texts)} and the folder {_MANUSCRIPT} to {out}", file=sys.stderr)
-        return
-    write_folder(out, texts)
-    if isinstance(found, Result) and (out / _MANUSCRIPT).is_dir():
-        warn(f"{out / _MANUSCRIPT} is from an earlier run, and was left as it is. To renew it, add --export.")
+    _write_beside(
+        out, texts, page if export else None, _MANUSCRIPT if export or isinstance(found, Result) else None
+    )
 
 
 def write_forest(forest: Forest, tree: Tree | None, people: pd.Index, out: Path) -> None:
@@ -130,6 +128,28 @@ def write_forest(forest: Forest, tree: Tree | None, people: pd.Index, out: Path)
     elif (earlier := out / FOREST_FILES[-1]).exists():
         warn(f"{earlier} is from an earlier run, and has a row for each person. Do not release it.")
     write_result(forest, out, page=page, tables=tables)
+
+
+def write_prespecified(found: Prespecified, out: Path, export: bool) -> None:
+    """Write the page and the table of prespecified subgroups; with `export` their parts for a manuscript too."""
+    from sdld.report.render.html import as_page
+
+    page = document_of(found.internal).page()
+    texts = dict(zip(PRESPECIFIED_FILES, [as_page(page), as_csv(found.to_frame())], strict=True))
+    _write_beside(out, texts, page if export else None, _PRESPECIFIED)
+
+
+def _write_beside(out: Path, texts: Mapping[str, str | bytes], page: Page | None, folder: str | None) -> None:
+    """Write some files, with a page's parts for a manuscript in a folder. Without a page, point out an old folder."""
+    from sdld.report.render.manuscript import write_manuscript
+
+    if page and folder:
+        write_manuscript(page, out / folder, _placed(out, texts))
+        print(f"Wrote {', '.join(texts)} and the folder {folder} to {out}", file=sys.stderr)
+        return
+    write_folder(out, texts)
+    if folder and (out / folder).is_dir():
+        warn(f"{out / folder} is from an earlier run, and was left as it is. To renew it, add --export.")
 
 
 def write_folder(out: Path, texts: Mapping[str, str | bytes]) -> None:

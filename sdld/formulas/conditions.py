@@ -222,8 +222,7 @@ class Condition:
             except ValueError as error:
                 raise self._refusal(f"{error}.") from error
             raise
-        truths = np.array([np.ones(size), *(clause.truth() for clause in clauses)])
-        return np.where((truths == 0).any(axis=0), 0, truths.min(axis=0))
+        return rules.truth_of(clauses, size)
 
     def _as_column(self, name: str, value: Value, size: int) -> Column:
         if value.kind == "date":

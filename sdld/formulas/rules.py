@@ -63,6 +63,12 @@ class Clause:
         return np.where(np.isnan(self.column.unfilled), float(if_missing), self.holds(self.column.values))
 
 
+def truth_of(clauses: Sequence[Clause], size: int) -> Floats:
+    """Return 1 for those who meet all of some clauses, 0 for those who fail any, and otherwise NaN."""
+    truths = np.array([np.ones(size), *(clause.truth() for clause in clauses)])
+    return np.where((truths == 0).any(axis=0), 0, truths.min(axis=0))
+
+
 def has_form_of_rule(text: str) -> bool:
     """Tell whether some columns could make a text a rule."""
     return bool(_MARK.search(text) or name_cut_by(text))

@@ -167,6 +167,8 @@ class Document:
         The lines that say what was estimated, in whom and how.
     key
         What a reader must know to read the `tables`.
+    further
+        What other analyses found, which follows the key.
     """
 
     question: Sequence[str]
@@ -174,6 +176,7 @@ class Document:
     cautions: Sequence[Check] = ()
     tables: Sequence[Table]
     key: str = ""
+    further: Sequence[Table | Paragraph] = ()
     details: Sequence[Table | Paragraph] = ()
     notes: Sequence[str | None] = ()
     write_page: Callable[[], Page] | None = None

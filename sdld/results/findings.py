@@ -17,6 +17,7 @@ from sdld.data.conversion import Conversion
 from sdld.errors import DataError
 from sdld.privacy.counts import released
 from sdld.privacy.kinds import Count, Own, Public, Share
+from sdld.results.decisions import LeafRules, Policy, SubgroupTable
 from sdld.results.description import Description
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Alternative, LeafDifference, NodeEstimate, Overall, TrajectoryPoint
@@ -177,6 +178,13 @@ class Findings:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class PrespecifiedFindings(Findings):
+    """One run of `prespecified`."""
+
+    prespecified: SubgroupTable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TreeFindings(Findings):
     """One run of `discover` or `evaluate`.
 
@@ -195,8 +203,10 @@ class TreeFindings(Findings):
     differences, borderline
         If the same rows found the tree and estimate its effects: the differences between its leaves, and the
         splits whose tests only just passed.
-    sensitivity, stability
+    sensitivity, stability, prespecified, policy
         What `Result.including` added.
+    rules
+        What `Result.policy` needs, if rows were held out.
     members
         In the overlap population, a 1 or a 0 for each row of the study. All else here is of the rows with a 1.
     has_rows
@@ -220,6 +230,9 @@ class TreeFindings(Findings):
     members: Share[str | None] = None
     has_rows: bool = True
     detectable: Public[float | None] = None
+    prespecified: SubgroupTable | None = None
+    rules: LeafRules | None = None
+    policy: Policy | None = None
 
     @property
     def shown(self) -> dict[int, NodeEstimate]:

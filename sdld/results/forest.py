@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,18 +14,22 @@ import pandas as pd
 from sdld.arrays import Floats
 from sdld.columns.frames import as_frame
 from sdld.data.encoded import EncodedStudy
+from sdld.ensemble.model import Model
 from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.validating import SHARES, calibration_slope, explained_share
 from sdld.errors import DataError
 from sdld.messages import naming
 from sdld.privacy.counts import as_number
+from sdld.results.decisions import Better, Policy
 from sdld.results.findings import settings_of
 from sdld.results.forest_findings import ForestFindings, GroupEffect
 from sdld.results.intervals import Interval, above_zero
 from sdld.results.new_people import NewPeople
+from sdld.results.policy import checked_policy, included_policy, policy_frame
 from sdld.results.prediction import predict_people, prediction_table
 from sdld.results.reportable import Savable
 from sdld.results.suppression import suppressed
+from sdld.sentences import and_list
 from sdld.storage.writing import write_files
 from sdld.tree.prespecified.reading import given_tree
 from sdld.tree.tree import Tree
@@ -40,12 +44,17 @@ Subgroups = Tree | str | Iterable[str]
 
 @dataclass(frozen=True, eq=False)
 class OwnPeople:
-    """What is never saved: the study, its out-of-bag departures, and the held-out rows' scores and departures."""
+    """What is never saved: the study, its out-of-bag departures, and the held-out rows' scores and departures.
+
+    Those are of the `second` forest, and `rules` values its rule for any direction and threshold.
+    """
 
     study: EncodedStudy
     departures: Floats
     errors: Floats
     held_out: tuple[PersonScores, Floats] | None = None
+    second: Model | None = None
+    rules: Callable[[Better, float], Policy] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,6 +179,44 @@ class Forest(Savable):
             within = above_zero(slope, error, self.internal.require_held_out().units)
         share = explained_share(people.departures, leaf, weights)
         return pd.Series({"share": share, **within._asdict()}, name="captured").rename({"estimate": "slope"})
+
+    def policy(self, better: Better, threshold: float = 0) -> pd.DataFrame:
+        """Estimate the mean outcome if only those were treated whose predicted benefit exceeds a threshold.
+
+        The arguments and the table are as for `Result.policy`. The predictions are those of the second forest, and
+        the rule is valued on the held-out rows, which that forest never saw. A forest that was loaded or suppressed
+        has the rules for a threshold of 0 and the one that was included, and refuses others.
+        """
+        return policy_frame(self.internal, self._policy(better, threshold))
+
+    def including(self, policy: pd.DataFrame) -> Forest:
+        """Return this forest with a table that its `policy` gave, for its summary, report, tables and saved file."""
+        found = included_policy(self.internal, policy, self._policy)
+        return replace(self, internal=replace(self.internal, policy=found))
+
+    def _policy(self, better: Better, threshold: float) -> Policy:
+        findings = self.internal
+        threshold = checked_policy(better, threshold, findings.estimand.is_ratio)
+        if findings.held_out is None:
+            raise DataError(
+                naming("No rows were held out to value this forest's rule. Give `estimation` a share.")
+            )
+        kept = [each for each in (findings.policy, *findings.policies) if each]
+        for each in kept:
+            if (each.better, each.threshold) == (better, threshold):
+                return each
+        if self._own and self._own.rules and findings.min_cell is None:
+            return self._own.rules(better, threshold)
+        has = (
+            and_list(dict.fromkeys(f"{each.better} with {each.threshold:g}" for each in kept))
+            if kept
+            else "none"
+        )
+        raise DataError(
+            "A rule is valued on the held-out people, whom a saved or suppressed forest does not hold. Of the "
+            f"directions and thresholds, this one has {has}. Grow it again, and include the rule before you save or "
+            "suppress it."
+        )
 
     @property
     def settings(self) -> dict[str, Any]:

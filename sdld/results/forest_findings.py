@@ -17,6 +17,7 @@ from sdld.estimands.contrasts import MEASURES, SCALES, Contrast
 from sdld.messages import naming
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public
 from sdld.results.cautions import Flag
+from sdld.results.decisions import Policy
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Events, counts_behind
 from sdld.results.findings import Findings
@@ -85,6 +86,10 @@ class ForestFindings(Findings):
         The `PERCENTILES` of the out-of-bag predictions, rounded.
     along
         By covariate, the groups of its values.
+    policies
+        The second forest's rules that can be given without the data: at first, those for a threshold of 0.
+    policy
+        What `Forest.including` added.
     """
 
     estimation: Public[float | Literal["mask"]]
@@ -94,6 +99,8 @@ class ForestFindings(Findings):
     importance: Public[dict[str, float]]
     along: dict[Own[str], tuple[GroupEffect, ...]]
     held_out: HeldOut | None
+    policies: tuple[Policy, ...] = ()
+    policy: Policy | None = None
 
     @property
     def label_columns(self) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from math import nan
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +12,26 @@ import pandas as pd
 from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import Vocabulary
 from sdld.errors import DataError, listing
-from sdld.estimands.contrasts import measures_for
+from sdld.estimands.contrasts import measures_for, rows_of
+from sdld.results.decisions import Better
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import trajectory_table
 from sdld.results.evidence import leaf_contrasts, warn_of
-from sdld.results.findings import PARTS, RowUse, Settings, TreeFindings, pruning_path, settings_of
+from sdld.results.findings import (
+    PARTS,
+    PrespecifiedFindings,
+    RowUse,
+    Settings,
+    TreeFindings,
+    pruning_path,
+    settings_of,
+)
 from sdld.results.intervals import Interval
+from sdld.results.policy import included_policy, policy_frame, policy_of_tree
 from sdld.results.prediction import place
+from sdld.results.prespecified import Prespecified
 from sdld.results.reportable import Savable
 from sdld.results.sensitivity import Sensitivity
 from sdld.results.stability import Source, Stability, counts_of
@@ -35,6 +46,7 @@ if TYPE_CHECKING:
 
 
 _ASKED = ("time_order", "baseline", "regimes", "contrast", "population", "method", "estimator", "options")
+_ROUNDING = 0.01  # The share of its standard error by which an estimate may differ on another processor.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,8 +223,37 @@ class Result(Savable):
         found["note"] = [why or note for why, note in zip(stuck, found["note"], strict=True)]
         return found.set_axis(table.index)
 
-    def including(self, *analyses: Sensitivity | Stability) -> Result:
-        """Return this result with what `sensitivity` or `stability` found, for its report, tables and saved file."""
+    def policy(self, better: Better, threshold: float = 0) -> pd.DataFrame:
+        """Estimate the mean outcome if only those subgroups were treated whose benefit exceeds a threshold.
+
+        The subgroups' effects on the discovery rows choose the rule, and the estimation rows value it. The row
+        "rule" is the mean outcome, risk or restricted mean under it. "rule - treated" and "rule - control" are its
+        differences from giving everyone that regime, even with ``contrast="ratio"``. The columns are estimate,
+        std_error, ci_low, ci_high and share_treated. The table's ``attrs["rule"]`` says in words whom it treats.
+
+        Parameters
+        ----------
+        better
+            Whether a "lower" or a "higher" outcome is the better one.
+        threshold
+            The benefit that treatment must exceed, in the units of the effect. With ``contrast="ratio"`` it is a
+            share of the risk, so 0.2 with ``better="lower"`` treats where the risk ratio is below 0.8.
+
+        Examples
+        --------
+        >>> import sdld
+        >>> result = sdld.discover(sdld.datasets.simulate_paper().study(), max_depth=1)
+        >>> table = result.policy(better="lower")
+        >>> table["share_treated"].round(1).to_dict()
+        {'rule': 0.3, 'rule - treated': 0.3, 'rule - control': 0.3}
+        """
+        return policy_frame(self.internal, policy_of_tree(self.internal, better, threshold))
+
+    def including(self, *analyses: Sensitivity | Stability | Prespecified | pd.DataFrame) -> Result:
+        """Return this result with other analyses in its report, tables and saved file.
+
+        They can be what `sensitivity`, `stability`, `prespecified` or its own `policy` returned.
+        """
         return Result(reduce(_including, analyses, self.internal))
 
     def plot(self, kind: str = "tree", *, ax: Axes | None = None) -> Axes:
@@ -223,7 +264,7 @@ class Result(Savable):
         kind
             "tree"; "forest"; "flow", the cohort's flow diagram; "curves", each group's risks or means under both
             regimes; "trajectories", the effects over time; "means" or "risks", everyone's; "pruning"; "positivity";
-            and, after `including`, "sensitivity" and "stability".
+            and, after `including`, "sensitivity", "stability" and "prespecified".
         ax
             The axes to draw in. By default a new figure is sized to its content.
         """
@@ -239,6 +280,12 @@ class Result(Savable):
 
 def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
     """Return a result with another analysis in it, or refuse one that is about something else."""
+    if isinstance(analysis, pd.DataFrame):
+        return replace(
+            findings, policy=included_policy(findings, analysis, partial(policy_of_tree, findings))
+        )
+    if isinstance(analysis, Prespecified):
+        return replace(findings, prespecified=_matching(analysis.internal, findings).prespecified)
     if isinstance(analysis, Sensitivity):
         theirs = analysis.internal
         if _identity(theirs) != _identity(findings) or not _asks_the_same(theirs.estimand, findings.estimand):
@@ -248,7 +295,8 @@ def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
         return suppressed(replace(findings, sensitivity=theirs.sensitivity), findings.min_cell)
     if not isinstance(analysis, Stability):
         raise DataError(
-            f"Expected what sdld.sensitivity or sdld.stability returned, not {type(analysis).__name__}."
+            "Expected what sdld.sensitivity, sdld.stability, sdld.prespecified or the result's policy returned, "
+            f"not {type(analysis).__name__}."
         )
     if analysis.internal is None or not _is_of(analysis.internal, findings):
         raise DataError(
@@ -256,6 +304,32 @@ def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
             "Run sdld.stability with the arguments that made this result."
         )
     return replace(findings, stability=counts_of(analysis))
+
+
+def _matching(theirs: PrespecifiedFindings, findings: TreeFindings) -> PrespecifiedFindings:
+    """Return prespecified subgroups with a result's protection of counts, if they answer the same question."""
+    if theirs.min_cell not in (None, findings.min_cell):
+        raise DataError(
+            "Those prespecified subgroups are suppressed, and not as this result is. Include the ones with the exact "
+            "counts, and then suppress the result."
+        )
+    theirs = suppressed(theirs, findings.min_cell)
+    own, other = (
+        each.overall.measures.get(rows_of(each.estimand.contrast)[-1]) for each in (findings, theirs)
+    )
+    # Only the effect for everyone tells apart two regimes that are functions, or two draws of the folds.
+    is_same = own and other and not abs(own.estimate - other.estimate) > _ROUNDING * other.std_error
+    if not (
+        is_same
+        and theirs.fingerprint == findings.fingerprint
+        and _asks_the_same(theirs.estimand, findings.estimand)
+        and theirs.overall.followers == findings.overall.followers
+    ):
+        raise DataError(
+            "Those prespecified subgroups are of another study or question. Run sdld.prespecified with the study, "
+            "regimes, contrast, population, method, estimator and seed that made this result."
+        )
+    return theirs
 
 
 def _is_of(source: Source, findings: TreeFindings) -> bool:

@@ -21,6 +21,7 @@ from sdld.privacy.counts import limit_for, released
 from sdld.privacy.kinds import Kind
 from sdld.privacy.walk import Place, rewritten
 from sdld.results.cautions import Status
+from sdld.results.decisions import Level
 from sdld.results.description import Observed
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import FlaggedEffect, LeafDifference, Overall, TrajectoryPoint
@@ -34,7 +35,8 @@ from sdld.tree.tree import Node
 _Found = TypeVar("_Found", bound=Findings | LandmarkFindings)
 
 _SMALL = Status.WITHHELD.because(naming("a regime has too few followers, events or non-events to be shown"))
-_WITHHELD = {"flag": _SMALL, "risk_note": (), "trade_off": None}
+_ALIKE = Status.WITHHELD.because(naming("too few people set it apart from another group that is shown"))
+_WITHHELD = {"flag": _SMALL, "risk_note": (), "trade_off": None, "in_brief": None}
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?!\w|[.,]\d)")
 
 
@@ -87,7 +89,8 @@ def _with_verdicts(found: Any, min_cell: int) -> Any:
             name: tuple(each._replace(is_missed=each in missed) for each in own)
             for name, own in found.along.items()
         }
-        found = replace(found, along=along)
+        # Two thresholds can lie a few people apart, so an included rule is the only one that is kept.
+        found = replace(found, along=along, policies=() if found.policy else found.policies)
     return replace(found, min_cell=min_cell, uneven=tuple(uneven_nodes(found)), trade_offs=trade_offs(found))
 
 
@@ -176,6 +179,8 @@ class _Suppressor:
         ):
             return record
         changes: dict[str, Any] = {name: blank for name, blank in _WITHHELD.items() if hasattr(record, name)}
+        if isinstance(record, Level) and not self._any_small(place.records[0].rests_on(None)[:-1]):
+            changes["flag"] = _ALIKE
         return record._replace(**changes) if hasattr(record, "_replace") else replace(record, **changes)
 
     def _any_small(self, counts: Iterable[int]) -> bool:

@@ -6,8 +6,9 @@ from sdld.report.document import Document
 from sdld.report.documents.effect import effect_document
 from sdld.report.documents.forest import forest_document
 from sdld.report.documents.landmarks import landmarks_document
+from sdld.report.documents.prespecified import prespecified_document
 from sdld.report.documents.tree import tree_document
-from sdld.results.findings import Findings, LandmarkFindings, TreeFindings
+from sdld.results.findings import Findings, LandmarkFindings, PrespecifiedFindings, TreeFindings
 from sdld.results.forest_findings import ForestFindings
 
 
@@ -17,4 +18,6 @@ def document_of(findings: Findings | LandmarkFindings) -> Document:
         return landmarks_document(findings)
     if isinstance(findings, ForestFindings):
         return forest_document(findings)
+    if isinstance(findings, PrespecifiedFindings):
+        return prespecified_document(findings)
     return tree_document(findings) if isinstance(findings, TreeFindings) else effect_document(findings)

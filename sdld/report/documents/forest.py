@@ -11,6 +11,7 @@ import pandas as pd
 
 from sdld.report.document import Block, Card, Check, Document, Figure, Page, Paragraph, Section, Table
 from sdld.report.documents import conclusions, sections, trust
+from sdld.report.documents.policy import included_policy
 from sdld.report.formatting import count, p_equals, percent, sentences
 from sdld.report.tables import forest as tables
 from sdld.report.words import estimands, notes
@@ -34,7 +35,8 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
     fifths = tables.by_group(findings, None)
     shown = [leading] if findings.holds_up or _trades_off(findings) else []
     importance = tables.importance(findings)
-    return Document(
+    included = included_policy(findings)
+    document = Document(
         question=[f"Each person's {estimands.effect_of(estimand)}.", notes.design(estimand)],
         finding=sentences(
             f"{_headline(findings)}.", _spread(findings), _borne_out(findings), _captured(captured)
@@ -57,11 +59,12 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
             _INTERVALS,
             *sections.general_notes(findings),
         ],
-        write_page=partial(_page, findings, captured),
+        write_page=partial(_page, findings, captured, included),
     )
+    return sections.including(document, included)
 
 
-def _page(findings: ForestFindings, captured: pd.Series | None) -> Page:
+def _page(findings: ForestFindings, captured: pd.Series | None, included: list[sections.Included]) -> Page:
     found: list[Block] = [*conclusions.comparison(findings.estimand), *_cards(findings)]
     found += [*conclusions.cards(findings), Paragraph(_borne_out(findings))]
     passed = (
@@ -72,10 +75,18 @@ def _page(findings: ForestFindings, captured: pd.Series | None) -> Page:
         Section.of("importance", "Who responds differently", _along(findings)),
         Section.of("tests", "Do the predictions hold in other people?", _tests(findings)),
         Section.of("captured", "Is the simple rule enough?", [Paragraph(_captured(captured))]),
+        *(each.section for each in included),
         *sections.of_the_cohort(findings),
     ]
     return sections.page(
-        findings, "Forest", _headline(findings), found, checks, _what_to_report(findings), own
+        findings,
+        "Forest",
+        _headline(findings),
+        found,
+        checks,
+        _what_to_report(findings),
+        own,
+        included=included,
     )
 
 

@@ -5,14 +5,46 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from math import isnan
+from typing import NamedTuple
 
-from sdld.report.document import Block, Check, Figure, Heading, Items, Page, Paragraph, Section
+from sdld.report.document import (
+    Block,
+    Check,
+    Document,
+    Figure,
+    Heading,
+    Items,
+    Page,
+    Paragraph,
+    Section,
+    Table,
+)
 from sdld.report.formatting import sentences
 from sdld.report.tables import baseline, cohort, protocol, robustness, subgroups
 from sdld.report.words import estimands, methods, notes, search
 from sdld.results.findings import Findings, TreeFindings
 
 WITHHELD = "are left out, as they would give exact counts away."
+
+
+class Included(NamedTuple):
+    """What an analysis that a result includes adds to its summary, to its page, and to its methods."""
+
+    shown: Sequence[Table | Paragraph]
+    cautions: Sequence[Check]
+    notes: Sequence[str]
+    section: Section
+    methods: str
+
+
+def including(document: Document, included: Sequence[Included]) -> Document:
+    """Return a summary with other analyses at its end."""
+    return replace(
+        document,
+        cautions=[*document.cautions, *(caution for each in included for caution in each.cautions)],
+        further=[block for each in included for block in each.shown],
+        notes=[*(note for each in included for note in each.notes), *document.notes],
+    )
 
 
 def general_notes(findings: Findings) -> list[str | None]:
@@ -38,12 +70,16 @@ def page(
     advice: str,
     own: Iterable[Section],
     scope: str = "",
+    included: Sequence[Included] = (),
 ) -> Page:
     """Return a report: what was `found`, the `checks` and the `advice`, its `own` sections, and then the usual ones.
 
-    `scope` opens the methods, if the findings are only the first of several.
+    `scope` opens the methods, if the findings are only the first of several. What is `included` adds its cautions and
+    its methods.
     """
     estimand = findings.estimand
+    checks = [*checks, *(caution for each in included for caution in each.cautions)]
+    checks.sort(key=lambda each: each.tone != "caution")
     both = "Give the risks of both events side by side." if estimand.competing else None
     doubts = "State each caution above." if any(each.tone == "caution" for each in checks) else None
     if isnan(findings.everyone.effect.estimate) and not scope:
@@ -53,7 +89,8 @@ def page(
         Section.of("trust", "How far to trust it", checks),
         Section.of("report", "What to report", [Paragraph(sentences(advice, both, doubts))]),
     ]
-    paragraph, trial = sentences(scope, methods.paragraph(findings)), protocol.protocol(findings)
+    paragraph = sentences(scope, methods.paragraph(findings), *(each.methods for each in included))
+    trial = protocol.protocol(findings)
     works = methods.references(paragraph, trial.note)
     how = search.how_chosen(findings) if isinstance(findings, TreeFindings) else None
     closing: list[Block] = [

@@ -8,6 +8,8 @@ from functools import partial
 
 from sdld.report.document import Block, Document, Figure, Page, Paragraph, Section
 from sdld.report.documents import conclusions, sections, trust
+from sdld.report.documents.policy import included_policy
+from sdld.report.documents.prespecified import included_subgroups
 from sdld.report.formatting import capital, sentences
 from sdld.report.tables import cohort, robustness, subgroups
 from sdld.report.words import estimands, groups, notes, search
@@ -21,7 +23,8 @@ def tree_document(findings: TreeFindings) -> Document:
     estimand, names = findings.estimand, groups.outline(findings)
     risks = {each.name: each for each in subgroups.risks(findings, names)}
     effects = replace(subgroups.effects(findings, names), title=capital(estimands.measure(estimand)))
-    return Document(
+    included = [*included_subgroups(findings), *included_policy(findings)]
+    document = Document(
         question=[f"Subgroups in the {estimands.effect_of(estimand)}.", notes.design(estimand)],
         finding=sentences(search.conclusion(findings), search.evidence(findings)),
         cautions=trust.cautions(findings),
@@ -40,11 +43,12 @@ def tree_document(findings: TreeFindings) -> Document:
             search.how_chosen(findings),
             *sections.general_notes(findings),
         ],
-        write_page=partial(_page, findings),
+        write_page=partial(_page, findings, included),
     )
+    return sections.including(document, included)
 
 
-def _page(findings: TreeFindings) -> Page:
+def _page(findings: TreeFindings, included: list[sections.Included]) -> Page:
     found: list[Block] = [*conclusions.comparison(findings.estimand), *(cards := conclusions.cards(findings))]
     if len(cards) < len(findings.groups) and findings.row_use is not RowUse.WITHHELD:
         found.append(Paragraph("The table of subgroups gives the effect in each."))
@@ -52,12 +56,13 @@ def _page(findings: TreeFindings) -> Page:
     diagnostics = [*_balance_and_dropout(findings), Figure("pruning", findings, title, "pruning")]
     own = [
         Section.of("subgroups", "Subgroups" if findings.groups[1:] else "The estimates", effects(findings)),
+        *(each.section for each in included),
         Section.of("trajectories", "Over time", _over_time(findings)),
         *sections.of_the_cohort(findings, _robustness(findings), diagnostics),
     ]
     headline, advice = conclusions.headline(findings), conclusions.what_to_report(findings)
     checks = trust.checks(findings, *trust.of_search(findings))
-    return sections.page(findings, "Subgroup", headline, found, checks, advice, own)
+    return sections.page(findings, "Subgroup", headline, found, checks, advice, own, included=included)
 
 
 def _balance_and_dropout(findings: TreeFindings) -> Iterator[Block]:

@@ -29,6 +29,7 @@ OF_A_TREE: dict[str, Callable[..., Sheet]] = {
     "flow": draw_flow,
     "sensitivity": forest_plot.draw_sensitivity,
     "stability": draw_stability,
+    "prespecified": forest_plot.draw_prespecified,
 }
 OF_A_FOREST: dict[str, Callable[..., Sheet]] = {
     "importance": predictions.draw_importance,
@@ -38,7 +39,17 @@ OF_A_FOREST: dict[str, Callable[..., Sheet]] = {
 }
 DRAWINGS = OF_A_TREE | OF_A_FOREST | {"landmarks": forest_plot.draw_landmarks}
 # These take `narrow`, for a phone.
-NARROW = ("tree", "forest", "flow", "sensitivity", "landmarks", "importance", "quantiles", "along")
+NARROW = (
+    "tree",
+    "forest",
+    "flow",
+    "sensitivity",
+    "prespecified",
+    "landmarks",
+    "importance",
+    "quantiles",
+    "along",
+)
 
 
 def drawing(kind: str, findings: Any, **options: Any) -> partial[Sheet]:

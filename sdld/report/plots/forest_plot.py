@@ -9,16 +9,21 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from sdld.errors import DataError
+from sdld.report.formatting import heading, p_value
 from sdld.report.plots.axes import value_axis
-from sdld.report.plots.rows import ruled
+from sdld.report.plots.rows import TESTS, ruled
 from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet
+from sdld.report.tables import prespecified
 from sdld.report.tables.robustness import MARKS, in_figures
 from sdld.report.words import estimands, groups
 from sdld.results.cautions import Status
+from sdld.results.decisions import Level
 from sdld.results.estimand import Estimand
-from sdld.results.findings import LandmarkFindings, RowUse, TreeFindings
+from sdld.results.estimates import NodeEstimate
+from sdld.results.findings import LandmarkFindings, PrespecifiedFindings, RowUse, TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.sensitivity import AS_REPORTED, choices_of
+from sdld.results.subgroup_table import adjusted_p_values, level_name, table_of
 
 
 class Row(NamedTuple):
@@ -32,6 +37,7 @@ class Row(NamedTuple):
     is_doubtful: bool = False
     is_heading: bool = False
     predicted: float = np.nan
+    tests: tuple[str, str] = ("", "")
 
     @classmethod
     def of(cls, findings: TreeFindings, node: int, name: str) -> Row:
@@ -84,6 +90,26 @@ def draw_sensitivity(findings: TreeFindings, paper: Paper, narrow: bool = False)
     return draw_rows(paper, rows, findings.estimand, xlabel, narrow)
 
 
+def draw_prespecified(
+    findings: PrespecifiedFindings | TreeFindings, paper: Paper, narrow: bool = False
+) -> Sheet:
+    """Draw a row for everyone, a heading for each variable with its p-values, and under it a row for each level."""
+    estimand, table, digits = findings.estimand, table_of(findings), prespecified.digits(findings)
+
+    def row(name: str, group: Level | NodeEstimate) -> Row:
+        figures = digits.with_interval(group.effect) if np.isfinite(group.effect.estimate) else ""
+        figures = "\n".join(filter(None, [figures, group.flag.status])) or "not estimable"
+        return Row(name, f"{group.n:,}", figures, group.effect, is_doubtful=bool(group.flag))
+
+    rows = [row("Everyone", findings.everyone)._replace(is_everyone=True, is_heading=True)]
+    for variable, adjusted in zip(table.variables, adjusted_p_values(table), strict=True):
+        name = heading(estimand.baseline_words.noun(variable.column)) if variable.column else variable.name
+        tests = p_value(variable.p_value), p_value(adjusted)
+        rows.append(Row(name, "", "", Interval(), is_heading=True, tests=tests))
+        rows += [row(level_name(estimand, variable, level), level) for level in variable.levels]
+    return draw_rows(paper, rows, estimand, estimands.contrast(estimand), narrow)
+
+
 def draw_rows(
     paper: Paper,
     rows: Sequence[Row],
@@ -101,6 +127,8 @@ def draw_rows(
     xlabel += ", with its 95% interval" if narrow else ""
     columns = {"n": [row.people for row in rows]} if any(row.people for row in rows) else {}
     columns[f"{estimands.effect_name(estimand)} (95% CI)"] = figures
+    if any(any(row.tests) for row in rows):
+        columns |= {header: [row.tests[place] for row in rows] for place, header in enumerate(TESTS)}
     names, bold = [row.name for row in rows], [row.is_heading for row in rows]
     sheet, middles = ruled(paper, names, columns, xlabel, 0 if everyone is None else 3, bold, narrow)
 

@@ -13,6 +13,9 @@ from sdld.report.plots.sheet import PHONE, UNDER_AXES, Paper, Sheet
 AREA = 210
 _NAMES = (200, 300)
 _GAP = 14
+TESTS = ("p for\ninteraction", "Adjusted\np")
+# What stands for a column's heading on a phone.
+_IN_LINE = {"n": "n = ", TESTS[0]: "p for interaction ", TESTS[1]: "adjusted "}
 
 
 def ruled(
@@ -55,7 +58,7 @@ def ruled(
 
 
 def _in_line(cells: Mapping[str, str]) -> str:
-    said = (f"n = {cell}" if header == "n" else cell for header, cell in cells.items() if cell)
+    said = (_IN_LINE.get(header, "") + cell for header, cell in cells.items() if cell)
     return ", ".join(said).replace("\n", ", ")
 
 

@@ -13,7 +13,17 @@ from sdld.report.formatting import sentences
 NAMES = (
     *("protocol", "flow", "baseline_by_arm", "baseline_weighted", "baseline_by_subgroup", "landmarks"),
     *("subgroups", "restricted_mean", "overall", "risks", "competing_risks", "comparisons"),
-    *("fifths", "calibration", "importance", "crude", "follow_up", "at_risk", "e_values"),
+    *(
+        "prespecified",
+        "fifths",
+        "calibration",
+        "importance",
+        "policy",
+        "crude",
+        "follow_up",
+        "at_risk",
+        "e_values",
+    ),
     *("sensitivity", "stability", "balance", "dropout", "division"),
 )
 

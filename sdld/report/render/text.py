@@ -41,7 +41,9 @@ def as_text(document: Document, details: bool, more: str = naming("`details=True
         paragraph(document.finding),
         "\n".join(map(paragraph, cautions)),
         *(_block(each, is_alone=len(shown) == 1 and each.style == "effects") for each in shown),
-        paragraph(sentences(document.key, None if details else rest)),
+        paragraph(sentences(document.key, None if details or document.further else rest)),
+        *(_block(each, is_alone=False) for each in document.further),
+        paragraph(rest if document.further and not details else ""),
         "\n".join(paragraph(note, "* ") for note in document.notes if note and details),
     ]
     return Text("\n\n".join(filter(None, blocks)))
@@ -51,7 +53,9 @@ def _block(block: Table | Paragraph, is_alone: bool) -> str:
     if isinstance(block, Paragraph):
         return paragraph(block.text)
     # An effect, its interval and its p-value stay together.
-    together = 3 if block.header[-1] == "p" else 2 if block.style == "cards" else 1
+    together = (
+        3 if block.header[-1] == "p" or block.name == "prespecified" else 2 if block.style == "cards" else 1
+    )
     table = _table(block.header, block.rows, together)
     return table if is_alone or not block.title else f"{paragraph(f'{block.title}:')}\n{table}"
 

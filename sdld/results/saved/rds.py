@@ -14,6 +14,8 @@ from sdld.data.conversion import Conversion, banded
 from sdld.extras import import_extra
 from sdld.privacy.counts import as_number
 from sdld.results.evidence import cautions_of
+from sdld.results.policy import policy_table
+from sdld.results.subgroup_table import prespecified_frame
 from sdld.tree.splits import Cut, Grouping
 
 if TYPE_CHECKING:
@@ -72,7 +74,8 @@ def _contents(result: Result) -> dict[str, Any]:
     tables = {
         name: getattr(result, name) for name in ("pruning", "comparisons", "trajectories", "truncation")
     }
-    overall, conversions = result.internal.overall, result.internal.conversions
+    findings = result.internal
+    overall, conversions = findings.overall, findings.conversions
     return {
         "overall": None if overall.is_partial else overall.to_frame().reset_index(names="measure"),
         "events": overall.events and _event_table(overall.events),
@@ -81,6 +84,8 @@ def _contents(result: Result) -> dict[str, Any]:
         **tree_tables(result),
         **{name: table.reset_index(drop=table.index.names == [None]) for name, table in tables.items()},
         "heterogeneity": pd.DataFrame([result.heterogeneity.to_dict()]),
+        "prespecified": None if findings.prespecified is None else prespecified_frame(findings),
+        "policy": findings.policy and policy_table(findings.policy).reset_index(names="measure"),
         "partition": result.partition if result.internal.has_rows else None,
         "estimand": {name: getattr(result.internal.estimand, name) or None for name in _ESTIMAND},
         "conversions": None if conversions is None else _conversion_tables(conversions),

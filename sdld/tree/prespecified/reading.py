@@ -50,7 +50,7 @@ def tree_of_rules(rules: Sequence[str], columns: Sequence[Column], labels: pd.In
         raise DataError("subgroups is empty. Give a rule for each subgroup, as in ['age < 50', 'age >= 50'].")
     read = [_read(rule, columns) for rule in rules]
     every_clause = [clause for clauses, _ in read for clause in clauses]
-    _warn_of_single_precision(every_clause)
+    warn_of_single_precision(every_clause)
     space = _Space(every_clause, labels)
     boxes = [
         space.box(clauses) if condition is None else space.box_meeting(condition)
@@ -78,12 +78,21 @@ def tree_of_rules(rules: Sequence[str], columns: Sequence[Column], labels: pd.In
 
 def _read(text: str, columns: Sequence[Column]) -> tuple[Sequence[Clause], Condition | None]:
     """Return a rule's clauses; or a condition in R's syntax, after clauses that have its cut points."""
+    if not isinstance(read := read_subgroup(text, columns, "subgroups"), Condition):
+        return read, None
+    by_name = {column.name: column for column in columns}
+    named = (by_name[name] for name in read.names(list(by_name)))
+    return [Clause(column, "in", _cut_points(read, column)) for column in named], read
+
+
+def read_subgroup(text: str, columns: Sequence[Column], argument: str) -> Sequence[Clause] | Condition:
+    """Return a rule's clauses, or else a condition in R's syntax that reads only these columns."""
     try:
         clauses = read_rule(text, columns)
     except DataError as refusal:
         by_name = {column.name: column for column in columns}
         try:
-            condition = Condition.read(text, "subgroups")
+            condition = Condition.read(text, argument)
         except DataError:
             if re.search(r"&&|\|", text):
                 raise
@@ -95,10 +104,10 @@ def _read(text: str, columns: Sequence[Column]) -> tuple[Sequence[Clause], Condi
             raise
     else:
         _warn_of_other_reading(text, clauses, columns)
-        return clauses, None
+        return clauses
     if unknown:
         raise DataError(f"The condition {text!r} cannot be used: {not_baseline(unknown[0], columns)}")
-    return [Clause(by_name[name], "in", _cut_points(condition, by_name[name])) for name in names], condition
+    return condition
 
 
 def _cut_points(condition: Condition, column: Column) -> tuple[float, ...]:
@@ -120,7 +129,7 @@ def _warn_of_other_reading(text: str, clauses: Sequence[Clause], columns: Sequen
     """In "stage > 1" a rule sees a label and its place in the order, whereas `where=` sees a number."""
     if all(clause.column.levels is None for clause in clauses):
         return
-    table = pd.DataFrame({column.name: _as_given(column) for column in columns if column.name in text})
+    table = as_given([column for column in columns if column.name in text])
     as_rule = as_condition = np.all([clause.truth() == 1 for clause in clauses], axis=0)
     with suppress(DataError):
         if (condition := Condition.read(text, "subgroups")).expression is not None:
@@ -132,12 +141,16 @@ def _warn_of_other_reading(text: str, clauses: Sequence[Clause], columns: Sequen
         )
 
 
-def _as_given(column: Column) -> pd.Series:
-    values = pd.Series(column.unfilled)
-    return values if column.levels is None else values.map(dict(enumerate(column.levels)))
+def as_given(columns: Sequence[Column]) -> pd.DataFrame:
+    """Return some columns with their labels and their missing values."""
+    table = pd.DataFrame({column.name: column.unfilled for column in columns})
+    for column in columns:
+        if column.levels is not None:
+            table[column.name] = table[column.name].map(dict(enumerate(column.levels)))
+    return table
 
 
-def _warn_of_single_precision(clauses: Sequence[Clause]) -> None:
+def warn_of_single_precision(clauses: Sequence[Clause]) -> None:
     """A tree reads the stored numbers, whereas `where=` reads them `as_entered`."""
     for column in dict.fromkeys(clause.column for clause in clauses):
         entered = as_entered(column.values)
