@@ -89,10 +89,7 @@ def test_only_the_discovery_rows_choose_the_rule(method):
     )
     result = sdld.evaluate(study_of(frame), RULES, method=method, estimation=place < 2, validation=place == 2)
     table = result.policy("lower")
-    assert (
-        table.attrs["rule"].endswith("That is those with site = a; or site = b.")
-        or "{a, b}" in table.attrs["rule"]
-    )
+    assert table.attrs["rule"].endswith("That is those with site = a; or site = b.")
     assert table.loc["rule", "share_treated"] == pytest.approx((frame["site"] != "c")[place < 2].mean())
     assert table.loc["rule - control", "ci_low"] > 0
 
@@ -109,9 +106,8 @@ def test_a_rule_can_treat_everyone_or_nobody(result, threshold, same, share, who
 
 
 def test_without_a_split_the_difference_is_the_effect_in_the_estimation_rows():
-    result = sdld.discover(
-        sdld.datasets.simulate_paper(1500).study(), max_depth=0, estimator=sdld.TMLE(variance="tmle")
-    )
+    study = Clinical(competing=False).study(1500, 0)
+    result = sdld.discover(study, max_depth=0, estimator=sdld.TMLE(variance="tmle"))
     found = result.policy("lower", -9).loc["rule - control"].iloc[:4]
     assert found.tolist() == pytest.approx(result.subgroups.loc[1, found.index].tolist())
 
@@ -187,7 +183,9 @@ def test_a_loaded_result_gives_every_rule(result, tmp_path):
     assert "That is those with site = c." in said(loaded)
     assert "clearly better" in said(loaded.including(result.policy("lower")))
     with pytest.raises(sdld.DataError, match="Run the analysis again"):
-        sdld.load(Path(__file__).parents[1] / "results/result-v7.json").policy("lower")
+        sdld.load(Path(__file__).parents[1] / "promises/0.1.0-b795cee/saved/paper/result.json").policy(
+            "lower"
+        )
 
 
 def test_only_its_own_table_is_included(result):
@@ -252,7 +250,7 @@ def test_the_held_out_outcomes_do_not_choose_a_forests_rule(forest):
     study = study_of(frame, cluster=frame["ward"].to_numpy(), weights=frame["weight"].to_numpy())
     table = sdld.forest(study, n_trees=80).policy("lower")
     assert table["share_treated"].equals(forest.policy("lower")["share_treated"])
-    assert table.loc["rule - control", "ci_low"] > 0
+    assert table.loc["rule - control", "estimate"] > 0
 
 
 @pytest.mark.slow

@@ -60,6 +60,8 @@ def _page(findings: PrespecifiedFindings, own: Included) -> Page:
     found: list[Block] = [*conclusions.comparison(findings.estimand), *conclusions.cards(findings)]
     found.append(Paragraph(_evidence(findings)))
     checks = trust.checks(findings, Check("note", "The subgroups were given, not found here.", _FIXED))
+    if own.cautions:  # Those checks are of everyone, and would be read as of the subgroups.
+        checks = [each for each in checks if each.tone != "good"]
     advice = conclusions.NOT_CAUSAL if may_be_biased(findings) else _ADVICE
     own_sections = [own.section, *sections.of_the_cohort(findings)]
     headline = _headline(findings)
