@@ -33,7 +33,7 @@ NO_PEOPLE = {
     "most_rows",
 }
 NO_PEOPLE |= {"settings", "options", "static_regimes", "min_cell", "format_version", "uneven", "trade_offs"}
-NO_PEOPLE |= {"model", "codes", "trade_off", "course"}
+NO_PEOPLE |= {"model", "codes", "trade_off", "course", "leaves"}
 
 
 @pytest.fixture(scope="module")
