@@ -243,6 +243,14 @@ def test_one_of_another_study_or_question_is_refused(study):
             tree.including(other)
 
 
+def test_one_with_other_folds_is_refused(study):
+    options = {"method": "crossfit", "estimator": sdld.TMLE(repeats=1)}
+    with pytest.raises(sdld.DataError, match="another study or question"):
+        sdld.discover(study, max_depth=0, **options).including(
+            sdld.prespecified(study, "sex", seed=1, **options)
+        )
+
+
 @pytest.mark.slow
 def test_a_label_stays_text_in_every_output(tmp_path):
     frame, _ = trial()
