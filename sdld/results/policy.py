@@ -79,7 +79,7 @@ def policy_frame(findings: Deciding, policy: Policy) -> pd.DataFrame:
 def included_policy(findings: Deciding, table: object, find: Callable[[Better, float], Policy]) -> Policy:
     """Return the rule of a table that `policy_frame` made of these findings, or refuse it."""
     if not isinstance(table, pd.DataFrame) or not {"source", "better", "threshold"} <= set(table.attrs):
-        raise DataError("That is not a table that policy returned. Include one as it came.")
+        raise DataError("Expected a table that policy returned. Include it as it came.")
     if table.attrs["source"] != _source(findings):
         raise DataError("That rule is of another analysis. Include what the policy of this one returns.")
     return find(table.attrs["better"], table.attrs["threshold"])

@@ -192,7 +192,7 @@ def test_only_its_own_table_is_included(result):
     other = sdld.evaluate(study_of(cohort()), RULES, seed=1)
     with pytest.raises(sdld.DataError, match="of another analysis"):
         result.including(other.policy("lower"))
-    with pytest.raises(sdld.DataError, match="not a table that policy returned"):
+    with pytest.raises(sdld.DataError, match="Expected a table that policy returned"):
         result.including(result.subgroups)
 
 
