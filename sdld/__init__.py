@@ -32,6 +32,7 @@ if _TYPE_CHECKING:
     from sdld.compat import ltmle_msm as ltmle_msm
     from sdld.errors import DataError as DataError
     from sdld.errors import DataWarning as DataWarning
+    from sdld.estimands.starting import assigned as assigned
     from sdld.estimands.starting import start_when as start_when
     from sdld.estimands.starting import start_within as start_within
     from sdld.estimators.gcomputation import GComputation as GComputation
@@ -88,6 +89,7 @@ _HOMES = {
     "read_table": "files",
     "sensitivity": "analysis.sensitivity",
     "stability": "analysis.stability",
+    "assigned": "estimands.starting",
     "start_when": "estimands.starting",
     "start_within": "estimands.starting",
     "trajectories": "analysis.trajectories",

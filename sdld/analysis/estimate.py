@@ -61,10 +61,10 @@ def estimate(
     treated, control
         The two regimes to compare. A regime can be a single treatment that is taken throughout; a list with a
         treatment for each treatment column; an array with a row for each person and a column for each treatment
-        column; the result of `start_within` or `start_when`; or a function ``rule(history, period)``. The function
-        receives a data frame of what is known before a treatment column and that column's number, counting from 0,
-        and it returns a treatment for each row. A treatment is 0 or 1, one of the study's labels, or "natural" to
-        leave it as observed. With ``control=None``, only the mean under `treated` is estimated.
+        column; the result of `assigned`, `start_within` or `start_when`; or a function ``rule(history, period)``.
+        The function receives a data frame of what is known before a treatment column and that column's number,
+        counting from 0, and it returns a treatment for each row. A treatment is 0 or 1, one of the study's labels, or
+        "natural" to leave it as observed. With ``control=None``, only the mean under `treated` is estimated.
     contrast
         The scale of the effect: "difference" for a difference in means or risks, "ratio" for a risk ratio, or
         "rmst" for the difference in restricted mean survival time, which needs the study's `times`.

@@ -102,7 +102,7 @@ def evaluate(
     >>> result.pruning["n_splits"].tolist()
     [1, 0]
     """
-    root = given_tree(checked_study(study), subgroups)
+    root = given_tree(checked_study(study).as_if_complete, subgroups)
     options = TreeOptions.among(locals())
     if options.estimates_on_all and options.any_changed("validation", "min_validation_followers", "penalty"):
         warn(
@@ -115,8 +115,11 @@ def evaluate(
     draws = checked_draws(bootstrap, comparison, workers)
 
     partition = (
-        Partition("e" * len(comparison.cohort)) if options.estimates_on_all else divide(comparison, options)
+        Partition("e" * len(comparison.study), comparison.imputations)
+        if options.estimates_on_all
+        else divide(comparison, options)
     )
+    comparison = comparison.apart(partition.parts)
     settings = replace(resolve(options, comparison, partition, draws), selection="none")
     with one_blas_thread(), progress_bar(progress) as on_progress:
         everyone = estimate_overall(comparison, partition)
@@ -137,7 +140,9 @@ def refit(search: Search, node: Node, rows: Ints, kept: Fit | None = None) -> No
     comparison = search.comparison
     min_refit = search.limits.min_refit
     fit = kept if kept and len(rows) < min_refit else try_fit(comparison, rows)
-    leaf = Node(node.number, len(rows), comparison.shown_effect(fit) if fit else nan)
+    leaf = Node(
+        node.number, round(len(rows) / comparison.imputations), comparison.shown_effect(fit) if fit else nan
+    )
     if node.split is None:
         return leaf
     left = node.split.goes_left(comparison.cohort.covariates[node.split.variable][rows])

@@ -147,7 +147,7 @@ def _discovery_effects(search: Search, tree: Node, partition: Partition) -> dict
     comparison, effects = search.comparison, {}
     for node, rows in tree.route(comparison.cohort.covariates, partition.discovery):
         if not node.children:
-            is_refitted = len(rows) > node.n and len(rows) >= search.limits.min_refit
+            is_refitted = len(rows) > comparison.imputations * node.n and len(rows) >= search.limits.min_refit
             fit = try_fit(comparison, rows) if is_refitted else None
             effects[node.number] = comparison.shown_effect(fit) if fit else node.effect
     return effects

@@ -42,7 +42,8 @@ from sdld.results.forest_findings import PERCENTILES, ForestFindings, shown_effe
 from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
-from sdld.study.study import Study
+from sdld.study.imputations import refuse_imputations
+from sdld.study.study import Study, checked_study
 
 _FEWEST_TREES = 80
 _FEWEST_PEOPLE = 120
@@ -124,6 +125,7 @@ def forest(
         )
     divisions = ceil(whole_number(n_trees, "n_trees", _FEWEST_TREES, defaults.MOST_TREES) / TREES_IN_DIVISION)
     workers = Workers(n_jobs, client, checkpoint)
+    refuse_imputations(checked_study(study), "A forest", "Its intervals and tests have no rule for pooling.")
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     require_two_regimes(comparison, "A forest")
     names = splitting_columns(comparison, split_on)

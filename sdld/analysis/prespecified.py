@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import isnan
+from math import ceil, isnan
 from os import PathLike
 from typing import Any
 
@@ -132,9 +132,10 @@ def _variable(
             competing={row: own for row, own in each.measures.items() if row in ROWS["competing"].values()},
             trade_off=trades_events(each.measures),
             flag=each.flag,
-            apart=_apart(who, others),
+            apart=ceil(_apart(who, others) / comparison.imputations),
             is_tested=place in tested and not isnan(p_value),
             is_uneven=poor_positivity(each.checks.positivity),
+            fmi=each.fmi,
         )
         for place, ((name, who), each) in enumerate(
             zip(division.levels.items(), effects.estimates, strict=True)

@@ -115,8 +115,15 @@ class StudyOptions:
         "Analyse only the rows that meet this condition, as in 'age >= 18'.", "CONDITION"
     )
     missing: str | None = TEXT(
-        "For missing covariates: {refuse}, or indicator to fill them in and adjust for their being missing.",
+        "For missing covariates: {refuse}; indicator to fill them in and adjust for their being missing; or impute, for "
+        "multiple imputation.",
         default=defaults.MISSING,
+    )
+    imputations: int | None = COUNT(
+        f"With --missing impute, the number of imputations. Default: {defaults.IMPUTATIONS}."
+    )
+    completed: str | None = COLUMN(
+        "For your own imputations, one below the other: the column that numbers them, as .imp does in mice."
     )
     missing_outcome: str | None = TEXT(
         "For missing outcomes: {refuse}, or dropout to censor those people.", default=defaults.MISSING
@@ -169,7 +176,7 @@ class EstimatorOptions:
     treated: str | None = TEXT(
         "The regime of interest: {1 for always treated}, {0 for never}, one of the treatment's labels, or "
         "natural to leave it as observed; one of those or a column for each period, as in 1,natural; "
-        "'start_within(2)'; or 'start_when(cd4 < 350)'.",
+        "'assigned(new)'; 'start_within(2)'; or 'start_when(cd4 < 350)'.",
         "REGIME",
         default=defaults.TREATED,
         heading="Regimes and estimator",

@@ -138,26 +138,25 @@ def _compared(
 
 
 def _stacked(cohorts: Sequence[Cohort]) -> Cohort:
-    """Stack what a search reads: the baseline, the outcomes and the units. The rest stays that of the first."""
+    """Stack the columns, the outcomes and the units. No model is fitted to the stack, so its design is the first's."""
     first, count = cohorts[0], len(cohorts)
 
     def repeated(values: Any) -> Any:
         return None if values is None else np.tile(values, count)
 
-    baseline = (
+    columns = (
         replace(
             own[0], values=np.concatenate([each.values for each in own]), missing=repeated(own[0].missing)
         )
-        for own in zip(*(cohort.baseline for cohort in cohorts), strict=True)
+        for own in zip(*(cohort.columns for cohort in cohorts), strict=True)
     )
-    cluster = (
-        None
-        if first.cluster is None
-        else first.cluster + (first.cluster.max() + 1) * np.arange(count)[:, None]
-    )
+    cluster = first.cluster
+    if cluster is not None:
+        cluster = (cluster + (cluster.max() + 1) * np.arange(count)[:, None]).ravel()
     return replace(
         first,
-        columns=(*baseline, *first.columns[len(first.baseline) :]),
-        cluster=None if cluster is None else cluster.ravel(),
-        **{name: repeated(getattr(first, name)) for name in ("outcomes", "last_seen", "weights", "person")},
+        columns=tuple(columns),
+        cluster=cluster,
+        person=repeated(np.arange(len(first)) if first.person is None else first.person),
+        **{name: repeated(getattr(first, name)) for name in ("outcomes", "last_seen", "weights")},
     )

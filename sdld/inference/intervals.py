@@ -45,9 +45,7 @@ def wald(
     if vanishes(error, possible if np.isfinite(possible).all() else (0, 1)):
         return Interval(float(estimate))
     units = units or (fit.influence.shape[1] if cluster is None else len(np.unique(cluster)))
-    interval = symmetric(estimate, error, units)
-    low, high = np.clip([interval.ci_low, interval.ci_high], *possible).tolist()
-    return interval._replace(ci_low=low, ci_high=high)
+    return symmetric(estimate, error, units).clipped(*possible)
 
 
 def _interval(contrast: Contrast, fit: Fit, cluster: Ints | None, units: _Units) -> Interval:

@@ -58,11 +58,10 @@ def pooled_measure(name: str, intervals: Sequence[Interval], is_risk: bool) -> C
     if (contrast := MEASURES[name]).is_ratio:
         found = rubin([each.logged() for each in intervals])
         return found._replace(interval=found.interval.exponentiated())
-    interval, *rest = found = rubin(intervals)
+    found = rubin(intervals)
     if not is_risk or name in ROWS["time"].values():
         return found
-    low, high = np.clip([interval.ci_low, interval.ci_high], *contrast.limits(0, 1)).tolist()
-    return Combined(interval._replace(ci_low=low, ci_high=high), *rest)
+    return found._replace(interval=found.interval.clipped(*contrast.limits(0, 1)))
 
 
 def _measures(each: Sequence[Mapping[str, Interval]], is_risk: bool) -> dict[str, Combined]:

@@ -20,6 +20,7 @@ from sdld.inference.checks.short_rule import short_rule
 from sdld.inference.descriptive.crude import count_events
 from sdld.inference.fits import Refit, effective_units, why_unreliable, with_other_targets
 from sdld.inference.node_effects import HonestFits
+from sdld.inference.pooling import averaged, rubin, worst
 from sdld.messages import naming
 from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.decisions import (
@@ -129,9 +130,7 @@ def _weighted_mean(fitted: FittedParts, target: Target, contrast: Floats) -> Int
     found = symmetric(value, np.sqrt(variance), units)
     if target == "time" or comparison.study.cohort.outcome_type == "continuous":
         return found
-    return found._replace(
-        ci_low=float(np.maximum(found.ci_low, contrast.min())), ci_high=min(found.ci_high, 1.0)
-    )
+    return found.clipped(contrast.min(), 1)
 
 
 def _fewest(comparison: Comparison, groups: Sequence[Ints]) -> tuple[int, int]:
@@ -145,6 +144,9 @@ def _fewest(comparison: Comparison, groups: Sequence[Ints]) -> tuple[int, int]:
 
 def value_leaf_rules(fits: HonestFits, effects: Mapping[int, float]) -> LeafRules:
     """Value every set of leaves that lies on one side of some threshold on their `effects` in other rows."""
+    if fits.each:
+        by_rule = zip(*(value_leaf_rules(own, effects).values for own in fits.each), strict=True)
+        return LeafRules(dict(effects), tuple(_pooled(own, fits.comparison) for own in by_rule))
     refits = [each for leaf in effects for each in fits.refits.get(leaf, ())]
     fitted = FittedParts(fits.comparison, fits.rows[1], [fits.rows[leaf] for leaf in effects], refits)
     leaf_of = np.zeros(len(fits.comparison.cohort), dtype=np.intp)
@@ -157,6 +159,24 @@ def value_leaf_rules(fits: HonestFits, effects: Mapping[int, float]) -> LeafRule
     )
     values = (value_rule(fitted, np.isin(leaf_of[fitted.rows], each))._replace(leaves=each) for each in sets)
     return LeafRules(dict(effects), tuple(values))
+
+
+def _pooled(each: Sequence[RuleValue], comparison: Comparison) -> RuleValue:
+    """Pool one rule's values in several imputations."""
+    measures = {}
+    for row, first in each[0].measures.items():
+        intervals = [own.measures[row] for own in each]
+        found = first if all(own.std_error == 0 for own in intervals) else rubin(intervals).interval
+        if comparison.study.cohort.has_risks and (comparison.target != "time" or row in COMPETING_ROWS):
+            found = found.clipped(0 if row in (RULE_ROWS[0], COMPETING_ROWS[0]) else -1, 1)
+        measures[row] = found
+    return each[0]._replace(
+        measures=measures,
+        share=averaged([own.share for own in each]),
+        treats=each[0].treats if len({own.treats for own in each}) == 1 else "some",
+        fewest=averaged([own.fewest for own in each]),
+        flag=worst(own.flag for own in each),
+    )
 
 
 @dataclass(frozen=True, eq=False)

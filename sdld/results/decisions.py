@@ -48,6 +48,7 @@ class Level:
     apart: Count[int]
     is_tested: bool
     is_uneven: bool
+    fmi: Estimate[float] = np.nan
 
     def rests_on(self, measure: object) -> tuple[int, ...]:
         """Count the people behind a measure, and those who could be told from its difference with another."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import exp, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
+from sdld.results.evidence import may_be_confounded
 from sdld.results.findings import Findings
 from sdld.results.intervals import Interval
 
@@ -22,8 +23,10 @@ class EValues(NamedTuple):
 
 
 def e_values(findings: Findings, node: int) -> EValues:
-    """Return those of a leaf, or for 1 those of everyone."""
+    """Return those of a leaf, or for 1 those of everyone. A randomised comparison has only its ratio."""
     ratio = _risk_ratio(findings, node)
+    if not may_be_confounded(findings.estimand):
+        return EValues(ratio.estimate)
     is_compatible_with_none = ratio.ci_low <= 1 <= ratio.ci_high
     nearer = 1 if is_compatible_with_none else ratio.ci_low if ratio.ci_low > 1 else ratio.ci_high
     return EValues(ratio.estimate, e_value(ratio.estimate), e_value(nearer))

@@ -36,9 +36,10 @@ PARTS = {"b": "building", "v": "validation", "e": "estimation"}
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """A letter of `PARTS` for each row."""
+    """A letter of `PARTS` for each row. With multiple imputation, the rows of a part are those of all `imputations`."""
 
     parts: str
+    imputations: int = 1
 
     @cached_property
     def building(self) -> Ints:
@@ -61,7 +62,9 @@ class Partition:
         return np.union1d(self.building, self.validation)
 
     def _rows(self, letter: str) -> Ints:
-        return np.flatnonzero(np.frombuffer(self.parts.encode(), dtype=np.uint8) == ord(letter))
+        return np.flatnonzero(
+            np.frombuffer(self.parts.encode() * self.imputations, dtype=np.uint8) == ord(letter)
+        )
 
 
 class RowUse(Enum):
@@ -272,7 +275,7 @@ class TreeFindings(Findings):
             raise DataError(
                 "A suppressed landmark does not record its rows. Use the one with the exact counts."
             )
-        return Partition(self.parts)
+        return Partition(self.parts, self.estimand.imputations or 1)
 
     @property
     def label_columns(self) -> list[str]:

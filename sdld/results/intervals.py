@@ -27,6 +27,11 @@ class Interval(NamedTuple):
             estimate, low, high = np.log([self.estimate, self.ci_low, self.ci_high]).tolist()
         return self._replace(estimate=estimate, ci_low=low, ci_high=high)
 
+    def clipped(self, low: float, high: float) -> Interval:
+        """Return it with its ends kept to the values that are possible."""
+        low, high = np.clip([self.ci_low, self.ci_high], low, high).tolist()
+        return self._replace(ci_low=low, ci_high=high)
+
     def exponentiated(self) -> Interval:
         """Return a ratio from its logarithm. Its standard error stays on the log scale."""
         estimate, low, high = np.exp([self.estimate, self.ci_low, self.ci_high]).tolist()

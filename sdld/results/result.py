@@ -151,7 +151,8 @@ class Result(Savable):
 
         An unmeasured confounder would need a risk ratio of at least the E-value, with both treatment and outcome, to
         explain the effect away (VanderWeele and Ding 2017). For a continuous outcome the risk ratio is an
-        approximation, exp(0.91 d), from the effect in standard deviations.
+        approximation, exp(0.91 d), from the effect in standard deviations. The E-values are NaN if the regimes
+        set only a randomised treatment.
         """
         rows = {node: e_values(self.internal, node)._asdict() for node in self.internal.groups}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")

@@ -59,6 +59,8 @@ def prespecified_frame(findings: PrespecifiedFindings | TreeFindings) -> pd.Data
                 pairs["competing_risk"] = competing_risks(level)
             for name, (treated, control) in pairs.items():
                 row |= {f"{name}_treated": treated, f"{name}_control": control}
+            if findings.estimand.imputations:
+                row["fmi"] = level.fmi
             row |= {"tested": level.is_tested, "note": str(level.flag)}
             rows.append({name: as_number(value) for name, value in row.items()})
     return pd.DataFrame(rows)

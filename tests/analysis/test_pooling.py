@@ -104,6 +104,35 @@ def test_subgroups_of_an_imputed_covariate_follow_rubins_rules(outcome, contrast
         assert_pooled(found.trajectories[columns].iloc[place], rows, measure == "RR")
 
 
+def test_prespecified_subgroups_are_pooled_as_by_evaluate_and_d1():
+    pooled, alone = studies("continuous")
+    found, *each = (
+        sdld.prespecified(own, ["frailty >= 0.1", "stage"]).to_frame() for own in (pooled, *alone)
+    )
+    given = sdld.evaluate(pooled, RULES, estimation="all")
+    columns = ["n", "estimate", "std_error", "ci_low", "ci_high", "fmi"]
+    np.testing.assert_allclose(found[columns][:2], given.subgroups[columns])
+    assert found.loc[0, "p_interaction"] == pytest.approx(given.comparisons["p_value"].item())
+
+    contrasts = np.array([[1, -1, 0], [1, 0, -1]])
+    gaps = np.array([contrasts @ own["estimate"][2:] for own in each])
+    within = np.mean([contrasts @ np.diag(own["std_error"][2:] ** 2) @ contrasts.T for own in each], axis=0)
+    increase = (1 + 1 / COUNT) * np.trace(np.cov(gaps.T) @ np.linalg.inv(within)) / 2
+    d1 = gaps.mean(axis=0) @ np.linalg.inv(within) @ gaps.mean(axis=0) / 2 / (1 + increase)
+    degrees = 4 + 2 * (1 + (1 - 2 / 6) / increase) ** 2
+    assert found.loc[2, "p_interaction"] == pytest.approx(stats.f(2, degrees).sf(d1))
+
+
+def test_a_rules_value_follows_rubins_rules():
+    pooled, alone = studies("continuous")
+    found, *each = (sdld.evaluate(own, RULES).policy("higher", threshold=2) for own in (pooled, *alone))
+    assert 0.3 < found.loc["rule", "share_treated"] < 0.7
+    assert found.loc["rule", "share_treated"] == pytest.approx(np.mean([own.iloc[0, -1] for own in each]))
+    for row in found.index:
+        assert_pooled(found.loc[row].iloc[:4], [own.loc[row] for own in each])
+    assert sdld.evaluate(pooled, RULES).policy("higher").loc["rule - treated"].tolist() == [0, 0, 0, 0, 1]
+
+
 @pytest.mark.parametrize("method", ["paper", "crossfit"])
 def test_a_splits_statistic_is_the_square_of_the_pooled_t(method):
     pooled, alone = studies("continuous")

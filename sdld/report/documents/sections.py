@@ -102,7 +102,11 @@ def page(
     assumptions = [(f"{name}.", each) for name, each in methods.assumptions(estimand).items()]
     sections = [
         *own,
-        Section.of("protocol", "The target trial", [Paragraph(scope), trial]),
+        Section.of(
+            "protocol",
+            "The trial" if estimand.is_randomised else "The target trial",
+            [Paragraph(scope), trial],
+        ),
         Section.of("assumptions", "Assumptions", [Items(assumptions)]),
         Section.of("methods", "Methods", closing),
         Section.of("analyst", "For the analyst", _for_the_analyst(findings, checks)),

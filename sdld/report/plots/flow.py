@@ -50,25 +50,31 @@ def _by_regime(diagram: Diagram, cohort: Box, findings: Findings, described: Des
     estimand = findings.estimand
     earlier = estimand.time_order[: estimand.time_order.index(estimand.treatment[0])]
     can_leave_first = bool(set(earlier) & {*estimand.censoring, *estimand.outcome})
+    elsewhere = "Started on neither" if estimand.regimes[1:] else "Did not start on it"
+    if estimands.is_as_randomised(estimand):
+        elsewhere = "Assigned to another arm"
     others = {
         "Weight of zero": (described.weightless, estimand.weighted),
         "Event or dropout before any treatment": (described.untreated, can_leave_first),
-        "Started on neither" if estimand.regimes[1:] else "Did not start on it": (described.neither, True),
+        elsewhere: (described.neither, True),
     }
     is_suppressed = findings.min_cell is not None  # Then 0 cannot be told from a few.
     if lines := [f"{way}: {n:,}" for way, (n, applies) in others.items() if n or (applies and is_suppressed)]:
         _leave(diagram, cohort, lines)
     width = cohort.middle - GAP / 2
     can_depart = len(estimand.treatment) > 1 and not estimands.is_intention_to_treat(estimand)
+    began, ended = (
+        ("Assigned", "Observed") if estimands.is_as_randomised(estimand) else ("Started", "Followed it")
+    )
     texts = []
     for name, own in zip(estimands.regimes(estimand), described.everyone.regimes, strict=True):
         exits = [f"Departed from it: {own.deviated:,}"] if can_depart else []
         if estimand.censoring:
             exits.append(f"Dropped out: {own.dropped:,}")
-        ends = [f"Followed it to the end: {own.completed:,}"]
+        ends = [f"{ended} to the end: {own.completed:,}"]
         ends += [f"{heading(estimand.event)}: {counted(count)}" for count in own.events[-1:]]
         ends += [f"{heading(estimand.competing_event)}: {counted(count)}" for count in own.competing[-1:]]
-        texts.append([[heading(name), f"Started: {own.started:,}"], exits, ends])
+        texts.append([[heading(name), f"{began}: {own.started:,}"], exits, ends])
     above = [cohort] * len(texts)
     for level, pair in enumerate(zip(*texts, strict=True)):
         top = diagram.below(DROP)

@@ -30,7 +30,10 @@ def e_value_table(findings: Findings) -> Table:
             rows.append([name, *(number(each, 2) for each in found)])
     ratio = "Risk ratio (rough)" if findings.estimand.outcome_type == "continuous" else "Risk ratio"
     header = ["Subgroup", ratio, "E-value", "For the interval"]
-    return Table("e_values", "E-values for unmeasured confounding", header, rows, _note_on_e_values(findings))
+    of = " of adherence" if findings.estimand.is_randomised else ""
+    return Table(
+        "e_values", f"E-values for unmeasured confounding{of}", header, rows, _note_on_e_values(findings)
+    )
 
 
 def _note_on_e_values(findings: Findings) -> str:
@@ -41,6 +44,8 @@ def _note_on_e_values(findings: Findings) -> str:
         "the treatment and the outcome, beyond the recorded covariates (VanderWeele and Ding 2017). The last column is "
         "what it would take to bring the 95% interval to no effect; 1 means that it is there already."
     ]
+    if estimand.is_randomised:
+        said.append("The assignment was random, so they concern only the later treatments, as a rough guide.")
     if findings.groups[1:]:
         said.append("Neither says whether the difference between subgroups could be explained away.")
     if estimand.outcome_type == "continuous":
@@ -84,8 +89,12 @@ def notes_on_sensitivity(findings: TreeFindings) -> Iterator[str]:
     """Yield how to read that table, and each reason to doubt a cell."""
     yield f"{estimands.contrast(findings.estimand)}, with its 95% interval."
     yield from (f"Subgroup {leaf}: {rule}." for leaf, rule in groups.leaf_rules(findings).items())
+    assumed = ", and assumes no unmeasured confounding"
+    if findings.estimand.is_randomised:
+        left = " or ".join(estimands.not_randomised(findings.estimand))
+        assumed = left and f"{assumed} of {left}"
     yield (
-        "Every choice keeps the same subgroups and the same people, and assumes no unmeasured confounding. A person's "
+        f"Every choice keeps the same subgroups and the same people{assumed}. A person's "
         "weight is the inverse of their chance to follow a regime and stay observed."
     )
     if findings.row_use is RowUse.SHARED and findings.groups[1:]:
