@@ -281,6 +281,11 @@ class TreeTable:
     split_on: str | Sequence[str] | None = COLUMNS(
         "The covariates that may define subgroups. Default: every baseline column.", heading="Tree"
     )
+    cuts: Any = ENTRIES(
+        "round keeps cut points to round numbers; age=50,65,75 keeps a covariate to those thresholds. Default: "
+        "any cut point.",
+        "CUTS",
+    )
     estimation: Any = ESTIMATION(
         "The share of rows set aside to estimate the effects; or all, with --method crossfit, to use every "
         "row both to find the subgroups and to estimate their effects. {default}",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal
 
@@ -29,8 +29,10 @@ from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
 from sdld.study.study import Study
+from sdld.tree.cut_ranges import with_cut_ranges
 from sdld.tree.growing import grow
 from sdld.tree.limits import Auto
+from sdld.tree.power import detectable
 from sdld.tree.pruning import prune
 from sdld.tree.search import SearchMethod
 from sdld.tree.selection import select, validate
@@ -47,6 +49,7 @@ def discover(
     method: Method = defaults.METHOD,
     estimator: Estimator | None = None,
     split_on: str | Sequence[str] | None = None,
+    cuts: Literal["round"] | Mapping[str, ArrayLike] | None = None,
     estimation: float | ArrayLike | Literal["all"] = TreeTable.estimation,
     validation: float | ArrayLike = TreeTable.validation,
     min_split: Auto = TreeTable.min_split,
@@ -80,6 +83,10 @@ def discover(
     split_on
         The baseline covariates that may define subgroups; by default all of them. The models still adjust for the
         others.
+    cuts
+        Where numeric covariates may be cut; by default between any two values. "round" keeps them to round numbers
+        that suit their scales. ``{"age": [50, 65, 75]}`` keeps the covariates that it names to those thresholds.
+        A value that equals the threshold goes right, as in "age >= 65".
     estimation, validation
         `estimation` is the share of all rows that is set aside to estimate the effects, and `validation` is the
         share of the rest that chooses the tree's size. Either can be a boolean mask instead. Clusters are kept
@@ -164,10 +171,15 @@ def find_subgroups(
         candidates = prune(initial)
         statistics = validate(searcher, initial, partition.validation, partition.building, on_progress)
         selected = select(candidates, statistics, options.penalty)
+        initial = with_cut_ranges(searcher, initial, selected, partition.discovery)
         event = SelectionEvent(searcher, selected) if options.estimates_on_all else None
         effects = estimate_effects(
             comparison, selected, partition.estimation, everyone, draws, workers, on_progress, event
         )
+        if initial.stop in (None, "alpha"):
+            effects["detectable"] = detectable(
+                searcher, partition.building, partition.validation, options.penalty
+            )
     return assemble(searcher, settings, partition, initial, statistics, effects)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdld import defaults
 from sdld.analysis.discover import find_subgroups, warn_of_idle_options
-from sdld.analysis.options import TreeOptions, check_split_on, compare, require_two_regimes
+from sdld.analysis.options import TreeOptions, check_cuts, check_split_on, compare, require_two_regimes
 from sdld.analysis.partition import divide
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.columns.frames import as_names
@@ -80,7 +80,8 @@ def landmarks(
         As for `discover`. Write its formulas and known probabilities for the whole study.
     study, contrast, population, method, bootstrap, seed, n_jobs, client, checkpoint, progress, **options
         As for `discover`, which describes all the `options`. A mask needs a value for everyone in the whole study.
-        `split_on` may name columns after baseline, and each is used from the first landmark at which it is known.
+        `split_on` and `cuts` may name columns after baseline, and each is used from the first landmark at which
+        it is known.
 
     Examples
     --------
@@ -96,6 +97,7 @@ def landmarks(
     names = known if tree.split_on is None else as_names(tree.split_on, "split_on")
     fault = f"in no landmark's history up to landmark {numbers[-1]}"
     check_split_on(names, known, fault, "a column that precedes a landmark")
+    check_cuts(tree.cuts, [column for column in encoded.cohort.columns if column.name in names])
     tree = replace(tree, split_on=names)
     workers = Workers(n_jobs, client, checkpoint)
     # What is wrong with the arguments themselves is refused here, and not passed over at each landmark.

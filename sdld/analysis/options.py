@@ -17,7 +17,8 @@ from sdld.analysis.population import (
 )
 from sdld.arrays import Ints, Mask
 from sdld.columns.frames import as_names
-from sdld.data.cohort import Cohort, Population
+from sdld.columns.values import as_entered, label
+from sdld.data.cohort import Cohort, Column, Population
 from sdld.errors import DataError, one_of, suggestion, warn, whole_number
 from sdld.estimands.contrasts import SCALES, Scale, has_long_steps
 from sdld.estimands.regimes import Regime, RegimeLike, read_regimes
@@ -27,11 +28,12 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
-from sdld.options import TreeTable, rows
+from sdld.options import TreeTable, is_number, rows
 from sdld.results.findings import Partition, Settings
 from sdld.study.study import Study, checked_study
 from sdld.tree.limits import Limits, resolve_limits
 from sdld.tree.search import Search, SearchMethod
+from sdld.tree.thresholds import Cuts, kept_to
 
 IGNORES_SEARCH = (
     "A {0} does not allow for the search, so it cannot serve subgroups that were found and estimated on "
@@ -136,6 +138,7 @@ class TreeOptions(TreeTable):
     def __post_init__(self) -> None:
         for name, option in _ROWS.items():
             option.checked(getattr(self, name))
+        object.__setattr__(self, "cuts", _read_cuts(self.cuts))
 
     @property
     def estimates_on_all(self) -> bool:
@@ -173,10 +176,50 @@ class TreeOptions(TreeTable):
         return any(map(is_mask, given)) or given != [getattr(usual, name) for name in names]
 
 
+def _read_cuts(cuts: Any) -> Cuts:
+    """Return the option with each covariate's thresholds in order, or refuse its form."""
+    if cuts is None or (isinstance(cuts, str) and cuts == "round"):
+        return cuts
+    if not isinstance(cuts, Mapping):
+        raise DataError(
+            f"cuts must be 'round', or thresholds by covariate such as {{'age': [50, 65, 75]}}; not {cuts!r}."
+        )
+    read = {}
+    for name, given in cuts.items():
+        numbers = list(given) if np.iterable(given) else [given]
+        if not numbers or isinstance(given, bytes | Mapping) or not all(map(is_number, numbers)):
+            raise DataError(f"cuts must give {name!r} one or more finite numbers, not {given!r}.")
+        read[label(name)] = tuple(sorted({float(each) + 0.0 for each in numbers}))
+    return read or None
+
+
+def check_cuts(cuts: Cuts, columns: Sequence[Column]) -> None:
+    """Refuse thresholds for what is not among the `columns` that are searched, or that could never be used."""
+    searched = {column.name: column for column in columns}
+    for name, thresholds in cuts.items() if isinstance(cuts, dict) else ():
+        if (column := searched.get(name)) is None:
+            raise DataError(
+                f"cuts names {name!r}, which is not among the covariates that may define subgroups (split_on). "
+                f"{suggestion(name, searched)}"
+            )
+        if column.levels is not None:
+            raise DataError(f"cuts names {name!r}, which has labels and no cut points. Leave it out of cuts.")
+        values = as_entered(column.unfilled)
+        if not any((values < each).any() and (values >= each).any() for each in thresholds):
+            raise DataError(
+                f"None of the cuts for {name!r} has people on both sides. Give them in the units of that column."
+            )
+
+
 def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, draws: int = 0) -> Settings:
     """Return the options as they apply to one division of the rows."""
     require_two_regimes(comparison)
     split_on = splitting_columns(comparison, options.split_on, at_landmark=options.at_landmark)
+    cuts = options.cuts
+    if not options.at_landmark:
+        check_cuts(cuts, [column for column in comparison.cohort.splittable if column.name in split_on])
+    elif isinstance(cuts, dict):
+        cuts = {name: each for name, each in cuts.items() if name in split_on} or None
     limits = _limits(options, comparison, partition.building)
     if draws and options.estimates_on_all and options.selection == "test":
         raise DataError(IGNORES_SEARCH.format("bootstrap"))
@@ -193,6 +236,7 @@ def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, 
         alpha=float(options.alpha),
         bootstrap=draws,
         seed=comparison.seed,
+        cuts=cuts,
     )
 
 
@@ -208,7 +252,11 @@ def prepare_search(
         )
     return Search(
         comparison,
-        [column for column in comparison.cohort.splittable if column.name in settings.split_on],
+        [
+            kept_to(each, settings.cuts)
+            for each in comparison.cohort.splittable
+            if each.name in settings.split_on
+        ],
         settings.limits,
         method,
         splits_by_test=settings.selection == "test",

@@ -32,6 +32,7 @@ from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
 from sdld.study.study import Study
 from sdld.tree.growing import grow
+from sdld.tree.limits import is_trial
 from sdld.tree.pruning import prune
 from sdld.tree.selection import select, validate
 from sdld.tree.splits import Cut
@@ -95,6 +96,7 @@ def _count_splits(
         cautions = tuple(causes_of_bias(comparison, fit))
         warn_of(cautions)
         key = [*_key(settings, tree), comparison.signature(comparison.everyone, fit)]
+        key += ["randomised"] if is_trial(comparison) else []
         del fit  # It holds working arrays for everyone.
         # No effect is reported, so the divisions can share one fit's scores.
         if comparison.is_cross_fitted:
@@ -138,6 +140,8 @@ def _splits_in_division(comparison: Comparison, options: TreeOptions, number: in
 def _key(settings: Settings, tree: TreeOptions) -> list[Any]:
     """Identify a run. If every child is refitted, that is the key which checkpoints of format 1 have."""
     resolved = asdict(settings)
+    if settings.cuts is None:
+        del resolved["cuts"]
     if not settings.limits.min_refit:
         del resolved["limits"]["min_refit"], resolved["limits"]["min_validation_refit"]
     chosen = {name: str(value) for name, value in asdict(tree).items() if name.startswith("min_")}

@@ -38,7 +38,15 @@ def _as_argument(option: Option, value: Any) -> Any:
         return int(value)
     if option.kind is ESTIMATION and value != "all":
         return read_number(value, flag)
-    return value
+    return _read_cuts(value, flag) if option.name == "cuts" else value
+
+
+def _read_cuts(entries: list[str], flag: str) -> str | dict[str, list[float]] | None:
+    if entries == ["round"]:
+        return "round"
+    # A name may hold an equals sign, and numbers do not.
+    texts = by_column(entries, flag, "age=50,65,75, or else the one word round", r"(.*)(=)(.*)")
+    return {name: [read_number(each, flag) for each in split_list([text])] for name, text in texts.items()}
 
 
 def split_list(texts: Iterable[str] | None) -> list[str]:

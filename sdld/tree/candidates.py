@@ -11,8 +11,9 @@ from sdld.arrays import Floats, Ints, Mask
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
-from sdld.tree.limits import Limits, Requirement, requirements
+from sdld.tree.limits import Limits, Requirement, is_trial, requirements
 from sdld.tree.splits import Cut, Grouping, Missingness, Side, Split
+from sdld.tree.thresholds import BandedColumn
 from sdld.tree.tree import Stop
 
 # Up to this many unordered levels, every two-way partition is a candidate (127 at most).
@@ -109,9 +110,9 @@ class Candidates:
         if column.missing is not None:
             missing = "left" if (larger if is_value.all() else sides[~is_value][0]) else "right"
         if column.levels is None:
-            return replace(
-                Cut.between(column, *self._values[candidate : candidate + 2].tolist()), missing=missing
-            )
+            gap = self._values[candidate : candidate + 2].tolist()
+            cut = column.cut(*gap) if isinstance(column, BandedColumn) else Cut.between(column, *gap)
+            return replace(cut, missing=missing)
         if column.ordered:
             left = np.arange(len(column.levels)) < self._values[candidate : candidate + 2].mean()
         else:
@@ -158,6 +159,7 @@ class NodeCandidates:
         self.influence = comparison.effect_influence(fit)
         self.needs = requirements(comparison, rows, limits)
         self.slopes = comparison.effect_slopes(rows, fit)
+        self.seeks_trends = is_trial(comparison)
         self.candidates: list[Candidates] = []
         self.allowed: list[Mask] = []
         for column in columns:

@@ -56,6 +56,11 @@ class Limits:
         return replace(self, min_refit=0, min_validation_refit=0)
 
 
+def is_trial(comparison: Comparison) -> bool:
+    """Tell whether the search is the one for trials. The method "paper" has only the published one."""
+    return comparison.cohort.is_randomised and comparison.is_cross_fitted
+
+
 def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
     """Check the limits, and scale each "auto" to the building rows; docs/interaction-tree.md has the reasons."""
 
@@ -67,7 +72,8 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
     terms = (
         len(comparison.cohort.term_names) if comparison.algorithm.method == "paper" else 0
     )  # No child has models.
-    auto_leaf = max(100, 5 * terms, ceil(len(rows) / 40))
+    fewest = min(max(len(rows) // 5, 50), 100) if is_trial(comparison) else 100
+    auto_leaf = max(fewest, 5 * terms, ceil(len(rows) / 40))
     min_leaf = choose("min_leaf", auto_leaf)
     min_followers = choose("min_followers", min(max(ceil(min(comparison.followers(rows)) / 5), 25), 50))
     auto_validation = max(ceil(min_followers / 5), 5)

@@ -12,6 +12,8 @@ from sdld.tree.candidates import NodeCandidates
 
 # Neighbouring cuts give nearly the same score, so a covariate with more is tested at this many.
 _CUTS = 64
+# In a trial, the best of a covariate's cuts loses twice the logarithm of their number, and at most this much.
+_HANDICAP = 4.0
 
 
 class Scan:
@@ -49,13 +51,32 @@ class Scan:
         )
         needs = [need for need in node.needs if need.clusters is None and self._reorders]
         self._needs = [(np.bincount(self.bins, need.people), need.least) for need in needs]
+        self._handicap = min(2 * np.log(len(chosen)), _HANDICAP) if node.seeks_trends else 0.0
+        has_trend = node.seeks_trends and candidates.is_ordered and len(chosen) > 1
+        self._trend = self._trend_weights(np.bincount(self.bins, node.weights)) if has_trend else None
 
     def z(self, totals: Floats) -> Floats:
         """Return each candidate's difference in effect over its standard error, for (bins, draws) totals."""
         return self._z(self._on_left(totals), totals, self._left_sums)
 
     def largest(self, totals: Floats) -> Floats:
-        """Return the largest score statistic for each column of (bins, draws) totals."""
+        """Return the covariate's statistic for each column of (bins, draws) totals.
+
+        It is the largest score of any cut. In a trial that has a handicap, and competes with the score for a trend,
+        which spends less of the test's level and sees a threshold nearly as well.
+        """
+        trend = 0.0 if self._trend is None else np.square(self._trend @ totals)
+        return np.maximum(self._of_cuts(totals) - self._handicap, trend)
+
+    def _trend_weights(self, people: Floats) -> Floats:
+        """Return what the totals are multiplied by to give the z of a linear trend in the bins' mean ranks."""
+        slopes, own, pooled = self._sums
+        ranks = people.cumsum() - people / 2
+        ranks -= ranks @ slopes / slopes.sum()
+        variance = max(ranks**2 @ own, ranks**2 @ pooled)
+        return ranks / np.sqrt(variance) if variance > 0 else 0 * ranks
+
+    def _of_cuts(self, totals: Floats) -> Floats:
         if not self._reorders:
             return np.square(self.z(totals)).max(axis=0)
         # The order of many levels was itself chosen from the data, so each draw chooses its own.

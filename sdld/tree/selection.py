@@ -29,7 +29,7 @@ def validate(
     comparison = search.comparison
     covariates = comparison.cohort.covariates
     limits = search.limits.for_validation()
-    shared = _SharedModels(comparison, root, np.union1d(building, rows), limits.min_refit)
+    shared = SharedModels(comparison, root, np.union1d(building, rows), limits.min_refit)
     total = len(root.internal_nodes())
     statistics: dict[int, ValidationStatistic] = {}
     for node, here in root.route(covariates, rows):
@@ -48,7 +48,7 @@ def validate(
     return statistics
 
 
-class _SharedModels:
+class SharedModels:
     """TMLE fits on a node's building and validation rows together, for splits with a small child.
 
     The statistic still comes from the validation rows' own influence values. The models have no term

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -42,7 +42,16 @@ class Heterogeneity:
     p_value: float
 
 
-@dataclass(frozen=True, eq=False)
+class RootTest(NamedTuple):
+    """What the root's test saw, from which its power follows: `drawn` are the largest statistics under the null."""
+
+    fit: Fit
+    drawn: Floats
+    covariates: int
+    residual_share: float
+
+
+@dataclass(eq=False)
 class NodeTest:
     """The test of any node in one tree, from `tmle`'s influence values. The root has `people` rows.
 
@@ -56,6 +65,7 @@ class NodeTest:
     people: int
     seed: int
     critical: dict[int, float] = field(default_factory=dict)
+    root: RootTest | None = None
     _tested: dict[int, Heterogeneity | Stop] = field(default_factory=dict)
 
     def __call__(self, number: int, rows: Ints, fit: Fit | None = None) -> Heterogeneity | Stop:
@@ -80,8 +90,11 @@ class NodeTest:
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1, number)))
         share = len(rows) / self.people
         most = min(max(20 / (self.alpha * share), 2000), _MOST_DRAWS)
-        reached = max(observed) * self._residual_share(rows, fit) * (1 - 1e-9)  # Few units give ties.
+        residual_share = self._residual_share(rows, fit)
+        reached = max(observed) * residual_share * (1 - 1e-9)  # Few units give ties.
         drawn = _draw_largest(node, scans, reached, most, random)
+        if number == 1:
+            self.root = RootTest(fit.compact(robust=False), drawn, len(scans), residual_share)
         allowed = int(self.alpha * share * (len(drawn) + 1))
         self.critical[number] = float(np.sort(drawn)[-allowed]) if allowed else np.inf
         chance = (np.count_nonzero(drawn >= reached) + 1) / (len(drawn) + 1)

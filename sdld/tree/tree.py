@@ -40,6 +40,7 @@ class Node:
     children: tuple[Node, ...] = ()
     stop: Stop | None = None
     p_value: Public[float | None] = None
+    cut_range: Public[tuple[float, float] | None] = None
 
     def walk(self, path: tuple[Step, ...] = ()) -> Iterator[tuple[Node, tuple[Step, ...]]]:
         """Yield this node and all below it, left side first, each with the steps that lead to it."""
@@ -103,16 +104,20 @@ class Tree:
     def splits(self) -> pd.DataFrame:
         """A table with one row for each split.
 
-        The columns are variable, cut, statistic, n, build_effect, left_levels and p_value. For a split on a
-        categorical covariate, `cut` is NaN and `left_levels` holds the labels that go to the left child. With
-        ``selection="test"``, `p_value` is adjusted for the search and for the node's share of alpha. Otherwise it
-        is NaN.
+        The columns are variable, cut, statistic, n, build_effect, left_levels, p_value, cut_low and cut_high. For a
+        split on a categorical covariate, `cut` is NaN and `left_levels` holds the labels that go to the left child.
+        With ``selection="test"``, `p_value` is adjusted for the search and for the node's share of alpha. Otherwise
+        it is NaN.
+
+        `cut_low` and `cut_high` are the ends of the range of cut points that the data do not rule out, at 95%. They
+        are NaN for labels, for a given tree, and for a split that was not selected.
 
         If any split assigns missing values to a side, a column `missing` gives that side, "left" or "right". A
         split with neither a cut point nor labels separates the missing values from all the others.
         """
         nodes = self.internal.internal_nodes()
         splits = [node.split for node in nodes if node.split is not None]
+        ranges = np.array([node.cut_range or (np.nan, np.nan) for node in nodes]).reshape(-1, 2)
         columns = {
             "variable": pd.Series([split.variable for split in splits], dtype=str),
             "cut": np.array([split.cut if isinstance(split, Cut) else np.nan for split in splits]),
@@ -123,6 +128,8 @@ class Tree:
                 [s.left if isinstance(s, Grouping) else None for s in splits], dtype=object
             ),
             "p_value": np.array([node.p_value for node in nodes], dtype=float),
+            "cut_low": ranges[:, 0],
+            "cut_high": ranges[:, 1],
         }
         if any(split.missing for split in splits):
             columns["missing"] = pd.Series([split.missing for split in splits], dtype=object)

@@ -78,9 +78,11 @@ def test_r_passes_on_every_option_of_the_tree_as_its_kind():
     kinds = {name: option.kind for table in tables for name, option in rows(table).items()}
     kinds["bootstrap"] = options.COUNT
     assert in_r == {name: kinds[name] for name in in_r}
-    assert set(rows(TreeTable)) - set(in_r) == {"split_on"}
+    assert set(rows(TreeTable)) - set(in_r) == {"split_on", "cuts"}
     # NULL leaves the default to the command.
-    assert {*in_r, "split_on"} <= set(re.findall(r"(\w+) = NULL", R_SOURCE.partition(") {")[0]))
+    assert {*in_r, "split_on", "cuts", "randomised"} <= set(
+        re.findall(r"(\w+) = NULL", R_SOURCE.partition(") {")[0])
+    )
 
 
 @pytest.mark.parametrize("name", ["at_landmark", "always_refit"])

@@ -18,6 +18,15 @@ outcome_times <- function(times, nodes) {
   I(as.double(times))
 }
 
+cut_entries <- function(cuts) {
+  if (is.null(cuts) || identical(cuts, "round")) return(cuts)
+  are_numbers <- function(given) is.numeric(given) && length(given) > 0 && all(is.finite(given))
+  if (!is_named_list(cuts) || !all(nzchar(names(cuts))) || !all(vapply(cuts, are_numbers, NA))) {
+    refuse("cuts must be \"round\", or a list of thresholds by column, as in list(age = c(50, 65, 75)).")
+  }
+  I(paste0(names(cuts), "=", vapply(cuts, function(given) paste(sprintf("%.17g", as.double(given)), collapse = ","), "")))
+}
+
 single_value <- function(value, name, kind) {
   if (is.null(value)) return(NULL)
   is_number <- is.numeric(value) && length(value) == 1 && is.finite(value)

@@ -9,7 +9,8 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
                  bootstrap = NULL, seed = NULL, n_jobs = NULL, out = NULL,
                  command = getOption("sdld.command", "sdld"), method = NULL,
                  competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL, contrast = NULL,
-                 labels = NULL, time_unit = NULL, population = NULL, interactions = NULL, repeats = NULL) {
+                 labels = NULL, time_unit = NULL, population = NULL, interactions = NULL, repeats = NULL,
+                 cuts = NULL, randomised = NULL) {
   if (!identical(SL.library, "glm")) {
     refuse("SL.library must be \"glm\". For flexible models use method = \"crossfit\";",
            " Python's sdld.TMLE takes learners.")
@@ -28,6 +29,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     if (!base::missing(gbounds)) list(g_bounds = if (is.null(gbounds)) "adaptive" else interval(gbounds, "gbounds")),
     list(formula = I(c(character(), q_formulas(Qform, names(columns), nodes, are_moved), g_formulas(gform, nodes)))),
     if (!is.null(split_on)) list(split_on = I(split_names(split_on, names(columns)))),
+    list(cuts = cut_entries(cuts), randomised = flag(randomised, "randomised")),
     list(interactions = flag(interactions, "interactions"), crossfit_repeats = single_value(repeats, "repeats", "COUNT")),
     single_values(environment())
   ))

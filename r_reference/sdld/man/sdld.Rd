@@ -21,7 +21,7 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
      command = getOption("sdld.command", "sdld"), method = NULL,
      competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
      contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
-     interactions = NULL, repeats = NULL)
+     interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL)
 }
 \arguments{
 \item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.}
@@ -72,6 +72,10 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
   go to the command's \option{--variance}.}
 \item{observation.weights, id}{Sampling weights and independent units: a value for each row.}
 \item{split_on}{The baseline columns that may define subgroups, by name or position. By default, all.}
+\item{cuts}{Where numeric covariates may be cut; by default anywhere. \code{"round"} keeps to round numbers, and
+  \code{list(age = c(50, 65, 75))} keeps the columns that it names to those thresholds.}
+\item{randomised}{Whether the first treatment was assigned at random. With \code{method = "crossfit"} the search
+  is then the one for trials, which has more power in a small one.}
 \item{estimation, validation}{A share of all rows (by default 0.4), then a share of the rest (0.2). With
   \code{method = "crossfit"}, \code{estimation = "all"} lets every row both find and estimate.}
 \item{method}{\code{"paper"} (the default) fits \pkg{ltmle}'s models in every node. \code{"crossfit"} fits flexible,
@@ -112,7 +116,11 @@ A list of class \code{"sdld"}, which holds no person's values.
 \item{nodes}{The same for every node, with each regime's mean. The root is 1, and node k has
   the children 2k and 2k + 1.}
 \item{splits}{A row a split, described on the building rows. Values below \code{cut} go left. If any split places
-  missing values, \code{missing} has their side. A split with no cut and no levels is on missingness itself.}
+  missing values, \code{missing} has their side. A split with no cut and no levels is on missingness itself.
+  \code{cut_low} and \code{cut_high} are the ends of the range of cuts that the data do not rule out, at 95\%.}
+\item{detectable}{The difference in effect between two halves of the people, or the ratio of their risk ratios, that
+  the search had 80\% power to find. It is \code{Inf} if the outcome's range allows none so large, and \code{NA} if
+  no split was allowed.}
 \item{split_levels}{For each split of a factor, the side of each level.}
 \item{partition}{The part that each row played, or \code{NA} for a row outside the overlap population.}
 \item{estimand}{The outcome columns and their type, any competing events and times, the treatment's labels,

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdld.arrays import Floats, Singles
+from sdld.data.cohort import Cohort
+from sdld.data.timeline import Role
 from sdld.estimators.crossfit.boosting import Boosted, boost
 from sdld.estimators.crossfit.layout import Candidate, DesignEffect, Layout, treatment_factors
 from sdld.estimators.crossfit.pairs import add_pairs
@@ -19,6 +21,11 @@ from sdld.estimators.regression import CrossFitted, CrossFitter, Regression, bou
 from sdld.estimators.sample import Rows, Sample
 
 _ROUNDS = 2
+# Where randomisation leaves nothing to confound, a term mostly adds noise. It must then have this many times the usual
+# evidence: in the model of the randomised treatment, which still learns an allocation ratio that clearly differs
+# between sites, and in the outcome's.
+_DOUBT_OF_TREATMENT = 10.0
+_DOUBT_OF_OUTCOME = 2.0
 
 
 class AdditiveModel(CrossFitter):
@@ -26,7 +33,19 @@ class AdditiveModel(CrossFitter):
 
     def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
         is_logit = model.column.is_intervened_on or sample.cohort.events is not None
-        return fit_additive(sample, model, rows, response, is_logit, sample.plan.has_interactions)
+        doubt = _doubt(sample.cohort, model)
+        return fit_additive(
+            sample, model, rows, response, is_logit, sample.plan.has_interactions, doubt=doubt
+        )
+
+
+def _doubt(cohort: Cohort, model: Model) -> float:
+    """Return the multiple of the usual evidence that a model's terms need. A formula's are the user's own choice."""
+    if not cohort.is_randomised or model.formula is not None:
+        return 1.0
+    if model.column.position == cohort.with_role(Role.TREATMENT)[0].position:
+        return _DOUBT_OF_TREATMENT
+    return _DOUBT_OF_OUTCOME if len(cohort.intervened_on) == 1 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +92,7 @@ def fit_additive(
     is_logit: bool,
     interactions: bool = False,
     is_thorough: bool = False,
+    doubt: float = 1.0,
 ) -> Additive:
     """Fit once for each fold, on the `rows` outside it."""
     layout = Layout(sample, model, rows)
@@ -81,7 +101,7 @@ def fit_additive(
     responses = responses[:, layout.order]
     is_clustered = sample.cohort.cluster is not None and sample.plan.cluster_column is None
     cluster = sample.cohort.units[sample.rows[layout.order]] if is_clustered else None
-    design_effect = DesignEffect(layout.weights, cluster, responses[0], sample.is_weighted)
+    design_effect = DesignEffect(layout.weights, cluster, responses[0], sample.is_weighted, doubt)
     inflation = design_effect.of(layout.main_effects)
     fits = PenalisedFits(
         layout.main_effects, layout.groups, layout.edges, responses, layout.weights, is_logit, inflation

@@ -199,12 +199,15 @@ class DesignEffect:
     """How much weights and clusters raise the variance of a term's score beyond a model's own: Moulton's factor.
 
     Without it, a covariate of whole clusters would be fitted to their noise. The correlation within clusters is that
-    of the response itself, which errs on the high side.
+    of the response itself, which errs on the high side. `doubt` multiplies the factor.
     """
 
-    def __init__(self, weights: Floats, cluster: Ints | None, response: Floats, is_weighted: bool) -> None:
+    def __init__(
+        self, weights: Floats, cluster: Ints | None, response: Floats, is_weighted: bool, doubt: float = 1.0
+    ) -> None:
+        self._doubt = doubt
         self._weights = weights.astype(np.float32)
-        self.is_one = cluster is None and not is_weighted
+        self.is_one = cluster is None and not is_weighted and doubt == 1
         self._correlation = 0.0
         if cluster is None:
             return
@@ -225,4 +228,4 @@ class DesignEffect:
         variance = (1 - self._correlation) * (squares @ self._weights**2)
         if self._correlation:
             variance += self._correlation * np.square(self._totals @ terms.T).sum(axis=0)
-        return np.maximum(variance / (squares @ self._weights + 1e-20), 1).astype(float)
+        return self._doubt * np.maximum(variance / (squares @ self._weights + 1e-20), 1).astype(float)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from sdld.report.formatting import Digits, count, p_equals, sentences
-from sdld.report.words import groups
+from math import ceil, floor, isfinite
+
+import numpy as np
+
+from sdld.report.formatting import Digits, count, decimals_for, number, p_equals, sentences
+from sdld.report.words import estimands, groups
 from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
 from sdld.results.findings import PARTS, RowUse, TreeFindings
 from sdld.results.intervals import LEVEL, Interval
 from sdld.sentences import and_list
 from sdld.tree.limits import MIN_CLUSTERS, Limits
+from sdld.tree.splits import Cut, with_unit
 from sdld.tree.tree import Stop
 
 _NO_PROOF = "That does not show that everyone responds alike."
@@ -20,7 +25,8 @@ def conclusion(findings: TreeFindings) -> str:
     settings = findings.settings
     if splits := findings.selected_tree.internal_nodes():
         tree = "The given tree" if findings.is_given else "The selected tree"
-        return f"{tree} has {len(splits) + 1} subgroups, defined by {groups.split_variables(findings)}."
+        found = f"{tree} has {len(splits) + 1} subgroups, defined by {groups.split_variables(findings)}."
+        return sentences(found, _cut_ranges(findings))
     if findings.is_given:
         return "The given tree has no splits."
     if root.stop == "alpha":
@@ -45,8 +51,62 @@ def conclusion(findings: TreeFindings) -> str:
     )
 
 
+def _cut_ranges(findings: TreeFindings) -> str | None:
+    """Give each cut point with the range of those that the data do not rule out."""
+    words, said = findings.estimand.baseline_words, []
+    for node in findings.selected_tree.internal_nodes():
+        if isinstance(cut := node.split, Cut) and cut.shown is not None and node.cut_range is not None:
+            unit = words.unit(cut.variable)
+            low, high = node.cut_range
+            others = "no other" if low == high else with_unit(_rounded_outwards(low, high), unit)
+            where = f" in subgroup {node.number}" if node.number > 1 else ""
+            said.append(f"{words.noun(cut.variable)} at {with_unit(cut.shown, unit)}{where} ({others})")
+    if not said:
+        return None
+    cuts = "cut points" if findings.settings.cuts is None else "permitted cut points"
+    return f"It cuts {and_list(said)}; in brackets are the {cuts} that the data do not rule out, at 95%."
+
+
+def _rounded_outwards(low: float, high: float) -> str:
+    """Write a range with two digits of its width."""
+    places = decimals_for([high - low])
+    ends = floor(round(low * 10**places, 3)), ceil(round(high * 10**places, 3))
+    return " to ".join(np.format_float_positional(end / 10**places, places, trim="-") for end in ends)
+
+
 def evidence(findings: TreeFindings) -> str:
-    """Say how strongly the data show that the effect varies."""
+    """Say how strongly the data show that the effect varies, and if they do not, what the search could have found."""
+    return sentences(_tests(findings), _power(findings))
+
+
+def _power(findings: TreeFindings) -> str | None:
+    estimand, size = findings.estimand, findings.detectable
+    if findings.is_given or findings.selected_tree.children:
+        return None
+    if not findings.could_split:
+        return "This search could not have found a difference of any size."
+    if size is None:
+        return None
+    if not isfinite(size):
+        return (
+            "This search was too weak to say much: even the largest difference between two halves of the people that "
+            "the outcome's range allows would have been found with less than 80% power."
+        )
+    if estimand.is_ratio:
+        times = number(size, decimals_for([size - 1]))
+        found = f"a risk ratio that is {times} times as large in one half of the people as in the other"
+    else:
+        amount = with_unit(number(size, decimals_for([size])), estimands.unit(estimand))
+        if estimand.outcome_type != "continuous" and estimand.contrast != "rmst":
+            amount += f" ({number(100 * size, decimals_for([100 * size]))} percentage points)"
+        found = f"effects that differ by {amount} between two halves of the people"
+    return (
+        f"This search had 80% power to find {found}. It had less for a smaller difference, or for one in a smaller "
+        "group."
+    )
+
+
+def _tests(findings: TreeFindings) -> str:
     said = []
     doubt = unconfirmed(findings)
     if (test := findings.heterogeneity) is not None:
@@ -115,6 +175,7 @@ def how_chosen(findings: TreeFindings) -> str:
     rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
     if findings.row_use is RowUse.SHARED:
         rows = f"Every row served both the search and estimation (seed {settings.seed})."
+    rows = sentences(rows, what_was_tried(findings))
     if findings.is_given or not (grown := len(findings.initial_tree.internal_nodes())):
         return rows
     how: str = settings.search
@@ -138,6 +199,24 @@ def how_chosen(findings: TreeFindings) -> str:
     if limits.min_validation_refit:
         searched += f" There, models were refitted only in children of {limits.min_validation_refit:,} people or more."
     return searched
+
+
+def what_was_tried(findings: TreeFindings) -> str:
+    """Say where the search could cut, if not anywhere, and whether it was the one for trials."""
+    cuts, estimand, said = findings.settings.cuts, findings.estimand, []
+    if isinstance(cuts, dict):
+        each = (
+            f"{estimand.baseline_words.noun(name)} ({', '.join(f'{cut:.15g}' for cut in own)})"
+            for name, own in cuts.items()
+        )
+        said.append(f"Cut points were kept to given thresholds for {and_list(each)}.")
+    elif cuts is not None:
+        said.append("Cut points were kept to round numbers.")
+    if estimand.is_randomised and estimand.is_cross_fitted and findings.heterogeneity is not None:
+        said.append(
+            "The test for heterogeneity looked for a trend in each ordered covariate as well as for cuts."
+        )
+    return sentences(*said)
 
 
 def source(findings: TreeFindings) -> str:
