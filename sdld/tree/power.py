@@ -7,8 +7,7 @@ distribution that the root's test has drawn for all covariates.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
 from math import inf, log, sqrt
 
 import numpy as np
@@ -26,16 +25,17 @@ from sdld.tree.search import Search
 from sdld.tree.significance import RootTest
 
 POWER = 0.8
+_CERTAIN = 0.999
 _COVARIATES = 6
-_DRAWS = 1500
+_DRAWS = 600
 # A covariate has halves if it can be divided at least as evenly as this.
 _EVEN = 0.4
 # The differences that are tried, in standard errors on the discovery rows.
 _SIZES = np.append(0, np.geomspace(1, 200, 50))
-# How much of its room within the outcome's range each regime's mean takes, as the difference grows. The treated
-# regime's moves first, as a modifier of its effect would move it.
-_STAGES = np.append(np.geomspace(1e-4, 1, 200), np.linspace(1.02, 2.98, 99))
-_ROOM_TAKEN = np.array([np.interp(_STAGES, range(4), each) for each in ([0, 0.7, 0.7, 1], [0, 0, 0.7, 1])])
+# How much of its room within the outcome's range a regime's mean takes, as the difference grows.
+_STAGES = np.append(np.geomspace(1e-5, 0.3, 200), np.linspace(0.31, 0.99, 69))
+# Which regimes' means differ between the halves: the treated one's, and only if that is not enough the control's.
+_MOVED = ([1, 0], [1, -1], [0, -1])
 
 
 def detectable(search: Search, building: Ints, validation: Ints, penalty: float) -> float | None:
@@ -45,7 +45,7 @@ def detectable(search: Search, building: Ints, validation: Ints, penalty: float)
         return None
     tmle, fit = search.test.tmle, root.fit
     random = np.random.default_rng(np.random.SeedSequence(tmle.seed, spawn_key=(19,)))
-    if not (halved := list(_halved(search, rows, fit, random))):
+    if not (halved := _halved(search, rows, fit, random)):
         return None
     if search.splits_by_test:
         critical = _critical(root, search.alpha)
@@ -53,29 +53,31 @@ def detectable(search: Search, building: Ints, validation: Ints, penalty: float)
     else:
         share, inflation = len(validation) / len(rows), _inflation(search, rows, len(validation), fit)
         powers = [each.by_validation(root, share, penalty, inflation) for each in halved]
-    difference, seen, shifts = _planted(tmle, fit, search.splits_by_test)
-    sizes = seen * sqrt(root.residual_share)
-    power = np.mean(
-        [np.interp(sizes / one.error, _SIZES, own) for one, own in zip(halved, powers, strict=True)], 0
-    )
-    if len(validation):
-        power *= _chance_to_check(tmle, rows, len(validation), search.limits.for_validation(), shifts)
-    if not (enough := np.flatnonzero(power >= POWER)).size:
-        return inf
-    last = slice(max(enough[0] - 1, 0), enough[0] + 1)
-    found = float(np.interp(POWER, power[last], difference[last]))
-    return float(np.exp(found)) if tmle.contrast.is_ratio else found
+    for moved in _MOVED:
+        difference, seen, shifts = _planted(tmle, fit, np.outer(moved, _STAGES), search.splits_by_test)
+        sizes = seen * sqrt(root.residual_share)
+        pairs = zip(halved, powers, strict=True)
+        power = np.median([np.interp(sizes / each.error, _SIZES, own) for each, own in pairs], axis=0)
+        # The building rows are known to have the followers for a split.
+        power *= _chance_to_meet(replace(search.limits, min_followers=0), tmle, rows, building, shifts)
+        if len(validation):
+            power *= _chance_to_meet(search.limits.for_validation(), tmle, rows, validation, shifts)
+        if (enough := np.flatnonzero(power >= POWER)).size:
+            last = slice(max(enough[0] - 1, 0), enough[0] + 1)
+            found = np.interp(POWER, power[last], difference[last])
+            return float(np.exp(found) if tmle.contrast.is_ratio else found)
+    return inf
 
 
 class _Halves:
     """One covariate's scan, with drawn totals, and what a difference of one standard `error` adds to those."""
 
-    def __init__(self, node: NodeCandidates, half: Mask, draws: int, random: np.random.Generator) -> None:
+    def __init__(self, node: NodeCandidates, half: Mask, random: np.random.Generator) -> None:
         covariate = next(number for number, allowed in enumerate(node.allowed) if allowed.any())
         self._scan = Scan(node, covariate)
         is_reordered = node.candidates[covariate].is_ordered_by_effect
         self._cuts = Scan(node, covariate, every=True) if is_reordered else self._scan
-        self._node, self._draws, self._random = node, draws, random
+        self._node, self._random = node, random
         share = node.slopes[half].sum() / node.slopes.sum()
         errors = node.influence * (half - share) / (share * (1 - share) * node.slopes.sum())
         self.error = float(
@@ -90,7 +92,7 @@ class _Halves:
         power = np.ones(len(_SIZES))
         for place, size in enumerate(_SIZES):
             power[place] = np.mean(self._scan.largest(noise + size * shift) > critical)
-            if power[place] == 1:
+            if power[place] > _CERTAIN:
                 break
         return power
 
@@ -100,14 +102,16 @@ class _Halves:
         spread = np.maximum(np.linalg.norm(noise, axis=1, keepdims=True), 1e-12)
         shift, noise = shift / spread, noise / spread @ self._normal(noise.shape[1])
         null, least = np.sort(root.drawn), sqrt(penalty)
-        power = []
-        for size in _SIZES:
+        power = np.ones(len(_SIZES))
+        for place, size in enumerate(_SIZES):
             scores = np.square(noise + size * sqrt(1 - share) * shift)
             wins = (np.searchsorted(null, scores.max(axis=0)) / len(null)) ** (1 - 1 / root.covariates)
             z = size * sqrt(share) * shift[scores.argmax(axis=0), 0] / inflation
             passes = sum(ndtr((each - least) * max(inflation, 1)) for each in (z, -z))
-            power.append(np.mean(wins * passes + (1 - wins) * 2 * ndtr(-least)))
-        return np.array(power)
+            power[place] = np.mean(wins * passes + (1 - wins) * 2 * ndtr(-least))
+            if power[place] > _CERTAIN:
+                break
+        return power
 
     def _moments(self, scan: Scan) -> tuple[Floats, Floats]:
         """Return the shift of a scan's totals as a column, and a square root of their covariance."""
@@ -115,38 +119,35 @@ class _Halves:
         units = np.arange(len(scan.bins)) if node.cluster is None else node.cluster
         by_unit = sparse.csr_array((node.influence, (scan.bins, units)))
         values, vectors = np.linalg.eigh((by_unit @ by_unit.T).toarray())
-        return np.bincount(scan.bins, self._shift)[:, None], vectors * np.sqrt(values.clip(0)) @ vectors.T
+        return np.bincount(scan.bins, self._shift).astype(float)[:, None], vectors * np.sqrt(
+            values.clip(0)
+        ) @ vectors.T
 
     def _normal(self, bins: int) -> Floats:
-        drawn = self._random.standard_normal((bins, self._draws // 2))
+        drawn = self._random.standard_normal((bins, _DRAWS // 2))
         return np.hstack([drawn, -drawn])
 
 
-def _halved(search: Search, rows: Ints, fit: Fit, random: np.random.Generator) -> Iterator[_Halves]:
-    """Yield a few of the covariates that can be split and have halves; if none has, the one that comes nearest."""
+def _halved(search: Search, rows: Ints, fit: Fit, random: np.random.Generator) -> list[_Halves]:
+    """Return a few of the covariates that can be split and have halves; if none has, the one that comes nearest."""
     tmle = search.test.tmle
     influence, weights = tmle.effect_influence(fit), fit.tilted(tmle.weights(rows))
-    whole = {column.name: column for column in tmle.cohort.splittable}
+    unbanded = {column.name: column for column in tmle.cohort.splittable}
 
-    def most_even(column: Column) -> tuple[float, Mask]:
-        candidates = Candidates(whole[column.name], rows, influence, weights)
+    def most_even(column: Column) -> tuple[float, Mask | None]:
+        candidates = Candidates(unbanded[column.name], rows, influence, weights)
         smaller = np.minimum(*candidates.sums(weights)) / weights.sum()
-        return smaller.max(), candidates.goes_left(int(smaller.argmax()))
+        return (smaller.max(), candidates.goes_left(int(smaller.argmax()))) if len(smaller) else (0, None)
 
-    def splittable() -> Iterator[tuple[float, Column]]:
-        for place in random.permutation(len(search.columns)):
-            if on(column := search.columns[place]).stop is None:
-                yield most_even(column)[0], column
-
-    def on(column: Column) -> NodeCandidates:
-        return NodeCandidates(tmle, [column], search.limits, rows, fit)
-
-    chosen = [
-        column for _, column in islice((each for each in splittable() if each[0] >= _EVEN), _COVARIATES)
-    ]
-    chosen = chosen or [column for _, column in sorted(splittable(), key=lambda each: each[0])[-1:]]
-    for column in chosen:
-        yield _Halves(on(column), most_even(column)[1], _DRAWS // len(chosen), random)
+    shuffled = [search.columns[place] for place in random.permutation(len(search.columns))]
+    chosen: list[_Halves] = []
+    for column in sorted(shuffled, key=lambda column: -min(most_even(column)[0], _EVEN)):
+        share, half = most_even(column)
+        if half is None or len(chosen) == _COVARIATES or (chosen and share < _EVEN):
+            break
+        if (node := NodeCandidates(tmle, [column], search.limits, rows, fit)).stop is None:
+            chosen.append(_Halves(node, half, random))
+    return chosen
 
 
 def _critical(root: RootTest, alpha: float) -> float:
@@ -167,7 +168,7 @@ def _inflation(search: Search, rows: Ints, validating: int, fit: Fit) -> float:
         return 1.0
 
 
-def _planted(tmle: Comparison, fit: Fit, is_tested: bool) -> tuple[Floats, Floats, Floats]:
+def _planted(tmle: Comparison, fit: Fit, taken: Floats, is_tested: bool) -> tuple[Floats, Floats, Floats]:
     """Return growing differences between halves that leave everyone's means as they are.
 
     A large one changes the variance. So each comes with the difference that would give the test's score, or else the
@@ -175,7 +176,7 @@ def _planted(tmle: Comparison, fit: Fit, is_tested: bool) -> tuple[Floats, Float
     """
     (low, high), contrast = fit.outcome_range, tmle.contrast
     means = fit.means.clip(low + 1e-9 * (high - low), high - 1e-9 * (high - low))
-    shifts = _ROOM_TAKEN * (np.minimum(means - low, high - means) * [1, -1])[:, None]
+    shifts = taken * np.minimum(means - low, high - means)[:, None]
     halves = [means[:, None] + shifts, means[:, None] - shifts]
     difference = contrast.value(halves[0]) - contrast.value(halves[1])
     covariance, variance = np.cov(fit.influence), tmle.effect_influence(fit).var(ddof=1)
@@ -196,14 +197,15 @@ def _has_risks(tmle: Comparison) -> bool:
     return tmle.cohort.events is not None and tmle.target != "time"
 
 
-def _chance_to_check(tmle: Comparison, rows: Ints, validating: int, limits: Limits, shifts: Floats) -> Floats:
-    """Return the chance that both halves of the validation rows have the followers and the events that they need."""
+def _chance_to_meet(limits: Limits, tmle: Comparison, rows: Ints, part: Ints, shifts: Floats) -> Floats:
+    """Return the chance that both halves of a part of the rows have the followers and the events that they need."""
     events = tmle.cohort.events
-    chance = np.ones(len(_STAGES))
+    chance = np.full(len(_STAGES), float(min(tmle.followers(part)) >= 2 * limits.min_followers))
     for regime, shift in zip(tmle.regimes, shifts, strict=True):
         followers = rows[regime.followers[rows]]
-        expected = len(followers) * validating / len(rows) / 2
-        chance *= pdtrc(limits.min_followers - 1, expected) ** 2
+        expected = len(followers) * len(part) / len(rows) / 2
+        if limits.min_followers:
+            chance *= pdtrc(limits.min_followers - 1, expected) ** 2
         if events is not None and limits.min_events:
             risks = events[followers].mean() + np.outer([1, -1], shift * _has_risks(tmle))
             counts = expected * np.vstack([risks, 1 - risks]).clip(0)

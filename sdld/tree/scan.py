@@ -53,7 +53,7 @@ class Scan:
         self._needs = [(np.bincount(self.bins, need.people), need.least) for need in needs]
         self._handicap = min(2 * np.log(len(chosen)), _HANDICAP) if node.seeks_trends else 0.0
         has_trend = node.seeks_trends and candidates.is_ordered and len(chosen) > 1
-        self._trend = self._trend_weights(np.bincount(self.bins, node.weights)) if has_trend else None
+        self._trend = self._trend_weights(node.weights) if has_trend else None
 
     def z(self, totals: Floats) -> Floats:
         """Return each candidate's difference in effect over its standard error, for (bins, draws) totals."""
@@ -68,9 +68,10 @@ class Scan:
         trend = 0.0 if self._trend is None else np.square(self._trend @ totals)
         return np.maximum(self._of_cuts(totals) - self._handicap, trend)
 
-    def _trend_weights(self, people: Floats) -> Floats:
+    def _trend_weights(self, weights: Floats) -> Floats:
         """Return what the totals are multiplied by to give the z of a linear trend in the bins' mean ranks."""
         slopes, own, pooled = self._sums
+        people = np.bincount(self.bins, weights).astype(float)
         ranks = people.cumsum() - people / 2
         ranks -= ranks @ slopes / slopes.sum()
         variance = max(ranks**2 @ own, ranks**2 @ pooled)

@@ -34,9 +34,7 @@ class AdditiveModel(CrossFitter):
     def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
         is_logit = model.column.is_intervened_on or sample.cohort.events is not None
         doubt = _doubt(sample.cohort, model)
-        return fit_additive(
-            sample, model, rows, response, is_logit, sample.plan.has_interactions, doubt=doubt
-        )
+        return fit_additive(sample, model, rows, response, is_logit, sample.plan.has_interactions, doubt)
 
 
 def _doubt(cohort: Cohort, model: Model) -> float:
@@ -91,8 +89,8 @@ def fit_additive(
     response: Floats,
     is_logit: bool,
     interactions: bool = False,
-    is_thorough: bool = False,
     doubt: float = 1.0,
+    is_thorough: bool = False,
 ) -> Additive:
     """Fit once for each fold, on the `rows` outside it."""
     layout = Layout(sample, model, rows)
