@@ -57,7 +57,7 @@ def detectable(search: Search, building: Ints, validation: Ints, penalty: float)
         difference, seen, shifts = _planted(tmle, fit, np.outer(moved, _STAGES), search.splits_by_test)
         sizes = seen * sqrt(root.residual_share)
         pairs = zip(halved, powers, strict=True)
-        power = np.median([np.interp(sizes / each.error, _SIZES, own) for each, own in pairs], axis=0)
+        power = np.mean([np.interp(sizes / each.error, _SIZES, own) for each, own in pairs], axis=0)
         # The building rows are known to have the followers for a split.
         power *= _chance_to_meet(replace(search.limits, min_followers=0), tmle, rows, building, shifts)
         if len(validation):
@@ -89,6 +89,10 @@ class _Halves:
         """Return the chance that the covariate is significant, at each of `_SIZES`."""
         shift, root = self._moments(self._scan)
         noise = root @ self._normal(len(root))
+        if (cluster := self._node.cluster) is not None:
+            # The score takes the difference within each cluster's part of a bin for noise.
+            parts = len(np.unique(cluster * len(root) + self._scan.bins))
+            critical /= max(1 - 2 * critical / parts, 1e-9)
         power = np.ones(len(_SIZES))
         for place, size in enumerate(_SIZES):
             power[place] = np.mean(self._scan.largest(noise + size * shift) > critical)
@@ -129,20 +133,20 @@ class _Halves:
 
 
 def _halved(search: Search, rows: Ints, fit: Fit, random: np.random.Generator) -> list[_Halves]:
-    """Return a few of the covariates that can be split and have halves; if none has, the one that comes nearest."""
+    """Return a few of the covariates that the search can cut in halves, or else the one that comes nearest."""
     tmle = search.test.tmle
     influence, weights = tmle.effect_influence(fit), fit.tilted(tmle.weights(rows))
     unbanded = {column.name: column for column in tmle.cohort.splittable}
 
     def most_even(column: Column) -> tuple[float, Mask | None]:
-        candidates = Candidates(unbanded[column.name], rows, influence, weights)
+        candidates = Candidates(column, rows, influence, weights)
         smaller = np.minimum(*candidates.sums(weights)) / weights.sum()
         return (smaller.max(), candidates.goes_left(int(smaller.argmax()))) if len(smaller) else (0, None)
 
     shuffled = [search.columns[place] for place in random.permutation(len(search.columns))]
     chosen: list[_Halves] = []
     for column in sorted(shuffled, key=lambda column: -min(most_even(column)[0], _EVEN)):
-        share, half = most_even(column)
+        share, half = most_even(column)[0], most_even(unbanded[column.name])[1]
         if half is None or len(chosen) == _COVARIATES or (chosen and share < _EVEN):
             break
         if (node := NodeCandidates(tmle, [column], search.limits, rows, fit)).stop is None:
