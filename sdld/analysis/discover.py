@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sdld import defaults
 from sdld.analysis.findings import assemble, estimate_effects, estimate_overall
-from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve
+from sdld.analysis.options import TreeOptions, compare, prepare_search, resolve, stronger_search
 from sdld.analysis.partition import divide
 from sdld.analysis.resuming import by_either_rule, resumes_earlier_checkpoints
 from sdld.data.cohort import Population
@@ -36,6 +36,9 @@ from sdld.tree.power import detectable
 from sdld.tree.pruning import prune
 from sdld.tree.search import SearchMethod
 from sdld.tree.selection import select, validate
+
+# A study of fewer people has none to spare for validation and estimation.
+_SMALL = 2000
 
 
 @resumes_earlier_checkpoints
@@ -176,10 +179,13 @@ def find_subgroups(
         effects = estimate_effects(
             comparison, selected, partition.estimation, everyone, draws, workers, on_progress, event
         )
-        if initial.stop in (None, "alpha"):
+        could_split = initial.stop in (None, "alpha")
+        if could_split:
             effects["detectable"] = detectable(
                 searcher, partition.building, partition.validation, options.penalty
             )
+    if not could_split or len(partition.building) < len(comparison.cohort) < _SMALL:
+        effects["stronger_search"] = stronger_search(options, searcher, settings)
     return assemble(searcher, settings, partition, initial, statistics, effects)
 
 

@@ -23,7 +23,7 @@ from sdld.errors import DataError, one_of, suggestion, warn, whole_number
 from sdld.estimands.contrasts import SCALES, Scale, has_long_steps
 from sdld.estimands.regimes import Regime, RegimeLike, read_regimes
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.crossfit.estimator import cross_fitted
+from sdld.estimators.crossfit.estimator import CrossFittedTMLE, cross_fitted
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
@@ -31,7 +31,8 @@ from sdld.messages import mention, naming
 from sdld.options import TreeTable, is_number, rows
 from sdld.results.findings import Partition, Settings
 from sdld.study.study import Study, checked_study
-from sdld.tree.limits import Limits, resolve_limits
+from sdld.tree.candidates import Candidates
+from sdld.tree.limits import Limits, requirements, resolve_limits
 from sdld.tree.search import Search, SearchMethod
 from sdld.tree.thresholds import Cuts, kept_to
 
@@ -128,12 +129,14 @@ def _check_contrast(contrast: Scale, cohort: Cohort, regimes: int) -> None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TreeOptions(TreeTable):
-    """The options of `discover` that decide the tree, and two that only the package sets."""
+    """The options of `discover` that decide the tree, and three that only the package sets."""
 
     # `split_on` serves several landmarks. Each takes the columns that it has, which may be none.
     at_landmark: bool = False
     # The paper's rule for small children, by which checkpoints of format 1 were begun.
     always_refit: bool = False
+    # The caller asked for selection by validation, which is otherwise the method's own choice.
+    chose_validation: bool = False
 
     def __post_init__(self) -> None:
         for name, option in _ROWS.items():
@@ -166,7 +169,7 @@ class TreeOptions(TreeTable):
     def for_method(self, method: Method) -> TreeOptions:
         """Return the options with the method's own selection, unless the caller chose one."""
         if not isinstance(self.selection, defaults.ByMethod):
-            return self
+            return replace(self, chose_validation=self.selection == "validation")
         return replace(self, selection="test" if method == "crossfit" else "validation")
 
     def any_changed(self, *names: str) -> bool:
@@ -178,8 +181,10 @@ class TreeOptions(TreeTable):
 
 def _read_cuts(cuts: Any) -> Cuts:
     """Return the option with each covariate's thresholds in order, or refuse its form."""
-    if cuts is None or (isinstance(cuts, str) and cuts == "round"):
-        return cuts
+    if cuts is None:
+        return None
+    if isinstance(cuts, str) and cuts == "round":
+        return "round"
     if not isinstance(cuts, Mapping):
         raise DataError(
             f"cuts must be 'round', or thresholds by covariate such as {{'age': [50, 65, 75]}}; not {cuts!r}."
@@ -264,6 +269,25 @@ def prepare_search(
         people=len(partition.discovery),
         n_jobs=n_jobs,
     )
+
+
+def stronger_search(options: TreeOptions, search: Search, settings: Settings) -> dict[str, str | int] | None:
+    """Return the arguments that would let every row serve the search, if that could then make a split."""
+    comparison, estimator = search.comparison, search.comparison.estimator
+    if not isinstance(estimator, TMLE) or estimator.variance != "ic" or options.estimates_on_all:
+        return None
+    crossfit, everyone = comparison.with_estimator(CrossFittedTMLE), comparison.everyone
+    limits = _limits(options, crossfit, everyone)
+    if not limits.max_depth or len(everyone) < limits.min_split:
+        return None
+    needs, flat = requirements(crossfit, everyone, limits), np.ones(len(everyone))
+    candidates = (Candidates(column, everyone, flat, flat) for column in search.columns)
+    if not any(np.all([each.meet(need) for need in needs], axis=0).any() for each in candidates):
+        return None
+    arguments: dict[str, str | int] = {"method": "crossfit", "estimation": "all"}
+    if options.chose_validation:
+        arguments["selection"] = "test"
+    return arguments | ({"bootstrap": 0} if settings.bootstrap else {})
 
 
 def _limits(options: TreeOptions, comparison: Comparison, building: Ints) -> Limits:

@@ -18,6 +18,7 @@ DESIGN = Design(modifier=1.0)
     [
         ({}, {"estimate", "std_error", "statistic", "critical_penalty", "validation_complexity"}),
         ({"selection": "test"}, {"estimate", "statistic"}),
+        ({"cuts": "round", "split_on": ["age", "L0"]}, {"statistic", "validation_complexity"}),
         ({"estimator": sdld.IPW(history=1), "bootstrap": 40}, {"std_error", "statistic"}),
         ({"estimator": sdld.GComputation()}, {"estimate", "build_effect"}),
     ],

@@ -216,6 +216,22 @@ def test_the_method_crossfit_on_all_rows(in_r):
     assert found["leaves"] == [2, 3]
 
 
+def test_a_trial_with_thresholds(in_r):
+    frame = Design(periods=1, dropout=None, confounding=0).frame(1500, 0)
+    frame["Y1"] += 8 * frame["A0"] * (frame["age"] >= 50)
+    study = sdld.Study(frame, treatment="A0", outcome="Y1", randomised=True)
+    python = sdld.discover(study, method="crossfit", cuts={"age": [40, 50, 62.5]}, max_depth=1)
+    code = """
+    nodes <- list(Anodes = "A0", Ynodes = "Y1")
+    fit <- run(method = "crossfit", randomised = TRUE, cuts = list(age = c(40, 50, 62.5)), max_depth = 1)
+    expect_python(fit)
+    answer(detectable = fit$detectable, low = fit$splits$cut_low, refused = refusal(run(cuts = c(40, 50))))
+    """
+    found = in_r(code, python, people=frame)
+    assert (found["detectable"], found["low"]) == (pytest.approx(python.detectable, abs=1e-3), 50)
+    assert found["refused"].startswith("cuts must be")
+
+
 def test_the_overlap_population(in_r):
     frame, roles = cohort(n=1500)
     frame.insert(0, "barred", 1 * ((frame["A0"] == 0) & (frame.index % 3 == 0)))

@@ -6,6 +6,7 @@ from math import ceil, floor, isfinite
 
 import numpy as np
 
+from sdld.messages import as_note, joined, mention
 from sdld.report.formatting import Digits, count, decimals_for, number, p_equals, sentences
 from sdld.report.words import estimands, groups
 from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
@@ -64,7 +65,10 @@ def _cut_ranges(findings: TreeFindings) -> str | None:
     if not said:
         return None
     cuts = "cut points" if findings.settings.cuts is None else "permitted cut points"
-    return f"It cuts {and_list(said)}; in brackets are the {cuts} that the data do not rule out, at 95%."
+    return (
+        f"It cuts {and_list(said)}. In brackets are the {cuts} that the data do not rule out, at 95%, if the effect "
+        "changes in one step."
+    )
 
 
 def _rounded_outwards(low: float, high: float) -> str:
@@ -76,7 +80,22 @@ def _rounded_outwards(low: float, high: float) -> str:
 
 def evidence(findings: TreeFindings) -> str:
     """Say how strongly the data show that the effect varies, and if they do not, what the search could have found."""
-    return sentences(_tests(findings), _power(findings))
+    return sentences(_tests(findings), _power(findings), _advice(findings))
+
+
+def _advice(findings: TreeFindings) -> str | None:
+    """Name the call that would serve a small study better, unless this one has shown subgroups."""
+    if not findings.stronger_search or (findings.groups[1:] and not unconfirmed(findings)):
+        return None
+    call = joined((mention(*each) for each in findings.stronger_search.items()), " and ")
+    study = "trial" if findings.estimand.is_randomised else "study"
+    gain = "have more power" if findings.could_split else "allow a split"
+    return as_note(
+        f"A search of this {study} would {gain} with "
+        + call
+        + ", where everyone serves the search and the intervals allow for "
+        "it. If you run that too, report both analyses."
+    )
 
 
 def _power(findings: TreeFindings) -> str | None:
@@ -84,7 +103,7 @@ def _power(findings: TreeFindings) -> str | None:
     if findings.is_given or findings.selected_tree.children:
         return None
     if not findings.could_split:
-        return "This search could not have found a difference of any size."
+        return "No difference of any size could have given a split."
     if size is None:
         return None
     if not isfinite(size):
