@@ -192,6 +192,7 @@ def covers_the_threshold(design: str, seed: int) -> list[float]:
     search, rows = cohort.search(study, seed, max_depth=1)
     initial = grow(search, rows.building, no_progress)
     statistics = validate(search, initial, rows.validation, rows.building, no_progress)
+    watch(initial.effect, initial.statistic)
     tree = select(prune(initial), statistics, TreeOptions.penalty)
     if tree.split is None or tree.split.variable != name:
         return [np.nan, np.nan]
