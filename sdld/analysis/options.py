@@ -17,21 +17,24 @@ from sdld.analysis.population import (
 )
 from sdld.arrays import Ints, Mask
 from sdld.columns.frames import as_names
-from sdld.data.cohort import Cohort, Population
+from sdld.columns.values import as_entered, label
+from sdld.data.cohort import Cohort, Column, Population
 from sdld.errors import DataError, one_of, suggestion, warn, whole_number
 from sdld.estimands.contrasts import SCALES, Scale, has_long_steps
 from sdld.estimands.regimes import Regime, RegimeLike, read_regimes
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.crossfit.estimator import cross_fitted
+from sdld.estimators.crossfit.estimator import CrossFittedTMLE, cross_fitted
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
-from sdld.options import TreeTable, rows
+from sdld.options import TreeTable, is_number, rows
 from sdld.results.findings import Partition, Settings
 from sdld.study.study import Study, checked_study
-from sdld.tree.limits import Limits, resolve_limits
+from sdld.tree.candidates import Candidates
+from sdld.tree.limits import Limits, requirements, resolve_limits
 from sdld.tree.search import Search, SearchMethod
+from sdld.tree.thresholds import Cuts, kept_to
 
 IGNORES_SEARCH = (
     "A {0} does not allow for the search, so it cannot serve subgroups that were found and estimated on "
@@ -126,16 +129,19 @@ def _check_contrast(contrast: Scale, cohort: Cohort, regimes: int) -> None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TreeOptions(TreeTable):
-    """The options of `discover` that decide the tree, and two that only the package sets."""
+    """The options of `discover` that decide the tree, and three that only the package sets."""
 
     # `split_on` serves several landmarks. Each takes the columns that it has, which may be none.
     at_landmark: bool = False
     # The paper's rule for small children, by which checkpoints of format 1 were begun.
     always_refit: bool = False
+    # The caller asked for selection by validation, which is otherwise the method's own choice.
+    chose_validation: bool = False
 
     def __post_init__(self) -> None:
         for name, option in _ROWS.items():
             option.checked(getattr(self, name))
+        object.__setattr__(self, "cuts", _read_cuts(self.cuts))
 
     @property
     def estimates_on_all(self) -> bool:
@@ -163,7 +169,7 @@ class TreeOptions(TreeTable):
     def for_method(self, method: Method) -> TreeOptions:
         """Return the options with the method's own selection, unless the caller chose one."""
         if not isinstance(self.selection, defaults.ByMethod):
-            return self
+            return replace(self, chose_validation=self.selection == "validation")
         return replace(self, selection="test" if method == "crossfit" else "validation")
 
     def any_changed(self, *names: str) -> bool:
@@ -173,10 +179,52 @@ class TreeOptions(TreeTable):
         return any(map(is_mask, given)) or given != [getattr(usual, name) for name in names]
 
 
+def _read_cuts(cuts: Any) -> Cuts:
+    """Return the option with each covariate's thresholds in order, or refuse its form."""
+    if cuts is None:
+        return None
+    if isinstance(cuts, str) and cuts == "round":
+        return "round"
+    if not isinstance(cuts, Mapping):
+        raise DataError(
+            f"cuts must be 'round', or thresholds by covariate such as {{'age': [50, 65, 75]}}; not {cuts!r}."
+        )
+    read = {}
+    for name, given in cuts.items():
+        numbers = list(given) if np.iterable(given) else [given]
+        if not numbers or isinstance(given, bytes | Mapping) or not all(map(is_number, numbers)):
+            raise DataError(f"cuts must give {name!r} one or more finite numbers, not {given!r}.")
+        read[label(name)] = tuple(sorted({float(each) + 0.0 for each in numbers}))
+    return read or None
+
+
+def check_cuts(cuts: Cuts, columns: Sequence[Column]) -> None:
+    """Refuse thresholds for what is not among the `columns` that are searched, or that could never be used."""
+    searched = {column.name: column for column in columns}
+    for name, thresholds in cuts.items() if isinstance(cuts, dict) else ():
+        if (column := searched.get(name)) is None:
+            raise DataError(
+                f"cuts names {name!r}, which is not among the covariates that may define subgroups (split_on). "
+                f"{suggestion(name, searched)}"
+            )
+        if column.levels is not None:
+            raise DataError(f"cuts names {name!r}, which has labels and no cut points. Leave it out of cuts.")
+        values = as_entered(column.unfilled)
+        if not any((values < each).any() and (values >= each).any() for each in thresholds):
+            raise DataError(
+                f"None of the cuts for {name!r} has people on both sides. Give them in the units of that column."
+            )
+
+
 def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, draws: int = 0) -> Settings:
     """Return the options as they apply to one division of the rows."""
     require_two_regimes(comparison)
     split_on = splitting_columns(comparison, options.split_on, at_landmark=options.at_landmark)
+    cuts = options.cuts
+    if not options.at_landmark:
+        check_cuts(cuts, [column for column in comparison.cohort.splittable if column.name in split_on])
+    elif isinstance(cuts, dict):
+        cuts = {name: each for name, each in cuts.items() if name in split_on} or None
     limits = _limits(options, comparison, partition.building)
     if draws and options.estimates_on_all and options.selection == "test":
         raise DataError(IGNORES_SEARCH.format("bootstrap"))
@@ -193,6 +241,7 @@ def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, 
         alpha=float(options.alpha),
         bootstrap=draws,
         seed=comparison.seed,
+        cuts=cuts,
     )
 
 
@@ -208,7 +257,11 @@ def prepare_search(
         )
     return Search(
         comparison,
-        [column for column in comparison.cohort.splittable if column.name in settings.split_on],
+        [
+            kept_to(each, settings.cuts)
+            for each in comparison.cohort.splittable
+            if each.name in settings.split_on
+        ],
         settings.limits,
         method,
         splits_by_test=settings.selection == "test",
@@ -216,6 +269,25 @@ def prepare_search(
         people=len(partition.discovery),
         n_jobs=n_jobs,
     )
+
+
+def stronger_search(options: TreeOptions, search: Search, settings: Settings) -> dict[str, str | int] | None:
+    """Return the arguments that would let every row serve the search, if that could then make a split."""
+    comparison, estimator = search.comparison, search.comparison.estimator
+    if not isinstance(estimator, TMLE) or estimator.variance != "ic" or options.estimates_on_all:
+        return None
+    crossfit, everyone = comparison.with_estimator(CrossFittedTMLE), comparison.everyone
+    limits = _limits(options, crossfit, everyone)
+    if not limits.max_depth or len(everyone) < limits.min_split:
+        return None
+    needs, flat = requirements(crossfit, everyone, limits), np.ones(len(everyone))
+    candidates = (Candidates(column, everyone, flat, flat) for column in search.columns)
+    if not any(np.all([each.meet(need) for need in needs], axis=0).any() for each in candidates):
+        return None
+    arguments: dict[str, str | int] = {"method": "crossfit", "estimation": "all"}
+    if options.chose_validation:
+        arguments["selection"] = "test"
+    return arguments | ({"bootstrap": 0} if settings.bootstrap else {})
 
 
 def _limits(options: TreeOptions, comparison: Comparison, building: Ints) -> Limits:
