@@ -181,11 +181,11 @@ def find_subgroups(
         )
         could_split = initial.stop in (None, "alpha")
         if could_split:
-            effects["detectable"] = detectable(
+            effects.fields["detectable"] = detectable(
                 searcher, partition.building, partition.validation, options.penalty
             )
     if not could_split or len(partition.building) < len(comparison.cohort) < _SMALL:
-        effects["stronger_search"] = stronger_search(options, searcher, settings)
+        effects.fields["stronger_search"] = stronger_search(options, searcher, settings)
     return assemble(searcher, settings, partition, initial, statistics, effects)
 
 

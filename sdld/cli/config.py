@@ -14,12 +14,12 @@ import typer
 from sdld.cli.options import EstimatorOptions, LabelEntries, StudyOptions, SubgroupOptions
 from sdld.cli.values import as_entry, join_list, split_list
 from sdld.errors import DataError, listing, suggestion, warn
-from sdld.options import ENTRIES, PrepareTable, rows
+from sdld.options import ENTRIES, PrepareTable, TreeTable, rows
 from sdld.storage.paths import user_path
 
 _REPEATABLE = {
     option.flag
-    for table in (PrepareTable, StudyOptions, EstimatorOptions, SubgroupOptions)
+    for table in (PrepareTable, StudyOptions, EstimatorOptions, SubgroupOptions, TreeTable)
     for option in rows(table).values()
     if option.kind is ENTRIES
 }
@@ -69,6 +69,8 @@ def read_config(context: typer.Context, path: Path | None) -> Path | None:
             raise DataError(f"In {path}, {key!r} {problem}")
         if name == "sources" and isinstance(value, dict):
             value = [f"{as_toml(source)} = {as_toml(options)}" for source, options in value.items()]
+        if name == "cuts" and isinstance(value, dict):
+            value = [f"{column}={as_toml(own).strip('[]')}" for column, own in value.items()]
         if isinstance(value, dict):
             raise DataError(f"In {path}, {key!r} must be a value or a list, not a table.")
         defaults[name] = _as_typed(value, options[name])

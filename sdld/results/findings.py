@@ -216,6 +216,9 @@ class TreeFindings(Findings):
         Whether `parts` is by row. At a suppressed landmark it has only the parts' rounded sizes.
     detectable
         The difference between two halves of the people that the search had 80% power to find, if that is known.
+        It is not finite if the outcome's range allows none so large.
+    stronger_search
+        The arguments that would give a small study more power, if any would.
     """
 
     settings: Public[Settings]
@@ -236,6 +239,7 @@ class TreeFindings(Findings):
     prespecified: SubgroupTable | None = None
     rules: LeafRules | None = None
     policy: Policy | None = None
+    stronger_search: Public[dict[str, str | int] | None] = None
 
     @property
     def shown(self) -> dict[int, NodeEstimate]:

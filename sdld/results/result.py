@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
 from functools import partial, reduce
-from math import nan
+from math import inf, isnan, nan
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -133,9 +133,11 @@ class Result(Savable):
         """The difference in effect between two halves of the people that this search had 80% power to find.
 
         With ``contrast="ratio"`` it is the ratio of their risk ratios. It is NaN if no split was allowed, if the
-        subgroups were given, and in a result that an earlier release saved.
+        subgroups were given, and in a result that an earlier release saved. It is infinite if no difference that the
+        outcome's range allows had that power.
         """
-        return nan if self.internal.detectable is None else self.internal.detectable
+        size = self.internal.detectable
+        return nan if size is None else inf if isnan(size) else size  # A file spells infinity as NaN.
 
     @property
     def comparisons(self) -> pd.DataFrame:

@@ -42,6 +42,7 @@ def landmarks_document(findings: LandmarkFindings) -> Document:
             _searches(findings),
             *estimands.explained(estimand if estimand.is_ratio else replace(estimand, times=None)),
             _afresh(findings),
+            _after_randomisation(findings),
             "Each p beside an effect tests for no effect in its row, not for a difference between rows.",
             f"{notes.followers(estimand)} They count from the landmark on.",
             *notes.on_the_data(estimand),
@@ -59,7 +60,7 @@ def _page(findings: LandmarkFindings) -> Page:
             f"{question}. A landmark is a treatment decision. It takes the people who are still at risk there, and "
             "all that is known of them by then."
         ),
-        Paragraph(sentences(*explained, _afresh(findings)), "small"),
+        Paragraph(sentences(*explained, _afresh(findings), _after_randomisation(findings)), "small"),
         _overview(findings),
     ]
     checks = [
@@ -82,6 +83,7 @@ def _scope(findings: LandmarkFindings) -> str:
     return sentences(
         f"We did a landmark analysis at {_at(places)}. Each took the people who were still at risk there, with all "
         "that was known of them by then as baseline covariates, and compared the regimes from there on.",
+        _after_randomisation(findings),
         _searches(findings),
         f"What follows describes landmark {min(findings.results)}. Any others had the same options, but their own "
         "automatic limits.",
@@ -176,6 +178,12 @@ def _afresh(findings: LandmarkFindings) -> str | None:
     return "A regime that starts treatment begins afresh at each landmark, also for people who were treated before."
 
 
+def _after_randomisation(findings: LandmarkFindings) -> str | None:
+    if not findings.estimand.is_randomised or not max(findings.results):
+        return None
+    return "Only landmark 0 starts at randomisation. Later ones assume no unmeasured confounding of any treatment."
+
+
 def _in_text(findings: LandmarkFindings, landmark: Landmark) -> Iterator[Table | Paragraph]:
     title = groups.landmark_title(findings, landmark)
     if (result := landmark.result) is None:
@@ -199,7 +207,7 @@ def _section(findings: LandmarkFindings, landmark: Landmark) -> Section:
     blocks = [
         Paragraph(conclusions.headline(result), "headline"),
         Paragraph(f"This is the {estimands.effect_of(estimand)}, among {estimands.population(estimand)}."),
-        *(each for each in checks if each not in trust.limits(result)),
+        *(each for each in checks if each not in trust.limits(findings.first)),
         *(each for each in effects(result) if not isinstance(each, Figure) or each.kind != "forest"),
         robustness.e_value_table(result),
         cohort.person_time(result),

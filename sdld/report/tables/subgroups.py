@@ -269,9 +269,12 @@ def crude(findings: Findings) -> Table | None:
             rows.append([f"{name}: {analysis}", *both, *compared])
     how = notes.crude_estimator(estimand)
     is_searched = findings.row_use is RowUse.SHARED and findings.groups[1:]
+    whom = "people for as long as they kept to each regime"
+    if estimands.is_as_randomised(estimand):
+        whom = "the arms as randomised, as far as they were observed"
     note = sentences(
-        f"The table compares {estimands.measure(estimand)}. Crude results{how} compare people for as long as they kept "
-        "to each regime, and adjust for nothing. The gap between the two rows is what the adjustment does.",
+        f"The table compares {estimands.measure(estimand)}. Crude results{how} compare {whom}, "
+        "and adjust for nothing. The gap between the two rows is what the adjustment does.",
         notes.whose_rows(findings),
         "The subgroups' crude intervals do not allow for the search." if is_searched else None,
     )

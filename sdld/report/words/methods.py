@@ -253,7 +253,7 @@ def heterogeneity(findings: Findings) -> str | None:
     )
     return (
         f"We searched {count(len(settings.split_on), 'baseline covariate')} for subgroups with an interaction tree "
-        f"({_PAPER}). {chosen}"
+        f"({_PAPER}). {sentences(chosen, search.what_was_tried(findings))}"
     )
 
 

@@ -86,6 +86,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "heterogeneity": pd.DataFrame([result.heterogeneity.to_dict()]),
         "prespecified": None if findings.prespecified is None else prespecified_frame(findings),
         "policy": findings.policy and policy_table(findings.policy).reset_index(names="measure"),
+        "detectable": result.detectable,
         "partition": result.partition if result.internal.has_rows else None,
         "estimand": {name: getattr(result.internal.estimand, name) or None for name in _ESTIMAND},
         "conversions": None if conversions is None else _conversion_tables(conversions),
