@@ -165,6 +165,7 @@ def find_subgroups(
 ) -> Result:
     """Run the algorithm on arguments that have been checked."""
     partition = divide(comparison, options)
+    comparison = comparison.apart(partition.parts)
     settings = resolve(options, comparison, partition, draws)
     with one_blas_thread():
         # First, as its checks may refuse the analysis. Nothing of it reaches the search.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -19,6 +20,7 @@ from sdld.arrays import Ints, Mask
 from sdld.columns.frames import as_names
 from sdld.columns.values import as_entered, label
 from sdld.data.cohort import Cohort, Column, Population
+from sdld.data.encoded import EncodedStudy
 from sdld.errors import DataError, one_of, suggestion, warn, whole_number
 from sdld.estimands.contrasts import SCALES, Scale, has_long_steps
 from sdld.estimands.regimes import Regime, RegimeLike, read_regimes
@@ -26,10 +28,12 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.crossfit.estimator import CrossFittedTMLE, cross_fitted
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
+from sdld.estimators.pooled import Pooled
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
 from sdld.options import TreeTable, is_number, rows
 from sdld.results.findings import Partition, Settings
+from sdld.study.imputations import refuse_imputations
 from sdld.study.study import Study, checked_study
 from sdld.tree.candidates import Candidates
 from sdld.tree.limits import Limits, requirements, resolve_limits
@@ -57,8 +61,28 @@ def compare(
 ) -> Comparison:
     """Check the arguments that every analysis takes. `members` are those of the overlap, if they are known."""
     encoded = checked_study(study)
-    regimes: Sequence[Regime] = read_regimes(encoded, treated, control)
     seed = whole_number(seed, "seed", 0)
+    build = partial(_compare, treated, control, estimator, seed, method, contrast, population, members)
+    if encoded.imputations is None:
+        return build(encoded)
+    if population == "overlap":
+        why = "Imputed values draw on the outcome, which would then decide who is in the population."
+        refuse_imputations(encoded, mention("population", "overlap"), why)
+    return Pooled.of(encoded, build, seed)
+
+
+def _compare(
+    treated: RegimeLike,
+    control: RegimeLike | None,
+    estimator: Estimator | None,
+    seed: int,
+    method: Method,
+    contrast: Scale,
+    population: Population,
+    members: Mask | None,
+    encoded: EncodedStudy,
+) -> Comparison:
+    regimes: Sequence[Regime] = read_regimes(encoded, treated, control)
     one_of(method, "method", ("paper", "crossfit"))
     _check_contrast(contrast, encoded.cohort, len(regimes))
     estimator = TMLE() if estimator is None else estimator
@@ -225,7 +249,7 @@ def resolve(options: TreeOptions, comparison: Comparison, partition: Partition, 
         check_cuts(cuts, [column for column in comparison.cohort.splittable if column.name in split_on])
     elif isinstance(cuts, dict):
         cuts = {name: each for name, each in cuts.items() if name in split_on} or None
-    limits = _limits(options, comparison, partition.building)
+    limits = _limits(options, *next(comparison.split(partition.building)))
     if draws and options.estimates_on_all and options.selection == "test":
         raise DataError(IGNORES_SEARCH.format("bootstrap"))
     if draws and not len(partition.estimation):
@@ -262,7 +286,7 @@ def prepare_search(
             for each in comparison.cohort.splittable
             if each.name in settings.split_on
         ],
-        settings.limits,
+        settings.limits.times(comparison.imputations),
         method,
         splits_by_test=settings.selection == "test",
         alpha=settings.alpha,
@@ -275,6 +299,8 @@ def stronger_search(options: TreeOptions, search: Search, settings: Settings) ->
     """Return the arguments that would let every row serve the search, if that could then make a split."""
     comparison, estimator = search.comparison, search.comparison.estimator
     if not isinstance(estimator, TMLE) or estimator.variance != "ic" or options.estimates_on_all:
+        return None
+    if comparison.imputations > 1:
         return None
     crossfit, everyone = comparison.with_estimator(CrossFittedTMLE), comparison.everyone
     limits = _limits(options, crossfit, everyone)

@@ -13,8 +13,9 @@ from sdld.columns.frames import aligned_column
 from sdld.data.encoded import EncodedStudy
 from sdld.errors import DataError, some_rows
 from sdld.estimators.comparison import Comparison
-from sdld.messages import naming
+from sdld.messages import mention, naming
 from sdld.results.findings import PARTS, Partition
+from sdld.study.imputations import refuse_imputations
 
 
 def divide(comparison: Comparison, options: TreeOptions) -> Partition:
@@ -26,6 +27,9 @@ def divide(comparison: Comparison, options: TreeOptions) -> Partition:
     """
     study, pooled = comparison.study, options.selection == "test"
     if options.estimates_on_all:
+        refuse_imputations(
+            study, mention("estimation", "all"), "Intervals that allow for the search cannot be pooled."
+        )
         if comparison.is_cross_fitted and pooled:
             return Partition("e" * len(study))
         raise DataError(
@@ -63,7 +67,7 @@ def divide(comparison: Comparison, options: TreeOptions) -> Partition:
                 + naming("Change `estimation=` or `validation=`")
                 + ("." if study.cohort.cluster is None else "; clusters are kept whole.")
             )
-    return Partition(parts)
+    return Partition(parts, comparison.imputations)
 
 
 def _draw(place: Ints, free: Mask, count: float) -> Mask:

@@ -32,7 +32,6 @@ from sdld.runtime.threads import one_blas_thread
 from sdld.runtime.workers import Workers
 from sdld.study.study import Study
 from sdld.tree.growing import grow
-from sdld.tree.limits import is_trial
 from sdld.tree.pruning import prune
 from sdld.tree.selection import select, validate
 from sdld.tree.splits import Cut
@@ -92,11 +91,13 @@ def _count_splits(
 ) -> Stability:
     settings = resolve(tree, comparison, divide(comparison, tree))
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        fit = comparison.fit_or_refuse(comparison.everyone, "No tree can be grown")
-        cautions = tuple(causes_of_bias(comparison, fit))
+        first, everyone = next(comparison.split(comparison.everyone))  # One imputation serves for the checks.
+        fit = first.fit_or_refuse(everyone, "No tree can be grown")
+        cautions = tuple(causes_of_bias(first, fit))
         warn_of(cautions)
-        key = [*_key(settings, tree), comparison.signature(comparison.everyone, fit)]
-        key += ["randomised"] if is_trial(comparison) else []
+        key = [*_key(settings, tree), first.signature(everyone, fit)]
+        if comparison.imputations > 1:
+            key.append(comparison.study.fingerprint())
         del fit  # It holds working arrays for everyone.
         # No effect is reported, so the divisions can share one fit's scores.
         if comparison.is_cross_fitted:
@@ -121,6 +122,7 @@ def _count_splits(
 def find_trees(comparison: Comparison, options: TreeOptions) -> tuple[Node, Node]:
     """Return the initial and the selected tree that `discover` finds with the comparison's seed."""
     partition = divide(comparison, options)
+    comparison = comparison.apart(partition.parts)
     settings = resolve(options, comparison, partition)
     search = prepare_search(comparison, partition, settings, options.search)
     initial = grow(search, partition.building, no_progress)

@@ -145,7 +145,8 @@ def analysis_arguments(
     frame = with_labels(frame.drop(columns=ignored), carried)
     if varying := [name for name in borrowed if name in imputed]:
         raise DataError(
-            f"A regime or a probability comes from {listing(varying)}, which differs between the imputations. Give it one value for each person."
+            f"A regime or a probability comes from {listing(varying)}, which differs between the imputations. "
+            "Give it one value for each person."
         )
     completed = [
         frame.assign(**{name: each[name] for name in imputed if name in frame}) for each in tables[1:]
@@ -195,7 +196,8 @@ def _completed_tables(frame: pd.DataFrame, column: str | None) -> list[pd.DataFr
     ]
     if len(tables) < 2 or len({len(each) for each in tables}) > 1:
         raise DataError(
-            f"--completed needs two or more imputations with the same people, but {column!r} gives tables of {listing(map(len, tables))} rows."
+            f"--completed needs two or more imputations with the same people, but {column!r} gives "
+            f"tables of {listing(map(len, tables))} rows."
         )
     return [each.set_axis(tables[0].index) for each in tables]
 

@@ -115,8 +115,8 @@ class StudyOptions:
         "Analyse only the rows that meet this condition, as in 'age >= 18'.", "CONDITION"
     )
     missing: str | None = TEXT(
-        "For missing covariates: {refuse}; indicator to fill them in and adjust for their being missing; or impute, for "
-        "multiple imputation.",
+        "For missing covariates: {refuse}; indicator to fill them in and adjust for their being missing; or impute, "
+        "for multiple imputation.",
         default=defaults.MISSING,
     )
     imputations: int | None = COUNT(

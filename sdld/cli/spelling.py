@@ -18,6 +18,7 @@ _IN_R = {
     **{name: name for name in ("bootstrap", "history", "method", "n_jobs", "seed")},
     **{name: name for name in ("competing", "contrast", "missing", "missing_outcome", "times")},
     **{name: name for name in ("labels", "time_unit", "population", "interactions", "randomised")},
+    **{name: name for name in ("imputations", "by", "better", "threshold")},
 }
 _ESTIMATORS_IN_R = {"gcomp": "gcomp = TRUE", "ipw": "iptw.only = TRUE"}
 

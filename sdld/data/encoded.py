@@ -131,7 +131,7 @@ class EncodedStudy:
 
     @property
     def as_if_complete(self) -> EncodedStudy:
-        """The study with no gaps marked where they will be imputed, for reading rules. Its values there mean nothing."""
+        """The study without the gaps that will be imputed, for reading rules. Its values there mean nothing."""
         if self.imputations is None:
             return self
         indicated = {column.made_for for column in self.cohort.columns}

@@ -324,6 +324,10 @@ class Comparison:
             variance -= 2 * float(left[: len(right)] @ right[: len(left)])
         return variance
 
+    def imputation_factor(self, rows: Ints, errors: Floats) -> float:
+        """Return the variance of the sum of the rows' `errors` by Rubin's rules, over that of independent units."""
+        return 1.0
+
     def has_standard_errors(self, rows: Ints, fit: Fit) -> bool:
         """Tell whether each mean and the contrast have standard errors that can be divided by."""
         cluster = self.cluster(rows)

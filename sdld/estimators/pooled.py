@@ -116,6 +116,12 @@ class Pooled(Comparison):
             self.imputations * super().variance_of_difference(children) + (1 + 1 / self.imputations) * between
         )
 
+    def imputation_factor(self, rows: Ints, errors: Floats) -> float:
+        count, cluster = self.imputations, self.cluster(rows)
+        by_unit = errors if cluster is None else np.bincount(cluster, errors)
+        between = np.var(count * np.bincount(rows // len(self.study), errors, count), ddof=1)
+        return float(count + (1 + 1 / count) * between / max(by_unit @ by_unit, 1e-300))
+
     def _departures(self, rows: Ints, fit: Fit) -> Floats:
         imputation, weights = rows // len(self.study), fit.tilted(self.weights(rows))
         totals = (

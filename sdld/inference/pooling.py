@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from sdld.estimands.contrasts import MEASURES, ROWS
-from sdld.results.cautions import SOUND, Caution, Flag, Status
+from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.diagnostics import DiagnosticTables, ModelTable
 from sdld.results.estimates import NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.intervals import Interval

@@ -29,7 +29,8 @@ from sdld.results.findings import TreeFindings
 from sdld.results.intervals import Interval
 from sdld.results.result import Result
 from sdld.runtime.threads import one_blas_thread
-from sdld.study.study import Study
+from sdld.study.imputations import refuse_imputations
+from sdld.study.study import Study, checked_study
 from sdld.tree.splits import Cut, Grouping, Missingness
 from sdld.tree.tree import Node
 
@@ -123,6 +124,7 @@ def crosscheck(
     >>> sdld.r.crosscheck(sdld.discover(study, max_depth=1), study).agrees
     True
     """
+    refuse_imputations(checked_study(study), "A check in R", "R's ltmle analyses one table at a time.")
     comparison = rebuild(result, study, treated, control, estimator)
     contents = result.internal
     settings = contents.settings

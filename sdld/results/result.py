@@ -82,7 +82,8 @@ class Result(Savable):
         The columns are rule, n, share, followers_treated, followers_control, estimate (treated minus
         control), std_error, ci_low, ci_high (95%), p_value, and note, which says why numbers are absent
         or not to be trusted. With ``estimation=0`` the counts are of all rows. With a bootstrap the
-        standard error, interval and p-value are the bootstrap's, and there is a column failed_draws.
+        standard error, interval and p-value are the bootstrap's, and there is a column failed_draws. With multiple
+        imputation the counts are means, and fmi is the effect's fraction of missing information.
 
         With ``contrast="ratio"`` the estimate and its interval are the risk ratio's, and std_error is that of
         its logarithm. For a binary or survival outcome, there are also events, events_treated, events_control,

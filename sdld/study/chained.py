@@ -100,8 +100,9 @@ def _require_known(columns: Sequence[Column], coded: Floats, is_part: bool) -> N
     if (counts := _fewest_known(coded)).min() < _FEWEST_KNOWN:
         among = " of one of the parts that the rows are divided into" if is_part else ""
         raise DataError(
-            f"Column {columns[int(counts.argmin())].name!r} is known for fewer than {_FEWEST_KNOWN} people{among}, which "
-            + naming("is too few to impute it from. Leave it out, or use `missing='indicator'`.")
+            f"Column {columns[int(counts.argmin())].name!r} is known for fewer than {_FEWEST_KNOWN} people"
+            + among
+            + naming(", which is too few to impute it from. Leave it out, or use `missing='indicator'`.")
         )
 
 

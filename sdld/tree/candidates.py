@@ -156,6 +156,7 @@ class NodeCandidates:
     ) -> None:
         self.weights = comparison.weights(rows)
         self.cluster = comparison.cluster(rows)
+        self.imputation = rows // len(comparison.study) if comparison.imputations > 1 else None
         self.influence = comparison.effect_influence(fit)
         self.needs = requirements(comparison, rows, limits)
         self.slopes = comparison.effect_slopes(rows, fit)

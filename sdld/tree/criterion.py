@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from sdld.arrays import Ints, Mask
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
-from sdld.estimators.variance import unit_errors, vanishes
+from sdld.estimators.variance import vanishes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +66,8 @@ def _evaluate(
         fit = fit.compact()  # Frees its working arrays before the other child is fitted.
         children.append((child, fit))
     (_, first), (_, second) = children
-    variance = _variance_of_difference(comparison, children)
+    variance = comparison.variance_of_difference(children)
     if vanishes(np.sqrt(max(variance, 0)), first.outcome_range):
         return None
     difference = comparison.effect(first) - comparison.effect(second)
     return EvaluatedSplit(difference**2 / variance, tuple(children))
-
-
-def _variance_of_difference(comparison: Comparison, children: Sequence[tuple[Ints, Fit]]) -> float:
-    if children[0][1].find_covariance is not None:  # A robust variance, which rules out clusters.
-        return sum(comparison.effect_error(rows, fit) ** 2 for rows, fit in children)
-    left, right = (
-        unit_errors(comparison.effect_influence(fit), comparison.cluster(rows)) for rows, fit in children
-    )
-    variance = float(left @ left + right @ right)
-    if comparison.cohort.cluster is not None:
-        # A cluster with people on both sides makes the two estimates covary.
-        variance -= 2 * float(left[: len(right)] @ right[: len(left)])
-    return variance

@@ -6,7 +6,9 @@ short of the best cut's by more than a critical value times their variance.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -49,10 +51,11 @@ def _ends(tmle: Comparison, column: Column, rows: Ints, fit: Fit) -> list[float]
     known = rows[is_known]
     distinct, places = column.ranked
     present, group = np.unique(places[known], return_inverse=True)
-    values, people = distinct[present], np.bincount(group)
-    smaller = np.minimum(people.cumsum(), len(known) - people.cumsum())[:-1]
+    values, people = distinct[present], np.bincount(group) / tmle.imputations
+    smaller = np.minimum(people.cumsum(), people.sum() - people.cumsum())[:-1]
     influence, slopes = tmle.effect_influence(fit)[is_known], tmle.effect_slopes(rows, fit)[is_known]
-    kept = not_ruled_out(group, influence, slopes, tmle.cluster(known), smaller >= _OUTSIDE)
+    factor = partial(tmle.imputation_factor, known)
+    kept = not_ruled_out(group, influence, slopes, tmle.cluster(known), smaller >= _OUTSIDE, factor)
     if not len(kept):
         return []
     first, last = kept[0], kept[-1]
@@ -67,9 +70,17 @@ def _ends(tmle: Comparison, column: Column, rows: Ints, fit: Fit) -> list[float]
 
 
 def not_ruled_out(
-    group: Ints, influence: Floats, slopes: Floats, cluster: Ints | None, counted: Mask
+    group: Ints,
+    influence: Floats,
+    slopes: Floats,
+    cluster: Ints | None,
+    counted: Mask,
+    factor: Callable[[Floats], float] = lambda _: 1.0,
 ) -> Ints:
-    """Return those of the `counted` cuts that fit nearly as well as the best. Cut k sends the groups up to k left."""
+    """Return those of the `counted` cuts that fit nearly as well as the best. Cut k sends the groups up to k left.
+
+    `factor` is a comparison's `imputation_factor`.
+    """
 
     def on_left(values: Floats) -> Floats:
         return np.bincount(group, values).cumsum()[:-1]
@@ -88,7 +99,8 @@ def not_ruled_out(
     squares = on_left(residuals**2)[cuts]
     between = np.abs(squares - squares[best]) / np.maximum(np.abs(left - left[best]), 1e-9)
     variance = np.maximum(between, residuals @ residuals / whole)
+    errors = residuals * side
+    variance *= factor(errors)
     if cluster is not None:
-        errors = residuals * side
         variance *= max(np.square(np.bincount(cluster, errors)).sum() / (errors @ errors), 1)
     return cuts[explained[best] - explained <= _CRITICAL * variance]

@@ -21,7 +21,7 @@ def grow(search: Search, rows: Ints, on_progress: OnProgress) -> Node:
 
 
 def _grow_branch(search: Search, number: int, rows: Ints, fit: Fit, on_progress: OnProgress) -> Node:
-    leaf = Node(number, len(rows), search.comparison.shown_effect(fit))
+    leaf = Node(number, round(len(rows) / search.comparison.imputations), search.comparison.shown_effect(fit))
     if number.bit_length() > search.limits.max_depth:
         return replace(leaf, stop="max_depth")
     if len(rows) < search.limits.min_split:

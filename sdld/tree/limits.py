@@ -41,14 +41,21 @@ class Limits:
     min_refit: int = 0
     min_validation_refit: int = 0
 
-    def for_validation(self) -> Limits:
+    def for_validation(self, imputations: int = 1) -> Limits:
         """Return what a child needs among the validation rows for its split to count."""
         return replace(
             self,
             min_leaf=0,
             min_followers=self.min_validation_followers,
-            min_events=min(self.min_events, 2),
+            min_events=min(self.min_events, 2 * imputations),
             min_refit=self.min_validation_refit,
+        )
+
+    def times(self, imputations: float) -> Limits:
+        """Return them for a stack of imputations, where they hold of a child's mean size."""
+        return replace(
+            self,
+            **{name: round(imputations * n) for name, n in vars(self).items() if name.startswith("min_")},
         )
 
     def always_refitting(self) -> Limits:
@@ -134,5 +141,8 @@ def requirements(comparison: Comparison, rows: Ints, limits: Limits) -> list[Req
             for y in (0, 1)
         ]
     if clusters is not None:
-        needs += [Requirement("clusters", people, MIN_CLUSTERS, clusters) for people in followers]
+        needs += [
+            Requirement("clusters", people, MIN_CLUSTERS * comparison.imputations, clusters)
+            for people in followers
+        ]
     return needs

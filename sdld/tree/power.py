@@ -7,7 +7,9 @@ distribution that the root's test has drawn for all covariates.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import inf, log, sqrt
 
 import numpy as np
@@ -53,15 +55,16 @@ def detectable(search: Search, building: Ints, validation: Ints, penalty: float)
     else:
         share, inflation = len(validation) / len(rows), _inflation(search, rows, len(validation), fit)
         powers = [each.by_validation(root, share, penalty, inflation) for each in halved]
+    limits = search.limits.times(1 / tmle.imputations)
     for moved in _MOVED:
         difference, seen, shifts = _planted(tmle, fit, np.outer(moved, _STAGES), search.splits_by_test)
         sizes = seen * sqrt(root.residual_share)
         pairs = zip(halved, powers, strict=True)
         power = np.mean([np.interp(sizes / each.error, _SIZES, own) for each, own in pairs], axis=0)
         # The building rows are known to have the followers for a split.
-        power *= _chance_to_meet(replace(search.limits, min_followers=0), tmle, rows, building, shifts)
+        power *= _chance_to_meet(replace(limits, min_followers=0), tmle, rows, building, shifts)
         if len(validation):
-            power *= _chance_to_meet(search.limits.for_validation(), tmle, rows, validation, shifts)
+            power *= _chance_to_meet(limits.for_validation(), tmle, rows, validation, shifts)
         if (enough := np.flatnonzero(power >= POWER)).size:
             last = slice(max(enough[0] - 1, 0), enough[0] + 1)
             found = np.interp(POWER, power[last], difference[last])
@@ -72,7 +75,9 @@ def detectable(search: Search, building: Ints, validation: Ints, penalty: float)
 class _Halves:
     """One covariate's scan, with drawn totals, and what a difference of one standard `error` adds to those."""
 
-    def __init__(self, node: NodeCandidates, half: Mask, random: np.random.Generator) -> None:
+    def __init__(
+        self, node: NodeCandidates, half: Mask, factor: Callable[[Floats], float], random: np.random.Generator
+    ) -> None:
         covariate = next(number for number, allowed in enumerate(node.allowed) if allowed.any())
         self._scan = Scan(node, covariate)
         is_reordered = node.candidates[covariate].is_ordered_by_effect
@@ -84,6 +89,9 @@ class _Halves:
             np.linalg.norm(errors if node.cluster is None else np.bincount(node.cluster, errors))
         )
         self._shift = node.slopes * (half - share) * self.error
+        self.error *= sqrt(
+            factor(errors)
+        )  # The scan of a stack of imputations takes its rows to be independent.
 
     def by_test(self, critical: float) -> Floats:
         """Return the chance that the covariate is significant, at each of `_SIZES`."""
@@ -150,7 +158,7 @@ def _halved(search: Search, rows: Ints, fit: Fit, random: np.random.Generator) -
         if half is None or len(chosen) == _COVARIATES or (chosen and share < _EVEN):
             break
         if (node := NodeCandidates(tmle, [column], search.limits, rows, fit)).stop is None:
-            chosen.append(_Halves(node, half, random))
+            chosen.append(_Halves(node, half, partial(tmle.imputation_factor, rows), random))
     return chosen
 
 
@@ -203,6 +211,7 @@ def _has_risks(tmle: Comparison) -> bool:
 
 def _chance_to_meet(limits: Limits, tmle: Comparison, rows: Ints, part: Ints, shifts: Floats) -> Floats:
     """Return the chance that both halves of a part of the rows have the followers and the events that they need."""
+    (_, part), (tmle, rows) = next(tmle.split(part)), next(tmle.split(rows))
     events = tmle.cohort.events
     chance = np.full(len(_STAGES), float(min(tmle.followers(part)) >= 2 * limits.min_followers))
     for regime, shift in zip(tmle.regimes, shifts, strict=True):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri, stdtr
 
 from sdld.arrays import Floats
 from sdld.tree.candidates import NodeCandidates
@@ -39,6 +40,9 @@ class Scan:
         self._reorders = candidates.is_ordered_by_effect and not every
         self.bins, self._left = (candidates.levels(), None) if self._reorders else candidates.bins(chosen)
         self.totals = np.bincount(self.bins, node.influence).astype(float)
+        self._by_imputation = None
+        if node.imputation is not None:
+            self._by_imputation = sparse.csr_array((node.influence, (self.bins, node.imputation))).toarray()
         if node.cluster is None:
             variance = np.bincount(self.bins, node.influence**2)
         else:
@@ -59,6 +63,14 @@ class Scan:
         """Return each candidate's difference in effect over its standard error, for (bins, draws) totals."""
         return self._z(self._on_left(totals), totals, self._left_sums)
 
+    def observed(self) -> float:
+        """Return the covariate's statistic in the data. With multiple imputation its scores are pooled."""
+        if (each := self._by_imputation) is None:
+            return float(self.largest(self.totals[:, None])[0])
+        cuts = self._scores(each, np.broadcast_to(self.totals[:, None], each.shape))
+        trend = 0.0 if self._trend is None else _pooled(self._trend @ each)
+        return float(max(_pooled(cuts).max() - self._handicap, trend))
+
     def largest(self, totals: Floats) -> Floats:
         """Return the covariate's statistic for each column of (bins, draws) totals.
 
@@ -66,7 +78,7 @@ class Scan:
         which spends less of the test's level and sees a threshold nearly as well.
         """
         trend = 0.0 if self._trend is None else np.square(self._trend @ totals)
-        return np.maximum(self._of_cuts(totals) - self._handicap, trend)
+        return np.maximum(np.square(self._scores(totals, totals)).max(axis=0) - self._handicap, trend)
 
     def _trend_weights(self, weights: Floats) -> Floats:
         """Return what the totals are multiplied by to give the z of a linear trend in the bins' mean ranks."""
@@ -77,17 +89,18 @@ class Scan:
         variance = max(ranks**2 @ own, ranks**2 @ pooled)
         return ranks / np.sqrt(variance) if variance > 0 else 0 * ranks
 
-    def _of_cuts(self, totals: Floats) -> Floats:
+    def _scores(self, totals: Floats, ordering: Floats) -> Floats:
+        """Return `z`. Many levels are first put in the order of some totals."""
         if not self._reorders:
-            return np.square(self.z(totals)).max(axis=0)
+            return self.z(totals)
         # The order of many levels was itself chosen from the data, so each draw chooses its own.
-        order = np.argsort(totals / np.maximum(self._sums[0], 1e-300)[:, None], axis=0)[:-1]
+        order = np.argsort(ordering / np.maximum(self._sums[0], 1e-300)[:, None], axis=0)[:-1]
         left = np.take_along_axis(totals, order, axis=0).cumsum(axis=0)
-        scores = self._z(left, totals, self._sums[:, order].cumsum(axis=1)) ** 2
+        scores = self._z(left, totals, self._sums[:, order].cumsum(axis=1))
         for counts, least in self._needs:
             on_left = counts[order].cumsum(axis=0)
             scores[np.minimum(on_left, counts.sum() - on_left) < least] = 0
-        return scores.max(axis=0)
+        return scores
 
     @cached_property
     def _left_sums(self) -> Floats:
@@ -105,6 +118,18 @@ class Scan:
             error = np.where((sides[0][0] > 0) & (sides[1][0] > 0), error, np.inf)  # A ratio needs some risk.
             by_left, by_right = (np.nan_to_num(1 / (side[0] * error), posinf=0, neginf=0) for side in sides)
         return left * (by_left + by_right) - totals.sum(axis=0) * by_right
+
+
+def _pooled(parts: Floats) -> Floats:
+    """Return squared scores by Rubin's rules, from each imputation's part in the stack's z along the last axis.
+
+    Each pooled t counts as the z of the same p-value, since the test's draws are normal.
+    """
+    count = parts.shape[-1]
+    between = (count + 1) * parts.var(axis=-1, ddof=1)
+    t = np.abs(parts.sum(axis=-1)) / np.sqrt(count * (1 + between))
+    tail = stdtr((count - 1) * (1 + 1 / np.maximum(between, 1e-6)) ** 2, -t)
+    return np.minimum(-ndtri(tail), t) ** 2
 
 
 def scans_of(node: NodeCandidates) -> dict[int, Scan]:

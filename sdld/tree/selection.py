@@ -28,7 +28,7 @@ def validate(
         return {}
     comparison = search.comparison
     covariates = comparison.cohort.covariates
-    limits = search.limits.for_validation()
+    limits = search.limits.for_validation(comparison.imputations)
     shared = SharedModels(comparison, root, np.union1d(building, rows), limits.min_refit)
     total = len(root.internal_nodes())
     statistics: dict[int, ValidationStatistic] = {}

@@ -86,7 +86,7 @@ class NodeTest:
         if node.stop is not None or not self.tmle.has_standard_errors(rows, fit):
             return node.stop or "not_estimable"
         scans = list(scans_of(node).values())
-        observed = [float(scan.largest(scan.totals[:, None])[0]) for scan in scans]
+        observed = [scan.observed() for scan in scans]
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1, number)))
         share = len(rows) / self.people
         most = min(max(20 / (self.alpha * share), 2000), _MOST_DRAWS)
@@ -109,7 +109,7 @@ class NodeTest:
         """
         if self.tmle.algorithm.learners:  # Cross-fitting leaves all of it.
             return 1.0
-        fitted = len(rows) if fit.models else self.people
+        fitted = (len(rows) if fit.models else self.people) / self.tmle.imputations
         lost = self.tmle.terms / (fitted * float(self.tmle.cohort.observed[rows].mean()))
         return max(1 - lost, 0.0) if lost > _NEGLIGIBLE else 1.0
 

@@ -228,7 +228,7 @@ def test_a_pooled_result_is_saved_reported_and_suppressed(own, tmp_path):
     pd.testing.assert_frame_equal(loaded.subgroups, result.subgroups)
     assert loaded.summary(details=True) == result.summary(details=True)
     assert "2 imputations" in result.summary()
-    assert "Rubin's rules" in report_page(result.suppressed(11))
+    assert "fraction of missing information" in report_page(result.suppressed(11))
 
 
 def test_the_description_is_the_mean_of_the_imputations():

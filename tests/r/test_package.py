@@ -16,6 +16,7 @@ import sdld
 from sdld.r.calling import call
 from validation.clinical import Clinical
 from validation.designs import Design
+from validation.incomplete import Incomplete
 
 pytestmark = pytest.mark.r
 SOURCE = Path(__file__).parents[2] / "r_reference" / "sdld"
@@ -605,3 +606,47 @@ def test_assigned_is_pythons_regime(in_r):
     assert found["printed"] == 'assigned("1")'
     assert "effect of assignment to new" in found["trial"][0]
     assert found["two"].startswith("assigned takes one treatment")
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_imputations_of_mice_prespecified_subgroups_and_a_rule(in_r, tmp_path):
+    design = Incomplete(gap=1.5)
+    people = design.frame(1500, 0).query("C0 == 0").drop(columns="C0").reset_index(drop=True)
+    answer = in_r(
+        """
+        people$stage <- factor(people$stage)
+        imputed <- mice::mice(people, m = 3, maxit = 2, seed = 1, printFlag = FALSE)
+        write.csv(mice::complete(imputed, "long"), "long.csv", row.names = FALSE)
+        call <- function(data, ...) suppressWarnings(sdld(data, Anodes = "A0", Ynodes = "Y1", max_depth = 1, ...))
+        fit <- call(imputed, by = c("stage", "age >= 65"), better = "higher", threshold = 1)
+        stopifnot(identical(call(mice::complete(imputed, "all"))$subgroups, fit$subgroups))
+        own <- call(people, missing = "impute", imputations = 2)
+        answer(
+          subgroups = fit$subgroups$estimate, fmi = fit$subgroups$fmi, by = fit$prespecified$estimate,
+          rule = fit$policy$estimate, own = own$overall$estimate,
+          by_rule = refusal(call(imputed, rule = list(function(row) row$frailty > 0, function(row) 0))),
+          fewer = refusal(call(list(people, people[-1, ])))
+        )
+        """,
+        people=people,
+    )
+    roles = {"treatment": "A0", "outcome": "Y1"}
+    tables = [
+        each.drop(columns=[".imp", ".id"]) for _, each in pd.read_csv(tmp_path / "long.csv").groupby(".imp")
+    ]
+    study = sdld.Study(tables, **roles)
+    result = sdld.discover(study, max_depth=1)
+    expected = {
+        "subgroups": result.subgroups["estimate"],
+        "fmi": result.subgroups["fmi"],
+        "by": sdld.prespecified(study, ["stage", "age >= 65"]).to_frame()["estimate"],
+        "rule": result.policy("higher", 1)["estimate"],
+        "own": sdld.estimate(sdld.Study(people, **roles, missing="impute", imputations=2)).to_frame()[
+            "estimate"
+        ],
+    }
+    assert len(result.subgroups) == 2
+    for name, values in expected.items():
+        np.testing.assert_allclose(answer[name], values, atol=1e-4, err_msg=name)  # R writes four decimals.
+    assert "rule reads an imputed value" in answer["by_rule"]
+    assert "the same people" in answer["fewer"]

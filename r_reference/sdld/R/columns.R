@@ -1,5 +1,12 @@
 # The data, and the role of each column.
 
+# One table, or one for each imputation.
+completed_tables <- function(data) {
+  if (inherits(data, "mids")) return(lapply(seq_len(data$m), function(k) mice::complete(data, k)))
+  is_several <- is.list(data) && !is.data.frame(data) && length(data) > 1 && all(vapply(data, is.data.frame, NA))
+  if (is_several) unname(unclass(data)) else list(data)
+}
+
 plain_columns <- function(data) {
   if (!is.data.frame(data)) refuse("data must be a data frame with a row a person.")
   names <- enc2utf8(names(data))
@@ -99,5 +106,20 @@ add_people <- function(request, weights, id) {
     request <- add_column(request, "id", match(id, unique(id[!is.na(id)])))
     request$options$cluster <- request$added
   }
+  request
+}
+
+# The other imputations go below the first, with the same added columns, and one more that numbers them.
+add_imputations <- function(request, others, names) {
+  if (!length(others)) return(request)
+  people <- length(request$columns[[1]])
+  others <- lapply(others, plain_columns)
+  if (!all(vapply(others, function(own) identical(names(own), names) && length(own[[1]]) == people, NA))) {
+    refuse("The completed tables must have the same columns and the same people, in the same order.")
+  }
+  tables <- c(list(request$columns), lapply(others, function(own) replace(request$columns, names, own)))
+  request$columns <- do.call(Map, c(list(c), tables))
+  request <- add_column(request, ".imp", rep(seq_along(tables), each = people))
+  request$options$completed <- request$added
   request
 }

@@ -27,6 +27,14 @@ cut_entries <- function(cuts) {
   I(paste0(names(cuts), "=", vapply(cuts, function(given) paste(sprintf("%.17g", as.double(given)), collapse = ","), "")))
 }
 
+by_entries <- function(by) {
+  if (is.null(by)) return(NULL)
+  if (!is.character(by) || !length(by) || anyNA(by)) {
+    refuse("by takes baseline columns or conditions, as in c(\"sex\", \"age >= 65\").")
+  }
+  I(trim_quoted_names(by))
+}
+
 single_value <- function(value, name, kind) {
   if (is.null(value)) return(NULL)
   is_number <- is.numeric(value) && length(value) == 1 && is.finite(value)

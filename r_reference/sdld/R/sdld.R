@@ -10,11 +10,13 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
                  command = getOption("sdld.command", "sdld"), method = NULL,
                  competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL, contrast = NULL,
                  labels = NULL, time_unit = NULL, population = NULL, interactions = NULL, repeats = NULL,
-                 cuts = NULL, randomised = NULL) {
+                 cuts = NULL, randomised = NULL, imputations = NULL, by = NULL, better = NULL, threshold = NULL) {
   if (!identical(SL.library, "glm")) {
     refuse("SL.library must be \"glm\". For flexible models use method = \"crossfit\";",
            " Python's sdld.TMLE takes learners.")
   }
+  tables <- completed_tables(data)
+  data <- tables[[1]]
   columns <- plain_columns(data)
   nodes <- find_nodes(names(columns), Anodes, Cnodes, Lnodes, Ynodes, competing)
   check_censoring(columns, nodes)
@@ -29,14 +31,19 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     if (!base::missing(gbounds)) list(g_bounds = if (is.null(gbounds)) "adaptive" else interval(gbounds, "gbounds")),
     list(formula = I(c(character(), q_formulas(Qform, names(columns), nodes, are_moved), g_formulas(gform, nodes)))),
     if (!is.null(split_on)) list(split_on = I(split_names(split_on, names(columns)))),
-    list(cuts = cut_entries(cuts), randomised = flag(randomised, "randomised")),
+    list(cuts = cut_entries(cuts), by = by_entries(by), randomised = flag(randomised, "randomised")),
     list(interactions = flag(interactions, "interactions"), crossfit_repeats = single_value(repeats, "repeats", "COUNT")),
     single_values(environment())
   ))
-  request <- add_regimes(request, regimes(data, abar, rule, length(nodes$A)), nodes)
+  in_each <- unique(lapply(tables, regimes, abar, rule, length(nodes$A)))
+  if (length(in_each) > 1) {
+    refuse("rule reads an imputed value, so it differs between the imputations. Write it with start_when().")
+  }
+  request <- add_regimes(request, in_each[[1]], nodes)
   request <- add_probabilities(request, gform, nodes)
   request <- add_people(request, observation.weights, id)
   request <- add_carried_labels(request, data)
+  request <- add_imputations(request, tables[-1], names(columns))
 
   # The call is not kept: under do.call() it would hold the data.
   run_fit(request, out, command, nodes$baseline)
@@ -44,11 +51,11 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
 
 # The arguments that go to the command as they are, by kind. A test holds them to the Python package's tables.
 single_options <- list(
-  TEXT = c("search", "selection", "method", "missing", "missing_outcome", "contrast", "population"),
-  NUMBER = c("validation", "penalty", "alpha"),
+  TEXT = c("search", "selection", "method", "missing", "missing_outcome", "contrast", "population", "better"),
+  NUMBER = c("validation", "penalty", "alpha", "threshold"),
   ESTIMATION = c("estimation"),
   LIMIT = c("min_split", "min_leaf", "min_followers", "min_validation_followers"),
-  COUNT = c("min_events", "max_depth", "history", "bootstrap", "seed", "n_jobs")
+  COUNT = c("min_events", "max_depth", "history", "bootstrap", "seed", "n_jobs", "imputations")
 )
 
 refuse <- function(...) stop(..., call. = FALSE)

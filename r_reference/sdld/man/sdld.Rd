@@ -21,10 +21,13 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
      command = getOption("sdld.command", "sdld"), method = NULL,
      competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
      contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
-     interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL)
+     interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL,
+     imputations = NULL, by = NULL, better = NULL, threshold = NULL)
 }
 \arguments{
-\item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.}
+\item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.
+  For multiple imputation, the result of \code{mice::mice()} or a list of completed data frames, which may differ
+  only in covariates. Impute each arm apart, with the outcome as a predictor, or the imputations hide subgroups.}
 \item{Anodes, Cnodes, Lnodes, Ynodes}{The treatment, censoring, time-varying covariate and outcome columns, by
   name or position. A treatment is 0/1, yes/no, or any number of labels.
   Censoring is \code{"censored"} and \code{"uncensored"}, or \strong{0 for censored and 1 for
@@ -39,8 +42,10 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
   arm's label serves every period. A unit ends a label: a common one in round brackets, or any in square ones.
   A column without an entry takes its \code{label} attribute, as \pkg{haven} and \pkg{Hmisc} set it.}
 \item{missing}{\code{"indicator"} fills in missing covariates inside the models, and adjusts for their being
-  missing. That assumes that a value which was not recorded had no bearing on treatment or dropout. By default
+  missing. That assumes that a value which was not recorded had no bearing on treatment or dropout.
+  \code{"impute"} imputes them by chained equations, and pools the results by Rubin's rules. By default
   they are refused.}
+\item{imputations}{The number of imputations for \code{missing = "impute"}; by default 20.}
 \item{missing_outcome}{\code{"dropout"} censors people at the first outcome that they lack.}
 \item{contrast}{The scale on which subgroups are compared: \code{"difference"} (the default); \code{"ratio"}, of
   risks; or \code{"rmst"}, the difference in restricted mean survival time, which needs \code{times}.}
@@ -72,6 +77,10 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
   go to the command's \option{--variance}.}
 \item{observation.weights, id}{Sampling weights and independent units: a value for each row.}
 \item{split_on}{The baseline columns that may define subgroups, by name or position. By default, all.}
+\item{by}{Prespecified variables, as in \code{c("sex", "age >= 65")}. The fit then also has the effects at their
+  levels, with tests for interaction.}
+\item{better, threshold}{Whether a \code{"lower"} or a \code{"higher"} outcome is better, and the benefit that
+  treatment must exceed (by default 0). The fit then also has the value of the rule that treats those subgroups.}
 \item{cuts}{Where numeric covariates may be cut; by default anywhere. \code{"round"} keeps to round numbers, and
   \code{list(age = c(50, 65, 75))} keeps the columns that it names to those thresholds.}
 \item{randomised}{Whether the first treatment was assigned at random. With \code{method = "crossfit"} the search
@@ -118,6 +127,7 @@ A list of class \code{"sdld"}, which holds no person's values.
 \item{splits}{A row a split, described on the building rows. Values below \code{cut} go left. If any split places
   missing values, \code{missing} has their side. A split with no cut and no levels is on missingness itself.
   \code{cut_low} and \code{cut_high} are the ends of the range of cuts that the data do not rule out, at 95\%.}
+\item{prespecified, policy}{The tables for \code{by} and \code{better}, or \code{NULL}.}
 \item{detectable}{The difference in effect between two halves of the people, or the ratio of their risk ratios, that
   the search had 80\% power to find. It is \code{Inf} if the outcome's range allows none so large, and \code{NA} if
   no split was allowed.}

@@ -52,6 +52,7 @@ def general_notes(findings: Findings) -> list[str | None]:
     return [
         notes.as_observed(findings),
         methods.estimation(findings.estimand),
+        methods.imputation(findings),
         methods.intervals(findings),
         notes.leave_one_out(findings),
         notes.bounding(findings),
