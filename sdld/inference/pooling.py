@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from sdld.estimands.contrasts import MEASURES, ROWS
-from sdld.results.cautions import SOUND, Flag, Status
+from sdld.results.cautions import SOUND, Caution, Flag, Status, uneven_remedy
 from sdld.results.diagnostics import DiagnosticTables, ModelTable
 from sdld.results.estimates import NodeEstimate, Overall, TrajectoryPoint
 from sdld.results.intervals import Interval
@@ -76,6 +76,8 @@ def pooled_overall(each: Sequence[Overall], is_risk: bool) -> Overall:
     measures = _measures([own.measures for own in each], is_risk)
     kinds = {*in_most([[caution.kind for caution in own.cautions] for own in each]), "unreliable"}
     cautions = {caution.kind: caution for own in each for caution in own.cautions if caution.kind in kinds}
+    if "uneven" in cautions:
+        cautions["uneven"] = Caution.of("uneven", remedy=uneven_remedy(False, is_pooled=True))
     return replace(
         averaged([replace(own, measures={}, cautions=(), flag=SOUND) for own in each]),
         measures={name: found.interval for name, found in measures.items()},

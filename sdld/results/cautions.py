@@ -209,8 +209,10 @@ class Caution:
         return values[name] if name in values else naming(words, **values)
 
 
-def uneven_remedy(is_cross_fitted: bool) -> Message:
-    """Say what helps. A bootstrap of cross-fitted models does not refit them, so it is no remedy there."""
+def uneven_remedy(is_cross_fitted: bool, is_pooled: bool = False) -> Message:
+    """Say what helps. A bootstrap of cross-fitted models does not refit them, and imputations allow none."""
+    if is_pooled:
+        return naming("Regimes that more people follow avoid that, and so can the population 'treated'.")
     if is_cross_fitted:
         return naming(
             "Regimes that more people follow avoid that, and so can the population 'overlap' or 'treated'."

@@ -231,7 +231,7 @@ def _of_their_effects(findings: TreeFindings) -> Iterator[Caution]:
     uneven = [number for number in uneven_nodes(findings) if number > 1]
     is_said = any(each.kind == "uneven" for each in findings.overall.cautions)
     if uneven and not is_said and not is_refitted_in_draws(findings):
-        remedy = uneven_remedy(findings.estimand.is_cross_fitted)
+        remedy = uneven_remedy(findings.estimand.is_cross_fitted, findings.estimand.imputations > 0)
         yield Caution.of("uneven subgroups", subgroups=Words(name_nodes(uneven)), remedy=remedy)
 
 

@@ -615,7 +615,7 @@ def test_imputations_of_mice_prespecified_subgroups_and_a_rule(in_r, tmp_path):
     answer = in_r(
         """
         people$stage <- factor(people$stage)
-        imputed <- mice::mice(people, m = 3, maxit = 2, seed = 1, printFlag = FALSE)
+        imputed <- mice::mice(people, m = 3, method = "pmm", maxit = 2, seed = 1, printFlag = FALSE)
         write.csv(mice::complete(imputed, "long"), "long.csv", row.names = FALSE)
         call <- function(data, ...) suppressWarnings(sdld(data, Anodes = "A0", Ynodes = "Y1", max_depth = 1, ...))
         fit <- call(imputed, by = c("stage", "age >= 65"), better = "higher", threshold = 1)
