@@ -118,7 +118,7 @@ def cautions_of_levels(findings: PrespecifiedFindings | TreeFindings) -> list[Ca
     is_said = any(each.kind == "uneven" for each in findings.overall.cautions)
     is_refitted = table.bootstrap and not estimand.is_cross_fitted
     if (uneven := [name for name, level in named if level.is_uneven]) and not is_said and not is_refitted:
-        remedy = uneven_remedy(estimand.is_cross_fitted)
+        remedy = uneven_remedy(estimand.is_cross_fitted, estimand.imputations > 0)
         found.append(Caution.of("uneven subgroups", subgroups=Words(and_list(uneven)), remedy=remedy))
     return found
 
