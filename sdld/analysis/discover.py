@@ -32,7 +32,7 @@ from sdld.study.study import Study
 from sdld.tree.cut_ranges import with_cut_ranges
 from sdld.tree.growing import grow
 from sdld.tree.limits import Auto
-from sdld.tree.power import detectable
+from sdld.tree.power import detectable, has_halves
 from sdld.tree.pruning import prune
 from sdld.tree.search import SearchMethod
 from sdld.tree.selection import select, validate
@@ -185,6 +185,7 @@ def find_subgroups(
             effects.fields["detectable"] = detectable(
                 searcher, partition.building, partition.validation, options.penalty
             )
+            effects.fields["has_halves"] = has_halves(searcher, partition.discovery)
     if not could_split or len(partition.building) < len(comparison.cohort) < _SMALL:
         effects.fields["stronger_search"] = stronger_search(options, searcher, settings)
     return assemble(searcher, settings, partition, initial, statistics, effects)

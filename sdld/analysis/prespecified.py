@@ -89,7 +89,7 @@ def prespecified(
     """
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     require_two_regimes(comparison, "A subgroup analysis")
-    divisions = read_divisions(comparison.cohort, by)
+    divisions = read_divisions(comparison.cohort, by, comparison.study.cohort)
     workers = Workers(n_jobs, client, checkpoint)
     draws = checked_draws(bootstrap, comparison, workers)
     rows = [[np.flatnonzero(who) for who in each.levels.values()] for each in divisions]

@@ -30,7 +30,7 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
-from sdld.formulas.conditions import Condition, read_where
+from sdld.formulas.conditions import UNJUDGED, Condition, read_where
 from sdld.formulas.models import split_formula
 from sdld.messages import Message, mention
 from sdld.options import rows
@@ -111,6 +111,11 @@ def analysis_arguments(
     if any((own != kept).any() for own, _ in others):
         raise DataError(
             "--where reads an imputed value, so each imputation would have other people. Leave it out."
+        )
+    if roles.missing == "impute" and (unknown := [step for step in flow if step.startswith(UNJUDGED)]):
+        warn(
+            f"People who lack a value that --where needs were left out, and not imputed ({listing(unknown)}). "
+            "That can bias the effect. To keep them, give the condition to --by instead."
         )
     if roles.escaped:
         tables = [_respelled(each, unescaped) for each in tables]

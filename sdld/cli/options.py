@@ -294,7 +294,7 @@ class PolicyOptions:
             raise DataError("--threshold needs a direction. Give --better lower or --better higher.")
         if self.better is not None:
             better: Any = self.better
-            checked_policy(better, self.threshold or 0, contrast == "ratio")
+            checked_policy(better, self.threshold or 0, contrast)
             if estimation in (0, "all"):
                 raise DataError(NOT_HELD_OUT)
 

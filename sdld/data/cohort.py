@@ -44,6 +44,8 @@ class Column:
         If the user's table has no such column, the name of the one that it serves.
     natural
         In the study of one regime, whose treatment that regime leaves as observed.
+    is_imputed
+        Whether some of its values come from one of several imputations.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Column:
     missing: Mask | None = None
     made_for: str | None = None
     natural: Mask | None = None
+    is_imputed: bool = False
 
     @property
     def unfilled(self) -> Floats:

@@ -46,6 +46,8 @@ from sdld.formulas.variables import CONSTANTS, lookup_in
 from sdld.messages import Note, caution, column_names, mention, naming
 from sdld.sentences import Words
 
+# How a flow names the step that leaves out those for whom a condition is unknown.
+UNJUDGED = "With the values to judge"
 _MATCHING = ("==", "!=", "%in%", "startsWith")
 _ON_NUMBERS = ("<", "<=", ">", ">=", "+", "-", "*", "/", "^")
 _DATE = r"\d{4}-\d\d-\d\d"
@@ -184,7 +186,7 @@ class Condition:
 
     def flow_steps(self, truth: Floats) -> Iterator[tuple[Mask, str, str]]:
         """Yield who passes each of its steps in a flow, the step's name, and the reason for those who do not."""
-        yield ~np.isnan(truth), f"With the values to judge {self.text}", f"{self.text} unknown"
+        yield ~np.isnan(truth), f"{UNJUDGED} {self.text}", f"{self.text} unknown"
         yield truth == 1, f"With {self.text}", f"not {self.text}"
 
     def chosen_on_the_future(self, later: Collection[str]) -> Iterator[Note]:

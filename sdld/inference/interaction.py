@@ -94,16 +94,15 @@ def _correlations(fits: HonestFits, numbers: Sequence[int]) -> Floats:
 
 
 def levels_to_test(effects: LevelEffects, is_compared: Sequence[bool]) -> list[int]:
-    """Return the places of the levels with a standard error; without the unreliable ones, if two others remain.
+    """Return the places of the levels with a standard error that can be trusted, if there are two or more.
 
     An unreliable error is often far too small, and one such level would carry the test.
     """
-    estimates = effects.estimates
-    usable = [
-        place for place, each in enumerate(estimates) if is_compared[place] and each.effect.std_error > 0
+    pairs = enumerate(zip(effects.estimates, is_compared, strict=True))
+    sound = [
+        place for place, (each, counts) in pairs if counts and each.effect.std_error > 0 and not each.flag
     ]
-    sound = [place for place in usable if not estimates[place].flag]
-    return sound if sound[1:] else usable if usable[1:] else []
+    return sound if sound[1:] else []
 
 
 def interaction_test(

@@ -93,6 +93,11 @@ class Estimand:
         return self.contrast == "ratio"
 
     @property
+    def has_risks(self) -> bool:
+        """Whether the outcome's mean is a risk."""
+        return self.outcome_type != "continuous"
+
+    @property
     def no_effect(self) -> int:
         """The effect's value if the regimes do not differ."""
         return 1 if self.is_ratio else 0

@@ -96,9 +96,16 @@ def may_be_confounded(estimand: Estimand) -> bool:
     return not estimand.is_randomised or any(set(each) - {NATURAL} for each in later)
 
 
+def has_stated_allocation(estimand: Estimand) -> bool:
+    """Tell whether the chances of a trial's arms may differ between people, as the user gave them or their model."""
+    options = estimand.options
+    formulas = (name.partition("[")[0] for name in options.get("formulas") or ())
+    return bool(options.get("probabilities")) or estimand.treatment[0] in formulas
+
+
 def rests_on_randomisation(estimand: Estimand) -> bool:
     """Tell whether nothing needs adjusting for, as there is no confounding and no dropout."""
-    return not may_be_confounded(estimand) and not estimand.censoring
+    return not (may_be_confounded(estimand) or estimand.censoring or has_stated_allocation(estimand))
 
 
 def may_be_biased(findings: Findings) -> bool:

@@ -214,8 +214,9 @@ class TreeFindings(Findings):
         In the overlap population, a 1 or a 0 for each row of the study. All else here is of the rows with a 1.
     has_rows
         Whether `parts` is by row. At a suppressed landmark it has only the parts' rounded sizes.
-    detectable
+    detectable, has_halves
         The difference between two halves of the people that the search had 80% power to find, if that is known.
+        If it could not cut them in halves, it is between the sides of its most even split.
         It is not finite if the outcome's range allows none so large.
     stronger_search
         The arguments that would give a small study more power, if any would.
@@ -236,6 +237,7 @@ class TreeFindings(Findings):
     members: Share[str | None] = None
     has_rows: bool = True
     detectable: Public[float | None] = None
+    has_halves: bool = True
     prespecified: SubgroupTable | None = None
     rules: LeafRules | None = None
     policy: Policy | None = None

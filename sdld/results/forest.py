@@ -196,7 +196,7 @@ class Forest(Savable):
 
     def _policy(self, better: Better, threshold: float) -> Policy:
         findings = self.internal
-        threshold = checked_policy(better, threshold, findings.estimand.is_ratio)
+        threshold = checked_policy(better, threshold, findings.estimand.contrast, findings.estimand.has_risks)
         if findings.held_out is None:
             raise DataError(
                 naming("No rows were held out to value this forest's rule. Give `estimation` a share.")

@@ -24,12 +24,14 @@ NOT_HELD_OUT = naming(
 )
 
 
-def checked_policy(better: Better, threshold: float, is_ratio: bool) -> float:
+def checked_policy(better: Better, threshold: float, contrast: str | None, is_risk: bool = False) -> float:
     """Return the threshold, or refuse either option."""
     one_of(better, mention("better"), get_args(Better))
     if not is_number(threshold):
         raise DataError(mention("threshold") + f" must be a finite number, not {threshold!r}.")
-    if is_ratio and cut_off(better, threshold, is_ratio) <= 0:
+    if is_risk and contrast == "difference" and abs(threshold) >= 1:
+        warn(naming("For a risk, `threshold` is a proportion. Give 0.05 for five percentage points."))
+    if contrast == "ratio" and cut_off(better, threshold, is_ratio=True) <= 0:
         raise DataError(
             naming(
                 "For a risk ratio, `threshold` is the share by which the risk must change, and is no ratio. "
@@ -42,7 +44,7 @@ def checked_policy(better: Better, threshold: float, is_ratio: bool) -> float:
 def policy_of_tree(findings: TreeFindings, better: Better, threshold: float) -> Policy:
     """Return the rule that treats the leaves whose benefit on the discovery rows is above a threshold."""
     is_ratio = findings.estimand.is_ratio
-    threshold = checked_policy(better, threshold, is_ratio)
+    threshold = checked_policy(better, threshold, findings.estimand.contrast, findings.estimand.has_risks)
     if findings.row_use is not RowUse.HELD_OUT:
         raise DataError(NOT_HELD_OUT)
     if findings.policy and findings.policy[:2] == (better, threshold):

@@ -152,7 +152,7 @@ def _completed(study: EncodedStudy, table: pd.DataFrame) -> EncodedStudy:
         if levels != column.levels:
             raise DataError(f"Column {name!r} must have the same labels, and type, in every completed table.")
         design[column.terms] = values if levels is None else values == np.arange(1, len(levels))[:, None]
-        columns[column.position] = replace(column, values=values, missing=None)
+        columns[column.position] = replace(column, values=values, missing=None, is_imputed=True)
         frame[name] = table[name].array
     cohort = replace(cohort, columns=tuple(columns), design=design)
     cohort = standardized(cohort) if cohort.is_standardized else cohort

@@ -83,6 +83,7 @@ class _Halves:
         is_reordered = node.candidates[covariate].is_ordered_by_effect
         self._cuts = Scan(node, covariate, every=True) if is_reordered else self._scan
         self._node, self._random = node, random
+        self._first = slice(None) if node.imputation is None else node.imputation == 0
         share = node.slopes[half].sum() / node.slopes.sum()
         errors = node.influence * (half - share) / (share * (1 - share) * node.slopes.sum())
         self.error = float(
@@ -99,7 +100,7 @@ class _Halves:
         noise = root @ self._normal(len(root))
         if (cluster := self._node.cluster) is not None:
             # The score takes the difference within each cluster's part of a bin for noise.
-            parts = len(np.unique(cluster * len(root) + self._scan.bins))
+            parts = len(np.unique((cluster * len(root) + self._scan.bins)[self._first]))
             critical /= max(1 - 2 * critical / parts, 1e-9)
         power = np.ones(len(_SIZES))
         for place, size in enumerate(_SIZES):
@@ -160,6 +161,13 @@ def _halved(search: Search, rows: Ints, fit: Fit, random: np.random.Generator) -
         if (node := NodeCandidates(tmle, [column], search.limits, rows, fit)).stop is None:
             chosen.append(_Halves(node, half, partial(tmle.imputation_factor, rows), random))
     return chosen
+
+
+def has_halves(search: Search, rows: Ints) -> bool:
+    """Tell whether the search can cut any covariate in halves. If not, `detectable` is of its most even split."""
+    flat = np.ones(len(rows))
+    sides = (np.minimum(*Candidates(column, rows, flat, flat).sums(flat)) for column in search.columns)
+    return any(each.max(initial=0) >= _EVEN * len(rows) for each in sides)
 
 
 def _critical(root: RootTest, alpha: float) -> float:

@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import sdld
 from validation.clinical import Clinical
+from validation.designs import Design
 from validation.outputs import report_page, said
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
@@ -108,7 +109,7 @@ def test_a_rule_can_treat_everyone_or_nobody(result, threshold, same, share, who
 def test_without_a_split_the_difference_is_the_effect_in_the_estimation_rows():
     study = Clinical(competing=False).study(1500, 0)
     result = sdld.discover(study, max_depth=0, estimator=sdld.TMLE(variance="tmle"))
-    found = result.policy("lower", -9).loc["rule - control"].iloc[:4]
+    found = result.policy("lower", -0.9).loc["rule - control"].iloc[:4]
     assert found.tolist() == pytest.approx(result.subgroups.loc[1, found.index].tolist())
 
 
@@ -267,3 +268,9 @@ def test_a_loaded_forest_gives_what_is_exact_and_refuses_the_rest(forest, tmp_pa
             each.policy(*asked)
     with pytest.raises(sdld.DataError, match="No rows were held out"):
         sdld.forest(study_of(cohort()), n_trees=80, estimation=0).policy("lower")
+
+
+def test_percentage_points_for_a_threshold_are_pointed_out():
+    result = sdld.evaluate(Design(outcome="binary").study(1500, 0), "sex = female")
+    with pytest.warns(sdld.DataWarning, match="0.05 for five percentage points"):
+        assert result.policy("lower", 5).loc["rule", "share_treated"] == 0

@@ -288,3 +288,36 @@ def test_landmarks_and_stability_pool_too():
 def test_what_cannot_be_pooled_is_refused(analyse, what):
     with pytest.raises(sdld.DataError, match=f"{what}.* cannot be combined with multiple imputation"):
         analyse(studies("continuous")[0])
+
+
+def test_imputation_does_not_make_a_rare_label_common(tmp_path):
+    frame = DESIGNS["continuous"].frame(1200, 0)
+    frame.loc[frame["stage"].dropna().index[:4], "stage"] = "Zanzibar"
+    study = sdld.Study(frame, **DESIGNS["continuous"].roles, missing="impute", imputations=COUNT)
+    assert pd.concat(study.completed()).query("stage == 'Zanzibar'").index.nunique() >= 5
+    sdld.evaluate(study, RULES).including(sdld.prespecified(study, "stage")).save(tmp_path / "result.json")
+    assert "Zanzibar" not in (tmp_path / "result.json").read_text("utf-8")
+
+
+def test_only_complete_covariates_can_contradict_randomisation():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"x": random.normal(size=400), "A": np.arange(400) % 2, "Y": random.normal(size=400)}
+    )
+    tables = [frame.assign(x=frame["x"] + frame["A"] * shift) for shift in (0.8, 0.9)]
+    pooled, plain = (
+        sdld.estimate(sdld.Study(own, treatment="A", outcome="Y", randomised=True)).summary()
+        for own in (tables, tables[0])
+    )
+    assert "says that it was randomised" in plain
+    assert "says that it was randomised" not in pooled
+
+
+def test_clusters_count_once_towards_the_power():
+    table = tables_of("continuous")[0]
+    tables = [table.assign(weight=table["weight"] + 1e-9 * k * (table.index == 0)) for k in range(8)]
+    roles = DESIGNS["continuous"].roles | {"cluster": np.arange(1200) % 30}
+    pooled, plain = (
+        sdld.discover(sdld.Study(own, **roles), selection="test", max_depth=1) for own in (tables, table)
+    )
+    assert pooled.detectable == pytest.approx(plain.detectable, rel=0.05)

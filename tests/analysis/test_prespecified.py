@@ -259,3 +259,15 @@ def test_a_label_stays_text_in_every_output(tmp_path):
     assert "<b>$" not in report_page(found)
     found.export(tmp_path)
     assert "sex: =1+1" in (tmp_path / "table_prespecified.csv").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_an_unreliable_level_gives_no_test_against_the_only_other():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"few": (np.arange(400) < 16) * 1, "A": np.arange(400) % 2, "Y": random.normal(size=400)}
+    )
+    table = sdld.prespecified(sdld.Study(frame, treatment="A", outcome="Y"), "few").to_frame()
+    assert table["std_error"].notna().all()
+    assert table.loc[1, "note"].startswith("unreliable")
+    assert table["p_interaction"].isna().all()

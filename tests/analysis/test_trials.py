@@ -277,3 +277,18 @@ def test_a_condition_on_a_band_is_told_to_use_numbers(rule):
 def test_the_simulation_refuses_text_for_a_number(option):
     with pytest.raises(DataError, match="finite number"):
         sdld.datasets.simulate_paper(100, **{option: "1"})
+
+
+def test_a_stated_allocation_is_adjusted_for_and_not_only_for_precision():
+    random = np.random.default_rng(0)
+    chance = np.where(high := random.random(1000) < 0.5, 0.8, 0.3)
+    frame = pd.DataFrame(
+        {"high": high, "A": random.random(1000) < chance, "Y": high + random.normal(size=1000)}
+    )
+    study = sdld.Study(frame, treatment="A", outcome="Y", randomised=True)
+    effect = sdld.estimate(study, estimator=sdld.TMLE(probabilities={"A": chance}))
+    tables = effect.tables()
+    assert "baseline_weighted" in tables
+    for text in (effect.summary(details=True), tables["protocol"].to_string()):
+        assert "allocation ratio" in " ".join(text.split())
+        assert "precision" not in text

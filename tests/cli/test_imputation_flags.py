@@ -57,3 +57,10 @@ def test_imputations_of_different_people_or_regimes_are_refused(run, stacked, ro
     outcome = run("estimate", "long.csv", *ROLES, "--completed", ".imp", "--person", ".id", *more)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_a_condition_on_an_incomplete_covariate_says_whom_it_leaves_out(run):
+    DESIGN.frame(400, 0).to_csv("gaps.csv", index=False)
+    flags = [*ROLES, "--missing", "impute", "--imputations", 2, "--where"]
+    assert "left out, and not imputed" in run("estimate", "gaps.csv", *flags, "frailty > -1").err
+    assert "left out, and not imputed" not in run("estimate", "gaps.csv", *flags, "age > 45").err

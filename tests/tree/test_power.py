@@ -176,3 +176,13 @@ def test_a_trials_propensity_ignores_chance_imbalance_but_learns_a_sites_own_rat
     ratio = np.where(frame["x25"] == 1, 0.75, 0.4)
     frame["A"] = 1 * (np.random.default_rng(0).random(500) < ratio)
     assert np.abs(chances(frame, True) - ratio).mean() < 0.06
+
+
+@pytest.mark.parametrize(("share", "words"), [(0.5, "two halves"), (0.15, "its most even split")])
+def test_halves_are_claimed_only_if_the_search_can_make_them(share, words):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"x": np.arange(3000) < 3000 * share, "A": np.arange(3000) % 2, "Y": random.normal(size=3000)}
+    )
+    result = sdld.discover(sdld.Study(frame, treatment="A", outcome="Y"), selection="test")
+    assert words in " ".join(result.summary().split())

@@ -62,7 +62,8 @@ def _terms(cohort: Cohort, rows: Ints, weights: Floats) -> tuple[list[str | None
     """Return the terms' covariates, and the centred terms: an intercept, the main effects, and a U in each number."""
     owners: list[str | None] = [None]
     terms = [np.zeros(len(rows))]
-    for column in cohort.baseline:
+    # Imputing each arm apart enlarges a chance imbalance, and the observed values may be selected by the outcome.
+    for column in (column for column in cohort.baseline if not column.is_imputed):
         own = [each for each in cohort.design[column.terms.start : column.terms.stop, rows] if np.ptp(each)]
         if own and column.levels is None and len(column.ranked[0]) > 2:
             own.append(np.tanh((own[0] - own[0].mean()) / own[0].std()) ** 2)

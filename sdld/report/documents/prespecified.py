@@ -79,7 +79,7 @@ def _headline(findings: PrespecifiedFindings | TreeFindings) -> str:
     clear = [
         variable_name(estimand, each)
         for each, adjusted in zip(table.variables, adjusted_p_values(table), strict=True)
-        if adjusted < LEVEL and not any(level.flag and level.is_tested for level in each.levels)
+        if adjusted < LEVEL
     ]
     if clear:
         return f"Among the prespecified subgroups, the {effect} differs by {and_list(clear)}"

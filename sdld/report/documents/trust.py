@@ -139,6 +139,7 @@ def _positivity(findings: Findings) -> Iterator[Check]:
             who = "who was treated and who stayed"
             if findings.estimand.is_randomised:
                 who = " and ".join(_WHO[each] for each in estimands.not_randomised(findings.estimand))
+                who = who or "the allocation"
             yield Check(
                 "good",
                 "The estimates do not hang on a few people.",

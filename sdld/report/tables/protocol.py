@@ -6,7 +6,7 @@ from sdld.report.document import Table
 from sdld.report.formatting import capital, count, heading, sentences
 from sdld.report.words import estimands, methods
 from sdld.results.estimand import Estimand
-from sdld.results.evidence import may_be_confounded
+from sdld.results.evidence import has_stated_allocation, may_be_confounded
 from sdld.results.findings import Findings
 from sdld.sentences import and_list
 
@@ -84,7 +84,8 @@ def _of_a_trial(estimand: Estimand, target: dict[str, list[str]]) -> Table:
     counted = "People count towards a strategy by their assignment, whatever treatment they then took."
     if may_be_confounded(estimand):
         counted = "People count towards a strategy for as long as their recorded treatment agrees with it."
-    purpose = " and ".join(estimands.not_randomised(estimand))
+    allocation = ["any differences in the allocation ratio"] if has_stated_allocation(estimand) else []
+    purpose = " and ".join([*allocation, *estimands.not_randomised(estimand)])
     purpose = f"allows for {purpose}" if purpose else "serves only to gain precision"
     lost = (
         "Loss to follow-up is adjusted for." if estimand.censoring else "No loss to follow-up was recorded."

@@ -14,7 +14,7 @@ from sdld.messages import Message, as_note
 from sdld.report.formatting import capital, count, heading, time
 from sdld.results.cautions import Flag
 from sdld.results.estimand import Estimand
-from sdld.results.evidence import may_be_confounded
+from sdld.results.evidence import has_stated_allocation, may_be_confounded
 from sdld.sentences import ColumnName, RegimeName, and_list
 
 UNNAMED = ("treated", "control")
@@ -92,6 +92,10 @@ def randomisation(estimand: Estimand) -> str | None:
     if not estimand.is_randomised:
         return None
     said = f"{'The first treatment' if estimand.treatment[1:] else 'Treatment'} was assigned at random"
+    if has_stated_allocation(estimand):
+        said += ", and the analysis allows for any differences between people in the allocation ratio"
+        if not not_randomised(estimand):
+            return f"{said}."
     if not (left := not_randomised(estimand)):
         return (
             f"{said}, and no dropout was recorded, so adjusting for covariates serves only to gain precision."

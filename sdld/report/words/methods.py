@@ -163,7 +163,8 @@ def imputation(findings: Findings) -> str | None:
     if not estimand.was_completed:
         how = (
             f"We imputed missing covariates {estimand.imputations:,} times by chained equations, from the other "
-            "covariates and the outcomes, separately by treatment and among the people still followed."
+            "covariates and the outcomes, among the people still followed, and separately by treatment where there "
+            "were enough of them."
         )
     is_divided = findings.row_use is RowUse.HELD_OUT and not estimand.was_completed
     is_searched = isinstance(findings, TreeFindings) and not findings.is_given

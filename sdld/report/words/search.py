@@ -106,19 +106,25 @@ def _power(findings: TreeFindings) -> str | None:
         return "No difference of any size could have given a split."
     if size is None:
         return None
+    halves = "two halves of the people" if findings.has_halves else "the two sides of its most even split"
     if not isfinite(size):
         return (
-            "This search was too weak to say much: even the largest difference between two halves of the people that "
+            f"This search was too weak to say much: even the largest difference between {halves} that "
             "the outcome's range allows would have been found with less than 80% power."
         )
     if estimand.is_ratio:
         times = number(size, decimals_for([size - 1]))
-        found = f"a risk ratio that is {times} times as large in one half of the people as in the other"
+        where = (
+            "in one half of the people as in"
+            if findings.has_halves
+            else "on one side of its most even split as on"
+        )
+        found = f"a risk ratio that is {times} times as large {where} the other"
     else:
         amount = with_unit(number(size, decimals_for([size])), estimands.unit(estimand))
         if estimand.outcome_type != "continuous" and estimand.contrast != "rmst":
             amount += f" ({number(100 * size, decimals_for([100 * size]))} percentage points)"
-        found = f"effects that differ by {amount} between two halves of the people"
+        found = f"effects that differ by {amount} between {halves}"
     return (
         f"This search had 80% power to find {found}. It had less for a smaller difference, or for one in a smaller "
         "group."

@@ -37,8 +37,8 @@ class Division(NamedTuple):
         return [name not in (MISSING, RARE) for name in self.levels]
 
 
-def read_divisions(cohort: Cohort, by: object) -> list[Division]:
-    """Check the option, and divide the people by each of its entries."""
+def read_divisions(cohort: Cohort, by: object, observed: Cohort) -> list[Division]:
+    """Check the option, and divide the people by each of its entries. `observed` is the cohort before imputation."""
     entries = [by] if isinstance(by, str) else by
     if not isinstance(entries, list | tuple | np.ndarray | pd.Index | pd.Series) or not (
         len(entries) and all(isinstance(each, str) and each.strip() for each in entries)
@@ -48,7 +48,7 @@ def read_divisions(cohort: Cohort, by: object) -> list[Division]:
         )
     found: dict[frozenset[bytes], Division] = {}
     for entry in entries:
-        division = _divide(cohort, str(entry))
+        division = _divide(cohort, str(entry), observed)
         levels = {name: who for name, who in division.levels.items() if who.any()}
         if len(levels.keys() - {MISSING}) < 2:
             raise DataError(
@@ -64,12 +64,12 @@ def read_divisions(cohort: Cohort, by: object) -> list[Division]:
     return list(found.values())
 
 
-def _divide(cohort: Cohort, entry: str) -> Division:
+def _divide(cohort: Cohort, entry: str, observed: Cohort) -> Division:
     columns = cohort.splittable
     name = entry if entry in cohort.covariates else entry.strip()
     if name in cohort.covariates:
         column = cohort.by_model[name]
-        return Division(name, "binary" if column.is_binary else "labels", name, _by_value(cohort, column))
+        return Division(name, "binary" if column.is_binary else "labels", name, _by_value(observed, column))
     if name.isidentifier() or name in cohort.by_model:
         raise DataError(not_baseline(name, columns))
     read = read_subgroup(name, columns, "by")
@@ -98,9 +98,9 @@ def _by_truth(truth: Floats, false: str, true: str) -> dict[str, Mask]:
     return {false: truth == 0, true: truth == 1, MISSING: np.isnan(truth)}
 
 
-def _by_value(cohort: Cohort, column: Column) -> dict[str, Mask]:
+def _by_value(observed: Cohort, column: Column) -> dict[str, Mask]:
     """Give each value a level. Rare ones share one, as they may not be named."""
-    values = as_entered(column.unfilled)
+    values, known = (as_entered(each.unfilled) for each in (column, observed.by_model[column.name]))
     missing = np.isnan(values)
     distinct = np.unique(values[~missing])
     if column.levels is None and len(distinct) > _MOST_VALUES:
@@ -115,7 +115,7 @@ def _by_value(cohort: Cohort, column: Column) -> dict[str, Mask]:
         name = label(value) if column.levels is None else column.levels[int(value)]
         if name == MISSING:  # As `prepare` labels them.
             missing |= who
-        elif cohort.count_people(who) < FEWEST and not column.is_binary:
+        elif observed.count_people(known == value) < FEWEST and not column.is_binary:
             rare |= who
         else:
             levels[name] = who
