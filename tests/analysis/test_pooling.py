@@ -228,7 +228,9 @@ def test_a_pooled_result_is_saved_reported_and_suppressed(own, tmp_path):
     pd.testing.assert_frame_equal(loaded.subgroups, result.subgroups)
     assert loaded.summary(details=True) == result.summary(details=True)
     assert "2 imputations" in result.summary()
-    assert "fraction of missing information" in report_page(result.suppressed(11))
+    page = report_page(result.suppressed(11))
+    assert f"missing information was {result.overall.loc['ATE', 'fmi']:.0%} for everyone" in page
+    assert "Some covariates were imputed" in page
 
 
 def test_the_description_is_the_mean_of_the_imputations():

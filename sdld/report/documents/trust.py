@@ -83,6 +83,20 @@ def limits(findings: Findings) -> Iterator[Check]:
             "Then nothing confounds it, provided that the baseline is from before it and that nobody was left out "
             "for what happened afterwards. The data can contradict that, but cannot prove it.",
         )
+    if estimand.imputations:
+        is_found = isinstance(findings, TreeFindings) and findings.groups[1:] and not findings.is_given
+        yield Check(
+            "note",
+            "Some covariates were imputed.",
+            sentences(
+                "The intervals allow for that, if the values are missing at random given all that was recorded. The "
+                "data cannot show that.",
+                "Unless the estimation rows were imputed apart, their outcomes reached the search through the "
+                "imputed values."
+                if estimand.was_completed and is_found and findings.row_use is RowUse.HELD_OUT
+                else None,
+            ),
+        )
     if left := estimands.not_randomised(estimand):
         through = f", through {' or '.join(left)}" if estimand.is_randomised else ""
         yield Check(

@@ -65,7 +65,9 @@ def columns(estimand: Estimand) -> list[Column]:
     def of_effect(*names: str) -> Callable[[Row], dict[str, float]]:
         return lambda row: {name: getattr(row.estimate.effect, name) for name in names}
 
-    fmi = Column("FMI", lambda row: {"fmi": row.estimate.fmi}, lambda row: number(row.estimate.fmi, 2))
+    def p_and_fmi(row: Row) -> dict[str, float]:
+        return of_effect("p_value")(row) | ({"fmi": row.estimate.fmi} if estimand.imputations else {})
+
     return [
         Column(
             estimand.counted.capitalize(),
@@ -89,8 +91,7 @@ def columns(estimand: Estimand) -> list[Column]:
         Column(
             "95% CI", of_effect("ci_low", "ci_high"), lambda row: row.digits().interval(row.estimate.effect)
         ),
-        Column("p", of_effect("p_value"), lambda row: p_value(row.estimate.effect.p_value)),
-        *([fmi] if estimand.imputations else []),
+        Column("p", p_and_fmi, lambda row: p_value(row.estimate.effect.p_value)),
     ]
 
 
@@ -190,7 +191,6 @@ def effects(findings: TreeFindings, names: Mapping[int, str]) -> Table:
         f"and {effect}.",
         _PROPORTIONS if estimand.outcome_type != "continuous" and estimand.contrast != "rmst" else None,
         EACH_P,
-        "FMI is the fraction of missing information." if estimand.imputations else None,
         search.source(findings),
     )
     flags = [

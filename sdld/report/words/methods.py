@@ -178,7 +178,7 @@ def imputation(findings: Findings) -> str | None:
         if is_searched
         else None,
         "Counts and descriptive tables are means over the imputations.",
-        f"The fraction of missing information (FMI) was {overall:.0%} for everyone{in_subgroups}."
+        f"The fraction of missing information was {overall:.0%} for everyone{in_subgroups}."
         if isfinite(overall)
         else None,
     )
