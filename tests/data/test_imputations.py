@@ -172,3 +172,17 @@ def test_a_column_that_is_hardly_ever_known_is_refused(frame):
     study = imputing(frame.assign(weight=frame["weight"].where(frame.index < 9)))
     with pytest.raises(sdld.DataError, match="'weight' is known for fewer than 10 people"):
         sdld.estimate(study)
+
+
+def test_those_who_left_give_no_values_to_those_who_stayed():
+    random, n = np.random.default_rng(0), 1000
+    gone = random.random(n) < 0.6
+    later = pd.Series(random.random(n) < 0.5, dtype=float).mask(gone | (random.random(n) < 0.7))
+    columns = {"A": np.arange(n) % 2, "C0": gone * 1, "L": later, "C1": (np.arange(n) < 30) * 1}
+    frame = pd.DataFrame(columns | {"Y": random.normal(size=n)})
+    roles = {"treatment": "A", "censoring": ["C0", "C1"], "censored": 1, "outcome": "Y"}
+    imputed = pd.concat(
+        [table["L"][~gone] for table in sdld.Study(frame, **roles, missing="impute").completed()]
+    )
+    assert imputed.notna().all()
+    assert imputed.mean() == pytest.approx(later.mean(), abs=0.05)
