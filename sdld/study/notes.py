@@ -129,21 +129,21 @@ def notes_on_gaps(study: EncodedStudy) -> Iterator[Note]:
     """Say what was done about missing values, as the user asked."""
     cohort = study.cohort
     filled = {c.name: cohort.count_people(c.missing) for c in cohort.columns if c.missing is not None}
-    if (imputations := study.imputations) is not None:
-        imputed = {
-            name: filled.pop(name)
-            for name in list(imputations.given[0].columns if imputations.given else filled)
-        }
+    if (imputations := study.imputations) is not None and imputations.given:
         yield note(
             "The {count} completed tables differ in {columns}. The results are right only if those values are "
-            "missing at random, and if the imputation model had the outcome and was fitted in each arm apart."
-            if imputations.given
-            else "Missing values of {columns} are imputed {count} times. That assumes that they are missing at "
+            "missing at random, and if the imputation model had the outcome and was fitted in each arm apart.",
+            count=Words(str(imputations.count)),
+            columns=most_missing({name: filled.pop(name) for name in imputations.given[0].columns}),
+        )
+    if imputations is not None and not imputations.given:
+        yield note(
+            "Missing values of {columns} are imputed {count} times. That assumes that they are missing at "
             "random, given the other covariates, the treatments, the dropout and the outcomes.",
             count=Words(str(imputations.count)),
-            columns=most_missing(imputed),
+            columns=most_missing(filled),
         )
-    if filled:
+    elif filled:
         yield note(
             "The models fill in missing values of {columns}, and adjust for their being missing. That assumes that a "
             "value which was not recorded had no bearing on treatment or dropout.",
