@@ -255,7 +255,7 @@ class Fitted(ABC):
         g = self.internal.propensity.of_everyone()[:, -1, cohort.observed[self._sample.rows]]
         if (share := np.mean(g < self.internal.propensity.bounds[0])) > 0.01:
             yield f"{share:.0%} of the final g are below gbounds"
-        if cohort.outcome_type != "continuous" and np.nanmean(cohort.outcomes[-1]) < 0.03:
+        if cohort.has_risks and np.nanmean(cohort.outcomes[-1]) < 0.03:
             yield "the outcome is rare"
 
 

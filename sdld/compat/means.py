@@ -184,9 +184,7 @@ class LtmleFit(Fitted):
     def to_frame(self, estimator: str | None = None) -> pd.DataFrame:
         """Return the table of `sdld.Effect.to_frame` for "tmle" (the default), "iptw" or "gcomp"."""
         cohort = self._call.table.cohort
-        rows = measures(
-            self._fits[self._chosen(estimator)], cohort.cluster, cohort.outcome_type != "continuous"
-        )
+        rows = measures(self._fits[self._chosen(estimator)], cohort.cluster, cohort.has_risks)
         return pd.DataFrame(list(rows.values()), index=list(rows))
 
     @property

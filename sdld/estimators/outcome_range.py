@@ -26,7 +26,7 @@ def share_of_range(cohort: Cohort, outcome_range: tuple[float, float] | None) ->
 
 def check_range(cohort: Cohort, outcome_range: tuple[float, float] | None, option: str) -> int:
     """Refuse a range that cannot be the outcome's, and warn of one that fits it badly. Count the values outside it."""
-    if cohort.outcome_type != "continuous" and outcome_range not in (None, (0, 1)):
+    if cohort.has_risks and outcome_range not in (None, (0, 1)):
         raise DataError(f"A {cohort.outcome_type} outcome has the range 0 to 1. Leave out " + option + ".")
     is_narrow = 0 < share_of_range(cohort, outcome_range) < 0.01
     if is_narrow and outcome_range is None:

@@ -105,7 +105,7 @@ def supported_measures(
     cohort = comparison.cohort
     cluster = comparison.cluster(rows)
     units = partial(effective_units, comparison, rows, fit)
-    is_risk = cohort.outcome_type != "continuous"
+    is_risk = cohort.has_risks
     found = measures(fit, cluster, ratios and is_risk, units)
     for name, regime, mean in zip(MEANS, comparison.regimes, fit.means, strict=False):
         if not clipped and fit.outcome_range != (0, 1):
@@ -176,7 +176,7 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
     if clusters is not None and (count := len(np.unique(clusters))) < MIN_CLUSTERS:
         return say("the {those} come from only {count} of the clusters", count=People(count))
     if np.ptp(outcome) == 0:
-        if (cohort.outcome_type != "continuous" or cohort.has_events_in_time) and not outcome[0]:
+        if (cohort.has_risks or cohort.has_events_in_time) and not outcome[0]:
             return say("all {n} {those} have the same outcome (no event)")
         return say("all {n} {those} have the same outcome")
     if cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:

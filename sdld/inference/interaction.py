@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from math import nan
 from typing import NamedTuple
 
@@ -15,17 +14,14 @@ from sdld.arrays import Floats, Ints
 from sdld.errors import DataError
 from sdld.estimands.contrasts import rows_of
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.variance import unit_errors
 from sdld.inference.node_effects import HonestFits, fit_nodes
 from sdld.inference.pooling import pooled_node, rubin
 from sdld.results.estimates import NodeEstimate
-from sdld.results.intervals import symmetric
+from sdld.results.intervals import FEW_UNITS, symmetric
 from sdld.runtime.progress import OnProgress, no_progress
 from sdld.runtime.workers import Workers
 from sdld.tree.tree import Node
 
-# As for an interval, the test counts its degrees of freedom under this many independent units.
-_FEW_UNITS = 100
 _INFINITE = 1e9
 
 
@@ -62,7 +58,11 @@ def estimate_levels(
     for levels in variables:
         taken = [next(numbers) for _ in levels]
         errors = np.array([estimates[number].effect.std_error for number in taken])
-        covariance = _correlations(fits, taken) * np.outer(errors, errors)
+        correlations = np.eye(len(taken))
+        for pair, correlation in fits.correlations(taken).items():
+            first, second = map(taken.index, pair)
+            correlations[first, second] = correlations[second, first] = correlation
+        covariance = correlations * np.outer(errors, errors)
         found.append(LevelEffects([estimates[number] for number in taken], covariance))
     return found
 
@@ -78,19 +78,6 @@ def _pooled_levels(
     row, is_risk = rows_of(comparison.scale)[-1], comparison.study.cohort.has_risks
     estimates = [pooled_node(own, row, is_risk) for own in zip(*(one.estimates for one in each), strict=True)]
     return LevelEffects(estimates, np.mean([one.covariance for one in each], axis=0), each)
-
-
-def _correlations(fits: HonestFits, numbers: Sequence[int]) -> Floats:
-    """The levels of a variable share no person, so only clusters correlate their effects."""
-    found, cluster = np.eye(len(numbers)), fits.comparison.cohort.cluster
-    if cluster is None:
-        return found
-    fitted = {place: fits.refits[number][0] for place, number in enumerate(numbers) if number in fits.refits}
-    errors = {place: unit_errors(each.influence, cluster[each.rows]) for place, each in fitted.items()}
-    for (first, a), (second, b) in combinations(errors.items(), 2):
-        if (scale := np.linalg.norm(a) * np.linalg.norm(b)) > 0:
-            found[first, second] = found[second, first] = a[: len(b)] @ b[: len(a)] / scale
-    return found
 
 
 def levels_to_test(effects: LevelEffects, is_compared: Sequence[bool]) -> list[int]:
@@ -134,7 +121,7 @@ def interaction_test(
     if effects.each:
         increase, degrees = _between_imputations(np.array([own for own, _ in each]), covariance)
         statistic /= 1 + increase
-    if units < _FEW_UNITS or has_clusters:
+    if units < FEW_UNITS or has_clusters:
         statistic, degrees = statistic * freedom / (units - 1), min(degrees, freedom)
     if degrees >= _INFINITE:
         return float(special.chdtrc(count, count * statistic))

@@ -85,6 +85,18 @@ class HonestFits:
             found.append(LeafDifference(first, second, adjusted))
         return tuple(found)
 
+    def correlations(self, numbers: Sequence[int]) -> dict[tuple[int, int], float]:
+        """Return those that shared clusters give to the effects of each two of some nodes."""
+        if (cluster := self.comparison.cohort.cluster) is None:
+            return {}
+        fitted = {k: self.refits[k][0] for k in numbers if k in self.refits}
+        errors = {k: unit_errors(own.influence, cluster[own.rows]) for k, own in fitted.items()}
+        return {
+            (first, second): float(a[: len(b)] @ b[: len(a)] / scale)
+            for (first, a), (second, b) in combinations(errors.items(), 2)
+            if (scale := np.linalg.norm(a) * np.linalg.norm(b)) > 0
+        }
+
     def trajectories(self) -> tuple[TrajectoryPoint, ...]:
         """Return every node's effects over time."""
         if self.each:
@@ -140,13 +152,10 @@ def fit_nodes(comparison: Comparison, root: Node, estimation: Ints, on_progress:
         if own:
             refits[number] = own
         on_progress("Estimating effects", len(estimates), len(rows))
-    if comparison.cohort.cluster is not None:
-        # Shared clusters correlate each two nodes' effects.
-        errors = {k: unit_errors(own[0].influence, comparison.cluster(rows[k])) for k, own in refits.items()}
-        for (first, a), (second, b) in combinations(errors.items(), 2):
-            if (scale := np.linalg.norm(a) * np.linalg.norm(b)) > 0:
-                estimates[first].correlations[second] = float(a[: len(b)] @ b[: len(a)] / scale)
-    return HonestFits(comparison, rows, estimates, refits)
+    fits = HonestFits(comparison, rows, estimates, refits)
+    for (first, second), correlation in fits.correlations(list(refits)).items():
+        estimates[first].correlations[second] = correlation
+    return fits
 
 
 def _estimate(comparison: Comparison, rows: Ints, is_withheld: bool) -> tuple[NodeEstimate, list[Refit]]:

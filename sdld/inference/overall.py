@@ -64,7 +64,7 @@ def fit_overall(comparison: Comparison) -> WholeFit:
     try:
         fit = reportable_fit(comparison, rows)
     except NotEstimableError as reason:
-        names = measures_for(2, comparison.study.cohort.outcome_type != "continuous")
+        names = measures_for(2, comparison.study.cohort.has_risks)
         targets = [each.target for each in (comparison, *comparison.other_targets)]
         every = [row for target in targets for name, row in ROWS[target].items() if name in names]
         measures = in_row_order(dict.fromkeys(every, Interval()))

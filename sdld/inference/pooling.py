@@ -21,10 +21,9 @@ _Value = TypeVar("_Value")
 
 
 class Combined(NamedTuple):
-    """An estimate by Rubin's rules, with its degrees of freedom and its fraction of missing information."""
+    """An estimate by Rubin's rules, with its fraction of missing information."""
 
     interval: Interval
-    degrees: float = nan
     fmi: float = nan
 
 
@@ -42,7 +41,7 @@ def rubin(intervals: Sequence[Interval]) -> Combined:
     reach = float(special.stdtrit(degrees, 0.975)) * (error := sqrt(total))
     p_value = 2 * float(special.stdtr(degrees, -abs(estimate) / error))
     interval = Interval(estimate, error, estimate - reach, estimate + reach, p_value)
-    return Combined(interval, degrees, share + 2 * (1 - share) / (degrees + 3))
+    return Combined(interval, share + 2 * (1 - share) / (degrees + 3))
 
 
 def _degrees_of(interval: Interval) -> float:

@@ -84,7 +84,7 @@ class SelectionEvent:
                 adjusted[name] = found._replace(estimate=interval.estimate)
                 continue
             adjusted[name] = found = self.adjust(interval, [node], errors)
-            if comparison.cohort.outcome_type != "continuous":
+            if comparison.cohort.has_risks:
                 low, high = np.clip([found.ci_low, found.ci_high], *contrast.limits(0, 1)).tolist()
                 adjusted[name] = found._replace(ci_low=low, ci_high=high)
         return adjusted

@@ -159,7 +159,7 @@ def table_over_time(
         warn(" ".join([*said[:5], "The column note has the rest."] if said[5:] else said))
     table = trajectory_table(points, estimand)
     if widths is not None:
-        table = _with_bands(table, widths, is_risk=estimand.outcome_type != "continuous")
+        table = _with_bands(table, widths, is_risk=estimand.has_risks)
     return never_falling(table) if monotone else table
 
 

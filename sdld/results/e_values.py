@@ -42,7 +42,7 @@ def e_value(ratio: float) -> float:
 
 def _risk_ratio(findings: Findings, node: int) -> Interval:
     estimate = findings.shown[node]
-    if findings.estimand.outcome_type != "continuous":
+    if findings.estimand.has_risks:
         return estimate.measures.get("RR", Interval())
     observed = findings.description and findings.description.shown.get(node)
     if not observed or not observed.deviation > 0:

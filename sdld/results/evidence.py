@@ -82,12 +82,17 @@ def leaf_contrasts(findings: TreeFindings) -> pd.DataFrame:
     ]
     columns = ["leaf", "other", "ratio" if is_ratio else "difference", *Interval._fields[1:]]
     table = pd.DataFrame(rows, columns=columns).set_index(["leaf", "other"]).astype(float)
-    ranked = table["p_value"].dropna().sort_values()
     withheld = {
         leaf for leaf in findings.groups[1:] if findings.estimates[leaf].flag.status is Status.WITHHELD
     }
-    tests = len(ranked) + sum(not withheld.isdisjoint(pair) for pair in table.index)
-    return table.assign(p_adjusted=(ranked * (tests - np.arange(len(ranked)))).cummax().clip(upper=1))
+    tests = table["p_value"].count() + sum(not withheld.isdisjoint(pair) for pair in table.index)
+    return table.assign(p_adjusted=holm(table["p_value"], tests))
+
+
+def holm(p_values: pd.Series, tests: int) -> pd.Series:
+    """Adjust p-values for some number of tests, of which those without a p-value count as not significant."""
+    ranked = p_values.dropna().sort_values()
+    return (ranked * (tests - np.arange(len(ranked)))).cummax().clip(upper=1).reindex(p_values.index)
 
 
 def may_be_confounded(estimand: Estimand) -> bool:

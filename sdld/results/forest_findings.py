@@ -178,7 +178,7 @@ def shown_effects(estimand: Estimand, effect: float, departures: Floats) -> Floa
 
 def within_limits(estimand: Estimand, values: Floats) -> Floats:
     """Keep differences of risks between -1 and 1."""
-    is_risk = estimand.outcome_type != "continuous" and estimand.contrast == "difference"
+    is_risk = estimand.has_risks and estimand.contrast == "difference"
     return values.clip(-1, 1) if is_risk else values
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 LEVEL = 0.05
 # Under this many independent units ltmle uses Student's t.
-_FEW_UNITS = 100
+FEW_UNITS = 100
 
 
 class Interval(NamedTuple):
@@ -40,13 +40,13 @@ class Interval(NamedTuple):
 
 def critical_value(units: int) -> float:
     """Return the number of standard errors on either side of a 95% interval."""
-    return float(special.stdtrit(units - 1, 0.975) if units < _FEW_UNITS else special.ndtri(0.975))
+    return float(special.stdtrit(units - 1, 0.975) if units < FEW_UNITS else special.ndtri(0.975))
 
 
 def symmetric(estimate: float, error: float, units: int) -> Interval:
     """Return the interval and p-value of an estimate from some number of independent units."""
     z = -abs(estimate) / error if error > 0 else np.nan
-    tail = special.stdtr(units - 1, z) if units < _FEW_UNITS else special.ndtr(z)
+    tail = special.stdtr(units - 1, z) if units < FEW_UNITS else special.ndtr(z)
     reach = critical_value(units) * error
     return Interval(*map(float, (estimate, error, estimate - reach, estimate + reach, 2 * tail)))
 

@@ -72,7 +72,7 @@ class Result(Savable):
         if not overall.is_partial:
             return overall.to_frame()
         warn_of(overall.cautions)
-        rows = measures_for(2, self.internal.estimand.outcome_type != "continuous")
+        rows = measures_for(2, self.internal.estimand.has_risks)
         return pd.DataFrame(nan, list(rows), list(Interval._fields))
 
     @property

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sdld.errors import DataError
@@ -14,6 +13,7 @@ from sdld.privacy.counts import as_number
 from sdld.results.cautions import Caution, Flag, Status, uneven_remedy
 from sdld.results.decisions import Level, SubgroupTable, Variable
 from sdld.results.estimand import Estimand
+from sdld.results.evidence import holm
 from sdld.results.findings import PrespecifiedFindings, TreeFindings
 from sdld.results.intervals import Interval
 from sdld.sentences import RegimeName, Words, and_list
@@ -32,10 +32,8 @@ def table_of(findings: PrespecifiedFindings | TreeFindings) -> SubgroupTable:
 
 def adjusted_p_values(table: SubgroupTable) -> list[float]:
     """Return Holm's adjustment over the variables that have a test. A withheld one counts as not significant."""
-    p_values = pd.Series([each.p_value for each in table.variables])
-    ranked = p_values.dropna().sort_values()
     tests = sum(any(level.is_tested for level in each.levels) for each in table.variables)
-    return (ranked * (tests - np.arange(len(ranked)))).cummax().clip(upper=1).reindex(p_values.index).tolist()
+    return holm(pd.Series([each.p_value for each in table.variables]), tests).tolist()
 
 
 def prespecified_frame(findings: PrespecifiedFindings | TreeFindings) -> pd.DataFrame:

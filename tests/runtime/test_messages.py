@@ -91,7 +91,10 @@ def test_every_marked_argument_is_an_option_of_the_command():
     parts = [part for tree in trees for text in marked_texts(tree) for part in naming(text.value).parts]
     names = {part.name for part in parts if isinstance(part, Argument)}
     assert "ties" in names
-    assert names <= ARGUMENTS | {*signature(sdld.Result.predict).parameters, "details", "min_cell"}
+    of_methods = [
+        name for each in (sdld.Result.predict, sdld.Result.policy) for name in signature(each).parameters
+    ]
+    assert names <= ARGUMENTS | {*of_methods, "details", "min_cell"}
     assert {COMMAND.spell(mention(name, ...))[2:].replace("-", "_") for name in names} <= options
 
 

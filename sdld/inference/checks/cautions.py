@@ -84,7 +84,7 @@ def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
     cohort = comparison.study.cohort
     outcome = cohort.outcomes[-1]
     is_counted = ~np.isnan(outcome) if cohort.weights is None else ~np.isnan(outcome) & (cohort.weights > 0)
-    if cohort.outcome_type != "continuous" or (few := np.count_nonzero(is_counted) // 100) < FEWEST:
+    if cohort.has_risks or (few := np.count_nonzero(is_counted) // 100) < FEWEST:
         return
     squares = np.square(outcome[is_counted] - outcome[is_counted].mean())
     from_few = np.partition(squares, -few)[-few:].sum()

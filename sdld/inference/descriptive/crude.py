@@ -60,7 +60,7 @@ def crude_measures(comparison: Comparison, rows: Ints) -> dict[str, Interval]:
         targets["time"] = [_restricted_mean(own, cohort.times) for own in courses]
     found: dict[str, Interval] = {}
     for target, means in targets.items():
-        is_risk = target == "outcome" and cohort.outcome_type != "continuous"
+        is_risk = target == "outcome" and cohort.has_risks
         values, influence = (np.array(each) for each in zip(*means, strict=True))
         fit = Fit(values, influence, (0, 1) if is_risk else (-np.inf, np.inf))
         own = measures(fit, comparison.cluster(rows), is_risk)

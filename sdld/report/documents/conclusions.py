@@ -183,7 +183,7 @@ def _contrast_in_words(findings: Findings, estimate: NodeEstimate) -> str:
         return f"The risk ratio is {digits.number(effect.estimate)} ({spread})."
     size = with_unit(digits.number(effect.estimate), estimands.unit(estimand))
     said, people = f"The difference is {size} ({spread})", 10 ** max(digits.decimals, 2)
-    is_risk = estimand.outcome_type != "continuous" and estimand.contrast != "rmst"
+    is_risk = estimand.has_risks and estimand.contrast != "rmst"
     if is_risk and (some := round(people * effect.estimate)):
         said += f", which is {abs(some):,} {'more' if some > 0 else 'fewer'} in {people:,} people"
     return f"{said}."

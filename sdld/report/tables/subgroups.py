@@ -189,7 +189,7 @@ def effects(findings: TreeFindings, names: Mapping[int, str]) -> Table:
         notes.followers(estimand),
         f"The next two columns estimate {estimands.measure(estimand)} for “{treated}” and for “{control}”, "
         f"and {effect}.",
-        _PROPORTIONS if estimand.outcome_type != "continuous" and estimand.contrast != "rmst" else None,
+        _PROPORTIONS if estimand.has_risks and estimand.contrast != "rmst" else None,
         EACH_P,
         search.source(findings),
     )
@@ -255,7 +255,7 @@ def crude(findings: Findings) -> Table | None:
         return None
     own = ROWS[SCALES[estimand.contrast][0]]
     contrasts = {own["ATE"]: ", ".join(filter(None, ["Difference", estimands.unit(estimand)])) + " (95% CI)"}
-    if estimand.outcome_type != "continuous" and estimand.contrast != "rmst":
+    if estimand.has_risks and estimand.contrast != "rmst":
         contrasts["RR"] = "Ratio (95% CI)"
     is_continuous = estimand.outcome_type == "continuous"
     digits = {row: groups.digits(findings, None if is_continuous else row) for row in contrasts}

@@ -122,7 +122,7 @@ def _power(findings: TreeFindings) -> str | None:
         found = f"a risk ratio that is {times} times as large {where} the other"
     else:
         amount = with_unit(number(size, decimals_for([size])), estimands.unit(estimand))
-        if estimand.outcome_type != "continuous" and estimand.contrast != "rmst":
+        if estimand.has_risks and estimand.contrast != "rmst":
             amount += f" ({number(100 * size, decimals_for([100 * size]))} percentage points)"
         found = f"effects that differ by {amount} between {halves}"
     return (
