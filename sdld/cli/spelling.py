@@ -10,6 +10,7 @@ _IN_R = {
     "control": "abar[[2]]",
     "g_bounds": "gbounds",
     "outcome_range": "Yrange",
+    "probabilities": "gform",
     "survival": "survivalOutcome",
     "treated": "abar[[1]]",
     "variance": "variance.method",
@@ -20,6 +21,7 @@ _IN_R = {
     **{name: name for name in ("labels", "time_unit", "population", "interactions", "randomised")},
     **{name: name for name in ("imputations", "by", "better", "threshold")},
 }
+_FLAGS = {"labels": "label", "probabilities": "probability"}
 _ESTIMATORS_IN_R = {"gcomp": "gcomp = TRUE", "ipw": "iptw.only = TRUE"}
 
 
@@ -27,7 +29,7 @@ def _as_option(argument: Argument) -> str:
     """Spell `ties='last'` as `--ties last`, and `impute=False` as `--no-impute`."""
     if argument.is_bare:
         return argument.name
-    option = "label" if argument.name == "labels" else argument.name.replace("_", "-")
+    option = _FLAGS.get(argument.name, argument.name).replace("_", "-")
     match argument.value:
         case False:
             return f"--no-{option}"
