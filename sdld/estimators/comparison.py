@@ -211,6 +211,8 @@ class Comparison:
             options["population"] = self.study.population
         if self.is_cross_fitted:
             options |= {"method": "crossfit", "seed": self.seed}
+            if self.cohort.is_randomised:  # It changes the models and the search, but hardly the means.
+                options["randomised"] = True
         if (self.scale, self.target) != ("difference", "outcome"):
             options |= {"contrast": self.scale, "target": self.target}
         return [self.study.fingerprint(), digest.hexdigest(), self.algorithm.name, options, means]

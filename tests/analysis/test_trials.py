@@ -292,3 +292,15 @@ def test_a_stated_allocation_is_adjusted_for_and_not_only_for_precision():
     for text in (effect.summary(details=True), tables["protocol"].to_string()):
         assert "allocation ratio" in " ".join(text.split())
         assert "precision" not in text
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_a_checkpoint_is_not_shared_by_the_search_for_trials_and_the_usual_one(tmp_path):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": random.normal(size=2000), "A": np.arange(2000) % 2})
+    frame["Y"] = 50 + 10 * frame["A"] + random.normal(size=2000)
+    usual, trial = (sdld.Study(frame, treatment="A", outcome="Y", randomised=each) for each in (False, True))
+    options = {"method": "crossfit", "repeats": 2, "checkpoint": tmp_path / "checkpoint.json"}
+    sdld.stability(usual, **options)
+    with pytest.raises(DataError, match="checkpoint"):
+        sdld.stability(trial, **options)
