@@ -180,13 +180,12 @@ def find_subgroups(
         effects = estimate_effects(
             comparison, selected, partition.estimation, everyone, draws, workers, on_progress, event
         )
-        could_split = initial.stop in (None, "alpha")
-        if could_split:
+        if initial.could_split:
             effects.fields["detectable"] = detectable(
                 searcher, partition.building, partition.validation, options.penalty
             )
             effects.fields["has_halves"] = has_halves(searcher, partition.discovery)
-    if not could_split or len(partition.building) < len(comparison.cohort) < _SMALL:
+    if not initial.could_split or len(partition.building) < len(comparison.cohort) < _SMALL:
         effects.fields["stronger_search"] = stronger_search(options, searcher, settings)
     return assemble(searcher, settings, partition, initial, statistics, effects)
 

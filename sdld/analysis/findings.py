@@ -15,7 +15,7 @@ from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.node_effects import HonestFits, fit_nodes
-from sdld.inference.overall import WholeFit, fit_overall, resample_overall
+from sdld.inference.overall import WholeFit, fit_overall
 from sdld.inference.rule_values import value_leaf_rules
 from sdld.inference.selective import SelectionEvent
 from sdld.inference.trajectories import fit_times, points_of
@@ -86,20 +86,17 @@ def estimate_effects(
 
     `selection` is needed if the same rows found the tree.
     """
-    overall, whole, weights = everyone
     honest = fit_nodes(comparison, tree, estimation, on_progress)
     if selection is not None:
         honest = honest.allowing_for(selection)
     nodes = honest.resampled(draws, workers, on_progress) if draws else honest.estimates
-    if draws and whole is not None:
-        stage = replace(workers, stage="overall" if workers.stage is None else f"{workers.stage}, overall")
-        overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
+    overall = everyone.resampled(comparison, draws, workers, on_progress)
     fields = common_findings(comparison, overall) | {
         "estimates": nodes,
         "trajectories": honest.trajectories() if len(estimation) else (),
         "differences": honest.differences([node.number for node, _ in tree.walk() if not node.children]),
         "borderline": () if selection is None else selection.borderline,
-        "description": describe_people(comparison, weights, tree, estimation),
+        "description": describe_people(comparison, everyone.weights, tree, estimation),
     }
     return Effects(fields, honest)
 

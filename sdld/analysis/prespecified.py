@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import ceil, isnan
 from os import PathLike
 from typing import Any
@@ -23,7 +22,7 @@ from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.interaction import LevelEffects, estimate_levels, interaction_test, levels_to_test
-from sdld.inference.overall import fit_overall, resample_overall
+from sdld.inference.overall import fit_overall
 from sdld.results.decisions import Level, SubgroupTable, Variable
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.evidence import trades_events, warn_of
@@ -94,18 +93,16 @@ def prespecified(
     draws = checked_draws(bootstrap, comparison, workers)
     rows = [[np.flatnonzero(who) for who in each.levels.values()] for each in divisions]
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        overall, whole, weights = fit_overall(comparison)
+        everyone = fit_overall(comparison)
         effects = estimate_levels(comparison, rows, draws, workers, on_progress)
-        if draws and whole is not None:
-            stage = replace(workers, stage="overall")
-            overall = resample_overall(overall, comparison, whole, draws, stage, on_progress)
+        overall = everyone.resampled(comparison, draws, workers, on_progress)
     variables = (
         _variable(comparison, divisions[:place], divisions[place], each) for place, each in enumerate(effects)
     )
     findings = PrespecifiedFindings(
         **common_findings(comparison, overall),
         settings=RunSettings(seed=comparison.seed, bootstrap=draws),
-        description=describe_people(comparison, weights),
+        description=describe_people(comparison, everyone.weights),
         prespecified=SubgroupTable(tuple(variables), draws),
     )
     findings = finished(findings, comparison)

@@ -64,9 +64,14 @@ class Pooled(Comparison):
         return Pooled(self._given, self._compare, _compared(self._compare, studies), self.whole)
 
     def split(self, rows: Ints) -> Iterator[tuple[Comparison, Ints]]:
+        yield from zip(
+            self.whole if len(rows) == len(self.cohort) else self.each, self._parts(rows), strict=True
+        )
+
+    def _parts(self, rows: Ints) -> list[Ints]:
+        """Return each imputation's people among some rows, which must be in order."""
         people = len(self.study)
-        for number, one in enumerate(self.whole if len(rows) == len(self.cohort) else self.each):
-            yield one, rows[rows // people == number] % people
+        return np.split(rows % people, np.searchsorted(rows, people * np.arange(1, self.imputations)))
 
     def mapped(self, change: Callable[[Comparison], Comparison]) -> Comparison:
         each = [change(one) for one in self.each]
@@ -86,12 +91,11 @@ class Pooled(Comparison):
         return Pooled(self._given, self._compare, each)
 
     def fit(self, rows: Ints, start: Fit | None = None, counts: Ints | None = None) -> Fit:
-        """Fit each imputation's part of some rows, which must be in order.
+        """Fit each imputation's part of some rows.
 
         The influence values are about the pooled means, so their mean in an imputation is its departure from those.
         """
-        people = len(self.study)
-        parts = np.split(rows % people, np.searchsorted(rows, people * np.arange(1, self.imputations)))
+        parts = self._parts(rows)
         if not all(map(len, parts)):
             raise NotEstimableError("in some imputations nobody is in the subgroup")
         fits = [one.fit(own, start).compact() for one, own in zip(self.each, parts, strict=True)]

@@ -52,6 +52,15 @@ class WholeFit(NamedTuple):
         """The fit as `fit_times` takes it, which then need not repeat it."""
         return {1: (self.fit, self.overall.flag)} if self.fit else {}
 
+    def resampled(
+        self, comparison: Comparison, draws: int, workers: Workers, on_progress: OnProgress
+    ) -> Overall:
+        """Return the effect with bootstrap intervals, if there are `draws`. They are a stage of their own."""
+        if not draws or self.fit is None:
+            return self.overall
+        stage = replace(workers, stage="overall" if workers.stage is None else f"{workers.stage}, overall")
+        return resample_overall(self.overall, comparison, self.fit, draws, stage, on_progress)
+
 
 def fit_overall(comparison: Comparison) -> WholeFit:
     """Fit and check all rows, for a result or trajectories."""

@@ -85,8 +85,7 @@ class SelectionEvent:
                 continue
             adjusted[name] = found = self.adjust(interval, [node], errors)
             if comparison.cohort.has_risks:
-                low, high = np.clip([found.ci_low, found.ci_high], *contrast.limits(0, 1)).tolist()
-                adjusted[name] = found._replace(ci_low=low, ci_high=high)
+                adjusted[name] = found.clipped(*contrast.limits(0, 1))
         return adjusted
 
     def adjust(self, interval: Interval, nodes: Iterable[int], errors: Floats) -> Interval:

@@ -268,7 +268,7 @@ class TreeFindings(Findings):
     @property
     def could_split(self) -> bool:
         """Whether the data and the limits allowed a first split, even if its test then failed."""
-        return self.initial_tree.stop in (None, "alpha")
+        return self.initial_tree.could_split
 
     def size_of(self, part: str) -> int:
         """Count the rows that have a letter in `parts`, as that may be shown."""

@@ -42,6 +42,11 @@ class Node:
     p_value: Public[float | None] = None
     cut_range: Public[tuple[float, float] | None] = None
 
+    @property
+    def could_split(self) -> bool:
+        """Whether the data and the limits allowed a split here, even if its test then failed."""
+        return self.stop in (None, "alpha")
+
     def walk(self, path: tuple[Step, ...] = ()) -> Iterator[tuple[Node, tuple[Step, ...]]]:
         """Yield this node and all below it, left side first, each with the steps that lead to it."""
         yield self, path
