@@ -352,8 +352,9 @@ def prepare(
     out: Path = FOLDER("The folder for cohort.csv, study.toml and the tables.", default=REQUIRED),
 ) -> None:
     """Turn records into a cohort for fit and estimate."""
+    from sdld.cli.cohort_files import FILES, write_cohort
     from sdld.cli.outputs import check_folder
-    from sdld.cli.preparation import FILES, prepare_files, read_sources, write_cohort
+    from sdld.cli.preparation import prepare_files, read_sources
 
     given = as_arguments(rules)
     sources = read_sources(given.pop("sources", []))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -12,17 +11,15 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats
-from sdld.columns.frames import as_frame, require_columns
 from sdld.columns.values import is_missing, is_numeric, refuse_rows
-from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.errors import DataError, listing
 from sdld.formulas.conditions import read_where
 from sdld.messages import Note, caution, message_of
 from sdld.options import is_number
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
-from sdld.records.columns import as_named
 from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.rows import FILL_OR_REMOVE, Rows, Ties, read_starts, read_stops
+from sdld.records.selection import select
 from sdld.records.series import Intervals, Moments, Timed, just_after
 from sdld.records.sources import Source
 from sdld.records.time_scale import Clock, with_years_as_dates
@@ -30,7 +27,6 @@ from sdld.sentences import People, Words
 
 NO_RECORD = "none"
 _PLAUSIBLY_UNMATCHED = 0.05
-FILE = "sdld file"  # The attribute in which the command names a table's file.
 
 
 class SourceTable:
@@ -47,24 +43,10 @@ class SourceTable:
         person = source.person or str(ids.name)
         named = [person, source.time, source.value, source.stop, source.duration]
         used = list(dict.fromkeys(each for each in named if isinstance(each, str)))
-        conditions = read_where(source.where)
-        table = as_named(as_frame(source.table), [*used, *(name for c in conditions for name in c.names([]))])
-        self._file = table.attrs.get(FILE)
-        self.carried = carried_labels(table)
-        table = with_labels(table, {})
-        require_columns(table.columns, used, f"Source {name!r}")
-        if table.empty:
-            raise DataError(f"Source {name!r} has no rows. Export it again, or leave it out.")
-        kept = np.ones(len(table), dtype=bool)
-        for condition in conditions:
-            kept &= replace(condition, argument=f"source {name!r}").truth_in(table) == 1
-            if not kept.any():
-                raise DataError(
-                    f"No row of source {name!r} meets {condition.text!r}. Check its codes, or leave it out."
-                )
-        table = table.loc[kept, used]
+        selected = select(source.table, used, read_where(source.where), name)
+        table, self.carried, self._file = selected.rows, selected.labels, selected.origin
         owner, self.strangers = find_people(table[person], ids, f"source {name!r}")
-        self._left_out = {NOT_SELECTED: int((~kept).sum()), MATCHES_NOBODY: int(self.strangers.sum())}
+        self._left_out = {NOT_SELECTED: selected.others, MATCHES_NOBODY: int(self.strangers.sum())}
         self.table, self._owner = table[owner >= 0], owner[owner >= 0]
         self._placed: tuple[Moments, Rows, Floats] | None = None
         if source.years_since:

@@ -71,11 +71,11 @@ def test_every_kind_of_part_comes_back(said):
 
 @pytest.mark.usefixtures("people")
 def test_fit_gets_the_notes_of_prepare_beside_the_users_own(run, notes_of, monkeypatch):
-    from sdld.cli import preparation
+    from sdld.cli import cohort_files
 
-    prepared, write = [], preparation.write_cohort
+    prepared, write = [], cohort_files.write_cohort
     monkeypatch.setattr(
-        preparation, "write_cohort", lambda *given: prepared.append(given[0]) or write(*given)
+        cohort_files, "write_cohort", lambda *given: prepared.append(given[0]) or write(*given)
     )
     assert run(*PREPARE, "--baseline", "x,gappy").code == 0
     add_own_note()
