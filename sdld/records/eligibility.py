@@ -122,7 +122,8 @@ def _require_as_asked(roster: Roster, records: Records, windows: Windows, ending
         roster.require(observed, step, "not observed for the washout", is_stated=True)
         before = "recorded before time zero"
         roster.require(known, f"With {name} {before}", f"{name} not {before}")
-        roster.require(untreated, f"Without {name} in the washout", f"{name} in the washout", is_stated=True)
+        when = "at any earlier time" if options.needs_first_use else "in the washout"
+        roster.require(untreated, f"Without {name} {when}", f"{name} {when}", is_stated=True)
     for condition in options.where:
         if condition not in records.judged:
             _require_condition(roster, condition, _at_baseline(condition, records, windows))

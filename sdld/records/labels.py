@@ -131,7 +131,7 @@ def _carried(name: str, records: Records, of_column: dict[str, _Words]) -> _Word
     if table.has_intervals:  # 0 then also stands for the time without a record.
         words.values.pop("0", None)
     # Where a condition picks one variable's rows, the column's label is about them all, as "Result" is.
-    return _Words(None if table.source.where else words.label, words.values)
+    return _Words(None if table.source.where or table.source.codes else words.label, words.values)
 
 
 def _by_column(labels: dict[str, str], columns: Collection[str]) -> dict[str, _Words]:

@@ -64,14 +64,14 @@ def covariate(name: str, records: Records, windows: Windows, active: Mask) -> Tr
         records.values(name, role, timed=varies), options, records.column(name, role).dtype
     )
     if varies:
-        variable = records.variable(name, values)
+        variable = records.covariate(name, values)
         columns = records.columns_by_window(name)
         track = follow(name, variable, columns, windows, active[:, :-1], name in options.carry_forward)
     else:
         if records.is_personal(name):
             values = records.by_person(name, values)
         else:
-            values = windows.at_baseline(records.variable(name, values))
+            values = windows.at_baseline(records.covariate(name, values))
         values = np.where(active[:, :1], values[:, None], np.nan)
         track = Track(name, [name], active[:, :1], values, values, None)
     track = replace(track, levels=levels)

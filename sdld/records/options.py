@@ -20,6 +20,7 @@ from sdld.formulas.conditions import Condition, read_where
 from sdld.messages import mention, naming
 from sdld.options import CODES, COLUMN, COLUMNS, SOLE_COLUMN, Option, PrepareTable, is_number, rows
 from sdld.records.series import DECIMALS
+from sdld.records.source_checks import misused_sources
 from sdld.records.sources import Source
 from sdld.records.waves import find_waves
 
@@ -57,6 +58,11 @@ class PrepareOptions(PrepareTable):
             self.time_zero_when is not None or self.washout is not None or self.baseline_at == "first"
         )
         return self.by_visits and self.reanchor and not has_meaning
+
+    @property
+    def needs_first_use(self) -> bool:
+        """Whether treatment from before the washout excludes people too."""
+        return self.treatment in self.sources and self.sources[self.treatment].first_use
 
     @property
     def excludes_late(self) -> bool:
@@ -146,7 +152,7 @@ def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
             )
     checked = PrepareOptions(edges=edges, has_window=given["window"] is not None, **given)
     # Options must not contradict each other, or be without effect. The first fault is the one named.
-    for find_faults in (_layout_faults, _outcome_faults, _role_faults, _reference_faults):
+    for find_faults in (_layout_faults, _outcome_faults, _role_faults, _reference_faults, misused_sources):
         if fault := next(find_faults(checked), None):
             raise DataError(fault)
     return checked

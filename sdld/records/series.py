@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
+from sdld.data.conversion import banded
 
 DECIMALS = 9  # Times are compared after rounding, so that 0.3 starts the fourth window of length 0.1.
 _ROUNDING = 0.5 * 10.0**-DECIMALS
@@ -28,7 +29,10 @@ def just_after(times: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Distinct times, sorted by person and time. Person p has those from `first[p]` to before `first[p + 1]`."""
+    """Distinct times, sorted by person and time. Person p has those from `first[p]` to before `first[p + 1]`.
+
+    Only a lag in whole days can make several equal. The last of those then counts.
+    """
 
     owner: Ints
     time: Floats
@@ -41,7 +45,7 @@ class Moments:
         order = np.argsort(owner + 1j * time, kind="stable")
         owner = owner[order]
         time = time[order]
-        new = np.append(True, (np.diff(owner) != 0) | (np.diff(time) != 0))
+        new = np.append(True, (np.diff(owner) != 0) | (np.diff(time) != 0))[: len(time)]
         places = np.empty_like(order)
         places[order] = np.cumsum(new) - 1
         return Moments(owner[new], time[new], people), places
@@ -124,6 +128,12 @@ class Timed:
         Whether the value is the number of years since the last moment.
     stretches
         Outside these, a value that holds is only carried forward.
+    is_calendar
+        Whether the years are those of the calendar, which needs no moments.
+    by_days
+        Whether the `lifetime` counts calendar days.
+    cuts
+        The cut points of the bands in which years are given, if any.
     """
 
     moments: Moments
@@ -133,6 +143,9 @@ class Timed:
     lifetime: float | None = None
     counts_years: bool = False
     stretches: Intervals | None = None
+    is_calendar: bool = False
+    by_days: bool = False
+    cuts: tuple[float, ...] = ()
 
     def at(
         self,
@@ -146,6 +159,8 @@ class Timed:
 
         Years are counted up to so many days `later`.
         """
+        if self.is_calendar:
+            return self._in_bands(_decimal_years((bounds.time + later).round(DECIMALS - 3)))
         stop = bounds.ranks(self.moments)
         known = None if self.holds and not skip_gaps else self._last_known
         found = stop - 1 if known is None else known[stop]
@@ -154,11 +169,15 @@ class Timed:
             has_one &= self.stretches.cover(bounds)
         values = self.values[found]
         if self.lifetime is not None or self.counts_years:
-            age = (bounds.time - 2 * _ROUNDING - self.moments.time[found]).round(DECIMALS - 2)
+            now = np.floor(bounds.time) if self.by_days else bounds.time - 2 * _ROUNDING
+            age = (now - self.moments.time[found]).round(DECIMALS - 2)
             has_one &= age <= (np.inf if self.lifetime is None else self.lifetime)
             if self.counts_years:
                 values = _by_birthdays(age / DAYS_A_YEAR + later / DAYS_A_YEAR, self.moments.time[found])
-        return np.where(has_one, values, self.idle)
+        return self._in_bands(np.where(has_one, values, self.idle))
+
+    def _in_bands(self, years: Floats) -> Floats:
+        return banded(years, self.cuts)[0] if self.cuts and self.counts_years else years
 
     @cached_property
     def _last_known(self) -> Ints | None:
@@ -214,6 +233,25 @@ class Intervals:
         time = np.column_stack([self.starts.time, self.stop]).ravel()[kept]
         values = np.column_stack([self.values, np.full(len(lapses), idle)]).ravel()[kept]
         return Timed(Moments(self.starts.owner.repeat(2)[kept], time, self.starts.people), values, True, idle)
+
+
+def overlaps(owner: Ints, starts: Floats, stops: Floats, people: int) -> tuple[Moments, Ints]:
+    """Return the moments at which a person's number of running intervals changes, and that number."""
+    ends = stops < np.inf
+    moments, places = Moments.of_rows(np.append(owner, owner[ends]), np.append(starts, stops[ends]), people)
+    changes = np.bincount(places, np.repeat([1, -1], [len(starts), ends.sum()])).astype(np.intp)
+    counts = changes.cumsum()
+    counts -= (counts - changes)[moments.first[moments.owner]]
+    kept = changes != 0
+    return Moments(moments.owner[kept], moments.time[kept], people), counts[kept]
+
+
+def _decimal_years(days: Floats) -> Floats:
+    """Return the year of some days from 1970, plus the part of it that has passed."""
+    whole = np.floor(np.where(np.isfinite(days), days, 0)).astype("datetime64[D]")
+    year = whole.astype("datetime64[Y]")
+    start, end = (each.astype("datetime64[D]").astype(float) for each in (year, year + 1))
+    return 1970 + year.astype(float) + (days - start) / (end - start)
 
 
 def _by_birthdays(years: Floats, born: Floats) -> Floats:

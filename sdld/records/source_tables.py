@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sdld.arrays import Floats
+from sdld.arrays import Floats, Ints
 from sdld.columns.values import is_missing, is_numeric, refuse_rows
-from sdld.errors import DataError, listing
-from sdld.formulas.conditions import read_where
+from sdld.errors import DataError
 from sdld.messages import Note, caution, message_of
-from sdld.options import is_number
 from sdld.records.accounting import MATCHES_NOBODY, NOT_SELECTED, WITHOUT_VALUE, Ledger
+from sdld.records.code_lists import select_rows
 from sdld.records.identifiers import find_people, misspelled, outside
 from sdld.records.rows import FILL_OR_REMOVE, Rows, Ties, read_starts, read_stops
-from sdld.records.selection import select
-from sdld.records.series import Intervals, Moments, Timed, just_after
+from sdld.records.selection import Selection
+from sdld.records.series import DECIMALS, Intervals, Moments, Timed, just_after, overlaps
+from sdld.records.source_checks import check_source
 from sdld.records.sources import Source
 from sdld.records.time_scale import Clock, with_years_as_dates
 from sdld.sentences import People, Words
@@ -36,16 +35,20 @@ class SourceTable:
     """
 
     def __init__(self, name: str, source: Source, ids: pd.Index) -> None:
-        _check(name, source)
+        check_source(name, source)
         self.name = name
         self.source = source
         self._ids = ids
         person = source.person or str(ids.name)
         named = [person, source.time, source.value, source.stop, source.duration]
         used = list(dict.fromkeys(each for each in named if isinstance(each, str)))
-        selected = select(source.table, used, read_where(source.where), name)
+        if source.calendar:
+            selected = Selection(pd.DataFrame({person: ids[:0]}), 0, {}, None)
+            owner, self.strangers = np.empty(0, dtype=np.intp), pd.Series(dtype=int)
+        else:
+            selected = select_rows(name, source, used)
+            owner, self.strangers = find_people(selected.rows[person], ids, f"source {name!r}")
         table, self.carried, self._file = selected.rows, selected.labels, selected.origin
-        owner, self.strangers = find_people(table[person], ids, f"source {name!r}")
         self._left_out = {NOT_SELECTED: selected.others, MATCHES_NOBODY: int(self.strangers.sum())}
         self.table, self._owner = table[owner >= 0], owner[owner >= 0]
         self._placed: tuple[Moments, Rows, Floats] | None = None
@@ -55,7 +58,7 @@ class SourceTable:
     @property
     def is_personal(self) -> bool:
         """Whether it has one value a person, and no times."""
-        return self.source.time is None
+        return self.source.time is None and not self.source.calendar
 
     @property
     def has_intervals(self) -> bool:
@@ -67,8 +70,15 @@ class SourceTable:
         """Whether its values belong to moments, and are unknown before the first."""
         return not self.is_personal and not self.has_intervals and self.source.value is not None
 
+    @property
+    def can_tie(self) -> bool:
+        """Whether a person's records at one time compete for its value."""
+        return not (self.source.count or self.source.calendar)
+
     def column(self) -> pd.Series:
         """Return the values. If they hold for a time, a last entry is the value while no record is in force."""
+        if self.source.count:  # Every count that can occur is here, so that each gets its band or its label.
+            return pd.Series(np.append(self._ordinals(), 0), name=self.name, dtype=float)
         if self.source.value is None:
             ones = np.ones(len(self.table))
             return pd.Series(ones if self.source.years_since else np.append(ones, 0), name=self.name)
@@ -93,12 +103,23 @@ class SourceTable:
     def timed(self, values: Floats, clock: Clock, ties: Ties) -> Timed:
         """Return the values read from `column`, in time."""
         source = self.source
-        if source.years_since and not clock.dates:
+        if (source.years_since or source.calendar) and not clock.dates:
             raise DataError(f"Source {self.name!r} counts years, so its times must be dates.")
+        if source.calendar:
+            never = Moments(self._owner, np.empty(0), len(self._ids))
+            return Timed(never, never.time, counts_years=True, is_calendar=True)
+        if source.count:
+            return self._counts(values, clock)
         if self.is_measurement or source.years_since:
             moments, rows, _ = self.placed(clock)
             by_moment = ties.by_moment(self.name, values, rows, len(moments))
-            return Timed(moments, by_moment, lifetime=source.within, counts_years=source.years_since)
+            return Timed(
+                replace(moments, time=self._lagged(moments.time, clock)),
+                by_moment,
+                lifetime=None if source.within is None else source.within - (source.lag or 0),
+                counts_years=source.years_since,
+                by_days=self._lags_by_days(clock),
+            )
         # The gap follows every record. To bridge only those that a refill closes would look into the future.
         return self._intervals(values[:-1], clock, ties, as_supply=True).as_timed(values[-1])
 
@@ -121,7 +142,7 @@ class SourceTable:
 
     def ledger(self, clock: Clock, values: pd.Series | None) -> Ledger:
         """Return what the accounting needs. A measurement has `values`."""
-        times = None if self.is_personal else self.placed(clock)[2]
+        times = None if self.source.time is None else self.placed(clock)[2]
         lacks_value = None if values is None else is_missing(values)
         return Ledger(self.name, self._owner, times, lacks_value, self._left_out)
 
@@ -177,10 +198,54 @@ class SourceTable:
         with self.named_in_errors():
             self.table = self.table.assign(**{column: with_years_as_dates(self.table[column])})
 
+    def _lags_by_days(self, clock: Clock) -> bool:
+        """Tell whether records count by their dates alone. In hours, last night would be less than a day ago."""
+        return clock.dates and (self.source.lag or np.nan) % 1 == 0
+
+    def _lagged(self, times: Floats, clock: Clock) -> Floats:
+        """Return the times from which records count."""
+        return (np.floor(times) if self._lags_by_days(clock) else times) + (self.source.lag or 0)
+
+    def _ordinals(self) -> Ints:
+        """Number each person's rows from 1."""
+        return pd.Series(self._owner).groupby(self._owner).cumcount().to_numpy(dtype=np.intp) + 1
+
+    def _counts(self, values: Floats, clock: Clock) -> Timed:
+        value_of = np.full(len(values), values[-1])
+        value_of[self._ordinals()] = values[:-1]
+        starts = self.placed(clock)[2]
+        stops = self._stops(starts, clock, as_supply=True)
+        moments, counts = overlaps(self._owner, self._lagged(starts, clock), stops, len(self._ids))
+        return Timed(moments, value_of[counts], holds=True, idle=values[-1])
+
+    def _stockpiled(self, stops: Floats, clock: Clock) -> Floats:
+        """Return when each fill runs out, if it is begun only after the earlier ones of its drug."""
+        source, (_, rows, starts) = self.source, self.placed(clock)
+        drugs = np.zeros(len(starts)) if source.value is None else pd.factorize(self.table[source.value])[0]
+        order = np.lexsort((rows.place, drugs))
+        # A time at which only other drugs are filled ends a stock.
+        is_new = (
+            (np.diff(drugs[order]) != 0)
+            | (np.diff(self._owner[order]) != 0)
+            | (np.diff(rows.place[order]) > 1)
+        )
+        stock = np.append(0, is_new.cumsum())
+        lengths = pd.Series((stops - starts)[order])
+        supplied = lengths.groupby(stock).cumsum()
+        ends = np.empty(len(starts))
+        ends[order] = (supplied + (lengths - supplied + starts[order]).groupby(stock).cummax()).round(
+            DECIMALS
+        )
+        last = np.inf if source.until is None else clock.moment(source.until, "until")
+        return np.maximum(stops, np.minimum(ends, last + (clock.dates and last % 1 == 0)))
+
     def _stops(self, starts: Floats, clock: Clock, as_supply: bool) -> Floats:
         source = self.source
         if not self.has_intervals:
-            return _including(starts + (source.within or np.inf))
+            within = source.within or np.inf
+            if self._lags_by_days(clock):
+                return np.floor(np.floor(starts) + within) + 1
+            return _including(starts + within)
         with self.named_in_errors():
             return read_stops(
                 self.table,
@@ -197,11 +262,19 @@ class SourceTable:
         source = self.source
         moments, rows, starts = self.placed(clock)
         stops = self._stops(starts, clock, as_supply)
+        if source.stockpile:
+            stops = self._stockpiled(stops, clock)
         by_moment = ties.by_moment(self.name, values, rows, len(moments))
         reach = _including(moments.time) if as_supply else moments.time.copy()
         longer = (source.gap or 0) if as_supply else 0
         counted = values == by_moment[rows.place]
         np.maximum.at(reach, rows.place[counted], stops[counted] + longer)
+        if source.lag:
+            moments = replace(moments, time=self._lagged(moments.time, clock))
+            if self.has_intervals:  # By days, a record counts if it was in force at any time of the day.
+                reach = (
+                    np.ceil(reach.round(DECIMALS + 1)) if self._lags_by_days(clock) else reach
+                ) + source.lag
         # One period of observation that ends on a day is continued by another that starts on the next.
         bridged = 0 if as_supply else max(source.gap or 0, clock.dates)
         return Intervals.joined(moments, reach, by_moment, bridged)
@@ -210,43 +283,3 @@ class SourceTable:
 def _including(times: Floats) -> Floats:
     """Return the ends of records that are still in force at these times."""
     return just_after(just_after(times))
-
-
-_OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "gap": (lambda gap: is_number(gap) and gap >= 0, "a number, 0 or more"),
-    "within": (lambda within: is_number(within) and within > 0, "a number above 0"),
-    "duration": (
-        lambda length: isinstance(length, str) or (is_number(length) and length > 0),
-        "a column or a number above 0",
-    ),
-    **dict.fromkeys(("time", "value", "stop", "person"), (lambda name: isinstance(name, str), "a column")),
-    "until": (
-        lambda end: is_number(end) or isinstance(end, str | date | np.datetime64),
-        "a date or a number",
-    ),
-    "years_since": (lambda given: isinstance(given, bool), "true or false"),
-}
-
-
-def _check(name: str, source: Source) -> None:
-    given = {option: getattr(source, option) for option in _OPTIONS}
-    given = {option: value for option, value in given.items() if value is not None and value is not False}
-    for option, value in given.items():
-        is_sound, what = _OPTIONS[option]
-        if not is_sound(value):
-            raise DataError(f"In source {name!r}, {option} must be {what}, not {value!r}.")
-    if "until" in given and not any(isinstance(each, str) for each in (source.stop, source.duration)):
-        raise DataError(
-            f"In source {name!r}, until needs a column of ends in stop. Give that, or leave it out."
-        )
-    if "time" not in given and "value" not in given:
-        raise DataError(f"Source {name!r} needs a time, a value or both.")
-    kind, allowed = "one value a person", {"value"}
-    if "time" in given:
-        kind, allowed = "records without ends", {"time", "value", "within"}
-        if source.years_since:
-            kind, allowed = "the years since a record", {"time", "years_since"}
-        elif given.keys() & {"stop", "duration"}:
-            kind, allowed = "records with ends", {"time", "value", "stop", "duration", "until", "gap"}
-    if extra := given.keys() - allowed - {"person"}:
-        raise DataError(f"Source {name!r} gives {kind}, to which {listing(sorted(extra))} does not apply.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import date
 from typing import Any
@@ -20,6 +20,8 @@ class Source:
       or "none" for labels.
     - With `time` alone, it is 0 before the first record and 1 from then on, as for a diagnosis or a death.
     - With `value` alone, it has a single value for each person.
+    - With `time` and `count`, it is the number of records so far, and with `time` and `years_since` an age.
+    - With `calendar` alone, it is the calendar time.
 
     Parameters
     ----------
@@ -36,13 +38,29 @@ class Source:
         are still enrolled, and of those with a later `stop`, such as 9999-12-31.
     gap
         How long a record stays in force after its end, so that a late refill does not count as an interruption.
+    stockpile
+        Let an early refill start when the earlier supply of the same `value` runs out, so that supplies add up.
+    first_use
+        For the treatment, with a `washout`: demand that people were never treated before time zero, however long ago.
     within
-        How long a diagnosis or a measurement remains valid. By default it never expires.
+        How long a diagnosis or a measurement remains valid, or is counted. By default it never expires.
+    lag
+        How old a record must be before it counts. ``within=365, lag=1`` gives days -365 to -1, which leaves out the
+        index day. With dates, a whole lag makes both count calendar days, whatever the times of day.
+    count
+        Make the variable the number of records.
     years_since
         Make the variable the number of years since the last record. For a date or a year of birth, this gives the
         age.
+    calendar
+        Make the variable the date as a decimal year, such as 2015.5. It needs no table.
     where
         One or more conditions, such as "concept_id %in% c(1, 2)". Only the rows that meet them are read.
+    codes
+        A code list for each column named, as in ``{"icd10": ["E11.9", "E11.65"]}``. Only the rows with one of those
+        codes are read. A list can also be a table or a file, with a column of that name, "concept_id" or "code".
+    descendants
+        OMOP's CONCEPT_ANCESTOR, as a table or a file. The descendants of the `codes` then count too.
     person
         The column that identifies people, if its name differs from that in the main table.
 
@@ -55,7 +73,7 @@ class Source:
     Source(..., time='day', duration='supply', gap=14)
     """
 
-    table: Any
+    table: Any = None
     _: KW_ONLY
     time: str | None = None
     value: str | None = None
@@ -67,10 +85,23 @@ class Source:
     years_since: bool = False
     where: str | Sequence[str] | None = None
     person: str | None = None
+    count: bool = False
+    lag: float | None = None
+    stockpile: bool = False
+    first_use: bool = False
+    calendar: bool = False
+    codes: Mapping[str, Any] | None = None
+    descendants: Any = None
 
     def __repr__(self) -> str:
-        given = {name: value for name, value in vars(self).items() if name != "table"}
         shown = (
-            f", {name}={value!r}" for name, value in given.items() if value is not None and value is not False
+            f", {name}={'...' if name in ('codes', 'descendants') else repr(value)}"
+            for name, value in given_options(self).items()
         )
         return f"Source(...{''.join(shown)})"
+
+
+def given_options(source: Source) -> dict[str, Any]:
+    """Return the options that a source was given."""
+    options = {name: value for name, value in vars(source).items() if name != "table"}
+    return {name: value for name, value in options.items() if value is not None and value is not False}

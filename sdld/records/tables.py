@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,8 @@ class Records:
         column = self.recoded(name, argument, timed=timed)
         if self.ties.rule != "combine" or self.is_personal(name) or name in self.options.waves:
             return column
-        source = self.sources.get(name)
+        if (source := self.sources.get(name)) is not None and not source.can_tie:
+            return column
         rows = self._of(name, self._visit_rows) if source is None else source.placed(self.clock)[1]
         places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
         return combined(column, places, self.options, self.column(name, argument).dtype)
@@ -218,6 +220,11 @@ class Records:
         return Timed(
             self.visits, by_visit, self.stops is not None, stretches=self.observed if outlasts_rows else None
         )
+
+    def covariate(self, name: str, values: Floats) -> Variable:
+        """Return a covariate as a `variable`. Years are in no column, so they get their bands as they are read."""
+        variable, cuts = self.variable(name, values), tuple(self.options.bands.get(name, ()))
+        return replace(variable, cuts=cuts) if isinstance(variable, Timed) else variable
 
     def columns_by_window(self, name: str, window: int = 0) -> Columns:
         """Return the name that a variable has in the cohort in each window, or None where it has no value."""

@@ -176,6 +176,8 @@ def washed_out(owner: Ints, zero: Floats, records: Records) -> tuple[Mask, Mask,
     closes = Bounds(owner, just_before(zero))
     latest = last_marked(treated.values == 1)[closes.ranks(treated.moments)]
     is_free = (treated.at(opens, skip_gaps=True) != 1) & (latest < opens.ranks(treated.moments))
+    if records.options.needs_first_use:
+        is_free &= latest < treated.moments.first[owner]
     last = treated.at(closes, skip_gaps=True)
     return since < opens.time, ~np.isnan(last), is_free & (last == 0)
 

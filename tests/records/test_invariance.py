@@ -101,10 +101,16 @@ SPELLINGS = {
 }
 
 
+def has_no_years(history):
+    return not {"age", "year"} & set(history.options.get("sources", {}))
+
+
 @many
-@given(histories(IN_TIME).filter(lambda each: "age" not in each.tables), st.sampled_from(list(SPELLINGS)))
+@given(histories(IN_TIME).filter(has_no_years), st.sampled_from(list(SPELLINGS)))
 def test_dates_datetimes_zones_and_day_numbers_agree(history, spelling):
     history.dates = True
+    for source in history.options.get("sources", {}).values():
+        source.pop("lag", None)  # With dates it counts calendar days.
     if not {"time", "time_zero", "time_zero_when"} & set(history.options):
         history.options["time_zero"] = 0
     if (
@@ -190,7 +196,12 @@ def as_config(history):
     options |= {"people": "people.csv"} if "people" in options else {}
     lines = [f"{key} = {json.dumps(value)}" for key, value in options.items()]
     for name, source in sources.items():
-        source["file"] = f"{source.pop('table')}.csv"
+        if "table" in source:
+            source["file"] = f"{source.pop('table')}.csv"
+        if "descendants" in source:
+            pd.DataFrame(source["descendants"]).to_csv("ancestry.csv", index=False)
+            source["descendants"] = "ancestry.csv"
+        source |= {f"codes.{column}": codes for column, codes in source.pop("codes", {}).items()}
         lines += [f"[sources.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in source.items())]
     return "\n".join(lines)
 

@@ -125,7 +125,7 @@ def test_a_difference_in_one_cell_is_found(trial, change, monkeypatch):
     first, *others = trial.tables["main"]
     study = comparison.run_prepare(replace(trial, tables={"main": [first | change, *others]}))
     monkeypatch.setattr(comparison, "run_prepare", lambda _: study)
-    assert compare(trial, Counter())[0][0] == 1
+    assert compare(trial, Counter())[0][0] == (1, None)
 
 
 def test_a_refusal_that_the_reference_does_not_predict_is_a_difference(trial):

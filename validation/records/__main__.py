@@ -14,9 +14,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.records", description=__doc__)
     parser.add_argument("--examples", type=int, default=1000, help="the number of cohorts to draw")
     parser.add_argument("--layouts", nargs="+", choices=LAYOUTS, default=LAYOUTS, help="the layouts to draw")
+    parser.add_argument("--trials", action="store_true", help="draw sequential trials")
     arguments = parser.parse_args()
     try:
-        tally = search(arguments.layouts, arguments.examples)
+        tally = search(arguments.layouts, arguments.examples, trials=arguments.trials)
     except AssertionError as difference:
         print(difference)
         return 1

@@ -14,10 +14,10 @@ import sdld
 from validation.records.histories import run_prepare
 from validation.records.layouts import Visits, Waves, layout
 from validation.records.person import Course, is_survival, window_lengths
-from validation.records.reference import Courses, accounting, courses, covariate
+from validation.records.reference import Courses, Key, accounting, courses, covariate
 from validation.records.variables import ORIGIN, History, Refusal, Row
 
-Difference = tuple[int | None, str]  # The person, if it concerns one, and what differs.
+Difference = tuple[Key | None, str]  # The person and the trial, if it concerns one, and what differs.
 
 
 def same(found: Any, expected: Any) -> bool:
@@ -29,11 +29,23 @@ def same(found: Any, expected: Any) -> bool:
     return abs(found - expected) < 1e-6
 
 
+def by_key(table: pd.DataFrame) -> dict[Key, Row]:
+    """Return the rows of one of a study's tables, by person and trial."""
+    rows = table.to_dict("records")
+    keys = [(row.pop("id"), None if pd.isna(trial := row.pop("trial", None)) else int(trial)) for row in rows]
+    assert len(set(keys)) == len(keys), "Someone is listed twice."
+    return dict(zip(keys, rows, strict=True))
+
+
 def in_follow_up(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
     """Compare each person's status, and the time zero and end of follow-up of those in the cohort."""
-    follow_up = study.follow_up.to_dict("index")
+    follow_up = by_key(study.follow_up.reset_index())
     if list(follow_up) != list(everyone):
-        yield None, f"follow_up lists {list(follow_up)}"
+        yield from ((i, f"is only in follow_up, as {follow_up[i]}") for i in follow_up if i not in everyone)
+        yield from (
+            (i, f"is only in the reference: {everyone[i].rule}") for i in everyone if i not in follow_up
+        )
+        yield None, "follow_up has other rows, or another order"
         return
     for i, course in everyone.items():
         found, names = follow_up[i], ["status"]
@@ -64,10 +76,10 @@ def event_cells(course: Course, study: sdld.PreparedStudy, options: dict[str, An
     return cells
 
 
-def expected_rows(options: dict[str, Any], everyone: Courses, study: sdld.PreparedStudy) -> dict[int, Row]:
+def expected_rows(options: dict[str, Any], everyone: Courses, study: sdld.PreparedStudy) -> dict[Key, Row]:
     """Return the cells of the cohort that have a value or a gap left by `missing`, apart from censoring."""
     cohort = {i: course for i, course in everyone.items() if course.status != "excluded"}
-    rows: dict[int, Row] = {i: {} for i in cohort}
+    rows: dict[Key, Row] = {i: {} for i in cohort}
     columns = set(study.frame.columns)
 
     def column(name: str, window: int) -> str:
@@ -112,7 +124,7 @@ def differences(history: History, everyone: Courses, study: sdld.PreparedStudy) 
     """Compare the follow-up, the cohort's table and the count of rows."""
     yield from in_follow_up(history, everyone, study)
     found, expected = (
-        study.frame.set_index("id").to_dict("index"),
+        by_key(study.frame),
         expected_rows(history.options, everyone, study),
     )
     if list(found) != list(expected):
@@ -148,6 +160,7 @@ def compare(history: History, tally: Counter[str]) -> list[Difference]:
         return [] if str(refusal) in message else [(None, f"not refused for {refusal}: {message}")]
     tally.update(compared=1, people=len(everyone))
     tally.update(f"{layout(history.options).__name__}: {c.status}, {c.rule}" for c in everyone.values())
+    tally.update(f"trial: {trial}" for _, trial in everyone if trial is not None)
     sources = history.options.get("sources", {}).values()
     tally.update(
         {f"option: {name}" for name in history.options} | {f"source: {name}" for s in sources for name in s}

@@ -18,14 +18,15 @@ from validation.records.variables import ORIGIN, History
 LAYOUTS = ("visits", "measurements", "intervals", "people", "waves")
 TIMES = ("day", "stop", "entry", "ended")  # The columns that hold times.
 COVARIATES = {"x": NUMBER, "g": ("p", "q", "r", None), "f": (0, 1, None), "site": (2, 3, 4, None)}
-CRITERIA = ("x >= 3", "b >= 3", "lab >= 3", "dx == 0", "rx == 0", "age >= 21")
+CRITERIA = ("x >= 3", "b >= 3", "lab >= 3", "dx == 0", "rx == 0", "age >= 21", "n < 2", "year < 2021.16")
 
 
 class Builder(Tables):
     """Draws the options, and the tables that they name."""
 
-    def __init__(self, random: Random, layout: str) -> None:
+    def __init__(self, random: Random, layout: str, trials: bool = False) -> None:
         super().__init__(random)
+        self.trials = trials
         self.layout, self.visits = layout, layout in ("visits", "measurements")
         self.dates = layout != "waves" and self.one_in(2)
         self.conditional = False  # A condition sets time zero.
@@ -49,6 +50,9 @@ class Builder(Tables):
         if zero is not None:
             self.first = -4
             self.maybe(options, "washout", 1, 2, 3, one_in=4)
+        if self.trials:
+            options |= {"trials": self.pick(1, 2, 3, 3, 4), "window": self.pick(3, 2, 4)}
+            self.maybe(options, "washout", 0, one_in=3)
         if self.visits:
             self.maybe(options, "reanchor", False, one_in=4)
             self.maybe(options, "baseline_at", "first", "first", "last", one_in=3)
@@ -62,6 +66,9 @@ class Builder(Tables):
             self.measurements("y", NUMBER, 6)
         else:
             self.columns["y"] = NUMBER
+            if self.trials and self.layout == "intervals" and self.first == 0:
+                # Nobody has an outcome by their first row, so the plain people must be able to enter later.
+                self.options |= {"washout": 0, "trials": 3}
 
     def choose_event(self) -> None:
         options, self.measured = self.options, False
@@ -88,7 +95,8 @@ class Builder(Tables):
                 self.diagnoses("died")
 
     def choose_treatment(self) -> None:
-        kind = self.pick("column", "column", "column", "prescriptions", "prescriptions", "measurements")
+        columns = 0 if self.trials and self.layout == "people" else 3
+        kind = self.pick(*["column"] * columns, "prescriptions", "prescriptions", "measurements")
         if kind == "prescriptions":
             self.prescriptions("a")
         elif kind == "measurements":
@@ -97,7 +105,9 @@ class Builder(Tables):
             self.singles["a"] = (*self.arms * 3, None)
             self.options.pop("washout", None)
         else:
-            self.columns["a"] = (*self.arms * 2, None)
+            self.columns["a"] = (*self.arms * 2, *self.arms[:1] * 4 * self.trials, None)
+        if "a" in self.sources and self.options.get("washout"):
+            self.maybe(self.sources["a"], "first_use", True)
 
     def choose_columns(self) -> None:
         own = self.singles if self.layout == "people" else self.columns
@@ -110,6 +120,8 @@ class Builder(Tables):
                 self.add(option, name)
                 if self.one_in(2) or (own is self.singles and option == "censor_before"):
                     self.diagnoses(name)
+                    if option == "exclude":
+                        self.maybe(self.sources[name], "lag", 1, 2)
                 else:
                     (self.singles if option == "exclude" and self.one_in(3) else own)[name] = RARE
         if self.one_in(3):
@@ -124,13 +136,27 @@ class Builder(Tables):
     def choose_sources(self) -> None:
         if self.one_in(4) or (self.conditional and self.layout == "people"):
             self.measurements("lab", NUMBER, 4)
-        for name, add in (("dx", self.diagnoses), ("rx", self.prescriptions), ("age", self.births)):
-            if (name != "age" or self.dates) and self.one_in(4):
+        kinds = dict.fromkeys(("dx", "n"), self.diagnoses) | dict.fromkeys(
+            ("rx", "pills"), self.prescriptions
+        )
+        if self.dates:
+            kinds |= {
+                "age": self.births,
+                "year": lambda name: self.sources.update({name: {"calendar": True}}),
+            }
+        for name, add in kinds.items():
+            if self.one_in(4):
                 add(name)
-        for name in (name for name in ("lab", "dx", "rx", "age") if name in self.sources):
+        for name in (name for name in ("lab", *kinds) if name in self.sources):
+            source = self.sources[name]
             self.add(self.pick("time_varying", "baseline"), name)
-            if name in ("lab", "dx"):
-                self.maybe(self.sources[name], "within", 1, 2, 4)
+            source |= {"count": True} if name == "n" else {}
+            if name in ("lab", "dx", "n"):
+                self.maybe(source, "within", 1, 2, 4)
+            if name not in ("age", "year"):
+                self.maybe(source, "lag", 1, min(2, source.get("within", 2)))
+        for row in self.tables.get("lab", []):  # The plain people's values must count on time.
+            row["day"] -= self.sources["lab"].get("lag", 0) if row["id"] in PLAIN else 0
         timed = "event_time" in self.options or (self.visits and self.measured)
         if self.layout != "intervals" and (not timed or "washout" in self.options or self.one_in(4)):
             self.observation()
@@ -214,6 +240,9 @@ class Builder(Tables):
         if "missing" not in options and options.get("ties") != "refuse":  # Two refusals would have no order.
             self.maybe(options, "impute", False, one_in=15)
         self.maybe(options, "bands", {x: [3, 5]}, one_in=5)
+        for name, cuts in (("n", [1, 3]), ("age", [21]), ("year", [2021.152])):
+            if name in self.sources and self.one_in(3):
+                options.setdefault("bands", {})[name] = cuts
         recodes = [{x: {7.5: 3.0, 2.0: None}}]
         if len(self.arms) == 3 and self.layout != "waves" and not self.conditional:
             recodes.append({"a": {"old": "new"}})
@@ -243,14 +272,15 @@ class Builder(Tables):
         )
 
 
-def histories(layouts: Sequence[str] = LAYOUTS) -> st.SearchStrategy[History]:
+def histories(layouts: Sequence[str] = LAYOUTS, *, trials: bool = False) -> st.SearchStrategy[History]:
     """Draw a cohort's records in one of these layouts, with the options that prepare them.
 
     Hypothesis draws only a seed. If it draws every cell, it spends most examples on slight changes to a few sets of
     options, and each takes as long as `prepare`. To shrink an example, use `search.smallest`.
     """
+    layouts = [layout for layout in layouts if layout != "waves" or not trials]
     return st.randoms(use_true_random=True).map(
-        lambda random: Builder(random, random.choice(layouts)).history()
+        lambda random: Builder(random, random.choice(layouts), trials).history()
     )
 
 
@@ -266,8 +296,10 @@ def run_prepare(history: History) -> sdld.PreparedStudy:
             table[column] = pd.Timestamp(ORIGIN) + pd.to_timedelta(table[column].astype(float), unit="D")
         return table
 
-    def source(table: str, until: int | None = None, **arguments: Any) -> sdld.Source:
-        return sdld.Source(frame(table), until=moment(until), **arguments)
+    def source(table: str | None = None, until: int | None = None, **arguments: Any) -> sdld.Source:
+        if "descendants" in arguments:
+            arguments["descendants"] = pd.DataFrame(arguments["descendants"])
+        return sdld.Source(table and frame(table), until=moment(until), **arguments)
 
     options = dict(history.options)
     if "people" in options:

@@ -26,9 +26,12 @@ class Visits(Person):
     def find_zero(self, length: int) -> float:
         visits, zero = sorted(row["day"] for row in self.main), self.given_zero()
         common = isinstance(self.option("time_zero"), int)
-        late_entry = self.option("late_entry", "first_visit" if common else None)
+        late_entry = self.option(
+            "late_entry", "exclude" if self.has_trials else "first_visit" if common else None
+        )
         if zero is None or (late_entry == "first_visit" and visits[0] > zero):
             zero = visits[0]
+        zero = self.start_of_trial(zero)
         require(late_entry != "exclude" or visits[0] < zero + length, "late entry")
         needed = [self.treatment, self.outcome] if self.repeated and not self.survival else [self.treatment]
 
@@ -40,7 +43,9 @@ class Visits(Person):
         def first_record(name: str) -> float:
             return min((t for t in self.variable(name).values if t >= zero), default=zero)
 
-        pinned = {"time_zero_when", "washout"} & set(self.options) or self.option("baseline_at") == "first"
+        pinned = {"time_zero_when", "washout", "trials"} & set(self.options) or self.option(
+            "baseline_at"
+        ) == "first"
         if self.option("reanchor", True) and not pinned and any(map(lacks, needed)):
             zero = min((day for day in visits if day >= zero), default=zero)
             if lacks(self.outcome):
@@ -93,10 +98,18 @@ class Periods(Person):
     def find_zero(self) -> float:
         given = self.given_zero()
         if "time" not in self.options:
-            return given or 0
+            return self.start_of_trial(given or 0)
         first = self.intervals()[0][0]
-        require(given is None or first <= given or self.option("late_entry") == "first_visit", "late entry")
-        return first if given is None else max(first, given)
+        if given is None or self.option("late_entry") == "first_visit":
+            given = first if given is None else max(first, given)
+        require(first <= self.start_of_trial(given), "late entry")
+        return self.start_of_trial(given)
+
+    def decided(self) -> float:
+        """Return the last switch since the previous trial's start, or else this one's start."""
+        zero = self.course.time_zero
+        previous = zero - window_lengths(self.options, 1)[0]
+        return max(self.switches(after(previous), zero) if self.trial else [], default=zero)
 
     def ends(self) -> list[End]:
         ends, zero = super().ends(), self.course.time_zero
@@ -118,10 +131,11 @@ class Periods(Person):
         ends = self.ends()
         require(earliest(ends)[0] >= zero, "ended before time zero")
         require(self.take(self.treatment, 0, EVER, zero, None), "nothing at baseline")
-        if not self.survival and self.repeated and self.outcome in self.sources:
-            require(self.take(self.outcome, 0, EVER, zero, None), "nothing at baseline")
-        self.take_baseline(zero, zero, zero)
-        self.take_covariates(0, EVER, zero, zero, EVER)
+        cutoff = self.decided()
+        if not self.survival and self.repeated and (self.outcome in self.sources or self.has_trials):
+            require(self.take(self.outcome, 0, EVER, cutoff, None), "nothing at baseline")
+        self.take_baseline(zero, cutoff, zero)
+        self.take_covariates(0, EVER, cutoff, zero, EVER)
         point = self.variable(self.treatment).kind == "fixed"
         exact = self.survival and self.option("exact_times", True)
         for k in range(1, self.periods + 1):

@@ -9,6 +9,7 @@ from typing import Any
 
 from validation.records.variables import EVER, MOMENTS, History, Records, before, meets, moments
 
+UNTREATED = {0, "none", None}
 End = tuple[float, str, str]  # Its moment, its status and its rule.
 
 
@@ -68,8 +69,9 @@ def is_survival(options: dict[str, Any]) -> bool:
 class Person(Records, ABC):
     """One person, whom `follow` takes from time zero to the end of follow-up."""
 
-    def __init__(self, history: History, person: int) -> None:
+    def __init__(self, history: History, person: int, trial: int = 0) -> None:
         super().__init__(history, person)
+        self.trial, self.has_trials = trial, "trials" in self.options
         self.course, self.option, self.variable = Course(), self.options.get, cache(self.variable)
         self.treatment, self.outcome = self.options["treatment"], self.options["outcome"]
         self.periods, self.survival = self.option("periods", 1), is_survival(self.options)
@@ -136,12 +138,31 @@ class Person(Records, ABC):
         bridge = max(self.sources[name].get("gap", 0), self.history.dates)
         return joined([span[:2] for span in self.spans(name)], bridge)
 
+    def taken(self, first: float, last: float) -> list[Any]:
+        """Return the treatment at each moment. Any prescription counts, even if another drug followed it."""
+        source = self.sources.get(self.treatment, {})
+        if "stop" in source or "duration" in source:
+            return list(map(self.prescriptions(self.treatment, any_drug=True).latest, moments(first, last)))
+        return list(map(self.variable(self.treatment).latest, moments(first, last)))
+
+    def is_observed(self, first: float, last: float) -> bool:
+        return any(start <= first and last < end for start, end in self.observed())
+
     def can_enter(self, zero: float) -> bool:
         """Say whether the person is observed at `zero`, and was observed and untreated in the washout."""
         first = zero - self.option("washout", 0)
-        taken = [self.variable(self.treatment).latest(t) for t in moments(first, before(zero))]
-        observed = any(start <= first and zero < end for start, end in self.observed())
-        return observed and set(taken) <= {0, "none", None} and taken[-1:] != [None]
+        taken = self.taken(
+            EVER if self.sources.get(self.treatment, {}).get("first_use") else first, before(zero)
+        )
+        return self.is_observed(first, zero) and set(taken) <= UNTREATED and taken[-1:] != [None]
+
+    def start_of_trial(self, zero: float) -> float:
+        """Return the start of this trial, given the person's own time zero."""
+        return zero + self.trial * window_lengths(self.options, 1)[0]
+
+    def decided(self) -> float:
+        """Return the moment at which the treatment at the start was decided."""
+        return self.course.time_zero
 
     def given_zero(self) -> float | None:
         """Return the time zero that the options give this person, or None if they give none."""
@@ -175,7 +196,10 @@ class Person(Records, ABC):
     def ends(self) -> list[End]:
         """Return everything that could end follow-up, starting with the end of observation."""
         zero = self.course.time_zero
-        require(self.can_enter(zero), "not observed or not washed out")
+        judged = zero if set(self.taken(zero, zero)) <= UNTREATED else self.decided()
+        require(self.is_observed(zero, zero) and self.can_enter(judged), "not observed or not washed out")
+        if self.has_trials and "washout" not in self.options:
+            require(set(self.taken(EVER, before(judged))) <= UNTREATED, "treated already")
         ends = [
             (end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end
         ]
@@ -183,6 +207,7 @@ class Person(Records, ABC):
         if "event_time" in self.options:
             require(self.single(self.outcome) is not None, "no status")
             status = self.status_of(self.single(self.outcome), self.single(self.option("competing")))
+            require(not self.trial or self.single(self.options["event_time"]) != zero, "ended at the start")
             ends.append((self.single(self.options["event_time"]), status, "event time"))
         for name, kind in ((self.outcome, "event"), (self.option("competing"), "competing")):
             for row in self.selected(name) if self.survival and name in self.sources else []:

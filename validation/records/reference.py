@@ -12,9 +12,10 @@ from typing import Any
 
 from validation.records.layouts import Periods, Visits, layout
 from validation.records.person import Course, Excluded, is_survival, require, window_lengths
-from validation.records.variables import History, Refusal, Row, meets
+from validation.records.variables import History, Refusal, Row, is_selected
 
-Courses = dict[int, Course]
+Key = tuple[int, int | None]  # The person and the trial, which is None without trials or for someone in none.
+Courses = dict[Key, Course]
 
 
 def courses(history: History) -> Courses:
@@ -26,12 +27,16 @@ def courses(history: History) -> Courses:
         person = layout(options)(history, identifier)
         for name in (name for name in names if "*" not in name):
             person.variable(name)  # Ties are refused even among people who are excluded.
-        try:
-            require(person.main and (person.rows("people") or "people" not in options), "one table only")
-            person.follow()
-            found[identifier] = person.course
-        except Excluded as exclusion:
-            found[identifier] = Course("excluded", str(exclusion))
+        entered, rule = {}, ""
+        for trial in range(options.get("trials", 1)):
+            person = layout(options)(history, identifier, trial)
+            try:
+                require(person.main and (person.rows("people") or "people" not in options), "one table only")
+                person.follow()
+                entered[identifier, trial if "trials" in options else None] = person.course
+            except Excluded as exclusion:
+                rule = str(exclusion)
+        found |= entered or {(identifier, None): Course("excluded", rule)}
     return found
 
 
@@ -45,7 +50,7 @@ def band(value: float | None, cuts: list[float]) -> str:
     return f"under {above[0]}" if above else f"{below[-1]} or more"
 
 
-def covariate(name: str, cohort: Courses, options: dict[str, Any]) -> dict[tuple[int, int], Any]:
+def covariate(name: str, cohort: Courses, options: dict[str, Any]) -> dict[tuple[Key, int], Any]:
     """Return a covariate's banded or imputed values by person and window. One that is dropped has none."""
     values = {(i, k): v for i, course in cohort.items() for (n, k), v in course.values.items() if n == name}
     if name in options.get("bands", {}):
@@ -69,27 +74,31 @@ def covariate(name: str, cohort: Courses, options: dict[str, Any]) -> dict[tuple
 
 def fate(row: Row, source: Row, everyone: Courses, options: dict[str, Any]) -> str:
     """Return what becomes of a row of a source, or of the main table or the table of people if `source` is empty."""
-    course = everyone.get(row["id"])
-    if "where" in source and not meets(source["where"], row.get):
+    own = [course for (person, _), course in everyone.items() if person == row["id"]]
+    if not is_selected(row, source):
         return "not selected"
-    if course is None:
+    if not own:
         return "matches nobody"
     measurement = "value" in source and "time" in source and not {"stop", "duration"} & set(source)
     if (measurement and row[source["value"]] is None) or (source.get("years_since") and row["day"] is None):
         return "no value"
-    if course.status == "excluded":
+    if own[0].status == "excluded":
         return "person excluded"
     visits = layout(options) is Visits
-    end = course.time_zero + course.time + (window_lengths(options, 1)[0] if visits else 0)
-    too_late = course.status == "complete" if visits else layout(options) is Periods and not source
-    late = "day" in row and (row["day"] > end or (row["day"] == end and too_late))
-    return "after follow-up" if late else "used"
+    for course in own:
+        end = course.time_zero + course.time + (window_lengths(options, 1)[0] if visits else 0)
+        too_late = course.status == "complete" if visits else layout(options) is Periods and not source
+        if "day" not in row or row["day"] < end or (row["day"] == end and not too_late):
+            return "used"
+    return "after follow-up"
 
 
 def accounting(history: History, everyone: Courses) -> Counter[tuple[str, str]]:
     """Count the rows of each table by what becomes of them."""
     tables = [("main table", "main", {}), ("table of people", "people", {})]
-    tables += [(name, source["table"], source) for name, source in history.options.get("sources", {}).items()]
+    tables += [
+        (name, source.get("table"), source) for name, source in history.options.get("sources", {}).items()
+    ]
     return Counter(
         (name, fate(row, source, everyone, history.options))
         for name, table, source in tables

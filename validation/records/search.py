@@ -38,16 +38,16 @@ def smallest(history: History, fails: Callable[[History], object]) -> History:
 def describe(history: History) -> str:
     """Return the differences and the records as text. Plain people's rows are left out unless they differ."""
     found = compare(history, Counter())
-    lines = [text if person is None else f"Person {person}: {text}" for person, text in found]
+    lines = [text if key is None else f"Person {key[0]}, trial {key[1]}: {text}" for key, text in found]
     lines.append(f"Options, with {'dates' if history.dates else 'day numbers'}: {history.options}")
-    hidden = set(PLAIN) - {person for person, _ in found}
+    hidden = set(PLAIN) - {key[0] for key, _ in found if key}
     for name, table in history.tables.items():
         if rows := [row for row in table if row["id"] not in hidden]:
             lines += [f"Table {name}:", pd.DataFrame(rows).to_string(index=False)]
     return "\n".join(lines)
 
 
-def search(layouts: Sequence[str], examples: int) -> Counter[str]:
+def search(layouts: Sequence[str], examples: int, *, trials: bool = False) -> Counter[str]:
     """Compare this many cohorts, and count what they reached. A difference raises an `AssertionError`.
 
     Hypothesis's current profile decides whether the seeds are fixed or fresh.
@@ -62,7 +62,7 @@ def search(layouts: Sequence[str], examples: int) -> Counter[str]:
         report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
     )
-    @given(histories(layouts))
+    @given(histories(layouts, trials=trials))
     def agree(history: History) -> None:
         if compare(history, tally):
             raise AssertionError(describe(smallest(history, lambda smaller: compare(smaller, Counter()))))

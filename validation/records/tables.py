@@ -21,6 +21,17 @@ DAY = (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, -1, -2, -3)
 NUMBER = (3.0, 2.0, 4.0, 7.5, 5.0, 6.0, None, None)
 RARE = (0,) * 10 + (None, 1)
 BIRTH = (-14610, -7666, -7665, -7668, -7671, -7674, -7675, -7301, None)  # Most turn 21 near day 0.
+CODE_LISTS = (  # The codes that records have, and those that are listed.
+    ((10, 10, 11, 12, 20, 21, 30, None), [10, 20]),
+    (("0389", "0389", "389", "00389", "25", None), ["0389", "25"]),
+    (("389", "389", "0389", "389.0", None), ["389"]),
+    (("E11", "E11", "E11.9", "a') | c('", None), ["E11", "a') | c('"]),
+    ((2**62 + 1, 2**62 + 1, 2**62, 7), [2**62 + 1, 7]),
+)
+ANCESTRY = [
+    {"ancestor_concept_id": ancestor, "descendant_concept_id": descendant}
+    for ancestor, descendant in ((10, 10), (10, 11), (10, 12), (11, 12), (30, 10), (30, 21))
+]
 
 
 class Tables:
@@ -95,6 +106,13 @@ class Tables:
             rows = [row | {"code": self.pick(1, 1, 2, None)} for row in rows]
             plain = [row | {"code": 1} for row in plain]
             self.sources[name]["where"] = "code == 1"
+        if self.one_in(5):
+            pool, listed = self.pick(*CODE_LISTS)
+            rows = [row | {"concept": self.pick(*pool)} for row in rows]
+            plain = [row | {"concept": listed[0]} for row in plain]
+            self.sources[name]["codes"] = {"concept": listed}
+            if listed[0] == 10:
+                self.maybe(self.sources[name], "descendants", ANCESTRY)
         self.tables[name] = rows + plain
 
     def measurements(self, name: str, values: tuple[Any, ...], most: int) -> None:
@@ -103,7 +121,9 @@ class Tables:
         self.source(name, most, {"day": (0, 0, 0, -1, -1, *DAY), "value": values}, plain, value="value")
 
     def diagnoses(self, name: str) -> None:
-        self.source(name, self.pick(1, 2), {"day": DAY}, [{"id": PLAIN[0], "day": LAST}])
+        self.source(
+            name, 6 if name == "n" else self.pick(1, 2), {"day": DAY}, [{"id": PLAIN[0], "day": LAST}]
+        )
 
     def births(self, name: str) -> None:
         plain = [{"id": i, "day": -100 * i} for i in PLAIN]
@@ -113,7 +133,8 @@ class Tables:
         days = range(0, LAST, 3) if name == "a" else [LAST]
         plain = [{"id": i, "day": d, "supply": 3, "drug": self.plain("a", i, 0)} for i in PLAIN for d in days]
         columns = {"day": (0, *DAY), "supply": (3, 0, 1, 2, 4, 9), "drug": ("new", "old")}
-        self.source(name, 3, columns, [row for row in plain if row["drug"] != self.arms[0]])
+        stockpile = self.one_in(3)
+        self.source(name, 3 + 2 * stockpile, columns, [row for row in plain if row["drug"] != self.arms[0]])
         source = self.sources[name]
         source |= self.pick(
             {"duration": "supply"},
@@ -122,8 +143,9 @@ class Tables:
             {"stop": "stop", "duration": "supply"},
             {"stop": "stop", "until": 12},
         )
-        if name == "a" and len(self.arms) == 3:
+        if len(self.arms) == 3 and name != "rx":
             source["value"] = "drug"
+        source |= {"stockpile": True} if stockpile else {}
         self.maybe(source, "gap", 1, 2)
         for row in self.tables[name] if "stop" in source else []:
             open_ended = row["id"] not in PLAIN and {"duration", "until"} & set(source) and self.one_in(3)

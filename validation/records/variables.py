@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import operator
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from math import inf
 from statistics import fmean
 from typing import Any
 
@@ -57,12 +59,12 @@ class Variable:
     kind: str  # It is "measured" at times, held by "rows", a "state" at every moment, an "age", or "fixed".
     values: dict[float, Any]
     recorded: list[int] = field(default_factory=list)
-    within: int | None = None
+    within: float = inf
+    by_days: bool = False  # `within` counts calendar days.
 
     def latest(self, day: float, since: float = EVER) -> Any:
         """Return the last value from `since` up to `day`, unless it has expired."""
-        if self.within is not None:
-            since = max(since, day - self.within)
+        since = max(since, (day // 1 if self.by_days else day) - self.within)
         return next((self.values[d] for d in reversed(moments(since, day)) if d in self.values), None)
 
 
@@ -85,6 +87,22 @@ def years_between(birth: int, day: int) -> float:
     return min(max(years, birthdays), birthdays + 1 - 1e-9)
 
 
+def decimal_year(day: int) -> float:
+    """Return the year of a day, plus the share of that year's days that came before it."""
+    today = ORIGIN + timedelta(day)
+    return today.year + (today.timetuple().tm_yday - 1) / date(today.year, 12, 31).timetuple().tm_yday
+
+
+def is_selected(row: Row, source: Row) -> bool:
+    """Say whether a row meets a source's condition, and has a listed code or a descendant of one."""
+    pairs = source.get("descendants", [])
+    for column, codes in source.get("codes", {}).items():
+        ancestors = [p["ancestor_concept_id"] for p in pairs if p["descendant_concept_id"] == row[column]]
+        if not any(code in codes for code in [row[column], *ancestors]):
+            return False
+    return "where" not in source or meets(source["where"], row.get)
+
+
 class Records:
     """One person's rows in every table."""
 
@@ -99,7 +117,7 @@ class Records:
     def selected(self, name: str) -> list[Row]:
         source = self.sources[name]
         rows = self.rows(source["table"])
-        return [row for row in rows if "where" not in source or meets(source["where"], row.get)]
+        return [row for row in rows if is_selected(row, source)]
 
     def recoded(self, name: str, value: Any) -> Any:
         return self.options.get("recode", {}).get(name, {}).get(value, value)
@@ -122,11 +140,11 @@ class Records:
             return " + ".join(str(value) for value in sorted(set(values)))
         return 1 if set(values) == {0, 1} else fmean(values)
 
-    def measured(self, name: str, pairs: list[tuple[int, Any]], within: int | None = None) -> Variable:
+    def measured(self, name: str, pairs: list[tuple[int, Any]]) -> Variable:
         values = {d: self.untied(name, [self.recoded(name, v) for t, v in pairs if t == d]) for d, _ in pairs}
         values = {day: value for day, value in values.items() if value is not None}
         recorded = list(values) if name in self.sources else [day for day, _ in pairs]
-        return Variable("measured", values, recorded, within)
+        return Variable("measured", values, recorded)
 
     def fixed(self, name: str, values: list[Any]) -> Variable:
         value = self.untied(name, [self.recoded(name, value) for value in values])
@@ -154,13 +172,31 @@ class Records:
                 spans.append((row["day"], end, self.history.dates, row))
         return spans
 
-    def prescriptions(self, name: str) -> Variable:
+    def stockpiled(self, name: str) -> list[tuple[int, int, bool, Row]]:
+        """Return the `spans`, each ending when its drug runs out. A day's supply is taken each day."""
+        source, fills, spans = self.sources[name], self.spans(name), []
+        stock: Counter[Any] = Counter()
+        last = source["until"] + self.history.dates if "until" in source else inf
+        for day in MOMENTS[::2]:
+            today = [(span[3].get(source.get("value")), span) for span in fills if span[0] == day]
+            if today:
+                stock = Counter({drug: stock[drug] for drug, _ in today})
+            for drug, (start, end, inclusive, row) in today:
+                stock[drug] += end + inclusive - start
+                spans.append((start, max(end + inclusive, min(start + stock[drug], last)), False, row))
+            stock = Counter({drug: max(left - 1, 0) for drug, left in stock.items()})
+        return spans
+
+    def prescriptions(self, name: str, *, any_drug: bool = False) -> Variable:
         """Return what is in force at each moment. A record of another drug ends the previous one for good."""
-        source, spans = self.sources[name], self.spans(name)
+        source = self.sources[name]
+        spans = self.stockpiled(name) if source.get("stockpile") else self.spans(name)
         drug, last_day, values = None, EVER - 1, {}
         for day in MOMENTS:
             today = [span for span in spans if span[0] == day]
-            drugs = [self.recoded(name, row.get(source.get("value"), 1)) for *_, row in today]
+            drugs = [
+                1 if any_drug else self.recoded(name, row.get(source.get("value"), 1)) for *_, row in today
+            ]
             if today:
                 new = self.untied(name, drugs)
                 ends = [
@@ -170,23 +206,36 @@ class Records:
                 ]
                 drug, last_day = new, max(*ends, last_day if new == drug else day)
             values[day] = drug if day <= last_day else "none" if "value" in source else 0
+        if lag := source.get("lag"):
+            idle = values[EVER]
+
+            def lagged(t: float) -> Any:
+                then = [t // 1 - lag + INSTANT, t // 1 - lag] if self.history.dates else [t - lag]
+                return next((values[each] for each in then if values.get(each, idle) != idle), idle)
+
+            values = {t: lagged(t) for t in MOMENTS}
         return Variable("state", values, [span[0] for span in spans])
 
     def from_source(self, name: str) -> Variable:
-        source, rows = self.sources[name], self.selected(name)
-        within = source.get("within")
+        if (source := self.sources[name]).get("calendar"):
+            return Variable("age", {t: decimal_year(int(t // 1)) for t in MOMENTS})
+        rows, within, lag = self.selected(name), source.get("within", inf), source.get("lag", 0)
+        by_days = self.history.dates and lag > 0
         if "time" not in source:
             return self.fixed(name, [row[source["value"]] for row in rows])
         if "stop" in source or "duration" in source:
             return self.prescriptions(name)
         if "value" in source:
-            return self.measured(name, [(row["day"], row[source["value"]]) for row in rows], within)
+            pairs = [(row["day"] + lag, row[source["value"]]) for row in rows]
+            return replace(self.measured(name, pairs), within=within - lag, by_days=by_days)
         days = [row["day"] for row in rows if row["day"] is not None]
         last = {day: max(d for d in days if d <= day) for day in MOMENTS if days and min(days) <= day}
         if source.get("years_since"):
             return Variable("age", {d: years_between(last[d], int(d // 1)) for d in last}, days)
-        holds = {day: int(day in last and (within is None or day - last[day] <= within)) for day in MOMENTS}
-        return Variable("state", holds, days)
+        counts = {t: sum(lag <= (t // 1 if by_days else t) - day <= within for day in days) for t in MOMENTS}
+        return Variable(
+            "state", {t: n if source.get("count") else min(n, 1) for t, n in counts.items()}, days
+        )
 
     def variable(self, name: str) -> Variable:
         """Return the variable of this name, from whichever table holds it."""
