@@ -60,7 +60,7 @@ def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
         _check_levels(name, labels, name in ordered)
     options: dict[str, Any] = {
         **({"escaped": True} if is_escaped else {}),
-        **{key: roles[key] for key in ("person", "weights", "cluster") if key in roles},
+        **{key: roles[key] for key in ("person", "trial", "weights", "cluster") if key in roles},
         **{key: roles.get(key, []) for key in _BY_PERIOD},
         **{key: roles[key] for key in ("times", "time_unit", "missing", "randomised") if key in roles},
         **({"follow_up": "follow_up.csv"} if study.internal.exact_times else {}),
@@ -69,7 +69,7 @@ def _study_toml(study: PreparedStudy, is_escaped: bool) -> str:
         "categorical": [name for name in levels if name not in ordered],
         "ordered": [f"{name}={join_list(levels[name])}" for name in ordered],
         "label": list(_label_entries(study)),
-        "flow": [f"{step}={left}" for step, left in roles["flow"].items()],
+        "flow": [f"{step}={'/'.join(map(str, np.atleast_1d(left)))}" for step, left in roles["flow"].items()],
         "conversion": list(conversion_entries(study.internal.conversions or ())),
     }
     lines = [f"{PREPARED} Use it with: sdld fit cohort.csv --config study.toml"]

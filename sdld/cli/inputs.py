@@ -107,7 +107,7 @@ def analysis_arguments(
     carried = carried_labels(frame)
     tables = _completed_tables(with_labels(frame, {}), roles.completed)
     conditions = read_where(roles.where)
-    (kept, flow), *others = (_eligible(each, conditions, roles.flow) for each in tables)
+    (kept, flow), *others = (_eligible(each, conditions, roles) for each in tables)
     if any((own != kept).any() for own, _ in others):
         raise DataError(
             "--where reads an imputed value, so each imputation would have other people. Leave it out."
@@ -208,24 +208,32 @@ def _completed_tables(frame: pd.DataFrame, column: str | None) -> list[pd.DataFr
 
 
 def _eligible(
-    frame: pd.DataFrame, conditions: list[Condition], steps: list[str] | None
+    frame: pd.DataFrame, conditions: list[Condition], roles: StudyOptions
 ) -> tuple[Mask, dict[str, Any]]:
-    """Mark the rows that meet the conditions, and return the flow: the `steps` so far, and one for each.
+    """Mark the rows that meet the conditions, and return the flow: the steps so far, and one for each.
 
     A condition can spell a label as the user does or as a cohort's file does, whichever release wrote that.
     """
-    stated = (text.rpartition("=") for text in steps or [])
-    flow: dict[str, Any] = {step: int(n) if n.strip().isdecimal() else n for step, _, n in stated}
+    flow: dict[str, Any] = {}
+    for step, _, left in (text.rpartition("=") for text in roles.flow or []):
+        counts = [int(n) if n.strip().isdecimal() else n for n in left.split("/")]
+        flow[step] = tuple(counts) if counts[1:] else counts[0]
     kept = np.ones(len(frame), dtype=bool)
+
+    def count() -> int | tuple[int, int]:
+        if roles.trial is None or roles.person not in frame:
+            return int(kept.sum())
+        return int(kept.sum()), frame[roles.person][kept].nunique()
+
     for condition in conditions:
-        flow = flow or {"In the records": len(frame)}
+        flow = flow or {"In the records": count()}
         seen = frame if _WITH_APOSTROPHE.search(condition.text) else _respelled(frame, other_spelling)
         unknown, last = condition.flow_steps(condition.truth_in(seen))
         for met, step, _ in [unknown, last] if (kept & ~unknown[0]).any() else [last]:
             # A step that prepare took too keeps its count, and is listed again only if it excludes more.
             is_again = step in flow and (kept & ~met).any()
             kept &= met
-            flow.setdefault(f"{step}, in the cohort" if is_again else step, int(kept.sum()))
+            flow.setdefault(f"{step}, in the cohort" if is_again else step, count())
         if kept.sum() < 2:
             raise DataError(
                 f"Only {kept.sum()} of the {len(frame):,} rows are left after {condition.text!r}."

@@ -134,6 +134,9 @@ class StudyOptions:
         is_preset=True,
     )
     person: str | None = COLUMN("A person identifier. It is not used as a covariate.")
+    trial: str | None = COLUMN(
+        "For sequential trials, the baseline column that numbers them. It needs --person."
+    )
     weights: str | None = as_in(PrepareTable, "weights")
     cluster: str | None = as_in(PrepareTable, "cluster")
     randomised: bool = as_in(PrepareTable, "randomised")
@@ -149,7 +152,9 @@ class StudyOptions:
     ordered: list[str] | None = as_in(PrepareTable, "ordered")
     standardize: bool = as_in(PrepareTable, "standardize")
     flow: list[str] | None = ENTRIES(
-        "The number of people left after a selection step, for the report.", "STEP=N"
+        "The number of people left after a selection step, for the report. With --trial, the person-trials and "
+        "the people, as in 'Adults=9203/300'.",
+        "STEP=N",
     )
     note: list[str] | None = ENTRIES("A remark for summaries and the report.", "TEXT")
     prepared_note: list[str] | None = ENTRIES(

@@ -115,13 +115,19 @@ def with_exact_times(study: EncodedStudy, path: Path, person: str | None) -> Enc
 
 def _exact_times(study: EncodedStudy, path: Path, person: str | None) -> ExactTimes:
     try:
-        table = pd.read_csv(path, usecols=[as_text(person or ""), "time"], dtype=str, keep_default_na=False)
-        by_person = table.set_index(as_text(person or ""))["time"].map(lambda text: float(text or "nan"))
-        people = by_person.reindex([as_text(str(each)) for each in study.labels]).to_numpy(dtype=float)
+        trial = study.cohort.trial
+        keys = pd.DataFrame({as_text(person or ""): [as_text(str(each)) for each in study.labels]})
+        table = pd.read_csv(
+            path, usecols=[*keys, *filter(None, [trial]), "time"], dtype=str, keep_default_na=False
+        )
+        if trial is not None:
+            keys[trial], table[trial] = study.frame[trial].to_numpy(float), pd.to_numeric(table[trial])
+        times = keys.merge(table, how="left", on=list(keys), validate="many_to_one")["time"]
+        people = times.map(lambda text: float(text or "nan")).to_numpy(dtype=float)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, KeyError) as error:
-        raise DataError(f"{path} does not give one time for each person.") from error
+        raise DataError(f"{path} does not give one time for each row of the cohort.") from error
     if (exact := ExactTimes.of(study.cohort, people)) is None:
         raise DataError(f"The times in {path} are those of events, and this study has no events with times.")
     if (odd := exact.contradicted_by(study.cohort)).any():

@@ -125,6 +125,8 @@ class Cohort:
         If some people have several rows, each row's person, as a number from 0.
     is_randomised
         Whether the first treatment was assigned at random.
+    trial
+        If the rows are person-trials, the name of the baseline column that numbers the trials.
     """
 
     columns: tuple[Column, ...]
@@ -144,6 +146,7 @@ class Cohort:
     members: Mask | None = None
     person: Ints | None = None
     is_randomised: bool = False
+    trial: str | None = None
 
     def __len__(self) -> int:
         return len(self.last_seen)

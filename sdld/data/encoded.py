@@ -91,6 +91,8 @@ class EncodedStudy:
         The columns that have a role, as they were given, under the labels by which refusals name rows.
     index
         The index of the user's table, which tables with a row a person keep.
+    flow, flow_people
+        The rows left after each step of the selection; and with trials the people behind them, where that is known.
     origin
         None unless this is the study of a landmark after the first, or of a part of the `whole`.
     recoded
@@ -115,6 +117,7 @@ class EncodedStudy:
     conversions: tuple[Conversion, ...] | None = None
     exact_times: ExactTimes | None = None
     imputations: Imputations | None = None
+    flow_people: tuple[int | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.cohort)
@@ -243,10 +246,10 @@ class EncodedStudy:
         rows: Ints,
         cohort: Cohort,
         frame: pd.DataFrame,
-        steps: Iterable[tuple[str, int]],
+        steps: Iterable[tuple[str, Mask]],
         later: int = 0,
     ) -> EncodedStudy:
-        """Return the study of some rows, given their cohort and the `steps` that chose them.
+        """Return the study of some rows, given their cohort and the `steps` that chose them, with whom each leaves.
 
         It starts so many landmarks `later`.
         """
@@ -257,13 +260,17 @@ class EncodedStudy:
             weights=None if whole.weights is None else whole.weights[rows],
             cluster=None if whole.cluster is None else pd.factorize(whole.cluster[rows])[0],
             person=None if whole.person is None else repeated_people(whole.person[rows]),
+            trial=whole.trial,
         )
+        steps = [*([] if self.flow else [("In the study", np.ones(len(self), dtype=bool))]), *steps]
+        people = (whole.count_people(left) for _, left in steps if whole.trial)
         return replace(
             self,
             cohort=cohort,
             frame=frame,
             index=self.index[rows],
-            flow=(*(self.flow or [("In the study", len(self))]), *steps),
+            flow=(*self.flow, *((step, int(left.sum())) for step, left in steps)),
+            flow_people=(*self.flow_people, *people),
             origin=Origin(origin.landmark + later, origin.rows[rows], origin.units),
             exact_times=self.exact_times and self.exact_times.among(rows),
         )
@@ -283,6 +290,8 @@ class EncodedStudy:
             digest.update(b"-" if values is None else (values + 0.0).astype("<f8").tobytes())
         if cohort.person is not None:  # Saved results have the fingerprints of studies without it.
             digest.update(cohort.person.astype("<i8").tobytes())
+        if cohort.trial is not None:
+            digest.update(cohort.trial.encode())
         if self.imputations is not None:
             digest.update(str(self.imputations.count).encode())
             for column in (column for column in cohort.columns if column.missing is not None):
@@ -299,7 +308,7 @@ def restricted(study: EncodedStudy, is_member: Mask, criterion: str) -> EncodedS
         with_rows(study.cohort, rows, "design", "outcomes", "last_seen", "competing"),
         columns=tuple(with_rows(column, rows, "values", "missing") for column in study.cohort.columns),
     )
-    members = study.narrowed(rows, cohort, study.frame.iloc[rows], [(criterion, len(rows))])
+    members = study.narrowed(rows, cohort, study.frame.iloc[rows], [(criterion, is_member)])
     return replace(members, whole=Whole(is_member, study.index, study.fingerprint()))
 
 

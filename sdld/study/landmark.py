@@ -172,16 +172,16 @@ def _steps(whole: Cohort, treatment: Column) -> dict[str, int]:
     return steps
 
 
-def _flow(whole: Cohort, treatment: Column) -> Iterator[tuple[str, int]]:
+def _flow(whole: Cohort, treatment: Column) -> Iterator[tuple[str, Mask]]:
     """Yield a step for each way in which people left before a treatment, or one that says that nobody did."""
     ways = {Role.CENSORING: "dropout", Role.COMPETING: "competing event", Role.OUTCOME: "event"}
-    leaving = np.bincount(whole.last_seen, minlength=len(whole.columns))
-    left = len(whole)
+    left = np.ones(len(whole), dtype=bool)
     for role, way in ways.items():
-        if count := sum(leaving[c.position] for c in whole.columns[: treatment.position] if c.role is role):
-            left -= int(count)
+        exits = [column.position for column in whole.columns[: treatment.position] if column.role is role]
+        if (leaving := np.isin(whole.last_seen, exits)).any():
+            left = left & ~leaving
             yield f"No {way} before {treatment.name}", left
-    if left == len(whole):
+    if left.all():
         yield f"Still at risk before {treatment.name}", left
 
 

@@ -187,7 +187,8 @@ def row_labels(table: pd.DataFrame, person: str | None, has_clusters: bool) -> p
         raise DataError(
             f"Identifier {person!r} is repeated in {some_rows(ids[repeated])}. If people have several rows, as in "
             + naming(
-                "stacked trials, give `cluster=` too: the same column, or one that keeps each person's rows together. "
+                "stacked trials, give `trial=`, the column that numbers the trials; or else `cluster=`: the same "
+                "column, or one that keeps each person's rows together. "
                 "If the rows are different people, as in a household, use `cluster=` instead."
             )
         )
@@ -236,13 +237,41 @@ def _read_weights(column: pd.Series) -> Floats:
     return weights
 
 
-def read_flow(flow: Mapping[str, int], people: int) -> tuple[tuple[str, int], ...]:
-    """Return each step with the number of people left after it."""
+def with_trials(cohort: Cohort, table: pd.DataFrame, labels: pd.Index, trial: str) -> Cohort:
+    """Return the cohort whose rows are person-trials, which the baseline column `trial` numbers."""
+    require_columns(table.columns, [trial], "trial")
+    if trial not in cohort.covariates:
+        raise DataError(
+            f"Column {trial!r} numbers the trials, so it must be a baseline covariate. "
+            + naming("Put it before the first treatment, and in `baseline=` if you give that.")
+        )
+    refuse_rows(f"Column {trial!r} is missing", is_missing(table[trial]), labels, "Give each row its trial.")
+    is_again = pd.MultiIndex.from_arrays([labels, cohort.covariates[trial]]).duplicated()
+    remedy = "A person enters a trial once. Keep one row for each person and trial."
+    refuse_rows(f"Column {trial!r} has the same trial twice", is_again, labels, remedy)
+    return replace(cohort, trial=trial)
+
+
+def read_flow(flow: Mapping[str, Any], study: EncodedStudy) -> EncodedStudy:
+    """Return the study with its flow. A step has the rows left after it, or with trials also their people."""
     if not isinstance(flow, Mapping):
         raise DataError("flow maps each step to the number of people left, as in {'Adults': 950}.")
-    steps = tuple((str(step), whole_number(left, f"flow for {step!r}", 0)) for step, left in flow.items())
-    if steps and steps[-1][1] != people:
-        raise DataError(
-            f"flow ends with {steps[-1][1]:,} people, but the data have {people:,}. Add the missing step."
-        )
-    return steps
+    cohort = study.cohort
+    steps: list[tuple[str, int]] = []
+    people: list[int | None] = []
+    for step, left in flow.items():
+        name = f"flow for {step!r}"
+        is_pair = cohort.trial is not None and isinstance(left, tuple | list) and len(left) == 2
+        steps.append((str(step), whole_number(left[0] if is_pair else left, name, 0)))
+        people.append(whole_number(left[1], f"The people in {name}", 0, steps[-1][1]) if is_pair else None)
+    ends = [(steps[-1][1], len(cohort), "person-trials" if cohort.trial else "people")] if steps else []
+    if steps and cohort.trial:
+        found = cohort.count_people(np.arange(len(cohort)))
+        ends.append((found if people[-1] is None else people[-1], found, "people"))
+        people[-1] = found
+    for stated, found, noun in ends:
+        if stated != found:
+            raise DataError(
+                f"flow ends with {stated:,} {noun}, but the data have {found:,}. Add the missing step."
+            )
+    return replace(study, flow=tuple(steps), flow_people=tuple(people) if cohort.trial else ())

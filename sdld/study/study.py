@@ -21,6 +21,7 @@ from sdld.errors import DataError, one_of, warn, whole_number
 from sdld.messages import caution, mention, naming, own_note
 from sdld.options import PrepareTable
 from sdld.options import rows as rows_of
+from sdld.sentences import People
 from sdld.study.encoding import Gaps, standardized
 from sdld.study.imputations import completions, read_tables, with_given_imputations, with_own_imputations
 from sdld.study.landmark import checked_landmark, from_landmark
@@ -32,6 +33,7 @@ from sdld.study.reading import (
     read_times,
     row_labels,
     with_interim_outcomes,
+    with_trials,
     with_units,
 )
 
@@ -83,9 +85,12 @@ class Study:
         With "dropout", people are censored at their first missing outcome.
     person
         A column that identifies people. It is not used as a covariate, and error messages refer to rows by it.
-        A person can have several rows, as in stacked trials, if you also give `cluster` and each person's rows lie
-        within one cluster: ``person="id", cluster="id"``, or ``cluster="hospital"``. A result then names a label only
+        A person can have several rows if you also give `trial`, or a `cluster` within which each person's rows lie:
+        ``person="id", cluster="id"``, or ``cluster="hospital"``. A result then names a label only
         if at least five people have it, however many rows they have. Without `person`, each row counts as a person.
+    trial
+        For sequential trials, the baseline column that numbers them. Each row is then a person-trial, counts say
+        whether they are of person-trials or of people, and `cluster` is by default the person. It needs `person`.
     weights, cluster
         The sampling weights, and the identifiers of independent units (``id`` in ltmle). For either, pass the name
         of a column, or one value for each person.
@@ -103,6 +108,7 @@ class Study:
         not the estimates based on GLMs. Rules and formulas stay in the original units.
     flow
         The cohort's selection, for the report: a mapping from each step to the number of people left after it.
+        With `trial`, to the number of person-trials, or to a pair of the person-trials and the people.
     notes
         Remarks on the data, which summaries and the report repeat.
     labels
@@ -150,12 +156,13 @@ class Study:
         baseline: Names | None = None,
         time_varying: Names | Sequence[Names] | None = None,
         standardize: bool = defaults.STANDARDIZE,
-        flow: Mapping[str, int] | None = None,
+        flow: Mapping[str, int | tuple[int, int]] | None = None,
         notes: Names = (),
         labels: Mapping[str, str | Mapping[Any, str]] | None = None,
         time_unit: str | None = None,
         randomised: bool = False,
         imputations: int | None = None,
+        trial: str | None = None,
     ) -> None:
         tables = read_tables(frame)
         table = with_labels(tables[0], carried_labels(tables[0]))  # In the form that pandas copies quickly.
@@ -172,6 +179,13 @@ class Study:
                     naming("`competing=` needs an outcome that is an event. Leave out `survival=False`.")
                 )
             survival = True
+        if trial is not None and (person is None or not isinstance(trial, str)):
+            raise DataError(
+                naming(
+                    "`trial=` names the column that numbers the trials, and needs `person=`, the identifier."
+                )
+            )
+        cluster = person if trial is not None and cluster is None else cluster
         rows = row_labels(table, person, has_clusters=cluster is not None)
         given = {"person": person, "weights": weights, "cluster": cluster}
         set_aside = {argument: name for argument, name in given.items() if isinstance(name, str)}
@@ -188,6 +202,8 @@ class Study:
         regroup = bool(survival) and self._regroups
         study, cautions = read_in_time_order(list(table.columns), named, time_varying, read, regroup)
         cohort = with_units(study.cohort, table, rows, person, weights, cluster)
+        if trial is not None:
+            cohort = with_trials(cohort, table, rows, trial)
         cohort = replace(cohort, is_randomised=bool(rows_of(PrepareTable)["randomised"].checked(randomised)))
         if standardize:
             cohort = standardized(cohort)
@@ -210,11 +226,11 @@ class Study:
                         naming("Check that they are those of different imputations."),
                     )
                 )
-        steps = read_flow(flow or {}, len(table))
+        study = read_flow(flow or {}, study)
         cautions += cautions_on(study, censored is None)
         stated = map(own_note, [notes] if isinstance(notes, str) else notes)
         said = dict.fromkeys([*stated, *notes_on_gaps(study), *cautions])
-        self.internal = replace(study, flow=steps, notes=tuple(said))
+        self.internal = replace(study, notes=tuple(said))
         for each in cautions:
             warn(each.message)
 
@@ -224,13 +240,18 @@ class Study:
     def __repr__(self) -> str:
         cohort = self.internal.cohort
         size = f"{len(self):,} people"
-        if cohort.person is not None:
-            size = f"{cohort.person.max() + 1:,} people in {len(self):,} rows"
+        people = cohort.count_people(np.arange(len(self)))
+        if cohort.trial is not None:
+            trials = len(np.unique(cohort.covariates[cohort.trial]))
+            size = f"{len(self):,} person-trials of {people:,} people in {People(trials, 'trial')},"
+        elif cohort.person is not None:
+            size = f"{people:,} people in {len(self):,} rows"
         lines = [f"Study of {size} over {self.periods} {'period' if self.periods == 1 else 'periods'}"]
         roles = ["baseline", "treatment", "censoring", "time_varying", "competing", "outcome"]
         for role in (role for role in roles if role != "competing" or self.competing):
             lines.append(f"  {role + ':':<14}{', '.join(getattr(self, role)) or 'none'}")
-        lines.append(f"  {self.outcome_type} outcome, known for {cohort.observed.sum():,}")
+        known = f"{cohort.observed.sum():,}{' person-trials' if cohort.trial else ''}"
+        lines.append(f"  {self.outcome_type} outcome, known for {known}")
         return "\n".join([*lines, *self.notes])
 
     def landmark(self, k: int) -> Study:

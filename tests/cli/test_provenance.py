@@ -112,7 +112,7 @@ def test_the_numbers_at_risk_are_exact_among_those_who_meet_a_condition(do, even
     ("change", "message"),
     [
         (lambda path: path.unlink(), "Cannot read follow_up.csv"),
-        (lambda path: pd.read_csv(path).drop(columns="time").to_csv(path), "one time for each person"),
+        (lambda path: pd.read_csv(path).drop(columns="time").to_csv(path), "one time for each row"),
         (lambda path: pd.read_csv(path)[20:].to_csv(path), "do not fit the cohort"),
         (lambda path: pd.read_csv(path).eval("time = time / 2").to_csv(path), "do not fit the cohort"),
     ],

@@ -63,7 +63,8 @@ def test_a_result_does_not_name_one_persons_label(stacked):
 
 def test_repeats_are_refused_unless_a_cluster_holds_them(stacked):
     with pytest.raises(
-        DataError, match=r"'id' is repeated in 2,880 rows \('p0'.*stacked trials, give cluster= too"
+        DataError,
+        match=r"'id' is repeated in 2,880 rows \('p0'.*stacked trials, give trial=.*or else cluster=",
     ):
         study_of(stacked, cluster=None)
     stacked.loc[PEOPLE + 7, "hospital"] = 0

@@ -44,6 +44,13 @@ split_names <- function(split_on, names) {
   column_names(split_on, names, "split_on")
 }
 
+trial_name <- function(trial, person, names) {
+  if (is.null(trial)) return(NULL)
+  if (length(trial) != 1) refuse("trial is the name of the baseline column that numbers the trials.")
+  if (is.null(person)) refuse("trial needs person, which has the identifier of each row's person.")
+  trimws(column_names(trial, names, "trial"))
+}
+
 find_nodes <- function(names, Anodes, Cnodes, Lnodes, Ynodes, competing) {
   given <- list(A = Anodes, C = Cnodes, L = Lnodes, Y = Ynodes, D = competing)
   nodes <- Map(column_names, given, list(names), c("Anodes", "Cnodes", "Lnodes", "Ynodes", "competing"))
@@ -90,7 +97,7 @@ add_column <- function(request, name, values) {
   request
 }
 
-add_people <- function(request, weights, id) {
+add_people <- function(request, weights, units) {
   people <- length(request$columns[[1]])
   if (!is.null(weights)) {
     if (!is.numeric(weights) || length(weights) != people) {
@@ -99,12 +106,13 @@ add_people <- function(request, weights, id) {
     request <- add_column(request, "observation.weights", as.double(weights))
     request$options$weights <- request$added
   }
-  if (!is.null(id)) {
+  for (name in names(Filter(Negate(is.null), units))) {
+    id <- units[[name]]
     if (!is.atomic(id) || length(id) != people) {
-      refuse("id must have a value for each of the ", people, " rows of data.")
+      refuse(name, " must have a value for each of the ", people, " rows of data.")
     }
-    request <- add_column(request, "id", match(id, unique(id[!is.na(id)])))
-    request$options$cluster <- request$added
+    request <- add_column(request, name, match(id, unique(id[!is.na(id)])))
+    request$options[[if (name == "id") "cluster" else name]] <- request$added
   }
   request
 }

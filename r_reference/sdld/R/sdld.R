@@ -10,7 +10,8 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
                  command = getOption("sdld.command", "sdld"), method = NULL,
                  competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL, contrast = NULL,
                  labels = NULL, time_unit = NULL, population = NULL, interactions = NULL, repeats = NULL,
-                 cuts = NULL, randomised = NULL, imputations = NULL, by = NULL, better = NULL, threshold = NULL) {
+                 cuts = NULL, randomised = NULL, imputations = NULL, by = NULL, better = NULL, threshold = NULL,
+                 person = NULL, trial = NULL) {
   if (!identical(SL.library, "glm")) {
     refuse("SL.library must be \"glm\". For flexible models use method = \"crossfit\";",
            " Python's sdld.TMLE takes learners.")
@@ -33,6 +34,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     if (!is.null(split_on)) list(split_on = I(split_names(split_on, names(columns)))),
     list(cuts = cut_entries(cuts), by = by_entries(by), randomised = flag(randomised, "randomised")),
     list(interactions = flag(interactions, "interactions"), crossfit_repeats = single_value(repeats, "repeats", "COUNT")),
+    list(trial = trial_name(trial, person, names(columns))),
     single_values(environment())
   ))
   in_each <- unique(lapply(tables, regimes, abar, rule, length(nodes$A)))
@@ -41,7 +43,7 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
   }
   request <- add_regimes(request, in_each[[1]], nodes)
   request <- add_probabilities(request, gform, nodes)
-  request <- add_people(request, observation.weights, id)
+  request <- add_people(request, observation.weights, list(id = id, person = person))
   request <- add_carried_labels(request, data)
   request <- add_imputations(request, tables[-1], names(columns))
 

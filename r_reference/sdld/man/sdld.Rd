@@ -22,7 +22,8 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
      competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
      contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
      interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL,
-     imputations = NULL, by = NULL, better = NULL, threshold = NULL)
+     imputations = NULL, by = NULL, better = NULL, threshold = NULL,
+     person = NULL, trial = NULL)
 }
 \arguments{
 \item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.
@@ -76,6 +77,9 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
 \item{variance.method}{\code{"ic"}, from influence values; \pkg{ltmle}'s default is \code{"tmle"}. Other values
   go to the command's \option{--variance}.}
 \item{observation.weights, id}{Sampling weights and independent units: a value for each row.}
+\item{person, trial}{For sequential trials: the identifier of each row's person, and the name of the baseline column
+  that numbers the trials. Each row is then a person-trial, and the independent units are the people unless you give
+  \code{id}.}
 \item{split_on}{The baseline columns that may define subgroups, by name or position. By default, all.}
 \item{by}{Prespecified variables, as in \code{c("sex", "age >= 65")}. The fit then also has the effects at their
   levels, with tests for interaction.}
