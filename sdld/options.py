@@ -195,8 +195,20 @@ class PrepareTable:
         "Start follow-up when this condition first holds, as in 'sbp >= 140'.", "CONDITION"
     )
     washout: float | None = NUMBER(
-        "How long people must be observed and untreated before time zero.", "LENGTH", check=_LENGTH
+        "How long people must be observed and untreated before time zero. With --trials, 0 admits past users.",
+        "LENGTH",
+        check=Check(_LENGTH.must_be, lambda x: is_number(x) and x >= 0),
     )
+    trials: int | None = COUNT(
+        "Emulate sequential trials, one starting with each of the first N periods. Whoever is then eligible and "
+        "not yet treated enters."
+    )
+    nonstarters: float | None = NUMBER(
+        "With --trials, keep this share of the person-trials without treatment at their start, and weight them.",
+        "SHARE",
+        check=Check("a share above 0 and up to 1, such as 0.1", lambda x: is_number(x) and 0 < x <= 1),
+    )
+    seed: int = COUNT("The random seed for --nonstarters. {default}", default=defaults.SEED)
     reanchor: bool = SWITCH(
         "With visits, move time zero later for people with no treatment or outcome recorded in window 0. {default}",
         default=True,
@@ -272,6 +284,7 @@ class PrepareTable:
     standardize: bool = SWITCH(
         "Centre and scale covariates inside the models.", default=defaults.STANDARDIZE, is_preset=True
     )
+    progress: bool | None = SWITCH("Show progress. Default: on a terminal.", heading="Progress")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

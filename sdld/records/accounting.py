@@ -1,4 +1,4 @@
-"""The tables that say what became of each person, and of each row."""
+"""Counting the rows of each table by what became of them."""
 
 from __future__ import annotations
 

@@ -15,18 +15,19 @@ from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
 from sdld.formulas.conditions import Condition
 from sdld.formulas.syntax import Name
-from sdld.messages import Note, caution, column_names, joined, naming
-from sdld.records.columns import MOST_CODES, Levels
-from sdld.records.eligibility import Roster
-from sdld.records.endings import Endings
+from sdld.messages import Note, as_note, caution, column_names, joined, mention, naming
+from sdld.records.batches import Enrolment, Members
+from sdld.records.columns import MOST_CODES
+from sdld.records.eligibility import lack_of
 from sdld.records.follow_up import FollowUp
+from sdld.records.histories import Histories
 from sdld.records.missingness import Track
 from sdld.records.options import PrepareOptions
-from sdld.records.series import Bounds, Timed, just_after, just_before
+from sdld.records.series import Timed, just_after
+from sdld.records.signs import is_active
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.time_zero import Entry, on_any_treatment
-from sdld.records.windows import Windows
+from sdld.records.windows import Windows, place_windows
 from sdld.sentences import ColumnName, People, Percent, RareLabel, Words
 
 _TOLERATED_SHARE = 0.05
@@ -39,22 +40,31 @@ class Draft:
     """What `prepare` has made of the records, just before it builds the table. An event has no `outcome` track."""
 
     records: Records
-    options: PrepareOptions
-    entry: Entry
-    windows: Windows
-    endings: Endings
-    roster: Roster
+    histories: Histories
+    enrolment: Enrolment
     follow_up: FollowUp
     treatment: Track
     outcome: Track | None
     covariates: list[Track]
 
+    @property
+    def options(self) -> PrepareOptions:
+        return self.records.options
+
+    @property
+    def members(self) -> Members:
+        return self.enrolment.members
+
+    def people(self, marked: Mask | np.bool_ | bool = True, noun: str = "") -> People:
+        """Count the people behind some of the cohort's rows, of which each can have several."""
+        return People(self.members.count_people(np.broadcast_to(marked, len(self.members))), noun)
+
 
 def cautions_on(draft: Draft) -> Iterator[Note]:
     """Yield each reason to doubt a cohort, or refuse one that is plainly misread."""
     if draft.outcome is not None:
-        yield from _carried_final_outcomes(draft.outcome)
-        yield from _unchanging_outcome(draft.outcome)
+        yield from _carried_final_outcomes(draft, draft.outcome)
+        yield from _unchanging_outcome(draft, draft.outcome)
         yield from _events_read_as_dropout(draft, draft.outcome)
     yield from _unstated_late_entry(draft)
     yield from _outcomes_not_used(draft)
@@ -71,63 +81,100 @@ def cautions_on(draft: Draft) -> Iterator[Note]:
     yield from _censoring_flag_as_event(draft.options)
     yield from _dropped_covariates(draft.covariates)
     if draft.options.randomised:
-        yield from _excluded_from_a_trial(draft.roster)
+        yield from _excluded_from_a_trial(draft.enrolment)
         yield from _not_as_randomised(draft)
+    if draft.options.trials is not None:
+        yield from _missed_starts(draft)
+        yield from _trials_cut_short(draft)
 
 
-def _excluded_from_a_trial(roster: Roster) -> Iterator[Note]:
-    if roster.unplanned:
+def _missed_starts(draft: Draft) -> Iterator[Note]:
+    """Point out starts of treatment that fall between two trials, and that no trial counts as such."""
+    starts, members = draft.enrolment.starts, draft.members
+    events = members.count_people(members.is_starter & draft.follow_up.steps[-1].event)
+    if (
+        starts.stopped.sum() > _TOLERATED_SHARE * starts.starter.sum()
+        or starts.had_event.sum() > _TOLERATED_SHARE * events
+    ):
+        yield caution(
+            "Of those who began treatment between two trials' starts, {stopped} had stopped by the next{events}. "
+            "Unlike the {total}, they count as untreated, so the effect is that in people who get through the first "
+            "part of a period on treatment, and an early harm can look like a benefit.",
+            "Use a shorter `window=`, with more `trials=` and `periods=`.",
+            stopped=People.among(starts.stopped),
+            events=naming(" and {n} had an event before it", n=People.among(starts.had_event))
+            if draft.options.survival
+            else "",
+            total=People.among(starts.starter, "starter"),
+        )
+
+
+def _trials_cut_short(draft: Draft) -> Iterator[Note]:
+    """Point out the last trials if the records end before they do, so that their dropout is certain."""
+    trial = draft.members.trial
+    last = int(trial[draft.follow_up.active[:, -1]].max())
+    if (is_short := trial > last).mean() > _TOLERATED_SHARE and draft.people(is_short).count >= FEWEST:
+        yield caution(
+            "Nobody is followed to the end of any trial after trial {last}, although {n} enter those. Their outcomes "
+            "can only be extrapolated from earlier trials.",
+            "Pass {fewer}, or use fewer `periods=`.",
+            last=Words(str(last)),
+            n=draft.people(is_short, "person"),
+            fewer=as_note(mention("trials", last + 1)),
+        )
+
+
+def _excluded_from_a_trial(enrolment: Enrolment) -> Iterator[Note]:
+    everyone = enrolment.everyone
+    if everyone.is_unplanned.any():
+        failed = np.unique(everyone.passed[everyone.is_unplanned])
         yield caution(
             "{n} of the {total} were excluded for a lack of data, or for what happened from time zero on ({reasons}). "
             "If they had been randomised, the arms that remain may not be comparable, and the analysis is at best a "
             "modified intention-to-treat one.",
             "Report them by arm; the study's follow_up table says who they are. Leave out anyone who was never "
             "randomised with `where=`.",
-            n=People(sum(int(each.sum()) for each in roster.unplanned.values())),
-            total=People(len(roster.present), "person"),
-            reasons=Words("; ".join(roster.unplanned)),
+            n=People.among(everyone.is_unplanned),
+            total=People(len(everyone.passed), "person"),
+            reasons=Words(
+                "; ".join(dict.fromkeys(enrolment.flow.requirements[each].reason for each in failed))
+            ),
         )
 
 
 def _not_as_randomised(draft: Draft) -> Iterator[Note]:
     """Point out that the rules for visits can start follow-up later, or take a later treatment for the first."""
-    variable, included = draft.treatment.variable, draft.follow_up.included
-    if not draft.options.by_visits or not isinstance(variable, Timed):
-        return
-    moments = variable.moments
-    first = moments.next_marked(~np.isnan(variable.values), draft.windows.spans(moments)[0][:, 0])
-    has_changed = np.append(variable.values, np.nan)[first] != draft.treatment.measured[:, 0]
-    if (differs := included & (has_changed | (draft.windows.zero > draft.entry.zero))).any():
+    if (differs := draft.members.signs.is_not_as_randomised) is not None and differs.any():
         yield caution(
             "For {n} of the {total}, time zero was moved on or {treatment} changed within window 0, so their baseline "
             "is not that of their randomisation.",
             "Give the time of randomisation in `time_zero=`, with `reanchor=False`, and make window 0 short enough to "
             "hold only that visit.",
-            n=People.among(differs),
-            total=People.among(included, "person"),
+            n=draft.people(differs),
+            total=draft.people(noun="person"),
             treatment=ColumnName(draft.treatment.name),
         )
 
 
-def _carried_final_outcomes(outcome: Track) -> Iterator[Note]:
-    final = outcome.measured[outcome.at_risk[:, -1], -1]
-    if (is_carried := np.isnan(final)).any():
+def _carried_final_outcomes(draft: Draft, outcome: Track) -> Iterator[Note]:
+    if (is_carried := outcome.at_risk[:, -1] & ~outcome.is_measured[:, -1]).any():
         yield caution(
             "For {n} of {total} the final {outcome} is a value carried forward from an earlier window, which hides "
             "any change since.",
             "To censor them instead, pass `carry_final_outcome=False`.",
-            n=People.among(is_carried),
-            total=People(len(final), "person"),
+            n=draft.people(is_carried),
+            total=draft.people(outcome.at_risk[:, -1], "person"),
             outcome=ColumnName(outcome.name),
         )
 
 
-def _unchanging_outcome(outcome: Track) -> Iterator[Note]:
+def _unchanging_outcome(draft: Draft, outcome: Track) -> Iterator[Note]:
     """Point out a final outcome that was copied to the earlier visits, and so is its own covariate."""
     if len(used := np.flatnonzero(outcome.at_risk.any(axis=0))) < 2:
         return
-    ends = outcome.measured[:, used[[0, -1]]]
-    first, final = ends[~np.isnan(ends).any(axis=1)].T
+    ends = np.array([outcome.measured(used[0]), outcome.measured(used[-1])])
+    has_both = ~np.isnan(ends).any(axis=0)
+    first, final = ends[:, has_both]
     if len(final) < _FEWEST_PEOPLE:
         return
     # Most people keep their value of a rare outcome, so changes are counted against those between strangers.
@@ -141,8 +188,8 @@ def _unchanging_outcome(outcome: Track) -> Iterator[Note]:
             "little or no effect can show.",
             "If the column repeats the final outcome on every row, pass `repeated_outcome=False`. If it says whether "
             "an event ever happened, give its time in `event_time=`.",
-            n=People.among(first == final),
-            total=People(len(final), "person"),
+            n=draft.people(ends[0] == ends[1]),
+            total=draft.people(has_both, "person"),
             outcome=ColumnName(outcome.name),
             which=Words("first" if used[0] else "baseline"),
         )
@@ -150,25 +197,32 @@ def _unchanging_outcome(outcome: Track) -> Iterator[Note]:
 
 def _events_read_as_dropout(draft: Draft, track: Track) -> Iterator[Note]:
     """Point out a value of the outcome after which people are censored, or refuse it if it leaves no doubt."""
-    outcome, included, reached = track.variable, draft.follow_up.included, draft.follow_up.reached
-    is_on_rows = draft.options.by_visits or draft.records.is_at_stops(track.name)
-    if not isinstance(outcome, Timed) or not is_on_rows:
+    outcome, owner = draft.histories.outcome, draft.members.owner
+    if not isinstance(outcome, Timed) or not (
+        draft.options.by_visits or draft.histories.has_outcome_at_stops
+    ):
         return
-    completes = reached[included, -1]
+    firsts = (
+        np.diff(owner, prepend=-1) > 0
+    )  # The tests need independent rows, so each person's first trial serves.
+    reached = draft.follow_up.reached[firsts]
+    completes = reached[:, -1]
     values = np.unique(outcome.values[~np.isnan(outcome.values)])
     if len(values) < 2 or completes.all():
         return
     # An outcome such as "ever died" is also on the rows of those whose event comes late enough to be seen.
     is_fixed = len(np.unique(outcome.moments.owner[outcome.switches])) <= 0.01 * outcome.moments.people
     share = 0.95 if len(values) == 2 and is_fixed else 0.2
-    entered = np.column_stack([included, reached[:, :-2]])
+    entered = np.column_stack([reached[:, 0], reached[:, :-2]])
+    included = np.bincount(owner, minlength=len(draft.records)) > 0
+    windows = place_windows(draft.enrolment.everyone.zero, draft.options)
     for value in values if len(values) <= MOST_CODES else values[[0, -1]]:
-        has_value = draft.windows.any(outcome.moments, outcome.values == value)[:, :-1]
-        marked = (has_value & entered)[included].any(axis=1)
+        has_value = windows.any(outcome.moments, outcome.values == value)[included, :-1]
+        marked = (has_value & entered).any(axis=1)
         if marked.all() or not marked.any() or completes[marked].mean() > share * completes[~marked].mean():
             continue
         # Where most people are censored in the end, it says more that the records stop at once.
-        visits, has_next = _early_visits(outcome, draft.windows, included)
+        visits, has_next = _early_visits(outcome, windows, included)
         chance = min(_chance_of_so_few(completes, marked), _chance_of_so_few(has_next, visits == value))
         if chance >= 1e-3:
             continue
@@ -220,7 +274,7 @@ def _chance_of_so_few(go_on: Mask, marked: Mask) -> float:
 
 def _unstated_late_entry(draft: Draft) -> Iterator[Note]:
     """Point out late entrants, where the options do not say what was to become of them."""
-    options, late, included = draft.options, draft.entry.late, draft.follow_up.included
+    options, late = draft.options, draft.histories.entry.late
     if options.late_entry is not None:
         return
     if not options.by_visits and late.any():
@@ -230,45 +284,45 @@ def _unstated_late_entry(draft: Draft) -> Iterator[Note]:
             "`late_entry='exclude'`.",
             n=People.among(late),
         )
-    elif late[included].any() and not options.reanchor:
+    elif (is_late := late[draft.members.owner]).any() and not options.reanchor:
         yield caution(
             "For {n} of the {total} in the cohort, time zero is their first visit, which is after the time zero "
             "given.",
             "To keep the given one for everyone, and exclude those first seen after window 0, pass "
             "`late_entry='exclude'`. To confirm that late entrants start at their first visit, pass "
             "`late_entry='first_visit'`.",
-            n=People.among(late & included),
-            total=People.among(included, "person"),
+            n=draft.people(is_late),
+            total=draft.people(noun="person"),
         )
 
 
 def _outcomes_not_used(draft: Draft) -> Iterator[Note]:
     """Count the people in the cohort who have an outcome in the records that does not count."""
-    options, endings, follow_up = draft.options, draft.endings, draft.follow_up
-    if (goes_on := follow_up.included & endings.has_later_rows).any():
+    options, endings, follow_up = draft.options, draft.members.endings, draft.follow_up
+    if np.any(endings.has_later_rows):
         yield caution(
             "{n} people have rows after their first {event}. Follow-up ends at the first, and later ones do not "
             "count.",
             "If yes is a state that can come and go, pass `survival=False`.",
-            n=People.among(goes_on),
+            n=draft.people(endings.has_later_rows),
             event=joined(map(ColumnName, filter(None, [options.outcome, options.competing])), " or "),
         )
-    if (unobserved := follow_up.included & endings.has_unobserved_event & ~follow_up.has_gap).any():
+    if (unobserved := endings.has_unobserved_event & ~follow_up.has_gap).any():
         yield caution(
             "For {n} an event is recorded after {end}, and they are censored at that end. If the event is what ended "
             "their records, the risk is too low.",
             "In that case, extend them to the day of the event.",
-            n=People.among(unobserved, "person"),
+            n=draft.people(unobserved, "person"),
             end=Words(f"{options.observation!r} ends" if options.observation else "their rows end"),
         )
-    count = int((follow_up.included & endings.lacks_only_earlier).sum())
-    if not options.by_visits and count > 0.1 * (with_final := count + int(follow_up.reached[:, -1].sum())):
+    has_final = endings.lacks_only_earlier | follow_up.reached[:, -1]
+    if not options.by_visits and np.sum(endings.lacks_only_earlier) > 0.1 * has_final.sum():
         yield caution(
             "Of the {total} with a final {outcome}, {n} lack an earlier one and are censored there.",
             "To use only the final one, pass `repeated_outcome=False`.",
-            total=People(with_final, "person"),
+            total=draft.people(has_final, "person"),
             outcome=ColumnName(options.outcome),
-            n=People(count),
+            n=draft.people(endings.lacks_only_earlier),
         )
 
 
@@ -279,7 +333,7 @@ def _gaps(draft: Draft) -> Iterator[Note]:
         yield caution(
             "{n} people were censored at a gap in their records, and what follows it was not used.",
             "To bridge short gaps, give the longest {place}.",
-            n=People.among(draft.follow_up.has_gap),
+            n=draft.people(draft.follow_up.has_gap),
             place=place,
         )
 
@@ -354,37 +408,29 @@ def _dates_beside_times_of_day(records: Records) -> Iterator[Note]:
 
 
 def _carried_past_the_rows(draft: Draft) -> Iterator[Note]:
-    records, options = draft.records, draft.options
-    carries_rows = set(options.carry_forward) - {options.outcome, *options.sources}
-    if records.stops is None or options.event_time is None or not carries_rows:
-        return
-    assert records.observed is not None
-    is_past = draft.follow_up.active & ~records.observed.cover(draft.windows.decisions)
-    if (is_carried := is_past[:, :-1].any(axis=1)).any():
+    is_past = draft.members.signs.is_past_the_rows
+    if is_past is not None and (is_carried := (is_past & draft.follow_up.active[:, :-1]).any(axis=1)).any():
         yield caution(
             "{n} people are followed to a decision after their rows end or break off, and keep the values of their "
             "latest row.",
             "To carry nothing forward, pass `carry_forward=False`, which censors people whose treatment is then "
             "unknown.",
-            n=People.among(is_carried),
+            n=draft.people(is_carried),
         )
 
 
 def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
     """Point out periods that end under another treatment than the one that they count for."""
-    treatment, edges = draft.treatment.variable, draft.options.edges
-    if not isinstance(treatment, Timed) or draft.options.by_visits:
+    ends_on_another, edges = draft.members.signs.ends_on_another, draft.options.edges
+    if ends_on_another is None:
         return
-    duration = np.minimum(draft.endings.first_loss, draft.endings.event)[:, None]
-    had_event = draft.follow_up.steps[-1].event
-    ends = draft.windows.zero[:, None] + np.minimum(edges[2:], duration)
-    at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
+    duration, had_event = draft.members.endings.duration[:, None], draft.follow_up.steps[-1].event
     lasts = draft.follow_up.active[:, :-1] & (duration > just_after(edges[1:-1]))
-    differs = lasts & (at_end != draft.windows.carried(treatment)[:, :-1])
+    differs = lasts & ends_on_another
     events = (differs & (duration <= edges[2:])).any(axis=1) & had_event
     if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
         among = naming(
-            ", as do {n} of the {total}", n=People.among(events), total=People.among(had_event, "event")
+            ", as do {n} of the {total}", n=draft.people(events), total=draft.people(had_event, "event")
         )
         yield caution(
             "A period counts for the treatment in force at its start, but {n} of the {total} end under "
@@ -398,41 +444,31 @@ def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
 
 def _baseline_after_treatment(draft: Draft) -> Iterator[Note]:
     """Point out baseline values of visits that have changed since treatment began, from the stated time zero on."""
-    if not draft.options.by_visits or draft.options.baseline_at is not None:
-        return
-    treatment, variable, zero = draft.treatment, draft.treatment.variable, draft.entry.zero
-    assert draft.records.visits is not None
-    assert isinstance(variable, Timed)
-    first = variable.moments.first_from(_is_active(variable.values, treatment.levels), zero)
-    began = np.fmin(draft.windows.treatment_began(variable, draft.records.visits, zero), just_after(first))
-    earlier = draft.windows.with_baseline_at(began)
-    treated = treatment.at_risk[:, 0] & _is_active(treatment.measured[:, 0], treatment.levels)
-    changed = {}
-    for track in filter(None, [draft.outcome, *draft.covariates]):
-        if isinstance(track.variable, Timed) and not track.variable.counts_years and track.filled is not None:
-            now = track.measured[:, 0]
-            changed[track.name] = treated & ~np.isnan(now) & (earlier.at_baseline(track.variable) != now)
-    if (count := int(np.any(list(changed.values()), axis=0).sum())) > _TOLERATED_SHARE * treated.sum():
+    treated = is_active(draft.treatment.measured(0), draft.treatment.levels)
+    dropped = [track.name for track in draft.covariates if track.filled is None]
+    changes = draft.members.signs.changed_since_treated
+    changed = {name: treated & who for name, who in changes.items() if name not in dropped}
+    if (has_changed := np.any(list(changed.values()), axis=0)).sum() > _TOLERATED_SHARE * treated.sum():
         yield caution(
             "For {n} of the {treated} treated in window 0, the baseline value of {names} is from after that treatment "
             "began. Adjusting for it removes any effect that the treatment had by then.",
             "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
             "restart within window 0, shorten that window too. To confirm the paper's rule, pass "
             "`baseline_at='last'`.",
-            n=People(count),
-            treated=People.among(treated, "person"),
+            n=draft.people(has_changed),
+            treated=draft.people(treated, "person"),
             names=column_names(name for name, who in changed.items() if who.any()),
         )
 
 
 def _treated_without_a_baseline(draft: Draft) -> Iterator[Note]:
     """Point out that an early baseline excludes the treated above all, as when a drug starts before the first visit."""
-    treatment, lacks = draft.treatment, draft.roster.excluded_for_lack_of.get(draft.options.outcome)
-    if draft.options.baseline_at != "first" or treatment.variable is None or lacks is None:
+    everyone, reasons = draft.enrolment.everyone, [each.reason for each in draft.enrolment.flow.requirements]
+    if draft.options.baseline_at != "first" or lack_of(draft.options.outcome) not in reasons:
         return
-    eligible = lacks | treatment.at_risk[:, 0]
-    is_treated = _is_active(draft.windows.measured(treatment.variable)[:, 0], treatment.levels)
-    treated, others = lacks[eligible & is_treated], lacks[eligible & ~is_treated]
+    lacks = everyone.passed == reasons.index(lack_of(draft.options.outcome))
+    eligible = lacks | (everyone.passed == len(reasons))
+    treated, others = lacks[eligible & everyone.is_treated], lacks[eligible & ~everyone.is_treated]
     if treated.sum() >= FEWEST and treated.mean() - others.sum() / max(len(others), 1) > 2 * _TOLERATED_SHARE:
         yield caution(
             "{n} of the {treated} treated in window 0 were excluded, as they have no {outcome} between time zero and "
@@ -444,13 +480,6 @@ def _treated_without_a_baseline(draft: Draft) -> Iterator[Note]:
             n_others=People.among(others),
             others=People(len(others)),
         )
-
-
-def _is_active(codes: Floats, levels: Levels | None) -> Mask:
-    if levels is None:
-        return codes == 1
-    idle = [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
-    return ~np.isnan(codes) & ~np.isin(codes, idle)
 
 
 def _hidden_prescriptions(draft: Draft) -> Iterator[Note]:
@@ -472,17 +501,20 @@ def _hidden_prescriptions(draft: Draft) -> Iterator[Note]:
             n=People.among(merged),
             idle=Words(repr(idle)),
         )
-    elif given.nunique() > 1:
-        assert isinstance(treatment.variable, Timed)
-        supplied = draft.windows.carried(on_any_treatment(records))[:, :-1] == 1
-        if (is_hidden := (supplied & (treatment.carried == treatment.variable.idle)).any(axis=1)).any():
-            yield caution(
-                "{n} people count as without {treatment} at a decision, although an earlier record would still cover "
-                "it. A record of another drug ended that one, and it does not resume.",
-                "If they went on taking it, add a record from the end of the other drug.",
-                n=People.among(is_hidden),
-                treatment=ColumnName(name),
-            )
+        return
+    is_hidden = draft.members.signs.is_hidden
+    if (
+        given.nunique() > 1
+        and is_hidden is not None
+        and (is_hidden := is_hidden & ~np.isnan(treatment.carried)).any()
+    ):
+        yield caution(
+            "{n} people count as without {treatment} at a decision, although an earlier record would still cover "
+            "it. A record of another drug ended that one, and it does not resume.",
+            "If they went on taking it, add a record from the end of the other drug.",
+            n=draft.people(is_hidden.any(axis=1)),
+            treatment=ColumnName(name),
+        )
 
 
 def _censoring_flag_as_event(options: PrepareOptions) -> Iterator[Note]:

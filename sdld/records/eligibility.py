@@ -1,99 +1,115 @@
-"""Who enters the cohort, and why and when the others leave."""
+"""Who enters the cohort, and at which criterion the others fail."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sdld.arrays import Floats, Mask
+from sdld.arrays import Floats, Ints, Mask
 from sdld.errors import DataError
 from sdld.formulas.conditions import Condition
 from sdld.records.endings import Endings, first_yes
+from sdld.records.histories import Histories
 from sdld.records.options import PrepareOptions
+from sdld.records.outcome import Status
 from sdld.records.series import Bounds, just_after, just_before
-from sdld.records.tables import Records
-from sdld.records.time_zero import Entry, washed_out
-from sdld.records.windows import Variable, Windows
+from sdld.records.trials import new_from
+from sdld.records.windows import Windows
+
+
+class Requirement(NamedTuple):
+    """Its `step` in the flow, and the `reason` of those who fail it.
+
+    It `is_stated` if it is part of the design, rather than a need for complete data. It is then a step of the flow
+    even if all meet it.
+    """
+
+    step: str
+    reason: str
+    is_stated: bool
 
 
 class Roster:
-    """People leave for the first reason that applies. `flow` has the number left after each exclusion.
+    """Some people, who are excluded by the first of the `requirements` that they fail, having `passed` so many.
 
-    `excluded_for_lack_of` marks, for each variable that is needed at baseline, who left because they had no value.
-    `unplanned` marks, by reason, who was excluded for a lack of data or for what happened from time zero on.
+    The requirements depend on the options alone, so they are the same in every batch and trial.
     """
 
     def __init__(self, people: int) -> None:
+        self.requirements: list[Requirement] = []
         self.present = np.ones(people, dtype=bool)
-        self.flow = {"In the records": people}
-        self.excluded_for_lack_of: dict[str, Mask] = {}
-        self.unplanned: dict[str, Mask] = {}
-        self._exits: list[tuple[str, str | None, int | None]] = [("complete", None, None)]
-        self._exit = np.zeros(people, dtype=np.intp)
+        self.passed: Ints = np.zeros_like(self.present, dtype=np.int16)
+        self.is_unplanned = np.zeros(people, dtype=bool)
 
     def require(
         self, met: Mask, step: str, reason: str, *, is_stated: bool = False, is_later: Mask | bool = False
-    ) -> Mask:
-        """Exclude those who have not `met` a criterion, for a `reason`, and return them.
-
-        A criterion `is_stated` if it is part of the design, rather than a need for complete data. It is then a
-        `step` of the flow even if all meet it. `is_later` marks those who fail it only after time zero.
-        """
-        excluded = self.leave(~met, "excluded", reason, 0)
-        if (unplanned := excluded & (is_later if is_stated else True)).any():
-            self.unplanned[reason] = unplanned | self.unplanned.get(reason, False)
-        if excluded.any() or (is_stated and step not in self.flow):
-            while step in list(self.flow)[:-1]:  # The earlier step must keep its count.
-                step += " (again)"
-            self.flow[step] = int(self.present.sum())
-        if self.present.sum() < 2:
-            steps = "; ".join(f"{name}: {left:,}" for name, left in self.flow.items())
-            raise DataError(f"Too few people are left for a cohort ({steps}). Check the last of these steps.")
-        return excluded
-
-    def leave(self, who: Mask, status: str, reason: str, window: int) -> Mask:
-        """Record the exit of those who are still present, and return them."""
-        leaving = who & self.present
-        if leaving.any():
-            self._exit[leaving] = len(self._exits)
-            self._exits.append((status, reason, window))
-            self.present = self.present & ~leaving
-        return leaving
-
-    @property
-    def reasons_after_baseline(self) -> list[str | None]:
-        """Each reason for which someone in the cohort has left."""
-        return list(dict.fromkeys(reason for _, reason, window in self._exits if window))
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return how each person's follow-up ended, why, and in or before which window."""
-        exits = pd.DataFrame(self._exits, columns=["status", "reason", "window"])
-        return exits.astype({"window": "Int64"}).take(self._exit).reset_index(drop=True)
+    ) -> None:
+        """Exclude those who have not `met` a criterion. `is_later` marks those who fail it only after time zero."""
+        self.requirements.append(Requirement(step, reason, is_stated))
+        self.is_unplanned |= self.present & ~met & (is_later if is_stated else True)
+        self.present = self.present & met
+        self.passed += self.present
 
 
-def enrol(
-    records: Records, windows: Windows, entry: Entry, baseline: dict[str, Variable], endings: Endings
-) -> Roster:
-    """Apply the criteria in turn. `baseline` has the treatment, and the outcome if window 0 needs it."""
-    roster = Roster(len(records))
-    _require_records(roster, records, windows, entry)
-    _require_as_asked(roster, records, windows, endings)
-    for name, variable in baseline.items():
-        recorded = ~np.isnan(windows.measured(variable)[:, 0])
-        step, reason = f"With {name} recorded at baseline", f"{name} not recorded at baseline"
-        roster.excluded_for_lack_of[name] = roster.require(recorded, step, reason)
-    _require_at_risk(roster, endings, records.options)
+class Flow:
+    """The number of candidates who got just so far through the requirements, over all rosters."""
+
+    def __init__(self) -> None:
+        self.requirements: list[Requirement] = []
+        self._stopped: Ints | int = 0
+
+    def add(self, roster: Roster) -> None:
+        """Count one more batch or trial."""
+        self.requirements = roster.requirements
+        self._stopped += np.bincount(roster.passed, minlength=len(self.requirements) + 1)
+
+    def steps(self, first: str, passed: Ints) -> dict[str, tuple[int, int]]:
+        """Return the candidates and the people left after each step, given the most that each person `passed`."""
+        people = np.bincount(passed, minlength=len(self.requirements) + 1)
+        left = np.array([self._stopped, people]).T[::-1].cumsum(axis=0)[::-1].tolist()
+        steps = {first: (left[0][0], left[0][1])}
+        for (step, _, is_stated), before, after in zip(self.requirements, left, left[1:], strict=False):
+            if after != before or (is_stated and step not in steps):
+                while step in list(steps)[:-1]:  # The earlier step must keep its count.
+                    step += " (again)"
+                steps[step] = (after[0], after[1])
+            if after[1] < 2:
+                told = "; ".join(f"{name}: {count:,}" for name, (_, count) in steps.items())
+                raise DataError(
+                    f"Too few people are left for a cohort ({told}). Check the last of these steps."
+                )
+        return steps
+
+
+def lack_of(name: str) -> str:
+    """Return the reason of those who are excluded for want of a variable at baseline."""
+    return f"{name} not recorded at baseline"
+
+
+def enrol(batch: Histories, windows: Windows, endings: Endings, *, needs_outcome: bool) -> Roster:
+    """Apply the criteria in turn. A measured outcome may be needed in window 0."""
+    options, roster = batch.options, Roster(len(batch))
+    _require_records(roster, batch, windows)
+    _require_untreated(roster, batch, windows)
+    _require_as_asked(roster, batch, windows, endings)
+    recorded = {options.treatment: ~np.isnan(windows.measured(batch.treatment)[:, 0])}
+    if windows.switch is not None:  # It may have become unknown since.
+        recorded[options.treatment] &= windows.has_decision(batch.treatment)[:, 0]
+    if needs_outcome and not isinstance(batch.outcome, Status):
+        recorded[options.outcome] = ~np.isnan(windows.measured(batch.outcome)[:, 0])
+    for name, is_recorded in recorded.items():
+        roster.require(is_recorded, f"With {name} recorded at baseline", lack_of(name))
+    _require_at_risk(roster, endings, options)
     return roster
 
 
-def _require_records(roster: Roster, records: Records, windows: Windows, entry: Entry) -> None:
-    options = records.options
-    roster.require(records.listed, "In the table of people", "not in the table of people")
+def _require_records(roster: Roster, batch: Histories, windows: Windows) -> None:
+    options, entry = batch.options, batch.entry
+    roster.require(batch.listed, "In the table of people", "not in the table of people")
     row = "visit" if options.by_visits else "row"
-    roster.require(records.has_rows, f"With a {row}", f"no {row}")
-    for condition, truth in records.judged.items():
+    roster.require(batch.has_rows, f"With a {row}", f"no {row}")
+    for condition, truth in batch.judged.items():
         _require_condition(roster, condition, truth)
     has_zero = ~np.isnan(windows.zero)
     if (when := options.time_zero_when) is not None:
@@ -103,40 +119,47 @@ def _require_records(roster: Roster, records: Records, windows: Windows, entry: 
     if options.excludes_late:
         step = f"First seen by {'the end of window 0' if options.by_visits else 'time zero'}"
         roster.require(~entry.late, step, "late entry", is_stated=options.late_entry is not None)
-    if options.by_visits and records.visits is not None:
-        later = windows.spans(records.visits)[0][:, 0] < records.visits.first[1:]
+    if options.by_visits and batch.visits is not None:
+        later = windows.spans(batch.visits)[0][:, 0] < batch.visits.first[1:]
         roster.require(later, "With a visit from time zero on", "no visit from time zero on")
-    if records.observed is not None:
-        before = records.observed.cover(Bounds.by_person(just_before(windows.zero)))
-        after = records.observed.cover(Bounds.by_person(just_after(windows.zero)))
+    if batch.observed is not None:
+        before = batch.observed.cover(Bounds.by_person(just_before(windows.zero)))
+        after = batch.observed.cover(Bounds.by_person(just_after(windows.zero)))
         step, reason = "Observed at time zero", "not observed at time zero"
         roster.require(before | after, step, reason, is_stated=options.observation is not None)
         roster.require(after, "Observed beyond time zero", "observation ends at time zero")
 
 
-def _require_as_asked(roster: Roster, records: Records, windows: Windows, endings: Endings) -> None:
-    options = records.options
-    if options.washout is not None:
-        observed, known, untreated = washed_out(np.arange(len(records)), windows.zero, records)
-        name, step = options.treatment, f"Observed for a washout of {options.washout:g}"
-        roster.require(observed, step, "not observed for the washout", is_stated=True)
-        before = "recorded before time zero"
-        roster.require(known, f"With {name} {before}", f"{name} not {before}")
-        roster.require(untreated, f"Without {name} in the washout", f"{name} in the washout", is_stated=True)
-    for condition in options.where:
-        if condition not in records.judged:
-            _require_condition(roster, condition, _at_baseline(condition, records, windows))
-    marked = {name: records.flag(name, "exclude", timed=False) for name in options.exclude}
-    flags = [(name, first_yes(flag, windows, options)) for name, flag in marked.items()]
+def _require_untreated(roster: Roster, batch: Histories, windows: Windows) -> None:
+    options, name = batch.options, batch.options.treatment
+    if not (options.washout or options.excludes_past_users):
+        return
+    everyone, since = np.arange(len(batch)), new_from(batch, windows)
+    if options.washout is None:
+        is_new = batch.washout.is_new(everyone, since)
+        roster.require(is_new, "Not yet treated", f"{name} before time zero", is_stated=True)
+        return
+    observed, known, untreated = batch.washout.stages(everyone, since)
+    step = f"Observed for a washout of {options.washout:g}"
+    roster.require(observed, step, "not observed for the washout", is_stated=True)
+    before = "recorded before time zero"
+    roster.require(known, f"With {name} {before}", f"{name} not {before}")
+    roster.require(untreated, f"Without {name} in the washout", f"{name} in the washout", is_stated=True)
+
+
+def _require_as_asked(roster: Roster, batch: Histories, windows: Windows, endings: Endings) -> None:
+    options = batch.options
+    for criterion in batch.criteria:
+        _require_condition(roster, criterion.condition, criterion.truth(windows))
+    flags = [(name, first_yes(batch.flags[name], windows, options)) for name in options.exclude]
     flags += [(loss.reason, loss.times) for loss in endings.losses if loss.cause == "flag"]
     for name, times in flags:
-        is_unmarked = times > options.edges[1]
         roster.require(
-            is_unmarked,
+            times > options.edges[1],
             f"Not marked {name} at baseline",
             f"{name} at baseline",
             is_stated=True,
-            is_later=name not in marked,
+            is_later=name not in options.exclude,
         )
 
 
@@ -159,9 +182,3 @@ def _require_condition(roster: Roster, condition: Condition, truth: Floats) -> N
     judged, met = condition.flow_steps(truth)
     roster.require(*judged)
     roster.require(*met, is_stated=True)
-
-
-def _at_baseline(condition: Condition, records: Records, windows: Windows) -> Floats:
-    read = {name: records.seen_by(condition, name) for name in condition.names(records.names)}
-    values = {name: replace(value, numbers=windows.at_baseline(each)) for name, (value, each) in read.items()}
-    return condition.truth_of(values, len(records))

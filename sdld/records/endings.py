@@ -7,22 +7,24 @@ they were there for the decision, it is moved to the next floating-point number.
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from sdld.arrays import Floats, Mask
+from sdld.records.by_person import ByPerson
+from sdld.records.histories import Histories
 from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
-from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
 
 _ENDED = "follow-up ended"
 
 
-class Loss(NamedTuple):
+@dataclass(frozen=True)
+class Loss(ByPerson):
     """A reason for censoring, in the words of `follow_up`, and each person's time of it.
 
     Its `cause` is given if other code must know it: a gap in the records, or a flag in `censor_before`.
@@ -34,7 +36,7 @@ class Loss(NamedTuple):
 
 
 @dataclass
-class Endings:
+class Endings(ByPerson):
     """Times are infinite where there is none.
 
     Attributes
@@ -62,40 +64,42 @@ class Endings:
     def first_loss(self) -> Floats:
         return np.minimum.reduce([np.full(len(self.event), np.inf), *(loss.times for loss in self.losses)])
 
+    @property
+    def duration(self) -> Floats:
+        """The time until the event or the first loss, even beyond the last period."""
+        return np.minimum(self.first_loss, self.event)
 
-def find_endings(
-    records: Records, windows: Windows, treatment: Variable, outcome: Variable | Status, used: Columns
-) -> Endings:
+
+def find_endings(batch: Histories, windows: Windows, used: Columns) -> Endings:
     """Gather the causes. `used` has a name for each window in which a measured outcome is needed."""
-    options = records.options
-    people = len(records)
+    options, treatment, outcome = batch.options, batch.treatment, batch.outcome
+    people = len(batch)
     endings = Endings(np.full(people, np.inf), np.zeros(people, dtype=bool), np.ones(people, dtype=bool))
     has_decision = windows.has_decision(treatment)
     # With an event's own time, to censor where the rows end would pick out those about to have it.
-    if records.stops is None or options.event_time is None:
-        endings.losses += _end_of_observation(records, windows)
+    if batch.stops is None or options.event_time is None:
+        endings.losses += _end_of_observation(batch, windows)
     if isinstance(outcome, Status):
-        _add_events(endings, outcome, records, windows, has_decision)
+        _add_events(endings, outcome, batch, windows, has_decision)
     elif (
         options.by_visits
         or options.outcome in options.waves
-        or (records.observed is None and isinstance(outcome, Timed))
+        or (batch.observed is None and isinstance(outcome, Timed))
     ):
-        endings.losses.append(_last_record(records, windows, outcome, treatment))
+        endings.losses.append(_last_record(batch, windows, outcome, treatment))
 
-    ended = np.minimum(endings.first_loss, endings.event)
+    ended = endings.duration
     for name in options.censor_before:
-        flagged = first_yes(records.flag(name, "censor_before", timed=True), windows, options)
-        flagged = _not_before(flagged, endings.event, records, windows)
+        flagged = first_yes(batch.flags[name], windows, options)
+        flagged = _not_before(flagged, endings.event, batch, windows)
         is_late = isinstance(outcome, Status) & (flagged > ended)
         endings.losses.append(Loss(name, np.where(is_late, np.inf, flagged), "flag"))
 
     if options.treatment not in options.carry_forward:
-        decided = [bool(name) for name in records.columns_by_window(options.treatment)[:-1]]
         # With visits, that window's outcome is lost too. An event is not, or only survivors would be removed.
         is_lost = options.by_visits and not options.survival
         times = _past(options.edges[:-1]) if is_lost else options.edges[1:]
-        lacks = ~has_decision & [*decided, False]
+        lacks = ~has_decision & [*batch.decided, False]
         endings.losses.append(Loss(f"no {options.treatment}", _first_of(lacks, times)))
     if not isinstance(outcome, Status):
         _add_missing_outcomes(endings, outcome, used, windows, options)
@@ -106,7 +110,7 @@ def find_endings(
 def first_yes(flag: Variable, windows: Windows, options: PrepareOptions) -> Floats:
     """Return the time of each person's first yes. It is at most the first decision's if that is too early."""
     if not isinstance(flag, Timed):
-        return _first_of(flag == 1, options.edges[1:])
+        return _first_of(windows.measured(flag) == 1, options.edges[1:])
     marked = flag.values == 1
     start = windows.spans(flag.moments)[0][:, 0 if options.by_visits else 1]
     times = windows.elapsed(flag.moments.time_at(flag.moments.next_marked(marked, start), np.inf))
@@ -127,21 +131,21 @@ def _add_missing_outcomes(
 
 
 def _add_events(
-    endings: Endings, status: Status, records: Records, windows: Windows, has_decision: Mask
+    endings: Endings, status: Status, batch: Histories, windows: Windows, has_decision: Mask
 ) -> None:
-    options = records.options
-    event = _event_time(status.event, status, records, windows)
+    options = batch.options
+    event = _event_time(status.event, status, batch, windows)
     other = np.full(len(event), np.inf)
     if status.competing is not None:
-        other = _event_time(status.competing, status, records, windows)
-        other = _not_before(other, event, records, windows)
+        other = _event_time(status.competing, status, batch, windows)
+        other = _not_before(other, event, batch, windows)
     endings.event = np.minimum(event, other)
     endings.is_competing = other < event  # Whoever has both at one time did have the event.
 
     def after_events(times: Floats) -> Floats:
-        return _not_before(times, endings.event, records, windows)
+        return _not_before(times, endings.event, batch, windows)
 
-    endings.losses = [loss._replace(times=after_events(loss.times)) for loss in endings.losses]
+    endings.losses = [replace(loss, times=after_events(loss.times)) for loss in endings.losses]
     endings.has_unobserved_event = (endings.first_loss < endings.event) & (endings.event <= options.edges[-1])
     if status.time is not None:
         assert not isinstance(status.event, Timed)
@@ -149,32 +153,32 @@ def _add_events(
         until = after_events(_given_time(status.time, windows, options))
         is_followed = (status.event == 1) | (endings.event <= until)
         endings.losses.insert(0, Loss(_ENDED, np.where(is_followed, np.inf, until)))
-    elif records.is_at_stops(options.outcome) or not isinstance(status.event, Timed):
+    elif batch.has_outcome_at_stops or not isinstance(status.event, Timed):
         if isinstance(status.event, Timed):
-            assert records.visits is not None
-            start, stop = _first_unknown_row(status.event, records.visits, windows, options.edges)
+            assert batch.visits is not None
+            start, stop = _first_unknown_row(status.event, batch.visits, windows, options.edges)
         else:
             start, stop = _first_unknown_wave(status.event, endings.event, has_decision, options)
         endings.losses.append(Loss(f"no {options.outcome}", np.where(endings.event <= stop, np.inf, start)))
-    if records.is_at_stops(options.outcome) and status.time is None:
-        assert records.stops is not None
-        last = windows.elapsed(records.stops.time_at(records.stops.first[1:] - 1))
+    if batch.has_outcome_at_stops and status.time is None:
+        assert batch.stops is not None
+        last = windows.elapsed(batch.stops.time_at(batch.stops.first[1:] - 1))
         endings.has_later_rows = (endings.event <= options.edges[-1]) & (endings.event < last)
     if status.censoring is not None:
         censored = after_events(first_yes(_lasting(status.censoring), windows, options))
         endings.losses.append(Loss(f"{options.outcome} with a code for censoring", censored))
 
 
-def _not_before(times: Floats, event: Floats, records: Records, windows: Windows) -> Floats:
+def _not_before(times: Floats, event: Floats, batch: Histories, windows: Windows) -> Floats:
     """Move times up to the event if they are the same moment; or the same day, and have no time of day."""
-    own, other = ((each + windows.zero).round(DECIMALS - 2) for each in (times, event))
-    is_same = (own == other) | (records.clock.dates & (own == np.floor(other)))
-    return np.where(is_same & (times > records.options.edges[1]), np.maximum(times, event), times)
+    first, second = ((each + windows.zero).round(DECIMALS - 2) for each in (times, event))
+    is_same = (first == second) | (batch.dates & (first == np.floor(second)))
+    return np.where(is_same & (times > batch.options.edges[1]), np.maximum(times, event), times)
 
 
-def _event_time(event: Variable, status: Status, records: Records, windows: Windows) -> Floats:
-    options = records.options
-    if isinstance(event, Timed) and event.moments is records.stops:
+def _event_time(event: Variable, status: Status, batch: Histories, windows: Windows) -> Floats:
+    options = batch.options
+    if isinstance(event, Timed) and event.moments is batch.stops:
         first = event.moments.next_marked(event.values == 1, event.moments.first[:-1])
         times = windows.elapsed(event.moments.time_at(first, np.inf))
     elif isinstance(event, Timed) or status.time is None:
@@ -197,8 +201,12 @@ def _lasting(event: Variable) -> Variable:
 
 
 def _given_time(time: Floats, windows: Windows, options: PrepareOptions) -> Floats:
-    """Return the times in `event_time`. One of 0 is in the first period, as it is for Kaplan-Meier."""
-    return _moved_past(windows.elapsed(time), options.edges if options.by_visits else np.zeros(1))
+    """Return the times in `event_time`. One of 0 is in the first period, as it is for Kaplan-Meier.
+
+    One at the start of a later trial belongs to the period before.
+    """
+    edges = options.edges if options.by_visits else np.zeros(0 if windows.trial else 1)
+    return _moved_past(windows.elapsed(time), edges)
 
 
 def _first_unknown_row(
@@ -223,14 +231,14 @@ def _first_unknown_wave(
     return _first_of(unknown, lost), _first_of(unknown, stops)
 
 
-def _end_of_observation(records: Records, windows: Windows) -> list[Loss]:
-    options = records.options
-    if (observed := records.observed) is None:
+def _end_of_observation(batch: Histories, windows: Windows) -> list[Loss]:
+    options = batch.options
+    if (observed := batch.observed) is None:
         return []
     stop = observed.around(Bounds.by_person(just_after(windows.zero)))[1]
-    resumes = stop < observed.stop[observed.starts.first[1:] - 1]
+    resumes = stop < np.append(observed.stop, np.nan)[observed.starts.first[1:] - 1]
     until = windows.elapsed(stop)
-    if records.stops is not None and not options.survival:
+    if batch.stops is not None and not options.survival:
         # A last row that stops within `gap` of its period's end completes that period.
         end = np.append(options.edges, np.inf)[np.searchsorted(options.edges, until)]
         until = np.where(just_before(end) <= until + options.gap, end, until)
@@ -239,18 +247,18 @@ def _end_of_observation(records: Records, windows: Windows) -> list[Loss]:
     return [Loss(_ENDED, np.where(resumes, np.inf, until)), gap]
 
 
-def _last_record(records: Records, windows: Windows, outcome: Variable, treatment: Variable) -> Loss:
+def _last_record(batch: Histories, windows: Windows, outcome: Variable, treatment: Variable) -> Loss:
     """Return the end of each person's last window with a visit, or else with a treatment or an outcome."""
-    options = records.options
+    options = batch.options
     has_outcome = ~np.isnan(windows.measured(outcome))
-    if records.visits is None:
+    if batch.visits is None:
         is_decided = ~np.isnan(windows.measured(treatment))
         if isinstance(treatment, Timed) and treatment.holds:  # Its being in force is no sign of taking part.
             is_decided[:, 1:] &= has_outcome[:, 1:]
         ends = np.select([is_decided, has_outcome], [_past(options.edges[1:]), options.edges[1:]], -np.inf)
         return Loss("no later record", ends.max(axis=1))
-    is_seen = has_outcome | (windows.spans(records.visits)[0] < records.visits.first[1:, None])
-    if isinstance(outcome, Timed) and not outcome.holds and outcome.moments is not records.visits:
+    is_seen = has_outcome | (windows.spans(batch.visits)[0] < batch.visits.first[1:, None])
+    if isinstance(outcome, Timed) and not outcome.holds and outcome.moments is not batch.visits:
         last = last_marked(~np.isnan(outcome.values))[outcome.moments.first[1:]]
         is_seen |= windows.spans(outcome.moments)[0] <= last[:, None]
     return Loss("no later visit", np.where(is_seen, _past(options.edges[1:]), -np.inf).max(axis=1))

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
 from sdld.messages import Note, caution, naming
+from sdld.records.batches import Members
 from sdld.records.columns import Levels
-from sdld.records.eligibility import Roster
 from sdld.records.endings import Endings
 from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, just_after, just_before
@@ -24,6 +24,14 @@ from sdld.sentences import ColumnName, Figure, People, Words
 _FEWEST_PEOPLE = 10
 _MOST_ADDED_STEPS = 60
 _PROMISED = 0.01  # The largest difference from the exact risk that passes without a warning.
+
+
+class Exit(NamedTuple):
+    """How follow-up ended, why, and in or before which window."""
+
+    status: str
+    reason: str | None
+    window: int | None
 
 
 @dataclass(frozen=True)
@@ -44,24 +52,26 @@ class Step:
 
 
 class FollowUp:
-    """Applies the rules for censoring to those who are in a roster.
+    """Applies the rules for censoring to the cohort's rows, who leave for the first reason that applies.
 
-    Masks are people by windows. `reached` marks who is uncensored and at risk at a window's last outcome, and
+    Masks are rows by windows. `reached` marks who is uncensored and at risk at a window's last outcome, and
     `active` who goes on to have its covariates and treatment.
     """
 
-    def __init__(self, records: Records, roster: Roster, endings: Endings, grid: Floats) -> None:
-        self.roster = roster
+    def __init__(self, records: Records, endings: Endings, grid: Floats) -> None:
         self._endings = endings
         self._options = options = records.options
         self._clock = records.clock
-        self.included = roster.present
-        self.reached = np.zeros((len(self.included), options.periods + 1), dtype=bool, order="F")
+        size = len(endings.event)
+        self._present = np.ones(size, dtype=bool)
+        self._exits = [Exit("complete", None, None)]
+        self._exit = np.zeros(size, dtype=np.int16)
+        self.reached = np.zeros((size, options.periods + 1), dtype=bool, order="F")
         self.active = np.zeros_like(self.reached)
-        self.reached[:, 0] = self.active[:, 0] = self.included
+        self.reached[:, 0] = self.active[:, 0] = True
         self.steps: list[Step] = []
-        self.has_gap = np.zeros(len(self.included), dtype=bool)
-        self._left = np.full(len(self.included), np.inf)
+        self.has_gap = np.zeros(size, dtype=bool)
+        self._left = np.full(size, np.inf)
         treatments = records.columns_by_window(options.treatment)
         needed = midpoints(grid) if options.follows_exact_times else grid[1:]
         for end, time in zip(grid[1:].tolist(), needed.tolist(), strict=True):
@@ -70,8 +80,8 @@ class FollowUp:
                 if step.window < options.periods and treatments[step.window]:
                     self._censor_before(np.nextafter(end, np.inf), step.window)
                 self.reached[:, step.window] = step.reached
-                self.active[:, step.window] = roster.present
-        if not roster.present.any():
+                self.active[:, step.window] = self._present
+        if not self._present.any():
             follow_up = "their follow-up" if options.event_time is None else repr(options.event_time)
             raise DataError(
                 f"Everyone followed into the last window has {options.outcome!r}: all the others are censored, as "
@@ -81,38 +91,47 @@ class FollowUp:
 
     @property
     def end(self) -> Floats:
-        """The exact end of each person's follow-up, since their time zero. It is NaN outside the cohort."""
+        """The exact end of each row's follow-up, since its time zero."""
         lost = self._endings.first_loss if self._options.survival else self._left
-        end = np.minimum(np.minimum(self._endings.event, lost), self._options.edges[-1])
-        return np.where(self.included, end.round(DECIMALS), np.nan)
+        return np.minimum(np.minimum(self._endings.event, lost), self._options.edges[-1]).round(DECIMALS)
 
-    def exits(self) -> pd.DataFrame:
-        """Return how each person's follow-up ended. Exact times decide that, and not the steps that round them."""
-        exits = self.roster.to_frame()
+    def exits(self) -> tuple[list[Exit], Ints]:
+        """Return the ways in which follow-up ends, and each row's. Exact times decide, and not the steps."""
+        exits, places, edges = list(self._exits), self._exit.astype(np.intp), self._options.edges
         if self._options.follows_exact_times:
             lost = self._endings.first_loss
-            is_lost = self.included & (self._endings.event == np.inf) & (lost < self._options.edges[-1])
-            for reason, times, _ in reversed(self._endings.losses):
-                exits.loc[is_lost & (times == lost), ["status", "reason"]] = "censored", reason
-            exits.loc[is_lost, "window"] = np.searchsorted(self._options.edges, lost[is_lost]) - 1
-        return exits
+            is_lost = (self._endings.event == np.inf) & (lost < edges[-1])
+            for loss in reversed(self._endings.losses):
+                rows = np.flatnonzero(is_lost & (loss.times == lost))
+                places[rows] = len(exits) + np.searchsorted(edges, lost[rows]) - 1
+                exits += [Exit("censored", loss.reason, window) for window in range(len(edges))]
+        return exits, places
+
+    def _leave(self, who: Mask, status: str, reason: str, window: int) -> Mask:
+        """Record the exit of those who are still present, and return them."""
+        leaving = who & self._present
+        if leaving.any():
+            self._exit[leaving] = len(self._exits)
+            self._exits.append(Exit(status, reason, window))
+            self._present = self._present & ~leaving
+        return leaving
 
     def _step(self, end: float, needed: float) -> Step:
-        options, roster = self._options, self.roster
+        options = self._options
         window = int(np.searchsorted(options.edges, end)) - 1
-        entering = roster.present
+        entering = self._present
         self._censor_before(needed, window)
-        if not (reached := roster.present).any():
+        if not (reached := self._present).any():
             start, stop = options.edges[window : window + 2]
             unit = "days" if self._clock.dates else f"units of {self._clock.name!r}"
             raise DataError(
                 f"Nobody is followed through window {window}, from {start:g} to {stop:g} {unit} after time "
-                f"zero ({listing(roster.reasons_after_baseline)}). "
+                f"zero ({listing(dict.fromkeys(each.reason for each in self._exits[1:]))}). "
                 + naming("Use fewer `periods=` or a shorter `window=`.")
             )
         happens = self._endings.event <= end
-        event = roster.leave(happens & ~self._endings.is_competing, "event", options.outcome, window)
-        competing = roster.leave(happens, "competing", options.competing or options.outcome, window)
+        event = self._leave(happens & ~self._endings.is_competing, "event", options.outcome, window)
+        competing = self._leave(happens, "competing", options.competing or options.outcome, window)
         if self.steps:
             event |= self.steps[-1].event
             competing |= self.steps[-1].competing
@@ -120,19 +139,19 @@ class FollowUp:
 
     def _censor_before(self, time: float, window: int) -> None:
         goes_on = self._endings.event == np.inf  # An event that counts precedes every loss.
-        for reason, times, cause in self._endings.losses:
-            lost = self.roster.leave(goes_on & (times < time), "censored", reason, window)
-            self._left[lost] = times[lost]
-            if cause == "gap":
+        for loss in self._endings.losses:
+            lost = self._leave(goes_on & (loss.times < time), "censored", loss.reason, window)
+            np.copyto(self._left, loss.times, where=lost)
+            if loss.cause == "gap":
                 self.has_gap |= lost
 
 
 def choose_steps(
-    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
+    members: Members, levels: Levels | None, options: PrepareOptions
 ) -> tuple[Floats, list[Note]]:
-    """Return the grid of a survival outcome, and any caution about it. `treatments` is people by windows."""
+    """Return the grid of a survival outcome, and any caution about it. `levels` are those of the treatment."""
     grid = options.edges[1:]
-    groups = dict(_groups(endings, included, treatments[:, :-1], levels, options))
+    groups = dict(_groups(members, levels, options))
     if not options.follows_exact_times:
         return grid, list(_overstated_risk(groups, grid, options))[:1]
     grid = _finer_grid(list(groups.values()), grid)
@@ -150,25 +169,25 @@ def choose_steps(
     return grid, [doubt]
 
 
-def _groups(
-    endings: Endings, included: Mask, treatments: Floats, levels: Levels | None, options: PrepareOptions
-) -> Iterator[tuple[str, Group]]:
+def _groups(members: Members, levels: Levels | None, options: PrepareOptions) -> Iterator[tuple[str, Group]]:
     """Yield everyone, those who start on each treatment, and those people for as long as they keep to it."""
+    endings, treatments = members.endings, members.readings[options.treatment].carried
     until = np.minimum(endings.first_loss, options.edges[-1])
 
     def group(who: Mask, until: Floats) -> Group:
         event, until, is_competing = endings.event[who], until[who], endings.is_competing[who]
         has_event = event <= until
-        return Group(np.minimum(event, until), has_event & ~is_competing, has_event & is_competing)
+        kinds = has_event & ~is_competing, has_event & is_competing
+        return Group(np.minimum(event, until), *kinds, members.count_people(who))
 
-    yield "In the whole cohort", group(included, until)
+    yield "In the whole cohort", group(np.ones(len(members), dtype=bool), until)
     first = treatments[:, 0]
     changes = np.where(treatments != first[:, None], options.edges[1:-1], np.inf).min(axis=1)
-    for code in np.unique(first[included])[::-1]:
-        who = included & (first == code)
+    for code in np.unique(first)[::-1]:
+        who = first == code
         what = f"on {levels.names[int(code)]!r}" if levels else "treated" if code else "untreated"
         # A note quotes the group's label and its crude risk, which must not describe a few people.
-        if who.sum() >= (_FEWEST_PEOPLE if options.follows_exact_times else FEWEST):
+        if members.count_people(who) >= (_FEWEST_PEOPLE if options.follows_exact_times else FEWEST):
             yield f"Among those {what} in window 0", group(who, until)
             if options.follows_exact_times and (who & (changes < until)).any():
                 yield f"Among those who stay {what}", group(who, np.minimum(until, changes))
@@ -202,7 +221,7 @@ class Group:
     A grid is the first step's start and each step's end. Its steps exclude their start.
     """
 
-    def __init__(self, duration: Floats, event: Mask, competing: Mask) -> None:
+    def __init__(self, duration: Floats, event: Mask, competing: Mask, people: int) -> None:
         self._events = [np.sort(duration.compress(kind)) for kind in (event, competing)]
         self._losses = np.sort(duration.compress(~event & ~competing))
         distinct = [each[np.diff(each, prepend=-np.inf) > 0] for each in self._events]
@@ -214,9 +233,7 @@ class Group:
         self.risk = float(self._risks[0, -1])
         greenwood = (events[0] / at_risk / np.maximum(at_risk - events[0], 1)).sum()
         self.std_error = float((1 - self.risk) * np.sqrt(greenwood))
-        self._tolerance = float(
-            np.clip(0.25 * np.sqrt(self.risk * (1 - self.risk) / len(duration)), 1e-4, 0.007)
-        )
+        self._tolerance = float(np.clip(0.25 * np.sqrt(self.risk * (1 - self.risk) / people), 1e-4, 0.007))
 
     def counts(self, grid: Floats, needed: Floats) -> tuple[Ints, Ints, Ints]:
         """Return each step's number at risk at its start, its events of each kind, and those lost before it.

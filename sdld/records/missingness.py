@@ -11,10 +11,10 @@ import pandas as pd
 
 from sdld.arrays import Floats, Mask
 from sdld.errors import DataError, listing
-from sdld.records.columns import Levels, read_covariate
+from sdld.records.batches import Members
+from sdld.records.columns import Levels
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
-from sdld.records.windows import Variable, Windows
 
 _COLUMNS = ["variable", "window", "level", "n_before", "mean_before", "sd_before"]
 _COLUMNS += ["n_after", "mean_after", "sd_after"]
@@ -22,21 +22,24 @@ _COLUMNS += ["n_after", "mean_after", "sd_after"]
 
 @dataclass(frozen=True)
 class Track:
-    """One variable as arrays of people by windows, NaN for anyone who is not `at_risk`.
+    """One variable as arrays of the cohort's rows by windows, NaN for anyone who is not `at_risk`.
 
-    `columns` has its name in the cohort in each window, or None. `measured` has each window's own values,
-    `carried` also those from earlier windows, and `filled` also the imputed ones. A dropped covariate has none.
-    The `variable` is kept unless it is taken only at baseline.
+    `columns` has its name in the cohort in each window, or None. `carried` has each window's own values, which
+    `is_measured` marks, and those from earlier windows. `filled` also has the imputed ones; a dropped covariate
+    has none.
     """
 
     name: str
     columns: Columns
     at_risk: Mask
-    measured: Floats
+    is_measured: Mask
     carried: Floats
     filled: Floats | None
     levels: Levels | None = None
-    variable: Variable | None = None
+
+    def measured(self, window: int) -> Floats:
+        """Return a window's own values."""
+        return np.where(self.is_measured[:, window], self.carried[:, window], np.nan)
 
     @property
     def share_missing(self) -> Floats:
@@ -45,72 +48,57 @@ class Track:
 
 
 def follow(
-    name: str, variable: Variable, columns: Columns, windows: Windows, followed: Mask, carry: bool
+    name: str, members: Members, columns: Columns, followed: Mask, carry: bool, levels: Levels | None
 ) -> Track:
-    """Return a variable as a track over as many windows as `followed` has."""
-    count = followed.shape[1]
-    at_risk = followed & [bool(column) for column in columns[:count]]
-    measured = np.where(at_risk, windows.measured(variable)[:, :count], np.nan)
-    carried = np.where(at_risk, windows.carried(variable)[:, :count], np.nan) if carry else measured
-    return Track(name, columns[:count], at_risk, measured, carried, carried, variable=variable)
+    """Return a variable as a track. To save memory it takes over the members' readings, and blanks them."""
+    readings = members.readings.pop(name)
+    count = readings.carried.shape[1]
+    at_risk = followed[:, :count] & [bool(column) for column in columns[:count]]
+    is_measured, carried = readings.is_measured & at_risk, readings.carried
+    carried[~(at_risk if carry else is_measured)] = np.nan
+    return Track(name, columns[:count], at_risk, is_measured, carried, carried, levels)
 
 
-def covariate(name: str, records: Records, windows: Windows, active: Mask) -> Track:
-    """Read a covariate, place it in its windows, and fill its gaps or drop it."""
+def covariate(name: str, records: Records, members: Members, active: Mask, levels: Levels | None) -> Track:
+    """Return a covariate's track, with its gaps filled, or dropped."""
     options = records.options
-    varies = name in options.time_varying
-    role = "time_varying" if varies else "baseline"
-    values, levels = read_covariate(
-        records.values(name, role, timed=varies), options, records.column(name, role).dtype
-    )
-    if varies:
-        variable = records.variable(name, values)
+    columns: Columns = [name]
+    if name in options.time_varying:
         columns = records.columns_by_window(name)
-        track = follow(name, variable, columns, windows, active[:, :-1], name in options.carry_forward)
-    else:
-        if records.is_personal(name):
-            values = records.by_person(name, values)
-        else:
-            values = windows.at_baseline(records.variable(name, values))
-        values = np.where(active[:, :1], values[:, None], np.nan)
-        track = Track(name, [name], active[:, :1], values, values, None)
-    track = replace(track, levels=levels)
-    return replace(track, filled=_filled(track, records))
-
-
-def _filled(track: Track, records: Records) -> Floats | None:
-    options = records.options
+    track = follow(name, members, columns, active, name in options.carry_forward, levels)
     gaps = track.at_risk & np.isnan(track.carried)
-    if track.name in options.bands:
-        return np.where(gaps, 0.0, track.carried)
+    if name in options.bands:
+        return replace(track, filled=np.where(gaps, 0.0, track.carried))
     worst = track.share_missing.max()
     if worst == 0 or (options.missing == "indicator" and worst < 1):
-        return track.carried
+        return track
     if worst > options.max_missing or worst == 1:
-        return None
+        return replace(track, filled=None)
     if not options.impute:
         window = int(gaps.any(axis=0).argmax())
+        lacking = records.ids[np.unique(members.owner[gaps[:, window]])]
         raise DataError(
-            f"Covariate {track.name!r} is missing in window {window} for {records.ids.name} "
-            f"{listing(records.ids[gaps[:, window]])}. Fill it in, leave it out, or let it be imputed."
+            f"Covariate {name!r} is missing in window {window} for {records.ids.name} {listing(lacking)}. "
+            "Fill it in, leave it out, or let it be imputed."
         )
-    return np.where(gaps, [_stand_in(track, window) for window in range(gaps.shape[1])], track.carried)
+    stand_ins = [_stand_in(track, window) for window in range(gaps.shape[1])]
+    return replace(track, filled=np.where(gaps, stand_ins, track.carried))
 
 
 def _stand_in(track: Track, window: int) -> float:
     """Return the value to impute: 0, which is no or the level "missing", or else the window's mean."""
-    so_far = track.measured[:, : window + 1]  # A later window must not decide whether it is yes/no.
-    if track.levels is not None or (np.isnan(so_far) | (so_far == 0) | (so_far == 1)).all():
+    so_far = map(track.measured, range(window + 1))  # A later window must not decide whether it is yes/no.
+    if track.levels is not None or all((np.isnan(x) | (x == 0) | (x == 1)).all() for x in so_far):
         return 0.0
     if not track.at_risk[:, window].any():
         return np.nan
-    own = track.measured[:, window]
+    own = track.measured(window)
     return float(np.nanmean(track.carried[:, window] if np.isnan(own).all() else own))
 
 
 def missingness_rows(track: Track) -> pd.DataFrame:
     """Return a row for each window, with where the variable's values came from."""
-    measured, known = ((~np.isnan(values)).sum(axis=0) for values in (track.measured, track.carried))
+    measured, known = track.is_measured.sum(axis=0), (~np.isnan(track.carried)).sum(axis=0)
     at_risk = track.at_risk.sum(axis=0)
     windows = np.flatnonzero(at_risk)
     counts = {"n": at_risk, "measured": measured, "carried": known - measured, "missing": at_risk - known}
@@ -126,8 +114,8 @@ def before_after_table(tracks: list[Track]) -> pd.DataFrame:
 def _before_after(track: Track) -> Iterator[tuple[Any, ...]]:
     if track.filled is None:
         return
-    for window in np.flatnonzero(track.at_risk.any(axis=0)):
-        before, after = (x[~np.isnan(x)] for x in (track.measured[:, window], track.filled[:, window]))
+    for window in np.flatnonzero(track.at_risk.any(axis=0)).tolist():
+        before, after = (x[~np.isnan(x)] for x in (track.measured(window), track.filled[:, window]))
         if track.levels is not None:
             for code in np.unique(after):
                 level = track.levels.names[int(code)]

@@ -24,6 +24,8 @@ from sdld.records.sources import Source
 from sdld.records.waves import find_waves
 
 MAX_PERIODS = 200
+MAX_TRIALS = 5000
+TRIAL = "trial"
 _GIVE_EVENT_TIME = naming("For a time to an event, give `event_time=`.")
 NAME_THE_OBSERVATION = naming(
     "Name a source with the start and stop of each person's follow-up in `observation=`."
@@ -53,14 +55,22 @@ class PrepareOptions(PrepareTable):
     @property
     def reanchors(self) -> bool:
         """Whether time zero may move on. One to which other options gave a meaning may not."""
-        has_meaning = (
-            self.time_zero_when is not None or self.washout is not None or self.baseline_at == "first"
-        )
+        has_meaning = self.time_zero_when or self.washout or self.trials or self.baseline_at == "first"
         return self.by_visits and self.reanchor and not has_meaning
 
     @property
+    def excludes_past_users(self) -> bool:
+        """Whether any earlier treatment keeps a person out."""
+        return self.trials is not None and self.washout is None
+
+    @property
+    def spacing(self) -> float:
+        """The time from one trial's start to the next."""
+        return float(self.edges[2] - self.edges[1])
+
+    @property
     def excludes_late(self) -> bool:
-        return self.late_entry == "exclude" or (self.late_entry is None and not self.by_visits)
+        return self.late_entry == "exclude" or not (self.late_entry or self.by_visits or self.trials)
 
     @property
     def follows_exact_times(self) -> bool:
@@ -109,6 +119,9 @@ def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
     given |= {name: _in_one_form(option, given[name]) for name, option in options.items() if name in given}
     if given["date_order"] is not None:
         one_of(given["date_order"], "date_order", ("dmy", "mdy", "ymd"))
+    given["seed"] = whole_number(given["seed"], "seed", 0)
+    if given["trials"] is not None:
+        given["trials"] = whole_number(given["trials"], "trials", 1, MAX_TRIALS)
     _imply_survival(given)
     if given["time"] is None:
         given["waves"], periods = find_waves(columns, given)
@@ -146,7 +159,7 @@ def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
             )
     checked = PrepareOptions(edges=edges, has_window=given["window"] is not None, **given)
     # Options must not contradict each other, or be without effect. The first fault is the one named.
-    for find_faults in (_layout_faults, _outcome_faults, _role_faults, _reference_faults):
+    for find_faults in (_layout_faults, _trial_faults, _outcome_faults, _role_faults, _reference_faults):
         if fault := next(find_faults(checked), None):
             raise DataError(fault)
     return checked
@@ -286,8 +299,25 @@ def _layout_faults(options: PrepareOptions) -> Iterator[str]:
         yield f"observation names {observation!r}, " + naming("which is not in `sources=`. Add it there.")
     if options.time is None and observation is None:
         source = options.sources.get(options.treatment)
-        if options.washout is not None or (source and source.time and options.event_time is None):
+        if options.washout or (source and source.time and options.event_time is None):
             yield "Someone without records may be untreated, or may not be observed. " + NAME_THE_OBSERVATION
+
+
+def _trial_faults(options: PrepareOptions) -> Iterator[str]:
+    if options.trials is None:
+        if options.nonstarters is not None:
+            yield naming("`nonstarters=` samples person-trials. Give `trials=` too, which can be 1.")
+        if options.washout == 0:
+            yield naming(
+                "washout must be a number above 0 (of days, for dates), not 0, unless you give `trials=`."
+            )
+        return
+    if options.randomised:
+        yield naming("`trials=` emulates trials from observed starts of treatment. Leave out `randomised=`.")
+    if np.ptp(np.diff(options.edges[1 - options.by_visits :]).round(DECIMALS - 2)):
+        yield naming("With `trials=`, a trial starts with each period, so `window=` must be one length.")
+    if TRIAL in [*options.baseline, options.person, options.weights, options.cluster]:
+        yield f"The cohort numbers its trials in a column {TRIAL!r}. Rename yours."
 
 
 def _outcome_faults(options: PrepareOptions) -> Iterator[str]:

@@ -12,6 +12,7 @@ from sdld.columns.values import is_missing, is_yes_no, level_numbers, offending,
 from sdld.data.conversion import NO_VALUE
 from sdld.errors import DataError, listing
 from sdld.messages import naming
+from sdld.records.by_person import ByPerson
 from sdld.records.columns import MOST_CODES, read_flag, read_measurement
 from sdld.records.options import NAME_THE_OBSERVATION, PrepareOptions
 from sdld.records.series import Timed
@@ -26,7 +27,7 @@ _NAME_THE_CODES = naming(
 
 
 @dataclass(frozen=True)
-class Status:
+class Status(ByPerson):
     """Whether the event and the competing event happened, as 1, 0 or NaN.
 
     With `time`, the event's or else the end of follow-up, those that are not in time have an entry a person.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -14,24 +13,23 @@ from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import with_labels
 from sdld.messages import Note, note
 from sdld.options import PrepareTable
-from sdld.records import time_zero
-from sdld.records.accounting import accounting_table
+from sdld.records.batches import Enrolment, enrol_in_batches, measured_windows
 from sdld.records.cautions import Draft, cautions_on
-from sdld.records.columns import read_treatment
-from sdld.records.eligibility import enrol
-from sdld.records.endings import find_endings
+from sdld.records.fates import follow_up_table, row_table
 from sdld.records.follow_up import FollowUp, choose_steps
+from sdld.records.histories import Histories, read_histories
 from sdld.records.labels import cohort_labels
 from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_rows
-from sdld.records.options import read_rules, warn_of_idle_options
-from sdld.records.outcome import Status, read_outcome
+from sdld.records.options import PrepareOptions, read_rules
+from sdld.records.outcome import Status
 from sdld.records.prepared import PreparedStudy, with_provenance
-from sdld.records.series import DECIMALS, Timed
+from sdld.records.series import Timed
 from sdld.records.sources import Source
 from sdld.records.tables import Records
+from sdld.records.trials import early_starts
 from sdld.records.waves import Columns
 from sdld.records.wide_table import WideTable
-from sdld.records.windows import Variable, Windows, place_windows
+from sdld.runtime.progress import OnProgress, progress_bar
 from sdld.study.notes import most_missing
 from sdld.study.study import Names
 
@@ -90,6 +88,10 @@ def prepare(
     labels: Mapping[str, str | Mapping[Any, str]] | None = None,
     time_unit: str | None = None,
     randomised: bool = PrepareTable.randomised,
+    trials: int | None = None,
+    nonstarters: float | None = None,
+    seed: int = PrepareTable.seed,
+    progress: bool | None = None,
 ) -> PreparedStudy:
     """Turn records into a `Study` with one row for each person.
 
@@ -153,10 +155,11 @@ def prepare(
     time_zero_when
         A condition such as "sbp >= 140". Time zero is the first time at which it holds.
     washout
-        The length of time before time zero during which people must have been observed and untreated.
+        The length of time before time zero during which people must have been observed and untreated. With
+        `trials`, it lets past users enter again after that long; with 0, even current users enter.
     reanchor
         With visits, if a person has no treatment or no outcome recorded in window 0, move their time zero later
-        rather than exclude them. This is not done if you give `time_zero_when` or `washout`.
+        rather than exclude them. This is not done if you give `time_zero_when`, `washout` or `trials`.
     baseline_at : {"first", "last"}, optional
         With visits, which record of treatment in window 0 the baseline values go up to. The paper's rule is "last",
         which takes them after treatment has begun if it is recorded at several visits. By default that rule
@@ -226,6 +229,15 @@ def prepare(
         `recode` replaces a value that has a label, the label passes to the new value.
     time_unit
         The unit of `window`, such as "months". With dates it is "days".
+    trials
+        Emulate this many sequential trials, each of `periods` periods. The first starts at time zero, and another
+        with each later window. Whoever is then observed, eligible, free of the event and not yet treated enters it,
+        with covariates as of that start. The study then has a row for each person-trial, and keeps people whole.
+    nonstarters, seed
+        With `trials`, the share to keep of the person-trials without treatment at their start, and the random seed
+        for choosing them. Those that are kept get a sampling weight, so the estimand is unchanged.
+    progress
+        Whether to show progress. By default it is shown on a terminal and in a notebook.
 
     Returns
     -------
@@ -265,82 +277,85 @@ def prepare(
     """
     options = {name: given for name, given in locals().items() if name != "visits"}
     table = as_frame(visits)
-    return _assemble(Records(table, people, read_rules(list(table.columns), **options)))
-
-
-def _assemble(records: Records) -> PreparedStudy:
-    """Read the treatment and the outcome, place the windows, enrol people, follow them, and widen."""
-    options = records.options
-    column = records.values(options.treatment, "treatment", timed=options.by_visits)
-    values, levels = read_treatment(column, options)
-    treatment = records.variable(options.treatment, values)
-    outcome = read_outcome(records)
-    options = records.options = replace(options, survival=isinstance(outcome, Status))
-    warn_of_idle_options(options)
-
-    entry = time_zero.enter(records)
-    windows = place_windows(entry.zero, options, treatment)
-    if options.reanchors:
-        windows = time_zero.reanchor(records, windows, treatment, outcome if options.tracks_outcome else None)
-    elif options.baseline_at == "first":
-        assert records.visits is not None
-        assert isinstance(treatment, Timed)
-        windows = windows.with_baseline_at(windows.treatment_began(treatment, records.visits, entry.zero))
-
-    outcomes = [] if isinstance(outcome, Status) else _outcome_columns(outcome, records, windows)
-    endings = find_endings(records, windows, treatment, outcome, outcomes)
-    baseline = {options.treatment: treatment}
-    if not isinstance(outcome, Status) and outcomes[0]:
-        baseline[options.outcome] = outcome
-    roster = enrol(records, windows, entry, baseline, endings)
-
-    grid, cautions = options.edges[1:], list[Note]()
-    if options.survival:
-        grid, cautions = choose_steps(endings, roster.present, windows.carried(treatment), levels, options)
-    follow_up = FollowUp(records, roster, endings, grid)
-    exits, end = follow_up.exits(), follow_up.end
-
-    carry = options.treatment in options.carry_forward
-    treatments = records.columns_by_window(options.treatment)
-    track = follow(options.treatment, treatment, treatments, windows, follow_up.active[:, :-1], carry)
-    track = replace(track, levels=levels)
-    measured = None
-    if not isinstance(outcome, Status):
-        # Whoever lacks an outcome that may not be carried forward has been censored already.
-        measured = follow(options.outcome, outcome, outcomes, windows, follow_up.reached, carry=True)
-    covariates = [covariate(name, records, windows, follow_up.active) for name in options.covariates]
-    cautions += cautions_on(
-        Draft(records, options, entry, windows, endings, roster, follow_up, track, measured, covariates)
-    )
-
-    tracks = [each for each in (track, measured, *covariates) if each is not None]
-    table = WideTable(records, follow_up, tracks)
-    anchors = {"time_zero": records.clock.show(windows.zero), "reanchored": windows.zero > entry.zero}
-    people = pd.DataFrame(anchors).join(exits).assign(late_entry=entry.late)
-    people["time"] = (end - options.edges[1]).round(DECIMALS)
-    horizon = options.edges[-1] if options.by_visits else np.inf
-    study = PreparedStudy(
-        with_labels(table.frame, cohort_labels(records, table)),
-        table.roles,
-        follow_up=people.set_axis(records.ids),
-        missingness=pd.concat(map(missingness_rows, tracks), ignore_index=True),
-        before_after=before_after_table(tracks),
-        accounting=accounting_table(records.ledgers(), windows.zero, end, horizon),
-        notes=cautions,
-        remarks=list(_imputed_covariates(tracks)),
-    )
-    study.internal = with_provenance(study, options, table.columns_of)
+    rules = read_rules(list(table.columns), **options)
+    with progress_bar(progress) as on_progress:
+        on_progress("Reading the records", 0, 1)
+        parts, rules, columns_of = _assemble(Records(table, people, rules), on_progress)
+        on_progress("Checking the cohort", 0, 1)  # The working arrays are freed by now.
+        study = PreparedStudy(**parts)
+    study.internal = with_provenance(study, rules, columns_of)
     return study
 
 
-def _outcome_columns(outcome: Variable, records: Records, windows: Windows) -> Columns:
-    """Return a measured outcome's name in each window in which it is used."""
+def _assemble(
+    records: Records, on_progress: OnProgress
+) -> tuple[dict[str, Any], PrepareOptions, dict[str, list[str]]]:
+    """Return the arguments of `PreparedStudy`, the settled options, and the columns made of each variable.
+
+    The rules for one person are applied in batches. What follows needs the whole cohort: the steps of exact times,
+    imputed means, the cautions, and the columns for censoring.
+    """
+    histories = read_histories(records)
     options = records.options
+    outcomes = _outcome_columns(histories, records)
+    enrolment = enrol_in_batches(histories, outcomes, on_progress)
+    members, levels = enrolment.members, histories.levels
+    flow = _flow(enrolment, records)
+
+    on_progress("Building the cohort", 0, 1)
+    grid, cautions = options.edges[1:], list[Note]()
+    if options.survival:
+        grid, cautions = choose_steps(members, levels[options.treatment], options)
+    follow_up = FollowUp(records, members.endings, grid)
+    name, active = options.treatment, follow_up.active
+    treatment = follow(
+        name, members, records.columns_by_window(name), active, name in options.carry_forward, levels[name]
+    )
+    # Whoever lacks an outcome that may not be carried forward has been censored already.
+    measured = follow(options.outcome, members, outcomes, follow_up.reached, True, None) if outcomes else None
+    covariates = [covariate(name, records, members, active, levels[name]) for name in options.covariates]
+    cautions += cautions_on(Draft(records, histories, enrolment, follow_up, treatment, measured, covariates))
+
+    tracks = [each for each in (treatment, measured, *covariates) if each is not None]
+    parts = {
+        "follow_up": follow_up_table(records, histories.entry, enrolment, follow_up),
+        "missingness": pd.concat(map(missingness_rows, tracks), ignore_index=True),
+        "before_after": before_after_table(tracks),
+        "accounting": row_table(records, members, follow_up.end),
+        "notes": cautions,
+        "remarks": [*_imputed_covariates(tracks), *early_starts(enrolment.starts)],
+    }
+    table = WideTable(records, members, follow_up, tracks)
+    frame = with_labels(table.frame, cohort_labels(records, table))
+    return parts | {"frame": frame, "roles": table.roles | {"flow": flow}}, options, table.columns_of
+
+
+def _flow(enrolment: Enrolment, records: Records) -> dict[str, Any]:
+    """Return the people left after each step; with trials, the person-trials and the people."""
+    options, passed = records.options, enrolment.everyone.passed
+    if options.trials is None:
+        return {step: left for step, (_, left) in enrolment.flow.steps("In the records", passed).items()}
+    unit = options.time_unit or ("days" if records.counts_days else "")
+    trials = (
+        f"{options.trials:,} trials, one every {options.spacing:g} {unit}"
+        if options.trials > 1
+        else "1 trial"
+    )
+    if options.spacing == 1 and options.trials > 1:
+        trials = f"{options.trials:,} trials, one each period"
+    return enrolment.flow.steps(f"Possible entries: {trials}".strip(), passed)
+
+
+def _outcome_columns(histories: Histories, records: Records) -> Columns:
+    """Return a measured outcome's name in each window in which it is used. An event has none."""
+    options, outcome = records.options, histories.outcome
+    if isinstance(outcome, Status):
+        return []
     used = np.full(options.periods + 1, options.repeated_outcome)
-    if isinstance(outcome, Timed) and records.is_at_stops(options.outcome):
-        used &= not outcome.is_only_last
-        used &= ~np.isnan(windows.measured(outcome)).all(axis=0)
-        used[0] = False
+    if isinstance(outcome, Timed) and histories.has_outcome_at_stops:
+        used &= used.any() and not outcome.is_only_last and measured_windows(histories)
+        # Later trials have an earlier outcome, which may be why treatment starts.
+        used[0] &= options.trials is not None
     used[-1] = True
     names = records.columns_by_window(options.outcome, options.periods)
     return [name if is_used else None for name, is_used in zip(names, used, strict=True)]

@@ -16,7 +16,7 @@ from sdld.data.conversion import Conversion, with_number_spellings
 from sdld.data.encoded import EncodedStudy, ExactTimes
 from sdld.errors import warn
 from sdld.messages import Note, own_note
-from sdld.records.options import PrepareOptions
+from sdld.records.options import TRIAL, PrepareOptions
 from sdld.study.study import Study
 
 
@@ -60,17 +60,17 @@ class PreparedStudy(Study):
             warn(each.message)
 
     def __repr__(self) -> str:
-        people = self._follow_up
+        people, has_trials = self._follow_up, TRIAL in self._roles
         values = self._missingness[~self._missingness["dropped"]]
-        lines = [f"Prepared from the records of {len(people):,} people"]
-        for status in ("excluded", "censored"):
-            reasons = people["reason"][people["status"] == status].value_counts().sort_index()
-            counts = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
+        lines = [f"Prepared from the records of {people.index.nunique():,} people"]
+        for status, unit in (("excluded", "people who entered no trial: "), ("censored", "person-trials: ")):
+            reasons = people["reason"][people["status"] == status].value_counts()
+            counts = ", ".join(f"{reason} ({count:,})" for reason, count in sorted(reasons.items()) if count)
+            counts = unit + counts if has_trials and counts else counts
             lines.append(f"  {status + ':':<14}{counts or 'none'}")
         cohort = people[people["status"] != "excluded"]
-        lines.append(
-            f"  {'time zero:':<14}{_span(cohort['time_zero'])}; moved for {cohort['reanchored'].sum():,}"
-        )
+        moved = "" if has_trials else f"; moved for {cohort['reanchored'].sum():,}"
+        lines.append(f"  {'time zero:':<14}{_span(cohort['time_zero'])}{moved}")
         if steps := len(self._roles.get("interim", ())):
             lines.append(f"  {'exact times:':<14}followed in {steps + self.periods} steps")
         n, carried, missing = (values[name].sum() for name in ("n", "carried", "missing"))
@@ -79,17 +79,18 @@ class PreparedStudy(Study):
         if len(rows := self._accounting.groupby("reason", sort=False)["rows"].sum()):
             others = "".join(f"; {reason} ({count:,})" for reason, count in rows.drop("used").items())
             lines.append(f"  {'rows:':<14}{rows['used']:,} of {rows.sum():,} used{others}")
-        if (late := people["late_entry"]).any():
-            kept = (people["status"][late] != "excluded").sum()
+        if len(late := people["status"][people["late_entry"] & ~people.index.duplicated()]):
+            kept = (late != "excluded").sum()
             fate = f"{kept:,} are in the cohort, with a later time zero" if kept else "none is in the cohort"
-            lines.append(f"  {'late entry:':<14}{late.sum():,} first seen after time zero; {fate}")
+            lines.append(f"  {'late entry:':<14}{len(late):,} first seen after time zero; {fate}")
         return "\n".join([*lines, super().__repr__()])
 
     @property
     def frame(self) -> pd.DataFrame:
         """The wide table, with one row for each person, sorted by identifier, and with its columns in time order.
 
-        Its labels are in ``attrs["labels"]``, where `Study` finds them.
+        With `trials`, it has a row for each person-trial. Its labels are in ``attrs["labels"]``, where `Study`
+        finds them.
         """
         return self._wide.copy()
 
@@ -103,11 +104,13 @@ class PreparedStudy(Study):
         """The cohort's flow, with one row for the start and one for each eligibility criterion.
 
         The columns are step, excluded and remaining. A step for missing data is listed only if it excluded someone.
+        With `trials`, those columns count person-trials, and a column `people` has the people behind the remaining.
         """
         steps = self._roles["flow"]
-        remaining = np.array(list(steps.values()))
+        remaining, *people = np.array(list(steps.values())).reshape(len(steps), -1).T
         excluded = -np.diff(remaining, prepend=remaining[0])
-        return pd.DataFrame({"step": list(steps), "excluded": excluded, "remaining": remaining})
+        table = pd.DataFrame({"step": list(steps), "excluded": excluded, "remaining": remaining})
+        return table.assign(people=people[0]) if people else table
 
     @property
     def accounting(self) -> pd.DataFrame:
@@ -127,16 +130,20 @@ class PreparedStudy(Study):
         "censored", "event", "competing" or "complete", and window is the window in which the reason arose. A late
         entrant was first seen after the time zero that you gave, and so either got a later one or was excluded. The
         time is the length of follow-up from the end of window 0, before it is rounded to windows or steps.
+
+        With `trials`, there is a row for each person-trial, and a column `trial`. Someone who entered no trial has
+        one row, from the first trial in which they met the most criteria.
         """
-        return self._follow_up.copy()
+        coded = self._follow_up.select_dtypes("category")
+        return self._follow_up.assign(**{name: _as_text(coded[name]) for name in coded.columns})
 
     @property
     def missingness(self) -> pd.DataFrame:
         """The numbers of measured, carried and missing values, with one row for each variable and window.
 
-        Of the `n` people still followed, `measured` have a value from that window, `carried` have one from an
-        earlier window, and `missing` have neither. `share_missing` is the share who have neither, and `dropped`
-        says whether the variable was dropped.
+        Of the `n` people or person-trials still followed, `measured` have a value from that window, `carried` have one
+        from an earlier window, and `missing` have neither. `share_missing` is the share who have neither, and
+        `dropped` says whether the variable was dropped.
         """
         return self._missingness.copy()
 
@@ -148,6 +155,11 @@ class PreparedStudy(Study):
         that level, and the mean is their share.
         """
         return self._before_after.copy()
+
+
+def _as_text(column: pd.Series) -> Any:
+    column = column.cat.remove_unused_categories()
+    return pd.Series([*column.cat.categories, None]).array.take(column.cat.codes.to_numpy())
 
 
 def _span(times: pd.Series) -> str:
@@ -162,7 +174,7 @@ def with_provenance(
     """Return a study's inside, with how its values were converted and when each person's follow-up ended."""
     cohort = study.internal.cohort
     columns = {column.name: column for column in cohort.columns}
-    people = study.follow_up
+    people = study._follow_up  # noqa: SLF001  (The public copy spells out every reason.)
     times = people["time"].to_numpy(dtype=float)[(people["status"] != "excluded").to_numpy()]
     conversions = (
         each

@@ -146,6 +146,8 @@ class Timed:
 
         Years are counted up to so many days `later`.
         """
+        if not len(self.moments):  # A batch of people may have no record.
+            return np.full_like(bounds.time, self.idle)
         stop = bounds.ranks(self.moments)
         known = None if self.holds and not skip_gaps else self._last_known
         found = stop - 1 if known is None else known[stop]
@@ -199,6 +201,8 @@ class Intervals:
 
     def around(self, bounds: Bounds) -> tuple[Floats, Floats]:
         """Return the start and the stop of the interval that each bound lies in, or NaN."""
+        if not len(self.starts):
+            return np.full_like(bounds.time, np.nan), np.full_like(bounds.time, np.nan)
         found = bounds.ranks(self.starts) - 1
         inside = (found >= self.starts.first[bounds.owner]) & (bounds.time <= self.stop[found])
         return np.where(inside, self.starts.time[found], np.nan), np.where(inside, self.stop[found], np.nan)

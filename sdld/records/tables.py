@@ -110,7 +110,7 @@ class Records:
     @property
     def listed(self) -> Mask:
         """Who is in the table of people; everyone, if there is none."""
-        return np.isin(np.arange(len(self)), self._people_owner) | (not self._has_people)
+        return (np.bincount(self._people_owner, minlength=len(self)) > 0) | (not self._has_people)
 
     def is_held(self, name: str) -> bool:
         """Tell whether a variable comes from a source whose records have ends."""
@@ -203,7 +203,8 @@ class Records:
         """
         ties = Ties("combine") if any_yes else self.ties
         if self.is_personal(name) or name in self.options.waves:
-            by_window = np.full((len(self), self.options.periods + 1), np.nan, order="F")
+            count = window if self.is_personal(name) else self.options.periods
+            by_window = np.full((len(self), count + 1), np.nan, order="F")
             used = np.flatnonzero([bool(each) for each in self.columns_by_window(name, window)])
             for place, part in zip(used, values.reshape(len(used), -1), strict=True):
                 by_window[:, place] = self.by_person(name, part)

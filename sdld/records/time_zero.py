@@ -11,15 +11,26 @@ from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.values import is_missing, label, map_values, yes_no
 from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
-from sdld.messages import naming
-from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
+from sdld.messages import mention, naming
+from sdld.records.by_person import ByPerson
+from sdld.records.options import PrepareOptions
+from sdld.records.series import (
+    DECIMALS,
+    Bounds,
+    Intervals,
+    Moments,
+    Timed,
+    just_after,
+    just_before,
+    last_marked,
+)
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
-from sdld.records.windows import Variable, Windows, place_windows
+from sdld.records.windows import Windows, place_windows
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entry(ByPerson):
     """Each person's time zero before any reanchoring, or NaN for someone who has none.
 
     `late` marks the late entrants: those who start at their first record because it is after the stated
@@ -55,7 +66,7 @@ def enter(records: Records) -> Entry:
     delay = (seen.earliest - stated).round(DECIMALS)
     if options.excludes_late:
         return Entry(stated, delay >= options.edges[1] if options.by_visits else delay > 0)
-    if options.late_entry is None and _is_column(options.time_zero, records):
+    if options.late_entry is None and (options.trials or _is_column(options.time_zero, records)):
         return Entry(stated, nobody)
     return Entry(np.maximum(seen.earliest, stated), delay > 0)
 
@@ -86,8 +97,9 @@ def _first_meeting(condition: Condition, records: Records) -> Entry:
     stages = [truth == 1]
     if records.observed is not None:
         stages.append(stages[-1] & records.observed.cover(now))
-    if records.options.washout is not None:
-        stages.append(stages[-1] & np.all(washed_out(moments.owner, moments.time, records), axis=0))
+    if length := records.options.washout:
+        washout = Washout(length, on_any_treatment(records), records.observed, records.visits)
+        stages.append(stages[-1] & np.all(washout.stages(moments.owner, moments.time), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
@@ -136,12 +148,22 @@ def _has_fractions(visits: Moments) -> Mask:
     return np.bincount(visits.owner, visits.time % 1 != 0, visits.people) > 0
 
 
-def reanchor(records: Records, windows: Windows, treatment: Variable, outcome: object) -> Windows:
+def has_fine_times(records: Records) -> Mask | bool:
+    """Tell whose visits have a time of day; or, if times are numbers, whether any have fractions."""
+    assert records.visits is not None
+    fractions = _has_fractions(records.visits)
+    return fractions if records.clock.dates else bool(fractions.any())
+
+
+def reanchor(
+    windows: Windows,
+    options: PrepareOptions,
+    visits: Moments,
+    treatment: Timed,
+    outcome: Timed | None,
+    is_fine: Mask | bool,
+) -> Windows:
     """Move time zero on where window 0 lacks the treatment or the outcome, by Appendix D's three steps."""
-    visits = records.visits
-    assert visits is not None
-    assert isinstance(treatment, Timed)
-    outcome = outcome if isinstance(outcome, Timed) else None
 
     def lacks(variable: Timed) -> Mask:
         return np.isnan(windows.measured(variable)[:, 0])
@@ -151,33 +173,48 @@ def reanchor(records: Records, windows: Windows, treatment: Variable, outcome: o
         zero = target.moments.time_at(first) - lead
         if not (who := who & ~np.isnan(zero) & ~np.isnan(windows.zero)).any():
             return windows
-        return place_windows(np.where(who, zero, windows.zero), records.options, treatment)
+        return place_windows(np.where(who, zero, windows.zero), options, treatment)
 
     incomplete = lacks(treatment) if outcome is None else lacks(treatment) | lacks(outcome)
     windows = move(incomplete, Timed(visits, np.ones(len(visits))))
     if outcome is not None:
         windows = move(lacks(outcome), outcome)
     # The last day of window 0; if times have fractions, a moment just before its end.
-    length, fractions = records.options.edges[1], _has_fractions(visits)
-    is_fine = (fractions if records.clock.dates else fractions.any()) | (length % 1 != 0)
-    return move(lacks(treatment), treatment, np.where(is_fine, length * (1 - 1e-6), length - 1))
+    length = options.edges[1]
+    lead = np.where(is_fine | (length % 1 != 0), length * (1 - 1e-6), length - 1)
+    return move(lacks(treatment), treatment, lead)
 
 
-def washed_out(owner: Ints, zero: Floats, records: Records) -> tuple[Mask, Mask, Mask]:
-    """Tell who is observed throughout the washout before some times, whose treatment is known, and who has none."""
-    assert records.options.washout is not None
-    treated = on_any_treatment(records)
-    if records.observed is not None:
-        since = records.observed.around(Bounds(owner, just_after(zero)))[0]
-    else:
-        assert records.visits is not None
-        since = records.visits.earliest[owner]
-    opens = Bounds(owner, just_after(zero - records.options.washout))
-    closes = Bounds(owner, just_before(zero))
-    latest = last_marked(treated.values == 1)[closes.ranks(treated.moments)]
-    is_free = (treated.at(opens, skip_gaps=True) != 1) & (latest < opens.ranks(treated.moments))
-    last = treated.at(closes, skip_gaps=True)
-    return since < opens.time, ~np.isnan(last), is_free & (last == 0)
+@dataclass(frozen=True, eq=False)
+class Washout:
+    """What some people took, and since when that is known. Its methods take any people's times zero."""
+
+    length: float | None
+    treated: Timed
+    observed: Intervals | None
+    visits: Moments | None
+
+    def stages(self, owner: Ints, zero: Floats) -> tuple[Mask, Mask, Mask]:
+        """Tell who is observed throughout the washout, whose treatment is known, and who has none."""
+        assert self.length is not None
+        if self.observed is not None:
+            since = self.observed.around(Bounds(owner, just_after(zero)))[0]
+        else:
+            assert self.visits is not None
+            since = self.visits.earliest[owner]
+        opens = Bounds(owner, just_after(zero - self.length))
+        closes = Bounds(owner, just_before(zero))
+        is_free = self._last_dose(closes) < opens.ranks(self.treated.moments)
+        is_free &= self.treated.at(opens, skip_gaps=True) != 1
+        last = self.treated.at(closes, skip_gaps=True)
+        return since < opens.time, ~np.isnan(last), is_free & (last == 0)
+
+    def is_new(self, owner: Ints, zero: Floats) -> Mask:
+        """Tell who has no treatment on record at any earlier time."""
+        return self._last_dose(Bounds(owner, just_before(zero))) < self.treated.moments.first[owner]
+
+    def _last_dose(self, bounds: Bounds) -> Ints:
+        return last_marked(self.treated.values == 1)[bounds.ranks(self.treated.moments)]
 
 
 def on_any_treatment(records: Records) -> Timed:
@@ -194,7 +231,8 @@ def on_any_treatment(records: Records) -> Timed:
         values = yes_no(column)
         if (np.isnan(values) & ~is_missing(column)).any():
             raise DataError(
-                naming("`washout=` must know which label means untreated. ")
+                mention("washout" if options.washout else "trials", ...)
+                + " must know which label means untreated. "
                 + f"Call it {NO_RECORD!r} in {options.treatment!r}, or recode the treatment as 0 and 1."
             )
     if not isinstance(treated := records.variable(options.treatment, values), Timed):

@@ -10,16 +10,20 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints, Mask
+from sdld.columns.values import read_numbers
 from sdld.data.vocabulary import with_times
 from sdld.errors import DataError
 from sdld.messages import naming
+from sdld.records.batches import Members
 from sdld.records.columns import Levels
 from sdld.records.follow_up import FollowUp, Step
 from sdld.records.missingness import Track
+from sdld.records.options import TRIAL
 from sdld.records.series import DECIMALS
 from sdld.records.tables import Records
 
 _CENSORING = ("censored", "uncensored")
+_WEIGHT = "sampling_weight"
 _NOT_DAYS = re.compile(
     r"(sec(ond)?|min(ute)?|h(our|r)?|w(eek|k)?|mo(nth)?|quarter|y(ear|r)?)s?", re.IGNORECASE
 )
@@ -31,7 +35,7 @@ class WideTable:
     `columns_of` has the columns that were made of each variable.
     """
 
-    def __init__(self, records: Records, follow_up: FollowUp, tracks: list[Track]) -> None:
+    def __init__(self, records: Records, members: Members, follow_up: FollowUp, tracks: list[Track]) -> None:
         self._follow_up = follow_up
         self._options = options = records.options
         self._tracks = {track.name: track for track in tracks}
@@ -40,14 +44,13 @@ class WideTable:
         self.columns_of: dict[str, list[str]] = {}
         person: Any = records.ids.name
         self.roles: dict[str, Any] = {"person": person, "treatment": [], "censoring": [], "outcome": []}
-        self._add_baseline(records)
+        self._add_baseline(records, members)
         for window, steps in groupby(follow_up.steps, lambda step: step.window):
             self._add_period(window - 1, list(steps))
         if self._columns[person].dtype == object:  # Only people outside the cohort may have another type.
             self._columns[person] = pd.Series(self._columns[person]).infer_objects()
         self.frame = pd.DataFrame(self._columns, copy=False)
-        flow = follow_up.roster.flow
-        self.roles |= {"survival": self._is_survival, "standardize": options.standardize, "flow": flow}
+        self.roles |= {"survival": self._is_survival, "standardize": options.standardize}
         if options.randomised:
             self.roles["randomised"] = True
         if options.missing == "indicator":
@@ -62,13 +65,25 @@ class WideTable:
             times = dict(zip(self.roles["outcome"], self.roles.pop("times"), strict=True))
             self.frame = with_times(self.frame, times, self.roles.pop("time_unit", None))
 
-    def _add_baseline(self, records: Records) -> None:
+    def _add_baseline(self, records: Records, members: Members) -> None:
         options = self._options
-        self._add(str(records.ids.name), records.ids.to_numpy())
+        self._add(str(records.ids.name), records.ids.to_numpy()[members.owner])
         for argument in ("weights", "cluster"):
             if (name := getattr(options, argument)) is not None:
-                self._add(name, records.labels(name, argument).to_numpy())
+                self._add(name, records.labels(name, argument).to_numpy()[members.owner])
                 self.roles[argument] = name
+        if options.nonstarters is not None:
+            weights = np.where(members.is_starter, 1, 1 / options.nonstarters)
+            if options.weights is not None:
+                given = pd.Series(
+                    self._columns.pop(options.weights), records.ids[members.owner], name=options.weights
+                )
+                weights *= read_numbers(given, "Weights are numbers, 0 or more.")
+            self._add(_WEIGHT, weights)
+            self.roles["weights"] = _WEIGHT
+        if options.trials is not None:
+            self._add(TRIAL, members.trial.astype(np.int64))
+            self.roles["trial"] = TRIAL
         for name in [*options.baseline, options.outcome, *options.time_varying]:
             self._add_track(name, 0)
 
@@ -119,7 +134,7 @@ class WideTable:
         self.columns_of.setdefault(name, []).append(column)
         values = track.filled[:, window]
         if track.levels is None:
-            self._add(column, values, role)
+            self._add(column, values.copy(), role)
         elif role == "treatment":
             self._add_labels(column, track.levels.names, np.nan_to_num(values, nan=-1).astype(int), role)
         else:
@@ -141,8 +156,7 @@ class WideTable:
                 f"The cohort would have two columns named {name!r}, as a window's number is added to "
                 "each name that varies in time. Rename a column of the records."
             )
-        included = self._follow_up.included
-        self._columns[name] = values if included.all() else values[included]
+        self._columns[name] = values
         if role is not None:
             self.roles.setdefault(role, []).append(name)
 

@@ -7,7 +7,8 @@ so window 0 is all that precedes time zero.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -17,16 +18,22 @@ from sdld.records.options import PrepareOptions
 from sdld.records.series import DECIMALS, Bounds, Moments, Timed, just_after, just_before, last_marked
 
 # A variable in time; or, from the columns of a table with a row a person, an array of people by windows.
+# If it has one value a person, the array stops at that value's window.
 Variable = Timed | Floats
 
 
 @dataclass(frozen=True)
 class Windows:
-    """The `edges` of each person's windows, and each window's `cutoff`, after which nothing may supply it."""
+    """The `edges` of each person's windows, and each window's `cutoff`, after which nothing may supply it.
+
+    In a `trial` after the first, `switch` is the last switch of treatment since the one before, or else `zero`.
+    """
 
     zero: Floats
     edges: Bounds
     cutoff: Bounds
+    trial: int = 0
+    switch: Floats | None = None
 
     def spans(self, moments: Moments) -> tuple[Ints, Ints]:
         """Return the first moment of each window, and the one past its last."""
@@ -36,10 +43,11 @@ class Windows:
     def measured(self, variable: Variable) -> Floats:
         """Return the last value that each window has of its own, up to its cutoff."""
         if not isinstance(variable, Timed):
-            return variable
-        return self._at_cutoff(variable, self.spans(variable.moments)[0])
+            lacking = self.cutoff.time.shape[1] - variable.shape[1]
+            return np.pad(variable, ((0, 0), (0, lacking)), constant_values=np.nan) if lacking else variable
+        return self.at_cutoff(variable, self.spans(variable.moments)[0])
 
-    @property
+    @cached_property
     def decisions(self) -> Bounds:
         """The end of each window."""
         return Bounds.by_person(self.edges.time[:, 1:])
@@ -53,15 +61,19 @@ class Windows:
     def carried(self, variable: Variable) -> Floats:
         """Return the last value from window 0 up to each window's cutoff."""
         if isinstance(variable, Timed):
-            return self._at_cutoff(variable, self.spans(variable.moments)[0][:, :1], skip_gaps=True)
-        carried = variable.copy(order="K")
+            return self.at_cutoff(variable, self.spans(variable.moments)[0][:, :1], skip_gaps=True)
+        carried = self.measured(variable).copy(order="F")
         for before, now in pairwise(carried.T):
             np.copyto(now, before, where=np.isnan(now))
         return carried
 
     def at_baseline(self, variable: Variable) -> Floats:
         """Return the last value up to window 0's cutoff, however long before time zero."""
-        return (self._at_cutoff(variable, skip_gaps=True) if isinstance(variable, Timed) else variable)[:, 0]
+        return (
+            self._baseline.at_cutoff(variable, skip_gaps=True)[:, 0]
+            if isinstance(variable, Timed)
+            else variable[:, 0]
+        )
 
     def any(self, moments: Moments, marked: Mask) -> Mask:
         """Tell whether each window has a marked moment."""
@@ -85,16 +97,23 @@ class Windows:
         """Return these windows with another cutoff for window 0."""
         cutoff = self.cutoff.time.copy(order="K")
         cutoff[:, 0] = bound
-        return Windows(self.zero, self.edges, Bounds.by_person(cutoff))
+        return replace(self, cutoff=Bounds.by_person(cutoff))
 
-    def _at_cutoff(self, variable: Timed, start: Ints | None = None, skip_gaps: bool = False) -> Floats:
+    @cached_property
+    def _baseline(self) -> Windows:
+        """Window 0 alone, which is quicker to read."""
+        edges, cutoff = Bounds.by_person(self.edges.time[:, :2]), Bounds.by_person(self.cutoff.time[:, :1])
+        return replace(self, edges=edges, cutoff=cutoff)
+
+    def at_cutoff(self, variable: Timed, start: Ints | None = None, skip_gaps: bool = False) -> Floats:
+        """Return what `Timed.at` gives at each cutoff."""
         if not variable.counts_years:
             return variable.at(self.cutoff, start=start, skip_gaps=skip_gaps)
         # An age that stopped at the cutoff would give away who switched treatment.
         return variable.at(self.cutoff, later=(self.edges.time[:, 1:] - self.cutoff.time).round(6))
 
 
-def place_windows(zero: Floats, options: PrepareOptions, treatment: Variable) -> Windows:
+def place_windows(zero: Floats, options: PrepareOptions, treatment: Variable | None = None) -> Windows:
     """Lay the windows out from each person's time zero."""
     # Arrays of people by windows are stored by window, which is how they are read.
     times = (options.edges[:, None] + zero).T
@@ -107,6 +126,6 @@ def place_windows(zero: Floats, options: PrepareOptions, treatment: Variable) ->
         recorded = [~np.isnan(treatment.values)] if options.by_visits and not treatment.holds else []
         for marked in (*recorded, treatment.switches):
             last = last_marked(marked)[ranks[:, 1:]]
-            after = just_after(treatment.moments.time[last])
+            after = just_after(treatment.moments.time_at(last))
             np.copyto(cutoff[:, decided], after[:, decided], where=(last >= ranks[:, :-1])[:, decided])
     return Windows(zero, edges, Bounds.by_person(cutoff))

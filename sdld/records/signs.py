@@ -1,0 +1,97 @@
+"""What the cautions need to know of each person's records, noted while their batch is at hand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sdld.arrays import Floats, Mask
+from sdld.records.by_person import ByPerson
+from sdld.records.columns import Levels
+from sdld.records.endings import Endings
+from sdld.records.histories import Histories
+from sdld.records.series import Bounds, Timed, just_after, just_before
+from sdld.records.source_tables import NO_RECORD
+from sdld.records.windows import Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Signs(ByPerson):
+    """Each is left out where the design makes it impossible. Those about periods are people by periods.
+
+    Attributes
+    ----------
+    is_not_as_randomised
+        Whose time zero was moved, or whose treatment changed within window 0.
+    changed_since_treated
+        For each variable, whose baseline value is another than when the treatment of window 0 began.
+    is_past_the_rows
+        Which decisions no row of the first table covers.
+    ends_on_another
+        Which periods end under another treatment than they began with.
+    is_hidden
+        Which decisions count as without treatment, though some prescription covers them.
+    """
+
+    is_not_as_randomised: Mask | None = None
+    changed_since_treated: dict[str, Mask] = field(default_factory=dict)
+    is_past_the_rows: Mask | None = None
+    ends_on_another: Mask | None = None
+    is_hidden: Mask | None = None
+
+
+def find_signs(batch: Histories, windows: Windows, endings: Endings, treatments: Floats) -> Signs:
+    """Return the signs of some people, given their treatment in each period."""
+    options, treatment, signs = batch.options, batch.treatment, Signs()
+    carries_rows = set(options.carry_forward) - {options.outcome, *options.sources}
+    if (
+        batch.observed is not None
+        and batch.stops is not None
+        and options.event_time is not None
+        and carries_rows
+    ):
+        signs = replace(signs, is_past_the_rows=~batch.observed.cover(windows.decisions)[:, :-1])
+    if not isinstance(treatment, Timed):
+        return signs
+    if batch.treated is not None and options.treatment in options.sources:
+        is_supplied = windows.carried(batch.treated)[:, :-1] == 1
+        signs = replace(signs, is_hidden=is_supplied & (treatments == treatment.idle))
+    if not options.by_visits:
+        ends = windows.zero[:, None] + np.minimum(options.edges[2:], endings.duration[:, None])
+        at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
+        return replace(signs, ends_on_another=at_end != treatments)
+    if options.randomised:
+        moments = treatment.moments
+        first = moments.next_marked(~np.isnan(treatment.values), windows.spans(moments)[0][:, 0])
+        has_changed = np.append(treatment.values, np.nan)[first] != treatments[:, 0]
+        signs = replace(signs, is_not_as_randomised=has_changed | (windows.zero > batch.entry.zero))
+    if options.baseline_at is None:
+        signs = replace(signs, changed_since_treated=_changed_since_treated(batch, windows, treatment))
+    return signs
+
+
+def _changed_since_treated(batch: Histories, windows: Windows, treatment: Timed) -> dict[str, Mask]:
+    """Compare baseline values with those of when treatment began, from the stated time zero on."""
+    assert batch.visits is not None
+    options = batch.options
+    zero = windows.zero if windows.trial else batch.entry.zero
+    first = treatment.moments.first_from(is_active(treatment.values, batch.levels[options.treatment]), zero)
+    earlier = windows.with_baseline_at(
+        np.fmin(windows.treatment_began(treatment, batch.visits, zero), just_after(first))
+    )
+    changed = {}
+    for name in [*([options.outcome] if options.tracks_outcome else []), *options.time_varying]:
+        variable = batch.covariates.get(name, batch.outcome)
+        if isinstance(variable, Timed) and not variable.counts_years:
+            now = windows.measured(variable)[:, 0]
+            changed[name] = ~np.isnan(now) & (earlier.at_baseline(variable) != now)
+    return changed
+
+
+def is_active(codes: Floats, levels: Levels | None) -> Mask:
+    """Mark the values of a treatment that are not its absence."""
+    if levels is None:
+        return codes == 1
+    idle = [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
+    return ~np.isnan(codes) & ~np.isin(codes, idle)

@@ -1,0 +1,131 @@
+"""Sequential trials: when each starts, who counts as starting treatment in it, and the sampling of the others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdld.arrays import Floats, Mask
+from sdld.errors import DataError
+from sdld.messages import Note, naming, note
+from sdld.records.by_person import ByPerson
+from sdld.records.options import PrepareOptions
+from sdld.records.outcome import Status
+from sdld.records.series import DECIMALS, Bounds, Timed, just_after, just_before, last_marked
+from sdld.records.windows import Variable, Windows, place_windows
+from sdld.sentences import People
+
+if TYPE_CHECKING:
+    from sdld.records.eligibility import Roster
+    from sdld.records.endings import Endings
+    from sdld.records.histories import Histories
+
+
+def check_variables(options: PrepareOptions, treatment: Variable, outcome: Variable | Status) -> None:
+    """Refuse a treatment or an outcome that would be the same in every trial."""
+    if options.trials is None:
+        return
+    for name, variable in ((options.treatment, treatment), (options.outcome, outcome)):
+        if isinstance(variable, np.ndarray):
+            raise DataError(
+                naming("`trials=` needs the treatment and the outcome over time, ")
+                + f"but {name!r} has no times. "
+                + naming(
+                    "Give a row for each period or visit, with `time=`, or a table with times in `sources=`."
+                )
+            )
+
+
+def windows_of(trial: int, zero: Floats, options: PrepareOptions, treatment: Variable) -> Windows:
+    """Return the windows of a trial after the first, given each person's time zero.
+
+    Values from after a switch may be its effects, so the baseline stops at one since the last trial's start.
+    """
+    assert isinstance(treatment, Timed)
+    start = (zero + trial * options.spacing).round(DECIMALS)
+    windows = replace(place_windows(start, options, treatment), trial=trial)
+    if options.by_visits:
+        return windows
+    last = last_marked(treatment.switches)[windows.edges.ranks(treatment.moments)[:, 1]]
+    has_switched = last >= Bounds.by_person(just_after(start - options.spacing)).ranks(treatment.moments)
+    switch = np.where(has_switched, treatment.moments.time_at(last), start)
+    return replace(windows.with_baseline_at(just_after(switch)), switch=switch)
+
+
+def starters(batch: Histories, windows: Windows) -> Mask:
+    """Mark who is on any treatment at the start, if a rule of the trials asks."""
+    if batch.options.trials is None or batch.treated is None:
+        return np.zeros(len(batch), dtype=bool)
+    return windows.at_baseline(batch.treated) == 1
+
+
+def new_from(batch: Histories, windows: Windows) -> Floats:
+    """Return the time before which each person must have been untreated: for a starter, when they began."""
+    if windows.switch is None:
+        return windows.zero
+    return np.where(starters(batch, windows), windows.switch, windows.zero)
+
+
+def sample_nonstarters(roster: Roster, batch: Histories, windows: Windows, first: int) -> None:
+    """Keep a random share of those without treatment. The draw is by a person's place, here from the `first` on."""
+    share = batch.options.nonstarters
+    if share is None:
+        return
+    bits = np.random.PCG64([batch.options.seed, windows.trial]).advance(first)
+    is_kept = starters(batch, windows) | (np.random.Generator(bits).random(len(batch)) < share)
+    step = f"Kept: every starter, and a random {100 * share:.6g}% of the others"
+    roster.require(is_kept, step, "not sampled", is_stated=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Starts(ByPerson):
+    """What became of each person's start of treatment, before any sampling.
+
+    A `starter` enters some trial on treatment, and an `early` one began before that trial did. Someone who begins
+    within a trial's first period is no starter in the next if they have `stopped` by then, or `had_event`.
+    """
+
+    starter: Mask
+    early: Mask
+    stopped: Mask
+    had_event: Mask
+
+    @staticmethod
+    def none(people: int) -> Starts:
+        """Return those of people who have entered no trial."""
+        return Starts(*np.zeros((4, people), dtype=bool))
+
+    def with_trial(self, batch: Histories, windows: Windows, endings: Endings, enters: Mask) -> Starts:
+        """Add what happened in one more trial."""
+        options, treated = batch.options, batch.treated
+        if options.trials is None or treated is None or options.by_visits:
+            return self
+        starts = enters & starters(batch, windows)
+        begins = treated.moments.time_at(
+            treated.moments.next_marked(treated.values == 1, windows.spans(treated.moments)[0][:, 1]), np.inf
+        )
+        is_between = (
+            enters & ~starts & (windows.elapsed(begins) < np.minimum(endings.duration, options.spacing))
+        )
+        is_between &= windows.trial + 1 < options.trials
+        goes_on = treated.at(windows.decisions, skip_gaps=True)[:, 1] == 1
+        return Starts(
+            self.starter | starts,
+            self.early | (starts & (new_from(batch, windows) < just_before(windows.zero))),
+            self.stopped | (is_between & ~goes_on & (endings.duration > options.spacing)),
+            self.had_event | (is_between & (endings.event <= options.spacing)),
+        )
+
+
+def early_starts(starts: Starts) -> Iterator[Note]:
+    """Say how many starters had begun before their trial did."""
+    if starts.early.any():
+        yield note(
+            "{n} of the {total} who start treatment began between two trials' starts. They are starters in the next "
+            "trial, with baseline values from when they began.",
+            n=People.among(starts.early),
+            total=People.among(starts.starter, "person"),
+        )
