@@ -161,6 +161,8 @@ class Timed:
         """
         if self.is_calendar:
             return self._in_bands(_decimal_years((bounds.time + later).round(DECIMALS - 3)))
+        if not len(self.moments):  # A batch of people may have no record.
+            return np.full_like(bounds.time, self.idle)
         stop = bounds.ranks(self.moments)
         known = None if self.holds and not skip_gaps else self._last_known
         found = stop - 1 if known is None else known[stop]
@@ -177,7 +179,7 @@ class Timed:
         return self._in_bands(np.where(has_one, values, self.idle))
 
     def _in_bands(self, years: Floats) -> Floats:
-        return banded(years, self.cuts)[0] if self.cuts and self.counts_years else years
+        return banded(years, self.cuts)[0] if self.cuts else years
 
     @cached_property
     def _last_known(self) -> Ints | None:
@@ -218,6 +220,8 @@ class Intervals:
 
     def around(self, bounds: Bounds) -> tuple[Floats, Floats]:
         """Return the start and the stop of the interval that each bound lies in, or NaN."""
+        if not len(self.starts):
+            return np.full_like(bounds.time, np.nan), np.full_like(bounds.time, np.nan)
         found = bounds.ranks(self.starts) - 1
         inside = (found >= self.starts.first[bounds.owner]) & (bounds.time <= self.stop[found])
         return np.where(inside, self.starts.time[found], np.nan), np.where(inside, self.stop[found], np.nan)

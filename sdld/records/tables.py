@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -111,7 +110,7 @@ class Records:
     @property
     def listed(self) -> Mask:
         """Who is in the table of people; everyone, if there is none."""
-        return np.isin(np.arange(len(self)), self._people_owner) | (not self._has_people)
+        return (np.bincount(self._people_owner, minlength=len(self)) > 0) | (not self._has_people)
 
     def is_held(self, name: str) -> bool:
         """Tell whether a variable comes from a source whose records have ends."""
@@ -205,7 +204,8 @@ class Records:
         """
         ties = Ties("combine") if any_yes else self.ties
         if self.is_personal(name) or name in self.options.waves:
-            by_window = np.full((len(self), self.options.periods + 1), np.nan, order="F")
+            count = window if self.is_personal(name) else self.options.periods
+            by_window = np.full((len(self), count + 1), np.nan, order="F")
             used = np.flatnonzero([bool(each) for each in self.columns_by_window(name, window)])
             for place, part in zip(used, values.reshape(len(used), -1), strict=True):
                 by_window[:, place] = self.by_person(name, part)
@@ -220,11 +220,6 @@ class Records:
         return Timed(
             self.visits, by_visit, self.stops is not None, stretches=self.observed if outlasts_rows else None
         )
-
-    def covariate(self, name: str, values: Floats) -> Variable:
-        """Return a covariate as a `variable`. Years are in no column, so they get their bands as they are read."""
-        variable, cuts = self.variable(name, values), tuple(self.options.bands.get(name, ()))
-        return replace(variable, cuts=cuts) if isinstance(variable, Timed) else variable
 
     def columns_by_window(self, name: str, window: int = 0) -> Columns:
         """Return the name that a variable has in the cohort in each window, or None where it has no value."""
