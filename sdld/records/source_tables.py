@@ -208,7 +208,7 @@ class SourceTable:
 
     def _ordinals(self) -> Ints:
         """Number each person's rows from 1."""
-        return pd.Series(self._owner).groupby(self._owner).cumcount().to_numpy(dtype=np.intp) + 1
+        return np.asarray(pd.Series(self._owner).groupby(self._owner).cumcount() + 1)
 
     def _counts(self, values: Floats, clock: Clock) -> Timed:
         value_of = np.full(len(values), values[-1])

@@ -31,6 +31,7 @@ class Visits(Person):
         )
         if zero is None or (late_entry == "first_visit" and visits[0] > zero):
             zero = visits[0]
+        require(self.option("late_entry") != "exclude" or visits[0] < zero + length, "late entry")
         zero = self.start_of_trial(zero)
         require(late_entry != "exclude" or visits[0] < zero + length, "late entry")
         needed = [self.treatment, self.outcome] if self.repeated and not self.survival else [self.treatment]
@@ -102,6 +103,7 @@ class Periods(Person):
         first = self.intervals()[0][0]
         if given is None or self.option("late_entry") == "first_visit":
             given = first if given is None else max(first, given)
+        require(first <= given or self.option("late_entry") != "exclude", "late entry")
         require(first <= self.start_of_trial(given), "late entry")
         return self.start_of_trial(given)
 

@@ -96,6 +96,9 @@ class Person(Records, ABC):
     def take(self, name: str, window: int, first: float, last: float, since: float | None) -> bool:
         """Note a window's last value from `first` to `last`, or else one carried from as far back as `since`."""
         variable = self.variable(name)
+        if variable.kind == "rows" and "event_time" not in self.options:
+            # Only a trial's baseline can fall in a gap between rows. It takes the row before.
+            last = max((day for day in variable.recorded if day <= last), default=last)
         value = variable.latest(last, first if variable.kind == "measured" else last)
         if value is None and since is not None and self.is_carried(name):
             value = variable.latest(last, since)
@@ -197,7 +200,8 @@ class Person(Records, ABC):
         """Return everything that could end follow-up, starting with the end of observation."""
         zero = self.course.time_zero
         judged = zero if set(self.taken(zero, zero)) <= UNTREATED else self.decided()
-        require(self.is_observed(zero, zero) and self.can_enter(judged), "not observed or not washed out")
+        can_enter = self.is_observed(zero, zero) and (not self.option("washout") or self.can_enter(judged))
+        require(can_enter, "not observed or not washed out")
         if self.has_trials and "washout" not in self.options:
             require(set(self.taken(EVER, before(judged))) <= UNTREATED, "treated already")
         ends = [
