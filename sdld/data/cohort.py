@@ -32,7 +32,8 @@ class Column:
     """One column of the study.
 
     `values` holds numbers, or level numbers where there are `levels`; for a censoring column, 1 for still
-    observed. It is 0 for people no longer at risk. `terms` are the column's rows of the design.
+    observed. It is 0 for people no longer at risk, and an event takes one byte. `terms` are the column's rows
+    of the design.
 
     Attributes
     ----------
@@ -64,7 +65,8 @@ class Column:
     @property
     def unfilled(self) -> Floats:
         """The values, with NaN where one was missing."""
-        return self.values if self.missing is None else np.where(self.missing, np.nan, self.values)
+        values = np.asarray(self.values, dtype=np.float64)
+        return values if self.missing is None else np.where(self.missing, np.nan, values)
 
     @property
     def model_names(self) -> tuple[str, ...]:

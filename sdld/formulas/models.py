@@ -88,7 +88,7 @@ def under_regimes(column: Column, regimes: Sequence[Regime], rows: Mask) -> Floa
     copies = [column.values] * (1 + len(regimes))
     if column.role is Role.TREATMENT:
         copies[1:] = [regime.treatments[column.period] for regime in regimes]
-    return np.concatenate([values[rows] for values in copies])
+    return np.concatenate([values[rows] for values in copies], dtype=np.float64)
 
 
 def terms_of(

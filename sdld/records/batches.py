@@ -16,15 +16,15 @@ from sdld.records.endings import Endings, find_endings
 from sdld.records.histories import Histories
 from sdld.records.outcome import Status
 from sdld.records.series import Timed
-from sdld.records.signs import Signs, find_signs, is_active
-from sdld.records.time_zero import reanchor
+from sdld.records.signs import Signs, find_signs
+from sdld.records.time_zero import is_active, reanchor
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows, place_windows
 from sdld.runtime.progress import OnProgress
 
 BATCH = 50_000
-# The levels that these functions make in a condition depend on who else is there.
-_NEEDS_EVERYONE = re.compile(r"(factor|as\.character)\s*\(")
+# The levels that factor() makes in a condition depend on who else is there.
+_NEEDS_EVERYONE = re.compile(r"factor\s*\(")
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from sdld.data.rare import FEWEST
 from sdld.errors import DataError, listing
 from sdld.formulas.conditions import Condition
 from sdld.formulas.syntax import Name
-from sdld.messages import Note, as_note, caution, column_names, joined, mention, naming
+from sdld.messages import Note, caution, column_names, joined, naming
 from sdld.records.batches import Enrolment, Members
 from sdld.records.columns import MOST_CODES
 from sdld.records.eligibility import lack_of
@@ -24,9 +24,9 @@ from sdld.records.histories import Histories
 from sdld.records.missingness import Track
 from sdld.records.options import PrepareOptions
 from sdld.records.series import Timed, just_after
-from sdld.records.signs import is_active
 from sdld.records.source_tables import NO_RECORD
 from sdld.records.tables import Records
+from sdld.records.time_zero import is_active
 from sdld.records.windows import Windows, place_windows
 from sdld.sentences import ColumnName, People, Percent, RareLabel, Words
 
@@ -84,8 +84,20 @@ def cautions_on(draft: Draft) -> Iterator[Note]:
         yield from _excluded_from_a_trial(draft.enrolment)
         yield from _not_as_randomised(draft)
     if draft.options.trials is not None:
+        yield from _prevalent_users(draft)
         yield from _missed_starts(draft)
         yield from _trials_cut_short(draft)
+
+
+def _prevalent_users(draft: Draft) -> Iterator[Note]:
+    if (prevalent := draft.enrolment.starts.prevalent).any():
+        yield caution(
+            "{n} people enter a trial although they were on {treatment} just before it. Unless a baseline covariate "
+            "records that earlier treatment, no model adjusts for it.",
+            "To compare new users with non-users, leave out `washout=`, or make it more than 0.",
+            n=People.among(prevalent),
+            treatment=ColumnName(draft.options.treatment),
+        )
 
 
 def _missed_starts(draft: Draft) -> Iterator[Note]:
@@ -117,10 +129,10 @@ def _trials_cut_short(draft: Draft) -> Iterator[Note]:
         yield caution(
             "Nobody is followed to the end of any trial after trial {last}, although {n} enter those. Their outcomes "
             "can only be extrapolated from earlier trials.",
-            "Pass {fewer}, or use fewer `periods=`.",
+            "Make `trials=` at most {fewer}, or use fewer `periods=`.",
             last=Words(str(last)),
             n=draft.people(is_short, "person"),
-            fewer=as_note(mention("trials", last + 1)),
+            fewer=Words(str(last + 1)),
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.arrays import Floats, Mask
+from sdld.arrays import Floats, Ints, Mask
 from sdld.errors import DataError, listing
 from sdld.records.batches import Members
 from sdld.records.columns import Levels
@@ -81,11 +81,14 @@ def covariate(name: str, records: Records, members: Members, active: Mask, level
             f"Covariate {name!r} is missing in window {window} for {records.ids.name} {listing(lacking)}. "
             "Fill it in, leave it out, or let it be imputed."
         )
-    stand_ins = [_stand_in(track, window) for window in range(gaps.shape[1])]
+    places = members.owner if options.trials is None else np.arange(len(members))
+    stand_ins = [
+        _stand_in(track, window, places, max(len(records), len(members))) for window in range(gaps.shape[1])
+    ]
     return replace(track, filled=np.where(gaps, stand_ins, track.carried))
 
 
-def _stand_in(track: Track, window: int) -> float:
+def _stand_in(track: Track, window: int, places: Ints, size: int) -> float:
     """Return the value to impute: 0, which is no or the level "missing", or else the window's mean."""
     so_far = map(track.measured, range(window + 1))  # A later window must not decide whether it is yes/no.
     if track.levels is not None or all((np.isnan(x) | (x == 0) | (x == 1)).all() for x in so_far):
@@ -93,7 +96,11 @@ def _stand_in(track: Track, window: int) -> float:
     if not track.at_risk[:, window].any():
         return np.nan
     own = track.measured(window)
-    return float(np.nanmean(track.carried[:, window] if np.isnan(own).all() else own))
+    # A sum's last digit depends on where its terms stand, and checkpoints know a study by its exact values.
+    # So each term stands at its person's place among everyone in the records.
+    spread = np.full(size, np.nan)
+    spread[places] = track.carried[:, window] if np.isnan(own).all() else own
+    return float(np.nanmean(spread))
 
 
 def missingness_rows(track: Track) -> pd.DataFrame:

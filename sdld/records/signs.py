@@ -8,11 +8,10 @@ import numpy as np
 
 from sdld.arrays import Floats, Mask
 from sdld.records.by_person import ByPerson
-from sdld.records.columns import Levels
 from sdld.records.endings import Endings
 from sdld.records.histories import Histories
 from sdld.records.series import Bounds, Timed, just_after, just_before
-from sdld.records.source_tables import NO_RECORD
+from sdld.records.time_zero import is_active
 from sdld.records.windows import Windows
 
 
@@ -87,11 +86,3 @@ def _changed_since_treated(batch: Histories, windows: Windows, treatment: Timed)
             now = windows.measured(variable)[:, 0]
             changed[name] = ~np.isnan(now) & (earlier.at_baseline(variable) != now)
     return changed
-
-
-def is_active(codes: Floats, levels: Levels | None) -> Mask:
-    """Mark the values of a treatment that are not its absence."""
-    if levels is None:
-        return codes == 1
-    idle = [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
-    return ~np.isnan(codes) & ~np.isin(codes, idle)

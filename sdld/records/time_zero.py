@@ -13,6 +13,7 @@ from sdld.errors import DataError, suggestion
 from sdld.formulas.conditions import Condition
 from sdld.messages import mention, naming
 from sdld.records.by_person import ByPerson
+from sdld.records.columns import Levels
 from sdld.records.options import PrepareOptions
 from sdld.records.series import (
     DECIMALS,
@@ -238,3 +239,11 @@ def on_any_treatment(records: Records) -> Timed:
     if not isinstance(treated := records.variable(options.treatment, values), Timed):
         raise DataError(naming("`washout=` needs a treatment with times, to see who took it before."))
     return treated
+
+
+def is_active(codes: Floats, levels: Levels | None) -> Mask:
+    """Mark the values of a treatment that are not its absence."""
+    if levels is None:
+        return codes == 1
+    idle = [code for code, name in enumerate(levels.names) if name.casefold() in (NO_RECORD, "0")]
+    return ~np.isnan(codes) & ~np.isin(codes, idle)

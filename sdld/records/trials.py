@@ -15,6 +15,7 @@ from sdld.records.by_person import ByPerson
 from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.series import DECIMALS, Bounds, Timed, just_after, just_before, last_marked
+from sdld.records.time_zero import is_active
 from sdld.records.windows import Variable, Windows, place_windows
 from sdld.sentences import People
 
@@ -86,37 +87,46 @@ class Starts(ByPerson):
 
     A `starter` enters some trial on treatment, and an `early` one began before that trial did. Someone who begins
     within a trial's first period is no starter in the next if they have `stopped` by then, or `had_event`.
+    A `prevalent` user enters some trial although they were on treatment before it, which only a washout of 0 allows.
     """
 
     starter: Mask
     early: Mask
     stopped: Mask
     had_event: Mask
+    prevalent: Mask
 
     @staticmethod
     def none(people: int) -> Starts:
         """Return those of people who have entered no trial."""
-        return Starts(*np.zeros((4, people), dtype=bool))
+        return Starts(*np.zeros((5, people), dtype=bool))
 
     def with_trial(self, batch: Histories, windows: Windows, endings: Endings, enters: Mask) -> Starts:
         """Add what happened in one more trial."""
-        options, treated = batch.options, batch.treated
-        if options.trials is None or treated is None or options.by_visits:
+        options, treatment, treated = batch.options, batch.treatment, batch.treated
+        if options.trials is None:
+            return self
+        assert isinstance(treatment, Timed)
+        if options.washout == 0:
+            before = Bounds.by_person(just_before(windows.zero if windows.switch is None else windows.switch))
+            was_on = is_active(treatment.at(before, skip_gaps=True), batch.levels[options.treatment])
+            return replace(self, prevalent=self.prevalent | (enters & was_on))
+        if treated is None or options.by_visits:
             return self
         starts = enters & starters(batch, windows)
-        begins = treated.moments.time_at(
-            treated.moments.next_marked(treated.values == 1, windows.spans(treated.moments)[0][:, 1]), np.inf
+        dose = treated.moments.next_marked(treated.values == 1, windows.spans(treated.moments)[0][:, 1])
+        begins = windows.elapsed(treated.moments.time_at(dose, np.inf))
+        is_between = enters & ~starts & (windows.trial + 1 < options.trials)
+        is_between &= begins < np.minimum(endings.duration, options.spacing)
+        goes_on = (
+            treated.at(Bounds.by_person(just_after(windows.zero + options.spacing)), skip_gaps=True) == 1
         )
-        is_between = (
-            enters & ~starts & (windows.elapsed(begins) < np.minimum(endings.duration, options.spacing))
-        )
-        is_between &= windows.trial + 1 < options.trials
-        goes_on = treated.at(windows.decisions, skip_gaps=True)[:, 1] == 1
-        return Starts(
-            self.starter | starts,
-            self.early | (starts & (new_from(batch, windows) < just_before(windows.zero))),
-            self.stopped | (is_between & ~goes_on & (endings.duration > options.spacing)),
-            self.had_event | (is_between & (endings.event <= options.spacing)),
+        return replace(
+            self,
+            starter=self.starter | starts,
+            early=self.early | (starts & (new_from(batch, windows) < just_before(windows.zero))),
+            stopped=self.stopped | (is_between & ~goes_on & (endings.duration > options.spacing)),
+            had_event=self.had_event | (is_between & (endings.event <= options.spacing)),
         )
 
 
@@ -124,8 +134,8 @@ def early_starts(starts: Starts) -> Iterator[Note]:
     """Say how many starters had begun before their trial did."""
     if starts.early.any():
         yield note(
-            "{n} of the {total} who start treatment began between two trials' starts. They are starters in the next "
+            "For {n} of the {total}, treatment began between two trials' starts. Such people are starters in the next "
             "trial, with baseline values from when they began.",
             n=People.among(starts.early),
-            total=People.among(starts.starter, "person"),
+            total=People.among(starts.starter, "starter"),
         )

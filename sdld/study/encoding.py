@@ -48,10 +48,7 @@ def encode(
             raise survival_unstated(name for name in roles if roles[name] is Role.OUTCOME)
     design, names, columns = _lay_out_terms(walk.with_treatments_coded(), survival=bool(survival))
     last_seen = np.minimum(walk.last_seen, len(columns))
-    competing = np.array(walk.competing) if walk.competing else None
-    return Cohort(
-        tuple(columns), design, names, np.array(outcomes), outcome_type, last_seen, competing=competing
-    )
+    return Cohort(tuple(columns), design, names, outcomes, outcome_type, last_seen, competing=walk.competing)
 
 
 def _closes_a_period(roles: dict[str, Role], name: str) -> bool:
@@ -89,8 +86,9 @@ class _Walk:
         self._had_event = np.zeros(len(frame), dtype=bool)
         self._had_competing = np.zeros(len(frame), dtype=bool)
         self.last_seen: Ints = np.full(len(frame), _STILL_AT_RISK)
-        self.outcomes: list[Floats] = []
-        self.competing: list[Floats] = []
+        self._outcome_names = [name for name, role in roles.items() if role is Role.OUTCOME]
+        self.outcomes: Floats = np.empty((len(self._outcome_names), len(frame)))
+        self.competing = np.empty_like(self.outcomes) if Role.COMPETING in roles.values() else None
         # Those at risk, as row numbers. They are far quicker than a mask, when many have left.
         self._rows: Ints = np.arange(len(frame))
 
@@ -130,7 +128,7 @@ class _Walk:
             )
             if self._survival:
                 self._follow_events(name, values)
-            self.outcomes.append(values)
+            self.outcomes[self._outcome_names.index(name)] = values
         closes = role is Role.CENSORING and _closes_a_period(self._roles, name)
         self._add(name, role, values, closes, levels=levels)
         if role is Role.TREATMENT:
@@ -152,7 +150,9 @@ class _Walk:
             raise DataError(f"sdld needs the name {name!r} for a column of its own. Rename yours.")
         ordered = is_own and bool(getattr(self._frame[name].dtype, "ordered", False))
         period = len(self._treatments) - closes_a_period
-        known = np.zeros(len(values))
+        # Events are most of a study's columns, and no model takes them from here.
+        is_event = role is Role.COMPETING or (role is Role.OUTCOME and self._survival)
+        known: Any = np.zeros(len(values), np.int8 if is_event else np.float64)
         known[self._rows] = values[self._rows]
         self._columns.append(
             Column(name, role, len(self._columns), period, known, range(0), ordered=ordered, **more)
@@ -224,8 +224,10 @@ class _Walk:
         values[self._had_event] = 1
         values[self._had_competing] = 0
         self._had_event = values == 1
-        if Role.COMPETING in self._roles.values():
-            self.competing.append(np.where(np.isnan(values), np.nan, self._had_competing))
+        if self.competing is not None:
+            self.competing[self._outcome_names.index(name)] = np.where(
+                np.isnan(values), np.nan, self._had_competing
+            )
 
     def _missing(self, column: pd.Series, role: Role, missing: Mask) -> DataError:
         censor = "Censor those people in an earlier column, or fill the values in."
