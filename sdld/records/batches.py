@@ -134,7 +134,7 @@ def _batches(histories: Histories) -> list[slice]:
 def _windows(batch: Histories, trial: int) -> Windows:
     options, treatment, zero = batch.options, batch.treatment, batch.entry.zero
     windows = (
-        trials.windows_of(trial, zero, options, treatment)
+        trials.windows_of(trial, np.where(batch.entry.is_void, np.nan, zero), options, treatment)
         if trial
         else place_windows(zero, options, treatment)
     )

@@ -120,7 +120,10 @@ def _require_records(roster: Roster, batch: Histories, windows: Windows) -> None
         step = f"First seen by {'the end of window 0' if options.by_visits else 'time zero'}"
         roster.require(~entry.late, step, "late entry", is_stated=options.late_entry is not None)
     if options.by_visits and batch.visits is not None:
-        later = windows.spans(batch.visits)[0][:, 0] < batch.visits.first[1:]
+        start, end = windows.spans(batch.visits)
+        if options.trials is not None:  # To count a later first visit would admit only those who live to it.
+            roster.require(end[:, 0] > batch.visits.first[:-1], "Seen by the end of window 0", "not yet seen")
+        later = start[:, 0] < batch.visits.first[1:]
         roster.require(later, "With a visit from time zero on", "no visit from time zero on")
     if batch.observed is not None:
         before = batch.observed.cover(Bounds.by_person(just_before(windows.zero)))

@@ -36,12 +36,14 @@ class Entry(ByPerson):
 
     `late` marks the late entrants: those who start at their first record because it is after the stated
     time zero, or if they are excluded, those whose first record is after window 0. `is_unknown` marks those who
-    lack a value to judge the condition for time zero.
+    lack a value to judge the condition for time zero, and `is_void` those who meet it only while unobserved or not
+    washed out. Their time serves only to exclude them for that reason.
     """
 
     zero: Floats
     late: Mask
     is_unknown: Mask | bool = False
+    is_void: Mask | bool = False
 
 
 def enter(records: Records) -> Entry:
@@ -104,7 +106,8 @@ def _first_meeting(condition: Condition, records: Records) -> Entry:
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
-    return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
+    is_void = moments.next_marked(stages[-1], moments.first[:-1]) < 0
+    return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown, is_void)
 
 
 def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[Ints, Floats]]:
