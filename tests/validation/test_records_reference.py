@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from sdld.records import batches
 from validation.records import comparison
 from validation.records.comparison import compare
 from validation.records.search import search, smallest
@@ -91,6 +92,8 @@ def check(rules, examples, expected):
 def test_records_with_times_agree_with_the_reference(rules):
     tally = check(rules, 100, COMMON[rules])
     assert any(name.startswith(f"{rules}: competing") for name in tally)
+    options = ("count", "lag", "stockpile", "calendar", "codes")
+    assert [option for option in options if not tally[f"source: {option}"]] == []
     assert [fate for fate in FATES if not tally[f"rows: {fate}"]] == []
 
 
@@ -102,6 +105,15 @@ def test_waves_agree_with_the_reference():
 @pytest.mark.parametrize(("rules", "examples"), [("Visits", 230), ("Periods", 230), ("Waves", 100)])
 def test_a_longer_search_reaches_the_rare_rules_too(rules, examples):
     check(rules, examples, COMMON[rules] + RARE[rules])
+
+
+@pytest.mark.parametrize("batch", [3, pytest.param(batches.BATCH, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rules", ["Visits", "Periods"])
+def test_sequential_trials_agree_with_the_reference(rules, batch, monkeypatch):
+    monkeypatch.setattr(batches, "BATCH", batch)
+    tally = search(LAYOUTS[rules], 25 if batch == 3 else 200, trials=True)
+    assert tally["compared"] >= 0.7 * tally["examples"]
+    assert tally["trial: 2"] > 0
 
 
 def test_the_reference_does_not_import_sdld():

@@ -227,6 +227,8 @@ class Records:
             return self.prescriptions(name)
         if "value" in source:
             pairs = [(row["day"] + lag, row[source["value"]]) for row in rows]
+            # An instant adds nothing to its age. Only with visits does a day's second moment stand for its end.
+            by_days |= "time" not in self.options or bool({"stop", "duration"} & set(self.options))
             return replace(self.measured(name, pairs), within=within - lag, by_days=by_days)
         days = [row["day"] for row in rows if row["day"] is not None]
         last = {day: max(d for d in days if d <= day) for day in MOMENTS if days and min(days) <= day}
