@@ -22,6 +22,7 @@ from sdld.records import PreparedStudy
 _TABLES = ("flow", "accounting", "follow_up", "missingness", "before_after")
 FILES = ("cohort.csv", "study.toml", *(f"{name}.csv" for name in _TABLES))
 _BY_PERIOD = ("treatment", "censoring", "competing", "outcome", "interim")
+_ROWS_AT_ONCE = 200_000  # Each field is an object while it is joined, and takes ten times its text.
 _APOSTROPHE = re.compile(r"'\s*[-=+@]")
 
 
@@ -36,9 +37,12 @@ def write_cohort(study: PreparedStudy, out: Path) -> None:
 
 def _cohort_csv(frame: pd.DataFrame) -> str:
     """Return the cohort as CSV, several times sooner than `as_csv`, by spelling each distinct value only once."""
-    header = join_list(map(escaped, frame.columns))
-    rows = zip(*(_fields(frame[name]) for name in frame.columns), strict=True)
-    return "\n".join([header, *map(",".join, rows), ""])
+    texts = [join_list(map(escaped, frame.columns))]
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = frame.iloc[start : start + _ROWS_AT_ONCE]
+        rows = zip(*(_fields(part[name]) for name in part.columns), strict=True)
+        texts.append("\n".join(map(",".join, rows)))
+    return "\n".join([*texts, ""])
 
 
 def _fields(column: pd.Series) -> list[str]:
