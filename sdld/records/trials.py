@@ -63,13 +63,6 @@ def starters(batch: Histories, windows: Windows) -> Mask:
     return windows.at_baseline(batch.treated) == 1
 
 
-def new_from(batch: Histories, windows: Windows) -> Floats:
-    """Return the time before which each person must have been untreated: for a starter, when they began."""
-    if windows.switch is None:
-        return windows.zero
-    return np.where(starters(batch, windows), windows.switch, windows.zero)
-
-
 def sample_nonstarters(roster: Roster, batch: Histories, windows: Windows, first: int) -> None:
     """Keep a random share of those without treatment. The draw is by a person's place, here from the `first` on."""
     share = batch.options.nonstarters
@@ -108,7 +101,7 @@ class Starts(ByPerson):
             return self
         assert isinstance(treatment, Timed)
         if options.washout == 0:
-            before = Bounds.by_person(just_before(windows.zero if windows.switch is None else windows.switch))
+            before = Bounds.by_person(just_before(windows.taken_up))
             was_on = is_active(treatment.at(before, skip_gaps=True), batch.levels[options.treatment])
             return replace(self, prevalent=self.prevalent | (enters & was_on))
         if treated is None or options.by_visits:
@@ -124,7 +117,7 @@ class Starts(ByPerson):
         return replace(
             self,
             starter=self.starter | starts,
-            early=self.early | (starts & (new_from(batch, windows) < just_before(windows.zero))),
+            early=self.early | (starts & (windows.taken_up < just_before(windows.zero))),
             stopped=self.stopped | (is_between & ~goes_on & (endings.duration > options.spacing)),
             had_event=self.had_event | (is_between & (endings.event <= options.spacing)),
         )

@@ -35,6 +35,11 @@ class Windows:
     trial: int = 0
     switch: Floats | None = None
 
+    @property
+    def taken_up(self) -> Floats:
+        """When the first period's treatment was taken up, so that a washout must precede it."""
+        return self.zero if self.switch is None else self.switch
+
     def spans(self, moments: Moments) -> tuple[Ints, Ints]:
         """Return the first moment of each window, and the one past its last."""
         ranks = self.edges.ranks(moments)

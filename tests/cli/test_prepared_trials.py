@@ -24,4 +24,4 @@ def test_the_command_hands_on_the_same_study(run, monkeypatch):
     assert pd.read_csv("c/cohort.csv")["trial"].tolist() == study.frame["trial"].tolist()
     expected = sdld.estimate(study).to_frame()
     for name in ("estimate", "std_error"):
-        assert pd.DataFrame(printed)[name].tolist() == pytest.approx(expected[name].tolist(), rel=1e-9)
+        assert pd.DataFrame(printed).T[name].tolist() == pytest.approx(expected[name].tolist(), rel=1e-9)

@@ -98,3 +98,12 @@ def test_progress_counts_batches_and_trials(monkeypatch, capsys):
     assert not capsys.readouterr().err
     sdld.prepare(table, **options | {"periods": 2}, trials=2, progress=True)
     assert "Following people: 0/6\n" in capsys.readouterr().err
+
+
+def test_values_that_outlast_their_rows_are_those_of_the_right_person(monkeypatch):
+    rows, options = Registry().export("intervals", 60, 0)
+    people = rows.drop_duplicates("id", keep="last")[["id", "status"]].assign(end=1080)
+    study = assert_same_in_batches(
+        monkeypatch, 7, rows.drop(columns="status"), people=people, event_time="end", **options
+    )
+    assert study.missingness["carried"].any()

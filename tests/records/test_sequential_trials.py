@@ -71,21 +71,19 @@ class TestWhoEnters:
             study = claims([(1, 30, 200), (2, 75, 200)], washout=0)
         assert entries(study, 1) == {0: 0, 1: 1, 2: 1, 3: 1}
 
-    def test_an_event_at_a_start_belongs_to_the_trial_before(self):
-        rows, roles = periods()
-        last = rows.drop_duplicates("id", keep="last")[["id", "stop", "status"]].rename(
-            columns={"stop": "end"}
-        )
-        last["end"] = np.ceil(last["end"] / 360) * 360
-        study = sdld.prepare(
-            rows.drop(columns="status").assign(stop=rows["start"] + 360),
-            people=last,
-            event_time="end",
-            **roles,
-            washout=0,
-        )
-        expected = (last.set_index("id")["end"] / 360).clip(upper=4)
-        assert study.frame.groupby("id").size().to_dict() == expected.to_dict()
+    def test_an_event_time_at_a_start_belongs_to_the_trial_before(self):
+        people = table("died end", (0, 0, 400), (1, 1, 60), (2, 0, 60), (3, 1, 0), (4, 0, 400))
+        drug = Source(table("day", (4, 0)), time="day", duration=400)
+        roles = {"person": "id", "treatment": "drug", "outcome": "died", "event_time": "end", "window": 30}
+        frame = sdld.prepare(people, sources={"drug": drug}, **roles, periods=2, trials=4).frame
+        assert frame.groupby("id").size().tolist() == [4, 2, 2, 1, 1]
+
+    def test_a_treatment_that_became_unknown_since_the_switch_starts_no_trial(self):
+        spans = [(0, 15, 0), (15, 25, 1), (25, 35, None), (35, 90, 1)]
+        others = [(2, 0, 90, 0, 0), (3, 0, 20, 1, 1)]
+        rows = table("start stop drug died", *((1, *each, 0) for each in spans), *others)
+        roles = {"person": "id", "time": "start", "stop": "stop", "treatment": "drug", "outcome": "died"}
+        assert entries(sdld.prepare(rows, **roles, window=30, periods=1, trials=2), 1, "drug_0") == {0: 0}
 
     def test_an_event_counts_in_every_trial_that_it_falls_in(self):
         study = claims([(2, 0, 200)], deaths=[(1, 90)])
@@ -213,6 +211,10 @@ class TestCautions:
         assert "0 had stopped by the next and 1 had an event" in self.notes(
             (11, 40, 200), deaths=[(11, 60), (12, 50)]
         )
+
+    def test_they_count_people_however_many_trials_those_are_in(self):
+        notes = " ".join(claims(self.STARTERS, people=14, left=[80] + [400] * 14, deaths=[(0, 85)]).notes)
+        assert "For 1 person an event is recorded after" in notes
 
     def test_trials_that_outlast_the_records(self):
         assert "Nobody is followed to the end" not in " ".join(
