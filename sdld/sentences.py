@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import isnan
 from typing import TYPE_CHECKING
 
-from sdld.privacy.counts import Suppressed
+from sdld.privacy.counts import Suppressed, Tally
 from sdld.privacy.kinds import Count, Estimate, Label, Own, Public, Unvetted
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ class OtherText:
 class People:
     """A count of people, rows or events, with a noun if there is one: "1 row", "12 rows", "3 people".
 
+    A `Tally` with a noun names its people too: "40 person-trials of 3 people".
+
     No other word of the sentence may depend on the count, or it would give a count of 1 away.
     """
 
@@ -53,6 +55,8 @@ class People:
 
     def __str__(self) -> str:
         noun = self.noun if self.count == 1 else "people" if self.noun == "person" else f"{self.noun}s"
+        if isinstance(self.count, Tally) and not isinstance(self.count, Suppressed):
+            noun += f" of {People(self.count.people, 'person')}"
         return f"{self.count:,} {noun}" if self.noun else f"{self.count:,}"
 
 

@@ -69,7 +69,9 @@ def notes_are_vetted(request, monkeypatch):
         create(study, *arguments, **keywords)
         for note in study.notes:
             for part in (*note.finding, *note.remedy):
-                if isinstance(part, OtherText) or (isinstance(part, People) and type(part.count) is not int):
+                if isinstance(part, OtherText) or (
+                    isinstance(part, People) and not isinstance(part.count, int)
+                ):
                     pytest.fail(f"Give {part!r} its kind, with naming: {note}")
             if note.is_caution and re.search(r"\w=(?!=)", "".join(map(str, note.finding))):
                 pytest.fail(f"Name the argument in the remedy: {note}")

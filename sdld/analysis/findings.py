@@ -13,7 +13,7 @@ from sdld._version import __version__
 from sdld.arrays import Ints
 from sdld.errors import warn
 from sdld.estimators.comparison import Comparison
-from sdld.inference.descriptive.tables import describe_people
+from sdld.inference.descriptive.tables import describe_people, with_people
 from sdld.inference.node_effects import HonestFits, fit_nodes
 from sdld.inference.overall import WholeFit, fit_overall
 from sdld.inference.rule_values import value_leaf_rules
@@ -116,7 +116,7 @@ def assemble(
         **effects.fields,
         settings=settings,
         heterogeneity=None,
-        initial_tree=initial,
+        initial_tree=with_people(comparison, initial, partition.building),
         validation_statistics=statistics,
         parts=partition.parts,
         members=None if whole is None else "".join(np.where(whole.members, "1", "0")),

@@ -162,7 +162,7 @@ def _numbers(study: EncodedStudy, at: Any) -> list[int]:
 
 def _described(study: EncodedStudy, number: int, refusal: str) -> Landmark:
     treatment = study.names(Role.TREATMENT)[number]
-    people = int(at_risk_at(study, number).sum())
+    people = study.cohort.count(at_risk_at(study, number))
     return Landmark(number, treatment, time_of(study, number), people, refusal=as_sentence(refusal))
 
 

@@ -53,8 +53,8 @@ def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:
         return naming("That is everyone in the study.")
     said = naming(
         "It leaves out {n} of the {total}, to whom the effects do not apply.",
-        n=People.among(is_left_out),
-        total=People(len(cohort), "person"),
+        n=People(cohort.count(is_left_out)),
+        total=cohort.in_words(),
     )
     if rule := short_rule(cohort, cohort.baseline, np.arange(len(cohort)), is_left_out):
         said += naming(" Most of them have {rule}.", rule=Words(rule))  # It has no count, and no rare label.
@@ -99,9 +99,10 @@ def among_the_treated(study: EncodedStudy, regimes: Sequence[Regime]) -> Encoded
         )
     said = naming(
         "The population is the {n} of the {total} whose treatment at {column} was that of {regime}. The others serve "
-        "for comparison, and are in the tables' counts of people.",
-        n=People.among(is_member),
-        total=People(len(study), "person"),
+        "for comparison, and are in the tables' counts of {counted}.",
+        n=People(cohort.count(is_member)),
+        total=cohort.in_words(),
+        counted=Words("person-trials" if cohort.trial else "people"),
         column=ColumnName(first.name, is_quoted=False),
         regime=RegimeName("treated"),
     )

@@ -23,6 +23,7 @@ from sdld.inference.bootstrap import checked_draws
 from sdld.inference.descriptive.tables import describe_people
 from sdld.inference.interaction import LevelEffects, estimate_levels, interaction_test, levels_to_test
 from sdld.inference.overall import fit_overall
+from sdld.privacy.counts import least
 from sdld.results.decisions import Level, SubgroupTable, Variable
 from sdld.results.diagnostics import poor_positivity
 from sdld.results.evidence import trades_events, warn_of
@@ -129,7 +130,7 @@ def _variable(
             competing={row: own for row, own in each.measures.items() if row in ROWS["competing"].values()},
             trade_off=trades_events(each.measures),
             flag=each.flag,
-            apart=ceil(_apart(who, others) / comparison.imputations),
+            apart=_apart(comparison, who, others),
             is_tested=place in tested and not isnan(p_value),
             is_uneven=poor_positivity(each.checks.positivity),
             fmi=each.fmi,
@@ -141,6 +142,7 @@ def _variable(
     return Variable(division.name, division.kind, division.column, tuple(levels), p_value)
 
 
-def _apart(who: Mask, others: Sequence[Mask]) -> int:
+def _apart(comparison: Comparison, who: Mask, others: Sequence[Mask]) -> int:
     """Count the fewest rows that are in just one of a group and another, or outside the group."""
-    return min(filter(None, (int(np.count_nonzero(who != other)) for other in (True, *others))))
+    fewest = least(filter(None, (comparison.cohort.count(who != other) for other in (True, *others))))
+    return fewest if comparison.imputations == 1 else ceil(fewest / comparison.imputations)

@@ -17,6 +17,7 @@ from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options, unsaved
 from sdld.estimators.tmle import TMLE
+from sdld.inference.descriptive.crude import count_followers
 from sdld.messages import naming
 from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.result import Result
@@ -84,7 +85,7 @@ def rebuild(
         )
     comparison = comparison.apart(findings.parts)
     counted = comparison.everyone if findings.row_use is RowUse.WITHHELD else findings.partition.estimation
-    followers = tuple(map(findings.released, comparison.followers(counted)))
+    followers = tuple(map(findings.released, count_followers(comparison, counted)))
     if followers != findings.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -14,6 +14,8 @@ from scipy import sparse
 
 from sdld.arrays import Floats, Ints, Mask
 from sdld.data.timeline import Role
+from sdld.privacy.counts import Tally
+from sdld.sentences import People
 
 OutcomeType = Literal["continuous", "binary", "survival"]
 # What a cohort's outcomes are: the study's own, the competing event, or the time until either.
@@ -156,9 +158,39 @@ class Cohort:
         """Each person's cluster, or their own row number if there are no clusters."""
         return np.arange(len(self)) if self.cluster is None else self.cluster
 
+    @property
+    def trials(self) -> int:
+        """The number of trials that have a row, or 0."""
+        return len(np.unique(self.covariates[self.trial])) if self.trial else 0
+
     def count_people(self, rows: Ints | Mask) -> int:
         """Count the people behind some rows, as every rule of privacy must."""
-        return len(np.arange(len(self))[rows] if self.person is None else np.unique(self.person[rows]))
+        if self.person is None:
+            return self._count_rows(rows)
+        return int(np.count_nonzero(np.bincount(self.person[rows])))
+
+    def _count_rows(self, rows: Ints | Mask) -> int:
+        return int(np.count_nonzero(rows)) if rows.dtype == bool else len(rows)
+
+    def count(self, rows: Ints | Mask | None = None) -> int:
+        """Count some rows, by default all, for a result. If they are person-trials, that is a `Tally`."""
+        rows = np.arange(len(self)) if rows is None else rows
+        return (
+            Tally(self._count_rows(rows), self.count_people(rows)) if self.trial else self._count_rows(rows)
+        )
+
+    def count_over_time(self, rows: Ints, marks: Iterable[Mask]) -> tuple[int, ...]:
+        """Count those of some rows that are marked at each time, with the people who changed since the time before."""
+        counts, before = [], np.zeros(len(rows), dtype=bool)
+        for marked in marks:
+            counts.append(count := self.count(rows[marked]))
+            if isinstance(count, Tally):
+                count.latest, before = self.count_people(rows[marked != before]), marked
+        return tuple(counts)
+
+    def in_words(self, rows: Ints | Mask | None = None) -> People:
+        """Count some rows for a sentence, as "300 people" or "9,203 person-trials of 300 people"."""
+        return People(self.count(rows), "person-trial" if self.trial else "person")
 
     @cached_property
     def cluster_column(self) -> str | None:

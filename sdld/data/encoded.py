@@ -91,8 +91,6 @@ class EncodedStudy:
         The columns that have a role, as they were given, under the labels by which refusals name rows.
     index
         The index of the user's table, which tables with a row a person keep.
-    flow, flow_people
-        The rows left after each step of the selection; and with trials the people behind them, where that is known.
     origin
         None unless this is the study of a landmark after the first, or of a part of the `whole`.
     recoded
@@ -117,7 +115,6 @@ class EncodedStudy:
     conversions: tuple[Conversion, ...] | None = None
     exact_times: ExactTimes | None = None
     imputations: Imputations | None = None
-    flow_people: tuple[int | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.cohort)
@@ -262,15 +259,13 @@ class EncodedStudy:
             person=None if whole.person is None else repeated_people(whole.person[rows]),
             trial=whole.trial,
         )
-        steps = [*([] if self.flow else [("In the study", np.ones(len(self), dtype=bool))]), *steps]
-        people = (whole.count_people(left) for _, left in steps if whole.trial)
+        counts = ((step, whole.count(left)) for step, left in steps)
         return replace(
             self,
             cohort=cohort,
             frame=frame,
             index=self.index[rows],
-            flow=(*self.flow, *((step, int(left.sum())) for step, left in steps)),
-            flow_people=(*self.flow_people, *people),
+            flow=(*(self.flow or [("In the study", whole.count())]), *counts),
             origin=Origin(origin.landmark + later, origin.rows[rows], origin.units),
             exact_times=self.exact_times and self.exact_times.among(rows),
         )

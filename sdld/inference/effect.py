@@ -73,7 +73,7 @@ class Effect(Reportable):
 
     @property
     def followers(self) -> dict[str, int]:
-        """How many people followed each regime until their final outcome was known."""
+        """How many people followed each regime until their final outcome was known; with trials, person-trials."""
         counts = map(as_number, self.internal.overall.followers)
         return dict(zip(("treated", "control"), counts, strict=False))
 
@@ -116,7 +116,7 @@ class Effect(Reportable):
 
         The columns give the period, the number of followers so far, and the number and share who were affected.
         """
-        return self.diagnostics.positivity[TRUNCATION]
+        return self.diagnostics.positivity.filter(TRUNCATION)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

@@ -15,7 +15,7 @@ from sdld.estimators.interface import NotEstimableError
 from sdld.estimators.variance import unit_errors
 from sdld.inference.bootstrap import failure_flag, resample
 from sdld.inference.checks.diagnostics import run_checks
-from sdld.inference.descriptive.crude import count_events
+from sdld.inference.descriptive.crude import count_events, count_followers
 from sdld.inference.fits import (
     Refit,
     corrected,
@@ -160,7 +160,7 @@ def fit_nodes(comparison: Comparison, root: Node, estimation: Ints, on_progress:
 
 def _estimate(comparison: Comparison, rows: Ints, is_withheld: bool) -> tuple[NodeEstimate, list[Refit]]:
     events = None if is_withheld else count_events(comparison, rows)
-    counts = NodeEstimate(len(rows), tuple(comparison.followers(rows)), events=events)
+    counts = NodeEstimate(comparison.cohort.count(rows), count_followers(comparison, rows), events=events)
     try:
         fit = reportable_fit(comparison, rows)
     except NotEstimableError as reason:

@@ -20,7 +20,7 @@ from sdld.inference.checks.cautions import (
     heavy_tails,
 )
 from sdld.inference.checks.diagnostics import follower_weights, positivity
-from sdld.inference.descriptive.crude import count_events, observed_course
+from sdld.inference.descriptive.crude import count_events, count_followers, observed_course
 from sdld.inference.fits import (
     doubts_beside,
     in_row_order,
@@ -78,8 +78,8 @@ def fit_overall(comparison: Comparison) -> WholeFit:
         every = [row for target in targets for name, row in ROWS[target].items() if name in names]
         measures = in_row_order(dict.fromkeys(every, Interval()))
         flag = Status.NOT_ESTIMABLE.because(reason)
-        followers = tuple(comparison.followers(rows))
-        return WholeFit(Overall(len(rows), measures, followers, flag, events=count_events(comparison, rows)))
+        people, followers = comparison.cohort.count(), count_followers(comparison, rows)
+        return WholeFit(Overall(people, measures, followers, flag, events=count_events(comparison, rows)))
     overall = describe_overall(comparison, fit, clipped=False)
     return WholeFit(overall, fit.compact(), follower_weights(comparison, fit))
 
@@ -105,9 +105,9 @@ def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall
     if doubts := doubts_beside(beside, flag):
         cautions.append(Caution.of("few events", risks=doubts))
     return Overall(
-        len(rows),
+        comparison.cohort.count(),
         measures,
-        tuple(comparison.followers(rows)),
+        count_followers(comparison, rows),
         flag,
         tuple(cautions),
         tuple(map(_rounded, weights)),

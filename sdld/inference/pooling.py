@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from sdld.estimands.contrasts import MEASURES, ROWS
+from sdld.privacy.counts import Tally
 from sdld.results.cautions import SOUND, Caution, Flag, Status, uneven_remedy
 from sdld.results.diagnostics import DiagnosticTables, ModelTable
 from sdld.results.estimates import NodeEstimate, Overall, TrajectoryPoint
@@ -156,7 +157,11 @@ def averaged(values: Sequence[_Value], is_risk: bool = False) -> _Value:
     found: Any = first
     if all(each is first or each == first for each in alike):
         return found
-    if isinstance(first, int | float):
+    if isinstance(first, Tally):
+        found = Tally(
+            *(round(float(each)) for each in np.mean([(n, n.people, n.latest) for n in alike], axis=0))
+        )
+    elif isinstance(first, int | float):
         found = float(np.mean(alike)) if isinstance(first, float) else round(float(np.mean(alike)))
     elif isinstance(first, dict):
         found = {

@@ -17,7 +17,7 @@ from sdld.estimands.contrasts import rows_of
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.inference.checks.diagnostics import positivity
-from sdld.inference.descriptive.crude import count_events, fewest_followers
+from sdld.inference.descriptive.crude import count_events, count_followers, fewest_followers
 from sdld.inference.fits import (
     effective_units,
     measures_of,
@@ -55,9 +55,15 @@ class Predicted:
         implied = self.effect + comparison.contrast.shift(mean) if weights.any() else np.nan
         is_ratio = comparison.contrast.is_ratio
         predicted = float(np.exp(implied) if is_ratio else implied)
-        followers, events = tuple(comparison.followers(rows)), count_events(comparison, rows)
+        followers, events = count_followers(comparison, rows), count_events(comparison, rows)
         group = partial(
-            GroupEffect, name, len(rows), predicted, float(error), followers=followers, events=events
+            GroupEffect,
+            name,
+            comparison.cohort.count(rows),
+            predicted,
+            float(error),
+            followers=followers,
+            events=events,
         )
         if fewest_followers(comparison, rows) < FEWEST:
             reason = Message(Words(f"fewer than {FEWEST} people followed one of the regimes"))
@@ -108,7 +114,7 @@ def check_held_out(predicted: Predicted, fit: Fit) -> HeldOut:
     quantile = _quantile_numbers(departures, scores.weights)
     quantiles = tuple(predicted.in_group(str(each + 1), quantile == each) for each in np.unique(quantile))
     flag = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
-    return HeldOut(len(rows), units, calibration, quantiles, rate, tuple(toc), flag)
+    return HeldOut(comparison.cohort.count(rows), units, calibration, quantiles, rate, tuple(toc), flag)
 
 
 def _quantile_numbers(values: Floats, weights: Floats) -> Ints:

@@ -17,11 +17,12 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.estimators.variance import reported_error, standard_error
 from sdld.inference.checks.short_rule import short_rule
-from sdld.inference.descriptive.crude import count_events
+from sdld.inference.descriptive.crude import count_events, count_followers
 from sdld.inference.fits import Refit, effective_units, why_unreliable, with_other_targets
 from sdld.inference.node_effects import HonestFits
 from sdld.inference.pooling import averaged, rubin, worst
 from sdld.messages import naming
+from sdld.privacy.counts import least
 from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.decisions import (
     COMPETING_ROWS,
@@ -96,7 +97,7 @@ def value_rule(fitted: FittedParts, treats: Mask) -> RuleValue:
     flag: Flag = _UNFITTED if np.isnan(fitted.scores[comparison.target]).any() else SOUND
     for rows in sides:
         flag = flag or why_unreliable(comparison, rows, ())
-    outcome, competing = np.minimum(fitted.fewest, _fewest(comparison, sides)).tolist()
+    outcome, competing = map(least, zip(fitted.fewest, _fewest(comparison, sides), strict=True))
     return RuleValue(
         measures,
         float(fitted.weights[treats].sum() / fitted.weights.sum()),
@@ -134,9 +135,9 @@ def _weighted_mean(fitted: FittedParts, target: Target, contrast: Floats) -> Int
 
 
 def _fewest(comparison: Comparison, groups: Sequence[Ints]) -> tuple[int, int]:
-    counts = [(comparison.followers(rows), count_events(comparison, rows)) for rows in groups]
+    counts = [(count_followers(comparison, rows), count_events(comparison, rows)) for rows in groups]
     outcome, competing = (
-        min(min(counts_behind(*each, measure)) for each in counts)
+        least(count for each in counts for count in counts_behind(*each, measure))
         for measure in (None, ROWS["competing"]["ATE"])
     )
     return outcome, competing

@@ -21,6 +21,7 @@ from sdld.estimators.interface import Fit, NotEstimableError
 from sdld.estimators.variance import unit_errors
 from sdld.inference.bootstrap import failure_flag, resample
 from sdld.inference.checks.diagnostics import positivity
+from sdld.inference.descriptive.crude import count_followers
 from sdld.inference.fits import Refit, corrected, reportable_fit, supported_measures, why_unreliable
 from sdld.inference.pooling import pooled_points
 from sdld.inference.selective import SelectionEvent
@@ -95,9 +96,9 @@ def _at_one_time(
         flag = Status.NOT_ESTIMABLE.because(reason)
     outcome = until.cohort.columns[-1].name
     period = until.cohort.period_of[outcome]
-    observed = int(until.cohort.observed[rows].sum())
-    either = int(np.any([regime.followers[rows] for regime in until.regimes], axis=0).sum())
-    counts = [*until.followers(rows), either, *([either] if until.scale == "ratio" else [])]
+    observed = until.cohort.count(rows[until.cohort.observed[rows]])
+    either = until.cohort.count(rows[np.any([regime.followers[rows] for regime in until.regimes], axis=0)])
+    counts = [*count_followers(until, rows), either, *([either] if until.scale == "ratio" else [])]
     points = []
     for place, (name, count) in enumerate(zip(ROWS[until.target].values(), counts, strict=False)):
         is_alone = refit is None and name in intervals

@@ -7,7 +7,9 @@ that holds records leaves it to theirs.
 from __future__ import annotations
 
 from enum import Enum, auto
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
+
+from sdld.privacy.counts import read_counts
 
 _T = TypeVar("_T")
 
@@ -25,8 +27,15 @@ class Kind(Enum):
     UNVETTED = auto()
     PUBLIC = auto()
 
+    def __get_pydantic_core_schema__(self, source: Any, schema_of: Any) -> Any:
+        """Have a saved count read with its people."""
+        from pydantic_core.core_schema import no_info_wrap_validator_function as wrapped
 
-# A number of people, or of their rows or events.
+        is_count = self in (Kind.COUNT, Kind.RUNNING_TOTAL)
+        return wrapped(read_counts, schema_of(source)) if is_count else schema_of(source)
+
+
+# A number of people, or of their rows or events. In a study of trials it is a `Tally`, if its people were counted.
 Count = Annotated[_T, Kind.COUNT]
 # Counts that add up over time, so that each step is a count too.
 RunningTotal = Annotated[_T, Kind.RUNNING_TOTAL]

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import floor, inf, isfinite, log10
 
-from sdld.privacy.counts import Suppressed
+from sdld.privacy.counts import Suppressed, Tally
 from sdld.results.intervals import Interval
 
 ABSENT = "-"
@@ -26,6 +26,16 @@ def count(number: int, noun: str) -> str:
 def counted(people: int | None) -> str:
     """Format a count that may be withheld."""
     return ABSENT if people is None else f"{people:,}"
+
+
+def people_behind(number: int) -> list[str]:
+    """Return the cell for the people behind a count of person-trials, and none for another count."""
+    return [f"{number.people:,}"] if isinstance(number, Tally) else []
+
+
+def over_people(text: str, number: int) -> str:
+    """Add those people to a plot's text, on a line of their own."""
+    return "\n".join([text, *(f"{each} people" for each in people_behind(number))])
 
 
 def sentences(*said: str | None) -> str:

@@ -179,6 +179,12 @@ class Caution:
         """Make one from messages and parts."""
         return cls(kind, {name: as_sentence(Message(each)) for name, each in values.items()})
 
+    def of_trials(self, trial: str | None) -> Caution:
+        """Return one whose finding counts rows, with the word for them if they are person-trials."""
+        words = self.wording.finding.replace("person ", "person-trial ").replace("people", "person-trials")
+        finding = as_sentence(self._filled("finding", words))
+        return Caution(self.kind, self.values | {"finding": finding}) if trial else self
+
     @property
     def wording(self) -> Wording:
         """Its entry in the list."""

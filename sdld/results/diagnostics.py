@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from sdld.errors import DataError, suggestion
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_numbers
 from sdld.privacy.kinds import Count, Own, Percentile, Public, Terms
 
-TRUNCATION = ["period", "followers", "truncated", "share"]
+TRUNCATION = ["period", "followers", "followers_people", "truncated", "truncated_people", "share"]
 
 
 class Positivity(NamedTuple):
@@ -154,7 +154,7 @@ class Diagnostics:
 
 
 def _table(rows: Sequence[Any], kind: Any) -> pd.DataFrame:
-    return pd.DataFrame([tuple(map(as_number, row)) for row in rows], columns=list(kind._fields))
+    return pd.DataFrame([as_numbers(row._asdict()) for row in rows], columns=None if rows else kind._fields)
 
 
 def poor_positivity(positivity: Sequence[Positivity]) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Method
 from sdld.estimators.options import saved_options
 from sdld.messages import Note, own_note
+from sdld.privacy.counts import Tally
 from sdld.privacy.kinds import Count, Label, Own, Public
 
 
@@ -34,6 +36,9 @@ class Estimand:
         Those whom each step of the `flow` after the first leaves out; None if that is not known.
     persons, most_rows
         If people can have several rows, which `people` counts: their number, and the most rows that one has.
+    trial, trials
+        If the rows are person-trials, the column that numbers the trials, and how many there are. Then `people` is
+        a `Tally` in place of `persons`, and there are `clusters` only if they are not the people themselves.
     starts
         The text of each regime that `start_within` or `start_when` made.
     periods
@@ -81,6 +86,8 @@ class Estimand:
     is_randomised: bool = False
     imputations: Public[int] = 0
     was_completed: bool = False
+    trial: Own[str | None] = None
+    trials: Public[int] = 0
 
     @cached_property
     def baseline_words(self) -> Vocabulary:
@@ -117,7 +124,21 @@ class Estimand:
     @property
     def counted(self) -> str:
         """What the counts are of."""
-        return "people" if self.persons is None else "rows"
+        return "person-trials" if self.trial else "people" if self.persons is None else "rows"
+
+    @property
+    def entrants(self) -> str:
+        """What a sentence calls those who enter the study."""
+        return "person-trials" if self.trial else "people"
+
+    @property
+    def size_headings(self) -> list[str]:
+        """The headings of a group's size. With trials, its people have a column too."""
+        return [self.counted.capitalize(), *(["People"] if self.trial else [])]
+
+    def headed(self, heading: str) -> str:
+        """Return the heading of some counts, which says so if they are of person-trials."""
+        return f"{heading} (person-trials)" if self.trial else heading
 
     @property
     def event(self) -> str:
@@ -134,10 +155,6 @@ class Estimand:
         words = self.vocabulary
         return words.noun(columns[-1]) if columns and columns[-1] in words.columns else None
 
-    def rows_of_people(self, people: int | None) -> int | None:
-        """Return the fewest rows that are sure to be those of so many people."""
-        return None if people is None else (people - 1) * self.most_rows + 1
-
     def rests_on(self, _: object) -> tuple[int, ...]:
         """Count nobody, as the people behind a figure in the notes are not known."""
         return (0,)
@@ -149,9 +166,12 @@ class Estimand:
         cohort = study.cohort
         starts = [(regime.start, regime.name) for regime in comparison.regimes if regime.start]
         rows = None if cohort.person is None else np.bincount(cohort.person)
+        people, clusters = cohort.count(), None if cohort.cluster is None else int(cohort.cluster.max()) + 1
+        # Those whom the flow leaves out can have had more rows than anyone who is left.
+        offered = [ceil(n / n.people) for _, n in study.flow if isinstance(n, Tally) and n.people]
         return cls(
-            people=len(study),
-            clusters=None if cohort.cluster is None else int(cohort.cluster.max()) + 1,
+            people=people,
+            clusters=None if isinstance(people, Tally) and clusters == people.people else clusters,
             weighted=cohort.weights is not None,
             time_order=tuple(column.name for column in cohort.columns),
             baseline=study.baseline,
@@ -185,8 +205,10 @@ class Estimand:
             vocabulary=study.vocabulary,
             population=study.population,
             conversions=saved_conversions(study.conversions, cohort.splittable, rare_labels(cohort)),
-            persons=None if rows is None else int(np.count_nonzero(rows)),
-            most_rows=1 if rows is None else int(rows.max()),
+            persons=None if rows is None or cohort.trial else int(np.count_nonzero(rows)),
+            most_rows=max(1 if rows is None else int(rows.max()), cohort.trials, *offered),
+            trial=cohort.trial,
+            trials=cohort.trials,
             imputations=0 if study.imputations is None else study.imputations.count,
             was_completed=bool(study.imputations and study.imputations.given),
             is_randomised=cohort.is_randomised,

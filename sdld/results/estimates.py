@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.estimands.contrasts import ROWS, Scale, rows_of
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_numbers, between
 from sdld.privacy.kinds import Count, Estimate, Own, Public, Share
 from sdld.results.cautions import SOUND, Caution, Flag, Status
 from sdld.results.diagnostics import DiagnosticTables, Positivity
@@ -31,7 +31,7 @@ class Events(NamedTuple):
 def counts_behind(followers: Sequence[int], events: Events | None, measure: object) -> tuple[int, ...]:
     """Return the counts that an effect rests on: each regime's followers, and their events and non-events."""
     had = events.by_regime if events else ()
-    counts = (*followers, *had, *(n - own for n, own in zip(followers, had, strict=False)))
+    counts = (*followers, *had, *(between(own, n) for n, own in zip(followers, had, strict=False)))
     if events and measure in ROWS["competing"].values():
         return (*counts, *(events.competing_by_regime or [0]))
     return counts
@@ -177,10 +177,9 @@ def difference_of(estimates: Mapping[int, NodeEstimate], first: int, second: int
 
 def trajectory_table(points: Sequence[TrajectoryPoint], estimand: Estimand) -> pd.DataFrame:
     """Return a row a point, with the column time if the study has times, and note if any point has one."""
-    columns = [*TrajectoryPoint._fields[:-2], *Interval._fields]
-    table = pd.DataFrame(
-        [(*map(as_number, point[:-2]), *point.interval) for point in points], columns=columns
-    )
+    names = [*TrajectoryPoint._fields[:-2], *Interval._fields]
+    rows = [as_numbers(dict(zip(names, (*point[:-2], *point.interval), strict=True))) for point in points]
+    table = pd.DataFrame(rows, columns=None if rows else names)
     if estimand.times is not None:
         times = dict(zip(estimand.outcome, estimand.times, strict=True))
         table.insert(3, "time", table["outcome"].map(times).astype(float))

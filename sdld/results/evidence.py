@@ -269,7 +269,9 @@ def _of_predictions(findings: ForestFindings) -> Iterator[Caution]:
             for name, each in missed[:_MOST_NAMED]
         ]
         listed = joined([*groups, naming("and more") if missed[_MOST_NAMED:] else ""], "; ")
-        yield Caution.of("missed", groups=listed, size=Words(f"{4 * findings.model.min_leaf:,}"))
+        yield Caution.of("missed", groups=listed, size=Words(f"{4 * findings.model.min_leaf:,}")).of_trials(
+            findings.estimand.trial
+        )
     if (held_out := findings.held_out) is None:
         why = naming(
             "No rows were held out, so nothing shows whether the differences between predictions are real."

@@ -165,14 +165,9 @@ class Findings:
         """Which rows the effects come from."""
         return RowUse.ALL
 
-    @property
-    def fewest_rows(self) -> int | None:
-        """The rows that are sure to be those of `min_cell` people."""
-        return self.estimand.rows_of_people(self.min_cell)
-
     def released(self, count: int) -> int:
         """Return a count as it may be shown."""
-        return released(count, self.fewest_rows)
+        return released(count, self.min_cell, self.estimand.most_rows)
 
     @property
     def conversions(self) -> tuple[Conversion, ...] | None:

@@ -19,7 +19,7 @@ from sdld.ensemble.scores import PersonScores
 from sdld.ensemble.validating import SHARES, calibration_slope, explained_share
 from sdld.errors import DataError
 from sdld.messages import naming
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_numbers
 from sdld.results.decisions import Better, Policy
 from sdld.results.findings import settings_of
 from sdld.results.forest_findings import ForestFindings, GroupEffect
@@ -269,6 +269,10 @@ class Forest(Savable):
 
 
 def _group_table(groups: Sequence[GroupEffect], name: str) -> pd.DataFrame:
-    rows = [(as_number(each.n), each.predicted, *each.effect, str(each.flag)) for each in groups]
+    names = ["n", "predicted", *Interval._fields, "note"]
+    rows = [
+        dict(zip(names, (each.n, each.predicted, *each.effect, str(each.flag)), strict=True))
+        for each in groups
+    ]
     index = pd.Index([each.name for each in groups], name=name)
-    return pd.DataFrame(rows, index, ["n", "predicted", *Interval._fields, "note"])
+    return pd.DataFrame(map(as_numbers, rows), index, None if rows else names)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sdld.errors import DataError, some_rows, warn, warnings_from
 from sdld.messages import Message, message_of
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_numbers
 from sdld.results.findings import Landmark, LandmarkFindings
 from sdld.results.intervals import Interval
 from sdld.results.new_people import as_prepared, with_study_names
@@ -47,7 +47,7 @@ class Landmarks(Savable):
         followers_treated, followers_control, estimate, std_error, ci_low, ci_high, p_value and note. The note says
         why a landmark was not analysed, or why its numbers are unreliable.
         """
-        rows = {each.number: _overall_row(each) for each in self.internal.landmarks}
+        rows = {each.number: as_numbers(_overall_row(each)) for each in self.internal.landmarks}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("landmark")
         counts = dict.fromkeys(["n_subgroups", "followers_treated", "followers_control"], "Int64")
         return table.astype(counts).drop(columns=["time"] if table["time"].isna().all() else [])
@@ -116,11 +116,11 @@ class Landmarks(Savable):
 def _overall_row(landmark: Landmark) -> dict[str, Any]:
     result = landmark.result
     test = None if result is None else result.heterogeneity
-    treated, control = (nan, nan) if result is None else map(as_number, result.everyone.followers)
+    treated, control = (nan, nan) if result is None else result.everyone.followers
     return {
         "treatment": landmark.treatment,
         "time": nan if landmark.time is None else landmark.time,
-        "n": as_number(landmark.people),
+        "n": landmark.people,
         "n_subgroups": nan if result is None else len(result.selected_tree.internal_nodes()) + 1,
         "p_heterogeneity": nan if test is None else test.p_value,
         "followers_treated": treated,

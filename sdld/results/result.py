@@ -169,7 +169,7 @@ class Result(Savable):
     def truncation(self) -> pd.DataFrame:
         """Like `Effect.truncation`, for each node."""
         tables = {number: self.diagnostics(number).positivity for number in self.internal.estimates}
-        return pd.concat(tables, names=["node"])[TRUNCATION]
+        return pd.concat(tables, names=["node"]).filter(TRUNCATION)
 
     def diagnostics(self, node: int = 1) -> Diagnostics:
         """Return the diagnostics of one node of the selected tree, on the rows that `nodes` counts."""

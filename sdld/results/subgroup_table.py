@@ -9,7 +9,7 @@ import pandas as pd
 from sdld.errors import DataError
 from sdld.estimands.contrasts import MEANS, ROWS
 from sdld.messages import Message, joined, naming
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_numbers
 from sdld.results.cautions import Caution, Flag, Status, uneven_remedy
 from sdld.results.decisions import Level, SubgroupTable, Variable
 from sdld.results.estimand import Estimand
@@ -60,7 +60,7 @@ def prespecified_frame(findings: PrespecifiedFindings | TreeFindings) -> pd.Data
             if findings.estimand.imputations:
                 row["fmi"] = level.fmi
             row |= {"tested": level.is_tested, "note": str(level.flag)}
-            rows.append({name: as_number(value) for name, value in row.items()})
+            rows.append(as_numbers(row))
     return pd.DataFrame(rows)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from math import nan
+from math import isnan, nan
 from typing import Any, TypeVar
 
 from sdld.data.conversion import Conversion
@@ -17,12 +17,12 @@ from sdld.data.rare import blank_alias, is_alias
 from sdld.errors import DataError, whole_number
 from sdld.estimands.contrasts import MEANS, ROWS
 from sdld.messages import mention, naming
-from sdld.privacy.counts import limit_for, released
+from sdld.privacy.counts import Tally, between, is_small, released
 from sdld.privacy.kinds import Kind
 from sdld.privacy.walk import Place, rewritten
 from sdld.results.cautions import Status
 from sdld.results.decisions import Level
-from sdld.results.description import Observed
+from sdld.results.description import Observed, PersonTime
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import FlaggedEffect, LeafDifference, Overall, TrajectoryPoint
 from sdld.results.evidence import leaf_differences, trade_offs, uneven_nodes
@@ -109,8 +109,7 @@ class _Suppressor:
     def __init__(self, findings: Findings | LandmarkFindings, min_cell: int) -> None:
         self.min_cell = min_cell
         self._findings = findings
-        self._fewest = findings.estimand.rows_of_people(min_cell) or min_cell
-        self._limit = limit_for(self._fewest)
+        self._most_rows = findings.estimand.most_rows
         self._is_exact = findings.min_cell is None
         self._is_cumulative = findings.estimand.outcome_type == "survival"
         self._blanks: dict[str, str] = {}
@@ -129,23 +128,29 @@ class _Suppressor:
             return "The result has too few people to show anything. " + lower
         return None
 
-    def count(self, value: Any, _: Place) -> Any:
-        return _each(value, lambda count, _: released(count, self._fewest))
+    def count(self, value: Any, place: Place) -> Any:
+        record = place.records[0]
+        if isinstance(record, PersonTime) and isinstance(record.events, Tally) and type(value) is float:
+            # Those who had an event are among the people behind the time.
+            value = value if isnan(value) else Tally(round(value), record.events.people)
+        return _each(value, lambda count, _: released(count, self.min_cell, self._most_rows))
 
     def running_total(self, totals: tuple[Any, ...], place: Place) -> Any:
         """Keep the last, and each earlier one from which the step to the next that is kept is not small."""
         kept: list[int | None] = []
         later = None
-        for total in reversed(totals):
+        for step, total in reversed(list(enumerate(totals))):
             if (
                 self._is_exact
                 and self._is_cumulative
                 and later is not None
-                and abs(later - total) < self._limit <= total
+                and self._any_small([between(*totals[step : later + 1])])
+                and not self._any_small([total])
             ):
                 kept.append(None)
             else:
-                kept.append(later := total)
+                kept.append(total)
+                later = step
         return self.count(tuple(reversed(kept)), place)
 
     def estimate(self, value: Any, place: Place) -> Any:
@@ -184,7 +189,7 @@ class _Suppressor:
         return record._replace(**changes) if hasattr(record, "_replace") else replace(record, **changes)
 
     def _any_small(self, counts: Iterable[int]) -> bool:
-        return any(count < self._limit for count in counts)
+        return any(is_small(count, self.min_cell, self._most_rows) for count in counts)
 
     def _is_withheld(self, place: Place, key: object) -> bool:
         """Ask the nearest record that knows what an estimate rests on. Only exact counts can show a small one."""
@@ -233,14 +238,14 @@ class _Suppressor:
         events: list[Any] = [
             own for each in observed.regimes if (own := each.competing if is_competing else each.events)
         ]
-        later: list[int] = []
+        later = 0
         for step, outcome in reversed(list(enumerate(dict.fromkeys(each.outcome for each in curve)))):
             followers = [each.followers for each in curve if each.outcome == outcome]
             had = [own[step] for own in events]
-            others = [n - own for n, own in zip(followers, had, strict=False)]
-            steps = [after - before for before, after in zip(had, later, strict=False) if self._is_cumulative]
+            others = [between(own, n) for n, own in zip(followers, had, strict=False)]
+            steps = [between(*own[step : later + 1]) for own in events if later and self._is_cumulative]
             if not self._any_small([*followers, *had, *others, *steps]):
-                later = had
+                later = step
                 yield outcome
 
 

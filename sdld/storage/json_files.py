@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sdld.errors import DataError
+from sdld.privacy.counts import Tally
 from sdld.storage.paths import user_path
 
 
@@ -68,6 +69,8 @@ def checksum(body: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Tally):
+        return {"count": int(value), "people": int(value.people), "latest": value.latest}
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):

@@ -196,12 +196,13 @@ def _notes(study: EncodedStudy, landmark: EncodedStudy) -> tuple[Note, ...]:
 def _own_notes(study: EncodedStudy) -> Iterator[Note]:
     if study.origin is not None:
         said = naming(
-            "This is landmark {number}: the {n} of the study's {total} who were still at risk before {treatment}. "
+            "This is landmark {number}: the {n} of the study's {total} {who} were still at risk before {treatment}. "
             "Effects hold for them, and not for everyone who began. The regimes start at {treatment}, and earlier "
             "treatments stay as they were taken.",
             number=Words(str(study.landmark)),
-            n=People(len(study)),
-            total=People(len(study.origin.units), "person"),
+            n=People(study.cohort.count()),
+            who=Words("that" if study.cohort.trial else "who"),
+            total=People(len(study.origin.units), study.cohort.in_words().noun),
             treatment=ColumnName(study.names(Role.TREATMENT)[0], is_quoted=False),
         )
         yield note(said if study.cohort.times is None else said + naming(" Times count from the landmark."))

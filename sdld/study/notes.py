@@ -112,11 +112,11 @@ def _on_covariates(cohort: Cohort) -> Iterator[Note]:
             )
 
 
-def most_missing(counts: Mapping[str, int]) -> Message:
+def most_missing(counts: Mapping[str, int], noun: str = "") -> Message:
     """Name the columns that lack the most values, each with its count."""
     most = sorted(filter(counts.get, counts), key=lambda name: -counts[name])
     each = [
-        naming("{name} ({n})", name=ColumnName(name, is_quoted=False), n=People(counts[name]))
+        naming("{name} ({n})", name=ColumnName(name, is_quoted=False), n=People(counts[name], noun))
         for name in most
     ]
     shown = joined(each[:_MOST_COLUMNS], ", ")
@@ -128,26 +128,27 @@ def most_missing(counts: Mapping[str, int]) -> Message:
 def notes_on_gaps(study: EncodedStudy) -> Iterator[Note]:
     """Say what was done about missing values, as the user asked."""
     cohort = study.cohort
-    filled = {c.name: cohort.count_people(c.missing) for c in cohort.columns if c.missing is not None}
+    count, noun = (cohort.count, "person-trial") if cohort.trial else (cohort.count_people, "")
+    filled = {c.name: count(c.missing) for c in cohort.columns if c.missing is not None}
     if (imputations := study.imputations) is not None and imputations.given:
         yield note(
             "The {count} completed tables differ in {columns}. The results are right only if those values are "
             "missing at random, and if the imputation model had the outcome and was fitted in each arm apart.",
             count=Words(str(imputations.count)),
-            columns=most_missing({name: filled.pop(name) for name in imputations.given[0].columns}),
+            columns=most_missing({name: filled.pop(name) for name in imputations.given[0].columns}, noun),
         )
     if imputations is not None and not imputations.given:
         yield note(
             "Missing values of {columns} are imputed {count} times. That assumes that they are missing at "
             "random, given the other covariates, the treatments, the dropout and the outcomes.",
             count=Words(str(imputations.count)),
-            columns=most_missing(filled),
+            columns=most_missing(filled, noun),
         )
     elif filled:
         yield note(
             "The models fill in missing values of {columns}, and adjust for their being missing. That assumes that a "
             "value which was not recorded had no bearing on treatment or dropout.",
-            columns=most_missing(filled),
+            columns=most_missing(filled, noun),
         )
     for column in cohort.with_role(Role.CENSORING):
         if column.made_for is not None:

@@ -22,6 +22,7 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role, Timeline, order_columns
 from sdld.errors import DataError, listing, some_rows, whole_number
 from sdld.messages import Note, as_note, caution, column_names, mention, naming
+from sdld.privacy.counts import Tally
 from sdld.study.encoding import Gaps, encode, survival_unstated
 
 Reader = Callable[[Timeline], EncodedStudy]
@@ -252,26 +253,26 @@ def with_trials(cohort: Cohort, table: pd.DataFrame, labels: pd.Index, trial: st
     return replace(cohort, trial=trial)
 
 
-def read_flow(flow: Mapping[str, Any], study: EncodedStudy) -> EncodedStudy:
-    """Return the study with its flow. A step has the rows left after it, or with trials also their people."""
+def read_flow(flow: Mapping[str, Any], cohort: Cohort) -> tuple[tuple[str, int], ...]:
+    """Return each step with the number of rows left after it, and with trials their people if those are given."""
     if not isinstance(flow, Mapping):
         raise DataError("flow maps each step to the number of people left, as in {'Adults': 950}.")
-    cohort = study.cohort
-    steps: list[tuple[str, int]] = []
-    people: list[int | None] = []
+    steps = []
     for step, left in flow.items():
         name = f"flow for {step!r}"
         is_pair = cohort.trial is not None and isinstance(left, tuple | list) and len(left) == 2
-        steps.append((str(step), whole_number(left[0] if is_pair else left, name, 0)))
-        people.append(whole_number(left[1], f"The people in {name}", 0, steps[-1][1]) if is_pair else None)
-    ends = [(steps[-1][1], len(cohort), "person-trials" if cohort.trial else "people")] if steps else []
-    if steps and cohort.trial:
-        found = cohort.count_people(np.arange(len(cohort)))
-        ends.append((found if people[-1] is None else people[-1], found, "people"))
-        people[-1] = found
-    for stated, found, noun in ends:
-        if stated != found:
+        count = whole_number(left[0] if is_pair else left, name, 0)
+        if is_pair:
+            count = Tally(count, whole_number(left[1], f"The people in {name}", 0, count))
+        steps.append((str(step), count))
+    if steps:
+        (step, stated), found = steps[-1], cohort.in_words()
+        if stated != found.count or getattr(stated, "people", 0) not in (
+            0,
+            getattr(found.count, "people", 0),
+        ):
             raise DataError(
-                f"flow ends with {stated:,} {noun}, but the data have {found:,}. Add the missing step."
+                f"flow ends with {replace(found, count=stated)}, but the data have {found}. Add the missing step."
             )
-    return replace(study, flow=tuple(steps), flow_people=tuple(people) if cohort.trial else ())
+        steps[-1] = step, cohort.count()
+    return tuple(steps)

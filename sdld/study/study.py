@@ -226,11 +226,11 @@ class Study:
                         naming("Check that they are those of different imputations."),
                     )
                 )
-        study = read_flow(flow or {}, study)
+        steps = read_flow(flow or {}, cohort)
         cautions += cautions_on(study, censored is None)
         stated = map(own_note, [notes] if isinstance(notes, str) else notes)
         said = dict.fromkeys([*stated, *notes_on_gaps(study), *cautions])
-        self.internal = replace(study, notes=tuple(said))
+        self.internal = replace(study, flow=steps, notes=tuple(said))
         for each in cautions:
             warn(each.message)
 
@@ -239,19 +239,19 @@ class Study:
 
     def __repr__(self) -> str:
         cohort = self.internal.cohort
-        size = f"{len(self):,} people"
-        people = cohort.count_people(np.arange(len(self)))
+        size = str(cohort.in_words())
         if cohort.trial is not None:
-            trials = len(np.unique(cohort.covariates[cohort.trial]))
-            size = f"{len(self):,} person-trials of {people:,} people in {People(trials, 'trial')},"
+            size += f" in {People(cohort.trials, 'trial')},"
         elif cohort.person is not None:
-            size = f"{people:,} people in {len(self):,} rows"
+            size = f"{cohort.person.max() + 1:,} people in {len(self):,} rows"
         lines = [f"Study of {size} over {self.periods} {'period' if self.periods == 1 else 'periods'}"]
         roles = ["baseline", "treatment", "censoring", "time_varying", "competing", "outcome"]
         for role in (role for role in roles if role != "competing" or self.competing):
             lines.append(f"  {role + ':':<14}{', '.join(getattr(self, role)) or 'none'}")
-        known = f"{cohort.observed.sum():,}{' person-trials' if cohort.trial else ''}"
+        known = cohort.in_words(cohort.observed) if cohort.trial else f"{cohort.observed.sum():,}"
         lines.append(f"  {self.outcome_type} outcome, known for {known}")
+        if cohort.trial and cohort.has_risks:
+            lines.append(f"  the event occurs in {cohort.in_words(cohort.outcomes[-1] == 1)}")
         return "\n".join([*lines, *self.notes])
 
     def landmark(self, k: int) -> Study:

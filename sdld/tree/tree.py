@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sdld.arrays import Floats, Ints
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import Tally, as_number, as_numbers
 from sdld.privacy.kinds import Count, Estimate, Public
+from sdld.sentences import People
 from sdld.tree.splits import Cut, Grouping, Missingness, Split, Step, can_place, describe, takes_missing
 
 # Why growth ended at a leaf.
@@ -136,6 +137,8 @@ class Tree:
             "cut_low": ranges[:, 0],
             "cut_high": ranges[:, 1],
         }
+        if isinstance(self.internal.n, Tally):
+            columns["n_people"] = np.array([as_numbers({"n": node.n})["n_people"] for node in nodes])
         if any(split.missing for split in splits):
             columns["missing"] = pd.Series([split.missing for split in splits], dtype=object)
         return pd.DataFrame(columns).set_axis(
@@ -146,18 +149,18 @@ class Tree:
     def leaves(self) -> pd.DataFrame:
         """A table with one row for each leaf, and the columns rule, n and build_effect."""
         rows = [
-            (n.number, describe(path), as_number(n.n), n.effect)
+            as_numbers({"leaf": n.number, "rule": describe(path), "n": n.n, "build_effect": n.effect})
             for n, path in self.internal.walk()
             if not n.children
         ]
-        return pd.DataFrame(rows, columns=["leaf", "rule", "n", "build_effect"]).set_index("leaf")
+        return pd.DataFrame(rows).set_index("leaf")
 
     def __repr__(self) -> str:
-        lines = []
+        lines, noun = [], "person-trial" if isinstance(self.internal.n, Tally) else ""
         for node, path in self.internal.walk():
             split = f", statistic {node.statistic:.4g}" if node.children else ""
             lines.append(
                 f"{'  ' * len(path)}{node.number}) {describe(path[-1:])}: "
-                f"n {node.n:,}, build_effect {node.effect:.4g}{split}"
+                f"n {People(node.n, noun)}, build_effect {node.effect:.4g}{split}"
             )
         return "\n".join(lines)

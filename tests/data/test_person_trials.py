@@ -38,7 +38,7 @@ def test_a_landmark_keeps_the_trials_and_counts_its_people(frame):
     left = frame[frame.Y1 == 0]
     assert later.cohort.trial == "trial"
     assert [count for _, count in later.flow] == [900, 400, len(left)]
-    assert later.flow_people == (120, 100, left.id.nunique())
+    assert [count.people for _, count in later.flow] == [120, 100, left.id.nunique()]
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_a_landmark_keeps_the_trials_and_counts_its_people(frame):
         ({"trial": "x"}, "same trial twice"),
         ({"trial": "A1"}, "must be a baseline covariate"),
         ({"trial": "trail"}, "trail"),
-        ({"flow": {"All": (400, 99)}}, "ends with 99 people, but the data have 100"),
+        ({"flow": {"All": (400, 99)}}, "of 99 people, but the data have 400 person-trials of 100"),
         ({"flow": {"All": (401, 100)}}, "ends with 401 person-trials"),
         ({"flow": {"All": (400, 401)}}, "The people in flow for 'All'"),
         ({"flow": {"All": (400, 100)}, "trial": None, "cluster": "id"}, "flow for 'All'"),

@@ -31,6 +31,7 @@ shown_nodes <- function(fit) {
   columns <- c("estimate", "std_error", "ci_low", "ci_high", "p_value")
   nodes[1, columns] <- fit$overall[match(effect, fit$overall$measure), columns]
   nodes$n[1] <- sum(!is.na(fit$partition))
+  if (!is.null(fit[["size"]])) nodes[1, names(fit$size)] <- fit$size
   nodes$note[1] <- if (is.na(nodes$estimate[1])) "not estimable" else ""
   nodes
 }

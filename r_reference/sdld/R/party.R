@@ -112,8 +112,13 @@ contrast_of <- function(fit) c(fit[["settings"]][["contrast"]], "difference")[1]
 # A ratio's standard error is that of its logarithm.
 errors_on_scale <- function(table, contrast) table$std_error * if (contrast == "ratio") table$estimate else 1
 
+node_size <- function(nodes) {
+  if (is.null(nodes[["n_people"]])) return(sprintf("n = %d", nodes$n))
+  sprintf("%d person-trials of %d people", nodes$n, nodes$n_people)
+}
+
 leaf_lines <- function(node, contrast) {
-  size <- paste("n =", node$n)
+  size <- node_size(node)
   caveat <- if (nzchar(node$note)) sub(":.*", "", node$note)
   if (is.na(node$estimate)) return(c(size, caveat))
   shown <- with_error_digits(c(node$estimate, node$ci_low, node$ci_high), errors_on_scale(node, contrast))

@@ -3,7 +3,7 @@
 plot.sdld <- function(x, main = NULL, xlab = NULL, col = "#1F5C99", ...) {
   nodes <- shown_nodes(x)
   depth <- floor(log2(nodes$node))
-  labels <- sprintf("%d) %s, n = %d", nodes$node, vapply(nodes$node, condition, "", x), nodes$n)
+  labels <- sprintf("%d) %s, %s", nodes$node, vapply(nodes$node, condition, "", x), node_size(nodes))
   effects <- effect_labels(nodes, contrast_of(x))
   leaf <- nodes$node %in% x$subgroups$leaf
   rows <- rev(seq_along(leaf))

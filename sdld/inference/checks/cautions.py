@@ -22,7 +22,7 @@ from sdld.inference.fits import leave_one_out
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import Caution, uneven_remedy
 from sdld.results.diagnostics import Positivity, poor_positivity
-from sdld.sentences import ColumnName, Figure, People, RegimeName, Words
+from sdld.sentences import ColumnName, Figure, RegimeName, Words
 
 # An error this much too small takes a 95% interval's coverage to 92.5%.
 _OVERFITTED = 1.1
@@ -70,7 +70,7 @@ def causes_of_narrow_intervals(
         yield Caution.of(
             "overfitting",
             terms=Words(f"{comparison.terms:,}"),
-            people=People(int(cohort.at_risk(cohort.block_starts[-1].position).sum()), "person"),
+            people=cohort.in_words(cohort.at_risk(cohort.block_starts[-1].position)),
             separated=separates if separated else "",
             rise=Words(f"{inflation - 1:.0%}"),
             options=naming("`history=` or formulas") if comparison.study.decisions > 1 else Words("formulas"),
@@ -90,7 +90,7 @@ def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
     from_few = np.partition(squares, -few)[-few:].sum()
     # An outcome with two values is a rare event, which has its own checks.
     if from_few > _MOST_FROM_FEW * squares.sum() and len(np.unique(squares)) > 2:
-        yield Caution("tails")
+        yield Caution("tails").of_trials(cohort.trial)
 
 
 def coarse_steps(comparison: Comparison) -> Iterator[Caution]:
@@ -159,7 +159,7 @@ def _copied_treatment(step: Step) -> Caution:
 
 
 def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> Caution:
-    sentences = []
+    sentences, entrants = [], "person-trials" if comparison.cohort.trial else "people"
     for gap in sorted(gaps, key=lambda gap: -gap.share.part / gap.share.whole)[:_MOST_NAMED]:
         is_first = gap.column is comparison.cohort.intervened_on[0]
         sentences.append(
@@ -167,7 +167,7 @@ def _no_overlap(comparison: Comparison, gaps: Sequence[Gap]) -> Caution:
                 "At {column}, {share} of {who} had little or no chance to {what} {regime}{marked}.{rule}",
                 column=ColumnName(gap.column.name),
                 share=gap.share,
-                who=Words("the people" if is_first else "those who came that far"),
+                who=Words(f"the {entrants}" if is_first else "those who came that far"),
                 what=Words("follow" if gap.column.role is Role.TREATMENT else "stay observed under"),
                 regime=RegimeName(gap.regime),
                 marked=naming("; they are marked by ") + _columns(gap.markers, 5) if gap.markers else "",

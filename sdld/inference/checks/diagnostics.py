@@ -19,8 +19,8 @@ def run_checks(comparison: Comparison, rows: Ints, fit: Fit) -> DiagnosticTables
     last_seen = cohort.last_seen[rows]
     dropout = []
     for column in cohort.with_role(Role.CENSORING):
-        at_risk = int(np.sum(last_seen >= column.position))
-        dropped = int(np.sum(last_seen == column.position))
+        at_risk = cohort.count(rows[last_seen >= column.position])
+        dropped = cohort.count(rows[last_seen == column.position])
         dropout.append(Dropout(column.name, cohort.period_of[column.name], at_risk, dropped))
     balance = () if fit.g is None else tuple(_balance(comparison, rows, fit))
     return DiagnosticTables(
@@ -42,9 +42,9 @@ def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity
             weights = (1 if cohort.weights is None else cohort.weights[rows[people]]) / bounded
             low, median, high = _percentiles(g)
             effective = float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
-            truncated = int(np.count_nonzero(g != bounded))
+            followers, truncated = cohort.count(rows[people]), cohort.count(rows[people[g != bounded]])
             step = (regime.name, column.name, cohort.period_of[column.name])
-            found.append(Positivity(*step, len(g), effective, low, median, high, truncated))
+            found.append(Positivity(*step, followers, effective, low, median, high, truncated))
     return tuple(found)
 
 

@@ -16,6 +16,7 @@ from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.variance import standard_error
 from sdld.inference.checks.short_rule import short_rule
+from sdld.privacy.counts import Tally
 from sdld.sentences import Percent
 
 # A chance of following, and the share of people below it that is worth a warning.
@@ -55,7 +56,10 @@ class Step:
 
     def percent(self, marked: Mask | Floats) -> Percent:
         """Return that share as a caution gives it."""
-        return Percent(self.share(marked) * len(self.people), len(self.people))
+        cohort, part = self.comparison.cohort, self.share(marked) * len(self.people)
+        if cohort.trial and marked.dtype == bool:
+            part = Tally(round(part), cohort.count_people(self.people[marked.astype(bool)]))
+        return Percent(part, cohort.count(self.people))
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,11 @@ from sdld.results.estimates import Events
 from sdld.results.intervals import Interval
 
 
+def count_followers(comparison: Comparison, rows: Ints) -> tuple[int, ...]:
+    """Count each regime's followers, for a result."""
+    return tuple(comparison.cohort.count(rows[regime.followers[rows]]) for regime in comparison.regimes)
+
+
 def count_events(comparison: Comparison, rows: Ints) -> Events | None:
     """Count the events by the end of the study; None for a continuous outcome."""
     cohort = comparison.study.cohort
@@ -27,8 +32,8 @@ def count_events(comparison: Comparison, rows: Ints) -> Events | None:
 
     def counts(outcomes: Floats) -> tuple[int, tuple[int, ...]]:
         had = outcomes[-1, rows] == 1
-        by_regime = tuple(int((had & regime.followers[rows]).sum()) for regime in comparison.regimes)
-        return int(had.sum()), by_regime
+        by_regime = count_followers(comparison, rows[had])
+        return cohort.count(rows[had]), by_regime
 
     competing = (None, ()) if cohort.competing is None else counts(cohort.competing)
     return Events(*counts(cohort.outcomes), *competing)

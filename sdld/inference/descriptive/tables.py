@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 from math import floor, log10, nan
 from typing import Any, Literal, NamedTuple
 
@@ -19,6 +21,7 @@ from sdld.estimands.regimes import Regime
 from sdld.estimators.comparison import Comparison
 from sdld.inference.descriptive.crude import crude_measures, fewest_followers
 from sdld.inference.pooling import averaged
+from sdld.privacy.counts import Tally, least
 from sdld.results.description import (
     OTHER_ARMS,
     Baseline,
@@ -59,12 +62,29 @@ def describe_people(
         tuple(column.name for column in _outcomes(cohort)),
         _observed(comparison, started, comparison.everyone),
         {node.number: _observed(comparison, started, rows) for node, rows in reached if has_rows},
-        int(np.sum(~has_weight)),
-        int(np.sum(has_weight & ~is_treated)),
-        int(np.sum(is_treated & (starts == 0))),
-        int(np.sum(starts == 2)),
+        cohort.count(~has_weight),
+        cohort.count(has_weight & ~is_treated),
+        cohort.count(is_treated & (starts == 0)),
+        cohort.count(starts == 2),
         None if weights is None else _after_weighting(comparison, weights),
     )
+
+
+def with_people(comparison: Comparison, tree: Node, building: Ints) -> Node:
+    """Return a tree of person-trials with the people behind each node's count."""
+    cohort = comparison.cohort
+    if not cohort.trial:
+        return tree
+    people = {
+        node.number: cohort.count_people(rows) for node, rows in tree.route(cohort.covariates, building)
+    }
+
+    def counted(node: Node) -> Node:
+        return replace(
+            node, n=Tally(node.n, people[node.number]), children=tuple(map(counted, node.children))
+        )
+
+    return counted(tree)
 
 
 def _averaged_over_imputations(
@@ -122,7 +142,7 @@ def _person_time(comparison: Comparison, started: Sequence[Mask], rows: Ints) ->
     had_event = cohort.outcomes[-1, rows] == 1
 
     def of(who: Mask, times: Floats, events: Mask) -> PersonTime:
-        counts = int(who.sum()), int(events.sum())
+        counts = cohort.count(rows[who]), cohort.count(rows[events])
         if cohort.count_people(rows[who]) < FEWEST:
             return PersonTime(*counts, nan, nan)
         return PersonTime(*counts, float(times[who].sum() / edges[-1]), float(f"{np.median(times[who]):.4g}"))
@@ -137,42 +157,38 @@ def _follow_up(study: EncodedStudy, regime: Regime, people: Ints) -> FollowUp:
     cohort = study.cohort
     deviates, last_seen = regime.deviates[people], cohort.last_seen[people]
 
-    def reaching(column: Column) -> Ints:
-        return people[(last_seen >= column.position) & (deviates > column.position)]
+    over_time = partial(cohort.count_over_time, people)
+
+    def having(column: Column) -> Mask:
+        return (last_seen >= column.position) & (deviates > column.position) & (column.values[people] == 1)
 
     def events(columns: list[Column]) -> tuple[int, ...]:
-        counts = [int(column.values[reaching(column)].sum()) for column in columns]
-        return tuple(np.cumsum(counts, dtype=int).tolist() if cohort.outcome_type == "survival" else counts)
+        had = map(having, columns)
+        return over_time(accumulate(had, np.logical_or) if cohort.outcome_type == "survival" else had)
 
     outcomes = _outcomes(cohort)
     competing = list(cohort.with_role(Role.COMPETING)[-len(outcomes) :])
     stays = deviates == len(cohort.columns)
     counts = FollowUp(
-        len(people),
-        int(np.sum(~stays)),
-        int(np.sum(stays & ~cohort.observed[people])),
-        int(np.sum(stays & cohort.observed[people])),
-        tuple(
-            int(np.sum((last_seen > column.position) & (deviates > column.position))) for column in outcomes
-        ),
+        cohort.count(people),
+        cohort.count(people[~stays]),
+        cohort.count(people[stays & ~cohort.observed[people]]),
+        cohort.count(people[stays & cohort.observed[people]]),
+        over_time((last_seen > column.position) & (deviates > column.position) for column in outcomes),
         () if cohort.outcome_type == "continuous" else events(outcomes),
         events(competing),
     )
     if (exact := study.exact_times) is None:
         return counts
-    ends = [exact.outcomes[column.name] for column in outcomes]
+    ends, times = [exact.outcomes[column.name] for column in outcomes], exact.people[people]
 
     def exact_events(columns: list[Column]) -> tuple[int, ...]:
-        had = [rows[column.values[rows] == 1] for column in columns for rows in [reaching(column)]]
-        if not had:
-            return ()
-        return tuple(np.searchsorted(np.sort(exact.people[np.concatenate(had)]), ends, "right").tolist())
+        had = np.any([*map(having, columns)], axis=0)
+        return over_time(had & (times <= end) for end in ends if columns)
 
-    times = exact.people[people]
     return counts._replace(
-        at_risk=tuple(
-            int(np.sum((times >= end) & (deviates > column.position)))
-            for column, end in zip(outcomes, ends, strict=True)
+        at_risk=over_time(
+            (times >= end) & (deviates > column.position) for column, end in zip(outcomes, ends, strict=True)
         ),
         exact_events=exact_events(outcomes),
         exact_competing=exact_events(competing),
@@ -220,7 +236,7 @@ def _tabulate(
         for column in cohort.splittable
         for row in _characteristics(column, each, rare.get(column.name, ()))
     )
-    sizes = tuple(map(len, kept.values()))
+    sizes = tuple(map(cohort.count, kept.values()))
     return Baseline(tuple(kept), sizes, tuple(rows), (0, 1) if len(kept) == 2 else None)
 
 
@@ -229,19 +245,23 @@ class _Group(NamedTuple):
     rows: Ints
     weights: Floats | None
 
+    def count_of(self, marked: Mask) -> int:
+        return self.cohort.count(self.rows[marked[self.rows]])
+
     def of_number(self, values: Floats) -> tuple[int, float, float, int]:
         """Return its entries in a row. Exact means of two tables could give away one value, so they are rounded."""
         is_known = ~np.isnan(values[self.rows])
-        known = values[self.rows[is_known]]
-        if self.cohort.count_people(self.rows[is_known]) < FEWEST:
-            return len(known), nan, nan, _fewest(known)
+        known = values[rows := self.rows[is_known]]
+        count, fewest = self.cohort.count(rows), _fewest(self.cohort, rows, known)
+        if self.cohort.count_people(rows) < FEWEST:
+            return count, nan, nan, fewest
         weights = None if self.weights is None else self.weights[is_known]
         mean = float(np.average(known, weights=weights))
         if not np.ptp(known):
-            return len(known), float(f"{mean:.4g}"), 0.0, 0
+            return count, float(f"{mean:.4g}"), 0.0, 0
         deviation = float(np.sqrt(np.cov(known, aweights=weights)))
         decimals = 3 - floor(log10(deviation))
-        return len(known), round(mean, decimals), round(deviation, decimals), _fewest(known)
+        return count, round(mean, decimals), round(deviation, decimals), fewest
 
 
 def _characteristics(
@@ -261,9 +281,12 @@ def _characteristics(
             levels["level", RARE] = np.isin(values, [column.levels.index(level) for level in rare])
     if column.missing is not None:
         levels["missing", ""] = np.isnan(values)
-    counts = {key: tuple(int(has_it[each.rows].sum()) for each in groups) for key, has_it in levels.items()}
+    counts = {key: tuple(each.count_of(has_it) for each in groups) for key, has_it in levels.items()}
     by_group = zip(groups, zip(*counts.values(), strict=True), strict=False)
-    fewest = tuple(min(*own, len(each.rows) - sum(own) or len(each.rows)) for each, own in by_group)
+    is_other = ~np.any([np.zeros(len(values)), *levels.values()], axis=0)
+    fewest = tuple(
+        least([*own, each.count_of(is_other) or each.count_of(~is_other)]) for each, own in by_group
+    )
     for key, has_it in levels.items():
         shares = tuple(
             round(float(np.average(has_it[each.rows], weights=each.weights)), 4)
@@ -277,9 +300,11 @@ def _by_entry(groups: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     return [tuple(each[place] for each in groups) for place in range(4)]
 
 
-def _fewest(values: Floats) -> int:
+def _fewest(cohort: Cohort, rows: Ints, values: Floats) -> int:
     """Count the rarest of a few values, whose counts follow from their moments; or else all but the commonest."""
-    counts = np.unique(values, return_counts=True)[1]
+    distinct, counts = np.unique(values, return_counts=True)
     if len(counts) < 2:
         return 0
-    return int(counts.min() if len(counts) <= _FEW_VALUES else len(values) - counts.max())
+    if len(counts) <= _FEW_VALUES:
+        return least(cohort.count(rows[values == each]) for each in distinct)
+    return cohort.count(rows[values != distinct[counts.argmax()]])

@@ -143,7 +143,9 @@ def _which(findings: Findings, node: int) -> str:
     if node == 1 or not isinstance(findings, TreeFindings):
         return ""
     people, whole = findings.estimates[node].n, findings.estimates[1].n
-    return f"subgroup {node}" + (f", {percent(people, whole)} of people" if people else "")
+    return f"subgroup {node}" + (
+        f", {percent(people, whole)} of {findings.estimand.entrants}" if people else ""
+    )
 
 
 def _effect_in_words(findings: Findings, node: int) -> str:
@@ -185,7 +187,9 @@ def _contrast_in_words(findings: Findings, estimate: NodeEstimate) -> str:
     said, people = f"The difference is {size} ({spread})", 10 ** max(digits.decimals, 2)
     is_risk = estimand.has_risks and estimand.contrast != "rmst"
     if is_risk and (some := round(people * effect.estimate)):
-        said += f", which is {abs(some):,} {'more' if some > 0 else 'fewer'} in {people:,} people"
+        said += (
+            f", which is {abs(some):,} {'more' if some > 0 else 'fewer'} in {people:,} {estimand.entrants}"
+        )
     return f"{said}."
 
 

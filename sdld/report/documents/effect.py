@@ -27,7 +27,7 @@ def effect_document(findings: Findings) -> Document:
         question=[f"{capital(opening)}.", notes.design(estimand)],
         cautions=trust.cautions(findings),
         tables=list(overall.measures(findings)),
-        key=notes.rounding(findings),
+        key=notes.on_counts(findings, has_groups=False),
         notes=[
             *estimands.explained(estimand),
             *overall.notes_on(findings),

@@ -43,7 +43,7 @@ def forest_document(findings: ForestFindings, captured: pd.Series | None = None)
         ),
         cautions=trust.cautions(findings),
         tables=shown or [fifths],
-        key=notes.rounding(findings),
+        key=notes.on_counts(findings),
         details=[
             *([fifths] if shown else []),
             *tests,
@@ -135,7 +135,7 @@ def _cards(findings: ForestFindings) -> Iterator[Card]:
             f"This is {estimands.for_a_reader(estimand, group.flag)}." if group.flag else None,
         )
         is_doubtful = bool(group.flag) or may_be_biased(findings) or group.trade_off is not None
-        which = f"{end} predictions, {percent(group.n, estimand.people)} of people"
+        which = f"{end} predictions, {percent(group.n, estimand.people)} of {estimand.entrants}"
         yield Card(findings.rule_of(covariate, group), which, says, is_doubtful)
 
 

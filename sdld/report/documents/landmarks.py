@@ -10,12 +10,12 @@ from sdld.messages import Message
 from sdld.report.document import Block, Check, Document, Figure, Page, Paragraph, Section, Table
 from sdld.report.documents import conclusions, sections, trust
 from sdld.report.documents.tree import effects, tree_document
-from sdld.report.formatting import ABSENT, count, p_value, sentences
+from sdld.report.formatting import ABSENT, count, p_value, people_behind, sentences
 from sdld.report.tables import cohort, robustness
 from sdld.report.words import estimands, groups, notes, search
 from sdld.results.evidence import cautions_of, may_be_biased, unconfirmed
 from sdld.results.findings import Landmark, LandmarkFindings, RowUse, TreeFindings
-from sdld.sentences import and_list
+from sdld.sentences import People, and_list
 
 _LIMITS = (
     "Each landmark has its own population: those still at risk there, with the treatments that they had taken. "
@@ -35,7 +35,7 @@ def landmarks_document(findings: LandmarkFindings) -> Document:
         finding=f"{_headline(findings)}.",
         cautions=_cautions(findings),
         tables=[overview],
-        key=sentences(overview.note, notes.rounding(findings.first)),
+        key=sentences(overview.note, notes.on_counts(findings.first)),
         details=[block for each in findings.landmarks for block in _in_text(findings, each)],
         notes=[
             *_LIMITS,
@@ -79,7 +79,10 @@ def _page(findings: LandmarkFindings) -> Page:
 
 def _scope(findings: LandmarkFindings) -> str:
     analysed = (each for each in findings.landmarks if each.result)
-    places = [f"{each.number} (before {each.treatment}; n = {each.people:,})" for each in analysed]
+    noun = "person-trial" if findings.estimand.trial else ""
+    places = [
+        f"{each.number} (before {each.treatment}; n = {People(each.people, noun)})" for each in analysed
+    ]
     return sentences(
         f"We did a landmark analysis at {_at(places)}. Each took the people who were still at risk there, with all "
         "that was known of them by then as baseline covariates, and compared the regimes from there on.",
@@ -134,7 +137,8 @@ def _cautions(findings: LandmarkFindings) -> list[Check]:
 
 def _overview(findings: LandmarkFindings) -> Table:
     effect = estimands.effect_name(findings.estimand)
-    header = ["Landmark", "At risk", "Subgroups by", "Heterogeneity p", f"{effect} for everyone (95% CI)"]
+    at_risk = findings.estimand.headed("At risk"), *findings.estimand.size_headings[1:]
+    header = ["Landmark", *at_risk, "Subgroups by", "Heterogeneity p", f"{effect} for everyone (95% CI)"]
     rows, note = [], ""
     for landmark in findings.landmarks:
         cells = ["not analysed", ABSENT, ABSENT]
@@ -143,7 +147,14 @@ def _overview(findings: LandmarkFindings) -> Table:
             cells = [_variables(result), p, groups.effect(result, 1)]
             if cautions_of(result):
                 cells[-1], note = f"{cells[-1]} !", _MARK
-        rows.append([f"{landmark.number}: {landmark.treatment}", f"{landmark.people:,}", *cells])
+        rows.append(
+            [
+                f"{landmark.number}: {landmark.treatment}",
+                f"{landmark.people:,}",
+                *people_behind(landmark.people),
+                *cells,
+            ]
+        )
     return Table("landmarks", "The landmarks", header, rows, note, "cards")
 
 

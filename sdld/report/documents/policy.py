@@ -20,9 +20,11 @@ def included_policy(findings: TreeFindings | ForestFindings) -> list[Included]:
     if (policy := findings.policy) is None:
         return []
     share = words.share(policy)
+    estimand = findings.estimand
+    whom = f"{estimand.entrants}{', weighted' if estimand.trial and estimand.weighted else ''}"
     said = sentences(
         words.whom(findings, policy),
-        f"It treats {share} of people." if share and policy.value.treats == "some" else None,
+        f"It treats {share} of {whom}." if share and policy.value.treats == "some" else None,
         _verdict(findings, policy),
     )
     cautions = list(words.cautions(findings, policy))

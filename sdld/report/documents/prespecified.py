@@ -33,7 +33,7 @@ def prespecified_document(findings: PrespecifiedFindings) -> Document:
         finding=sentences(f"{_headline(findings)}.", _evidence(findings)),
         cautions=[*trust.cautions(findings), *own.cautions],
         tables=[prespecified_table(findings)],
-        key=sentences(_FIXED, notes.rounding(findings)),
+        key=sentences(_FIXED, notes.on_counts(findings)),
         notes=[*estimands.explained(estimand), *own.notes, *sections.general_notes(findings)],
         write_page=partial(_page, findings, own),
     )

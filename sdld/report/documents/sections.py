@@ -21,7 +21,7 @@ from sdld.report.document import (
 )
 from sdld.report.formatting import sentences
 from sdld.report.tables import baseline, cohort, protocol, robustness, subgroups
-from sdld.report.words import estimands, methods, notes, search
+from sdld.report.words import estimands, methods, notes, search, trials
 from sdld.results.findings import Findings, TreeFindings
 
 WITHHELD = "are left out, as they would give exact counts away."
@@ -114,7 +114,8 @@ def page(
     ]
     kicker = f"{kind} report · {estimands.population(estimand)}"
     filled = [each for each in sections if each.blocks]
-    return Page(kicker, opening, filled, paragraph, works, notes.suppression(findings) or "")
+    footnote = sentences(trials.counts(estimand), notes.suppression(findings))
+    return Page(kicker, opening, filled, paragraph, works, footnote)
 
 
 def _for_the_analyst(findings: Findings, checks: Sequence[Check]) -> Iterator[Block]:
@@ -149,6 +150,7 @@ def _people(findings: Findings) -> Iterator[Block]:
         yield Paragraph(
             f"All {estimands.population(estimand)} in the data. No earlier exclusions were recorded."
         )
+    yield Paragraph(sentences(trials.design(estimand), trials.events(findings)))
     yield Figure("flow", findings, "From the records to the followers of each regime", "flow")
     yield replace(cohort.flow(estimand), on_page=0)
     yield Paragraph(cohort.rounded_to_steps(findings) or "", "small")

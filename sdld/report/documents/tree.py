@@ -29,7 +29,7 @@ def tree_document(findings: TreeFindings) -> Document:
         finding=sentences(search.conclusion(findings), search.evidence(findings)),
         cautions=trust.cautions(findings),
         tables=[effects, *(each for name, each in risks.items() if name == "competing_risks")],
-        key=sentences(search.source(findings), notes.rounding(findings)),
+        key=sentences(search.source(findings), notes.on_counts(findings, len(names) > 1)),
         details=[each for name, each in risks.items() if name == "risks"],
         notes=[
             *estimands.explained(estimand),

@@ -9,7 +9,7 @@ from sdld.messages import as_note
 from sdld.privacy.counts import BASE
 from sdld.report.document import Check
 from sdld.report.formatting import capital, sentences
-from sdld.report.words import estimands, notes, search
+from sdld.report.words import estimands, notes, search, trials
 from sdld.results.cautions import Caution, Status
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import (
@@ -73,6 +73,8 @@ def limits(findings: Findings) -> Iterator[Check]:
         yield Check(
             "note", "One person can have several rows.", f"{notes.ROWS} That includes any that say people."
         )
+    if counts := trials.counts(findings.estimand):
+        yield Check("note", "One person can enter several trials.", counts)
     if rounding := notes.suppression(findings):
         yield Check("note", "The counts are rounded.", rounding)
     estimand = findings.estimand
@@ -127,14 +129,17 @@ def of_search(findings: TreeFindings) -> list[Check]:
 
 def _support(findings: Findings) -> Iterator[Check]:
     if len(findings.estimand.regimes) == 2 and not any(each.flag for each in findings.shown.values()):
-        fewest = min(min(estimate.followers) for estimate in findings.shown.values())
-        bound = f"more than {fewest - BASE:,}" if findings.min_cell else f"at least {fewest:,}"
+        every = (n for estimate in findings.shown.values() for n in estimate.followers)
+        fewest = min(getattr(n, "people", n) for n in every)
+        who = "people" if findings.estimand.trial else findings.estimand.counted
+        bound = f"at least {fewest or findings.min_cell:,}"  # A count of people can be suppressed.
+        bound = f"more than {fewest - BASE:,}" if findings.min_cell and fewest else bound
         has_groups = len(findings.groups) > 1
         both = "arms" if estimands.is_as_randomised(findings.estimand) else "regimes"
         yield Check(
             "good",
             f"Both {both} were seen{' in every group' if has_groups else ''}.",
-            f"{'In each, ' + bound if has_groups else capital(bound)} {findings.estimand.counted} "
+            f"{'In each, ' + bound if has_groups else capital(bound)} {who} "
             f"{notes.following(findings.estimand, 'each').replace('final ', '')}.",
         )
 

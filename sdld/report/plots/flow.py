@@ -7,15 +7,19 @@ from sdld.report.plots.diagram import DROP, FILLED, GAP, PAD, PLAIN, Box, Diagra
 from sdld.report.plots.lettering import SLACK, wrap
 from sdld.report.plots.sheet import PHONE, Paper, Sheet
 from sdld.report.tables.cohort import excluded
-from sdld.report.words import estimands
+from sdld.report.words import estimands, trials
 from sdld.results.description import Description
 from sdld.results.findings import Findings
+from sdld.sentences import People
 
 
 def draw_flow(findings: Findings, paper: Paper, narrow: bool = False) -> Sheet:
     """Draw each step of exclusion, and then what became of those who started on each regime."""
     estimand, across, diagram = findings.estimand, PHONE if narrow else 440, Diagram()
-    steps = [[step, f"n = {left:,}"] for step, left in estimand.flow or [("In the data", estimand.people)]]
+    steps = [
+        [step, str(People(left, "person-trial")) if estimand.trial else f"n = {left:,}"]
+        for step, left in estimand.flow or [("In the data", estimand.people)]
+    ]
     cohort = diagram.add(_box(steps[0], 0.15 * across, 0, 0.7 * across), None)
     for step, lost in zip(steps[1:], estimand.excluded, strict=True):
         _leave(diagram, cohort, [f"Excluded: {excluded(lost)}"])
@@ -24,11 +28,13 @@ def draw_flow(findings: Findings, paper: Paper, narrow: bool = False) -> Sheet:
         return diagram.draw(paper, "", across)
     _by_regime(diagram, cohort, findings, described)
     key = sentences(
+        trials.counts(estimand, has_groups=False),
         "Each regime's models learn from people for as long as they followed it and were observed."
         if estimand.options.get("stratify")
         else "The models learn from everyone in the cohort for as long as they were observed, and not from the "
         "followers alone.",
-        f"The first treatment of {described.both:,} people agrees with both regimes, so they start on both."
+        f"The first treatment of {described.both:,} {estimand.entrants} agrees with both regimes, so they start on "
+        "both."
         if described.both
         else None,
     )

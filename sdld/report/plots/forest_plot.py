@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from sdld.errors import DataError
-from sdld.report.formatting import heading, p_value
+from sdld.report.formatting import heading, over_people, p_value
 from sdld.report.plots.axes import value_axis
 from sdld.report.plots.rows import TESTS, ruled
 from sdld.report.plots.sheet import EVERYONE, GREY, SERIES, Paper, Sheet
@@ -43,7 +43,10 @@ class Row(NamedTuple):
     def of(cls, findings: TreeFindings, node: int, name: str) -> Row:
         """Describe a node."""
         estimate = findings.shown[node]
-        people, figures = groups.people(findings, node), groups.effect(findings, node)
+        people, figures = (
+            over_people(groups.people(findings, node), estimate.n),
+            groups.effect(findings, node),
+        )
         if estimate.flag.status is Status.UNRELIABLE:
             figures += "\nunreliable"
         return cls(name, people, figures, estimate.effect, node == 1, bool(estimate.flag))
@@ -62,7 +65,15 @@ def draw_landmarks(findings: LandmarkFindings, paper: Paper, narrow: bool = Fals
     for landmark in findings.landmarks:
         name = groups.landmark_title(findings, landmark)
         if (result := landmark.result) is None:
-            rows.append(Row(name, f"{landmark.people:,}", "not analysed", Interval(), is_everyone=True))
+            rows.append(
+                Row(
+                    name,
+                    over_people(f"{landmark.people:,}", landmark.people),
+                    "not analysed",
+                    Interval(),
+                    is_everyone=True,
+                )
+            )
         else:
             names = groups.names(result) | {1: name}
             rows += [Row.of(result, node, group) for node, group in names.items()]
@@ -99,7 +110,9 @@ def draw_prespecified(
     def row(name: str, group: Level | NodeEstimate) -> Row:
         figures = digits.with_interval(group.effect) if np.isfinite(group.effect.estimate) else ""
         figures = "\n".join(filter(None, [figures, group.flag.status])) or "not estimable"
-        return Row(name, f"{group.n:,}", figures, group.effect, is_doubtful=bool(group.flag))
+        return Row(
+            name, over_people(f"{group.n:,}", group.n), figures, group.effect, is_doubtful=bool(group.flag)
+        )
 
     rows = [row("Everyone", findings.everyone)._replace(is_everyone=True, is_heading=True)]
     for variable, adjusted in zip(table.variables, adjusted_p_values(table), strict=True):
@@ -125,7 +138,8 @@ def draw_rows(
     figures = [row.figures for row in rows]
     xlabel += " (log scale)" if estimand.is_ratio else ""
     xlabel += ", with its 95% interval" if narrow else ""
-    columns = {"n": [row.people for row in rows]} if any(row.people for row in rows) else {}
+    size = "Person-trials" if estimand.trial else "n"
+    columns = {size: [row.people for row in rows]} if any(row.people for row in rows) else {}
     columns[f"{estimands.effect_name(estimand)} (95% CI)"] = figures
     if any(any(row.tests) for row in rows):
         columns |= {header: [row.tests[place] for row in rows] for place, header in enumerate(TESTS)}

@@ -31,6 +31,7 @@ def draw_positivity(findings: Findings, paper: Paper) -> Sheet:
         raise DataError(f"There is no positivity to draw, as {why}.")
     # The table of subgroups also counts followers who had the event earlier; they have no later g.
     who = "Followers\nat risk" if findings.estimand.outcome_type == "survival" else "Followers"
+    who += "\n(person-trials)" if findings.estimand.trial else ""
     columns = {
         header: ["\n".join(map(form.format, row)) or ABSENT for row in rows.values()]
         for header, form in {who: "{0.followers:,}", "Effective": "{0.effective_n:,.0f}"}.items()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sdld.ensemble.validating import SHARES
 from sdld.errors import DataError
+from sdld.report.formatting import over_people
 from sdld.report.plots.axes import plain_numbers, show_shares, value_axis
 from sdld.report.plots.forest_plot import Row, draw_rows
 from sdld.report.plots.rows import ruled
@@ -61,14 +62,14 @@ def _draw_groups(
     rows = [
         Row(
             f"{table.header[0]}: {name}",
-            n,
-            figures,
+            over_people(n, each.n),
+            others[len(findings.estimand.size_headings)],
             each.effect,
             False,
             bool(each.flag),
             predicted=each.predicted,
         )
-        for each, (name, n, _, figures, *_) in zip(groups, table.rows, strict=True)
+        for each, (name, n, *others) in zip(groups, table.rows, strict=True)
     ]
     if len(rows) > _MOST_GROUPS:
         xlabel += f", in the {_MOST_GROUPS} largest of {len(rows):,} groups"
@@ -82,7 +83,7 @@ def draw_toc(findings: ForestFindings, paper: Paper) -> Sheet:
     is_ratio = findings.estimand.is_ratio
     sheet = paper(330, 230)
     against = "Risk ratio in them, over everyone's" if is_ratio else "Effect in them, less everyone's"
-    sheet.frame(f"{against} (95% CI)", "Held-out people with the largest predictions")
+    sheet.frame(f"{against} (95% CI)", f"Held-out {findings.estimand.entrants} with the largest predictions")
     values = curve[["estimate", "ci_low", "ci_high"]].to_numpy()
     values = values.clip(*value_axis(sheet.ax, "y", values, is_ratio, 5))
     sheet.ax.axhline(findings.estimand.no_effect, color=GREY, linewidth=0.8)

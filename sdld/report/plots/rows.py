@@ -15,7 +15,12 @@ _NAMES = (200, 300)
 _GAP = 14
 TESTS = ("p for\ninteraction", "Adjusted\np")
 # What stands for a column's heading on a phone.
-_IN_LINE = {"n": "n = ", TESTS[0]: "p for interaction ", TESTS[1]: "adjusted "}
+_IN_LINE = {
+    "n": "n = ",
+    "Person-trials": "person-trials: ",
+    TESTS[0]: "p for interaction ",
+    TESTS[1]: "adjusted ",
+}
 
 
 def ruled(

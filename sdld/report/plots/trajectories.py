@@ -63,7 +63,7 @@ def draw_curves(findings: TreeFindings, paper: Paper, nodes: Sequence[int] = ())
         capital(chart.title), [each for own in curves.values() for each in own], times, chart.xlabel
     )
     shown = {names[node]: curves[node] for node in nodes or names}
-    return panels(paper, chart, shown, who if findings.description else "")
+    return panels(paper, chart, shown, findings.estimand.headed(who) if findings.description else "")
 
 
 def _curves(findings: TreeFindings, node: int) -> list[Series]:

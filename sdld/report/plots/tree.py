@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import groupby
 from math import inf, isfinite
 
-from sdld.report.formatting import count, number, sentences
+from sdld.report.formatting import count, number, over_people, people_behind, sentences
 from sdld.report.plots.diagram import DOUBTFUL, DROP, FILLED, GAP, PAD, PLAIN, Box, Diagram
 from sdld.report.plots.lettering import SLACK, width, wrap
 from sdld.report.plots.sheet import PAPER, PHONE, Paper, Sheet
-from sdld.report.words import estimands, groups, search
+from sdld.report.words import estimands, groups, search, trials
 from sdld.results.cautions import Status
 from sdld.results.findings import TreeFindings
 from sdld.tree.splits import Step
@@ -32,6 +32,7 @@ def draw_tree(findings: TreeFindings, paper: Paper, narrow: bool = False) -> She
         f"{estimands.contrast(findings.estimand)}, with its 95% interval.",
         f"Pairs are {pair}." if any(each.measures for each in findings.shown.values()) else None,
         search.source(findings),
+        trials.counts(findings.estimand, len(findings.groups) > 1),
     )
     return diagram.draw(paper, key, min(widest, 360))
 
@@ -41,6 +42,8 @@ def _box(findings: TreeFindings, node: Node, path: tuple[Step, ...], room: float
     estimate = findings.shown[node.number]
     has_effect = groups.own_flag(findings, node.number) == estimate.flag
     facts = [f"n = {groups.people(findings, node.number)}"]
+    if findings.estimand.trial:
+        facts = [groups.people(findings, node.number), *over_people("person-trials", estimate.n).split("\n")]
     if has_effect:
         facts.append(("ratio " if findings.estimand.is_ratio else "") + groups.effect(findings, node.number))
     if estimate.flag.status is Status.UNRELIABLE:
@@ -63,6 +66,7 @@ def _in_brief(findings: TreeFindings, node: int) -> Iterator[str]:
     if estimand.contrast == "rmst" and isfinite(estimate.effect.estimate):
         yield "RMST {} vs {}".format(*(number(mean, groups.decimals(findings)) for mean in estimate.means))
     yield count(estimate.events.total, "event")
+    yield from (f"in {each} people" for each in people_behind(estimate.events.total))
     if risks := groups.risks(findings, node, "outcome"):
         yield f"risks {risks}"
         if estimand.contrast != "difference":

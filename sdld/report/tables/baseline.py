@@ -11,7 +11,7 @@ from sdld.columns.values import yes_no
 from sdld.data.rare import FEWEST, RARE
 from sdld.privacy.counts import Suppressed
 from sdld.report.document import Table
-from sdld.report.formatting import ABSENT, heading, number, sentences
+from sdld.report.formatting import ABSENT, heading, number, people_behind, sentences
 from sdld.report.words import estimands, groups
 from sdld.results.description import OTHER_ARMS, Baseline, Characteristic
 from sdld.results.estimand import Estimand
@@ -31,12 +31,12 @@ def baselines(findings: Findings) -> Iterator[Table]:
         names = plain | estimands.arm_labels(estimand) | {OTHER_ARMS: "other or none"}
         is_partial = findings.min_cell is None and sum(found.sizes) < estimand.people
         grouped = (
-            "People are grouped by their first treatment, which some later changed."
+            f"{estimand.entrants.capitalize()} are grouped by their first treatment, which some later changed."
             if estimand.treatment[1:]
             else None
         )
         note = sentences(
-            "People are grouped by the arm to which they were randomised."
+            f"{estimand.entrants.capitalize()} are grouped by the arm to which they were randomised."
             if estimand.is_randomised
             else grouped,
             _note(estimand, found),
@@ -61,7 +61,7 @@ def baselines(findings: Findings) -> Iterator[Table]:
             for leaf, rule in groups.leaf_rules(findings).items()
         ]
         if findings.row_use is RowUse.HELD_OUT:
-            rules.append("These are the people set aside for estimation.")
+            rules.append(f"These are the {estimand.entrants} set aside for estimation.")
         note = sentences(*rules, _note(estimand, leaves))
         yield _table(findings, leaves, [f"Subgroup {leaf}" for leaf in leaves.groups], "by_subgroup", note)
 
@@ -72,7 +72,10 @@ def _note(estimand: Estimand, found: Baseline) -> str:
     has_gaps = any(row.kind == "missing" for row in found.rows)
     return sentences(
         f"Cells are the mean (standard deviation), or the number (percentage){unweighted}.",
-        "Means are of the known values, and percentages of all the people in a column." if has_gaps else None,
+        "They are of person-trials, and one person can be in several columns." if estimand.trial else None,
+        f"Means are of the known values, and percentages of all the {estimand.entrants} in a column."
+        if has_gaps
+        else None,
         f"SMD is the standardised mean difference before any adjustment: {which}.",
     )
 
@@ -80,6 +83,8 @@ def _note(estimand: Estimand, found: Baseline) -> str:
 def _table(findings: Findings, found: Baseline, names: Sequence[str], key: str, note: str) -> Table:
     estimand = findings.estimand
     rows = [[estimand.counted.capitalize(), *(f"{size:,}" for size in found.sizes), ""]]
+    if estimand.trial:
+        rows.append(["People", *(people_behind(size)[0] for size in found.sizes), ""])
     for row in found.rows:
         levels = [each.level for each in found.rows if each[:2] == row[:2]]
         if len(levels) == 2 and yes_no(pd.Series(sorted(levels, key=row.level.__ne__))).tolist() == [0, 1]:

@@ -15,6 +15,7 @@ from sdld.report.formatting import (
     decimals_for,
     heading,
     number,
+    people_behind,
     sentences,
     with_share,
 )
@@ -31,8 +32,10 @@ _YEARS = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.
 def flow(estimand: Estimand) -> Table:
     """A row for each step from the records to the cohort."""
     steps = zip(estimand.flow, [ABSENT, *map(excluded, estimand.excluded)], strict=False)
-    rows = [[step, lost, f"{left:,}"] for (step, left), lost in steps]
-    header = ["Step", "Excluded", f"{estimand.counted.capitalize()} left"]
+    header = ["Step", estimand.headed("Excluded"), *(f"{each} left" for each in estimand.size_headings)]
+    rows = [
+        [step, lost, f"{left:,}", *people_behind(left), ABSENT][: len(header)] for (step, left), lost in steps
+    ]
     return Table("flow", "From the records to the cohort", header, rows)
 
 
@@ -80,7 +83,7 @@ def person_time(findings: Findings) -> Table | None:
             rate = 100 * as_number(own.events) / length if length > 0 else nan
             median = f"{own.median:,.10g}" if isfinite(own.median) else ABSENT
             cells = _figures(length), f"{own.events:,}", _figures(rate), median
-            rows.append([f"{name}: {regime}", f"{own.people:,}", *cells])
+            rows.append([f"{name}: {regime}", f"{own.people:,}", *people_behind(own.people), *cells])
     competing = f", {estimand.competing_event}" if estimand.competing else ""
     note = sentences(
         f"Follow-up ends at {estimand.event}{competing}, dropout or the end of the study.",
@@ -88,14 +91,15 @@ def person_time(findings: Findings) -> Table | None:
         if estimands.is_as_randomised(estimand)
         else "On a regime it also ends at the start of the first period in which a person departs from it.",
         "The rates are crude, and the median is that of the observed times.",
+        "A person's time counts again in each trial that covers it." if estimand.trial else None,
         None
         if findings.description.has_exact_times
         else "Events count at the end of their step, and dropouts at its start.",
         "The rates are from rounded counts and times." if findings.min_cell else None,
         notes.whose_rows(findings),
     )
-    rates = "Events", f"Per 100 {total}", f"Median follow-up ({unit})"
-    header = ["Subgroup", estimand.counted.capitalize(), capital(total), *rates]
+    rates = estimand.headed("Events"), f"Per 100 {total}", f"Median follow-up ({unit})"
+    header = ["Subgroup", *estimand.size_headings, capital(total), *rates]
     return Table("follow_up", "Follow-up and event rates", header, rows, note, "wide")
 
 
@@ -123,19 +127,26 @@ def at_risk(findings: Findings) -> Table | None:
     note = sentences(_note_on_at_risk(findings), notes.whose_rows(findings))
     if findings.min_cell is not None and estimand.outcome_type == "survival":
         note += " A count is withheld where it differs from the next that is shown by only a few."
-    return Table("at_risk", title, header, rows, note, "wide", widest=4 if estimand.competing else 6)
+    return Table(
+        "at_risk", estimand.headed(title), header, rows, note, "wide", widest=4 if estimand.competing else 6
+    )
 
 
 def _note_on_at_risk(findings: Findings) -> str:
     estimand = findings.estimand
     people, so_far, before = (
-        "People whose treatment had agreed with the regime",
+        f"{capital(estimand.entrants)} whose treatment had agreed with the regime",
         " so far",
         " before that time",
     )
     where = "on that regime"
     if estimands.is_as_randomised(estimand):
-        people, so_far, before, where = "People who were assigned to the arm", "", "", "in that arm"
+        people, so_far, before, where = (
+            f"{capital(estimand.entrants)} who were assigned to the arm",
+            "",
+            "",
+            "in that arm",
+        )
     who = f"{people}{so_far}, and who were still observed"
     if estimand.outcome_type == "continuous":
         return f"{who}."
@@ -171,7 +182,7 @@ def dropout(findings: TreeFindings) -> Table:
     ]
     header = ["Period" if is_timed else "Column", "At risk", "Dropped out"]
     note = sentences(_among(findings), rounded_to_steps(findings))
-    return Table("dropout", "Loss to follow-up", header, rows, note)
+    return Table("dropout", estimand.headed("Loss to follow-up"), header, rows, note)
 
 
 def rounded_to_steps(findings: Findings) -> str | None:
@@ -182,8 +193,8 @@ def rounded_to_steps(findings: Findings) -> str | None:
 
 
 def _among(findings: Findings) -> str:
-    who = "the people set aside for estimation" if findings.row_use is RowUse.HELD_OUT else "everyone"
-    return f"Among {who}."
+    who = f"the {findings.estimand.entrants} set aside for estimation"
+    return f"Among {who if findings.row_use is RowUse.HELD_OUT else 'everyone'}."
 
 
 def _end_of(estimand: Estimand, column: str) -> str:

@@ -6,7 +6,7 @@ from math import isfinite
 
 from sdld.estimands.contrasts import MEANS, ROWS
 from sdld.report.document import Table
-from sdld.report.formatting import ABSENT, Digits, count, number, p_value, sentences
+from sdld.report.formatting import ABSENT, Digits, count, number, p_value, people_behind, sentences
 from sdld.report.words import estimands, groups
 from sdld.results.forest_findings import ForestFindings, GroupEffect, HeldOut
 from sdld.results.intervals import Interval
@@ -51,7 +51,12 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
     rows, flags = [], []
     for each in findings.fifths if covariate is None else findings.along[covariate]:
         name = each.name if covariate is None else findings.group_name(covariate, each)
-        cells = [f"{each.n:,}", shown.number(each.predicted), shown.with_interval(each.effect)]
+        cells = [
+            f"{each.n:,}",
+            *people_behind(each.n),
+            shown.number(each.predicted),
+            shown.with_interval(each.effect),
+        ]
         if estimand.competing:
             cells.append(competing_risks(findings, each) or ABSENT)
         rows.append([groups.marked(name, each.flag), *cells])
@@ -59,12 +64,7 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
             flags.append(f"The effect in {which} {name} is {estimands.for_a_reader(estimand, each.flag)}.")
     if more := flags[_MOST_DOUBTS:]:
         flags[_MOST_DOUBTS:] = [f"There are such doubts about {count(len(more), 'more group')}."]
-    header = [
-        first,
-        estimand.counted.capitalize(),
-        "Predicted",
-        f"{estimands.effect_name(estimand)} (95% CI)",
-    ]
+    header = [first, *estimand.size_headings, "Predicted", f"{estimands.effect_name(estimand)} (95% CI)"]
     if estimand.competing:
         header.append(f"Risk of {estimand.competing_event} ({' vs '.join(estimands.short_names(estimand))})")
     title = f"The effect on {estimands.measure(estimand)}{who}"

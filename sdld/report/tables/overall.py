@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from sdld.data.cohort import Target
 from sdld.estimands.contrasts import MEANS, MEASURES, ROWS
 from sdld.report.document import Table
-from sdld.report.formatting import Digits, capital, count, number, p_value, sentences
+from sdld.report.formatting import Digits, capital, count, number, p_value, people_behind, sentences
 from sdld.report.tables.subgroups import NOT_A_RISK
 from sdld.report.words import estimands, notes
 from sdld.results.findings import Findings
@@ -46,19 +46,25 @@ def _of_target(findings: Findings, target: Target, key: str, title: str) -> Tabl
     rows = []
     for name, row in found.items():
         digits = Digits.to_show([row.std_error], is_ratio=True) if MEASURES[name].is_ratio else plain
-        people = (f"{each[name]:,}" if name in each else "" for each in counts.values())
+        people = (_count(each[name]) if name in each else "" for each in counts.values())
         cells = digits.number(row.estimate), number(row.std_error, digits.decimals), digits.interval(row)
         rows.append([names[name], *people, *cells, "" if name in MEANS else p_value(row.p_value)])
     rows = rows or [["It cannot be estimated.", *[""] * (len(counts) + 4)]]
     note = sentences(*notes_on(findings)) if target == "outcome" else ""
-    header = ["", *counts, "Estimate", "Std. error", "95% CI", "p"]
+    header = ["", *map(estimand.headed, counts), "Estimate", "Std. error", "95% CI", "p"]
     return Table(key, capital(title), header, rows, note, "cards")
+
+
+def _count(rows: int) -> str:
+    return " ".join([f"{rows:,}", *(f"({each} people)" for each in people_behind(rows))])
 
 
 def notes_on(findings: Findings) -> Iterator[str]:
     """Say how to read those tables."""
-    yield f"Followers {notes.following(findings.estimand, 'the')}."
-    if events := findings.overall.events:
+    yield f"Followers {notes.followers_are(findings.estimand, 'the')}."
+    if (events := findings.overall.events) and findings.estimand.trial:
+        yield f"The table counts the followers' events. {NOT_A_RISK}"
+    elif events:
         competing = "" if events.competing is None else f" and {count(events.competing, 'competing event')}"
         yield (
             f"The table counts the followers' events; the whole study has {count(events.total, 'event')}{competing}. "

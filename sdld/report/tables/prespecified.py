@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import isfinite
 
 from sdld.report.document import Table
-from sdld.report.formatting import ABSENT, Digits, p_value, sentences
+from sdld.report.formatting import ABSENT, Digits, p_value, people_behind, sentences
 from sdld.report.words import estimands, groups
 from sdld.results.decisions import Level
 from sdld.results.estimates import NodeEstimate
@@ -28,7 +28,12 @@ def prespecified_table(findings: PrespecifiedFindings | TreeFindings) -> Table:
     )
 
     def cells(group: Level | NodeEstimate, competing: str | None) -> list[str]:
-        found = [f"{group.n:,}", *map(means.number, group.means), shown.with_interval(group.effect)]
+        found = [
+            f"{group.n:,}",
+            *people_behind(group.n),
+            *map(means.number, group.means),
+            shown.with_interval(group.effect),
+        ]
         return [*found, competing or ABSENT] if estimand.competing else found
 
     everyone = cells(
@@ -46,7 +51,7 @@ def prespecified_table(findings: PrespecifiedFindings | TreeFindings) -> Table:
             tests = ["", ""]
             if not level.is_tested and isfinite(variable.p_value):
                 left_out.append(f"“{name}”")
-    header = ["Subgroup", estimand.counted.capitalize(), *estimands.headings(estimand)]
+    header = ["Subgroup", *estimand.size_headings, *estimands.headings(estimand)]
     header.append(f"{estimands.effect_name(estimand)} (95% CI)")
     if estimand.competing:
         header.append(f"Risk of {estimand.competing_event} ({' vs '.join(estimands.short_names(estimand))})")

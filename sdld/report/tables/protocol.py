@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from sdld.report.document import Table
 from sdld.report.formatting import capital, count, heading, sentences
-from sdld.report.words import estimands, methods
+from sdld.report.words import estimands, methods, trials
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import has_stated_allocation, may_be_confounded
 from sdld.results.findings import Findings
-from sdld.sentences import and_list
+from sdld.sentences import People, and_list
 
 _NOTE = (
     "The headings are those of the TARGET statement (Cashin et al. 2025). The table has only what the analysis itself "
@@ -33,6 +33,7 @@ def protocol(findings: Findings) -> Table:
     if decisions > 1 and not estimands.is_intention_to_treat(estimand):
         kind, counted = "per-protocol", "for as long as their recorded treatment agrees with it"
         departures = "Adherence and loss to follow-up depend"
+    zero = "the time zero of each trial that they enter" if estimand.trial else "time zero"
     when = "once, at time zero" if decisions == 1 else f"{decisions} times"
     assumptions, heterogeneity = methods.assumptions(estimand), methods.heterogeneity(findings)
     models = assumptions.pop("Models")
@@ -45,8 +46,8 @@ def protocol(findings: Findings) -> Table:
         ],
         [
             "Assignment procedures",
-            "People are assigned to a strategy at random at time zero.",
-            f"People count towards each strategy {counted}. Where "
+            f"People are assigned to a strategy at random at {zero}.",
+            f"{capital(estimand.entrants)} count towards each strategy {counted}. Where "
             f"treatment was not randomised, adjustment for {_covariates(estimand)} stands in for that.",
         ],
         ["Follow-up", *_follow_up(estimand)],
@@ -64,7 +65,7 @@ def protocol(findings: Findings) -> Table:
         [
             "Data analysis plan",
             "As in the emulation.",
-            sentences(methods.estimation(estimand), heterogeneity),
+            sentences(methods.estimation(estimand), trials.analysis(estimand), heterogeneity),
         ],
     ]
     if estimand.is_randomised:
@@ -80,7 +81,7 @@ def _of_a_trial(estimand: Estimand, target: dict[str, list[str]]) -> Table:
     }
     criteria, people = target["Eligibility criteria"]
     if estimand.flow[1:]:
-        people = f"{criteria} That leaves {estimands.population(estimand)} of {estimand.flow[0][1]:,}."
+        people = sentences(f"{criteria} That leaves {_left(estimand)}.", trials.design(estimand))
     counted = "People count towards a strategy by their assignment, whatever treatment they then took."
     if may_be_confounded(estimand):
         counted = "People count towards a strategy for as long as their recorded treatment agrees with it."
@@ -109,11 +110,21 @@ def _of_a_trial(estimand: Estimand, target: dict[str, list[str]]) -> Table:
 
 
 def _eligibility(estimand: Estimand) -> tuple[str, str]:
-    steps = "; ".join(step for step, _ in estimand.flow[1:])
-    people = estimands.population(estimand)
+    steps = "; ".join(step for step, _ in estimand.flow[1:] if not trials.is_of_design(estimand, step))
     if not steps:
-        return "Not stated in the analysis.", f"All {people} in the data."
-    return f"{steps}.", f"The same, which leaves {people} of {estimand.flow[0][1]:,}."
+        everyone = f"All {estimands.population(estimand)} in the data."
+        return "Not stated in the analysis.", sentences(trials.design(estimand), everyone)
+    if estimand.trial:
+        return (
+            f"{steps}.",
+            f"The same, at the start of each trial. {trials.design(estimand)} That leaves {_left(estimand)}.",
+        )
+    return f"{steps}.", f"The same, which leaves {_left(estimand)}."
+
+
+def _left(estimand: Estimand) -> str:
+    people, first = estimands.population(estimand), estimand.flow[0][1]
+    return f"{people}, out of {People(first, 'person-trial')}" if estimand.trial else f"{people} of {first:,}"
 
 
 def _covariates(estimand: Estimand) -> str:

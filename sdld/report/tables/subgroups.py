@@ -11,9 +11,9 @@ import pandas as pd
 from sdld.data.cohort import Target
 from sdld.estimands.contrasts import MEANS, ROWS, SCALES, rows_of
 from sdld.messages import Message
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_number, as_numbers
 from sdld.report.document import Table
-from sdld.report.formatting import Digits, capital, counted, number, p_value, sentences
+from sdld.report.formatting import Digits, capital, counted, number, p_value, people_behind, sentences
 from sdld.report.words import estimands, groups, notes, search
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import NodeEstimate
@@ -77,6 +77,7 @@ def columns(estimand: Estimand) -> list[Column]:
             },
             lambda row: groups.people(row.findings, row.node),
         ),
+        *_of_people(estimand, "People", lambda row: row.estimate.n),
         Column(
             "Followers",
             lambda row: _by_regime("followers", row.estimate.followers),
@@ -128,11 +129,17 @@ def risk_columns(estimand: Estimand, target: Target) -> list[Column]:
         return Column(title, values, cell)
 
     return [
-        Column("Events", events, events_cell),
+        Column(estimand.headed("Events"), events, events_cell),
+        *_of_people(estimand, "People with the event", lambda row: next(iter(events(row).values()))),
         *map(risk, estimands.headings(estimand), estimands.UNNAMED, MEANS),
         risk("Difference (95% CI)", "difference", "ATE"),
         risk("Ratio (95% CI)", "ratio", "RR"),
     ]
+
+
+def _of_people(estimand: Estimand, heading: str, count: Callable[[Row], int]) -> list[Column]:
+    """Return the column for the people behind a count, if that is of person-trials. `as_numbers` gives its values."""
+    return [Column(heading, lambda _: {}, lambda row: people_behind(count(row))[0])] if estimand.trial else []
 
 
 def _by_regime(name: str, counts: Sequence[Any]) -> dict[str, Any]:
@@ -165,7 +172,7 @@ def node_frame(findings: TreeFindings) -> pd.DataFrame:
             row["risk_note"] = str(Message(*estimate.risk_note))
         if words.columns or set(words.values) & set(estimand.baseline):
             row["description"] = describe(path, words)
-        rows[node.number] = {name: as_number(value) for name, value in row.items()}
+        rows[node.number] = as_numbers(row)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("node")
 
 
@@ -219,8 +226,8 @@ def risks(findings: TreeFindings, names: Mapping[int, str]) -> Iterator[Table]:
 def note_on_events(estimand: Estimand) -> str:
     """Say what a table of risks counts."""
     return (
-        "Events are those observed in a row's people, whatever their treatment; in brackets, those among the "
-        f"followers ({' / '.join(estimands.short_names(estimand))}). {NOT_A_RISK}"
+        f"Events are those observed in a row's {estimand.entrants}, whatever their treatment; in brackets, those "
+        f"among the followers ({' / '.join(estimands.short_names(estimand))}). {NOT_A_RISK}"
     )
 
 

@@ -15,7 +15,7 @@ from sdld.report.formatting import capital, count, heading, time
 from sdld.results.cautions import Flag
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import has_stated_allocation, may_be_confounded
-from sdld.sentences import ColumnName, RegimeName, and_list
+from sdld.sentences import ColumnName, People, RegimeName, and_list
 
 UNNAMED = ("treated", "control")
 _LONGEST_HEADING = 30
@@ -260,7 +260,7 @@ def since(estimand: Estimand) -> str:
 
 def population(estimand: Estimand) -> str:
     """Count the people, and at a later landmark say who they are."""
-    who = f"{estimand.people:,} people"
+    who = str(People(estimand.people, "person-trial")) if estimand.trial else f"{estimand.people:,} people"
     if estimand.persons is not None:
         who = f"{estimand.people:,} rows of {estimand.persons:,} people"
     if estimand.landmark:

@@ -11,7 +11,7 @@ from typing import Any
 from sdld._version import __version__
 from sdld.inference.bootstrap import PERCENTILE_DRAWS, too_few_draws
 from sdld.report.formatting import count, sentences
-from sdld.report.words import estimands, notes, search
+from sdld.report.words import estimands, notes, search, trials
 from sdld.results.e_values import e_values
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import leaf_contrasts, may_be_confounded
@@ -113,10 +113,12 @@ def paragraph(findings: Findings) -> str:
     weights = ", with sampling weights" if estimand.weighted else ""
     return sentences(
         f"Among {estimands.population(estimand)}{clusters}{weights}, we estimated the {estimands.effect_of(estimand)}.",
+        trials.design(estimand),
         estimands.randomisation(estimand),
         estimands.scale(estimand),
         estimands.which_risk(estimand),
         estimation(estimand),
+        trials.analysis(estimand),
         imputation(findings),
         notes.bounding(findings),
         heterogeneity(findings),

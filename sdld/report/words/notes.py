@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from sdld.data.rare import FEWEST
-from sdld.privacy.counts import BASE, limit_for, may_be_some
-from sdld.report.formatting import decimals_for, number
-from sdld.report.words import estimands
+from sdld.privacy.counts import BASE, limit_for, may_be_some, row_limit
+from sdld.report.formatting import count, decimals_for, number, sentences
+from sdld.report.words import estimands, trials
 from sdld.report.words.estimands import UNNAMED, population, short_names
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import name_nodes
@@ -18,6 +18,7 @@ ROWS = "The counts are of rows, and not of distinct people."
 def design(estimand: Estimand) -> str:
     """Say who was analysed, and in brief how."""
     clusters = "" if estimand.clusters is None else f" in {estimand.clusters:,} clusters"
+    clusters += f", in {count(estimand.trials, 'sequential trial')}" if estimand.trial else ""
     how = "cross-fitted " if estimand.has_folds else ""
     pooled = f", pooled over {estimand.imputations:,} imputations" if estimand.imputations else ""
     first, *later = estimand.treatment
@@ -30,7 +31,12 @@ def design(estimand: Estimand) -> str:
 
 def followers(estimand: Estimand) -> str:
     """Say whom a table's pairs of followers count."""
-    return f"Followers ({' / '.join(short_names(estimand))}) {following(estimand, 'a')}."
+    return f"Followers ({' / '.join(short_names(estimand))}) {followers_are(estimand, 'a')}."
+
+
+def followers_are(estimand: Estimand, which: str) -> str:
+    """Complete a sentence about followers."""
+    return f"{'are the person-trials that ' if estimand.trial else ''}{following(estimand, which)}"
 
 
 def following(estimand: Estimand, which: str) -> str:
@@ -71,7 +77,8 @@ def bounding(findings: Findings) -> str | None:
     # The tables' followers also count those who had an event before then.
     who = "were still at risk in" if estimand.outcome_type == "survival" else "reached"
     return (
-        f"Among the followers who {who} the last period, the chance to follow a regime and stay observed (g) was "
+        f"Among the {estimand.headed('followers')} who {who} the last period, the chance to follow a regime and "
+        "stay observed (g) was "
         f"bounded {'adaptively' if bounds == 'adaptive' else 'to [{:g}, {:g}]'.format(*bounds)} for "
         f"{and_list(shares)}{maybe}."
     )
@@ -102,7 +109,8 @@ def as_observed(findings: Findings) -> str | None:
 def whose_rows(findings: Findings) -> str | None:
     """Say why a table's subgroups do not add up to everyone."""
     if findings.row_use is RowUse.HELD_OUT and findings.groups[1:]:
-        return "Everyone is the whole cohort, and the subgroups are the people set aside for estimation."
+        who = findings.estimand.entrants
+        return f"Everyone is the whole cohort, and the subgroups are the {who} set aside for estimation."
     return None
 
 
@@ -113,22 +121,32 @@ def on_the_data(estimand: Estimand) -> list[str]:
 
 def suppression(findings: Findings) -> str | None:
     """Say how counts were protected, if they were."""
-    if findings.fewest_rows is None:
+    if (min_cell := findings.min_cell) is None:
         return None
-    limit = limit_for(findings.fewest_rows)
+    limit = row_limit(min_cell, findings.estimand.most_rows)
+    small = (
+        f"To protect counts below {min_cell}, those below {limit} are shown as <{limit}, and all others are"
+    )
+    if findings.estimand.trial:
+        people = limit_for(min_cell)
+        small = (
+            f"To protect groups of fewer than {min_cell} people, a count of people below {people} is shown as "
+            f"<{people}, and that of their person-trials as “few”, which can be none. Where the people behind a count "
+            f"are not known, one below {limit} is shown as <{limit}. All other counts are"
+        )
     rows = f" {ROWS}" if findings.estimand.persons else ""
     return (
-        f"To protect counts below {findings.min_cell}, those below {limit} are shown as <{limit}, and all others are "
-        f"rounded to the nearest {BASE}.{rows} Shares come from the rounded counts, and totals may not add up. "
+        f"{small} rounded to the nearest {BASE}.{rows} Shares come from the rounded counts, and totals may not add up. "
         "Estimates are withheld where they rest on such a count, and are otherwise exact, so they can still hint at "
         "one. A dash marks a number that is withheld."
     )
 
 
-def rounding(findings: Findings) -> str:
-    """Say the same in brief."""
+def on_counts(findings: Findings, has_groups: bool = True) -> str:
+    """Say the same in brief, after what the counts of a study of trials are."""
     said = f"Counts are rounded to the nearest {BASE}, and small ones are suppressed."
-    return "" if findings.min_cell is None else said
+    of_trials = trials.events(findings), trials.counts(findings.estimand, has_groups)
+    return sentences(*of_trials, None if findings.min_cell is None else said)
 
 
 def privacy(findings: Findings) -> str:

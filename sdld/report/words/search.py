@@ -106,7 +106,11 @@ def _power(findings: TreeFindings) -> str | None:
         return "No difference of any size could have given a split."
     if size is None:
         return None
-    halves = "two halves of the people" if findings.has_halves else "the two sides of its most even split"
+    halves = (
+        f"two halves of the {estimand.entrants}"
+        if findings.has_halves
+        else "the two sides of its most even split"
+    )
     if not isfinite(size):
         return (
             f"This search was too weak to say much: even the largest difference between {halves} that "
@@ -115,7 +119,7 @@ def _power(findings: TreeFindings) -> str | None:
     if estimand.is_ratio:
         times = number(size, decimals_for([size - 1]))
         where = (
-            "in one half of the people as in"
+            f"in one half of the {estimand.entrants} as in"
             if findings.has_halves
             else "on one side of its most even split as on"
         )
@@ -197,7 +201,8 @@ def how_chosen(findings: TreeFindings) -> str:
     if findings.row_use is RowUse.ALL:
         return ""
     counts = (f"{findings.size_of(key):,} for {part}" for key, part in PARTS.items() if key in findings.parts)
-    rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
+    entrants = findings.estimand.entrants
+    rows = f"{'Person-trials' if findings.estimand.trial else 'Rows'}: {and_list(counts)} (seed {settings.seed})."
     if findings.row_use is RowUse.SHARED:
         rows = f"Every row served both the search and estimation (seed {settings.seed})."
     rows = sentences(rows, what_was_tried(findings))
@@ -208,12 +213,13 @@ def how_chosen(findings: TreeFindings) -> str:
         how = "from cross-fitted influence values, without refits"
     if findings.estimand.is_cross_fitted:
         how = "on doubly robust scores, weighted by their precision"
+    followers = "people who followed" if findings.estimand.trial else "followers of"
     searched = (
         f"{rows} Searching {count(len(settings.split_on), 'covariate')} ({how}) gave {count(grown, 'split')}, "
-        f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} followers of each regime."
+        f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} {followers} each regime."
     )
     if limits.min_refit > limits.min_leaf:
-        searched += f" A child of under {limits.min_refit:,} people kept a larger node's models."
+        searched += f" A child of under {limits.min_refit:,} {entrants} kept a larger node's models."
     if settings.selection == "test":
         return f"{searched} Each passed its test at alpha {settings.alpha:g}."
     unchecked = sum(isinstance(statistic, str) for statistic in findings.validation_statistics.values())
@@ -222,7 +228,8 @@ def how_chosen(findings: TreeFindings) -> str:
         f"{settings.penalty:.3g}{f', and had too little data to check {unchecked}' if unchecked else ''}."
     )
     if limits.min_validation_refit:
-        searched += f" There, models were refitted only in children of {limits.min_validation_refit:,} people or more."
+        fewest = f"{limits.min_validation_refit:,} {entrants}"
+        searched += f" There, models were refitted only in children of {fewest} or more."
     return searched
 
 
@@ -248,7 +255,7 @@ def source(findings: TreeFindings) -> str:
     """Say which rows the subgroups' effects come from, if there are subgroups."""
     if len(findings.groups) == 1:
         return ""
-    who = "who" if findings.estimand.persons is None else "that"
+    who = "who" if findings.estimand.counted == "people" else "that"
     unseen = f", {who} played no part in finding them."
     if findings.is_given:
         unseen = ". They are honest only if the tree was made without those people."

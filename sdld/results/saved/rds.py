@@ -12,7 +12,7 @@ from pandas.api import types
 
 from sdld.data.conversion import Conversion, banded
 from sdld.extras import import_extra
-from sdld.privacy.counts import as_number
+from sdld.privacy.counts import as_numbers
 from sdld.results.evidence import cautions_of
 from sdld.results.policy import policy_table
 from sdld.results.subgroup_table import prespecified_frame
@@ -79,6 +79,7 @@ def _contents(result: Result) -> dict[str, Any]:
     return {
         "overall": None if overall.is_partial else overall.to_frame().reset_index(names="measure"),
         "events": overall.events and _event_table(overall.events),
+        **({"size": pd.DataFrame([as_numbers({"n": overall.people})])} if findings.estimand.trial else {}),
         "cautions": [str(each.message) for each in cautions_of(result.internal)] or None,
         "subgroups": result.subgroups.reset_index(),
         **tree_tables(result),
@@ -123,7 +124,7 @@ def _event_table(events: Events) -> pd.DataFrame:
     treated, control = events.by_regime
     counts = {"events": events.total, "events_treated": treated, "events_control": control}
     counts |= {} if events.competing is None else {"competing_events": events.competing}
-    return pd.DataFrame([{name: as_number(count) for name, count in counts.items()}])
+    return pd.DataFrame([as_numbers(counts)])
 
 
 def _for_r(value: Any) -> Any:
