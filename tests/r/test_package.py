@@ -650,3 +650,20 @@ def test_imputations_of_mice_prespecified_subgroups_and_a_rule(in_r, tmp_path):
         np.testing.assert_allclose(answer[name], values, atol=1e-4, err_msg=name)  # R writes four decimals.
     assert "rule reads an imputed value" in answer["by_rule"]
     assert "the same people" in answer["fewer"]
+
+
+def test_sequential_trials_give_pythons_result_and_count_the_people(in_r):
+    frame, roles = cohort()
+    person, trial = np.divmod(np.arange(len(frame)), 5)
+    frame.insert(0, "trial", trial)
+    python = sdld.discover(
+        sdld.Study(frame.assign(id=person), **roles, person="id", trial="trial"), max_depth=1
+    )
+    code = """
+    fit <- run(person = rep(sprintf("p%d", 1:500), each = 5), trial = "trial", max_depth = 1)
+    expect_python(fit)
+    answer(size = sdld:::node_size(sdld:::shown_nodes(fit))[1], alone = refusal(run(trial = "trial")))
+    """
+    found = in_r(code, python, people=frame)
+    assert found["size"] == "2500 person-trials of 500 people"
+    assert "trial needs person" in found["alone"]

@@ -115,8 +115,8 @@ def check_table(table):
     of_people = [table[name] for name in table if "people" in name.lower()]
     of_people += [row for row in table.to_numpy() if row[0] == "People"]
     assert not any(has_many(cell) for each in of_people for cell in each), table
-    if "Person-trials" in table:
-        assert "People" in table or table.columns[0] == "Divided into"
+    if "Person-trials" in table and any("95% CI" in name for name in table):
+        assert "People" in table
     assert "of person-trials" in table.attrs["note"]
 
 

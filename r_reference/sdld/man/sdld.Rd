@@ -120,6 +120,8 @@ A list of class \code{"sdld"}, which holds no person's values.
 \item{overall}{The effect for everyone, from all rows: each regime's mean, their difference, and for a binary or
   survival outcome the risk ratio and the odds ratio. Restricted means and a competing event have further rows.}
 \item{events}{For a binary or survival outcome, the events in all rows; or \code{NULL}.}
+\item{size}{Only with \code{trial}: the person-trials in \code{n}, and the people in \code{n_people}. In the other
+  tables too, each count of person-trials is followed by its people.}
 \item{cautions}{The reasons to doubt it, which are also warnings; or \code{NULL}.}
 \item{subgroups}{A row a leaf: its number, rule, size, followers, effect, standard error, 95\% interval and
   p-value on the estimation rows. \code{note} says why numbers are absent or not to be trusted. The

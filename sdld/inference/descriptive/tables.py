@@ -71,9 +71,9 @@ def describe_people(
 
 
 def with_people(comparison: Comparison, tree: Node, building: Ints) -> Node:
-    """Return a tree of person-trials with the people behind each node's count."""
+    """Return a tree of person-trials with the people behind each node's count, unless that is a mean."""
     cohort = comparison.cohort
-    if not cohort.trial:
+    if not cohort.trial or comparison.imputations > 1:
         return tree
     people = {
         node.number: cohort.count_people(rows) for node, rows in tree.route(cohort.covariates, building)

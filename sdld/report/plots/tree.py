@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 from math import inf, isfinite
 
-from sdld.report.formatting import count, number, over_people, people_behind, sentences
+from sdld.report.formatting import count, number, people_behind, sentences
 from sdld.report.plots.diagram import DOUBTFUL, DROP, FILLED, GAP, PAD, PLAIN, Box, Diagram
 from sdld.report.plots.lettering import SLACK, width, wrap
 from sdld.report.plots.sheet import PAPER, PHONE, Paper, Sheet
@@ -43,7 +43,10 @@ def _box(findings: TreeFindings, node: Node, path: tuple[Step, ...], room: float
     has_effect = groups.own_flag(findings, node.number) == estimate.flag
     facts = [f"n = {groups.people(findings, node.number)}"]
     if findings.estimand.trial:
-        facts = [groups.people(findings, node.number), *over_people("person-trials", estimate.n).split("\n")]
+        facts = [
+            groups.people(findings, node.number),
+            f"person-trials of {people_behind(estimate.n)[0]} people",
+        ]
     if has_effect:
         facts.append(("ratio " if findings.estimand.is_ratio else "") + groups.effect(findings, node.number))
     if estimate.flag.status is Status.UNRELIABLE:
@@ -65,8 +68,10 @@ def _in_brief(findings: TreeFindings, node: int) -> Iterator[str]:
         return
     if estimand.contrast == "rmst" and isfinite(estimate.effect.estimate):
         yield "RMST {} vs {}".format(*(number(mean, groups.decimals(findings)) for mean in estimate.means))
-    yield count(estimate.events.total, "event")
-    yield from (f"in {each} people" for each in people_behind(estimate.events.total))
+    total = estimate.events.total
+    yield (
+        f"event in {total:,} ({people_behind(total)[0]} people)" if estimand.trial else count(total, "event")
+    )
     if risks := groups.risks(findings, node, "outcome"):
         yield f"risks {risks}"
         if estimand.contrast != "difference":

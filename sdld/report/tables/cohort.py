@@ -83,7 +83,7 @@ def person_time(findings: Findings) -> Table | None:
             rate = 100 * as_number(own.events) / length if length > 0 else nan
             median = f"{own.median:,.10g}" if isfinite(own.median) else ABSENT
             cells = _figures(length), f"{own.events:,}", _figures(rate), median
-            rows.append([f"{name}: {regime}", f"{own.people:,}", *people_behind(own.people), *cells])
+            rows.append([f"{name}: {regime}", f"{own.people:,}", *cells])
     competing = f", {estimand.competing_event}" if estimand.competing else ""
     note = sentences(
         f"Follow-up ends at {estimand.event}{competing}, dropout or the end of the study.",
@@ -99,7 +99,7 @@ def person_time(findings: Findings) -> Table | None:
         notes.whose_rows(findings),
     )
     rates = estimand.headed("Events"), f"Per 100 {total}", f"Median follow-up ({unit})"
-    header = ["Subgroup", *estimand.size_headings, capital(total), *rates]
+    header = ["Subgroup", estimand.counted.capitalize(), capital(total), *rates]
     return Table("follow_up", "Follow-up and event rates", header, rows, note, "wide")
 
 

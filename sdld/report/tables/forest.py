@@ -44,7 +44,7 @@ def by_group(findings: ForestFindings, covariate: str | None) -> Table:
     """A row for each group of a covariate, or for each held-out fifth, with what was predicted and what was found."""
     estimand, shown = findings.estimand, digits(findings)
     key, first, which = "fifths", "Fifth", "fifth"
-    who = " in held-out people, from the lowest predictions to the highest"
+    who = f" in held-out {estimand.entrants}, from the lowest predictions to the highest"
     if covariate is not None:
         key, first, which = "", estimand.baseline_words.label(covariate), "the group"
         who = f", by {first}"

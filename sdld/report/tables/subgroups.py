@@ -206,7 +206,7 @@ def effects(findings: TreeFindings, names: Mapping[int, str]) -> Table:
         if (flag := groups.own_flag(findings, node))
     ]
     title, cells = estimands.contrast(estimand), _cells(findings, names, columns(estimand))
-    return Table("subgroups", title, *cells, note, "effects", cautions=sentences(*flags))
+    return Table("subgroups", title, *cells, note, "effects", widest=8, cautions=sentences(*flags))
 
 
 def risks(findings: TreeFindings, names: Mapping[int, str]) -> Iterator[Table]:

@@ -12,7 +12,7 @@ from sdld.report.words import estimands, groups
 from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
 from sdld.results.findings import PARTS, RowUse, TreeFindings
 from sdld.results.intervals import LEVEL, Interval
-from sdld.sentences import and_list
+from sdld.sentences import People, and_list
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.splits import Cut, with_unit
 from sdld.tree.tree import Stop
@@ -32,10 +32,13 @@ def conclusion(findings: TreeFindings) -> str:
         return "The given tree has no splits."
     if root.stop == "alpha":
         return f"No split was significant at alpha {settings.alpha:g}. {_NO_PROOF}"
+    trial = findings.estimand.trial
+    limits = " The limits count distinct people." if trial else ""
     if root.stop is not None:
+        among = f"{People(root.n, 'person-trial')} for building" if trial else f"{root.n:,} building rows"
         return (
             f"No split was allowed, so no subgroups were formed: among the "
-            f"{root.n:,} building rows, {_why_not_grown(root.stop, settings.limits)}."
+            f"{among}, {_why_not_grown(root.stop, settings.limits)}.{limits}"
         )
     grown = count(len(findings.validation_statistics), "split")
     if isinstance(stop := findings.validation_statistics[root.number], str):
