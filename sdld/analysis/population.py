@@ -54,7 +54,7 @@ def _who_is_left_out(cohort: Cohort, is_left_out: Mask) -> Message:
     said = naming(
         "It leaves out {n} of the {total}, to whom the effects do not apply.",
         n=People(cohort.count(is_left_out)),
-        total=cohort.in_words(),
+        total=People(len(cohort), cohort.in_words().noun),
     )
     if rule := short_rule(cohort, cohort.baseline, np.arange(len(cohort)), is_left_out):
         said += naming(" Most of them have {rule}.", rule=Words(rule))  # It has no count, and no rare label.
@@ -101,7 +101,7 @@ def among_the_treated(study: EncodedStudy, regimes: Sequence[Regime]) -> Encoded
         "The population is the {n} of the {total} whose treatment at {column} was that of {regime}. The others serve "
         "for comparison, and are in the tables' counts of {counted}.",
         n=People(cohort.count(is_member)),
-        total=cohort.in_words(),
+        total=People(len(cohort), cohort.in_words().noun),
         counted=Words("person-trials" if cohort.trial else "people"),
         column=ColumnName(first.name, is_quoted=False),
         regime=RegimeName("treated"),
