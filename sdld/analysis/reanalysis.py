@@ -18,6 +18,7 @@ from sdld.estimators.ipw import IPW
 from sdld.estimators.options import Estimator, saved_options, unsaved
 from sdld.estimators.tmle import TMLE
 from sdld.inference.descriptive.crude import count_followers
+from sdld.inference.pooling import averaged
 from sdld.messages import naming
 from sdld.results.findings import RowUse, TreeFindings
 from sdld.results.result import Result
@@ -85,7 +86,8 @@ def rebuild(
         )
     comparison = comparison.apart(findings.parts)
     counted = comparison.everyone if findings.row_use is RowUse.WITHHELD else findings.partition.estimation
-    followers = tuple(map(findings.released, count_followers(comparison, counted)))
+    exact = averaged([count_followers(*each) for each in comparison.split(counted)])
+    followers = tuple(map(findings.released, exact))
     if followers != findings.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison
