@@ -12,7 +12,7 @@ from sdld.report.words import estimands, groups
 from sdld.results.evidence import leaf_contrasts, unconfirmed, why_unconfirmed
 from sdld.results.findings import PARTS, RowUse, TreeFindings
 from sdld.results.intervals import LEVEL, Interval
-from sdld.sentences import and_list
+from sdld.sentences import People, and_list
 from sdld.tree.limits import MIN_CLUSTERS, Limits
 from sdld.tree.splits import Cut, with_unit
 from sdld.tree.tree import Stop
@@ -32,10 +32,13 @@ def conclusion(findings: TreeFindings) -> str:
         return "The given tree has no splits."
     if root.stop == "alpha":
         return f"No split was significant at alpha {settings.alpha:g}. {_NO_PROOF}"
+    trial = findings.estimand.trial
+    limits = " The limits count distinct people." if trial else ""
     if root.stop is not None:
+        among = f"{People(root.n, 'person-trial')} for building" if trial else f"{root.n:,} building rows"
         return (
             f"No split was allowed, so no subgroups were formed: among the "
-            f"{root.n:,} building rows, {_why_not_grown(root.stop, settings.limits)}."
+            f"{among}, {_why_not_grown(root.stop, settings.limits)}.{limits}"
         )
     grown = count(len(findings.validation_statistics), "split")
     if isinstance(stop := findings.validation_statistics[root.number], str):
@@ -106,7 +109,11 @@ def _power(findings: TreeFindings) -> str | None:
         return "No difference of any size could have given a split."
     if size is None:
         return None
-    halves = "two halves of the people" if findings.has_halves else "the two sides of its most even split"
+    halves = (
+        f"two halves of the {estimand.entrants}"
+        if findings.has_halves
+        else "the two sides of its most even split"
+    )
     if not isfinite(size):
         return (
             f"This search was too weak to say much: even the largest difference between {halves} that "
@@ -115,7 +122,7 @@ def _power(findings: TreeFindings) -> str | None:
     if estimand.is_ratio:
         times = number(size, decimals_for([size - 1]))
         where = (
-            "in one half of the people as in"
+            f"in one half of the {estimand.entrants} as in"
             if findings.has_halves
             else "on one side of its most even split as on"
         )
@@ -197,7 +204,8 @@ def how_chosen(findings: TreeFindings) -> str:
     if findings.row_use is RowUse.ALL:
         return ""
     counts = (f"{findings.size_of(key):,} for {part}" for key, part in PARTS.items() if key in findings.parts)
-    rows = f"Rows: {and_list(counts)} (seed {settings.seed})."
+    entrants = findings.estimand.entrants
+    rows = f"{'Person-trials' if findings.estimand.trial else 'Rows'}: {and_list(counts)} (seed {settings.seed})."
     if findings.row_use is RowUse.SHARED:
         rows = f"Every row served both the search and estimation (seed {settings.seed})."
     rows = sentences(rows, what_was_tried(findings))
@@ -208,12 +216,13 @@ def how_chosen(findings: TreeFindings) -> str:
         how = "from cross-fitted influence values, without refits"
     if findings.estimand.is_cross_fitted:
         how = "on doubly robust scores, weighted by their precision"
+    followers = "people who followed" if findings.estimand.trial else "followers of"
     searched = (
         f"{rows} Searching {count(len(settings.split_on), 'covariate')} ({how}) gave {count(grown, 'split')}, "
-        f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} followers of each regime."
+        f"each child with at least {limits.min_leaf:,} people and {limits.min_followers:,} {followers} each regime."
     )
     if limits.min_refit > limits.min_leaf:
-        searched += f" A child of under {limits.min_refit:,} people kept a larger node's models."
+        searched += f" A child of under {limits.min_refit:,} {entrants} kept a larger node's models."
     if settings.selection == "test":
         return f"{searched} Each passed its test at alpha {settings.alpha:g}."
     unchecked = sum(isinstance(statistic, str) for statistic in findings.validation_statistics.values())
@@ -222,7 +231,8 @@ def how_chosen(findings: TreeFindings) -> str:
         f"{settings.penalty:.3g}{f', and had too little data to check {unchecked}' if unchecked else ''}."
     )
     if limits.min_validation_refit:
-        searched += f" There, models were refitted only in children of {limits.min_validation_refit:,} people or more."
+        fewest = f"{limits.min_validation_refit:,} {entrants}"
+        searched += f" There, models were refitted only in children of {fewest} or more."
     return searched
 
 
@@ -248,7 +258,7 @@ def source(findings: TreeFindings) -> str:
     """Say which rows the subgroups' effects come from, if there are subgroups."""
     if len(findings.groups) == 1:
         return ""
-    who = "who" if findings.estimand.persons is None else "that"
+    who = "who" if findings.estimand.counted == "people" else "that"
     unseen = f", {who} played no part in finding them."
     if findings.is_given:
         unseen = ". They are honest only if the tree was made without those people."
