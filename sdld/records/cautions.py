@@ -442,7 +442,11 @@ def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
     events = (differs & (duration <= edges[2:])).any(axis=1) & had_event
     if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
         among = naming(
-            ", as do {n} of the {total}", n=draft.people(events), total=draft.people(had_event, "event")
+            ", as do {n} of the {total}"
+            if draft.options.trials is None
+            else ", as do the events of {n} of {total}",
+            n=draft.people(events),
+            total=draft.people(had_event, "event" if draft.options.trials is None else "person"),
         )
         yield caution(
             "A period counts for the treatment in force at its start, but {n} of the {total} end under "

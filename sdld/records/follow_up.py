@@ -211,7 +211,7 @@ def _overstated_risk(groups: dict[str, Group], grid: Floats, options: PrepareOpt
                 exact=Figure(group.risk, "#.3g"),
                 window=Words(str(step + 1)),
                 n=People(int(lost[step])),
-                total=People(int(at_risk[step])),
+                total=People(int(at_risk[step]), "" if options.trials is None else "person-trial"),
             )
 
 

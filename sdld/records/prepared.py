@@ -104,13 +104,13 @@ class PreparedStudy(Study):
         """The cohort's flow, with one row for the start and one for each eligibility criterion.
 
         The columns are step, excluded and remaining. A step for missing data is listed only if it excluded someone.
-        With `trials`, those columns count person-trials, and a column `people` has the people behind the remaining.
+        With `trials`, the excluded are person-trials, and the columns person_trials and people have those remaining.
         """
         steps = self._roles["flow"]
         remaining, *people = np.array(list(steps.values())).reshape(len(steps), -1).T
         excluded = -np.diff(remaining, prepend=remaining[0])
-        table = pd.DataFrame({"step": list(steps), "excluded": excluded, "remaining": remaining})
-        return table.assign(people=people[0]) if people else table
+        left = {"person_trials": remaining, "people": people[0]} if people else {"remaining": remaining}
+        return pd.DataFrame({"step": list(steps), "excluded": excluded, **left})
 
     @property
     def accounting(self) -> pd.DataFrame:
