@@ -75,6 +75,7 @@ def test_records_are_counted_ever_or_within_a_window():
 def test_bands_apply_to_the_count_and_records_at_one_time_are_no_tie(ties):
     found = history(records(5, 5, 5, 14, count=True, within=15), bands={"x": [1, 4]}, ties=ties)
     assert found == ["under 1", "1 to under 4", "4 or more", "under 1"]
+    assert history(records(5, 5, 5, 14, count=True, within=15), ties=ties) == [0, 3, 4, 0]
 
 
 def test_a_count_can_set_time_zero():

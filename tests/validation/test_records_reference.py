@@ -116,6 +116,27 @@ def test_sequential_trials_agree_with_the_reference(rules, batch, monkeypatch):
     assert tally["trial: 2"] > 0
 
 
+def test_no_trial_admits_people_by_what_happens_later():
+    """Person 1 meets the condition only while unobserved, and person 2 has no visit until trial 2."""
+    visits = [{"id": i, "day": day, "x": 5.0} for i in range(1, 7) for day in range(4 * (i == 2), 9)]
+    tables = {
+        "main": visits,
+        "lab": [{"id": i, "day": 0, "value": 4.0} for i in range(1, 7)],
+        "seen": [{"id": i, "day": int(i == 1), "stop": 12} for i in range(1, 7)],
+        "a": [{"id": 3, "day": 0}],
+        "y": [{"id": 4, "day": 3}],
+    }
+    sources = {name: {"table": name, "time": "day"} for name in ("lab", "seen", "a", "y")}
+    sources["lab"]["value"], sources["seen"]["stop"] = "value", "stop"
+    options = {"person": "id", "time": "day", "treatment": "a", "outcome": "y", "observation": "seen"}
+    options |= {"window": 2, "periods": 1, "trials": 3, "time_zero_when": "lab >= 3", "sources": sources}
+    history = History(tables, options)
+    assert compare(history, Counter()) == []
+    assert comparison.run_prepare(history).frame.query("id < 3")[["id", "trial"]].to_numpy().tolist() == [
+        [2, 2]
+    ]
+
+
 def test_the_reference_does_not_import_sdld():
     code = "import sys, validation.records.reference; sys.exit('sdld' in sys.modules)"
     assert (
