@@ -258,8 +258,8 @@ def source(findings: TreeFindings) -> str:
     """Say which rows the subgroups' effects come from, if there are subgroups."""
     if len(findings.groups) == 1:
         return ""
-    who = "who" if findings.estimand.counted == "people" else "that"
-    unseen = f", {who} played no part in finding them."
+    who, also = ("who", ", who") if findings.estimand.counted == "people" else ("that", " and")
+    unseen = f"{also} played no part in finding them."
     if findings.is_given:
         unseen = ". They are honest only if the tree was made without those people."
     return {
