@@ -137,6 +137,30 @@ def test_no_trial_admits_people_by_what_happens_later():
     ]
 
 
+def test_a_washout_shorter_than_a_window_can_be_completed_between_two_trials():
+    rows = [
+        {
+            "id": i,
+            "day": day,
+            "a": int(day == 0 if i == 1 else day >= 3 and i == 2),
+            "y": int(i == 3 and day == 5),
+        }
+        for i in range(1, 5)
+        for day in range(6)
+    ]
+    options = {
+        "person": "id",
+        "time": "day",
+        "duration": 1,
+        "treatment": "a",
+        "outcome": "y",
+        "survival": True,
+    }
+    history = History({"main": rows}, options | {"window": 3, "periods": 1, "trials": 2, "washout": 2})
+    assert compare(history, Counter()) == []
+    assert comparison.run_prepare(history).frame["id"].tolist() == [1, 2, 3, 4]
+
+
 def test_the_reference_does_not_import_sdld():
     code = "import sys, validation.records.reference; sys.exit('sdld' in sys.modules)"
     assert (
