@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,7 +76,6 @@ class Enrolment:
     everyone: Candidates
     members: Members
     flow: Flow
-    starts: trials.Starts
 
 
 def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnProgress) -> Enrolment:
@@ -84,16 +83,15 @@ def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnPro
     options = histories.options
     count = options.trials or 1
     batches = _batches(histories)
-    everyone, members, starts, flow = [], [], [], Flow()
+    everyone, members, flow = [], [], Flow()
     for number, people in enumerate(batches):
         batch = sliced(histories, people)
-        furthest, entered, started = None, [], trials.Starts.none(len(batch))
+        furthest, entered = None, []
         for trial in range(count):
             on_progress("Following people", number * count + trial, len(batches) * count)
             windows = _windows(batch, trial)
             endings = find_endings(batch, windows, outcomes)
             roster = enrol(batch, windows, endings, needs_outcome=bool(outcomes and outcomes[0]))
-            started = started.with_trial(batch, windows, endings, roster.present)
             trials.sample_nonstarters(roster, batch, windows, people.start)
             flow.add(roster)
             latest = _candidates(batch, windows, roster)
@@ -107,9 +105,8 @@ def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnPro
         rows = stacked(entered)
         members.append(rows if count == 1 else taken(rows, np.argsort(rows.owner, kind="stable")))
         everyone.append(furthest)
-        starts.append(started)
     on_progress("Following people", len(batches) * count, len(batches) * count)
-    return Enrolment(stacked(everyone), stacked(members), flow, stacked(starts))
+    return Enrolment(stacked(everyone), stacked(members), flow)
 
 
 def measured_windows(histories: Histories) -> Mask:
@@ -132,12 +129,8 @@ def _batches(histories: Histories) -> list[slice]:
 
 
 def _windows(batch: Histories, trial: int) -> Windows:
-    options, treatment, zero = batch.options, batch.treatment, batch.entry.zero
-    windows = (
-        trials.windows_of(trial, np.where(batch.entry.is_void, np.nan, zero), options, treatment)
-        if trial
-        else place_windows(zero, options, treatment)
-    )
+    options, treatment = batch.options, batch.treatment
+    windows = replace(place_windows(trials.start_of(trial, batch), options, treatment), trial=trial)
     if not (options.reanchors or options.baseline_at == "first"):
         return windows
     assert batch.visits is not None

@@ -85,39 +85,17 @@ def cautions_on(draft: Draft) -> Iterator[Note]:
         yield from _not_as_randomised(draft)
     if draft.options.trials is not None:
         yield from _prevalent_users(draft)
-        yield from _missed_starts(draft)
         yield from _trials_cut_short(draft)
 
 
 def _prevalent_users(draft: Draft) -> Iterator[Note]:
-    if (prevalent := draft.enrolment.starts.prevalent).any():
+    if (prevalent := draft.members.signs.is_prevalent) is not None and prevalent.any():
         yield caution(
             "{n} people enter a trial although they were on {treatment} just before it. Unless a baseline covariate "
             "records that earlier treatment, no model adjusts for it.",
             "To compare new users with non-users, leave out `washout=`, or make it more than 0.",
-            n=People.among(prevalent),
+            n=draft.people(prevalent),
             treatment=ColumnName(draft.options.treatment),
-        )
-
-
-def _missed_starts(draft: Draft) -> Iterator[Note]:
-    """Point out starts of treatment that fall between two trials, and that no trial counts as such."""
-    starts, members = draft.enrolment.starts, draft.members
-    events = members.count_people(members.is_starter & draft.follow_up.steps[-1].event)
-    if (
-        starts.stopped.sum() > _TOLERATED_SHARE * starts.starter.sum()
-        or starts.had_event.sum() > _TOLERATED_SHARE * events
-    ):
-        yield caution(
-            "Of those who began treatment between two trials' starts, {stopped} had stopped by the next{events}. "
-            "Unlike the {total}, they count as untreated, so the effect is that in people who get through the first "
-            "part of a period on treatment, and an early harm can look like a benefit.",
-            "Use a shorter `window=`, with more `trials=` and `periods=`.",
-            stopped=People.among(starts.stopped),
-            events=naming(" and {n} had an event before it", n=People.among(starts.had_event))
-            if draft.options.survival
-            else "",
-            total=People.among(starts.starter, "starter"),
         )
 
 

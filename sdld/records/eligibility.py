@@ -14,7 +14,6 @@ from sdld.records.histories import Histories
 from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.series import Bounds, just_after, just_before
-from sdld.records.trials import starters
 from sdld.records.windows import Windows
 
 
@@ -94,8 +93,6 @@ def enrol(batch: Histories, windows: Windows, endings: Endings, *, needs_outcome
     _require_untreated(roster, batch, windows)
     _require_as_asked(roster, batch, windows, endings)
     recorded = {options.treatment: ~np.isnan(windows.measured(batch.treatment)[:, 0])}
-    if windows.switch is not None:  # It may have become unknown since.
-        recorded[options.treatment] &= windows.has_decision(batch.treatment)[:, 0]
     if needs_outcome and not isinstance(batch.outcome, Status):
         recorded[options.outcome] = ~np.isnan(windows.measured(batch.outcome)[:, 0])
     for name, is_recorded in recorded.items():
@@ -137,16 +134,12 @@ def _require_untreated(roster: Roster, batch: Histories, windows: Windows) -> No
     options, name = batch.options, batch.options.treatment
     if not (options.washout or options.excludes_past_users):
         return
-    # Whoever has stopped since the last trial may have completed a short washout by now.
-    everyone, since = (
-        np.arange(len(batch)),
-        np.where(starters(batch, windows), windows.taken_up, windows.zero),
-    )
+    everyone = np.arange(len(batch))
     if options.washout is None:
-        is_new = batch.washout.is_new(everyone, since)
+        is_new = batch.washout.is_new(everyone, windows.zero)
         roster.require(is_new, "Not yet treated", f"{name} before time zero", is_stated=True)
         return
-    observed, known, untreated = batch.washout.stages(everyone, since)
+    observed, known, untreated = batch.washout.stages(everyone, windows.zero)
     step = f"Observed for a washout of {options.washout:g}"
     roster.require(observed, step, "not observed for the washout", is_stated=True)
     before = "recorded before time zero"

@@ -13,7 +13,7 @@ from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import with_labels
 from sdld.messages import Note, note
 from sdld.options import PrepareTable
-from sdld.records.batches import Enrolment, enrol_in_batches, measured_windows
+from sdld.records.batches import Enrolment, Members, enrol_in_batches, measured_windows
 from sdld.records.cautions import Draft, cautions_on
 from sdld.records.fates import follow_up_table, row_table
 from sdld.records.follow_up import FollowUp, choose_steps
@@ -23,13 +23,13 @@ from sdld.records.missingness import Track, before_after_table, covariate, follo
 from sdld.records.options import PrepareOptions, read_rules
 from sdld.records.outcome import Status
 from sdld.records.prepared import PreparedStudy, with_provenance
-from sdld.records.series import Timed
+from sdld.records.series import Timed, just_before
 from sdld.records.sources import Source
 from sdld.records.tables import Records
-from sdld.records.trials import early_starts
 from sdld.records.waves import Columns
 from sdld.records.wide_table import WideTable
 from sdld.runtime.progress import OnProgress, progress_bar
+from sdld.sentences import People
 from sdld.study.notes import most_missing
 from sdld.study.study import Names
 
@@ -232,7 +232,8 @@ def prepare(
     trials
         Emulate this many sequential trials, each of `periods` periods. The first starts at time zero, and another
         with each later window. Whoever is then observed, eligible, free of the event and not yet treated enters it,
-        with covariates as of that start. The study then has a row for each person-trial, and keeps people whole.
+        with covariates as of that start. Someone who begins treatment between two starts enters the later trial at
+        that moment. The study then has a row for each person-trial, and keeps people whole.
     nonstarters, seed
         With `trials`, the share to keep of the person-trials without treatment at their start, and the random seed
         for choosing them. Those that are kept get a sampling weight, so the estimand is unchanged.
@@ -323,7 +324,7 @@ def _assemble(
         "before_after": before_after_table(tracks),
         "accounting": row_table(records, members, follow_up.end),
         "notes": cautions,
-        "remarks": [*_imputed_covariates(tracks), *early_starts(enrolment.starts)],
+        "remarks": [*_imputed_covariates(tracks), *_starts_between_trials(histories, members)],
     }
     table = WideTable(records, members, follow_up, tracks)
     frame = with_labels(table.frame, cohort_labels(records, table))
@@ -373,4 +374,17 @@ def _imputed_covariates(tracks: list[Track]) -> Iterator[Note]:
             "Missing values of {columns} were replaced by the mean, or by 0 in a yes/no variable. The models and the "
             "baseline table take them as observed.",
             columns=most_missing(imputed),
+        )
+
+
+def _starts_between_trials(histories: Histories, members: Members) -> Iterator[Note]:
+    if not members.is_starter.any():
+        return
+    usual = histories.entry.zero[members.owner] + members.trial * histories.options.spacing
+    if (is_early := members.zero < just_before(usual)).any():
+        yield note(
+            "For {n} of the {total}, treatment began between two trials' starts. That moment is their time zero in the "
+            "later trial.",
+            n=People(members.count_people(is_early)),
+            total=People(members.count_people(members.is_starter), "starter"),
         )

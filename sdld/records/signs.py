@@ -31,6 +31,8 @@ class Signs(ByPerson):
         Which periods end under another treatment than they began with.
     is_hidden
         Which decisions count as without treatment, though some prescription covers them.
+    is_prevalent
+        Who was on treatment just before their trial, as only a washout of 0 allows.
     """
 
     is_not_as_randomised: Mask | None = None
@@ -38,6 +40,7 @@ class Signs(ByPerson):
     is_past_the_rows: Mask | None = None
     ends_on_another: Mask | None = None
     is_hidden: Mask | None = None
+    is_prevalent: Mask | None = None
 
 
 def find_signs(batch: Histories, windows: Windows, endings: Endings, treatments: Floats) -> Signs:
@@ -56,6 +59,9 @@ def find_signs(batch: Histories, windows: Windows, endings: Endings, treatments:
     if batch.treated is not None and options.treatment in options.sources:
         is_supplied = windows.carried(batch.treated)[:, :-1] == 1
         signs = replace(signs, is_hidden=is_supplied & (treatments == treatment.idle))
+    if batch.treated is not None and options.washout == 0:
+        before = batch.treated.at(Bounds.by_person(just_before(windows.zero)), skip_gaps=True)
+        signs = replace(signs, is_prevalent=before == 1)
     if not options.by_visits:
         ends = windows.zero[:, None] + np.minimum(options.edges[2:], endings.duration[:, None])
         at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)

@@ -24,21 +24,12 @@ Variable = Timed | Floats
 
 @dataclass(frozen=True)
 class Windows:
-    """The `edges` of each person's windows, and each window's `cutoff`, after which nothing may supply it.
-
-    In a `trial` after the first, `switch` is the last switch of treatment since the one before, or else `zero`.
-    """
+    """The `edges` of each person's windows, and each window's `cutoff`, after which nothing may supply it."""
 
     zero: Floats
     edges: Bounds
     cutoff: Bounds
     trial: int = 0
-    switch: Floats | None = None
-
-    @property
-    def taken_up(self) -> Floats:
-        """When the first period's treatment was taken up, so that a washout must precede it."""
-        return self.zero if self.switch is None else self.switch
 
     def spans(self, moments: Moments) -> tuple[Ints, Ints]:
         """Return the first moment of each window, and the one past its last."""

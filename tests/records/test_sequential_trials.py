@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import sdld
 from sdld import Source
@@ -49,12 +50,18 @@ class TestWhoEnters:
         assert entries(study, 1) == {0: 0, 1: 0, 2: 1}
         assert study.follow_up.loc[2, "reason"] == "drug before time zero"
 
-    def test_a_start_between_trials_counts_in_the_next_with_the_values_from_before_it(self):
+    def test_a_start_between_trials_is_the_time_zero_of_the_next(self):
         study = claims([(1, 45, 200)], labs=[(1, 45, 7), (1, 50, 3), (0, 50, 4)], where="ldl != 3")
         assert entries(study, 1) == {0: 0, 1: 0, 2: 1}
+        assert study.follow_up.loc[1, "time_zero"].tolist() == [0, 30, 45]
         assert entries(study, 1, "ldl") == {0: 1.5, 1: 1.5, 2: 7}
         assert entries(study, 0, "ldl") == {0: 1.5, 1: 1.5, 2: 4, 3: 4}
         assert any("For 1 of the 1 starter, treatment began between" in note for note in study.notes)
+
+    def test_a_starter_counts_who_stops_or_has_the_event_before_the_next_trial(self):
+        study = claims([(1, 40, 5), (2, 40, 200)], deaths=[(2, 50)])
+        assert entries(study, 1) == entries(study, 2) == {0: 0, 1: 0, 2: 1}
+        assert (entries(study, 1, "drug_1")[2], entries(study, 2, "died_1")[2]) == (0, 1)
 
     def test_the_first_trial_has_no_earlier_starters(self):
         assert entries(claims([(1, -5, 200), (2, 0, 200)]), 1) == {}
@@ -77,13 +84,6 @@ class TestWhoEnters:
         roles = {"person": "id", "treatment": "drug", "outcome": "died", "event_time": "end", "window": 30}
         frame = sdld.prepare(people, sources={"drug": drug}, **roles, periods=2, trials=4).frame
         assert frame.groupby("id").size().tolist() == [4, 2, 2, 1, 1]
-
-    def test_a_treatment_that_became_unknown_since_the_switch_starts_no_trial(self):
-        spans = [(0, 15, 0), (15, 25, 1), (25, 35, None), (35, 90, 1)]
-        others = [(2, 0, 90, 0, 0), (3, 0, 20, 1, 1)]
-        rows = table("start stop drug died", *((1, *each, 0) for each in spans), *others)
-        roles = {"person": "id", "time": "start", "stop": "stop", "treatment": "drug", "outcome": "died"}
-        assert entries(sdld.prepare(rows, **roles, window=30, periods=1, trials=2), 1, "drug_0") == {0: 0}
 
     def test_an_event_counts_in_every_trial_that_it_falls_in(self):
         study = claims([(2, 0, 200)], deaths=[(1, 90)])
@@ -123,6 +123,37 @@ def test_each_trial_is_the_study_with_that_time_zero(layout):
         alone = sdld.prepare(table, **roles | shifted).frame
         own = stacked[stacked["trial"] == trial].reset_index(drop=True)
         pd.testing.assert_frame_equal(own[alone.columns], alone)
+
+
+def test_a_useless_drug_has_no_effect_where_a_passing_peak_makes_people_start():
+    """With a starter's marker from their start but their follow-up from the trial's, the peak would have passed."""
+    people, steps, random = 60_000, 24, np.random.default_rng(0)
+    marker = random.normal(size=(steps, people))
+    for step in range(1, steps):
+        marker[step] = 0.8 * marker[step - 1] + 0.6 * marker[step]
+    happens = random.random((2, steps, people)) < expit(marker - np.array([4.3, 4.8])[:, None, None])
+    start, event = np.where(happens.any(axis=1), 5 * happens.argmax(axis=1), 999)
+    everyone = pd.DataFrame({"id": range(people), "start": start, "died": event < 999, "end": event + 2})
+    tests = {
+        "id": np.tile(range(people), steps),
+        "day": np.repeat(range(0, 5 * steps, 5), people),
+        "x": marker.ravel(),
+    }
+    sources = {
+        "drug": Source(everyone[start <= event], time="start", duration=200),
+        "marker": Source(pd.DataFrame(tests), time="day", value="x"),
+    }
+    roles = {
+        "person": "id",
+        "treatment": "drug",
+        "outcome": "died",
+        "event_time": "end",
+        "baseline": "marker",
+    }
+    study = sdld.prepare(everyone, sources=sources, **roles, window=30, periods=1, trials=4)
+    found = sdld.prespecified(study, by=["marker >= 1"]).to_frame()
+    assert (found["estimate"].abs() < 3 * found["std_error"]).all()
+    assert found["std_error"].max() < 0.007  # The bias was 0.03.
 
 
 def test_the_tables_count_person_trials_and_people():
@@ -201,16 +232,6 @@ class TestSampling:
 
 class TestCautions:
     STARTERS = tuple((person, 30, 200) for person in range(1, 11))
-
-    def notes(self, *more, **options):
-        return " ".join(claims([*self.STARTERS, *more], people=14, **options).notes)
-
-    def test_starts_that_no_trial_counts(self):
-        assert "had stopped by the next" not in self.notes((11, 40, 200), (12, 100, 5))
-        assert "1 had stopped by the next and 0 had an event" in self.notes((11, 40, 5))
-        assert "0 had stopped by the next and 1 had an event" in self.notes(
-            (11, 40, 200), deaths=[(11, 60), (12, 50)]
-        )
 
     def test_they_count_people_however_many_trials_those_are_in(self):
         notes = " ".join(claims(self.STARTERS, people=14, left=[80] + [400] * 14, deaths=[(0, 85)]).notes)

@@ -123,10 +123,7 @@ def in_row(found: Row, expected: Row, censoring: set[str], events: set[str]) -> 
 def differences(history: History, everyone: Courses, study: sdld.PreparedStudy) -> Iterator[Difference]:
     """Compare the follow-up, the cohort's table and the count of rows."""
     yield from in_follow_up(history, everyone, study)
-    found, expected = (
-        by_key(study.frame),
-        expected_rows(history.options, everyone, study),
-    )
+    found, expected = (by_key(study.frame), expected_rows(history.options, everyone, study))
     if list(found) != list(expected):
         yield None, f"the cohort is {list(found)}, not {list(expected)}"
         return

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import accumulate
 from typing import Any
 
-from validation.records.person import End, Person, earliest, joined, require, window_lengths
+from validation.records.person import UNTREATED, End, Person, earliest, joined, require, window_lengths
 from validation.records.variables import EVER, after, before, moments
 
 
@@ -107,11 +107,14 @@ class Periods(Person):
         require(first <= self.start_of_trial(given), "late entry")
         return self.start_of_trial(given)
 
-    def decided(self) -> float:
-        """Return the last switch since the previous trial's start, or else this one's start."""
-        zero = self.course.time_zero
-        previous = zero - window_lengths(self.options, 1)[0]
-        return max(self.switches(after(previous), zero) if self.trial else [], default=zero)
+    def start_of_trial(self, zero: float) -> float:
+        """Return the first moment since the previous trial's start at which treatment begins, or else this one's."""
+        start = super().start_of_trial(zero)
+        for t in moments(after(start - window_lengths(self.options, 1)[0]), start) if self.trial else []:
+            earlier, now = self.taken(before(t), t)
+            if earlier in UNTREATED and now not in UNTREATED:
+                return t
+        return start
 
     def ends(self) -> list[End]:
         ends, zero = super().ends(), self.course.time_zero
@@ -133,11 +136,10 @@ class Periods(Person):
         ends = self.ends()
         require(earliest(ends)[0] >= zero, "ended before time zero")
         require(self.take(self.treatment, 0, EVER, zero, None), "nothing at baseline")
-        cutoff = self.decided()
         if not self.survival and self.repeated and (self.outcome in self.sources or self.has_trials):
-            require(self.take(self.outcome, 0, EVER, cutoff, None), "nothing at baseline")
-        self.take_baseline(zero, cutoff, zero)
-        self.take_covariates(0, EVER, cutoff, zero, EVER)
+            require(self.take(self.outcome, 0, EVER, zero, None), "nothing at baseline")
+        self.take_baseline(zero, zero, zero)
+        self.take_covariates(0, EVER, zero, zero, EVER)
         point = self.variable(self.treatment).kind == "fixed"
         exact = self.survival and self.option("exact_times", True)
         for k in range(1, self.periods + 1):

@@ -96,9 +96,6 @@ class Person(Records, ABC):
     def take(self, name: str, window: int, first: float, last: float, since: float | None) -> bool:
         """Note a window's last value from `first` to `last`, or else one carried from as far back as `since`."""
         variable = self.variable(name)
-        if variable.kind == "rows" and "event_time" not in self.options:
-            # Only a trial's baseline can fall in a gap between rows. It takes the row before.
-            last = max((day for day in variable.recorded if day <= last), default=last)
         value = variable.latest(last, first if variable.kind == "measured" else last)
         if value is None and since is not None and self.is_carried(name):
             value = variable.latest(last, since)
@@ -163,10 +160,6 @@ class Person(Records, ABC):
         """Return the start of this trial, given the person's own time zero."""
         return zero + self.trial * window_lengths(self.options, 1)[0]
 
-    def decided(self) -> float:
-        """Return the moment at which the treatment at the start was decided."""
-        return self.course.time_zero
-
     def given_zero(self) -> float | None:
         """Return the time zero that the options give this person, or None if they give none."""
         if condition := self.option("time_zero_when"):
@@ -199,11 +192,10 @@ class Person(Records, ABC):
     def ends(self) -> list[End]:
         """Return everything that could end follow-up, starting with the end of observation."""
         zero = self.course.time_zero
-        judged = zero if set(self.taken(zero, zero)) <= UNTREATED else self.decided()
-        can_enter = self.is_observed(zero, zero) and (not self.option("washout") or self.can_enter(judged))
+        can_enter = self.is_observed(zero, zero) and (not self.option("washout") or self.can_enter(zero))
         require(can_enter, "not observed or not washed out")
         if self.has_trials and "washout" not in self.options:
-            require(set(self.taken(EVER, before(judged))) <= UNTREATED, "treated already")
+            require(set(self.taken(EVER, before(zero))) <= UNTREATED, "treated already")
         ends = [
             (end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end
         ]
