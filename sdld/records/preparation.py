@@ -14,7 +14,8 @@ from sdld.data.vocabulary import with_labels
 from sdld.messages import Note, note
 from sdld.options import PrepareTable
 from sdld.records.batches import Enrolment, Members, enrol_in_batches, measured_windows
-from sdld.records.cautions import Draft, cautions_on
+from sdld.records.cautions import cautions_on
+from sdld.records.draft import Draft
 from sdld.records.fates import follow_up_table, row_table
 from sdld.records.follow_up import FollowUp, choose_steps
 from sdld.records.histories import Histories, read_histories
