@@ -1,7 +1,7 @@
 # Each target builds its own virtual environment under .venvs/. If UV names the program uv, it does so far sooner.
 PYTHON ?= python3
 
-.PHONY: demo test test-lowest test-slow test-studies lint test-r test-browser test-dask docs test-docs validate figures studies bench clean
+.PHONY: demo test test-lowest test-slow test-studies lint test-r test-browser test-dask test-postgres docs test-docs validate figures studies bench clean
 .PRECIOUS: .venvs/%/.ready
 
 demo: .venvs/demo/.ready
@@ -40,6 +40,10 @@ test-browser: .venvs/tiers/.ready
 test-dask: .venvs/tiers/.ready
 	.venvs/tiers/bin/pytest -q -m dask --require dask
 
+# Needs Debian's postgresql. The tests start a server of their own on loopback, and remove it.
+test-postgres: .venvs/tiers/.ready
+	.venvs/tiers/bin/pytest -q -m postgres --require postgres
+
 # The manual, as build/site/index.html. Any warning fails it, and so does a cell of the notebook.
 docs: .venvs/docs/.ready
 	rm -rf build/site build/doctrees build/jupyter_execute
@@ -70,7 +74,7 @@ EXTRAS_test = [test]
 EXTRAS_bench = [bench]
 EXTRAS_docs = [docs,test,test-browser]
 EXTRAS_r = [test,r]
-EXTRAS_tiers = [test,dask,test-browser]
+EXTRAS_tiers = [test,dask,postgres,test-browser]
 
 .venvs/%/.ready: pyproject.toml
 	$(PYTHON) -m venv .venvs/$*

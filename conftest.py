@@ -13,6 +13,7 @@ NEEDS = {
     "browser": "needs Chromium and playwright: make test-browser",
     "latex": "needs pdflatex: make test-browser",
     "dask": "needs dask.distributed: make test-dask",
+    "postgres": "needs Ibis and PostgreSQL's server programs: make test-postgres",
     "site": "needs Sphinx and the built manual: make test-docs",
 }
 
@@ -22,6 +23,8 @@ def available(need: str) -> bool:
     """Tell whether a need is met on this machine."""
     if need == "dask":
         return find_spec("distributed") is not None
+    if need == "postgres":
+        return find_spec("ibis") is not None and any(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
     if need == "latex":
         return shutil.which("pdflatex") is not None
     if need == "site":

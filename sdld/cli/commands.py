@@ -34,7 +34,7 @@ from sdld.cli.spelling import COMMAND
 from sdld.cli.values import as_arguments, split_list
 from sdld.errors import DataError, whole_number
 from sdld.messages import spelled_by
-from sdld.options import COLUMN, FILE, LIST, REQUIRED, SWITCH, as_in
+from sdld.options import COLUMN, FILE, LIST, REQUIRED, SWITCH, TEXT, as_in
 
 
 @command
@@ -342,26 +342,35 @@ def report(
 
 @command
 def prepare(
-    visits: Annotated[
-        Path,
-        typer.Argument(metavar="VISITS", help="A table with one row for each person, interval or visit."),
-    ],
     rules: VisitOptions,
     file: FileOptions,
     context: typer.Context,
+    visits: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="VISITS",
+            help="A file with one row for each person, interval or visit. Without it, --table names that table in "
+            "--database.",
+            show_default=False,
+        ),
+    ] = None,
     out: Path = FOLDER("The folder for cohort.csv, study.toml and the tables.", default=REQUIRED),
+    database: str | None = TEXT(
+        "A DuckDB file, or postgresql://user@host/name without a password.", "ADDRESS"
+    ),
+    schema: str | None = TEXT("The schema of the tables in that database.", "NAME"),
 ) -> None:
     """Turn records into a cohort for fit and estimate."""
     from sdld.cli.cohort_files import FILES, write_cohort
     from sdld.cli.outputs import check_folder
-    from sdld.cli.preparation import prepare_files, read_sources
+    from sdld.cli.preparation import files_of_sources, prepare_files, read_sources
 
     given = as_arguments(rules)
     sources = read_sources(given.pop("sources", []))
-    files = [options["file"] for options in sources.values() if "file" in options]
+    files = files_of_sources(sources)
     check_folder(out, [visits, given.get("people"), context.params["config"], *files], FILES)
     with spelled_by(COMMAND):  # The notes go into study.toml, for other commands to repeat.
-        study = prepare_files(visits, file, given, sources)
+        study = prepare_files(visits, file, {"database": database, "schema": schema}, given, sources)
     write_cohort(study, out)
     print(repr(study))
 

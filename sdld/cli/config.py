@@ -32,7 +32,7 @@ _CHOOSING_PEOPLE = {
     "where": "It uses every row, so give it a table of only the people you mean.",
     "at": "Only sdld landmarks restricts the cohort to those at risk at a later treatment.",
 }
-_PATHS = ("checkpoint", "out", "people", "result")
+_PATHS = ("checkpoint", "database", "out", "people", "result")
 _BACKSLASHES = (
     "Within double quotes, TOML reads a backslash as an escape. Put a Windows path in single quotes, as in "
     r"'C:\data\visits.csv', or write it with forward slashes."

@@ -16,7 +16,6 @@ from sdld import defaults
 from sdld.arrays import Mask
 from sdld.cli.labels import column_labels
 from sdld.cli.options import EstimatorOptions, FileOptions, StudyOptions
-from sdld.cli.preparation import in_either_case, read_mixed
 from sdld.cli.provenance import each_once, read_conversions, read_note, with_exact_times
 from sdld.cli.regimes import Recoding, read_regimes
 from sdld.cli.values import as_arguments, by_column, read_number, split_list, split_with_gaps
@@ -24,6 +23,7 @@ from sdld.columns.escaping import other_spelling, unescaped
 from sdld.columns.frames import require_columns
 from sdld.columns.values import is_missing, label, level_numbers, natural_order, offending, refuse_rows
 from sdld.data.vocabulary import carried_labels, with_labels
+from sdld.engines.opening import File, in_either_case
 from sdld.errors import DataError, listing, one_of, warn
 from sdld.estimands.contrasts import SCALES
 from sdld.estimators.gcomputation import GComputation
@@ -66,7 +66,8 @@ def read_people_for(path: Path, file: FileOptions, person: str | None, saved: An
         text = [name for name in text if name not in named]
         text += [name for name, each in named.items() if each.is_categorical]
         recoded = [name for name, each in named.items() if each.recode]
-        frame = read_mixed(path, asdict(file), recoded, _in_both_spellings(text))
+        reading = asdict(file) | {"text": in_either_case(split_list(file.text))}
+        frame = File(path, reading, recoded, _in_both_spellings(text)).whole()
     else:
         frame = _read_people(path, file, text)
     if person is not None and person not in frame.columns:

@@ -32,7 +32,7 @@ def name_columns(header: Header, columns: Sequence[Column]) -> dict[str, Column]
     """Return the named columns, and drop row names and empty unnamed columns."""
     refuse_duplicates(header.names, f"The header on line {header.line}")
     named = {name: column for name, column in zip(header.names, columns, strict=True) if name}
-    _refuse_repeated_header(named)
+    refuse_repeated_header(named)
     _refuse_totals(columns)
     for position, (name, column) in enumerate(zip(header.names, columns, strict=True)):
         if not name:
@@ -62,7 +62,8 @@ def _drop_unnamed(column: pd.Series, position: int, line: int) -> None:
     warn(f"The first column has no name, and was dropped as row names ({shown}).")
 
 
-def _refuse_repeated_header(columns: dict[str, Column]) -> None:
+def refuse_repeated_header(columns: dict[str, Column]) -> None:
+    """Refuse a row that has the name of each column."""
     repeats = np.array(True)
     for name, cells in columns.items():
         if not isinstance(cells, Cells):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, Self
@@ -19,11 +19,15 @@ MISSING = frozenset({"", ".", "NA", "<NA>", "N/A", "n/a", "#N/A", "#NULL!", "NaN
 
 @dataclass(frozen=True)
 class Cells:
-    """The values that occur, so that each is examined once, and each row's place among them (-1: missing)."""
+    """The values that occur, so that each is examined once, and each row's place among them (-1: missing).
+
+    In the tally of a large file, each row stands for `counts` rows, and has the line of the first.
+    """
 
     values: list[str]
     codes: NDArray[np.intp]
     lines: pd.Index[int]
+    counts: NDArray[np.int64] | None = None
 
     @classmethod
     def of(cls, column: Any, lines: pd.Index[int], missing: Set[str] = MISSING) -> Self:
@@ -38,7 +42,7 @@ class Cells:
         """Make the marked values missing."""
         kept = ~np.array([*dropped, True])
         codes = np.where(kept, np.cumsum(kept) - 1, -1)[self.codes]
-        return type(self)(list(compress(self.values, kept.tolist())), codes, self.lines)
+        return replace(self, values=list(compress(self.values, kept.tolist())), codes=codes)
 
     @cached_property
     def joined(self) -> str:
@@ -59,7 +63,11 @@ class Cells:
 
     def show(self, chosen: Collection[bool]) -> str:
         """Quote the marked values and say where they are, for a message."""
-        return f"{listing(compress(self.values, chosen), 3)} in {some_rows(self.lines[self.rows(chosen)])}"
+        rows = self.rows(chosen)
+        where = some_rows(self.lines[rows])
+        if self.counts is not None and (count := self.counts[rows].sum()) > rows.sum():
+            where = f"{count:,} rows ({listing(self.lines[rows], 3).removesuffix(', ...')}, ...)"
+        return f"{listing(compress(self.values, chosen), 3)} in {where}"
 
     def text(self) -> pd.Series:
         """Return each row's text."""

@@ -40,8 +40,7 @@ def read_bytes(path: Path) -> bytes:
         if path.is_dir():
             raise DataError("This is a directory. Name the file inside it.")
         with path.open("rb") as file:
-            unpack = next((opener for mark, opener in _PACKED.items() if re.match(mark, file.peek(10))), None)
-            if unpack:
+            if unpack := unpacker(file.peek(10)):
                 with refusing_damage("compressed"):
                     return _unpacked(unpack(file))
             check_size(size=path.stat().st_size)
@@ -52,6 +51,16 @@ def read_bytes(path: Path) -> bytes:
         raise DataError(f"The file cannot be read ({error.strerror}). Check its path and access.") from None
 
 
+def unpacker(start: bytes) -> Callable[[IO[bytes]], Any] | None:
+    """Return what opens a file that starts with these bytes, if it is compressed."""
+    return next((opener for mark, opener in _PACKED.items() if re.match(mark, start)), None)
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte-order mark states."""
+    return next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+
+
 def _unpacked(stream: IO[bytes]) -> bytes:
     content = io.BytesIO()
     while block := stream.read(2**22):
@@ -60,13 +69,13 @@ def _unpacked(stream: IO[bytes]) -> bytes:
     return content.getvalue()
 
 
-def as_utf8(data: bytes, encoding: str | None) -> bytes:
-    """Return text as UTF-8, with a line feed for every kind of line end."""
+def as_utf8(data: bytes, encoding: str | None, first: int = 1) -> bytes:
+    """Return text as UTF-8, with a line feed for every kind of line end. It starts on line `first`."""
     if encoding or not data.isascii():
-        data = _decode(data, encoding).lstrip("\ufeff").encode(errors="replace")
+        data = _decode(data, encoding, first).lstrip("\ufeff").encode(errors="replace")
     data = _line_feeds(data).removesuffix(b"\x1a")  # Old Windows programs end a file with Ctrl-Z.
     if b"\0" in data:
-        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        line = data.count(b"\n", 0, data.index(b"\0")) + first
         raise DataError(
             f"Line {line} holds a NUL character. If the file is UTF-16 without a byte-order mark, pass "
             "encoding='utf-16-le' (--encoding utf-16-le). Otherwise save the table again as CSV."
@@ -74,8 +83,8 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
     return data
 
 
-def _decode(data: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+def _decode(data: bytes, encoding: str | None, first: int) -> str:
+    marked = marked_encoding(data)
     codec = marked or encoding or "utf-8"
     try:
         return data.decode(codec)
@@ -86,7 +95,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
             if is_western(data):
                 note_western(data)
                 return data.decode(WESTERN)
-        line = _line_feeds(data[: error.start].decode(codec, "replace").encode()).count(b"\n") + 1
+        line = _line_feeds(data[: error.start].decode(codec, "replace").encode()).count(b"\n") + first
         remedy = (
             "Its byte-order mark says that it is, so the file is damaged. Export it again."
             if marked

@@ -33,7 +33,7 @@ def find_header(rows: list[Row]) -> tuple[Header, list[Row]]:
     may_be_shifted = row_names and not any(_cells(body, len(names)))
     if row_names and not may_be_shifted:
         names.insert(0, "")
-    _refuse_ragged(names, body)
+    refuse_ragged(names, body)
     _refuse_units(names, body)
     return Header(names, header.line, may_be_shifted), body
 
@@ -84,7 +84,8 @@ def _lacks_row_name_field(names: list[str], body: list[Row]) -> bool:
     return counted or (all(row.quoted for row in body) and len(set(first)) == len(first))
 
 
-def _refuse_ragged(names: list[str], body: list[Row]) -> None:
+def refuse_ragged(names: list[str], body: list[Row]) -> None:
+    """Refuse a row with too few fields or too many."""
     named = max(position + 1 for position, name in enumerate(names) if name)
     for line, fields, _ in body:
         # A surplus field, even an empty one, is a sign of shifted values unless the other rows have it too.

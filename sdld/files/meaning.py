@@ -88,7 +88,7 @@ def _merge_spellings(name: str, cells: Cells) -> Cells:
         return cells
     values = [unicodedata.normalize("NFC", value).replace("\u00a0", " ") for value in cells.values]
     counts = dict.fromkeys(values, 0)
-    for value, count in zip(values, np.bincount(cells.codes + 1)[1:].tolist(), strict=True):
+    for value, count in zip(values, np.bincount(cells.codes + 1, cells.counts)[1:].tolist(), strict=True):
         counts[value] += count
     commonest: dict[str, str] = {}
     spelling = {

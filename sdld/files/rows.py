@@ -28,7 +28,7 @@ def split_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
         separator = separator or declared[1]
         text = text[declared.end() - 1 :]
     separator = separator or _detect_separator(text)
-    rows = list(_parse(_unpad_quotes(text, separator).split("\n"), separator))
+    rows = list(parse_rows(text, separator))
     if not rows:
         raise DataError("The file is empty. Export the table again.")
     return rows, separator
@@ -69,7 +69,9 @@ def _unpad_quotes(text: str, separator: str) -> str:
     return re.sub(f'{start}{space}*+("(?:[^"]++|"")*+"){space}*+{end}', r"\1", text)
 
 
-def _parse(lines: list[str], separator: str) -> Iterator[Row]:
+def parse_rows(text: str, separator: str, first: int = 1) -> Iterator[Row]:
+    """Yield the rows that hold anything, of a text that starts on line `first`."""
+    lines = _unpad_quotes(text, separator).split("\n")
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, strict=True)
     done = 0
     try:
@@ -77,12 +79,12 @@ def _parse(lines: list[str], separator: str) -> Iterator[Row]:
             spanned = lines[done : reader.line_num]
             # Two stray quotes pair up and swallow the whole rows between them.
             if len(spanned) > 1 and all(line.count(separator) == len(fields) - 1 for line in spanned):
-                raise csv.Error(f"it runs on to line {reader.line_num}")
+                raise csv.Error(f"it runs on to line {first + reader.line_num - 1}")
             if any(map(str.strip, fields)):
-                yield Row(done + 1, tuple(fields), spanned[0].startswith('"'))
+                yield Row(first + done, tuple(fields), spanned[0].startswith('"'))
             done = reader.line_num
     except csv.Error as error:
         raise DataError(
-            f"Line {done + 1} has an unclosed or misplaced quote ({error}). Close or remove it; "
+            f"Line {first + done} has an unclosed or misplaced quote ({error}). Close or remove it; "
             'a quote inside a quoted value is written twice ("").'
         ) from None

@@ -112,12 +112,15 @@ def read_table(
     )
 
 
-def read_file(
-    path: str | os.PathLike[str], *, separator: str | None, text: object, **given: Any
-) -> pd.DataFrame:
-    """Do the work of `read_table`, with any of the `Options`."""
+def as_options(*, separator: str | None = None, text: object = None, **given: Any) -> Options:
+    """Return the `Options` that some arguments spell."""
     tab = "\t" if separator in ("tab", r"\t") else separator  # A real tab is hard to type in a shell.
-    options = Options(separator=tab, text=_names(text), **given)
+    return Options(separator=tab, text=_names(text), **given)
+
+
+def read_file(path: str | os.PathLike[str], **given: Any) -> pd.DataFrame:
+    """Do the work of `read_table`, with any of the `Options`."""
+    options = as_options(**given)
     try:
         data = read_bytes(Path(path))
         kind = detect_format(data, options)

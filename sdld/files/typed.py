@@ -34,14 +34,14 @@ def typed_frame(columns: Iterable[tuple[str, pd.Series | None]], options: Option
         warn(
             f"Each column keeps the clock time of its own zone ({shown}). To compare them, save them in one."
         )
-    plain = {name: _plain(name, column, options) for name, column in named if column is not None}
+    plain = {name: plain_column(name, column, options) for name, column in named if column is not None}
     if not any(map(len, plain.values())):
         raise DataError("The table has no rows of data. Export it again.")
-    read = {name: _column(name, column, name in options.text) for name, column in plain.items()}
+    read = {name: as_cells(name, column, name in options.text) for name, column in plain.items()}
     return interpret(read, options, decimal_mark(read, options))
 
 
-def _plain(name: str, column: pd.Series, options: Options) -> pd.Series:
+def plain_column(name: str, column: pd.Series, options: Options) -> pd.Series:
     """Use one dtype for each kind of value, whichever the library chose."""
     column = column.reset_index(drop=True)
     kind = infer_dtype(column)
@@ -65,7 +65,8 @@ def _as_text(column: pd.Series) -> pd.Series:
     return Cells(list(map(label, texts)), codes, column.index).text()
 
 
-def _column(name: str, column: pd.Series, as_written: bool) -> Column:
+def as_cells(name: str, column: pd.Series, as_written: bool) -> Column:
+    """Return text that may mean more as cells, and any other column in its final form."""
     if infer_dtype(column) != "string":
         return _as_text(column) if as_written and column.dtype.kind in "if" else column
     cells = Cells.of(column, pd.RangeIndex(1, len(column) + 1), missing={""})

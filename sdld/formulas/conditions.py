@@ -6,7 +6,7 @@ A text that means nothing to R may be a rule as results print it, such as ``age 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -78,7 +78,7 @@ class Condition:
 
     def names(self, known: list[str]) -> list[str]:
         """Return the names that it reads. TRUE and its like count only if they are among the `known` names."""
-        if self._is_rule(known):
+        if self.is_rule(known):
             return rules.names_in_rule(self.text, known)
         self._warn_if_computed(known)  # Only here are all of a table's names at hand.
         found = dict.fromkeys(_names(self.expression))
@@ -119,7 +119,7 @@ class Condition:
         for name in dict.fromkeys(names):
             with suppress(ValueError):
                 known[name] = lookup(name)
-        if self.expression is None or self._is_rule(known):
+        if self.expression is None or self.is_rule(known):
             return self._truth_of_rule(known, lookup, size)
         self._warn_if_computed(known)
         try:
@@ -141,19 +141,35 @@ class Condition:
             self._check_quotes(values)
             raise
 
-    def truth_in(self, table: pd.DataFrame) -> Floats:
-        """Return `truth` for each row of a table."""
-        names = self.names(list(table.columns))
-        values = {name: self.value_of(table[name]) for name in names if name in table.columns}
+    def truth_in(
+        self, table: pd.DataFrame, columns: Sequence[str] = (), distinct: Mapping[str, pd.Series] = {}
+    ) -> Floats:
+        """Return `truth` for each row of a table.
+
+        If it is part of a larger one, give all `columns` of that, and the `distinct` values of any whose meaning
+        depends on the other rows.
+        """
+        columns = columns or list(table.columns)
+        names = self.names(list(columns))
+        values = {name: self._value_among(table[name], distinct.get(name)) for name in names if name in table}
         try:
             return self.truth_of(values, len(table))
         except DataError:
             self._check_quotes(values)
-            require_columns(table.columns, names, self.argument)
+            require_columns(columns, names, self.argument)
             raise
 
-    def value_of(self, column: pd.Series) -> Value:
-        """Return a column as this condition sees it. Text that spells numbers or dates can serve as those."""
+    def _value_among(self, column: pd.Series, others: pd.Series | None) -> Value:
+        if others is None:
+            return self.value_of(column)
+        value = self.value_of(pd.concat([column, others]) if len(column) else others, has_rows=False)
+        return replace(value, numbers=value.numbers[: len(column)])
+
+    def value_of(self, column: pd.Series, has_rows: bool = True) -> Value:
+        """Return a column as this condition sees it. Text that spells numbers or dates can serve as those.
+
+        Distinct values do not have rows that a refusal could name.
+        """
         if column.dtype.kind == "M" or types.infer_dtype(column) in ("date", "datetime"):
             return _days(column)
         name = str(column.name)
@@ -181,7 +197,7 @@ class Condition:
             if all(re.fullmatch(_DATE, level) for level in levels):
                 with suppress(ValueError):
                     return _days(np.array([*levels, "NaT"], dtype="datetime64[s]")[places])
-            self._check_cells(column)
+            self._check_cells(column, has_rows)
         return Value(np.where(places < 0, np.nan, places), "factor", tuple(levels))
 
     def flow_steps(self, truth: Floats) -> Iterator[tuple[Mask, str, str]]:
@@ -200,7 +216,7 @@ class Condition:
                 names=column_names(names),
             )
 
-    def _is_rule(self, known: Collection[str]) -> bool:
+    def is_rule(self, known: Collection[str]) -> bool:
         """Tell whether it is a rule. If it can be read both ways among the `known` names, R's reading stands."""
         names = set(_names(self.expression))
         if names and names <= set(known):
@@ -249,7 +265,7 @@ class Condition:
                 for each in call.arguments:
                     yield from each.arguments if isinstance(each, Call) and each.function == "c" else [each]
 
-    def _check_cells(self, column: pd.Series) -> None:
+    def _check_cells(self, column: pd.Series, has_rows: bool) -> None:
         """Name the cells that keep a column of text from serving as the numbers or dates that are asked of it."""
         if not (beside := list(self._beside(str(column.name), _ON_NUMBERS))):
             return
@@ -261,9 +277,10 @@ class Condition:
             else pd.to_numeric(texts, errors="coerce")
         )
         if len(odd := texts[read.isna()]):
+            rows = f" in {some_rows(odd.index)}" if has_rows else ""
             raise self._refusal(
                 f"it needs {'dates such as 2015-01-31' if is_dated else 'numbers'} in {column.name!r}, which has "
-                f"{listing(odd.unique())} in {some_rows(odd.index)}. Correct those cells; or, if they are "
+                f"{listing(odd.unique())}{rows}. Correct those cells; or, if they are "
                 "labels, match them in quotes with == or %in%."
             )
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import with_labels
 from sdld.messages import Note, note
 from sdld.options import PrepareTable
@@ -23,9 +22,10 @@ from sdld.records.endings import find_endings
 from sdld.records.follow_up import FollowUp, choose_steps
 from sdld.records.labels import cohort_labels
 from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_rows
-from sdld.records.options import read_rules, warn_of_idle_options
+from sdld.records.options import warn_of_idle_options
 from sdld.records.outcome import Status, read_outcome
 from sdld.records.prepared import PreparedStudy, with_provenance
+from sdld.records.selection import read_first_tables
 from sdld.records.series import DECIMALS, Timed
 from sdld.records.sources import Source
 from sdld.records.tables import Records
@@ -264,8 +264,7 @@ def prepare(
     (('sex', 'age', 'weight_0', 'viral_load_0'), ('dtg_0', 'dtg_1'), ('weight_1', 'weight_2'))
     """
     options = {name: given for name, given in locals().items() if name != "visits"}
-    table = as_frame(visits)
-    return _assemble(Records(table, people, read_rules(list(table.columns), **options)))
+    return _assemble(Records(*read_first_tables(visits, options)))
 
 
 def _assemble(records: Records) -> PreparedStudy:

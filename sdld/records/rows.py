@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sdld.arrays import Floats, Ints, Mask
 from sdld.columns.values import is_missing, is_numeric, label, refuse_rows, yes_no
 from sdld.data.conversion import MISSING, replaced
+from sdld.engines.table import UNORDERED
 from sdld.errors import DataError, listing, some_rows
 from sdld.messages import naming
 from sdld.records.columns import JOINT, level_order, means_numbers, read_measurement
@@ -154,6 +155,13 @@ class Ties:
             )
         if self.rule == "combine":
             np.fmax.at(result, rows.place[clash], values[clash])
+        elif rows.table.index.name == UNORDERED:
+            raise DataError(
+                f"{name!r} has different values for one person at one time, in {some_rows(rows.table.index[clash])}. "
+                + naming(
+                    "A database or a folder has no order of rows to choose by, so pass `ties='combine'`."
+                )
+            )
         else:
             self.by_order[name] = len(np.unique(rows.place[clash]))
         return result

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import difflib
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from sdld.columns.frames import as_frame, require_columns
+from sdld.columns.frames import as_names, require_columns
+from sdld.columns.values import as_entered, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
+from sdld.engines.opening import File, column_names, in_either_case, open_table
+from sdld.engines.table import Table
 from sdld.errors import DataError
 from sdld.formulas.conditions import Condition
+from sdld.formulas.filters import as_filter, is_labelled
+from sdld.messages import naming
 from sdld.records.columns import as_named
-
-FILE = "sdld file"  # The attribute in which the command names a table's file.
+from sdld.records.options import PrepareOptions, read_rules
+from sdld.records.sources import Source
+from sdld.storage.paths import user_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +39,144 @@ class Selection:
 
 def select(given: Any, columns: Sequence[str], conditions: Sequence[Condition], name: str) -> Selection:
     """Return some columns of the rows that meet all conditions. Messages speak of the source of this `name`."""
-    table = as_named(as_frame(given), [*columns, *(each for c in conditions for each in c.names([]))])
-    origin, labels = table.attrs.get(FILE), carried_labels(table)
-    table = with_labels(table, {})
-    require_columns(table.columns, columns, f"Source {name!r}")
-    if table.empty:
+    conditions = [replace(each, argument=f"source {name!r}") for each in conditions]
+    named = [*columns, *(each for condition in conditions for each in condition.names([]))]
+    opened = open_table(given)
+    # Of a table that is not read yet, this has only the names.
+    table = as_named(pd.DataFrame(columns=opened.names) if isinstance(opened, Table) else opened, named)
+    labels, names = carried_labels(table), list(table.columns)
+    require_columns(names, columns, f"Source {name!r}")
+    if isinstance(opened, Table):
+        table, total, distinct = _candidates(_Renamed(opened, names), columns, conditions)
+    else:
+        table, total, distinct = with_labels(table, {}), len(table), {}
+    if not total:
         raise DataError(f"Source {name!r} has no rows. Export it again, or leave it out.")
     kept = np.ones(len(table), dtype=bool)
     for condition in conditions:
-        kept &= replace(condition, argument=f"source {name!r}").truth_in(table) == 1
+        kept &= condition.truth_in(table, names, distinct) == 1
         if not kept.any():
-            raise DataError(
-                f"No row of source {name!r} meets {condition.text!r}. Check its codes, or leave it out."
-            )
-    return Selection(table.loc[kept, list(columns)], int((~kept).sum()), labels, origin)
+            unmet = [condition] if total == len(table) else conditions  # An engine applies them all at once.
+            texts = " and ".join(repr(each.text) for each in unmet)
+            raise DataError(f"No row of source {name!r} meets {texts}. Check its codes, or leave it out.")
+    origin = (
+        given.path.name if isinstance(given, File) else opened.origin if isinstance(opened, Table) else None
+    )
+    return Selection(table.loc[kept, list(columns)], total - int(kept.sum()), labels, origin)
+
+
+class _Renamed:
+    """A table under the `names` to which it answers."""
+
+    def __init__(self, table: Table, names: list[str]) -> None:
+        self.table = table
+        self.names = names
+        self.own = dict(zip(names, table.names, strict=True))
+        self._distinct: dict[str, pd.Series] = {}
+
+    def column(self, name: str) -> tuple[nw.Expr, Any]:
+        return self.table.column(self.own[name])
+
+    def distinct(self, name: str) -> pd.Series:
+        if name not in self._distinct:
+            self._distinct[name] = self.table.distinct(self.own[name]).rename(name)
+        return self._distinct[name]
+
+    def among(self, name: str, chosen: Any) -> nw.Expr | None:
+        return self.table.among(self.own[name], chosen)
+
+
+def _candidates(
+    view: _Renamed, columns: Sequence[str], conditions: Sequence[Condition]
+) -> tuple[pd.DataFrame, int, dict[str, pd.Series]]:
+    """Return the rows that may meet the conditions, the number of all rows, and what `truth_in` needs of those."""
+    named = dict.fromkeys(each for condition in conditions for each in condition.names(view.names))
+    judged = [each for each in named if each in view.names]
+    needed = list(dict.fromkeys([*columns, *judged]))
+    own = [view.own[each] for each in needed]
+    if conditions:
+        view.table.survey(own, [view.own[each] for each in judged])
+    # A name that is no column is about to be refused.
+    wanted = (
+        as_filter(conditions, view)
+        if len(judged) == len(named)
+        else view.table.nothing(view.own[(judged or needed)[0]])
+    )
+    rows, total = view.table.rows(own, wanted)
+    rows = rows.set_axis(needed, axis="columns")
+    unsure = [
+        each for each in judged if wanted is not None and _depends_on_others(rows[each], view.column(each)[1])
+    ]
+    return rows, total, {each: view.distinct(each) for each in unsure}
+
+
+def _depends_on_others(column: pd.Series, kind: Any) -> bool:
+    """Tell whether the rows that were left out could change how a condition reads these, or make it refuse."""
+    if is_labelled(kind):
+        return True
+    if not is_numeric(column) or kind == nw.Float32:
+        return False
+    numbers = column.to_numpy(dtype=float, na_value=np.nan)
+    return not np.array_equal(as_entered(numbers), numbers, equal_nan=True)
+
+
+def read_first_tables(visits: Any, given: dict[str, Any]) -> tuple[pd.DataFrame, Any, PrepareOptions]:
+    """Return the main table, any table of people, and the options that `prepare` was `given`, checked.
+
+    Of a large file or a lazy table, only the columns that the options name are read.
+    """
+    sources = given["sources"] if isinstance(given["sources"], Mapping) else {}
+    sources = {name: each for name, each in sources.items() if isinstance(each, Source)}
+    listed = as_names(given["categorical"], "categorical")
+    recoded = given["recode"] if isinstance(given["recode"], Mapping) else {}
+    codes = [given["person"], given["cluster"], *listed, *(each.person for each in sources.values())]
+    mixed = [given["value"], *recoded, *(each.value for each in sources.values())]
+    files: dict[Any, File] = {}
+
+    def as_file(table: Any) -> Any:
+        if not isinstance(table, str | os.PathLike):
+            return table
+        reading = {"date_order": given["date_order"]}
+        file = File(path := user_path(table), reading, in_either_case(mixed), in_either_case(codes), True)
+        return files.setdefault(path, file)
+
+    first = open_table(as_file(visits))
+    options = read_rules(column_names(first), **given)
+    sources = {name: replace(each, table=as_file(each.table)) for name, each in options.sources.items()}
+    options = replace(options, sources=sources)
+    people = None if given["people"] is None else _named(open_table(as_file(given["people"])), options)
+    return _named(first, options), people, options
+
+
+def _named(table: pd.DataFrame | Table, options: PrepareOptions) -> pd.DataFrame:
+    if not isinstance(table, Table):
+        return table
+    if options.person is None and not table.has_order:
+        raise DataError(
+            naming("The rows of a database or a folder have no order. Name their identifier in `person=`.")
+        )
+    conditions = [*options.where, *filter(None, [options.time_zero_when])]
+    named: list[Any] = [
+        options.person,
+        options.time,
+        options.stop,
+        options.duration,
+        options.variable,
+        options.value,
+    ]
+    named += [
+        *options.variables,
+        *options.per_person,
+        *(each for wave in options.waves.values() for each in wave),
+    ]
+    named += [each for condition in conditions for each in condition.names(table.names)]
+    # A source whose columns are all in the main table has its time zone read first.
+    named += [
+        each for source in options.sources.values() for each in vars(source).values() if isinstance(each, str)
+    ]
+    spellings = dict.fromkeys(in_either_case(named))
+    found = [name for name in spellings if name in table.names]
+    if options.variable is None:  # For the suggestion in a refusal.
+        for name in {*options.variables} - {*options.sources, *options.waves, *found}:
+            found += difflib.get_close_matches(name, table.names, 1, 0.7)
+    return table.rows(list(dict.fromkeys(found)) or table.names[:1], None)[0]
