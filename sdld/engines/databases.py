@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -69,10 +70,17 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def _is_duckdb(path: Path) -> bool:
+    """DuckDB would open other kinds of file too, through extensions."""
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        return file.read(12).endswith(b"DUCK")
+    return False
+
+
 @contextmanager
 def connect(address: str) -> Iterator[Database]:
     """Open a DuckDB file or a postgresql:// address. No refusal repeats an address that could hold a password."""
-    scheme, _, rest = address.partition("://")
+    rest = address.partition("://")[2]
     if re.search(r"(password|pwd)\s*=", unquote(address), re.IGNORECASE) or re.search(
         ":.*@", rest, re.DOTALL
     ):
@@ -80,23 +88,23 @@ def connect(address: str) -> Iterator[Database]:
             "The address of the database has a password, which must not be kept in a file or a shell's history. "
             "Leave it out, and put it in the environment variable PGPASSWORD or in the file ~/.pgpass."
         )
-    if scheme in ("postgresql", "postgres") and "://" in address:
+    if is_postgres := address.startswith(("postgresql://", "postgres://")):
         import_extra("ibis", "ibis-framework[postgres]>=12", "postgres")
         psycopg = import_extra("psycopg", "psycopg[binary]>=3.2", "postgres")
         with refusing_failure("The database"):
             connection = psycopg.connect(address, autocommit=True, client_encoding="utf8")
             connection.execute(_POSTGRES_SESSION)
             connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
-    elif rest or not (path := user_path(address)).is_file():
-        found = "is neither" if rest or re.search("[@=]", address) else f"{address!r} is no file"
+    elif rest or not _is_duckdb(path := user_path(address)):
+        found = "is neither" if rest or re.search("[@=]", address) else f"{address!r} is no such file"
         raise DataError(
             f"The database must be a DuckDB file, or an address such as postgresql://user@host/name, but {found}. "
             "For other databases, give an Ibis table to sdld.prepare in Python."
         )
     else:
-        duckdb = import_extra("duckdb", "duckdb>=2.0.1", "duckdb")
+        duckdb = import_extra("duckdb", "duckdb>=1.5", "duckdb")
         with refusing_failure("The database"):
             config = {"autoinstall_known_extensions": False}
             connection = duckdb.connect(str(path.absolute()), read_only=True, config=config)
     with closing(connection):
-        yield Database(connection, is_postgres=bool(rest) or address.endswith("://"))
+        yield Database(connection, is_postgres)

@@ -30,7 +30,7 @@ from sdld.files.scanning import scan
 if TYPE_CHECKING:
     from sdld.engines.opening import File
 
-BLOCK = 2**23  # characters
+HEAD, BLOCK = 2**20, 2**23  # characters
 _LONGEST_VALUE = 1000  # lines
 
 
@@ -47,7 +47,7 @@ class DelimitedTable(PiecedTable):
         self._is_checked = False
         self._is_regular: dict[int, bool] = {}
         self._skipped: dict[int, Ints] = {}  # By block, the lines on which no row of data starts.
-        _, head = next(self._blocks(0, 2**20))
+        _, head = next(self._blocks(0, HEAD))
         rows, self._separator = split_rows(head.decode(), self.options.separator)
         self._header, self._head = find_header(rows)
         refuse_duplicates(self._header.names, f"The header on line {self._header.line}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -30,12 +31,16 @@ def is_lazy(given: Any) -> bool:
 @contextmanager
 def refusing_failure(what: str) -> Iterator[None]:
     """Turn an engine's failure into a refusal. The traceback is left out, as its frames hold the connection."""
+    handled = sys.exception()
     try:
         yield
     except (DataError, ImportError, MemoryError, Warning):
         raise
     except Exception as error:
-        reason = " ".join(str(error).split())[:300] or type(error).__name__
+        first: BaseException = error
+        while first.__context__ is not None and first.__context__ is not handled:  # Tidying up may fail too.
+            first = first.__context__
+        reason = " ".join(str(first).split())[:300] or type(first).__name__
         raise DataError(f"{what} cannot be read ({reason}). Check that its own client can read it.") from None
 
 
@@ -48,15 +53,14 @@ class LazyTable(Table):
         self._what = "The table" if origin is None else f"Table {origin!r}"
         self._stored: dict[str, Any] = {}
         self._decimals: set[str] = set()
-        self._has_zones = engines.is_polars_lazyframe(native)
-        self._is_sql_text = engines.is_ibis_table(native)
+        self._is_polars = engines.is_polars_lazyframe(native)
+        self._is_ibis = engines.is_ibis_table(native)
         with refusing_failure(self._what):
-            self.names = list(native.collect_schema() if self._has_zones else native.columns)
+            self.names = list(native.collect_schema() if self._is_polars else native.columns)
             if twice := repeated(self.names):
                 raise DataError(f"More than one column is named {listing(twice)}. Give each its own name.")
             self._frame = nw.from_native(self._with_aliases(native))
             self.kinds = dict(self._frame.collect_schema())
-        self.kinds |= dict.fromkeys(self._decimals, nw.Decimal(38, 9))
 
     def _with_aliases(self, native: Any) -> Any:
         new = aliases(self.names)
@@ -68,12 +72,10 @@ class LazyTable(Table):
             return native.toDF(*new)
         columns = {alias: native[name] for alias, name in zip(new, self.names, strict=True)}
         kinds = {alias: column.type() for alias, column in columns.items()}
-        # Ibis cannot fetch these as they are. PostgreSQL's NUMERIC has any number of digits.
-        self._decimals = {alias for alias, kind in kinds.items() if kind.is_decimal() and kind.scale is None}
-        for alias, kind in kinds.items():
-            if alias in self._decimals or kind.is_uuid() or kind.is_unknown():
-                columns[alias] = columns[alias].cast("string")
-        return native.select(**columns)
+        # Ibis cannot fetch these as they are: PostgreSQL's decimals have NaN, and may have any number of digits.
+        self._decimals = {alias for alias, kind in kinds.items() if kind.is_decimal()}
+        unknown = [alias for alias, kind in kinds.items() if kind.is_uuid() or kind.is_unknown()]
+        return native.select(**columns | {alias: columns[alias].cast("string") for alias in unknown})
 
     def stored(self, name: str) -> Any:
         if name not in self._stored:
@@ -84,21 +86,21 @@ class LazyTable(Table):
         return self._series(name, self.stored(name))
 
     def can_match(self, name: str, values: list[Any]) -> bool:
-        """A collation that ignores case or accents gives one spelling for several, and so hides the others."""
-        column, kind = self.column(name)
-        if kind == nw.Boolean:
+        """Try it. A collation that ignores case or accents lists one spelling for several, and so hides some."""
+        if self._is_polars or self.column(name)[1] == nw.Boolean:
             return True
         # Whether a backslash escapes depends on a server's settings.
-        if self._is_sql_text and any("\\" in value or "\0" in value for value in values):
+        if self._is_ibis and any("\\" in value or "\0" in value for value in values):
             return False
         stored = set(self.stored(name).drop_null().to_pylist())
-        words = sorted(value for value in stored if value.lower() != value.upper() and "\\" not in value)[:20]
-        twins = [twin for word in words for twin in (word.swapcase(), word + "\u0301") if twin not in stored]
-        if not twins or self._has_zones:
-            return True
-        return not len(
-            self._collect(self._frame.filter(column.cast(nw.String).is_in(twins)).select("c0").head(1))
+        others = sorted(
+            each for each in stored - set(values) if each.lower() != each.upper() and "\\" not in each
         )
+        twins = {twin for word in others[:20] for twin in (word.swapcase(), word + "\u0301")} - stored
+        if not (tried := [*values, *sorted(twins)]):
+            return True
+        found = self._collect(self._frame.filter(self.is_in(name, tried)).select(self.alias(name)).unique())
+        return set(found.column(0).to_pylist()) == set(values)
 
     def rows(self, names: Sequence[str], wanted: nw.Expr | None) -> tuple[pd.DataFrame, int]:
         frame = self._frame if wanted is None else self._frame.filter(wanted)
@@ -110,6 +112,8 @@ class LazyTable(Table):
 
     def _collect(self, frame: Any) -> Any:
         with refusing_failure(self._what):
+            if decimals := self._decimals.intersection(frame.columns):
+                frame = frame.with_columns(nw.col(sorted(decimals)).cast(nw.String))
             return frame.collect(backend="pyarrow").to_native()
 
     def _series(self, name: str, values: Any) -> pd.Series:
@@ -118,13 +122,13 @@ class LazyTable(Table):
             column = column.astype(object).map(
                 lambda text: None if text == "NaN" else Decimal(text), "ignore"
             )
-        if zone_of(column) and not self._has_zones:
+        if zone_of(column) and not self._is_polars:
             return column.dt.tz_convert("UTC")  # A database keeps no zone, and shows that of the session.
         if column.dtype.kind == "M" or (column.dtype == object and is_numeric(column)):
             plain = plain_column(name, column, Options(keeps_zones=True)).rename(name)
             if plain.dtype.kind in "Mif":
                 return plain
             # Long codes keep their digits.
-            whole = [value if pd.isna(value) or value % 1 else int(value) for value in column]
+            whole = [None if pd.isna(value) else value if value % 1 else int(value) for value in column]
             return pd.Series(whole, name=name, dtype=object if column.hasnans else None)
         return column

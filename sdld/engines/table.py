@@ -36,15 +36,17 @@ class Table(ABC):
 
     def among(self, name: str, chosen: Mask) -> nw.Expr | None:
         """Return a filter for the rows with the `distinct` values that are marked, or None for every row."""
-        column, kind = self.column(name)
         values = self.stored(name).filter(chosen).to_pylist()
         known = [value for value in values if value is not None]
         if chosen.all() or len(known) > _LONGEST_LIST or not self.can_match(name, known):
             return None
-        listed = (column if kind == nw.Boolean else column.cast(nw.String)).is_in(known)
-        if len(known) < len(values):
-            return column.is_null() | listed if known else column.is_null()
-        return listed if known else self.nothing(name)
+        listed = self.is_in(name, known) if known else self.nothing(name)
+        return listed if len(known) == len(values) else listed | self.column(name)[0].is_null()
+
+    def is_in(self, name: str, values: list[Any]) -> nw.Expr:
+        """Return a filter for the rows with some labels."""
+        column, kind = self.column(name)
+        return (column if kind in (nw.Boolean, nw.String) else column.cast(nw.String)).is_in(values)
 
     def nothing(self, name: str) -> nw.Expr:
         """Return a filter on a column that keeps no row."""

@@ -17,7 +17,7 @@ from pandas.api import types
 
 from sdld.arrays import Floats, Mask
 from sdld.columns.frames import require_columns
-from sdld.columns.values import as_entered, is_missing, is_numeric, label, read_numbers
+from sdld.columns.values import NUMBER_LIKE, as_entered, is_missing, is_numeric, label, read_numbers
 from sdld.data.cohort import Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, some_rows, warn
@@ -90,6 +90,12 @@ class Condition:
             found = rules.possible_names(self.text)
             return any(each == name and operator in ("=", "==", "!=", "in") for _, each, operator in found)
         return any(True for _ in self._beside(name, _MATCHING))
+
+    def quotes_numbers(self, name: str) -> bool:
+        """Tell whether it matches a name with digits in quotes, as in dx == '250.10'."""
+        return any(
+            isinstance(each, str) and NUMBER_LIKE.fullmatch(each) for each in self._beside(name, _MATCHING)
+        )
 
     def parts(self) -> list[Condition]:
         """Return the conditions that & joins. Each keeps the whole text, for its messages."""

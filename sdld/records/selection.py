@@ -18,7 +18,7 @@ from sdld.data.vocabulary import carried_labels, with_labels
 from sdld.engines.opening import File, column_names, in_either_case, open_table
 from sdld.engines.table import Table
 from sdld.errors import DataError
-from sdld.formulas.conditions import Condition
+from sdld.formulas.conditions import Condition, read_where
 from sdld.formulas.filters import as_filter, is_labelled
 from sdld.messages import naming
 from sdld.records.columns import as_named
@@ -130,6 +130,8 @@ def read_first_tables(visits: Any, given: dict[str, Any]) -> tuple[pd.DataFrame,
     listed = as_names(given["categorical"], "categorical")
     recoded = given["recode"] if isinstance(given["recode"], Mapping) else {}
     codes = [given["person"], given["cluster"], *listed, *(each.person for each in sources.values())]
+    for condition in (each for source in sources.values() for each in read_where(source.where)):
+        codes += filter(condition.quotes_numbers, condition.names([]))
     mixed = [given["value"], *recoded, *(each.value for each in sources.values())]
     files: dict[Any, File] = {}
 
