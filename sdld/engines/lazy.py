@@ -65,7 +65,8 @@ class LazyTable(Table):
     def _with_aliases(self, native: Any) -> Any:
         new = aliases(self.names)
         if engines.is_duckdb_relation(native):
-            return native.project(", ".join(f"#{place} AS {name}" for place, name in enumerate(new, 1)))
+            exact = [" COLLATE C" if kind == "VARCHAR" else "" for kind in map(str, native.types)]
+            return native.project(", ".join(f"#{at + 1}{exact[at]} AS {name}" for at, name in enumerate(new)))
         if engines.is_polars_lazyframe(native):
             return native.rename(dict(zip(self.names, new, strict=True)))
         if not engines.is_ibis_table(native):
@@ -112,7 +113,7 @@ class LazyTable(Table):
 
     def _collect(self, frame: Any) -> Any:
         with refusing_failure(self._what):
-            if decimals := self._decimals.intersection(frame.columns):
+            if decimals := self._decimals and self._decimals.intersection(frame.columns):
                 frame = frame.with_columns(nw.col(sorted(decimals)).cast(nw.String))
             return frame.collect(backend="pyarrow").to_native()
 

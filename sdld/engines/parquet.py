@@ -110,6 +110,8 @@ class ParquetTable(PiecedTable):
     def cells(self, name: str, values: pd.Series) -> Column:
         if name in self._keys:
             return Cells.of(values, values.index)
+        if self.column(name)[1] == nw.Categorical:  # A tally holds its labels as text.
+            values = values.astype("category")
         if self.file.restores_integers and name in self.file.codes and values.dtype == np.int64:
             return values
         return as_cells(name, plain_column(name, values, self.options), name in self.options.text)

@@ -23,7 +23,6 @@ from sdld.engines.table import Table, unordered
 from sdld.errors import DataWarning
 from sdld.files.cells import Cells, Column
 from sdld.files.meaning import decimal_mark, interpret
-from sdld.formulas.filters import is_labelled
 
 if TYPE_CHECKING:
     from sdld.engines.opening import File
@@ -63,7 +62,7 @@ class PiecedTable(Table):
 
     def survey(self, names: Sequence[str], judged: Sequence[str]) -> None:
         self._judged = list(map(self.alias, judged))
-        texts = [name for name in names if is_labelled(self.column(name)[1])]
+        texts = [name for name in names if self.column(name)[1] == nw.String]
         self._tally([name for name in texts if name in judged or name not in self.options.text], judged)
 
     def stored(self, name: str) -> Any:

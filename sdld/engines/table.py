@@ -78,11 +78,11 @@ def aliases(names: Iterable[object]) -> list[str]:
 
 
 def unordered(rows: pd.DataFrame) -> pd.DataFrame:
-    """Sort rows, so that no result depends on the order in which they came. Messages name each by its first value."""
-    ranks = {name: pd.factorize(rows[name], sort=True)[0] for name in rows.columns}
-    rows = rows.iloc[pd.DataFrame(ranks).sort_values(list(ranks)).index]
+    """Label rows that have no numbers by their first column, as in "person_id 17", for messages to name them."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     places, values = pd.factorize(rows.iloc[:, 0], use_na_sentinel=False)
-    merged, labels = pd.factorize(pd.Index([f"{rows.columns[0]} {value}" for value in values.tolist()]))
-    return rows.set_axis(
-        pd.CategoricalIndex(pd.Categorical.from_codes(merged[places], labels), name=UNORDERED)
-    )
+    texts = pa.array(values if values.dtype.kind in "iu" else map(str, values)).cast(pa.string())
+    labels = pc.binary_join_element_wise(str(rows.columns[0]), texts, " ").take(places)
+    return rows.set_axis(pd.Index(labels.to_pandas(), name=UNORDERED))

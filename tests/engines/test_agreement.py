@@ -49,6 +49,7 @@ COLUMNS = {
         ["E11", " E11\t", "\u00a0E11.9", "e11", "", " ", "NA", "it's", "a\\", "é"],
         ["'E11'", "'e11'", "'E11.9'", '"it\'s"', "'a\\'", "'é'", "'NA'", "1"],
     ),
+    "factor": (pa.dictionary(pa.int32(), pa.string()), ["a", "A", " a", "NA", ""], ["'a'", "'A'", "'NA'"]),
     "digits": (pa.string(), ["1", "01", " 2", "2.0", "<5", ""], ["1", "2", "'1'", "'01'"]),
     "flag": (pa.bool_(), [True, False], ["TRUE", "0", "1"]),
     "day": (
@@ -68,7 +69,7 @@ OPERATORS = st.sampled_from(["==", "!=", "<", "<=", ">", ">="])
 
 def leaves(name):
     constants = st.sampled_from(COLUMNS[name][2])
-    matching = st.sampled_from(["==", "!="]) if name == "text" else OPERATORS
+    matching = st.sampled_from(["==", "!="]) if name in ("text", "factor") else OPERATORS
     forms = [
         st.builds(f"{name} {{}} {{}}".format, matching, constants),
         st.builds(f"{{}} {{}} {name}".format, constants, matching),
@@ -114,7 +115,7 @@ def outcome(given, columns, where):
             found = select(given, columns, read_where(where), "s")
         except sdld.DataError as error:
             return re.sub(r" in \d+ rows? \(.*?\)|(?<=meets ).*", "", str(error)), None
-    rows = found.rows
+    rows = found.rows.sort_values("id", key=lambda ids: ids.astype(int))
     texts = {name: np.where(is_missing(rows[name]), "", spelled(rows[name])).tolist() for name in rows}
     said = sorted(re.sub(r"(?<=\d) rows? \(.*?\)", "", str(each.message)) for each in caught)
     return (texts, found.others), (said, rows.index.tolist())

@@ -123,7 +123,10 @@ def test_a_partitioned_folder_keeps_the_zeros_of_its_codes(tmp_path):
     pq.write_to_dataset(table, tmp_path, partition_cols=["code", "year"])
     (tmp_path / "_SUCCESS").touch()
     found = select(tmp_path, ["id", "year"], read_where(["code == '007' | is.na(code)", "year > 2020"]), "s")
-    assert (found.rows.to_dict("list"), found.others) == ({"id": [1, 4], "year": [2021, 2021]}, 2)
+    assert (found.rows.sort_values("id").to_dict("list"), found.others) == (
+        {"id": [1, 4], "year": [2021, 2021]},
+        2,
+    )
 
 
 @pytest.mark.parametrize(
@@ -170,3 +173,10 @@ def test_refusals_name_the_rows_of_the_file(as_parquet):
             window=1,
             periods=1,
         )
+
+
+def test_the_labels_of_a_factor_stay_as_they_are(as_parquet):
+    levels = pa.array(["NA", "a", "A"])
+    factor = pa.DictionaryArray.from_arrays([1, 1, 2, 0, 2, 1], levels, ordered=True)
+    found = select(as_parquet(pa.table({"x": factor})), ["x"], read_where("x != 'a'"), "s").rows["x"]
+    assert (found.tolist(), found.dtype) == (["A", "NA", "A"], pd.CategoricalDtype(["NA", "a", "A"], True))
