@@ -179,3 +179,16 @@ def test_a_wrong_password_is_not_repeated(small, postgres, monkeypatch):
     monkeypatch.setenv("PGPASSWORD", "hunter2")
     done = small("--database", postgres.address, "--table", "main")
     assert (done.code, "authentication failed" in done.err, "hunter2" in done.err) == (2, True, False)
+
+
+@pytest.mark.slow
+def test_the_manual_leads_from_a_database_to_a_report(run):
+    page = (ROOT / "docs" / "databases.md").read_text("utf-8")
+    code, config, commands = (
+        page.split(f"```{kind}\n")[1].split("```")[0] for kind in ("python", "toml", "sh")
+    )
+    exec(code, {})
+    Path("clinic.toml").write_text(config, "utf-8")
+    for command in commands.splitlines():
+        assert run(*command.split()[1:]).code == 0
+    assert "viral_load" in Path("results/report.html").read_text("utf-8")
