@@ -151,7 +151,7 @@ class File:
         finally:  # Warnings that came before a refusal are still given.
             self._pass_on(caught)
         for name, column in list(table.items()):
-            if not pd.api.types.is_string_dtype(column.dropna()):
+            if name not in (*self.mixed, *self.codes) or not pd.api.types.is_string_dtype(column.dropna()):
                 continue
             if (
                 self.options.decimal == ","
@@ -168,7 +168,7 @@ class File:
                 and column.str.fullmatch(_INTEGER, na=False).all()
             ):
                 with suppress(OverflowError, ValueError):
-                    table[name] = column.astype("int64")
+                    table[name] = column if column.dtype == "category" else column.astype("int64")
         return table
 
     def _pass_on(self, caught: list[warnings.WarningMessage]) -> None:

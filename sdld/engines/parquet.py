@@ -52,9 +52,16 @@ class ParquetTable(PiecedTable):
                     "The folder's files have different columns. Give each table a folder of its own."
                 )
             refuse_duplicates(schemas[0].names, "The table")
+            indexes = (schemas[0].pandas_metadata or {}).get("index_columns", [])
+            if any(isinstance(each, dict) and each["name"] for each in indexes):
+                raise DataError("pandas saved a column only as a range. Save the table after reset_index().")
             own = pa.unify_schemas(schemas, promote_options="permissive")
             keys = pa.schema((name, pa.string()) for name in found.schema.names if name not in own.names)
-            self._schema = pa.schema(each for each in [*own, *keys] if not pa.types.is_nested(each.type))
+            self._schema = pa.schema(
+                each
+                for each in [*own, *keys]
+                if not (pa.types.is_nested(each.type) or each.name.startswith("__index_level_"))
+            )
             if keys:
                 folders = ds.partitioning(keys, flavor="hive")
                 found = ds.dataset(file.path, self._schema, format=form, partitioning=folders)

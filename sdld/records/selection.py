@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -146,39 +145,34 @@ def read_first_tables(visits: Any, given: dict[str, Any]) -> tuple[pd.DataFrame,
     options = read_rules(column_names(first), **given)
     sources = {name: replace(each, table=as_file(each.table)) for name, each in options.sources.items()}
     options = replace(options, sources=sources)
-    people = None if given["people"] is None else _named(open_table(as_file(given["people"])), options)
-    return _named(first, options), people, options
+    people = None if given["people"] is None else open_table(as_file(given["people"]))
+    known = {
+        *options.sources,
+        *options.waves,
+        *column_names(first),
+        *([] if people is None else column_names(people)),
+    }
+    return _named(first, options, known), _named(people, options, known), options
 
 
-def _named(table: pd.DataFrame | Table, options: PrepareOptions) -> pd.DataFrame:
+def _named(table: Any, options: PrepareOptions, known: set[str]) -> Any:
+    """Read the columns that the options name. `known` has the names in all tables."""
     if not isinstance(table, Table):
         return table
     if options.person is None and not table.has_order:
         raise DataError(
             naming("The rows of a database or a folder have no order. Name their identifier in `person=`.")
         )
-    conditions = [*options.where, *filter(None, [options.time_zero_when])]
-    named: list[Any] = [
-        options.person,
-        options.time,
-        options.stop,
-        options.duration,
-        options.variable,
-        options.value,
-    ]
-    named += [
-        *options.variables,
-        *options.per_person,
-        *(each for wave in options.waves.values() for each in wave),
-    ]
-    named += [each for condition in conditions for each in condition.names(table.names)]
+    layout = [options.person, options.time, options.stop, options.duration, options.variable, options.value]
+    needed = [*layout, options.event_time, options.weights, options.cluster, *options.variables]
+    named = [*needed, options.time_zero, *(each for wave in options.waves.values() for each in wave)]
+    for condition in filter(None, [*options.where, options.time_zero_when]):
+        named += condition.names(table.names)
     # A source whose columns are all in the main table has its time zone read first.
-    named += [
-        each for source in options.sources.values() for each in vars(source).values() if isinstance(each, str)
-    ]
-    spellings = dict.fromkeys(in_either_case(named))
-    found = [name for name in spellings if name in table.names]
-    if options.variable is None:  # For the suggestion in a refusal.
-        for name in {*options.variables} - {*options.sources, *options.waves, *found}:
-            found += difflib.get_close_matches(name, table.names, 1, 0.7)
-    return table.rows(list(dict.fromkeys(found)) or table.names[:1], None)[0]
+    named += [each for source in options.sources.values() for each in vars(source).values()]
+    found = [name for name in dict.fromkeys(in_either_case(named)) if name in table.names]
+    rows = table.rows(found or table.names[:1], None)[0]
+    if options.variable is None and any(isinstance(n, str) and not {n, n.upper()} & known for n in needed):
+        # The refusal of that name offers the others.
+        return pd.DataFrame(dict.fromkeys(table.names, False) | dict(rows.items()), rows.index)
+    return rows

@@ -180,3 +180,10 @@ def test_the_labels_of_a_factor_stay_as_they_are(as_parquet):
     factor = pa.DictionaryArray.from_arrays([1, 1, 2, 0, 2, 1], levels, ordered=True)
     found = select(as_parquet(pa.table({"x": factor})), ["x"], read_where("x != 'a'"), "s").rows["x"]
     assert (found.tolist(), found.dtype) == (["A", "NA", "A"], pd.CategoricalDtype(["NA", "a", "A"], True))
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(5, 8, name="ID"), pd.Index([9, 5, 7])])
+def test_an_index_that_pandas_saved_hides_no_column(tmp_path, index):
+    table = pd.DataFrame({"X": [1, 2, 3]}, index)
+    (table if index.name else table.assign(ID=[5, 6, 7])).to_parquet(path := tmp_path / "table.parquet")
+    assert select(path, ["id"], read_where("x > 1"), "s").rows["id"].tolist() == [6, 7]
