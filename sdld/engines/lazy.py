@@ -25,7 +25,7 @@ def is_lazy(given: Any) -> bool:
     """Tell whether a table belongs to one of the engines. None of them is imported."""
     spark = (engines.is_pyspark_dataframe, engines.is_pyspark_connect_dataframe)
     tests = (engines.is_duckdb_relation, engines.is_polars_lazyframe, engines.is_ibis_table, *spark)
-    return any(test(given) for test in tests)
+    return isinstance(given, LazyTable) or any(test(given) for test in tests)
 
 
 @contextmanager

@@ -83,6 +83,13 @@ def test_awkward_names_and_values_stay_text(lazy):
         assert found.rows.to_numpy().tolist() == [[place, text]]
 
 
+@pytest.mark.parametrize(("other", "kept"), [(1.5, [1, 2]), (0.1, [2])])
+def test_single_precision_is_judged_by_the_whole_column(lazy, other, kept):
+    """5.6999998 stands for 5.7 only if single precision holds every value, even of the rows that are left out."""
+    table = lazy(pa.table({"id": [1, 2, 3], "x": [float(np.float32(5.7)), 6, other]}))
+    assert sorted(select(table, ["id"], read_where("x >= 5.7"), "s").rows["id"]) == kept
+
+
 def test_values_come_back_exactly(lazy):
     values = {
         "id": pa.array([2**63 - 1, None, 2**63 - 2]),
