@@ -93,8 +93,6 @@ def enrol(batch: Histories, windows: Windows, endings: Endings, *, needs_outcome
     _require_untreated(roster, batch, windows)
     _require_as_asked(roster, batch, windows, endings)
     recorded = {options.treatment: ~np.isnan(windows.measured(batch.treatment)[:, 0])}
-    if windows.switch is not None:  # It may have become unknown since.
-        recorded[options.treatment] &= windows.has_decision(batch.treatment)[:, 0]
     if needs_outcome and not isinstance(batch.outcome, Status):
         recorded[options.outcome] = ~np.isnan(windows.measured(batch.outcome)[:, 0])
     for name, is_recorded in recorded.items():
@@ -119,7 +117,10 @@ def _require_records(roster: Roster, batch: Histories, windows: Windows) -> None
         step = f"First seen by {'the end of window 0' if options.by_visits else 'time zero'}"
         roster.require(~entry.late, step, "late entry", is_stated=options.late_entry is not None)
     if options.by_visits and batch.visits is not None:
-        later = windows.spans(batch.visits)[0][:, 0] < batch.visits.first[1:]
+        start, end = windows.spans(batch.visits)
+        if options.trials is not None:  # To count a later first visit would admit only those who live to it.
+            roster.require(end[:, 0] > batch.visits.first[:-1], "Seen by the end of window 0", "not yet seen")
+        later = start[:, 0] < batch.visits.first[1:]
         roster.require(later, "With a visit from time zero on", "no visit from time zero on")
     if batch.observed is not None:
         before = batch.observed.cover(Bounds.by_person(just_before(windows.zero)))
@@ -133,17 +134,18 @@ def _require_untreated(roster: Roster, batch: Histories, windows: Windows) -> No
     options, name = batch.options, batch.options.treatment
     if not (options.washout or options.excludes_past_users):
         return
-    everyone, since = np.arange(len(batch)), windows.taken_up
+    everyone = np.arange(len(batch))
     if options.washout is None:
-        is_new = batch.washout.is_new(everyone, since)
+        is_new = batch.washout.is_new(everyone, windows.zero)
         roster.require(is_new, "Not yet treated", f"{name} before time zero", is_stated=True)
         return
-    observed, known, untreated = batch.washout.stages(everyone, since)
+    observed, known, untreated = batch.washout.stages(everyone, windows.zero)
     step = f"Observed for a washout of {options.washout:g}"
     roster.require(observed, step, "not observed for the washout", is_stated=True)
     before = "recorded before time zero"
     roster.require(known, f"With {name} {before}", f"{name} not {before}")
-    roster.require(untreated, f"Without {name} in the washout", f"{name} in the washout", is_stated=True)
+    when = "at any earlier time" if options.needs_first_use else "in the washout"
+    roster.require(untreated, f"Without {name} {when}", f"{name} {when}", is_stated=True)
 
 
 def _require_as_asked(roster: Roster, batch: Histories, windows: Windows, endings: Endings) -> None:

@@ -176,7 +176,8 @@ class Records:
         column = self.recoded(name, argument, timed=timed)
         if self.ties.rule != "combine" or self.is_personal(name) or name in self.options.waves:
             return column
-        source = self.sources.get(name)
+        if (source := self.sources.get(name)) is not None and not source.can_tie:
+            return column
         rows = self._of(name, self._visit_rows) if source is None else source.placed(self.clock)[1]
         places = np.append(rows.place, -1)[: len(column)]  # The value without a record stands alone.
         return combined(column, places, self.options, self.column(name, argument).dtype)

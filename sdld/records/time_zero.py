@@ -36,12 +36,14 @@ class Entry(ByPerson):
 
     `late` marks the late entrants: those who start at their first record because it is after the stated
     time zero, or if they are excluded, those whose first record is after window 0. `is_unknown` marks those who
-    lack a value to judge the condition for time zero.
+    lack a value to judge the condition for time zero, and `is_void` those who meet it only while unobserved or not
+    washed out. Their time serves only to exclude them for that reason.
     """
 
     zero: Floats
     late: Mask
     is_unknown: Mask | bool = False
+    is_void: Mask | bool = False
 
 
 def enter(records: Records) -> Entry:
@@ -98,13 +100,14 @@ def _first_meeting(condition: Condition, records: Records) -> Entry:
     stages = [truth == 1]
     if records.observed is not None:
         stages.append(stages[-1] & records.observed.cover(now))
-    if length := records.options.washout:
-        washout = Washout(length, on_any_treatment(records), records.observed, records.visits)
+    if records.options.washout:
+        washout = Washout(records.options, on_any_treatment(records), records.observed, records.visits)
         stages.append(stages[-1] & np.all(washout.stages(moments.owner, moments.time), axis=0))
     # Whoever fails a later stage keeps their time from the one before, so that the flow gives the true reason.
     zero = np.fmax.reduce([moments.time_at(moments.next_marked(each, moments.first[:-1])) for each in stages])
     is_last_unknown = np.append(np.isnan(truth), False)[moments.first[1:] - 1] & (np.diff(moments.first) > 0)
-    return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown)
+    is_void = moments.next_marked(stages[-1], moments.first[:-1]) < 0
+    return Entry(zero, np.zeros(len(records), dtype=bool), np.isnan(zero) & is_last_unknown, is_void)
 
 
 def _records_of(name: str, variable: Timed, records: Records) -> Iterator[tuple[Ints, Floats]]:
@@ -190,23 +193,25 @@ def reanchor(
 class Washout:
     """What some people took, and since when that is known. Its methods take any people's times zero."""
 
-    length: float | None
+    options: PrepareOptions
     treated: Timed
     observed: Intervals | None
     visits: Moments | None
 
     def stages(self, owner: Ints, zero: Floats) -> tuple[Mask, Mask, Mask]:
         """Tell who is observed throughout the washout, whose treatment is known, and who has none."""
-        assert self.length is not None
+        assert self.options.washout is not None
         if self.observed is not None:
             since = self.observed.around(Bounds(owner, just_after(zero)))[0]
         else:
             assert self.visits is not None
             since = self.visits.earliest[owner]
-        opens = Bounds(owner, just_after(zero - self.length))
+        opens = Bounds(owner, just_after(zero - self.options.washout))
         closes = Bounds(owner, just_before(zero))
         is_free = self._last_dose(closes) < opens.ranks(self.treated.moments)
         is_free &= self.treated.at(opens, skip_gaps=True) != 1
+        if self.options.needs_first_use:
+            is_free &= self.is_new(owner, zero)
         last = self.treated.at(closes, skip_gaps=True)
         return since < opens.time, ~np.isnan(last), is_free & (last == 0)
 

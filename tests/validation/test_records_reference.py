@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from sdld.records import batches
 from validation.records import comparison
 from validation.records.comparison import compare
 from validation.records.search import search, smallest
@@ -91,6 +92,8 @@ def check(rules, examples, expected):
 def test_records_with_times_agree_with_the_reference(rules):
     tally = check(rules, 100, COMMON[rules])
     assert any(name.startswith(f"{rules}: competing") for name in tally)
+    options = ("count", "lag", "stockpile", "calendar", "codes")
+    assert [option for option in options if not tally[f"source: {option}"]] == []
     assert [fate for fate in FATES if not tally[f"rows: {fate}"]] == []
 
 
@@ -102,6 +105,60 @@ def test_waves_agree_with_the_reference():
 @pytest.mark.parametrize(("rules", "examples"), [("Visits", 230), ("Periods", 230), ("Waves", 100)])
 def test_a_longer_search_reaches_the_rare_rules_too(rules, examples):
     check(rules, examples, COMMON[rules] + RARE[rules])
+
+
+@pytest.mark.parametrize("batch", [3, pytest.param(batches.BATCH, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rules", ["Visits", "Periods"])
+def test_sequential_trials_agree_with_the_reference(rules, batch, monkeypatch):
+    monkeypatch.setattr(batches, "BATCH", batch)
+    tally = search(LAYOUTS[rules], 25 if batch == 3 else 200, trials=True)
+    assert tally["compared"] >= 0.7 * tally["examples"]
+    assert tally["trial: 2"] > 0
+
+
+def test_no_trial_admits_people_by_what_happens_later():
+    """Person 1 meets the condition only while unobserved, and person 2 has no visit until trial 2."""
+    visits = [{"id": i, "day": day, "x": 5.0} for i in range(1, 7) for day in range(4 * (i == 2), 9)]
+    tables = {
+        "main": visits,
+        "lab": [{"id": i, "day": 0, "value": 4.0} for i in range(1, 7)],
+        "seen": [{"id": i, "day": int(i == 1), "stop": 12} for i in range(1, 7)],
+        "a": [{"id": 3, "day": 0}],
+        "y": [{"id": 4, "day": 3}],
+    }
+    sources = {name: {"table": name, "time": "day"} for name in ("lab", "seen", "a", "y")}
+    sources["lab"]["value"], sources["seen"]["stop"] = "value", "stop"
+    options = {"person": "id", "time": "day", "treatment": "a", "outcome": "y", "observation": "seen"}
+    options |= {"window": 2, "periods": 1, "trials": 3, "time_zero_when": "lab >= 3", "sources": sources}
+    history = History(tables, options)
+    assert compare(history, Counter()) == []
+    assert comparison.run_prepare(history).frame.query("id < 3")[["id", "trial"]].to_numpy().tolist() == [
+        [2, 2]
+    ]
+
+
+def test_a_washout_shorter_than_a_window_can_be_completed_between_two_trials():
+    rows = [
+        {
+            "id": i,
+            "day": day,
+            "a": int(day == 0 if i == 1 else day >= 3 and i == 2),
+            "y": int(i == 3 and day == 5),
+        }
+        for i in range(1, 5)
+        for day in range(6)
+    ]
+    options = {
+        "person": "id",
+        "time": "day",
+        "duration": 1,
+        "treatment": "a",
+        "outcome": "y",
+        "survival": True,
+    }
+    history = History({"main": rows}, options | {"window": 3, "periods": 1, "trials": 2, "washout": 2})
+    assert compare(history, Counter()) == []
+    assert comparison.run_prepare(history).frame["id"].tolist() == [1, 2, 3, 4]
 
 
 def test_the_reference_does_not_import_sdld():
@@ -125,7 +182,7 @@ def test_a_difference_in_one_cell_is_found(trial, change, monkeypatch):
     first, *others = trial.tables["main"]
     study = comparison.run_prepare(replace(trial, tables={"main": [first | change, *others]}))
     monkeypatch.setattr(comparison, "run_prepare", lambda _: study)
-    assert compare(trial, Counter())[0][0] == 1
+    assert compare(trial, Counter())[0][0] == (1, None)
 
 
 def test_a_refusal_that_the_reference_does_not_predict_is_a_difference(trial):
