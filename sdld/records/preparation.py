@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import with_labels
 from sdld.messages import Note, note
 from sdld.options import PrepareTable
@@ -21,9 +20,10 @@ from sdld.records.follow_up import FollowUp, choose_steps
 from sdld.records.histories import Histories, read_histories
 from sdld.records.labels import cohort_labels
 from sdld.records.missingness import Track, before_after_table, covariate, follow, missingness_rows
-from sdld.records.options import PrepareOptions, read_rules
+from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.prepared import PreparedStudy, with_provenance
+from sdld.records.selection import read_first_tables
 from sdld.records.series import Timed, just_before
 from sdld.records.sources import Source
 from sdld.records.tables import Records
@@ -278,11 +278,9 @@ def prepare(
     (('sex', 'age', 'weight_0', 'viral_load_0'), ('dtg_0', 'dtg_1'), ('weight_1', 'weight_2'))
     """
     options = {name: given for name, given in locals().items() if name != "visits"}
-    table = as_frame(visits)
-    rules = read_rules(list(table.columns), **options)
     with progress_bar(progress) as on_progress:
         on_progress("Reading the records", 0, 1)
-        parts, rules, columns_of = _assemble(Records(table, people, rules), on_progress)
+        parts, rules, columns_of = _assemble(Records(*read_first_tables(visits, options)), on_progress)
         on_progress("Checking the cohort", 0, 1)  # The working arrays are freed by now.
         study = PreparedStudy(**parts)
     study.internal = with_provenance(study, rules, columns_of)
