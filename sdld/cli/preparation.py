@@ -135,6 +135,9 @@ def prepare_files(
     arguments["date_order"] = file.date_order
     values = [options.get("value") for options in (given, *sources.values())]
     codes = [given.get("person"), given.get("cluster"), *given.get("categorical", [])]
+    codes += [
+        column for each in sources.values() if isinstance(each.get("codes"), dict) for column in each["codes"]
+    ]
     with _Tables(file, database, [*values, *arguments["recode"]], codes) as tables:
         if (first := tables.at({"file": path, "table": file.table}, "The main table")) is None:
             raise DataError("Name the main table: a file, or --database and --table.")

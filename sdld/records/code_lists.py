@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from sdld.columns.frames import as_frame
 from sdld.columns.values import is_missing, is_numeric, label, map_values
+from sdld.engines.lazy import is_lazy
+from sdld.engines.opening import read_all
 from sdld.errors import DataError, listing, warn
 from sdld.files.table import read_table
 from sdld.formulas.conditions import Condition, read_where
@@ -62,8 +63,8 @@ def _read_list(given: Any, column: str, name: str) -> set[str]:
         if not (path := user_path(given)).is_file():
             raise DataError(f"{what} is {os.fspath(given)!r}, which is no file. Put a single code in a list.")
         given = read_table(path, text=headers)
-    if hasattr(given, "columns"):
-        table = as_frame(given)
+    if is_lazy(given) or hasattr(given, "columns"):
+        table = read_all(given)
         # To take any single column would lose the first code of a file without a header.
         if (header := next((each for each in headers if each in table), None)) is None:
             raise DataError(
@@ -83,8 +84,6 @@ def _with_descendants(lists: dict[str, set[str]], ancestry: Any, name: str) -> d
     concepts = set(filter(_WHOLE_NUMBER.fullmatch, set().union(*lists.values())))
     if not concepts:
         raise DataError(f"In source {name!r}, descendants needs codes that are OMOP's concept identifiers.")
-    if isinstance(ancestry, str | os.PathLike):
-        ancestry = read_table(user_path(ancestry))
     condition = _among(_ANCESTOR, concepts)
     pairs = select(ancestry, [_ANCESTOR, _DESCENDANT], [condition], f"{name}.descendants").rows.dropna()
     return {

@@ -111,7 +111,8 @@ def prepare(
     Parameters
     ----------
     visits
-        The records, as a pandas or Polars table with its rows in any order. It is never modified.
+        The records, with their rows in any order: a pandas or Polars table, or a path or a lazy table as in `Source`.
+        It is never modified.
     person, time
         The columns that hold each row's person identifier and time. Times can be dates or numbers.
     stop, duration
@@ -139,8 +140,8 @@ def prepare(
         The covariates that are taken once, and those that are taken in each treatment period. The time-varying
         covariates' values in window 0 become baseline covariates.
     people
-        A second table with one row for each person. It can supply baseline covariates, and any other column that
-        has a single value for each person.
+        A second table, in any of those forms, with one row for each person. It can supply baseline covariates, and
+        any other column that has a single value for each person.
     sources
         A dict with a `Source` for each variable that comes from another table. Other options can name these
         variables as if they were columns.

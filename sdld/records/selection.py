@@ -131,6 +131,7 @@ def read_first_tables(visits: Any, given: dict[str, Any]) -> tuple[pd.DataFrame,
     codes = [given["person"], given["cluster"], *listed, *(each.person for each in sources.values())]
     for condition in (each for source in sources.values() for each in read_where(source.where)):
         codes += filter(condition.quotes_numbers, condition.names([]))
+    codes += [name for each in sources.values() if isinstance(each.codes, Mapping) for name in each.codes]
     mixed = [given["value"], *recoded, *(each.value for each in sources.values())]
     files: dict[Any, File] = {}
 

@@ -26,7 +26,9 @@ class Source:
     Parameters
     ----------
     table
-        A pandas or Polars table. Rows of people who are not in the main table are counted, but not used.
+        A pandas or Polars table; the path of a file, or of a folder of Parquet files; or a lazy table of DuckDB,
+        Polars, Ibis or Spark. Of a large file or a lazy table, only the rows and columns that are needed are read.
+        Rows of people who are not in the main table are counted, but not used.
     time, value
         The columns with each record's time and its value.
     stop, duration

@@ -192,3 +192,26 @@ def test_the_manual_leads_from_a_database_to_a_report(run):
     for command in commands.splitlines():
         assert run(*command.split()[1:]).code == 0
     assert "viral_load" in Path("results/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "lists",
+    [
+        "codes.age = [41, 42, 43, 45]",
+        "codes.age = {table = 'wanted'}",
+        "codes.age = 'wanted.csv'",
+        "codes.age = [7], descendants = {table = 'ancestry'}",
+        "codes.age = [7], descendants = 'ancestry.csv'",
+    ],
+)
+def test_code_lists_and_descendants_come_from_files_or_tables(small, in_pieces, lists):
+    with duckdb.connect("a.duckdb") as owner:
+        owner.execute(
+            """CREATE TABLE wanted AS SELECT unnest([41, 42, 43, 45]) AS concept_id;
+            CREATE TABLE ancestry AS SELECT 7 AS ancestor_concept_id, concept_id AS descendant_concept_id FROM wanted;
+            INSERT INTO ancestry VALUES (8, 44); COPY wanted TO 'wanted.csv'; COPY ancestry TO 'ancestry.csv'"""
+        )
+    source = f"x = {{table = 'more', value = 'age', {lists}}}"
+    done = small("--database", "a.duckdb", "--table", "main", "--sources", source, "--where", "x > 0")
+    assert done.code == 0, done.err
+    assert [line[0] for line in Path("out/cohort.csv").read_text("utf-8").splitlines()[1:]] == list("1235")

@@ -266,3 +266,14 @@ def test_a_decimal_identifier_keeps_its_digits(lazy):
     ids = [10**19 + k for k in range(4)]
     table = PEOPLE.set_column(0, "id", pa.array(map(Decimal, ids), pa.decimal128(38, 0)))
     assert sdld.prepare(lazy(table), **ROLES).frame["id"].tolist() == ids
+
+
+def test_code_lists_and_descendants_can_be_lazy(lazy):
+    codes = {"age": lazy(pa.table({"code": [1, 5]}))}
+    pairs = lazy(pa.table({"ancestor_concept_id": [1, 1, 2], "descendant_concept_id": [6, 8, 7]}))
+    source = sdld.Source(lazy(PEOPLE), value="age", codes=codes, descendants=pairs)
+    assert sdld.prepare(PEOPLE, sources={"x": source}, where="x > 0", **ROLES).frame["id"].tolist() == [
+        0,
+        1,
+        2,
+    ]

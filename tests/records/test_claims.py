@@ -12,6 +12,7 @@ import pytest
 import sdld
 from sdld import Source
 from sdld.cli.app import main
+from sdld.engines import opening
 
 pytestmark = pytest.mark.filterwarnings("ignore:A period counts for the treatment")
 
@@ -307,3 +308,33 @@ def test_a_config_file_names_its_code_list_and_its_ancestry(tmp_path):
             main()
         assert not stopped.value.code
         assert pd.read_csv("out/cohort.csv")["n"].tolist() == [2, 0, 1]
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "duckdb", "polars"])
+def test_code_lists_and_descendants_are_read_from_files_and_lazy_tables(form, tmp_path, monkeypatch):
+    pytest.importorskip("pyarrow")
+    for limit in opening.SMALL:
+        monkeypatch.setitem(opening.SMALL, limit, 8)
+
+    def stored(frame, name):
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+        frame.to_parquet(tmp_path / f"{name}.parquet")
+        if form in ("csv", "parquet"):
+            return tmp_path / f"{name}.{form}"
+        engine = pytest.importorskip(form)
+        return (engine.scan_parquet if form == "polars" else engine.read_parquet)(
+            str(tmp_path / f"{name}.parquet")
+        )
+
+    rows = table(
+        "day icd concept",
+        (1, 0, "250.10", 3),
+        (1, 10, "250.1", 2),
+        (1, 20, "250.10", 1),
+        (1, 30, "250.10", 2),
+    )
+    codes = {"icd": stored(pd.DataFrame({"code": ["250.10", "4.5"]}), "list"), "concept": [2]}
+    source = Source(
+        stored(rows, "dx"), time="day", count=True, codes=codes, descendants=stored(ANCESTRY, "ancestry")
+    )
+    assert history(source) == [1, 1, 1, 2]
