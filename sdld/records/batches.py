@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from sdld.records.series import Timed
 from sdld.records.signs import Signs, find_signs
 from sdld.records.time_zero import is_active, reanchor
 from sdld.records.waves import Columns
-from sdld.records.windows import Variable, Windows, place_windows
+from sdld.records.windows import Variable, Windows
 from sdld.runtime.progress import OnProgress
 
 BATCH = 50_000
@@ -76,6 +76,7 @@ class Enrolment:
     everyone: Candidates
     members: Members
     flow: Flow
+    starts: trials.Starts
 
 
 def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnProgress) -> Enrolment:
@@ -83,15 +84,16 @@ def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnPro
     options = histories.options
     count = options.trials or 1
     batches = _batches(histories)
-    everyone, members, flow = [], [], Flow()
+    everyone, members, starts, flow = [], [], [], Flow()
     for number, people in enumerate(batches):
         batch = sliced(histories, people)
-        furthest, entered = None, []
+        furthest, entered, started = None, [], trials.Starts.none(len(batch))
         for trial in range(count):
             on_progress("Following people", number * count + trial, len(batches) * count)
             windows = _windows(batch, trial)
             endings = find_endings(batch, windows, outcomes)
             roster = enrol(batch, windows, endings, needs_outcome=bool(outcomes and outcomes[0]))
+            started = started.with_trial(batch, windows, endings, roster.present)
             trials.sample_nonstarters(roster, batch, windows, people.start)
             flow.add(roster)
             latest = _candidates(batch, windows, roster)
@@ -105,8 +107,9 @@ def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnPro
         rows = stacked(entered)
         members.append(rows if count == 1 else taken(rows, np.argsort(rows.owner, kind="stable")))
         everyone.append(furthest)
+        starts.append(started)
     on_progress("Following people", len(batches) * count, len(batches) * count)
-    return Enrolment(stacked(everyone), stacked(members), flow)
+    return Enrolment(stacked(everyone), stacked(members), flow, stacked(starts))
 
 
 def measured_windows(histories: Histories) -> Mask:
@@ -129,8 +132,7 @@ def _batches(histories: Histories) -> list[slice]:
 
 
 def _windows(batch: Histories, trial: int) -> Windows:
-    options, treatment = batch.options, batch.treatment
-    windows = replace(place_windows(trials.start_of(trial, batch), options, treatment), trial=trial)
+    options, treatment, windows = batch.options, batch.treatment, trials.windows_of(trial, batch)
     if not (options.reanchors or options.baseline_at == "first"):
         return windows
     assert batch.visits is not None

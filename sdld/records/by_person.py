@@ -65,6 +65,7 @@ def _mapped(function: Callable[..., Any], *held: Any) -> Any:
     if isinstance(first, np.ndarray | Moments | Timed | Intervals):
         return function(*held)
     if isinstance(first, dict):
+        assert all(each.keys() == first.keys() for each in held)
         return {key: _mapped(function, *(each[key] for each in held)) for key in first}
     if isinstance(first, list):
         return [_mapped(function, *parts) for parts in zip(*held, strict=True)]

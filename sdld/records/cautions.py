@@ -48,17 +48,39 @@ def cautions_on(draft: Draft) -> Iterator[Note]:
         yield from _not_as_randomised(draft)
     if draft.options.trials is not None:
         yield from _prevalent_users(draft)
+        yield from _missed_starts(draft)
         yield from _trials_cut_short(draft)
 
 
 def _prevalent_users(draft: Draft) -> Iterator[Note]:
-    if (prevalent := draft.members.signs.is_prevalent) is not None and prevalent.any():
+    if (prevalent := draft.enrolment.starts.prevalent).any():
         yield caution(
             "{n} people enter a trial although they were on {treatment} just before it. Unless a baseline covariate "
             "records that earlier treatment, no model adjusts for it.",
             "To compare new users with non-users, leave out `washout=`, or make it more than 0.",
-            n=draft.people(prevalent),
+            n=People.among(prevalent),
             treatment=ColumnName(draft.options.treatment),
+        )
+
+
+def _missed_starts(draft: Draft) -> Iterator[Note]:
+    """Point out starts of treatment that fall between two trials, and that no trial counts as such."""
+    starts, members = draft.enrolment.starts, draft.members
+    events = members.count_people(members.is_starter & draft.follow_up.steps[-1].event)
+    if (
+        starts.stopped.sum() > _TOLERATED_SHARE * starts.starter.sum()
+        or starts.had_event.sum() > _TOLERATED_SHARE * events
+    ):
+        yield caution(
+            "Of those who began treatment between two trials' starts, {stopped} had stopped by the next{events}. "
+            "Unlike the {total}, they count as untreated, so the effect is that in people who get through the first "
+            "part of a period on treatment, and an early harm can look like a benefit.",
+            "Use a shorter `window=`, with more `trials=` and `periods=`.",
+            stopped=People.among(starts.stopped),
+            events=naming(" and {n} had an event before it", n=People.among(starts.had_event))
+            if draft.options.survival
+            else "",
+            total=People.among(starts.starter, "starter"),
         )
 
 
@@ -239,19 +261,24 @@ def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
 
 
 def _baseline_after_treatment(draft: Draft) -> Iterator[Note]:
-    """Point out baseline values of visits that have changed since treatment began, from the stated time zero on."""
+    """Point out baseline values that have changed since treatment began: in window 0, or before a trial."""
     treated = is_active(draft.treatment.measured(0), draft.treatment.levels)
     dropped = [track.name for track in draft.covariates if track.filled is None]
     changes = draft.members.signs.changed_since_treated
     changed = {name: treated & who for name, who in changes.items() if name not in dropped}
+    remedy = naming(
+        "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
+        "restart within window 0, shorten that window too. To confirm the paper's rule, pass `baseline_at='last'`."
+        if draft.options.by_visits
+        else "If treatment can change it so soon, use a shorter `window=`, or give its source a lag of one window."
+    )
     if (has_changed := np.any(list(changed.values()), axis=0)).sum() > _TOLERATED_SHARE * treated.sum():
         yield caution(
-            "For {n} of the {treated} treated in window 0, the baseline value of {names} is from after that treatment "
+            "For {n} of the {treated} treated {when}, the baseline value of {names} is from after that treatment "
             "began. Adjusting for it removes any effect that the treatment had by then.",
-            "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
-            "restart within window 0, shorten that window too. To confirm the paper's rule, pass "
-            "`baseline_at='last'`.",
+            remedy,
             n=draft.people(has_changed),
+            when=Words("in window 0" if draft.options.by_visits else "at a trial's start"),
             treated=draft.people(treated, "person"),
             names=column_names(name for name, who in changed.items() if who.any()),
         )

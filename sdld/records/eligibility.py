@@ -14,6 +14,7 @@ from sdld.records.histories import Histories
 from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.series import Bounds, just_after, just_before
+from sdld.records.trials import starters
 from sdld.records.windows import Windows
 
 
@@ -134,12 +135,16 @@ def _require_untreated(roster: Roster, batch: Histories, windows: Windows) -> No
     options, name = batch.options, batch.options.treatment
     if not (options.washout or options.excludes_past_users):
         return
-    everyone = np.arange(len(batch))
+    # Whoever has stopped since the last trial may have completed a short washout by now.
+    everyone, since = (
+        np.arange(len(batch)),
+        np.where(starters(batch, windows), windows.taken_up, windows.zero),
+    )
     if options.washout is None:
-        is_new = batch.washout.is_new(everyone, windows.zero)
+        is_new = batch.washout.is_new(everyone, since)
         roster.require(is_new, "Not yet treated", f"{name} before time zero", is_stated=True)
         return
-    observed, known, untreated = batch.washout.stages(everyone, windows.zero)
+    observed, known, untreated = batch.washout.stages(everyone, since)
     step = f"Observed for a washout of {options.washout:g}"
     roster.require(observed, step, "not observed for the washout", is_stated=True)
     before = "recorded before time zero"

@@ -12,7 +12,7 @@ import pandas as pd
 from sdld.data.vocabulary import with_labels
 from sdld.messages import Note, note
 from sdld.options import PrepareTable
-from sdld.records.batches import Enrolment, Members, enrol_in_batches, measured_windows
+from sdld.records.batches import Enrolment, enrol_in_batches, measured_windows
 from sdld.records.cautions import cautions_on
 from sdld.records.draft import Draft
 from sdld.records.fates import follow_up_table, row_table
@@ -24,13 +24,12 @@ from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.prepared import PreparedStudy, with_provenance
 from sdld.records.selection import read_first_tables
-from sdld.records.series import Timed, just_before
+from sdld.records.series import Timed
 from sdld.records.sources import Source
 from sdld.records.tables import Records
 from sdld.records.waves import Columns
 from sdld.records.wide_table import WideTable
 from sdld.runtime.progress import OnProgress, progress_bar
-from sdld.sentences import People
 from sdld.study.notes import most_missing
 from sdld.study.study import Names
 
@@ -234,8 +233,8 @@ def prepare(
     trials
         Emulate this many sequential trials, each of `periods` periods. The first starts at time zero, and another
         with each later window. Whoever is then observed, eligible, free of the event and not yet treated enters it,
-        with covariates as of that start. Someone who begins treatment between two starts enters the later trial at
-        that moment. The study then has a row for each person-trial, and keeps people whole.
+        with covariates as of that start. So does someone who is on a treatment that they began since the previous
+        start. The study then has a row for each person-trial, and keeps people whole.
     nonstarters, seed
         With `trials`, the share to keep of the person-trials without treatment at their start, and the random seed
         for choosing them. Those that are kept get a sampling weight, so the estimand is unchanged.
@@ -324,7 +323,7 @@ def _assemble(
         "before_after": before_after_table(tracks),
         "accounting": row_table(records, members, follow_up.end),
         "notes": cautions,
-        "remarks": [*_imputed_covariates(tracks), *_starts_between_trials(histories, members)],
+        "remarks": list(_imputed_covariates(tracks)),
     }
     table = WideTable(records, members, follow_up, tracks)
     frame = with_labels(table.frame, cohort_labels(records, table))
@@ -337,14 +336,12 @@ def _flow(enrolment: Enrolment, records: Records) -> dict[str, Any]:
     if options.trials is None:
         return {step: left for step, (_, left) in enrolment.flow.steps("In the records", passed).items()}
     unit = options.time_unit or ("days" if records.counts_days else "")
-    trials = (
-        f"{options.trials:,} trials, one every {options.spacing:g} {unit}"
-        if options.trials > 1
-        else "1 trial"
-    )
-    if options.spacing == 1 and options.trials > 1:
-        trials = f"{options.trials:,} trials, one each period"
-    return enrolment.flow.steps(f"Possible entries: {trials}".strip(), passed)
+    design = f"{options.trials:,} trials, one every {options.spacing:g} {unit}".strip()
+    if options.trials == 1 or options.spacing == 1:
+        design = "1 trial" if options.trials == 1 else f"{options.trials:,} trials, one each period"
+    if enrolment.starts.early.any():
+        design += "; a starter is on treatment then, and began within the last period"
+    return enrolment.flow.steps(f"Possible entries: {design}", passed)
 
 
 def _outcome_columns(histories: Histories, records: Records) -> Columns:
@@ -374,17 +371,4 @@ def _imputed_covariates(tracks: list[Track]) -> Iterator[Note]:
             "Missing values of {columns} were replaced by the mean, or by 0 in a yes/no variable. The models and the "
             "baseline table take them as observed.",
             columns=most_missing(imputed),
-        )
-
-
-def _starts_between_trials(histories: Histories, members: Members) -> Iterator[Note]:
-    if not members.is_starter.any():
-        return
-    usual = histories.entry.zero[members.owner] + members.trial * histories.options.spacing
-    if (is_early := members.zero < just_before(usual)).any():
-        yield note(
-            "For {n} of the {total}, treatment began between two trials' starts. That moment is their time zero in the "
-            "later trial.",
-            n=People(members.count_people(is_early)),
-            total=People(members.count_people(members.is_starter), "starter"),
         )

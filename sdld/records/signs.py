@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,6 @@ class Signs(ByPerson):
         Which periods end under another treatment than they began with.
     is_hidden
         Which decisions count as without treatment, though some prescription covers them.
-    is_prevalent
-        Who was on treatment just before their trial, as only a washout of 0 allows.
     """
 
     is_not_as_randomised: Mask | None = None
@@ -40,7 +39,6 @@ class Signs(ByPerson):
     is_past_the_rows: Mask | None = None
     ends_on_another: Mask | None = None
     is_hidden: Mask | None = None
-    is_prevalent: Mask | None = None
 
 
 def find_signs(batch: Histories, windows: Windows, endings: Endings, treatments: Floats) -> Signs:
@@ -59,13 +57,13 @@ def find_signs(batch: Histories, windows: Windows, endings: Endings, treatments:
     if batch.treated is not None and options.treatment in options.sources:
         is_supplied = windows.carried(batch.treated)[:, :-1] == 1
         signs = replace(signs, is_hidden=is_supplied & (treatments == treatment.idle))
-    if batch.treated is not None and options.washout == 0:
-        before = batch.treated.at(Bounds.by_person(just_before(windows.zero)), skip_gaps=True)
-        signs = replace(signs, is_prevalent=before == 1)
     if not options.by_visits:
         ends = windows.zero[:, None] + np.minimum(options.edges[2:], endings.duration[:, None])
         at_end = treatment.at(Bounds.by_person(just_before(ends)), skip_gaps=True)
-        return replace(signs, ends_on_another=at_end != treatments)
+        changed = {}
+        if options.trials is not None:
+            changed = _changed_since(batch, windows, just_after(windows.taken_up), _at_baseline(batch))
+        return replace(signs, ends_on_another=at_end != treatments, changed_since_treated=changed)
     if options.randomised:
         moments = treatment.moments
         first = moments.next_marked(~np.isnan(treatment.values), windows.spans(moments)[0][:, 0])
@@ -82,13 +80,33 @@ def _changed_since_treated(batch: Histories, windows: Windows, treatment: Timed)
     options = batch.options
     zero = windows.zero if windows.trial else batch.entry.zero
     first = treatment.moments.first_from(is_active(treatment.values, batch.levels[options.treatment]), zero)
-    earlier = windows.with_baseline_at(
-        np.fmin(windows.treatment_began(treatment, batch.visits, zero), just_after(first))
-    )
-    changed = {}
-    for name in [*([options.outcome] if options.tracks_outcome else []), *options.time_varying]:
-        variable = batch.covariates.get(name, batch.outcome)
+    began = np.fmin(windows.treatment_began(treatment, batch.visits, zero), just_after(first))
+    names = [*([options.outcome] if options.tracks_outcome else []), *options.time_varying]
+    variables: dict[str, Any] = {name: batch.covariates.get(name, batch.outcome) for name in names}
+    changed = _changed_since(batch, windows, began, variables)
+    return {name: who & ~np.isnan(windows.measured(variables[name])[:, 0]) for name, who in changed.items()}
+
+
+def _at_baseline(batch: Histories) -> dict[str, Any]:
+    """Return what a trial reads at its start, but for sources whose lag reaches back to the trial before."""
+    options = batch.options
+    read: dict[str, Any] = {
+        name: variable for each in batch.criteria for name, variable in each.variables.items()
+    }
+    read |= batch.covariates | ({options.outcome: batch.outcome} if options.tracks_outcome else {})
+    lagged = [name for name, source in options.sources.items() if (source.lag or 0) >= options.spacing]
+    return {name: variable for name, variable in read.items() if name not in (options.treatment, *lagged)}
+
+
+def _changed_since(
+    batch: Histories, windows: Windows, bound: Floats, variables: dict[str, Any]
+) -> dict[str, Mask]:
+    """Mark whose baseline values were others before a bound. To grow older, or for a record to expire, is no change."""
+    earlier, changed = windows.with_baseline_at(bound), {}
+    for name, variable in variables.items():
         if isinstance(variable, Timed) and not variable.counts_years:
-            now = windows.measured(variable)[:, 0]
-            changed[name] = ~np.isnan(now) & (earlier.at_baseline(variable) != now)
+            now, before = windows.at_baseline(variable), earlier.at_baseline(variable)
+            source = batch.options.sources.get(name)
+            only_rises = source is not None and source.value is None and not batch.options.by_visits
+            changed[name] = now > before if only_rises else ~np.isnan(now) & (now != before)
     return changed

@@ -37,23 +37,29 @@ class Entry(ByPerson):
     `late` marks the late entrants: those who start at their first record because it is after the stated
     time zero, or if they are excluded, those whose first record is after window 0. `is_unknown` marks those who
     lack a value to judge the condition for time zero, and `is_void` those who meet it only while unobserved or not
-    washed out. Their time serves only to exclude them for that reason.
+    washed out. Their time serves only to exclude them for that reason. Time zero `is_common` if it was given as one
+    date or number.
     """
 
     zero: Floats
     late: Mask
     is_unknown: Mask | bool = False
     is_void: Mask | bool = False
+    is_common: bool = False
 
 
 def enter(records: Records) -> Entry:
     """Return time zero as the options state it, and who was first seen too late for it."""
     options = records.options
-    nobody = np.zeros(len(records), dtype=bool)
     if options.time_zero_when is not None:
         return _first_meeting(options.time_zero_when, records)
     if options.time_zero is None:
-        return Entry(_unstated(records), nobody)
+        return Entry(_unstated(records), np.zeros(len(records), dtype=bool))
+    return replace(_from_stated(records), is_common=not _is_column(options.time_zero, records))
+
+
+def _from_stated(records: Records) -> Entry:
+    options, nobody = records.options, np.zeros(len(records), dtype=bool)
     stated, seen = _stated(records), records.visits
     if seen is not None and records.clock.dates:
         # Drop the time of day if a person's visits have none, or that day's visit would precede time zero.

@@ -24,12 +24,22 @@ Variable = Timed | Floats
 
 @dataclass(frozen=True)
 class Windows:
-    """The `edges` of each person's windows, and each window's `cutoff`, after which nothing may supply it."""
+    """The `edges` of each person's windows, and each window's `cutoff`, after which nothing may supply it.
+
+    In a `trial` that admits earlier starters, `switch` is the last switch of treatment in the period before, or
+    else `zero`.
+    """
 
     zero: Floats
     edges: Bounds
     cutoff: Bounds
     trial: int = 0
+    switch: Floats | None = None
+
+    @property
+    def taken_up(self) -> Floats:
+        """When the first period's treatment was taken up, so that a washout must precede it."""
+        return self.zero if self.switch is None else self.switch
 
     def spans(self, moments: Moments) -> tuple[Ints, Ints]:
         """Return the first moment of each window, and the one past its last."""

@@ -16,10 +16,10 @@ def table(columns, *rows):
     return pd.DataFrame(rows, columns=["id", *columns.split()])
 
 
-def claims(fills, deaths=(), labs=(), people=3, left=400, **options):
+def claims(fills, deaths=(), labs=(), people=3, left=400, sources=(), **options):
     """Trials every 30 days. Person 0 is always there, untreated, and person -1's records change nothing."""
     everyone = pd.DataFrame({"id": [*range(people), -1], "joined": -400, "left": left})
-    sources = {
+    sources = dict(sources) | {
         "seen": Source(everyone, time="joined", stop="left"),
         "drug": Source(table("day supply", *fills, (-1, -9, 1)), time="day", duration="supply"),
         "died": Source(table("day", *deaths, (-1, -5)), time="day"),
@@ -50,21 +50,17 @@ class TestWhoEnters:
         assert entries(study, 1) == {0: 0, 1: 0, 2: 1}
         assert study.follow_up.loc[2, "reason"] == "drug before time zero"
 
-    def test_a_start_between_trials_is_the_time_zero_of_the_next(self):
-        study = claims([(1, 45, 200)], labs=[(1, 45, 7), (1, 50, 3), (0, 50, 4)], where="ldl != 3")
+    def test_a_start_between_trials_counts_in_the_next_with_the_values_as_of_then(self):
+        study = claims([(1, 45, 200)], labs=[(1, 45, 7), (1, 50, 3), (0, 50, 4)])
         assert entries(study, 1) == {0: 0, 1: 0, 2: 1}
-        assert study.follow_up.loc[1, "time_zero"].tolist() == [0, 30, 45]
-        assert entries(study, 1, "ldl") == {0: 1.5, 1: 1.5, 2: 7}
-        assert entries(study, 0, "ldl") == {0: 1.5, 1: 1.5, 2: 4, 3: 4}
-        assert any("For 1 of the 1 starter, treatment began between" in note for note in study.notes)
+        assert study.follow_up.loc[1, "time_zero"].tolist() == [0, 30, 60]
+        assert entries(study, 1, "ldl") == {0: 1.5, 1: 1.5, 2: 3}
+        assert study.flow["step"][0].endswith("began within the last period")
 
-    def test_a_starter_counts_who_stops_or_has_the_event_before_the_next_trial(self):
-        study = claims([(1, 40, 5), (2, 40, 200)], deaths=[(2, 50)])
-        assert entries(study, 1) == entries(study, 2) == {0: 0, 1: 0, 2: 1}
-        assert (entries(study, 1, "drug_1")[2], entries(study, 2, "died_1")[2]) == (0, 1)
-
-    def test_the_first_trial_has_no_earlier_starters(self):
-        assert entries(claims([(1, -5, 200), (2, 0, 200)]), 1) == {}
+    def test_the_first_trial_has_earlier_starters_only_if_it_starts_on_a_common_date(self):
+        fills = [(1, -5, 200), (2, 0, 200)]
+        assert entries(claims(fills), 1) == {}
+        assert entries(claims(fills, time_zero=0), 1) == {0: 1}
 
     def test_a_washout_lets_past_users_return_and_is_counted_from_their_start(self):
         study = claims([(1, -60, 40), (1, 45, 200), (2, -60, 50), (2, 45, 200)], washout=60)
@@ -84,6 +80,13 @@ class TestWhoEnters:
         roles = {"person": "id", "treatment": "drug", "outcome": "died", "event_time": "end", "window": 30}
         frame = sdld.prepare(people, sources={"drug": drug}, **roles, periods=2, trials=4).frame
         assert frame.groupby("id").size().tolist() == [4, 2, 2, 1, 1]
+
+    def test_a_treatment_that_became_unknown_since_the_switch_starts_no_trial(self):
+        spans = [(0, 15, 0), (15, 25, 1), (25, 35, None), (35, 90, 1)]
+        others = [(2, 0, 90, 0, 0), (3, 0, 20, 1, 1)]
+        rows = table("start stop drug died", *((1, *each, 0) for each in spans), *others)
+        roles = {"person": "id", "time": "start", "stop": "stop", "treatment": "drug", "outcome": "died"}
+        assert entries(sdld.prepare(rows, **roles, window=30, periods=1, trials=2), 1, "drug_0") == {0: 0}
 
     def test_an_event_counts_in_every_trial_that_it_falls_in(self):
         study = claims([(2, 0, 200)], deaths=[(1, 90)])
@@ -125,35 +128,49 @@ def test_each_trial_is_the_study_with_that_time_zero(layout):
         pd.testing.assert_frame_equal(own[alone.columns], alone)
 
 
-def test_a_useless_drug_has_no_effect_where_a_passing_peak_makes_people_start():
-    """With a starter's marker from their start but their follow-up from the trial's, the peak would have passed."""
-    people, steps, random = 60_000, 24, np.random.default_rng(0)
-    marker = random.normal(size=(steps, people))
-    for step in range(1, steps):
-        marker[step] = 0.8 * marker[step - 1] + 0.6 * marker[step]
-    happens = random.random((2, steps, people)) < expit(marker - np.array([4.3, 4.8])[:, None, None])
-    start, event = np.where(happens.any(axis=1), 5 * happens.argmax(axis=1), 999)
-    everyone = pd.DataFrame({"id": range(people), "start": start, "died": event < 999, "end": event + 2})
-    tests = {
-        "id": np.tile(range(people), steps),
-        "day": np.repeat(range(0, 5 * steps, 5), people),
-        "x": marker.ravel(),
-    }
-    sources = {
-        "drug": Source(everyone[start <= event], time="start", duration=200),
-        "marker": Source(pd.DataFrame(tests), time="day", value="x"),
-    }
-    roles = {
-        "person": "id",
-        "treatment": "drug",
-        "outcome": "died",
-        "event_time": "end",
-        "baseline": "marker",
-    }
-    study = sdld.prepare(everyone, sources=sources, **roles, window=30, periods=1, trials=4)
-    found = sdld.prespecified(study, by=["marker >= 1"]).to_frame()
-    assert (found["estimate"].abs() < 3 * found["std_error"]).all()
-    assert found["std_error"].max() < 0.007  # The bias was 0.03.
+class TestAUselessDrug:
+    """These find an effect if starters take their time zero, or their baseline alone, from their first fill."""
+
+    def prepare(self, everyone, **options):
+        roles = {"person": "id", "treatment": "drug", "outcome": "died", "event_time": "end"}
+        return sdld.prepare(everyone, **roles, window=30, periods=1, **options)
+
+    @pytest.mark.slow
+    def test_that_people_start_at_a_passing_peak_of_a_marker(self):
+        people, steps, random = 60_000, 24, np.random.default_rng(0)
+        marker = random.normal(size=(steps, people))
+        for step in range(1, steps):
+            marker[step] = 0.8 * marker[step - 1] + 0.6 * marker[step]
+        happens = random.random((2, steps, people)) < expit(marker - np.array([4.3, 4.8])[:, None, None])
+        start, event = np.where(happens.any(axis=1), 5 * happens.argmax(axis=1), 999)
+        everyone = pd.DataFrame({"id": range(people), "start": start, "died": event < 999, "end": event + 2})
+        tests = {"id": np.tile(range(people), steps), "day": np.repeat(range(0, 5 * steps, 5), people)}
+        sources = {
+            "drug": Source(everyone[start <= event], time="start", duration=200),
+            "marker": Source(pd.DataFrame(tests).assign(x=marker.ravel()), time="day", value="x"),
+        }
+        study = self.prepare(everyone, sources=sources, baseline="marker", trials=4)
+        found = sdld.prespecified(study, by=["marker >= 1"]).to_frame()
+        assert (found["estimate"].abs() < 3 * found["std_error"]).all()
+        assert found["std_error"].max() < 0.01
+
+    def test_that_people_start_on_the_day_of_a_diagnosis_after_which_risk_falls(self):
+        people, random = 20_000, np.random.default_rng(0)
+        hazard = 0.0005 + 0.006 * np.exp(-np.arange(600) / 20)
+        diagnosed, survived = (
+            random.integers(180, size=people),
+            1 + hazard.cumsum().searchsorted(random.exponential(size=people)),
+        )
+        everyone = pd.DataFrame(
+            {"id": range(people), "day": diagnosed, "died": survived < 600, "end": diagnosed + survived}
+        )
+        sources = {
+            "drug": Source(everyone[random.random(people) < 0.3], time="day", duration=900),
+            "recent": Source(everyone, time="day", within=29),
+        }
+        study = self.prepare(everyone, sources=sources, where="recent == 1", trials=7)
+        found = sdld.estimate(study).to_frame().loc["ATE"]
+        assert abs(found["estimate"]) < 3 * found["std_error"] < 0.015
 
 
 def test_the_tables_count_person_trials_and_people():
@@ -232,6 +249,30 @@ class TestSampling:
 
 class TestCautions:
     STARTERS = tuple((person, 30, 200) for person in range(1, 11))
+
+    def notes(self, *more, **options):
+        return " ".join(claims([*self.STARTERS, *more], people=14, **options).notes)
+
+    def test_starts_that_no_trial_counts(self):
+        assert "had stopped by the next" not in self.notes((11, 40, 200), (12, 100, 5))
+        assert "1 had stopped by the next and 0 had an event" in self.notes((11, 40, 5))
+        assert "0 had stopped by the next and 1 had an event" in self.notes(
+            (11, 40, 200), deaths=[(11, 60), (12, 50)]
+        )
+
+    def test_baseline_values_from_after_the_start_of_treatment(self):
+        def doubts(tests, **options):
+            visits = {"visits": Source(table("day", (0, 0), *tests), time="day", count=True, **options)}
+            study = claims([*self.STARTERS, (11, 40, 200)], people=14, sources=visits, where="visits < 9")
+            return [note for note in study.notes if "from after that treatment began" in note]
+
+        assert (
+            "For 1 of the 11 people treated at a trial's start, the baseline value of 'visits'"
+            in doubts([(11, 41)])[0]
+        )
+        assert not doubts([(11, 40), (12, 41)])
+        assert not doubts([(11, -50)], within=100)  # It only expires.
+        assert not doubts([(11, 20)], lag=30)
 
     def test_they_count_people_however_many_trials_those_are_in(self):
         notes = " ".join(claims(self.STARTERS, people=14, left=[80] + [400] * 14, deaths=[(0, 85)]).notes)

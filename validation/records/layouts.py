@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import accumulate
 from typing import Any
 
-from validation.records.person import UNTREATED, End, Person, earliest, joined, require, window_lengths
+from validation.records.person import End, Person, earliest, joined, require, window_lengths
 from validation.records.variables import EVER, after, before, moments
 
 
@@ -107,14 +107,12 @@ class Periods(Person):
         require(first <= self.start_of_trial(given), "late entry")
         return self.start_of_trial(given)
 
-    def start_of_trial(self, zero: float) -> float:
-        """Return the first moment since the previous trial's start at which treatment begins, or else this one's."""
-        start = super().start_of_trial(zero)
-        for t in moments(after(start - window_lengths(self.options, 1)[0]), start) if self.trial else []:
-            earlier, now = self.taken(before(t), t)
-            if earlier in UNTREATED and now not in UNTREATED:
-                return t
-        return start
+    def decided(self) -> float:
+        """Return the last switch since the previous trial's start, or else this one's start."""
+        zero = self.course.time_zero
+        previous = zero - window_lengths(self.options, 1)[0]
+        looks_back = self.trial or (self.has_trials and isinstance(self.option("time_zero"), int))
+        return max(self.switches(after(previous), zero) if looks_back else [], default=zero)
 
     def ends(self) -> list[End]:
         ends, zero = super().ends(), self.course.time_zero

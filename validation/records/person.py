@@ -160,6 +160,10 @@ class Person(Records, ABC):
         """Return the start of this trial, given the person's own time zero."""
         return zero + self.trial * window_lengths(self.options, 1)[0]
 
+    def decided(self) -> float:
+        """Return the moment at which the treatment at the start was decided."""
+        return self.course.time_zero
+
     def given_zero(self) -> float | None:
         """Return the time zero that the options give this person, or None if they give none."""
         if condition := self.option("time_zero_when"):
@@ -192,10 +196,11 @@ class Person(Records, ABC):
     def ends(self) -> list[End]:
         """Return everything that could end follow-up, starting with the end of observation."""
         zero = self.course.time_zero
-        can_enter = self.is_observed(zero, zero) and (not self.option("washout") or self.can_enter(zero))
+        judged = zero if set(self.taken(zero, zero)) <= UNTREATED else self.decided()
+        can_enter = self.is_observed(zero, zero) and (not self.option("washout") or self.can_enter(judged))
         require(can_enter, "not observed or not washed out")
         if self.has_trials and "washout" not in self.options:
-            require(set(self.taken(EVER, before(zero))) <= UNTREATED, "treated already")
+            require(set(self.taken(EVER, before(judged))) <= UNTREATED, "treated already")
         ends = [
             (end, "censored", "observation ended") for start, end in self.observed() if start <= zero < end
         ]
