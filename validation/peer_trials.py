@@ -22,7 +22,7 @@ import pandas as pd
 
 import sdld
 
-FIXTURES = Path(__file__).parent / "fixtures" / "trials"
+FIXTURES = Path(__file__).parent / "recorded" / "trials"
 COLUMNS = ["id", "period", "eligible", "treatment", "outcome"]
 
 # Each reads the records from its first argument, and writes its intention-to-treat expansion to the second.

@@ -133,6 +133,8 @@ def prepare_files(
     """Read the tables and prepare them. `database` has the options --database and --schema."""
     arguments = given | _with_forms_of_their_own(given)
     arguments["date_order"] = file.date_order
+    if "nonstarters" not in given:  # A config file may have it for the analyses.
+        arguments.pop("seed", None)
     values = [options.get("value") for options in (given, *sources.values())]
     codes = [given.get("person"), given.get("cluster"), *given.get("categorical", [])]
     codes += [

@@ -36,6 +36,15 @@ _INTEGER = "0|-?[1-9][0-9]{0,18}"
 _Columns = TypeVar("_Columns", pd.DataFrame, dict[str, pd.Series])
 
 
+def is_table(given: Any) -> bool:
+    """Tell whether something is of a kind that `open_table` takes."""
+    return (
+        isinstance(given, str | os.PathLike | File | Table | pd.DataFrame)
+        or is_lazy(given)
+        or hasattr(given, "to_pandas")
+    )
+
+
 def open_table(given: Any) -> pd.DataFrame | Table:
     """Return a data frame, a path, a `File` or a lazy table in one of the two forms."""
     if isinstance(given, str | os.PathLike):
@@ -151,13 +160,10 @@ class File:
         finally:  # Warnings that came before a refusal are still given.
             self._pass_on(caught)
         for name, column in list(table.items()):
-            if name not in (*self.mixed, *self.codes) or not pd.api.types.is_string_dtype(column.dropna()):
+            is_asked_for = name in (*self.mixed, *self.codes) and name not in self.reading.get("text", [])
+            if not is_asked_for or not pd.api.types.is_string_dtype(column.dropna()):
                 continue
-            if (
-                self.options.decimal == ","
-                and name in self.mixed
-                and name not in self.reading.get("text", [])
-            ):
+            if self.options.decimal == "," and name in self.mixed:
                 number = column.str.fullmatch(_DECIMAL_COMMA, na=False)
                 table[name] = column.mask(
                     number, column.str.replace(".", "", regex=False).str.replace(",", ".")

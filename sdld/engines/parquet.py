@@ -119,6 +119,7 @@ class ParquetTable(PiecedTable):
             return Cells.of(values, values.index)
         if self.column(name)[1] == nw.Categorical:  # A tally holds its labels as text.
             values = values.astype("category")
-        if self.file.restores_integers and name in self.file.codes and values.dtype == np.int64:
+        is_code = name in self.file.codes and name not in self.file.reading.get("text", [])
+        if self.file.restores_integers and is_code and values.dtype == np.int64:
             return values
         return as_cells(name, plain_column(name, values, self.options), name in self.options.text)

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from sdld.columns.values import is_missing, is_numeric, label, map_values
+from sdld.columns.values import is_missing, label, map_values
 from sdld.engines.lazy import is_lazy
-from sdld.engines.opening import read_all
+from sdld.engines.opening import File, in_either_case, read_all
 from sdld.errors import DataError, listing, warn
 from sdld.files.table import read_table
 from sdld.formulas.conditions import Condition, read_where
@@ -34,23 +34,41 @@ def select_rows(name: str, source: Source, columns: Sequence[str]) -> Selection:
     if source.descendants is not None:
         lists = _with_descendants(lists, source.descendants, name)
     conditions = [*read_where(source.where), *(_among(*each) for each in lists.items())]
-    selected = select(source.table, list(dict.fromkeys([*columns, *lists])), conditions, name)
+    table = source.table
+    if isinstance(table, File) and (texts := [each for each in lists if not _are_numbers(lists[each])]):
+        text = [*table.reading.get("text", []), *in_either_case(texts)]
+        table = replace(table, reading={**table.reading, "text": text}) if table.restores_integers else table
+    selected = select(table, list(dict.fromkeys([*columns, *lists])), conditions, name)
     rows = selected.rows
-    for column, codes in lists.items():
+    for column in lists.keys() & selected.spellings.keys():
         # A condition reads a column of digits as numbers, but 0389 and 389 are two diagnoses.
-        if is_numeric(rows[column]) or (is_listed := _is_listed(rows[column], codes)).all():
-            continue
-        found = (
-            f"In source {name!r}, {column!r} has codes such as {listing(rows[column][~is_listed].unique())}, which "
-            "equal listed ones only as numbers. If they are meant, list them as text, with all their zeros."
-        )
-        if not is_listed.any():
-            raise DataError(found)
-        warn(found + " Their rows were not used.")
-        rows = rows[is_listed]
+        rows = rows[_is_listed(rows[column], lists[column])]
+        unlisted = {label(each) for each in selected.spellings[column].dropna().unique()} - lists[column]
+        if twins := sorted(each for each in unlisted if _without_zeros(each) in lists[column]):
+            found = (
+                f"In source {name!r}, {column!r} has codes such as {listing(twins)}, which equal listed ones only as "
+                "numbers. If they are meant, list them as text, with all their zeros."
+            )
+            if rows.empty:
+                raise DataError(found)
+            warn(found + " Their rows were not used.")
+    if rows.empty:
+        raise DataError(f"No row of source {name!r} has one of its codes as they are written. Check them.")
     return replace(
         selected, rows=rows[list(columns)], others=selected.others + len(selected.rows) - len(rows)
     )
+
+
+def _without_zeros(code: str) -> str:
+    """Return a code as it stands once it has been a number."""
+    if not re.fullmatch(r"[0-9]+(\.[0-9]*)?", code):
+        return code
+    whole, _, part = code.partition(".")
+    return f"{whole.lstrip('0') or 0}.{part.rstrip('0')}".removesuffix(".")
+
+
+def _are_numbers(codes: set[str]) -> bool:
+    return all(map(_WHOLE_NUMBER.fullmatch, codes))
 
 
 def _read_list(given: Any, column: str, name: str) -> set[str]:
@@ -71,6 +89,8 @@ def _read_list(given: Any, column: str, name: str) -> set[str]:
                 f"{what} needs a column named {column!r}, 'concept_id' or 'code', but has {listing(table.columns)}."
             )
         given = table[header]
+    elif hasattr(given, "as_table"):  # A column of Ibis.
+        given = read_all(given.as_table()).iloc[:, 0]
     codes = pd.Series(list(given) if is_list_like(given) else [given], dtype=object, name=column)
     if (codes := codes[~is_missing(codes)]).empty:
         raise DataError(f"{what} is empty. Give it codes, or leave it out.")
@@ -94,7 +114,7 @@ def _with_descendants(lists: dict[str, set[str]], ancestry: Any, name: str) -> d
 
 def _among(column: str, codes: set[str]) -> Condition:
     """Return `column %in% c(...)`. It is built as a tree, so that no code is ever read as syntax."""
-    are_numbers = all(map(_WHOLE_NUMBER.fullmatch, codes))
+    are_numbers = _are_numbers(codes)
     items = tuple(number_in(code) if are_numbers else code for code in sorted(codes))
     text = f"{column} among the {len(codes):,} listed code{'' if len(codes) == 1 else 's'}"
     return Condition(text, Call("%in%", (Name(column), Call("c", items))), "codes")

@@ -403,6 +403,8 @@ def warn_of_idle_options(options: PrepareOptions) -> None:
         )
     if not options.repeated_outcome and options.survival:
         point_out("repeated_outcome", "the outcome is an event")
+    if options.seed != PrepareOptions.seed and options.nonstarters is None:
+        point_out("seed", "nothing is sampled")
     if options.exact_times is not None and not options.survival:
         point_out("exact_times", "the outcome is not an event")
     for argument in ("impute", "max_missing") if options.missing == "indicator" else ():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import narwhals as nw
@@ -14,7 +14,7 @@ import pandas as pd
 from sdld.columns.frames import as_names, require_columns
 from sdld.columns.values import as_entered, is_numeric
 from sdld.data.vocabulary import carried_labels, with_labels
-from sdld.engines.opening import File, column_names, in_either_case, open_table
+from sdld.engines.opening import File, column_names, in_either_case, is_table, open_table
 from sdld.engines.table import Table
 from sdld.errors import DataError
 from sdld.formulas.conditions import Condition, read_where
@@ -28,18 +28,27 @@ from sdld.storage.paths import user_path
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The `rows` that were selected, and the number of `others`. `labels` are those that the table carries."""
+    """The `rows` that were selected, and the number of `others`. `labels` are those that the table carries.
+
+    `spellings` has every value, selected or not, of each column of text that a condition reads.
+    """
 
     rows: pd.DataFrame
     others: int
     labels: dict[str, str]
     origin: str | None
+    spellings: Mapping[str, pd.Series] = field(default_factory=dict)
 
 
 def select(given: Any, columns: Sequence[str], conditions: Sequence[Condition], name: str) -> Selection:
     """Return some columns of the rows that meet all conditions. Messages speak of the source of this `name`."""
     conditions = [replace(each, argument=f"source {name!r}") for each in conditions]
     named = [*columns, *(each for condition in conditions for each in condition.names([]))]
+    if not is_table(given):
+        raise DataError(
+            f"Source {name!r} needs a data frame, a path, or a lazy table of DuckDB, Polars, Ibis or Spark, not "
+            f"{type(given).__name__}."
+        )
     opened = open_table(given)
     # Of a table that is not read yet, this has only the names.
     table = as_named(pd.DataFrame(columns=opened.names) if isinstance(opened, Table) else opened, named)
@@ -61,7 +70,9 @@ def select(given: Any, columns: Sequence[str], conditions: Sequence[Condition], 
     origin = (
         given.path.name if isinstance(given, File) else opened.origin if isinstance(opened, Table) else None
     )
-    return Selection(table.loc[kept, list(columns)], total - int(kept.sum()), labels, origin)
+    judged = {each for condition in conditions for each in condition.names(names)}
+    spellings = {each: distinct.get(each, table[each]) for each in judged if not is_numeric(table[each])}
+    return Selection(table.loc[kept, list(columns)], total - int(kept.sum()), labels, origin, spellings)
 
 
 class _Renamed:
@@ -129,8 +140,9 @@ def read_first_tables(visits: Any, given: dict[str, Any]) -> tuple[pd.DataFrame,
     listed = as_names(given["categorical"], "categorical")
     recoded = given["recode"] if isinstance(given["recode"], Mapping) else {}
     codes = [given["person"], given["cluster"], *listed, *(each.person for each in sources.values())]
-    for condition in (each for source in sources.values() for each in read_where(source.where)):
-        codes += filter(condition.quotes_numbers, condition.names([]))
+    wheres = [given["where"], *(each.where for each in sources.values())]
+    conditions = [condition for where in wheres for condition in read_where(where)]
+    quoted = [name for each in conditions for name in filter(each.quotes_numbers, each.names([]))]
     codes += [name for each in sources.values() if isinstance(each.codes, Mapping) for name in each.codes]
     mixed = [given["value"], *recoded, *(each.value for each in sources.values())]
     files: dict[Any, File] = {}
@@ -138,7 +150,7 @@ def read_first_tables(visits: Any, given: dict[str, Any]) -> tuple[pd.DataFrame,
     def as_file(table: Any) -> Any:
         if not isinstance(table, str | os.PathLike):
             return table
-        reading = {"date_order": given["date_order"]}
+        reading = {"date_order": given["date_order"], "text": in_either_case(quoted)}
         file = File(path := user_path(table), reading, in_either_case(mixed), in_either_case(codes), True)
         return files.setdefault(path, file)
 

@@ -30,7 +30,7 @@ _OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     **dict.fromkeys(
         ("years_since", "count", "stockpile", "first_use", "calendar"),
-        (lambda given: isinstance(given, bool), "true or false"),
+        (lambda given: isinstance(given, bool | np.bool_), "true or false"),
     ),
     "codes": (
         lambda lists: isinstance(lists, Mapping) and {type(column) for column in lists} == {str},

@@ -7,6 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Source:
@@ -106,4 +108,8 @@ class Source:
 def given_options(source: Source) -> dict[str, Any]:
     """Return the options that a source was given."""
     options = {name: value for name, value in vars(source).items() if name != "table"}
-    return {name: value for name, value in options.items() if value is not None and value is not False}
+    return {
+        name: value
+        for name, value in options.items()
+        if not any(value is each for each in (None, False, np.False_))
+    }

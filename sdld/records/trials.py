@@ -71,7 +71,7 @@ def sample_nonstarters(roster: Roster, batch: Histories, windows: Windows, first
         return
     bits = np.random.PCG64([batch.options.seed, windows.trial]).advance(first)
     is_kept = starters(batch, windows) | (np.random.Generator(bits).random(len(batch)) < share)
-    step = f"Kept: every starter, and a random {100 * share:.6g}% of the others"
+    step = f"Kept: every starter, and a random {100 * share:.6g}% of the others (seed {batch.options.seed})"
     roster.require(is_kept, step, "not sampled", is_stated=True)
 
 

@@ -338,3 +338,25 @@ def test_code_lists_and_descendants_are_read_from_files_and_lazy_tables(form, tm
         stored(rows, "dx"), time="day", count=True, codes=codes, descendants=stored(ANCESTRY, "ancestry")
     )
     assert history(source) == [1, 1, 1, 2]
+
+
+@pytest.mark.parametrize("codes", [[389, 4019], [250.10, 4019]])
+def test_codes_that_lost_their_zeros_are_pointed_out_beside_codes_with_letters(codes):
+    rows = table("day icd", (1, 0, "0389"), (1, 10, "250.10"), (1, 20, "4019"), (1, 30, "V10"))
+    with pytest.warns(sdld.DataWarning, match=r"codes such as '(0389|250\.10)', which equal"):
+        assert history(Source(rows, time="day", count=True, codes={"icd": codes})) == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize(
+    "choice",
+    [{"where": "cpt == '99213'"}, {"where": "startsWith(cpt, '992')"}, {"codes": {"cpt": ["99213", "G04"]}}],
+)
+def test_a_files_codes_can_be_matched_as_text_though_all_are_digits(tmp_path, monkeypatch, choice, is_large):
+    for limit in opening.SMALL if is_large else ():
+        monkeypatch.setitem(opening.SMALL, limit, 8)
+    rows = table("day cpt", (1, 0, "99213"), (1, 10, "93000"), (1, 20, "99213"))
+    rows.to_parquet(tmp_path / "c.parquet")
+    rows.to_csv(tmp_path / "c.csv", index=False)
+    for name in ("c.parquet", "c.csv"):
+        assert history(Source(tmp_path / name, time="day", count=True, **choice)) == [1, 1, 2, 2]
