@@ -9,7 +9,7 @@
 
 # Everything the tree needs to know about people, apart from what the estimator holds.
 new_cohort <- function(baseline, followers, outcome = NULL, weights = NULL, cluster = NULL,
-                       contrast = "difference") {
+                       contrast = "difference", person = NULL) {
   check_baseline(baseline)
   n <- nrow(baseline)
   if (is.null(weights)) weights <- rep(1, n)
@@ -31,9 +31,13 @@ new_cohort <- function(baseline, followers, outcome = NULL, weights = NULL, clus
     outcome = outcome,
     weights = weights,
     cluster = if (!is.null(cluster)) match(cluster, unique(cluster)),
-    contrast = contrast
+    contrast = contrast,
+    person = if (is.null(person)) seq_len(n) else person
   )
 }
+
+# A person can have several rows, as in sequential trials. The limits count people.
+count_people <- function(cohort, rows) length(unique(cohort$person[rows]))
 
 check_baseline <- function(baseline) {
   stopifnot(
@@ -228,10 +232,11 @@ has_support <- function(cohort, rows, min_followers, min_events) {
   min_clusters <- 5
   for (regime in 1:2) {
     followers <- rows[cohort$followers[rows, regime]]
-    if (length(followers) < min_followers) return(FALSE)
+    if (count_people(cohort, followers) < min_followers) return(FALSE)
     if (!is.null(cohort$outcome)) {
-      events <- sum(cohort$outcome[followers])
-      if (min(events, length(followers) - events) < min_events) return(FALSE)
+      for (y in 0:1) {
+        if (count_people(cohort, followers[cohort$outcome[followers] == y]) < min_events) return(FALSE)
+      }
     }
     if (!is.null(cohort$cluster) && length(unique(cohort$cluster[followers])) < min_clusters) {
       return(FALSE)
@@ -266,7 +271,7 @@ node_candidates <- function(cohort, rows, estimator, limits, fit = estimator(row
   check_rows(cohort, rows)
   kept <- if (limits$min_refit > 0) keeping_models(cohort, rows, fit)
   is_large_enough <- function(child) {
-    length(child) >= limits$min_leaf &&
+    count_people(cohort, child) >= limits$min_leaf &&
       has_support(cohort, child, limits$min_followers, limits$min_events)
   }
   candidates <- data.frame(
@@ -292,7 +297,7 @@ covariate_rules <- function(cohort, rows, variable, fit, min_leaf) {
   rules <- if (is.factor(x) && !is.ordered(x)) {
     grouping_rules(cohort, rows, variable, fit)
   } else {
-    cut_rules(as.numeric(x), variable, min_leaf)
+    cut_rules(as.numeric(x), variable, min_leaf, cohort$person[rows])
   }
   if (anyNA(x) || !anyNA(everyone)) return(rules)
   # Missing values that the node has not seen go with its larger child.
@@ -302,13 +307,14 @@ covariate_rules <- function(cohort, rows, variable, fit, min_leaf) {
 }
 
 # With missing values: the cuts that send them right, the split on missingness, then the cuts that send them left.
-cut_rules <- function(x, variable, min_leaf) {
+cut_rules <- function(x, variable, min_leaf, person) {
   values <- x[!is.na(x)]
   cuts <- midpoints(values)
   rules_with <- function(missing) lapply(cuts, function(cut) new_rule(variable, cut, missing = missing))
   if (!anyNA(x)) return(rules_with(""))
   # Otherwise a few extreme values could join the missing ones by chance, and hide a split on missingness.
-  cuts <- Filter(function(cut) min(sum(values < cut), sum(values >= cut)) >= min_leaf, cuts)
+  people <- function(side) length(unique(person[which(side)]))
+  cuts <- Filter(function(cut) min(people(x < cut), people(x >= cut)) >= min_leaf, cuts)
   c(rules_with("right"), if (length(values) > 0) list(missingness_rule(variable)), rules_with("left"))
 }
 
@@ -382,7 +388,7 @@ grow_tree <- function(cohort, rows, estimator, limits) {
       id = id, n = length(rows), effect = shown_effect(fit, cohort$contrast), variable = NA_character_,
       cut = NA_real_, left_levels = NA_character_, missing = NA_character_, statistic = NA_real_
     )
-    if (length(rows) < limits$min_split || depth >= limits$max_depth) return(node)
+    if (count_people(cohort, rows) < limits$min_split || depth >= limits$max_depth) return(node)
     candidates <- node_candidates(cohort, rows, estimator, limits, fit)
     if (nrow(candidates) == 0) return(node)
 

@@ -97,7 +97,8 @@ def discover(
         ``estimation="all"`` uses every row both to find the subgroups and to estimate their effects, and the
         intervals are adjusted for the search.
     min_split, min_leaf
-        The smallest number of building rows in a node that is split, and in each of its children.
+        The smallest number of building rows in a node that is split, and in each of its children. If people have
+        several rows, as in sequential trials, these limits and the next three count distinct people.
     min_followers
         The smallest number of followers of each regime in a child. A follower is a person who adhered to the regime
         until their final outcome was known.
@@ -185,7 +186,8 @@ def find_subgroups(
                 searcher, partition.building, partition.validation, options.penalty
             )
             effects.fields["has_halves"] = has_halves(searcher, partition.discovery)
-    if not initial.could_split or len(partition.building) < len(comparison.cohort) < _SMALL:
+    is_small = comparison.people(partition.building) < comparison.people(comparison.everyone) < _SMALL
+    if not initial.could_split or is_small:
         effects.fields["stronger_search"] = stronger_search(options, searcher, settings)
     return assemble(searcher, settings, partition, initial, statistics, effects)
 

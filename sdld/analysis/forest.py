@@ -229,7 +229,7 @@ class _Planter:
 
 
 def _check_size(comparison: Comparison, rows: Ints, done: str, part: int) -> None:
-    counts = {"people": (int(np.count_nonzero(comparison.weights(rows))), _FEWEST_PEOPLE // part)}
+    counts = {"people": (comparison.people(rows[comparison.weights(rows) > 0]), _FEWEST_PEOPLE // part)}
     if comparison.cohort.cluster is not None:
         counts["clusters"] = comparison.units(rows), _FEWEST_CLUSTERS // part
     for unit, (count, fewest) in counts.items():

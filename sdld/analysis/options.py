@@ -27,7 +27,7 @@ from sdld.estimands.regimes import Regime, RegimeLike, read_regimes
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.crossfit.estimator import CrossFittedTMLE, cross_fitted
 from sdld.estimators.interface import Method
-from sdld.estimators.options import Estimator
+from sdld.estimators.options import Estimator, for_trials
 from sdld.estimators.pooled import Pooled
 from sdld.estimators.tmle import TMLE
 from sdld.messages import mention, naming
@@ -91,6 +91,7 @@ def _compare(
             "estimator must be an estimator, such as sdld.TMLE(), sdld.IPW() or sdld.GComputation() "
             f"with its brackets, not {estimator!r}."
         )
+    estimator = for_trials(estimator, encoded.cohort)
     one_of(population, mention("population"), get_args(Population))
     if population == "treated":
         check_among_the_treated(estimator)
@@ -304,7 +305,7 @@ def stronger_search(options: TreeOptions, search: Search, settings: Settings) ->
         return None
     crossfit, everyone = comparison.with_estimator(CrossFittedTMLE), comparison.everyone
     limits = _limits(options, crossfit, everyone)
-    if not limits.max_depth or len(everyone) < limits.min_split:
+    if not limits.max_depth or crossfit.people(everyone) < limits.min_split:
         return None
     needs, flat = requirements(crossfit, everyone, limits), np.ones(len(everyone))
     candidates = (Candidates(column, everyone, flat, flat) for column in search.columns)

@@ -20,7 +20,7 @@ from sdld.estimators.crossfit.estimator import cross_fitted
 from sdld.estimators.gcomputation import GComputation
 from sdld.estimators.interface import Method, NotEstimableError
 from sdld.estimators.ipw import IPW
-from sdld.estimators.options import Estimator, WeightingEstimator, recast
+from sdld.estimators.options import Estimator, WeightingEstimator, for_trials, recast
 from sdld.estimators.tmle import TMLE
 from sdld.inference.checks.cautions import causes_of_bias, causes_of_narrow_intervals
 from sdld.inference.checks.diagnostics import positivity
@@ -167,6 +167,7 @@ def _effects(
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             if reported.cohort.members is not None:
                 check_among_the_treated(estimator)
+            estimator = for_trials(estimator, reported.study.cohort)
             if method == "crossfit":
                 estimator = cross_fitted(estimator, reported.study.cohort)
             comparison = reported.mapped(

@@ -14,6 +14,7 @@ from sdld.data.rare import FEWEST
 from sdld.ensemble.coding import Terms
 from sdld.ensemble.scores import PersonScores, departure
 from sdld.ensemble.trees import INDEX, INDEX_UNIT, index_values
+from sdld.estimators.variance import person_shares
 
 # The best cut of each term finds steps, and a random one follows smooth curves more closely.
 SPLITTERS = ("best", "random")
@@ -40,9 +41,16 @@ class Grower:
 
     @cached_property
     def min_leaf(self) -> int:
-        """The fewest people in a leaf, among those who choose the splits."""
-        usual = round(0.75 * sqrt(np.count_nonzero(self.scores.weights) / 4))
-        return max(0 if self.is_fine else usual, 2 * FEWEST)
+        """The fewest rows in a leaf, among those that choose the splits: a number of people, times their mean rows."""
+        counted = self.scores.weights > 0
+        people = self._shares[counted].sum()
+        usual = round(0.75 * sqrt(people / 4))
+        return round(max(0 if self.is_fine else usual, 2 * FEWEST) * float(counted.sum() / people))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        shares = person_shares(self.scores.person)
+        return np.ones(len(self.scores)) if shares is None else shares
 
     def quarters(self, division: int) -> Ints:
         """Return each person's quarter. The first bag has quarters 0 and 1."""
@@ -77,7 +85,7 @@ class Grower:
                 leaves = learner.apply(unseen, check_input=False)
                 sums = [
                     np.bincount(leaves, each, learner.tree_.node_count)
-                    for each in (influence[valuing], slopes[valuing], weights[valuing], None)
+                    for each in (influence[valuing], slopes[valuing], weights[valuing], self._shares[valuing])
                 ]
                 values = _honest_values(learner.tree_, np.array(sums, dtype=float).T, self.min_leaf)
                 trees.append(_as_fields(learner.tree_, index) | {"values": values})
@@ -110,7 +118,7 @@ def _with_index(terms: Terms, index: Floats) -> np.ndarray[tuple[int, ...], np.d
 
 
 def _honest_values(tree: Any, sums: Floats, min_leaf: int) -> list[list[float]]:
-    """Return the leaves' values under each shrinkage. `sums` has each leaf's influence, slopes, weights and count."""
+    """Return the leaves' values under each shrinkage. `sums` has each leaf's influence, slopes, weights and people."""
     left, right = tree.children_left, tree.children_right
     depths = tree.compute_node_depths()
     levels = [np.flatnonzero((depths == depth) & (left >= 0)) for depth in range(1, depths.max())]

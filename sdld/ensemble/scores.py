@@ -38,6 +38,7 @@ class PersonScores:
     weights: Floats
     precision: Floats
     cluster: Ints | None
+    person: Ints | None = None
 
     @classmethod
     def of(cls, comparison: Comparison, rows: Ints, fit: Fit, columns: Sequence[Column]) -> PersonScores:
@@ -53,6 +54,7 @@ class PersonScores:
             weights,
             precision / (precision * weights).mean(),
             comparison.cluster(rows),
+            comparison.person(rows),
         )
 
     def __len__(self) -> int:

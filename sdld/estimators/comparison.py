@@ -28,7 +28,7 @@ from sdld.estimators.natural import bind_regimes
 from sdld.estimators.options import Estimator, recast, saved_options, unsaved
 from sdld.estimators.plan import Outline
 from sdld.estimators.tmle import TMLE
-from sdld.estimators.variance import reported_error, standard_error, unit_errors, vanishes
+from sdld.estimators.variance import count_distinct, reported_error, standard_error, unit_errors, vanishes
 
 _NATIVE: dict[str, type[Estimator]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
@@ -253,15 +253,30 @@ class Comparison:
 
     def _limiting_size(self, known: Ints) -> int:
         if self.cohort.events is None:
-            return len(known)
-        events = int(self.cohort.events[known].sum())
-        return 2 * min(events, len(known) - events)
+            return self.people(known)
+        return 2 * min(self.people(known[self.cohort.events[known] == y]) for y in (0, 1))
+
+    def person(self, rows: Ints) -> Ints | None:
+        """Return the rows' person numbers, if some people have several rows. Each imputation has its own."""
+        if (person := self.study.cohort.person) is None:
+            return None
+        return (
+            person[rows] if self.imputations == 1 else person[rows % len(person)] + rows - rows % len(person)
+        )
+
+    def people(self, rows: Ints) -> int:
+        """Count the distinct people in some rows. One death can be an event in many person-trials."""
+        return len(rows) if (person := self.person(rows)) is None else count_distinct(person)
+
+    def following_people(self, rows: Ints) -> list[int]:
+        """Count the distinct people among each regime's followers."""
+        return [self.people(rows[regime.followers[rows]]) for regime in self.regimes]
 
     def units(self, rows: Ints) -> int:
         """Count the people with a positive weight, or their clusters: these give the degrees of freedom."""
         if self.cohort.weights is not None:
             rows = rows[self.cohort.weights[rows] > 0]
-        return len(rows) if self.cohort.cluster is None else len(np.unique(self.cohort.cluster[rows]))
+        return len(rows) if self.cohort.cluster is None else count_distinct(self.cohort.cluster[rows])
 
     def cluster(self, rows: Ints) -> Ints | None:
         """Return the rows' cluster numbers, if there are clusters."""

@@ -15,6 +15,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdld import defaults
+from sdld.data.cohort import Cohort
+from sdld.data.timeline import Role
 from sdld.errors import DataError, one_of, whole_number
 from sdld.estimators.interface import Algorithm
 from sdld.messages import mention
@@ -92,6 +94,22 @@ def bounds_on_g(estimator: WeightingEstimator, people: int) -> tuple[float, floa
     if estimator.g_bounds == "adaptive":
         return min(5 / (sqrt(people) * log(max(people, 2))), 0.5), 1.0
     return estimator.g_bounds
+
+
+def for_trials(estimator: Estimator, cohort: Cohort) -> Estimator:
+    """Return the estimator with the default bound on g of sequential trials, unless its user gave one.
+
+    Few start in any one trial, so the usual bound would cut most starters' weights, and the intervals with them. It
+    suits a study in which half are treated, and here falls in proportion to the share who start.
+    """
+    if cohort.trial is None or not isinstance(getattr(estimator, "g_bounds", None), defaults.ByMethod):
+        return estimator
+    first = cohort.with_role(Role.TREATMENT)[0]
+    weights = cohort.at_risk(first.position) * (1.0 if cohort.weights is None else cohort.weights)
+    taken = np.bincount(first.values.astype(np.intp), weights)
+    low, high = defaults.G_BOUNDS
+    low *= min(2 * (1 - taken.max() / taken.sum()), 1) or 1
+    return recast(estimator, type(estimator), g_bounds=(float(f"{low:.2g}"), high))
 
 
 def recast(estimator: Estimator, kind: type[_Kind], **changes: Any) -> _Kind:

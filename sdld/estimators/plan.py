@@ -95,11 +95,13 @@ class Plan:
 
     @cached_property
     def folds(self) -> Ints:
-        """Each person's fold, as the seed decides. A cluster stays whole, unless its level is to be learnt."""
+        """Each row's fold, by the seed. A person stays whole, as does a cluster unless its level is to be learnt."""
         if self.cluster_column is None:
             return draw_folds(self.cohort.units, self.n_folds, self.seed)
-        order = np.lexsort([np.random.default_rng(self.seed).random(len(self.cohort)), self.cohort.units])
-        return np.argsort(order) % self.n_folds
+        person = np.arange(len(self.cohort)) if self.cohort.person is None else self.cohort.person
+        units = self.cohort.units[np.unique(person, return_index=True)[1]]
+        order = np.lexsort([np.random.default_rng(self.seed).random(len(units)), units])
+        return np.argsort(order)[person] % self.n_folds
 
 
 def make_plan(

@@ -70,7 +70,10 @@ class Propensity:
 
         It is not bounded, and keeps its last value after a person's dropout or event.
         """
-        return np.array([self._product(models, regime) for regime, models in enumerate(self._models)])
+        g = np.empty((len(self._models), len(self._columns), len(self.sample)))
+        for regime, models in enumerate(self._models):
+            g[regime] = self._product(models, regime)
+        return g
 
     def factors(self, regime: int) -> Iterator[tuple[Column, Regression | None, Floats]]:
         """Yield each yes/no column, its model, and everyone's given chance under a regime, NaN if there is none."""

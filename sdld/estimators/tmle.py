@@ -43,7 +43,8 @@ class TMLE(WeightingEstimator):
         The bounds at which g is truncated. g is the cumulative probability of following a regime and remaining
         uncensored. "adaptive" sets the lower bound to 5 / (sqrt(n) log n), where n is the number of rows being
         fitted. With the method "crossfit", the default lower bound is the smaller of 0.01 and the whole study's
-        adaptive bound.
+        adaptive bound. In sequential trials, under either method, it is 0.02 times the share of person-trials that
+        start treatment, and at most 0.01.
     outcome_range
         The outcome's possible range. Values outside it are truncated, with a warning. By default it is the observed
         range in the rows being fitted, or [0, 1] if all their values lie within that.

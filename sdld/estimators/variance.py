@@ -10,6 +10,16 @@ from sdld.arrays import Floats, Ints
 from sdld.estimators.interface import Fit
 
 
+def count_distinct(numbers: Ints) -> int:
+    """Count the distinct person or cluster numbers, without sorting them."""
+    return int(np.count_nonzero(np.bincount(numbers)))
+
+
+def person_shares(person: Ints | None) -> Floats | None:
+    """Return each row's share of its person. Those of any group of rows sum to at most its number of people."""
+    return None if person is None else 1 / np.bincount(person)[person]
+
+
 def unit_errors(influence: Floats, cluster: Ints | None) -> Floats:
     """Return each independent unit's part in an estimate's error; their squares sum to its variance.
 

@@ -56,7 +56,7 @@ class Refit(NamedTuple):
 def reportable_fit(comparison: Comparison, rows: Ints) -> Fit:
     """Fit a subgroup whose numbers will be reported."""
     fit = comparison.fit(rows)
-    for regime, followers in zip(comparison.regimes, comparison.followers(rows), strict=True):
+    for regime, followers in zip(comparison.regimes, comparison.following_people(rows), strict=True):
         if followers == 1:  # That regime's mean would be one patient's value, with no spread.
             raise NotEstimableError(f"only one person followed the {regime.name} regime")
     return fit
@@ -110,12 +110,13 @@ def supported_measures(
     for name, regime, mean in zip(MEANS, comparison.regimes, fit.means, strict=False):
         if not clipped and fit.outcome_range != (0, 1):
             found[name] = symmetric(mean, found[name].std_error, units(MEANS[name]))
-        outcomes = cohort.outcomes[-1, rows[regime.followers[rows]]]
+        followers = rows[regime.followers[rows]]
+        outcomes = cohort.outcomes[-1, followers]
         if is_risk and np.all(np.abs(outcomes - mean) < _NO_RISK):
             found[name] = Interval(float(mean))
             found |= {ratio: Interval() for ratio in found if MEASURES[ratio].is_ratio}
             # By the rule of three this risk may be as far off as 3 / n, which the difference's error leaves out.
-            if "ATE" in found and 3 / len(outcomes) > found["ATE"].std_error:
+            if "ATE" in found and 3 / comparison.people(followers) > found["ATE"].std_error:
                 found["ATE"] = Interval(found["ATE"].estimate)
     return {row: found[name] for name, row in ROWS[comparison.target].items() if name in found}
 
@@ -135,10 +136,10 @@ def effective_units(comparison: Comparison, rows: Ints, fit: Fit, contrast: Cont
     """Return one more than a contrast's degrees of freedom: the number of people, or of their clusters.
 
     The method "crossfit" takes Satterthwaite's number if it is smaller, as when a few large weights carry the
-    variance. The method "paper" keeps that of ltmle.
+    variance. The method "paper" keeps that of ltmle, but in sequential trials, whose few starters have such weights.
     """
     units = comparison.units(rows)
-    if not comparison.is_cross_fitted:
+    if not comparison.is_cross_fitted and comparison.cohort.trial is None:
         return units
     squares = unit_errors(contrast.influence(fit.means, fit.influence), comparison.cluster(rows)) ** 2
     spread = squares @ squares - squares.sum() ** 2 / max(units, 1)
@@ -170,8 +171,9 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
     outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
     clusters = comparison.cluster(followers)
     those = naming("followers of {regime}", regime=RegimeName(regime.name))
-    say = partial(naming, those=those, n=People(len(followers)))
-    if len(followers) < _FEW_FOLLOWERS:
+    people = comparison.people(followers)
+    say = partial(naming, those=those, n=People(people))
+    if people < _FEW_FOLLOWERS:
         return say("the {those} number only {n}")
     if clusters is not None and (count := len(np.unique(clusters))) < MIN_CLUSTERS:
         return say("the {those} come from only {count} of the clusters", count=People(count))
@@ -179,8 +181,9 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
         if (cohort.has_risks or cohort.has_events_in_time) and not outcome[0]:
             return say("all {n} {those} have the same outcome (no event)")
         return say("all {n} {those} have the same outcome")
-    if cohort.events is not None and min(outcome.sum(), (1 - outcome).sum()) < _FEW_EVENTS:
-        return say("{events} of the {n} {those} had the event", events=People(int(outcome.sum())))
+    spared, events = (comparison.people(followers[outcome == y]) for y in (0, 1))
+    if cohort.events is not None and min(spared, events) < _FEW_EVENTS:
+        return say("{events} of the {n} {those} had the event", events=People(events))
     if last is None or last.effective_n >= _FEW_FOLLOWERS:
         return Message()
     # Followers who had an event before the end have no last weight.
@@ -195,7 +198,7 @@ def _too_many_terms(comparison: Comparison, rows: Ints) -> Message:
     if comparison.algorithm.learners:
         return Message()
     models_outcome = comparison.algorithm.models_outcome
-    size = comparison.limiting_size(rows) if models_outcome else len(rows)
+    size = comparison.limiting_size(rows) if models_outcome else comparison.people(rows)
     if size >= _FEW_PER_TERM * comparison.terms:
         return Message()
     has_events = comparison.cohort.events is not None and models_outcome

@@ -134,7 +134,7 @@ reference_cohort <- function(requests, reference, split_on, contrast) {
   first <- requests[[1]]
   reference$new_cohort(
     split_on, matrix(unlist(followers, use.names = FALSE), ncol = 2), first$events, first$weights, first$cluster,
-    contrast
+    contrast, first$person
   )
 }
 

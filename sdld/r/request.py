@@ -72,6 +72,7 @@ def ltmle_request(
         "outcomes": cohort.outcomes.T,
         "events": cohort.events,
         "cluster": cohort.cluster,
+        "person": cohort.person,
         "method": method,
         "treatments": [alias(column) for column in cohort.with_role(Role.TREATMENT)],
         "indicators": {alias(column): node_names(column) for column in labelled(cohort)},

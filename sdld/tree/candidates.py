@@ -70,9 +70,7 @@ class Candidates:
 
     def meet(self, need: Requirement) -> Mask:
         """Mark the candidates whose children both meet a requirement."""
-        counts = (
-            self.sums(need.people) if need.clusters is None else self._clusters(need.people, need.clusters)
-        )
+        counts = self.sums(need.people) if need.units is None else self._units(*need.marked)
         return np.minimum(*counts) >= need.least
 
     def goes_left(self, candidate: int) -> Mask:
@@ -126,22 +124,21 @@ class Candidates:
         side = np.arange(len(self._values)) <= candidate if self._sets is None else self._sets[candidate]
         return np.asarray(side == side[self._values.argmin()])
 
-    def _clusters(self, people: Mask, clusters: Ints) -> Sequence[Floats]:
-        """Count the clusters that some people come from, on each side of each candidate."""
-        groups = len(self._values)
-        group = self._group[people]
-        distinct, cluster = np.unique(clusters[people], return_inverse=True)
+    def _units(self, rows: Ints, unit: Ints) -> Sequence[Floats]:
+        """Count the people or clusters that some rows come from, on each side of each candidate."""
+        groups, units = len(self._values), unit.max(initial=-1) + 1
+        group = self._group[rows]
         if self._sets is not None:
-            present = np.zeros((groups, len(distinct)))
-            present[group, cluster] = 1
+            present = np.zeros((groups, units))
+            present[group, unit] = 1
             return [(sets @ present > 0).sum(axis=1) for sets in (self._sets, ~self._sets)]
-        first, last = np.full(len(distinct), groups), np.zeros(len(distinct), dtype=int)
-        np.minimum.at(first, cluster, group)
-        np.maximum.at(last, cluster, group)
+        first, last = np.full(units, groups), np.zeros(units, dtype=int)
+        np.minimum.at(first, unit, group)
+        np.maximum.at(last, unit, group)
         begun, ended = (
             np.bincount(ends, minlength=groups).cumsum(dtype=float)[:-1] for ends in (first, last)
         )
-        return begun, len(distinct) - ended
+        return begun, units - ended
 
 
 class NodeCandidates:
@@ -156,6 +153,7 @@ class NodeCandidates:
     ) -> None:
         self.weights = comparison.weights(rows)
         self.cluster = comparison.cluster(rows)
+        self.person = comparison.person(rows)
         self.imputation = rows // len(comparison.study) if comparison.imputations > 1 else None
         self.influence = comparison.effect_influence(fit)
         self.needs = requirements(comparison, rows, limits)
@@ -180,7 +178,7 @@ class NodeCandidates:
             yield last, np.ones(len(last), dtype=bool)
             return
         # Otherwise a few extreme values would join the missing ones by chance, and hide a split on missingness.
-        values = Requirement("min_leaf", ~column.missing[rows], max(min_leaf, 1))
+        values = Requirement("min_leaf", ~column.missing[rows], max(min_leaf, 1), self.person)
         yield last, last.meet(values) | (np.arange(len(last)) == len(last) - 1)
         first = Candidates(column, rows, self.influence, self.slopes, missing_first=True)
         yield first, first.meet(values)

@@ -17,6 +17,7 @@ from sdld.data.cohort import Column
 from sdld.data.rare import FEWEST
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
+from sdld.estimators.variance import person_shares
 from sdld.tree.search import Search
 from sdld.tree.selection import SharedModels
 from sdld.tree.splits import Cut
@@ -51,7 +52,10 @@ def _ends(tmle: Comparison, column: Column, rows: Ints, fit: Fit) -> list[float]
     known = rows[is_known]
     distinct, places = column.ranked
     present, group = np.unique(places[known], return_inverse=True)
-    values, people = distinct[present], np.bincount(group) / tmle.imputations
+    values, people = (
+        distinct[present],
+        np.bincount(group, person_shares(tmle.person(known))) / tmle.imputations,
+    )
     smaller = np.minimum(people.cumsum(), people.sum() - people.cumsum())[:-1]
     influence, slopes = tmle.effect_influence(fit)[is_known], tmle.effect_slopes(rows, fit)[is_known]
     factor = partial(tmle.imputation_factor, known)

@@ -24,7 +24,7 @@ def _grow_branch(search: Search, number: int, rows: Ints, fit: Fit, on_progress:
     leaf = Node(number, round(len(rows) / search.comparison.imputations), search.comparison.shown_effect(fit))
     if number.bit_length() > search.limits.max_depth:
         return replace(leaf, stop="max_depth")
-    if len(rows) < search.limits.min_split:
+    if (people := search.comparison.people(rows)) < search.limits.min_split:
         return replace(leaf, stop="min_split")
     columns = search.columns
     p_value = None
@@ -34,7 +34,7 @@ def _grow_branch(search: Search, number: int, rows: Ints, fit: Fit, on_progress:
             return replace(leaf, stop=test if isinstance(test, str) else "alpha")
         columns = [column for column in columns if column.name == test.variable]
         p_value = test.p_value
-    on_refit = partial(on_progress, f"Searching node {number} ({len(rows):,} people)")
+    on_refit = partial(on_progress, f"Searching node {number} ({people:,} people)")
     found = search.best_split(columns, rows, fit, on_refit)
     if isinstance(found, str):
         return replace(leaf, stop=found)

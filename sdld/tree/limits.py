@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from sdld.arrays import Ints, Mask
 from sdld.errors import whole_number
 from sdld.estimators.comparison import Comparison
+from sdld.estimators.variance import count_distinct
 from sdld.tree.tree import Stop
 
 Auto = int | Literal["auto"]
@@ -26,7 +29,7 @@ _PER_FOLLOWER = 10
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits of `discover`, as numbers.
+    """The limits of `discover`, as numbers. Where people have several rows they count people, but for the two refits.
 
     Models overfit a child with fewer than `min_refit` people, and its standard error collapses. So such
     a child keeps the models of a larger node.
@@ -79,10 +82,13 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
     terms = (
         len(comparison.cohort.term_names) if comparison.algorithm.method == "paper" else 0
     )  # No child has models.
-    fewest = min(max(len(rows) // 5, 50), 100) if is_trial(comparison) else 100
-    auto_leaf = max(fewest, 5 * terms, ceil(len(rows) / 40))
+    people = comparison.people(rows)
+    fewest = min(max(people // 5, 50), 100) if is_trial(comparison) else 100
+    auto_leaf = max(fewest, 5 * terms, ceil(people / 40))
     min_leaf = choose("min_leaf", auto_leaf)
-    min_followers = choose("min_followers", min(max(ceil(min(comparison.followers(rows)) / 5), 25), 50))
+    min_followers = choose(
+        "min_followers", min(max(ceil(min(comparison.following_people(rows)) / 5), 25), 50)
+    )
     auto_validation = max(ceil(min_followers / 5), 5)
     min_refit, min_validation_refit = refit_sizes(comparison, rows)
     limits = Limits(
@@ -103,40 +109,46 @@ def resolve_limits(comparison: Comparison, rows: Ints, **given: Auto) -> Limits:
 
 
 def refit_sizes(comparison: Comparison, rows: Ints) -> tuple[int, int]:
-    """Return the people like these that a building child, and a validation child, needs for a refit."""
-    support = min(comparison.limiting_size(rows), _PER_FOLLOWER * min(comparison.followers(rows)))
+    """Return the rows like these that a building child, and a validation child, needs for a refit."""
+    support = min(comparison.limiting_size(rows), _PER_FOLLOWER * min(comparison.following_people(rows)))
     people = comparison.terms * len(rows) / max(support, 1)
     return ceil(_PER_TERM * people), ceil(_PER_TERM_IN_VALIDATION * people)
 
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
-    """Each child must hold at least `least` of the people marked, or of their `clusters` if given."""
+    """Each child must hold at least `least` of the rows marked, or of their `units` if given: people or clusters."""
 
     name: Stop
     people: Mask
     least: int
-    clusters: Ints | None = None
+    units: Ints | None = None
+
+    @cached_property
+    def marked(self) -> tuple[Ints, Ints]:
+        """The marked rows, and their units numbered from 0."""
+        rows = np.flatnonzero(self.people)
+        return rows, np.arange(len(rows)) if self.units is None else pd.factorize(self.units[rows])[0]
 
     def met_by(self, side: Mask) -> bool:
         """Tell whether one child meets it."""
         chosen = self.people & side
         return bool(
-            (chosen.sum() if self.clusters is None else len(np.unique(self.clusters[chosen]))) >= self.least
+            (chosen.sum() if self.units is None else count_distinct(self.units[chosen])) >= self.least
         )
 
 
 def requirements(comparison: Comparison, rows: Ints, limits: Limits) -> list[Requirement]:
     """Return what each child of these rows needs, before any model is fitted."""
     cohort = comparison.cohort
-    clusters = comparison.cluster(rows)
+    clusters, person = comparison.cluster(rows), comparison.person(rows)
     followers = [regime.followers[rows] for regime in comparison.regimes]
-    needs = [Requirement("min_leaf", np.ones(len(rows), dtype=bool), limits.min_leaf)]
-    needs += [Requirement("min_followers", people, limits.min_followers) for people in followers]
+    needs = [Requirement("min_leaf", np.ones(len(rows), dtype=bool), limits.min_leaf, person)]
+    needs += [Requirement("min_followers", people, limits.min_followers, person) for people in followers]
     if cohort.events is not None:
         outcome = cohort.events[rows]
         needs += [
-            Requirement("min_events", f & (outcome == y), limits.min_events)
+            Requirement("min_events", f & (outcome == y), limits.min_events, person)
             for f in followers
             for y in (0, 1)
         ]

@@ -221,10 +221,10 @@ def _chance_to_meet(limits: Limits, tmle: Comparison, rows: Ints, part: Ints, sh
     """Return the chance that both halves of a part of the rows have the followers and the events that they need."""
     (_, part), (tmle, rows) = next(tmle.split(part)), next(tmle.split(rows))
     events = tmle.cohort.events
-    chance = np.full(len(_STAGES), float(min(tmle.followers(part)) >= 2 * limits.min_followers))
+    chance = np.full(len(_STAGES), float(min(tmle.following_people(part)) >= 2 * limits.min_followers))
     for regime, shift in zip(tmle.regimes, shifts, strict=True):
         followers = rows[regime.followers[rows]]
-        expected = len(followers) * len(part) / len(rows) / 2
+        expected = tmle.people(followers) * len(part) / len(rows) / 2
         if limits.min_followers:
             chance *= pdtrc(limits.min_followers - 1, expected) ** 2
         if events is not None and limits.min_events:

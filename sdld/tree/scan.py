@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri, stdtr
 
-from sdld.arrays import Floats
+from sdld.arrays import Floats, Ints
 from sdld.tree.candidates import NodeCandidates
+from sdld.tree.limits import Requirement
 
 # Neighbouring cuts give nearly the same score, so a covariate with more is tested at this many.
 _CUTS = 64
@@ -43,25 +45,29 @@ class Scan:
         self._by_imputation = None
         if node.imputation is not None:
             self._by_imputation = sparse.csr_array((node.influence, (self.bins, node.imputation))).toarray()
+        by_cluster = None
         if node.cluster is None:
             variance = np.bincount(self.bins, node.influence**2)
         else:
-            by_cluster = sparse.csr_array((node.influence, (self.bins, node.cluster))).power(2)
-            variance = np.asarray(by_cluster.sum(axis=1))
-            self.cluster_squares: Floats = np.asarray(by_cluster.sum(axis=0))
+            by_cluster = sparse.csr_array((node.influence, (self.bins, node.cluster)))
+            squared = by_cluster.power(2)
+            variance = np.asarray(squared.sum(axis=1))
+            self.cluster_squares: Floats = np.asarray(squared.sum(axis=0))
         squares = np.bincount(self.bins, node.weights * node.slopes)
         self._sums = np.array(
             [np.bincount(self.bins, node.slopes), variance, squares * variance.sum() / squares.sum()]
         )
-        needs = [need for need in node.needs if need.clusters is None and self._reorders]
-        self._needs = [(np.bincount(self.bins, need.people), need.least) for need in needs]
+        needs = [need for need in node.needs if need.name != "clusters" and self._reorders]
+        self._needs = [(self._counts(need), need.least) for need in needs]
+        is_spread = node.person is not None and not self._reorders
+        self._error_factors = self._across_bins(by_cluster) if is_spread else 1.0
         self._handicap = min(2 * np.log(len(chosen)), _HANDICAP) if node.seeks_trends else 0.0
         has_trend = node.seeks_trends and candidates.is_ordered and len(chosen) > 1
         self._trend = self._trend_weights(node.weights) if has_trend else None
 
     def z(self, totals: Floats) -> Floats:
         """Return each candidate's difference in effect over its standard error, for (bins, draws) totals."""
-        return self._z(self._on_left(totals), totals, self._left_sums)
+        return self._z(self._on_left(totals), totals, self._left_sums) / self._error_factors
 
     def observed(self) -> float:
         """Return the covariate's statistic in the data. With multiple imputation its scores are pooled."""
@@ -79,6 +85,35 @@ class Scan:
         """
         trend = 0.0 if self._trend is None else np.square(self._trend @ totals)
         return np.maximum(np.square(self._scores(totals, totals)).max(axis=0) - self._handicap, trend)
+
+    def _counts(self, need: Requirement) -> Ints:
+        """Return the distinct people in each bin who count for a requirement."""
+        rows, unit = need.marked
+        bins = len(self.totals)
+        return np.bincount(np.unique(unit * bins + self.bins[rows]) % bins, minlength=bins)
+
+    def _across_bins(self, by_cluster: Any) -> Floats:
+        """Return the factor on each candidate's standard error from the covariance of a cluster's bins.
+
+        A covariate that changes between a person's trials spreads one event over many bins. Without the factor its
+        scores would vary more than the others', and raise the critical value for all.
+        """
+        whole = by_cluster.sum(axis=0)
+        if self._left is None:
+            parts = by_cluster.tocsc()  # Each cluster's bins, in order.
+            so_far = parts.data.cumsum() - (whole.cumsum() - whole).repeat(np.diff(parts.indptr))
+            growth = parts.data * (2 * so_far - parts.data)
+            squares = self._on_left(np.bincount(parts.indices, growth, len(self.totals)).astype(float))
+        else:
+            squares = (self._left @ (by_cluster @ by_cluster.T).toarray() * self._left).sum(axis=1)
+        # A difference is the left side's total over its weight, less the right side's over its own.
+        (weight, own, _), (all_weight, all_own, _) = self._left_sums[..., 0], self._sums.sum(axis=1)
+        exact = all_weight * (all_weight * squares - 2 * weight * self._on_left(by_cluster @ whole))
+        exact += weight**2 * (whole @ whole)
+        plain = (all_weight - weight) ** 2 * own + weight**2 * (all_own - own)
+        return np.sqrt(np.divide(exact, plain, out=np.ones(len(plain)), where=(exact > 0) & (plain > 0)))[
+            :, None
+        ]
 
     def _trend_weights(self, weights: Floats) -> Floats:
         """Return what the totals are multiplied by to give the z of a linear trend in the bins' mean ranks."""

@@ -110,6 +110,7 @@ class NodeTest:
         if self.tmle.algorithm.learners:  # Cross-fitting leaves all of it.
             return 1.0
         fitted = (len(rows) if fit.models else self.people) / self.tmle.imputations
+        fitted *= self.tmle.people(rows) / len(rows)
         lost = self.tmle.terms / (fitted * float(self.tmle.cohort.observed[rows].mean()))
         return max(1 - lost, 0.0) if lost > _NEGLIGIBLE else 1.0
 

@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 
 import sdld
 from validation.designs import Design
+from validation.sequential import Starters
 
 pytestmark = [pytest.mark.ltmle, pytest.mark.filterwarnings("ignore:Subgroups are not:sdld.DataWarning")]
 DESIGN = Design(modifier=1.0)
@@ -105,3 +106,12 @@ def test_r_repeats_the_targeting_of_cross_fitted_predictions(outcome, monkeypatc
     assert "did not" in check.summary()
     monkeypatch.setattr("sdld.estimators.targeting.target", lambda groups, like_r: (np.zeros(2), np.inf))
     assert not sdld.r.crosscheck(sdld.discover(study, method="crossfit", estimation="all"), study).agrees
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+@pytest.mark.parametrize("nonstarters", [None, 0.3])
+def test_sequential_trials_are_recomputed_with_people_as_the_units(nonstarters):
+    study = Starters(trials=5, periods=2, start=-2, hazard=-2.5).study(1500, 0, nonstarters=nonstarters)
+    check = sdld.r.crosscheck(sdld.discover(study, max_depth=2), study)
+    assert check.agrees, check.summary()
+    assert {"estimate", "std_error", "statistic", "validation_complexity"} <= set(check.table["quantity"])

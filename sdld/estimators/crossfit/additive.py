@@ -34,14 +34,35 @@ class AdditiveModel(CrossFitter):
     def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
         is_logit = model.column.is_intervened_on or sample.cohort.events is not None
         doubt = _doubt(sample.cohort, model)
-        return fit_additive(sample, model, rows, response, is_logit, sample.plan.has_interactions, doubt)
+        fitted = fit_additive(sample, model, rows, response, is_logit, sample.plan.has_interactions, doubt)
+        if not model.column.is_intervened_on:
+            return fitted
+        regimes, count = (None, *range(len(sample.plan.regimes))), sample.at_risk(model.column.position)
+        return _Chances(sample, model, rows, response, {each: fitted.logits(each, count) for each in regimes})
+
+
+@dataclass(frozen=True, eq=False)
+class _Chances(Regression):
+    """The predictions of a treatment or dropout model. All are held at once, so they let go of the folds' fits."""
+
+    predicted: dict[int | None, Floats]
+
+    def logits(self, regime: int | None, count: int) -> Floats:
+        return self.predicted[regime][:count]
 
 
 def _doubt(cohort: Cohort, model: Model) -> float:
     """Return the multiple of the usual evidence that a model's terms need. A formula's are the user's own choice."""
+    is_first = model.column.position == cohort.with_role(Role.TREATMENT)[0].position
+    if is_first and cohort.trial is not None and cohort.weights is not None and not cohort.is_randomised:
+        # Sampling non-starters costs this model little, as the starters carry its information. The design effect
+        # takes the weights to be unrelated to the response, and would shrink the confounders away.
+        weights, taken = cohort.weights, model.column.values
+        noise = np.square(taken - np.average(taken, weights=weights))
+        return float(np.average(weights, weights=weights * noise) / np.average(weights, weights=weights))
     if not cohort.is_randomised or model.formula is not None:
         return 1.0
-    if model.column.position == cohort.with_role(Role.TREATMENT)[0].position:
+    if is_first:
         return _DOUBT_OF_TREATMENT
     return _DOUBT_OF_OUTCOME if len(cohort.intervened_on) == 1 else 1.0
 
@@ -97,8 +118,8 @@ def fit_additive(
     responses = np.zeros((sample.plan.n_folds, len(layout.order)))
     responses[:, rows] = response
     responses = responses[:, layout.order]
-    is_clustered = sample.cohort.cluster is not None and sample.plan.cluster_column is None
-    cluster = sample.cohort.units[sample.rows[layout.order]] if is_clustered else None
+    units = sample.cohort.cluster if sample.plan.cluster_column is None else sample.cohort.person
+    cluster = None if units is None else units[sample.rows[layout.order]]
     design_effect = DesignEffect(layout.weights, cluster, responses[0], sample.is_weighted, doubt)
     inflation = design_effect.of(layout.main_effects)
     fits = PenalisedFits(

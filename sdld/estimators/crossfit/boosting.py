@@ -130,7 +130,9 @@ def boost(
         corrections[own] = boosted.correction(fold, features[own], linear[own])
         if not fold and not is_thorough:
             agreement = corrections[own] * residuals[own]
-            if not agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), None):
+            person = sample.cohort.person
+            person = None if person is None else person[sample.rows[layout.order[own]]]
+            if not agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), person):
                 return None
 
     def loss(share: float) -> float:

@@ -78,12 +78,13 @@ def cross_fitted(estimator: Estimator, cohort: Cohort) -> CrossFittedTMLE:
             + naming("Use `variance='ic'`, or a bootstrap.")
         )
     options: dict[str, Any] = {}
-    people = len(cohort) if cohort.weights is None else int(np.count_nonzero(cohort.weights))
+    counted = np.ones(len(cohort), dtype=bool) if cohort.weights is None else cohort.weights > 0
     if estimator.repeats is None:
+        people = cohort.count_people(counted)
         options["repeats"] = min(ceil(_STEADY / people), _MOST_REPEATS) if estimator.interactions else 1
     if isinstance(estimator.g_bounds, defaults.ByMethod):
         # In a large study a fixed bound would cut most weights of a rare regime, and the intervals with them.
-        adaptive, high = bounds_on_g(TMLE(g_bounds="adaptive"), people)
+        adaptive, high = bounds_on_g(TMLE(g_bounds="adaptive"), int(counted.sum()))
         options["g_bounds"] = (min(float(f"{adaptive:.2g}"), defaults.G_BOUNDS[0]), high)
     return recast(estimator, CrossFittedTMLE, **options)
 
