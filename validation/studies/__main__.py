@@ -48,7 +48,9 @@ def report_moves(studies: Sequence[Study], results: Path, jobs: int) -> int:
                 print(f"{study.name} [{case}] has moved: {verdict.reasons[0]}.", flush=True)
     cases = sum(len(study.cases) for study in studies)
     if unavailable:
-        print(f"{len(unavailable)} sets of runs were not repeated, because SDLD_RHC or SDLD_ACIC is not set.")
+        print(
+            f"{len(unavailable)} sets of runs were not repeated, because the paths of their data are not set."
+        )
     if not moved:
         print(f"None of {cases} cases has moved.")
         return 0

@@ -18,6 +18,7 @@ from validation.studies import (
     questions,
     reporting,
     screen,
+    sequential_trials,
     small_trials,
     trees,
     trials,
@@ -36,5 +37,6 @@ STUDIES = {
         *(questions.questions, questions.scales, questions.bands, exact_times.exact_times),
         *(landmarks.landmarks, landmarks.landmarks_on_real_histories, reporting.other_choices),
         *(*decisions.STUDIES, *small_trials.STUDIES, *trials.STUDIES, imputation.imputation),
+        *sequential_trials.STUDIES,
     )
 }
