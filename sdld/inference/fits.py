@@ -170,7 +170,8 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
     followers = rows[regime.followers[rows]]
     outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
     clusters = comparison.cluster(followers)
-    those = naming("followers of {regime}", regime=RegimeName(regime.name))
+    name = RegimeName(regime.name)
+    those = naming("people who followed {regime}" if cohort.trial else "followers of {regime}", regime=name)
     people = comparison.people(followers)
     say = partial(naming, those=those, n=People(people))
     if people < _FEW_FOLLOWERS:
@@ -184,12 +185,13 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
     spared, events = (comparison.people(followers[outcome == y]) for y in (0, 1))
     if cohort.events is not None and min(spared, events) < _FEW_EVENTS:
         return say("{events} of the {n} {those} had the event", events=People(events))
-    if last is None or last.effective_n >= _FEW_FOLLOWERS:
+    left = getattr(last.followers, "people", last.followers) if last else 0
+    if last is None or min(last.effective_n, left) >= _FEW_FOLLOWERS:
         return Message()
     # Followers who had an event before the end have no last weight.
     at_risk = Words(" who are still at risk near the end" if cohort.has_events_in_time else "")
-    if cohort.has_events_in_time and last.followers < _FEW_FOLLOWERS:
-        return say("the {those}{at_risk} number only {n}", at_risk=at_risk, n=People(last.followers))
+    if cohort.has_events_in_time and left < _FEW_FOLLOWERS:
+        return say("the {those}{at_risk} number only {n}", at_risk=at_risk, n=People(left))
     worth = People(round(last.effective_n, 1))
     return say("uneven weights make the {those}{at_risk} count as only {n} people", at_risk=at_risk, n=worth)
 

@@ -290,3 +290,11 @@ def test_the_protocol_and_the_methods_describe_the_design(frame, result):
     by_site = sdld.estimate(study_of(frame, cluster=frame.id // 10))._page().methods
     assert "in 40 clusters" in by_site
     assert "take the cluster as" in by_site
+
+
+def test_forty_events_of_two_people_are_too_few():
+    person, trial = np.divmod(np.arange(PEOPLE * 20), 20)
+    had = (person < 2) | (person % 10 == 5)
+    frame = pd.DataFrame({"id": person, "trial": trial, "A": 1 - (person > 1) * person % 2, "Y": had * 1})
+    effect = sdld.estimate(sdld.Study(frame, treatment="A", outcome="Y", person="id", trial="trial"))
+    assert "2 of the 201 people who followed the treated regime had" in str(effect.internal.overall.flag)
