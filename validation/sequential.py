@@ -35,6 +35,8 @@ class Starters:
         Whether the outcome is a measurement, and not an event. Its effect is then constant but for `in_diabetes`.
     is_claims
         Whether fills, tests, events and dropout fall on any day. Otherwise each window has one row.
+    run_in
+        The windows of records before the first trial.
     """
 
     trials: int = 8
@@ -45,6 +47,7 @@ class Starters:
     in_diabetes: float = 1.5
     is_measured: bool = False
     is_claims: bool = False
+    run_in: int = 0
 
     @property
     def _step(self) -> int:
@@ -54,7 +57,9 @@ class Starters:
         """Return a table, and the other arguments of `prepare` but for `trials`."""
         days, fills, tests = [], [], []
         ends, events = np.zeros((2, people))
-        for day, now in self._course(people, self.trials + self.periods - 1, np.random.default_rng(seed)):
+        for day, now in self._course(
+            people, self.run_in + self.trials + self.periods - 1, np.random.default_rng(seed)
+        ):
             here = now["is_followed"]
             ends[here], events[here] = day + self._step, now["has_event"][here]
             if self.is_claims:
@@ -67,7 +72,7 @@ class Starters:
             "person": "id",
             "treatment": "drug",
             "outcome": "outcome",
-            "time_zero": 0,
+            "time_zero": self.run_in * WINDOW,
             "window": WINDOW,
         }
         options |= {"periods": self.periods, "baseline": BASELINE, "time_varying": TIME_VARYING}
@@ -90,14 +95,14 @@ class Starters:
         so in the first window and then as the person would choose.
         """
         parts = []
-        for day, now in self._course(people, self.trials, np.random.default_rng(2**40)):
-            if day % WINDOW:
+        for day, now in self._course(people, self.run_in + self.trials, np.random.default_rng(2**40)):
+            if day % WINDOW or day < self.run_in * WINDOW:
                 continue
-            # Whoever first filled since the last start is a starter now, with the covariates of that day.
+            # Whoever first filled since the last start is a starter now.
             is_eligible = now["is_followed"] & (now["first_fill"] > day - WINDOW)
             state = {name: values[is_eligible] for name, values in now.items()}
-            seen = {name: state[name] for name in BASELINE} | {"trial": day // WINDOW}
-            seen |= {f"{name}_0": state[f"{name} at first"] for name in TIME_VARYING}
+            seen = {name: state[name] for name in BASELINE} | {"trial": day // WINDOW - self.run_in}
+            seen |= {f"{name}_0": state[name] for name in TIME_VARYING}
             means = {
                 name: self._mean(dict(state), day, drug, is_assigned)
                 for name, drug in (("treated", True), ("control", False))
@@ -123,9 +128,7 @@ class Starters:
         now |= {"sex": random.integers(2, size=people), "diabetes": 1 * (random.random(people) < 0.4)}
         now |= {name: random.normal(size=people) for name in ("frailty", *TIME_VARYING)}
         now |= {"drug": np.zeros(people, dtype=bool), "supplied_to": np.full(people, -1)}
-        now |= {"first_fill": np.full(people, np.inf)} | {
-            f"{name} at first": now[name] for name in TIME_VARYING
-        }
+        now["first_fill"] = np.full(people, np.inf)
         now |= dict.fromkeys(("is_followed", "is_tested"), np.ones(people, dtype=bool))
         for day in range(0, windows * WINDOW, self._step):
             if day:
@@ -133,8 +136,6 @@ class Starters:
             is_new = now["first_fill"] == np.inf
             self._choose(now, day, random)
             now["first_fill"] = np.where(is_new & now["fills"], day, now["first_fill"])
-            for name in TIME_VARYING:
-                now[f"{name} at first"] = np.where(is_new, now[name], now[f"{name} at first"])
             now["has_event"] = random.random(people) < self._hazard(now)
             now["outcome"] = 1.0 * now["has_event"]
             if self.is_measured:

@@ -37,7 +37,8 @@ DESIGNS = {
     ASSIGNED: _USUAL,
     SAMPLED: replace(_USUAL, start=-4.4),
     "A measured outcome": replace(_USUAL, is_measured=True, in_diabetes=0.5),
-    "Claims": replace(_USUAL, is_claims=True),
+    "Claims": replace(_USUAL, is_claims=True, run_in=1),
+    "Claims, no earlier records": replace(_USUAL, is_claims=True),
     LATER: replace(_USUAL, is_claims=True),
     BY_HAND: _USUAL,
 }
