@@ -1,4 +1,7 @@
-"""Time sdld, and print the tables. `speed` and `methods` need R with ltmle, and `econml` needs EconML."""
+"""Time sdld, and print the tables. `speed` and `methods` need R with ltmle, and `econml` needs EconML.
+
+For `trials`, SDLD_PYSEQTARGET must be the path of a Python that has pySEQTarget.
+"""
 
 import argparse
 import inspect
@@ -7,7 +10,7 @@ import warnings
 from importlib.metadata import version
 
 import sdld
-from validation.benchmark import files, forests, methods, profiles, scale, speed
+from validation.benchmark import files, forests, methods, profiles, scale, speed, trials
 from validation.markdown import as_markdown
 from validation.stored import store_table
 
@@ -21,6 +24,7 @@ PARTS = {
         profiles.floor,
         speed.start_up,
         scale.scale,
+        trials.trials,
         files.files,
         files.layouts,
         scale.stability,
@@ -34,6 +38,9 @@ def peers(name: str) -> dict[str, str]:
         asked = 'cat(format(getRversion()), packageDescription("ltmle")$Version)'
         found = subprocess.run(["Rscript", "-e", asked], check=True, capture_output=True, text=True).stdout
         return dict(zip(("R", "ltmle"), found.split(), strict=True))
+    if name == "trials":
+        asked = "from importlib.metadata import version; print(version('pySEQTarget'))"
+        return {"pySEQTarget": trials.in_pyseqtarget("-c", asked)}
     return {"EconML": version("econml")} if name == "econml" else {}
 
 

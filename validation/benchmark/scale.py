@@ -48,6 +48,12 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
+def peak_memory() -> float:
+    """Return the most memory that this process has held, in MB."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return int(status["VmHWM"].split()[0]) * 1024 / 1e6
+
+
 def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int], method: str) -> dict[str, str]:
     """Analyse a table in this process, which must be a fresh one."""
     warnings.simplefilter("ignore", sdld.DataWarning)
@@ -56,8 +62,7 @@ def _measure(path: Path, roles: dict[str, Any], limits: dict[str, int], method: 
     start = time.perf_counter()
     splits = len(sdld.discover(study, method=method, progress=False, **limits).initial_tree.splits)
     spent = time.perf_counter() - start
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    peak, table = int(status["VmHWM"].split()[0]) * 1024 / 1e6, 8 * frame.size / 1e6
+    peak, table = peak_memory(), 8 * frame.size / 1e6
     return {
         "Method": method,
         "People": f"{len(frame):,}",
