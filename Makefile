@@ -58,8 +58,8 @@ validate: .venvs/r/.ready
 	.venvs/r/bin/python -m validation.calls --random 360
 	.venvs/r/bin/python -m validation.parity
 
-bench: .venvs/bench/.ready
-	.venvs/bench/bin/python -m validation.benchmark
+bench: .venvs/bench/.ready .venvs/pyseqtarget/.ready
+	SDLD_PYSEQTARGET=.venvs/pyseqtarget/bin/python .venvs/bench/bin/python -m validation.benchmark
 
 studies: .venvs/test/.ready
 	.venvs/test/bin/python -m validation.studies all
@@ -86,4 +86,10 @@ EXTRAS_tiers = [test,dask,postgres,test-browser]
 	$(PYTHON) -m venv --clear .venvs/lowest
 	$(if $(UV),,.venvs/lowest/bin/python -m pip install --quiet uv)
 	$(or $(UV),.venvs/lowest/bin/uv) pip install --quiet --python .venvs/lowest --resolution lowest-direct --editable ".[test]"
+	touch $@
+
+# It needs an older pandas than the other environments have.
+.venvs/pyseqtarget/.ready:
+	$(PYTHON) -m venv .venvs/pyseqtarget
+	.venvs/pyseqtarget/bin/python -m pip install --quiet pySEQTarget==0.14.3
 	touch $@

@@ -309,8 +309,12 @@ class TreeTable:
         "SHARE",
         default=0.2,
     )
-    min_split: Auto = LIMIT("The fewest building rows in a node that is split. {default}", default="auto")
-    min_leaf: Auto = LIMIT("The fewest building rows in a child. {default}", default="auto")
+    min_split: Auto = LIMIT(
+        "The fewest people, among the building rows, in a node that is split. {default}", default="auto"
+    )
+    min_leaf: Auto = LIMIT(
+        "The fewest people, among the building rows, in a child. {default}", default="auto"
+    )
     min_followers: Auto = LIMIT("The fewest followers of each regime in a child. {default}", default="auto")
     min_validation_followers: Auto = LIMIT(
         "The same minimum among the validation rows. {default}", default="auto"

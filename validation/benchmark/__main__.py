@@ -10,7 +10,7 @@ import warnings
 from importlib.metadata import version
 
 import sdld
-from validation.benchmark import files, forests, methods, profiles, scale, speed, trials
+from validation.benchmark import files, forests, methods, people, profiles, scale, sources, speed, trials
 from validation.markdown import as_markdown
 from validation.stored import store_table
 
@@ -27,6 +27,8 @@ PARTS = {
         trials.trials,
         files.files,
         files.layouts,
+        people.people,
+        sources.sources,
         scale.stability,
     )
 }
@@ -38,6 +40,8 @@ def peers(name: str) -> dict[str, str]:
         asked = 'cat(format(getRversion()), packageDescription("ltmle")$Version)'
         found = subprocess.run(["Rscript", "-e", asked], check=True, capture_output=True, text=True).stdout
         return dict(zip(("R", "ltmle"), found.split(), strict=True))
+    if name == "sources":
+        return {"DuckDB": version("duckdb"), "pyarrow": version("pyarrow")}
     if name == "trials":
         asked = "from importlib.metadata import version; print(version('pySEQTarget'))"
         return {"pySEQTarget": trials.in_pyseqtarget("-c", asked)}

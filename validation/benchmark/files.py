@@ -69,15 +69,9 @@ def layouts() -> pd.DataFrame:
                 each.to_csv(path := Path(folder, "table.csv"), index=False)
                 reading += seconds(partial(pd.read_csv, path), 3)
         ours = seconds(partial(sdld.prepare, table, **options), 3)
-        tenfold = ""
-        if layout == "people":  # It makes the largest study of these rows, and so is the worst case.
-            table, options = Registry().export(layout, 10 * people, 0)
-            tenfold = f"{seconds(partial(sdld.prepare, table, **options), 1):.1f} s"
-        times = (f"{reading:.2f} s", f"{ours:.2f} s", f"{ours / reading:.1f}", tenfold)
+        times = (f"{reading:.2f} s", f"{ours:.2f} s", f"{ours / reading:.1f}")
         rows.append((name, f"{sum(map(len, tables)):,}", *times))
-    return pd.DataFrame(
-        rows, columns=["Layout", "Rows", "`read_csv`", "`prepare`", "Ratio", "Ten times the rows"]
-    )
+    return pd.DataFrame(rows, columns=["Layout", "Rows", "`read_csv`", "`prepare`", "Ratio"])
 
 
 def _tables(first: pd.DataFrame, options: dict[str, Any]) -> list[pd.DataFrame]:

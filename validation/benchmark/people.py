@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import sdld
+from validation.benchmark.scale import peak_memory
 from validation.registry import Registry
 
 
@@ -23,8 +24,7 @@ def _measure(path: Path) -> dict[str, str]:
     start = time.perf_counter()
     study = sdld.prepare(table, progress=False, **options)
     spent = time.perf_counter() - start
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    peak = int(status["VmHWM"].split()[0]) * 1024
+    peak = peak_memory() * 1e6
     given, cohort = (each.memory_usage(deep=True).sum() for each in (table, study.frame))
     return {
         "People": f"{len(table):,}",
