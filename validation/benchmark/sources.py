@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 import sdld
 from sdld.formulas.conditions import read_where
 from sdld.records.selection import select
+from validation.benchmark.scale import peak_memory
 
 MEASUREMENTS = 100_000_000
 SYSTOLIC = 3004249
@@ -111,8 +112,7 @@ def _measure(work: Callable[[Path], int], path: Path) -> tuple[int, float, float
         start = time.perf_counter()
         rows = work(path)
         times.append(time.perf_counter() - start)
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    return rows, min(times), int(status["VmHWM"].split()[0]) * 1024 / 1e6
+    return rows, min(times), peak_memory()
 
 
 def sources(rows: int = MEASUREMENTS) -> pd.DataFrame:

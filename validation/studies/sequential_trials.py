@@ -31,7 +31,6 @@ from validation.watching import covers
 
 _USUAL = Starters(trials=10, periods=3, start=-2.8, hazard=-3.0)
 ASSIGNED, SAMPLED, BY_HAND = "Intention to treat", "Rare starters, `nonstarters=0.1`", "Rows taken for people"
-LATER = "Claims, without trial 0"
 DESIGNS = {
     "Per protocol": _USUAL,
     ASSIGNED: _USUAL,
@@ -39,7 +38,6 @@ DESIGNS = {
     "A measured outcome": replace(_USUAL, is_measured=True, in_diabetes=0.5),
     "Claims": replace(_USUAL, is_claims=True, run_in=1),
     "Claims, no earlier records": replace(_USUAL, is_claims=True),
-    LATER: replace(_USUAL, is_claims=True),
     BY_HAND: _USUAL,
 }
 METHODS = ("paper", "crossfit")
@@ -74,7 +72,6 @@ class Truth(NamedTuple):
 def _truth(name: str, has_modifier: bool) -> Truth:
     design = _design(name, has_modifier)
     found = design.truth(name == ASSIGNED, 30_000 if design.is_claims else 60_000)
-    found = found[found["trial"] >= (name == LATER)].copy()
     found["effect"] = found["treated"] - found["control"]
     halves = found.groupby(found["severity_0"] > 0)["effect"].mean().tolist()
     rows = {column: values.to_numpy(dtype=float) for column, values in found.items()}
@@ -115,8 +112,6 @@ def _is_significant(comparison: Comparison) -> bool:
 def _comparison(name: str, method: Method, has_modifier: bool, seed: int) -> Comparison:
     design = _design(name, has_modifier)
     study = design.study(6000, seed, nonstarters=0.1) if name == SAMPLED else design.study(1500, seed)
-    if name == LATER:
-        study = sdld.Study(study.frame.query("trial > 0"), **{**study.roles, "flow": None})
     regimes = (sdld.assigned(1), sdld.assigned(0)) if name == ASSIGNED else (1, 0)
     return compare(as_if_people(study) if name == BY_HAND else study, *regimes, None, seed, method)
 
@@ -152,9 +147,7 @@ def person_trials_judged(name: str, method: Method, has_modifier: bool, seed: in
 @tabulates(
     *("Design", "Method", "Truth", "Bias", "Effect covered", "Control covered", "Subgroups covered"),
     *("Difference covered", "Leaves covered", "False trees", "Power", "Test's level", "Test's power"),
-    cases=[
-        case for case in product(DESIGNS, METHODS) if case not in ((BY_HAND, "crossfit"), (LATER, "paper"))
-    ],
+    cases=[case for case in product(DESIGNS, METHODS) if case != (BY_HAND, "crossfit")],
     rounding=SINGLE,
 )
 def sequential_trials(run: Run, name: str, method: Method) -> Rows:
