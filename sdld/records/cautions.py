@@ -266,7 +266,7 @@ def _baseline_after_treatment(draft: Draft) -> Iterator[Note]:
     dropped = [track.name for track in draft.covariates if track.filled is None]
     changes = draft.members.signs.changed_since_treated
     changed = {name: treated & who for name, who in changes.items() if name not in dropped}
-    remedy = naming(
+    remedy = (
         "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
         "restart within window 0, shorten that window too. To confirm the paper's rule, pass `baseline_at='last'`."
         if draft.options.by_visits
