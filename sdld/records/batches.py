@@ -17,6 +17,7 @@ from sdld.records.histories import Histories
 from sdld.records.outcome import Status
 from sdld.records.series import Timed
 from sdld.records.signs import Signs, find_signs
+from sdld.records.starts import Starts
 from sdld.records.time_zero import is_active, reanchor
 from sdld.records.waves import Columns
 from sdld.records.windows import Variable, Windows
@@ -76,7 +77,7 @@ class Enrolment:
     everyone: Candidates
     members: Members
     flow: Flow
-    starts: trials.Starts
+    starts: Starts
 
 
 def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnProgress) -> Enrolment:
@@ -87,13 +88,13 @@ def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnPro
     everyone, members, starts, flow = [], [], [], Flow()
     for number, people in enumerate(batches):
         batch = sliced(histories, people)
-        furthest, entered, started = None, [], trials.Starts.none(len(batch))
+        furthest, entered, started = None, [], Starts.none(len(batch))
         for trial in range(count):
             on_progress("Following people", number * count + trial, len(batches) * count)
             windows = _windows(batch, trial)
             endings = find_endings(batch, windows, outcomes)
-            roster = enrol(batch, windows, endings, needs_outcome=bool(outcomes and outcomes[0]))
-            started = started.with_trial(batch, windows, endings, roster.present)
+            roster = enrol(batch, windows, endings, outcomes)
+            started = started.with_trial(batch, windows, outcomes, roster.present)
             trials.sample_nonstarters(roster, batch, windows, people.start)
             flow.add(roster)
             latest = _candidates(batch, windows, roster)

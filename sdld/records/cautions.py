@@ -68,16 +68,16 @@ def _missed_starts(draft: Draft) -> Iterator[Note]:
     starts, members = draft.enrolment.starts, draft.members
     events = members.count_people(members.is_starter & draft.follow_up.steps[-1].event)
     if (
-        starts.stopped.sum() > _TOLERATED_SHARE * starts.starter.sum()
+        starts.lapsed.sum() > _TOLERATED_SHARE * starts.starter.sum()
         or starts.had_event.sum() > _TOLERATED_SHARE * events
     ):
         yield caution(
-            "Of those who began treatment between two trials' starts, {stopped} had stopped by the next{events}. "
-            "Unlike the {total}, they count as untreated, so the effect is that in people who get through the first "
-            "part of a period on treatment, and an early harm can look like a benefit.",
+            "Of those who began treatment between two trials' starts, {lapsed} had stopped or become ineligible by the "
+            "next{events}. Unlike the {total}, they never count as starting, so the effect is that in people who get "
+            "through their first days on treatment, and an early harm can look like a benefit.",
             "Use a shorter `window=`, with more `trials=` and `periods=`.",
-            stopped=People.among(starts.stopped),
-            events=naming(" and {n} had an event before it", n=People.among(starts.had_event))
+            lapsed=People.among(starts.lapsed),
+            events=naming(", and {n} had an event before it", n=People.among(starts.had_event))
             if draft.options.survival
             else "",
             total=People.among(starts.starter, "starter"),

@@ -15,6 +15,7 @@ from sdld.records.options import PrepareOptions
 from sdld.records.outcome import Status
 from sdld.records.series import Bounds, just_after, just_before
 from sdld.records.trials import starters
+from sdld.records.waves import Columns
 from sdld.records.windows import Windows
 
 
@@ -87,14 +88,14 @@ def lack_of(name: str) -> str:
     return f"{name} not recorded at baseline"
 
 
-def enrol(batch: Histories, windows: Windows, endings: Endings, *, needs_outcome: bool) -> Roster:
-    """Apply the criteria in turn. A measured outcome may be needed in window 0."""
+def enrol(batch: Histories, windows: Windows, endings: Endings, outcomes: Columns) -> Roster:
+    """Apply the criteria in turn. `outcomes` has a name for each window that needs a measured outcome."""
     options, roster = batch.options, Roster(len(batch))
     _require_records(roster, batch, windows)
     _require_untreated(roster, batch, windows)
     _require_as_asked(roster, batch, windows, endings)
     recorded = {options.treatment: ~np.isnan(windows.measured(batch.treatment)[:, 0])}
-    if needs_outcome and not isinstance(batch.outcome, Status):
+    if not isinstance(batch.outcome, Status) and outcomes[0]:
         recorded[options.outcome] = ~np.isnan(windows.measured(batch.outcome)[:, 0])
     for name, is_recorded in recorded.items():
         roster.require(is_recorded, f"With {name} recorded at baseline", lack_of(name))

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdld.arrays import Floats, Mask
+from sdld.errors import DataError
 from sdld.formulas.conditions import Condition
 from sdld.formulas.expressions import Value
+from sdld.messages import naming
 from sdld.records.by_person import ByPerson
 from sdld.records.columns import Levels, read_covariate, read_treatment
 from sdld.records.options import PrepareOptions, warn_of_idle_options
@@ -19,7 +21,6 @@ from sdld.records.outcome import Status, read_outcome
 from sdld.records.series import Intervals, Moments, Timed
 from sdld.records.tables import Records
 from sdld.records.time_zero import Entry, Washout, enter, has_fine_times, on_any_treatment
-from sdld.records.trials import check_variables
 from sdld.records.windows import Variable, Windows
 
 
@@ -103,7 +104,15 @@ def read_histories(records: Records) -> Histories:
     outcome = read_outcome(records)
     options = records.options = replace(options, survival=isinstance(outcome, Status))
     warn_of_idle_options(options)
-    check_variables(options, treatment, outcome)
+    for name, variable in ((options.treatment, treatment), (options.outcome, outcome)):
+        if options.trials is not None and isinstance(variable, np.ndarray):
+            raise DataError(
+                naming("`trials=` needs the treatment and the outcome over time, ")
+                + f"but {name!r} has no times. "
+                + naming(
+                    "Give a row for each period or visit, with `time=`, or a table with times in `sources=`."
+                )
+            )
     entry = enter(records)
     flags = {name: records.flag(name, "censor_before", timed=True) for name in options.censor_before}
     treated = on_any_treatment(records) if _needs_any_treatment(records) else None

@@ -254,11 +254,16 @@ class TestCautions:
         return " ".join(claims([*self.STARTERS, *more], people=14, **options).notes)
 
     def test_starts_that_no_trial_counts(self):
-        assert "had stopped by the next" not in self.notes((11, 40, 200), (12, 100, 5))
-        assert "1 had stopped by the next and 0 had an event" in self.notes((11, 40, 5))
-        assert "0 had stopped by the next and 1 had an event" in self.notes(
-            (11, 40, 200), deaths=[(11, 60), (12, 50)]
-        )
+        lapsed = "1 had stopped or become ineligible by the next, and 0 had an event"
+        assert "had stopped or" not in self.notes((11, 40, 200), (12, 100, 5))
+        assert lapsed in self.notes((11, 40, 5))
+        assert lapsed in self.notes((11, 40, 200), labs=[(11, 50, 0)], where="ldl > 1")
+        assert "had stopped or" not in self.notes((11, 40, 5), labs=[(11, 35, 0)], where="ldl > 1")
+
+    def test_early_events_of_starters_who_were_in_no_earlier_trial(self):
+        labs = [(person, 30, 3) for person in range(11)] + [(11, 40, 3)]
+        notes = self.notes((11, 40, 200), deaths=[(11, 60), (0, 50)], labs=labs, where="ldl > 2")
+        assert "0 had stopped or become ineligible by the next, and 1 had an event" in notes
 
     def test_baseline_values_from_after_the_start_of_treatment(self):
         def doubts(tests, **options):
