@@ -171,7 +171,9 @@ def _too_few(comparison: Comparison, rows: Ints, regime: Regime, last: Positivit
     outcome = (cohort.outcomes[-1] if cohort.events is None else cohort.events)[followers]
     clusters = comparison.cluster(followers)
     name = RegimeName(regime.name)
-    those = naming("people who followed {regime}" if cohort.trial else "followers of {regime}", regime=name)
+    those = naming("followers of {regime}", regime=name)
+    if cohort.trial:
+        those = naming("people who followed {regime}", regime=name)
     people = comparison.people(followers)
     say = partial(naming, those=those, n=People(people))
     if people < _FEW_FOLLOWERS:

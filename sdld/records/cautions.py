@@ -243,13 +243,12 @@ def _changes_between_decisions(draft: Draft) -> Iterator[Note]:
     differs = lasts & ends_on_another
     events = (differs & (duration <= edges[2:])).any(axis=1) & had_event
     if differs.sum() > _TOLERATED_SHARE * lasts.sum() or events.sum() > _TOLERATED_SHARE * had_event.sum():
-        among = naming(
-            ", as do {n} of the {total}"
-            if draft.options.trials is None
-            else ", as do the events of {n} of {total}",
-            n=draft.people(events),
-            total=draft.people(had_event, "event" if draft.options.trials is None else "person"),
-        )
+        n = draft.people(events)
+        among = naming(", as do {n} of the {total}", n=n, total=draft.people(had_event, "event"))
+        if draft.options.trials is not None:
+            among = naming(
+                ", as do the events of {n} of {total}", n=n, total=draft.people(had_event, "person")
+            )
         yield caution(
             "A period counts for the treatment in force at its start, but {n} of the {total} end under "
             "another{among}. The regimes therefore set treatment only at those starts.",
@@ -266,17 +265,20 @@ def _baseline_after_treatment(draft: Draft) -> Iterator[Note]:
     dropped = [track.name for track in draft.covariates if track.filled is None]
     changes = draft.members.signs.changed_since_treated
     changed = {name: treated & who for name, who in changes.items() if name not in dropped}
-    remedy = (
-        "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
-        "restart within window 0, shorten that window too. To confirm the paper's rule, pass `baseline_at='last'`."
-        if draft.options.by_visits
-        else "If treatment can change it so soon, use a shorter `window=`, or give its source a lag of one window."
+    remedy = naming(
+        "If treatment can change it so soon, use a shorter `window=`, or give its source a lag of one window."
     )
+    if draft.options.by_visits:
+        remedy = naming(
+            "To take the baseline at the first record of treatment, pass `baseline_at='first'`; if people stop and "
+            "restart within window 0, shorten that window too. To confirm the paper's rule, pass `baseline_at='last'`."
+        )
     if (has_changed := np.any(list(changed.values()), axis=0)).sum() > _TOLERATED_SHARE * treated.sum():
         yield caution(
             "For {n} of the {treated} treated {when}, the baseline value of {names} is from after that treatment "
             "began. Adjusting for it removes any effect that the treatment had by then.",
-            remedy,
+            "{advice}",
+            advice=remedy,
             n=draft.people(has_changed),
             when=Words("in window 0" if draft.options.by_visits else "at a trial's start"),
             treated=draft.people(treated, "person"),
