@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sdld.arrays import Floats, Ints, Mask
+from sdld.arrays import Floats, Ints, Mask, count_distinct
 from sdld.data.timeline import Role
 from sdld.privacy.counts import Tally
 from sdld.sentences import People
@@ -169,7 +169,7 @@ class Cohort:
         """Count the people behind some rows, as every rule of privacy must."""
         if self.person is None:
             return self._count_rows(rows)
-        return int(np.count_nonzero(np.bincount(self.person[rows])))
+        return count_distinct(self.person[rows])
 
     def _count_rows(self, rows: Ints | Mask) -> int:
         return int(np.count_nonzero(rows)) if rows.dtype == bool else len(rows)

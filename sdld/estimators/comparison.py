@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sdld.arrays import Floats, Ints
+from sdld.arrays import Floats, Ints, count_distinct
 from sdld.data.cohort import Column, Target
 from sdld.data.encoded import EncodedStudy
 from sdld.data.treatments import as_bytes
@@ -28,7 +28,7 @@ from sdld.estimators.natural import bind_regimes
 from sdld.estimators.options import Estimator, recast, saved_options, unsaved
 from sdld.estimators.plan import Outline
 from sdld.estimators.tmle import TMLE
-from sdld.estimators.variance import count_distinct, reported_error, standard_error, unit_errors, vanishes
+from sdld.estimators.variance import reported_error, standard_error, unit_errors, vanishes
 
 _NATIVE: dict[str, type[Estimator]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 

@@ -10,11 +10,6 @@ from sdld.arrays import Floats, Ints
 from sdld.estimators.interface import Fit
 
 
-def count_distinct(numbers: Ints) -> int:
-    """Count the distinct person or cluster numbers, without sorting them."""
-    return int(np.count_nonzero(np.bincount(numbers)))
-
-
 def person_shares(person: Ints | None) -> Floats | None:
     """Return each row's share of its person. Those of any group of rows sum to at most its number of people."""
     return None if person is None else 1 / np.bincount(person)[person]

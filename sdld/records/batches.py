@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdld.arrays import Floats, Ints, Mask
+from sdld.arrays import Floats, Ints, Mask, count_distinct
 from sdld.records import trials
 from sdld.records.by_person import ByPerson, chosen, sliced, stacked, taken
 from sdld.records.eligibility import Flow, Roster, enrol
@@ -67,7 +67,7 @@ class Members(ByPerson):
 
     def count_people(self, marked: Mask) -> int:
         """Count the people who have a marked row."""
-        return int(np.count_nonzero(np.diff(self.owner[marked], prepend=-1)))
+        return count_distinct(self.owner[marked])
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +114,19 @@ def enrol_in_batches(histories: Histories, outcomes: Columns, on_progress: OnPro
 
 
 def measured_windows(histories: Histories) -> Mask:
-    """Mark the windows in which anybody has a measured outcome."""
+    """Mark the windows in which anybody has a measured outcome that counts.
+
+    Window 0 counts only with trials, where an earlier outcome may be why treatment starts.
+    """
+    first = 1 if histories.options.trials is None else 0
     found = np.zeros(histories.options.periods + 1, dtype=bool)
     for people in _batches(histories):
         batch = sliced(histories, people)
         assert not isinstance(batch.outcome, Status)
         for trial in range(histories.options.trials or 1):
-            found |= ~np.isnan(_windows(batch, trial).measured(batch.outcome)).all(axis=0)
-            if found[histories.options.trials is None :].all():
+            measured = _windows(batch, trial).measured(batch.outcome)
+            found[first:] |= ~np.isnan(measured[:, first:]).all(axis=0)
+            if found[first:].all():
                 return found
     return found
 

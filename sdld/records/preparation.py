@@ -350,10 +350,8 @@ def _outcome_columns(histories: Histories, records: Records) -> Columns:
     if isinstance(outcome, Status):
         return []
     used = np.full(options.periods + 1, options.repeated_outcome)
-    if isinstance(outcome, Timed) and histories.has_outcome_at_stops:
-        used &= used.any() and not outcome.is_only_last and measured_windows(histories)
-        # Later trials have an earlier outcome, which may be why treatment starts.
-        used[0] &= options.trials is not None
+    if options.repeated_outcome and isinstance(outcome, Timed) and histories.has_outcome_at_stops:
+        used = np.zeros_like(used) if outcome.is_only_last else measured_windows(histories)
     used[-1] = True
     names = records.columns_by_window(options.outcome, options.periods)
     return [name if is_used else None for name, is_used in zip(names, used, strict=True)]

@@ -10,10 +10,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdld.arrays import Ints, Mask
+from sdld.arrays import Ints, Mask, count_distinct
 from sdld.errors import whole_number
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.variance import count_distinct
 from sdld.tree.tree import Stop
 
 Auto = int | Literal["auto"]
