@@ -12,7 +12,7 @@ import typer
 import sdld
 from sdld.cli import commands  # noqa: F401  (they register themselves)
 from sdld.cli.registry import app
-from sdld.cli.spelling import callers_spelling
+from sdld.cli.spelling import COMMAND
 from sdld.messages import message_of
 
 
@@ -35,7 +35,7 @@ def _tell(kind: str, problem: Exception | str) -> None:
     """Print a message of the library's, with its arguments spelled as options."""
     from sdld.report.render.text import fitted_to, paragraph
 
-    message = callers_spelling().spell(message_of(problem))
+    message = COMMAND.spell(message_of(problem))
     with fitted_to(sys.stderr):
         print(paragraph(f"{kind}: {message}"), file=sys.stderr)
 

@@ -412,6 +412,16 @@ def crosscheck(
     raise typer.Exit(0 if check.agrees else 1)
 
 
+@app.command("for-r", hidden=True)
+def for_r(version: str, folder: Path, interactive: bool = False) -> None:
+    """Answer one call of the R package. Exits with 3 if that has another version."""
+    if version != sdld.__version__:
+        raise typer.Exit(3)
+    from sdld.cli.for_r.answering import serve
+
+    serve(folder, interactive)
+
+
 @app.command(short_help="Check R, rpy2 and ltmle, and say how to mend what is missing.")
 def doctor() -> None:
     """Check R, rpy2 and ltmle, and say how to mend what is missing. Exits with 1 if something is."""

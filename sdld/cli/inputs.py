@@ -317,7 +317,6 @@ def _estimator(
 ) -> Estimator:
     chosen = (how.estimator or defaults.ESTIMATOR).lower()
     one_of(chosen, "--estimator", tuple(_ESTIMATORS))
-    kind = _ESTIMATORS[chosen]
     formulas = {split_formula(text)[0]: text for text in how.formulas or []}
     if None in formulas or len(formulas) < len(how.formulas or []):
         raise DataError("Each --formula starts with its own column and a tilde, as in 'A1 ~ age + A0'.")
@@ -337,6 +336,12 @@ def _estimator(
         options["outcome_range"] = _numbers(how.outcome_range, "--outcome-range")
     others = {*_OF_THE_ANALYSIS, "estimator"}
     given = {name: value for name, value in options.items() if value is not None and name not in others}
+    return chosen_estimator(chosen, given)
+
+
+def chosen_estimator(chosen: str, given: dict[str, Any]) -> Estimator:
+    """Return the estimator of some name, or refuse an option that it lacks."""
+    kind = _ESTIMATORS[chosen]
     if unused := [name for name in given if name not in {option.name for option in fields(kind)}]:
         names = [(", '" if place else "'") + mention(name) + "'" for place, name in enumerate(unused)]
         raise DataError(Message(mention("estimator", chosen), " does not take ", *names, ". Leave that out."))

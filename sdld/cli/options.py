@@ -15,6 +15,7 @@ import typer
 from sdld import defaults
 from sdld.cli.values import Flags, split_list
 from sdld.errors import DataError, suggestion, warn
+from sdld.messages import naming
 from sdld.options import (
     COLUMN,
     COLUMNS,
@@ -296,7 +297,9 @@ class PolicyOptions:
         from sdld.results.policy import NOT_HELD_OUT, checked_policy
 
         if self.better is None and self.threshold is not None:
-            raise DataError("--threshold needs a direction. Give --better lower or --better higher.")
+            raise DataError(
+                naming("`threshold=` needs a direction. Give `better='lower'` or `better='higher'`.")
+            )
         if self.better is not None:
             better: Any = self.better
             checked_policy(better, self.threshold or 0, contrast)

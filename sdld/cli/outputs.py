@@ -12,8 +12,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from sdld.cli.spelling import callers_spelling
+from sdld.cli.for_r.spelling import in_r
+from sdld.cli.spelling import COMMAND
 from sdld.errors import DataError, warn
+from sdld.files.r_writing import as_rds
 from sdld.files.spreadsheets import as_csv, marked
 from sdld.messages import spelled_by
 from sdld.report.document import Page
@@ -95,7 +97,7 @@ def write_result(
 ) -> None:
     """Write a result's files and any further tables; with `export` its parts for a manuscript too."""
     from sdld.report.render.html import as_page
-    from sdld.results.saved.rds import as_rds
+    from sdld.results.saved.rds import contents
 
     page = page or document_of(found.internal).page()
     html, json_file, *csv_files = files_of(found)
@@ -103,8 +105,8 @@ def write_result(
     if saves:
         texts[json_file] = saved.as_json(found.internal)
     if rds and isinstance(found, Result):
-        with spelled_by(callers_spelling()):
-            texts[RDS_FILE] = as_rds(found)
+        with spelled_by(in_r(has_nodes=False)):
+            texts[RDS_FILE] = as_rds(contents(found))
     if isinstance(found, Forest):
         own = [found.importance.reset_index(allow_duplicates=True)]
     else:
@@ -167,7 +169,7 @@ def _placed(out: Path, texts: Mapping[str, str | bytes]) -> dict[Path, str | byt
 
 def print_summary(summary: Callable[[], str]) -> None:
     """Print a summary at the terminal's width, and in the command's own terms."""
-    with fitted_to(sys.stdout), spelled_by(callers_spelling()):
+    with fitted_to(sys.stdout), spelled_by(COMMAND):
         print(summary())
 
 

@@ -41,6 +41,12 @@ def _written(sentence: Sentence) -> Iterator[str | dict[str, Any]]:
 
 
 def read_note(entry: str) -> Note:
+    """Return an entry of --prepared-note as a note."""
+    with _refusing("--prepared-note", entry):
+        return note_of(json.loads(entry))
+
+
+def note_of(said: Any) -> Note:
     """Return what `note_entry` wrote. A bare text is from an earlier release, and nothing is known of its parts."""
     from pydantic import TypeAdapter
 
@@ -50,12 +56,10 @@ def read_note(entry: str) -> Note:
             for part in parts
         )
 
-    with _refusing("--prepared-note", entry):
-        said = json.loads(entry)
-        if isinstance(said, str):
-            return Note((OtherText(said),), is_caution=may_cast_doubt(said))
-        is_caution = "caution" in said
-        return Note(read(said["caution" if is_caution else "note"]), read(said.get("remedy", [])), is_caution)
+    if isinstance(said, str):
+        return Note((OtherText(said),), is_caution=may_cast_doubt(said))
+    is_caution = "caution" in said
+    return Note(read(said["caution" if is_caution else "note"]), read(said.get("remedy", [])), is_caution)
 
 
 def each_once(notes: Sequence[Note]) -> tuple[Note, ...]:

@@ -174,7 +174,7 @@ def _censoring_records(column: pd.Series, options: PrepareOptions) -> Floats:
             f"Source {options.outcome!r} has {offending(column, unnamed)}, and it is not clear whether "
             "those end follow-up. "
             + _NAME_THE_CODES
-            + " A missing code is named None, or NA on the command line."
+            + " A missing code is named None, or NA in R and on the command line."
         )
     return (places < len(options.censored_code)).astype(float)
 

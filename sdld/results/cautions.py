@@ -125,7 +125,7 @@ WORDINGS = {
     "estimation rows": Wording(
         "The effect for everyone is from a part of the people.",
         "This result was saved before results held the overall effect. Everyone here is the {rows} estimation rows.",
-        "Get it from sdld.estimate.",
+        "Get it from `sdld.estimate`.",
     ),
     "few events": Wording(_FEW_EVENTS, "{risks}"),
     "few events in subgroups": Wording(_FEW_EVENTS, "{risks}"),

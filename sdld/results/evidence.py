@@ -56,7 +56,7 @@ def warn_of(cautions: Iterable[Caution]) -> None:
     """Give a warning for each, but for those that the study gave when it was made."""
     for caution in cautions:
         if caution.kind != "data":
-            warn(caution.message)
+            warn(caution.message, caution.kind)
 
 
 def leaf_differences(findings: TreeFindings) -> tuple[LeafDifference, ...]:

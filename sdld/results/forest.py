@@ -251,11 +251,6 @@ class Forest(Savable):
 
         write_files({Path(path): as_page(self._compared(min_cell, subgroups).page())})
 
-    def _as_rds(self) -> bytes:
-        raise DataError(
-            "A forest is saved as JSON, which R cannot predict from. Give a name that ends in .json."
-        )
-
     def _compared(self, min_cell: int | None, subgroups: Subgroups | None) -> Document:
         from sdld.report.documents.forest import forest_document
 

@@ -109,9 +109,6 @@ class Landmarks(Savable):
 
         return plot(DRAWINGS, "landmarks", self.internal, ax)
 
-    def _as_rds(self) -> bytes:
-        raise DataError("Landmarks are saved as JSON. For R, save each of their results as an .rds file.")
-
 
 def _overall_row(landmark: Landmark) -> dict[str, Any]:
     result = landmark.result

@@ -34,7 +34,11 @@ def load(path: str | PathLike[str]) -> Any:
 
 def load_one_of(path: Path, kinds: Collection[str]) -> Any:
     """Read a file of one of some kinds, or say why not."""
-    found = read_findings(path, kinds)
+    return opened(read_findings(path, kinds))
+
+
+def opened(found: Any) -> Any:
+    """Return the findings of a tree, a forest or landmarks as the result that users know."""
     if isinstance(found, ForestFindings):
         return Forest(found)
     return Result(found) if isinstance(found, TreeFindings) else Landmarks(found)

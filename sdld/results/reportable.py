@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -83,18 +82,21 @@ class Reportable:
         return document_of(suppressed(self._described, min_cell)).page()
 
 
-class Savable(Reportable, ABC):
+class Savable(Reportable):
     """One that `load` can read back."""
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it as JSON, which `load` reads. A `Result` can also go to a path ending in .rds, as a list for R.
+        """Write it as JSON, which `load` reads; or, to a path ending in .rds, as a list for R.
 
         The file holds summaries, and no row of the data; nor a forest's predictions for the study's people. An
         existing file is replaced only once the new one is complete.
         """
-        is_for_r = Path(path).suffix.lower() == ".rds"
-        write_files({Path(path): self._as_rds() if is_for_r else as_json(self.internal)})
+        write_files(
+            {Path(path): self._as_rds() if Path(path).suffix.lower() == ".rds" else as_json(self.internal)}
+        )
 
-    @abstractmethod
     def _as_rds(self) -> bytes:
-        """Return the file for R, or say why this kind has none."""
+        from sdld.files.r_writing import as_rds
+        from sdld.results.saved.rds import contents
+
+        return as_rds(contents(self))

@@ -13,6 +13,7 @@ from sdld.columns.frames import as_frame
 from sdld.data.vocabulary import Vocabulary
 from sdld.errors import DataError, listing
 from sdld.estimands.contrasts import measures_for, rows_of
+from sdld.messages import naming
 from sdld.results.decisions import Better
 from sdld.results.diagnostics import TRUNCATION, Diagnostics
 from sdld.results.e_values import e_values
@@ -276,11 +277,6 @@ class Result(Savable):
 
         return plot(OF_A_TREE, kind, self.internal, ax)
 
-    def _as_rds(self) -> bytes:
-        from sdld.results.saved.rds import as_rds
-
-        return as_rds(self)
-
 
 def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
     """Return a result with another analysis in it, or refuse one that is about something else."""
@@ -294,7 +290,7 @@ def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
         theirs = analysis.internal
         if _identity(theirs) != _identity(findings) or not _asks_the_same(theirs.estimand, findings.estimand):
             raise DataError(
-                "That sensitivity analysis is of another result. Run sdld.sensitivity on this one."
+                naming("That sensitivity analysis is of another result. Run `sdld.sensitivity` on this one.")
             )
         return suppressed(replace(findings, sensitivity=theirs.sensitivity), findings.min_cell)
     if not isinstance(analysis, Stability):
@@ -305,7 +301,7 @@ def _including(findings: TreeFindings, analysis: object) -> TreeFindings:
     if analysis.internal is None or not _is_of(analysis.internal, findings):
         raise DataError(
             "That stability run is of another study, or has other regimes, another estimator or other options. "
-            "Run sdld.stability with the arguments that made this result."
+            + naming("Run `sdld.stability` with the arguments that made this result.")
         )
     return replace(findings, stability=counts_of(analysis))
 
@@ -330,8 +326,10 @@ def _matching(theirs: PrespecifiedFindings, findings: TreeFindings) -> Prespecif
         and theirs.overall.followers == findings.overall.followers
     ):
         raise DataError(
-            "Those prespecified subgroups are of another study or question. Run sdld.prespecified with the study, "
-            "regimes, contrast, population, method, estimator and seed that made this result."
+            naming(
+                "Those prespecified subgroups are of another study or question. Run `sdld.prespecified` with "
+            )
+            + "the study, regimes, contrast, population, method, estimator and seed that made this result."
         )
     return theirs
 

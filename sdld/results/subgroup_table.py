@@ -25,7 +25,9 @@ def table_of(findings: PrespecifiedFindings | TreeFindings) -> SubgroupTable:
     """Return the prespecified subgroups of some findings, or say how to get them."""
     if findings.prespecified is None:
         raise DataError(
-            "This result has no prespecified subgroups. Add them: result.including(sdld.prespecified(study, by))."
+            naming(
+                "This result has no prespecified subgroups. Give what `sdld.prespecified` returns to `Result.including`."
+            )
         )
     return findings.prespecified
 

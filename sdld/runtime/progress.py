@@ -5,15 +5,27 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from time import monotonic
 
 # Told what is being done, how many steps of it are done, and how many there are.
 OnProgress = Callable[[str, int, int], None]
 _SECONDS_BETWEEN_LOG_LINES = 60
+_ON_ONE_LINE = ContextVar("on one line", default=False)
 
 
 def no_progress(doing: str, done: int, total: int) -> None:
     """Report to nobody."""
+
+
+@contextmanager
+def on_one_line(wanted: bool) -> Iterator[None]:
+    """Have progress written as for a notebook, for a console that is given our standard error, as R's is."""
+    token = _ON_ONE_LINE.set(wanted)
+    try:
+        yield
+    finally:
+        _ON_ONE_LINE.reset(token)
 
 
 @contextmanager
@@ -23,13 +35,14 @@ def progress_bar(wanted: bool | None) -> Iterator[OnProgress]:
     from rich.console import Console
 
     console = Console(stderr=True)
+    has_one_line = console.is_jupyter or _ON_ONE_LINE.get()
     if wanted is None:
-        wanted = console.is_terminal or console.is_jupyter
+        wanted = console.is_terminal or has_one_line
     if not wanted:
         yield no_progress
         return
     if not console.is_terminal:
-        lines = _Lines(console.is_jupyter)
+        lines = _Lines(has_one_line)
         try:
             yield lines
         finally:

@@ -1,85 +1,93 @@
-# Running the command. The data go as .rds and the options as TOML, so the shell sees only our own paths.
+# Running the Python package. A request and its answer go as .rds files, so no shell sees anything of the user's.
 
-run_fit <- function(request, out, command, baseline) {
+# Have Python do a verb. `read` may take more from the call's folder.
+ask <- function(verb, arguments, command = getOption("sdld.command", "sdld"), read = function(value, folder) value) {
+  request <- for_python(python_call(verb, arguments))
   program <- find_command(command)
   folder <- tempfile("sdld")
   dir.create(folder, mode = "0700")
   on.exit(unlink(folder, recursive = TRUE))
-  path <- function(name) file.path(folder, name)
-  if (!is.null(out) && !is_text(out)) refuse("out must be the path of a folder.")
-  out <- if (is.null(out)) path("out") else path.expand(out)
+  saveRDS(request, file.path(folder, "request.rds"), compress = FALSE)
+  shows <- if (is.null(arguments$progress)) interactive() else isTRUE(arguments$progress)
+  done <- run_program(program, c("for-r", own_version(), folder, if (interactive()) "--interactive"), shows)
+  if (!identical(done$status, 0L)) explain_failure(program, done)
 
-  saveRDS(list2DF(request$columns), path("data.rds"), compress = FALSE)
-  writeLines(as_toml(c(request$options, out = out, rds = TRUE)), path("options.toml"), useBytes = TRUE)
-  arguments <- c("fit", path("data.rds"), "--config", path("options.toml"))
-  status <- for_r(system2(program, shQuote(arguments), stdout = path("stdout"), stderr = path("stderr")))
-  pass_on(sub(paste0(path("data.rds"), ": "), "", read_utf8(path("stderr")), fixed = TRUE), status)
-  read_fit(file.path(out, "result.rds"), baseline)
-}
-
-# The command writes the finished tables. It trims names and composes their accents, so put the caller's back.
-read_fit <- function(path, baseline) {
-  fit <- readRDS(path)
-  for (table in c("splits", "split_levels")) {
-    fit[[table]]$variable <- baseline[match(fit[[table]]$variable, fit$estimand$baseline)]
+  said <- readRDS(file.path(folder, "answer.rds"))
+  for (k in seq_along(said$cautions$kind)) caution(said$cautions$message[k], kind = said$cautions$kind[k])
+  if (isTRUE(said$lacks_extra)) {
+    fail("sdld_not_installed", said$refusal, "\nFor the environment of install_sdld(), name it in that function's extras.")
   }
-  structure(fit, class = "sdld")
+  if (!is.null(said$refusal)) refuse(said$refusal)
+  read(said$value, folder)
 }
 
-is_text <- function(value) is.character(value) && length(value) == 1 && !is.na(value) && nzchar(value)
+own_version <- function() unname(getNamespaceVersion("sdld"))
 
-read_utf8 <- function(path) readLines(path, encoding = "UTF-8", warn = FALSE)
-
+# The option or the argument comes first, then the environment of install_sdld(), then the PATH.
 find_command <- function(command) {
   if (!is_text(command)) refuse("command must be the name or path of the sdld command.")
-  found <- if (utils::file_test("-x", command) && !dir.exists(command)) normalizePath(dirname(command))
-  found <- if (grepl("[/\\\\]", command)) file.path(found, basename(command)) else Sys.which(command)
-  if (!length(found) || !nzchar(found)) {
-    refuse("The command ", listing(command), " was not found. Install the Python package with its formats extra, ",
-           "and put it on the PATH or set options(sdld.command = \"/path/to/bin/sdld\").")
+  if (command == "sdld" && is.null(getOption("sdld.command")) && length(own <- installed_command())) return(own)
+  found <- if (grepl("[/\\\\]", command)) path.expand(command) else unname(Sys.which(command))
+  if (!utils::file_test("-x", found) || dir.exists(found)) {
+    fail("sdld_not_installed", "The command ", listing(command), " was not found. This package needs version ",
+         own_version(), " of the Python package sdld. Run install_sdld(), or set ",
+         "options(sdld.command = \"/path/to/bin/sdld\") for one that you have.")
   }
-  unname(found)
+  file.path(normalizePath(dirname(found)), basename(found))
 }
 
-# Have the command write UTF-8, and name this package's arguments in its messages.
-for_r <- function(run) {
-  settings <- c(PYTHONIOENCODING = "utf-8", SDLD_CALLER = "R")
-  before <- Sys.getenv(names(settings), NA)
+check_version <- function(program, remedy) {
+  said <- trimws(run_program(program, "--version")$output)
+  if (grepl("^sdld \\S+$", said) && said != paste("sdld", own_version())) {
+    fail("sdld_version_mismatch", "This R package is version ", own_version(), ", but the Python package is version ",
+         sub("sdld ", "", said), ". The two must be the same. ", remedy)
+  }
+}
+
+explain_failure <- function(program, done) {
+  check_version(program, paste0("Run install_sdld(), or point options(sdld.command = ) at another command than ", program, "."))
+  fail("sdld_failure", "The sdld command failed with status ", done$status,
+       if (identical(done$status, -9L)) ", as when the system runs out of memory", ":\n", last_lines(done$output))
+}
+
+last_lines <- function(output) paste(utils::tail(strsplit(output, "[\r\n]+")[[1]], 15), collapse = "\n")
+
+# Its status and all that it wrote. If R is interrupted, the program is too, and has a moment to save its checkpoint.
+run_program <- function(program, arguments, shows = FALSE) {
+  process <- processx::process$new(
+    program, arguments, stdout = "|", stderr = "2>&1", env = python_variables(program), encoding = "UTF-8",
+    cleanup_tree = TRUE, windows_hide_window = TRUE
+  )
   on.exit({
-    Sys.unsetenv(names(settings))
-    if (!all(is.na(before))) do.call(Sys.setenv, as.list(before[!is.na(before)]))
+    if (process$is_alive() && process$interrupt()) process$wait(5000)
+    process$kill_tree()
   })
-  do.call(Sys.setenv, as.list(settings))
-  run
+  output <- character()
+  repeat {
+    has_ended <- !process$is_alive()
+    process$poll_io(if (has_ended) 0 else 200)
+    text <- process$read_output()
+    if (nzchar(text)) {
+      output <- c(output, text)
+      if (shows) show_progress(text)
+    } else if (has_ended) {
+      return(list(status = process$get_exit_status(), output = paste(output, collapse = "")))
+    }
+  }
 }
 
-as_toml <- function(options) {
-  options <- options[lengths(options) > 0]
-  paste(names(options), "=", vapply(options, toml_value, ""))
-}
-
-toml_value <- function(value) {
-  if (is.logical(value)) return(if (value) "true" else "false")
-  # 17 digits carry a double exactly, and OutDec has no say in sprintf.
-  texts <- if (is.numeric(value)) sprintf("%.17g", as.double(value)) else trimws(enc2utf8(as.vector(value)))
-  texts <- vapply(texts, toml_string, "")
-  if (inherits(value, "AsIs")) paste0("[", paste(texts, collapse = ", "), "]") else texts
-}
-
-toml_string <- function(text) {
-  codes <- utf8ToInt(text)
-  if (anyNA(codes)) refuse("The text ", listing(text), " is not in a valid encoding. Convert it with iconv().")
-  paste0("\"", paste(sprintf("\\U%08X", codes), collapse = ""), "\"")
-}
-
-# Each message starts a line with its kind, and is wrapped over the following ones.
-pass_on <- function(lines, status) {
-  starts <- grepl("^(Warning: |Error: |Traceback |Usage: |Wrote .*[.]json)", lines)
-  messages <- vapply(split(lines, cumsum(starts)), paste, "", collapse = " ", USE.NAMES = FALSE)
-  warned <- startsWith(messages, "Warning: ")
-  for (message in messages[warned]) warning(sub("^Warning: ", "", message), call. = FALSE)
-  if (status == 0) return(invisible())
-  refused <- startsWith(messages, "Error: ")
-  if (any(refused)) refuse(sub("^Error: ", "", messages[refused][1]))
-  refuse("The sdld command failed with status ", status, ":\n", paste(utils::tail(lines, 15), collapse = "\n"))
+# R puts its own folders of libraries first, among them the system's. A Python from elsewhere would then run on the
+# system's libpython. The user's own entries stay.
+python_variables <- function(program) {
+  variables <- c(Sys.getenv())
+  variables[["PYTHONIOENCODING"]] <- "utf-8"
+  script <- file.path(paste0(R.home("etc"), Sys.getenv("R_ARCH")), "ldpaths")
+  if ("LD_LIBRARY_PATH" %in% names(variables) && file.exists(script)) {
+    folders <- function(path) unlist(strsplit(path, ":", fixed = TRUE))
+    of_r <- system(paste("unset LD_LIBRARY_PATH; .", shQuote(script), "; echo \"$LD_LIBRARY_PATH\""), intern = TRUE)
+    variables[["LD_LIBRARY_PATH"]] <- paste(setdiff(folders(variables[["LD_LIBRARY_PATH"]]), folders(of_r)), collapse = ":")
+  }
+  # reticulate sets these two for a Python of its own.
+  is_foreign <- names(variables) %in% c("PYTHONHOME", "PYTHONPATH") & is_private(program)
+  variables[!is_foreign & nzchar(names(variables))]
 }

@@ -3,7 +3,7 @@ predict.sdld <- function(object, newdata, ..., raw = NULL) {
   if (missing(newdata) || !is.data.frame(newdata)) {
     refuse("newdata must be a data frame. A fit keeps nobody's values, so pass the study's data to place its people.")
   }
-  newdata <- as_prepared(newdata, object$splits$variable, object[["conversions"]], raw)
+  if (isTRUE(flag(raw, "raw")) || needs_python(object, newdata, raw)) return(predicted_by_python(object, newdata, raw))
   reached <- route(object, new_covariates(object, newdata), nrow(newdata))
   columns <- c("leaf", "rule", "estimate", "std_error", "ci_low", "ci_high", "note")
   found <- object$subgroups[match(reached, object$subgroups$leaf), columns]
@@ -13,10 +13,31 @@ predict.sdld <- function(object, newdata, ..., raw = NULL) {
   if (any(stuck <- is.na(found$leaf))) {
     variables <- object$splits$variable[match(reached[stuck], object$splits$node)]
     found$note[stuck] <- paste(variables, "is missing or was not seen in the study")
-    warning("No subgroup for ", sum(stuck), " of the rows (", listing(which(stuck)), "): ",
-            paste(unique(found$note[stuck]), collapse = "; "), ".", call. = FALSE)
+    caution("No subgroup for ", sum(stuck), " of the rows (", listing(which(stuck)), "): ",
+            paste(unique(found$note[stuck]), collapse = "; "), ".")
   }
   structure(found, row.names = attr(newdata, "row.names"))
+}
+
+predict.sdld_result <- function(object, newdata, ..., raw = NULL) {
+  chkDots(...)
+  if (!inherits(object, c("sdld_forest", "sdld_landmarks"))) refuse("Only a tree, a forest and landmarks predict.")
+  if (missing(newdata) && !is.null(object[["predictions"]]) && !isTRUE(raw)) return(object$predictions)
+  if (missing(newdata) || !is.data.frame(newdata)) {
+    refuse("newdata must be a data frame. Only a forest that was neither loaded nor suppressed predicts without one.")
+  }
+  predicted_by_python(object, newdata, flag(raw, "raw"))
+}
+
+# Only Python reads value labels, and tells the values of the records from those that it recoded.
+needs_python <- function(fit, newdata, raw) {
+  labelled <- names(Filter(function(values) !is.null(attr(values, "labels", exact = TRUE)), as.list(newdata)))
+  any(fit$split_levels$variable %in% labelled) && !is.null(fit[["json"]]) ||
+    is.null(raw) && any(fit$splits$variable %in% fit[["recoded"]])
+}
+
+predicted_by_python <- function(x, newdata, raw) {
+  structure(ask("predict", list(x = x, frame = newdata, raw = raw))$table, row.names = attr(newdata, "row.names"))
 }
 
 new_covariates <- function(fit, newdata) {
@@ -27,5 +48,6 @@ new_covariates <- function(fit, newdata) {
   if (length(twice <- intersect(names(covariates), names(newdata)[duplicated(names(newdata))]))) {
     refuse("More than one column of newdata is named ", listing(twice), ". Give each its own name.")
   }
-  lapply(covariates, function(each) covariate_values(newdata[[each$name]], each))
+  read <- function(each) covariate_values(newdata[[each$name]], each)
+  tryCatch(lapply(covariates, read), simpleError = function(problem) refuse(conditionMessage(problem)))
 }

@@ -1,4 +1,4 @@
-# Regimes that start treatment once. They hold text, which the command reads and R never evaluates.
+# Regimes that start treatment once. They hold text, which Python reads and R never evaluates.
 
 assigned <- function(treatment) {
   if (!is.atomic(treatment) || length(treatment) != 1 || is.na(treatment)) {
@@ -21,7 +21,7 @@ start_when <- function(condition, treatment = NULL, before = NULL) {
   if (is_unquoted || !length(condition) || !is.character(condition) || !all(vapply(condition, is_text, NA))) {
     refuse("start_when takes its condition as text in quotes, as in start_when(\"cd4 < 350\").")
   }
-  new_start("start_when", trim_quoted_names(condition), list(treatment = treatment, before = before))
+  new_start("start_when", condition, list(treatment = treatment, before = before))
 }
 
 new_start <- function(name, first, labels) {
@@ -35,16 +35,11 @@ new_start <- function(name, first, labels) {
 
 is_start <- function(regime) inherits(regime, "sdld_start")
 
-# The call, with each text in the quotes of `quoted`, and several conditions inside `brackets`.
-start_call <- function(start, quoted, brackets) {
-  first <- if (is.numeric(start$first)) sprintf("%.0f", start$first) else vapply(start$first, quoted, "")
-  if (length(first) > 1) first <- paste0(brackets[1], toString(first), brackets[2])
-  labels <- sprintf("%s = %s", names(start$labels), vapply(start$labels, quoted, ""))
-  paste0(start$name, "(", toString(c(first, labels)), ")")
-}
-
 print.sdld_start <- function(x, ...) {
   chkDots(...)
-  writeLines(start_call(x, function(text) encodeString(text, quote = "\""), c("c(", ")")))
+  quoted <- function(text) encodeString(text, quote = "\"")
+  first <- if (is.numeric(x$first)) sprintf("%.0f", x$first) else quoted(x$first)
+  if (length(first) > 1) first <- paste0("c(", toString(first), ")")
+  writeLines(paste0(x$name, "(", toString(c(first, sprintf("%s = %s", names(x$labels), quoted(x$labels)))), ")"))
   invisible(x)
 }

@@ -2,118 +2,105 @@
 \alias{sdld}
 \title{Find Subgroups That Respond Differently to a Treatment Regime}
 \description{
-Grows and prunes an interaction tree on the building rows, chooses its size on the validation rows, and
-estimates each subgroup's effect on the estimation rows alone. The work is done by the \command{sdld} command
-of the Python package, which must be installed with its \code{formats} extra.
-}
+Find subgroups, defined by baseline covariates, that differ in the effect of one regime against another.
+
+An interaction tree is grown and pruned on the building rows, and its size is chosen on the validation rows. The
+subgroups' effects and confidence intervals come from the estimation rows alone, so they are honest. The overall effect
+is estimated from all rows. If there is a reason to doubt an estimate, you get a warning, and the summary repeats it.
+}% Generated.
 \usage{
-sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes,
-     survivalOutcome = NULL, Qform = NULL, gform = NULL, abar = NULL,
-     rule = NULL, gbounds = c(0.01, 1), Yrange = NULL,
-     deterministic.g.function = NULL, stratify = FALSE, SL.library = "glm",
-     estimate.time = FALSE, gcomp = FALSE, iptw.only = FALSE,
-     variance.method = "ic", observation.weights = NULL, id = NULL,
-     split_on = NULL, estimation = NULL, validation = NULL, min_split = NULL,
-     min_leaf = NULL, min_followers = NULL, min_validation_followers = NULL,
-     min_events = NULL, max_depth = NULL, search = NULL, selection = NULL,
-     penalty = NULL, alpha = NULL, history = NULL, bootstrap = NULL,
-     seed = NULL, n_jobs = NULL, out = NULL,
-     command = getOption("sdld.command", "sdld"), method = NULL,
-     competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
-     contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
-     interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL,
-     imputations = NULL, by = NULL, better = NULL, threshold = NULL,
-     person = NULL, trial = NULL)
-}
+sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOutcome = NULL,
+  Qform = NULL, gform = NULL, abar = NULL, rule = NULL, gbounds = c(0.01, 1),
+  Yrange = NULL, deterministic.g.function = NULL, stratify = FALSE, SL.library = "glm",
+  estimate.time = FALSE, gcomp = FALSE, iptw.only = FALSE, variance.method = "ic",
+  observation.weights = NULL, id = NULL, split_on = NULL, estimation = NULL,
+  validation = NULL, min_split = NULL, min_leaf = NULL, min_followers = NULL,
+  min_validation_followers = NULL, min_events = NULL, max_depth = NULL, search = NULL,
+  selection = NULL, penalty = NULL, alpha = NULL, history = NULL, bootstrap = NULL,
+  seed = NULL, n_jobs = NULL, out = NULL, command = getOption("sdld.command", "sdld"),
+  method = NULL, competing = NULL, times = NULL, missing = NULL, missing_outcome = NULL,
+  contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
+  interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL, imputations = NULL,
+  by = NULL, better = NULL, threshold = NULL, person = NULL, trial = NULL, client = NULL,
+  checkpoint = NULL, progress = NULL, folds = NULL, min_cell = NULL)
+}% Generated.
 \arguments{
-\item{data}{A data frame with a row a person and its columns in time order: numbers, factors, logicals or text.
-  For multiple imputation, the result of \code{mice::mice()} or a list of completed data frames, which may differ
-  only in covariates. Impute each arm apart, with the outcome as a predictor, or the imputations hide subgroups.}
-\item{Anodes, Cnodes, Lnodes, Ynodes}{The treatment, censoring, time-varying covariate and outcome columns, by
-  name or position. A treatment is 0/1, yes/no, or any number of labels.
-  Censoring is \code{"censored"} and \code{"uncensored"}, or \strong{0 for censored and 1 for
-  still observed}. Columns before the first treatment or censoring are baseline.}
+\item{data}{What \code{\link{sdld_prepare}} or \code{\link{sdld_study}} returned. Or, as for \pkg{ltmle}, a data frame
+  with a row a person and its columns in time order: numbers, factors, logicals or text. That can also be the result of
+  \code{mice::mice()}, or a list of completed data frames.}
+\item{Anodes}{Only with a data frame: its treatment columns, by name or position. A treatment is 0/1, yes/no, or any
+  number of labels.}
+\item{Cnodes}{Its censoring columns, which hold \code{"censored"} and \code{"uncensored"}, or \strong{0 for censored and
+  1 for still observed}.}
+\item{Lnodes}{Its time-varying covariates. Columns before the first treatment or censoring column are baseline
+  covariates.}
+\item{Ynodes}{Its outcome columns.}
 \item{survivalOutcome}{Whether an outcome of 1 ends follow-up. Required with several 0/1 outcomes.}
-\item{competing}{For each of \code{Ynodes}, a column in which 1 is a competing event. The risk is then the
-  event's cumulative incidence. Within a period the order is censoring, competing event, outcome.}
-\item{times}{The time of each of \code{Ynodes} since the start of follow-up.}
-\item{time_unit}{The unit of \code{times}, such as \code{"days"}.}
-\item{labels}{The words for the summary and the report, as a named character vector such as
-  \code{c(Y = "Weight (kg)", "A[1]" = "new drug")}. A name is a column, or a column with one of its values. An
-  arm's label serves every period. A unit ends a label: a common one in round brackets, or any in square ones.
-  A column without an entry takes its \code{label} attribute, as \pkg{haven} and \pkg{Hmisc} set it.}
-\item{missing}{\code{"indicator"} fills in missing covariates inside the models, and adjusts for their being
-  missing. That assumes that a value which was not recorded had no bearing on treatment or dropout.
-  \code{"impute"} imputes them by chained equations, and pools the results by Rubin's rules. By default
-  they are refused.}
-\item{imputations}{The number of imputations for \code{missing = "impute"}; by default 20.}
-\item{missing_outcome}{\code{"dropout"} censors people at the first outcome that they lack.}
-\item{contrast}{The scale on which subgroups are compared: \code{"difference"} (the default); \code{"ratio"}, of
-  risks; or \code{"rmst"}, the difference in restricted mean survival time, which needs \code{times}.}
-\item{population}{Whose effect is estimated: \code{"everyone"} (the default); \code{"treated"}, whose first treatment
-  is that of the first regime; or \code{"overlap"}, who at baseline had a real chance of both regimes.}
-\item{interactions, repeats}{With \code{method = "crossfit"}: whether the models may take in interactions between
-  covariates, as they do by default; and the number of cross-fits to average, by default up to 10 in a small study.}
-\item{Qform}{Outcome regressions as text, named by node, as in \code{c(Y = "Q.kplus1 ~ age * A")}. A model
-  without a formula has the main effect of every earlier column. Earlier outcomes are in their own units here,
-  where \pkg{ltmle} rescales them to [0, 1].}
-\item{gform}{Treatment and censoring models as text, as in \code{"A ~ age"}; or a matrix of the known chances
-  of treatment and of staying observed, with a column for each such node in time order; or a list of them by
-  node, and for a treatment with labels by label, as in \code{list("arm[high]" = 0.25, "arm[none]" = 0.5)}.}
-\item{abar}{A list of two regimes; the second is the reference. Each is a treatment for each of \code{Anodes},
-  one label for them all, a matrix or data frame with a row a person, \code{\link{start_within}} or
-  \code{\link{start_when}}. A treatment is 0, 1, a label, or \code{"natural"} to leave it as observed. By default,
-  always against never treated; a treatment with labels has no default.}
-\item{rule}{In place of \code{abar}, a list of two functions from one row of \code{data} to its treatments. To mix a
-  factor's values with text, return a \code{list}: \code{c} would turn them into their codes.}
-\item{gbounds}{Bounds on the running chance to follow a regime. \code{NULL} adapts them to each node's size.}
-\item{Yrange}{The outcome's possible range. By default, the range seen.}
-\item{deterministic.g.function}{\pkg{ltmle}'s \code{MaintainTreatment} or \code{MaintainControl}, or that name.}
-\item{stratify}{Whether to fit each model on a regime's followers alone.}
-\item{SL.library}{Only \code{"glm"} is allowed.}
+\item{Qform, abar, rule, gbounds, Yrange, deterministic.g.function, stratify, gcomp, iptw.only, variance.method,
+  history, method, contrast, population, interactions, repeats, folds}{As for \code{\link{sdld_estimate}}.}
+\item{gform}{As for \code{\link{sdld_estimate}}. With a data frame, known chances can also be a matrix, with a column
+  for each of \code{Anodes} and \code{Cnodes} in time order.}
+\item{SL.library}{Only \code{"glm"} is allowed. For flexible models, use \code{method = "crossfit"}.}
 \item{estimate.time}{Has no effect. It is there so that a call of \code{ltmle} can be copied.}
-\item{gcomp, iptw.only}{Use g-computation, or inverse probability weighting, in place of TMLE. G-computation
-  has its own standard error here, where \pkg{ltmle} reports TMLE's.}
-\item{variance.method}{\code{"ic"}, from influence values; \pkg{ltmle}'s default is \code{"tmle"}. Other values
-  go to the command's \option{--variance}.}
-\item{observation.weights, id}{Sampling weights and independent units: a value for each row.}
-\item{person, trial}{For sequential trials: the identifier of each row's person, and the name of the baseline column
-  that numbers the trials. Each row is then a person-trial, and the independent units are the people unless you give
-  \code{id}.}
-\item{split_on}{The baseline columns that may define subgroups, by name or position. By default, all.}
-\item{by}{Prespecified variables, as in \code{c("sex", "age >= 65")}. The fit then also has the effects at their
-  levels, with tests for interaction.}
-\item{better, threshold}{Whether a \code{"lower"} or a \code{"higher"} outcome is better, and the benefit that
-  treatment must exceed (by default 0). The fit then also has the value of the rule that treats those subgroups.}
-\item{cuts}{Where numeric covariates may be cut; by default anywhere. \code{"round"} keeps to round numbers, and
-  \code{list(age = c(50, 65, 75))} keeps the columns that it names to those thresholds.}
-\item{randomised}{Whether the first treatment was assigned at random. With \code{method = "crossfit"} the search
-  is then the one for trials, which has more power in a small one.}
-\item{estimation, validation}{A share of all rows (by default 0.4), then a share of the rest (0.2). With
-  \code{method = "crossfit"}, \code{estimation = "all"} lets every row both find and estimate.}
-\item{method}{\code{"paper"} (the default) fits \pkg{ltmle}'s models in every node. \code{"crossfit"} fits flexible,
-  penalised models once, and is better for real records.}
-\item{min_split, min_leaf}{The building rows that a node needs to be split, and that each child needs.
-  By default \code{"auto"}.}
-\item{min_followers, min_validation_followers}{The followers of each regime that each child needs among the
-  building rows, and among the validation rows. By default \code{"auto"}.}
-\item{min_events}{For a 0/1 outcome, the events and non-events that those followers need. By default 5.}
-\item{max_depth}{The most splits from the root to a leaf. By default 10.}
-\item{search}{\code{"screen"} (the default) or \code{"exhaustive"}.}
-\item{selection}{\code{"validation"} (the default) or \code{"test"} (the default of \code{"crossfit"}).}
-\item{penalty}{What each split must earn on the validation rows. By default \code{qchisq(0.95, 1)}.}
-\item{alpha}{With \code{"test"}, the accepted chance of finding subgroups where there are none. By default 0.05.}
-\item{history}{Limit the models' default terms to the baseline and this many of the latest periods.}
-\item{bootstrap}{A number of bootstrap draws for the intervals. By default none.}
-\item{seed}{Decides all that is random; by default 0. \code{set.seed} has no effect.}
-\item{n_jobs}{Workers; -1 uses every core. By default 1.}
-\item{out}{A folder in which to keep \file{report.html}, \file{overall.csv}, \file{subgroups.csv} and
-  \file{result.json}.}
-\item{command}{The name or path of the command.}
-}
+\item{observation.weights}{Only with a data frame: a sampling weight for each row.}
+\item{id}{Only with a data frame: the independent unit of each row.}
+\item{split_on}{The baseline covariates that may define subgroups; by default all of them. The models still adjust for
+  the others.}
+\item{estimation, validation}{\code{estimation} is the share of all rows that is set aside to estimate the effects, and
+  \code{validation} is the share of the rest that chooses the tree's size. Either can be a logical vector instead.
+  Clusters are kept whole. With \code{estimation = 0} a tree is found, but its effects are not reported. With the method
+  "crossfit", \code{estimation = "all"} uses every row both to find the subgroups and to estimate their effects, and the
+  intervals are adjusted for the search.}
+\item{min_split, min_leaf}{The smallest number of building rows in a node that is split, and in each of its children. If
+  people have several rows, as in sequential trials, these limits and the next three count distinct people.}
+\item{min_followers}{The smallest number of followers of each regime in a child. A follower is a person who adhered to
+  the regime until their final outcome was known.}
+\item{min_validation_followers}{The same minimum among the validation rows. A split with fewer followers adds nothing to
+  the split complexity, but is still penalised. A child that is too small to fit its own models uses those of a larger
+  node. If you set both this and \code{min_leaf}, as the paper's authors do, the models are refitted in every child,
+  unless the two are the numbers that "auto" would choose. It has no effect with \code{selection = "test"}.}
+\item{min_events}{For a binary or survival outcome, the smallest number of events, and of non-events, among each
+  regime's followers in a child.}
+\item{max_depth}{The largest number of splits between the root and a leaf.}
+\item{search}{"exhaustive" refits the models in both children at every allowed cut point. "screen" ranks all cut points
+  by using the node's influence values, and refits only the best few. A given split gets the same statistic either way.
+  The method "crossfit" does not refit any model.}
+\item{selection}{"validation" keeps the pruned tree with the highest split complexity on the validation rows. "test"
+  grows the tree on the building and validation rows together, and splits a node only if a test finds effect
+  modification. "test" is the default for the method "crossfit".}
+\item{penalty}{The amount that is subtracted from the split complexity on the validation rows for each split. It is the
+  paper's lambda.}
+\item{alpha}{With \code{selection = "test"}, the significance level: the probability that you accept of finding
+  subgroups when there are none.}
+\item{bootstrap}{The number of bootstrap draws. If you give it, bootstrap intervals replace those from the influence
+  function.}
+\item{seed}{The random seed. It determines the division of the rows, the tests' random multipliers, the bootstrap draws
+  and the folds for cross-fitting. \code{set.seed} has no effect.}
+\item{n_jobs}{The number of threads that search large nodes, and of processes that run the bootstrap; -1 uses every
+  core.}
+\item{out}{A folder in which to keep \file{report.html}, \file{overall.csv}, \file{subgroups.csv}, \file{result.json}
+  and \file{result.rds}.}
+\item{command}{The name or path of the Python command, for this call alone; see \code{\link{install_sdld}}.}
+\item{competing, times, missing, missing_outcome, labels, time_unit, randomised, imputations, trial}{Only with a data
+  frame, and as for \code{\link{sdld_study}}.}
+\item{cuts}{Where numeric covariates may be cut; by default between any two values. "round" keeps them to round numbers
+  that suit their scales. \code{list(age = c(50, 65, 75))} keeps the covariates that it names to those thresholds. A
+  value that equals the threshold goes right, as in "age >= 65".}
+\item{by}{Variables as for \code{\link{sdld_prespecified}}. The fit then also has their table, as \code{prespecified}.}
+\item{better, threshold}{As for \code{\link{sdld_policy}}. The fit then also has the value of that rule, as
+  \code{policy}.}
+\item{person}{Only with a data frame of sequential trials: the identifier of each row's person. The independent units
+  are then the people, unless you give \code{id}.}
+\item{client}{The address of a Dask scheduler, on which to run the bootstrap. The result never depends on the workers.}
+\item{checkpoint}{A file in which finished bootstrap draws are saved, so that the same call can resume after an
+  interruption.}
+\item{progress}{Whether to show progress as messages. By default it is shown in an interactive session.}
+\item{min_cell}{Let out no count below this, as \code{\link{sdld_suppressed}} does. The warnings still have exact
+  counts.}
+}% Generated.
 \details{
-The data are written to R's temporary directory for the length of the call. The command's refusals become
-errors, and its warnings become warnings. Messages count rows from 1.
+An argument that is \code{NULL} has Python's default, which is the one in the usage of \code{\link{sdld_landmarks}}.
+For real records we recommend \code{method = "crossfit"}. The default is the published algorithm.
 }
 \value{
 A list of class \code{"sdld"}, which holds no person's values.
@@ -143,11 +130,21 @@ A list of class \code{"sdld"}, which holds no person's values.
   and the call of each regime that starts treatment.}
 \item{settings}{The options, with \code{"auto"} resolved.}
 \item{tables}{The report's tables by name, with their cells as text, as a journal would print them.}
-\item{pruning, comparisons, trajectories, truncation, heterogeneity}{As in the Python package.}
+\item{estimates}{The table that \code{coef}, \code{confint}, \code{as.data.frame} and \code{tidy} read. It is
+  \code{subgroups}, unless the tree has no split: it then has the overall effect, from all rows.}
+\item{heterogeneity}{The test for any heterogeneity at all, whose p-value allows for the search.}
+\item{comparisons}{For each pair of leaves, the difference of their effects, with its interval and p-values. This is the
+  evidence that two subgroups differ; one interval that excludes zero is not.}
+\item{e_values}{For everyone and each leaf, the strength that an unmeasured confounder would need to explain the effect away.}
+\item{trajectories}{As \code{\link{sdld_trajectories}} gives them for this fit.}
+\item{diagnostics}{By node, as in \code{fit$diagnostics[["1"]]}: the tables \code{positivity}, \code{balance},
+  \code{dropout} and \code{models}. \code{truncation} has every node's counts of truncated weights.}
+\item{tree, initial_tree, pruning}{The leaves of the selected tree, the tree as it was grown, and the pruning sequence.}
 \item{brief, summary}{The lines that \code{print} and \code{summary} show.}
-\item{sdld_version}{The command's version.}
+\item{sdld_version}{The Python package's version.}
 }
-\seealso{\code{\link{predict.sdld}} for the methods.}
+\seealso{\code{\link{predict.sdld}} for the methods, \code{\link{sdld_report}} for the report, and
+\code{vignette("sdld")} for a whole analysis.}
 \examples{
 set.seed(1)
 n <- 2000
@@ -155,10 +152,12 @@ people <- data.frame(age = runif(n, 20, 80), sex = sample(c("female", "male"), n
 people$A <- rbinom(n, 1, plogis((people$age - 50) / 30))
 people$Y <- people$age / 20 + 2 * people$A * (people$sex == "female") + rnorm(n)
 
-if (nzchar(Sys.which(getOption("sdld.command", "sdld")))) {
+\donttest{
+tryCatch(sdld_not_installed = conditionMessage, {
   fit <- sdld(people, Anodes = "A", Ynodes = "Y", abar = list(1, 0))
   print(fit)
   plot(fit)
   predict(fit, people[1:3, ])
+})
 }
 }

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from sdld.errors import DataError
+from sdld.messages import naming
 from sdld.report.formatting import heading, over_people, p_value
 from sdld.report.plots.axes import value_axis
 from sdld.report.plots.rows import TESTS, ruled
@@ -85,7 +86,9 @@ def draw_sensitivity(findings: TreeFindings, paper: Paper, narrow: bool = False)
     """Draw a heading for everyone and for each subgroup, and under it a row for each choice."""
     if not findings.sensitivity:
         raise DataError(
-            "This result has no sensitivity analysis. Add one: result.including(sdld.sensitivity(study, result))."
+            naming(
+                "This result has no sensitivity analysis. Give what `sdld.sensitivity` returns to `Result.including`."
+            )
         )
     rows = []
     for node, name in groups.names(findings).items():

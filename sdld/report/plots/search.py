@@ -49,7 +49,11 @@ def draw_stability(source: TreeFindings | Stability, paper: Paper) -> Sheet:
     if isinstance(source, Stability):
         found, words = counts_of(source), words_of(source)
     elif source.stability is None:
-        raise DataError("This result has no stability run. Add one: result.including(sdld.stability(study)).")
+        raise DataError(
+            naming(
+                "This result has no stability run. Give what `sdld.stability` returns to `Result.including`."
+            )
+        )
     else:
         found, words = source.stability, source.estimand.baseline_words
     if not (trees := found.trees):

@@ -1,46 +1,97 @@
-"""A result as an .rds file: a plain R list, written without R."""
+"""What R is given of a result: its finished tables, its summaries, and its saved form."""
 
 from __future__ import annotations
 
-import gzip
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from inspect import getmembers
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from pandas.api import types
 
-from sdld.data.conversion import Conversion, banded
-from sdld.extras import import_extra
+from sdld.errors import DataError
+from sdld.estimands.contrasts import rows_of
 from sdld.privacy.counts import as_numbers
+from sdld.results.diagnostics import Diagnostics
+from sdld.results.estimates import Events
 from sdld.results.evidence import cautions_of
+from sdld.results.findings import Findings
+from sdld.results.forest import Forest
+from sdld.results.intervals import Interval
+from sdld.results.landmarks import Landmarks
 from sdld.results.policy import policy_table
+from sdld.results.prespecified import Prespecified
+from sdld.results.reportable import Reportable
+from sdld.results.result import Result
+from sdld.results.saved import as_json, kind_of
 from sdld.results.subgroup_table import prespecified_frame
 from sdld.tree.splits import Cut, Grouping
+from sdld.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from sdld.results.estimates import Events
-    from sdld.results.result import Result
+    from sdld.report.document import Document
 
 _ESTIMAND = ("outcome", "outcome_type", "competing", "times", "levels", "starts", "baseline")
-_NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)
+# It fits the models again, so R has it only on request.
+_SLOW = ("natural_course",)
 
 
-def as_rds(result: Result) -> bytes:
-    """Return a result's tables and settings for R's ``readRDS``. `sdld.load` cannot read them back."""
-    rdata = import_extra("rdata", "rdata>=1.1,<1.2", "formats")
-    usual = rdata.conversion.to_r.DEFAULT_CLASS_MAP
+def contents(found: Reportable, document: Document | None = None) -> dict[str, Any]:
+    """Return a result of any kind as a list for R. `estimates` is the table that coef, confint and tidy read."""
+    from sdld.report.documents import document_of
+    from sdld.report.render.text import as_text
 
-    def factor(labels: pd.Categorical[Any], converter: Any) -> Any:
-        """Rdata would give a missing label the code 0, which R takes for a malformed factor."""
-        made = usual[pd.Categorical](labels, converter)
-        made.value = np.ma.masked_equal(made.value.astype(np.int32), 0)
-        return made
+    findings = found._described  # noqa: SLF001
+    document = document or document_of(found.internal)
+    own = next((parts(found) for kind, parts in _OWN_PARTS.items() if isinstance(found, kind)), None)
+    if isinstance(findings, Findings):
+        own = (own or {"estimates": _of_everyone(findings)}) | _common(findings)
+    return {
+        "kind": kind_of(findings),
+        **properties(found),
+        **(own or {}),
+        "summary": as_text(document, details=True).splitlines(),
+        "brief": as_text(document, False, "summary()").splitlines(),
+        "tables": found.tables(),
+        "json": as_json(findings),
+    }
 
-    parsed = rdata.conversion.convert_python_to_r_data(
-        _for_r(_contents(result)), constructor_dict={**usual, pd.Categorical: factor}
-    )
-    return gzip.compress(rdata.unparser.unparse_data(parsed), mtime=0)
+
+def properties(owner: object) -> dict[str, Any]:
+    """Return every public property, so that R gains whatever Python does. One that is refused is None."""
+    members = getmembers(type(owner), lambda each: isinstance(each, property | cached_property))
+    names = [name for name, _ in members if not name.startswith("_") and name not in _SLOW]
+    return {name: _unless_refused(owner, name) for name in names}
+
+
+def _unless_refused(owner: object, name: str) -> Any:
+    if name == "overall" and isinstance(owner, Result) and owner.internal.overall.is_partial:
+        return None
+    try:
+        return plain(getattr(owner, name))
+    except DataError:
+        return None
+
+
+def plain(value: Any) -> Any:
+    """Return a value with each table's index among its columns, as R has it."""
+    if isinstance(value, Diagnostics):
+        return properties(value)
+    if isinstance(value, Tree):
+        return {"leaves": plain(value.leaves)}
+    if isinstance(value, Result):
+        return contents(value)
+    if isinstance(value, dict):
+        return {name: plain(each) for name, each in value.items()}
+    if isinstance(value, pd.Series):
+        value = value.to_frame() if value.index.name else pd.DataFrame([value.to_dict()])
+    if not isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value.columns, pd.MultiIndex):
+        value = value.set_axis([".".join(each) for each in value.columns], axis=1)
+    if value.index.names != [None]:
+        return value.reset_index(allow_duplicates=True)
+    return value.reset_index(names="measure") if value.index.inferred_type == "string" else value
 
 
 def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -49,7 +100,11 @@ def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
     `shown` is a cut as rules print it, and is missing for a 0/1 covariate and for categories. A split with
     neither a cut nor levels is on missingness.
     """
-    splits = {node.number: node.split for node in result.internal.selected_tree.internal_nodes()}
+    return {"nodes": result.nodes.reset_index(), **_split_tables(result.tree)}
+
+
+def _split_tables(tree: Tree) -> dict[str, pd.DataFrame]:
+    splits = {node.number: node.split for node in tree.internal.internal_nodes()}
     shown = [split.shown if isinstance(split, Cut) else None for split in splits.values()]
     levels = [
         (number, split.variable, level, level in split.left)
@@ -58,96 +113,86 @@ def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
         for level in split.levels
     ]
     kinds = {"node": int, "variable": object, "level": object, "left": bool}
-    table = result.tree.splits.drop(columns="left_levels").reset_index()
+    table = tree.splits.drop(columns="left_levels").reset_index()
     table.insert(3, "shown", pd.Series(shown, dtype=object))
+    return {"splits": table, "split_levels": pd.DataFrame(levels, columns=list(kinds)).astype(kinds)}
+
+
+def with_terms(table: pd.DataFrame, terms: Iterable[str]) -> pd.DataFrame:
+    """Return a table of estimates with a first column, `term`, that names its rows."""
+    return table.assign(term=list(terms))[["term", *table.columns]]
+
+
+def _common(findings: Findings) -> dict[str, Any]:
+    overall = findings.overall
     return {
-        "nodes": result.nodes.reset_index(),
-        "splits": table,
-        "split_levels": pd.DataFrame(levels, columns=list(kinds)).astype(kinds),
-    }
-
-
-def _contents(result: Result) -> dict[str, Any]:
-    from sdld.report.documents import document_of
-    from sdld.report.render.text import as_text
-
-    tables = {
-        name: getattr(result, name) for name in ("pruning", "comparisons", "trajectories", "truncation")
-    }
-    findings = result.internal
-    overall, conversions = findings.overall, findings.conversions
-    return {
-        "overall": None if overall.is_partial else overall.to_frame().reset_index(names="measure"),
+        "overall": None if overall.is_partial else plain(overall.to_frame()),
         "events": overall.events and _event_table(overall.events),
         **({"size": pd.DataFrame([as_numbers({"n": overall.people})])} if findings.estimand.trial else {}),
-        "cautions": [str(each.message) for each in cautions_of(result.internal)] or None,
-        "subgroups": result.subgroups.reset_index(),
-        **tree_tables(result),
-        **{name: table.reset_index(drop=table.index.names == [None]) for name, table in tables.items()},
-        "heterogeneity": pd.DataFrame([result.heterogeneity.to_dict()]),
-        "prespecified": None if findings.prespecified is None else prespecified_frame(findings),
-        "policy": findings.policy and policy_table(findings.policy).reset_index(names="measure"),
-        "detectable": result.detectable,
-        "partition": result.partition if result.internal.has_rows else None,
-        "estimand": {name: getattr(result.internal.estimand, name) or None for name in _ESTIMAND},
-        "conversions": None if conversions is None else _conversion_tables(conversions),
-        "settings": result.settings,
-        "summary": result.summary(details=True).splitlines(),
-        "brief": as_text(document_of(result.internal), False, "summary()").splitlines(),
-        "tables": result.tables(),
-        "sdld_version": result.internal.sdld_version,
+        "cautions": [str(each.message) for each in cautions_of(findings)] or None,
+        "estimand": {name: getattr(findings.estimand, name) or None for name in _ESTIMAND},
+        "sdld_version": findings.sdld_version,
     }
 
 
-def _conversion_tables(conversions: Sequence[Conversion]) -> dict[str, pd.DataFrame]:
-    def table(rows: list[tuple[Any, ...]], *names: str, **kinds: type) -> pd.DataFrame:
-        return pd.DataFrame(rows, columns=[*names, *kinds], dtype=object).astype(kinds)
+def _of_everyone(findings: Findings) -> pd.DataFrame:
+    return findings.overall.to_frame().reset_index(names="term")
 
-    columns, recode, bands = [], [], []
-    for each in conversions:
-        arms = each.arms or (None, None)
-        columns.append((each.column, each.variable, each.gaps, *arms, each.is_carried, each.is_lost))
-        recode += [(each.column, old, new) for old, new in each.recode.items()]
-        if each.cuts:
-            _, names = banded(np.empty(0), each.cuts)
-            bands += [(each.column, *band) for band in zip(names[1:], (-np.inf, *each.cuts), strict=True)]
+
+def _of_a_tree(result: Result) -> dict[str, Any]:
+    findings = result.internal
+    estimates = plain(result.subgroups)
+    if (
+        len(estimates) == 1 and not findings.overall.is_partial
+    ):  # Its one leaf may have only some of the rows.
+        effect = findings.overall.measures.get(rows_of(findings.estimand.contrast)[-1], Interval())
+        everyone = {"n": findings.overall.people, **effect._asdict(), "note": str(findings.overall.flag)}
+        estimates = estimates[["leaf", "rule"]].assign(**as_numbers(everyone))
     return {
-        "columns": table(
-            columns, "column", "variable", "gaps", "treated", "control", is_carried=bool, is_lost=bool
-        ),
-        "recode": table(recode, "column", "old", "new"),
-        "bands": table(bands, "column", "band", cut=float),
+        "estimates": with_terms(estimates, estimates["rule"]),
+        **tree_tables(result),
+        "initial_tree": _split_tables(result.initial_tree) | plain(result.initial_tree),
+        "diagnostics": {node: plain(result.diagnostics(node)) for node in findings.estimates},
+        "prespecified": None if findings.prespecified is None else prespecified_frame(findings),
+        "policy": findings.policy and plain(policy_table(findings.policy)),
+        "recoded": [each.column for each in findings.conversions or () if each.recode or each.cuts] or None,
     }
+
+
+def _of_a_forest(forest: Forest) -> dict[str, Any]:
+    findings = forest.internal
+    return {
+        "estimates": _of_everyone(findings),
+        "effect_along": {name: plain(forest.effect_along(name)) for name in findings.along},
+        "policy": findings.policy and plain(policy_table(findings.policy)),
+    }
+
+
+def _of_prespecified(found: Prespecified) -> dict[str, Any]:
+    table, columns = found.to_frame(), found.internal.estimand.baseline
+    terms = (
+        f"{name} = {level}" if name in columns else level if " " in level else f"{name}: {level}"
+        for name, level in zip(table["variable"], table["level"].astype(str), strict=True)
+    )
+    return {"estimates": with_terms(table, terms)}
+
+
+def _of_landmarks(found: Landmarks) -> dict[str, Any]:
+    tables = {number: _of_a_tree(result)["estimates"] for number, result in found.results.items()}
+    table = pd.concat(tables, names=["landmark", None]).reset_index("landmark")
+    terms = "landmark " + table["landmark"].astype(str) + ": " + table.pop("term")
+    return {"estimates": with_terms(table, terms)}
 
 
 def _event_table(events: Events) -> pd.DataFrame:
-    treated, control = events.by_regime
-    counts = {"events": events.total, "events_treated": treated, "events_control": control}
+    counts = {"events": events.total, **dict(zip(("events_treated", "events_control"), events.by_regime))}  # noqa: B905
     counts |= {} if events.competing is None else {"competing_events": events.competing}
     return pd.DataFrame([as_numbers(counts)])
 
 
-def _for_r(value: Any) -> Any:
-    """Use only the types that rdata writes as R users expect, whichever pandas chose."""
-    if isinstance(value, pd.DataFrame):
-        vectors = {str(name): _vector(column) for name, column in value.items()}
-        rows = pd.RangeIndex(1, len(value) + 1)
-        return pd.DataFrame({name: pd.Series(x, rows, x.dtype) for name, x in vectors.items()}, rows)
-    if isinstance(value, Mapping):
-        return {str(name): _for_r(item) for name, item in value.items()}
-    if value is None or isinstance(value, pd.Categorical):
-        return value
-    return _vector(pd.Series(value if isinstance(value, list | tuple) else [value]))
-
-
-def _vector(column: pd.Series) -> Any:
-    if types.is_bool_dtype(column):
-        return column.to_numpy(dtype=bool)
-    if types.is_integer_dtype(column) and not column.hasnans and (column.abs() < 2**31).all():
-        return column.to_numpy(dtype=np.int32)
-    if types.infer_dtype(column) == "integer" and (column.abs() > 2**53).any():  # A seed; R would round it.
-        return np.array([str(number) for number in column], dtype=object)
-    if types.is_numeric_dtype(column):
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
-        return np.where(np.isnan(numbers), _NA_REAL, numbers)
-    return np.array([None if pd.isna(text) else str(text) for text in column], dtype=object)
+_OWN_PARTS: dict[type, Callable[[Any], dict[str, Any]]] = {
+    Result: _of_a_tree,
+    Forest: _of_a_forest,
+    Landmarks: _of_landmarks,
+    Prespecified: _of_prespecified,
+}

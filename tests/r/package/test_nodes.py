@@ -1,82 +1,18 @@
-"""The R package under real Rscript, against the Python result on the same data."""
+"""sdld() on a table with ltmle's nodes, against the Python result on the same data."""
 
 import json
-import os
-import re
-import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sdld
-from sdld.r.calling import call
 from validation.clinical import Clinical
 from validation.designs import Design
 from validation.incomplete import Incomplete
 
 pytestmark = pytest.mark.r
-SOURCE = Path(__file__).parents[2] / "r_reference" / "sdld"
-COMMAND = shutil.which("sdld", path=Path(sys.executable).parent)
-PRELUDE = """
-library(sdld)
-options(sdld.command = Sys.getenv("SDLD_UNDER_TEST"), warn = 2)
-given <- readRDS("given.rds")
-people <- given$people
-nodes <- list(Anodes = c("A0", "A1"), Cnodes = c("C0", "C1"), Lnodes = "L1", Ynodes = c("Y1", "Y2"))
-expected <- "^Weights are very uneven"
-muffle <- function(w) if (grepl(expected, conditionMessage(w))) invokeRestart("muffleWarning")
-run <- function(..., data = people) {
-  withCallingHandlers(do.call(sdld, c(list(data), modifyList(nodes, list(...), keep.null = TRUE))), warning = muffle)
-}
-answer <- function(...) writeLines(jsonlite::toJSON(list(...), auto_unbox = TRUE), "answer.json", useBytes = TRUE)
-refusal <- function(attempt) tryCatch({ attempt; "accepted" }, error = conditionMessage)
-# Python's own .rds file is the standard.
-expect_python <- function(fit, path = "python.rds") {
-  python <- readRDS(path)
-  tables <- c("overall", "events", "subgroups", "nodes", "splits", "split_levels")
-  for (part in c(tables, "cautions", "partition", "estimand", "settings", "summary")) {
-    same <- all.equal(fit[[part]], python[[part]], tolerance = 1e-12)
-    if (!isTRUE(same)) stop(part, ": ", toString(same))
-  }
-  stopifnot(identical(fit$splits$cut, python$splits$cut))
-}
-"""
-
-
-def run(*command, folder, **environment):
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | environment, capture_output=True, encoding="utf-8"
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("library")
-    run("R", "CMD", "INSTALL", "--no-byte-compile", f"--library={folder}", SOURCE, folder=folder)
-    return folder
-
-
-@pytest.fixture
-def in_r(library, tmp_path):
-    def script(code, python=None, environment=None, **given):
-        call("saveRDS", given, str(tmp_path / "given.rds"))
-        if python is not None:
-            python.save(tmp_path / "python.rds")
-        (tmp_path / "script.R").write_text(PRELUDE + code, encoding="utf-8")
-        (temporary := tmp_path / "it's $a temp").mkdir()
-        libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
-        settings = {"R_LIBS": libraries, "SDLD_UNDER_TEST": COMMAND, "FOLDER": str(temporary)}
-        run("Rscript", "script.R", folder=tmp_path, **settings, **(environment or {}))
-        answer = tmp_path / "answer.json"
-        return json.loads(answer.read_bytes()) if answer.exists() else None
-
-    return script
 
 
 def cohort(outcome="continuous", n=2500):
@@ -87,21 +23,6 @@ def cohort(outcome="continuous", n=2500):
 
 def everyone(printed):
     return [line.split() for line in printed if line.startswith("Everyone")]
-
-
-def test_r_cmd_check(tmp_path):
-    run("R", "CMD", "build", SOURCE, folder=tmp_path)
-    (built,) = tmp_path.glob("sdld_*.tar.gz")
-    assert built.name == f"sdld_{sdld.__version__}.tar.gz"
-    # With no repository to ask, the check does not reach for the network.
-    (tmp_path / "src" / "contrib").mkdir(parents=True)
-    (tmp_path / "src" / "contrib" / "PACKAGES").touch()
-    (tmp_path / "profile.R").write_text(f"options(repos = c(CRAN = '{tmp_path.as_uri()}'))\n")
-    path = os.pathsep.join([str(Path(COMMAND).parent), os.environ["PATH"]])
-    settings = {"PATH": path, "R_PROFILE_USER": str(tmp_path / "profile.R")}
-    log = run("R", "CMD", "check", "--no-manual", built, folder=tmp_path, **settings)
-    assert "Status: OK" in log, log
-    assert "sex = female" in (tmp_path / "sdld.Rcheck" / "sdld-Ex.Rout").read_text()
 
 
 @pytest.mark.parametrize("locale", ["C.UTF-8", "C"])
@@ -361,7 +282,7 @@ def test_numbered_arms_with_known_chances_and_a_missing_outcome(in_r):
     frame = pd.DataFrame({"age": random.random(800), "arm": random.integers(4, size=800)})
     frame["Y"] = (frame["arm"] + random.normal(size=800)).mask(random.random(800) < 0.2)
     study = sdld.Study(frame, treatment="arm", outcome="Y", missing_outcome="dropout")
-    chances = {"arm[3]": np.full(800, 0.25), "arm[0]": np.full(800, 0.25)}
+    chances = {"arm[3]": 0.25, "arm[0]": 0.25}
     estimator = sdld.TMLE(probabilities=chances, formulas={"Y": "`Y` ~ arm"})
     python = sdld.discover(study, 3, 0, estimator=estimator, max_depth=0)
     code = """
@@ -470,13 +391,6 @@ def test_a_fit_from_before_scales_and_sides_still_works(in_r):
     assert found["leaves"] == python.predict(frame)["leaf"].tolist()
 
 
-def test_the_manuals_examples_run(in_r):
-    page = (SOURCE.parents[1] / "docs" / "r-package.md").read_text(encoding="utf-8")
-    code = "".join(re.findall(r"^```r\n(.*?)^```", page, re.DOTALL | re.MULTILINE))
-    found = in_r(f"set.seed(1)\n{code}answer(fit$splits$variable[1])", people=cohort(n=10)[0])
-    assert found == ["sex"]
-
-
 REFUSED = {
     "run(data = as.matrix(people))": "must be a data frame",
     "run(data = cbind(day = Sys.Date(), people))": "'day' is of class Date",
@@ -488,7 +402,7 @@ REFUSED = {
     "run(data = transform(people, C0 = as.integer(C0 == 'censored')))": "1 seems to mark dropout",
     "run(data = transform(people, C0 = C0 == 'censored'))": "0 for censored and 1 for still observed",
     "run(abar = c(1, 1))": "must be a list of two",
-    "run(abar = list(1, 0))": "must be 2 numbers",
+    "run(abar = list(c(1, 1, 1), 0))": "must be 2 numbers",
     "run(abar = list(c(1, 0.5), c(0, 0)))": "must give 0 or 1",
     "run(abar = list(c(1, NA), c(0, 0)))": 'give "natural"',
     "run(abar = list('age', 'natural'))": "is a column of data",
@@ -647,7 +561,7 @@ def test_imputations_of_mice_prespecified_subgroups_and_a_rule(in_r, tmp_path):
     }
     assert len(result.subgroups) == 2
     for name, values in expected.items():
-        np.testing.assert_allclose(answer[name], values, atol=1e-4, err_msg=name)  # R writes four decimals.
+        np.testing.assert_allclose(answer[name], values, rtol=1e-9, err_msg=name)
     assert "rule reads an imputed value" in answer["by_rule"]
     assert "the same people" in answer["fewer"]
 

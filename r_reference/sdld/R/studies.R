@@ -1,0 +1,56 @@
+# Making a study, from records or from a wide table.
+
+wide_study <- function(arguments) {
+  tables <- completed_tables(arguments[["data"]])
+  if (!is.data.frame(tables[[1]])) refuse("data must be a data frame with a row a person.")
+  tables <- lapply(tables, plain_table)
+  study <- ask("study", c(list(frame = one_or_several(tables)), without(arguments, "data")))
+  study[[if (length(tables) == 1) "frame" else "completed"]] <- one_or_several(tables)
+  as_object(study)
+}
+
+# `outcome` is not yet evaluated, as it may be a call of Surv() on the columns.
+prepared_study <- function(arguments, written, outcome, caller) {
+  prepared <- lapply(completed_tables(arguments[["data"]]), with_outcome, arguments, written, outcome, caller)
+  arguments <- without(prepared[[1]], "data")
+  arguments$visits <- one_or_several(lapply(prepared, `[[`, "data"))
+  if (!is.null(arguments$sources)) arguments$sources <- named_sources(arguments$sources)
+  study <- ask("prepare", arguments)
+  if (length(prepared) > 1) study$frame <- NULL
+  as_object(study)
+}
+
+named_sources <- function(sources) {
+  is_source <- function(each) inherits(each, "sdld_source")
+  if (!is.list(sources) || (length(sources) && (is.null(names(sources)) || !all(vapply(sources, is_source, NA))))) {
+    refuse("sources must be a list with a name for each variable, as in list(died = sdld_source(deaths, time = \"date\")).")
+  }
+  Map(function(source, name) python_call("source", c(list(name = name), source)), sources, names(sources))
+}
+
+new_source <- function(arguments) structure(arguments, class = "sdld_source")
+
+new_table <- function(arguments) {
+  named <- names(arguments)
+  if ("database" %in% named) {
+    if (!"table" %in% named) refuse("Name the table in the database, as in table = \"person\".")
+    if (length(idle <- setdiff(named, c("database", "table", "schema")))) {
+      refuse(listing(idle), " applies to a file, and not to a database. Leave it out.")
+    }
+  } else if (!"file" %in% named || "schema" %in% named) {
+    refuse("Give sdld_table() a file, or a database and a table. A schema needs a database.")
+  }
+  for (name in intersect(named, c("file", "database", "table", "schema"))) {
+    if (!is_text(arguments[[name]])) refuse(name, " must be one piece of text.")
+  }
+  python_call("table", arguments)
+}
+
+print.sdld_source <- function(x, ...) {
+  shown <- function(value) {
+    if (is.data.frame(value)) return(sprintf("<%d rows>", nrow(value)))
+    if (inherits(value, "sdld_call")) "<sdld_table>" else deparse1(value)
+  }
+  writeLines(strwrap(paste0("sdld_source(", toString(paste(names(x), "=", vapply(x, shown, ""))), ")"), exdent = 2))
+  invisible(x)
+}
