@@ -28,7 +28,7 @@ test-studies: .venvs/test/.ready
 lint:
 	$(PYTHON) .ci/lint.py
 
-# Needs R with partykit, rpart and jsonlite. The live comparisons run too if ltmle is installed.
+# Needs R, with the packages and tools that .ci/run lists. The live comparisons run too if ltmle is installed.
 test-r: .venvs/r/.ready
 	Rscript r_reference/tests.R
 	.venvs/r/bin/pytest $(PARALLEL) -m "r or ltmle" --require r
@@ -57,6 +57,7 @@ test-docs: docs
 validate: .venvs/r/.ready
 	.venvs/r/bin/python -m validation.calls --random 360
 	.venvs/r/bin/python -m validation.parity
+	.venvs/r/bin/python -m validation.crossfit_in_r
 
 bench: .venvs/bench/.ready .venvs/pyseqtarget/.ready
 	SDLD_PYSEQTARGET=.venvs/pyseqtarget/bin/python .venvs/bench/bin/python -m validation.benchmark

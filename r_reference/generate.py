@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import sdld
-from sdld.cli.for_r.spelling import NAMES, r_function, r_literal
+from sdld.cli.r_spelling import NAMES, r_function, r_literal
 from sdld.options import TreeTable, rows
 
 PACKAGE = Path(__file__).parent / "sdld"
@@ -38,16 +38,17 @@ STAND_INS = {
 }
 # sdld() keeps the order and the defaults with which it was released. Later arguments follow these.
 RELEASED = """
-    data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOutcome = NULL, Qform = NULL, gform = NULL, abar = NULL,
-    rule = NULL, gbounds = c(0.01, 1), Yrange = NULL, deterministic.g.function = NULL, stratify = FALSE,
-    SL.library = "glm", estimate.time = FALSE, gcomp = FALSE, iptw.only = FALSE, variance.method = "ic",
-    observation.weights = NULL, id = NULL, split_on = NULL, estimation = NULL, validation = NULL, min_split = NULL,
-    min_leaf = NULL, min_followers = NULL, min_validation_followers = NULL, min_events = NULL, max_depth = NULL,
-    search = NULL, selection = NULL, penalty = NULL, alpha = NULL, history = NULL, bootstrap = NULL, seed = NULL,
-    n_jobs = NULL, out = NULL, command = getOption("sdld.command", "sdld"), method = NULL, competing = NULL, times = NULL,
-    missing = NULL, missing_outcome = NULL, contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
-    interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL, imputations = NULL, by = NULL, better = NULL,
-    threshold = NULL, person = NULL, trial = NULL
+    data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOutcome = NULL, Qform = NULL, gform = NULL,
+    abar = NULL, rule = NULL, gbounds = c(0.01, 1), Yrange = NULL, deterministic.g.function = NULL,
+    stratify = FALSE, SL.library = "glm", estimate.time = FALSE, gcomp = FALSE, iptw.only = FALSE,
+    variance.method = "ic", observation.weights = NULL, id = NULL, split_on = NULL, estimation = NULL,
+    validation = NULL, min_split = NULL, min_leaf = NULL, min_followers = NULL, min_validation_followers = NULL,
+    min_events = NULL, max_depth = NULL, search = NULL, selection = NULL, penalty = NULL, alpha = NULL,
+    history = NULL, bootstrap = NULL, seed = NULL, n_jobs = NULL, out = NULL,
+    command = getOption("sdld.command", "sdld"), method = NULL, competing = NULL, times = NULL, missing = NULL,
+    missing_outcome = NULL, contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
+    interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL, imputations = NULL, by = NULL,
+    better = NULL, threshold = NULL, person = NULL, trial = NULL
 """
 Defaults = dict[str, str | None]
 

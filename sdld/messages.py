@@ -129,6 +129,11 @@ def mention(name: str, value: object = _BARE) -> Message:
     return Message(Argument(name, value, f"{name}=" if value is ... else f"{name}={value!r}"))
 
 
+def literal(value: object) -> Message:
+    """Show a dict or a list as an example, which R writes in its own way."""
+    return Message(Argument("", value, repr(value)))
+
+
 def advice(topic: Topic, words: str) -> Message:
     """Return words for which a front end may have its own."""
     return Message(Advice(topic, words))

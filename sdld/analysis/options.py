@@ -30,7 +30,7 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator, for_trials
 from sdld.estimators.pooled import Pooled
 from sdld.estimators.tmle import TMLE
-from sdld.messages import mention, naming
+from sdld.messages import literal, mention, naming
 from sdld.options import TreeTable, is_number, rows
 from sdld.results.findings import Partition, Settings
 from sdld.study.imputations import refuse_imputations
@@ -212,7 +212,11 @@ def _read_cuts(cuts: Any) -> Cuts:
         return "round"
     if not isinstance(cuts, Mapping):
         raise DataError(
-            f"cuts must be 'round', or thresholds by covariate such as {{'age': [50, 65, 75]}}; not {cuts!r}."
+            "cuts must be 'round', or thresholds by covariate such as "
+            + literal({"age": [50, 65, 75]})
+            + "; not "
+            + literal(cuts)
+            + "."
         )
     read = {}
     for name, given in cuts.items():

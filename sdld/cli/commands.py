@@ -391,7 +391,7 @@ def crosscheck(
     ] = defaults.SEED,
     progress: bool | None = as_in(RunOptions, "progress"),
 ) -> None:
-    """Recompute an analysis with R's ltmle, and compare. Exits with 1 if they disagree."""
+    """Recompute an analysis in R, and compare. Exits with 1 if they disagree."""
     from sdld.cli.inputs import analysis_arguments, left_to_result, read_result
     from sdld.r.calling import versions
 

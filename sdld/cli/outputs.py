@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sdld.cli.for_r.spelling import in_r
+from sdld.cli.r_spelling import in_r
 from sdld.cli.spelling import COMMAND
 from sdld.errors import DataError, warn
 from sdld.files.r_writing import as_rds
@@ -97,7 +97,7 @@ def write_result(
 ) -> None:
     """Write a result's files and any further tables; with `export` its parts for a manuscript too."""
     from sdld.report.render.html import as_page
-    from sdld.results.saved.rds import contents
+    from sdld.report.render.r_lists import contents
 
     page = page or document_of(found.internal).page()
     html, json_file, *csv_files = files_of(found)

@@ -7,8 +7,8 @@ _FLAGS = {"labels": "label", "probabilities": "probability"}
 
 def _as_option(argument: Argument) -> str:
     """Spell `ties='last'` as `--ties last`, and `impute=False` as `--no-impute`."""
-    if argument.is_bare:
-        return argument.name
+    if argument.is_bare or not argument.name:
+        return argument.in_python
     option = _FLAGS.get(argument.name, argument.name).replace("_", "-")
     match argument.value:
         case False:

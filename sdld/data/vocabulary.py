@@ -15,7 +15,7 @@ from sdld.columns.values import is_answer, label, level_numbers
 from sdld.data.cohort import Cohort, Column
 from sdld.data.timeline import Role
 from sdld.errors import DataError, listing, repeated, suggestion, warn
-from sdld.messages import naming
+from sdld.messages import literal, naming
 from sdld.privacy.kinds import Label, Own
 
 # The key in `DataFrame.attrs` under which a table carries its labels, in the form that `flat_labels` returns.
@@ -93,7 +93,9 @@ def flat_labels(labels: Any) -> dict[str, str]:
     if labels is None:
         return {}
     if not isinstance(labels, Mapping | pd.Series):
-        raise DataError(naming("`labels=` maps a column to its label") + ", as in {'Y2': 'Weight (kg)'}.")
+        raise DataError(
+            naming("`labels=` maps a column to its label, as in ") + literal({"Y2": "Weight (kg)"}) + "."
+        )
     flat = {}
     for key, given in labels.items():
         is_nested = isinstance(given, Mapping)

@@ -29,7 +29,7 @@ from sdld.data.treatments import (
 )
 from sdld.errors import DataError, listing, some_rows, warn
 from sdld.estimands.starting import Assigned, Start
-from sdld.messages import naming
+from sdld.messages import mention, naming
 
 Rule = Callable[[pd.DataFrame, int], ArrayLike]
 RegimeLike = Treatment | Sequence[Treatment] | ArrayLike | pd.DataFrame | Rule | Start | Assigned
@@ -127,7 +127,10 @@ def read_regimes(study: EncodedStudy, treated: RegimeLike, control: RegimeLike |
                 "Both regimes leave every treatment from this landmark on as observed, so they do not differ. "
                 "An intention-to-treat effect belongs to landmark 0 alone."
             )
-        raise DataError(f"treated and control are the same regime ({first.description}). Make them differ.")
+        raise DataError(
+            naming("`treated` and `control`")
+            + f" are the same regime ({first.description}). Make them differ."
+        )
     return first, second
 
 
@@ -164,7 +167,7 @@ def read_regime(study: EncodedStudy, given: Any, argument: str) -> Regime:
         codes = codes_of(values, column.levels)
         if (odd := np.isnan(codes) & ~left).any():
             raise DataError(
-                f"{argument} sets {column.name!r} to {listing(values[odd].unique())} in "
+                mention(argument) + f" sets {column.name!r} to {listing(values[odd].unique())} in "
                 f"{some_rows(study.labels[needed][odd])}. A regime must give {choices(column.levels)}, or "
                 "'natural', for everyone still at risk."
             )
@@ -238,7 +241,8 @@ def _at_treatment_columns(study: EncodedStudy, given: Any, argument: str) -> Any
     values = np.asarray(given, dtype=object)
     if any(str(value) != NATURAL for value in np.delete(values, kept, axis=-1).flat):
         warn(
-            f"{argument} sets the treatment in periods that have no treatment column. That has no effect: "
+            mention(argument)
+            + f" sets the treatment in periods that have no treatment column. That has no effect: "
             f"the regime sets only {listing(study.names(Role.TREATMENT))}."
         )
     return given.iloc[:, kept] if isinstance(given, pd.DataFrame) else values[..., kept]
@@ -257,7 +261,8 @@ def _static(given: Any, columns: Sequence[Column], argument: str) -> tuple[Treat
             static.append(NATURAL)
         elif np.isnan(code := codes_of(one, levels)).any():
             raise DataError(
-                f"{argument} sets {column.name!r} to {value!r}. A regime must give {choices(levels)}, or 'natural'."
+                mention(argument)
+                + f" sets {column.name!r} to {value!r}. A regime must give {choices(levels)}, or 'natural'."
             )
         else:
             static += as_shown(code, levels).tolist()
@@ -269,7 +274,8 @@ def _table(study: EncodedStudy, given: Any, argument: str) -> pd.DataFrame:
     periods = study.decisions
     if _shape(given) not in ((len(study), periods), (len(study) if periods == 1 else 0,)):
         raise DataError(
-            f"{argument} must be {choices(study.treatment_levels)}, a value for each of the {periods} periods, an "
+            mention(argument)
+            + f" must be {choices(study.treatment_levels)}, a value for each of the {periods} periods, an "
             f"array of {len(study):,} people by {periods} periods, or a function of (history, period); "
             f"it has the shape {_shape(given)}."
         )

@@ -21,7 +21,7 @@ from sdld.errors import DataError, suggestion, whole_number
 from sdld.formulas.conditions import Condition
 from sdld.formulas.expressions import Value
 from sdld.formulas.variables import CONSTANTS, lookup_in
-from sdld.messages import Note, joined, note
+from sdld.messages import Note, joined, mention, note
 from sdld.sentences import ColumnName, Part, RegimeName, Words
 
 _NUMBERED = r"[._ -]\d+"
@@ -63,7 +63,9 @@ class Start:
             before = self._label("before", 0, column, argument)
             if codes_of(pd.Series([before]), column.levels)[0] == code:
                 raise DataError(
-                    f"In {argument}, treatment and before are both {treatment!r}. Make them differ."
+                    "In "
+                    + mention(argument)
+                    + f", treatment and before are both {treatment!r}. Make them differ."
                 )
             is_due = self._holds(cohort, column, argument)[0]
         else:
@@ -91,7 +93,9 @@ class Start:
             return usual
         if given is None or np.isnan(codes_of(pd.Series([given]), column.levels)[0]):
             raise DataError(
-                f"In {argument}, {self!r} needs its {option} argument to be {choices(column.levels)}."
+                "In "
+                + mention(argument)
+                + f", {self!r} needs its {option} argument to be {choices(column.levels)}."
             )
         return given
 
@@ -102,7 +106,8 @@ class Start:
         in_time = [c for c in cohort.with_role(Role.TREATMENT) if cohort.period_of[c.name] < self.within]
         if self.within > periods:
             raise DataError(
-                f"{argument} is {self!r}, but the study has only {periods} periods. Give at most that."
+                mention(argument)
+                + f" is {self!r}, but the study has only {periods} periods. Give at most that."
             )
         return in_time[-1]
 
@@ -111,7 +116,8 @@ class Start:
         count = len(cohort.with_role(Role.TREATMENT))
         if len(self.when) not in (1, count):
             raise DataError(
-                f"{argument} has {len(self.when)} conditions. Give one, or one for each of {count} treatments."
+                mention(argument)
+                + f" has {len(self.when)} conditions. Give one, or one for each of {count} treatments."
             )
         condition = self.when[column.period % len(self.when)]
         read: dict[str, Column] = {}

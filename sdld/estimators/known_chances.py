@@ -20,7 +20,7 @@ from sdld.errors import DataError, listing, some_rows, suggestion
 from sdld.estimands.regimes import Regime, apply_rule
 from sdld.estimators.options import Deterministic, Estimator, WeightingEstimator
 from sdld.formulas.models import split_formula
-from sdld.messages import naming
+from sdld.messages import mention, naming
 from sdld.study.landmark import at_risk_at
 
 
@@ -74,7 +74,8 @@ def read_chances(study: EncodedStudy, regimes: Sequence[Regime], options: Weight
             chances[:, at_risk] = np.where(np.isnan(chances[:, at_risk]), stated, chances[:, at_risk])
             if (missing := np.isnan(chances).any(axis=0) & at_risk).any():
                 raise DataError(
-                    f"probabilities for {name!r} is missing in {some_rows(study.labels[missing])}. "
+                    mention("probabilities")
+                    + f" for {name!r} is missing in {some_rows(study.labels[missing])}. "
                     "Give a value for everyone still at risk."
                 )
             check_chances(study, column, chances, "probabilities")
@@ -102,7 +103,7 @@ def known_probabilities(study: EncodedStudy, probabilities: Any) -> dict[str, pd
             probabilities = {name: table[number] for number, name in enumerate(names)}
         else:
             raise DataError(
-                f"probabilities has {table.shape[1]} columns and needs {len(names)}, for "
+                mention("probabilities") + f" has {table.shape[1]} columns and needs {len(names)}, for "
                 f"{listing(names, 12)}. To give only some, pass a dict by column name."
             )
     places = _places(study)
@@ -111,11 +112,13 @@ def known_probabilities(study: EncodedStudy, probabilities: Any) -> dict[str, pd
         if name in names and name not in places:
             each = listing(key for key, (column, _) in places.items() if column == name)
             raise DataError(
-                f"Treatment {name!r} has labels, so probabilities must say whose chance it is: {each}."
+                f"Treatment {name!r} has labels, so "
+                + mention("probabilities")
+                + f" must say whose chance it is: {each}."
             )
         if name not in places:
             raise DataError(
-                f"probabilities has {name!r}, which is not a treatment or censoring column. "
+                mention("probabilities") + f" has {name!r}, which is not a treatment or censoring column. "
                 f"{suggestion(str(name), places)}"
             )
         everyone = np.full(len(study), values) if pd.api.types.is_scalar(values) else values
@@ -137,11 +140,13 @@ def _stated(study: EncodedStudy, column: Column, table: pd.DataFrame, regimes: S
         column.levels[int(code)] for code in np.unique(prescribed[:, is_set]) if code not in chances
     ]:
         raise DataError(
-            f"probabilities lacks '{column.name}[{lacking[0]}]', which a regime uses. Give it too."
+            mention("probabilities")
+            + f" lacks '{column.name}[{lacking[0]}]', which a regime uses. Give it too."
         )
     if (np.sum(list(chances.values()), axis=0) > 1 + 1e-6).any():
         raise DataError(
-            f"probabilities for the labels of {column.name!r} add up to more than 1. Correct them."
+            mention("probabilities")
+            + f" for the labels of {column.name!r} add up to more than 1. Correct them."
         )
     codes = np.vstack([column.values[at_risk], prescribed])
     # The chance of a label that no regime uses enters no estimate.

@@ -21,6 +21,7 @@ from sdld.estimators.options import Estimator, WeightingEstimator
 from sdld.estimators.outcome_range import truncated
 from sdld.formulas.models import columns_named, formula_terms, split_formula
 from sdld.formulas.syntax import quoted
+from sdld.messages import mention, naming
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +193,14 @@ def formulas_by_position(cohort: Cohort, options: Estimator, targets: Sequence[C
     for name, formula in (options.formulas or {}).items():
         if name not in model_of:
             raise DataError(
-                f"formulas has {name!r}, for which there is no model. {suggestion(name, model_of)}"
+                mention("formulas")
+                + f" has {name!r}, for which there is no model. {suggestion(name, model_of)}"
             )
         target = model_of[name]
         if target not in targets:
             raise DataError(
-                f"{options.internal.name} fits no model for {name!r} here. Remove it from formulas."
+                f"{options.internal.name} fits no model for {name!r} here. "
+                + naming("Remove it from `formulas`.")
             )
         if target.position in formulas:
             raise DataError(

@@ -50,7 +50,7 @@ def _for_r(value: Any) -> Any:
     """Use only the types that rdata writes as R users expect, whichever pandas chose."""
     if isinstance(value, pd.DataFrame):
         rows = _integers(np.array([_NA_INTEGER, -len(value)]))
-        texts = {name: text for name, text in value.attrs.items() if isinstance(text, str)}
+        texts = {str(name): text for name, text in value.attrs.items() if isinstance(text, str)}
         attributes = {"names": _texts(value.columns), "class": "data.frame", "row.names": rows, **texts}
         return _Object([_vector(column) for _, column in value.items()], attributes)
     if isinstance(value, Mapping):

@@ -23,7 +23,7 @@ from sdld.r.calling import call, require, shared_script
 from sdld.r.conversion import as_python
 from sdld.r.session import session
 from sdld.results.result import Result
-from sdld.results.saved.rds import tree_tables
+from sdld.results.tree_tables import tree_tables
 from sdld.tree.prespecified.adapting import numbered
 from sdld.tree.splits import Cut, Grouping
 from sdld.tree.tree import Node, Tree

@@ -17,7 +17,7 @@ from sdld.data.conversion import code_name
 from sdld.data.vocabulary import checked_time_unit, flat_labels
 from sdld.errors import DataError, listing, one_of, repeated, suggestion, warn, whole_number
 from sdld.formulas.conditions import Condition, read_where
-from sdld.messages import mention, naming
+from sdld.messages import literal, mention, naming
 from sdld.options import CODES, COLUMN, COLUMNS, SOLE_COLUMN, Option, PrepareTable, is_number, rows
 from sdld.records.series import DECIMALS
 from sdld.records.source_checks import misused_sources
@@ -141,9 +141,9 @@ def read_rules(columns: list[str], **given: Any) -> PrepareOptions:
     given |= {
         "gap": given["gap"] or 0,
         "carry_forward": as_names(carry, "carry_forward"),
-        "bands": _by_column(given, "bands", _cuts, "[50, 200]"),
-        "ordered": _by_column(given, "ordered", _levels, "['I', 'II']"),
-        "recode": _by_column(given, "recode", _changes, "{'> 89': 90}"),
+        "bands": _by_column(given, "bands", _cuts, [50, 200]),
+        "ordered": _by_column(given, "ordered", _levels, ["I", "II"]),
+        "recode": _by_column(given, "recode", _changes, {"> 89": 90}),
         "where": read_where(given["where"]),
         "time_zero_when": None if when is None else Condition.read(when, naming("`time_zero_when=`")),
         "sources": _sources(given["sources"]),
@@ -252,10 +252,12 @@ def _edges(window: Any, periods: Any, given: dict[str, Any]) -> Floats:
     return np.array([0.0, *ends] if by_visits else [-np.inf, 0.0, *ends]).round(DECIMALS)
 
 
-def _by_column(given: dict[str, Any], argument: str, read: Callable[[str, Any], Any], example: str) -> Any:
+def _by_column(given: dict[str, Any], argument: str, read: Callable[[str, Any], Any], example: object) -> Any:
     entries = {} if given[argument] is None else given[argument]
     if not isinstance(entries, Mapping):
-        raise DataError(f"{argument} takes an entry for each column, as in {{'column': {example}}}.")
+        raise DataError(
+            f"{argument} takes an entry for each column, as in " + literal({"column": example}) + "."
+        )
     return {str(name): read(str(name), entry) for name, entry in entries.items()}
 
 
@@ -275,7 +277,9 @@ def _levels(name: str, given: Any) -> list[str]:
 
 def _changes(name: str, given: Any) -> dict[str, object]:
     if not isinstance(given, Mapping) or any(map(is_list_like, given.values())):
-        raise DataError(f"recode for {name!r} must map old values to new ones, as in {{'> 89': 90}}.")
+        raise DataError(
+            f"recode for {name!r} must map old values to new ones, as in " + literal({"> 89": 90}) + "."
+        )
     return {code_name(old): new for old, new in given.items()}
 
 

@@ -97,6 +97,6 @@ class Savable(Reportable):
 
     def _as_rds(self) -> bytes:
         from sdld.files.r_writing import as_rds
-        from sdld.results.saved.rds import contents
+        from sdld.report.render.r_lists import contents
 
         return as_rds(contents(self))

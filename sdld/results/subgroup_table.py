@@ -26,7 +26,7 @@ def table_of(findings: PrespecifiedFindings | TreeFindings) -> SubgroupTable:
     if findings.prespecified is None:
         raise DataError(
             naming(
-                "This result has no prespecified subgroups. Give what `sdld.prespecified` returns to `Result.including`."
+                "This result has no prespecified subgroups. Give those of `sdld.prespecified` to `Result.including`."
             )
         )
     return findings.prespecified

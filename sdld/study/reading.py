@@ -21,7 +21,7 @@ from sdld.data.dropout import DropoutCoding, infer_coding
 from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role, Timeline, order_columns
 from sdld.errors import DataError, listing, some_rows, whole_number
-from sdld.messages import Note, as_note, caution, column_names, mention, naming
+from sdld.messages import Note, as_note, caution, column_names, literal, mention, naming
 from sdld.privacy.counts import Tally
 from sdld.study.encoding import Gaps, encode, survival_unstated
 
@@ -256,7 +256,9 @@ def with_trials(cohort: Cohort, table: pd.DataFrame, labels: pd.Index, trial: st
 def read_flow(flow: Mapping[str, Any], cohort: Cohort) -> tuple[tuple[str, int], ...]:
     """Return each step with the number of rows left after it, and with trials their people if those are given."""
     if not isinstance(flow, Mapping):
-        raise DataError("flow maps each step to the number of people left, as in {'Adults': 950}.")
+        raise DataError(
+            "flow maps each step to the number of people left, as in " + literal({"Adults": 950}) + "."
+        )
     steps = []
     for step, left in flow.items():
         name = f"flow for {step!r}"

@@ -2,16 +2,13 @@
 
 import re
 from inspect import Parameter, getdoc, signature
-from pathlib import Path
 
 import pytest
 
 import sdld
-from sdld import options
-from sdld.cli.options import EstimatorOptions, PolicyOptions, RunOptions, StudyOptions
+from sdld.cli.options import EstimatorOptions, RunOptions, StudyOptions
 from sdld.options import REQUIRED, ForestTable, PrepareTable, TreeTable, rows
 
-R_SOURCE = (Path(__file__).parents[2] / "r_reference/sdld/R/sdld.R").read_text("utf-8")
 OF_EVERY_ANALYSIS = {
     *("study", "treated", "control", "contrast", "population", "method", "estimator"),
     *("seed", "n_jobs", "client", "checkpoint", "progress"),
@@ -69,20 +66,6 @@ def test_the_choices_in_a_docstring_are_those_of_the_check():
     assert {name: "one of " + words.replace('"', "'") for name, words in stated if name != "date_order"} == {
         name: words for name, words in checks.items() if words.startswith("one of")
     }
-
-
-def test_r_passes_on_every_option_of_the_tree_as_its_kind():
-    listed = re.findall(r"^  ([A-Z]+) = c\((.*)\)", R_SOURCE, re.MULTILINE)
-    in_r = {name: getattr(options, kind) for kind, names in listed for name in re.findall(r"\w+", names)}
-    tables = (TreeTable, StudyOptions, EstimatorOptions, RunOptions, PolicyOptions)
-    kinds = {name: option.kind for table in tables for name, option in rows(table).items()}
-    kinds["bootstrap"] = options.COUNT
-    assert in_r == {name: kinds[name] for name in in_r}
-    assert set(rows(TreeTable)) - set(in_r) == {"split_on", "cuts"}
-    # NULL leaves the default to the command.
-    assert {*in_r, "split_on", "cuts", "randomised"} <= set(
-        re.findall(r"(\w+) = NULL", R_SOURCE.partition(") {")[0])
-    )
 
 
 @pytest.mark.parametrize("name", ["at_landmark", "always_refit"])

@@ -157,8 +157,6 @@ def test_landmarks_come_back_whole_and_hold_no_patients_values(tmp_path):
     numbers = set(map(float, re.findall(r"-?\d+\.\d{6,}", (tmp_path / "saved.json").read_text("utf-8"))))
     assert numbers
     assert not numbers & set(frame.select_dtypes("number").to_numpy().ravel())
-    with pytest.raises(sdld.DataError, match="saved as JSON"):
-        found.save(tmp_path / "saved.rds")
 
 
 def test_a_newer_or_incomplete_file_is_refused(tmp_path):

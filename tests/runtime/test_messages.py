@@ -4,6 +4,7 @@ import ast
 import pickle
 import re
 from inspect import signature
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ from typer.main import get_command
 
 import sdld
 from sdld.cli.app import app
-from sdld.cli.spelling import COMMAND, callers_spelling
+from sdld.cli.r_spelling import in_r as spelling_in_r
+from sdld.cli.spelling import COMMAND
 from sdld.compat.spelling import LTMLE
-from sdld.messages import Argument, advice, mention, message_of, naming, spelled_by
+from sdld.messages import Argument, advice, literal, mention, message_of, naming, spelled_by
 
 PACKAGE = Path(sdld.__file__).parent
 TAKE_ARGUMENTS = (
@@ -91,6 +93,9 @@ def test_every_marked_argument_is_an_option_of_the_command():
     parts = [part for tree in trees for text in marked_texts(tree) for part in naming(text.value).parts]
     names = {part.name for part in parts if isinstance(part, Argument)}
     assert "ties" in names
+    functions = {name for name in names if "." in name}
+    assert all(callable(attrgetter(name.removeprefix("sdld."))(sdld)) for name in functions)
+    names -= functions
     of_methods = [
         name for each in (sdld.Result.predict, sdld.Result.policy) for name in signature(each).parameters
     ]
@@ -101,18 +106,20 @@ def test_every_marked_argument_is_an_option_of_the_command():
 @pytest.mark.parametrize(
     ("message", "in_python", "on_the_command_line", "in_ltmle", "in_r"),
     [
-        (naming("`ties='last'`"), "ties='last'", "--ties last", "ties='last'", "--ties last"),
+        (naming("`ties='last'`"), "ties='last'", "--ties last", "ties='last'", 'ties = "last"'),
         (naming("`cluster=`"), "cluster=", "--cluster", "id=", "id"),
-        (naming("`baseline=[...]`"), "baseline=[...]", "--baseline", "baseline=[...]", "--baseline"),
-        (naming("`censored=0`"), "censored=0", "--censored 0", "censored=0", "--censored 0"),
-        (mention("censored", 1), "censored=1", "--censored 1", "censored=1", "--censored 1"),
+        (naming("`baseline=[...]`"), "baseline=[...]", "--baseline", "baseline=[...]", "baseline"),
+        (naming("`censored=0`"), "censored=0", "--censored 0", "censored=0", "censored = 0"),
+        (mention("censored", 1), "censored=1", "--censored 1", "censored=1", "censored = 1"),
         (
             mention("window", [1, 0.5]),
             "window=[1, 0.5]",
             "--window 1,0.5",
             "window=[1, 0.5]",
-            "--window 1,0.5",
+            "window = c(1, 0.5)",
         ),
+        (literal({"a b": [1]}), *["{'a b': [1]}"] * 3, 'list("a b" = c(1))'),
+        (naming("`sdld.load`"), *["sdld.load"] * 3, "sdld_load()"),
         (mention("g_bounds"), "g_bounds", "g_bounds", "g_bounds", "gbounds"),
         (mention("max_depth", 2), "max_depth=2", "--max-depth 2", "max_depth=2", "max_depth = 2"),
         (
@@ -130,12 +137,11 @@ def test_every_marked_argument_is_an_option_of_the_command():
         ),
     ],
 )
-def test_spellings(monkeypatch, message, in_python, on_the_command_line, in_ltmle, in_r):
+def test_spellings(message, in_python, on_the_command_line, in_ltmle, in_r):
     own = "Column 'survival=True' or `cluster=`: "
-    monkeypatch.setenv("SDLD_CALLER", "R")
     error = pickle.loads(pickle.dumps(sdld.DataError(own + message)))
     assert str(error) == own + in_python
-    said = [spelling.spell(message_of(error)) for spelling in (COMMAND, LTMLE, callers_spelling())]
+    said = [spelling.spell(message_of(error)) for spelling in (COMMAND, LTMLE, spelling_in_r(True))]
     assert said == [own + on_the_command_line, own + in_ltmle, own + in_r]
 
 

@@ -7,7 +7,8 @@ from scipy.stats import norm
 
 import sdld
 from sdld.analysis.options import compare
-from sdld.cli.spelling import callers_spelling
+from sdld.cli.r_spelling import in_r
+from sdld.cli.spelling import COMMAND
 from sdld.messages import spelled_by
 from validation.shortcuts import first_test
 from validation.studies.small_trials import Cohort, trial
@@ -136,13 +137,12 @@ def test_no_advice_promises_a_split_that_the_covariates_rule_out():
     assert "A search of this" not in said(sdld.discover(study(frame), split_on="sex"))
 
 
-def test_a_small_trial_is_advised_in_the_callers_spelling_and_can_then_split(monkeypatch):
+def test_a_small_trial_is_advised_in_the_callers_spelling_and_can_then_split():
     small = study(people(150), randomised=True)
     result = sdld.discover(small)
-    with spelled_by(callers_spelling()):
+    with spelled_by(COMMAND):
         assert "this trial would allow a split with --method crossfit and --estimation all" in said(result)
-    monkeypatch.setenv("SDLD_CALLER", "R")
-    with spelled_by(callers_spelling()):
+    with spelled_by(in_r(False)):
         assert 'with method = "crossfit" and estimation = "all"' in said(result)
     assert sdld.discover(small, **ON_ALL).internal.could_split
 

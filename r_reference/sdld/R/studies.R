@@ -25,7 +25,7 @@ named_sources <- function(sources) {
   if (!is.list(sources) || (length(sources) && (is.null(names(sources)) || !all(vapply(sources, is_source, NA))))) {
     refuse("sources must be a list with a name for each variable, as in list(died = sdld_source(deaths, time = \"date\")).")
   }
-  Map(function(source, name) python_call("source", c(list(name = name), source)), sources, names(sources))
+  lapply(sources, function(source) python_call("source", unclass(source)))
 }
 
 new_source <- function(arguments) structure(arguments, class = "sdld_source")

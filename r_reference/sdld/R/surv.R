@@ -14,6 +14,8 @@ with_outcome <- function(data, arguments, written, outcome, caller) {
     status <- as.list(match.call(survival::Surv, written))
     status <- if (is.null(status$event)) status$time2 else status$event
     own <- if (is.name(status) && as.character(status) %in% names(data)) as.character(status)
+  } else if (is.null(outcome)) {
+    refuse("The argument 'outcome' is NULL. Give it a value.")
   } else if (is_text(outcome) && is.data.frame(data) && inherits(data[[outcome]], "Surv")) {
     surv <- data[[own <- outcome]]
   } else if (inherits(outcome, "Surv")) {

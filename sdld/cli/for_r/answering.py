@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sdld.cli.for_r.objects import Call, read_request
-from sdld.cli.for_r.spelling import in_r
 from sdld.cli.for_r.verbs import answer
+from sdld.cli.r_spelling import in_r
 from sdld.errors import DataError, DataWarning
 from sdld.extras import MissingExtraError
 from sdld.files.r_writing import as_rds

@@ -22,12 +22,10 @@ from sdld.cli.outputs import RDS_FILE, check_folder, result_files, write_result
 from sdld.data.vocabulary import carried_labels
 from sdld.engines.databases import connect
 from sdld.errors import DataError
-from sdld.messages import message_of
 from sdld.report.documents.forest import forest_document
-from sdld.report.render.html import as_page
+from sdld.report.render.r_lists import contents, plain, properties, with_terms
 from sdld.report.render.text import paragraph
 from sdld.results.saved import as_json
-from sdld.results.saved.rds import contents, plain, properties, with_terms
 from sdld.results.suppression import suppressed
 from sdld.storage.paths import user_path
 from sdld.storage.writing import write_files
@@ -66,13 +64,6 @@ def _table(databases: Callable[[str], Any], **place: Any) -> Any:
     return sdld.read_table(path, **place) if place else path
 
 
-def _source(name: str, **options: Any) -> sdld.Source:
-    try:
-        return sdld.Source(**options)
-    except DataError as error:
-        raise DataError(f"In source {name!r}: " + message_of(error)) from None
-
-
 def _regime(labels: Any) -> Any:
     """R gives each treatment as text, and a regime that differs between people as a table."""
     if isinstance(labels, list):
@@ -83,7 +74,7 @@ def _regime(labels: Any) -> Any:
 _MAKERS: dict[str, Callable[..., Any]] = {
     "kept": reopened,
     "study": sdld.Study,
-    "source": _source,
+    "source": sdld.Source,
     "regime": _regime,
     "nothing": lambda: None,
     "assigned": lambda first: sdld.assigned(first),
@@ -117,7 +108,7 @@ def _prepare(visits: Any, **rules: Any) -> Answer:
     first, *others = (
         sdld.prepare(each, **rules) for each in (visits if isinstance(visits, list) else [visits])
     )
-    known = {"labels": carried_labels(first.frame), "times": first.times}
+    known: dict[str, Any] = {"labels": carried_labels(first.frame), "times": first.times}
     known["time_unit"] = first.internal.vocabulary.time_unit
     roles = first.roles | {name: value for name, value in known.items() if value}
     if not others:
@@ -224,6 +215,8 @@ def _including(x: Any, analyses: list[Any], captured: pd.DataFrame | None = None
 
 
 def _report(x: Any, path: str, min_cell: int | None = None, captured: pd.DataFrame | None = None) -> Answer:
+    from sdld.report.render.html import as_page
+
     if captured is None:
         x.report(user_path(path), min_cell=min_cell)
     else:

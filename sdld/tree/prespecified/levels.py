@@ -15,7 +15,7 @@ from sdld.data.rare import FEWEST, RARE
 from sdld.errors import DataError
 from sdld.formulas.conditions import Condition
 from sdld.formulas.rules import Clause, not_baseline, truth_of
-from sdld.messages import mention
+from sdld.messages import literal, mention
 from sdld.tree.prespecified.reading import as_given, read_subgroup, warn_of_single_precision
 
 MISSING = "missing"
@@ -44,7 +44,12 @@ def read_divisions(cohort: Cohort, by: object, observed: Cohort) -> list[Divisio
         len(entries) and all(isinstance(each, str) and each.strip() for each in entries)
     ):
         raise DataError(
-            mention("by") + f" takes baseline columns or conditions, as in ['sex', 'age >= 65'], not {by!r}."
+            mention("by")
+            + " takes baseline columns or conditions, as in "
+            + literal(["sex", "age >= 65"])
+            + ", not "
+            + literal(by)
+            + "."
         )
     found: dict[frozenset[bytes], Division] = {}
     for entry in entries:

@@ -24,7 +24,9 @@ muffle <- function(w) if (grepl(expected, conditionMessage(w))) invokeRestart("m
 run <- function(..., data = people) {
   withCallingHandlers(do.call(sdld, c(list(data), modifyList(nodes, list(...), keep.null = TRUE))), warning = muffle)
 }
-answer <- function(...) writeLines(jsonlite::toJSON(list(...), auto_unbox = TRUE, digits = NA), "answer.json", useBytes = TRUE)
+answer <- function(...) {
+  writeLines(jsonlite::toJSON(list(...), auto_unbox = TRUE, digits = NA), "answer.json", useBytes = TRUE)
+}
 refusal <- function(attempt) tryCatch({ attempt; "accepted" }, error = conditionMessage)
 class_of <- function(attempt) tryCatch({ attempt; "accepted" }, condition = class)
 # Python's own .rds file is the standard.
@@ -48,7 +50,7 @@ def run_in(*command, folder, **environment):
     return done.stdout
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def library(tmp_path_factory):
     folder = tmp_path_factory.mktemp("library")
     run_in("R", "CMD", "INSTALL", "--no-byte-compile", f"--library={folder}", SOURCE, folder=folder)
@@ -56,16 +58,21 @@ def library(tmp_path_factory):
 
 
 @pytest.fixture
-def in_r(library, tmp_path):
+def r_variables(library):
+    libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
+    return {"R_LIBS": libraries, "SDLD_UNDER_TEST": COMMAND}
+
+
+@pytest.fixture
+def in_r(r_variables, tmp_path):
     def script(code, python=None, environment=None, **given):
         (tmp_path / "answer.json").unlink(missing_ok=True)
-        call("saveRDS", given, str(tmp_path / "given.rds"))
+        call("saveRDS", given or None, str(tmp_path / "given.rds"))
         if python is not None:
             python.save(tmp_path / "python.rds")
         (tmp_path / "script.R").write_text(PRELUDE + code, encoding="utf-8")
         (temporary := tmp_path / "it's $a temp").mkdir(exist_ok=True)
-        libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
-        settings = {"R_LIBS": libraries, "SDLD_UNDER_TEST": COMMAND, "FOLDER": str(temporary)}
+        settings = r_variables | {"FOLDER": str(temporary)}
         run_in("Rscript", "script.R", folder=tmp_path, **settings | (environment or {}))
         answer = tmp_path / "answer.json"
         return json.loads(answer.read_bytes()) if answer.exists() else None

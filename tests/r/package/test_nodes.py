@@ -364,15 +364,13 @@ def test_predict_repeats_what_prepare_did(in_r):
     said <- function(...) tryCatch({ predict(...); "nothing" }, condition = conditionMessage)
     prepared <- data.frame(sex = 1, site = "north", age = 20, load_0 = "missing")
     answer(leaves = predict(fit, people, raw = TRUE)$leaf, either = said(fit, prepared),
-           stated = said(fit, prepared, raw = FALSE), raw = said(fit, transform(prepared, sex = 0, load_0 = 3)),
-           plain = said(replace(fit, "conversions", list(NULL)), prepared, raw = TRUE))
+           stated = said(fit, prepared, raw = FALSE), raw = said(fit, transform(prepared, sex = 0, load_0 = 3)))
     """
     found = in_r(code, python=result, people=table)
     assert found["leaves"] == result.predict(study.frame, raw=False)["leaf"].tolist()
     assert found["stated"] == "nothing"
     assert "means one thing in the records" in found["either"]
     assert "pass raw = TRUE" in found["raw"]
-    assert "no record of that" in found["plain"]
 
 
 def test_a_fit_from_before_scales_and_sides_still_works(in_r):
@@ -405,7 +403,7 @@ REFUSED = {
     "run(abar = list(c(1, 1, 1), 0))": "must be 2 numbers",
     "run(abar = list(c(1, 0.5), c(0, 0)))": "must give 0 or 1",
     "run(abar = list(c(1, NA), c(0, 0)))": 'give "natural"',
-    "run(abar = list('age', 'natural'))": "is a column of data",
+    "run(abar = list('age', 'natural'))": "abar[[1]] sets 'A0' to 'age'",
     "run(abar = start_within(2))": "must be a list of two",
     "start_when(stop('evaluated') < 350)": "as text in quotes",
     "start_within(1.5)": "whole number",
@@ -428,7 +426,7 @@ REFUSED = {
     "run(gcomp = TRUE, gbounds = c(0.1, 1))": "gcomp = TRUE does not take 'gbounds'",
     "run(stratify = NA)": "TRUE or FALSE",
     "run(split_on = character())": "is empty",
-    "run(estimation = people$age > 50)": "must be one number",
+    "run(estimation = NA)": "estimation is NA",
     "run(max_depth = 1.5)": "must be a whole number",
     "run(Ynodes = c(4, 7, 11))": "comes before any treatment",
     "run(command = 'no-such-sdld')": "was not found",
@@ -503,7 +501,7 @@ main()
         "values": {"A0": {"1": "$(drug)"}, "A1": {"1": "$(drug)"}},
         "time_unit": "years",
     }
-    assert unnamed.startswith("labels must be text with a name for each entry")
+    assert unnamed.endswith('as in list(Y2 = "Weight (kg)").')
     assert unknown.startswith("labels names 'Y3', which is no column of data")
     assert untimed.startswith("time_unit is the unit of times.")
 

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from inspect import getmembers
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from sdld.errors import DataError
 from sdld.estimands.contrasts import rows_of
 from sdld.privacy.counts import as_numbers
+from sdld.report.document import Document
+from sdld.report.documents import document_of
+from sdld.report.render.text import as_text
 from sdld.results.diagnostics import Diagnostics
 from sdld.results.estimates import Events
 from sdld.results.evidence import cautions_of
@@ -25,11 +28,8 @@ from sdld.results.reportable import Reportable
 from sdld.results.result import Result
 from sdld.results.saved import as_json, kind_of
 from sdld.results.subgroup_table import prespecified_frame
-from sdld.tree.splits import Cut, Grouping
+from sdld.results.tree_tables import split_tables, tree_tables
 from sdld.tree.tree import Tree
-
-if TYPE_CHECKING:
-    from sdld.report.document import Document
 
 _ESTIMAND = ("outcome", "outcome_type", "competing", "times", "levels", "starts", "baseline")
 # It fits the models again, so R has it only on request.
@@ -38,9 +38,6 @@ _SLOW = ("natural_course",)
 
 def contents(found: Reportable, document: Document | None = None) -> dict[str, Any]:
     """Return a result of any kind as a list for R. `estimates` is the table that coef, confint and tidy read."""
-    from sdld.report.documents import document_of
-    from sdld.report.render.text import as_text
-
     findings = found._described  # noqa: SLF001
     document = document or document_of(found.internal)
     own = next((parts(found) for kind, parts in _OWN_PARTS.items() if isinstance(found, kind)), None)
@@ -94,30 +91,6 @@ def plain(value: Any) -> Any:
     return value.reset_index(names="measure") if value.index.inferred_type == "string" else value
 
 
-def tree_tables(result: Result) -> dict[str, pd.DataFrame]:
-    """Return the selected tree as R is given it: nodes, splits and split_levels.
-
-    `shown` is a cut as rules print it, and is missing for a 0/1 covariate and for categories. A split with
-    neither a cut nor levels is on missingness.
-    """
-    return {"nodes": result.nodes.reset_index(), **_split_tables(result.tree)}
-
-
-def _split_tables(tree: Tree) -> dict[str, pd.DataFrame]:
-    splits = {node.number: node.split for node in tree.internal.internal_nodes()}
-    shown = [split.shown if isinstance(split, Cut) else None for split in splits.values()]
-    levels = [
-        (number, split.variable, level, level in split.left)
-        for number, split in splits.items()
-        if isinstance(split, Grouping)
-        for level in split.levels
-    ]
-    kinds = {"node": int, "variable": object, "level": object, "left": bool}
-    table = tree.splits.drop(columns="left_levels").reset_index()
-    table.insert(3, "shown", pd.Series(shown, dtype=object))
-    return {"splits": table, "split_levels": pd.DataFrame(levels, columns=list(kinds)).astype(kinds)}
-
-
 def with_terms(table: pd.DataFrame, terms: Iterable[str]) -> pd.DataFrame:
     """Return a table of estimates with a first column, `term`, that names its rows."""
     return table.assign(term=list(terms))[["term", *table.columns]]
@@ -151,7 +124,7 @@ def _of_a_tree(result: Result) -> dict[str, Any]:
     return {
         "estimates": with_terms(estimates, estimates["rule"]),
         **tree_tables(result),
-        "initial_tree": _split_tables(result.initial_tree) | plain(result.initial_tree),
+        "initial_tree": split_tables(result.initial_tree) | plain(result.initial_tree),
         "diagnostics": {node: plain(result.diagnostics(node)) for node in findings.estimates},
         "prespecified": None if findings.prespecified is None else prespecified_frame(findings),
         "policy": findings.policy and plain(policy_table(findings.policy)),
@@ -185,7 +158,10 @@ def _of_landmarks(found: Landmarks) -> dict[str, Any]:
 
 
 def _event_table(events: Events) -> pd.DataFrame:
-    counts = {"events": events.total, **dict(zip(("events_treated", "events_control"), events.by_regime))}  # noqa: B905
+    counts = {"events": events.total}
+    counts |= zip(
+        ("events_treated", "events_control"), events.by_regime, strict=False
+    )  # An effect can have one.
     counts |= {} if events.competing is None else {"competing_events": events.competing}
     return pd.DataFrame([as_numbers(counts)])
 

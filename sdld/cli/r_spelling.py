@@ -50,6 +50,8 @@ def r_function(name: str) -> str:
 
 def _as_argument(names: dict[str, str], argument: Argument) -> str:
     """Spell `survival=True` as `survivalOutcome = TRUE`."""
+    if not argument.name:
+        return r_literal(argument.value)
     if argument.name == "estimator" and str(argument.value) in _ESTIMATORS:
         return _ESTIMATORS[str(argument.value)]
     if argument.name.startswith("sdld."):
