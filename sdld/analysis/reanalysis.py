@@ -45,10 +45,6 @@ def rebuild(
         raise DataError("This result came from other data, or other roles or row order. Give the same study.")
     findings = result.internal
     estimand = findings.estimand
-    first, second = (
-        static if start is None else read_start(start)
-        for static, start in zip(estimand.static_regimes, estimand.starts, strict=True)
-    )
     if estimand.contrast == "rmst" and study.times != estimand.times:
         raise DataError(f"This result was made with the times {estimand.times}. Give the study the same.")
     if study.internal.cohort.is_randomised != estimand.is_randomised:
@@ -56,11 +52,7 @@ def rebuild(
         raise DataError(
             f"This result was made {made} " + naming("`randomised=True`. Give the study the same.")
         )
-    treated, control = first if treated is None else treated, second if control is None else control
-    if treated is None or control is None:
-        raise DataError(
-            "A result does not keep a regime that differs between people. Pass treated and control."
-        )
+    treated, control = regimes_of(findings, treated, control)
     # A result whose overall effect is of the estimation rows alone had the folds of seed 0.
     seed = 0 if findings.overall.is_partial else findings.settings.seed
     is_given = estimator is not None
@@ -91,6 +83,23 @@ def rebuild(
     if followers != findings.estimates[1].followers:
         raise DataError(f"This result compares {' with '.join(estimand.regimes)}. Give the same regimes.")
     return comparison
+
+
+def regimes_of(
+    findings: TreeFindings, treated: RegimeLike | None, control: RegimeLike | None
+) -> tuple[RegimeLike, RegimeLike]:
+    """Return the two regimes: those given, or else the result's."""
+    estimand = findings.estimand
+    first, second = (
+        static if start is None else read_start(start)
+        for static, start in zip(estimand.static_regimes, estimand.starts, strict=True)
+    )
+    treated, control = first if treated is None else treated, second if control is None else control
+    if treated is None or control is None:
+        raise DataError(
+            "A result does not keep a regime that differs between people. Pass treated and control."
+        )
+    return treated, control
 
 
 def rows_by_node(findings: TreeFindings, comparison: Comparison) -> dict[int, Ints]:

@@ -47,15 +47,17 @@ def call_in(file: str, function: str, *values: Any) -> Any:
 
 
 @cache
-def script(path: Path) -> Any:
-    """Return an R environment with the functions of one of our R files."""
-    return call("function(path) { e <- new.env(parent = globalenv()); sys.source(path, e); e }", str(path))
+def script(*paths: Path) -> Any:
+    """Return one R environment with the functions of some of our R files."""
+    source = "function(paths) { e <- new.env(parent = globalenv()); for (p in paths) sys.source(p, e); e }"
+    return call(source, list(map(str, paths)))
 
 
-def shared_script(in_clone: str) -> Any:
-    """Return the functions of a file in r_reference, from the installed package or a clone."""
-    installed = Path(__file__).with_name(Path(in_clone).name)
-    return script(installed if installed.exists() else Path(__file__).parents[2] / "r_reference" / in_clone)
+def shared_script(*in_clone: str) -> Any:
+    """Return the functions of some files, each from beside this one if it is there, or else from r_reference."""
+    here = Path(__file__)
+    places = [(here.with_name(Path(name).name), here.parents[2] / "r_reference" / name) for name in in_clone]
+    return script(*(installed if installed.exists() else other for installed, other in places))
 
 
 def require(package: str) -> None:

@@ -55,7 +55,8 @@ class RootTest(NamedTuple):
 class NodeTest:
     """The test of any node in one tree, from `tmle`'s influence values. The root has `people` rows.
 
-    `critical` holds, for each node that was tested, the statistic above which its test is significant.
+    `critical` holds, for each node that was tested, the statistic above which its test is significant, and
+    `drawn` the largest statistics under the null.
     """
 
     tmle: Comparison
@@ -65,6 +66,7 @@ class NodeTest:
     people: int
     seed: int
     critical: dict[int, float] = field(default_factory=dict)
+    drawn: dict[int, Floats] = field(default_factory=dict)
     root: RootTest | None = None
     _tested: dict[int, Heterogeneity | Stop] = field(default_factory=dict)
 
@@ -92,7 +94,7 @@ class NodeTest:
         most = min(max(20 / (self.alpha * share), 2000), _MOST_DRAWS)
         residual_share = self._residual_share(rows, fit)
         reached = max(observed) * residual_share * (1 - 1e-9)  # Few units give ties.
-        drawn = _draw_largest(node, scans, reached, most, random)
+        drawn = self.drawn[number] = _draw_largest(node, scans, reached, most, random)
         if number == 1:
             self.root = RootTest(fit.compact(robust=False), drawn, len(scans), residual_share)
         allowed = int(self.alpha * share * (len(drawn) + 1))
