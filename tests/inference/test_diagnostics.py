@@ -82,3 +82,15 @@ def test_with_few_clusters_leaves_are_compared_by_t():
     study = Design().study(2000, 0, cluster=np.arange(2000) % 25)
     row = sdld.evaluate(study, "L0 < 0").comparisons.iloc[0]
     assert row["p_value"] == pytest.approx(2 * t.sf(abs(row["difference"] / row["std_error"]), 10 - 1))
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_the_balance_of_a_covariate_that_does_not_vary_among_the_treated():
+    design = Design(periods=1, dropout=None)
+    frame = design.frame(1500, 0)
+    is_barred = (frame["A0"] == 0) & (frame.index % 40 == 0)
+    frame.insert(0, "dose", np.where(is_barred, 0.7, 0.3))
+    balance = sdld.estimate(sdld.Study(frame, **design.roles), population="treated").diagnostics.balance
+    gap = frame["dose"][frame["A0"] == 0].mean() - 0.3
+    assert_allclose(balance.loc[("treated", "dose")], 0, atol=1e-9)
+    assert_allclose(balance.loc[("control", "dose"), "unweighted"], gap / frame["dose"].std(ddof=0))

@@ -99,6 +99,9 @@ def _balance(comparison: Comparison, rows: Ints, fit: Fit) -> Iterator[Balance]:
             values = cohort.design[terms[0] : terms[-1] + 1].take(rows[people], axis=1)
             values -= (values @ target / target.sum())[:, None]
             spread = np.sqrt(values**2 @ target / target.sum())
+            if not target.all():  # A covariate that does not vary among the treated takes everyone's spread.
+                is_flat = ~(values != values[:, [target.argmax()]])[:, target > 0].any(axis=1)
+                spread[is_flat] = values[is_flat].std(axis=1)
             spread[np.ptp(values, axis=1) == 0] = np.inf
             last = fit.as_weighted(g[-1, people], people)[1]
             final = np.divide(kept, last, out=np.zeros(len(kept)), where=kept > 0)
