@@ -1,8 +1,9 @@
-# Tests of tree.R. They need base R only: Rscript tests.R
+# Tests of tree.R, scores.R and search.R. They need base R only: Rscript tests.R
 
 # Rscript writes a space in the script's path as ~+~.
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
-source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "tree.R"))
+here <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+for (file in c("tree.R", "scores.R", "search.R")) source(file.path(here, file))
 set.seed(1)
 
 
@@ -520,6 +521,31 @@ test("bad arguments are errors", {
   expect_error(followers_of(histories, 1, TRUE), "`regime`")
   expect_error(followers_of(histories[-1], c(1, 1), TRUE), "no such column: A0")
   expect_error(select_tree(pruned(1, 5), 5, 1), "named by node id")
+})
+
+
+# The method "crossfit" ------------------------------------------------------------------------
+
+test("totals by bin give the candidates and statistics that one pass for each candidate gives", {
+  n <- 400
+  baseline <- data.frame(
+    x = sample(c(1:15, NA), n, TRUE), few = factor(sample(c(1:4, NA), n, TRUE)), many = factor(sample(11, n, TRUE))
+  )
+  treated <- stats::runif(n) < 0.5
+  y <- stats::rbinom(n, 1, 0.5)
+  person <- sample(250, n, TRUE)
+  residuals <- cbind(treated, !treated, deparse.level = 0) * 2 * (y - 0.5)
+  targeting <- function(rows) list(means = c(0.5, 0.5), influence = residuals[rows, ], span = 1, tilt = 1)
+  limits <- new_limits(0, 40, 15, 0)
+  for (contrast in c("difference", "ratio")) {
+    cohort <- new_cohort(baseline, cbind(treated, !treated), y, NULL, person %/% 4, contrast, person)
+    scores <- score_estimator(cohort, targeting, 1:n)
+    node <- new_node(cohort, 1:n, scores, limits)
+    naive <- node_candidates(cohort, 1:n, scores, limits)
+    stopifnot(nrow(naive) > 30)
+    by_bin <- unlist(lapply(node$scans, wald_statistics, node = node), use.names = FALSE)
+    expect_equal(sort(by_bin), sort(naive$statistic))
+  }
 })
 
 cat(passed, " passed, ", failed, " failed\n", sep = "")

@@ -57,6 +57,12 @@ _PROXIES = {"split_on": ["months", "stage", "ward", "age", "site"]}
 CASES: dict[str, tuple[Draw, dict[str, Any]]] = {
     "three periods": (mixed(Design(periods=3, modifier=1.0)), {}),
     "no modifier, with repeats": (_plain(Design(periods=1), 700), _ALL),
+    # In noise a split is often weaker than those below it, so that whole branches are pruned.
+    "noise, in a deep tree": (
+        _plain(Design(periods=1, noise=3), **_CLUSTERED),
+        {"selection": "validation", "min_leaf": 40, "min_followers": 10},
+    ),
+    "a numeric modifier": (lambda seed: sdld.datasets.simulate_paper(PEOPLE, seed=seed).study(), _ALL),
     "many labels": (mixed(_ONE_PERIOD), _ALL | _PROXIES),
     "missing values": (mixed(_ONE_PERIOD, gaps=True), _PROXIES | {"alpha": 0.5}),
     "missing values, validated": (mixed(_ONE_PERIOD, gaps=True), _VALIDATED | _PROXIES),
@@ -68,12 +74,18 @@ CASES: dict[str, tuple[Draw, dict[str, Any]]] = {
         _VALIDATED | {"contrast": "ratio", "search": "exhaustive", "cuts": "round"},
     ),
     "thresholds": (mixed(_ONE_PERIOD), _VALIDATED | {"cuts": {"age": [40, 45, 50, 60], "L0": [0]}}),
-    "randomised": (mixed(replace(_ONE_PERIOD, confounding=0), 600, True, randomised=True), _ALL | {"alpha": 0.3}),
+    "randomised": (
+        mixed(replace(_ONE_PERIOD, confounding=0), 600, True, randomised=True),
+        _ALL | {"alpha": 0.3},
+    ),
     "competing events": (_plain(Clinical(modifier=1.5, gaps=True)), _ALL | {"contrast": "rmst"}),
     "grace period": (_plain(Clinical(modifier=1.5)), _VALIDATED | {"treated": sdld.start_within(2)}),
     "sequential trials": (_TRIALS, _ALL),
     "sequential trials, validated": (_TRIALS, _VALIDATED | {"max_depth": 2}),
-    "the treated": (_plain(Design(modifier=1.0, confounding=1.5), **_CLUSTERED), {"population": "treated"}),
+    "the treated": (
+        _plain(Design(modifier=1.0, confounding=1.5), **_CLUSTERED),
+        _ALL | {"population": "treated"},
+    ),
     "the treated, ratio": (mixed(_BINARY), _VALIDATED | {"population": "treated", "contrast": "ratio"}),
     "the overlap": (_plain(replace(_ONE_PERIOD, confounding=2.5)), _ALL | {"population": "overlap"}),
 }
@@ -86,7 +98,10 @@ _KINDS = {
     "Candidates' scores, the worst in a node": (_RELATIVE, ["candidate score"]),
     "Test statistics": (_RELATIVE, ["test statistic"]),
     "Chosen covariates and splits": (_RELATIVE, ["best covariate", "best split", "statistic"]),
-    "Rules, leaves and the overlap's members": ("exact", ["misplaced rows", "is split", "is tested", "members"]),
+    "Rules, leaves and the overlap's members": (
+        "exact",
+        ["misplaced rows", "is split", "is tested", "members"],
+    ),
     "P-values": ("Monte Carlo standard errors", ["p_value"]),
     "Means of the null distributions": ("Monte Carlo standard errors", ["null mean"]),
     "Pruning and selection": (
@@ -114,14 +129,18 @@ def summarise(compared: pd.DataFrame) -> pd.DataFrame:
         own = compared[kinds == kind]
         style = ".1f" if quantities[0] in RANDOM else "g" if unit == "exact" else ".1e"
         values = own["r"].sum() if quantities == ["candidates"] else len(own)
-        rows.append((kind, f"{values:,.0f}", f"{own['difference'].max():{style}}", unit, (~own["agrees"]).sum()))
+        rows.append(
+            (kind, f"{values:,.0f}", f"{own['difference'].max():{style}}", unit, (~own["agrees"]).sum())
+        )
     return pd.DataFrame(rows, columns=["Quantity", "Values", "Largest difference", "Unit", "Disagreements"])
 
 
 def main() -> int:
     """Run the cases. The status is 1 if R disagrees with any."""
     parser = argparse.ArgumentParser(prog="python -m validation.crossfit_in_r", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, metavar="N", help="the number of cohorts for each case")
+    parser.add_argument(
+        "--seeds", type=int, default=10, metavar="N", help="the number of cohorts for each case"
+    )
     parser.add_argument("--store", action="store_true", help="replace the stored result")
     arguments = parser.parse_args()
     checks = {(name, seed): check(name, seed) for name in CASES for seed in range(arguments.seeds)}
@@ -129,7 +148,9 @@ def main() -> int:
     table, method = summarise(compared), f"{len(CASES)} cases, each with {arguments.seeds} seeds"
     print(f"{method}\n\n{as_markdown(table)}\n")
     if arguments.store:
-        store_table("crossfit_in_r", table, f"{parser.prog} --store", method, next(iter(checks.values())).versions)
+        store_table(
+            "crossfit_in_r", table, f"{parser.prog} --store", method, next(iter(checks.values())).versions
+        )
     wrong = compared[~compared["agrees"]]
     print(wrong.to_string() if len(wrong) else "R agrees with every number.")
     return int(bool(len(wrong)))

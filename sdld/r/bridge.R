@@ -173,7 +173,8 @@ check_tree <- function(cohort, estimator, tmle, reference, tree, rows, limits, p
       left <- reach("grown", 2 * id)
       right <- reach("grown", 2 * id + 1)
       chosen <- reference$children_estimator(left, right, limits$min_refit, estimator, kept[[row]])
-      tree$statistic[row] <- reference$split_statistic(cohort, left, right, chosen)
+      # A given split that cannot be fitted scores 0.
+      tree$statistic[row] <- max(0, reference$split_statistic(cohort, left, right, chosen), na.rm = TRUE)
     }
   }
   sequence <- reference$prune_tree(tree)

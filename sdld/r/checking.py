@@ -348,6 +348,8 @@ def _tree_rows(result: Result, answer: dict[str, Any], same_errors: bool) -> Ite
     contents = result.internal
     nodes = [node for node, _ in contents.initial_tree.walk()]
     for node, (effect, error) in zip(nodes, answer["grown"].T, strict=True):
+        if np.isnan(node.effect) and (contents.min_cell or np.isnan(effect)):
+            continue  # It was suppressed, or neither program has one.
         # A small node's effect comes from its parent's influence values.
         if same_errors or node.number == 1 or node.n >= contents.settings.limits.min_refit:
             yield "build_effect", f"node {node.number}", node.effect, effect, error

@@ -103,7 +103,7 @@ def overlap_rows(study: EncodedStudy, given: tuple[Any, Any], seed: int, members
     theirs = as_python(_reference("in_overlap", steps, len(members))) == 1
     ours = np.array(list(members)) == "1"
     yield "members", "the overlap", ours.sum(), theirs.sum(), 1
-    yield "misplaced rows", "the overlap", np.count_nonzero(ours != theirs), 0, 1
+    yield "misplaced rows", "the overlap", (ours != theirs).sum(), 0, 1
 
 
 class RepeatedSearch:
@@ -201,7 +201,7 @@ class RepeatedSearch:
         yield relative("test statistic", where, ours.statistic, largest)
         own = theirs["observed"][[name == ours.variable for name in theirs["variables"]]]
         yield relative("best covariate", where, own.max(initial=-1), largest)
-        reaching = np.count_nonzero(null >= largest * (1 - 1e-9))  # Few units give ties.
+        reaching = int(np.sum(null >= largest * (1 - 1e-9)))  # Few units give ties.
         p_value = min((reaching + 1) / (len(null) + 1) / share, 1)
         z = p_value_gap(ours.p_value, share, len(drawn), reaching, len(null))
         yield "p_value", where, ours.p_value, p_value, abs(ours.p_value - p_value) / z if z else np.inf
@@ -244,7 +244,8 @@ class RepeatedSearch:
 
     def _candidate_scores(self, rows: Ints) -> dict[str, Floats]:
         """Return by covariate the scores by which the search ranks a node's allowed candidates."""
-        search, found = self._search, {}
+        search = self._search
+        found: dict[str, Floats] = {}
         fit = try_fit(search.comparison, rows)
         if fit is None or not search.comparison.has_standard_errors(rows, fit):
             return {}
@@ -268,7 +269,7 @@ def p_value_gap(p_value: float, share: float, draws: int, reaching_in_r: int, dr
     if not -1e-6 < reaching <= draws + 1e-6:
         return np.inf
     counts = [[round(reaching), draws - round(reaching)], [reaching_in_r, draws_in_r - reaching_in_r]]
-    return float(-special.ndtri(stats.fisher_exact(counts).pvalue / 2))
+    return float(-special.ndtri(stats.fisher_exact(np.array(counts)).pvalue / 2))
 
 
 def _candidate_rows(where: str, ours: dict[str, Floats], theirs: dict[str, Floats]) -> Iterator[Row]:

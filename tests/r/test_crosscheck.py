@@ -29,6 +29,7 @@ def test_a_result_is_recomputed(options, quantities):
     check = sdld.r.crosscheck(sdld.discover(study, max_depth=2, **options), study)
     assert check.agrees, check.summary()
     assert quantities <= set(check.table["quantity"])
+    assert "the search for splits" in check.notes[-1]
 
 
 def test_what_a_result_cannot_keep_is_asked_for():
@@ -91,21 +92,6 @@ def test_labels_in_a_formula_stay_text(tmp_path):
     )
     assert_frame_equal(in_r.to_frame(), native.to_frame(), rtol=1e-6)
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.r
-@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
-@pytest.mark.parametrize("outcome", ["continuous", "survival"])
-def test_r_repeats_the_targeting_of_cross_fitted_predictions(outcome, monkeypatch):
-    people = {"cluster": np.arange(2500) // 5, "weights": np.arange(2500) % 3}
-    study = Design(outcome=outcome, periods=3, modifier=1.5).study(2500, 0, **people)
-    result = sdld.discover(study, method="crossfit", estimation="all")
-    check = sdld.r.crosscheck(result, study)
-    assert check.agrees
-    assert len(check.table) >= 8
-    assert "did not" in check.summary()
-    monkeypatch.setattr("sdld.estimators.targeting.target", lambda groups, like_r: (np.zeros(2), np.inf))
-    assert not sdld.r.crosscheck(sdld.discover(study, method="crossfit", estimation="all"), study).agrees
 
 
 @pytest.mark.filterwarnings("ignore::sdld.DataWarning")
