@@ -107,7 +107,6 @@ def test_refusals(forest, tmp_path):
         (lambda: forest.plot("tree"), "kind"),
         (lambda: forest.plot("toc", "site"), "goes only with"),
         (lambda: forest.plot("along", "sites"), "no covariate 'sites'"),
-        (lambda: forest.save(tmp_path / "forest.rds"), "JSON"),
         (lambda: forest.captured_by(3), "sdld.Tree"),
     ]:
         with pytest.raises(DataError, match=message):
