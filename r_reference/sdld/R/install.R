@@ -56,7 +56,8 @@ pip_requirement <- function(source, ref, extras) {
   extras <- paste0("[", paste(c("formats", extras), collapse = ","), "]")
   source <- sub("^([[:alnum:]_.-]+@[[:alnum:].-]+):", "ssh://\\1/", source)
   if (grepl("^[[:alpha:]+]{3,}://", source)) {
-    return(paste0("sdld", extras, " @ git+", sub("^git[+]", "", source), if (!is.null(ref)) "@", ref))
+    url <- sub("^file:///", "file://localhost/", sub("^git[+]", "", source)) # An older pip demands a host.
+    return(paste0("sdld", extras, " @ git+", url, if (!is.null(ref)) "@", ref))
   }
   # pip would look for a bare name on PyPI, so only a path that exists is passed on, and in full.
   if (!file.exists(source)) refuse("source is ", listing(source), ", which is neither a URL nor a path that exists.")
