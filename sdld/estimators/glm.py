@@ -18,17 +18,26 @@ from sdld.estimators.linear import Information
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 100
-_SATURATED = -log(np.finfo(float).eps)
+EPSILON = float(np.finfo(float).eps)
+_SATURATED = -log(EPSILON)
+# Iterations that reach such a logit have lost all their digits.
+_LOST = 1e10
+# Under separation the deviance wavers by less than this, as logits pass 30. That is no divergence.
+_WORSE = 1e-3
 # A refit stops after a step whose squared length, in standard errors, is below this. The next is far smaller.
 _LAST_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class LogitFit:
-    """A fitted model. `kept` are the terms that are not aliased; the others' coefficients are 0."""
+    """A fitted model. `kept` are the terms that are not aliased; the others' coefficients are 0.
+
+    It `diverges` if R's iterations, which take every step in full, never settle or end worse than they have been.
+    """
 
     coefficients: Floats
     kept: Ints
+    diverges: bool = False
 
 
 def expit(logits: Floats) -> Floats:
@@ -37,6 +46,13 @@ def expit(logits: Floats) -> Floats:
     np.exp(odds, out=odds)
     odds /= odds + 1
     return odds
+
+
+def saturated(logits: Floats) -> Floats:
+    """Return logits as R's glm takes them: beyond 30, a chance is one rounding error from 0 or 1."""
+    if logits.max(initial=0) <= 30 and logits.min(initial=0) >= -30:
+        return logits
+    return np.where(np.abs(logits) > 30, np.copysign(_SATURATED, logits), logits)
 
 
 def fit_logit(
@@ -49,7 +65,7 @@ def fit_logit(
     design : (terms, people)
     response, weights, offset : (people,)
     halve
-        Whether to shorten a step that raises the deviance. R does not, and may then never converge.
+        Whether to start again where R's iterations diverge, and shorten each step that raises the deviance.
     """
     likelihood = _Likelihood(response, weights)
     logits = np.log((likelihood.successes + 0.5) / (weights - likelihood.successes + 0.5))
@@ -63,23 +79,37 @@ def fit_logit(
     def at(beta: Floats) -> tuple[Floats, Floats, float]:
         return likelihood.at(beta @ design if offset is None else beta @ design + offset)
 
+    def iterate(beta: Floats, before: float, shorten: bool) -> tuple[Floats, bool]:
+        """Return where the iterations stop, and whether they diverge."""
+        residual, variance, deviance = at(beta)
+        lowest, has_risen = deviance, False
+        for _ in range(_MAX_ITERATIONS - 1):
+            if abs(deviance - before) < _margin(deviance):
+                return beta, deviance > lowest + _WORSE
+            step = Information(design, variance).regress(residual)
+            before = deviance
+            for _ in range(60):
+                residual, variance, deviance = at(beta + step)
+                if not shorten or deviance < before + _margin(before):
+                    break
+                step /= 2
+            beta = beta + step
+            lowest = min(lowest, deviance)
+            has_risen |= deviance > before
+            if halve and not shorten and has_risen and np.abs(beta @ design).max() > _LOST:
+                break
+        return beta, True
+
     # The first step solves for the coefficients, since the start need not lie in the model. Later steps
     # solve for a correction, so that rounding errors are corrected too.
-    beta = information.regress(variance * (logits if offset is None else logits - offset) + residual)
-    residual, variance, deviance = at(beta)
-    for _ in range(_MAX_ITERATIONS - 1):
-        if abs(deviance - before) < _TOLERANCE * (abs(deviance) + 0.1):
-            break
-        step = Information(design, variance).regress(residual)
-        before = deviance
-        for _ in range(60):
-            residual, variance, deviance = at(beta + step)
-            if not halve or deviance < before + _TOLERANCE * (abs(before) + 0.1):
-                break
-            step /= 2
-        beta += step
-    coefficients[kept] = beta
-    return LogitFit(coefficients, kept)
+    first = information.regress(variance * (logits if offset is None else logits - offset) + residual)
+    beta, diverges = iterate(first, before, shorten=False)
+    coefficients[kept] = iterate(first, before, shorten=True)[0] if diverges and halve else beta
+    return LogitFit(coefficients, kept, diverges)
+
+
+def _margin(deviance: float) -> float:
+    return _TOLERANCE * (abs(deviance) + 0.1)
 
 
 def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats) -> LogitFit:
@@ -156,6 +186,7 @@ def fit_intercept(offset: Floats, response: Floats, weights: Floats, negligible:
 
 class _Likelihood:
     def __init__(self, response: Floats, weights: Floats) -> None:
+        self._response = response
         self._weights = weights
         self.successes = weights * response
         self._saturated = 0.0
@@ -166,14 +197,20 @@ class _Likelihood:
                 self.successes @ np.log(response + tiny) + (weights * failed) @ np.log(failed + tiny)
             )
 
-    def at(self, logits: Floats) -> tuple[Floats, Floats, float]:
+    def at(self, given: Floats) -> tuple[Floats, Floats, float]:
         """Return the weighted residuals, the weighted variances and the deviance."""
-        if logits.max() > 30 or logits.min() < -30:  # As in R, which keeps every weight positive.
-            logits = np.where(np.abs(logits) > 30, np.copysign(_SATURATED, logits), logits)
+        logits = saturated(given)
         fitted = np.exp(logits)
         total = fitted + 1
         fitted /= total
-        fitted *= self._weights
-        variance = fitted / total
+        if logits is not given:
+            # 1 - fitted has few digits, and where the iterations stop depends on rounding it as R does.
+            slope = np.where(np.abs(logits) > 30, EPSILON, fitted / total)
+            scale = self._weights * slope / (fitted * (1 - fitted))
+            residual, variance = scale * (self._response - fitted), scale * slope
+        else:
+            fitted *= self._weights
+            variance = fitted / total
+            residual = np.subtract(self.successes, fitted, out=fitted)
         half = self._saturated - self.successes.dot(logits) + self._weights.dot(np.log(total, out=total))
-        return np.subtract(self.successes, fitted, out=fitted), variance, 2 * float(half)
+        return residual, variance, 2 * float(half)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol
 
@@ -33,13 +33,14 @@ class FittedModel:
     """One regression. An aliased term's coefficient is NaN, as are all unless a GLM was fitted.
 
     `examine` computes the coefficients' standard errors, and whether the model separates. `residuals`
-    computes the model's rows of the cohort, and their weighted residuals.
+    computes the model's rows of the cohort, and their weighted residuals. `diverges` is as in `LogitFit`.
     """
 
     terms: tuple[str, ...]
     coefficients: Floats
     examine: Callable[[], tuple[Floats, bool]] | None = None
     residuals: Callable[[], tuple[Ints, Floats]] | None = None
+    diverges: bool = False
 
 
 # A model is known by its column, and by the regime it serves; None if it serves all.
@@ -109,7 +110,7 @@ class Fit:
 
         So does a robust covariance until it is computed. That is done now, or with `robust=False` never.
         """
-        models = {key: FittedModel(model.terms, model.coefficients) for key, model in self.models.items()}
+        models = {key: replace(model, examine=None, residuals=None) for key, model in self.models.items()}
         covariance = self.covariance if robust else None
         find_covariance = None if covariance is None else covariance.copy
         return Fit(

@@ -73,7 +73,9 @@ class Regression(ABC):
             fit = refit_logit(design, response, weights, np.where(unknown, 0, start))
         shown[fit.kept] = fit.coefficients[fit.kept]
         regression = _Logit(sample, model, rows, response, fit)
-        sample.models[key] = FittedModel(model.names, shown, regression.examine, regression.residuals)
+        sample.models[key] = FittedModel(
+            model.names, shown, regression.examine, regression.residuals, fit.diverges
+        )
         return regression
 
     @abstractmethod

@@ -161,7 +161,7 @@ class OutcomeModels:
             return predictions
         everyone = np.empty((*logits.shape[:-1], len(self.sample)))
         everyone[..., :count] = predictions
-        everyone[..., count:] = self.settled_outcome[count:]
+        everyone[..., count:] = update.settled(self.settled_outcome[count:])
         return everyone
 
     def _regress(self, position: int, response: Floats, regime: int | None) -> Regression:

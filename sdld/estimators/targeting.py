@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
+from math import exp, isfinite
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sdld.arrays import Floats, Ints
-from sdld.estimators.glm import expit, fit_intercept, fit_logit
+from sdld.estimators.glm import EPSILON, expit, fit_intercept, fit_logit, saturated
 from sdld.estimators.interface import among_the_treated
 from sdld.estimators.propensity import Chances, chance_to_be_treated
 from sdld.estimators.sample import Rows, Sample
@@ -22,15 +22,27 @@ WIDEST_OFFSET = -np.log(1e-8 / (1 - 1e-8))
 
 
 class Update(NamedTuple):
-    """What targeting does to logits: it bounds their size, then adds a number, or one for each person."""
+    """What targeting does to logits: it bounds their size, then adds a number, or one for each person.
+
+    One that is `like_r` keeps predictions as far from 0 and 1 as ltmle does. That is at most 1e-8, but the next
+    model may separate, and where its iterations stop then depends on it.
+    """
 
     shift: float | Floats = 0.0
     bound: float = np.inf
+    like_r: bool = False
 
     def apply(self, logits: Floats, people: Rows) -> Floats:
         """Return the predictions of those people whose logits these are."""
         shift = self.shift[people] if isinstance(self.shift, np.ndarray) else self.shift
-        return expit((logits if self.bound == np.inf else logits.clip(-self.bound, self.bound)) + shift)
+        if self.bound < np.inf:
+            return expit(logits.clip(-self.bound, self.bound) + shift)
+        return expit(saturated(logits + shift) if self.like_r else logits + shift)
+
+    def settled(self, outcomes: Floats) -> Floats:
+        """Return the predictions of those whose outcomes are known. R may shift these too, which is a fault."""
+        margin = max(exp(-self.bound), EPSILON)
+        return outcomes.clip(margin, 1 - margin) if self.like_r else outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +105,9 @@ class Targeting:
 
     def updates(self, groups: Sequence[Followers]) -> list[Update]:
         """Return the update that solves each regime's equation."""
-        shifts, bound = target(groups, like_r=not self.sample.is_refit)
-        return [Update(shift, bound) for shift in shifts]
+        like_r = not self.sample.is_refit
+        shifts, bound = target(groups, like_r)
+        return [Update(shift, bound, like_r) for shift in shifts]
 
     def _weights(self, regime: int) -> Floats | None:
         return self.sample.weights if self.sample.is_weighted else None

@@ -139,7 +139,7 @@ class PooledTargeting(Targeting):
 
     def updates(self, groups: Sequence[Followers]) -> list[Update]:
         coefficients, bound = self._solve(groups)
-        return [Update(coefficients @ terms, bound) for terms in self._working.design]
+        return [Update(coefficients @ terms, bound, like_r=True) for terms in self._working.design]
 
     def _weights(self, regime: int) -> Floats:
         return self.sample.weights * self._working.weights[regime]
