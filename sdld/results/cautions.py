@@ -97,6 +97,13 @@ WORDINGS = {
         "width",
         "the models overfit",
     ),
+    "divergence": Wording(
+        "Some models have no stable fit.",
+        "The usual iterations diverge in the models for {names}{where}, as when a few events or changes of treatment "
+        "face many terms. The estimate then depends on how the fitting is stopped, and can depend on rounding. sdld "
+        "shortens the steps and R's ltmle does not, so their numbers can differ.",
+        "Use the method 'crossfit', which penalises the terms; or fewer terms, with `history=` or formulas.",
+    ),
     "uneven": Wording(
         _UNEVEN,
         "Weights are very uneven (poor positivity), so the intervals tend to be too narrow.",

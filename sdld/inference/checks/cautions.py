@@ -39,6 +39,7 @@ def causes_of_bias(comparison: Comparison, fit: Fit) -> Iterator[Caution]:
         comparison = native
         fit = native.fit(native.everyone)
     yield from contradicted_randomisation(comparison)
+    yield from divergence(fit)
     gaps = []
     copied = []
     for step in _steps_without_weights(comparison) if fit.g is None else steps(comparison, fit.g):
@@ -77,6 +78,12 @@ def causes_of_narrow_intervals(
         )
     if poor_positivity(positivity):
         yield Caution.of("uneven", remedy=uneven_remedy(comparison.is_cross_fitted))
+
+
+def divergence(*fits: Fit) -> Iterator[Caution]:
+    """Check that R's iterations converge in every model."""
+    if names := [name for fit in fits for (name, _), model in fit.models.items() if model.diverges]:
+        yield Caution.of("divergence", names=Words(listing(dict.fromkeys(names))), where="")
 
 
 def heavy_tails(comparison: Comparison) -> Iterator[Caution]:
