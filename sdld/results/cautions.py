@@ -102,7 +102,7 @@ WORDINGS = {
         "The usual iterations diverge in the models for {names}{where}, as when a few events or changes of treatment "
         "face many terms. The estimate then depends on how the fitting is stopped, and can depend on rounding. sdld "
         "shortens the steps and R's ltmle does not, so their numbers can differ.",
-        "Use the method 'crossfit', which penalises the terms; or fewer terms, with `history=` or formulas.",
+        "Use fewer terms, with `history=` or formulas; or the method 'crossfit', which penalises them.",
     ),
     "uneven": Wording(
         _UNEVEN,

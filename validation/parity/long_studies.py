@@ -240,7 +240,7 @@ def tables() -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
         row = {"Design": name, "Data sets": len(own), "True effect": f"{truth:.3f}"}
         row |= {title: f"{np.sqrt(((own[key] - truth) ** 2).mean()):.3f}" for key, title in methods.items()}
         row["sdld is nearer than `ltmle`"] = (abs(own["sdld"] - truth) < abs(own["ltmle"] - truth)).sum()
-        errors.append(row | {"Diverge with `history=1`": own["still"].sum()})
+        errors.append(row | {"Diverge with `history=1`": int(own["still"].sum())})
     faults = [f"{row['design']}, seed {row['seed']}" for row in rows if row["class"] == "unexplained"]
     return pd.DataFrame(differences), pd.DataFrame(errors), faults
 
