@@ -58,6 +58,7 @@ validate: .venvs/r/.ready
 	.venvs/r/bin/python -m validation.calls --random 360
 	.venvs/r/bin/python -m validation.parity
 	.venvs/r/bin/python -m validation.crossfit_in_r
+	.venvs/r/bin/python -m validation.parity.long_studies
 
 bench: .venvs/bench/.ready .venvs/pyseqtarget/.ready
 	SDLD_PYSEQTARGET=.venvs/pyseqtarget/bin/python .venvs/bench/bin/python -m validation.benchmark

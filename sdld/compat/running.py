@@ -22,10 +22,14 @@ from sdld.estimators.known_chances import KnownChances
 from sdld.estimators.msm.working import WorkingModel
 from sdld.estimators.options import bounds_on_g, checked_interval
 from sdld.estimators.tmle import TMLE, why_not_robust
+from sdld.inference.checks.cautions import divergence
 
 GCOMP_ERRORS = (
     "With gcomp=True the standard errors are TMLE's, as in R, and are not valid for g-computation. "
     "sdld.GComputation() has valid ones."
+)
+_FEWER_TERMS = (
+    "Use fewer terms in Qform and gform, or sdld.estimate with TMLE(history=1) or method='crossfit'."
 )
 
 
@@ -74,7 +78,10 @@ def run(
     fitter = estimator.internal.bind(table.scaled, listed, defaults.SEED)
     if given.gcomp:
         warn(GCOMP_ERRORS)
-    return call, cast(JointFit, fitter(np.arange(len(table.cohort))))
+    fit = cast(JointFit, fitter(np.arange(len(table.cohort))))
+    for caution in divergence(fit):
+        warn(caution.finding + " " + _FEWER_TERMS)
+    return call, fit
 
 
 def _chances(table: Table, regimes: Sequence[Regime], is_robust: bool) -> KnownChances:

@@ -17,6 +17,7 @@ from sdld.inference.checks.cautions import (
     causes_of_bias,
     causes_of_narrow_intervals,
     coarse_steps,
+    divergence,
     heavy_tails,
 )
 from sdld.inference.checks.diagnostics import follower_weights, positivity
@@ -95,6 +96,8 @@ def describe_overall(comparison: Comparison, fit: Fit, clipped: bool) -> Overall
     if fit.release is not None:
         fit.release()
     _, *beside = with_other_targets(comparison, rows, fit)
+    if not any(each.kind == "divergence" for each in cautions):
+        cautions += divergence(*(each.fit for each in beside))
     measures = in_row_order(measures | measures_of(beside, ratios=True, clipped=clipped))
     if flag := why_unreliable(comparison, rows, weights):
         why = ""

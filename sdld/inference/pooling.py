@@ -123,10 +123,10 @@ def pooled_checks(each: Sequence[DiagnosticTables]) -> DiagnosticTables:
     def model(tables: Sequence[ModelTable]) -> ModelTable:
         coefficients, errors = np.array([(own.coefficients, own.std_errors) for own in tables]).swapaxes(0, 1)
         total = np.mean(errors**2, axis=0) + (1 + 1 / len(tables)) * coefficients.var(axis=0, ddof=1)
-        numbers = (tuple(own.tolist()) for own in (coefficients.mean(axis=0), np.sqrt(total)))
-        first = tables[0]
-        return ModelTable(
-            first.model, first.regime, any(own.separates for own in tables), first.terms, *numbers
+        means, spreads = (tuple(own.tolist()) for own in (coefficients.mean(axis=0), np.sqrt(total)))
+        separates, diverges = any(own.separates for own in tables), any(own.diverges for own in tables)
+        return tables[0]._replace(
+            separates=separates, coefficients=means, std_errors=spreads, diverges=diverges
         )
 
     by_model = zip(*(own.models for own in each), strict=False)

@@ -62,6 +62,7 @@ class ModelTable(NamedTuple):
     terms: tuple[str, ...]
     coefficients: tuple[float, ...]
     std_errors: tuple[float, ...]
+    diverges: bool = False
 
 
 @dataclass(frozen=True)

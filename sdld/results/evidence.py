@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdld.data.treatments import NATURAL
-from sdld.errors import warn
+from sdld.errors import listing, warn
 from sdld.estimands.contrasts import ROWS
 from sdld.messages import Message, joined, naming
 from sdld.results.cautions import Caution, Status, uneven_remedy
@@ -240,6 +240,15 @@ def _of_their_effects(findings: TreeFindings) -> Iterator[Caution]:
     yield from (Caution.of(kind, flags=joined(said)) for kind, said in flags.items())
     if risks:
         yield Caution.of("few events in subgroups", risks=joined(risks))
+    diverged = [
+        (number, table.model)
+        for number in findings.groups[1:]
+        for table in findings.estimates[number].checks.models
+        if table.diverges
+    ]
+    if diverged and not any(each.kind == "divergence" for each in findings.overall.cautions):
+        nodes, names = (list(dict.fromkeys(each)) for each in zip(*diverged, strict=True))
+        yield Caution.of("divergence", names=Words(listing(names)), where=Words(f" in {name_nodes(nodes)}"))
     uneven = [number for number in uneven_nodes(findings) if number > 1]
     is_said = any(each.kind == "uneven" for each in findings.overall.cautions)
     if uneven and not is_said and not is_refitted_in_draws(findings):

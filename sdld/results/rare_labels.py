@@ -80,8 +80,8 @@ class _RareLabels:
 
     def _without_terms(self, model: ModelTable) -> ModelTable:
         kept = [place for place, term in enumerate(model.terms) if not self._term.search(term)]
-        columns: list[Any] = [tuple(column[place] for place in kept) for column in model[3:]]
-        return ModelTable(model.model, model.regime, model.separates, *columns)
+        columns: list[Any] = [tuple(column[place] for place in kept) for column in model[3:6]]
+        return model._replace(terms=columns[0], coefficients=columns[1], std_errors=columns[2])
 
     def text(self, text: str, _: Place) -> str:
         """Take them, and the labels of rows, out of an error's message."""

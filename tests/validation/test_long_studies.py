@@ -1,5 +1,6 @@
 """sdld against R over 20 to 40 periods: from recordings everywhere, and live where ltmle is installed."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -76,6 +77,23 @@ class TestCaution:
         effect = sdld.estimate(study(WITH_DROPOUT, diverges=False))
         assert effect.diagnostics.models["separates"].any()
         assert not any("diverge" in str(each.message) for each in recwarn)
+
+    @pytest.mark.slow
+    def test_a_call_with_r_s_arguments_gives_it(self):
+        name = "Survival, 30 periods"
+        frame = DESIGNS[name].frame(first(name, diverges=True))
+        nodes = {f"{role}nodes": list(frame.filter(regex=f"^{role}")) for role in "ALY"}
+        with pytest.warns(sdld.DataWarning, match="iterations diverge.*Qform"):
+            sdld.ltmle(frame, **nodes, survivalOutcome=True, abar=[1] * 30, variance_method="ic")
+
+    @pytest.mark.slow
+    def test_a_subgroup_gives_it_where_everyone_s_models_converge(self, recwarn, tmp_path):
+        result = sdld.evaluate(
+            study("Survival, 20 periods, dropout", diverges=False), ["frailty < 0", "frailty >= 0"]
+        )
+        assert any(re.search("diverge .* in subgroup", str(each.message)) for each in recwarn)
+        result.save(tmp_path / "result.json")
+        assert "diverge" in str(sdld.load(tmp_path / "result.json").summary())
 
     @pytest.mark.slow
     def test_a_short_history_removes_it(self, recwarn):

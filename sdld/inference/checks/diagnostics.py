@@ -74,7 +74,7 @@ def _models(comparison: Comparison, fit: Fit) -> tuple[ModelTable, ...]:
         errors, separates = model.examine() if model.examine else (np.full(len(model.terms), np.nan), False)
         served = "both" if regime is None else comparison.regimes[regime].name
         numbers = (tuple(model.coefficients.tolist()), tuple(errors.tolist()))
-        tables.append(ModelTable(name, served, separates, model.terms, *numbers))
+        tables.append(ModelTable(name, served, separates, model.terms, *numbers, model.diverges))
     return tuple(tables)
 
 

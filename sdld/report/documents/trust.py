@@ -24,6 +24,7 @@ from sdld.results.findings import Findings, RowUse, TreeFindings
 
 _SPOILING = (
     "overfitting",
+    "divergence",
     "tails",
     "coarse",
     "thin validation",
