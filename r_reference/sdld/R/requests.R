@@ -26,7 +26,7 @@ for_python <- function(value, argument = "") {
     return(python_call(attr(value, "call"), Map(for_python, unclass(value), names(value))))
   }
   if (inherits(value, c("sdld", "sdld_result", "sdld_study"))) return(for_python(kept(value)))
-  if (is.data.frame(value)) return(plain_table(value))
+  if (is.data.frame(value)) return(list2DF(lapply(plain_table(value), with_text_coded)))
   if (inherits(value, c("tbl_lazy", "DBIObject", "ArrowObject", "arrow_dplyr_query"))) {
     refuse("Python cannot use R's connection in ", argument, ". Name the table with sdld_table(), or collect() it first.")
   }
@@ -59,6 +59,13 @@ plain_table <- function(data) {
   }
   columns <- Filter(is_plain, as.list(data))
   list2DF(Map(function(values, name) unname(plain_vector(values, name)), columns, names(columns)))
+}
+
+# Python reads a million codes far faster than a million strings, and then makes them text again.
+with_text_coded <- function(values) {
+  if (!is.character(values) || !is.null(attr(values, "labels", exact = TRUE))) return(values)
+  texts <- unique(as.vector(values))
+  structure(match(values, texts), levels = texts, class = c("text", "factor"), label = attr(values, "label", exact = TRUE))
 }
 
 plain_vector <- function(values, name) {

@@ -75,6 +75,7 @@ class _Reader(Vectors):
     def _column(self, name: str, vector: Any) -> pd.Series:
         column = self.column(name, vector, len(vector.value))
         assert column is not None  # R has left out whatever is no plain vector.
+        column = column.astype(object) if "text" in self.classes(vector) else column
         return plain_column(name, column, self.options)
 
     def _frame(self, given: Any) -> pd.DataFrame:

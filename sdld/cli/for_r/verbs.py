@@ -94,7 +94,8 @@ def _stamped(stamp: dict[str, Any]) -> pd.DataFrame:
 
 
 def _of_a_study(study: sdld.Study, roles: dict[str, Any]) -> Answer:
-    summary = repr(study).splitlines()
+    lines = (line if line.startswith(" ") else paragraph(line) for line in repr(study).splitlines())
+    summary = "\n".join(lines).splitlines()
     kept = {"roles": roles, "summary": summary, "json": study_as_json(study, roles)}
     return {"kind": "study", **properties(study), **kept}
 

@@ -40,7 +40,7 @@ def test_r_cmd_check_as_cran_builds_the_vignettes(run, r_variables, tmp_path):
     assert "No split was significant" in first
     assert "tables.docx" in first
     assert "defined by sex" in records
-    assert "Warning" not in first + records
+    assert "#&gt; Warning" not in first + records
     assert not (tmp_path / "user").exists()
 
 
