@@ -14,7 +14,7 @@ from sdld.files.limits import check_size
 
 # rdata's public functions give up on a workspace that holds a fitted model, and offer no hook. So its private
 # parser class is extended, and only the versions that this was tested with are allowed, as in pyproject.toml.
-REQUIREMENT = "rdata>=1.1,<1.2"
+_REQUIREMENT = "rdata>=1.1,<1.2"
 _STRING = 9  # R's type codes
 _RAW = 24
 _PLACEHOLDERS = (250, 252)  # the base namespace and an unbound value, found in fitted models
@@ -23,7 +23,7 @@ _IN_BYTE_CODE = {2, 6, 21, 239, 240, 243, 244}  # types that byte code stores wi
 
 def parse(data: bytes, is_workspace: bool) -> Any:
     """Return rdata's tree of the objects in a file."""
-    parser = import_extra("rdata", REQUIREMENT, "formats").parser
+    parser = import_extra("rdata", _REQUIREMENT, "formats").parser
     expanders = {
         **parser.DEFAULT_ALTREP_MAP,
         b"compact_intseq": partial(_sequence, parser.RObjectType.INT),
@@ -49,7 +49,7 @@ def _xdr_parser(parser: Any) -> Any:
     null = parser.RObject(parser.RObjectInfo(parser.RObjectType.NILVALUE, *[0] * 5), None, None)
     strings: dict[bytes, Any] = {}
 
-    class Parser(import_extra("rdata.parser._xdr", REQUIREMENT, "formats").ParserXDR):  # type: ignore[misc]
+    class Parser(import_extra("rdata.parser._xdr", _REQUIREMENT, "formats").ParserXDR):  # type: ignore[misc]
         def parse_R_object(self, references: Any = None, repeats: Any = None, info_int: Any = None) -> Any:
             start = self.file.read(8)  # flags that end in the type code; then a string's length, or -1
             kind = None if info_int in _IN_BYTE_CODE else start[3]
