@@ -8,20 +8,27 @@ analyse <- function(verb, arguments) {
   for (name in intersect(names(arguments), c("result", if (verb == "trajectories") "by"))) {
     if (!inherits(arguments[[name]], "sdld")) refuse(name, " must be what sdld() or sdld_evaluate() returned.")
   }
-  if (!is.null(arguments$choices)) arguments$choices <- choice_calls(arguments$choices, study)
-  if (verb != "stability") names(arguments)[names(arguments) == "repeats"] <- "crossfit_repeats"
-  tables <- if (is.null(study[["frame"]])) study$completed else list(study[["frame"]])
-  question <- c(
-    regimes(tables, arguments, length(study$treatment), may_be_one = verb == "estimate"),
-    list(estimator = estimator_call(arguments))
-  )
-  own <- without(arguments, c("abar", "rule", "command", estimator_arguments))
-  command <- if (is.null(arguments$command)) getOption("sdld.command", "sdld") else arguments$command
-  found <- ask(verb, c(own, question), command)
-  if (verb == "trajectories") found$table else as_object(found)
+  subgroups <- arguments[["subgroups"]]
+  if (!is.null(subgroups) && !is.character(subgroups) && !inherits(subgroups, "sdld")) {
+    refuse("subgroups must be rules as text, or what sdld() returned, and not of class ", class(subgroups)[1], ".")
+  }
+  if (isTRUE(flag(arguments[["natural_course"]], "natural_course")) && !is.null(arguments[["min_cell"]])) {
+    refuse("The natural course has crude risks, which min_cell leaves out. Give only one of the two.")
+  }
+  if (!is.null(arguments$choices)) arguments$choices <- choice_calls(arguments$choices, arguments$result, study)
+  found <- run_analysis(verb, in_study_order(arguments, study), study_tables(study), length(study$treatment))
+  if (verb == "trajectories") found$table else as_object(with_identifiers(found, study))
 }
 
-choice_calls <- function(choices, study) {
+# `tables` and `periods` are those of the study among the arguments.
+run_analysis <- function(verb, arguments, tables, periods) {
+  if (verb != "stability") names(arguments)[names(arguments) == "repeats"] <- "crossfit_repeats"
+  question <- c(regimes(tables, arguments, periods, verb == "estimate"), list(estimator = estimator_call(arguments)))
+  command <- if (is.null(arguments$command)) getOption("sdld.command", "sdld") else arguments$command
+  ask(verb, c(without(arguments, c("abar", "rule", "command", estimator_arguments)), question), command)
+}
+
+choice_calls <- function(choices, fit, study) {
   known <- c("method", "repeats", setdiff(estimator_arguments, "crossfit_repeats"))
   is_choice <- function(each) is.list(each) && all(names(each) %in% known) && length(names(each)) == length(each)
   if (!is_named_list(choices) || !all(vapply(choices, is_choice, NA))) {
@@ -31,7 +38,9 @@ choice_calls <- function(choices, study) {
   lapply(choices, function(each) {
     if ("gbounds" %in% names(each) && is.null(each$gbounds)) each$gbounds <- "adaptive"
     names(each)[names(each) == "repeats"] <- "crossfit_repeats"
-    python_call("choice", list(method = each[["method"]], estimator = estimator_call(each)))
+    is_tmle <- !isTRUE(each[["gcomp"]]) && !isTRUE(each[["iptw.only"]])
+    method <- c(each[["method"]], if (is_tmle) fit$settings[["method"]], "paper")[1]
+    python_call("choice", list(method = method, estimator = estimator_call(in_study_order(each, study))))
   })
 }
 

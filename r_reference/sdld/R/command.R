@@ -54,10 +54,10 @@ last_lines <- function(output) paste(utils::tail(strsplit(output, "[\r\n]+")[[1]
 
 # Its status and all that it wrote. If R is interrupted, the program is too, and has a moment to save its checkpoint.
 run_program <- function(program, arguments, shows = FALSE) {
-  process <- processx::process$new(
+  process <- with_fresh_seed(processx::process$new(
     program, arguments, stdout = "|", stderr = "2>&1", env = python_variables(program), encoding = "UTF-8",
     cleanup_tree = TRUE, windows_hide_window = TRUE
-  )
+  ))
   on.exit({
     if (process$is_alive() && process$interrupt()) process$wait(5000)
     process$kill_tree()
@@ -74,6 +74,15 @@ run_program <- function(program, arguments, shows = FALSE) {
       return(list(status = process$get_exit_status(), output = paste(output, collapse = "")))
     }
   }
+}
+
+# processx marks a process and its children with a random name. It must neither use up the user's random numbers, nor
+# get the name of another process from the same seed.
+with_fresh_seed <- function(code) {
+  seed <- get0(".Random.seed", globalenv(), inherits = FALSE)
+  on.exit(if (is.null(seed)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", seed, globalenv()))
+  set.seed(NULL)
+  code
 }
 
 # R puts its own folders of libraries first, among them the system's. A Python from elsewhere would then run on the

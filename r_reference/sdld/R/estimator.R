@@ -5,7 +5,7 @@ estimator_arguments <- c(
   "history", "folds", "interactions", "crossfit_repeats", "SL.library", "estimate.time"
 )
 
-# NULL if no argument asks for anything, so that a result can supply its own estimator.
+# NULL if none of those is given, so that a result can supply its own estimator.
 estimator_call <- function(arguments) {
   at <- function(name) arguments[[name]]
   if (!is.null(at("SL.library")) && !identical(at("SL.library"), "glm")) {
@@ -25,7 +25,7 @@ estimator_call <- function(arguments) {
     history = at("history"), folds = at("folds"), repeats = at("crossfit_repeats"),
     interactions = flag(at("interactions"), "interactions")
   ))
-  if (length(options)) python_call("estimator", options)
+  if (any(names(arguments) %in% estimator_arguments)) python_call("estimator", options)
 }
 
 interval <- function(value, argument) {

@@ -19,11 +19,8 @@ discover_by_nodes <- function(data, arguments) {
   if (!is.null(at("split_on"))) arguments$split_on <- split_names(at("split_on"), names)
   arguments$Qform <- with_regressions(at("Qform"), names, nodes, length(nodes$D) || identical(at("missing_outcome"), "dropout"))
   arguments$gform <- by_node(at("gform"), nrow(columns[[1]]), nodes)
-  names(arguments)[names(arguments) == "repeats"] <- "crossfit_repeats"
-  question <- c(regimes(tables, arguments, length(nodes$A)), list(estimator = estimator_call(arguments)))
-  own <- without(arguments, c(node_arguments, "abar", "rule", "command", estimator_arguments))
-  command <- if (is.null(at("command"))) getOption("sdld.command", "sdld") else at("command")
-  as_object(ask("discover", c(list(study = study_call(columns, nodes, arguments)), own, question), command))
+  arguments <- c(list(study = study_call(columns, nodes, arguments)), without(arguments, node_arguments))
+  as_object(run_analysis("discover", arguments, tables, length(nodes$A)))
 }
 
 study_call <- function(columns, nodes, arguments) {

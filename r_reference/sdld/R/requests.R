@@ -72,8 +72,8 @@ plain_vector <- function(values, name) {
   if (is.null(values)) return(NULL)
   if (inherits(values, "difftime")) {
     if (units(values) != "days" && length(values) > 1) {
-      caution("Column ", listing(name), " is a difftime in ", units(values), ", and was converted to days. ",
-              "To keep its unit, pass it through as.numeric().")
+      caution("Column ", listing(name), " is a difftime in ", units(values), ", so wherever an argument names it, it is in days. ",
+              "To keep its unit, replace it by its as.numeric().")
     }
     return(structure(as.double(values, units = "days"), label = attr(values, "label", exact = TRUE)))
   }

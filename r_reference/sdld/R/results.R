@@ -55,7 +55,7 @@ sdld_export <- function(x, folder, min_cell = NULL) {
 sdld_save <- function(x, file) {
   given()
   check_kind(x, c("result", "forest", "landmarks"))
-  check_path(file, "file")
+  if (!is_text(file) || !grepl("[.](json|rds)$", file, ignore.case = TRUE)) refuse("file must be a path that ends in .json or .rds.")
   ask("save", list(x = x, path = path.expand(file)))
   invisible(file)
 }

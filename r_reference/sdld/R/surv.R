@@ -3,14 +3,12 @@
 # The arguments for one table. `outcome` is evaluated only if `written` is no call of Surv().
 with_outcome <- function(data, arguments, written, outcome, caller) {
   arguments$data <- data
-  names <- list(start = "start", time = "time", status = "event")
   is_call <- is.call(written) && deparse1(written[[1]]) %in% c("Surv", "survival::Surv")
   if (is_call) {
     if (!is.data.frame(data)) {
       refuse("Surv() needs the records as a data frame. For a file or a database, name the columns in outcome and event_time.")
     }
-    written[[1]] <- quote(survival::Surv)
-    surv <- eval(written, data, caller)
+    surv <- evaluated_surv(written, data, caller, arguments)
     status <- as.list(match.call(survival::Surv, written))
     status <- if (is.null(status$event)) status$time2 else status$event
     own <- if (is.name(status) && as.character(status) %in% names(data)) as.character(status)
@@ -27,7 +25,31 @@ with_outcome <- function(data, arguments, written, outcome, caller) {
   with_surv(arguments, surv, own)
 }
 
-# `own` is the column that the status came from. The outcome keeps its name and its label.
+# Surv() itself would drop a difftime's unit, take a code for missing at face value, and make an odd status NA.
+evaluated_surv <- function(written, data, caller, arguments) {
+  as_stated <- function(values) {
+    if (inherits(values, "difftime")) {
+      check_days("The time in Surv()", arguments)
+      return(as.double(values, units = "days"))
+    }
+    if (inherits(values, "haven_labelled")) unclass_labels(stated_values(values, "")) else values
+  }
+  written[[1]] <- function(...) do.call(survival::Surv, lapply(list(...), as_stated))
+  doubted <- function(problem) {
+    refuse("The outcome cannot be made: ", conditionMessage(problem), ". Surv() takes times as numbers, and a status that is ",
+           "0/1, 1/2 or logical; for competing events, a factor whose first level is censoring.")
+  }
+  tryCatch(eval(written, data, caller), simpleError = doubted, simpleWarning = doubted)
+}
+
+# Whether an argument but the labels names a column, alone or in a condition.
+is_named_in <- function(name, arguments) {
+  others <- without(arguments, c("data", "people", "sources", "labels"))
+  texts <- c(unlist(Filter(is.character, others)), unlist(lapply(others, names)))
+  any(grepl(paste0("(?<![\\w.])\\Q", name, "\\E(?![\\w.])"), texts, perl = TRUE))
+}
+
+# `own` is the column that the status came from. The outcome takes its name, unless its own coding is needed.
 with_surv <- function(arguments, surv, own) {
   data <- arguments$data
   type <- attr(surv, "type")
@@ -47,7 +69,7 @@ with_surv <- function(arguments, surv, own) {
   added <- utils::tail(make.unique(c(names(data), paste0("Surv ", times), "event")), length(times) + 1)
   data <- as.data.frame(data)
   for (k in seq_along(times)) data[[arguments[[names(times)[k]]] <- added[k]]] <- values[, times[k]]
-  arguments$outcome <- if (is.null(own)) added[length(added)] else own
+  arguments$outcome <- if (is.null(own) || is_named_in(own, arguments)) added[length(added)] else own
   status <- values[, "status"]
   if (startsWith(type, "m")) {
     arguments[c("event_code", "competing_code", "censored_code")] <- state_codes(attr(surv, "states"), status, arguments)
@@ -56,6 +78,7 @@ with_surv <- function(arguments, surv, own) {
     refuse(listing(coded), " needs several kinds of event. Make the status in Surv() a factor whose first level is censoring.")
   }
   label <- if (!is.null(own)) attr(data[[own]], "label", exact = TRUE)
+  if (!is.null(own) && own %in% names(arguments$labels)) names(arguments$labels)[names(arguments$labels) == own] <- arguments$outcome
   data[[arguments$outcome]] <- structure(status, label = label)
   arguments$data <- data
   Filter(Negate(is.null), c(arguments, list(survival = TRUE)))

@@ -107,8 +107,8 @@ A list of class \code{"sdld"}, which holds no person's values.
 \item{overall}{The effect for everyone, from all rows: each regime's mean, their difference, and for a binary or
   survival outcome the risk ratio and the odds ratio. Restricted means and a competing event have further rows.}
 \item{events}{For a binary or survival outcome, the events in all rows; or \code{NULL}.}
-\item{size}{Only with \code{trial}: the person-trials in \code{n}, and the people in \code{n_people}. In the other
-  tables too, each count of person-trials is followed by its people.}
+\item{size}{The number of people, in \code{n}. With sequential trials that is of person-trials, and the people are in
+  \code{n_people}. In the other tables too, each count of person-trials is then followed by its people.}
 \item{cautions}{The reasons to doubt it, which are also warnings; or \code{NULL}.}
 \item{subgroups}{A row a leaf: its number, rule, size, followers, effect, standard error, 95\% interval and
   p-value on the estimation rows. \code{note} says why numbers are absent or not to be trusted. The
@@ -125,7 +125,7 @@ A list of class \code{"sdld"}, which holds no person's values.
   the search had 80\% power to find. It is \code{Inf} if the outcome's range allows none so large, and \code{NA} if
   no split was allowed.}
 \item{split_levels}{For each split of a factor, the side of each level.}
-\item{partition}{The part that each row played, or \code{NA} for a row outside the overlap population.}
+\item{partition}{The part that each row of the study played, or \code{NA} for a row outside the overlap population.}
 \item{estimand}{The outcome columns and their type, any competing events and times, the treatment's labels,
   and the call of each regime that starts treatment.}
 \item{settings}{The options, with \code{"auto"} resolved.}

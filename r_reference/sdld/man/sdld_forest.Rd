@@ -40,7 +40,7 @@ sdld_forest(study, abar = NULL, rule = NULL, contrast = "difference",
 }% Generated.
 \value{
 A list of class \code{"sdld_forest"}.
-\item{predictions}{For each of the study's people, the effect predicted by the trees that left them out, with its interval.
+\item{predictions}{For each of the study's people, their identifier, their \code{row} in its table, and the effect predicted by the trees that left them out, with its interval.
   \code{predict(forest)} returns these. Always use them for those people, who would otherwise count as new.}
 \item{calibration, quantiles, rate, toc}{The checks on the held-out rows: the slope of their effects on their predictions,
   the effect in each fifth of the predictions, the rank-weighted average effects, and their curve.}

@@ -140,6 +140,9 @@ A factor keeps its levels and their order. A column's \code{label} attribute bec
 \pkg{haven} turn codes into categories, so refer to those by their labels; 0/1 columns, and columns with only some values
 labelled, stay numbers. Columns that are lists or matrices are left out.
 
+\strong{Order.} The study's rows are sorted by \code{person}. If your table was in another order, an argument of an analysis
+that has a value for each person, such as known chances in \code{gform}, must be named by identifier.
+
 \strong{Conditions}, as in \code{where}, are text in R's syntax, which Python reads and R never evaluates.
 
 \strong{Multiple imputation.} Pass the result of \code{mice()}. To have sdld impute instead, prepare the study with

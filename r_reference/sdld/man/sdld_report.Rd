@@ -30,7 +30,8 @@ sdld_suppressed(x, min_cell = 5)
 \details{
 With \code{min_cell}, small counts are suppressed and all others are rounded to the nearest 5, in every table and figure.
 An estimate is withheld if it rests on a suppressed count. Crude risks, the models' coefficients, the balance table and
-any number that belongs to one person are left out. Other estimates are exact.
+each person's predictions and weights are left out. Other estimates are exact. A tree keeps its \code{partition}, which has an
+entry for each row, so release its report, its export or its tables, and not the object itself.
 }
 \value{\code{sdld_including} and \code{sdld_suppressed} return a new result. The others return the path, invisibly.}
 \examples{

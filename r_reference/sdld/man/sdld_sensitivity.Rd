@@ -23,7 +23,9 @@ sdld_sensitivity(study, result, abar = NULL, rule = NULL, choices = NULL, progre
 \item{rule, Yrange, stratify, Qform, gform, history, gbounds, deterministic.g.function, folds, interactions, repeats,
   variance.method, gcomp, iptw.only}{As for \code{\link{sdld_estimate}}.}
 \item{choices}{Your own, by name, in place of the default ones. Each is a list of \code{method} and any arguments of the
-  estimator, as in \code{list("Tight bounds" = list(gbounds = c(0.1, 1)), Flexible = list(method = "crossfit"))}.}
+  estimator, as in \code{list("Tight bounds" = list(gbounds = c(0.1, 1)), Flexible = list(method = "crossfit"))}. A
+  choice has the fit's method unless it names another, or asks for weighting or g-computation. Of the estimator's
+  arguments, it has the defaults and not the fit's.}
 \item{progress}{As for \code{\link{sdld}}.}
 }% Generated.
 \value{

@@ -81,7 +81,7 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "start_within": lambda first, **labels: sdld.start_within(first, **labels),
     "start_when": lambda first, **labels: sdld.start_when(first, **labels),
     "estimator": lambda kind=defaults.ESTIMATOR, **options: chosen_estimator(kind, options),
-    "choice": lambda method=defaults.METHOD, estimator=None: (method, estimator or sdld.TMLE()),
+    "choice": lambda method, estimator=None: (method, estimator or sdld.TMLE()),
     "policy": lambda **stamp: _stamped(stamp),
 }
 
@@ -180,7 +180,7 @@ def _forest(subgroups: Any = None, min_cell: int | None = None, **arguments: Any
     else:
         captured = plain(forest.captured_by(subgroups))
         found = _contents(forest, captured) | {"captured": captured}
-    return found | ({} if min_cell else {"predictions": plain(forest.predict().set_axis(study.labels))})
+    return found | ({} if min_cell else {"predictions": plain(forest.predict().rename_axis("row"))})
 
 
 def _contents(found: Any, captured: pd.DataFrame | None) -> Answer:

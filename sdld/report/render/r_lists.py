@@ -34,6 +34,7 @@ from sdld.tree.tree import Tree
 _ESTIMAND = ("outcome", "outcome_type", "competing", "times", "levels", "starts", "baseline")
 # It fits the models again, so R has it only on request.
 _SLOW = ("natural_course",)
+_BY_PERSON = ("influence", "g", "g_unbounded")
 
 
 def contents(found: Reportable, document: Document | None = None) -> dict[str, Any]:
@@ -65,7 +66,8 @@ def _unless_refused(owner: object, name: str) -> Any:
     if name == "overall" and isinstance(owner, Result) and owner.internal.overall.is_partial:
         return None
     try:
-        return plain(getattr(owner, name))
+        value = getattr(owner, name)
+        return plain(value.rename_axis("row") if name in _BY_PERSON else value)
     except DataError:
         return None
 
@@ -101,7 +103,7 @@ def _common(findings: Findings) -> dict[str, Any]:
     return {
         "overall": None if overall.is_partial else plain(overall.to_frame()),
         "events": overall.events and _event_table(overall.events),
-        **({"size": pd.DataFrame([as_numbers({"n": overall.people})])} if findings.estimand.trial else {}),
+        "size": None if overall.is_partial else pd.DataFrame([as_numbers({"n": overall.people})]),
         "cautions": [str(each.message) for each in cautions_of(findings)] or None,
         "estimand": {name: getattr(findings.estimand, name) or None for name in _ESTIMAND},
         "sdld_version": findings.sdld_version,

@@ -55,6 +55,40 @@ def test_surv_gives_the_risks_of_survfit(in_r):
             assert (abs(np.subtract(found[name], found[peer])) < np.divide(found[f"{peer}_errors"], 4)).all()
 
 
+def test_surv_keeps_its_unit_and_leaves_its_columns_as_they_were(in_r):
+    code = """
+    d$weeks <- as.difftime(d$years / 7, units = "weeks")
+    study <- prepared(d, outcome = Surv(weeks, status), where = "status == 1 | years > 1", labels = c(status = "death"))
+    kept <- study$follow_up$status != "excluded"
+    answer(kept = identical(kept, d$status == 1 | d$years > 1), label = study$roles$labels[[tail(study$outcome, 1)]],
+           times = all.equal(study$follow_up$time[kept], pmin(d$years, 3)[kept]))
+    """
+    assert in_r(TIMES + code) == {"kept": True, "label": "death", "times": True}
+
+
+def test_values_for_each_person_are_matched_by_identifier(in_r):
+    code = """
+    d$id <- sample(n) * 1e5
+    d$chance <- plogis(d$x); d$A <- rbinom(n, 1, d$chance); d$Y <- d$x + rnorm(n)
+    study <- sdld_prepare(d, person = "id", treatment = "A", outcome = "Y", baseline = "x")
+    weighted <- function(chances) sdld_estimate(study, gform = list(A = chances), iptw.only = TRUE, gbounds = c(0, 1))
+    seed <- .Random.seed
+    effect <- weighted(setNames(d$chance, d$id))
+    stopifnot(identical(seed, .Random.seed))
+    g <- merge(effect$g, d)
+    answer(
+      found = coef(effect)[["treatment"]], by_hand = with(d, weighted.mean(Y, A / chance)),
+      g = all.equal(g$treated.A, g$chance),
+      unnamed = refusal(weighted(d$chance)), by_row = refusal(weighted(setNames(d$chance, 1:n))),
+      mask = refusal(sdld(study, estimation = d$x > 0))
+    )
+    """
+    found = in_r(TIMES + code)
+    assert found["found"] == pytest.approx(found["by_hand"])
+    assert found["g"] is True
+    assert all("sorted by 'id'" in found[name] for name in ("unnamed", "by_row", "mask"))
+
+
 def test_imputations_of_mice_are_each_prepared(in_r, tmp_path):
     code = """
     d$x[1:300] <- NA
@@ -115,13 +149,15 @@ def test_labels_factors_and_local_times(in_r):
 
 def test_the_generics_read_one_table_without_python(in_r, tmp_path):
     design = Design(outcome="survival", modifier=1.5)
-    study = sdld.Study(design.frame(2000, seed=5), **design.roles)
+    study = sdld.Study(design.frame(2002, seed=5), **design.roles)
     split = sdld.evaluate(study, "sex = female", contrast="ratio")
     (whole := sdld.discover(study, max_depth=0)).save(tmp_path / "whole.rds")
+    whole.suppressed(11).save(tmp_path / "hidden.rds")
     code = """
     options(sdld.command = "/no/such/sdld")
     fit <- sdld_load("python.rds"); whole <- earlier <- sdld_load("whole.rds")
     earlier$estimates <- earlier$json <- NULL
+    stopifnot(sdld:::shown_nodes(sdld_load("hidden.rds"))$n[1] == 2000)
     stopifnot(identical(coef(earlier), coef(whole)))
     stopifnot(identical(confint(fit, 2), confint(fit)["sex = male", , drop = FALSE]))
     tidied <- broom::tidy(fit)
@@ -151,13 +187,18 @@ REFUSED = {
     "prepared(d, outcome = Surv(years, status, type = 'left'))": "only right censoring",
     "prepared(d, outcome = Surv(years, status), event_time = 'x')": "already gives what 'event_time' would",
     "prepared('d.csv', outcome = Surv(years, status))": "needs the records as a data frame",
+    "prepared(d, outcome = Surv(years, as.integer(end) - 1))": "Invalid status value",
+    "prepared(d, outcome = Surv(yeers, status))": "'yeers' not found",
+    "prepared(d, outcome = Surv(as.difftime(years, units = 'weeks'), status), time_unit = 'weeks')": "in days",
+    "prepared(d, outcome = Surv(haven::labelled_spss(round(years), na_values = 1), status))": "'Surv time' is",
+    "sdld_study(transform(d[2:4], x = I(poly(x, 2))), 'A', 'years')": "more than one value a row",
     "prepared(d)": "Give the argument 'outcome'",
     "prepared(d, outcome = NULL)": "'outcome' is NULL",
     "prepared(d, outcome = 'x', where = ~ x > 0)": "where cannot be of class formula",
     "prepared(d, outcome = 'x', bands = 3)": "as in list(column = c(50, 200))",
     "prepared(d, outcome = 'x', labels = c(x = 'a', x = 'b'))": "needs a name of its own",
     "prepared(d, outcome = 'x', sources = list(sdld_source(d)))": "a name for each variable",
-    "prepared(d, outcome = 'x', person = 'id', sources = list(z = sdld_source(d, gap = -1)))": "In source 'z'",
+    "sdld_source(d, codes = 1:2)": "as in list(concept_id = c(1, 2))",
     "sdld_table(table = 'person')": "a file, or a database",
     "sdld_table(database = 'a.duckdb', table = 'b', decimal = ',')": "applies to a file",
     "sdld(cbind(d[2:3], y = survival::Surv(d$years, d$status)), Anodes = 'A', Ynodes = 'y')": "sdld_prepare()",

@@ -502,7 +502,7 @@ main()
         "time_unit": "years",
     }
     assert unnamed.endswith('as in list(Y2 = "Weight (kg)").')
-    assert unknown.startswith("labels names 'Y3', which is no column of data")
+    assert unknown.startswith("labels names 'Y3', which is not a column")
     assert untimed.startswith("time_unit is the unit of times.")
 
 
