@@ -170,7 +170,7 @@ def find_subgroups(
     settings = resolve(options, comparison, partition, draws)
     with one_blas_thread():
         # First, as its checks may refuse the analysis. Nothing of it reaches the search.
-        everyone = estimate_overall(comparison, partition)
+        everyone = estimate_overall(comparison, partition, on_progress)
         searcher = prepare_search(comparison, partition, settings, options.search, workers.n_jobs)
         initial = grow(searcher, partition.building, on_progress)
         candidates = prune(initial)

@@ -122,7 +122,7 @@ def evaluate(
     comparison = comparison.apart(partition.parts)
     settings = replace(resolve(options, comparison, partition, draws), selection="none")
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        everyone = estimate_overall(comparison, partition)
+        everyone = estimate_overall(comparison, partition, on_progress)
         search = prepare_search(comparison, partition, settings, options.search)
         tree = refit(search, root, partition.building)
         statistics = validate(search, tree, partition.validation, partition.building, on_progress)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any, NamedTuple, TypeVar
 
@@ -63,12 +64,13 @@ def finished(findings: _Findings, comparison: Comparison) -> _Findings:
     return findings
 
 
-def estimate_overall(comparison: Comparison, partition: Partition) -> WholeFit:
+def estimate_overall(comparison: Comparison, partition: Partition, on_progress: OnProgress) -> WholeFit:
     """Estimate and check the effect in all rows, and over time unless effects are withheld."""
+    on_progress("Estimating the overall effect", 0, 1)
     whole = fit_overall(comparison)
     if not len(partition.estimation):
         return whole
-    points = points_of(fit_times(comparison, {1: comparison.everyone}, whole.finals))
+    points = points_of(fit_times(comparison, {1: comparison.everyone}, whole.finals, None, on_progress))
     return whole._replace(overall=replace(whole.overall, trajectories=points))
 
 
@@ -93,7 +95,7 @@ def estimate_effects(
     overall = everyone.resampled(comparison, draws, workers, on_progress)
     fields = common_findings(comparison, overall) | {
         "estimates": nodes,
-        "trajectories": honest.trajectories() if len(estimation) else (),
+        "trajectories": honest.trajectories(on_progress) if len(estimation) else (),
         "differences": honest.differences([node.number for node, _ in tree.walk() if not node.children]),
         "borderline": () if selection is None else selection.borderline,
         "description": describe_people(comparison, everyone.weights, tree, estimation),
@@ -142,10 +144,11 @@ def assemble(
 def _discovery_effects(search: Search, tree: Node, partition: Partition) -> dict[int, float]:
     """Return each leaf's effect as the search estimates it. One too small to refit keeps that of the building rows."""
     comparison, effects = search.comparison, {}
+    fit_of = search.test.fit if search.test.tmle is comparison else partial(try_fit, comparison)
     for node, rows in tree.route(comparison.cohort.covariates, partition.discovery):
         if not node.children:
             is_refitted = len(rows) > comparison.imputations * node.n and len(rows) >= search.limits.min_refit
-            fit = try_fit(comparison, rows) if is_refitted else None
+            fit = fit_of(rows) if is_refitted else None
             effects[node.number] = comparison.shown_effect(fit) if fit else node.effect
     return effects
 

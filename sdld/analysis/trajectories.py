@@ -125,7 +125,7 @@ def trajectories(
     is_refitted = draws > 0 and not comparison.is_cross_fitted
     with one_blas_thread(), progress_bar(progress) as on_progress:
         whole = fit_overall(comparison) if by is None else WholeFit(by.internal.overall)
-        times = list(fit_times(comparison, nodes, whole.finals))
+        times = list(fit_times(comparison, nodes, whole.finals, None, on_progress))
         warn_of(
             each
             for each in whole.overall.cautions

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sdld.arrays import Floats, Ints
-from sdld.estimators.linear import Information
+from sdld.estimators.linear import Information, regress_by_qr
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 100
@@ -82,11 +82,13 @@ def fit_logit(
     def iterate(beta: Floats, before: float, shorten: bool) -> tuple[Floats, bool]:
         """Return where the iterations stop, and whether they diverge."""
         residual, variance, deviance = at(beta)
-        lowest, has_risen = deviance, False
+        lowest, has_risen, is_sound = deviance, False, True
         for _ in range(_MAX_ITERATIONS - 1):
             if abs(deviance - before) < _margin(deviance):
                 return beta, deviance > lowest + _WORSE
-            step = Information(design, variance).regress(residual)
+            # Once separation has made some weights tiny, they stay so, and the normal equations need not be tried.
+            is_sound = is_sound and (information := Information(design, variance)).is_sound
+            step = information.regress(residual) if is_sound else regress_by_qr(design, variance, residual)
             before = deviance
             for _ in range(60):
                 residual, variance, deviance = at(beta + step)

@@ -70,6 +70,8 @@ class Fit:
         Frees the copy of the design that those functions, and the models' own, make when they are called.
     tilt : (rows,)
         If the means are those of the treated: each person's chance to be one of them, over their share.
+    is_of_same_rows
+        Whether, as the start of another fit, it has that fit's own treatment and dropout models.
     """
 
     means: Floats
@@ -83,6 +85,7 @@ class Fit:
     release: Callable[[], None] | None = None
     find_precision: Callable[[Sequence[Column]], Floats] | None = None
     tilt: Floats | None = None
+    is_of_same_rows: bool = False
 
     @cached_property
     def covariance(self) -> Floats | None:
@@ -123,6 +126,14 @@ class Fit:
             find_covariance,
             tilt=self.tilt,
         )
+
+    def for_same_rows(self, *others: Fit) -> Fit:
+        """Return the start from which these rows are fitted for another time or target.
+
+        The treatment and dropout models of this fit, and of any `others`, depend on neither, and are then not refitted.
+        """
+        models = {key: model for fit in (*others, self) for key, model in fit.models.items()}
+        return replace(self, models=models, is_of_same_rows=True)
 
     def within(self, people: Ints | Mask, weights: Floats) -> Fit:
         """Return the fit of some of these rows had they kept its models: the means plus their mean influence.

@@ -15,11 +15,10 @@ from sdld.arrays import Floats, Ints
 _ALIASED = 1e-11
 _SAFE_PIVOT = 1e-9
 # People in a block that stays in the processor's cache between being scaled and being multiplied.
-_BLOCK = 4096
-# Products of this many terms and people are small enough for BLAS to skip packing them, which makes
-# them faster than its symmetric product.
-_STRIP = 16
-_PIECE = 1024
+_BLOCK = 8192
+# With fewer terms than these, BLAS's general product beats its symmetric one, and LAPACK's plain QR its recursive one.
+_SYMMETRIC = 10
+_RECURSIVE = 48
 
 
 class Information:
@@ -49,16 +48,20 @@ class Information:
         """Return the least-squares coefficients for a response that is given times its weights."""
         if self.is_sound:
             return lapack.dpotrs(self._factor, self.design @ weighted_response)[0]
-        root = np.sqrt(self._weights)
-        terms = len(self._gram)
-        target = weighted_response / np.where(root > 0, root, 1)
-        triangle = _triangle(np.vstack([self.design * root, target]).T)[:terms]
-        return lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
+        return regress_by_qr(self.design, self._weights, weighted_response)
 
     def solve(self, vector: Floats) -> Floats:
         """Return the inverse of the matrix, times a vector or a matrix."""
-        factor = self._factor if self.is_sound else _triangle((self.design * np.sqrt(self._weights)).T)
-        return lapack.dpotrs(factor, vector)[0]
+        return lapack.dpotrs(self._root, vector)[0]
+
+    def spreads(self) -> Floats:
+        """Return each person's terms' quadratic form in the inverse. Times their weight, it is their leverage."""
+        whitened = lapack.dtrtri(self._root)[0].T @ self.design
+        return np.einsum("tp,tp->p", whitened, whitened)
+
+    @property
+    def _root(self) -> Floats:
+        return self._factor if self.is_sound else _triangle((self.design * np.sqrt(self._weights)).T)
 
     def _independent_terms(self) -> Ints:
         design = self.design
@@ -81,24 +84,26 @@ class Information:
         return kept
 
 
+def regress_by_qr(design: Floats, weights: Floats, weighted_response: Floats) -> Floats:
+    """Like `Information.regress`, for terms that are nearly aliased under these weights."""
+    root = np.sqrt(weights)
+    scaled = np.empty((len(design) + 1, len(root)))
+    np.multiply(design, root, out=scaled[:-1])
+    scaled[-1] = weighted_response / np.where(root > 0, root, 1)
+    triangle = _triangle(scaled.T)[: len(design)]
+    return lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
+
+
 def _gram(design: Floats, weights: Floats) -> Floats:
-    """Return X W X'. Only its upper triangle is sure to be filled in."""
+    """Return X W X'."""
     terms, people = design.shape
-    if people <= _PIECE or (terms <= _STRIP and people <= _BLOCK):
+    if people > _BLOCK:
+        blocks = (slice(start, start + _BLOCK) for start in range(0, people, _BLOCK))
+        return sum((_gram(design[:, each], weights[each]) for each in blocks), np.zeros((terms, terms)))
+    if terms < _SYMMETRIC:
         return (design * weights) @ design.T
-    gram = np.zeros((terms, terms))
-    for start in range(0, people, _BLOCK):
-        block = design[:, start : start + _BLOCK]
-        scaled = block * weights[start : start + _BLOCK]
-        whole = 0 if terms <= _STRIP else block.shape[1] // _PIECE * _PIECE
-        if whole < block.shape[1]:
-            gram += scaled[:, whole:] @ block[:, whole:].T
-        if whole:
-            left = scaled[:, :whole].reshape(terms, -1, _PIECE).transpose(1, 0, 2)
-            right = block[:, :whole].reshape(terms, -1, _PIECE).transpose(1, 2, 0)
-            for row in range(0, terms, _STRIP):
-                gram[row : row + _STRIP, row:] += (left[:, row : row + _STRIP] @ right[:, :, row:]).sum(0)
-    return gram
+    scaled = design * np.sqrt(weights)
+    return scaled @ scaled.T
 
 
 def _cholesky(gram: Floats) -> tuple[Floats, int]:
@@ -127,4 +132,6 @@ def _independent_by_qr(design: Floats, kept: Ints) -> Ints:
 
 
 def _triangle(matrix: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    if (size := min(matrix.shape)) < _RECURSIVE:
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    return np.triu(lapack.dgeqrt(16, matrix)[0][:size])

@@ -172,17 +172,18 @@ def main_effects_model(plan: Plan, target: Column, extra: int) -> Model:
 def default_columns(cohort: Cohort, target: Column, options: Estimator) -> list[Column]:
     """Return the earlier columns whose main effects enter a model."""
     earlier = [column for column in cohort.columns[: target.position] if column.terms]
+    if options.history is None and not options.stratify:
+        return earlier
     treatments = [column for column in earlier if column.role is Role.TREATMENT]
     history = options.history or len(cohort.columns)
     # Followers differ in a treatment only where it is left as observed.
-    kept_treatments = [c for c in treatments[-history:] if not options.stratify or c.natural is not None]
+    kept = {c for c in treatments[-history:] if not options.stratify or c.natural is not None}
     period = target.period if target.is_intervened_on else target.period - 1
-    return [
-        column
-        for column in earlier
-        if column in kept_treatments
-        or (column not in treatments and (column in cohort.baseline or column.period > period - history))
-    ]
+    baseline = set(cohort.baseline)
+    kept |= {
+        c for c in earlier if c.role is not Role.TREATMENT and (c in baseline or c.period > period - history)
+    }
+    return [column for column in earlier if column in kept]
 
 
 def formulas_by_position(cohort: Cohort, options: Estimator, targets: Sequence[Column]) -> dict[int, str]:

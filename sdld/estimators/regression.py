@@ -64,13 +64,15 @@ class Regression(ABC):
             return learned
 
         response = _of_own_fold(sample, rows, response)
-        design = sample.terms(model, rows)
         weights = sample.weights[rows]
-        start = sample.start[key].coefficients if key in sample.start else shown
+        has_start = key in sample.start and (sample.is_refit or model.column.is_intervened_on)
+        start = sample.start[key].coefficients if has_start else shown
         if (unknown := np.isnan(start)).all():
-            fit = fit_logit(design, response, weights)
+            fit = fit_logit(sample.terms(model, rows), response, weights)
+        elif sample.is_refit:
+            fit = refit_logit(sample.terms(model, rows), response, weights, np.where(unknown, 0, start))
         else:
-            fit = refit_logit(design, response, weights, np.where(unknown, 0, start))
+            fit = LogitFit(np.where(unknown, 0, start), np.flatnonzero(~unknown), sample.start[key].diverges)
         shown[fit.kept] = fit.coefficients[fit.kept]
         regression = _Logit(sample, model, rows, response, fit)
         sample.models[key] = FittedModel(
@@ -160,8 +162,7 @@ class _Logit(Regression):
         factors = np.ones(len(self.sample))
         if len(self.fit.kept):
             information, _, variance = self._information()
-            spread = np.einsum("tp,tp->p", information.design, information.solve(information.design))
-            leverage = self.sample.weights[self.rows] * variance * spread
+            leverage = self.sample.weights[self.rows] * variance * information.spreads()
             factors[self.rows] = 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
         return factors
 

@@ -44,7 +44,7 @@ class Sample:
         self._at_risk: list[int] = left.cumsum()[::-1].tolist()
         self.rows = rows = rows[self._order]
         self._deviates = [regime.deviates[rows] for regime in plan.regimes]
-        self.is_refit = start is not None
+        self.is_refit = start is not None and not start.is_of_same_rows
         self.is_weighted = cohort.weights is not None or counts is not None
         self._counts = None if counts is None else counts[self._order]
         self.start = {} if start is None else start.models

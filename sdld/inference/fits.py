@@ -53,9 +53,9 @@ class Refit(NamedTuple):
         return {row: measures[row] for row in ROWS[self.comparison.target].values() if row in measures}
 
 
-def reportable_fit(comparison: Comparison, rows: Ints) -> Fit:
+def reportable_fit(comparison: Comparison, rows: Ints, start: Fit | None = None) -> Fit:
     """Fit a subgroup whose numbers will be reported."""
-    fit = comparison.fit(rows)
+    fit = comparison.fit(rows, start)
     for regime, followers in zip(comparison.regimes, comparison.following_people(rows), strict=True):
         if followers == 1:  # That regime's mean would be one patient's value, with no spread.
             raise NotEstimableError(f"only one person followed the {regime.name} regime")
@@ -90,7 +90,8 @@ def with_other_targets(comparison: Comparison, rows: Ints, fit: Fit) -> list[Ref
     found = [Refit(comparison, rows, fit)]
     for other in comparison.other_targets:
         with suppress(NotEstimableError):
-            found.append(Refit(other, rows, corrected(other, rows, other.fit(rows))[0].compact()))
+            own = other.fit(rows, fit.for_same_rows())
+            found.append(Refit(other, rows, corrected(other, rows, own)[0].compact()))
     return found
 
 

@@ -97,14 +97,14 @@ class HonestFits:
             if (scale := np.linalg.norm(a) * np.linalg.norm(b)) > 0
         }
 
-    def trajectories(self) -> tuple[TrajectoryPoint, ...]:
+    def trajectories(self, on_progress: OnProgress) -> tuple[TrajectoryPoint, ...]:
         """Return every node's effects over time."""
         if self.each:
             return pooled_points(
-                [own.trajectories() for own in self.each], self.comparison.study.cohort.has_risks
+                [own.trajectories(on_progress) for own in self.each], self.comparison.study.cohort.has_risks
             )
         finals = {number: (own[0].fit, self.estimates[number].flag) for number, own in self.refits.items()}
-        return points_of(fit_times(self.comparison, self.rows, finals, self.selection))
+        return points_of(fit_times(self.comparison, self.rows, finals, self.selection, on_progress))
 
     def resampled(self, draws: int, workers: Workers, on_progress: OnProgress) -> dict[int, NodeEstimate]:
         """Return the estimates, with a bootstrap interval for each node that has a fit."""

@@ -30,7 +30,7 @@ from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import TrajectoryPoint, trajectory_table
 from sdld.results.intervals import Interval
-from sdld.runtime.progress import OnProgress
+from sdld.runtime.progress import OnProgress, no_progress
 from sdld.runtime.workers import Workers
 
 _EFFECTS = {
@@ -50,6 +50,7 @@ def fit_times(
     nodes: Mapping[int, Ints],
     finals: Mapping[int, tuple[Fit, Flag]],
     selection: SelectionEvent | None = None,
+    on_progress: OnProgress = no_progress,
 ) -> Iterator[AtOneTime]:
     """Analyse the study as if it ended at each outcome column, for each target.
 
@@ -57,7 +58,10 @@ def fit_times(
     """
     if comparison.imputations > 1:
         for number, rows in nodes.items():
-            each = [points_of(fit_times(one, {number: own}, {})) for one, own in comparison.split(rows)]
+            each = [
+                points_of(fit_times(one, {number: own}, {}, None, on_progress))
+                for one, own in comparison.split(rows)
+            ]
             yield list(pooled_points(each, comparison.study.cohort.has_risks)), None
         return
     first = comparison.cohort.with_role(Role.OUTCOME)[0]
@@ -71,9 +75,19 @@ def fit_times(
         if column.period and not (each.target == "time" and column is first)
     ]
     for number, rows in nodes.items():
-        for until in shortened:
-            found = finals.get(number) if until is comparison else None
-            yield _at_one_time(until, number, rows, found, selection)
+        final = finals.get(number)
+        if final is None:
+            with suppress(NotEstimableError):
+                final = _flagged_fit(comparison, rows)
+        start = final and final[0].for_same_rows()
+        for done, until in enumerate(shortened, start=1):
+            found = _at_one_time(
+                until, number, rows, final if until is comparison else None, start, selection
+            )
+            if final is None and (refit := found[1]):
+                start = refit.fit.for_same_rows(*([start] if start else []))
+            on_progress(f"Estimating the curves of node {number} ({len(rows):,} rows)", done, len(shortened))
+            yield found
 
 
 def points_of(times: Iterable[AtOneTime]) -> tuple[TrajectoryPoint, ...]:
@@ -82,11 +96,16 @@ def points_of(times: Iterable[AtOneTime]) -> tuple[TrajectoryPoint, ...]:
 
 
 def _at_one_time(
-    until: Comparison, node: int, rows: Ints, found: tuple[Fit, Flag] | None, selection: SelectionEvent | None
+    until: Comparison,
+    node: int,
+    rows: Ints,
+    found: tuple[Fit, Flag] | None,
+    start: Fit | None,
+    selection: SelectionEvent | None,
 ) -> AtOneTime:
     refit = None
     try:
-        fit, flag = found or _flagged_fit(until, rows)
+        fit, flag = found or _flagged_fit(until, rows, start)
         refit = Refit(until, rows, fit)
         intervals = supported_measures(until, rows, fit, ratios=until.scale == "ratio")
         if selection is not None:
@@ -108,9 +127,9 @@ def _at_one_time(
     return points, refit
 
 
-def _flagged_fit(comparison: Comparison, rows: Ints) -> tuple[Fit, Flag]:
-    fit = reportable_fit(comparison, rows)
-    flag = why_unreliable(comparison, rows, positivity(comparison, rows, fit))
+def _flagged_fit(comparison: Comparison, rows: Ints, start: Fit | None = None) -> tuple[Fit, Flag]:
+    fit = reportable_fit(comparison, rows, start)
+    flag = why_unreliable(comparison, rows, positivity(comparison, rows, fit, first=-1))
     return corrected(comparison, rows, fit)[0].compact(), flag
 
 

@@ -33,7 +33,7 @@ _OUTSIDE = 2 * FEWEST
 def with_cut_ranges(search: Search, initial: Node, selected: Node, discovery: Ints) -> Node:
     """Return the initial tree with a range for each cut of the selected one, from the discovery rows."""
     tmle, columns = search.test.tmle, {column.name: column for column in search.columns}
-    shared = SharedModels(tmle, selected, discovery, search.limits.min_validation_refit)
+    shared = SharedModels(search, selected, discovery, search.limits.min_validation_refit)
     ranges = {}
     for node, rows in selected.route(tmle.cohort.covariates, discovery):
         if isinstance(cut := node.split, Cut) and (fit := shared.fit(node.number, rows)) is not None:

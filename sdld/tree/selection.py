@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from sdld.arrays import Ints
-from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit
 from sdld.runtime.progress import OnProgress
-from sdld.tree.criterion import evaluate_split, try_fit
+from sdld.tree.criterion import evaluate_split
 from sdld.tree.limits import requirements
 from sdld.tree.search import Search
 from sdld.tree.tree import Node, Stop
@@ -29,7 +28,7 @@ def validate(
     comparison = search.comparison
     covariates = comparison.cohort.covariates
     limits = search.limits.for_validation(comparison.imputations)
-    shared = SharedModels(comparison, root, np.union1d(building, rows), limits.min_refit)
+    shared = SharedModels(search, root, np.union1d(building, rows), limits.min_refit)
     total = len(root.internal_nodes())
     statistics: dict[int, ValidationStatistic] = {}
     for node, here in root.route(covariates, rows):
@@ -55,32 +54,22 @@ class SharedModels:
     for the split, so they do not carry over what made the building rows choose it.
     """
 
-    def __init__(self, comparison: Comparison, root: Node, discovery: Ints, min_refit: int) -> None:
-        self._comparison = comparison
+    def __init__(self, search: Search, root: Node, discovery: Ints, min_refit: int) -> None:
+        self._search = search
         self._rows = {
             node.number: rows
-            for node, rows in root.route(comparison.cohort.covariates, discovery)
+            for node, rows in root.route(search.comparison.cohort.covariates, discovery)
             if node.number == 1 or len(rows) >= min_refit
         }
-        self._fits: dict[int, Fit | None] = {}
 
     def fit(self, number: int, rows: Ints) -> Fit | None:
         """Return the fit of some of a node's rows by its models, or else its nearest ancestor's."""
-        while number and self._fit(number) is None:
+        test = self._search.test
+        while number:
+            if (fitted := self._rows.get(number)) is not None and (fit := test.fit(fitted)) is not None:
+                return fit.within(np.searchsorted(fitted, rows), test.tmle.weights(fitted))
             number //= 2
-        if (fit := self._fits.get(number)) is None:
-            return None
-        fitted = self._rows[number]
-        return fit.within(np.searchsorted(fitted, rows), self._comparison.weights(fitted))
-
-    def _fit(self, number: int) -> Fit | None:
-        if number in self._rows and number not in self._fits:
-            self._fits[number] = try_fit(self._tmle, self._rows[number])
-        return self._fits.get(number)
-
-    @cached_property
-    def _tmle(self) -> Comparison:
-        return self._comparison.as_tmle()
+        return None
 
 
 def split_complexity(root: Node, statistics: Mapping[int, ValidationStatistic], penalty: float) -> float:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from hashlib import sha256
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,8 +20,9 @@ from scipy import sparse
 from sdld.arrays import Floats, Ints
 from sdld.data.cohort import Column
 from sdld.estimators.comparison import Comparison
-from sdld.estimators.interface import Fit, NotEstimableError
+from sdld.estimators.interface import Fit
 from sdld.tree.candidates import NodeCandidates
+from sdld.tree.criterion import try_fit
 from sdld.tree.limits import Limits
 from sdld.tree.scan import Scan, scans_of
 from sdld.tree.tree import Stop
@@ -69,6 +71,13 @@ class NodeTest:
     drawn: dict[int, Floats] = field(default_factory=dict)
     root: RootTest | None = None
     _tested: dict[int, Heterogeneity | Stop] = field(default_factory=dict)
+    _fits: dict[bytes, Fit | None] = field(default_factory=dict)
+
+    def fit(self, rows: Ints) -> Fit | None:
+        """Fit a node's discovery rows, once for its test, its validation, its cut's range and its rule."""
+        if (key := sha256(rows.tobytes()).digest()) not in self._fits:
+            self._fits[key] = try_fit(self.tmle, rows)
+        return self._fits[key]
 
     def __call__(self, number: int, rows: Ints, fit: Fit | None = None) -> Heterogeneity | Stop:
         """Test a node, whose fit by `tmle` may be at hand.
@@ -80,9 +89,7 @@ class NodeTest:
         return self._tested[number]
 
     def _test(self, number: int, rows: Ints, fit: Fit | None) -> Heterogeneity | Stop:
-        try:
-            fit = fit or self.tmle.fit(rows)
-        except NotEstimableError:
+        if (fit := fit or self.fit(rows)) is None:
             return "not_estimable"
         node = NodeCandidates(self.tmle, self.columns, self.limits, rows, fit)
         if node.stop is not None or not self.tmle.has_standard_errors(rows, fit):

@@ -28,15 +28,15 @@ def run_checks(comparison: Comparison, rows: Ints, fit: Fit) -> DiagnosticTables
     )
 
 
-def positivity(comparison: Comparison, rows: Ints, fit: Fit) -> tuple[Positivity, ...]:
-    """Describe the followers' g. Nobody else's enters an estimate."""
+def positivity(comparison: Comparison, rows: Ints, fit: Fit, first: int = 0) -> tuple[Positivity, ...]:
+    """Describe the followers' g, from the `first` treatment or censoring column on. Nobody else's enters an estimate."""
     cohort = comparison.cohort
     found = []
     for regime, by_column in zip(comparison.regimes, () if fit.g is None else fit.g, strict=False):
         following = np.minimum(regime.deviates[rows], cohort.last_seen[rows])
         if cohort.weights is not None:
             following = following * (cohort.weights[rows] > 0)
-        for column, everyones in zip(cohort.intervened_on, by_column, strict=True):
+        for column, everyones in zip(cohort.intervened_on[first:], by_column[first:], strict=True):
             people = np.flatnonzero(following > column.position)
             g, bounded = fit.as_weighted(everyones[people], people)
             weights = (1 if cohort.weights is None else cohort.weights[rows[people]]) / bounded
