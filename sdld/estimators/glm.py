@@ -70,7 +70,7 @@ def fit_logit(
     likelihood = _Likelihood(response, weights)
     logits = np.log((likelihood.successes + 0.5) / (weights - likelihood.successes + 0.5))
     residual, variance, before = likelihood.at(logits)
-    kept, information = Information(design, variance).without_aliased()
+    kept, information = Information(design, variance, may_be_rough=True).without_aliased()
     coefficients = np.zeros(len(design))
     design = information.design
     if not len(kept):
@@ -82,13 +82,14 @@ def fit_logit(
     def iterate(beta: Floats, before: float, shorten: bool) -> tuple[Floats, bool]:
         """Return where the iterations stop, and whether they diverge."""
         residual, variance, deviance = at(beta)
-        lowest, has_risen, is_sound = deviance, False, True
+        lowest, has_risen, latest = deviance, False, information
         for _ in range(_MAX_ITERATIONS - 1):
             if abs(deviance - before) < _margin(deviance):
                 return beta, deviance > lowest + _WORSE
-            # Once separation has made some weights tiny, they stay so, and the normal equations need not be tried.
-            is_sound = is_sound and (information := Information(design, variance)).is_sound
-            step = information.regress(residual) if is_sound else regress_by_qr(design, variance, residual)
+            # Once separation has made some weights tiny, they stay so, and fewer digits need not be tried again.
+            if latest.is_sound:
+                latest = Information(design, variance, may_be_rough=latest.is_rough)
+            step = latest.regress(residual) if latest.is_sound else regress_by_qr(design, variance, residual)
             before = deviance
             for _ in range(60):
                 residual, variance, deviance = at(beta + step)
@@ -126,7 +127,7 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
     fitted = weights * mean
     variance = fitted - fitted * mean
     residual = successes - fitted
-    kept, information = Information(design, variance).without_aliased()
+    kept, information = Information(design, variance, may_be_rough=True).without_aliased()
     if not len(kept) or not information.is_sound:
         return fit_logit(design, response, weights)
     terms = information.design
@@ -149,7 +150,7 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
         fitted = weights * mean
         residual = successes - fitted
         if length > 0.1 * min(before, total):
-            information = Information(terms, fitted - fitted * mean)
+            information = Information(terms, fitted - fitted * mean, may_be_rough=information.is_rough)
             if not information.is_sound:
                 break
         before = length

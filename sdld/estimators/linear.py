@@ -6,6 +6,8 @@ only while their pivots show that enough digits survive.
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -14,6 +16,9 @@ from sdld.arrays import Floats, Ints
 # R's glm drops a term when the earlier ones leave less than this share of its length.
 _ALIASED = 1e-11
 _SAFE_PIVOT = 1e-9
+# From this many terms on, and with pivots this large, single precision saves more than its correction costs.
+_WIDE = 128
+_ROUGH_PIVOT = 1e-3
 # People in a block that stays in the processor's cache between being scaled and being multiplied.
 _BLOCK = 8192
 # With fewer terms than these, BLAS's general product beats its symmetric one, and LAPACK's plain QR its recursive one.
@@ -24,15 +29,25 @@ _RECURSIVE = 48
 class Information:
     """The matrix X W X' of a design and weights, ready to solve with.
 
-    It `is_sound` if the terms are far from aliased.
+    It `is_sound` if the terms are far from aliased. If it `may_be_rough`, that of a wide design `is_rough` where its
+    pivots allow: it is then made in single precision, in half the time, and `regress` corrects for that.
     """
 
-    def __init__(self, design: Floats, weights: Floats, gram: Floats | None = None) -> None:
+    def __init__(self, design: Floats, weights: Floats, *, may_be_rough: bool = False) -> None:
         self.design = design
         self._weights = weights
-        self._gram = _gram(design, weights) if gram is None else gram
-        self._factor, trusted = _cholesky(self._gram)
-        self.is_sound = trusted == len(design)
+        self.is_rough = may_be_rough and len(design) >= _WIDE
+        if self.is_rough:
+            self._factorise(gram := _gram(design, weights, np.float32), _ROUGH_PIVOT)
+            used = np.flatnonzero(gram.diagonal())  # A term that nobody has is no reason for more digits.
+            self.is_rough = self.is_sound or _cholesky(gram[np.ix_(used, used)], _ROUGH_PIVOT)[1] == len(used)
+        if not self.is_rough:
+            self._factorise(_gram(design, weights))
+
+    def _factorise(self, gram: Floats, least: float = _SAFE_PIVOT) -> None:
+        self._gram = gram
+        self._factor, trusted = _cholesky(gram, least)
+        self.is_sound = trusted == len(gram)
 
     def without_aliased(self) -> tuple[Ints, Information]:
         """Return the terms that are not combinations of earlier ones, and their information."""
@@ -42,13 +57,19 @@ class Information:
             return np.arange(len(self._gram)), self
         else:
             kept = self._independent_terms()
-        return kept, Information(self.design[kept], self._weights, self._gram[np.ix_(kept, kept)])
+        other = copy(self)
+        other.design = self.design[kept]
+        other._factorise(self._gram[np.ix_(kept, kept)])  # noqa: SLF001
+        return kept, other
 
     def regress(self, weighted_response: Floats) -> Floats:
         """Return the least-squares coefficients for a response that is given times its weights."""
-        if self.is_sound:
-            return lapack.dpotrs(self._factor, self.design @ weighted_response)[0]
-        return regress_by_qr(self.design, self._weights, weighted_response)
+        if not self.is_sound:
+            return regress_by_qr(self.design, self._weights, weighted_response)
+        found = self.solve(self.design @ weighted_response)
+        if self.is_rough:  # What is left over has the square of the first answer's relative error.
+            found += self.solve(self.design @ (weighted_response - self._weights * (found @ self.design)))
+        return found
 
     def solve(self, vector: Floats) -> Floats:
         """Return the inverse of the matrix, times a vector or a matrix."""
@@ -94,19 +115,19 @@ def regress_by_qr(design: Floats, weights: Floats, weighted_response: Floats) ->
     return lapack.dtrtrs(triangle[:, :-1], triangle[:, -1])[0]
 
 
-def _gram(design: Floats, weights: Floats) -> Floats:
+def _gram(design: Floats, weights: Floats, precision: type[np.floating] = np.float64) -> Floats:
     """Return X W X'."""
     terms, people = design.shape
     if people > _BLOCK:
         blocks = (slice(start, start + _BLOCK) for start in range(0, people, _BLOCK))
-        return sum((_gram(design[:, each], weights[each]) for each in blocks), np.zeros((terms, terms)))
+        return sum((_gram(design[:, each], weights[each], precision) for each in blocks), np.zeros((terms, terms)))
     if terms < _SYMMETRIC:
         return (design * weights) @ design.T
-    scaled = design * np.sqrt(weights)
-    return scaled @ scaled.T
+    scaled = np.multiply(design, np.sqrt(weights), dtype=precision)
+    return (scaled @ scaled.T).astype(float, copy=False)
 
 
-def _cholesky(gram: Floats) -> tuple[Floats, int]:
+def _cholesky(gram: Floats, least: float = _SAFE_PIVOT) -> tuple[Floats, int]:
     """Return the upper factor, and how many leading terms have a pivot that can be trusted."""
     if not len(gram):
         return gram, 0
@@ -115,7 +136,7 @@ def _cholesky(gram: Floats) -> tuple[Floats, int]:
     squares = gram.diagonal().tolist()
     factored = failed - 1 if failed else len(gram)
     for term in range(factored):
-        if not roots[term] * roots[term] >= _SAFE_PIVOT * squares[term]:
+        if not roots[term] * roots[term] >= least * squares[term]:
             return factor, term
     return factor, factored
 

@@ -136,7 +136,7 @@ def _draw_largest(
     )
     order = np.argsort(-sizes, kind="stable")
     signed = _SIGNED if to_bins.shape[0] <= _MOST_BINS else len(order)
-    large = by_unit[:, order[:signed]].tocsr()
+    large = by_unit[:, order[:signed]]  # By columns, its product reads each unit's signs only once.
     small = by_unit[:, order[signed:]]
     root = np.zeros((to_bins.shape[0], 0))
     if small.count_nonzero():
