@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sdld.arrays import Floats, Ints
-from sdld.estimators.linear import Information, regress_by_qr
+from sdld.estimators.linear import WIDE, Information, regress_by_qr
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 100
@@ -56,7 +56,12 @@ def saturated(logits: Floats) -> Floats:
 
 
 def fit_logit(
-    design: Floats, response: Floats, weights: Floats, offset: Floats | None = None, halve: bool = True
+    design: Floats,
+    response: Floats,
+    weights: Floats,
+    offset: Floats | None = None,
+    halve: bool = True,
+    is_refit: bool = False,
 ) -> LogitFit:
     """Fit by iteratively reweighted least squares.
 
@@ -66,7 +71,10 @@ def fit_logit(
     response, weights, offset : (people,)
     halve
         Whether to start again where R's iterations diverge, and shorten each step that raises the deviance.
+    is_refit
+        Whether it stands in for `refit_logit`. A wide model then stops as early, and never takes R's uphill steps.
     """
+    is_brief = is_refit and len(design) >= WIDE
     likelihood = _Likelihood(response, weights)
     logits = np.log((likelihood.successes + 0.5) / (weights - likelihood.successes + 0.5))
     residual, variance, before = likelihood.at(logits)
@@ -84,7 +92,7 @@ def fit_logit(
         residual, variance, deviance = at(beta)
         lowest, has_risen, latest = deviance, False, information
         for _ in range(_MAX_ITERATIONS - 1):
-            if abs(deviance - before) < _margin(deviance):
+            if abs(deviance - before) < (_LAST_STEP if is_brief else _margin(deviance)):
                 return beta, deviance > lowest + _WORSE
             # Once separation has made some weights tiny, they stay so, and fewer digits need not be tried again.
             if latest.is_sound:
@@ -106,7 +114,7 @@ def fit_logit(
     # The first step solves for the coefficients, since the start need not lie in the model. Later steps
     # solve for a correction, so that rounding errors are corrected too.
     first = information.regress(variance * (logits if offset is None else logits - offset) + residual)
-    beta, diverges = iterate(first, before, shorten=False)
+    beta, diverges = iterate(first, before, shorten=is_brief)
     coefficients[kept] = iterate(first, before, shorten=True)[0] if diverges and halve else beta
     return LogitFit(coefficients, kept, diverges)
 
@@ -129,7 +137,7 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
     residual = successes - fitted
     kept, information = Information(design, variance, may_be_rough=True).without_aliased()
     if not len(kept) or not information.is_sound:
-        return fit_logit(design, response, weights)
+        return fit_logit(design, response, weights, is_refit=True)
     terms = information.design
     total = float(variance.sum())
     beta = start[kept] if len(kept) == len(design) else information.regress(variance * logits)
@@ -154,7 +162,7 @@ def refit_logit(design: Floats, response: Floats, weights: Floats, start: Floats
             if not information.is_sound:
                 break
         before = length
-    return fit_logit(design, response, weights)
+    return fit_logit(design, response, weights, is_refit=True)
 
 
 def fit_intercept(offset: Floats, response: Floats, weights: Floats, negligible: float = 0.0) -> float:

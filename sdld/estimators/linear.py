@@ -17,7 +17,7 @@ from sdld.arrays import Floats, Ints
 _ALIASED = 1e-11
 _SAFE_PIVOT = 1e-9
 # From this many terms on, and with pivots this large, single precision saves more than its correction costs.
-_WIDE = 128
+WIDE = 128
 _ROUGH_PIVOT = 1e-3
 # People in a block that stays in the processor's cache between being scaled and being multiplied.
 _BLOCK = 8192
@@ -36,7 +36,7 @@ class Information:
     def __init__(self, design: Floats, weights: Floats, *, may_be_rough: bool = False) -> None:
         self.design = design
         self._weights = weights
-        self.is_rough = may_be_rough and len(design) >= _WIDE
+        self.is_rough = may_be_rough and len(design) >= WIDE
         if self.is_rough:
             self._factorise(gram := _gram(design, weights, np.float32), _ROUGH_PIVOT)
             used = np.flatnonzero(gram.diagonal())  # A term that nobody has is no reason for more digits.
@@ -120,7 +120,9 @@ def _gram(design: Floats, weights: Floats, precision: type[np.floating] = np.flo
     terms, people = design.shape
     if people > _BLOCK:
         blocks = (slice(start, start + _BLOCK) for start in range(0, people, _BLOCK))
-        return sum((_gram(design[:, each], weights[each], precision) for each in blocks), np.zeros((terms, terms)))
+        return sum(
+            (_gram(design[:, each], weights[each], precision) for each in blocks), np.zeros((terms, terms))
+        )
     if terms < _SYMMETRIC:
         return (design * weights) @ design.T
     scaled = np.multiply(design, np.sqrt(weights), dtype=precision)
