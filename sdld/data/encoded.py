@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -276,6 +277,10 @@ class EncodedStudy:
 
     def fingerprint(self) -> str:
         """Return a hash of all that an analysis can see, whatever types the table used for it."""
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> str:
         if self.whole is not None:
             return self.whole.fingerprint
         cohort = self.cohort

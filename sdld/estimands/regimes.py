@@ -153,11 +153,18 @@ def read_regime(study: EncodedStudy, given: Any, argument: str) -> Regime:
 
     treatments = np.zeros((len(columns), len(cohort)))
     natural = np.zeros(treatments.shape, dtype=bool)
+    used = list(dict.fromkeys(static or ()))
+    code_of = {
+        each: codes_of(pd.Series([each]), study.treatment_levels)[0] for each in used if each != NATURAL
+    }
     for period, column in enumerate(columns):
         needed = cohort.at_risk(cohort.history_ends(column.position))
         if static:
-            values = pd.Series(static[period : period + 1])
-        elif start is not None:
+            natural[period] = needed & (static[period] == NATURAL)
+            given_here = column.values if static[period] == NATURAL else code_of[static[period]]
+            treatments[period] = np.where(needed, given_here, 0)
+            continue
+        if start is not None:
             values = start.prescribe(cohort, column, treatments, argument)[needed]
         elif table is not None:
             values = table.iloc[:, period][needed]
@@ -255,7 +262,10 @@ def _static(given: Any, columns: Sequence[Column], argument: str) -> tuple[Treat
     levels = columns[0].levels
     values = np.broadcast_to(np.asarray(given, dtype=object), len(columns)).tolist()
     static: list[Treatment] = []
-    for column, value in zip(columns, values, strict=True):
+    for place, (column, value) in enumerate(zip(columns, values, strict=True)):
+        if place and value is values[place - 1]:
+            static.append(static[-1])
+            continue
         one = pd.Series([value if pd.api.types.is_scalar(value) else None])
         if is_natural(one, levels)[0]:
             static.append(NATURAL)

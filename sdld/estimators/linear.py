@@ -21,8 +21,8 @@ WIDE = 128
 _ROUGH_PIVOT = 1e-3
 # People in a block that stays in the processor's cache between being scaled and being multiplied.
 _BLOCK = 8192
-# With fewer terms than these, BLAS's general product beats its symmetric one, and LAPACK's plain QR its recursive one.
-_SYMMETRIC = 10
+_NARROW = 13
+# From this many terms on, LAPACK's recursive QR beats its plain one.
 _RECURSIVE = 48
 
 
@@ -116,15 +116,20 @@ def regress_by_qr(design: Floats, weights: Floats, weighted_response: Floats) ->
 
 
 def _gram(design: Floats, weights: Floats, precision: type[np.floating] = np.float64) -> Floats:
-    """Return X W X'."""
+    """Return X W X'. Only its upper triangle is sure to be filled in."""
     terms, people = design.shape
+    if (
+        terms < _NARROW and _BLOCK // 4 < people <= 2 * _BLOCK
+    ):  # BLAS is slow at so thin a product, but not at each of its rows.
+        gram, scaled = np.zeros((terms, terms)), design * weights
+        for term in range(terms):
+            np.matmul(design[term:], scaled[term], out=gram[term, term:])
+        return gram
     if people > _BLOCK:
         blocks = (slice(start, start + _BLOCK) for start in range(0, people, _BLOCK))
         return sum(
             (_gram(design[:, each], weights[each], precision) for each in blocks), np.zeros((terms, terms))
         )
-    if terms < _SYMMETRIC:
-        return (design * weights) @ design.T
     scaled = np.multiply(design, np.sqrt(weights), dtype=precision)
     return (scaled @ scaled.T).astype(float, copy=False)
 

@@ -270,7 +270,8 @@ def _missed_pairs(
     for read, residuals in models:
         is_read = np.array([column in read for column in owners])
         scores = (lines * residuals) @ lines.T
-        variances = (squares * np.square(residuals)) @ squares.T
+        spread = squares * residuals
+        variances = spread @ spread.T
         z = np.abs(scores) / np.sqrt(np.where(variances > 0, variances, np.inf))
         largest = np.maximum(largest, np.triu(z * np.outer(is_read, is_read), 1))
     changes = list(_changes(cohort, owners, lines))
@@ -310,14 +311,15 @@ def _changes(cohort: Cohort, owners: Sequence[Column], lines: Singles) -> Iterat
     for one, other in sorted(related, key=lambda pair: -products[pair])[:_MOST_CHANGES]:
         first, second = owners[one], owners[other]
         known = np.flatnonzero(cohort.at_risk(second.position))
-        before, after = first.values[known], second.values[known]
+        before, after = first.values.take(known), second.values.take(known)
         is_ratio = min(before.min(), after.min()) > 0
         change = np.log(after / before) if is_ratio else after - before
         step = np.tanh((change - change.mean()) / (2 * change.std() or np.inf))
         bent = np.array([step, step**2])
-        straight = np.array([np.ones(len(known)), lines[one, known], lines[other, known]])
+        straight = np.array([np.ones(len(known)), lines[one].take(known), lines[other].take(known)])
         curves = np.zeros((2, len(cohort)), dtype=np.float32)
-        curves[:, known] = bent - bent @ straight.T @ np.linalg.pinv(straight @ straight.T) @ straight
+        rest = bent - bent @ straight.T @ np.linalg.pinv(straight @ straight.T, hermitian=True) @ straight
+        curves[0, known], curves[1, known] = rest
         term = ("log({1} / {0})" if is_ratio else "{1} - {0}").format(quoted(first.name), quoted(second.name))
         yield Pair(first, second, f"ns({term}, 4)"), curves
 

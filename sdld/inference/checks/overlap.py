@@ -138,7 +138,11 @@ def edge_of_gap(chance: Floats, follows: Mask, share: float, design_effect: floa
 
     A penalised model smooths over a gap, but still ranks the people in it lowest.
     """
-    ordered, of_followers = np.sort(chance), np.sort(chance[follows])
+    of_followers = chance[follows]
+    if (few := int(share * len(chance)) + 1) < len(of_followers):  # No later follower can be such an edge.
+        of_followers = np.partition(of_followers, few)[:few]
+    of_followers = np.sort(of_followers)
+    ordered = np.sort(chance[chance < of_followers.max(initial=0)])
     below = np.searchsorted(ordered, of_followers)
     observed, expected = np.arange(len(below)), np.append(0, ordered.cumsum())[below]
     is_empty = observed < min(share, follows.mean() / 10) * below
