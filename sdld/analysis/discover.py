@@ -22,6 +22,7 @@ from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.inference.selective import SelectionEvent
+from sdld.inference.trajectories import Wanted, read_curve_times
 from sdld.messages import naming
 from sdld.options import TreeTable
 from sdld.results.result import Result
@@ -71,6 +72,7 @@ def discover(
     client: Any = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
+    curve_times: float | str | Sequence[float | str] | None = None,
 ) -> Result:
     """Find subgroups, defined by baseline covariates, that differ in the effect of one regime against another.
 
@@ -142,6 +144,9 @@ def discover(
     progress
         Whether to show progress on the standard error stream. By default it is shown on a terminal or in a
         notebook.
+    curve_times
+        The times at which to estimate the curves, as outcome columns or as their `times`; by default all of them. The
+        last is always included. Each takes a fit for each node, so a few make a long study much quicker.
 
     Examples
     --------
@@ -154,15 +159,23 @@ def discover(
     workers = Workers(n_jobs, client, checkpoint)
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     draws = checked_draws(bootstrap, comparison, workers)
+    wanted = read_curve_times(comparison.study, curve_times)
     warn_of_idle_options(options, method)
     with progress_bar(progress) as on_progress:
         return by_either_rule(
-            lambda tree: find_subgroups(comparison, tree, draws, workers, on_progress), options, method
+            lambda tree: find_subgroups(comparison, tree, draws, workers, on_progress, wanted),
+            options,
+            method,
         )
 
 
 def find_subgroups(
-    comparison: Comparison, options: TreeOptions, draws: int, workers: Workers, on_progress: OnProgress
+    comparison: Comparison,
+    options: TreeOptions,
+    draws: int,
+    workers: Workers,
+    on_progress: OnProgress,
+    wanted: Wanted = None,
 ) -> Result:
     """Run the algorithm on arguments that have been checked."""
     partition = divide(comparison, options)
@@ -170,7 +183,7 @@ def find_subgroups(
     settings = resolve(options, comparison, partition, draws)
     with one_blas_thread():
         # First, as its checks may refuse the analysis. Nothing of it reaches the search.
-        everyone = estimate_overall(comparison, partition, on_progress)
+        everyone = estimate_overall(comparison, partition, on_progress, wanted)
         searcher = prepare_search(comparison, partition, settings, options.search, workers.n_jobs)
         initial = grow(searcher, partition.building, on_progress)
         candidates = prune(initial)
@@ -179,7 +192,7 @@ def find_subgroups(
         initial = with_cut_ranges(searcher, initial, selected, partition.discovery)
         event = SelectionEvent(searcher, selected) if options.estimates_on_all else None
         effects = estimate_effects(
-            comparison, selected, partition.estimation, everyone, draws, workers, on_progress, event
+            comparison, selected, partition.estimation, everyone, draws, workers, on_progress, wanted, event
         )
         if initial.could_split:
             effects.fields["detectable"] = detectable(

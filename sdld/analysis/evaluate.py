@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import nan
 from os import PathLike
@@ -23,6 +23,7 @@ from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Fit, Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
+from sdld.inference.trajectories import read_curve_times
 from sdld.messages import naming
 from sdld.options import TreeTable
 from sdld.results.findings import Partition
@@ -61,6 +62,7 @@ def evaluate(
     client: Any = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
+    curve_times: float | str | Sequence[float | str] | None = None,
 ) -> Result:
     """Estimate the effects in subgroups that you specify, and compute the statistics of their splits.
 
@@ -89,7 +91,7 @@ def evaluate(
         `Result.comparisons` is the test for effect modification.
     validation, min_validation_followers, min_events, penalty
         As for `discover`. The two minimums determine which splits can be assessed on the validation rows.
-    bootstrap, seed, n_jobs, client, checkpoint, progress
+    bootstrap, seed, n_jobs, client, checkpoint, progress, curve_times
         As for `discover`.
 
     Examples
@@ -113,6 +115,7 @@ def evaluate(
     comparison = compare(study, treated, control, estimator, seed, method, contrast, population)
     workers = Workers(n_jobs, client, checkpoint)
     draws = checked_draws(bootstrap, comparison, workers)
+    wanted = read_curve_times(comparison.study, curve_times)
 
     partition = (
         Partition("e" * len(comparison.study), comparison.imputations)
@@ -122,12 +125,12 @@ def evaluate(
     comparison = comparison.apart(partition.parts)
     settings = replace(resolve(options, comparison, partition, draws), selection="none")
     with one_blas_thread(), progress_bar(progress) as on_progress:
-        everyone = estimate_overall(comparison, partition, on_progress)
+        everyone = estimate_overall(comparison, partition, on_progress, wanted)
         search = prepare_search(comparison, partition, settings, options.search)
         tree = refit(search, root, partition.building)
         statistics = validate(search, tree, partition.validation, partition.building, on_progress)
         effects = estimate_effects(
-            comparison, tree, partition.estimation, everyone, draws, workers, on_progress
+            comparison, tree, partition.estimation, everyone, draws, workers, on_progress, wanted
         )
     return assemble(search, settings, partition, tree, statistics, effects)
 

@@ -19,7 +19,7 @@ from sdld.inference.node_effects import HonestFits, fit_nodes
 from sdld.inference.overall import WholeFit, fit_overall
 from sdld.inference.rule_values import value_leaf_rules
 from sdld.inference.selective import SelectionEvent
-from sdld.inference.trajectories import fit_times, points_of
+from sdld.inference.trajectories import Wanted, fit_times, points_of
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import Overall
 from sdld.results.evidence import cautions_of, warn_of
@@ -64,13 +64,17 @@ def finished(findings: _Findings, comparison: Comparison) -> _Findings:
     return findings
 
 
-def estimate_overall(comparison: Comparison, partition: Partition, on_progress: OnProgress) -> WholeFit:
+def estimate_overall(
+    comparison: Comparison, partition: Partition, on_progress: OnProgress, wanted: Wanted
+) -> WholeFit:
     """Estimate and check the effect in all rows, and over time unless effects are withheld."""
     on_progress("Estimating the overall effect", 0, 1)
     whole = fit_overall(comparison)
     if not len(partition.estimation):
         return whole
-    points = points_of(fit_times(comparison, {1: comparison.everyone}, whole.finals, None, on_progress))
+    points = points_of(
+        fit_times(comparison, {1: comparison.everyone}, whole.finals, None, on_progress, wanted)
+    )
     return whole._replace(overall=replace(whole.overall, trajectories=points))
 
 
@@ -82,6 +86,7 @@ def estimate_effects(
     draws: int,
     workers: Workers,
     on_progress: OnProgress,
+    wanted: Wanted,
     selection: SelectionEvent | None = None,
 ) -> Effects:
     """Estimate a tree's effects on the estimation rows. With `draws`, they and everyone's get bootstrap intervals.
@@ -95,7 +100,7 @@ def estimate_effects(
     overall = everyone.resampled(comparison, draws, workers, on_progress)
     fields = common_findings(comparison, overall) | {
         "estimates": nodes,
-        "trajectories": honest.trajectories(on_progress) if len(estimation) else (),
+        "trajectories": honest.trajectories(on_progress, wanted) if len(estimation) else (),
         "differences": honest.differences([node.number for node, _ in tree.walk() if not node.children]),
         "borderline": () if selection is None else selection.borderline,
         "description": describe_people(comparison, everyone.weights, tree, estimation),

@@ -28,6 +28,7 @@ from sdld.estimators.known_chances import estimator_from
 from sdld.estimators.options import Estimator
 from sdld.estimators.tmle import TMLE
 from sdld.inference.bootstrap import checked_draws
+from sdld.inference.trajectories import read_curve_times
 from sdld.messages import as_sentence, mention, message_of, naming
 from sdld.results.estimand import Estimand
 from sdld.results.findings import Landmark, LandmarkFindings, Partition
@@ -58,6 +59,7 @@ def landmarks(
     client: Any = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
+    curve_times: float | str | Sequence[float | str] | None = None,
     **options: Any,
 ) -> Landmarks:
     """Find, at each landmark, who benefits from following the treated regime from then on, given their history.
@@ -78,7 +80,7 @@ def landmarks(
         The landmarks to analyse, as numbers of treatment columns counting from 0; by default all of them.
     estimator
         As for `discover`. Write its formulas and known probabilities for the whole study.
-    study, contrast, population, method, bootstrap, seed, n_jobs, client, checkpoint, progress, **options
+    study, contrast, population, method, bootstrap, seed, n_jobs, client, checkpoint, progress, curve_times, **options
         As for `discover`, which describes all the `options`. A mask needs a value for everyone in the whole study.
         `split_on` and `cuts` may name columns after baseline, and each is used from the first landmark at which
         it is known.
@@ -105,6 +107,7 @@ def landmarks(
     require_two_regimes(whole)
     one_of(population, mention("population"), get_args(Population))
     draws = checked_draws(bootstrap, whole, workers)
+    wanted = read_curve_times(encoded, curve_times)
     warn_of_idle_options(tree, method)
     partition = divide(whole, tree)
     compare_in = partial(compare, seed=seed, method=method, contrast=contrast, population=population)
@@ -127,7 +130,7 @@ def landmarks(
             try:
                 with warnings_from(f"Landmark {number}"):
                     results[number] = find_subgroups(
-                        comparison_at(number), own, draws, stage, report
+                        comparison_at(number), own, draws, stage, report, wanted
                     ).internal
             except OtherWorkError:
                 raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -12,14 +13,21 @@ from sdld.analysis.options import IGNORES_SEARCH, compare
 from sdld.analysis.reanalysis import rebuild, rows_by_node
 from sdld.analysis.resuming import resumes_earlier_checkpoints
 from sdld.data.cohort import Population
-from sdld.errors import DataError, whole_number
+from sdld.errors import DataError, listing, whole_number
 from sdld.estimands.contrasts import Scale
 from sdld.estimands.regimes import RegimeLike
 from sdld.estimators.interface import Method
 from sdld.estimators.options import Estimator
 from sdld.inference.bootstrap import checked_draws
 from sdld.inference.overall import WholeFit, fit_overall
-from sdld.inference.trajectories import band_widths, fit_times, points_of, resample_times, table_over_time
+from sdld.inference.trajectories import (
+    band_widths,
+    fit_times,
+    points_of,
+    read_curve_times,
+    resample_times,
+    table_over_time,
+)
 from sdld.messages import naming
 from sdld.results.estimand import Estimand
 from sdld.results.evidence import warn_of
@@ -53,6 +61,7 @@ def trajectories(
     client: Any = None,
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
+    curve_times: float | str | Sequence[float | str] | None = None,
 ) -> pd.DataFrame:
     """Estimate the mean outcome under each regime, and the effect, at the time of every outcome column.
 
@@ -70,7 +79,7 @@ def trajectories(
     simultaneous
         Add the columns band_low and band_high, a simultaneous 95% confidence band that covers all the times of a
         curve at once.
-    bootstrap, seed, n_jobs, client, checkpoint, progress
+    bootstrap, seed, n_jobs, client, checkpoint, progress, curve_times
         As for `discover`.
 
     Returns
@@ -106,6 +115,7 @@ def trajectories(
                 raise DataError(f"That result was made {how} the {name} {used!r}. Give the same, or none.")
         nodes = rows_by_node(by.internal, comparison)
     draws = checked_draws(bootstrap, comparison, workers)
+    wanted = read_curve_times(comparison.study, curve_times)
     if isinstance(monotone, str) or isinstance(simultaneous, str):
         raise DataError("monotone and simultaneous must be True or False, and not text.")
     if simultaneous:
@@ -120,12 +130,18 @@ def trajectories(
         if draws or simultaneous:
             raise DataError(IGNORES_SEARCH.format("bootstrap" if draws else "simultaneous band"))
         warn_of(each for each in by.internal.overall.cautions if each.kind not in _SAID_FOR_EACH_TIME)
-        return table_over_time(Estimand.of(comparison), by.internal.trajectories, None, monotone)
+        points = [each for each in by.internal.trajectories if wanted is None or each.outcome in wanted]
+        if lacking := sorted((wanted or set()) - {each.outcome for each in points}):
+            raise DataError(
+                f"That result has no curves at {listing(lacking)}, and only its search can give their intervals. "
+                + naming("Run that again with those `curve_times`.")
+            )
+        return table_over_time(Estimand.of(comparison), points, None, monotone)
 
     is_refitted = draws > 0 and not comparison.is_cross_fitted
     with one_blas_thread(), progress_bar(progress) as on_progress:
         whole = fit_overall(comparison) if by is None else WholeFit(by.internal.overall)
-        times = list(fit_times(comparison, nodes, whole.finals, None, on_progress))
+        times = list(fit_times(comparison, nodes, whole.finals, None, on_progress, wanted))
         warn_of(
             each
             for each in whole.overall.cautions

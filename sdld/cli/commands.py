@@ -11,6 +11,7 @@ import typer
 import sdld
 from sdld import defaults
 from sdld.cli.options import (
+    CURVE_TIMES,
     FOLDER,
     FOLLOW_UP,
     Bootstrap,
@@ -31,7 +32,7 @@ from sdld.cli.options import (
 )
 from sdld.cli.registry import app, command
 from sdld.cli.spelling import COMMAND
-from sdld.cli.values import as_arguments, split_list
+from sdld.cli.values import as_arguments, read_times, split_list
 from sdld.errors import DataError, whole_number
 from sdld.messages import spelled_by
 from sdld.options import COLUMN, FILE, LIST, REQUIRED, SWITCH, TEXT, as_in
@@ -100,6 +101,7 @@ def fit(
     out: Path | None = FOLDER("Write result.json, overall.csv, subgroups.csv and report.html here."),
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     follow_up: Path | None = FOLLOW_UP,
+    curve_times: list[str] | None = CURVE_TIMES,
 ) -> None:
     """Find subgroups that respond differently, and estimate their effects honestly."""
     from sdld.cli.inputs import analysis_arguments
@@ -117,6 +119,7 @@ def fit(
     rule.check(how.contrast, as_arguments(tree).get("estimation"))
     analysis = analysis_arguments(data, file, roles, how, follow_up=follow_up)
     arguments = analysis | as_arguments(tree) | run.arguments()
+    times = read_times(curve_times, analysis["study"].outcome)
     tables = []
     if by := subgroups.variables(
         analysis["study"].internal.baseline
@@ -134,6 +137,7 @@ def fit(
         elif run.checkpoint is not None:
             own["checkpoint"] = run.checkpoint.with_stem(f"{run.checkpoint.stem}-stability")
         found.append(sdld.stability(**own, repeats=report.stability))
+    arguments["curve_times"] = times
     result = report.applied(rule.applied(sdld.discover(**arguments, bootstrap=bootstrap).including(*tables)))
     if report.sensitivity:
         same = {name: analysis[name] for name in ("study", "treated", "control", "estimator")}
@@ -192,6 +196,7 @@ def trajectories(
         bool, typer.Option(help="Add a 95% band that holds at all of a curve's times at once.")
     ] = False,
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
+    curve_times: list[str] | None = CURVE_TIMES,
 ) -> None:
     """Print each regime's mean and the effect at every time, as CSV."""
     from sdld.cli.inputs import analysis_arguments, left_to_result, read_result
@@ -199,6 +204,7 @@ def trajectories(
 
     by = None if result is None else read_result(result)
     arguments = left_to_result(how, analysis_arguments(data, file, roles, how, by)) | run.arguments()
+    arguments["curve_times"] = read_times(curve_times, arguments["study"].outcome)
     table = sdld.trajectories(
         **arguments, by=by, monotone=monotone, simultaneous=simultaneous, bootstrap=bootstrap
     )
@@ -279,6 +285,7 @@ def landmarks(
     out: Path | None = FOLDER("Write landmarks.json, landmarks.html and two tables as CSV here."),
     bootstrap: Bootstrap = defaults.BOOTSTRAP,
     follow_up: Path | None = FOLLOW_UP,
+    curve_times: list[str] | None = CURVE_TIMES,
 ) -> None:
     """Find the subgroups before each treatment, among those still at risk, from their history so far."""
     from sdld.cli.inputs import analysis_arguments
@@ -287,6 +294,7 @@ def landmarks(
     check_folder(out, [data], LANDMARK_FILES)
     arguments = analysis_arguments(data, file, roles, how, follow_up=follow_up)
     arguments |= as_arguments(tree) | run.arguments()
+    arguments["curve_times"] = read_times(curve_times, arguments["study"].outcome)
     # The library refuses the entries that are no numbers.
     numbers: Any = [int(text) if text.isdecimal() else text for text in split_list(at)] if at else None
     found = shown.applied(sdld.landmarks(**arguments, at=numbers, bootstrap=bootstrap))

@@ -22,6 +22,7 @@ from sdld.options import (
     COUNT,
     ENTRIES,
     FILE,
+    LIST,
     NUMBER,
     REQUIRED,
     SWITCH,
@@ -52,6 +53,9 @@ Saved = Annotated[
     typer.Argument(metavar="RESULT", help="A result.json, forest.json or landmarks.json, or its folder."),
 ]
 FOLDER = Kind(Path, "DIR")
+CURVE_TIMES = LIST(
+    "Estimate the curves only at these outcome columns or times, and at the last. Default: at all.", "TIMES"
+)
 FOLLOW_UP = FILE(
     "The follow_up.csv of sdld prepare, whose exact times give the numbers at risk. It is looked for in the "
     "folder of DATA first."

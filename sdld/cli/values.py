@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from sdld.errors import DataError
@@ -12,6 +12,7 @@ from sdld.options import CODES, COLUMNS, ESTIMATION, LIMIT, LIST, SOLE_COLUMN, O
 
 # What was typed for the rows of one of the library's tables.
 Flags = dict[Option, Any]
+_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 # A value can hold an equals sign, as in dose[>=5]=high. A name that holds one goes in double quotes, as in CSV.
 _ENTRY = re.compile(
@@ -72,6 +73,15 @@ def quoted(text: str) -> str:
 def read_code(text: str) -> str | None:
     """Return a code, or None for one that stands for a missing value."""
     return None if text in ("", "NA") else text
+
+
+def read_times(texts: list[str] | None, columns: Collection[str]) -> list[str | float] | None:
+    """Return some columns or numbers. A column's name comes first, even if it is a number."""
+    if not texts:
+        return None
+    return [
+        text if text in columns or not _NUMBER.fullmatch(text) else float(text) for text in split_list(texts)
+    ]
 
 
 def read_number(text: str, flag: str) -> float:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -350,4 +353,14 @@ class Cohort:
         Whoever is at risk there has every value that the column's model needs, once a regime
         supplies the treatments.
         """
-        return max((c.position + 1 for c in self.columns[:position] if not c.is_intervened_on), default=0)
+        return self._history_ends[min(position, len(self.columns))]
+
+    @cached_property
+    def _history_ends(self) -> list[int]:
+        return list(
+            accumulate((0 if c.is_intervened_on else c.position + 1 for c in self.columns), max, initial=0)
+        )
+
+    def interventions_before(self, position: int) -> int:
+        """Count the treatment and censoring columns before a position."""
+        return bisect_left(self.intervened_on, position, key=attrgetter("position"))

@@ -113,7 +113,10 @@ class Fit:
 
         So does a robust covariance until it is computed. That is done now, or with `robust=False` never.
         """
-        models = {key: replace(model, examine=None, residuals=None) for key, model in self.models.items()}
+        models = {
+            key: FittedModel(each.terms, each.coefficients, diverges=each.diverges)
+            for key, each in self.models.items()
+        }
         covariance = self.covariance if robust else None
         find_covariance = None if covariance is None else covariance.copy
         return Fit(

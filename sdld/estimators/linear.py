@@ -139,13 +139,9 @@ def _cholesky(gram: Floats, least: float = _SAFE_PIVOT) -> tuple[Floats, int]:
     if not len(gram):
         return gram, 0
     factor, failed = lapack.dpotrf(gram)
-    roots = factor.diagonal().tolist()
-    squares = gram.diagonal().tolist()
     factored = failed - 1 if failed else len(gram)
-    for term in range(factored):
-        if not roots[term] * roots[term] >= least * squares[term]:
-            return factor, term
-    return factor, factored
+    is_safe = (factor.diagonal() ** 2 >= least * gram.diagonal()).tolist()[:factored]
+    return factor, factored if all(is_safe) else is_safe.index(False)
 
 
 def _independent_by_qr(design: Floats, kept: Ints) -> Ints:

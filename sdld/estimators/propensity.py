@@ -63,7 +63,7 @@ class Propensity:
 
     def of_followers(self, regime: int, position: int) -> Floats:
         """Return the unbounded product over the columns before a position; right for followers only."""
-        return self._own[regime][sum(column.position < position for column in self._columns) - 1]
+        return self._own[regime][self.sample.cohort.interventions_before(position) - 1]
 
     def of_everyone(self) -> Floats:
         """Return (regimes, treatment and censoring columns, people), had each followed the regime so far.

@@ -29,7 +29,7 @@ from sdld.inference.fits import (
 )
 from sdld.inference.pooling import pooled_node, pooled_points, rubin
 from sdld.inference.selective import SelectionEvent
-from sdld.inference.trajectories import fit_times, points_of
+from sdld.inference.trajectories import Wanted, fit_times, points_of
 from sdld.messages import as_sentence, naming
 from sdld.results.cautions import Status
 from sdld.results.estimates import LeafDifference, NodeEstimate, TrajectoryPoint, difference_of
@@ -97,14 +97,15 @@ class HonestFits:
             if (scale := np.linalg.norm(a) * np.linalg.norm(b)) > 0
         }
 
-    def trajectories(self, on_progress: OnProgress) -> tuple[TrajectoryPoint, ...]:
+    def trajectories(self, on_progress: OnProgress, wanted: Wanted) -> tuple[TrajectoryPoint, ...]:
         """Return every node's effects over time."""
         if self.each:
             return pooled_points(
-                [own.trajectories(on_progress) for own in self.each], self.comparison.study.cohort.has_risks
+                [own.trajectories(on_progress, wanted) for own in self.each],
+                self.comparison.study.cohort.has_risks,
             )
         finals = {number: (own[0].fit, self.estimates[number].flag) for number, own in self.refits.items()}
-        return points_of(fit_times(self.comparison, self.rows, finals, self.selection, on_progress))
+        return points_of(fit_times(self.comparison, self.rows, finals, self.selection, on_progress, wanted))
 
     def resampled(self, draws: int, workers: Workers, on_progress: OnProgress) -> dict[int, NodeEstimate]:
         """Return the estimates, with a bootstrap interval for each node that has a fit."""

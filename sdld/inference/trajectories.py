@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import product, repeat
+from math import isclose
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,9 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 
 from sdld.arrays import Floats, Ints
+from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
-from sdld.errors import warn
+from sdld.errors import DataError, listing, warn
 from sdld.estimands.contrasts import MEANS, MEASURES, ROWS
 from sdld.estimators.comparison import Comparison
 from sdld.estimators.interface import Fit, NotEstimableError
@@ -25,7 +28,8 @@ from sdld.inference.descriptive.crude import count_followers
 from sdld.inference.fits import Refit, corrected, reportable_fit, supported_measures, why_unreliable
 from sdld.inference.pooling import pooled_points
 from sdld.inference.selective import SelectionEvent
-from sdld.messages import naming
+from sdld.messages import mention, naming
+from sdld.options import is_number
 from sdld.results.cautions import SOUND, Flag, Status
 from sdld.results.estimand import Estimand
 from sdld.results.estimates import TrajectoryPoint, trajectory_table
@@ -41,8 +45,35 @@ _EFFECTS = {
 _NOT_RESAMPLED = Status.NOT_RESAMPLED.because(naming("the other regime cannot be estimated"))
 # One target's measures at one time in one node, and their compact fit if they have one.
 AtOneTime = tuple[list[TrajectoryPoint], Refit | None]
+# The outcome columns at which curves are estimated; None for all.
+Wanted = frozenset[str] | None
 _DRAWS = 100_000
 _RISKS = [ROWS[target] for target in ("outcome", "competing")]
+
+
+def read_curve_times(study: EncodedStudy, given: Any) -> Wanted:
+    """Return the outcome columns that `curve_times` names, by their names or their times, and the last."""
+    if given is None:
+        return None
+    cohort = study.cohort
+    columns = cohort.with_role(Role.OUTCOME)
+    times = {
+        c.name: time for c, time in zip(columns, cohort.times or repeat(np.nan), strict=False) if c.period
+    }
+    wanted = {columns[-1].name}
+    for each in given if np.iterable(given) and not isinstance(given, str) else [given]:
+        if is_number(each):
+            found = [name for name, time in times.items() if isclose(time, each, rel_tol=1e-9)]
+        else:
+            found = [each] if isinstance(each, str) and each in times else []
+        if not found:
+            also = f", or their times: {listing(times.values(), 12)}" if cohort.times else ""
+            raise DataError(
+                mention("curve_times")
+                + f" has {listing([each])}, but takes outcome columns, which are {listing(times, 12)}{also}."
+            )
+        wanted.update(found)
+    return frozenset(wanted)
 
 
 def fit_times(
@@ -51,15 +82,16 @@ def fit_times(
     finals: Mapping[int, tuple[Fit, Flag]],
     selection: SelectionEvent | None = None,
     on_progress: OnProgress = no_progress,
+    wanted: Wanted = None,
 ) -> Iterator[AtOneTime]:
-    """Analyse the study as if it ended at each outcome column, for each target.
+    """Analyse the study as if it ended at each outcome column that is `wanted`, for each target.
 
     `finals` are whole fits already at hand, with their flags. With `selection`, the intervals allow for the search.
     """
     if comparison.imputations > 1:
         for number, rows in nodes.items():
             each = [
-                points_of(fit_times(one, {number: own}, {}, None, on_progress))
+                points_of(fit_times(one, {number: own}, {}, None, on_progress, wanted))
                 for one, own in comparison.split(rows)
             ]
             yield list(pooled_points(each, comparison.study.cohort.has_risks)), None
@@ -73,6 +105,7 @@ def fit_times(
         for each in by_target
         # Everyone lives to the first time, since events count at the end of their period.
         if column.period and not (each.target == "time" and column is first)
+        if wanted is None or column.name in wanted
     ]
     for number, rows in nodes.items():
         final = finals.get(number)

@@ -228,18 +228,23 @@ class _Suppressor:
                 curve = [
                     each for each in owner.trajectories if each.node == point.node and each.measure in MEANS
                 ]
-                self._times[key] = set(self._spaced(curve, observed, is_competing))
+                self._times[key] = set(self._spaced(curve, observed, is_competing, whole.estimand.outcome))
         return self._times[key]
 
     def _spaced(
-        self, curve: Sequence[TrajectoryPoint], observed: Observed, is_competing: bool
+        self,
+        curve: Sequence[TrajectoryPoint],
+        observed: Observed,
+        is_competing: bool,
+        outcomes: Sequence[str],
     ) -> Iterable[str]:
         """Yield the times from the last, which is the estimate itself. A risk's step to the next is a count too."""
         events: list[Any] = [
             own for each in observed.regimes if (own := each.competing if is_competing else each.events)
         ]
         later = 0
-        for step, outcome in reversed(list(enumerate(dict.fromkeys(each.outcome for each in curve)))):
+        for outcome in reversed(dict.fromkeys(each.outcome for each in curve)):
+            step = outcomes[-len(observed.regimes[0].at_risk) :].index(outcome)
             followers = [each.followers for each in curve if each.outcome == outcome]
             had = [own[step] for own in events]
             others = [between(own, n) for n, own in zip(followers, had, strict=False)]

@@ -108,10 +108,15 @@ def test_progress_goes_to_standard_error_when_asked(paper, capsys):
     sdld.discover(paper.study(), max_depth=1)
     assert capsys.readouterr() == ("", "")
     sdld.discover(paper.study(), max_depth=1, progress=True)
-    assert capsys.readouterr() == (
-        "",
-        "Searching node 1 (2,880 people): 1/10\nValidating splits: 1/1\nEstimating effects: 1/3\n",
-    )
+    shown = capsys.readouterr()
+    assert not shown.out
+    assert shown.err.splitlines()[:5] == [
+        "Estimating the overall effect: 0/1",
+        "Estimating the curves of node 1 (6,000 rows): 1/2",
+        "Searching node 1 (2,880 people): 1/10",
+        "Validating splits: 1/1",
+        "Estimating effects: 1/3",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ OF_EVERY_ANALYSIS = {
 # A function, its table, the arguments that have no row in it, and the rows that are only flags.
 TABLES = [
     (sdld.prepare, PrepareTable, {"visits", "date_order"}, {"people_table"}),
-    (sdld.discover, TreeTable, {*OF_EVERY_ANALYSIS, "bootstrap"}, set()),
+    (sdld.discover, TreeTable, {*OF_EVERY_ANALYSIS, "bootstrap", "curve_times"}, set()),
     (sdld.forest, ForestTable, OF_EVERY_ANALYSIS, set()),
 ]
 

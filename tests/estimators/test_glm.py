@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from sdld.estimators import glm, linear
 from sdld.estimators.glm import expit, fit_intercept, fit_logit, refit_logit
 from sdld.estimators.linear import Information
 
@@ -95,3 +96,24 @@ def test_cross_products_hold_across_the_edges_of_their_blocks(terms, people):
     design, weights = random.normal(size=(terms, people + 5))[:, :people], random.random(people)
     inverse = Information(design, weights).solve(np.eye(terms))
     assert np.allclose(inverse @ (design * weights) @ design.T, np.eye(terms), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["plain", "absent", "separated", "uncentred", "aliased"])
+def test_single_precision_leaves_a_wide_fit_as_it_was(kind, monkeypatch):
+    random = np.random.default_rng(0)
+    design = np.vstack([np.ones(3000), random.normal(size=(70, 3000)), random.random((70, 3000)) < 0.03])
+    response = 1.0 * (random.random(3000) < glm.expit(design[1] - 1))
+    changed = {
+        "absent": 0,
+        "separated": design[-1] * (1 - response),
+        "uncentred": 2015 + design[-2] + random.normal(size=3000),
+        "aliased": design[1] + design[2],
+    }
+    design[-1] = changed.get(kind, design[-1])
+    weights = random.uniform(0.5, 1.5, 3000)
+    assert Information(design, weights, may_be_rough=True).is_rough == (kind not in ("uncentred", "aliased"))
+    found = glm.fit_logit(design, response, weights)
+    monkeypatch.setattr(linear, "WIDE", np.inf)
+    expected = glm.fit_logit(design, response, weights)
+    np.testing.assert_array_equal(found.kept, expected.kept)
+    np.testing.assert_allclose(found.coefficients, expected.coefficients, atol=1e-9)

@@ -49,16 +49,17 @@ sdld <- function(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOut
     command = getOption("sdld.command", "sdld"), method = NULL, competing = NULL, times = NULL, missing = NULL,
     missing_outcome = NULL, contrast = NULL, labels = NULL, time_unit = NULL, population = NULL, interactions = NULL,
     repeats = NULL, cuts = NULL, randomised = NULL, imputations = NULL, by = NULL, better = NULL, threshold = NULL,
-    person = NULL, trial = NULL, client = NULL, checkpoint = NULL, progress = NULL, folds = NULL, min_cell = NULL) {
+    person = NULL, trial = NULL, client = NULL, checkpoint = NULL, progress = NULL, curve_times = NULL, folds = NULL,
+    min_cell = NULL) {
   discover(given(optional = c("Anodes", "Ynodes")))
 }
 
 sdld_evaluate <- function(study, subgroups, abar = NULL, rule = NULL, contrast = "difference",
     population = "everyone", method = "paper", estimation = 0.4, validation = 0.2, min_validation_followers = "auto",
     min_events = 5, penalty = stats::qchisq(0.95, 1), bootstrap = 0, seed = 0, n_jobs = 1, client = NULL,
-    checkpoint = NULL, progress = NULL, Yrange = NULL, stratify = FALSE, Qform = NULL, gform = NULL, history = NULL,
-    gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5, interactions = TRUE, repeats = NULL,
-    variance.method = "ic", gcomp = FALSE, iptw.only = FALSE, min_cell = NULL) {
+    checkpoint = NULL, progress = NULL, curve_times = NULL, Yrange = NULL, stratify = FALSE, Qform = NULL,
+    gform = NULL, history = NULL, gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5,
+    interactions = TRUE, repeats = NULL, variance.method = "ic", gcomp = FALSE, iptw.only = FALSE, min_cell = NULL) {
   analyse("evaluate", given())
 }
 
@@ -81,10 +82,10 @@ sdld_forest <- function(study, abar = NULL, rule = NULL, contrast = "difference"
 
 sdld_landmarks <- function(study, abar = NULL, rule = NULL, at = NULL, contrast = "difference",
     population = "everyone", method = "paper", bootstrap = 0, seed = 0, n_jobs = 1, client = NULL, checkpoint = NULL,
-    progress = NULL, split_on = NULL, cuts = NULL, estimation = 0.4, validation = 0.2, min_split = "auto",
-    min_leaf = "auto", min_followers = "auto", min_validation_followers = "auto", min_events = 5, max_depth = 10,
-    search = "screen", penalty = stats::qchisq(0.95, 1), selection = "validation", alpha = 0.05, Yrange = NULL,
-    stratify = FALSE, Qform = NULL, gform = NULL, history = NULL, gbounds = c(0.01, 1),
+    progress = NULL, curve_times = NULL, split_on = NULL, cuts = NULL, estimation = 0.4, validation = 0.2,
+    min_split = "auto", min_leaf = "auto", min_followers = "auto", min_validation_followers = "auto", min_events = 5,
+    max_depth = 10, search = "screen", penalty = stats::qchisq(0.95, 1), selection = "validation", alpha = 0.05,
+    Yrange = NULL, stratify = FALSE, Qform = NULL, gform = NULL, history = NULL, gbounds = c(0.01, 1),
     deterministic.g.function = NULL, folds = 5, interactions = TRUE, repeats = NULL, variance.method = "ic",
     gcomp = FALSE, iptw.only = FALSE, min_cell = NULL) {
   analyse("landmarks", given())
@@ -92,9 +93,9 @@ sdld_landmarks <- function(study, abar = NULL, rule = NULL, at = NULL, contrast 
 
 sdld_trajectories <- function(study, abar = NULL, rule = NULL, contrast = NULL, population = NULL, method = NULL,
     by = NULL, monotone = FALSE, simultaneous = FALSE, bootstrap = 0, seed = 0, n_jobs = 1, client = NULL,
-    checkpoint = NULL, progress = NULL, Yrange = NULL, stratify = FALSE, Qform = NULL, gform = NULL, history = NULL,
-    gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5, interactions = TRUE, repeats = NULL,
-    variance.method = "ic", gcomp = FALSE, iptw.only = FALSE) {
+    checkpoint = NULL, progress = NULL, curve_times = NULL, Yrange = NULL, stratify = FALSE, Qform = NULL,
+    gform = NULL, history = NULL, gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5,
+    interactions = TRUE, repeats = NULL, variance.method = "ic", gcomp = FALSE, iptw.only = FALSE) {
   analyse("trajectories", given())
 }
 

@@ -22,7 +22,7 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOutcome = NULL,
   contrast = NULL, labels = NULL, time_unit = NULL, population = NULL,
   interactions = NULL, repeats = NULL, cuts = NULL, randomised = NULL, imputations = NULL,
   by = NULL, better = NULL, threshold = NULL, person = NULL, trial = NULL, client = NULL,
-  checkpoint = NULL, progress = NULL, folds = NULL, min_cell = NULL)
+  checkpoint = NULL, progress = NULL, curve_times = NULL, folds = NULL, min_cell = NULL)
 }% Generated.
 \arguments{
 \item{data}{What \code{\link{sdld_prepare}} or \code{\link{sdld_study}} returned. Or, as for \pkg{ltmle}, a data frame
@@ -95,6 +95,8 @@ sdld(data, Anodes, Cnodes = NULL, Lnodes = NULL, Ynodes, survivalOutcome = NULL,
 \item{checkpoint}{A file in which finished bootstrap draws are saved, so that the same call can resume after an
   interruption.}
 \item{progress}{Whether to show progress as messages. By default it is shown in an interactive session.}
+\item{curve_times}{The times at which to estimate the curves, as outcome columns or as their \code{times}; by default
+  all of them. The last is always included. Each takes a fit for each node, so a few make a long study much quicker.}
 \item{min_cell}{Let out no count below this, as \code{\link{sdld_suppressed}} does. The warnings still have exact
   counts.}
 }% Generated.

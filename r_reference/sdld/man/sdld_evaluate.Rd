@@ -17,10 +17,10 @@ sdld_evaluate(study, subgroups, abar = NULL, rule = NULL, contrast = "difference
   population = "everyone", method = "paper", estimation = 0.4, validation = 0.2,
   min_validation_followers = "auto", min_events = 5, penalty = stats::qchisq(0.95, 1),
   bootstrap = 0, seed = 0, n_jobs = 1, client = NULL, checkpoint = NULL, progress = NULL,
-  Yrange = NULL, stratify = FALSE, Qform = NULL, gform = NULL, history = NULL,
-  gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5, interactions = TRUE,
-  repeats = NULL, variance.method = "ic", gcomp = FALSE, iptw.only = FALSE,
-  min_cell = NULL)
+  curve_times = NULL, Yrange = NULL, stratify = FALSE, Qform = NULL, gform = NULL,
+  history = NULL, gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5,
+  interactions = TRUE, repeats = NULL, variance.method = "ic", gcomp = FALSE,
+  iptw.only = FALSE, min_cell = NULL)
 }% Generated.
 \arguments{
 \item{study}{What \code{\link{sdld_prepare}} or \code{\link{sdld_study}} returned.}
@@ -35,7 +35,7 @@ sdld_evaluate(study, subgroups, abar = NULL, rule = NULL, contrast = "difference
   validated, and the fit's \code{comparisons} is the test for effect modification.}
 \item{validation, min_validation_followers, min_events, penalty}{As for \code{\link{sdld}}. The two minimums determine
   which splits can be assessed on the validation rows.}
-\item{bootstrap, seed, n_jobs, client, checkpoint, progress}{As for \code{\link{sdld}}.}
+\item{bootstrap, seed, n_jobs, client, checkpoint, progress, curve_times}{As for \code{\link{sdld}}.}
 \item{min_cell}{Let out no count below this, as \code{\link{sdld_suppressed}} does. The warnings still have exact
   counts.}
 }% Generated.

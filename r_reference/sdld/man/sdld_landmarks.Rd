@@ -13,8 +13,8 @@ others.
 \usage{
 sdld_landmarks(study, abar = NULL, rule = NULL, at = NULL, contrast = "difference",
   population = "everyone", method = "paper", bootstrap = 0, seed = 0, n_jobs = 1,
-  client = NULL, checkpoint = NULL, progress = NULL, split_on = NULL, cuts = NULL,
-  estimation = 0.4, validation = 0.2, min_split = "auto", min_leaf = "auto",
+  client = NULL, checkpoint = NULL, progress = NULL, curve_times = NULL, split_on = NULL,
+  cuts = NULL, estimation = 0.4, validation = 0.2, min_split = "auto", min_leaf = "auto",
   min_followers = "auto", min_validation_followers = "auto", min_events = 5,
   max_depth = 10, search = "screen", penalty = stats::qchisq(0.95, 1),
   selection = "validation", alpha = 0.05, Yrange = NULL, stratify = FALSE, Qform = NULL,
@@ -29,9 +29,9 @@ sdld_landmarks(study, abar = NULL, rule = NULL, at = NULL, contrast = "differenc
 \item{rule, Yrange, stratify, Qform, gform, history, gbounds, deterministic.g.function, folds, interactions, repeats,
   variance.method, gcomp, iptw.only}{As for \code{\link{sdld_estimate}}.}
 \item{at}{The landmarks to analyse, as numbers of treatment columns counting from 0; by default all of them.}
-\item{contrast, population, method, bootstrap, seed, n_jobs, client, checkpoint, progress, split_on, cuts, estimation,
-  validation, min_split, min_leaf, min_followers, min_validation_followers, min_events, max_depth, search, penalty,
-  selection, alpha}{As for \code{\link{sdld}}. A logical vector needs a value for everyone in the whole study.
+\item{contrast, population, method, bootstrap, seed, n_jobs, client, checkpoint, progress, curve_times, split_on, cuts,
+  estimation, validation, min_split, min_leaf, min_followers, min_validation_followers, min_events, max_depth, search,
+  penalty, selection, alpha}{As for \code{\link{sdld}}. A logical vector needs a value for everyone in the whole study.
   \code{split_on} and \code{cuts} may name columns after baseline, and each is used from the first landmark at which it
   is known.}
 \item{min_cell}{Let out no count below this, as \code{\link{sdld_suppressed}} does. The warnings still have exact

@@ -7,10 +7,11 @@ Estimate the mean outcome under each regime, and the effect, at the time of ever
 \usage{
 sdld_trajectories(study, abar = NULL, rule = NULL, contrast = NULL, population = NULL,
   method = NULL, by = NULL, monotone = FALSE, simultaneous = FALSE, bootstrap = 0,
-  seed = 0, n_jobs = 1, client = NULL, checkpoint = NULL, progress = NULL, Yrange = NULL,
-  stratify = FALSE, Qform = NULL, gform = NULL, history = NULL, gbounds = c(0.01, 1),
-  deterministic.g.function = NULL, folds = 5, interactions = TRUE, repeats = NULL,
-  variance.method = "ic", gcomp = FALSE, iptw.only = FALSE)
+  seed = 0, n_jobs = 1, client = NULL, checkpoint = NULL, progress = NULL,
+  curve_times = NULL, Yrange = NULL, stratify = FALSE, Qform = NULL, gform = NULL,
+  history = NULL, gbounds = c(0.01, 1), deterministic.g.function = NULL, folds = 5,
+  interactions = TRUE, repeats = NULL, variance.method = "ic", gcomp = FALSE,
+  iptw.only = FALSE)
 }% Generated.
 \arguments{
 \item{study}{What \code{\link{sdld_prepare}} or \code{\link{sdld_study}} returned.}
@@ -26,7 +27,7 @@ sdld_trajectories(study, abar = NULL, rule = NULL, contrast = NULL, population =
   decreases (its isotonic regression).}
 \item{simultaneous}{Add the columns band_low and band_high, a simultaneous 95\% confidence band that covers all the
   times of a curve at once.}
-\item{bootstrap, seed, n_jobs, client, checkpoint, progress}{As for \code{\link{sdld}}.}
+\item{bootstrap, seed, n_jobs, client, checkpoint, progress, curve_times}{As for \code{\link{sdld}}.}
 }% Generated.
 \value{
 A data frame with a row for each \code{node} (1 is everyone), \code{outcome} column and \code{measure}. The measures are the

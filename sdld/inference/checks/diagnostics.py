@@ -29,7 +29,7 @@ def run_checks(comparison: Comparison, rows: Ints, fit: Fit) -> DiagnosticTables
 
 
 def positivity(comparison: Comparison, rows: Ints, fit: Fit, first: int = 0) -> tuple[Positivity, ...]:
-    """Describe the followers' g, from the `first` treatment or censoring column on. Nobody else's enters an estimate."""
+    """Describe the followers' g, from the `first` column on. Nobody else's enters an estimate."""
     cohort = comparison.cohort
     found = []
     for regime, by_column in zip(comparison.regimes, () if fit.g is None else fit.g, strict=False):

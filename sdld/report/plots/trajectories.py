@@ -72,8 +72,11 @@ def _curves(findings: TreeFindings, node: int) -> list[Series]:
         _by_regime(findings, "outcome", node).series,
         findings.estimand.outcome_type == "survival",
     )
+    outcomes = findings.estimand.outcome
+    steps = [outcomes.index(point.outcome) - len(outcomes) for point in _points(findings, node, "ATE")]
     for k, own in enumerate(findings.description.shown[node].regimes if findings.description else ()):
-        counts = (own.started, *own.at_risk) if is_survival else own.at_risk
+        at_risk = [own.at_risk[step] for step in steps]
+        counts = (own.started, *at_risk) if is_survival else at_risk
         series[k] = series[k]._replace(counts=list(map(counted, counts)))
     return [each._replace(values=np.c_[np.zeros(3), each.values]) if is_survival else each for each in series]
 
