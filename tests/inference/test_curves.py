@@ -94,11 +94,10 @@ def test_named_times_have_the_numbers_and_the_counts_of_all_times(study, method)
 
 
 def test_suppression_judges_a_named_time_by_its_own_counts(study):
+    """Among the women, 6 controls have the event between the last two times, and 64 between the first two."""
     result = sdld.evaluate(study, "sex = female", estimation="all", curve_times=[90])
-    events = [each.events for each in result.internal.description.nodes[2].regimes]
-    step = min(own[3] - own[2] for own in events)
-    assert min(own[2] for own in events) > step + 1
-    for min_cell, is_shown in ((step, True), (step + 1, False)):
+    assert np.diff(result.internal.description.nodes[2].regimes[1].events).tolist() == [64, 73, 6]
+    for min_cell, is_shown in ((2, True), (4, False), (7, False)):
         assert result.suppressed(min_cell).trajectories["estimate"].notna()[2, "Y3", "ATE"] == is_shown
 
 
