@@ -10,7 +10,18 @@ import warnings
 from importlib.metadata import version
 
 import sdld
-from validation.benchmark import files, forests, methods, people, profiles, scale, sources, speed, trials
+from validation.benchmark import (
+    files,
+    forests,
+    methods,
+    people,
+    periods,
+    profiles,
+    scale,
+    sources,
+    speed,
+    trials,
+)
 from validation.markdown import as_markdown
 from validation.stored import store_table
 
@@ -19,6 +30,8 @@ PARTS = {
     for part in (
         speed.speed,
         methods.methods,
+        periods.periods,
+        periods.many_landmarks,
         forests.econml,
         profiles.profile,
         profiles.floor,

@@ -71,7 +71,7 @@ def floor() -> pd.DataFrame:
     with one_blas_thread():
         rate = 2 * len(square) ** 3 / seconds(lambda: square @ square, 3)
     fit = partial(sdld.estimate, cohort())
-    with _timed((linear, "_gram"), size=lambda design, _: design.size * (len(design) + 1)) as grams:
+    with _timed((linear, "_gram"), size=lambda design, *_: design.size * (len(design) + 1)) as grams:
         fit()
     operations, total = sum(size for size, _ in grams), seconds(fit, 3)
     return pd.DataFrame(
