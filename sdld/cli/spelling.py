@@ -2,7 +2,7 @@
 
 from sdld.messages import Argument, Spelling
 
-_FLAGS = {"labels": "label", "probabilities": "probability"}
+_FLAGS = {"formulas": "formula", "labels": "label", "probabilities": "probability"}
 
 
 def _as_option(argument: Argument) -> str:

@@ -118,20 +118,17 @@ def regress_by_qr(design: Floats, weights: Floats, weighted_response: Floats) ->
 def _gram(design: Floats, weights: Floats, precision: type[np.floating] = np.float64) -> Floats:
     """Return X W X'. Only its upper triangle is sure to be filled in."""
     terms, people = design.shape
-    if (
-        terms < _NARROW and _BLOCK // 4 < people <= 2 * _BLOCK
-    ):  # BLAS is slow at so thin a product, but not at each of its rows.
-        gram, scaled = np.zeros((terms, terms)), design * weights
-        for term in range(terms):
+    gram = np.zeros((terms, terms))
+    if terms < _NARROW and _BLOCK // 4 < people <= 2 * _BLOCK:
+        scaled = design * weights
+        for term in range(terms):  # BLAS is slow at so thin a product, but not at each of its rows.
             np.matmul(design[term:], scaled[term], out=gram[term, term:])
         return gram
-    if people > _BLOCK:
-        blocks = (slice(start, start + _BLOCK) for start in range(0, people, _BLOCK))
-        return sum(
-            (_gram(design[:, each], weights[each], precision) for each in blocks), np.zeros((terms, terms))
-        )
-    scaled = np.multiply(design, np.sqrt(weights), dtype=precision)
-    return (scaled @ scaled.T).astype(float, copy=False)
+    root = np.sqrt(weights)
+    for start in range(0, people, _BLOCK):
+        scaled = np.multiply(design[:, start : start + _BLOCK], root[start : start + _BLOCK], dtype=precision)
+        gram += scaled @ scaled.T
+    return gram
 
 
 def _cholesky(gram: Floats, least: float = _SAFE_PIVOT) -> tuple[Floats, int]:
