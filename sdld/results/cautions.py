@@ -64,7 +64,7 @@ WORDINGS = {
         "The models do not fit the data.",
         "The models miss {missed}, which is likely to bias the {what} and can create false subgroups.{moves}",
         "Use {models}, which fit curves and interactions themselves. Or give the estimator formulas={formulas}; on "
-        "the command line, --formula '{first}' and so on.",
+        "the command line, --formula '{first}' and so on; in R, the same in Qform and gform.",
         "bias",
         "the models miss a curved relation or an interaction",
     ),
