@@ -49,19 +49,19 @@ def regress_backwards(models: OutcomeModels, targeting: Targeting | None) -> lis
     """Return each regime's pass: that of TMLE, or without targeting that of g-computation."""
     passes = [Expectation(regime, models.outcome, np.zeros(len(models.sample))) for regime in models.regimes]
     for position in reversed(models.blocks):
-        if models.is_settled(position):
-            for each in passes:
-                each.prediction = models.settled_outcome
-                each.by_fold = None
-            continue
-        _do_block(models, targeting, position, passes)
+        do_block(models, targeting, position, passes)
     return passes
 
 
-def _do_block(
+def do_block(
     models: OutcomeModels, targeting: Targeting | None, position: int, passes: list[Expectation]
 ) -> None:
     """Regress each pass's predictions on the history before a block, target them, and put them in its place."""
+    if models.is_settled(position):
+        for each in passes:
+            each.prediction = models.settled_outcome
+            each.by_fold = None
+        return
     regressions = models.fit(position, passes)
     logits = [
         models.logits(regression, each.regime, position)
