@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -67,12 +69,53 @@ def lagged(n: int = 4000, seed: int = 0) -> sdld.Study:
     return sdld.Study(frame, treatment=["A0", "A1", "A2"], outcome="Y")
 
 
-def wide(n: int = 50_000, seed: int = 0, modifier: float = -2.0) -> sdld.Study:
-    """The paper's design behind 200 rare diagnosis codes that mean nothing."""
+def wide(
+    n: int = 50_000,
+    seed: int = 0,
+    modifier: float = -2.0,
+    codes: int = 200,
+    labs: int = 0,
+    commonest: float = 0.2,
+) -> sdld.Study:
+    """The paper's design behind rare diagnosis codes and continuous laboratory values that mean nothing."""
     data = sdld.datasets.simulate_paper(n, seed=seed, modifier=modifier)
     random = np.random.default_rng([seed, 1])
-    codes = (random.random((n, 200)) < random.uniform(0.005, 0.2, 200)).astype(float)
-    return sdld.Study(pd.concat([pd.DataFrame(codes).add_prefix("dx"), data.frame], axis=1), **data.roles)
+    has_code = random.random((n, codes)) < random.uniform(commonest / 40, commonest, codes)
+    parts = [
+        pd.DataFrame(has_code.astype(float)).add_prefix("dx"),
+        pd.DataFrame(random.normal(size=(n, labs))).add_prefix("lab"),
+    ]
+    return sdld.Study(pd.concat([*parts, data.frame], axis=1), **data.roles)
+
+
+def monthly(
+    n: int, seed: int, survival: bool, periods: int = 13, regime: int | None = None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return a long study's table and roles; with a `regime`, had everyone followed it and stayed.
+
+    A marker responds to treatment and steers it. Age confounds through a curve and, in diabetes, through a step.
+    The season confounds too, and acts on the outcome in periods 6 to 8 alone, so later times are a poor guide to those.
+    """
+    random = np.random.default_rng(seed)
+    age, season, marker = random.normal(size=(3, n))
+    diabetes = _flip(random, np.zeros(n))
+    columns = {"age": age, "season": season, "diabetes": diabetes}
+    frail = 0.3 * (age**2 - 1).clip(max=3) + 0.8 * diabetes * (age > 0)
+    treated, event, lost = np.zeros((3, n))
+    for period in range(1, periods + 1):
+        columns[f"L{period}"] = marker
+        pull = 0.4 * (marker + frail + season) + (8 * treated - 4 if period > 1 else 0)
+        treated = columns[f"A{period}"] = _flip(random, pull) if regime is None else np.full(n, float(regime))
+        leaves = _flip(random, -4.5 + 0.3 * marker) * (regime is None)
+        lost = columns[f"C{period}"] = np.maximum(lost, leaves * (1 - event))
+        level = 0.5 * marker + frail + 0.6 * season * (6 <= period <= 8) - 0.3 * treated
+        outcome = _flip(random, level - 4) if survival else level + random.normal(size=n)
+        event = np.maximum(event, outcome * (1 - lost) * survival)
+        columns[f"Y{period}"] = np.where(lost, np.nan, event if survival else outcome)
+        marker = 0.7 * marker - 0.2 * treated + 0.7 * random.normal(size=n)
+    letters = {"treatment": "A", "censoring": "C", "outcome": "Y"}
+    roles = {role: [f"{letter}{k + 1}" for k in range(periods)] for role, letter in letters.items()}
+    return pd.DataFrame(columns), {**roles, "censored": 1, "survival": survival}
 
 
 def _flip(random: np.random.Generator, logits: np.ndarray) -> np.ndarray:

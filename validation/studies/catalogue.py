@@ -32,6 +32,7 @@ STUDIES = {
         *(forest.forest, forest.forest_level),
         *(coverage.coverage, bias.robustness, bias.learners, screen.screen),
         *(crossfit.no_modifier, crossfit.all_rows, crossfit.modest_modifier, g_estimation.g_estimation),
+        crossfit.long_curves,
         *(confounding.confounding, confounding.populations, confounding.seeds),
         *(acic.acic, acic.acic_subgroups, acic.acic_forest),
         *(questions.questions, questions.scales, questions.bands, exact_times.exact_times),

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 import sdld
-from sdld.analysis.options import TreeOptions
+from sdld.analysis.options import TreeOptions, compare
 from sdld.analysis.partition import divide
+from sdld.inference.fits import supported_measures
 from sdld.inference.node_effects import fit_nodes
 from sdld.runtime.progress import no_progress
 from sdld.tree.tree import Node
@@ -159,3 +160,44 @@ def modest_modifier(run: Run) -> Rows:
     yield "Right tree, crossfit", share(right)
     yield "Overall coverage, crossfit", share(run(RUNS, after_search, MODIFIERS["Modest"])[:, -1])
     yield "Overall coverage, paper", share(by_paper)
+
+
+_EARLIER = ["Y7", "Y9"]
+
+
+@cache
+def _true_curve(survival: bool) -> pd.Series:
+    treated, control = (
+        hard_designs.monthly(1_000_000, 0, survival, 9, regime)[0][_EARLIER].mean() for regime in (1, 0)
+    )
+    return treated - control
+
+
+def earlier_times(survival: bool, seed: int) -> list[float]:
+    """Return the error, its standard error and the cover at two times: each fitted alone, then with its neighbours."""
+    found = []
+    for periods in (
+        9,
+        13,
+    ):  # The same people, in a study that is too short for times to share, and in one that is not.
+        frame, roles = hard_designs.monthly(2000, seed, survival, periods)
+        whole = compare(sdld.Study(frame, **roles), 1, 0, None, seed, "crossfit")
+        for name, truth in _true_curve(survival).items():
+            until = whole.until(whole.cohort.by_model[name])
+            effect = supported_measures(until, until.everyone, until.fit(until.everyone))["ATE"]
+            found += [effect.estimate - truth, effect.std_error, covers(effect, truth)]
+    return found
+
+
+@tabulates(
+    *("Outcome", "Time", "Fitted", "Bias", "Standard deviation", "Mean standard error", "Coverage"),
+    cases=["Survival", "Continuous"],
+    rounding=SINGLE,
+)
+def long_curves(run: Run, outcome: str) -> Rows:
+    """The effect at two earlier times of 13, in 100 simulated cohorts of 2,000, against a million under each regime."""
+    found = run(100, earlier_times, outcome == "Survival").T.reshape(2, len(_EARLIER), 3, -1)
+    for place, name in enumerate(_EARLIER):
+        for fitted, (error, std_error, covered) in zip(("Alone", "Together"), found[:, place], strict=True):
+            spread = (f"{error.std(ddof=1):.4f}", f"{std_error.mean():.4f}")
+            yield outcome, name[1:], fitted, mean(error, 4), *spread, share(covered)

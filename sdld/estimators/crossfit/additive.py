@@ -5,11 +5,13 @@ A fold takes those in when a score test on its training rows finds them, so wide
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from sdld.arrays import Floats, Singles
+from sdld.arrays import Floats, Ints, Singles
 from sdld.data.cohort import Cohort
 from sdld.data.timeline import Role
 from sdld.estimators.crossfit.boosting import Boosted, boost
@@ -26,6 +28,8 @@ _ROUNDS = 2
 # between sites, and in the outcome's.
 _DOUBT_OF_TREATMENT = 10.0
 _DOUBT_OF_OUTCOME = 2.0
+# Borrowed terms may leave this much more of the outcome's variance unexplained than they did where they were chosen.
+_MOST_LOST = 0.01
 
 
 class AdditiveModel(CrossFitter):
@@ -39,6 +43,26 @@ class AdditiveModel(CrossFitter):
             return fitted
         regimes, count = (None, *range(len(sample.plan.regimes))), sample.at_risk(model.column.position)
         return _Chances(sample, model, rows, response, {each: fitted.logits(each, count) for each in regimes})
+
+
+class Borrowing(CrossFitter):
+    """The learner of one block's regressions under one regime, for neighbouring times of a curve.
+
+    They have the same rows and much the same response. So one chooses the terms, penalties and trees, and the next
+    only refit the coefficients, unless that fits them clearly worse. Each fold borrows from itself alone.
+    """
+
+    _lender: Additive | None = None
+
+    def cross_fit(self, sample: Sample, model: Model, rows: Rows, response: Floats) -> Regression:
+        is_logit, lender = sample.cohort.events is not None, self._lender
+        if lender and lender.refit and lender.is_logit == is_logit:
+            found = lender.refit(response, _MOST_LOST * float(np.nanvar(sample.outcome)))
+            if found is not None:
+                return found
+        model = replace(model, learner=None)  # The lender must not refer back to this.
+        self._lender = fit_additive(sample, model, rows, response, is_logit, interactions=True, lends=True)
+        return self._lender
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +104,9 @@ class Additive(CrossFitted):
         The coefficients of the main effects that a regime changes.
     boosted
         The trees that are added to all that, if any are.
+    refit
+        If the model lends its terms, fits another response with them; or returns None if its mean squared residual
+        is larger by more than an allowance.
     """
 
     parts: Singles
@@ -87,19 +114,26 @@ class Additive(CrossFitted):
     by_shift: Floats
     is_logit: bool
     boosted: Boosted | None
+    refit: Callable[[Floats, float], Additive | None] | None = None
 
-    def linear(self, regime: int | None, count: int) -> Floats:
-        """Return each fold's linear predictor."""
+    def linear(self, regime: int | None, count: int, folds: Ints | None = None) -> Floats:
+        """Return each fold's linear predictor. Given the people's `folds`, it is right only for their own."""
         factors = treatment_factors(self.sample, self.model, regime, count) - self.centres[:, None]
         linear = np.einsum("mfp,mp->fp", self.parts[:, :, :count], factors)
         shifts = None
         if regime is not None and len(self.model.shifted):
-            shifts = self.sample.shifts[regime, self.model.shifts, :count]
+            shifts = self.sample.plan.shifts[regime, self.model.shifts].take(self.sample.rows[:count], axis=1)
             linear += self.by_shift @ shifts
-        return linear if self.boosted is None else self.boosted.corrected(linear, shifts)
+        return linear if self.boosted is None else self.boosted.corrected(linear, shifts, folds)
 
     def logits_by_fold(self, regime: int | None, count: int) -> Floats:
-        linear = self.linear(regime, count)
+        return self._as_logits(self.linear(regime, count))
+
+    def logits(self, regime: int | None, count: int) -> Floats:
+        folds = self.sample.folds[:count]
+        return self._as_logits(self.linear(regime, count, folds)[folds, np.arange(count)])
+
+    def _as_logits(self, linear: Floats) -> Floats:
         return linear.clip(-30, 30) if self.is_logit else bounded_logit(linear)
 
 
@@ -112,12 +146,11 @@ def fit_additive(
     interactions: bool = False,
     doubt: float = 1.0,
     is_thorough: bool = False,
+    lends: bool = False,
 ) -> Additive:
     """Fit once for each fold, on the `rows` outside it."""
     layout = Layout(sample, model, rows)
-    responses = np.zeros((sample.plan.n_folds, len(layout.order)))
-    responses[:, rows] = response
-    responses = responses[:, layout.order]
+    responses = layout.by_fold(rows, response)
     units = sample.cohort.cluster if sample.plan.cluster_column is None else sample.cohort.person
     cluster = None if units is None else units[sample.rows[layout.order]]
     design_effect = DesignEffect(layout.weights, cluster, responses[0], sample.is_weighted, doubt)
@@ -142,20 +175,29 @@ def fit_additive(
     fits.converge(least_steps=2)
     is_chance = is_logit and model.column.is_intervened_on
     pairs = add_pairs(sample, layout, fits, design_effect, is_chance) if interactions else None
-
-    coefficients = fits.coefficients.astype(np.float32)
-    start = len(layout.main_effects)
-    parts = np.zeros((len(layout.factors), *responses.shape), dtype=np.float32)
-    parts[0] = coefficients[:, :start] @ layout.main_effects
-    for candidate in added:
-        values = layout.terms(candidate)
-        parts[candidate.factor] += coefficients[:, start : start + len(values)] @ values
-        start += len(values)
-    if pairs is not None:
-        parts[0] += coefficients[:, start:] @ pairs.terms
-    by_shift = fits.coefficients[:, layout.shifted] / layout.scales[layout.shifted]
-    in_order = parts.take(np.argsort(layout.order), axis=2)
     boosted = None
     if interactions and layout.covariates:
         boosted = boost(sample, layout, fits, responses, pairs, is_chance, is_thorough)
-    return Additive(sample, model, rows, response, in_order, layout.centres, by_shift, is_logit, boosted)
+
+    def predicted(response: Floats, boosted: Boosted | None) -> Additive:
+        coefficients = fits.coefficients.astype(np.float32)
+        start = len(layout.main_effects)
+        parts = np.zeros((len(layout.factors), *responses.shape), dtype=np.float32)
+        parts[0] = coefficients[:, :start] @ layout.main_effects
+        for candidate in added:
+            values = layout.terms(candidate)
+            parts[candidate.factor] += coefficients[:, start : start + len(values)] @ values
+            start += len(values)
+        if pairs is not None:
+            parts[0] += coefficients[:, start:] @ pairs.terms
+        by_shift = fits.coefficients[:, layout.shifted] / layout.scales[layout.shifted]
+        in_order = parts.take(layout.places, axis=2)
+        return Additive(sample, model, rows, response, in_order, layout.centres, by_shift, is_logit, boosted)
+
+    def refit(misfit: float, response: Floats, allowance: float) -> Additive | None:
+        fits.refit(others := layout.by_fold(rows, response))
+        if not fits.misfit <= misfit + allowance:
+            return None
+        return predicted(response, boosted and boosted.for_other(layout, fits, others))
+
+    return replace(predicted(response, boosted), refit=partial(refit, fits.misfit) if lends else None)

@@ -65,14 +65,30 @@ class Boosted:
     trees: tuple[tuple[Ints, Any], ...] = ()
     share: float = 1.0
 
-    def corrected(self, linear: Floats, shifts: Floats | None) -> Floats:
-        """Return (folds, people) linear predictors with the trees' correction, given a regime's shifts."""
+    def corrected(self, linear: Floats, shifts: Floats | None, folds: Ints | None = None) -> Floats:
+        """Return (folds, people) linear predictors with the trees' correction, given a regime's shifts.
+
+        If the people's `folds` are given, only their own fold's is corrected.
+        """
         features = self.features[: linear.shape[1]].copy()
         if shifts is not None:
             features[:, self.shifted] += (shifts / self.scales[:, None]).T
-        corrections = [self.correction(fold, features, own) for fold, own in enumerate(linear)]
-        means = self.mean(linear) + self.share * np.array(corrections)
+        means = self.mean(linear)
+        for fold, own in enumerate(linear):
+            people = slice(None) if folds is None else folds == fold
+            means[fold, people] += self.share * self.correction(fold, features[people], own[people])
         return logit(means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)) if self.is_logit else means
+
+    def for_other(self, layout: Layout, fits: PenalisedFits, responses: Floats) -> Boosted:
+        """Return the same trees, with the share that suits the fits of other responses."""
+        linear = layout.held_out(fits.linear)
+        corrections = [
+            self.correction(fold, self.features[layout.order[own]], linear[own])
+            for fold, own in enumerate(layout.folds)
+        ]
+        response = layout.held_out(responses)
+        share = _best_share(layout, response, self.mean(linear), np.concatenate(corrections), self.is_logit)
+        return replace(self, share=share)
 
     def mean(self, linear: Floats | Singles) -> Floats:
         """Return a linear predictor on the scale of the response."""
@@ -81,6 +97,8 @@ class Boosted:
     def correction(self, fold: int, features: Singles, linear: Floats | Singles) -> Floats:
         """Return what a fold's trees would add to its predictions, on the scale of the response."""
         read, trees = self.trees[fold]
+        if not len(features):
+            return np.empty(0)
         features[:, 0] = linear
         with one_openmp_thread():
             if hasattr(trees, "predict_proba"):
@@ -101,9 +119,7 @@ def boost(
 
     To save time the first fold decides that, unless the fit `is_thorough`.
     """
-    folds = [slice(*layout.edges[fold : fold + 2]) for fold in range(len(responses))]
-    response = np.concatenate([responses[fold, own] for fold, own in enumerate(folds)])
-    linear = np.concatenate([fits.linear[fold, own] for fold, own in enumerate(folds)])
+    response, linear = layout.held_out(responses), layout.held_out(fits.linear)
     predicted = expit(linear.astype(float)) if fits.is_logit else linear
     residuals = layout.weights * (response - predicted)
     is_binary = fits.is_logit and np.isin(response[layout.weights > 0], (0, 1)).all()
@@ -114,7 +130,7 @@ def boost(
     features = np.vstack([layout.main_effects, *(pairs.changes if pairs else ())]).T.copy()
     boosted = Boosted(features, layout.shifted, layout.scales[layout.shifted], fits.is_logit)
     corrections = np.zeros(len(response))
-    for fold, own in enumerate(folds):
+    for fold, own in enumerate(layout.folds):
         weights = layout.weights.copy()
         weights[own] = 0
         rows = np.flatnonzero(weights)
@@ -134,16 +150,23 @@ def boost(
             person = None if person is None else person[sample.rows[layout.order[own]]]
             if not agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), person):
                 return None
+    share = _best_share(layout, response, predicted, corrections, fits.is_logit)
+    return replace(boosted, features=features[layout.places], share=share)
+
+
+def _best_share(
+    layout: Layout, response: Floats, predicted: Floats | Singles, corrections: Floats, is_logit: bool
+) -> float:
+    """Return the share of the corrections that minimises the held-out loss."""
 
     def loss(share: float) -> float:
         mixed = predicted + share * corrections
-        if not fits.is_logit:
-            return layout.weights @ (response - mixed) ** 2
+        if not is_logit:
+            return float(layout.weights @ (response - mixed) ** 2)
         mixed = mixed.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        return -layout.weights @ (response * np.log(mixed) + (1 - response) * np.log1p(-mixed))
+        return float(-layout.weights @ (response * np.log(mixed) + (1 - response) * np.log1p(-mixed)))
 
-    share = float(minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-3}).x)
-    return replace(boosted, features=features[np.argsort(layout.order)], share=share)
+    return float(minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-3}).x)
 
 
 def _lacks_fit(tables: Sequence[Ints], people: int, residuals: Floats, expected: Floats | Singles) -> bool:

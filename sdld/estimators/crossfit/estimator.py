@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import ceil
@@ -17,7 +19,7 @@ from sdld.data.encoded import EncodedStudy
 from sdld.data.timeline import Role
 from sdld.errors import DataError
 from sdld.estimands.regimes import Regime
-from sdld.estimators.crossfit.additive import AdditiveModel, fit_additive
+from sdld.estimators.crossfit.additive import AdditiveModel, Borrowing, fit_additive
 from sdld.estimators.crossfit.baseline import baseline_model
 from sdld.estimators.interface import Algorithm, Fit, FittedModel, Fitter, ModelKey, NotEstimableError
 from sdld.estimators.known_chances import KnownChances
@@ -26,7 +28,7 @@ from sdld.estimators.plan import Plan
 from sdld.estimators.propensity import Propensity
 from sdld.estimators.regression import Regression
 from sdld.estimators.sample import Sample
-from sdld.estimators.sequential import Expectation, OutcomeModels, regress_backwards
+from sdld.estimators.sequential import Expectation, OutcomeModels, do_block, regress_backwards
 from sdld.estimators.targeting import Targeting
 from sdld.estimators.tmle import TMLE, average_predictions
 from sdld.messages import mention, naming
@@ -34,6 +36,9 @@ from sdld.messages import mention, naming
 # With fewer people than this, one draw of the folds has too much say in the answer.
 _STEADY = 1500
 _MOST_REPEATS = 10
+# In a study with more outcome times than this, the earlier ones are fitted so many at a time.
+_MANY_TIMES = 12
+_TOGETHER = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -60,7 +65,14 @@ class CrossFittedTMLE(TMLE):
         return replace(algorithm, method="crossfit", learners=learners)
 
     def _bind(self, study: EncodedStudy, regimes: Sequence[Regime], seed: int) -> Fitter:
-        return FittedOnce(self, *self._planned(study, regimes, seed))
+        plan, known = replace(self, kept={})._planned(study, regimes, seed)  # noqa: SLF001
+        # These are the times of a curve. Everyone lives to the first.
+        times = [c for c in plan.cohort.with_role(Role.OUTCOME)[plan.cohort.target == "time" :] if c.period]
+        for regime in regimes if self.interactions and len(times) > _MANY_TIMES else ():
+            # The whole study is bound before any that is cut short.
+            whole = (replace(study, cohort=plan.cohort), times[:-1], plan, known)
+            self.kept.setdefault((regime.name, plan.cohort.target), whole)
+        return FittedOnce(self, plan, known)
 
 
 def cross_fitted(estimator: Estimator, cohort: Cohort) -> CrossFittedTMLE:
@@ -109,15 +121,33 @@ class FittedOnce:
     @property
     def predictions(self) -> Predictions:
         """The predictions for this study's last outcome."""
-        key = (self._key, self.plan.cohort.columns[-1].name, self.plan.cohort.target)
-        if key not in self.estimator.kept:
+        kept, key = self.estimator.kept, self._key_for(self.plan.cohort)
+        if key not in kept and (whole := kept.get((self.plan.regimes[0].name, self.plan.cohort.target))):
+            with suppress(NotEstimableError):  # This time may be estimable although a later one is not.
+                self._keep_group(*whole)
+        if key not in kept:
             try:
-                self.estimator.kept[key] = _averaged([each._predict() for each in self._repeated()])  # noqa: SLF001
+                self._keep([self.plan.cohort])
             except NotEstimableError as reason:
-                self.estimator.kept[key] = reason.with_traceback(None)
-        if isinstance(found := self.estimator.kept[key], NotEstimableError):
+                kept[key] = reason.with_traceback(None)
+        if isinstance(found := kept[key], NotEstimableError):
             raise type(found)(*found.args)
         return found
+
+    def _keep(self, cohorts: Sequence[Cohort]) -> None:
+        by_repeat = [each._predict(cohorts) for each in self._repeated()]  # noqa: SLF001
+        for cohort, *repeats in zip(cohorts, *by_repeat, strict=True):
+            self.estimator.kept[self._key_for(cohort)] = _averaged(repeats)
+
+    def _keep_group(self, study: EncodedStudy, times: list[Column], plan: Plan, known: KnownChances) -> None:
+        """Fit an earlier time with its neighbours. The groups are fixed, so it does not matter which are asked for."""
+        whole = FittedOnce(self.estimator, replace(plan, seed=self.plan.seed), known)
+        for group in (times[start : start + _TOGETHER] for start in range(0, len(times), _TOGETHER)):
+            if whole._key == self._key and self.plan.cohort.columns[-1].name in [c.name for c in group]:
+                whole._keep([study.until(column).cohort for column in reversed(group)])
+
+    def _key_for(self, cohort: Cohort) -> tuple[Any, ...]:
+        return self._key, cohort.columns[-1].name, cohort.target
 
     @property
     def _key(self) -> tuple[int, tuple[str, ...]]:
@@ -134,15 +164,28 @@ class FittedOnce:
         training = self.estimator.training
         return Sample(self.plan, np.arange(len(self.plan.cohort)) if training is None else training)
 
-    def _predict(self) -> Predictions:
-        """Run TMLE on the training rows, and keep what each model predicted before its targeting step."""
+    def _predict(self, cohorts: Sequence[Cohort]) -> list[Predictions]:
+        """Run TMLE on the training rows, and keep what each model predicted before its targeting step.
+
+        Cohorts that were cut short at several times, the latest first, go back through the blocks side by side.
+        """
         with self._sample() as sample:
             bounds = bounds_on_g(self.estimator, sample.people)
             g = self._g(sample, bounds)
-            models = RecordedOutcomes(**vars(OutcomeModels.final(sample)), predicted={})
-            regress_backwards(models, Targeting(sample, PredictedG(sample, g, bounds)))
-            tables = {key: _without_arrays(model) for key, model in sample.models.items()}
-            return Predictions(models.predicted, g, bounds, sample.outcome_range, tables)
+            lenders: dict[int | None, Borrowing] = defaultdict(Borrowing)
+            runs = []
+            for cohort in cohorts:
+                own = sample if cohort is sample.cohort else _cut_short(sample, cohort)
+                shared = lenders if cohorts[1:] else None
+                models = RecordedOutcomes(**vars(OutcomeModels.final(own)), predicted={}, lenders=shared)
+                passes = [Expectation(each, models.outcome, np.zeros(len(own))) for each in models.regimes]
+                runs.append((models, Targeting(own, PredictedG(own, g, bounds)), passes))
+            for position in reversed(range(len(sample.cohort.columns))):
+                for models, targeting, passes in (run for run in runs if position in run[0].blocks):
+                    do_block(models, targeting, position, passes)
+                    passes[:] = [replace(each, steps=[], updates={}, block_residuals=[]) for each in passes]
+                lenders.clear()
+            return [models.finished(g, bounds) for models, _, _ in runs]
 
     def _g(self, sample: Sample, bounds: tuple[float, float]) -> Floats:
         """Return everyone's g. That of a longer study serves one that was cut short."""
@@ -174,6 +217,14 @@ class FittedOnce:
                 linear = fit_additive(sample, model, slice(count), logs, is_logit=False).linear(None, count)
                 total[people] += np.exp(linear[sample.folds[:count], np.arange(count)].clip(0, logs.max()))
         return 1 / np.where(total > 0, total, len(predictions.g))[rows]
+
+
+def _cut_short(sample: Sample, cohort: Cohort) -> Sample:
+    """Return the same people, in the same order, in a cohort that ends no later."""
+    span = (cohort.times[0], cohort.times[-1]) if cohort.target == "time" and cohort.times else None
+    other = Sample(replace(sample.plan, cohort=cohort), sample.rows, outcome_range=span)
+    other.curves, other.folds = sample.curves, sample.folds
+    return other
 
 
 def _without_arrays(fitted: FittedModel) -> FittedModel:
@@ -226,7 +277,7 @@ class PredictedG:
 
     def of_followers(self, regime: int, position: int) -> Floats:
         """Return g over the columns before a position."""
-        before = sum(column.position < position for column in self._sample.cohort.intervened_on)
+        before = self._sample.cohort.interventions_before(position)
         return self._g[regime, before - 1].take(self._sample.rows)
 
     def of_everyone(self) -> Floats:
@@ -248,9 +299,33 @@ class PredictedOutcomes(OutcomeModels):
 
 @dataclass(frozen=True, eq=False)
 class RecordedOutcomes(OutcomeModels):
-    """Outcome models that write their logits to `predicted`, and keep no fold's model once its block is done."""
+    """Outcome models that write their logits to `predicted`, and keep no fold's model once its block is done.
+
+    `lenders` are the current block's learners by regime, if several times share them.
+    """
 
     predicted: dict[int, Singles]
+    lenders: dict[int | None, Borrowing] | None
+
+    def finished(self, g: Floats, bounds: tuple[float, float]) -> Predictions:
+        """Return all that was recorded, with as much of a g as this outcome needs."""
+        with self.sample as sample:
+            tables = {key: _without_arrays(model) for key, model in sample.models.items()}
+            g = g[:, : len(sample.cohort.intervened_on)]
+            return Predictions(self.predicted, g, bounds, sample.outcome_range, tables)
+
+    def _regress(self, position: int, response: Floats, regime: int | None) -> Regression:
+        model = self.sample.plan.models[position]
+        if (
+            self.lenders is not None
+            and position != self.blocks[-1]
+            and isinstance(model.learner, AdditiveModel)
+        ):
+            model = replace(model, learner=self.lenders[regime])
+        return Regression.fitted(self.sample, model, self._rows(position, regime), response, regime)
+
+    def logits_by_fold(self, regression: Regression, regime: int, position: int) -> Floats | None:
+        return None if position == self.blocks[0] else super().logits_by_fold(regression, regime, position)
 
     def kept(self, regression: Regression, regime: int, logits: Floats) -> Regression:
         sample = self.sample

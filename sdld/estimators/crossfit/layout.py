@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby, islice, pairwise
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +57,9 @@ class Layout:
         # Within a fold people keep the cohort's order, so that sums do not depend on later columns.
         self.order = np.argsort(sample.folds[:count] * len(cohort) + sample.rows[:count])
         self.edges = np.searchsorted(sample.folds[self.order], np.arange(sample.plan.n_folds + 1))
+        self.folds = [slice(start, stop) for start, stop in pairwise(self.edges)]
+        self.places = np.empty_like(self.order)  # The inverse of that order.
+        self.places[self.order] = np.arange(count)
         weights = np.zeros(count)
         weights[rows] = sample.weights[rows]
         self.weights = weights[self.order]
@@ -102,6 +106,16 @@ class Layout:
                 self.sources += [(bins, table) for table in curves.tables]
             self._interacts += [column in recent] * (len(self.sources) - len(self._interacts))
 
+    def by_fold(self, rows: Rows, response: Floats) -> Floats:
+        """Return some rows' response as (folds, people). It is 0 for the others."""
+        responses = np.zeros((len(self.folds), len(self.order)))
+        responses[:, self.places[rows]] = response
+        return responses
+
+    def held_out(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return each person's value for their own fold, of (folds, people)."""
+        return np.concatenate([values[fold, own] for fold, own in enumerate(self.folds)])
+
     def products(self, candidates: Sequence[Candidate]) -> tuple[Singles, Ints]:
         """Return the terms of some candidates, times their factors, and the number that each has."""
         sources = (self.sources[each.source] for each in candidates)
@@ -135,19 +149,24 @@ class Layout:
                 found[:, factor] /= design_effect.of(terms * self.factors[factor])[:, None]
             return found
 
+        # A product with few terms costs as much as one with many, so they are tested in batches.
         factors = len(self.factors)
-        blocks = (self.main_effects[start : start + 32] for start in range(0, len(self.main_effects), 32))
-        of_main_effects = np.vstack([squared_z(block, factors) for block in blocks]) if factors > 1 else None
-        for number, (source, interacts) in enumerate(zip(self.sources, self._interacts, strict=True)):
-            if not isinstance(source, slice):
-                each = squared_z(self.terms(Candidate(number, 0)), factors if interacts else 1)
-            elif of_main_effects is not None:
-                each = of_main_effects[source]
-            else:
-                continue
+        found = {}
+        if factors > 1:
+            starts = range(0, len(self.main_effects), 32)
+            each = np.vstack([squared_z(self.main_effects[start : start + 32], factors) for start in starts])
+            found = {number: each[own] for number, own in enumerate(self.sources) if isinstance(own, slice)}
+        curves = [number for number, source in enumerate(self.sources) if not isinstance(source, slice)]
+        for interacts, numbers in groupby(curves, self._interacts.__getitem__):
+            while batch := list(islice(numbers, 6)):
+                terms = [self.terms(Candidate(number, 0)) for number in batch]
+                each = squared_z(np.concatenate(terms), factors if interacts else 1)
+                found |= zip(batch, np.split(each, np.cumsum([len(own) for own in terms])[:-1]), strict=True)
+        for number, each in sorted(found.items()):
             passes = each.sum(axis=0) > chdtri(len(each), _ADMISSION_LEVEL)
-            for factor in range(isinstance(source, slice), len(passes)):  # Main effects are in already.
-                if passes[factor].any():
+            first = isinstance(self.sources[number], slice)  # Main effects are in already.
+            for factor in passes.any(axis=1).nonzero()[0].tolist():
+                if factor >= first:
                     yield Candidate(number, factor), passes[factor]
 
 

@@ -66,13 +66,13 @@ class PenalisedFits:
         self._totals = self._training.sum(axis=1, dtype=float)
         if not self._totals.all():
             raise NotEstimableError("a fold leaves nobody to train on")
-        self._response = np.where(self._training > 0, response, 0).astype(np.float32)
-        self._is_binary = is_logit and bool(((self._response == 0) | (self._response == 1)).all())
+        self._take(response)
         mean = (self._training * self._response).sum(axis=1, dtype=float) / self._totals
         self.coefficients = np.zeros((len(self._folds), len(design)))
         self.coefficients[:, 0] = logit(mean.clip(1e-4, 1 - 1e-4)) if is_logit else mean
         self._freedom = np.ones(len(self._folds))
         self._gram = np.empty((len(self._folds), 0, 0))
+        self._live = np.arange(len(design))  # The terms that the information matrices are kept for.
         self._root = self._weights
         self._move_to(self._predict(self.coefficients))
         self._penalties = np.where(
@@ -84,6 +84,23 @@ class PenalisedFits:
         """A number that no group has."""
         return int(self._groups.max()) + 1
 
+    @property
+    def misfit(self) -> float:
+        """The mean squared residual in the training rows. Events do not count, since theirs grow as risks fall."""
+        squares = np.square(self._residuals * (self._response < 1)).sum(dtype=float)
+        return float(squares / (self._weights @ self._weights) / (len(self._folds) - 1))
+
+    def refit(self, response: Floats) -> None:
+        """Fit another response with the same terms and penalties, starting from these coefficients."""
+        self._take(response)
+        self._move_to(self.linear)
+        self.converge(least_steps=1, updates=0)
+
+    def _take(self, response: Floats) -> None:
+        self._response = np.where(self._training > 0, response, 0).astype(np.float32, copy=False)
+        self._last_deviance: Floats | None = None
+        self._is_binary = self.is_logit and bool(((self._response == 0) | (self._response == 1)).all())
+
     def residuals_and_variances(self) -> tuple[Singles, Singles]:
         """Return the weighted residuals, and the weighted variances that the model expects, as (folds, people)."""
         return self._residuals, self._variances * self._dispersion[:, None].astype(np.float32)
@@ -92,6 +109,7 @@ class PenalisedFits:
         """Take further terms, in new groups, which no fold uses until it admits them."""
         self._designs.append(design)
         self._inflation = np.concatenate([self._inflation, inflation])
+        self._live = np.append(self._live, len(self._groups) + np.arange(len(groups)))
         self._groups = np.concatenate([self._groups, groups])
         self.coefficients = np.pad(self.coefficients, ((0, 0), (0, len(groups))))
         self._penalties = np.pad(self._penalties, ((0, 0), (0, len(groups))), constant_values=np.inf)
@@ -101,59 +119,74 @@ class PenalisedFits:
         waiting = np.isinf(self._penalties) & (self._groups == group) & folds[:, None]
         self._penalties = np.where(waiting, _FIRST_PENALTY * self._unit[:, None], self._penalties)
 
-    def converge(self, least_steps: int) -> None:
-        """Take Newton steps, and tune the penalties at each."""
+    def converge(self, least_steps: int, updates: int = _UPDATES_PER_STEP) -> None:
+        """Take Newton steps, and at each update the penalties so many times."""
         for step in range(1, _MOST_STEPS + 1):
             information = self._information()
-            scores = np.vstack([design @ self._residuals.T for design in self._designs]).T
-            proposed = np.array(
-                [self._tune(fold, *each) for fold, each in enumerate(zip(information, scores, strict=True))]
-            )
-            change = proposed - self.coefficients
-            squares = np.einsum("ft,ft->f", change, (information @ change[..., None])[..., 0])
-            lengths = squares / self._dispersion
+            live = self._live
+            scores = np.vstack([design @ self._residuals.T for design in self._designs]).T[:, live]
+            current = self.coefficients[:, live]
+            targets = (information @ current[..., None])[..., 0] + scores
+            own = self._tune(information, targets, updates) - current
+            lengths = np.einsum("ft,ft->f", own, (information @ own[..., None])[..., 0]) / self._dispersion
+            change = np.zeros(self.coefficients.shape)
+            change[:, live] = own
             self._step(change)
             if step >= least_steps and lengths.max() < _LAST_STEP:
                 return
             if self.is_logit and lengths.max() > _STALE * self._unit.min() / self._dispersion.max():
-                self._gram = self._gram[:, :0, :0]  # The variances have moved.
+                self._gram = np.empty((len(self._folds), 0, 0))  # The variances have moved.
 
     def _information(self) -> Floats:
-        """Return each fit's X W X', as the sum over the other folds. W is the fits' average."""
-        known = self._gram.shape[1]
+        """Return each fit's X W X' for the live terms, as the sum over the other folds. W is the fits' average."""
+        known, live = self._gram.shape[1], self._live
+        if known == len(live):
+            return self._gram
         if not known:
             self._root = np.sqrt(self._variances.sum(axis=0) / np.float32(len(self._folds) - 1))
-        if known < len(self._groups):
-            parts = np.array(
-                [_cross_products(self._designs, known, self._root, fold) for fold in self._folds]
-            )
-            new = np.tensordot(1 - np.eye(len(parts)), parts, 1)
-            self._gram = np.block([[self._gram, new[:, :, :known].transpose(0, 2, 1)], [new]])
-        return self._gram
+        # A main effect that every fold has dropped never returns. In a wide table that is about half of them.
+        is_used = (np.isfinite(self._penalties) | (self.coefficients != 0)).any(axis=0)
+        kept = np.flatnonzero(is_used[live] | (live >= len(self._designs[0])))
+        self._live, old = live[kept], kept[kept < known]
+        gram = np.zeros((len(self._folds), len(kept), len(kept)))
+        new = gram[:, len(old) :]
+        for part, fold in zip(new, self._folds, strict=True):
+            _add_cross_products(part, self._designs, self._live, self._root, fold)
+        np.subtract(new.sum(axis=0), new, out=new)
+        gram[:, : len(old), : len(old)] = self._gram.take(old, 1).take(old, 2)
+        gram[:, : len(old), len(old) :] = new[:, :, : len(old)].transpose(0, 2, 1)
+        self._gram = gram
+        return gram
 
-    def _tune(self, fold: int, information: Floats, score: Floats) -> Floats:
-        """Update a fold's penalties, and return the coefficients that maximise its quadratic approximation."""
-        penalties = self._penalties[fold]
-        target = information @ self.coefficients[fold] + score
-        least = self._least()[fold]
-        for update in range(_UPDATES_PER_STEP + 1):
-            used = np.flatnonzero(np.isfinite(penalties))
-            factor = _cholesky(information.take(used, 0).take(used, 1), penalties[used])
-            solved = lapack.dpotrs(factor, target[used])[0]
-            if update == _UPDATES_PER_STEP:
+    def _tune(self, information: Floats, targets: Floats, updates: int) -> Floats:
+        """Update the live terms' penalties, and return the coefficients that maximise the quadratic approximations."""
+        penalties, groups = self._penalties[:, self._live], self._groups[self._live]
+        cells = groups + self.next_group * np.arange(len(penalties))[:, None]
+        least = self._least()[:, None]
+        for update in range(updates + 1):
+            is_used = np.isfinite(penalties)
+            solved, variances = np.zeros((2, *penalties.shape))
+            for fold, used in enumerate(each.nonzero()[0] for each in is_used):
+                factor = _cholesky(information[fold], used, penalties[fold][used])
+                solved[fold][used] = lapack.dpotrs(factor, targets[fold][used], lower=True)[0]
+                if update < updates:
+                    inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+                    variances[fold][used] = np.einsum("ij,ij->j", inverse, inverse)
+            if update == updates:
                 break
-            inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
-            freedom = (1 - penalties[used] * np.einsum("ij,ij->i", inverse, inverse)).clip(0)
-            self._freedom[fold] = freedom.sum()
-            groups = self._groups[used]
-            sizes = np.bincount(groups, solved**2)[groups]
-            spent = np.bincount(groups, freedom * self._inflation[used])[groups]
-            tuned = self._dispersion[fold] * (spent + 1e-12) / (sizes + 1e-300)
-            tuned = np.where(tuned > _DROPPED * self._unit[fold], np.inf, np.maximum(tuned, least))
-            penalties[used] = np.where(groups == UNTUNED, least, tuned)
-        coefficients = np.zeros(len(penalties))
-        coefficients[used] = solved
-        return coefficients
+            freedom = (is_used - np.where(is_used, penalties, 0) * variances).clip(0)
+            self._freedom = freedom.sum(axis=1)
+            sizes, spent = (
+                np.bincount(cells.ravel(), each.ravel())[cells]
+                for each in (solved**2, freedom * self._inflation[self._live])
+            )
+            tuned = self._dispersion[:, None] * (spent + 1e-12) / (sizes + 1e-300)
+            is_dropped = ~is_used | (tuned > _DROPPED * self._unit[:, None])
+            penalties = np.where(
+                groups == UNTUNED, least, np.where(is_dropped, np.inf, np.maximum(tuned, least))
+            )
+        self._penalties[:, self._live] = penalties
+        return solved
 
     def _step(self, change: Floats) -> None:
         """Move, halving the step of any fold whose penalised deviance would rise."""
@@ -161,15 +194,17 @@ class PenalisedFits:
         if self.is_logit:
             penalties = np.where(np.isfinite(self._penalties), self._penalties, 0)
             # Dropped terms were still in the last fit, so it gets an allowance of one each.
-            ceiling = self._deviance(self.linear) + (penalties * self.coefficients**2).sum(axis=1)
+            before = self._deviance(self.linear) if self._last_deviance is None else self._last_deviance
+            ceiling = before + (penalties * self.coefficients**2).sum(axis=1)
             ceiling += self._dispersion * (1 + (np.isinf(self._penalties) & (change != 0)).sum(axis=1))
             for _ in range(10):
-                after = self._deviance(self.linear + moved)
+                after = self._last_deviance = self._deviance(self.linear + moved)
                 worse = after + (penalties * (self.coefficients + change) ** 2).sum(axis=1) > ceiling
                 if not worse.any():
                     break
                 change[worse] /= 2
                 moved[worse] /= 2
+                self._last_deviance = None
         self.coefficients += change
         self._move_to(self.linear + moved)
 
@@ -203,24 +238,27 @@ class PenalisedFits:
         return 2 * (self._training * losses).sum(axis=1, dtype=float)
 
 
-def _cross_products(designs: list[Singles], first: int, root: Singles, people: slice) -> Floats:
-    """Return the rows of X W X' from the `first` on, among some people. `root` is the root of W."""
-    terms = sum(map(len, designs))
-    total = np.zeros((terms - first, terms))
+def _add_cross_products(
+    total: Floats, designs: list[Singles], terms: Ints, root: Singles, people: slice
+) -> None:
+    """Add the last rows of some terms' X W X' among some people to `total`. `root` is the root of W.
+
+    Only the first design has terms that are left out.
+    """
+    chosen = terms[terms < len(designs[0])]
     for start in range(people.start, people.stop, 2048):
         block = slice(start, min(start + 2048, people.stop))
-        scaled = np.vstack([design[:, block] for design in designs])
+        scaled = np.concatenate([designs[0][chosen, block], *(design[:, block] for design in designs[1:])])
         scaled *= root[block]
-        total += scaled[first:] @ scaled.T
-    return total
+        total += scaled[len(terms) - len(total) :] @ scaled.T
 
 
-def _cholesky(information: Floats, penalties: Floats) -> Floats:
-    """Factor the penalised matrix. Where rounding leaves it indefinite, the penalties are raised until it is not."""
-    for _ in range(30):
-        information.flat[:: len(information) + 1] += penalties
-        factor, failed = lapack.dpotrf(information, clean=True)
+def _cholesky(information: Floats, used: Ints, penalties: Floats) -> Floats:
+    """Factor some terms' penalised matrix. While rounding leaves it indefinite, the penalties are raised."""
+    for attempt in range(1, 31):
+        matrix = information.take(used, 0).take(used, 1)
+        matrix.ravel()[:: len(used) + 1] += (2**attempt - 1) * penalties
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
         if not failed:
             return factor
-        penalties = 2 * penalties
     raise NotEstimableError("a penalised model has no solution")
