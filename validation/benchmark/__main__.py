@@ -30,6 +30,7 @@ PARTS = {
     for part in (
         speed.speed,
         methods.methods,
+        methods.rare_codes,
         periods.periods,
         periods.many_landmarks,
         forests.econml,
