@@ -110,7 +110,9 @@ def test_a_time_with_other_predictors_chooses_its_own_terms():
     assert np.corrcoef(predicted[0], bend)[0, 1] > 0.6
 
 
-def test_a_borrowing_fold_learns_nothing_from_its_own_outcomes():
+@pytest.mark.slow
+def test_a_borrowing_fold_learns_nothing_from_its_own_outcomes(monkeypatch):
+    monkeypatch.setattr(additive, "_MOST_LOST", np.inf)  # Otherwise this time would choose its own terms.
     frame, roles = monthly(1500, 4, False)
     before, folds = logits((frame, roles), 4, 0)
     own = folds == 0
