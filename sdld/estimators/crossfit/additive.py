@@ -42,7 +42,8 @@ class AdditiveModel(CrossFitter):
         if not model.column.is_intervened_on:
             return fitted
         regimes, count = (None, *range(len(sample.plan.regimes))), sample.at_risk(model.column.position)
-        return _Chances(sample, model, rows, response, {each: fitted.logits(each, count) for each in regimes})
+        logits = {each: fitted.logits(each, count).astype(np.float32) for each in regimes}
+        return _Chances(sample, model, rows, response, logits)
 
 
 class Borrowing(CrossFitter):
@@ -69,10 +70,10 @@ class Borrowing(CrossFitter):
 class _Chances(Regression):
     """The predictions of a treatment or dropout model. All are held at once, so they let go of the folds' fits."""
 
-    predicted: dict[int | None, Floats]
+    predicted: dict[int | None, Singles]
 
     def logits(self, regime: int | None, count: int) -> Floats:
-        return self.predicted[regime][:count]
+        return self.predicted[regime][:count].astype(float)
 
 
 def _doubt(cohort: Cohort, model: Model) -> float:
@@ -169,12 +170,15 @@ def fit_additive(
                 [design_effect.of(each) for each in np.split(terms, sizes.cumsum()[:-1])]
             )
             fits.add(terms, numbers.repeat(sizes), inflation)
+            del terms
             added |= zip(new, numbers.tolist(), strict=True)
         for candidate, folds in wanted.items():
             fits.admit(added[candidate], folds)
     fits.converge(least_steps=2)
     is_chance = is_logit and model.column.is_intervened_on
     pairs = add_pairs(sample, layout, fits, design_effect, is_chance) if interactions else None
+    if not lends:
+        fits.release()
     boosted = None
     if interactions and layout.covariates:
         boosted = boost(sample, layout, fits, responses, pairs, is_chance, is_thorough)

@@ -18,7 +18,7 @@ from scipy.special import chdtrc, expit, logit
 
 from sdld.arrays import Floats, Ints, Singles
 from sdld.estimators.crossfit.layout import Layout, curves_in
-from sdld.estimators.crossfit.pairs import Pairs
+from sdld.estimators.crossfit.pairs import Bins, Pairs
 from sdld.estimators.crossfit.penalised import PenalisedFits
 from sdld.estimators.sample import Sample
 from sdld.estimators.variance import standard_error
@@ -42,6 +42,7 @@ _CROSSED = 4
 # The other folds are boosted if the first one's trees predict its held-out residuals by so many standard errors.
 _CLEAR = 2.0
 _LEAST_CHANCE = 1e-4
+_BLOCK = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +51,18 @@ class Boosted:
 
     Attributes
     ----------
-    features : (people, features)
-        The main effects and the changes among the pairs. The first is a place for the linear predictor.
+    features
+        The rows of the main effects and of the changes among the pairs. The first stands for the linear predictor.
+    places
+        Where each person is in those rows.
     shifted, scales
         The features that a regime changes, and the scales by which they were standardised.
     trees
         For each fold, the features that its trees read, and the trees.
     """
 
-    features: Singles
+    features: Sequence[Singles]
+    places: Ints
     shifted: Ints
     scales: Floats
     is_logit: bool
@@ -70,20 +74,21 @@ class Boosted:
 
         If the people's `folds` are given, only their own fold's is corrected.
         """
-        features = self.features[: linear.shape[1]].copy()
-        if shifts is not None:
-            features[:, self.shifted] += (shifts / self.scales[:, None]).T
         means = self.mean(linear)
         for fold, own in enumerate(linear):
-            people = slice(None) if folds is None else folds == fold
-            means[fold, people] += self.share * self.correction(fold, features[people], own[people])
+            everyone = np.arange(len(own)) if folds is None else np.flatnonzero(folds == fold)
+            for people in np.array_split(everyone, len(everyone) // _BLOCK + 1):
+                moved = None if shifts is None else shifts[:, people]
+                means[fold, people] += self.share * self.correction(
+                    fold, self.places[people], own[people], moved
+                )
         return logit(means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)) if self.is_logit else means
 
     def for_other(self, layout: Layout, fits: PenalisedFits, responses: Floats) -> Boosted:
         """Return the same trees, with the share that suits the fits of other responses."""
         linear = layout.held_out(fits.linear)
         corrections = [
-            self.correction(fold, self.features[layout.order[own]], linear[own])
+            self.correction(fold, np.arange(own.start, own.stop), linear[own])
             for fold, own in enumerate(layout.folds)
         ]
         response = layout.held_out(responses)
@@ -94,16 +99,29 @@ class Boosted:
         """Return a linear predictor on the scale of the response."""
         return expit(linear.astype(float)) if self.is_logit else linear.astype(float)
 
-    def correction(self, fold: int, features: Singles, linear: Floats | Singles) -> Floats:
-        """Return what a fold's trees would add to its predictions, on the scale of the response."""
-        read, trees = self.trees[fold]
-        if not len(features):
+    def table(
+        self, read: Ints, places: Ints, linear: Floats | Singles, shifts: Floats | None = None
+    ) -> Floats:
+        """Return some features as (people, features), in the one form that scikit-learn does not copy."""
+        table = np.empty((len(read), len(places)))
+        moved = {} if shifts is None else dict(zip(self.shifted, shifts / self.scales[:, None], strict=True))
+        for row, feature in zip(table, read, strict=True):
+            values = self.features[feature].take(places) if feature else linear
+            row[:] = (values + moved[feature] if feature in moved else values).astype(np.float32, copy=False)
+        return table.T
+
+    def correction(
+        self, fold: int, places: Ints, linear: Floats | Singles, shifts: Floats | None = None
+    ) -> Floats:
+        """Return what a fold's trees would add to some people's predictions, on the scale of the response."""
+        if not len(places):
             return np.empty(0)
-        features[:, 0] = linear
+        read, trees = self.trees[fold]
+        table = self.table(read, places, linear, shifts)
         with one_openmp_thread():
             if hasattr(trees, "predict_proba"):
-                return trees.predict_proba(features[:, read])[:, 1] - self.mean(linear)
-            return trees.predict(features[:, read])
+                return trees.predict_proba(table)[:, 1] - self.mean(linear)
+            return trees.predict(table)
 
 
 def boost(
@@ -127,8 +145,8 @@ def boost(
     people = int(np.count_nonzero(layout.weights))
     if pairs is None and not _lacks_fit(_tables(sample, layout, fits, linear), people, residuals, expected):
         return None
-    features = np.vstack([layout.main_effects, *(pairs.changes if pairs else ())]).T.copy()
-    boosted = Boosted(features, layout.shifted, layout.scales[layout.shifted], fits.is_logit)
+    features = [*layout.main_effects, *chain.from_iterable(pairs.changes if pairs else ())]
+    boosted = Boosted(features, layout.places, layout.shifted, layout.scales[layout.shifted], fits.is_logit)
     corrections = np.zeros(len(response))
     for fold, own in enumerate(layout.folds):
         weights = layout.weights.copy()
@@ -137,13 +155,11 @@ def boost(
         target = responses[fold, rows] - (0 if is_chance else boosted.mean(fits.linear[fold, rows]))
         if not np.ptp(target) or own.start == own.stop:
             return None
-        read = _features_to_read(layout, fits.coefficients[fold], features.shape[1])[is_chance:]
-        features[:, 0] = fits.linear[fold]
-        trees = _grow(
-            features[np.ix_(rows, read)], target, weights[rows] if sample.is_weighted else None, is_chance
-        )
+        read = _features_to_read(layout, fits.coefficients[fold], len(features))[is_chance:]
+        own_weights = weights[rows] if sample.is_weighted else None
+        trees = _grow(boosted.table(read, rows, fits.linear[fold, rows]), target, own_weights, is_chance)
         boosted = replace(boosted, trees=(*boosted.trees, (read, trees)))
-        corrections[own] = boosted.correction(fold, features[own], linear[own])
+        corrections[own] = boosted.correction(fold, np.arange(own.start, own.stop), linear[own])
         if not fold and not is_thorough:
             agreement = corrections[own] * residuals[own]
             person = sample.cohort.person
@@ -151,7 +167,7 @@ def boost(
             if not agreement.mean() > _CLEAR * standard_error(agreement - agreement.mean(), person):
                 return None
     share = _best_share(layout, response, predicted, corrections, fits.is_logit)
-    return replace(boosted, features=features[layout.places], share=share)
+    return replace(boosted, share=share)
 
 
 def _best_share(
@@ -169,13 +185,13 @@ def _best_share(
     return float(minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-3}).x)
 
 
-def _lacks_fit(tables: Sequence[Ints], people: int, residuals: Floats, expected: Floats | Singles) -> bool:
+def _lacks_fit(tables: Sequence[Bins], people: int, residuals: Floats, expected: Floats | Singles) -> bool:
     """Tell whether held-out residuals differ between the cells of any table.
 
     A cell's variance is the larger of the `expected` one and its residuals' own.
     """
     squares = residuals**2
-    for cells in tables:
+    for cells in (each.astype(np.intp) for each in tables):
         totals, own, least = (np.bincount(cells, each) for each in (residuals, squares, expected))
         spreads = np.maximum(own, least)
         filled = spreads > 0
@@ -185,7 +201,7 @@ def _lacks_fit(tables: Sequence[Ints], people: int, residuals: Floats, expected:
     return False
 
 
-def _tables(sample: Sample, layout: Layout, fits: PenalisedFits, linear: Singles) -> list[Ints]:
+def _tables(sample: Sample, layout: Layout, fits: PenalisedFits, linear: Singles) -> list[Bins]:
     """Return everyone's cell in each numeric covariate by the latest treatment, and in pairs of leading covariates."""
     is_treated = layout.factors[1] > 0 if len(layout.factors) > 1 else 0
     tables, ranked = [], []
@@ -215,7 +231,7 @@ def _features_to_read(layout: Layout, coefficients: Floats, count: int) -> Ints:
     return np.sort(np.argsort(-sizes, kind="stable")[:_MOST_TERMS])
 
 
-def _grow(features: Singles, target: Floats, weights: Floats | None, is_chance: bool) -> Any:
+def _grow(features: Floats, target: Floats, weights: Floats | None, is_chance: bool) -> Any:
     from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
     kind = HistGradientBoostingClassifier if is_chance else HistGradientBoostingRegressor

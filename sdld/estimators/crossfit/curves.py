@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
-from sdld.arrays import Floats, Ints, Mask, Singles
+from sdld.arrays import Floats, Mask, Singles
 
 # A covariate is binned at these normal scores, so that its terms are a small table.
 _EDGES = np.linspace(-3.5, 3.5, 255)
@@ -27,10 +27,10 @@ class Curves:
     tables: tuple[Singles, ...]
 
     @cached_property
-    def coarse_bins(self) -> Ints:
+    def coarse_bins(self) -> NDArray[np.uint8]:
         """Each person's bin, of at most 16 that are about equally full."""
         counts = np.bincount(self.bins)
-        return (16 * (counts.cumsum() - counts) // len(self.bins))[self.bins]
+        return (16 * (counts.cumsum() - counts) // len(self.bins)).astype(np.uint8)[self.bins]
 
 
 def curves_of(values: Floats, counted: Mask, always_line: bool = False) -> Curves:

@@ -25,6 +25,7 @@ _ADMISSION_LEVEL = 0.05
 _OF_THE_OUTCOMES_VARIANCE = 0.25
 # In standard deviations. Only someone outside the fitted rows can lie further out, and must not overflow.
 _FURTHEST = 1e4
+_MOST_CELLS = 4_000_000
 
 
 class Candidate(NamedTuple):
@@ -108,9 +109,9 @@ class Layout:
 
     def by_fold(self, rows: Rows, response: Floats) -> Floats:
         """Return some rows' response as (folds, people). It is 0 for the others."""
-        responses = np.zeros((len(self.folds), len(self.order)))
-        responses[:, self.places[rows]] = response
-        return responses
+        responses = np.zeros((*response.shape[:-1], len(self.order)))
+        responses[..., self.places[rows]] = response
+        return np.broadcast_to(responses, (len(self.folds), len(self.order)))
 
     def held_out(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return each person's value for their own fold, of (folds, people)."""
@@ -150,15 +151,17 @@ class Layout:
             return found
 
         # A product with few terms costs as much as one with many, so they are tested in batches.
-        factors = len(self.factors)
+        factors, size = len(self.factors), min(_MOST_CELLS // len(self.order) + 1, 32)
         found = {}
         if factors > 1:
-            starts = range(0, len(self.main_effects), 32)
-            each = np.vstack([squared_z(self.main_effects[start : start + 32], factors) for start in starts])
+            starts = range(0, len(self.main_effects), size)
+            each = np.vstack(
+                [squared_z(self.main_effects[start : start + size], factors) for start in starts]
+            )
             found = {number: each[own] for number, own in enumerate(self.sources) if isinstance(own, slice)}
         curves = [number for number, source in enumerate(self.sources) if not isinstance(source, slice)]
         for interacts, numbers in groupby(curves, self._interacts.__getitem__):
-            while batch := list(islice(numbers, 6)):
+            while batch := list(islice(numbers, size // 5 or 1)):
                 terms = [self.terms(Candidate(number, 0)) for number in batch]
                 each = squared_z(np.concatenate(terms), factors if interacts else 1)
                 found |= zip(batch, np.split(each, np.cumsum([len(own) for own in terms])[:-1]), strict=True)

@@ -6,17 +6,18 @@ A fold takes in its first pair only on strong evidence, so data without interact
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtrc, chdtri
 
-from sdld.arrays import Ints, Singles
+from sdld.arrays import Floats, Ints, Singles
 from sdld.data.cohort import Column
-from sdld.estimators.crossfit.curves import curves_of
+from sdld.estimators.crossfit.curves import Curves, curves_of
 from sdld.estimators.crossfit.layout import DesignEffect, Layout, curves_in
 from sdld.estimators.crossfit.penalised import PenalisedFits
 from sdld.estimators.sample import Sample
@@ -44,6 +45,8 @@ _BINS = 256
 _RULE_SWEEPS = 3
 # Each cell is shrunk as if it had so many more people, so that a few outliers do not make a rule.
 _RULE_SHRINKAGE = 10
+_BLOCK = 2048
+Bins = NDArray[np.uint8]
 
 
 class Pair(NamedTuple):
@@ -79,8 +82,8 @@ def add_pairs(
     terms = []
     for _ in range(_ROUNDS):
         is_growing = False
-        for fold, own in enumerate(taken):
-            for pair in bases.wanted(fits, fold, own, design_effect):
+        for fold, (own, evidence) in enumerate(zip(taken, bases.evidence(fits), strict=True)):
+            for pair in bases.wanted(own, design_effect, *evidence):
                 if pair not in groups:
                     parts = bases.parts(pair)
                     groups[pair] = range(fits.next_group, fits.next_group + len(parts))
@@ -96,7 +99,7 @@ def add_pairs(
         fits.converge(least_steps=2)
     if not terms:
         return None
-    changes = [bases.change(pair)[0] for pair in groups if pair.kind in ("difference", "ratio")]
+    changes = [bases.parts(pair)[0] for pair in groups if pair.kind in ("difference", "ratio")]
     return Pairs(np.vstack(terms), changes)
 
 
@@ -107,7 +110,6 @@ class _Bases:
     sample: Sample
     layout: Layout
     seeks_rules: bool
-    _known_cells: dict[Pair, Singles] = field(default_factory=dict)
 
     @cached_property
     def _columns(self) -> dict[int, Column]:
@@ -125,35 +127,40 @@ class _Bases:
         ]
 
     @cached_property
-    def _lines(self) -> Singles:
-        """The covariates' main effects; for a skewed one its normal scores, so that no outlier decides a test."""
-        lines = self.layout.main_effects[self._rows]
-        for place in np.searchsorted(self._rows, self._numeric):
-            curves = curves_in(self.sample, self._columns[self._rows[place]])
-            if len(curves.tables) > 1:
-                lines[place] = curves.tables[1][0].take(curves.bins[self.layout.order])
+    def _skewed(self) -> dict[int, tuple[Bins, Singles]]:
+        curves = {row: curves_in(self.sample, self._columns[row]) for row in self._numeric}
+        order = self.layout.order
+        return {row: (own.bins[order], own.tables[1][0]) for row, own in curves.items() if own.tables[1:]}
+
+    def _lines(self, rows: Sequence[int] | Ints, people: slice = slice(None)) -> Singles:
+        """Return some main effects; for a skewed one its normal scores, so that no outlier decides a test."""
+        lines = self.layout.main_effects[rows, people]
+        for place in np.isin(rows, list(self._skewed)).nonzero()[0] if self._skewed else ():
+            bins, scores = self._skewed[rows[int(place)]]
+            lines[place] = scores.take(bins[people])
         return lines
 
-    @cached_property
-    def _squares(self) -> Singles:
-        return np.square(self._lines)
+    def _blocks(self, rows: Sequence[int] | Ints) -> Iterator[tuple[slice, Singles]]:
+        """Yield those lines for a few people at a time, so that no copy of the design is held."""
+        for start in range(0, len(self.layout.order), _BLOCK):
+            yield (people := slice(start, start + _BLOCK)), self._lines(rows, people)
 
     @cached_property
-    def _changes(self) -> dict[Pair, Singles]:
-        """The terms of the change to each numeric covariate from the first and last of those most like it."""
-        lines = self._lines[np.searchsorted(self._rows, self._numeric)]
-        weights = self.layout.weights
-        related = np.tril(lines @ (lines * weights.astype(np.float32)).T, -1) / weights.sum()
+    def _changes(self) -> dict[Pair, tuple[Bins, Singles]]:
+        """The bins and table of the change to each numeric covariate from the first and last of those most like it."""
+        weights = self.layout.weights.astype(np.float32)
+        products = [lines @ (lines * weights[people]).T for people, lines in self._blocks(self._numeric)]
+        related = np.tril(np.sum(products, axis=0), -1) / self.layout.weights.sum()
         found = {}
         for later in np.flatnonzero(related.max(axis=1, initial=0) > _RELATED):
             alike = np.flatnonzero(related[later] >= _NEARLY * related[later].max())
             for kind, earlier in product(("difference", "ratio"), sorted({alike[0], alike[-1]})):
                 pair = Pair(kind, (self._numeric[earlier], self._numeric[later]))
-                if parts := self.change(pair):
-                    found[pair] = np.vstack(parts)
+                if (curves := self._change(pair)).tables:
+                    found[pair] = curves.bins[self.layout.order], np.vstack(curves.tables)
         return found
 
-    def _bins(self, rows: Sequence[int]) -> Ints:
+    def _bins(self, rows: Sequence[int]) -> Bins:
         """Return everyone's bin in each of some main effects; 0 or 1 for a yes/no term."""
         return np.array(
             [
@@ -162,19 +169,21 @@ class _Bases:
                 else self.layout.main_effects[row] > 0
                 for row in rows
             ],
-            dtype=np.intp,
+            dtype=np.uint8,
         )
 
-    def _cells(self, pair: Pair) -> Singles:
-        """Return an indicator of each combination of some conditions that enough people have."""
-        if pair not in self._known_cells:
-            codes = 2 ** np.arange(len(pair.rows)) @ (self._bins(pair.rows) > np.array(pair.cuts)[:, None])
-            filled = np.flatnonzero(np.bincount(codes, self.layout.weights > 0) >= _FEWEST_IN_CELL)
-            self._known_cells[pair] = (codes == filled[:, None]) * np.float32(np.sqrt(len(filled)))
-        return self._known_cells[pair]
+    def _cells(self, pair: Pair) -> tuple[Bins, Singles]:
+        """Return everyone's combination of some conditions, and a table that marks each that enough people have."""
+        codes = np.packbits(self._bins(pair.rows) > np.array(pair.cuts)[:, None], axis=0, bitorder="little")[
+            0
+        ]
+        is_filled = np.bincount(codes, self.layout.weights > 0) >= _FEWEST_IN_CELL
+        return codes, np.eye(len(is_filled), dtype=np.float32)[is_filled] * np.float32(
+            np.sqrt(is_filled.sum())
+        )
 
-    def change(self, pair: Pair) -> list[Singles]:
-        """Return the normal scores of a change, and then the bends of its spline. A ratio needs positive values."""
+    def _change(self, pair: Pair) -> Curves:
+        """Return the curves of a change. A ratio needs positive values."""
         sample = self.sample
         first, second = (self._columns[row] for row in pair.rows)
         if (key := (pair.kind, first, second)) not in sample.curves:
@@ -185,15 +194,18 @@ class _Bases:
             values = np.log(after / before) if is_ratio and is_defined else after - before
             counted = (sample.weights[:count] > 0) & is_defined
             sample.curves[key] = curves_of(values, counted, always_line=True)
-        curves = sample.curves[key]
-        return [table.take(curves.bins[self.layout.order], axis=1) for table in curves.tables[::-1]]
+        return sample.curves[key]
 
     def parts(self, pair: Pair) -> list[Singles]:
         """Return a pair's terms, in the groups that share a penalty."""
-        if pair.kind != "product":
-            return [self._cells(pair)] if pair.cuts else self.change(pair)
+        if pair.cuts:
+            codes, table = self._cells(pair)
+            return [table.take(codes, axis=1)]
+        if pair.kind != "product":  # The normal scores of a change, and then the bends of its spline.
+            curves = self._change(pair)
+            return [table.take(curves.bins[self.layout.order], axis=1) for table in curves.tables[::-1]]
         rows = list(pair.rows)
-        lines = self._lines[np.searchsorted(self._rows, rows)]
+        lines = self._lines(rows)
         parts = [lines[:1] * lines[1]]
         if not np.array_equal(plain := self.layout.main_effects[rows], lines):
             plain = plain.clip(-_FURTHEST, _FURTHEST)
@@ -203,19 +215,34 @@ class _Bases:
                 parts.append(curves.tables[0].take(curves.bins[self.layout.order], axis=1) * other)
         return parts
 
+    def evidence(self, fits: PenalisedFits) -> Iterator[tuple[Floats, Ints, Floats]]:
+        """Yield each fold's residuals with their two variances, its leaders, and their products' squared z.
+
+        A score's variance is taken to be the larger of the model's and the residuals' own.
+        """
+        residuals, variances = fits.residuals_and_variances()
+        variances = np.maximum(variances, self.layout.least_noise * (variances > 0))
+        leaders = np.argsort(-np.abs(fits.coefficients[:, self._rows]), kind="stable")[:, :_LEADERS]
+        sums = np.zeros((3, leaders.size, len(self._rows)))
+        for people, lines in self._blocks(self._rows):
+            own, squares = lines[leaders], np.square(lines)
+            scores = (own * residuals[:, None, people]).reshape(leaders.size, -1)
+            sums[0] += scores @ lines.T
+            sums[1] += np.square(scores) @ squares.T
+            sums[2] += (own * own * variances[:, None, people]).reshape(leaders.size, -1) @ squares.T
+        squared_z = (sums[0] ** 2 / (sums[1:].max(axis=0) + 1e-20)).reshape(*leaders.shape, -1)
+        for fold, own in enumerate(residuals):
+            yield np.array([own, variances[fold], own**2], dtype=float), leaders[fold], squared_z[fold]
+
     def wanted(
-        self, fits: PenalisedFits, fold: int, taken: list[Pair], design_effect: DesignEffect
+        self,
+        taken: list[Pair],
+        design_effect: DesignEffect,
+        amounts: Floats,
+        leaders: Ints,
+        squared_z: Floats,
     ) -> list[Pair]:
         """Return the further pairs whose score tests are significant in one fold, by Bonferroni's rule."""
-        residuals, variances = (each[fold] for each in fits.residuals_and_variances())
-        # A score's variance is taken to be the larger of the model's and the residuals' own.
-        spreads = np.array(
-            [np.maximum(variances, self.layout.least_noise * (variances > 0)), np.square(residuals)]
-        )
-        leaders = np.argsort(-np.abs(fits.coefficients[fold, self._rows]), kind="stable")[:_LEADERS]
-        scores = (self._lines[leaders] * residuals) @ self._lines.T
-        information = np.max([(self._squares[leaders] * each) @ self._squares.T for each in spreads], axis=0)
-        squared_z = np.square(scores) / (information + 1e-20)
         count = len(leaders) * (len(self._rows) - (len(leaders) + 1) / 2) + len(self._changes)
         level = (_LATER_LEVEL if taken else _FIRST_LEVEL) / (count + 1)
         groups = dict(self._changes)
@@ -226,7 +253,7 @@ class _Bases:
         multiplied = [row for pair in taken if pair.kind == "product" for row in pair.rows]
         rows = list(dict.fromkeys([*multiplied, *self._rows[leaders].tolist()]))[:_MOST_FOR_RULE]
         if self.seeks_rules and multiplied and len(rows) > 2:
-            cuts = best_rule(self._bins(rows), residuals, spreads[0], (0, 1))
+            cuts = best_rule(self._bins(rows), amounts[0], amounts[1], (0, 1))
             rule = Pair("rule", *zip(*sorted((rows[place], cut) for place, cut in cuts.items()), strict=True))
             groups[rule] = self._cells(rule)
 
@@ -234,20 +261,23 @@ class _Bases:
             for leader, other in zip(*np.nonzero(squared_z > chdtri(1, level)), strict=True):
                 first, second = sorted(self._rows[[leaders[leader], other]].tolist())
                 if self._columns[first] is not self._columns[second]:
-                    term = self._lines[leaders[leader]] * self._lines[other]
+                    term = self._lines([first, second]).prod(axis=0)
                     statistic = squared_z[leader, other] / design_effect.of(term[None])[0]
                     yield chdtrc(1, statistic), Pair("product", (first, second))
-            for pair, terms in groups.items():
-                variances = (np.square(terms) @ spreads.T).max(axis=1) + 1e-20
-                each = np.square(terms @ residuals) / variances / design_effect.of(terms)
+            for pair, (bins, table) in groups.items():
+                places = bins.astype(np.intp)
+                totals = np.array([np.bincount(places, each, table.shape[1]) for each in amounts])
+                each = np.square(table @ totals[0]) / ((np.square(table) @ totals[1:].T).max(axis=1) + 1e-20)
+                if not design_effect.is_one:
+                    each /= design_effect.of(table.take(places, axis=1))
                 tries = _CUT_POINTS ** len(pair.rows) if pair.kind == "rule" else 1
-                yield tries * chdtrc(len(terms), each.sum()), pair
+                yield tries * chdtrc(len(table), each.sum()), pair
 
         passing = dict.fromkeys(pair for p, pair in sorted(tested()) if p < level and pair not in taken)
         return list(passing)[:_MOST_IN_ROUND]
 
 
-def best_rule(bins: Ints, residuals: Singles, variances: Singles, start: Sequence[int]) -> dict[int, int]:
+def best_rule(bins: Bins, residuals: Floats, variances: Floats, start: Sequence[int]) -> dict[int, int]:
     """Return the covariates, each with the last bin below its cut, whose cells best explain the residuals.
 
     This finds a sharp rule on three covariates, such as a guideline's. A smooth fit to a step leaves residuals of
@@ -260,17 +290,18 @@ def best_rule(bins: Ints, residuals: Singles, variances: Singles, start: Sequenc
     bins, residuals, variances = bins[:, fitted], residuals[fitted], variances[fitted]
     cuts = {place: int(bins[place].mean()) for place in start}
     shape = (len(bins), 2 ** (_RULE_CONDITIONS - 1), _BINS)
-    offsets = bins + np.arange(len(bins))[:, None] * shape[1] * _BINS
-    amounts = np.tile(np.array([residuals, variances], dtype=float), len(bins))
     for _ in range(_RULE_SWEEPS):
         before = dict(cuts)
         for _ in range(_RULE_CONDITIONS):
             if len(cuts) == _RULE_CONDITIONS:
                 del cuts[next(iter(cuts))]
             cells = sum(2**power * (bins[place] > cut) for power, (place, cut) in enumerate(cuts.items()))
-            codes = (offsets + _BINS * cells).ravel()
-            below = np.reshape([np.bincount(codes, each, np.prod(shape)) for each in amounts], (2, *shape))
-            below = below.cumsum(axis=-1)
+            below = np.empty((2, *shape))
+            for place, codes in enumerate(own + _BINS * cells for own in bins):
+                for sums, each in zip(below, (residuals, variances), strict=True):
+                    sums[place] = (
+                        np.bincount(codes, each, shape[1] * _BINS).reshape(shape[1:]).cumsum(axis=-1)
+                    )
             totals, spreads = np.concatenate([below, below[..., -1:] - below], axis=2)
             gains = (totals**2 / (spreads + _RULE_SHRINKAGE * variances.mean())).sum(axis=1)
             gains[list(cuts)] = -1

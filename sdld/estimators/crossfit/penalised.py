@@ -7,12 +7,14 @@ Products with the design are in single precision: any approximate fit is still a
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.special import logit
 
 from sdld.arrays import Floats, Ints, Mask, Singles
+from sdld.estimators.crossfit.terms import Terms
 from sdld.estimators.interface import NotEstimableError
 
 # Penalties are relative to the information in one standardised term.
@@ -27,6 +29,8 @@ _MOST_STEPS = 25
 _LAST_STEP = 2.0
 # A step that moves the typical logit by more than the root of this calls for a new information matrix.
 _STALE = 0.01
+# With more main effects than this, the penalties are tuned in single precision, which halves the time.
+_WIDE = 400
 UNTUNED = 0
 
 
@@ -54,7 +58,7 @@ class PenalisedFits:
         is_logit: bool,
         inflation: Floats,
     ) -> None:
-        self._designs = [design]  # Kept apart, since joining them would double the memory for a moment.
+        self._terms, self._main_effects = Terms(design), len(design)
         self._groups = groups
         self._inflation = inflation
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
@@ -74,7 +78,7 @@ class PenalisedFits:
         self._gram = np.empty((len(self._folds), 0, 0))
         self._live = np.arange(len(design))  # The terms that the information matrices are kept for.
         self._root = self._weights
-        self._move_to(self._predict(self.coefficients))
+        self._move_to(self._terms.predict(self.coefficients))
         self._penalties = np.where(
             groups == UNTUNED, self._least()[:, None], _FIRST_PENALTY * self._unit[:, None]
         )
@@ -96,6 +100,10 @@ class PenalisedFits:
         self._move_to(self.linear)
         self.converge(least_steps=1, updates=0)
 
+    def release(self) -> None:
+        """Free all that only further fitting would need."""
+        del self._terms, self._training, self._response, self._residuals, self._variances
+
     def _take(self, response: Floats) -> None:
         self._response = np.where(self._training > 0, response, 0).astype(np.float32, copy=False)
         self._last_deviance: Floats | None = None
@@ -107,7 +115,7 @@ class PenalisedFits:
 
     def add(self, design: Singles, groups: Ints, inflation: Floats) -> None:
         """Take further terms, in new groups, which no fold uses until it admits them."""
-        self._designs.append(design)
+        self._terms.add(design)
         self._inflation = np.concatenate([self._inflation, inflation])
         self._live = np.append(self._live, len(self._groups) + np.arange(len(groups)))
         self._groups = np.concatenate([self._groups, groups])
@@ -124,7 +132,7 @@ class PenalisedFits:
         for step in range(1, _MOST_STEPS + 1):
             information = self._information()
             live = self._live
-            scores = np.vstack([design @ self._residuals.T for design in self._designs]).T[:, live]
+            scores = self._terms.scores(self._residuals)[:, live]
             current = self.coefficients[:, live]
             targets = (information @ current[..., None])[..., 0] + scores
             own = self._tune(information, targets, updates) - current
@@ -146,12 +154,12 @@ class PenalisedFits:
             self._root = np.sqrt(self._variances.sum(axis=0) / np.float32(len(self._folds) - 1))
         # A main effect that every fold has dropped never returns. In a wide table that is about half of them.
         is_used = (np.isfinite(self._penalties) | (self.coefficients != 0)).any(axis=0)
-        kept = np.flatnonzero(is_used[live] | (live >= len(self._designs[0])))
+        kept = np.flatnonzero(is_used[live] | (live >= self._main_effects))
         self._live, old = live[kept], kept[kept < known]
-        gram = np.zeros((len(self._folds), len(kept), len(kept)))
+        gram = np.empty((len(self._folds), len(kept), len(kept)))
         new = gram[:, len(old) :]
         for part, fold in zip(new, self._folds, strict=True):
-            _add_cross_products(part, self._designs, self._live, self._root, fold)
+            part[:] = self._terms.cross_products(self._live, len(old), self._root, fold)
         np.subtract(new.sum(axis=0), new, out=new)
         gram[:, : len(old), : len(old)] = self._gram.take(old, 1).take(old, 2)
         gram[:, : len(old), len(old) :] = new[:, :, : len(old)].transpose(0, 2, 1)
@@ -163,14 +171,17 @@ class PenalisedFits:
         penalties, groups = self._penalties[:, self._live], self._groups[self._live]
         cells = groups + self.next_group * np.arange(len(penalties))[:, None]
         least = self._least()[:, None]
+        rough = information.astype(np.float32) if self._main_effects > _WIDE else information
         for update in range(updates + 1):
             is_used = np.isfinite(penalties)
             solved, variances = np.zeros((2, *penalties.shape))
             for fold, used in enumerate(each.nonzero()[0] for each in is_used):
-                factor = _cholesky(information[fold], used, penalties[fold][used])
-                solved[fold][used] = lapack.dpotrs(factor, targets[fold][used], lower=True)[0]
+                factor = _cholesky(
+                    (rough if update < updates else information)[fold], used, penalties[fold][used]
+                )
+                solved[fold][used] = _routine("potrs", factor)(factor, targets[fold][used], lower=True)[0]
                 if update < updates:
-                    inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+                    inverse = _routine("trtri", factor)(factor, lower=True, overwrite_c=True)[0]
                     variances[fold][used] = np.einsum("ij,ij->j", inverse, inverse)
             if update == updates:
                 break
@@ -190,7 +201,7 @@ class PenalisedFits:
 
     def _step(self, change: Floats) -> None:
         """Move, halving the step of any fold whose penalised deviance would rise."""
-        moved = self._predict(change)
+        moved = self._terms.predict(change)
         if self.is_logit:
             penalties = np.where(np.isfinite(self._penalties), self._penalties, 0)
             # Dropped terms were still in the last fit, so it gets an allowance of one each.
@@ -225,32 +236,14 @@ class PenalisedFits:
     def _least(self) -> Floats:
         return np.maximum(_LEAST_PENALTY * self._unit, self.is_logit * self._dispersion / _WIDEST_PRIOR)
 
-    def _predict(self, coefficients: Floats) -> Singles:
-        ends = np.cumsum([len(design) for design in self._designs])
-        parts = np.split(coefficients.astype(np.float32), ends[:-1], axis=1)
-        linear = parts[0] @ self._designs[0]
-        for part, design in zip(parts[1:], self._designs[1:], strict=True):
-            linear += part @ design
-        return linear
-
     def _deviance(self, linear: Singles) -> Floats:
         losses = np.log1p(np.exp(-np.abs(linear))) + np.maximum(linear, 0) - self._response * linear
         return 2 * (self._training * losses).sum(axis=1, dtype=float)
 
 
-def _add_cross_products(
-    total: Floats, designs: list[Singles], terms: Ints, root: Singles, people: slice
-) -> None:
-    """Add the last rows of some terms' X W X' among some people to `total`. `root` is the root of W.
-
-    Only the first design has terms that are left out.
-    """
-    chosen = terms[terms < len(designs[0])]
-    for start in range(people.start, people.stop, 2048):
-        block = slice(start, min(start + 2048, people.stop))
-        scaled = np.concatenate([designs[0][chosen, block], *(design[:, block] for design in designs[1:])])
-        scaled *= root[block]
-        total += scaled[len(terms) - len(total) :] @ scaled.T
+def _routine(name: str, matrix: Floats) -> Any:
+    """Return LAPACK's routine for a matrix's precision."""
+    return getattr(lapack, matrix.dtype.char.replace("f", "s") + name)
 
 
 def _cholesky(information: Floats, used: Ints, penalties: Floats) -> Floats:
@@ -258,7 +251,7 @@ def _cholesky(information: Floats, used: Ints, penalties: Floats) -> Floats:
     for attempt in range(1, 31):
         matrix = information.take(used, 0).take(used, 1)
         matrix.ravel()[:: len(used) + 1] += (2**attempt - 1) * penalties
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True, overwrite_a=True)
+        factor, failed = _routine("potrf", matrix)(matrix.T, lower=True, clean=True, overwrite_a=True)
         if not failed:
             return factor
     raise NotEstimableError("a penalised model has no solution")
