@@ -91,6 +91,8 @@ class _Walk:
         self.competing = np.empty_like(self.outcomes) if Role.COMPETING in roles.values() else None
         # Those at risk, as row numbers. They are far quicker than a mask, when many have left.
         self._rows: Ints = np.arange(len(frame))
+        # One block goes back to the system once the design is laid out, which many freed columns would not.
+        self._spare = iter(np.zeros((len(roles), len(frame))))
 
     @property
     def _at_risk(self) -> Mask:
@@ -153,6 +155,8 @@ class _Walk:
         # Events are most of a study's columns, and no model takes them from here.
         is_event = role is Role.COMPETING or (role is Role.OUTCOME and self._survival)
         known: Any = np.zeros(len(values), np.int8 if is_event else np.float64)
+        if role is Role.COVARIATE and more.get("levels") is None:
+            known = next(self._spare, known)
         known[self._rows] = values[self._rows]
         self._columns.append(
             Column(name, role, len(self._columns), period, known, range(0), ordered=ordered, **more)
