@@ -168,11 +168,13 @@ def _effects(
             if reported.cohort.members is not None:
                 check_among_the_treated(estimator)
             estimator = for_trials(estimator, reported.study.cohort)
-            if method == "crossfit":
-                estimator = cross_fitted(estimator, reported.study.cohort)
-            comparison = reported.mapped(
-                lambda one: Comparison(one.study, one.regimes, estimator, one.seed, one.scale)
-            )
+
+            def compared(one: Comparison) -> Comparison:
+                """A cross-fitted estimator keeps its predictions, so each imputation needs its own."""
+                own = cross_fitted(estimator, reported.study.cohort) if method == "crossfit" else estimator
+                return Comparison(one.study, one.regimes, own, one.seed, one.scale)
+
+            comparison = reported.mapped(compared)
         effects = dict(_by_node(comparison, groups, reported))
     except DataError as error:
         reason = str(error).rstrip(".")

@@ -9,6 +9,7 @@ import sdld
 from sdld.results.e_values import e_value
 from validation.curved import curved_study
 from validation.designs import Design
+from validation.incomplete import Incomplete
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdld.DataWarning")
 
@@ -194,3 +195,15 @@ def test_a_continuous_outcomes_e_value_goes_by_standard_deviations():
     deviation = (frame["Y1"] - frame.groupby("A0")["Y1"].transform("mean")).std(ddof=2)
     expected = np.exp(0.91 * found[0].overall.loc["ATE", "estimate"] / deviation)
     assert found[0].e_values.loc[1, "risk_ratio"] == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::sdld.DataWarning")
+def test_each_imputation_has_its_own_cross_fitted_models():
+    frame = Incomplete(gap=1.5).frame(1600, 0).query("C0 == 0").drop(columns="C0")
+    study = sdld.Study(frame, treatment="A0", outcome="Y1", missing="impute", imputations=3)
+    result = sdld.evaluate(study, "age >= 65", method="crossfit", estimation="all")
+    table = sdld.sensitivity(study, result, choices={"Again": ("crossfit", sdld.TMLE())}).to_frame()
+    reported, again = (
+        table.xs(name, level="choice")[["estimate", "std_error"]] for name in ("As reported", "Again")
+    )
+    np.testing.assert_allclose(again, reported, rtol=1e-9)
