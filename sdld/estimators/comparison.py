@@ -29,6 +29,7 @@ from sdld.estimators.options import Estimator, recast, saved_options, unsaved
 from sdld.estimators.plan import Outline
 from sdld.estimators.tmle import TMLE
 from sdld.estimators.variance import reported_error, standard_error, unit_errors, vanishes
+from sdld.runtime.checkpoint import Rounded
 
 _NATIVE: dict[str, type[Estimator]] = {"tmle": TMLE, "iptw": IPW, "gcomp": GComputation}
 
@@ -204,7 +205,7 @@ class Comparison:
         options = {name: value for name, value in saved_options(self.estimator).items() if value}
         # Cross-fitted means vary with the processor, so few digits are taken where the options say it all.
         is_stated = not unsaved(options)
-        means = [f"{mean:.{2 if options.get('interactions') and is_stated else 7}g}" for mean in fit.means]
+        means = [Rounded(mean, 2 if options.get("interactions") and is_stated else 7) for mean in fit.means]
         if options.get("repeats") == 1:
             del options["repeats"]
         if self.study.population != "everyone":

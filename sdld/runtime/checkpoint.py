@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator
+from itertools import combinations
+from math import copysign, floor, inf, isfinite, log10
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 from sdld.errors import DataError, warn
 from sdld.storage.json_files import as_document, checksum, read_document
@@ -15,6 +18,39 @@ FORMAT_VERSION = 2
 
 class OtherWorkError(DataError):
     """A checkpoint belongs to other data or settings."""
+
+
+class Rounded(str):
+    """A number in a key, to some digits. Other rounding errors may once have put it on the `other` side of a tie."""
+
+    other: str
+    from_tie: float
+
+    def __new__(cls, number: float, digits: int) -> Self:
+        """Round the number."""
+        self = super().__new__(cls, f"{number:.{digits}g}")
+        unit = 10.0 ** (floor(log10(abs(number))) + 1 - digits) if number and isfinite(number) else inf
+        self.other = f"{float(self) + copysign(unit, number - float(self)):.{digits}g}"
+        self.from_tie = 0.5 - abs(number - float(self)) / unit
+        return self
+
+
+def _spellings(key: object) -> Iterator[object]:
+    """Yield a key, and then with one or two of its numbers nearest to a tie rounded the other way."""
+
+    def numbers(part: object) -> list[Rounded]:
+        if isinstance(part, list):
+            return [number for each in part for number in numbers(each)]
+        return [part] if isinstance(part, Rounded) and part.from_tie < 0.25 else []
+
+    def changed(part: object, others: Collection[int]) -> object:
+        if isinstance(part, list):
+            return [changed(each, others) for each in part]
+        return part.other if isinstance(part, Rounded) and id(part) in others else part
+
+    yield key
+    nearest = [id(each) for each in sorted(numbers(key), key=lambda each: each.from_tie)[:8]]
+    yield from (changed(key, others) for count in (1, 2) for others in combinations(nearest, count))
 
 
 class Checkpoint:
@@ -37,7 +73,7 @@ class Checkpoint:
             work = self._body.setdefault("stages", {}).setdefault(
                 stage, {"key": checksum(key), "answers": []}
             )
-        if work["key"] != checksum(key):
+        if work["key"] not in map(checksum, _spellings(key)):
             raise OtherWorkError(
                 f"The checkpoint {path} is from other data or settings. Rerun with those, or give "
                 "another file for the checkpoint."

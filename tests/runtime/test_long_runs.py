@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import sdld
 from sdld.inference.bootstrap import _Draw
-from sdld.runtime.checkpoint import Checkpoint
+from sdld.runtime.checkpoint import Checkpoint, OtherWorkError, Rounded
 from sdld.runtime.workers import Workers
 from validation.designs import Design
 
@@ -300,3 +300,16 @@ class TestDask:
         monkeypatch.setattr("sdld.runtime.workers.print", lambda *_, **__: empty.close(), raising=False)
         with pytest.raises(sdld.DataError, match="scheduler stopped"):
             Workers(client=empty.scheduler_address).run(abs, 3, "", "", lambda *_: None)
+
+
+def test_a_checkpoint_resumes_if_rounding_has_moved_a_mean_across_a_tie(tmp_path):
+    def key(*means):
+        return ["bootstrap", [[Rounded(mean, 7) for mean in means]]]
+
+    earlier = Checkpoint(tmp_path / "kept.json", ["bootstrap", [["0.5825519", "-60.34299", "0", "0.25"]]])
+    earlier.answers.append(1)
+    earlier.save()
+    assert Checkpoint(tmp_path / "kept.json", key(0.582551951, -60.3429849, 0, 0.25)).answers == [1]
+    for other in (0.58255199, 0.58255205):
+        with pytest.raises(OtherWorkError):
+            Checkpoint(tmp_path / "kept.json", key(other, -60.3429849, 0, 0.25))
