@@ -18,6 +18,7 @@ from sdld.messages import spelled
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 _ENDING: ContextVar[str] = ContextVar("ending", default="")
+NO_MEMORY = "The run ran out of memory. Give it more, or use fewer rows or covariates."
 
 
 class DataError(ValueError):

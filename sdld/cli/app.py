@@ -13,6 +13,7 @@ import sdld
 from sdld.cli import commands  # noqa: F401  (they register themselves)
 from sdld.cli.registry import app
 from sdld.cli.spelling import COMMAND
+from sdld.errors import NO_MEMORY
 from sdld.messages import message_of
 
 
@@ -96,7 +97,7 @@ def main() -> None:
         except KeyboardInterrupt:
             sys.exit(130)
         except MemoryError:
-            _tell("Error", "The run ran out of memory. Give it more, or use fewer rows or covariates.")
+            _tell("Error", NO_MEMORY)
             sys.exit(2)
         except (ValueError, RuntimeError, ImportError) as error:
             from sdld.extras import MissingExtraError

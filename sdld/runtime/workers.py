@@ -23,7 +23,7 @@ from typing import Any
 from joblib import Parallel, delayed, effective_n_jobs
 
 from sdld import defaults
-from sdld.errors import DataError, whole_number
+from sdld.errors import NO_MEMORY, DataError, whole_number
 from sdld.extras import import_extra
 from sdld.messages import mention, naming
 from sdld.runtime.checkpoint import Checkpoint
@@ -108,7 +108,7 @@ class Workers:
         if isinstance(error, ClusterError):
             return str(error)
         if self.client is not None or self.n_jobs == 1:
-            return "The run ran out of memory. Give it more, or use fewer rows or covariates."
+            return NO_MEMORY
         killed = "was killed, most likely for want of memory"
         return (
             f"A worker {'ran out of memory' if isinstance(error, MemoryError) else killed}: each holds its "

@@ -9,13 +9,11 @@ from typing import Any
 from sdld.cli.for_r.objects import Call, read_request
 from sdld.cli.for_r.verbs import answer
 from sdld.cli.r_spelling import in_r
-from sdld.errors import DataError, DataWarning
+from sdld.errors import NO_MEMORY, DataError, DataWarning
 from sdld.extras import MissingExtraError
 from sdld.files.r_writing import as_rds
 from sdld.messages import message_of, spelled_by
 from sdld.runtime.progress import on_one_line
-
-_NO_MEMORY = "The run ran out of memory. Give it more, or use fewer rows or covariates."
 
 
 def serve(folder: Path, is_interactive: bool) -> None:
@@ -35,7 +33,7 @@ def serve(folder: Path, is_interactive: bool) -> None:
         except MissingExtraError as error:
             said |= {"refusal": str(error), "lacks_extra": True}
         except MemoryError:
-            said["refusal"] = _NO_MEMORY
+            said["refusal"] = NO_MEMORY
     kinds = {spelling.spell(message_of(each.message)): _kind(each.message) for each in caught}
     said["cautions"] = {"message": list(kinds), "kind": list(kinds.values())}
     (folder / "answer.rds").write_bytes(as_rds(said))

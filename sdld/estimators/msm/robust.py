@@ -70,7 +70,7 @@ class RobustVariance:
 
     def g_before(self, position: int) -> tuple[Floats, Floats]:
         """Return g up to a column, as (regimes, versions, people): unbounded, then bounded."""
-        g = self.g[:, :, sum(column.position < position for column in self.sample.cohort.intervened_on) - 1]
+        g = self.g[:, :, self.sample.cohort.interventions_before(position) - 1]
         return g, g.clip(*self.propensity.bounds)
 
     def unbounded_share(self, models: OutcomeModels) -> Floats:
